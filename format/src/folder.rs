@@ -1,0 +1,60 @@
+//! Where things are in a results folder.
+
+use sbr_protocol::NodeId;
+use std::path::{Path, PathBuf};
+
+/// A results folder.
+#[derive(Clone, Debug)]
+pub struct Folder(PathBuf);
+
+impl Folder {
+    /// The folder at `root`, which need not exist yet.
+    pub fn new(root: impl Into<PathBuf>) -> Self {
+        Self(root.into())
+    }
+
+    /// The folder itself.
+    pub fn root(&self) -> &Path {
+        &self.0
+    }
+
+    /// The [`Manifest`](crate::Manifest), written before anything runs.
+    pub fn manifest(&self) -> PathBuf {
+        self.0.join("manifest.json")
+    }
+
+    /// The resolved experiment, which repeats the run.
+    pub fn experiment(&self) -> PathBuf {
+        self.0.join("experiment.toml")
+    }
+
+    /// The folder of per-node logs.
+    pub fn nodes(&self) -> PathBuf {
+        self.0.join("nodes")
+    }
+
+    /// One node's log: an [`Entry`](crate::Entry) a line, from `start` to `stop`.
+    pub fn node_log(&self, node: NodeId) -> PathBuf {
+        self.nodes().join(format!("{:04}.jsonl", node.get()))
+    }
+
+    /// A [`FaultEntry`](crate::FaultEntry) a line.
+    pub fn faults(&self) -> PathBuf {
+        self.0.join("faults.jsonl")
+    }
+
+    /// The [`Outcome`](crate::Outcome), written once everything has stopped.
+    pub fn outcome(&self) -> PathBuf {
+        self.0.join("outcome.json")
+    }
+
+    /// A row for each delivery, derived from the logs.
+    pub fn deliveries(&self) -> PathBuf {
+        self.0.join("deliveries.csv")
+    }
+
+    /// The verdict and the statistics, derived from the logs.
+    pub fn summary(&self) -> PathBuf {
+        self.0.join("summary.json")
+    }
+}

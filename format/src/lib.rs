@@ -1,0 +1,20 @@
+//! The files of a results folder, shared by those who write them and those who read them.
+//!
+//! Readers ignore fields and events that they do not know, and new fields have defaults, so a folder
+//! of format 1 opens in every release.
+
+mod faults;
+mod folder;
+mod log;
+mod manifest;
+mod outcome;
+pub mod text;
+
+pub use faults::{FaultEntry, FaultEvent};
+pub use folder::Folder;
+pub use log::{Entry, Record, Subject, Traffic};
+pub use manifest::{FORMAT, Machine, Manifest};
+pub use outcome::{End, NetworkStats, Outcome};
+
+/// The most nodes in any experiment.
+pub const MAX_NODES: u32 = 1_000_000;

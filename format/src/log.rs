@@ -1,0 +1,148 @@
+//! The lines of a node's log.
+
+use sbr_protocol::{BroadcastId, Digest, Event, Kind, NodeId, Reason, Rule, Samples, Votes};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// One line of a node's log.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Entry {
+    /// Microseconds since the run's start, on one monotonic clock for all nodes.
+    pub t_us: u64,
+    /// What happened.
+    #[serde(flatten)]
+    pub record: Record,
+}
+
+impl Entry {
+    /// `record`, at `t_us`.
+    pub fn new(t_us: u64, record: Record) -> Self {
+        Self { t_us, record }
+    }
+
+    /// Appends the entry as a line of JSON.
+    pub fn write_line(&self, out: &mut Vec<u8>) {
+        // Neither these types nor a `Vec` can fail to take JSON.
+        let _ = serde_json::to_writer(&mut *out, self);
+        out.push(b'\n');
+    }
+}
+
+/// One message of one broadcast.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Subject {
+    /// The broadcast, as the fields `sender` and `seq`.
+    #[serde(flatten)]
+    pub id: BroadcastId,
+    /// The payload's hash.
+    pub digest: Digest,
+}
+
+/// What a log line says. The `event` field names the variant.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "docs/results.md describes each field")]
+pub enum Record {
+    /// The first line: whose log this is, and what it drew.
+    Start { node: NodeId, samples: Box<Samples> },
+    /// The node started a broadcast. This line is on disk before any message of it is sent.
+    Broadcast {
+        #[serde(flatten)]
+        of: Subject,
+        bytes: usize,
+    },
+    /// The first valid gossip arrived.
+    Gossip {
+        #[serde(flatten)]
+        of: Subject,
+        from: NodeId,
+    },
+    /// The node echoed.
+    Echo(Subject),
+    /// The node became ready.
+    Ready {
+        #[serde(flatten)]
+        of: Subject,
+        rule: Rule,
+    },
+    /// The node reached a threshold without the payload, and asked the voters.
+    Fetch(Subject),
+    /// The node delivered.
+    Deliver(Subject),
+    /// The tallies of the leading message of a broadcast that is still undelivered.
+    Votes {
+        #[serde(flatten)]
+        of: Subject,
+        #[serde(flatten)]
+        votes: Votes,
+    },
+    /// `count` inputs were refused since the last such line; the first claimed to be from `from`.
+    Rejected { reason: Reason, count: u64, from: NodeId },
+    /// The sender had too many broadcasts open, and the node gave this one up.
+    Abandoned(BroadcastId),
+    /// The node caught a peer up, but had already retired older broadcasts.
+    PartialCatchUp { peer: NodeId },
+    /// The node's totals so far, written about once a second while they change.
+    Counts(Traffic),
+    /// The last line of a complete log, with the node's totals.
+    Stop(Traffic),
+    /// An event of a later release.
+    #[serde(other)]
+    Unknown,
+}
+
+impl Record {
+    /// The line for a protocol event, if it has one.
+    pub fn of(event: &Event) -> Option<Self> {
+        Some(match *event {
+            Event::Broadcast { id, digest, bytes } => {
+                Self::Broadcast { of: Subject { id, digest }, bytes }
+            }
+            Event::Gossip { id, digest, from } => Self::Gossip { of: Subject { id, digest }, from },
+            Event::Echo { id, digest } => Self::Echo(Subject { id, digest }),
+            Event::Ready { id, digest, rule } => Self::Ready { of: Subject { id, digest }, rule },
+            Event::Fetch { id, digest } => Self::Fetch(Subject { id, digest }),
+            Event::Deliver { id, digest, .. } => Self::Deliver(Subject { id, digest }),
+            Event::Rejected { from, reason } => Self::Rejected { reason, count: 1, from },
+            Event::Abandoned { id } => Self::Abandoned(id),
+            Event::PartialCatchUp { peer } => Self::PartialCatchUp { peer },
+            _ => return None,
+        })
+    }
+}
+
+/// A node's totals. Messages to itself never cross the network, and are not counted.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// Messages sent, by kind.
+    pub sent: BTreeMap<Kind, u64>,
+    /// Messages received, refused ones included.
+    pub received: u64,
+    /// The encoded size of every message sent, without framing.
+    pub bytes_sent: u64,
+    /// The encoded size of every message received, without framing.
+    pub bytes_received: u64,
+}
+
+impl Traffic {
+    /// Counts one message that goes to `copies` peers.
+    pub fn count_sent(&mut self, kind: Kind, bytes: usize, copies: usize) {
+        *self.sent.entry(kind).or_default() += copies as u64;
+        self.bytes_sent += bytes as u64 * copies as u64;
+    }
+
+    /// Counts one message that came from `copies` peers.
+    pub fn count_received(&mut self, bytes: usize, copies: usize) {
+        self.received += copies as u64;
+        self.bytes_received += bytes as u64 * copies as u64;
+    }
+
+    /// Messages sent for broadcasts. Subscriptions serve all broadcasts, and are left out.
+    pub fn sent_for_broadcasts(&self) -> u64 {
+        let counts = self.sent.iter().filter(|(kind, _)| **kind != Kind::Subscribe);
+        counts.fold(0, |sum, (_, count)| sum.saturating_add(*count))
+    }
+}

@@ -1,0 +1,56 @@
+//! manifest.json: what was run.
+
+use sbr_protocol::{NodeId, Params, Protocol};
+use serde::{Deserialize, Serialize};
+
+/// The version of the results format that this release writes.
+pub const FORMAT: u32 = 1;
+
+/// What was run. It is all that a reader needs, beside the logs.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Manifest {
+    /// The version of the results format.
+    pub format: u32,
+    /// The experiment's name. It is the user's text.
+    pub name: String,
+    /// N.
+    pub nodes: u32,
+    /// The Byzantine nodes, sorted.
+    pub byzantine: Vec<NodeId>,
+    /// f as it was asked for.
+    pub byzantine_fraction: f64,
+    /// The seed.
+    pub seed: u64,
+    /// The protocol.
+    pub protocol: Protocol,
+    /// The samples.
+    pub params: Params,
+    /// What the Byzantine nodes do. Under `none` they behave.
+    pub adversary: String,
+    /// How many broadcasts the workload has.
+    pub broadcasts: u64,
+    /// The network: `proxy`, `mesh`, or `sim` for the simulator.
+    pub net: String,
+    /// The release that ran.
+    pub version: String,
+    /// When, in RFC 3339.
+    pub started: String,
+    /// Where.
+    pub machine: Machine,
+}
+
+/// The host of a run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Machine {
+    /// The operating system and its release.
+    pub os: String,
+    /// The processor's name.
+    pub cpu: String,
+    /// The cores that the run could use.
+    pub cores: u32,
+    /// The memory in MiB, where it is known.
+    pub memory_mib: Option<u64>,
+}

@@ -1,0 +1,156 @@
+//! Runs many broadcasts at once over one layer stack and one set of subscriptions.
+
+use crate::instances::{Instance, Instances};
+use crate::layer::{Audience, Handled, Layer};
+use crate::round::Round;
+use crate::{BroadcastId, Digest, Event, Header, Message, NodeId, Reason};
+use crate::{Samples, Step, Verifier, Votes};
+use bytes::Bytes;
+use std::sync::Arc;
+
+/// An [`Engine`] with its layer's type erased. [`Process`](crate::Process) documents the methods.
+pub(crate) trait Machine: Send {
+    fn subscribe(&self, only: Option<&[NodeId]>, step: &mut Step);
+    fn knows(&self, id: BroadcastId) -> bool;
+    fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step);
+    fn handle(&mut self, from: NodeId, message: &Message, step: &mut Step) -> Result<(), Reason>;
+    fn catch_up(&mut self, audience: Audience<'_>, step: &mut Step);
+    fn poll_progress(&mut self, each: &mut dyn FnMut(BroadcastId, Digest, Votes));
+    fn own_undelivered(&self) -> (usize, usize);
+    fn remembered(&self) -> usize;
+    fn samples(&self) -> Samples;
+}
+
+pub(crate) struct Engine<L: Layer> {
+    me: NodeId,
+    layer: L,
+    verifier: Arc<dyn Verifier>,
+    instances: Instances<L::State>,
+}
+
+impl<L: Layer + 'static> Engine<L> {
+    pub(crate) fn boxed(me: NodeId, layer: L, verifier: Arc<dyn Verifier>) -> Box<dyn Machine> {
+        Box::new(Self { me, layer, verifier, instances: Instances::default() })
+    }
+
+    /// Runs a handler on one broadcast. A new one is kept only if the handler took in a correctly
+    /// signed message, so nobody can use up another sender's allowance.
+    fn with_instance(
+        &mut self,
+        id: BroadcastId,
+        step: &mut Step,
+        handler: impl FnOnce(&L, &mut L::State, &mut Round<'_>) -> Handled,
+    ) -> Result<(), Reason> {
+        let mut fresh = None;
+        let instance: &mut Instance<_> = match self.instances.live.get_mut(&id) {
+            Some(instance) => instance,
+            None => {
+                if self.instances.is_retired(id) {
+                    return Ok(());
+                }
+                fresh.insert(Instance::default())
+            }
+        };
+        let bytes_before = instance.messages.payload_bytes();
+        let (messages, verifier) = (&mut instance.messages, &*self.verifier);
+        let mut round = Round { me: self.me, id, messages, verifier, step };
+        if let Some(key) = handler(&self.layer, &mut instance.state, &mut round)? {
+            let payload = round.messages.payload(key).cloned().unwrap_or_default();
+            round.emit(key, |id, digest| Event::Deliver { id, digest, payload });
+            instance.delivered = true;
+        }
+        instance.changed = true;
+        let finishes = !instance.finished && self.layer.is_finished(&instance.state);
+        instance.finished |= finishes;
+        let bytes = instance.messages.payload_bytes();
+
+        let fresh = fresh.filter(|instance| instance.messages.keys().next().is_some());
+        let grew = fresh.is_some() || bytes > bytes_before;
+        self.instances.live.extend(fresh.map(|instance| (id, Box::new(instance))));
+        if finishes {
+            self.instances.retain(id, bytes);
+        } else if grew {
+            self.instances.enforce_caps(id.sender, step);
+        }
+        Ok(())
+    }
+}
+
+impl<L: Layer + 'static> Machine for Engine<L> {
+    fn subscribe(&self, only: Option<&[NodeId]>, step: &mut Step) {
+        let wanted = |peer: &NodeId| only.is_none_or(|only| only.binary_search(peer).is_ok());
+        self.layer.subscriptions(&mut |topic, peers| {
+            step.send(self.me, Message::Subscribe(topic), peers.iter().copied().filter(wanted));
+        });
+    }
+
+    fn knows(&self, id: BroadcastId) -> bool {
+        self.instances.live.contains_key(&id) || self.instances.is_retired(id)
+    }
+
+    fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step) {
+        let Header { id, digest, .. } = header;
+        step.events.push(Event::Broadcast { id, digest, bytes: payload.len() });
+        // The handler refuses nothing.
+        let _ = self.with_instance(id, step, |layer, state, round| {
+            let key = round.insert(header, Some(payload));
+            Ok(layer.on_broadcast(state, key, round))
+        });
+    }
+
+    fn handle(&mut self, from: NodeId, message: &Message, step: &mut Step) -> Result<(), Reason> {
+        if let Message::Subscribe(topic) = *message
+            && self.layer.on_subscribe(from, topic)?
+        {
+            self.catch_up(Audience { topic: Some(topic), peers: &[from] }, step);
+        }
+        let Some(header) = message.header() else { return Ok(()) };
+        self.with_instance(header.id, step, |layer, state, round| match message {
+            Message::Fetch(_) => round.on_fetch(from, header).map(|()| None),
+            _ => layer.on_message(state, from, message, round),
+        })
+    }
+
+    fn catch_up(&mut self, audience: Audience<'_>, step: &mut Step) {
+        for (&id, instance) in &mut self.instances.live {
+            let (messages, verifier) = (&mut instance.messages, &*self.verifier);
+            if audience.topic.is_none() {
+                messages.serve_again(audience.peers);
+            }
+            let mut round = Round { me: self.me, id, messages, verifier, step };
+            self.layer.catch_up(&instance.state, audience, &mut round);
+        }
+        if self.instances.has_retired_any() {
+            step.events.extend(audience.peers.iter().map(|&peer| Event::PartialCatchUp { peer }));
+        }
+    }
+
+    fn poll_progress(&mut self, each: &mut dyn FnMut(BroadcastId, Digest, Votes)) {
+        for (&id, instance) in &mut self.instances.live {
+            if !std::mem::take(&mut instance.changed) || instance.delivered {
+                continue;
+            }
+            let votes = |key| self.layer.votes(&instance.state, key);
+            let own = self.layer.first_seen(&instance.state);
+            let lead = |&key: &_| (votes(key).delivery, Some(key) == own, votes(key).echo);
+            if let Some(key) = instance.messages.keys().max_by_key(lead) {
+                each(id, instance.messages.header(key).digest, votes(key));
+            }
+        }
+    }
+
+    fn own_undelivered(&self) -> (usize, usize) {
+        let own = self.instances.open(self.me).filter(|(_, instance)| !instance.delivered);
+        own.fold((0, 0), |(count, bytes), (_, own)| {
+            (count + 1, bytes + own.messages.payload_bytes())
+        })
+    }
+
+    fn remembered(&self) -> usize {
+        self.instances.live.len()
+    }
+
+    fn samples(&self) -> Samples {
+        self.layer.samples()
+    }
+}

@@ -1,0 +1,51 @@
+//! The broadcast protocols of "Scalable Byzantine Reliable Broadcast" (Guerraoui, Kuznetsov, Monti,
+//! Pavlovic, Seredinschi and Vonlanthen), and Bracha's as a baseline, as state machines without IO.
+//!
+//! A [`Process`] is one node. Its driver brings the randomness, hands it each message that arrives on
+//! an authenticated link, and carries out the [`Step`] that it fills: messages to send, and events.
+//! A caller's mistake is an error; a peer's misbehaviour is an [`Event::Rejected`].
+//!
+//! ```
+//! use rand::SeedableRng;
+//! use sbr_protocol::*;
+//! use std::sync::Arc;
+//!
+//! let (group, me) = (GroupId::new([7; 32]), NodeId::new(0));
+//! let signer = Signer::new(group, me, [1; 32]);
+//! let keys = Arc::new(PublicKeys::new(group, vec![signer.public_key()]));
+//! let config = Config::new(1, Protocol::Contagion, "G=1,E=4/3,R=4/2,D=4/3".parse()?)?;
+//! let mut process = Process::new(&config, me, keys, &mut rand_chacha::ChaCha20Rng::seed_from_u64(1));
+//!
+//! let mut step = Step::default();
+//! process.start(&mut step);
+//! process.broadcast(&signer, 0, "hello".into(), &mut step)?;
+//! assert!(step.events().iter().any(|event| matches!(event, Event::Deliver { .. })));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod bracha;
+mod contagion;
+mod engine;
+mod ids;
+mod instances;
+mod keys;
+mod layer;
+pub mod limits;
+mod message;
+mod murmur;
+mod params;
+mod process;
+mod round;
+mod sample;
+mod sieve;
+mod step;
+mod votes;
+
+pub use ids::{BroadcastId, Digest, GroupId, NodeId};
+pub use keys::{PublicKeys, Signer, Verifier};
+pub use message::{Header, Kind, Message, Topic};
+pub use params::{Config, Params, ParamsError, Protocol, Threshold};
+pub use process::{BroadcastError, Process};
+pub use sample::Samples;
+pub use step::{Event, Reason, Rule, Step};
+pub use votes::Votes;

@@ -1,0 +1,26 @@
+//! The limits that keep a node's memory bounded, whatever its peers send.
+
+/// The largest payload, in bytes.
+pub const MAX_PAYLOAD: usize = 1 << 20;
+
+/// The largest encoded message, in bytes.
+pub const MAX_MESSAGE: usize = 1 + crate::message::HEADER_LEN + MAX_PAYLOAD;
+
+/// The largest sample, in slots.
+pub const MAX_SAMPLE: u32 = 100_000;
+
+/// How many finished broadcasts a node keeps, to serve peers that subscribe late or reconnect.
+pub const RETAINED: usize = 128;
+
+/// How many payload bytes the retained broadcasts may hold together.
+pub const RETAINED_BYTES: usize = 32 << 20;
+
+/// How many unfinished broadcasts a node keeps for one sender. One more displaces that sender's
+/// oldest. It exceeds [`RETAINED`], so that a whole catch-up fits beside new broadcasts.
+pub const OPEN_PER_SENDER: usize = 256;
+
+/// How many payload bytes one sender's unfinished broadcasts may hold together.
+pub const OPEN_BYTES_PER_SENDER: usize = 64 << 20;
+
+/// For how many messages of one broadcast a peer's Ready counts.
+pub const READIES_PER_PEER: usize = 8;

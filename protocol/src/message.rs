@@ -1,0 +1,157 @@
+//! What nodes say to each other, and its one encoding.
+//!
+//! A message is a tag byte; then, unless it is a subscription, the sender (4 bytes), the sequence
+//! number (8), the digest (32) and the signature (64), big-endian; then the payload, if it has one.
+
+use crate::limits::MAX_MESSAGE;
+use crate::{BroadcastId, Digest, NodeId, Reason};
+use bytes::{BufMut, Bytes};
+use serde::{Deserialize, Serialize};
+
+pub(crate) const HEADER_LEN: usize = 4 + 8 + 32 + 64;
+
+/// An origin's signed statement that a digest is its broadcast.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Header {
+    /// The broadcast.
+    pub id: BroadcastId,
+    /// The payload's hash.
+    pub digest: Digest,
+    /// The origin's signature, never the relayer's.
+    pub signature: [u8; 64],
+}
+
+/// What a peer can subscribe to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Topic {
+    /// Murmur's gossip.
+    Gossip,
+    /// Sieve's echoes.
+    Echo,
+    /// Contagion's readies, for the ready and the delivery sample alike.
+    Ready,
+}
+
+/// One protocol message. Receiving it twice has the effect of receiving it once.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Message {
+    /// Asks for this topic, in every broadcast.
+    Subscribe(Topic),
+    /// A payload on its way through Murmur, or Bracha's initial send.
+    Gossip(Header, Bytes),
+    /// A vote: this is the first message that I saw.
+    Echo(Header),
+    /// A vote: I am ready to deliver this.
+    Ready(Header),
+    /// Asks a voter for the payload behind its vote.
+    Fetch(Header),
+    /// Answers a fetch.
+    Payload(Header, Bytes),
+}
+
+/// The sorts of message, as counts and faults name them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each is the message of the same name")]
+pub enum Kind {
+    Subscribe,
+    Gossip,
+    Echo,
+    Ready,
+    Fetch,
+    Payload,
+}
+
+impl Kind {
+    /// Every kind, in the order of declaration.
+    pub const ALL: &[Self] =
+        &[Self::Subscribe, Self::Gossip, Self::Echo, Self::Ready, Self::Fetch, Self::Payload];
+
+    /// The name in logs and fault lines.
+    pub fn name(self) -> &'static str {
+        ["subscribe", "gossip", "echo", "ready", "fetch", "payload"][self as usize]
+    }
+}
+
+impl Message {
+    /// What sort of message this is.
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Subscribe(_) => Kind::Subscribe,
+            Self::Gossip(..) => Kind::Gossip,
+            Self::Echo(_) => Kind::Echo,
+            Self::Ready(_) => Kind::Ready,
+            Self::Fetch(_) => Kind::Fetch,
+            Self::Payload(..) => Kind::Payload,
+        }
+    }
+
+    /// The signed statement that the message is about. A subscription has none.
+    pub fn header(&self) -> Option<&Header> {
+        match self {
+            Self::Subscribe(_) => None,
+            Self::Gossip(header, _) | Self::Payload(header, _) => Some(header),
+            Self::Echo(header) | Self::Ready(header) | Self::Fetch(header) => Some(header),
+        }
+    }
+
+    fn payload(&self) -> &[u8] {
+        match self {
+            Self::Gossip(_, payload) | Self::Payload(_, payload) => payload,
+            _ => &[],
+        }
+    }
+
+    /// How many bytes [`encode`](Self::encode) writes.
+    pub fn encoded_len(&self) -> usize {
+        1 + self.header().map_or(0, |_| HEADER_LEN) + self.payload().len()
+    }
+
+    /// Appends the encoding to `out`.
+    pub fn encode(&self, out: &mut impl BufMut) {
+        out.put_u8(match self {
+            Self::Subscribe(topic) => *topic as u8,
+            other => 2 + other.kind() as u8,
+        });
+        if let Some(header) = self.header() {
+            out.put_u32(header.id.sender.get());
+            out.put_u64(header.id.seq);
+            out.put_slice(header.digest.as_bytes());
+            out.put_slice(&header.signature);
+        }
+        out.put_slice(self.payload());
+    }
+
+    /// Reads exactly one message. The payload is copied, so that it pins no receive buffer.
+    pub fn decode(bytes: &[u8]) -> Result<Self, Reason> {
+        if bytes.len() > MAX_MESSAGE {
+            return Err(Reason::Oversized);
+        }
+        Self::parse(bytes).ok_or(Reason::Malformed)
+    }
+
+    fn parse(bytes: &[u8]) -> Option<Self> {
+        let (&tag, rest) = bytes.split_first()?;
+        if let Some(&topic) = [Topic::Gossip, Topic::Echo, Topic::Ready].get(usize::from(tag)) {
+            return rest.is_empty().then_some(Self::Subscribe(topic));
+        }
+        let (sender, rest) = rest.split_first_chunk()?;
+        let (seq, rest) = rest.split_first_chunk()?;
+        let (digest, rest) = rest.split_first_chunk()?;
+        let (signature, rest) = rest.split_first_chunk()?;
+        let sender = NodeId::new(u32::from_be_bytes(*sender));
+        let id = BroadcastId { sender, seq: u64::from_be_bytes(*seq) };
+        let header = Header { id, digest: Digest(*digest), signature: *signature };
+        match (tag, rest) {
+            (3, _) => Some(Self::Gossip(header, Bytes::copy_from_slice(rest))),
+            (4, []) => Some(Self::Echo(header)),
+            (5, []) => Some(Self::Ready(header)),
+            (6, []) => Some(Self::Fetch(header)),
+            (7, _) => Some(Self::Payload(header, Bytes::copy_from_slice(rest))),
+            _ => None,
+        }
+    }
+}

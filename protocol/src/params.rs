@@ -1,0 +1,271 @@
+//! Which protocol runs, and with what samples.
+
+use crate::limits::MAX_SAMPLE;
+use serde::{Deserialize, Serialize};
+use std::{fmt, str::FromStr};
+
+/// Why some parameters cannot be used.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct ParamsError(String);
+
+fn refuse<T>(why: String) -> Result<T, ParamsError> {
+    Err(ParamsError(why))
+}
+
+/// A broadcast protocol.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Protocol {
+    /// Gossip alone: probabilistic broadcast, without consistency.
+    Murmur,
+    /// Murmur and echo samples: consistent broadcast, without totality.
+    Sieve,
+    /// All three layers: reliable broadcast.
+    #[default]
+    Contagion,
+    /// Bracha's reliable broadcast, with quorums of all N.
+    Bracha,
+}
+
+impl Protocol {
+    /// Every protocol.
+    pub const ALL: &[Self] = &[Self::Contagion, Self::Sieve, Self::Murmur, Self::Bracha];
+
+    /// The name in flags and files.
+    pub fn name(self) -> &'static str {
+        ["murmur", "sieve", "contagion", "bracha"][self as usize]
+    }
+}
+
+impl fmt::Display for Protocol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Protocol {
+    type Err = ParamsError;
+
+    fn from_str(text: &str) -> Result<Self, ParamsError> {
+        match Self::ALL.iter().find(|p| p.name().eq_ignore_ascii_case(text.trim())) {
+            Some(&protocol) => Ok(protocol),
+            None => refuse(format!("{text:?} is not one of contagion, sieve, murmur, bracha")),
+        }
+    }
+}
+
+/// A sample's size in slots, and how many of them must agree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Threshold {
+    size: u32,
+    needed: u32,
+}
+
+impl Threshold {
+    /// Requires 1 ≤ `needed` ≤ `size` ≤ [`MAX_SAMPLE`].
+    pub fn new(size: u32, needed: u32) -> Result<Self, ParamsError> {
+        if size > MAX_SAMPLE {
+            refuse(format!("a sample holds at most {MAX_SAMPLE} slots, not {size}"))
+        } else if needed > size {
+            refuse(format!("the threshold {needed} is above its sample size {size}"))
+        } else if needed == 0 {
+            refuse("a threshold must be at least 1".into())
+        } else {
+            Ok(Self { size, needed })
+        }
+    }
+
+    /// The number of slots.
+    pub fn size(self) -> u32 {
+        self.size
+    }
+
+    /// The number of slots that must agree.
+    pub fn needed(self) -> u32 {
+        self.needed
+    }
+}
+
+impl fmt::Display for Threshold {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{}/{}", self.size, self.needed))
+    }
+}
+
+/// Sample sizes and thresholds, written `G=16,E=370/288,R=28/9,D=100/64`. Any may be absent.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+#[non_exhaustive]
+pub struct Params {
+    /// G, the expected size of the gossip sample.
+    pub gossip: Option<u32>,
+    /// E and Ê.
+    pub echo: Option<Threshold>,
+    /// R and R̂.
+    pub ready: Option<Threshold>,
+    /// D and D̂.
+    pub delivery: Option<Threshold>,
+}
+
+impl Params {
+    fn thresholds(&self) -> [(&'static str, Option<Threshold>); 3] {
+        [("E", self.echo), ("R", self.ready), ("D", self.delivery)]
+    }
+
+    /// G + E + R + D.
+    pub fn total(&self) -> u32 {
+        let sizes = self.thresholds().into_iter().filter_map(|(_, t)| t).map(Threshold::size);
+        sizes.fold(self.gossip.unwrap_or(0), u32::saturating_add)
+    }
+
+    /// Leaves out what `protocol` does not use.
+    pub fn used_by(self, protocol: Protocol) -> Self {
+        match protocol {
+            Protocol::Contagion => self,
+            Protocol::Sieve => Self { ready: None, delivery: None, ..self },
+            Protocol::Murmur => Self { gossip: self.gossip, ..Self::default() },
+            Protocol::Bracha => Self::default(),
+        }
+    }
+
+    fn set(&mut self, part: &str) -> Result<(), ParamsError> {
+        let number = |text: &str| match text.trim().parse::<u32>() {
+            Ok(number) => Ok(number),
+            Err(_) => refuse(format!("{:?} is not a whole number", text.trim())),
+        };
+        let threshold = |value: &str| match value.split_once('/') {
+            Some((size, needed)) => Threshold::new(number(size)?, number(needed)?),
+            None => refuse("write size/threshold, such as E=370/288".into()),
+        };
+        let (name, value) = part.split_once('=').unwrap_or_default();
+        let repeated = match name.trim().to_ascii_uppercase().as_str() {
+            "G" => self.gossip.replace(number(value)?).is_some(),
+            "E" => self.echo.replace(threshold(value)?).is_some(),
+            "R" => self.ready.replace(threshold(value)?).is_some(),
+            "D" => self.delivery.replace(threshold(value)?).is_some(),
+            _ => return refuse("the form is G=16,E=370/288,R=28/9,D=100/64".into()),
+        };
+        if repeated { refuse("it is given twice".into()) } else { self.check() }
+    }
+
+    fn check(&self) -> Result<(), ParamsError> {
+        if self.gossip.is_some_and(|g| g == 0 || g > MAX_SAMPLE) {
+            return refuse(format!("G must be from 1 to {MAX_SAMPLE}"));
+        }
+        let cross = |a: Threshold, b: Threshold| u64::from(a.needed) * u64::from(b.size);
+        match (self.ready, self.delivery) {
+            (Some(r), Some(d)) if cross(r, d) >= cross(d, r) => refuse(format!(
+                "Contagion needs the ready threshold's share ({} of {}) below the delivery \
+                 threshold's ({} of {})",
+                r.needed, r.size, d.needed, d.size
+            )),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl FromStr for Params {
+    type Err = ParamsError;
+
+    fn from_str(text: &str) -> Result<Self, ParamsError> {
+        let mut params = Self::default();
+        for part in text.split(',').map(str::trim).filter(|part| !part.is_empty()) {
+            params.set(part).or_else(|why| refuse(format!("{part:?}: {why}")))?;
+        }
+        Ok(params)
+    }
+}
+
+impl fmt::Display for Params {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let gossip = self.gossip.map(|g| format!("G={g}"));
+        let rest = self.thresholds().map(|(name, t)| t.map(|t| format!("{name}={t}")));
+        f.pad(&gossip.into_iter().chain(rest.into_iter().flatten()).collect::<Vec<_>>().join(","))
+    }
+}
+
+impl TryFrom<String> for Params {
+    type Error = ParamsError;
+
+    fn try_from(text: String) -> Result<Self, ParamsError> {
+        text.parse()
+    }
+}
+
+impl From<Params> for String {
+    fn from(params: Params) -> Self {
+        params.to_string()
+    }
+}
+
+/// What all nodes of a group agree on: its size, the protocol, and every parameter that it needs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "(u32, Protocol, Params)", into = "(u32, Protocol, Params)")]
+pub struct Config {
+    nodes: u32,
+    protocol: Protocol,
+    params: Params,
+}
+
+impl Config {
+    /// Checks that `params` has all that `protocol` needs, and drops the rest.
+    pub fn new(nodes: u32, protocol: Protocol, params: Params) -> Result<Self, ParamsError> {
+        let params = params.used_by(protocol);
+        params.check()?;
+        let given = [params.echo, params.ready, params.delivery].iter().flatten().count();
+        let (needed, names) = match protocol {
+            Protocol::Contagion => (4, "G, E, R and D"),
+            Protocol::Sieve => (2, "G and E"),
+            Protocol::Murmur => (1, "G"),
+            Protocol::Bracha => (0, ""),
+        };
+        if nodes == 0 {
+            refuse("a group needs at least one node".into())
+        } else if given + usize::from(params.gossip.is_some()) < needed {
+            refuse(format!("{protocol} needs {names}"))
+        } else {
+            Ok(Self { nodes, protocol, params })
+        }
+    }
+
+    /// N.
+    pub fn nodes(&self) -> u32 {
+        self.nodes
+    }
+
+    /// The protocol.
+    pub fn protocol(&self) -> Protocol {
+        self.protocol
+    }
+
+    /// The parameters that the protocol uses.
+    pub fn params(&self) -> Params {
+        self.params
+    }
+
+    /// The echo, ready and delivery thresholds in force. Bracha's are quorums of all N, which
+    /// tolerate t = ⌊(N − 1)/3⌋ faults.
+    pub fn thresholds(&self) -> [Option<Threshold>; 3] {
+        if self.protocol != Protocol::Bracha {
+            return self.params.thresholds().map(|(_, threshold)| threshold);
+        }
+        let (size, t) = (self.nodes, (self.nodes - 1) / 3);
+        [size.midpoint(t) + 1, t + 1, 2 * t + 1].map(|needed| Some(Threshold { size, needed }))
+    }
+}
+
+impl TryFrom<(u32, Protocol, Params)> for Config {
+    type Error = ParamsError;
+
+    fn try_from((nodes, protocol, params): (u32, Protocol, Params)) -> Result<Self, ParamsError> {
+        Self::new(nodes, protocol, params)
+    }
+}
+
+impl From<Config> for (u32, Protocol, Params) {
+    fn from(config: Config) -> Self {
+        (config.nodes, config.protocol, config.params)
+    }
+}

@@ -1,0 +1,139 @@
+//! One node, whichever protocol it runs.
+
+use crate::bracha::Bracha;
+use crate::contagion::Contagion;
+use crate::engine::{Engine, Machine};
+use crate::layer::Audience;
+use crate::limits::{MAX_PAYLOAD, RETAINED, RETAINED_BYTES};
+use crate::murmur::Murmur;
+use crate::sieve::Sieve;
+use crate::{BroadcastId, Config, Digest, Message, NodeId, Protocol, Reason};
+use crate::{Samples, Signer, Step, Verifier, Votes};
+use bytes::Bytes;
+use std::sync::Arc;
+
+/// Why a broadcast was not started.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum BroadcastError {
+    /// The payload has this many bytes, which is too many.
+    #[error("the payload has {0} bytes, and the limit is {MAX_PAYLOAD}")]
+    TooLarge(usize),
+    /// Signing another payload under this number would be equivocation.
+    #[error("sequence number {0} has been used")]
+    SequenceUsed(u64),
+    /// The signer belongs to this other node.
+    #[error("the signing key is that of node {0}")]
+    WrongSigner(NodeId),
+}
+
+/// One node's protocol state, for all broadcasts of all senders.
+pub struct Process {
+    me: NodeId,
+    nodes: u32,
+    machine: Box<dyn Machine>,
+}
+
+impl Process {
+    /// Draws the node's samples from `rng`. The guarantees hold only while they stay secret.
+    pub fn new(
+        config: &Config,
+        me: NodeId,
+        verifier: Arc<dyn Verifier>,
+        rng: &mut impl rand::Rng,
+    ) -> Self {
+        let (nodes, samples) = (config.nodes(), Samples::draw(config, rng));
+        let machine = match config.thresholds() {
+            [Some(e), Some(r), Some(d)] if config.protocol() == Protocol::Bracha => {
+                Engine::boxed(me, Bracha::new(nodes, [e, r, d]), verifier)
+            }
+            [Some(e), Some(r), Some(d)] => {
+                Engine::boxed(me, Contagion::new(&samples, [e, r, d]), verifier)
+            }
+            [Some(e), ..] => Engine::boxed(me, Sieve::new(&samples, e), verifier),
+            [None, ..] => Engine::boxed(me, Murmur::new(&samples), verifier),
+        };
+        Self { me, nodes, machine }
+    }
+
+    /// Subscribes to the node's samples.
+    pub fn start(&mut self, step: &mut Step) {
+        self.machine.subscribe(None, step);
+        self.hear_self(step);
+    }
+
+    /// Signs `payload` as this node's broadcast number `seq`, and starts it.
+    pub fn broadcast(
+        &mut self,
+        signer: &Signer,
+        seq: u64,
+        payload: Bytes,
+        step: &mut Step,
+    ) -> Result<BroadcastId, BroadcastError> {
+        let id = BroadcastId { sender: self.me, seq };
+        if payload.len() > MAX_PAYLOAD {
+            return Err(BroadcastError::TooLarge(payload.len()));
+        } else if signer.node() != self.me {
+            return Err(BroadcastError::WrongSigner(signer.node()));
+        } else if self.machine.knows(id) {
+            return Err(BroadcastError::SequenceUsed(seq));
+        }
+        self.machine.broadcast(signer.sign(seq, Digest::of(&payload)), payload, step);
+        self.hear_self(step);
+        Ok(id)
+    }
+
+    /// Whether few enough of this node's own broadcasts are undelivered that it should start
+    /// another. A sender that waits for this stays well within its peers' retention window.
+    pub fn has_room(&self) -> bool {
+        let (count, bytes) = self.machine.own_undelivered();
+        count < RETAINED / 8 && bytes < RETAINED_BYTES / 8
+    }
+
+    /// Handles a message that is known to come from `from`.
+    pub fn handle(&mut self, from: NodeId, message: &Message, step: &mut Step) {
+        let handled = match message {
+            _ if from.get() >= self.nodes => Err(Reason::Unexpected),
+            _ if message.encoded_len() > crate::limits::MAX_MESSAGE => Err(Reason::Oversized),
+            _ => self.machine.handle(from, message, step),
+        };
+        if let Err(reason) = handled {
+            step.reject(from, reason);
+        }
+        self.hear_self(step);
+    }
+
+    /// Call this when messages to or from `peers` may have been lost, as after a reconnection. It
+    /// repeats all that the node has told them and still remembers. They must do the same.
+    pub fn relink(&mut self, peers: &[NodeId], step: &mut Step) {
+        let is_peer = |peer: &NodeId| *peer != self.me && peer.get() < self.nodes;
+        let mut peers: Vec<_> = peers.iter().copied().filter(is_peer).collect();
+        peers.sort_unstable();
+        peers.dedup();
+        self.machine.subscribe(Some(&peers), step);
+        self.machine.catch_up(Audience { topic: None, peers: &peers }, step);
+    }
+
+    /// Names each undelivered broadcast that has heard something since the last call, with its
+    /// leading message and the votes for that.
+    pub fn poll_progress(&mut self, mut each: impl FnMut(BroadcastId, Digest, Votes)) {
+        self.machine.poll_progress(&mut each);
+    }
+
+    /// How many broadcasts are open or retained.
+    pub fn remembered(&self) -> usize {
+        self.machine.remembered()
+    }
+
+    /// The samples that this node drew.
+    pub fn samples(&self) -> Samples {
+        self.machine.samples()
+    }
+
+    fn hear_self(&mut self, step: &mut Step) {
+        while let Some(message) = step.local.pop_front() {
+            // A node can only repeat itself, which is no news.
+            let _ = self.machine.handle(self.me, &message, step);
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! Drawing samples, and the sets of peers that the layers keep.
+
+use crate::{Config, NodeId, Threshold};
+use rand::{Rng, RngExt};
+use serde::{Deserialize, Serialize};
+
+/// One node's samples, each sorted. A peer drawn k times stands k times. Bracha draws none.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Samples {
+    /// The gossip peers that this node picked, without those that picked it.
+    pub gossip: Vec<NodeId>,
+    /// The echo sample.
+    pub echo: Vec<NodeId>,
+    /// The ready sample.
+    pub ready: Vec<NodeId>,
+    /// The delivery sample.
+    pub delivery: Vec<NodeId>,
+}
+
+impl Samples {
+    /// Draws what [`Process::new`](crate::Process::new) would draw from the same generator.
+    pub fn draw(config: &Config, rng: &mut impl Rng) -> Self {
+        let (nodes, params) = (config.nodes(), config.params());
+        Self {
+            gossip: params.gossip.map_or_else(Vec::new, |g| independently(nodes, g, rng)),
+            echo: with_replacement(nodes, params.echo, rng),
+            ready: with_replacement(nodes, params.ready, rng),
+            delivery: with_replacement(nodes, params.delivery, rng),
+        }
+    }
+}
+
+/// Picks each peer independently with probability G/N, as Murmur's theorem assumes; the paper's
+/// Poisson-sized sample only tends to that. The gaps between picks are geometric, so this takes
+/// O(G) steps. `libm` gives the same logarithms on every machine.
+fn independently(nodes: u32, expected: u32, rng: &mut impl Rng) -> Vec<NodeId> {
+    if expected >= nodes {
+        return NodeId::all(nodes).collect();
+    }
+    let ln_miss = libm::log1p(-f64::from(expected) / f64::from(nodes));
+    let (mut picks, mut next) = (Vec::new(), 0.0);
+    loop {
+        next += (libm::log1p(-rng.random::<f64>()) / ln_miss).floor();
+        if next >= f64::from(nodes) {
+            return picks;
+        }
+        picks.push(NodeId::new(next as u32));
+        next += 1.0;
+    }
+}
+
+/// The paper's `sample` procedure: every slot is drawn from all N, oneself included.
+fn with_replacement(nodes: u32, sample: Option<Threshold>, rng: &mut impl Rng) -> Vec<NodeId> {
+    let size = sample.map_or(0, Threshold::size);
+    let mut slots: Vec<_> = (0..size).map(|_| NodeId::new(rng.random_range(0..nodes))).collect();
+    slots.sort_unstable();
+    slots
+}
+
+/// The distinct peers of `K` samples that listen to the same votes, with the slots that each fills.
+pub(crate) struct Electorate<const K: usize> {
+    peers: Vec<NodeId>,
+    slots: Vec<[u32; K]>,
+}
+
+impl<const K: usize> Electorate<K> {
+    pub(crate) fn new(samples: [&[NodeId]; K]) -> Self {
+        let mut peers = samples.concat();
+        peers.sort();
+        peers.dedup();
+        peers.shrink_to_fit();
+        let mut slots = vec![[0; K]; peers.len()];
+        for (which, sample) in samples.into_iter().enumerate() {
+            let mut seat = 0;
+            for &peer in sample {
+                seat += peers[seat..].iter().take_while(|&&other| other != peer).count();
+                slots[seat][which] += 1;
+            }
+        }
+        Self { peers, slots }
+    }
+
+    pub(crate) fn peers(&self) -> &[NodeId] {
+        &self.peers
+    }
+
+    /// The peer's seat, which indexes ballots, and its slots in each sample.
+    pub(crate) fn seat(&self, peer: NodeId) -> Option<(usize, [u32; K])> {
+        let seat = self.peers.binary_search(&peer).ok()?;
+        Some((seat, self.slots[seat]))
+    }
+
+    /// One of the samples as it was given.
+    pub(crate) fn sample(&self, which: usize) -> Vec<NodeId> {
+        let repeat =
+            |(&peer, slots): (_, &[u32; K])| std::iter::repeat_n(peer, slots[which] as usize);
+        self.peers.iter().zip(&self.slots).flat_map(repeat).collect()
+    }
+}
+
+/// A sorted set of peers.
+#[derive(Default)]
+pub(crate) struct PeerSet(Vec<NodeId>);
+
+impl PeerSet {
+    pub(crate) fn from_sorted(peers: Vec<NodeId>) -> Self {
+        Self(peers)
+    }
+
+    /// Whether the peer is new.
+    pub(crate) fn insert(&mut self, peer: NodeId) -> bool {
+        self.0.binary_search(&peer).map_err(|at| self.0.insert(at, peer)).is_err()
+    }
+
+    pub(crate) fn peers(&self) -> &[NodeId] {
+        &self.0
+    }
+}

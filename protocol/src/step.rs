@@ -1,0 +1,145 @@
+//! What a process asks its driver to do.
+
+use crate::{BroadcastId, Digest, Message, NodeId};
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
+
+/// Why a node became ready.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Rule {
+    /// Enough echoes: Sieve delivered, or Bracha's echo quorum was reached.
+    Echo,
+    /// Enough readies in the ready sample.
+    Feedback,
+}
+
+/// Why input was refused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reason {
+    /// The frame's MAC does not hold: it was altered, or is not from the node that it names.
+    BadMac,
+    /// The origin did not sign this.
+    BadSignature,
+    /// The payload does not hash to the signed digest.
+    BadDigest,
+    /// The bytes are no message.
+    Malformed,
+    /// The frame or message is longer than any valid one.
+    Oversized,
+    /// The voter is not in the sample.
+    NotInSample,
+    /// The peer has already echoed another message.
+    SecondEcho,
+    /// The protocol has no use for this message from this peer.
+    Unexpected,
+    /// The peer has already said this. Networks and catch-up repeat messages.
+    Duplicate,
+    /// The peer is ready for too many messages of one broadcast.
+    ReadyCap,
+}
+
+impl Reason {
+    /// The name in logs and summaries.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::BadMac => "bad_mac",
+            Self::BadSignature => "bad_signature",
+            Self::BadDigest => "bad_digest",
+            Self::Malformed => "malformed",
+            Self::Oversized => "oversized",
+            Self::NotInSample => "not_in_sample",
+            Self::SecondEcho => "second_echo",
+            Self::Unexpected => "unexpected",
+            Self::Duplicate => "duplicate",
+            Self::ReadyCap => "ready_cap",
+        }
+    }
+
+    /// Whether the input failed a cryptographic check.
+    pub fn is_forgery(self) -> bool {
+        matches!(self, Self::BadMac | Self::BadSignature | Self::BadDigest)
+    }
+}
+
+/// Something that happened in a process.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the fields are named for their types")]
+pub enum Event {
+    /// This node signed and started a broadcast of `bytes` bytes.
+    Broadcast { id: BroadcastId, digest: Digest, bytes: usize },
+    /// The first valid gossip of a broadcast arrived.
+    Gossip { id: BroadcastId, digest: Digest, from: NodeId },
+    /// This node echoed.
+    Echo { id: BroadcastId, digest: Digest },
+    /// This node became ready.
+    Ready { id: BroadcastId, digest: Digest, rule: Rule },
+    /// A threshold was reached without the payload, and the voters are asked for it.
+    Fetch { id: BroadcastId, digest: Digest },
+    /// The protocol's top layer delivered.
+    Deliver { id: BroadcastId, digest: Digest, payload: Bytes },
+    /// A peer's message was refused.
+    Rejected { from: NodeId, reason: Reason },
+    /// Its sender had too many broadcasts open, so this one was given up undelivered.
+    Abandoned { id: BroadcastId },
+    /// A peer was caught up, but older broadcasts had been retired and could not be sent.
+    PartialCatchUp { peer: NodeId },
+}
+
+/// Collects messages and events. Calls append to it; carry it out, [`clear`](Self::clear) it and
+/// use it again, and handling a message allocates nothing.
+#[derive(Debug, Default)]
+pub struct Step {
+    /// Each message, and where its recipients end in `recipients`.
+    sends: Vec<(Message, usize)>,
+    recipients: Vec<NodeId>,
+    pub(crate) events: Vec<Event>,
+    /// Messages to the process itself, which never cross the network.
+    pub(crate) local: VecDeque<Message>,
+}
+
+impl Step {
+    /// Each message to send, with its recipients.
+    pub fn sends(&self) -> impl Iterator<Item = (&Message, &[NodeId])> {
+        let mut start = 0;
+        self.sends.iter().map(move |(message, end)| {
+            (message, &self.recipients[std::mem::replace(&mut start, *end)..*end])
+        })
+    }
+
+    /// What happened, in order.
+    pub fn events(&self) -> &[Event] {
+        &self.events
+    }
+
+    /// Records input that the driver refused before it reached the process.
+    pub fn reject(&mut self, from: NodeId, reason: Reason) {
+        self.events.push(Event::Rejected { from, reason });
+    }
+
+    /// Forgets what has been carried out.
+    pub fn clear(&mut self) {
+        self.sends.clear();
+        self.recipients.clear();
+        self.events.clear();
+    }
+
+    pub(crate) fn send(&mut self, me: NodeId, message: Message, to: impl Iterator<Item = NodeId>) {
+        let start = self.recipients.len();
+        for peer in to {
+            if peer == me {
+                self.local.push_back(message.clone());
+            } else {
+                self.recipients.push(peer);
+            }
+        }
+        if self.recipients.len() > start {
+            self.sends.push((message, self.recipients.len()));
+        }
+    }
+}
