@@ -1,0 +1,161 @@
+//! The five properties as code, without IO.
+
+use crate::node_set::NodeSet;
+use crate::{Finding, Nodes, Property, Version};
+use sbr_format::Record;
+use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol};
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// Takes what nodes did, in any order, and says which broadcasts broke which properties.
+///
+/// ```
+/// use sbr_analysis::{Judge, Property};
+/// use sbr_format::{Record, Subject};
+/// use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol};
+///
+/// let id = BroadcastId { sender: NodeId::new(2), seq: 0 };
+/// let mut judge = Judge::new(Protocol::Murmur, 3, &[id.sender]);
+/// judge.observe(NodeId::new(0), &Record::Deliver(Subject { id, digest: Digest::of(b"yes") }));
+/// judge.observe(NodeId::new(1), &Record::Deliver(Subject { id, digest: Digest::of(b"no") }));
+///
+/// let findings = judge.findings(true);
+/// assert_eq!((findings[0].property, findings[0].promised), (Property::Consistency, false));
+/// ```
+#[derive(Clone, Debug)]
+pub struct Judge {
+    protocol: Protocol,
+    is_correct: Vec<bool>,
+    correct: Vec<NodeId>,
+    incomplete: NodeSet,
+    cases: BTreeMap<BroadcastId, Case>,
+}
+
+/// What correct nodes did in one broadcast.
+#[derive(Clone, Debug, Default)]
+struct Case {
+    sent: BTreeSet<Digest>,
+    delivered: NodeSet,
+    repeated: NodeSet,
+    by_digest: BTreeMap<Digest, NodeSet>,
+}
+
+impl Judge {
+    /// A judge for a group of `nodes`, of which all but `faulty` are correct.
+    pub fn new(protocol: Protocol, nodes: u32, faulty: &[NodeId]) -> Self {
+        let mut is_correct = vec![true; nodes as usize];
+        for node in faulty.iter().filter(|node| node.get() < nodes) {
+            is_correct[node.index()] = false;
+        }
+        let correct = NodeId::all(nodes).filter(|node| is_correct[node.index()]).collect();
+        Self { protocol, is_correct, correct, incomplete: NodeSet::default(), cases: [].into() }
+    }
+
+    /// Takes one line of `node`'s log. Only a correct node's `broadcast` and `deliver` count.
+    pub fn observe(&mut self, node: NodeId, record: &Record) {
+        if self.is_correct.get(node.index()) != Some(&true) {
+            return;
+        }
+        match record {
+            Record::Broadcast { of, .. } if of.id.sender == node => {
+                self.cases.entry(of.id).or_default().sent.insert(of.digest);
+            }
+            Record::Deliver(of) => {
+                let case = self.cases.entry(of.id).or_default();
+                case.by_digest.entry(of.digest).or_default().insert(node);
+                if !case.delivered.insert(node) {
+                    case.repeated.insert(node);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Says that lines of `node`'s log are lost, so that the integrity of its broadcasts cannot be
+    /// judged: the line that would clear a delivery may be among them.
+    pub(crate) fn missed_lines_of(&mut self, node: NodeId) {
+        self.incomplete.insert(node);
+    }
+
+    /// What is broken so far, by broadcast and then by property. Validity and totality are judged
+    /// only if the run is `quiet`: nothing more will be delivered, and all of it was observed.
+    ///
+    /// A delivery counts against integrity until its sender's `broadcast` line is observed, so a
+    /// caller that follows a live run must have caught up with the sender before it believes one.
+    pub fn findings(&self, quiet: bool) -> Vec<Finding> {
+        let mut findings = Vec::new();
+        for (&broadcast, case) in &self.cases {
+            for &property in Property::ALL.iter().filter(|p| quiet || !p.is_liveness()) {
+                let nodes = self.witnesses(property, broadcast.sender, case);
+                if nodes.count > 0 {
+                    findings.push(Finding {
+                        property,
+                        promised: property.is_promised_by(self.protocol),
+                        broadcast,
+                        nodes,
+                        sent: case.sent.iter().copied().collect(),
+                        digests: case.versions(),
+                    });
+                }
+            }
+        }
+        findings
+    }
+
+    /// How many correct nodes delivered a broadcast, and what they delivered.
+    pub(crate) fn delivered(&self, id: BroadcastId) -> (u32, Vec<Version>) {
+        self.cases.get(&id).map(|case| (case.delivered.len(), case.versions())).unwrap_or_default()
+    }
+
+    /// The correct nodes that show `property` broken; none if it holds.
+    fn witnesses(&self, property: Property, sender: NodeId, case: &Case) -> Nodes {
+        match property {
+            Property::NoDuplication => case.repeated.nodes(),
+            Property::Integrity => {
+                // A sender outside the group is not excused: nobody can have signed for it.
+                let faulty = self.is_correct.get(sender.index()) == Some(&false);
+                let excused = faulty || self.incomplete.contains(sender);
+                case.deliverers_of(|digest| !excused && !case.sent.contains(digest))
+            }
+            Property::Validity => {
+                let nobody = NodeSet::default();
+                let sets = case.sent.iter().map(|sent| case.by_digest.get(sent).unwrap_or(&nobody));
+                let mut owing = sets.map(|delivered| match self.protocol {
+                    Protocol::Sieve => self.correct_outside(delivered),
+                    _ => Nodes::new(u32::from(!delivered.contains(sender)), [sender].into_iter()),
+                });
+                owing.find(|nodes| nodes.count > 0).unwrap_or_default()
+            }
+            Property::Consistency if case.by_digest.len() > 1 => {
+                let commonest = case.versions()[0].digest;
+                case.deliverers_of(|digest| *digest != commonest)
+            }
+            Property::Totality if case.delivered.len() > 0 => self.correct_outside(&case.delivered),
+            Property::Consistency | Property::Totality => Nodes::default(),
+        }
+    }
+
+    fn correct_outside(&self, set: &NodeSet) -> Nodes {
+        let outside = self.correct.iter().copied().filter(|&node| !set.contains(node));
+        Nodes::new(self.correct.len() as u32 - set.len(), outside)
+    }
+}
+
+impl Case {
+    fn versions(&self) -> Vec<Version> {
+        let all =
+            self.by_digest.iter().map(|(&digest, set)| Version { digest, nodes: set.nodes() });
+        let mut versions: Vec<_> = all.collect();
+        versions.sort_by_key(|version| Reverse(version.nodes.count));
+        versions
+    }
+
+    fn deliverers_of(&self, wanted: impl Fn(&Digest) -> bool) -> Nodes {
+        let mut union = NodeSet::default();
+        let sets = self.by_digest.iter().filter(|(digest, _)| wanted(digest));
+        for node in sets.flat_map(|(_, set)| set.iter()) {
+            union.insert(node);
+        }
+        union.nodes()
+    }
+}

@@ -1,0 +1,58 @@
+//! The five properties, and which protocol promises which.
+
+use sbr_protocol::Protocol;
+use serde::Serialize;
+use std::fmt;
+
+/// A property of one broadcast, over the correct nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Property {
+    /// No correct node delivers more than once.
+    NoDuplication,
+    /// What a correct node delivers from a correct sender is what that sender broadcast.
+    Integrity,
+    /// A correct sender delivers its own message. Under Sieve, every correct node delivers it.
+    Validity,
+    /// All correct nodes that deliver, deliver the same message.
+    Consistency,
+    /// If a correct node delivers, every correct node delivers some message.
+    Totality,
+}
+
+impl Property {
+    /// Every property, in the order of declaration.
+    pub const ALL: &[Self] =
+        &[Self::NoDuplication, Self::Integrity, Self::Validity, Self::Consistency, Self::Totality];
+
+    /// The name in summaries.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::NoDuplication => "no_duplication",
+            Self::Integrity => "integrity",
+            Self::Validity => "validity",
+            Self::Consistency => "consistency",
+            Self::Totality => "totality",
+        }
+    }
+
+    /// Murmur promises no consistency, and Sieve no totality.
+    pub fn is_promised_by(self, protocol: Protocol) -> bool {
+        !matches!(
+            (self, protocol),
+            (Self::Consistency, Protocol::Murmur) | (Self::Totality, Protocol::Sieve)
+        )
+    }
+
+    /// Whether it says "eventually", so that only a quiet run can break it.
+    pub fn is_liveness(self) -> bool {
+        matches!(self, Self::Validity | Self::Totality)
+    }
+}
+
+impl fmt::Display for Property {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.name().replace('_', " "))
+    }
+}
