@@ -62,12 +62,13 @@ impl<L: Layer + 'static> Engine<L> {
         instance.changed = true;
         let finishes = !instance.finished && self.layer.is_finished(&instance.state);
         instance.finished |= finishes;
-        let bytes = instance.messages.payload_bytes();
+        let (finished, bytes) = (instance.finished, instance.messages.payload_bytes());
 
         let fresh = fresh.filter(|instance| instance.messages.keys().next().is_some());
         let grew = fresh.is_some() || bytes > bytes_before;
         self.instances.live.extend(fresh.map(|instance| (id, Box::new(instance))));
-        if finishes {
+        // A finished broadcast still fetches what it is made ready for, and that counts too.
+        if finishes || finished && grew {
             self.instances.retain(id, bytes);
         } else if grew {
             self.instances.enforce_caps(id.sender, step);
@@ -114,11 +115,11 @@ impl<L: Layer + 'static> Machine for Engine<L> {
     fn catch_up(&mut self, audience: Audience<'_>, step: &mut Step) {
         for (&id, instance) in &mut self.instances.live {
             let (messages, verifier) = (&mut instance.messages, &*self.verifier);
-            if audience.topic.is_none() {
-                messages.serve_again(audience.peers);
-            }
             let mut round = Round { me: self.me, id, messages, verifier, step };
             self.layer.catch_up(&instance.state, audience, &mut round);
+            if audience.topic.is_none() {
+                round.serve_again(audience.peers);
+            }
         }
         if self.instances.has_retired_any() {
             step.events.extend(audience.peers.iter().map(|&peer| Event::PartialCatchUp { peer }));

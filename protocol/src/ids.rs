@@ -60,6 +60,11 @@ impl Digest {
         Self(blake3::hash(payload).into())
     }
 
+    /// A digest that was computed elsewhere.
+    pub const fn from_bytes(hash: [u8; 32]) -> Self {
+        Self(hash)
+    }
+
     /// The hash itself.
     pub fn as_bytes(&self) -> &[u8; 32] {
         &self.0

@@ -43,15 +43,32 @@ impl<S> Instances<S> {
         self.live.remove(&id)
     }
 
-    /// Starts a finished broadcast's time in the retention window.
+    /// Starts a finished broadcast's time in the retention window, or notes that it has grown.
     pub(crate) fn retain(&mut self, id: BroadcastId, bytes: usize) {
-        self.retained.push_back((id, bytes));
-        while self.retained.len() > RETAINED
-            || self.retained.iter().map(|(_, bytes)| bytes).sum::<usize>() > RETAINED_BYTES
+        match self.retained.iter_mut().find(|(other, _)| *other == id) {
+            Some(entry) => entry.1 = bytes,
+            None => self.retained.push_back((id, bytes)),
+        }
+        while let Some((id, _)) =
+            self.next_to_retire(id.sender).and_then(|at| self.retained.remove(at))
         {
-            if let Some((oldest, _)) = self.retained.pop_front() {
-                self.retire(oldest);
-            }
+            self.retire(id);
+        }
+    }
+
+    /// Who leaves an overfull window: the oldest, unless `newcomer` fills more than half of it. Then
+    /// it is the newcomer's own oldest, so that one sender's flood cannot flush out the others.
+    fn next_to_retire(&self, newcomer: NodeId) -> Option<usize> {
+        let add = |(count, sum), (_, bytes): &(BroadcastId, usize)| (count + 1, sum + bytes);
+        let is_own = |(id, _): &(BroadcastId, usize)| id.sender == newcomer;
+        let (count, bytes) = self.retained.iter().fold((0, 0), add);
+        let (own_count, own_bytes) = self.retained.iter().filter(|e| is_own(e)).fold((0, 0), add);
+        if count > RETAINED && own_count > RETAINED / 2
+            || bytes > RETAINED_BYTES && own_bytes > RETAINED_BYTES / 2
+        {
+            self.retained.iter().position(is_own)
+        } else {
+            (count > RETAINED || bytes > RETAINED_BYTES).then_some(0)
         }
     }
 

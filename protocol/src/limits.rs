@@ -9,7 +9,8 @@ pub const MAX_MESSAGE: usize = 1 + crate::message::HEADER_LEN + MAX_PAYLOAD;
 /// The largest sample, in slots.
 pub const MAX_SAMPLE: u32 = 100_000;
 
-/// How many finished broadcasts a node keeps, to serve peers that subscribe late or reconnect.
+/// How many finished broadcasts a node keeps, to serve peers that subscribe late or reconnect. A
+/// sender that fills more than half of the window displaces only its own.
 pub const RETAINED: usize = 128;
 
 /// How many payload bytes the retained broadcasts may hold together.

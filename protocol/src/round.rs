@@ -43,11 +43,6 @@ impl Messages {
     pub(crate) fn payload_bytes(&self) -> usize {
         self.signed.iter().filter_map(|signed| signed.payload.as_ref()).map(Bytes::len).sum()
     }
-
-    /// Lets these peers, whose answers may have been lost, ask again.
-    pub(crate) fn serve_again(&mut self, peers: &[NodeId]) {
-        self.served.retain(|(peer, _)| peers.binary_search(peer).is_err());
-    }
 }
 
 /// One broadcast at one node, as a handler sees it.
@@ -152,6 +147,15 @@ impl Round<'_> {
         }
         self.send_payload(Message::Payload, key, std::iter::once(from));
         Ok(())
+    }
+
+    /// Repeats the answers that these sorted peers may have lost, and lets them ask again. Their
+    /// own second fetch is not enough: it may have come before this, and been refused as a duplicate.
+    pub(crate) fn serve_again(&mut self, peers: &[NodeId]) {
+        let is_lost = |(peer, _): &(NodeId, Key)| peers.binary_search(peer).is_ok();
+        for (peer, key) in self.messages.served.extract_if(.., is_lost).collect::<Vec<_>>() {
+            self.send_payload(Message::Payload, key, std::iter::once(peer));
+        }
     }
 
     pub(crate) fn send(

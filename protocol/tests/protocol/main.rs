@@ -1,0 +1,17 @@
+//! The protocols driven in memory: one node fed by hand, and whole groups under seeded schedules.
+
+mod bracha;
+mod caps;
+mod catch_up;
+mod codec;
+mod fetching;
+mod fixtures;
+mod hostile;
+mod net;
+mod params;
+mod probe;
+mod retirement;
+mod sampling;
+mod schedules;
+mod signatures;
+mod voting;
