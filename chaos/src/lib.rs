@@ -1,1 +1,18 @@
-//! chaos
+//! Network faults and Byzantine adversaries.
+//!
+//! A [`Network`] is a state machine without IO: frames go in, faults and the adversary act on them,
+//! and frames come out when they are due. The [`proxy`] drives it on TCP, and the simulator in
+//! virtual time. It has the Byzantine nodes' keys, and no others.
+
+mod adversary;
+mod fault;
+mod frame;
+mod network;
+pub mod proxy;
+mod roles;
+
+pub use adversary::{Adversary, Conspiracy};
+pub use fault::{Fault, FaultError, NodeFault, parse_duration, parse_share};
+pub use frame::{Body, Frame};
+pub use network::Network;
+pub use roles::Roles;

@@ -1,1 +1,3 @@
-//! node
+//! One live node of a Byzantine reliable broadcast group.
+
+pub mod testbed;

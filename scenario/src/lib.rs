@@ -1,1 +1,13 @@
-//! scenario
+//! An experiment as both of its drivers see it, real processes and the simulator.
+//!
+//! A [`Scenario`] says what to run, and deals roles, keys, samples and payloads from its seed. A
+//! [`Conductor`] is the run's script as a state machine: when to broadcast, when faults start and
+//! end, and when it is over.
+
+mod conductor;
+mod deal;
+mod schedule;
+
+pub use conductor::{Conductor, Order};
+pub use deal::{Rate, Scenario, Senders};
+pub use schedule::FaultStatus;

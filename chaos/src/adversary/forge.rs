@@ -1,0 +1,43 @@
+//! `forge`: ahead of its honest traffic, a node sends lies that a correct node must see through.
+
+use super::view::View;
+use bytes::Bytes;
+use rand::seq::IndexedRandom;
+use sbr_protocol::{BroadcastId, Digest, Header, Message, NodeId};
+
+/// `forger` is about to send `genuine` to `peers`. Each lie goes to one of the correct ones.
+pub(super) fn attack(forger: NodeId, genuine: &Message, peers: &[NodeId], view: &mut View) {
+    let Some(&header) = genuine.header() else { return };
+    let mut rng = view.rng(&format!("forge {forger} {}", genuine.kind().name()), header.id);
+    let victims: Vec<_> = peers.iter().copied().filter(|&peer| !view.is_byzantine(peer)).collect();
+    let Some(&bystander) = view.correct().choose(&mut rng) else { return };
+
+    let payload = Bytes::from_static(b"forged");
+    let unsigned = Header { digest: Digest::of(&payload), ..header };
+    let next = BroadcastId { seq: header.id.seq.wrapping_add(1), ..header.id };
+    let lies = match genuine {
+        Message::Gossip(_, true_payload) => vec![
+            // An altered payload under the true signature, and then with a digest to match.
+            (forger, Message::Gossip(header, payload.clone())),
+            (forger, Message::Gossip(unsigned, payload)),
+            // The signature replayed for the origin's next broadcast.
+            (forger, Message::Gossip(Header { id: next, ..header }, true_payload.clone())),
+            (bystander, genuine.clone()),
+        ],
+        // A vote for what the origin never signed, a vote in a correct node's name, and a replay.
+        Message::Echo(_) => {
+            vec![
+                (forger, Message::Echo(unsigned)),
+                (bystander, genuine.clone()),
+                (forger, genuine.clone()),
+            ]
+        }
+        _ => return,
+    };
+    for (from, lie) in lies {
+        view.send(from, lie, victims.choose(&mut rng).copied().as_slice());
+    }
+    view.send_bytes(forger, vec![0xff; 8], victims.choose(&mut rng).copied().as_slice());
+    let kind = genuine.kind().name();
+    view.log(header.id, format!("forge: node {forger} sent lies ahead of its {kind}"));
+}

@@ -1,0 +1,128 @@
+//! The adversary's knowledge and powers, which are those of the paper's model.
+//!
+//! It knows who subscribed to Byzantine nodes, and who is ready for or has delivered what. It can
+//! speak as a Byzantine node, and hold correct nodes' messages by kind. Nothing here tells which
+//! correct nodes talk to each other.
+
+use super::Conspiracy;
+use bytes::Bytes;
+use rand_chacha::ChaCha8Rng;
+use sbr_format::FaultEvent;
+use sbr_protocol::{BroadcastId, Config, Digest, Header, Message, NodeId, Protocol, Signer, Topic};
+use std::collections::BTreeMap;
+
+/// What a frame of the adversary's holds.
+pub(crate) enum Content {
+    Message(Message),
+    Bytes(Vec<u8>),
+}
+
+/// What the adversary has decided since the network last asked.
+#[derive(Default)]
+pub(crate) struct Plots {
+    pub(crate) sends: Vec<(NodeId, Content, Vec<NodeId>)>,
+    pub(crate) log: Vec<FaultEvent>,
+    pub(crate) released: bool,
+}
+
+/// A payload with its origin's signature.
+#[derive(Clone)]
+pub(super) struct Signed {
+    pub(super) header: Header,
+    pub(super) payload: Bytes,
+}
+
+pub(super) struct View {
+    conspiracy: Conspiracy,
+    /// For each correct node and topic, the Byzantine nodes that it subscribed to, sorted.
+    subscribed: Vec<[Vec<NodeId>; 2]>,
+    pub(super) plots: Plots,
+}
+
+impl View {
+    pub(super) fn new(conspiracy: Conspiracy) -> Self {
+        let subscribed = vec![Default::default(); conspiracy.roles.nodes() as usize];
+        Self { conspiracy, subscribed, plots: Plots::default() }
+    }
+
+    pub(super) fn config(&self) -> &Config {
+        &self.conspiracy.config
+    }
+
+    pub(super) fn correct(&self) -> &[NodeId] {
+        self.conspiracy.roles.correct()
+    }
+
+    pub(super) fn byzantine(&self) -> &[NodeId] {
+        self.conspiracy.roles.byzantine()
+    }
+
+    pub(super) fn is_byzantine(&self, node: NodeId) -> bool {
+        self.conspiracy.roles.is_byzantine(node)
+    }
+
+    pub(super) fn rng(&self, purpose: &str, id: BroadcastId) -> ChaCha8Rng {
+        self.conspiracy.roles.rng(&format!("{purpose} {id}"))
+    }
+
+    /// Signs as a Byzantine node. There is no key for any other.
+    pub(super) fn sign(&self, id: BroadcastId, payload: Bytes) -> Option<Signed> {
+        let secret =
+            self.conspiracy.secret_keys.get(self.byzantine().binary_search(&id.sender).ok()?)?;
+        let signer = Signer::new(self.conspiracy.group, id.sender, *secret);
+        Some(Signed { header: signer.sign(id.seq, Digest::of(&payload)), payload })
+    }
+
+    pub(super) fn on_subscribe(&mut self, node: NodeId, accomplice: NodeId, topic: Topic) {
+        let known = &mut self.subscribed[node.index()][usize::from(topic == Topic::Ready)];
+        if topic != Topic::Gossip
+            && let Err(at) = known.binary_search(&accomplice)
+        {
+            known.insert(at, accomplice);
+        }
+    }
+
+    /// The Byzantine nodes whose echoes or readies `node` counts.
+    pub(super) fn heard_by(&self, node: NodeId, topic: Topic) -> &[NodeId] {
+        match self.config().protocol() {
+            Protocol::Bracha => self.byzantine(),
+            _ => &self.subscribed[node.index()][usize::from(topic == Topic::Ready)],
+        }
+    }
+
+    /// Sends in any node's name. In a correct node's, the MAC will not hold.
+    pub(super) fn send(&mut self, from: NodeId, message: Message, to: &[NodeId]) {
+        self.plots.sends.push((from, Content::Message(message), to.to_vec()));
+    }
+
+    pub(super) fn send_bytes(&mut self, from: NodeId, bytes: Vec<u8>, to: &[NodeId]) {
+        self.plots.sends.push((from, Content::Bytes(bytes), to.to_vec()));
+    }
+
+    /// The Byzantine origin gossips its message straight to these nodes.
+    pub(super) fn feed(&mut self, message: &Signed, nodes: &[NodeId]) {
+        self.send(
+            message.header.id.sender,
+            Message::Gossip(message.header, message.payload.clone()),
+            nodes,
+        );
+    }
+
+    /// Every accomplice that one of `nodes` listens to votes for the message, to that node.
+    pub(super) fn vote(&mut self, topic: Topic, message: &Signed, nodes: &[NodeId]) {
+        let mut audiences = BTreeMap::<NodeId, Vec<NodeId>>::new();
+        for &node in nodes {
+            self.heard_by(node, topic)
+                .iter()
+                .for_each(|&voter| audiences.entry(voter).or_default().push(node));
+        }
+        let vote = if topic == Topic::Echo { Message::Echo } else { Message::Ready };
+        let send = |(voter, to)| (voter, Content::Message(vote(message.header)), to);
+        self.plots.sends.extend(audiences.into_iter().map(send));
+    }
+
+    /// Notes a step in faults.jsonl.
+    pub(super) fn log(&mut self, id: BroadcastId, step: String) {
+        self.plots.log.push(FaultEvent::Attack { broadcast: Some(id), step });
+    }
+}

@@ -1,0 +1,131 @@
+//! A fault in force, and what it decides for each frame.
+
+use super::parse::LONGEST_DELAY;
+use super::selector::NodeSet;
+use super::{Effect, Fault, NodeFault, Spread};
+use crate::{Frame, Roles};
+use rand::RngExt;
+use sbr_node::testbed::wire::Stamp;
+use siphasher::sip128::{Hasher128, SipHasher13};
+use std::hash::Hasher;
+
+/// What all faults together do to one frame.
+#[derive(Default)]
+pub(crate) struct Fate {
+    pub(crate) delay_us: f64,
+    pub(crate) dropped: bool,
+    pub(crate) corrupted: bool,
+    pub(crate) duplicates: u64,
+    /// The bandwidth fault that keeps the frame longest, and until when.
+    pub(crate) queued: Option<(u32, u64)>,
+}
+
+pub(crate) struct ActiveFault {
+    pub(crate) id: u32,
+    fault: Fault,
+    /// Tells this fault from others in force with the same words, so that they decide independently.
+    twin: usize,
+    dice: SipHasher13,
+    from: Option<NodeSet>,
+    to: Option<NodeSet>,
+    named: Option<NodeSet>,
+    /// When each node's uplink is next free, in microseconds.
+    uplinks: Vec<f64>,
+}
+
+impl ActiveFault {
+    pub(crate) fn new(id: u32, fault: Fault, roles: &Roles, others: &[Self]) -> Self {
+        let taken = |twin| {
+            others.iter().any(|other| other.fault.words == fault.words && other.twin == twin)
+        };
+        let twin = (0..others.len()).find(|&twin| !taken(twin)).unwrap_or(others.len());
+        let key = roles.rng(&format!("fault {twin} {}", fault.words.join(" "))).random();
+        let named = match &fault.effect {
+            Effect::Node(_, nodes) | Effect::Partition { side: Some(nodes), .. } => Some(nodes),
+            _ => None,
+        };
+        let [from, to, named] = [fault.from.as_ref(), fault.to.as_ref(), named]
+            .map(|nodes| Some(nodes?.resolve(roles)));
+        let shaped = matches!(fault.effect, Effect::Bandwidth(_));
+        let uplinks = vec![0.0; if shaped { roles.nodes() as usize } else { 0 }];
+        Self { id, fault, twin, dice: SipHasher13::new_with_key(&key), from, to, named, uplinks }
+    }
+
+    fn covers<T>(&self, frame: &Frame<T>) -> bool {
+        let kinds = &self.fault.kinds;
+        self.from.as_ref().is_none_or(|from| from.has(frame.from))
+            && self.to.as_ref().is_none_or(|to| to.has(frame.to))
+            && (kinds.is_empty() || frame.body.message().is_some_and(|m| kinds.contains(&m.kind())))
+    }
+
+    /// Two numbers in [0, 1) that depend on the seed, the fault, the link and the message alone.
+    fn roll<T>(&self, frame: &Frame<T>) -> (f64, f64) {
+        let mut dice = self.dice;
+        dice.write(&(u64::from(frame.from.get()) << 32 | u64::from(frame.to.get())).to_le_bytes());
+        dice.write(&frame.body.hash.as_bytes()[..16]);
+        let (first, second) = dice.finish128().as_u64();
+        let unit = |bits: u64| (bits >> 11) as f64 / (1u64 << 53) as f64;
+        (unit(first), unit(second))
+    }
+
+    /// Adds this fault's part to the fate of a frame that enters the network at `now`.
+    pub(crate) fn decide<T>(&mut self, now: u64, frame: &Frame<T>, fate: &mut Fate) {
+        if !self.covers(frame) {
+            return;
+        }
+        let us = |time: std::time::Duration| time.as_micros() as f64;
+        match &self.fault.effect {
+            &Effect::Delay { base, jitter, spread } => {
+                let (u, v) = if jitter.is_zero() { (0.0, 0.0) } else { self.roll(frame) };
+                let swing = match spread {
+                    Spread::Uniform => 2.0 * u - 1.0,
+                    // Box and Muller's transform.
+                    Spread::Normal => {
+                        (-2.0 * libm::log1p(-u)).sqrt() * libm::cos(std::f64::consts::TAU * v)
+                    }
+                    // Shape 2, shifted to start at 0: the mean is 1, and the variance infinite.
+                    Spread::Pareto => 1.0 / (1.0 - u).sqrt() - 1.0,
+                };
+                let extra = (us(jitter) * swing).min(100.0 * us(jitter)).min(us(LONGEST_DELAY));
+                fate.delay_us += (us(base) + extra).max(0.0);
+            }
+            &Effect::Reorder(window) => fate.delay_us += us(window) * self.roll(frame).0,
+            Effect::Matrix { table: Some(table), .. } => {
+                fate.delay_us += table.one_way_us(frame.from, frame.to)
+            }
+            &Effect::Bandwidth(bits_per_second) => {
+                let bits = 8.0 * (frame.body.size() + size_of::<Stamp>()) as f64;
+                let free = &mut self.uplinks[frame.from.index()];
+                *free = free.max(now as f64) + bits * 1e6 / bits_per_second;
+                if fate.queued.is_none_or(|(_, until)| until < *free as u64) {
+                    fate.queued = Some((self.id, *free as u64));
+                }
+            }
+            &Effect::Drop(share) => fate.dropped |= self.roll(frame).0 < share,
+            &Effect::Duplicate(share) => fate.duplicates += u64::from(self.roll(frame).0 < share),
+            &Effect::Corrupt(share) => fate.corrupted |= self.roll(frame).0 < share,
+            Effect::Matrix { .. } | Effect::Partition { .. } | Effect::Node(..) => {}
+        }
+    }
+
+    /// Whether a frame that is due must wait for this fault to end.
+    pub(crate) fn holds<T>(&self, frame: &Frame<T>) -> bool {
+        match (&self.fault.effect, &self.named) {
+            (&Effect::Partition { one_way, .. }, Some(side)) => {
+                let leaves = side.has(frame.from);
+                leaves != side.has(frame.to) && (leaves || !one_way) && self.covers(frame)
+            }
+            (Effect::Partition { .. }, None) => self.covers(frame),
+            _ => self.pauses(frame.to),
+        }
+    }
+
+    pub(crate) fn can_hold(&self) -> bool {
+        self.fault.holds_frames()
+    }
+
+    pub(crate) fn pauses(&self, node: sbr_protocol::NodeId) -> bool {
+        self.fault.node_fault() == Some(NodeFault::Pause)
+            && self.named.as_ref().is_some_and(|n| n.has(node))
+    }
+}

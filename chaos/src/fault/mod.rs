@@ -1,0 +1,176 @@
+//! A fault: one line that says what goes wrong, where and when.
+
+mod active;
+mod matrix;
+mod parse;
+mod selector;
+mod units;
+
+pub(crate) use active::{ActiveFault, Fate};
+pub use units::{parse_duration, parse_share};
+
+use crate::Roles;
+use matrix::Matrix;
+use sbr_format::text::printable;
+use sbr_protocol::{Kind, NodeId};
+use selector::Selector;
+use serde::{Deserialize, Serialize};
+use std::{fmt, ops::Range, time::Duration};
+
+/// A fault line that cannot be used. It prints with a mark under the word at fault.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub struct FaultError {
+    line: String,
+    word: Range<usize>,
+    why: String,
+}
+
+impl fmt::Display for FaultError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let width = |text: &str| printable(text).chars().count();
+        let (indent, marks) =
+            (width(&self.line[..self.word.start]), width(&self.line[self.word.clone()]));
+        let (why, line) = (printable(&self.why), printable(&self.line));
+        write!(f, "{why}\n  {line}\n  {}{}", " ".repeat(indent), "^".repeat(marks.max(1)))
+    }
+}
+
+/// How the jitter of a delay is spread.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+enum Spread {
+    #[default]
+    Uniform,
+    Normal,
+    Pareto,
+}
+
+/// A fault that strikes a node, and not its frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum NodeFault {
+    /// The process is stopped until the fault ends.
+    Pause,
+    /// The process is killed, and counts as faulty.
+    Kill,
+    /// The node's connection is cut. It reconnects and catches up.
+    Reset,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+enum Effect {
+    Delay {
+        base: Duration,
+        jitter: Duration,
+        spread: Spread,
+    },
+    Reorder(Duration),
+    /// Bits a second.
+    Bandwidth(f64),
+    Matrix {
+        path: String,
+        table: Option<Matrix>,
+    },
+    Drop(f64),
+    Duplicate(f64),
+    Corrupt(f64),
+    /// Without a side, `from` and `to` name the one direction that is cut.
+    Partition {
+        side: Option<Selector>,
+        one_way: bool,
+    },
+    Node(NodeFault, Selector),
+}
+
+/// A fault, such as `delay 80ms jitter=20ms kind=echo at=2s for=5s`. It prints as its line.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Fault {
+    /// The line's words, without `at` and `for`.
+    words: Vec<String>,
+    effect: Effect,
+    from: Option<Selector>,
+    to: Option<Selector>,
+    kinds: Vec<Kind>,
+    at: Option<Duration>,
+    lasts: Option<Duration>,
+}
+
+impl Fault {
+    /// Reads a line, for a run of this many nodes.
+    pub fn parse(line: &str, nodes: u32) -> Result<Self, FaultError> {
+        parse::line(line, nodes)
+    }
+
+    /// The first word.
+    pub fn name(&self) -> &str {
+        &self.words[0]
+    }
+
+    /// When it starts, if the line says so.
+    pub fn at(&self) -> Option<Duration> {
+        self.at
+    }
+
+    /// How long it lasts, if the line says so.
+    pub fn lasts(&self) -> Option<Duration> {
+        self.lasts
+    }
+
+    /// The same fault at another time.
+    pub fn timed(&self, at: Duration, lasts: Option<Duration>) -> Self {
+        Self { at: Some(at), lasts, ..self.clone() }
+    }
+
+    /// What it does to nodes, unless it acts on frames.
+    pub fn node_fault(&self) -> Option<NodeFault> {
+        if let Effect::Node(fault, _) = self.effect { Some(fault) } else { None }
+    }
+
+    /// Whether it holds frames until it ends.
+    pub fn holds_frames(&self) -> bool {
+        matches!(self.effect, Effect::Partition { .. } | Effect::Node(NodeFault::Pause, _))
+    }
+
+    /// The nodes that a `partition`, `pause`, `kill` or `reset` names.
+    pub fn nodes(&self, roles: &Roles) -> Vec<NodeId> {
+        let selector = match &self.effect {
+            Effect::Node(_, nodes) | Effect::Partition { side: Some(nodes), .. } => Some(nodes),
+            Effect::Partition { .. } => self.from.as_ref().or(self.to.as_ref()),
+            _ => None,
+        };
+        selector.map_or_else(Vec::new, |selector| selector.resolve(roles).iter().collect())
+    }
+
+    /// The file that a `latency-matrix` needs [loaded](Self::load_matrix).
+    pub fn matrix_path(&self) -> Option<&str> {
+        if let Effect::Matrix { path, .. } = &self.effect { Some(path) } else { None }
+    }
+
+    /// Gives a `latency-matrix` the text of its file. The error names the line and the cause.
+    pub fn load_matrix(&mut self, csv: &str) -> Result<(), String> {
+        if let Effect::Matrix { table, .. } = &mut self.effect {
+            *table = Some(Matrix::parse(csv)?);
+        }
+        Ok(())
+    }
+
+    /// Points a loaded `latency-matrix` at `path`, and gives the CSV to save there.
+    pub fn move_matrix(&mut self, path: &str) -> Option<String> {
+        let Effect::Matrix { path: old, table: Some(table) } = &mut self.effect else {
+            return None;
+        };
+        (*old, self.words[1]) = (path.into(), path.into());
+        Some(table.to_csv())
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.words.join(" "))?;
+        for (key, time) in [("at", self.at), ("for", self.lasts)] {
+            if let Some(time) = time {
+                write!(f, " {key}={}s", time.as_micros() as f64 / 1e6)?;
+            }
+        }
+        Ok(())
+    }
+}

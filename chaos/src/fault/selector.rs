@@ -1,0 +1,81 @@
+//! Naming nodes: `3,4`, `0-255`, `10%`, `correct`, `byzantine`, `all`, or several with commas.
+
+use super::units::parse_share;
+use crate::Roles;
+use rand::seq::SliceRandom;
+use sbr_protocol::NodeId;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+enum Term {
+    Range(u32, u32),
+    Share(f64),
+    Correct,
+    Byzantine,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Selector(Vec<Term>);
+
+/// A set of nodes.
+pub(super) struct NodeSet(Vec<bool>);
+
+impl NodeSet {
+    pub(super) fn has(&self, node: NodeId) -> bool {
+        self.0.get(node.index()) == Some(&true)
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = NodeId> {
+        NodeId::all(self.0.len() as u32).filter(|&node| self.has(node))
+    }
+}
+
+impl Selector {
+    pub(super) fn parse(text: &str, nodes: u32) -> Result<Self, String> {
+        let id = |id: &str| match id.parse::<u32>() {
+            Ok(id) if id < nodes => Ok(id),
+            Ok(id) => Err(format!("there is no node {id}: the ids go from 0 to {}", nodes - 1)),
+            Err(_) => Err(format!(
+                "{text:?} names no nodes; write 3,4 or 0-255 or 10% or correct or byzantine"
+            )),
+        };
+        let term = |term: &str| match term {
+            "correct" => Ok(Term::Correct),
+            "byzantine" => Ok(Term::Byzantine),
+            "all" => Ok(Term::Share(1.0)),
+            _ if term.ends_with('%') => parse_share(term).map(Term::Share),
+            _ => {
+                let (first, last) = term.split_once('-').unwrap_or((term, term));
+                match (id(first)?, id(last)?) {
+                    (first, last) if first <= last => Ok(Term::Range(first, last)),
+                    _ => Err(format!("the range {term} runs backwards")),
+                }
+            }
+        };
+        text.to_ascii_lowercase().split(',').map(term).collect::<Result<_, _>>().map(Self)
+    }
+
+    /// A share is the head of one seeded order, so `10%` means the same nodes all through a run.
+    pub(super) fn resolve(&self, roles: &Roles) -> NodeSet {
+        let mut set = vec![false; roles.nodes() as usize];
+        for term in &self.0 {
+            let nodes = match *term {
+                Term::Range(first, last) => (first..=last).map(NodeId::new).collect(),
+                Term::Correct => roles.correct().to_vec(),
+                Term::Byzantine => roles.byzantine().to_vec(),
+                Term::Share(share) => {
+                    let mut order: Vec<_> = NodeId::all(roles.nodes()).collect();
+                    order.shuffle(&mut roles.rng("shares"));
+                    let count = (share * order.len() as f64).round() as usize;
+                    order.truncate(count.max(usize::from(share > 0.0)));
+                    order
+                }
+            };
+            nodes
+                .iter()
+                .filter(|node| node.get() < roles.nodes())
+                .for_each(|node| set[node.index()] = true);
+        }
+        NodeSet(set)
+    }
+}

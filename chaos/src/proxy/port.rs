@@ -1,0 +1,195 @@
+//! One node's connection to the proxy, and the frames that wait for it.
+
+use crate::frame::Maker;
+use crate::{Body, Frame};
+use bytes::{Buf, BytesMut};
+use mio::net::TcpStream;
+use sbr_node::testbed::wire::{self, Codec, MAX_PACKET, MAX_PROCESSES, Packet, Stamp};
+use sbr_node::testbed::{LinkKeys, Tag};
+use std::collections::VecDeque;
+use std::io::{ErrorKind, Read, Write};
+use std::rc::Rc;
+use tokio_util::codec::Decoder;
+
+/// How many bytes are encoded for one write. The rest waits as frames, which share their bodies.
+const CHUNK: usize = 128 << 10;
+
+pub(super) struct Port {
+    stream: Option<TcpStream>,
+    pub(super) has_connected: bool,
+    codec: Codec,
+    input: BytesMut,
+    pub(super) frames: VecDeque<Frame<Tag>>,
+    output: BytesMut,
+    /// The socket is full, and will say when it is not.
+    pub(super) blocked: bool,
+    /// Packets written on this connection, and how many of them the node has reported handled.
+    written: u64,
+    handled: Option<u64>,
+    probing: bool,
+    /// Since when the node has owed an answer, a read or a connection, without a sign of life.
+    pub(super) silent_since: Option<u64>,
+}
+
+impl Port {
+    pub(super) fn new() -> Self {
+        Self {
+            stream: None,
+            has_connected: false,
+            codec: Codec::new(MAX_PACKET),
+            input: BytesMut::new(),
+            frames: VecDeque::new(),
+            output: BytesMut::new(),
+            blocked: false,
+            written: 0,
+            handled: None,
+            probing: false,
+            silent_since: None,
+        }
+    }
+
+    /// Replaces the connection. Bytes under way on the old one are lost; waiting frames are not.
+    pub(super) fn attach(&mut self, stream: Option<TcpStream>) {
+        let has_connected = self.has_connected || stream.is_some();
+        *self =
+            Self { stream, has_connected, frames: std::mem::take(&mut self.frames), ..Self::new() };
+    }
+
+    pub(super) fn is_connected(&self) -> bool {
+        self.stream.is_some()
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        self.handled == Some(self.written) && self.frames.is_empty()
+    }
+
+    pub(super) fn owes(&self) -> bool {
+        self.probing || self.blocked || !self.is_connected()
+    }
+
+    /// Asks for a new report, because the node may have acted on its own since its last.
+    pub(super) fn doubt(&mut self) {
+        self.probing = true;
+        self.push(Packet::Probe);
+    }
+
+    pub(super) fn probe(&mut self) {
+        if !self.is_idle() && !self.probing {
+            self.doubt();
+        }
+    }
+
+    pub(super) fn push(&mut self, packet: Packet<'_>) {
+        self.written += 1;
+        packet.encode(&mut self.output);
+    }
+
+    /// Reads all that has come, and hands over each packet that is not an idle report.
+    pub(super) fn read(
+        &mut self,
+        buffer: &mut [u8],
+        closing: bool,
+        mut each: impl FnMut(Packet<'_>),
+    ) {
+        while let Some(stream) = &mut self.stream {
+            let count = match stream.read(buffer) {
+                Ok(count @ 1..) => count,
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return,
+                _ => return self.attach(None),
+            };
+            self.silent_since = None;
+            self.input.extend_from_slice(&buffer[..count]);
+            while let Ok(Some(item)) = self.codec.decode(&mut self.input) {
+                match item.as_deref().ok().and_then(Packet::parse) {
+                    Some(Packet::Idle { received }) => {
+                        (self.handled, self.probing) = (Some(received), false)
+                    }
+                    Some(packet) => each(packet),
+                    None => {}
+                }
+            }
+            shed(&mut self.input);
+            // A short read has emptied the socket, and new bytes will raise a new event.
+            if count < buffer.len() && !closing {
+                return;
+            }
+        }
+    }
+
+    /// Writes until nothing is left or the socket is full.
+    pub(super) fn write(&mut self, packer: &mut Packer) {
+        while self.is_connected() && !self.blocked {
+            if self.output.len() < CHUNK {
+                packer.pack(self);
+            }
+            let Some(stream) = self.stream.as_mut().filter(|_| !self.output.is_empty()) else {
+                return shed(&mut self.output);
+            };
+            match stream.write(&self.output) {
+                Ok(count) => self.output.advance(count),
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == ErrorKind::WouldBlock => self.blocked = true,
+                Err(_) => self.attach(None),
+            }
+        }
+    }
+}
+
+/// Frees a buffer that one large payload has blown up.
+fn shed(buffer: &mut BytesMut) {
+    if buffer.is_empty() && buffer.try_reclaim(4 * CHUNK) {
+        *buffer = BytesMut::new();
+    }
+}
+
+/// Turns waiting frames into packets, one for each body, in the order of first appearance.
+pub(super) struct Packer {
+    /// The Byzantine nodes' keys, sorted by owner.
+    keys: Vec<LinkKeys>,
+    write: u64,
+    bodies: Vec<Rc<Body>>,
+    stamps: Vec<Vec<Stamp>>,
+}
+
+impl Packer {
+    pub(super) fn new(keys: Vec<LinkKeys>) -> Self {
+        Self { keys, write: 0, bodies: Vec::new(), stamps: Vec::new() }
+    }
+
+    /// The adversary's frames get their MAC here. An impostor has only the wrong key to try.
+    fn tag(&self, frame: &Frame<Tag>) -> Tag {
+        if !matches!(frame.body.maker, Maker::Accomplice | Maker::Impostor) {
+            return frame.seal;
+        }
+        let at = self.keys.binary_search_by_key(&frame.from, LinkKeys::owner).unwrap_or(0);
+        self.keys
+            .get(at)
+            .map_or(frame.seal, |keys| keys.seal(frame.from, frame.to, &frame.body.hash))
+    }
+
+    fn pack(&mut self, port: &mut Port) {
+        const { assert!(CHUNK / size_of::<Stamp>() < MAX_PROCESSES as usize) };
+        self.write += 1;
+        let mut size = 0;
+        while size < CHUNK
+            && let Some(frame) = port.frames.pop_front()
+        {
+            let stamp = wire::stamp(frame.from, &self.tag(&frame));
+            let (write, mut place) = frame.body.place.get();
+            if write != self.write {
+                place = self.bodies.len();
+                frame.body.place.set((self.write, place));
+                size += frame.body.size();
+                self.bodies.push(frame.body);
+                self.stamps.resize_with(self.stamps.len().max(place + 1), Vec::new);
+            }
+            self.stamps[place].push(stamp);
+            size += size_of::<Stamp>();
+        }
+        for (body, stamps) in self.bodies.drain(..).zip(&mut self.stamps) {
+            port.push(Packet::Frames { body: &body.bytes, stamps });
+            stamps.clear();
+        }
+    }
+}

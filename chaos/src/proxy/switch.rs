@@ -1,0 +1,250 @@
+//! The proxy's loop: read, gather, write, and count the quiet.
+
+use super::door::Door;
+use super::port::{Packer, Port};
+use super::{Command, Report, Setup};
+use crate::{Frame, Network, NodeFault, Roles};
+use mio::{Events, Interest, Poll, Token, Waker};
+use sbr_node::testbed::wire::{self, Packet};
+use sbr_node::testbed::{Clock, Tag};
+use sbr_protocol::NodeId;
+use std::sync::mpsc;
+use std::{io, net::SocketAddr, time::Duration};
+
+const WAKER: Token = Token(usize::MAX - 2);
+
+/// With this many frames due, the proxy counts as busy. It then gathers while more keep coming, for
+/// up to `GATHER_US`, so that one write and one waking of a node carry many. Below it, frames
+/// leave at once, and a small run pays no added latency.
+const BUSY_FRAMES: usize = 2000;
+const GATHER_US: u64 = 20_000;
+
+const STATS_EVERY_US: u64 = 100_000;
+
+/// A node that owes something and shows no sign of life for this long has hung.
+const HUNG_AFTER_US: u64 = 20_000_000;
+
+/// Sends commands to a running [`Proxy`] from another thread.
+pub struct Remote {
+    commands: mpsc::Sender<Command>,
+    waker: Waker,
+}
+
+impl Remote {
+    /// Has no effect once the proxy has stopped.
+    pub fn send(&self, command: Command) {
+        if self.commands.send(command).is_ok() {
+            // Failing that, the proxy looks at its commands when it next gives its counts.
+            let _ = self.waker.wake();
+        }
+    }
+}
+
+/// The switch. It listens on a loopback port that the kernel picks.
+pub struct Proxy {
+    poll: Poll,
+    commands: mpsc::Receiver<Command>,
+    door: Door,
+    ports: Vec<Port>,
+    packer: Packer,
+    network: Network<Tag>,
+    roles: Roles,
+    clock: Option<Clock>,
+    ticket: Option<u64>,
+    reconnected: Vec<NodeId>,
+    arrivals: Vec<Frame<Tag>>,
+    buffer: Vec<u8>,
+}
+
+impl Proxy {
+    /// Starts to listen.
+    pub fn bind(setup: Setup) -> io::Result<(Self, Remote)> {
+        let (poll, roles) = (Poll::new()?, setup.conspiracy.roles.clone());
+        let (sender, commands) = mpsc::channel();
+        let remote = Remote { commands: sender, waker: Waker::new(poll.registry(), WAKER)? };
+        let proxy = Self {
+            door: Door::open(poll.registry(), setup.admission, roles.nodes())?,
+            poll,
+            commands,
+            ports: (0..roles.nodes()).map(|_| Port::new()).collect(),
+            packer: Packer::new(setup.link_keys),
+            network: Network::new(setup.conspiracy, 0, setup.hold_limit),
+            roles,
+            clock: None,
+            ticket: None,
+            reconnected: Vec::new(),
+            arrivals: Vec::new(),
+            buffer: vec![0; 256 << 10],
+        };
+        Ok((proxy, remote))
+    }
+
+    /// Where nodes connect.
+    pub fn address(&self) -> io::Result<SocketAddr> {
+        self.door.address()
+    }
+
+    fn now(&self) -> u64 {
+        self.clock.map_or(0, |clock| clock.now_us())
+    }
+
+    /// Runs until it is told to stop, or its [`Remote`] is dropped.
+    pub fn run(mut self, mut report: impl FnMut(Report)) -> io::Result<()> {
+        let mut events = Events::with_capacity(self.ports.len() + 64);
+        let (mut gather_until, mut stats_at, mut wait_us) = (None, 0, 0);
+        loop {
+            match self.poll.poll(&mut events, Some(Duration::from_micros(wait_us))) {
+                Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
+                _ => events.iter().for_each(|event| self.on_event(event)),
+            }
+            let stop = self.obey();
+            let now = self.now();
+            if stop || now >= stats_at {
+                stats_at = now + STATS_EVERY_US;
+                self.network.take_log().into_iter().for_each(|entry| report(Report::Log(entry)));
+                report(Report::Stats(self.network.stats()));
+                self.find_hung(now).into_iter().for_each(|node| report(Report::Hung(node)));
+            }
+            if stop {
+                return Ok(());
+            }
+            let busy = !events.is_empty() && self.network.frames_due() >= BUSY_FRAMES;
+            if busy && now < *gather_until.get_or_insert(now + GATHER_US) {
+                wait_us = 1000;
+                continue;
+            }
+            gather_until = None;
+            let moved = self.forward(now);
+            let watching = self.ticket.is_some() || self.network.awaits_quiet();
+            if watching && !moved && self.network.next_due().is_none() && self.all_idle() {
+                if self.network.awaits_quiet() {
+                    self.network.on_quiet(now);
+                } else if let Some(ticket) = self.ticket.take() {
+                    report(Report::Settled(ticket));
+                }
+                wait_us = 0;
+                continue;
+            }
+            let wake_at = self.network.next_due().map_or(stats_at, |due| due.min(stats_at));
+            wait_us = if watching && moved { 0 } else { wake_at.saturating_sub(self.now()) };
+        }
+    }
+
+    fn on_event(&mut self, event: &mio::event::Event) {
+        let Token(index) = event.token();
+        if let Some(port) = self.ports.get_mut(index) {
+            if event.is_writable() && port.blocked {
+                (port.blocked, port.silent_since) = (false, None);
+            }
+            if event.is_readable() {
+                self.read(NodeId::new(index as u32), event.is_read_closed());
+            }
+        } else if event.token() != WAKER {
+            let absent = self.ports.iter().filter(|port| !port.is_connected()).count();
+            for (node, mut stream) in self.door.poll(self.poll.registry(), event.token(), absent) {
+                let Some(port) = self.ports.get_mut(node.index()) else { continue };
+                let both = Interest::READABLE | Interest::WRITABLE;
+                let registered =
+                    self.poll.registry().reregister(&mut stream, Token(node.index()), both);
+                if registered.and(stream.set_nodelay(true)).is_ok() {
+                    self.reconnected.extend(port.has_connected.then_some(node));
+                    port.attach(Some(stream));
+                }
+            }
+        }
+    }
+
+    /// Until `Go`, frames stay in their sockets, so that none slips past a fault from time zero.
+    fn read(&mut self, node: NodeId, closing: bool) {
+        let (Some(clock), network) = (self.clock, &mut self.network) else { return };
+        self.ports[node.index()].read(&mut self.buffer, closing, |packet| match packet {
+            Packet::Frames { body, stamps } => {
+                network.send_sealed(clock.now_us(), node, body, stamps.iter().map(wire::unstamp));
+            }
+            Packet::Progress { id, digest, delivered } => {
+                network.observe(node, id, digest, delivered)
+            }
+            _ => {}
+        });
+    }
+
+    /// Carries out the waiting commands, and says whether to stop.
+    fn obey(&mut self) -> bool {
+        loop {
+            match self.commands.try_recv() {
+                Ok(Command::Go(clock)) => {
+                    self.clock = Some(clock);
+                    NodeId::all(self.roles.nodes()).for_each(|node| self.read(node, true));
+                }
+                Ok(Command::StartFault(id, fault)) => {
+                    if matches!(fault.node_fault(), Some(NodeFault::Kill | NodeFault::Reset)) {
+                        for node in fault.nodes(&self.roles) {
+                            self.ports[node.index()].frames.clear();
+                            self.ports[node.index()].attach(None);
+                        }
+                    }
+                    self.network.start_fault(id, *fault);
+                }
+                Ok(Command::EndFault(id)) => self.network.end_fault(self.now(), id),
+                Ok(Command::Settle(ticket)) => {
+                    self.ticket = Some(ticket);
+                    self.ports.iter_mut().for_each(Port::doubt);
+                }
+                Ok(Command::Stop) | Err(mpsc::TryRecvError::Disconnected) => return true,
+                Err(mpsc::TryRecvError::Empty) => return false,
+            }
+        }
+    }
+
+    /// Writes all that is due, and says whether there was any.
+    fn forward(&mut self, now: u64) -> bool {
+        if !self.reconnected.is_empty() {
+            self.announce_reconnections();
+        }
+        self.network.poll_frames(now, &mut self.arrivals);
+        let moved = !self.arrivals.is_empty();
+        for frame in self.arrivals.drain(..) {
+            self.ports[frame.to.index()].frames.push_back(frame);
+        }
+        self.ports.iter_mut().for_each(|port| port.write(&mut self.packer));
+        self.network.backlog = self.ports.iter().map(|port| port.frames.len()).sum();
+        moved
+    }
+
+    /// As both ends of a cut TCP connection would learn of it, so do both ends of each link here.
+    fn announce_reconnections(&mut self) {
+        let ids = |nodes: &mut dyn Iterator<Item = NodeId>| -> Vec<_> {
+            nodes.map(|node| node.get().to_be_bytes()).collect()
+        };
+        let everyone = ids(&mut NodeId::all(self.roles.nodes()));
+        let back = ids(&mut self.reconnected.drain(..));
+        for (id, port) in everyone.iter().zip(&mut self.ports) {
+            port.push(Packet::Relink(if back.contains(id) { &everyone } else { &back }));
+        }
+    }
+
+    /// Whether every running node is idle. Those that may not be are asked.
+    fn all_idle(&mut self) -> bool {
+        let mut idle = true;
+        for (node, port) in NodeId::all(self.roles.nodes()).zip(&mut self.ports) {
+            if !port.is_idle() && self.network.is_running(node) {
+                idle = false;
+                port.probe();
+                port.write(&mut self.packer);
+            }
+        }
+        idle
+    }
+
+    fn find_hung(&mut self, now: u64) -> Vec<NodeId> {
+        let hung = |(node, port): &mut (NodeId, &mut Port)| {
+            let owes = self.clock.is_some() && port.owes() && self.network.is_running(*node);
+            port.silent_since = owes.then(|| port.silent_since.unwrap_or(now));
+            port.silent_since.is_some_and(|since| now - since > HUNG_AFTER_US).then_some(*node)
+        };
+        NodeId::all(self.roles.nodes())
+            .zip(&mut self.ports)
+            .filter_map(|mut pair| hung(&mut pair))
+            .collect()
+    }
+}

@@ -1,0 +1,12 @@
+//! The parts of a node that only an experiment needs: its link through the proxy, and its log.
+
+mod clock;
+mod journal;
+mod link_keys;
+mod proxy_link;
+pub mod wire;
+
+pub use clock::Clock;
+pub use journal::Journal;
+pub use link_keys::{BodyHash, LinkKeys, Tag};
+pub use proxy_link::{ProxyAccess, ProxyLink};

@@ -1,0 +1,158 @@
+//! A node's one connection, to a proxy that it does not trust.
+
+use super::wire::{self, Codec, MAX_PACKET, Oversized, Packet, Stamp};
+use super::{BodyHash, LinkKeys};
+use bytes::BytesMut;
+use sbr_format::Traffic;
+use sbr_protocol::{Event, GroupId, Message, NodeId, Process, Reason, Step};
+use serde::{Deserialize, Serialize};
+use std::{io, net::SocketAddr};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio_util::codec::Decoder;
+
+/// How much is read, or gathered for one write, at a time. A node reads nothing while it cannot
+/// write, so this and one packet are all that it ever queues.
+const CHUNK: usize = 64 << 10;
+
+/// What a node needs to talk through a proxy.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ProxyAccess {
+    address: SocketAddr,
+    token: [u8; 32],
+    group: GroupId,
+    keys: LinkKeys,
+    announce: bool,
+}
+
+impl ProxyAccess {
+    /// With `announce`, the node tells the network what it is ready for and what it delivers.
+    pub fn new(
+        address: SocketAddr,
+        token: [u8; 32],
+        group: GroupId,
+        keys: LinkKeys,
+        announce: bool,
+    ) -> Self {
+        Self { address, token, group, keys, announce }
+    }
+
+    async fn dial(&self) -> io::Result<TcpStream> {
+        let mut stream = TcpStream::connect(self.address).await?;
+        stream.set_nodelay(true)?;
+        let mut hello = BytesMut::new();
+        Packet::Hello { node: self.keys.owner(), token: self.token }.encode(&mut hello);
+        stream.write_all(&hello).await?;
+        Ok(stream)
+    }
+}
+
+/// The connection. If it is cut, the node dials again, and the proxy says whom to catch up.
+pub struct ProxyLink {
+    access: ProxyAccess,
+    stream: Option<TcpStream>,
+    codec: Codec,
+    input: BytesMut,
+    output: BytesMut,
+    body: Vec<u8>,
+    stamps: Vec<Stamp>,
+    received: u64,
+    probed: bool,
+    cut: bool,
+}
+
+impl ProxyLink {
+    /// Dials the proxy.
+    pub async fn connect(access: ProxyAccess) -> io::Result<Self> {
+        Ok(Self {
+            stream: Some(access.dial().await?),
+            access,
+            codec: Codec::new(MAX_PACKET),
+            input: BytesMut::new(),
+            output: BytesMut::new(),
+            body: Vec::new(),
+            stamps: Vec::new(),
+            received: 0,
+            probed: false,
+            cut: false,
+        })
+    }
+
+    /// Waits for input and hands it to `process`. It can be cancelled without loss. Call
+    /// [`send`](Self::send) after it.
+    pub async fn receive(&mut self, process: &mut Process, step: &mut Step, traffic: &mut Traffic) {
+        let Some(stream) = &mut self.stream else { return std::future::pending().await };
+        self.input.reserve(if self.input.is_empty() { CHUNK } else { CHUNK / 8 });
+        self.cut = !matches!(stream.read_buf(&mut self.input).await, Ok(1..));
+        let me = self.access.keys.owner();
+        while let Ok(Some(item)) = self.codec.decode(&mut self.input) {
+            self.received += 1;
+            match item.as_deref().map(Packet::parse) {
+                Ok(Some(Packet::Frames { body, stamps })) => {
+                    traffic.count_received(body.len(), stamps.len());
+                    self.open(body, stamps, process, step);
+                }
+                Ok(Some(Packet::Probe)) => self.probed = true,
+                Ok(Some(Packet::Relink(peers))) => {
+                    let peers = peers.iter().map(|&id| NodeId::new(u32::from_be_bytes(id)));
+                    process.relink(&peers.collect::<Vec<_>>(), step);
+                }
+                // These have no source that could be read, so they go down under the node's own id.
+                Ok(_) => step.reject(me, Reason::Malformed),
+                Err(Oversized) => step.reject(me, Reason::Oversized),
+            }
+        }
+    }
+
+    fn open(&self, body: &[u8], stamps: &[Stamp], process: &mut Process, step: &mut Step) {
+        let (hash, message) = (BodyHash::of(self.access.group, body), Message::decode(body));
+        for (from, tag) in stamps.iter().map(wire::unstamp) {
+            match &message {
+                _ if !self.access.keys.check(from, &hash, &tag) => {
+                    step.reject(from, Reason::BadMac)
+                }
+                Ok(message) => process.handle(from, message, step),
+                Err(reason) => step.reject(from, *reason),
+            }
+        }
+    }
+
+    /// Sends all that `step` holds, in one write if it is small.
+    pub async fn send(&mut self, step: &Step) {
+        let me = self.access.keys.owner();
+        for (message, to) in step.sends() {
+            self.body.clear();
+            message.encode(&mut self.body);
+            let (hash, keys) = (BodyHash::of(self.access.group, &self.body), &self.access.keys);
+            self.stamps.clear();
+            self.stamps.extend(to.iter().map(|&to| wire::stamp(to, &keys.seal(me, to, &hash))));
+            Packet::Frames { body: &self.body, stamps: &self.stamps }.encode(&mut self.output);
+            if self.output.len() >= CHUNK {
+                self.flush().await;
+            }
+        }
+        for event in step.events().iter().filter(|_| self.access.announce) {
+            if let Event::Ready { id, digest, .. } | Event::Deliver { id, digest, .. } = *event {
+                let delivered = matches!(event, Event::Deliver { .. });
+                Packet::Progress { id, digest, delivered }.encode(&mut self.output);
+            }
+        }
+        if std::mem::take(&mut self.probed) {
+            Packet::Idle { received: self.received }.encode(&mut self.output);
+        }
+        self.flush().await;
+        if std::mem::take(&mut self.cut) {
+            (self.codec, self.received) = (Codec::new(MAX_PACKET), 0);
+            self.input.clear();
+            // If the proxy is gone, the orchestrator says so, and stops this node in good order.
+            self.stream = self.access.dial().await.ok();
+        }
+    }
+
+    async fn flush(&mut self) {
+        if let Some(stream) = &mut self.stream {
+            self.cut |= stream.write_all(&self.output).await.is_err();
+        }
+        self.output.clear();
+    }
+}

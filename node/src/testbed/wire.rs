@@ -1,0 +1,216 @@
+//! The bytes between a node and the proxy.
+//!
+//! Each [`Packet`] is a 4-byte big-endian length, a type byte, and its fields. Frames that have the
+//! same body travel as one [`Packet::Frames`]: the body once, then a peer and a MAC for each. A vote
+//! so costs 20 bytes, and the proxy can still treat each frame on its own.
+
+use super::Tag;
+use bytes::{Buf, BufMut, BytesMut};
+use sbr_protocol::limits::MAX_MESSAGE;
+use sbr_protocol::{BroadcastId, Digest, NodeId};
+use tokio_util::codec::Decoder;
+
+/// The most nodes in a run of real processes.
+pub const MAX_PROCESSES: u32 = 16_384;
+
+/// The longest packet: the largest message, to every node.
+pub const MAX_PACKET: usize = 5 + MAX_MESSAGE + MAX_PROCESSES as usize * size_of::<Stamp>();
+
+/// The length of a [`Packet::Hello`], and the limit until one has been accepted.
+pub const HELLO_LEN: usize = 1 + 4 + 32;
+
+/// One frame of a [`Packet::Frames`]: the peer and the MAC. The peer is the destination on the way
+/// to the proxy, and the source on the way from it.
+pub type Stamp = [u8; 20];
+
+/// Makes a stamp.
+pub fn stamp(peer: NodeId, tag: &Tag) -> Stamp {
+    let mut stamp = [0; 20];
+    stamp[..4].copy_from_slice(&peer.get().to_be_bytes());
+    stamp[4..].copy_from_slice(tag);
+    stamp
+}
+
+/// Takes a stamp apart.
+pub fn unstamp(&[a, b, c, d, ref tag @ ..]: &Stamp) -> (NodeId, Tag) {
+    (NodeId::new(u32::from_be_bytes([a, b, c, d])), *tag)
+}
+
+/// What a node and the proxy say to each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the variants describe their fields")]
+pub enum Packet<'a> {
+    /// Frames that share a body.
+    Frames { body: &'a [u8], stamps: &'a [Stamp] },
+    /// A node's first packet: who it is, and the token that proves it.
+    Hello { node: NodeId, token: [u8; 32] },
+    /// Asks the node for an `Idle`.
+    Probe,
+    /// The node has handled `received` packets of this connection, and sent all that they caused.
+    Idle { received: u64 },
+    /// Frames to or from these big-endian node ids may have been lost.
+    Relink(&'a [[u8; 4]]),
+    /// The node is ready for, or has `delivered`, a message. The paper's adversary knows this.
+    Progress { id: BroadcastId, digest: Digest, delivered: bool },
+}
+
+impl<'a> Packet<'a> {
+    /// Appends the packet, with its length.
+    pub fn encode(&self, out: &mut BytesMut) {
+        let start = out.len();
+        out.put_u32(0);
+        match *self {
+            Self::Frames { body, stamps } => {
+                out.put_u8(0);
+                out.put_u32(body.len() as u32);
+                out.put_slice(body);
+                out.put_slice(stamps.as_flattened());
+            }
+            Self::Hello { node, token } => {
+                out.put_u8(1);
+                out.put_u32(node.get());
+                out.put_slice(&token);
+            }
+            Self::Probe => out.put_u8(2),
+            Self::Idle { received } => {
+                out.put_u8(3);
+                out.put_u64(received);
+            }
+            Self::Relink(peers) => {
+                out.put_u8(4);
+                out.put_slice(peers.as_flattened());
+            }
+            Self::Progress { id, digest, delivered } => {
+                out.put_u8(5 + u8::from(delivered));
+                out.put_u32(id.sender.get());
+                out.put_u64(id.seq);
+                out.put_slice(digest.as_bytes());
+            }
+        }
+        let len = (out.len() - start - 4) as u32;
+        out[start..start + 4].copy_from_slice(&len.to_be_bytes());
+    }
+
+    /// Reads exactly one packet, without its length.
+    pub fn parse(bytes: &'a [u8]) -> Option<Self> {
+        fn whole<const N: usize>(bytes: &[u8]) -> Option<&[[u8; N]]> {
+            let (chunks, rest) = bytes.as_chunks();
+            rest.is_empty().then_some(chunks)
+        }
+        let (&kind, mut rest) = bytes.split_first()?;
+        Some(match kind {
+            0 => {
+                let len = rest.try_get_u32().ok()?;
+                let (body, stamps) = rest.split_at_checked(len as usize)?;
+                Self::Frames { body, stamps: whole(stamps)? }
+            }
+            1 => Self::Hello {
+                node: NodeId::new(rest.try_get_u32().ok()?),
+                token: rest.try_into().ok()?,
+            },
+            2 if rest.is_empty() => Self::Probe,
+            3 => Self::Idle { received: u64::from_be_bytes(rest.try_into().ok()?) },
+            4 => Self::Relink(whole(rest)?),
+            5 | 6 => {
+                let sender = NodeId::new(rest.try_get_u32().ok()?);
+                let id = BroadcastId { sender, seq: rest.try_get_u64().ok()? };
+                let digest = Digest::from_bytes(rest.try_into().ok()?);
+                Self::Progress { id, digest, delivered: kind == 6 }
+            }
+            _ => return None,
+        })
+    }
+}
+
+/// A packet was longer than the limit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Oversized;
+
+/// Splits a stream at its length prefixes. Unlike `LengthDelimitedCodec` it reserves nothing for a
+/// claimed length, and skips an oversized packet instead of ending the stream, which would let one
+/// Byzantine peer cut a node off from all others.
+#[derive(Debug)]
+pub struct Codec {
+    limit: usize,
+    skip: usize,
+}
+
+impl Codec {
+    /// A codec for packets of up to `limit` bytes.
+    pub fn new(limit: usize) -> Self {
+        Self { limit, skip: 0 }
+    }
+}
+
+impl Decoder for Codec {
+    type Item = Result<BytesMut, Oversized>;
+    type Error = std::io::Error;
+
+    fn decode(&mut self, input: &mut BytesMut) -> std::io::Result<Option<Self::Item>> {
+        let skipped = self.skip.min(input.len());
+        input.advance(skipped);
+        self.skip -= skipped;
+        let Some(len) = input.first_chunk().map(|len| u32::from_be_bytes(*len) as usize) else {
+            return Ok(None);
+        };
+        if len <= self.limit && input.len() < 4 + len {
+            return Ok(None);
+        }
+        input.advance(4);
+        if len > self.limit {
+            self.skip = len;
+            return Ok(Some(Err(Oversized)));
+        }
+        Ok(Some(Ok(input.split_to(len))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn packets_survive_any_split_and_an_oversized_one_between_them() {
+        let node = NodeId::new(7);
+        let packets = [
+            Packet::Frames {
+                body: b"vote",
+                stamps: &[stamp(node, &[1; 16]), stamp(node, &[2; 16])],
+            },
+            Packet::Hello { node, token: [3; 32] },
+            Packet::Probe,
+            Packet::Idle { received: 9 },
+            Packet::Relink(&[[0, 0, 0, 1]]),
+            Packet::Progress {
+                id: BroadcastId { sender: node, seq: 2 },
+                digest: Digest::of(b""),
+                delivered: true,
+            },
+        ];
+        let mut stream = BytesMut::new();
+        for packet in &packets {
+            packet.encode(&mut stream);
+            Packet::Frames { body: &[0; 500], stamps: &[] }.encode(&mut stream);
+        }
+        for size in [1, 7, 10_000] {
+            let (mut codec, mut input, mut items) = (Codec::new(100), BytesMut::new(), Vec::new());
+            for chunk in stream.chunks(size) {
+                input.put_slice(chunk);
+                items.extend(std::iter::from_fn(|| codec.decode(&mut input).unwrap()));
+            }
+            let read: Vec<_> = items.iter().flatten().map(|b| Packet::parse(b).unwrap()).collect();
+            assert_eq!(read, packets);
+            assert_eq!(items.iter().filter(|item| item.is_err()).count(), packets.len());
+        }
+    }
+
+    #[test]
+    fn a_packet_of_the_wrong_length_is_refused() {
+        for bytes in
+            [&[][..], &[0, 0, 0, 0, 9], &[0, 0, 0, 0, 0, 1], &[2, 0], &[3, 1], &[4, 1], &[9]]
+        {
+            assert_eq!(Packet::parse(bytes), None, "{bytes:?}");
+        }
+    }
+}

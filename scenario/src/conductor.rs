@@ -1,0 +1,326 @@
+//! The script of a run: subscribe, broadcast, heal, wait for quiet.
+
+use crate::schedule::{FaultStatus, Schedule};
+use crate::{Rate, Scenario};
+use bytes::Bytes;
+use sbr_chaos::{Fault, NodeFault, Roles};
+use sbr_format::{FaultEntry, FaultEvent, Record};
+use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
+use sbr_protocol::{BroadcastId, NodeId};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+/// At `--rate max`, a full window that has not moved for this long may never complete, as when a
+/// Byzantine sender's broadcasts are starved. The conductor then asks whether the network has settled.
+const STALL_US: u64 = 500_000;
+
+/// How long a stalled run waits for its user to clear a live partition or pause, before it heals.
+const PATIENCE_US: u64 = 60_000_000;
+
+/// What the driver must do.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Order {
+    /// Make the sender start this broadcast.
+    Broadcast(BroadcastId, Bytes),
+    /// Put a fault in force in the network, under this id.
+    StartFault(u32, Box<Fault>),
+    /// End it.
+    EndFault(u32),
+    /// Stop this node's process.
+    Pause(NodeId),
+    /// Let it go on.
+    Resume(NodeId),
+    /// Kill it.
+    Kill(NodeId),
+    /// Add this line to faults.jsonl.
+    Log(FaultEntry),
+    /// Call [`Conductor::on_settled`] with this ticket once nothing moves in the network.
+    Settle(u64),
+    /// All nodes are subscribed, and the workload starts.
+    Subscribed,
+    /// The run is quiet, and over.
+    Finish,
+}
+
+/// Decides what happens when. The caller brings the time, in microseconds since the run's start.
+pub struct Conductor {
+    scenario: Scenario,
+    roles: Roles,
+    schedule: Schedule,
+    orders: VecDeque<Order>,
+    turns: VecDeque<NodeId>,
+    next_seq: BTreeMap<NodeId, u64>,
+    /// For each paused node, how many faults pause it.
+    paused: BTreeMap<NodeId, u32>,
+    killed: BTreeSet<NodeId>,
+    workload_start: Option<u64>,
+    started: u64,
+    /// Broadcasts asked for by hand: how many wait, and how many have started.
+    extra: (u64, u64),
+    /// Ordered, and not yet logged by their senders.
+    unconfirmed: BTreeSet<BroadcastId>,
+    /// At `--rate max`, the open broadcasts, with how many correct nodes have yet to deliver.
+    window: BTreeMap<BroadcastId, usize>,
+    last_move: u64,
+    /// Counts the orders that set anything in motion. An answer to an older ticket is stale.
+    ticket: u64,
+    asked: bool,
+    settled_since: Option<u64>,
+    keep_open: bool,
+    finished: bool,
+}
+
+impl Conductor {
+    /// A run that has not begun. The first [`poll`](Self::poll) gives the faults from time zero.
+    pub fn new(scenario: &Scenario) -> Self {
+        let (roles, mut schedule) = (scenario.roles(), Schedule::default());
+        scenario.faults.iter().for_each(|fault| _ = schedule.add(0, fault.clone(), false));
+        Self {
+            turns: scenario.turns(&roles).into(),
+            scenario: scenario.clone(),
+            roles,
+            schedule,
+            orders: VecDeque::new(),
+            next_seq: BTreeMap::new(),
+            paused: BTreeMap::new(),
+            killed: BTreeSet::new(),
+            workload_start: None,
+            started: 0,
+            extra: (0, 0),
+            unconfirmed: BTreeSet::new(),
+            window: BTreeMap::new(),
+            last_move: 0,
+            ticket: 0,
+            asked: false,
+            settled_since: None,
+            keep_open: false,
+            finished: false,
+        }
+    }
+
+    /// The next order. Call it until there is none, after every input and at [`next_wake`](Self::next_wake).
+    pub fn poll(&mut self, now: u64) -> Option<Order> {
+        if self.orders.is_empty()
+            && !self.finished
+            && !self.change_fault(now)
+            && !self.broadcast(now)
+        {
+            self.settle(now);
+        }
+        self.orders.pop_front()
+    }
+
+    /// When [`poll`](Self::poll) may next have an order, if no input comes before.
+    pub fn next_wake(&self, now: u64) -> Option<u64> {
+        let stall = (self.window_is_full() && !self.asked).then_some(self.last_move + STALL_US);
+        let patience = self.settled_since.map(|since| since + PATIENCE_US);
+        let times = [self.schedule.next_change(), self.next_broadcast(), stall, patience];
+        times.into_iter().flatten().filter(|&at| at > now).min()
+    }
+
+    fn stir(&mut self, now: u64) {
+        (self.ticket, self.asked, self.settled_since, self.last_move) =
+            (self.ticket + 1, false, None, now);
+    }
+
+    fn change_fault(&mut self, now: u64) -> bool {
+        let Some((slot, starts)) = self.schedule.poll(now) else { return false };
+        let (id, fault, nodes) = (slot.id, slot.fault.clone(), slot.fault.nodes(&self.roles));
+        let event = if starts {
+            let (name, spec) = (fault.name().into(), fault.to_string());
+            FaultEvent::Start { id, fault: name, spec, nodes: nodes.clone(), live: slot.live }
+        } else {
+            FaultEvent::End { id, why: slot.why_ended.into() }
+        };
+        self.orders.push_back(Order::Log(FaultEntry::new(now, event)));
+        let node_fault = fault.node_fault();
+        self.orders.push_back(if starts {
+            Order::StartFault(id, Box::new(fault))
+        } else {
+            Order::EndFault(id)
+        });
+        for node in nodes {
+            match node_fault {
+                _ if self.killed.contains(&node) => {}
+                Some(NodeFault::Pause) => self.pause(node, starts),
+                Some(NodeFault::Kill) => self.kill(node),
+                _ => {}
+            }
+        }
+        self.stir(now);
+        true
+    }
+
+    fn pause(&mut self, node: NodeId, starts: bool) {
+        let count = self.paused.entry(node).or_default();
+        *count = if starts { *count + 1 } else { *count - 1 };
+        if *count == 0 {
+            self.paused.remove(&node);
+            self.orders.push_back(Order::Resume(node));
+        } else if starts {
+            self.orders.push_back(Order::Pause(node));
+        }
+    }
+
+    fn kill(&mut self, node: NodeId) {
+        self.killed.insert(node);
+        self.turns.retain(|&sender| sender != node);
+        self.unconfirmed.retain(|id| id.sender != node);
+        self.orders.push_back(Order::Kill(node));
+    }
+
+    fn remaining(&self) -> u64 {
+        if self.turns.is_empty() { 0 } else { self.scenario.broadcasts - self.started }
+    }
+
+    /// A quarter of what nodes retain, so that catching up always reaches every open broadcast.
+    fn window_is_full(&self) -> bool {
+        let size = (RETAINED_BYTES / 4 / self.scenario.payload.max(1)).clamp(1, RETAINED / 4);
+        self.window.len() >= size
+    }
+
+    fn next_broadcast(&self) -> Option<u64> {
+        let start = self.workload_start.filter(|_| self.remaining() > 0)?;
+        match self.scenario.rate {
+            Rate::PerSecond(rate) => {
+                Some(start.saturating_add((self.started as f64 * 1e6 / rate) as u64))
+            }
+            Rate::Max => (!self.window_is_full()).then_some(start),
+        }
+    }
+
+    /// Starts a broadcast if one is due. A paused sender gives its turn to the next.
+    fn broadcast(&mut self, now: u64) -> bool {
+        let planned = self.next_broadcast().is_some_and(|due| due <= now);
+        if !planned && (self.extra.0 == 0 || self.workload_start.is_none()) {
+            return false;
+        }
+        let awake = self.turns.iter().position(|sender| !self.paused.contains_key(sender));
+        let Some(sender) = awake.and_then(|at| self.turns.remove(at)) else { return false };
+        self.turns.push_back(sender);
+        let seq = self.next_seq.entry(sender).or_default();
+        let id = BroadcastId { sender, seq: std::mem::replace(seq, *seq + 1) };
+        let payload = self.scenario.payload(self.started + self.extra.1);
+        if planned {
+            self.started += 1;
+        } else {
+            self.extra = (self.extra.0 - 1, self.extra.1 + 1);
+        }
+        if self.scenario.rate == Rate::Max {
+            let dead = self.killed.iter().filter(|&&node| !self.roles.is_byzantine(node)).count();
+            self.window.insert(id, self.roles.correct().len() - dead);
+        }
+        self.unconfirmed.insert(id);
+        self.orders.push_back(Order::Broadcast(id, payload));
+        self.stir(now);
+        true
+    }
+
+    /// With nothing left to start, waits for the network to settle, heals it, and finishes.
+    fn settle(&mut self, now: u64) {
+        let stalled = self.window_is_full() && now >= self.last_move + STALL_US;
+        let no_sender = self.next_broadcast().is_some_and(|due| due <= now);
+        let waiting =
+            self.workload_start.is_none() || self.remaining() == 0 || stalled || no_sender;
+        if !waiting || self.unconfirmed.iter().any(|id| !self.paused.contains_key(&id.sender)) {
+            return;
+        }
+        let Some(since) = self.settled_since else {
+            if !std::mem::replace(&mut self.asked, true) {
+                self.orders.push_back(Order::Settle(self.ticket));
+            }
+            return;
+        };
+        if self.workload_start.is_none() {
+            self.workload_start = Some(now);
+            self.orders.push_back(Order::Subscribed);
+            return self.stir(now);
+        }
+        let (mut holding, mut scheduled_only) = (false, true);
+        for slot in self.schedule.holding() {
+            holding = true;
+            scheduled_only &= slot.is_open_ended() && !slot.live;
+        }
+        if stalled && self.remaining() > 0 && scheduled_only {
+            self.window.clear();
+            self.broadcast(now);
+        } else if self.keep_open {
+            // The user ends the run.
+        } else if holding {
+            let heals = |live: bool| !live || now >= since + PATIENCE_US;
+            let open_ended = self.schedule.holding().filter(|slot| slot.is_open_ended());
+            open_ended.filter(|slot| heals(slot.live)).for_each(|slot| slot.end(now, "healed"));
+            self.change_fault(now);
+        } else {
+            self.finished = true;
+            self.orders.push_back(Order::Finish);
+        }
+    }
+
+    /// Takes a node's `broadcast` or `deliver` line.
+    pub fn on_record(&mut self, now: u64, node: NodeId, record: &Record) {
+        match record {
+            Record::Broadcast { of, .. } => drop(self.unconfirmed.remove(&of.id)),
+            Record::Deliver(of) if !self.roles.is_byzantine(node) => {
+                self.last_move = now;
+                if let Some(missing) = self.window.get_mut(&of.id) {
+                    *missing = missing.saturating_sub(1);
+                    if *missing == 0 {
+                        self.window.remove(&of.id);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Takes the answer to [`Order::Settle`].
+    pub fn on_settled(&mut self, now: u64, ticket: u64) {
+        if ticket == self.ticket {
+            self.settled_since = Some(now);
+        }
+    }
+
+    /// How many of the workload's broadcasts have started.
+    pub fn started(&self) -> u64 {
+        self.started
+    }
+
+    /// Whether this node was killed on purpose.
+    pub fn is_killed(&self, node: NodeId) -> bool {
+        self.killed.contains(&node)
+    }
+
+    /// Adds a fault to the live run, and gives its id. Its `at` counts from now.
+    pub fn add_fault(&mut self, now: u64, fault: Fault) -> u32 {
+        self.schedule.add(now, fault, true)
+    }
+
+    /// Ends one fault, or all, and gives the ids of those that were active or scheduled.
+    pub fn clear_faults(&mut self, now: u64, id: Option<u32>) -> Vec<u32> {
+        let open = [FaultStatus::Active, FaultStatus::Scheduled];
+        let slots = self.schedule.slots.iter_mut();
+        let chosen =
+            slots.filter(|slot| open.contains(&slot.status) && id.is_none_or(|id| id == slot.id));
+        let clear = |slot: &mut crate::schedule::Slot| {
+            slot.end(now, "cleared");
+            slot.id
+        };
+        chosen.map(clear).collect()
+    }
+
+    /// Every fault of the run: its id, its status, and a line that repeats it as it went.
+    pub fn faults(&self) -> impl Iterator<Item = (u32, FaultStatus, Fault)> {
+        self.schedule.slots.iter().map(|slot| (slot.id, slot.status, slot.as_played()))
+    }
+
+    /// Starts one more broadcast, beside the workload.
+    pub fn broadcast_now(&mut self) {
+        self.extra.0 += 1;
+    }
+
+    /// While set, the run neither heals nor finishes.
+    pub fn keep_open(&mut self, keep: bool) {
+        self.keep_open = keep;
+    }
+}

@@ -1,0 +1,145 @@
+//! What the seed decides.
+
+use bytes::Bytes;
+use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha12Rng;
+use sbr_chaos::{Adversary, Conspiracy, Fault, Roles};
+use sbr_protocol::{Config, GroupId, NodeId, Process, Signer, Verifier};
+use std::sync::Arc;
+
+/// Who broadcasts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Senders {
+    /// Correct nodes, in turn.
+    #[default]
+    Correct,
+    /// Byzantine nodes, in turn.
+    Byzantine,
+    /// All nodes, in turn.
+    Any,
+}
+
+/// How fast broadcasts start.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Rate {
+    /// So many a second, whether or not earlier ones are done.
+    PerSecond(f64),
+    /// As fast as earlier ones are done, with a window of them open.
+    Max,
+}
+
+/// What to run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Scenario {
+    /// N, the protocol and its parameters.
+    pub config: Config,
+    /// How many nodes are Byzantine.
+    pub byzantine: u32,
+    /// What they do.
+    pub adversary: Adversary,
+    /// Who broadcasts.
+    pub senders: Senders,
+    /// How many broadcasts there are.
+    pub broadcasts: u64,
+    /// How fast they start.
+    pub rate: Rate,
+    /// The bytes in each.
+    pub payload: usize,
+    /// The scheduled faults.
+    pub faults: Vec<Fault>,
+    /// Fixes roles, keys, samples, payloads and fault decisions.
+    pub seed: u64,
+}
+
+impl Scenario {
+    /// One broadcast of 256 bytes among correct nodes, with no faults.
+    pub fn new(config: Config, seed: u64) -> Self {
+        Self {
+            config,
+            byzantine: 0,
+            adversary: Adversary::None,
+            senders: Senders::Correct,
+            broadcasts: 1,
+            rate: Rate::PerSecond(1.0),
+            payload: 256,
+            faults: Vec::new(),
+            seed,
+        }
+    }
+
+    /// Each use has its own one-way child of the seed, so whoever is dealt one learns no other.
+    fn derive(&self, purpose: &str, index: u64) -> [u8; 32] {
+        let input = [&self.seed.to_be_bytes(), &index.to_be_bytes(), purpose.as_bytes()].concat();
+        blake3::hash(&input).into()
+    }
+
+    fn shuffled(&self, purpose: &str, mut nodes: Vec<NodeId>) -> Vec<NodeId> {
+        nodes.shuffle(&mut ChaCha12Rng::from_seed(self.derive(purpose, 0)));
+        nodes
+    }
+
+    /// The run's id, which signatures and MACs cover.
+    pub fn group(&self) -> GroupId {
+        GroupId::new(self.derive("group", 0))
+    }
+
+    /// Who is Byzantine.
+    pub fn roles(&self) -> Roles {
+        let mut byzantine = self.shuffled("roles", NodeId::all(self.config.nodes()).collect());
+        byzantine.truncate(self.byzantine as usize);
+        Roles::new(self.config.nodes(), &byzantine, self.derive("chaos", 0))
+    }
+
+    /// A node's Ed25519 secret key.
+    pub fn secret_key(&self, node: NodeId) -> [u8; 32] {
+        self.derive("signing key", node.get().into())
+    }
+
+    /// A node's signer.
+    pub fn signer(&self, node: NodeId) -> Signer {
+        Signer::new(self.group(), node, self.secret_key(node))
+    }
+
+    /// The seed of a node's samples, for [`Scenario::process`].
+    pub fn sample_seed(&self, node: NodeId) -> [u8; 32] {
+        self.derive("samples", node.get().into())
+    }
+
+    /// A node's protocol state, from no more than that node is dealt.
+    pub fn process(
+        config: &Config,
+        node: NodeId,
+        sample_seed: [u8; 32],
+        keys: Arc<dyn Verifier>,
+    ) -> Process {
+        Process::new(config, node, keys, &mut ChaCha12Rng::from_seed(sample_seed))
+    }
+
+    /// What the adversary is dealt.
+    pub fn conspiracy(&self) -> Conspiracy {
+        Conspiracy::new(self.adversary, self.config, self.group(), self.roles(), |node| {
+            self.secret_key(node)
+        })
+    }
+
+    /// The senders, in the order in which they take turns.
+    pub(crate) fn turns(&self, roles: &Roles) -> Vec<NodeId> {
+        let senders = match self.senders {
+            Senders::Correct => roles.correct().to_vec(),
+            Senders::Byzantine => roles.byzantine().to_vec(),
+            Senders::Any => NodeId::all(roles.nodes()).collect(),
+        };
+        self.shuffled("senders", senders)
+    }
+
+    /// The payload of the run's broadcast number `index`.
+    pub(crate) fn payload(&self, index: u64) -> Bytes {
+        let mut payload = vec![0; self.payload];
+        ChaCha12Rng::from_seed(self.derive("payload", index)).fill_bytes(&mut payload);
+        payload.into()
+    }
+}

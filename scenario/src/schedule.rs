@@ -1,0 +1,100 @@
+//! When each fault starts and ends.
+
+use sbr_chaos::{Fault, NodeFault};
+use std::time::Duration;
+
+/// Where a fault is in its life.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FaultStatus {
+    /// Its time has not come.
+    Scheduled,
+    /// It is in force.
+    Active,
+    /// It has ended, or was over at once, as a kill is.
+    Over,
+    /// It was cleared before its time.
+    Cancelled,
+}
+
+pub(crate) struct Slot {
+    pub(crate) id: u32,
+    pub(crate) fault: Fault,
+    pub(crate) live: bool,
+    pub(crate) status: FaultStatus,
+    start_us: u64,
+    end_us: Option<u64>,
+    pub(crate) why_ended: &'static str,
+}
+
+impl Slot {
+    fn next_change(&self) -> Option<u64> {
+        match self.status {
+            FaultStatus::Scheduled => Some(self.start_us),
+            FaultStatus::Active => self.end_us,
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_open_ended(&self) -> bool {
+        self.status == FaultStatus::Active && self.end_us.is_none()
+    }
+
+    /// Ends the fault at the next poll, or cancels it if it has not started.
+    pub(crate) fn end(&mut self, now: u64, why: &'static str) {
+        match self.status {
+            FaultStatus::Scheduled => self.status = FaultStatus::Cancelled,
+            FaultStatus::Active => {
+                (self.end_us, self.why_ended) = (Some(now.max(self.start_us)), why)
+            }
+            _ => {}
+        }
+    }
+
+    /// The line that repeats the fault as it went.
+    pub(crate) fn as_played(&self) -> Fault {
+        if !self.live && self.why_ended != "cleared" {
+            return self.fault.clone();
+        }
+        let lasts = self.end_us.map(|end| Duration::from_micros(end - self.start_us));
+        self.fault.timed(Duration::from_micros(self.start_us), lasts)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Schedule {
+    pub(crate) slots: Vec<Slot>,
+}
+
+impl Schedule {
+    /// Adds a fault, whose `at` counts from `now`. Ids count from 1.
+    pub(crate) fn add(&mut self, now: u64, fault: Fault, live: bool) -> u32 {
+        let id = self.slots.len() as u32 + 1;
+        let start_us = now + fault.at().unwrap_or_default().as_micros() as u64;
+        let end_us = fault.lasts().map(|lasts| start_us + lasts.as_micros() as u64);
+        let status = FaultStatus::Scheduled;
+        self.slots.push(Slot { id, fault, live, status, start_us, end_us, why_ended: "expired" });
+        id
+    }
+
+    pub(crate) fn next_change(&self) -> Option<u64> {
+        self.slots.iter().filter_map(Slot::next_change).min()
+    }
+
+    /// The next fault that starts (`true`) or ends by `now`.
+    pub(crate) fn poll(&mut self, now: u64) -> Option<(&Slot, bool)> {
+        let due = self.next_change().filter(|&due| due <= now)?;
+        let slot = self.slots.iter_mut().find(|slot| slot.next_change() == Some(due))?;
+        let starts = slot.status == FaultStatus::Scheduled;
+        let lasting = !matches!(slot.fault.node_fault(), Some(NodeFault::Kill | NodeFault::Reset));
+        slot.status = if starts && lasting { FaultStatus::Active } else { FaultStatus::Over };
+        Some((slot, starts))
+    }
+
+    /// The faults that hold frames now.
+    pub(crate) fn holding(&mut self) -> impl Iterator<Item = &mut Slot> {
+        self.slots
+            .iter_mut()
+            .filter(|slot| slot.status == FaultStatus::Active && slot.fault.holds_frames())
+    }
+}
