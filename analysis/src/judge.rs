@@ -71,8 +71,8 @@ impl Judge {
         }
     }
 
-    /// Says that lines of `node`'s log are lost, so that the integrity of its broadcasts cannot be
-    /// judged: the line that would clear a delivery may be among them.
+    /// Says that lines of `node`'s log are lost, so that a delivery without a `broadcast` line
+    /// proves nothing: that line may be among them.
     pub(crate) fn missed_lines_of(&mut self, node: NodeId) {
         self.incomplete.insert(node);
     }
@@ -114,7 +114,7 @@ impl Judge {
             Property::Integrity => {
                 // A sender outside the group is not excused: nobody can have signed for it.
                 let faulty = self.is_correct.get(sender.index()) == Some(&false);
-                let excused = faulty || self.incomplete.contains(sender);
+                let excused = faulty || case.sent.is_empty() && self.incomplete.contains(sender);
                 case.deliverers_of(|digest| !excused && !case.sent.contains(digest))
             }
             Property::Validity => {

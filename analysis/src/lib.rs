@@ -1,10 +1,36 @@
 //! Judges runs by the five properties of reliable broadcast.
+//!
+//! [`check`] reads a results folder, and nothing else, and gives a [`Summary`]. It is made of parts
+//! that also serve alone: [`read`] streams the folder's files, and a [`Judge`] holds the properties.
+//!
+//! ```no_run
+//! use sbr_analysis::{Verdict, check};
+//!
+//! let summary = check(&sbr_format::Folder::new("results/latest"))?;
+//! println!("{summary}");
+//! assert_eq!(summary.verdict, Verdict::Holds);
+//! # Ok::<(), sbr_analysis::CheckError>(())
+//! ```
 
+mod caveats;
+mod check;
+mod display;
+mod error;
+mod evidence;
 mod finding;
 mod judge;
 mod node_set;
 mod property;
+pub mod read;
+mod roles;
+mod summary;
+mod timeline;
+mod write;
 
+pub use check::check;
+pub use error::CheckError;
 pub use finding::{Finding, Nodes, Version};
 pub use judge::Judge;
 pub use property::Property;
+pub use roles::Role;
+pub use summary::{Broadcast, Judgement, Latency, Summary, Verdict};

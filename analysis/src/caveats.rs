@@ -1,0 +1,129 @@
+//! What stands beside a verdict: why a run cannot pass, how it left the model, and notes.
+
+use crate::display::counted;
+use crate::evidence::{Evidence, Faults};
+use crate::node_set::NodeSet;
+use crate::{Broadcast, Role};
+use sbr_format::{End, Manifest, Outcome};
+use std::io::{self, ErrorKind};
+
+/// All that was read from a folder.
+pub(crate) struct Run {
+    pub(crate) manifest: Manifest,
+    pub(crate) outcome: io::Result<Outcome>,
+    pub(crate) faults: Faults,
+    pub(crate) evidence: Evidence,
+}
+
+impl Run {
+    /// Every reason why the absence of findings would prove nothing.
+    pub(crate) fn inconclusive(&self) -> Vec<String> {
+        let Self { evidence, faults, .. } = self;
+        let mut reasons = match &self.outcome {
+            Ok(outcome) => bad_ending(outcome),
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                vec!["outcome.json is missing: the run is still going, or was killed".into()]
+            }
+            Err(error) => vec![format!("outcome.json is damaged: {error}")],
+        };
+        reasons.extend(faults.damage.iter().map(|why| format!("faults.jsonl is damaged: {why}")));
+        if evidence.missing.len() > 0 {
+            reasons.push(format!("there is no log of {}", evidence.missing.nodes()));
+        }
+        if let Some(first) = &evidence.first_damage {
+            reasons.push(format!("the log of {} is damaged ({first})", evidence.damaged.nodes()));
+        }
+        if evidence.unfinished.len() > 0 {
+            reasons.push(format!("the log of {} ends without `stop`", evidence.unfinished.nodes()));
+        }
+        reasons.extend(self.shortfall().filter(|_| !faults.roles.any_killed));
+        if faults.roles.count(Role::Correct) == 0 {
+            reasons.push("no node is correct, so there is nothing to judge".into());
+        }
+        reasons
+    }
+
+    pub(crate) fn left_model(&self) -> Vec<String> {
+        let mut reasons = Vec::new();
+        let lost = self.outcome.as_ref().map_or(0, |outcome| outcome.network.lost);
+        if lost > 0 {
+            reasons.push(format!("links between correct nodes lost {}", counted(lost, "frame")));
+        }
+        let Manifest { nodes, byzantine_fraction: f, .. } = self.manifest;
+        let [byzantine, killed] =
+            [Role::Byzantine, Role::Killed].map(|role| self.faults.roles.count(role));
+        // The nudge undoes binary rounding, by which 0.29 times 100 falls short of 29.
+        let allowed = (f * f64::from(nodes) + 1e-9).floor() as u32;
+        if killed > 0 && byzantine + killed > allowed {
+            reasons.push(format!(
+                "{byzantine} Byzantine and {killed} killed are more faulty nodes than the \
+                 {allowed} that f={f} allows"
+            ));
+        }
+        if let Some(first) = self.evidence.abandoned.first() {
+            reasons.push(format!(
+                "correct nodes abandoned {} of correct senders, who had too many open (first: \
+                 {first})",
+                counted(self.evidence.abandoned.len() as u64, "broadcast")
+            ));
+        }
+        reasons.extend(self.faults.left_model.iter().cloned());
+        reasons
+    }
+
+    pub(crate) fn notes(&self, broadcasts: &[Broadcast]) -> Vec<String> {
+        let mut notes = Vec::new();
+        for (role, name) in [(Role::Byzantine, "Byzantine"), (Role::Killed, "killed")] {
+            let undelivered = |b: &&Broadcast| b.sender_role == Some(role) && b.delivered == 0;
+            let count = broadcasts.iter().filter(undelivered).count() as u64;
+            if count > 0 {
+                notes.push(format!(
+                    "no correct node delivered {} of a {name} sender, which breaks nothing: only \
+                     a correct sender is owed delivery",
+                    counted(count, "broadcast")
+                ));
+            }
+        }
+        if let Some(shortfall) = self.shortfall().filter(|_| self.faults.roles.any_killed) {
+            notes.push(format!("{shortfall}; a killed node sends no more"));
+        }
+        if self.evidence.partial_catch_up.len() > 0 {
+            notes.push(format!(
+                "{} caught a peer up only in part, having retired older broadcasts",
+                self.evidence.partial_catch_up.nodes()
+            ));
+        }
+        notes
+    }
+
+    fn shortfall(&self) -> Option<String> {
+        let (logged, planned) = (self.evidence.broadcasts_logged(), self.manifest.broadcasts);
+        (logged < planned)
+            .then(|| format!("the logs show only {logged} of {}", counted(planned, "broadcast")))
+    }
+}
+
+fn bad_ending(outcome: &Outcome) -> Vec<String> {
+    let end = match outcome.end {
+        End::Quiet => None,
+        End::Interrupted => Some("the run was interrupted"),
+        End::Timeout => Some("the run timed out"),
+        _ => Some("the run failed"),
+    };
+    let mut reasons = Vec::from_iter(end.map(|end| match &outcome.cause {
+        Some(cause) => format!("{end}: {cause}"),
+        None => end.to_owned(),
+    }));
+    let mut failed = NodeSet::default();
+    for &node in &outcome.failed_nodes {
+        failed.insert(node);
+    }
+    if failed.len() > 0 {
+        reasons.push(format!("{} died or hung unasked", failed.nodes()));
+    }
+    if outcome.network.overflowed > 0 {
+        let frames = counted(outcome.network.overflowed, "frame");
+        reasons.push(format!("the network reached its memory limit, and discarded {frames}"));
+    }
+    reasons
+}

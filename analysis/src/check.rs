@@ -1,0 +1,98 @@
+//! From a results folder to its summary.
+
+use crate::caveats::Run;
+use crate::evidence::{Evidence, Faults};
+use crate::summary::millis;
+use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
+use crate::{read, write};
+use sbr_format::Folder;
+use std::collections::BTreeMap;
+
+/// Judges the run in `folder`, and writes its deliveries.csv and summary.json.
+///
+/// Each log is read once. Memory grows with the number of deliveries, not with the logs' size. If
+/// the files cannot be written, [`Summary::write_error`] says why, and the rest still holds.
+pub fn check(folder: &Folder) -> Result<Summary, CheckError> {
+    let manifest = read::manifest(folder)?;
+    // The outcome is written last, so it is read first: if it is there, the logs are final.
+    let outcome = read::outcome(folder);
+    let faults = Faults::read(folder, &manifest);
+    let evidence = Evidence::read(folder, &manifest, &faults.roles);
+    let run = Run { manifest, outcome, faults, evidence };
+
+    let mut summary = summarize(&run);
+    summary.write_error = write::deliveries(folder, &run).err();
+    if let Err(error) = write::summary(folder, &summary) {
+        let earlier = summary.write_error.map(|earlier| earlier + "; ");
+        summary.write_error = Some(earlier.unwrap_or_default() + &error);
+    }
+    Ok(summary)
+}
+
+fn summarize(run: &Run) -> Summary {
+    let Run { manifest, evidence, faults: Faults { roles, .. }, .. } = run;
+    let outcome = run.outcome.as_ref().ok();
+    let inconclusive = run.inconclusive();
+    let findings = evidence.judge.findings(inconclusive.is_empty());
+    let verdict = |broken: bool| match (broken, inconclusive.is_empty()) {
+        (true, _) => Verdict::Violated,
+        (false, true) => Verdict::Holds,
+        (false, false) => Verdict::Inconclusive,
+    };
+    let mut properties = BTreeMap::new();
+    for &property in Property::ALL {
+        let broken = findings.iter().filter(|finding| finding.property == property).count();
+        let promised = property.is_promised_by(manifest.protocol);
+        properties.insert(property, Judgement { verdict: verdict(broken > 0), promised, broken });
+    }
+    let (broadcasts, latency) = broadcasts(run);
+    Summary {
+        verdict: verdict(findings.iter().any(|finding| finding.promised)),
+        properties,
+        inconclusive,
+        left_model: run.left_model(),
+        notes: run.notes(&broadcasts),
+        end: outcome.map(|outcome| outcome.end),
+        cause: outcome.and_then(|outcome| outcome.cause.clone()),
+        failed_nodes: outcome.map(|outcome| outcome.failed_nodes.clone()).unwrap_or_default(),
+        protocol: manifest.protocol,
+        nodes: manifest.nodes,
+        correct_nodes: roles.count(Role::Correct),
+        byzantine_nodes: roles.count(Role::Byzantine),
+        killed_nodes: roles.count(Role::Killed),
+        startup_ms: outcome.and_then(|outcome| outcome.startup_ms),
+        latency,
+        messages_per_node: evidence.messages_per_node(),
+        rejected: evidence.rejected.clone(),
+        network: outcome.map(|outcome| outcome.network),
+        findings,
+        broadcasts,
+        write_error: None,
+    }
+}
+
+fn broadcasts(run: &Run) -> (Vec<Broadcast>, Option<Latency>) {
+    let roles = &run.faults.roles;
+    let (mut broadcasts, mut latencies) = (Vec::new(), Vec::new());
+    for (&id, timeline) in &run.evidence.timelines {
+        let (delivered, digests) = run.evidence.judge.delivered(id);
+        if delivered == 0 && timeline.started_us().is_none() {
+            continue;
+        }
+        let mut firsts: Vec<_> =
+            timeline.deliveries().filter(|delivery| roles.is_correct(delivery.node)).collect();
+        firsts.dedup_by_key(|delivery| delivery.node);
+        let timed = firsts.iter().filter_map(|delivery| delivery.latency_us);
+        latencies.extend(timed.clone());
+        broadcasts.push(Broadcast {
+            sender: id.sender,
+            seq: id.seq,
+            sender_role: roles.of(id.sender),
+            started_ms: timeline.started_us().map(millis),
+            delivered,
+            last_delivery_ms: timed.max().map(millis),
+            digests,
+        });
+    }
+    (broadcasts, Latency::of(latencies))
+}

@@ -1,0 +1,150 @@
+//! The summary as a few lines for a terminal.
+
+use crate::{Judgement, Latency, Summary, Verdict};
+use sbr_format::text::printable;
+use std::fmt;
+
+const COLUMNS: usize = 100;
+const LABEL_COLUMNS: usize = 12;
+
+/// How many items stand under one label.
+const ITEMS: usize = 4;
+
+/// How many lines one item may take.
+const ITEM_LINES: usize = 4;
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let findings = |promised| {
+            // Each property's first finding comes before any second one, so that the cap hides none.
+            let all = self.findings.iter().filter(move |finding| finding.promised == promised);
+            let mut seen = std::collections::BTreeSet::new();
+            let (firsts, rest): (Vec<_>, Vec<_>) = all.partition(|f| seen.insert(f.property));
+            firsts.into_iter().chain(rest).collect::<Vec<_>>()
+        };
+        let messages = self.messages_per_node;
+        let mut lines = Lines::default();
+        lines.list("verdict", [self.verdict_line()]);
+        lines.list("left model", &self.left_model);
+        lines.list("incomplete", &self.inconclusive);
+        lines.list("violation", findings(true));
+        lines.list("deliveries", [self.deliveries_line()]);
+        lines.list("latency", self.latency.map(latency_line));
+        lines.list("messages", messages.map(|m| format!("{m:.1} per correct node per broadcast")));
+        lines.list("rejected", [self.rejected_line()]);
+        lines.list("start-up", self.startup_ms.map(|ms| format!("{ms:.0} ms")));
+        lines.list("unpromised", findings(false));
+        lines.list("note", &self.notes);
+        f.write_str(&lines.0.join("\n"))
+    }
+}
+
+impl Summary {
+    fn verdict_line(&self) -> String {
+        let names = |wanted: fn(&Judgement) -> bool| {
+            let chosen = self.properties.iter().filter(|(_, judgement)| wanted(judgement));
+            chosen.map(|(property, _)| property.to_string()).collect::<Vec<_>>().join(", ")
+        };
+        let mut line = match self.verdict {
+            Verdict::Holds => format!("holds: {}", names(|j| j.promised)),
+            Verdict::Violated => format!("VIOLATED: {}", names(|j| j.promised && j.broken > 0)),
+            Verdict::Inconclusive => "inconclusive: no violation was seen".into(),
+        };
+        if !self.inconclusive.is_empty() {
+            line += "; validity and totality were not judged";
+        }
+        for (property, judgement) in self.properties.iter().filter(|(_, j)| !j.promised) {
+            line += &format!("; {} does not promise {property}", self.protocol);
+            if judgement.broken > 0 {
+                line +=
+                    &format!(", and {} broke it", counted(judgement.broken as u64, "broadcast"));
+            }
+        }
+        line
+    }
+
+    fn deliveries_line(&self) -> String {
+        let counts = || self.broadcasts.iter().map(|broadcast| broadcast.delivered);
+        let (total, correct) = (self.broadcasts.len() as u64, self.correct_nodes);
+        let by_none = counts().filter(|&count| count == 0).count() as u64;
+        let by_all = counts().filter(|&count| count > 0 && count == correct).count() as u64;
+        let mut line = format!(
+            "{}: {by_all} of {} delivered by all correct nodes ({correct} of {})",
+            counts().map(u64::from).sum::<u64>(),
+            counted(total, "broadcast"),
+            self.nodes
+        );
+        for (count, whom) in [(total - by_all - by_none, "some"), (by_none, "none")] {
+            if count > 0 {
+                line += &format!(", {count} by {whom}");
+            }
+        }
+        line
+    }
+
+    fn rejected_line(&self) -> String {
+        let part = |forgeries: bool, name: &str| {
+            let counts = self.rejected.iter().filter(|(why, _)| why.is_forgery() == forgeries);
+            let total: u128 = counts.clone().map(|(_, &count)| u128::from(count)).sum();
+            let each: Vec<_> = counts.map(|(why, n)| format!("{} {n}", why.name())).collect();
+            (total > 0).then(|| format!("{total} {name} ({})", each.join(", ")))
+        };
+        // A node cannot tell a frame that the network corrupted from a forged one.
+        let corrupted = self.network.is_some_and(|network| network.corrupted > 0);
+        let forged = part(true, if corrupted { "forged or corrupted" } else { "forged" });
+        let other = part(false, "other").map(|other| format!("; {other}"));
+        forged.unwrap_or_else(|| "0 forged".into()) + &other.unwrap_or_default()
+    }
+}
+
+fn latency_line(Latency { p50_ms, p99_ms, max_ms, .. }: Latency) -> String {
+    format!("p50 {p50_ms:.1} ms, p99 {p99_ms:.1} ms, max {max_ms:.1} ms")
+}
+
+/// "1 frame", "2 frames".
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// A column of labels, and beside it wrapped text.
+#[derive(Default)]
+struct Lines(Vec<String>);
+
+impl Lines {
+    fn list(&mut self, label: &str, items: impl IntoIterator<Item = impl fmt::Display>) {
+        let mut items = items.into_iter();
+        for item in items.by_ref().take(ITEMS) {
+            self.item(label, &printable(&item.to_string()));
+        }
+        match items.count() {
+            0 => {}
+            more => self.item(label, &format!("and {more} more in summary.json")),
+        }
+    }
+
+    fn item(&mut self, mut label: &str, mut text: &str) {
+        for _ in 0..ITEM_LINES {
+            let (line, rest) = split_line(text);
+            self.0.push(format!("{label:LABEL_COLUMNS$}{line}"));
+            (label, text) = ("", rest);
+            if text.is_empty() {
+                return;
+            }
+        }
+        self.0.push(format!("{label:LABEL_COLUMNS$}... (the rest is in summary.json)"));
+    }
+}
+
+/// As much as fits beside a label, broken at a space if there is one, and the rest.
+fn split_line(text: &str) -> (&str, &str) {
+    let mut columns = LABEL_COLUMNS;
+    for (at, c) in text.char_indices() {
+        // No character is wider than two columns.
+        columns += if c.is_ascii() { 1 } else { 2 };
+        if columns > COLUMNS {
+            let end = if c == ' ' { at } else { text[..at].rfind(' ').unwrap_or(at) };
+            return (text[..end].trim_end(), text[end..].trim_start());
+        }
+    }
+    (text, "")
+}

@@ -1,0 +1,150 @@
+//! Reads the files of a results folder, which may be cut short, damaged or of a later release.
+
+use crate::CheckError;
+use sbr_format::{Entry, FORMAT, FaultEntry, Folder, MAX_NODES, Manifest, Outcome, text};
+use sbr_protocol::NodeId;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
+use std::marker::PhantomData;
+use std::path::Path;
+
+/// The longest line. One that names each of a million nodes takes a quarter of this.
+const MAX_LINE: u64 = 32 << 20;
+
+/// Reads the manifest, and makes sure that N, f and the Byzantine ids are possible.
+pub fn manifest(folder: &Folder) -> Result<Manifest, CheckError> {
+    /// What is judged before the rest, which a later format may have changed.
+    #[derive(Deserialize)]
+    struct Head {
+        format: u64,
+        #[serde(default)]
+        nodes: serde_json::Value,
+    }
+
+    let path = folder.manifest();
+    let damaged = |why: String| CheckError::Damaged { manifest: folder.manifest(), why };
+    let text = whole(&path).map_err(|error| {
+        let why = match error.kind() {
+            ErrorKind::NotADirectory => "it is a file",
+            ErrorKind::NotFound if folder.root().exists() => "it has no manifest.json",
+            ErrorKind::NotFound => "it does not exist",
+            _ => return damaged(error.to_string()),
+        };
+        CheckError::NotResults { folder: folder.root().into(), why }
+    })?;
+    let unparsed = |error| damaged(format!("it is damaged: {error}"));
+    let Head { format, nodes } = serde_json::from_str(&text).map_err(unparsed)?;
+    if format > FORMAT.into() {
+        return Err(CheckError::Newer { manifest: path, format });
+    }
+    if let Some(nodes) = nodes.as_u64().filter(|nodes| !(1..=MAX_NODES.into()).contains(nodes)) {
+        return Err(CheckError::Nodes { manifest: path, nodes });
+    }
+    let manifest: Manifest = serde_json::from_str(&text).map_err(unparsed)?;
+    let Manifest { nodes, byzantine_fraction: f, .. } = manifest;
+    if let Some(node) = manifest.byzantine.iter().find(|node| node.get() >= nodes) {
+        return Err(damaged(format!("Byzantine node {node} is not one of its {nodes} nodes")));
+    }
+    if !(0.0..=1.0).contains(&f) {
+        return Err(damaged(format!("its Byzantine fraction {f:?} is not between 0 and 1")));
+    }
+    Ok(manifest)
+}
+
+/// Reads how the run ended. The file is not found if the run is still going, or was killed.
+pub fn outcome(folder: &Folder) -> io::Result<Outcome> {
+    Ok(serde_json::from_str(&whole(&folder.outcome())?)?)
+}
+
+/// Opens one node's log.
+pub fn node_log(folder: &Folder, node: NodeId) -> io::Result<Lines<Entry>> {
+    Lines::open(&folder.node_log(node))
+}
+
+/// Opens the log of faults and adversary steps.
+pub fn faults(folder: &Folder) -> io::Result<Lines<FaultEntry>> {
+    Lines::open(&folder.faults())
+}
+
+fn whole(path: &Path) -> io::Result<String> {
+    require_file(path)?;
+    text::read(path).map_err(io::Error::other)
+}
+
+/// A pipe would block for ever, and a device may never end.
+fn require_file(path: &Path) -> io::Result<()> {
+    if path.metadata()?.is_file() { Ok(()) } else { Err(io::Error::other("not a regular file")) }
+}
+
+/// A line that could not be read.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("line {line} {why}")]
+#[non_exhaustive]
+pub struct BadLine {
+    /// Its number, from 1.
+    pub line: u64,
+    /// What is wrong with it.
+    pub why: String,
+}
+
+/// The entries of a log, one at a time and in bounded memory.
+///
+/// Reading goes on after a [`BadLine`]. Blank lines are skipped, and so is a last line that its
+/// writer did not live to finish.
+#[derive(Debug)]
+pub struct Lines<T> {
+    /// `None` after an IO error, which would only repeat.
+    reader: Option<BufReader<File>>,
+    buffer: Vec<u8>,
+    line: u64,
+    entry: PhantomData<fn() -> T>,
+}
+
+impl<T> Lines<T> {
+    fn open(path: &Path) -> io::Result<Self> {
+        require_file(path)?;
+        let reader = Some(BufReader::with_capacity(64 << 10, File::open(path)?));
+        Ok(Self { reader, buffer: Vec::new(), line: 0, entry: PhantomData })
+    }
+
+    /// Puts the next line in the buffer, which stays empty at the end. Returns whether it fitted.
+    fn fill(&mut self) -> io::Result<bool> {
+        self.buffer.clear();
+        self.line += 1;
+        let Some(reader) = &mut self.reader else { return Ok(true) };
+        let length = reader.take(MAX_LINE).read_until(b'\n', &mut self.buffer)?;
+        let fits = (length as u64) < MAX_LINE || self.buffer.ends_with(b"\n");
+        if !fits {
+            reader.skip_until(b'\n')?;
+        }
+        Ok(fits)
+    }
+}
+
+impl<T: DeserializeOwned> Iterator for Lines<T> {
+    type Item = Result<T, BadLine>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let why = loop {
+            match self.fill() {
+                Ok(true) if self.buffer.is_empty() => return None,
+                Ok(true) if self.buffer.trim_ascii().is_empty() => {}
+                Ok(true) => match serde_json::from_slice(&self.buffer) {
+                    Ok(entry) => return Some(Ok(entry)),
+                    Err(error) if error.is_data() => break "is not a valid entry".into(),
+                    Err(_) if self.buffer.ends_with(b"\n") => break "is not JSON".into(),
+                    // If the writer is alive, the rest of the torn line must not pass for a line.
+                    Err(_) => self.reader = None,
+                },
+                Ok(false) => break format!("is longer than {} MiB", MAX_LINE >> 20),
+                Err(error) => {
+                    self.reader = None;
+                    break format!("cannot be read: {error}");
+                }
+            }
+        };
+        Some(Err(BadLine { line: self.line, why }))
+    }
+}

@@ -1,0 +1,61 @@
+//! Which nodes are correct.
+
+use sbr_format::Manifest;
+use sbr_protocol::NodeId;
+use serde::Serialize;
+
+/// What a node was in a run. The properties speak only of correct nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Role {
+    /// Neither Byzantine nor killed.
+    Correct,
+    /// The adversary's, whether or not it was also killed.
+    Byzantine,
+    /// Correct until a `kill` fault ended it.
+    Killed,
+}
+
+/// Every node's role.
+pub(crate) struct Roles {
+    roles: Vec<Role>,
+    /// Whether a `kill` hit any node, Byzantine ones included.
+    pub(crate) any_killed: bool,
+}
+
+impl Roles {
+    /// `manifest` must come from [`crate::read::manifest`], which checks its ids.
+    pub(crate) fn new(manifest: &Manifest) -> Self {
+        let mut roles = vec![Role::Correct; manifest.nodes as usize];
+        for node in &manifest.byzantine {
+            roles[node.index()] = Role::Byzantine;
+        }
+        Self { roles, any_killed: false }
+    }
+
+    pub(crate) fn kill(&mut self, node: NodeId) {
+        let Some(role) = self.roles.get_mut(node.index()) else { return };
+        self.any_killed = true;
+        if *role == Role::Correct {
+            *role = Role::Killed;
+        }
+    }
+
+    /// `None` for an id outside the group.
+    pub(crate) fn of(&self, node: NodeId) -> Option<Role> {
+        self.roles.get(node.index()).copied()
+    }
+
+    pub(crate) fn is_correct(&self, node: NodeId) -> bool {
+        self.of(node) == Some(Role::Correct)
+    }
+
+    pub(crate) fn count(&self, role: Role) -> u32 {
+        self.roles.iter().filter(|other| **other == role).count() as u32
+    }
+
+    pub(crate) fn faulty(&self) -> Vec<NodeId> {
+        NodeId::all(self.roles.len() as u32).filter(|&node| !self.is_correct(node)).collect()
+    }
+}

@@ -1,0 +1,141 @@
+//! What the checker concludes. This is summary.json.
+
+use crate::{Finding, Property, Role, Version};
+use sbr_format::{End, NetworkStats};
+use sbr_protocol::{NodeId, Protocol, Reason};
+use serde::Serialize;
+use std::collections::BTreeMap;
+use std::fmt;
+
+/// The answer for a run, or for one property.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    /// The run went quiet, its logs are complete, and they show nothing broken.
+    Holds,
+    /// The logs show it broken.
+    Violated,
+    /// Nothing is shown broken, but the run or its logs are incomplete.
+    Inconclusive,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Holds => "holds",
+            Self::Violated => "violated",
+            Self::Inconclusive => "inconclusive",
+        })
+    }
+}
+
+/// The verdict and the statistics of a run.
+///
+/// It displays as a few lines of at most 100 columns, safe for a terminal, without a final newline.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The verdict on the properties that the protocol promises.
+    pub verdict: Verdict,
+    /// Each of the five properties, promised or not.
+    pub properties: BTreeMap<Property, Judgement>,
+    /// Why the run cannot pass. If there is any reason, validity and totality were not judged.
+    pub inconclusive: Vec<String>,
+    /// How the run left the paper's model, outside which its bounds say nothing.
+    pub left_model: Vec<String>,
+    /// What else explains the figures.
+    pub notes: Vec<String>,
+    /// Why the run stopped, unless outcome.json is missing or damaged.
+    pub end: Option<End>,
+    /// The cause of that in words, unless it went quiet.
+    pub cause: Option<String>,
+    /// Nodes that died or hung unasked.
+    pub failed_nodes: Vec<NodeId>,
+    /// The protocol that ran.
+    pub protocol: Protocol,
+    /// N.
+    pub nodes: u32,
+    /// How many nodes are neither Byzantine nor killed.
+    pub correct_nodes: u32,
+    /// How many are Byzantine.
+    pub byzantine_nodes: u32,
+    /// How many others were killed.
+    pub killed_nodes: u32,
+    /// From launching the first process until all were subscribed.
+    pub startup_ms: Option<f64>,
+    /// Over each correct node's first delivery of each broadcast, if there is any.
+    pub latency: Option<Latency>,
+    /// The mean number of messages that a correct node sent per broadcast, without subscriptions.
+    /// A log that is cut short gives its last totals, and one without totals is left out.
+    pub messages_per_node: Option<f64>,
+    /// The inputs that correct nodes refused, by reason.
+    pub rejected: BTreeMap<Reason, u64>,
+    /// What the network did, unless outcome.json is missing or damaged.
+    pub network: Option<NetworkStats>,
+    /// What broke, by broadcast and then by property.
+    pub findings: Vec<Finding>,
+    /// All that a sender logged or a correct node delivered, by sender and then by number.
+    pub broadcasts: Vec<Broadcast>,
+    /// Why deliveries.csv or summary.json could not be written.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub write_error: Option<String>,
+}
+
+/// How one property fared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Judgement {
+    /// What the logs show.
+    pub verdict: Verdict,
+    /// Whether the protocol promises it. Only then does it decide the run's verdict.
+    pub promised: bool,
+    /// How many broadcasts broke it.
+    pub broken: usize,
+}
+
+/// How one broadcast fared.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Broadcast {
+    /// Whose it is.
+    pub sender: NodeId,
+    /// Which of theirs it is.
+    pub seq: u64,
+    /// What the sender is, unless it is outside the group.
+    pub sender_role: Option<Role>,
+    /// The time of the sender's `broadcast` line, since the run's start.
+    pub started_ms: Option<f64>,
+    /// How many correct nodes delivered it.
+    pub delivered: u32,
+    /// From the sender's `broadcast` line until the last of those nodes had delivered.
+    pub last_delivery_ms: Option<f64>,
+    /// What they delivered, the commonest first.
+    pub digests: Vec<Version>,
+}
+
+/// The time from a sender's `broadcast` line to a delivery. Percentiles are exact, by nearest rank.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Latency {
+    /// How many deliveries were timed.
+    pub samples: usize,
+    /// The median.
+    pub p50_ms: f64,
+    /// The 99th percentile.
+    pub p99_ms: f64,
+    /// The longest.
+    pub max_ms: f64,
+}
+
+impl Latency {
+    pub(crate) fn of(mut micros: Vec<u64>) -> Option<Self> {
+        micros.sort_unstable();
+        let (max_ms, samples) = (millis(*micros.last()?), micros.len());
+        let rank = |percent: usize| millis(micros[(samples * percent).div_ceil(100) - 1]);
+        Some(Self { samples, p50_ms: rank(50), p99_ms: rank(99), max_ms })
+    }
+}
+
+pub(crate) fn millis(micros: u64) -> f64 {
+    micros as f64 / 1000.0
+}

@@ -1,0 +1,46 @@
+//! When a broadcast began, and when each node delivered it.
+
+use sbr_protocol::{Digest, NodeId};
+use std::collections::BTreeMap;
+
+/// The times of one broadcast, from the logs of all nodes, faulty ones too.
+#[derive(Default)]
+pub(crate) struct Timeline {
+    started_us: Option<u64>,
+    /// Grouped, so that a delivery does not cost a digest.
+    deliveries: BTreeMap<Digest, Vec<(NodeId, u64)>>,
+}
+
+pub(crate) struct Delivery {
+    pub(crate) node: NodeId,
+    pub(crate) digest: Digest,
+    /// `None` unless the sender logged the broadcast before it.
+    pub(crate) latency_us: Option<u64>,
+}
+
+impl Timeline {
+    pub(crate) fn start(&mut self, t_us: u64) {
+        self.started_us.get_or_insert(t_us);
+    }
+
+    pub(crate) fn deliver(&mut self, node: NodeId, digest: Digest, t_us: u64) {
+        self.deliveries.entry(digest).or_default().push((node, t_us));
+    }
+
+    pub(crate) fn started_us(&self) -> Option<u64> {
+        self.started_us
+    }
+
+    /// Every delivery, by node and then by time.
+    pub(crate) fn deliveries(&self) -> impl Iterator<Item = Delivery> {
+        let mut all = Vec::new();
+        for (digest, times) in &self.deliveries {
+            all.extend(times.iter().map(|&(node, t_us)| (node, t_us, digest)));
+        }
+        all.sort();
+        all.into_iter().map(|(node, t_us, &digest)| {
+            let latency_us = self.started_us.and_then(|start| t_us.checked_sub(start));
+            Delivery { node, digest, latency_us }
+        })
+    }
+}
