@@ -85,7 +85,8 @@ impl Run {
             }
         }
         if let Some(shortfall) = self.shortfall().filter(|_| self.faults.roles.any_killed) {
-            notes.push(format!("{shortfall}; a killed node sends no more"));
+            let quiet = self.outcome.as_ref().is_ok_and(|outcome| outcome.end == End::Quiet);
+            notes.push(shortfall + if quiet { "; a killed node sends no more" } else { "" });
         }
         if self.evidence.partial_catch_up.len() > 0 {
             notes.push(format!(

@@ -4,14 +4,15 @@ use crate::{Judgement, Latency, Summary, Verdict};
 use sbr_format::text::printable;
 use std::fmt;
 
-const COLUMNS: usize = 100;
+const DEFAULT_COLUMNS: usize = 100;
+const MIN_COLUMNS: usize = 48;
 const LABEL_COLUMNS: usize = 12;
 
 /// How many items stand under one label.
 const ITEMS: usize = 4;
 
 /// How many lines one item may take.
-const ITEM_LINES: usize = 4;
+const ITEM_LINES: usize = 5;
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -23,7 +24,8 @@ impl fmt::Display for Summary {
             firsts.into_iter().chain(rest).collect::<Vec<_>>()
         };
         let messages = self.messages_per_node;
-        let mut lines = Lines::default();
+        let columns = f.width().unwrap_or(DEFAULT_COLUMNS).max(MIN_COLUMNS);
+        let mut lines = Lines { columns, done: Vec::new() };
         lines.list("verdict", [self.verdict_line()]);
         lines.list("left model", &self.left_model);
         lines.list("incomplete", &self.inconclusive);
@@ -35,7 +37,7 @@ impl fmt::Display for Summary {
         lines.list("start-up", self.startup_ms.map(|ms| format!("{ms:.0} ms")));
         lines.list("unpromised", findings(false));
         lines.list("note", &self.notes);
-        f.write_str(&lines.0.join("\n"))
+        f.write_str(&lines.done.join("\n"))
     }
 }
 
@@ -107,8 +109,10 @@ pub(crate) fn counted(count: u64, noun: &str) -> String {
 }
 
 /// A column of labels, and beside it wrapped text.
-#[derive(Default)]
-struct Lines(Vec<String>);
+struct Lines {
+    columns: usize,
+    done: Vec<String>,
+}
 
 impl Lines {
     fn list(&mut self, label: &str, items: impl IntoIterator<Item = impl fmt::Display>) {
@@ -124,24 +128,24 @@ impl Lines {
 
     fn item(&mut self, mut label: &str, mut text: &str) {
         for _ in 0..ITEM_LINES {
-            let (line, rest) = split_line(text);
-            self.0.push(format!("{label:LABEL_COLUMNS$}{line}"));
+            let (line, rest) = split_line(text, self.columns - LABEL_COLUMNS);
+            self.done.push(format!("{label:LABEL_COLUMNS$}{line}"));
             (label, text) = ("", rest);
             if text.is_empty() {
                 return;
             }
         }
-        self.0.push(format!("{label:LABEL_COLUMNS$}... (the rest is in summary.json)"));
+        self.done.push(format!("{label:LABEL_COLUMNS$}... (the rest is in summary.json)"));
     }
 }
 
-/// As much as fits beside a label, broken at a space if there is one, and the rest.
-fn split_line(text: &str) -> (&str, &str) {
-    let mut columns = LABEL_COLUMNS;
+/// As much as fits in `room` columns, broken at a space if there is one, and the rest.
+fn split_line(text: &str, room: usize) -> (&str, &str) {
+    let mut columns = 0;
     for (at, c) in text.char_indices() {
         // No character is wider than two columns.
         columns += if c.is_ascii() { 1 } else { 2 };
-        if columns > COLUMNS {
+        if columns > room {
             let end = if c == ' ' { at } else { text[..at].rfind(' ').unwrap_or(at) };
             return (text[..end].trim_end(), text[end..].trim_start());
         }

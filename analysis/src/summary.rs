@@ -32,6 +32,7 @@ impl fmt::Display for Verdict {
 /// The verdict and the statistics of a run.
 ///
 /// It displays as a few lines of at most 100 columns, safe for a terminal, without a final newline.
+/// A width, as in `{:76}`, sets another limit, from 48 up.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Summary {

@@ -1,0 +1,8 @@
+//! The checker, on small folders whose lines are spelled out as JSON.
+
+mod figures;
+mod files;
+mod fixture;
+mod inconclusive;
+mod model;
+mod properties;

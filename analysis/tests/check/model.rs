@@ -1,0 +1,51 @@
+//! Runs that leave the paper's model say so, and keep their verdict.
+
+use crate::fixture::Run;
+use sbr_analysis::Verdict;
+use serde_json::json;
+
+#[track_caller]
+fn assert_left(run: Run, reason: &str) {
+    let summary = run.check();
+    assert_eq!(summary.verdict, Verdict::Holds);
+    assert_eq!(summary.left_model.len(), 1, "{summary}");
+    assert!(summary.to_string().contains(&format!("\nleft model  {reason}")), "{summary}");
+}
+
+#[test]
+fn lost_frames() {
+    let mut run = Run::good();
+    run.outcome["network"] = json!({"lost": 2});
+    assert_left(run, "links between correct nodes lost 2 frames");
+}
+
+#[test]
+fn kills_count_against_f() {
+    let reason = "1 Byzantine and 1 killed are more faulty nodes than the 1 that f=0.25 allows";
+    assert_left(Run::good().fault("kill", &[2, 2, 3, 99]), reason);
+    assert!(Run::good().fault("kill", &[3]).check().left_model.is_empty());
+    let mut roomy = Run::good().fault("kill", &[2]);
+    roomy.manifest["byzantine_fraction"] = json!(0.5);
+    assert!(roomy.check().left_model.is_empty());
+}
+
+#[test]
+fn the_networks_own_word() {
+    let mut run = Run::good();
+    run.faults = vec![json!({"t_us": 1, "event": "left_model", "why": "it saw the samples"}); 2];
+    assert_left(run, "it saw the samples");
+}
+
+#[test]
+fn abandoning_matters_only_between_correct_nodes() {
+    let of = |sender: u32| json!({"t_us": 1, "event": "abandoned", "sender": sender, "seq": 0});
+    assert_left(Run::good().logs(1, of(0)), "correct nodes abandoned 1 broadcast");
+    assert!(Run::good().logs(1, of(3)).logs(3, of(0)).check().left_model.is_empty());
+}
+
+#[test]
+fn a_partial_catch_up_is_only_a_note() {
+    let line = json!({"t_us": 1, "event": "partial_catch_up", "peer": 2});
+    let summary = Run::good().logs(1, line).check();
+    assert!(summary.left_model.is_empty() && summary.notes[0].starts_with("node 1 caught"));
+}
