@@ -1,0 +1,163 @@
+//! The threads behind a dashboard. Folding, drawing and reading keys each have one, so that a slow
+//! terminal holds up neither the model nor the run.
+
+use crate::model::Model;
+use crate::screen::Screen;
+use crate::view::{self, Colours};
+use crate::{Command, Update, keys};
+use crossterm::event::{self, Event};
+use sbr_format::Manifest;
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+const FRAME: Duration = Duration::from_millis(100);
+
+/// How soon the key reader notices that it is no longer needed.
+const KEY_POLL: Duration = Duration::from_millis(50);
+
+/// Updates that may wait to be folded: several batches from every node of a large run.
+const BACKLOG: usize = 16_384;
+
+/// A live dashboard on the terminal. Dropping it restores the terminal.
+#[derive(Debug)]
+pub struct Dashboard {
+    updates: SyncSender<Update>,
+    inputs: Sender<Input>,
+    painter: Option<JoinHandle<()>>,
+}
+
+enum Input {
+    Terminal(Event),
+    TerminalLost,
+    Close,
+}
+
+struct Shared {
+    model: Mutex<Model>,
+    /// Set when the painter has stopped, and the other threads have nobody to work for.
+    closed: AtomicBool,
+}
+
+impl Shared {
+    fn model(&self) -> MutexGuard<'_, Model> {
+        self.model.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Dashboard {
+    /// Takes over the terminal on standard output, and draws ten frames a second.
+    ///
+    /// `on_command` is called on the dashboard's thread. If the terminal goes away, or any thread
+    /// panics, the terminal is restored, drawing stops and `on_command` gets [`Command::Quit`].
+    pub fn open(
+        manifest: &Manifest,
+        on_command: impl Fn(Command) + Send + 'static,
+    ) -> io::Result<Self> {
+        let screen = Screen::take()?;
+        let model = Mutex::new(Model::new(manifest));
+        let shared = Arc::new(Shared { model, closed: AtomicBool::new(false) });
+        let (updates, backlog) = mpsc::sync_channel(BACKLOG);
+        let (inputs, inbox) = mpsc::channel();
+
+        let painter = spawn("dashboard", &shared, move |shared| {
+            let on_exit = OnExit { shared, on_command: &on_command };
+            paint(screen, shared, &inbox, &on_command);
+            drop(on_exit);
+        })?;
+        // From here on, an error drops the dashboard, which stops the painter.
+        let dashboard = Self { updates, inputs: inputs.clone(), painter: Some(painter) };
+        spawn("dashboard-model", &shared, move |shared| fold(shared, &backlog))?;
+        spawn("dashboard-keys", &shared, move |shared| read_keys(shared, &inputs))?;
+        Ok(dashboard)
+    }
+
+    /// Queues an update. It waits only while the queue is full, and never for the terminal.
+    pub fn update(&self, update: Update) {
+        // A dashboard that has stopped has already asked the run to quit.
+        let _ = self.updates.send(update);
+    }
+}
+
+impl Drop for Dashboard {
+    fn drop(&mut self) {
+        let _ = self.inputs.send(Input::Close);
+        if let Some(painter) = self.painter.take() {
+            let _ = painter.join();
+        }
+    }
+}
+
+/// Stops the other threads when the painter ends, and the run too if it ends by a panic.
+struct OnExit<'a> {
+    shared: &'a Shared,
+    on_command: &'a dyn Fn(Command),
+}
+
+impl Drop for OnExit<'_> {
+    fn drop(&mut self) {
+        self.shared.closed.store(true, Relaxed);
+        if thread::panicking() {
+            (self.on_command)(Command::Quit);
+        }
+    }
+}
+
+fn spawn(
+    name: &str,
+    shared: &Arc<Shared>,
+    work: impl FnOnce(&Shared) + Send + 'static,
+) -> io::Result<JoinHandle<()>> {
+    let shared = Arc::clone(shared);
+    thread::Builder::new().name(name.into()).spawn(move || work(&shared))
+}
+
+fn paint(mut screen: Screen, shared: &Shared, inbox: &Receiver<Input>, send: &dyn Fn(Command)) {
+    let colours = Colours::from_env();
+    let mut due = Instant::now();
+    loop {
+        match inbox.recv_timeout(due.saturating_duration_since(Instant::now())) {
+            Ok(Input::Terminal(Event::Key(key))) => match keys::command(key) {
+                Some(command) => send(command),
+                None => continue,
+            },
+            Ok(Input::Terminal(Event::Resize(..))) => {}
+            Ok(Input::Terminal(_)) => continue,
+            Ok(Input::TerminalLost) => break,
+            Ok(Input::Close) | Err(RecvTimeoutError::Disconnected) => return,
+            Err(RecvTimeoutError::Timeout) => due = Instant::now() + FRAME,
+        }
+        if screen.draw(|frame| view::draw(frame.buffer_mut(), &shared.model(), colours)).is_err() {
+            break;
+        }
+    }
+    drop(screen);
+    send(Command::Quit);
+}
+
+fn fold(shared: &Shared, backlog: &Receiver<Update>) {
+    for update in backlog.iter().take_while(|_| !shared.closed.load(Relaxed)) {
+        match update {
+            // Parsing is most of the work, and leaves the lock free for the painter.
+            Update::Log(node, lines) => {
+                let entries = Model::parse(&lines);
+                shared.model().apply_log(node, &entries);
+            }
+            update => shared.model().apply(update),
+        }
+    }
+}
+
+/// Never joined: after half an escape sequence, crossterm blocks until the next key.
+fn read_keys(shared: &Shared, inputs: &Sender<Input>) {
+    while !shared.closed.load(Relaxed) {
+        match event::poll(KEY_POLL).and_then(|ready| ready.then(event::read).transpose()) {
+            Ok(Some(event)) => drop(inputs.send(Input::Terminal(event))),
+            Ok(None) => {}
+            Err(_) => return drop(inputs.send(Input::TerminalLost)),
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! The verdict so far, and at the end the checker's.
+//!
+//! Each of the latest broadcasts has a judge of its own, so that memory and the work of a review do
+//! not grow with the run. What happens to an older broadcast is left to the checker.
+
+use super::window::Window;
+use sbr_analysis::{Finding, Judge, Property, Summary};
+use sbr_format::{Manifest, Record};
+use sbr_protocol::{BroadcastId, NodeId, Protocol};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// Nodes times broadcasts under judgement.
+const JUDGED_CELLS: usize = 1 << 21;
+
+/// Violations whose evidence is kept.
+const EVIDENCE: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Standing {
+    /// Nothing is broken yet. What holds "eventually" can only be judged at the end.
+    Unbroken,
+    Holds,
+    Violated,
+    Inconclusive,
+}
+
+struct Case {
+    judge: Judge,
+    first_us: u64,
+    announced: bool,
+    needs_review: bool,
+    reported: BTreeSet<Property>,
+}
+
+/// How much of a node's log has come.
+#[derive(Clone, Copy, Default)]
+struct Read {
+    until_us: u64,
+    last_seq: Option<u64>,
+}
+
+pub(crate) struct Verdict {
+    pub(crate) left_model: bool,
+    protocol: Protocol,
+    faulty: Vec<NodeId>,
+    read: Vec<Read>,
+    cases: Window<Case>,
+    violations: BTreeMap<(BroadcastId, Property), String>,
+    died: bool,
+    summary: Option<Box<Summary>>,
+}
+
+impl Verdict {
+    pub(super) fn new(manifest: &Manifest) -> Self {
+        let nodes = manifest.nodes as usize;
+        Self {
+            left_model: false,
+            protocol: manifest.protocol,
+            faulty: manifest.byzantine.clone(),
+            read: vec![Read::default(); nodes],
+            cases: Window::new((JUDGED_CELLS / nodes.max(1)).clamp(4, 1024)),
+            violations: BTreeMap::new(),
+            died: false,
+            summary: None,
+        }
+    }
+
+    pub(crate) fn standing(&self) -> Standing {
+        match self.summary.as_ref().map(|summary| summary.verdict) {
+            Some(sbr_analysis::Verdict::Holds) => Standing::Holds,
+            Some(sbr_analysis::Verdict::Violated) => Standing::Violated,
+            Some(sbr_analysis::Verdict::Inconclusive) => Standing::Inconclusive,
+            None if !self.violations.is_empty() => Standing::Violated,
+            None if self.died => Standing::Inconclusive,
+            None => Standing::Unbroken,
+        }
+    }
+
+    pub(crate) fn is_final(&self) -> bool {
+        self.summary.is_some()
+    }
+
+    /// The summary laid out for `width`, or before it the evidence of violations. Safe to print.
+    pub(crate) fn report(&self, width: usize) -> Vec<String> {
+        match &self.summary {
+            Some(summary) => format!("{summary:width$}").lines().map(String::from).collect(),
+            None => self.violations.values().cloned().collect(),
+        }
+    }
+
+    pub(super) fn observe(&mut self, node: NodeId, t_us: u64, record: &Record) {
+        let nodes = self.read.len() as u32;
+        let read = &mut self.read[node.index()];
+        read.until_us = read.until_us.max(t_us);
+        let (Record::Broadcast { of, .. } | Record::Deliver(of)) = record else { return };
+        let case = self.cases.get_or_insert(of.id, || Case {
+            judge: Judge::new(self.protocol, nodes, &self.faulty),
+            first_us: t_us,
+            announced: false,
+            needs_review: false,
+            reported: BTreeSet::new(),
+        });
+        case.judge.observe(node, record);
+        case.needs_review = true;
+        if matches!(record, Record::Broadcast { .. }) {
+            case.announced = true;
+            read.last_seq = read.last_seq.max(Some(of.id.seq));
+        }
+    }
+
+    /// Judges what has changed, and returns what is newly found broken.
+    pub(super) fn review(&mut self) -> Vec<Finding> {
+        let mut news = Vec::new();
+        for (id, case) in self.cases.entries.iter_mut().filter(|(_, case)| case.needs_review) {
+            // A delivery may overtake its `broadcast` line. That line is missing for certain only
+            // when the sender's log has passed the delivery without coming to its number.
+            let sender_heard = case.announced
+                || self.read.get(id.sender.index()).is_none_or(|read| {
+                    read.until_us > case.first_us && read.last_seq < Some(id.seq)
+                });
+            case.needs_review = false;
+            for finding in case.judge.findings(false) {
+                if finding.property == Property::Integrity && !sender_heard {
+                    case.needs_review = true;
+                    continue;
+                }
+                let key = (*id, finding.property);
+                let room = self.violations.len() < EVIDENCE || self.violations.contains_key(&key);
+                if finding.promised && room {
+                    self.violations.insert(key, finding.to_string());
+                }
+                if case.reported.insert(finding.property) {
+                    news.push(finding);
+                }
+            }
+        }
+        news.sort_by_key(|finding| (finding.broadcast, finding.property));
+        news
+    }
+
+    /// Counts a node as faulty in the broadcasts to come.
+    pub(super) fn excuse(&mut self, node: NodeId) {
+        if !self.faulty.contains(&node) {
+            self.faulty.push(node);
+        }
+    }
+
+    pub(super) fn node_died(&mut self) {
+        self.died = true;
+    }
+
+    pub(super) fn finish(&mut self, summary: Box<Summary>) {
+        self.left_model |= !summary.left_model.is_empty();
+        self.summary = Some(summary);
+    }
+}

@@ -1,0 +1,5 @@
+//! Feeds the model scripted runs, and reads the screen.
+
+mod screens;
+mod script;
+mod truth;

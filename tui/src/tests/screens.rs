@@ -1,0 +1,85 @@
+//! Whole screens. A snapshot has no colour, so it also shows what reads by glyph alone.
+
+use super::script::Run;
+use crate::view::Colours;
+use crate::{Stage, Update};
+use insta::assert_snapshot;
+use ratatui::style::{Color, Modifier};
+use sbr_protocol::Protocol;
+
+fn launching() -> Run {
+    let mut run = Run::new(Protocol::Contagion, 512);
+    run.0.apply(Update::Stage(Stage::Launching { joined: 200 }));
+    run
+}
+
+fn finished() -> Run {
+    let mut run = Run::busy(512);
+    run.interrupt();
+    run
+}
+
+#[test]
+fn a_run_at_each_group_size() {
+    for nodes in [4, 16, 512, 4096] {
+        let run = Run::busy(nodes);
+        assert_snapshot!(format!("n{nodes}_80x24"), run.screen(80, 24));
+        assert_snapshot!(format!("n{nodes}_200x50"), run.screen(200, 50));
+    }
+}
+
+#[test]
+fn the_start_and_the_end() {
+    assert_snapshot!("launching_80x24", launching().screen(80, 24));
+    assert_snapshot!("finished_80x24", finished().screen(80, 24));
+}
+
+#[test]
+fn conflicting_messages() {
+    let violated = Run::split(Protocol::Contagion, 512);
+    assert_snapshot!("violated_80x24", violated.screen(80, 24));
+    assert_snapshot!("violated_200x50", violated.screen(200, 50));
+    assert_snapshot!("murmur_split_80x24", Run::split(Protocol::Murmur, 512).screen(80, 24));
+}
+
+#[test]
+fn the_checkers_violation_fits_a_small_screen() {
+    let mut run = Run::split(Protocol::Contagion, 512);
+    run.interrupt();
+    assert_snapshot!("finished_violated_80x24", run.screen(80, 24));
+}
+
+#[test]
+fn every_size_is_survived_and_keeps_the_alarm() {
+    let violated = Run::split(Protocol::Contagion, 100);
+    let empty = Run::new(Protocol::Bracha, 0);
+    let runs = [launching(), finished(), Run::busy(4), Run::busy(4096), empty];
+    for width in (0..26).chain([49, 50, 60, 75, 76, 80, 129, 130, 300]) {
+        for height in (0..26).chain([38, 39, 40, 90]) {
+            for run in runs.iter().chain([&violated]) {
+                run.buffer(width, height, Colours::On);
+            }
+            if width >= 13 && height > 0 {
+                assert!(violated.screen(width, height).contains("VIOLATED"), "{width}x{height}");
+            }
+        }
+    }
+}
+
+#[test]
+fn without_colour_the_alarm_is_still_a_bar() {
+    let buffer = Run::split(Protocol::Contagion, 16).buffer(80, 24, Colours::Off);
+    assert!(buffer.content.iter().all(|cell| (cell.fg, cell.bg) == (Color::Reset, Color::Reset)));
+    assert!(buffer.content[..160].iter().all(|cell| cell.modifier.contains(Modifier::REVERSED)));
+}
+
+#[test]
+fn a_users_text_stays_text() {
+    let mut run = Run::new(Protocol::Sieve, 4);
+    run.0.manifest.name = "name\x1b[2J".into();
+    run.0.apply(Update::Notice("notice\x1b[2J".into()));
+    run.fault(0, 1, "latency-matrix file\x1b[2J", &[]);
+    let screen = run.screen(200, 50);
+    assert!(!screen.contains('\x1b'));
+    assert_eq!(screen.matches(r"\u{1b}[2J").count(), 4);
+}

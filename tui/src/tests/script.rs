@@ -1,0 +1,146 @@
+//! Scripted runs.
+
+use crate::model::Model;
+use crate::view::{self, Colours};
+use crate::{Stage, Update};
+use ratatui::{buffer::Buffer, layout::Rect};
+use sbr_format::{Entry, FaultEntry, FaultEvent, Manifest, NetworkStats, Record, Subject};
+use sbr_format::{Folder, Traffic};
+use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol, Reason, Rule};
+use std::collections::BTreeMap;
+use std::fs;
+
+pub(super) struct Run(pub(super) Model, Files);
+
+/// What the run would have written.
+#[derive(Default)]
+struct Files {
+    logs: BTreeMap<u32, Vec<u8>>,
+    faults: String,
+}
+
+pub(super) fn subject(sender: u32, seq: u64, payload: &str) -> Subject {
+    let id = BroadcastId { sender: NodeId::new(sender), seq };
+    Subject { id, digest: Digest::of(payload.as_bytes()) }
+}
+
+/// A number below `below` that depends only on `node` and `salt`.
+fn scatter(node: u32, salt: u8, below: u64) -> u64 {
+    let hash = Digest::of(&[&node.to_le_bytes()[..], &[salt]].concat());
+    u64::from_le_bytes(*hash.as_bytes().first_chunk().unwrap()) % below
+}
+
+impl Run {
+    /// A run that has begun. Nodes 3, 13, 23 and so on are Byzantine.
+    pub(super) fn new(protocol: Protocol, nodes: u32) -> Self {
+        let mut manifest = Manifest::default();
+        manifest.name = "default".into();
+        (manifest.nodes, manifest.protocol, manifest.seed) = (nodes, protocol, 7);
+        manifest.byzantine = (3..nodes).step_by(10).map(NodeId::new).collect();
+        manifest.byzantine_fraction = 0.1;
+        manifest.params = "G=16,E=370/288,R=28/9,D=100/64".parse().unwrap();
+        (manifest.adversary, manifest.broadcasts) = ("mixed".into(), 20);
+        let mut model = Model::new(&manifest);
+        model.apply(Update::Stage(Stage::Running));
+        Self(model, Files::default())
+    }
+
+    /// Contagion under faults, in the middle of its third broadcast.
+    pub(super) fn busy(nodes: u32) -> Self {
+        let mut run = Self::new(Protocol::Contagion, nodes);
+        run.fault(0, 1, "delay 80ms jitter=20ms", &[]);
+        run.wave(500_000, u64::MAX, |_| subject(0, 0, "first"));
+        run.wave(1_500_000, u64::MAX, |_| subject(1, 0, "second"));
+        run.wave(2_500_000, 2_900_000, |_| subject(0, 1, "third"));
+        run.fault(2_600_000, 2, "pause 2", &[2]);
+        run.fault(2_700_000, 3, "kill 9", &[9]);
+        for (reason, count) in [(Reason::BadMac, 310), (Reason::Duplicate, 95)] {
+            run.log(0, 2_800_000, Record::Rejected { reason, count, from: NodeId::new(3) });
+        }
+        let mut stats = NetworkStats::default();
+        for tick in 0..30 {
+            stats.forwarded += [0, 0, 0, 0, 0, 0, 9, 60, 110, 40][tick % 10] * u64::from(nodes);
+            (stats.delayed, stats.held, stats.forged) = (stats.forwarded, 41, 322);
+            run.0.apply(Update::Network(stats));
+            run.0.apply(Update::Clock(tick as u64 * 100_000));
+        }
+        run
+    }
+
+    /// A Byzantine sender has brought the two halves of the group to deliver different messages.
+    pub(super) fn split(protocol: Protocol, nodes: u32) -> Self {
+        let mut run = Self::new(protocol, nodes);
+        run.wave(0, 500_000, |node| subject(3, 0, if node < nodes / 2 { "yes" } else { "no" }));
+        run.0.apply(Update::Clock(500_000));
+        run
+    }
+
+    pub(super) fn log(&mut self, node: u32, t_us: u64, record: Record) {
+        let mut line = Vec::new();
+        Entry::new(t_us, record).write_line(&mut line);
+        self.1.logs.entry(node).or_default().extend(&line);
+        self.0.apply(Update::Log(NodeId::new(node), line));
+    }
+
+    pub(super) fn fault(&mut self, t_us: u64, id: u32, spec: &str, nodes: &[u32]) {
+        let fault = spec.split(' ').next().unwrap().into();
+        let nodes = nodes.iter().copied().map(NodeId::new).collect();
+        let event = FaultEvent::Start { id, fault, spec: spec.into(), nodes, live: false };
+        let entry = FaultEntry::new(t_us, event);
+        self.1.faults += &(serde_json::to_string(&entry).unwrap() + "\n");
+        self.0.apply(Update::Fault(entry));
+    }
+
+    /// Ends the run before it is quiet, and shows what the checker makes of its logs.
+    pub(super) fn interrupt(&mut self) {
+        let root = tempfile::tempdir().unwrap();
+        let folder = Folder::new(root.path());
+        fs::create_dir(folder.nodes()).unwrap();
+        fs::write(folder.manifest(), serde_json::to_vec(&self.0.manifest).unwrap()).unwrap();
+        fs::write(folder.outcome(), r#"{"end": "interrupted"}"#).unwrap();
+        fs::write(folder.faults(), &self.1.faults).unwrap();
+        for (&node, lines) in &self.1.logs {
+            let (node, mut log) = (NodeId::new(node), Vec::new());
+            Entry::new(0, Record::Start { node, samples: Box::default() }).write_line(&mut log);
+            log.extend(lines);
+            Entry::new(self.0.now_us, Record::Stop(Traffic::default())).write_line(&mut log);
+            fs::write(folder.node_log(node), log).unwrap();
+        }
+        self.0.apply(Update::Finished(Box::new(sbr_analysis::check(&folder).unwrap())));
+    }
+
+    /// One broadcast up to `until_us`. The sender's own line comes last, as it may in a live run.
+    fn wave(&mut self, start_us: u64, until_us: u64, message: impl Fn(u32) -> Subject) {
+        for node in 0..self.0.manifest.nodes {
+            let of = message(node);
+            let steps = [
+                Record::Gossip { of, from: of.id.sender },
+                Record::Echo(of),
+                Record::Ready { of, rule: Rule::Echo },
+                Record::Deliver(of),
+            ];
+            let mut t_us = start_us;
+            for (step, record) in (0..).zip(steps) {
+                t_us += 10_000 + scatter(node, step, 180_000);
+                if t_us <= until_us {
+                    self.log(node, t_us, record);
+                }
+            }
+        }
+        let of = message(0);
+        self.log(of.id.sender.get(), start_us, Record::Broadcast { of, bytes: 256 });
+    }
+
+    pub(super) fn buffer(&self, width: u16, height: u16, colours: Colours) -> Buffer {
+        let mut buffer = Buffer::empty(Rect::new(0, 0, width, height));
+        view::draw(&mut buffer, &self.0, colours);
+        buffer
+    }
+
+    pub(super) fn screen(&self, width: u16, height: u16) -> String {
+        let buffer = self.buffer(width, height, Colours::On);
+        let rows = buffer.content.chunks(width.into());
+        let rows = rows.map(|row| row.iter().map(|cell| cell.symbol()).collect::<String>());
+        rows.map(|row| row.trim_end().to_owned() + "\n").collect()
+    }
+}

@@ -1,0 +1,101 @@
+//! The figures and the verdict, against runs whose truth is known.
+
+use super::script::{Run, subject};
+use crate::Update;
+use crate::model::Standing;
+use sbr_format::{FaultEntry, FaultEvent, Record, Traffic};
+use sbr_protocol::{NodeId, Protocol};
+
+fn standing(run: &mut Run) -> Standing {
+    run.0.apply(Update::Clock(60_000_000));
+    run.0.verdict.standing()
+}
+
+#[test]
+fn a_late_broadcast_line_is_no_violation() {
+    let (mut run, of) = (Run::new(Protocol::Contagion, 4), subject(0, 0, "m"));
+    run.log(1, 900, Record::Deliver(of));
+    assert_eq!(standing(&mut run), Standing::Unbroken);
+    run.log(0, 100, Record::Broadcast { of, bytes: 1 });
+    assert_eq!(standing(&mut run), Standing::Unbroken);
+}
+
+#[test]
+fn a_broadcast_line_that_never_comes_is_one() {
+    let mut run = Run::new(Protocol::Contagion, 4);
+    run.log(1, 900, Record::Deliver(subject(0, 0, "forged")));
+    assert_eq!(standing(&mut run), Standing::Unbroken);
+    run.log(0, 1_000, Record::Counts(Traffic::default()));
+    assert_eq!(standing(&mut run), Standing::Violated);
+}
+
+#[test]
+fn a_delivery_of_a_forgotten_broadcast_is_no_violation() {
+    let mut run = Run::new(Protocol::Contagion, 4);
+    for seq in 0..2_000 {
+        run.log(0, seq, Record::Broadcast { of: subject(0, seq, "m"), bytes: 1 });
+    }
+    run.log(1, 3_000, Record::Deliver(subject(0, 0, "m")));
+    run.log(0, 4_000, Record::Counts(Traffic::default()));
+    assert_eq!(standing(&mut run), Standing::Unbroken);
+}
+
+#[test]
+fn only_a_broken_promise_is_a_violation() {
+    assert_eq!(standing(&mut Run::split(Protocol::Murmur, 16)), Standing::Unbroken);
+    assert_eq!(standing(&mut Run::split(Protocol::Sieve, 16)), Standing::Violated);
+}
+
+#[test]
+fn a_death_unasked_is_inconclusive_and_a_kill_is_not() {
+    let mut run = Run::new(Protocol::Contagion, 4);
+    run.fault(0, 1, "kill 1", &[1]);
+    assert_eq!(standing(&mut run), Standing::Unbroken);
+    run.0.apply(Update::Died(NodeId::new(2)));
+    assert_eq!((standing(&mut run), run.0.correct()), (Standing::Inconclusive, 1));
+}
+
+#[test]
+fn latency_counts_correct_nodes_only() {
+    let (mut run, of) = (Run::new(Protocol::Contagion, 4), subject(0, 0, "m"));
+    run.log(0, 1_000, Record::Broadcast { of, bytes: 1 });
+    for (node, t_us) in [(0, 1_100), (1, 1_200), (2, 1_900), (3, 99_000)] {
+        run.log(node, t_us, Record::Deliver(of));
+    }
+    assert_eq!(run.0.latency.percentiles_us(), Some([200, 900, 900]));
+}
+
+#[test]
+fn without_a_proxy_the_rate_comes_from_the_nodes() {
+    let mut run = Run::new(Protocol::Contagion, 4);
+    for tick in 0..=20 {
+        let mut traffic = Traffic::default();
+        traffic.received = tick * 50;
+        run.log(0, tick * 100_000, Record::Counts(traffic));
+        run.0.apply(Update::Clock(tick * 100_000));
+    }
+    assert_eq!(run.0.throughput.per_second(), 500);
+}
+
+#[test]
+fn a_node_is_paused_until_its_last_pause_ends() {
+    let mut run = Run::new(Protocol::Contagion, 4);
+    run.fault(0, 1, "pause 2", &[2]);
+    run.fault(0, 2, "pause 2,99", &[2, 99]);
+    for (id, paused) in [(1, true), (2, false)] {
+        let end = FaultEvent::End { id, why: "expired".into() };
+        run.0.apply(Update::Fault(FaultEntry::new(5, end)));
+        assert_eq!(run.0.nodes[2].pauses > 0, paused);
+    }
+}
+
+#[test]
+fn damaged_lines_and_unknown_nodes_are_passed_over() {
+    let mut run = Run::new(Protocol::Contagion, 4);
+    let lines =
+        b"\xff{\n{\"t_us\":1,\"event\":\"rejected\",\"reason\":\"bad_mac\",\"count\":2,\"from\":3}\n";
+    for node in [0, 99] {
+        run.0.apply(Update::Log(NodeId::new(node), lines.to_vec()));
+    }
+    assert_eq!(run.0.rejected.values().sum::<u64>(), 2);
+}

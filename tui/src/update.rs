@@ -1,0 +1,53 @@
+//! What passes between a run and its dashboard.
+
+use sbr_analysis::Summary;
+use sbr_format::{FaultEntry, NetworkStats};
+use sbr_protocol::NodeId;
+
+/// News of the run.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Update {
+    /// The run has come to this stage.
+    Stage(Stage),
+    /// The time on the logs' clock, in microseconds. Send about ten a second.
+    Clock(u64),
+    /// Whole lines of a node's log. Different nodes' lines may come in any order.
+    Log(NodeId, Vec<u8>),
+    /// A line of the fault log.
+    Fault(FaultEntry),
+    /// The network's counters.
+    Network(NetworkStats),
+    /// A node died or hung unasked.
+    Died(NodeId),
+    /// A line for the list of events.
+    Notice(String),
+    /// The checker's result. It stays on the screen until the dashboard is dropped.
+    Finished(Box<Summary>),
+}
+
+/// How far a run has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    /// Nodes are starting.
+    Launching {
+        /// How many have joined.
+        joined: u32,
+    },
+    /// Nodes are subscribing to their samples.
+    Subscribing,
+    /// The workload is running.
+    Running,
+    /// The workload is over, and messages are still in flight.
+    Draining,
+    /// The checker is reading the logs.
+    Checking,
+}
+
+/// What the user asks of the run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Command {
+    /// End the run: the user asked for it, or the dashboard has lost its terminal.
+    Quit,
+}

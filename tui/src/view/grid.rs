@@ -1,0 +1,76 @@
+//! Every node, by how far it has come with the followed broadcast.
+
+use super::mark::Mark;
+use super::theme::{FAINT, MUTED};
+use super::tiling::{Cell, Tiling};
+use super::widgets::{noted, open, panel};
+use super::{legend, units};
+use crate::model::{Broadcast, Model};
+use ratatui::prelude::*;
+use ratatui::widgets::{Block, BorderType};
+
+pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
+    let room = panel("").inner(area);
+    if room.is_empty() {
+        return;
+    }
+    let broadcast = model.broadcasts.followed();
+    let tiling = Tiling::fit(model.nodes.len(), room);
+    let mut marks: Vec<_> = (0..model.nodes.len()).map(|n| Mark::of(model, broadcast, n)).collect();
+    if tiling.packed > 1 {
+        // Scattered among the others, Byzantine nodes would either vanish or hide them.
+        marks.sort_by_key(|mark| *mark == Mark::Byzantine);
+        marks = marks.chunks(tiling.packed).map(|all| Mark::merge(all.iter().copied())).collect();
+    }
+
+    let note = match (tiling.packed, broadcast) {
+        (1, Some(broadcast)) => format!("began at {}", units::clock(broadcast.origin_us())),
+        (1, None) => "no broadcast yet".into(),
+        (packed, _) => format!("a cell is the slowest of {packed} nodes"),
+    };
+    let legend = legend::line(model, broadcast, &marks, area.width - 2);
+    open(buf, area, noted(&title(model, broadcast), &note, area).title_bottom(legend.centered()));
+
+    for (index, &mark) in marks.iter().enumerate() {
+        let place = tiling.place(index);
+        if tiling.gutter > 0 && index % tiling.columns == 0 {
+            let id = format!("{index:>0$}", usize::from(tiling.gutter - 1));
+            buf.set_string(tiling.area.x, place.y, id, FAINT);
+        }
+        match tiling.cell {
+            Cell::Card => card(buf, place, index, mark),
+            Cell::Tag => {
+                Span::from(format!("{index:>4}")).fg(MUTED).render(place, buf);
+                dot(buf, place.x + 5, place.y, 2, mark);
+            }
+            Cell::Dot(width) => dot(buf, place.x, place.y, width, mark),
+        }
+    }
+}
+
+fn title(model: &Model, broadcast: Option<&Broadcast>) -> String {
+    let Some(Broadcast { id, .. }) = broadcast else { return "Nodes".into() };
+    let byzantine = model.nodes.get(id.sender.index()).is_some_and(|sender| sender.byzantine);
+    format!("Broadcast {id}{}", if byzantine { ", Byzantine sender" } else { "" })
+}
+
+/// The phase's shape, with the message's letter, if there is one, in the last place.
+fn dot(buf: &mut Buffer, x: u16, y: u16, width: u16, mark: Mark) {
+    for at in 0..width {
+        let glyph = if at + 1 == width { mark.glyph() } else { mark.shape() };
+        buf[(x + at, y)].set_char(glyph).set_style(mark.style());
+    }
+}
+
+fn card(buf: &mut Buffer, place: Rect, node: usize, mark: Mark) {
+    let place = Rect { width: place.width - 1, ..place };
+    let (title, text) = if place.width >= 15 {
+        (format!(" node {node} "), format!("{} {}", mark.glyph(), mark.name()))
+    } else {
+        (format!(" {node} "), format!("{0}{0}{0}{1}", mark.shape(), mark.glyph()))
+    };
+    let frame = Block::bordered().border_type(BorderType::Rounded).border_style(mark.style());
+    frame.title(title.fg(Color::Reset)).render(place, buf);
+    let row = Rect { y: place.y + place.height / 2, height: 1, ..place };
+    Span::styled(text, mark.style()).into_centered_line().render(row, buf);
+}

@@ -1,0 +1,75 @@
+//! What is running, how far it has come, and the verdict so far.
+
+use super::theme::{ALARM, GREEN, MUTED, ORANGE, SKY};
+use super::{units, widgets::clipped};
+use crate::Stage;
+use crate::model::{Model, Standing};
+use ratatui::prelude::*;
+use sbr_format::text::printable;
+
+pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
+    let mut rows = area.rows();
+    if let Some(row) = rows.next() {
+        title(buf, row, model);
+    }
+    if let Some(row) = rows.next() {
+        clipped(buf, row, set_up(model, row.width));
+    }
+    if model.verdict.standing() == Standing::Violated {
+        buf.set_style(area, ALARM);
+    }
+}
+
+fn title(buf: &mut Buffer, row: Rect, model: &Model) {
+    let stage = match model.stage {
+        _ if model.verdict.is_final() => "finished",
+        Stage::Launching { .. } => "launching",
+        Stage::Subscribing => "subscribing",
+        Stage::Running => "running",
+        Stage::Draining => "draining",
+        Stage::Checking => "checking",
+    };
+    let verdict = match model.verdict.standing() {
+        Standing::Unbroken => "no violation so far ".fg(GREEN),
+        Standing::Holds => " ✓ HOLDS ".fg(GREEN).bold().reversed(),
+        Standing::Inconclusive => " ? INCONCLUSIVE ".fg(ORANGE).bold().reversed(),
+        Standing::Violated => "✗ VIOLATED ✗ ".into(),
+    };
+    let mut status = Line::from(format!(" {stage} {}  ", units::clock(model.now_us)));
+    if model.verdict.left_model {
+        status.push_span("outside the model  ".fg(ORANGE));
+    }
+    status.push_span(verdict);
+
+    // The verdict is the last thing to give way.
+    let columns = [Constraint::Fill(1), Constraint::Length(status.width() as u16)];
+    let [left, right] = Layout::horizontal(columns).areas(row);
+    let name = format!(" {}", printable(&model.manifest.name));
+    clipped(buf, left, Line::from(vec![" sbr ".fg(SKY).bold().reversed(), name.bold()]));
+    status.right_aligned().render(right, buf);
+}
+
+fn set_up(model: &Model, width: u16) -> Line<'static> {
+    let manifest = &model.manifest;
+    let params = manifest.params.used_by(manifest.protocol).to_string();
+    let line = |gap: &'static str, in_full: bool| {
+        let mut faulty = manifest.byzantine_fraction.to_string();
+        if in_full {
+            faulty += &format!(" ({} Byzantine)", manifest.byzantine.len());
+        }
+        let facts = [
+            ("", manifest.protocol.to_string()),
+            ("N=", manifest.nodes.to_string()),
+            ("F=", faulty),
+            ("", params.clone()),
+            ("seed ", manifest.seed.to_string()),
+            ("adversary ", if in_full { printable(&manifest.adversary) } else { String::new() }),
+        ];
+        let facts = facts.into_iter().filter(|(_, value)| !value.is_empty()).enumerate();
+        Line::from_iter(facts.flat_map(|(at, (label, value))| {
+            [if at == 0 { " " } else { gap }.into(), label.fg(MUTED), value.into()]
+        }))
+    };
+    let mut fuller = [line("   ", true), line("  ", false)].into_iter();
+    fuller.find(|line| line.width() <= width.into()).unwrap_or_else(|| line(" ", false))
+}

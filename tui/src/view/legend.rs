@@ -1,0 +1,46 @@
+//! The key to the grid's marks.
+
+use super::mark::Mark;
+use super::theme::MUTED;
+use crate::model::{Broadcast, Model, Phase};
+use ratatui::prelude::*;
+
+/// The fullest legend that fits. Marks that are not among `shown` are the first to go.
+pub(super) fn line(
+    model: &Model,
+    broadcast: Option<&Broadcast>,
+    shown: &[Mark],
+    width: u16,
+) -> Line<'static> {
+    let entry = |mark: Mark| (mark, mark.glyph().to_string(), mark.name().to_owned());
+    let phases = [Phase::Waiting].iter().chain(Phase::of(model.manifest.protocol));
+    let phases: Vec<_> = phases.map(|&phase| entry(Mark::At(phase, None))).collect();
+    let conditions = [Mark::Byzantine, Mark::Paused, Mark::Dead].map(entry);
+    let mut present = conditions.to_vec();
+    present.push(entry(Mark::Split));
+    present.retain(|(mark, ..)| shown.contains(mark));
+
+    let choices = match broadcast.filter(|broadcast| broadcast.is_contested()) {
+        None => [[&phases[..], &conditions].concat(), [phases, present].concat()],
+        Some(broadcast) => {
+            let messages = |digits: usize| -> Vec<_> {
+                let named = (0..).zip(&broadcast.digests).map(|(index, digest)| {
+                    let mark = Mark::At(Phase::Delivered, Some(index));
+                    (mark, mark.glyph().to_string(), format!("delivered {digest:.digits$}"))
+                });
+                let pending = (Mark::At(Phase::Waiting, None), "a b".into(), "not yet".into());
+                named.chain([pending]).collect()
+            };
+            [[messages(8), phases, present.clone()].concat(), [messages(4), present].concat()]
+        }
+    };
+    let join = |entries: &[(Mark, String, String)], gap: &str| {
+        let spans = entries.iter().flat_map(|(mark, glyph, name)| {
+            [Span::styled(format!("{gap}{glyph} "), mark.style()), name.clone().fg(MUTED)]
+        });
+        Line::from_iter(spans.chain([gap.to_owned().into()]))
+    };
+    let [full, short] = choices;
+    let mut lines = [join(&full, "  "), join(&short, "  "), join(&full, " ")].into_iter();
+    lines.find(|line| line.width() <= width.into()).unwrap_or_else(|| join(&short, " "))
+}

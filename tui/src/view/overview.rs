@@ -1,0 +1,95 @@
+//! The overview screen: which panel goes where.
+
+use super::{curve, events, faults, grid, latency, layers, network, rejected, result};
+use super::{startup, throughput, tiling};
+use crate::model::Model;
+use ratatui::buffer::Buffer;
+use ratatui::layout::{Constraint::*, Layout, Rect};
+
+const SIDEBAR: u16 = 44;
+
+/// Under a grid of this height, a small terminal has nothing left to give to other panels.
+const LEAST_GRID: u16 = 5;
+
+pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
+    if area.width >= 130 && area.height >= 36 {
+        spacious(buf, area, model);
+    } else {
+        compact(buf, area, model);
+    }
+}
+
+fn nodes(buf: &mut Buffer, area: Rect, model: &Model) {
+    if startup::is_due(model) {
+        startup::draw(buf, area, model)
+    } else {
+        grid::draw(buf, area, model)
+    }
+}
+
+/// The grid and what belongs to its broadcast on the left; the whole run's figures on the right.
+fn spacious(buf: &mut Buffer, area: Rect, model: &Model) {
+    let [main, side] = Layout::horizontal([Fill(1), Length(SIDEBAR)]).areas(area);
+
+    let verdict = result::height(model, main.width).min(main.height / 3);
+    let unpacked = tiling::rows_unpacked(model.nodes.len(), main.width - 4).saturating_add(2);
+    let left = main.height - verdict;
+    let rows = [Length(verdict), Length(unpacked.clamp(left * 11 / 20, left - 10)), Fill(1)];
+    let [top, middle, bottom] = Layout::vertical(rows).areas(main);
+    result::draw(buf, top, model);
+    nodes(buf, middle, model);
+    let [chart, log] = Layout::horizontal([Fill(1), Fill(1)]).areas(bottom);
+    curve::draw(buf, chart, model);
+    events::draw(buf, log, model, None);
+
+    let rows = [Length(layers::height(model)), Length(5), Fill(3), Length(8), Fill(2), Fill(2)];
+    let panels = [
+        layers::draw,
+        latency::draw,
+        throughput::draw,
+        network::draw,
+        rejected::draw,
+        faults::draw,
+    ];
+    for (draw, area) in panels.into_iter().zip(Layout::vertical(rows).split(side).iter()) {
+        draw(buf, *area, model);
+    }
+}
+
+/// Three bands: the grid, its broadcast's progress, and the network. The verdict's panel, when
+/// there is one, takes the place of the lower bands.
+fn compact(buf: &mut Buffer, area: Rect, model: &Model) {
+    let spare = area.height.saturating_sub(LEAST_GRID);
+    let (mut progress, mut status) = ((area.height * 2 / 7).max(6), (area.height / 4).max(5));
+    let mut verdict = result::height(model, area.width).min(spare);
+    if verdict > 0 {
+        let freed = std::mem::take(&mut status);
+        if verdict > freed + 1 {
+            verdict = verdict.max(freed + std::mem::take(&mut progress)).min(spare);
+        }
+    }
+    if area.width < 60 || verdict + progress + status > spare {
+        status = 0;
+    }
+    if verdict + progress > spare {
+        progress = 0;
+    }
+    let rows = [Fill(1), Length(progress), Length(status), Length(verdict)];
+    let [top, progress, status, verdict] = Layout::vertical(rows).areas(area);
+    nodes(buf, top, model);
+    result::draw(buf, verdict, model);
+
+    let columns = match area.width {
+        0..50 => [Fill(1), Length(0), Length(0)],
+        50..76 => [Fill(1), Length(0), Length(20)],
+        _ => [Fill(6), Fill(5), Length(20)],
+    };
+    let [gauges, chart, times] = Layout::horizontal(columns).areas(progress);
+    layers::draw(buf, gauges, model);
+    curve::draw(buf, chart, model);
+    latency::draw(buf, times, model);
+
+    let [frames, log] = Layout::horizontal([Length(35), Fill(1)]).areas(status);
+    network::draw(buf, frames, model);
+    events::draw(buf, log, model, Some(faults::one_line(model, log.width.saturating_sub(2))));
+}
