@@ -1,0 +1,13 @@
+//! The `sbr` command as a user runs it, with real processes. They are found through Linux's /proc.
+#![cfg(target_os = "linux")]
+
+mod attacks;
+mod dashboard;
+mod delivery;
+mod faults;
+mod harness;
+mod limits;
+mod processes;
+mod results;
+mod supervision;
+mod usage;

@@ -1,0 +1,54 @@
+//! The processes of a run, as /proc shows them.
+
+use crate::harness::eventually;
+use rustix::process::{Pid, Signal, kill_process};
+use std::fs;
+
+/// A process. Its start time tells it from a later one with the same id.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Process {
+    pid: u32,
+    started: String,
+}
+
+impl Process {
+    /// The process with this id, if it lives. A zombie does not.
+    pub(crate) fn find(pid: u32) -> Option<Self> {
+        let stat = fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
+        let fields = Vec::from_iter(stat.rsplit_once(')')?.1.split_whitespace());
+        let (state, started) = (fields[0], fields[19].into());
+        (!matches!(state, "Z" | "X")).then_some(Self { pid, started })
+    }
+
+    pub(crate) fn is_alive(&self) -> bool {
+        Self::find(self.pid).as_ref() == Some(self)
+    }
+
+    pub(crate) fn signal(&self, signal: Signal) {
+        assert!(self.is_alive(), "{self:?} has ended");
+        kill_process(Pid::from_raw(self.pid as i32).unwrap(), signal).unwrap();
+    }
+
+    pub(crate) fn children(&self) -> Vec<Self> {
+        let list = fs::read_to_string(format!("/proc/{0}/task/{0}/children", self.pid)).unwrap();
+        list.split_whitespace().filter_map(|pid| Self::find(pid.parse().unwrap())).collect()
+    }
+
+    /// The child with exactly these arguments, such as `node 3`.
+    pub(crate) fn child(&self, args: &str) -> Self {
+        let found = self.children().into_iter().find(|child| {
+            let line = fs::read_to_string(format!("/proc/{}/cmdline", child.pid)).unwrap();
+            line.split_terminator('\0').skip(1).eq(args.split(' '))
+        });
+        found.unwrap_or_else(|| panic!("no child is `sbr {args}`"))
+    }
+}
+
+/// Asserts that all of `processes` end. Survivors are killed, so that a failure leaks nothing.
+#[track_caller]
+pub(crate) fn assert_all_end(processes: &[Process]) {
+    eventually(|| (!processes.iter().any(Process::is_alive)).then_some(()));
+    let survivors = Vec::from_iter(processes.iter().filter(|process| process.is_alive()));
+    survivors.iter().for_each(|process| process.signal(Signal::KILL));
+    assert!(survivors.is_empty(), "these outlived the run: {survivors:?}");
+}
