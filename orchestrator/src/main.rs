@@ -1,2 +1,17 @@
-//! sbr
-fn main() {}
+//! The `sbr` command. A run starts it again as `sbr node` and `sbr proxy`.
+
+mod child;
+mod cli;
+mod commands;
+mod console;
+mod control;
+mod experiment;
+mod results;
+mod run;
+mod status;
+mod sys;
+
+fn main() -> std::process::ExitCode {
+    // Children skip the command line's parser: hundreds of them start at once.
+    child::main().unwrap_or_else(cli::main)
+}

@@ -16,6 +16,9 @@ const STALL_US: u64 = 500_000;
 /// How long a stalled run waits for its user to clear a live partition or pause, before it heals.
 const PATIENCE_US: u64 = 60_000_000;
 
+/// How many broadcasts may be ordered and not yet started, so that orders cannot pile up.
+const UNCONFIRMED: usize = 64;
+
 /// What the driver must do.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -193,6 +196,10 @@ impl Conductor {
     fn broadcast(&mut self, now: u64) -> bool {
         let planned = self.next_broadcast().is_some_and(|due| due <= now);
         if !planned && (self.extra.0 == 0 || self.workload_start.is_none()) {
+            return false;
+        }
+        let asleep = |id: &&BroadcastId| self.paused.contains_key(&id.sender);
+        if self.unconfirmed.iter().filter(|id| !asleep(id)).count() >= UNCONFIRMED {
             return false;
         }
         let awake = self.turns.iter().position(|sender| !self.paused.contains_key(sender));

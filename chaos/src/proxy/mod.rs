@@ -70,6 +70,4 @@ pub enum Report {
     Log(FaultEntry),
     /// The answer to [`Command::Settle`].
     Settled(u64),
-    /// This node has long neither read nor answered.
-    Hung(NodeId),
 }

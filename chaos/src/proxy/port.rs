@@ -27,8 +27,6 @@ pub(super) struct Port {
     written: u64,
     handled: Option<u64>,
     probing: bool,
-    /// Since when the node has owed an answer, a read or a connection, without a sign of life.
-    pub(super) silent_since: Option<u64>,
 }
 
 impl Port {
@@ -44,7 +42,6 @@ impl Port {
             written: 0,
             handled: None,
             probing: false,
-            silent_since: None,
         }
     }
 
@@ -61,10 +58,6 @@ impl Port {
 
     pub(super) fn is_idle(&self) -> bool {
         self.handled == Some(self.written) && self.frames.is_empty()
-    }
-
-    pub(super) fn owes(&self) -> bool {
-        self.probing || self.blocked || !self.is_connected()
     }
 
     /// Asks for a new report, because the node may have acted on its own since its last.
@@ -98,7 +91,6 @@ impl Port {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return,
                 _ => return self.attach(None),
             };
-            self.silent_since = None;
             self.input.extend_from_slice(&buffer[..count]);
             while let Ok(Some(item)) = self.codec.decode(&mut self.input) {
                 match item.as_deref().ok().and_then(Packet::parse) {

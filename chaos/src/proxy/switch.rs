@@ -21,9 +21,6 @@ const GATHER_US: u64 = 20_000;
 
 const STATS_EVERY_US: u64 = 100_000;
 
-/// A node that owes something and shows no sign of life for this long has hung.
-const HUNG_AFTER_US: u64 = 20_000_000;
-
 /// Sends commands to a running [`Proxy`] from another thread.
 pub struct Remote {
     commands: mpsc::Sender<Command>,
@@ -103,7 +100,6 @@ impl Proxy {
                 stats_at = now + STATS_EVERY_US;
                 self.network.take_log().into_iter().for_each(|entry| report(Report::Log(entry)));
                 report(Report::Stats(self.network.stats()));
-                self.find_hung(now).into_iter().for_each(|node| report(Report::Hung(node)));
             }
             if stop {
                 return Ok(());
@@ -133,9 +129,7 @@ impl Proxy {
     fn on_event(&mut self, event: &mio::event::Event) {
         let Token(index) = event.token();
         if let Some(port) = self.ports.get_mut(index) {
-            if event.is_writable() && port.blocked {
-                (port.blocked, port.silent_since) = (false, None);
-            }
+            port.blocked &= !event.is_writable();
             if event.is_readable() {
                 self.read(NodeId::new(index as u32), event.is_read_closed());
             }
@@ -234,17 +228,5 @@ impl Proxy {
             }
         }
         idle
-    }
-
-    fn find_hung(&mut self, now: u64) -> Vec<NodeId> {
-        let hung = |(node, port): &mut (NodeId, &mut Port)| {
-            let owes = self.clock.is_some() && port.owes() && self.network.is_running(*node);
-            port.silent_since = owes.then(|| port.silent_since.unwrap_or(now));
-            port.silent_since.is_some_and(|since| now - since > HUNG_AFTER_US).then_some(*node)
-        };
-        NodeId::all(self.roles.nodes())
-            .zip(&mut self.ports)
-            .filter_map(|mut pair| hung(&mut pair))
-            .collect()
     }
 }

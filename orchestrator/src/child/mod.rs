@@ -1,0 +1,31 @@
+//! The processes that a run starts: `sbr node ID` and `sbr proxy`.
+
+mod node;
+mod proxy;
+
+use crate::control::{self, TICKET, Ticket};
+use crate::status::Status;
+use crate::{console, sys};
+use anyhow::Context;
+use std::process::ExitCode;
+
+/// Runs a child, if the arguments ask for one.
+pub(crate) fn main() -> Option<ExitCode> {
+    let role = std::env::args_os().nth(1).filter(|role| role == "node" || role == "proxy")?;
+    let Ok(ticket) = std::env::var(TICKET) else {
+        console::note(format_args!("error: `sbr {}` is started by `sbr run`", role.display()));
+        return Some(Status::BadInput.into());
+    };
+    let result = serve(role == "node", &ticket).inspect_err(console::error);
+    Some(result.map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS))
+}
+
+fn serve(is_node: bool, ticket: &str) -> anyhow::Result<()> {
+    // If the parent has gone before this, the call below fails, and the child ends that way.
+    sys::die_with_parent();
+    let ticket: Ticket = ticket.parse()?;
+    control::runtime()?.block_on(async {
+        let (inbox, outbox) = control::connect(&ticket).await.context("cannot reach the run")?;
+        if is_node { node::serve(inbox, outbox).await } else { proxy::serve(inbox, outbox).await }
+    })
+}

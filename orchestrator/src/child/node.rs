@@ -1,0 +1,133 @@
+//! `sbr node`: one process of the protocol, between its link, its log and the control channel.
+
+use crate::control::{FromNode, Inbox, NodeSetup, Outbox, ToNode};
+use anyhow::{Context, bail};
+use sbr_format::Record;
+use sbr_node::testbed::{Clock, Journal, ProxyLink};
+use sbr_protocol::{Event, Process, PublicKeys, Signer, Step};
+use sbr_scenario::Scenario;
+use std::{fs::File, sync::Arc, time::Duration};
+use tokio::time::Instant;
+
+/// How long log lines may wait in memory, with a dashboard and without.
+const FLUSH_WATCHED: Duration = Duration::from_millis(100);
+const FLUSH: Duration = Duration::from_millis(250);
+
+const UNWRITABLE: &str = "cannot write its log";
+
+struct Node {
+    process: Process,
+    signer: Signer,
+    link: ProxyLink,
+    journal: Journal<File>,
+    step: Step,
+    flush_after: Duration,
+    paces_workload: bool,
+}
+
+pub(super) async fn serve(mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Result<()> {
+    let result = live(&mut inbox, &mut outbox).await;
+    if let Err(error) = &result {
+        let _ = outbox.send(&FromNode::Failed(format!("{error:#}"))).await;
+    }
+    result
+}
+
+async fn live(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Result<()> {
+    let ToNode::Setup(setup) = inbox.receive().await? else { return Ok(()) };
+    let mut node = Node::new(*setup).await?;
+    outbox.send(&FromNode::Joined).await?;
+    let clock = loop {
+        match inbox.receive().await? {
+            ToNode::Go(clock) => break clock,
+            ToNode::Ping => outbox.send(&FromNode::Pong).await?,
+            _ => return node.journal.close(0, &mut node.process).context(UNWRITABLE),
+        }
+    };
+    let result = node.run(clock, inbox, outbox).await;
+    // Whatever ended the node, what it has logged is kept.
+    result.and(node.journal.flush().context(UNWRITABLE))
+}
+
+impl Node {
+    async fn new(setup: NodeSetup) -> anyhow::Result<Self> {
+        let NodeSetup { node, group, .. } = setup;
+        let keys = Arc::new(PublicKeys::new(group, setup.public_keys.as_chunks().0.to_vec()));
+        let process = Scenario::process(&setup.config, node, setup.sample_seed, keys);
+        let mut journal =
+            Journal::new(File::create_new(&setup.log).context(UNWRITABLE)?, setup.watched);
+        journal.log(0, Record::Start { node, samples: Box::new(process.samples()) });
+        journal.flush().context(UNWRITABLE)?;
+        Ok(Self {
+            process,
+            signer: Signer::new(group, node, setup.secret_key),
+            link: ProxyLink::connect(setup.access).await.context("cannot reach the proxy")?,
+            journal,
+            step: Step::default(),
+            flush_after: if setup.watched { FLUSH_WATCHED } else { FLUSH },
+            paces_workload: setup.paces_workload,
+        })
+    }
+
+    async fn run(
+        &mut self,
+        clock: Clock,
+        inbox: &mut Inbox,
+        outbox: &mut Outbox,
+    ) -> anyhow::Result<()> {
+        let mut timer = std::pin::pin!(tokio::time::sleep(self.flush_after));
+        let mut unflushed = true;
+        self.process.start(&mut self.step);
+        loop {
+            self.carry_out(clock.now_us(), outbox).await?;
+            tokio::select! {
+                biased;
+                order = inbox.receive() => match order? {
+                    ToNode::Broadcast { seq, payload } => {
+                        self.process.broadcast(&self.signer, seq, payload, &mut self.step)?;
+                    }
+                    ToNode::Ping => {
+                        outbox.send(&FromNode::Pong).await?;
+                        continue;
+                    }
+                    ToNode::Stop => {
+                        self.journal.close(clock.now_us(), &mut self.process).context(UNWRITABLE)?;
+                        return self.tell(outbox).await;
+                    }
+                    ToNode::Setup(_) | ToNode::Go(_) => bail!("the node was started twice"),
+                },
+                () = &mut timer, if unflushed => {
+                    unflushed = false;
+                    self.journal.log_state(clock.now_us(), &mut self.process);
+                    self.journal.flush().context(UNWRITABLE)?;
+                    self.tell(outbox).await?;
+                    continue;
+                }
+                () = self.link.receive(&mut self.process, &mut self.step, self.journal.traffic()) => {}
+            }
+            if !std::mem::replace(&mut unflushed, true) {
+                timer.as_mut().reset(Instant::now() + self.flush_after);
+            }
+        }
+    }
+
+    /// Logs and sends what the process has just done.
+    async fn carry_out(&mut self, now: u64, outbox: &mut Outbox) -> anyhow::Result<()> {
+        self.journal.log_step(now, &self.step);
+        let events = self.step.events();
+        let broadcast = events.iter().any(|event| matches!(event, Event::Broadcast { .. }));
+        let delivered = events.iter().any(|event| matches!(event, Event::Deliver { .. }));
+        if broadcast {
+            // Else a kill could leave deliveries of a message that no log shows was sent.
+            self.journal.flush().context(UNWRITABLE)?;
+        }
+        self.link.send(&self.step).await;
+        self.step.clear();
+        if broadcast || delivered && self.paces_workload { self.tell(outbox).await } else { Ok(()) }
+    }
+
+    async fn tell(&mut self, outbox: &mut Outbox) -> anyhow::Result<()> {
+        let news = self.journal.take_news();
+        if news.is_empty() { Ok(()) } else { outbox.send(&FromNode::News(news.into())).await }
+    }
+}

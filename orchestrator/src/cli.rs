@@ -1,0 +1,40 @@
+//! The command line.
+
+use crate::experiment::Flags;
+use crate::status::Status;
+use crate::{commands, console, run};
+use clap::{Parser, Subcommand};
+use std::process::ExitCode;
+
+const EXAMPLES: &str = "\
+Examples:
+  sbr run default -n 512 -f 0.1      watch 512 processes deliver 20 broadcasts
+  sbr run -n 64 --sender byzantine --adversary equivocate
+  sbr check results/latest           judge a run again, from its logs
+
+Exit status: 0 the properties hold, 1 one is violated, 2 bad usage or input, 3 inconclusive,
+130 interrupted.";
+
+/// Run, attack and measure Byzantine reliable broadcast
+#[derive(Parser)]
+#[command(name = "sbr", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run an experiment on real processes
+    Run(Flags),
+    /// Judge a results folder from its logs
+    Check(commands::check::Args),
+}
+
+pub(crate) fn main() -> ExitCode {
+    let result = match Cli::parse().command {
+        Command::Run(flags) => run::main(&flags),
+        Command::Check(args) => commands::check::main(&args),
+    };
+    result.inspect_err(console::error).unwrap_or(Status::BadInput).into()
+}

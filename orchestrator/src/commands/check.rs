@@ -1,0 +1,23 @@
+//! `sbr check`.
+
+use crate::results;
+use crate::status::Status;
+use sbr_format::Folder;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A results folder
+    #[arg(value_name = "DIR", default_value = results::LATEST)]
+    folder: PathBuf,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+    let folder = Folder::new(&args.folder);
+    let summary = sbr_analysis::check(&folder)?;
+    results::announce(&folder, &summary, args.json)?;
+    Ok(summary.verdict.into())
+}

@@ -1,0 +1,3 @@
+//! The subcommands that start no processes.
+
+pub(crate) mod check;

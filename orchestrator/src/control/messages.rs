@@ -1,0 +1,62 @@
+//! What is said on the control channel.
+
+use bytes::Bytes;
+use sbr_chaos::proxy;
+use sbr_format::NetworkStats;
+use sbr_node::testbed::{Clock, ProxyAccess};
+use sbr_protocol::{Config, GroupId, NodeId};
+use serde::{Deserialize, Serialize};
+use std::{ffi::OsString, net::SocketAddr};
+
+/// All that a node is dealt. It does not learn who is Byzantine, not even itself.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct NodeSetup {
+    pub(crate) node: NodeId,
+    pub(crate) config: Config,
+    pub(crate) group: GroupId,
+    pub(crate) secret_key: [u8; 32],
+    pub(crate) sample_seed: [u8; 32],
+    /// 32 bytes a node.
+    pub(crate) public_keys: Bytes,
+    pub(crate) access: ProxyAccess,
+    pub(crate) log: OsString,
+    /// A dashboard wants every line of the log, and soon.
+    pub(crate) watched: bool,
+    /// The next broadcast waits for deliveries, so they are reported at once.
+    pub(crate) paces_workload: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum ToNode {
+    Setup(Box<NodeSetup>),
+    Go(Clock),
+    Broadcast { seq: u64, payload: Bytes },
+    Ping,
+    Stop,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum FromNode {
+    /// The node is set up, and waits for `Go`.
+    Joined,
+    /// Whole lines of its log.
+    News(Bytes),
+    Pong,
+    /// It cannot go on. This reaches the user even when the disk that holds its stderr is full.
+    Failed(String),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum ToProxy {
+    Setup(Box<proxy::Setup>),
+    Command(proxy::Command),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum FromProxy {
+    Listening(SocketAddr),
+    Stats(NetworkStats),
+    /// A line for faults.jsonl, in JSON.
+    Log(String),
+    Settled(u64),
+}

@@ -1,0 +1,172 @@
+//! The control channel between a run and its processes.
+//!
+//! A caller opens with who it is and a token that proves it. Length-prefixed messages follow.
+
+mod messages;
+
+pub(crate) use messages::{FromNode, FromProxy, NodeSetup, ToNode, ToProxy};
+
+use anyhow::Context;
+use bytes::{Bytes, BytesMut};
+use futures_util::StreamExt;
+use sbr_protocol::NodeId;
+use serde::{Serialize, de::DeserializeOwned};
+use std::{fmt, net::SocketAddr, str::FromStr};
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpStream;
+use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
+use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
+
+/// The environment variable that holds a child's [`Ticket`].
+pub(crate) const TICKET: &str = "SBR_TICKET";
+
+pub(crate) const HELLO_LEN: usize = 4 + 32;
+
+/// The proxy's set-up is the longest message: a key for every link of every Byzantine node.
+const LONGEST: usize = u32::MAX as usize;
+
+/// Who is at the other end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Peer {
+    Node(NodeId),
+    Proxy,
+}
+
+impl Peer {
+    fn code(self) -> [u8; 4] {
+        match self {
+            Self::Node(node) => node.get().to_be_bytes(),
+            Self::Proxy => *b"prox",
+        }
+    }
+
+    fn of_code(code: [u8; 4]) -> Self {
+        match &code {
+            b"prox" => Self::Proxy,
+            _ => Self::Node(NodeId::new(u32::from_be_bytes(code))),
+        }
+    }
+}
+
+impl fmt::Display for Peer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Node(node) => write!(f, "node {node}"),
+            Self::Proxy => f.write_str("the proxy"),
+        }
+    }
+}
+
+/// A run's secret, from the operating system. It never leaves the orchestrator.
+#[derive(Clone, Copy)]
+pub(crate) struct Secret([u8; 32]);
+
+impl Secret {
+    pub(crate) fn new() -> anyhow::Result<Self> {
+        let mut secret = [0; 32];
+        getrandom::fill(&mut secret).map_err(|error| anyhow::anyhow!("no randomness: {error}"))?;
+        Ok(Self(secret))
+    }
+
+    pub(crate) fn derive(&self, purpose: &[u8]) -> [u8; 32] {
+        blake3::keyed_hash(&self.0, purpose).into()
+    }
+
+    pub(crate) fn ticket(&self, address: SocketAddr, peer: Peer) -> Ticket {
+        let mut hello = [0; HELLO_LEN];
+        hello[..4].copy_from_slice(&peer.code());
+        hello[4..].copy_from_slice(&self.derive(&peer.code()));
+        Ticket { address, hello }
+    }
+
+    /// Who sent this hello, if its token holds. `Hash` compares in constant time.
+    pub(crate) fn admit(&self, &[a, b, c, d, ref token @ ..]: &[u8; HELLO_LEN]) -> Option<Peer> {
+        (blake3::Hash::from(self.derive(&[a, b, c, d])) == *token)
+            .then(|| Peer::of_code([a, b, c, d]))
+    }
+}
+
+/// Where a run listens, and the hello that admits one peer.
+pub(crate) struct Ticket {
+    address: SocketAddr,
+    hello: [u8; HELLO_LEN],
+}
+
+impl fmt::Display for Ticket {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.address, hex::encode(self.hello))
+    }
+}
+
+impl FromStr for Ticket {
+    type Err = anyhow::Error;
+
+    fn from_str(text: &str) -> anyhow::Result<Self> {
+        let (address, token) = text.trim().split_once(' ').context("the ticket is damaged")?;
+        let mut hello = [0; HELLO_LEN];
+        hex::decode_to_slice(token, &mut hello).context("the ticket is damaged")?;
+        Ok(Self { address: address.parse().context("the ticket is damaged")?, hello })
+    }
+}
+
+/// A message with its length.
+pub(crate) fn encode(message: &impl Serialize) -> Bytes {
+    // Writing to a `Vec` cannot fail, and an empty frame would be refused by its reader.
+    let mut frame = postcard::to_extend(message, vec![0; 4]).unwrap_or_else(|_| vec![0; 4]);
+    let len = (frame.len() - 4) as u32;
+    frame[..4].copy_from_slice(&len.to_be_bytes());
+    frame.into()
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(frame: &[u8]) -> anyhow::Result<T> {
+    postcard::from_bytes(frame).context("a control message is damaged")
+}
+
+/// The receiving half of a channel.
+pub(crate) struct Inbox(FramedRead<OwnedReadHalf, LengthDelimitedCodec>);
+
+impl Inbox {
+    pub(crate) fn new(half: OwnedReadHalf, longest: usize) -> Self {
+        let codec = LengthDelimitedCodec::builder().max_frame_length(longest).new_codec();
+        Self(FramedRead::with_capacity(half, codec, 1024))
+    }
+
+    /// The next message, until the channel closes. It can be cancelled without loss.
+    pub(crate) async fn frame(&mut self) -> Option<BytesMut> {
+        let frame = self.0.next().await?.ok()?;
+        if frame.len() > 8 << 10 && self.0.read_buffer().is_empty() {
+            *self.0.read_buffer_mut() = BytesMut::new();
+        }
+        Some(frame)
+    }
+
+    pub(crate) async fn receive<T: DeserializeOwned>(&mut self) -> anyhow::Result<T> {
+        decode(&self.frame().await.context("the run has ended")?)
+    }
+}
+
+/// The sending half of a channel.
+pub(crate) struct Outbox(OwnedWriteHalf);
+
+impl Outbox {
+    pub(crate) async fn send(&mut self, message: &impl Serialize) -> anyhow::Result<()> {
+        self.0.write_all(&encode(message)).await.context("the run has ended")
+    }
+}
+
+/// Calls a run.
+pub(crate) async fn connect(ticket: &Ticket) -> std::io::Result<(Inbox, Outbox)> {
+    let mut stream = TcpStream::connect(ticket.address).await?;
+    stream.set_nodelay(true)?;
+    stream.write_all(&ticket.hello).await?;
+    let (read, write) = stream.into_split();
+    Ok((Inbox::new(read, LONGEST), Outbox(write)))
+}
+
+/// A runtime on the calling thread. Hundreds of processes share few cores, so one thread each is best.
+pub(crate) fn runtime() -> anyhow::Result<tokio::runtime::Runtime> {
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .context("cannot start a runtime")
+}

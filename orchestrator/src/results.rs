@@ -1,0 +1,144 @@
+//! Making a results folder, and writing the files that the nodes do not.
+
+use crate::experiment::Experiment;
+use crate::{console, sys};
+use anyhow::{Context, bail};
+use sbr_analysis::Summary;
+use sbr_chaos::Fault;
+use sbr_format::{FaultEntry, Folder, Manifest, Outcome};
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+const ROOT: &str = "results";
+
+/// A link to the newest results folder.
+pub(crate) const LATEST: &str = "results/latest";
+
+/// A results folder that this process has claimed.
+pub(crate) struct Results {
+    pub(crate) folder: Folder,
+    pub(crate) manifest: Manifest,
+    faults: File,
+}
+
+impl Results {
+    /// Claims a new folder, and writes what is known before the run.
+    pub(crate) fn create(experiment: &Experiment, net: &str) -> anyhow::Result<Self> {
+        let mut manifest = experiment.manifest(net);
+        manifest.machine = sys::machine();
+        let folder = match &experiment.out {
+            Some(out) => claim(out)?.with_context(|| {
+                format!("{} is not empty, and results are never overwritten", out.display())
+            })?,
+            None => claim_fresh(&manifest)?,
+        };
+        let faults = File::create(folder.faults()).with_context(|| unwritable(folder.root()))?;
+        let results = Self { folder, manifest, faults };
+        replace(
+            &results.folder.manifest(),
+            serde_json::to_string_pretty(&results.manifest)? + "\n",
+        )?;
+        results.save_experiment(experiment, experiment.scenario.faults.clone())?;
+        Ok(results)
+    }
+
+    /// Points [`LATEST`] here. A run goes on without the link, as from a read-only folder.
+    pub(crate) fn mark_latest(&self) {
+        let link = |target: &Path| -> io::Result<()> {
+            let draft = Path::new(ROOT).join(format!(".latest-{}", std::process::id()));
+            fs::create_dir_all(ROOT)?;
+            std::os::unix::fs::symlink(target, &draft)?;
+            fs::rename(&draft, LATEST).inspect_err(|_| drop(fs::remove_file(&draft)))
+        };
+        let root = self.folder.root();
+        let target = root.strip_prefix(ROOT).map(Path::to_owned).or_else(|_| root.canonicalize());
+        // Anything there but a link is the user's.
+        if Path::new(LATEST).is_symlink() || !Path::new(LATEST).exists() {
+            let _ = target.and_then(|target| link(&target));
+        }
+    }
+
+    /// Writes experiment.toml with these faults, and beside it the matrices that they read.
+    pub(crate) fn save_experiment(
+        &self,
+        experiment: &Experiment,
+        mut faults: Vec<Fault>,
+    ) -> anyhow::Result<()> {
+        let matrices = faults.iter_mut().filter(|fault| fault.matrix_path().is_some());
+        for (index, fault) in matrices.enumerate() {
+            let name = format!("matrix-{}.csv", index + 1);
+            if let Some(csv) = fault.move_matrix(&name) {
+                replace(&self.folder.root().join(name), csv)?;
+            }
+        }
+        replace(&self.folder.experiment(), experiment.to_toml(&faults))
+    }
+
+    pub(crate) fn log_fault(&self, entry: &FaultEntry) -> anyhow::Result<()> {
+        let line = serde_json::to_string(entry)? + "\n";
+        (&self.faults).write_all(line.as_bytes()).with_context(|| unwritable(&self.folder.faults()))
+    }
+
+    pub(crate) fn save_outcome(&self, outcome: &Outcome) -> anyhow::Result<()> {
+        replace(&self.folder.outcome(), serde_json::to_string_pretty(outcome)? + "\n")
+    }
+}
+
+fn unwritable(path: &Path) -> String {
+    format!("cannot write {}", path.display())
+}
+
+/// Writes a whole file or leaves the old one.
+pub(crate) fn replace(path: &Path, content: impl AsRef<[u8]>) -> anyhow::Result<()> {
+    let draft = path.with_added_extension("part");
+    let written = fs::write(&draft, content).and_then(|()| fs::rename(&draft, path));
+    written.inspect_err(|_| drop(fs::remove_file(&draft))).with_context(|| unwritable(path))
+}
+
+/// Takes a new or empty folder. Of several runs that try at once, one makes `nodes` and wins.
+fn claim(root: &Path) -> anyhow::Result<Option<Folder>> {
+    let folder = Folder::new(root);
+    let listing = fs::create_dir_all(root).and_then(|()| fs::read_dir(root));
+    if listing
+        .with_context(|| format!("cannot make the folder {}", root.display()))?
+        .next()
+        .is_some()
+    {
+        return Ok(None);
+    }
+    match fs::create_dir(folder.nodes()) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(None),
+        made => made.map(|()| Some(folder)).with_context(|| unwritable(root)),
+    }
+}
+
+fn claim_fresh(manifest: &Manifest) -> anyhow::Result<Folder> {
+    let time =
+        manifest.started.get(..19).unwrap_or_default().replace(['-', ':'], "").replace('T', "-");
+    let plain = |c: char| if c.is_ascii_alphanumeric() { c } else { '-' };
+    let name: String = manifest.name.chars().take(40).map(plain).collect();
+    for attempt in 1..=1000 {
+        let suffix = if attempt == 1 { String::new() } else { format!("-{attempt}") };
+        let root = PathBuf::from(format!("{ROOT}/{time}-{}{suffix}", name.trim_matches('-')));
+        if let Some(folder) = claim(&root)? {
+            return Ok(folder);
+        }
+    }
+    bail!("found no free name under {ROOT}; choose a folder with --out")
+}
+
+/// Prints a summary, and where its results are.
+pub(crate) fn announce(folder: &Folder, summary: &Summary, json: bool) -> anyhow::Result<()> {
+    summary.write_error.iter().for_each(console::warn);
+    let place = format!("results     {}", folder.root().display());
+    let printed = if json {
+        console::print_json(summary)
+    } else {
+        console::print(format_args!("{}\n{place}", summary.to_string().trim_end()))
+    };
+    if json || printed.is_err() {
+        console::note(place);
+    }
+    printed
+}

@@ -1,0 +1,109 @@
+//! The processes of a run. None outlives this table, and only those in it are ever signalled.
+
+use crate::control::{Peer, TICKET, Ticket};
+use anyhow::Context;
+use rustix::process::{Pid, Signal, WaitOptions, WaitStatus, kill_process, wait, waitpid};
+use sbr_format::Folder;
+use std::collections::{BTreeMap, HashMap};
+use std::fs::{self, File};
+use std::io::Read;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+pub(super) struct Children {
+    program: PathBuf,
+    folder: Folder,
+    /// A pid stays here until it is reaped, so it cannot have passed to another process.
+    pids: BTreeMap<Peer, Pid>,
+    peers: HashMap<Pid, Peer>,
+}
+
+impl Children {
+    pub(super) fn new(folder: Folder) -> anyhow::Result<Self> {
+        let program = std::env::current_exe().context("cannot find the sbr program")?;
+        Ok(Self { program, folder, pids: BTreeMap::new(), peers: HashMap::new() })
+    }
+
+    fn stderr_path(&self, peer: Peer) -> PathBuf {
+        match peer {
+            Peer::Node(node) => self.folder.node_log(node).with_extension("stderr"),
+            _ => self.folder.root().join("proxy.stderr"),
+        }
+    }
+
+    /// Call this on the main thread: a child dies with the thread that started it.
+    pub(super) fn spawn(&mut self, peer: Peer, ticket: &Ticket) -> anyhow::Result<()> {
+        let path = self.stderr_path(peer);
+        let stderr =
+            File::create(&path).with_context(|| format!("cannot write {}", path.display()))?;
+        let mut command = Command::new(&self.program);
+        match peer {
+            Peer::Node(node) => command.arg("node").arg(node.to_string()),
+            _ => command.arg("proxy"),
+        };
+        // In a group of its own, a child misses the terminal's Ctrl-C and is stopped in good order.
+        command.arg0("sbr").env(TICKET, ticket.to_string()).process_group(0);
+        let child = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(stderr).spawn();
+        let pid = Pid::from_child(&child.with_context(|| format!("cannot start {peer}"))?);
+        self.pids.insert(peer, pid);
+        self.peers.insert(pid, peer);
+        Ok(())
+    }
+
+    pub(super) fn signal(&self, peer: Peer, signal: Signal) {
+        if let Some(&pid) = self.pids.get(&peer) {
+            let _ = kill_process(pid, signal);
+        }
+    }
+
+    pub(super) fn alive(&self) -> impl Iterator<Item = Peer> {
+        self.pids.keys().copied()
+    }
+
+    /// The next child that has ended.
+    pub(super) fn reap(&mut self) -> Option<(Peer, WaitStatus)> {
+        loop {
+            let (pid, status) = wait(WaitOptions::NOHANG).ok()??;
+            if let Some(peer) = self.peers.remove(&pid) {
+                self.pids.remove(&peer);
+                return Some((peer, status));
+            }
+        }
+    }
+
+    /// Removes the stderr file of a child that ended as asked, if it is empty.
+    pub(super) fn tidy(&self, peer: Peer) {
+        let path = self.stderr_path(peer);
+        if fs::metadata(&path).is_ok_and(|file| file.len() == 0) {
+            let _ = fs::remove_file(path);
+        }
+    }
+
+    /// Says how a child ended, and where its last words are.
+    pub(super) fn obituary(&self, peer: Peer, status: WaitStatus) -> String {
+        let how = match (status.exit_status(), status.terminating_signal()) {
+            (Some(code), _) => format!("exit status {code}"),
+            (_, signal) => format!("signal {}", signal.unwrap_or_default()),
+        };
+        let (path, mut start) = (self.stderr_path(peer), Vec::new());
+        let _ = File::open(&path).and_then(|file| file.take(200).read_to_end(&mut start));
+        let words =
+            String::from_utf8_lossy(&start).split_whitespace().collect::<Vec<_>>().join(" ");
+        let words = if words.is_empty() { words } else { format!(": {words}") };
+        let place = path.strip_prefix(self.folder.root()).unwrap_or(&path).display();
+        format!("{peer} died unasked ({how}){words}; its stderr is in {place}")
+    }
+}
+
+impl Drop for Children {
+    fn drop(&mut self) {
+        self.alive().for_each(|peer| self.signal(peer, Signal::KILL));
+        for (&peer, &pid) in &self.pids {
+            while waitpid(Some(pid), WaitOptions::empty())
+                .is_err_and(|e| e == rustix::io::Errno::INTR)
+            {}
+            self.tidy(peer);
+        }
+    }
+}

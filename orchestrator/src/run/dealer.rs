@@ -1,0 +1,74 @@
+//! What each process is given: its own keys, and no others.
+
+use crate::control::{NodeSetup, Secret};
+use crate::experiment::Experiment;
+use bytes::Bytes;
+use sbr_chaos::proxy;
+use sbr_format::Folder;
+use sbr_node::testbed::{LinkKeys, ProxyAccess};
+use sbr_protocol::NodeId;
+use sbr_scenario::{Rate, Scenario};
+use std::net::SocketAddr;
+
+pub(super) struct Dealer<'a> {
+    experiment: &'a Experiment,
+    folder: &'a Folder,
+    watched: bool,
+    public_keys: Bytes,
+    /// These two come from the run's secret and not its seed, which is printed and shared.
+    links: [u8; 16],
+    admission: [u8; 32],
+}
+
+impl<'a> Dealer<'a> {
+    pub(super) fn new(
+        experiment: &'a Experiment,
+        folder: &'a Folder,
+        secret: &Secret,
+        watched: bool,
+    ) -> Self {
+        let scenario = &experiment.scenario;
+        let keys = NodeId::all(scenario.config.nodes())
+            .flat_map(|node| scenario.signer(node).public_key());
+        let links = secret.derive(b"link keys");
+        Self {
+            experiment,
+            folder,
+            watched,
+            public_keys: keys.collect(),
+            links: std::array::from_fn(|at| links[at]),
+            admission: secret.derive(b"admission"),
+        }
+    }
+
+    fn scenario(&self) -> &Scenario {
+        &self.experiment.scenario
+    }
+
+    fn link_keys(&self, node: NodeId) -> LinkKeys {
+        LinkKeys::deal(&self.links, node, self.scenario().config.nodes())
+    }
+
+    pub(super) fn proxy(&self) -> proxy::Setup {
+        let (conspiracy, limit) = (self.scenario().conspiracy(), self.experiment.hold_limit);
+        proxy::Setup::new(conspiracy, |node| self.link_keys(node), self.admission, limit)
+    }
+
+    pub(super) fn node(&self, node: NodeId, proxy: SocketAddr) -> NodeSetup {
+        let scenario = self.scenario();
+        let (group, token) = (scenario.group(), proxy::token(&self.admission, node));
+        let announce = scenario.adversary.is_adaptive();
+        NodeSetup {
+            node,
+            config: scenario.config,
+            group,
+            secret_key: scenario.secret_key(node),
+            sample_seed: scenario.sample_seed(node),
+            public_keys: self.public_keys.clone(),
+            access: ProxyAccess::new(proxy, token, group, self.link_keys(node), announce),
+            log: self.folder.node_log(node).into(),
+            watched: self.watched,
+            paces_workload: scenario.rate == Rate::Max,
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! The orchestrator's end of the control channel. Whoever does not open with a valid token is
+//! dropped, and told nothing.
+
+use crate::control::{self, HELLO_LEN, Inbox, Peer, Secret, Ticket};
+use anyhow::Context;
+use bytes::{Bytes, BytesMut};
+use serde::Serialize;
+use std::collections::VecDeque;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+
+/// How many connections may wait without a hello, beyond one for each child still expected.
+const STRANGERS: usize = 32;
+
+/// The longest message to the orchestrator.
+const LONGEST: usize = 64 << 20;
+
+/// What happened on the channel.
+pub(super) enum Call {
+    Opened(Peer, Line),
+    Message(Peer, BytesMut),
+    Closed(Peer),
+}
+
+/// Sends to one peer without waiting for it. The conductor's window bounds what can pile up.
+pub(super) struct Line(mpsc::UnboundedSender<Bytes>);
+
+impl Line {
+    /// A peer that has gone is noticed when its process is reaped.
+    pub(super) fn send(&self, message: &impl Serialize) {
+        let _ = self.0.send(control::encode(message));
+    }
+}
+
+pub(super) struct Hub {
+    address: SocketAddr,
+    secret: Secret,
+    pub(super) calls: mpsc::Receiver<Call>,
+}
+
+impl Hub {
+    /// Listens on a loopback port that the kernel picks, for this many children.
+    pub(super) fn open(secret: Secret, children: usize) -> anyhow::Result<Self> {
+        let listen = || {
+            let socket = TcpSocket::new_v4()?;
+            socket.bind((Ipv4Addr::LOCALHOST, 0).into())?;
+            socket.listen(i32::MAX as u32)
+        };
+        let listener = listen().context("cannot listen on loopback")?;
+        let (address, (sender, calls)) = (listener.local_addr()?, mpsc::channel(1024));
+        tokio::spawn(accept(listener, secret, children, sender));
+        Ok(Self { address, secret, calls })
+    }
+
+    pub(super) fn ticket(&self, peer: Peer) -> Ticket {
+        self.secret.ticket(self.address, peer)
+    }
+}
+
+async fn accept(listener: TcpListener, secret: Secret, children: usize, calls: mpsc::Sender<Call>) {
+    let mut lobby = VecDeque::<JoinHandle<()>>::new();
+    // Each admitted peer's task holds a clone, which is how they are counted.
+    let admitted = std::sync::Arc::new(());
+    loop {
+        let Ok((mut stream, _)) = listener.accept().await else {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+            continue;
+        };
+        lobby.retain(|greeting| !greeting.is_finished());
+        if lobby.len()
+            >= STRANGERS + children.saturating_sub(std::sync::Arc::strong_count(&admitted) - 1)
+        {
+            lobby.pop_front().inspect(|oldest| oldest.abort());
+        }
+        let (calls, admitted) = (calls.clone(), std::sync::Arc::downgrade(&admitted));
+        lobby.push_back(tokio::spawn(async move {
+            let mut hello = [0; HELLO_LEN];
+            if let Some(peer) = stream.read_exact(&mut hello).await.ok().and(secret.admit(&hello)) {
+                let seat = admitted.upgrade();
+                tokio::spawn(async move {
+                    converse(stream, peer, calls).await;
+                    drop(seat);
+                });
+            }
+        }));
+        // Lets a caller whose hello is already here leave the lobby before it fills.
+        tokio::task::yield_now().await;
+    }
+}
+
+async fn converse(stream: TcpStream, peer: Peer, calls: mpsc::Sender<Call>) {
+    let _ = stream.set_nodelay(true);
+    let (read, mut write) = stream.into_split();
+    let (line, mut queued) = mpsc::unbounded_channel::<Bytes>();
+    tokio::spawn(async move {
+        while let Some(frame) = queued.recv().await
+            && write.write_all(&frame).await.is_ok()
+        {}
+    });
+    let mut inbox = Inbox::new(read, LONGEST);
+    let _ = calls.send(Call::Opened(peer, Line(line))).await;
+    while let Some(frame) = inbox.frame().await {
+        let _ = calls.send(Call::Message(peer, frame)).await;
+    }
+    let _ = calls.send(Call::Closed(peer)).await;
+}

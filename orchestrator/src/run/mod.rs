@@ -1,0 +1,86 @@
+//! `sbr run`: an experiment on real processes.
+
+mod children;
+mod dealer;
+mod hub;
+mod orders;
+mod preflight;
+mod reports;
+mod signals;
+mod supervisor;
+mod watchdog;
+mod watcher;
+
+use crate::experiment::{Experiment, Flags};
+use crate::results::{self, Results};
+use crate::status::Status;
+use crate::{console, control};
+use sbr_analysis::Summary;
+use sbr_format::End;
+use sbr_tui::{Command, Stage, Update};
+use signals::Interrupts;
+use supervisor::Supervisor;
+use watcher::Watcher;
+
+pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
+    let experiment = flags.settings()?.resolve()?;
+    preflight::check(&experiment)?;
+    control::runtime()?.block_on(async {
+        let mut interrupts = Interrupts::catch()?;
+        let results = Results::create(&experiment, "proxy")?;
+        results.mark_latest();
+        experiment.warnings.iter().for_each(console::warn);
+        console::note(introduction(&experiment));
+        let mut watcher = Watcher::open(&results.manifest, !experiment.no_tui && !experiment.json);
+        let played = play(&experiment, &results, &mut watcher, &mut interrupts).await;
+        drop(watcher);
+        let (summary, end) = match played {
+            Ok(played) => played,
+            Err(error) => {
+                console::error(&error);
+                return Ok(Status::Inconclusive);
+            }
+        };
+        let _ = results::announce(&results.folder, &summary, experiment.json)
+            .inspect_err(console::error);
+        Ok(if end == End::Interrupted { Status::Interrupted } else { summary.verdict.into() })
+    })
+}
+
+fn introduction(experiment: &Experiment) -> String {
+    let (scenario, config) = (&experiment.scenario, &experiment.scenario.config);
+    let (protocol, nodes, params) = (config.protocol(), config.nodes(), config.params());
+    let (byzantine, adversary, seed) = (scenario.byzantine, scenario.adversary, scenario.seed);
+    format!(
+        "{protocol} on {nodes} nodes, {byzantine} Byzantine ({adversary}), seed {seed}  {params}"
+    )
+}
+
+/// Runs and checks the experiment. A dashboard then stays until the user leaves it.
+async fn play(
+    experiment: &Experiment,
+    results: &Results,
+    watcher: &mut Watcher,
+    interrupts: &mut Interrupts,
+) -> anyhow::Result<(Summary, End)> {
+    let outcome = Supervisor::new(experiment, results, watcher)?.run(interrupts).await;
+    watcher.show(Update::Stage(Stage::Checking));
+    let saved = results.save_outcome(&outcome);
+    saved.map_err(|error| match &outcome.cause {
+        Some(cause) => anyhow::anyhow!("{cause}\n{error:#}; the logs so far are kept"),
+        None => anyhow::anyhow!("{error:#}; the logs are kept"),
+    })?;
+    let summary = sbr_analysis::check(&results.folder)?;
+    if watcher.is_dashboard() && outcome.end != End::Interrupted {
+        watcher.show(Update::Finished(Box::new(summary.clone())));
+        loop {
+            tokio::select! {
+                _ = interrupts.next() => break,
+                command = watcher.commands.recv() => if command.is_none_or(|command| command == Command::Quit) {
+                    break;
+                },
+            }
+        }
+    }
+    Ok((summary, outcome.end))
+}

@@ -1,0 +1,84 @@
+//! What the supervisor does with each message from its processes.
+
+use super::hub::Call;
+use super::supervisor::Supervisor;
+use crate::control::{self, FromNode, FromProxy, Peer, ToNode, ToProxy};
+use sbr_format::{Entry, Record};
+use sbr_protocol::NodeId;
+use sbr_tui::{Stage, Update};
+
+impl Supervisor<'_> {
+    pub(super) fn on_call(&mut self, call: Call) -> anyhow::Result<()> {
+        match call {
+            Call::Opened(peer, line) => {
+                match (peer, self.proxy_address) {
+                    (Peer::Proxy, _) => line.send(&ToProxy::Setup(Box::new(self.dealer.proxy()))),
+                    (Peer::Node(node), Some(proxy)) if !self.over => {
+                        line.send(&ToNode::Setup(Box::new(self.dealer.node(node, proxy))));
+                    }
+                    _ => line.send(&ToNode::Stop),
+                }
+                self.lines.insert(peer, line);
+            }
+            Call::Closed(peer) => {
+                self.lines.remove(&peer);
+                self.watchdog.excuse(peer);
+            }
+            Call::Message(peer, frame) => {
+                self.watchdog.hear(peer);
+                match peer {
+                    Peer::Node(node) => self.on_node(node, control::decode(&frame)?)?,
+                    Peer::Proxy => self.on_proxy(control::decode(&frame)?)?,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn on_node(&mut self, node: NodeId, message: FromNode) -> anyhow::Result<()> {
+        match message {
+            FromNode::Joined => {
+                self.joined += 1;
+                self.watcher.show(Update::Stage(Stage::Launching { joined: self.joined }));
+                if self.joined == self.roles.nodes() && !self.over {
+                    self.go()?;
+                }
+            }
+            FromNode::News(lines) => {
+                let now = self.now();
+                for entry in
+                    std::str::from_utf8(&lines)?.lines().filter(|line| moves_the_workload(line))
+                {
+                    let Entry { record, .. } = serde_json::from_str(entry)?;
+                    let delivery = matches!(record, Record::Deliver(_));
+                    self.deliveries += u64::from(delivery && !self.roles.is_byzantine(node));
+                    self.conductor.on_record(now, node, &record);
+                }
+                self.watcher.show(Update::Log(node, lines.into()));
+            }
+            FromNode::Pong => {}
+            FromNode::Failed(why) => {
+                self.blame(Peer::Node(node), format!("node {node} failed: {why}"))
+            }
+        }
+        Ok(())
+    }
+
+    fn on_proxy(&mut self, message: FromProxy) -> anyhow::Result<()> {
+        match message {
+            FromProxy::Listening(address) => self.proxy_address = Some(address),
+            FromProxy::Stats(stats) => {
+                self.outcome.network = stats;
+                self.watcher.show(Update::Network(stats));
+            }
+            FromProxy::Log(line) => self.log_fault(serde_json::from_str(&line)?)?,
+            FromProxy::Settled(ticket) => self.conductor.on_settled(self.now(), ticket),
+        }
+        Ok(())
+    }
+}
+
+/// Spares parsing the lines that only the dashboard needs.
+fn moves_the_workload(line: &str) -> bool {
+    line.contains(r#""event":"deliver""#) || line.contains(r#""event":"broadcast""#)
+}

@@ -1,0 +1,92 @@
+//! Notices processes that hang, and runs that overstay.
+//!
+//! It counts its own ticks and not the clock's, so a run that was suspended blames nobody.
+
+use crate::control::Peer;
+use crate::experiment::Experiment;
+use sbr_scenario::Rate;
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+pub(super) const TICK: Duration = Duration::from_millis(100);
+
+/// A process is pinged after so many silent ticks, and has hung after `HUNG`.
+const PING: u64 = 50;
+const HUNG: u64 = 200;
+
+pub(super) enum Alarm {
+    Ping(Peer),
+    Hung(Peer, Duration),
+    Timeout(Duration),
+}
+
+pub(super) struct Watchdog {
+    ticks: u64,
+    heard: BTreeMap<Peer, u64>,
+    limit: Duration,
+    /// The user set the limit, and nothing extends it.
+    firm: bool,
+    used: Duration,
+}
+
+impl Watchdog {
+    pub(super) fn new(experiment: &Experiment) -> Self {
+        let limit = experiment.timeout.unwrap_or_else(|| allowance(experiment));
+        let firm = experiment.timeout.is_some();
+        Self { ticks: 0, heard: BTreeMap::new(), limit, firm, used: Duration::ZERO }
+    }
+
+    /// Starts to watch a process, or notes a sign of its life.
+    pub(super) fn hear(&mut self, peer: Peer) {
+        self.heard.insert(peer, self.ticks);
+    }
+
+    /// Stops watching a process that has ended or was paused.
+    pub(super) fn excuse(&mut self, peer: Peer) {
+        self.heard.remove(&peer);
+    }
+
+    /// Time that the user asks for, by keeping the run open, is not held against the workload.
+    pub(super) fn tick(
+        &mut self,
+        elapsed: Duration,
+        users_time: bool,
+        paused: impl Fn(Peer) -> bool,
+    ) -> Vec<Alarm> {
+        self.ticks += 1;
+        self.used = if self.firm { elapsed } else { self.used + TICK * u32::from(!users_time) };
+        if self.used >= self.limit {
+            return vec![Alarm::Timeout(self.limit)];
+        }
+        // Nodes block on a proxy that has hung, and are not to blame for it.
+        let proxy_silent =
+            self.heard.get(&Peer::Proxy).is_some_and(|heard| self.ticks - heard > PING);
+        let mut alarms = Vec::new();
+        for (&peer, heard) in &mut self.heard {
+            if paused(peer) || proxy_silent && peer != Peer::Proxy {
+                *heard = self.ticks;
+            }
+            match self.ticks - *heard {
+                PING => alarms.push(Alarm::Ping(peer)),
+                HUNG => alarms.push(Alarm::Hung(peer, TICK * HUNG as u32)),
+                _ => {}
+            }
+        }
+        alarms
+    }
+}
+
+/// Five minutes, the planned time of the workload and the faults, and many times what the
+/// broadcasts should cost on a small machine.
+fn allowance(experiment: &Experiment) -> Duration {
+    let scenario = &experiment.scenario;
+    let (broadcasts, nodes) = (scenario.broadcasts as f64, f64::from(scenario.config.nodes()));
+    let planned = if let Rate::PerSecond(rate) = scenario.rate { broadcasts / rate } else { 0.0 };
+    let ends =
+        scenario.faults.iter().map(|f| f.at().unwrap_or_default() + f.lasts().unwrap_or_default());
+    // An adaptive adversary waits for quiet after each of its steps, and takes about one a node.
+    let steps = if scenario.adversary.is_adaptive() { nodes } else { 0.0 };
+    let each = nodes / 200.0 * (1.0 + nodes / 1000.0 + scenario.payload as f64 / 1e5) + steps;
+    Duration::from_secs((300.0 + planned + broadcasts * each) as u64)
+        + ends.max().unwrap_or_default()
+}

@@ -1,0 +1,87 @@
+//! What the user sees during a run: the dashboard, or plain lines on standard error.
+
+use crate::console;
+use sbr_format::{FaultEvent, Manifest};
+use sbr_tui::{Command, Dashboard, Stage, Update};
+use std::io::IsTerminal;
+use tokio::sync::mpsc;
+
+const PROGRESS_EVERY_US: u64 = 2_000_000;
+
+/// How far the workload has come.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Progress {
+    pub(super) started: u64,
+    /// By correct nodes.
+    pub(super) deliveries: u64,
+    pub(super) held: u64,
+}
+
+pub(super) struct Watcher {
+    dashboard: Option<Dashboard>,
+    pub(super) commands: mpsc::UnboundedReceiver<Command>,
+    broadcasts: u64,
+    shown: (u64, Progress),
+}
+
+impl Watcher {
+    /// Opens the dashboard if it is `wanted` and there is a terminal for it.
+    pub(super) fn open(manifest: &Manifest, wanted: bool) -> Self {
+        let (sender, commands) = mpsc::unbounded_channel();
+        let capable = std::io::stdout().is_terminal()
+            && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+        let open = || {
+            let dashboard = Dashboard::open(manifest, move |command| drop(sender.send(command)));
+            dashboard.inspect_err(|error| console::warn(format_args!("no dashboard: {error}"))).ok()
+        };
+        let dashboard = (wanted && capable).then(open).flatten();
+        Self { dashboard, commands, broadcasts: manifest.broadcasts, shown: Default::default() }
+    }
+
+    pub(super) fn is_dashboard(&self) -> bool {
+        self.dashboard.is_some()
+    }
+
+    pub(super) fn show(&self, update: Update) {
+        if let Some(dashboard) = &self.dashboard {
+            return dashboard.update(update);
+        }
+        match update {
+            Update::Stage(Stage::Checking) => console::note("checking the logs"),
+            Update::Notice(text) => console::note(text),
+            Update::Fault(entry) => match entry.event {
+                FaultEvent::Start { id, spec, .. } => {
+                    note_at(entry.t_us, &format!("fault {id}: {spec}"))
+                }
+                FaultEvent::End { id, why } => note_at(entry.t_us, &format!("fault {id} {why}")),
+                FaultEvent::LeftModel { why } => {
+                    note_at(entry.t_us, &format!("left the model: {why}"))
+                }
+                _ => {}
+            },
+            _ => {}
+        }
+    }
+
+    pub(super) fn tick(&mut self, now: u64, progress: Progress) {
+        self.show(Update::Clock(now));
+        if self.is_dashboard() || now < self.shown.0 + PROGRESS_EVERY_US || progress == self.shown.1
+        {
+            return;
+        }
+        self.shown = (now, progress);
+        let Progress { started, deliveries, held } = progress;
+        let held = if held == 0 { String::new() } else { format!(", {held} frames held") };
+        note_at(
+            now,
+            &format!(
+                "{started} of {} broadcasts started, {deliveries} deliveries{held}",
+                self.broadcasts
+            ),
+        );
+    }
+}
+
+fn note_at(t_us: u64, text: &str) {
+    console::note(format_args!("{:6.1} s  {text}", t_us as f64 / 1e6));
+}

@@ -1,0 +1,32 @@
+//! The exit statuses.
+
+use sbr_analysis::Verdict;
+use std::process::ExitCode;
+
+/// How a command ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    Success = 0,
+    /// A property is violated, or a target is out of reach.
+    Failure = 1,
+    BadInput = 2,
+    Inconclusive = 3,
+    Interrupted = 130,
+}
+
+impl From<Verdict> for Status {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Holds => Self::Success,
+            Verdict::Violated => Self::Failure,
+            #[allow(unreachable_patterns, reason = "a new verdict is no pass")]
+            Verdict::Inconclusive | _ => Self::Inconclusive,
+        }
+    }
+}
+
+impl From<Status> for ExitCode {
+    fn from(status: Status) -> Self {
+        Self::from(status as u8)
+    }
+}
