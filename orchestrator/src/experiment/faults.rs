@@ -1,0 +1,39 @@
+//! Fault lines, with the files that they name.
+
+use super::settings::{Settings, shown};
+use anyhow::{Result, anyhow, bail};
+use sbr_chaos::Fault;
+use sbr_format::text::{self, printable};
+use std::path::Path;
+
+const MAX_FAULTS: usize = 1_000;
+
+/// Reads a fault line for a run of `nodes`. A latency matrix's path starts at `base`.
+pub(crate) fn load_fault(line: &str, nodes: u32, base: &Path) -> Result<Fault> {
+    let mut fault = Fault::parse(line.trim(), nodes)?;
+    if let Some(path) = fault.matrix_path().map(|path| base.join(path)) {
+        let loaded = text::read(&path)
+            .map_err(|why| why.to_string())
+            .and_then(|csv| fault.load_matrix(&csv));
+        loaded.map_err(|why| anyhow!("{}: {}", shown(&path), printable(&why)))?;
+    }
+    Ok(fault)
+}
+
+impl Settings {
+    /// The faults that follow the last `none`.
+    pub(super) fn faults(&self, nodes: u32) -> Result<Vec<Fault>> {
+        let mut lists =
+            self.list("fault").rsplit(|line| line.text.trim().eq_ignore_ascii_case("none"));
+        let lines = lists.next().unwrap_or_default();
+        if let Some(extra) = lines.get(MAX_FAULTS) {
+            let place = self.place("fault", extra.origin);
+            bail!("{place}: {} faults are more than the limit of {MAX_FAULTS}", lines.len());
+        }
+        let faults = lines.iter().map(|line| {
+            super::load_fault(&line.text, nodes, self.base(line.origin))
+                .map_err(|why| anyhow!("{}: {why}", self.place("fault", line.origin)))
+        });
+        faults.collect()
+    }
+}

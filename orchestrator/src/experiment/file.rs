@@ -1,0 +1,112 @@
+//! Reading an experiment file.
+
+use super::keys::{self, Shape};
+use super::settings::{Origin, Settings, Stated, shown};
+use super::{shipped, values};
+use anyhow::{Result, anyhow, bail};
+use sbr_format::text::{self, TextError, printable};
+use std::collections::BTreeMap;
+use std::io::ErrorKind;
+use std::path::Path;
+use toml::de::{DeTable, DeValue};
+
+impl Settings {
+    /// Reads the file at `path`, or else the shipped experiment of that name.
+    pub(super) fn open(path: &Path) -> Result<Self> {
+        let name = shown(path);
+        let error = match text::read(path) {
+            Ok(text) => return Self::parse(&text, path),
+            Err(TextError::Io(error)) => error,
+            Err(error) => bail!("{name}: {error}"),
+        };
+        match (error.kind(), shipped::find(&name)) {
+            (ErrorKind::NotFound | ErrorKind::IsADirectory, Some((name, text))) => {
+                Self::parse(text, Path::new(&format!("{name}.toml")))
+            }
+            (ErrorKind::NotFound, None) => bail!(
+                "{name}: there is no such file, and no experiment of that name; sbr comes with: {}",
+                shipped::names()
+            ),
+            (ErrorKind::IsADirectory, None) => bail!(
+                "{name} is a folder; give a TOML file, such as the experiment.toml of a run's results"
+            ),
+            _ => bail!("{name}: {error}"),
+        }
+    }
+
+    /// Reads the text of the file `origin`, which gives the default name, the folder of relative
+    /// paths and the start of each error.
+    pub(crate) fn parse(text: &str, origin: &Path) -> Result<Self> {
+        let ends: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
+        let line_of = |offset: usize| ends.partition_point(|&end| end < offset) + 1;
+        let refuse = |line: usize, why: String| anyhow!("{}, line {line}: {why}", shown(origin));
+
+        let table = DeTable::parse(text).map_err(|error| match error.span() {
+            Some(span) => {
+                let line = line_of(span.start);
+                refuse(line, syntax(error.message(), text.lines().nth(line - 1).unwrap_or("")))
+            }
+            None => anyhow!("{}: {}", shown(origin), printable(error.message())),
+        })?;
+
+        let mut settings = Self { file: origin.into(), ..Self::default() };
+        let mut seen = BTreeMap::new();
+        for (written, value) in table.get_ref() {
+            let line = line_of(written.span().start);
+            let key = keys::find(written.get_ref()).map_err(|why| refuse(line, why))?;
+            if let Some(first) = seen.insert(key.name, line) {
+                return Err(refuse(
+                    line,
+                    format!("{} is given twice, first on line {first}", key.name),
+                ));
+            }
+            let (items, wanted) = match (key.shape, value.get_ref()) {
+                (Shape::List(_), DeValue::Array(items)) => (&items[..], "a list of strings"),
+                (Shape::List(_), _) => (std::slice::from_ref(value), "a list of strings"),
+                _ => (std::slice::from_ref(value), "one value"),
+            };
+            let stated = items.iter().map(|item| {
+                let line = line_of(item.span().start);
+                let text = scalar(item.get_ref()).ok_or_else(|| {
+                    let found = if item.get_ref().is_array() { "a list" } else { "a table" };
+                    refuse(line, format!("{} takes {wanted}, and here is {found}", key.name))
+                })?;
+                Ok(Stated { text, origin: Origin::Line(line) })
+            });
+            settings.stated.insert(key.name, stated.collect::<Result<_>>()?);
+        }
+        Ok(settings)
+    }
+}
+
+/// A value as its flag would spell it.
+fn scalar(value: &DeValue<'_>) -> Option<String> {
+    Some(match value {
+        DeValue::String(text) => text.to_string(),
+        DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())
+            .map_or_else(|_| number.to_string(), |number| number.to_string()),
+        DeValue::Float(number) => number.to_string(),
+        DeValue::Boolean(on) => on.to_string(),
+        DeValue::Datetime(time) => time.to_string(),
+        DeValue::Array(_) | DeValue::Table(_) => return None,
+    })
+}
+
+/// Says why `line` is not TOML. The usual slip is a value copied from a flag, without quotes.
+fn syntax(message: &str, line: &str) -> String {
+    let (key, value) =
+        line.split('#').next().and_then(|code| code.split_once('=')).unwrap_or_default();
+    let (key, value) = (values::excerpt(key.trim()), value.trim());
+    if message.starts_with("duplicate key") && !key.is_empty() {
+        return format!("{key} is given twice");
+    }
+    let bare = value.starts_with(|c: char| c.is_alphanumeric() || c == '.')
+        && !value.contains(['"', '\'']);
+    if bare && keys::find(&key).is_ok() && DeValue::parse(value).is_err() {
+        return format!("the value needs quotes: {key} = \"{}\"", values::excerpt(value));
+    }
+    match values::excerpt(line.trim()) {
+        line if line.is_empty() => format!("this is not TOML: {}", printable(message)),
+        line => format!("`{line}` is not TOML: {}", printable(message)),
+    }
+}

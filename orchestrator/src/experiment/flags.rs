@@ -1,0 +1,80 @@
+//! The command line of an experiment, made from the table of keys.
+
+use super::keys::{KEYS, Key, Shape, Unstated};
+use super::{Settings, shipped};
+use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint, value_parser};
+use std::path::PathBuf;
+
+const FILE: &str = "file";
+
+/// An experiment's file, and the flags that override it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Flags {
+    file: Option<PathBuf>,
+    given: Vec<(&'static Key, Vec<String>)>,
+}
+
+impl Flags {
+    /// Reads the file, if there is one, and lays the flags over it.
+    pub(crate) fn settings(&self) -> anyhow::Result<Settings> {
+        let mut settings =
+            self.file.as_deref().map(Settings::open).transpose()?.unwrap_or_default();
+        for (key, values) in &self.given {
+            match values.as_slice() {
+                [value] => settings.set(key.name, value)?,
+                values => settings.set_list(key.name, values)?,
+            }
+        }
+        Ok(settings)
+    }
+}
+
+/// Clap checks no value, so that a flag and a key are refused in the same words.
+fn flag(key: &'static Key) -> Arg {
+    let (Unstated::Is(default) | Unstated::Derived(default)) = key.unstated;
+    let arg = Arg::new(key.name).long(key.name).short(key.short).aliases(key.alias);
+    let arg = arg.help(format!("{} [default: {default}]", key.help));
+    // The last of a repeated flag wins, so that ARGS can override what a Makefile passes.
+    let single = arg.clone().action(ArgAction::Set).overrides_with(key.name);
+    match key.shape {
+        Shape::Quantity(name) => single.value_name(name).allow_hyphen_values(true),
+        Shape::Text(name) => single.value_name(name),
+        Shape::List(name) => arg.value_name(name).action(ArgAction::Append),
+        Shape::Switch => single.help(key.help).action(ArgAction::SetTrue),
+    }
+}
+
+impl clap::Args for Flags {
+    fn augment_args(command: Command) -> Command {
+        let help = format!(
+            "An experiment: a TOML file whose keys are these flags, or the name of one that comes \
+             with sbr ({}). A flag overrides the file",
+            shipped::names()
+        );
+        let file = Arg::new(FILE).value_name("FILE").value_parser(value_parser!(PathBuf));
+        command.arg(file.value_hint(ValueHint::FilePath).help(help)).args(KEYS.iter().map(flag))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for Flags {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut flags = Self::default();
+        flags.update_from_arg_matches(matches).map(|()| flags)
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        self.file = matches.get_one(FILE).cloned().or(self.file.take());
+        for key in KEYS {
+            let values = match key.shape {
+                Shape::Switch => matches.get_flag(key.name).then(|| vec!["true".into()]),
+                _ => matches.get_many(key.name).map(|values| values.cloned().collect()),
+            };
+            self.given.extend(values.map(|values| (key, values)));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,139 @@
+//! Every setting: its flag, its key in a file, its help, its default and its saved form.
+
+use super::{Experiment, values};
+use sbr_scenario::Rate;
+use toml::Value;
+
+/// What a key takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Shape {
+    /// One value that starts with a number. It may start with `-`, to be refused for what it is.
+    Quantity(&'static str),
+    /// One value.
+    Text(&'static str),
+    /// A flag that repeats, and a list in a file.
+    List(&'static str),
+    /// A flag without a value, and `true` or `false` in a file.
+    Switch,
+}
+
+/// What holds when a key is not stated.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Unstated {
+    /// This text, read as the user's would be.
+    Is(&'static str),
+    /// Whatever `resolve` works out, which this describes.
+    Derived(&'static str),
+}
+
+#[derive(Debug)]
+pub(super) struct Key {
+    pub(super) name: &'static str,
+    pub(super) short: Option<char>,
+    pub(super) alias: Option<&'static str>,
+    pub(super) shape: Shape,
+    pub(super) unstated: Unstated,
+    pub(super) help: &'static str,
+    /// Its value in a saved experiment, if it belongs there.
+    pub(super) save: fn(&Experiment) -> Option<Value>,
+}
+
+use Shape::{List, Quantity, Switch, Text};
+use Unstated::{Derived, Is};
+
+impl Key {
+    const fn new(name: &'static str, shape: Shape, unstated: Unstated, help: &'static str) -> Self {
+        Self { name, short: None, alias: None, shape, unstated, help, save: |_| None }
+    }
+
+    const fn short(self, short: char) -> Self {
+        Self { short: Some(short), ..self }
+    }
+
+    const fn alias(self, alias: &'static str) -> Self {
+        Self { alias: Some(alias), ..self }
+    }
+
+    const fn saved(self, save: fn(&Experiment) -> Option<Value>) -> Self {
+        Self { save, ..self }
+    }
+}
+
+fn text(value: impl ToString) -> Option<Value> {
+    Some(value.to_string().into())
+}
+
+fn integer(value: u64) -> Option<Value> {
+    i64::try_from(value).ok().map(Value::from)
+}
+
+/// In the order of the help and of a saved experiment.
+#[rustfmt::skip]
+pub(super) static KEYS: &[Key] = &[
+    Key::new("nodes", Quantity("N"), Is("512"), "How many nodes there are")
+        .short('n')
+        .saved(|e| integer(e.scenario.config.nodes().into())),
+    Key::new("byzantine", Quantity("F"), Is("0.1"),
+        "The Byzantine share, as 0.1 or 10%. The seed chooses floor(F*N) nodes")
+        .short('f')
+        .saved(|e| Some(e.fraction.into())),
+    Key::new("protocol", Text("NAME"), Is("contagion"), "contagion, sieve, murmur or bracha")
+        .saved(|e| text(e.scenario.config.protocol())),
+    Key::new("params", Text("PARAMS"), Derived(super::resolve::DEFAULT_PARAMS),
+        "The gossip, echo, ready and delivery samples, as size/threshold. Any may be left out")
+        .saved(|e| Some(e.scenario.config.params()).filter(|p| p.total() > 0).and_then(text)),
+    Key::new("adversary", Text("NAME"), Is("mixed"),
+        "What the Byzantine nodes do: none (they behave), silent, equivocate, forge or mixed")
+        .saved(|e| text(e.scenario.adversary)),
+    Key::new("sender", Text("WHO"), Derived("correct"),
+        "Which nodes take turns to broadcast: correct, byzantine or any")
+        .saved(|e| values::sender_name(e.scenario.senders).and_then(text)),
+    Key::new("broadcasts", Quantity("COUNT"), Is("20"), "How many broadcasts there are")
+        .saved(|e| integer(e.scenario.broadcasts)),
+    Key::new("rate", Quantity("RATE"), Is("1"),
+        "Broadcasts a second, or max: as fast as they are delivered")
+        .saved(|e| match e.scenario.rate {
+            Rate::PerSecond(rate) => Some(rate.into()),
+            _ => text("max"),
+        }),
+    Key::new("payload", Quantity("SIZE"), Is("256B"),
+        "The size of each broadcast, from 0 to 1MiB, such as 4KiB or 1kB")
+        .saved(|e| text(values::size_text(e.scenario.payload as u64))),
+    Key::new("fault", List("SPEC"), Derived("none"),
+        "A fault, such as 'delay 80ms jitter=20ms' or 'partition 0-255 at=2s for=5s'. Repeat the \
+         flag for more. These replace the file's faults, and none empties the list")
+        .alias("faults")
+        .saved(|e| Some(Value::Array(e.scenario.faults.iter().filter_map(text).collect()))),
+    Key::new("seed", Quantity("SEED"), Derived("random, and printed"),
+        "Fixes roles, samples, payloads and fault decisions")
+        .saved(|e| integer(e.scenario.seed)),
+    Key::new("timeout", Quantity("TIME"), Derived("follows the workload"),
+        "End the run as inconclusive after this long, such as 90s or 5m")
+        .saved(|e| e.timeout.map(humantime::format_duration).and_then(text)),
+    Key::new("hold-limit", Quantity("SIZE"), Is("1GiB"),
+        "The memory for delayed and held frames. Beyond it, frames are discarded and counted")
+        .saved(|e| text(values::size_text(e.hold_limit as u64))),
+    Key::new("name", Text("NAME"), Derived("the file's name, or run"),
+        "What the results call this experiment")
+        .saved(|e| text(&e.name)),
+    Key::new("out", Text("DIR"), Derived("results/<time>-<name>"), "The folder for the results"),
+    Key::new("no-tui", Switch, Is("false"), "Print progress lines in place of the dashboard"),
+    Key::new("json", Switch, Is("false"), "Print the summary as JSON, alone, on stdout"),
+];
+
+/// Finds a key in any letter case, with `_` for `-`. The error suggests one.
+pub(super) fn find(written: &str) -> Result<&'static Key, String> {
+    let shown = values::excerpt(written.trim());
+    let name = shown.to_lowercase().replace(['_', ' '], "-");
+    if let Some(key) = KEYS.iter().find(|key| key.name == name || key.alias == Some(&name)) {
+        return Ok(key);
+    }
+    let names = || KEYS.iter().map(|key| key.name);
+    let by_letter = KEYS.iter().find(|key| key.short.is_some_and(|c| name.chars().eq([c])));
+    Err(match by_letter.map(|key| key.name).or_else(|| values::nearest(&name, names())) {
+        Some(near) => format!("unknown key \"{shown}\"; did you mean {near}?"),
+        None => {
+            format!("unknown key \"{shown}\"; the keys are {}", Vec::from_iter(names()).join(", "))
+        }
+    })
+}

@@ -1,0 +1,99 @@
+//! What the user stated, as text, and where.
+
+use super::keys::{self, Key, Shape, Unstated};
+use anyhow::{Result, anyhow, ensure};
+use sbr_format::text::printable;
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+/// Where a value was stated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Origin {
+    Flag,
+    /// This line of the settings' file.
+    Line(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Stated {
+    pub(super) text: String,
+    pub(super) origin: Origin,
+}
+
+/// Keys and their values. The values are not checked until [`resolve`](Self::resolve).
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Settings {
+    /// Empty without a file.
+    pub(super) file: PathBuf,
+    /// Only a [`Shape::List`] has other than one value.
+    pub(super) stated: BTreeMap<&'static str, Vec<Stated>>,
+}
+
+/// A path, safe for a terminal.
+pub(super) fn shown(path: &Path) -> String {
+    printable(&path.to_string_lossy())
+}
+
+impl Settings {
+    /// Replaces a key's value, as its flag would.
+    pub(crate) fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        self.set_list(key, &[value.into()])
+    }
+
+    /// Replaces a list, as a repeated flag would.
+    pub(crate) fn set_list(&mut self, key: &str, values: &[String]) -> Result<()> {
+        let Key { name, shape, .. } = keys::find(key).map_err(anyhow::Error::msg)?;
+        ensure!(values.len() == 1 || matches!(shape, Shape::List(_)), "--{name} takes one value");
+        let stated = values.iter().map(|text| Stated { text: text.clone(), origin: Origin::Flag });
+        self.stated.insert(name, stated.collect());
+        Ok(())
+    }
+
+    pub(super) fn list(&self, key: &str) -> &[Stated] {
+        self.stated.get(key).map_or(&[], Vec::as_slice)
+    }
+
+    /// The value of a key, if it is stated.
+    pub(super) fn optional<T, E: Display>(
+        &self,
+        key: &str,
+        read: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Result<Option<T>> {
+        let value = self.list(key).first().map(|stated| read(stated.text.trim()));
+        value.transpose().map_err(|why| self.refuse(key, why))
+    }
+
+    /// The value of a key, or its default.
+    pub(super) fn get<T, E: Display>(
+        &self,
+        key: &str,
+        read: impl Fn(&str) -> Result<T, E>,
+    ) -> Result<T> {
+        if let Some(value) = self.optional(key, &read)? {
+            return Ok(value);
+        }
+        match keys::find(key).map_err(anyhow::Error::msg)?.unstated {
+            Unstated::Is(default) => read(default).map_err(|why| self.refuse(key, why)),
+            Unstated::Derived(_) => Err(self.refuse(key, "it needs a value")),
+        }
+    }
+
+    /// An error that names the flag, or the file and line, where `key` is stated.
+    pub(super) fn refuse(&self, key: &str, why: impl Display) -> anyhow::Error {
+        let origin = self.list(key).first().map_or(Origin::Flag, |stated| stated.origin);
+        anyhow!("{}: {}", self.place(key, origin), printable(&why.to_string()))
+    }
+
+    pub(super) fn place(&self, key: &str, origin: Origin) -> String {
+        match origin {
+            Origin::Flag => format!("--{key}"),
+            Origin::Line(line) => format!("{}, line {line}: {key}", shown(&self.file)),
+        }
+    }
+
+    /// The folder in which a value's relative paths start.
+    pub(super) fn base(&self, origin: Origin) -> &Path {
+        self.file.parent().filter(|_| origin != Origin::Flag).unwrap_or(Path::new(""))
+    }
+}

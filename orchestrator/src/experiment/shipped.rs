@@ -1,0 +1,20 @@
+//! The experiments that come with sbr, built in so that they run from any folder.
+
+/// `experiments` is a link in the crate's folder, because a package holds nothing outside it.
+macro_rules! shipped {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../experiments/", $name, ".toml")))),*]
+    };
+}
+
+/// Each name, with the text of its file.
+pub(super) const ALL: &[(&str, &str)] = shipped!["default"];
+
+pub(super) fn find(name: &str) -> Option<(&'static str, &'static str)> {
+    let name = name.trim().replace('_', "-");
+    ALL.iter().copied().find(|(known, _)| known.eq_ignore_ascii_case(&name))
+}
+
+pub(super) fn names() -> String {
+    ALL.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,152 @@
+//! Single values, as people write them. Each error says what to write instead.
+
+use sbr_chaos::{parse_duration, parse_share};
+use sbr_format::text::printable;
+use sbr_scenario::{Rate, Senders};
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+type Result<T> = std::result::Result<T, String>;
+
+const RATES: RangeInclusive<f64> = 0.001..=1_000_000.0;
+const LONGEST_NAME: usize = 255;
+const SENDERS: [(&str, Senders); 3] =
+    [("correct", Senders::Correct), ("byzantine", Senders::Byzantine), ("any", Senders::Any)];
+/// Sizes are written in the first that divides them.
+const UNITS: [(&str, u64); 9] = [
+    ("TiB", 1 << 40),
+    ("GiB", 1 << 30),
+    ("MiB", 1 << 20),
+    ("KiB", 1 << 10),
+    ("B", 1),
+    ("kB", 1_000),
+    ("MB", 1_000_000),
+    ("GB", 1_000_000_000),
+    ("", 1),
+];
+
+/// The start of the user's text, safe for a terminal.
+pub(super) fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        Some((end, _)) => printable(&text[..end]) + "…",
+        None => printable(text),
+    }
+}
+
+/// The name that `word` is most likely a slip for.
+pub(super) fn nearest<'a>(word: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let scored = names.map(|name| (strsim::damerau_levenshtein(word, name), name));
+    let close = |&(distance, name): &(usize, &str)| {
+        distance <= name.len().div_ceil(4)
+            || word.len() > 2 && (name.starts_with(word) || word.contains(name))
+    };
+    scored.filter(close).min().map(|(_, name)| name)
+}
+
+fn not(text: &str, wanted: &str) -> String {
+    format!("\"{}\" is not {wanted}", excerpt(text))
+}
+
+/// `factor` times a decimal such as `0.29`, with no rounding: the floor, and whether that is all.
+fn times(decimal: &str, factor: u64) -> Option<(u64, bool)> {
+    let (whole, fraction) = decimal.split_once('.').unwrap_or((decimal, ""));
+    let fraction = fraction.trim_end_matches('0');
+    let digits: u128 = format!("0{whole}{fraction}").parse().ok()?;
+    let product = digits.checked_mul(factor.into())?;
+    let scale = 10_u128.checked_pow(fraction.len().try_into().ok()?)?;
+    let number = decimal.contains(|c: char| c.is_ascii_digit());
+    number.then_some(((product / scale).try_into().ok()?, product % scale == 0))
+}
+
+/// ⌊f·N⌋ for the decimal that `fraction` prints as. In floating point, 0.29 · 100 is below 29.
+pub(super) fn share_of(fraction: f64, nodes: u32) -> u32 {
+    // Only a fraction far below 1/N has too many places for `times`.
+    times(&fraction.to_string(), nodes.into()).map_or(0, |(count, _)| count as u32)
+}
+
+/// Reads `512`, `1_000`, `512.0` or `1e3`.
+pub(super) fn whole(text: &str, range: RangeInclusive<u64>) -> Result<u64> {
+    let plain = text.replace('_', "");
+    let exact = |number: &f64| number.fract() == 0.0 && (0.0..1e15).contains(number);
+    let number = plain.parse().ok().or_else(|| plain.parse().ok().filter(exact).map(|n| n as u64));
+    number.filter(|number| range.contains(number)).ok_or_else(|| {
+        not(text, &format!("a whole number from {} to {}", range.start(), range.end()))
+    })
+}
+
+pub(super) fn fraction(text: &str) -> Result<f64> {
+    parse_share(text).map_err(|_| not(text, "a share from 0 to 1, such as 0.1 or 10%"))
+}
+
+/// Reads `256B`, `4KiB`, `1.5 kB` or `0` as bytes.
+pub(super) fn size(text: &str, range: RangeInclusive<u64>) -> Result<usize> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit));
+    let bytes = unit.and_then(|&(_, unit)| times(&number.trim().replace('_', ""), unit));
+    let wanted =
+        || format!("a size from {} to {}", size_text(*range.start()), size_text(*range.end()));
+    match bytes {
+        Some((bytes, true)) if range.contains(&bytes) => Ok(bytes.try_into().unwrap_or(usize::MAX)),
+        Some((_, true)) => Err(not(text, &wanted())),
+        Some((_, false)) => Err(not(text, "a whole number of bytes")),
+        None => Err(not(text, &format!("{}, such as 4KiB, 2000B or 1MB", wanted()))),
+    }
+}
+
+pub(super) fn size_text(bytes: u64) -> String {
+    let unit = UNITS.iter().find(|&&(_, unit)| bytes >= unit && bytes.is_multiple_of(unit));
+    let (name, unit) = unit.unwrap_or(&("B", 1));
+    format!("{}{name}", bytes / unit)
+}
+
+/// Reads `2.5`, `100/s` or `max`.
+pub(super) fn rate(text: &str) -> Result<Rate> {
+    let lower = text.to_ascii_lowercase().replace('_', "");
+    match lower.strip_suffix("/s").unwrap_or(&lower).trim().parse() {
+        Ok(rate) if RATES.contains(&rate) => Ok(Rate::PerSecond(rate)),
+        _ if lower == "max" => Ok(Rate::Max),
+        _ => Err(not(
+            text,
+            &format!("max, or a rate from {} to {} a second", RATES.start(), RATES.end()),
+        )),
+    }
+}
+
+/// Reads `90s` or `5m`. A bare number is seconds.
+pub(super) fn timeout(text: &str) -> Result<Duration> {
+    let unit = if text.parse::<f64>().is_ok() { "s" } else { "" };
+    let time = parse_duration(&format!("{text}{unit}")).ok().filter(|time| !time.is_zero());
+    time.ok_or_else(|| not(text, "a time above 0 and up to 30 days, such as 90s or 5m"))
+}
+
+pub(super) fn sender(text: &str) -> Result<Senders> {
+    let found = SENDERS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
+    found.map(|&(_, senders)| senders).ok_or_else(|| not(text, "one of correct, byzantine, any"))
+}
+
+pub(super) fn sender_name(senders: Senders) -> Option<&'static str> {
+    SENDERS.iter().find(|&&(_, known)| known == senders).map(|&(name, _)| name)
+}
+
+pub(super) fn switch(text: &str) -> Result<bool> {
+    match text.to_ascii_lowercase().as_str() {
+        "true" | "yes" | "on" | "1" => Ok(true),
+        "false" | "no" | "off" | "0" => Ok(false),
+        _ => Err(not(text, "true or false")),
+    }
+}
+
+pub(super) fn name(text: &str) -> Result<String> {
+    let fits = (1..=LONGEST_NAME).contains(&text.chars().count());
+    fits.then(|| text.into())
+        .ok_or_else(|| not(text, &format!("a name of 1 to {LONGEST_NAME} characters")))
+}
+
+pub(super) fn folder(text: &str) -> Result<std::path::PathBuf> {
+    if text.is_empty() { Err(not(text, "a folder's path")) } else { Ok(text.into()) }
+}
+
+/// Reads a name with a library's parser, whose names have `-` between words.
+pub(super) fn named<T: std::str::FromStr>(text: &str) -> std::result::Result<T, T::Err> {
+    excerpt(text).replace('_', "-").parse()
+}
