@@ -48,7 +48,10 @@ impl Door {
         absent: usize,
     ) -> Vec<(NodeId, TcpStream)> {
         let mut admitted = Vec::from_iter(self.greet(event));
-        while event == LISTENER {
+        if event != LISTENER {
+            return admitted;
+        }
+        loop {
             let mut stream = match self.listener.accept() {
                 Ok((stream, _)) => stream,
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => continue,
