@@ -4,7 +4,7 @@ use crate::caveats::Run;
 use crate::evidence::{Evidence, Faults};
 use crate::summary::millis;
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
-use crate::{read, write};
+use crate::{RunBounds, read, write};
 use sbr_format::Folder;
 use std::collections::BTreeMap;
 
@@ -46,11 +46,14 @@ fn summarize(run: &Run) -> Summary {
         properties.insert(property, Judgement { verdict: verdict(broken > 0), promised, broken });
     }
     let (broadcasts, latency) = broadcasts(run);
+    let left_model = run.left_model();
+    let applies = left_model.is_empty();
     Summary {
         verdict: verdict(findings.iter().any(|finding| finding.promised)),
         properties,
         inconclusive,
-        left_model: run.left_model(),
+        left_model,
+        bounds: manifest.bounds.clone().map(|guarantee| RunBounds { guarantee, applies }),
         notes: run.notes(&broadcasts),
         end: outcome.map(|outcome| outcome.end),
         cause: outcome.and_then(|outcome| outcome.cause.clone()),

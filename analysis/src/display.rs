@@ -1,6 +1,7 @@
 //! The summary as a few lines for a terminal.
 
-use crate::{Judgement, Latency, Summary, Verdict};
+use crate::{Judgement, Latency, RunBounds, Summary, Verdict};
+use sbr_format::rounded_up;
 use sbr_format::text::printable;
 use std::fmt;
 
@@ -30,6 +31,7 @@ impl fmt::Display for Summary {
         lines.list("left model", &self.left_model);
         lines.list("incomplete", &self.inconclusive);
         lines.list("violation", findings(true));
+        lines.list("bound", self.bounds.as_ref().map(bound_line));
         lines.list("deliveries", [self.deliveries_line()]);
         lines.list("latency", self.latency.map(latency_line));
         lines.list("messages", messages.map(|m| format!("{m:.1} per correct node per broadcast")));
@@ -96,6 +98,17 @@ impl Summary {
         let forged = part(true, if corrupted { "forged or corrupted" } else { "forged" });
         let other = part(false, "other").map(|other| format!("; {other}"));
         forged.unwrap_or_else(|| "0 forged".into()) + &other.unwrap_or_default()
+    }
+}
+
+fn bound_line(RunBounds { guarantee, applies }: &RunBounds) -> String {
+    if !applies && guarantee.epsilon < 1.0 {
+        return format!("{guarantee} does not apply: the run left the model");
+    }
+    let each = guarantee.properties().map(|(name, bound)| format!("{name} {}", rounded_up(bound)));
+    match each.collect::<Vec<_>>().join(", ") {
+        each if each.is_empty() || !applies => guarantee.to_string(),
+        each => format!("{guarantee}; per broadcast: {each}"),
     }
 }
 

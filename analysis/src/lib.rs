@@ -33,4 +33,4 @@ pub use finding::{Finding, Nodes, Version};
 pub use judge::Judge;
 pub use property::Property;
 pub use roles::Role;
-pub use summary::{Broadcast, Judgement, Latency, Summary, Verdict};
+pub use summary::{Broadcast, Judgement, Latency, RunBounds, Summary, Verdict};

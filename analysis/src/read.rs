@@ -50,6 +50,12 @@ pub fn manifest(folder: &Folder) -> Result<Manifest, CheckError> {
     if !(0.0..=1.0).contains(&f) {
         return Err(damaged(format!("its Byzantine fraction {f:?} is not between 0 and 1")));
     }
+    if let Some(bounds) = &manifest.bounds {
+        let mut values = bounds.properties().map(|(_, value)| value).chain([bounds.epsilon]);
+        if let Some(value) = values.find(|value| !(0.0..=1.0).contains(value)) {
+            return Err(damaged(format!("its bound {value:?} is not between 0 and 1")));
+        }
+    }
     Ok(manifest)
 }
 

@@ -1,7 +1,7 @@
 //! What the checker concludes. This is summary.json.
 
 use crate::{Finding, Property, Role, Version};
-use sbr_format::{End, NetworkStats};
+use sbr_format::{End, Guarantee, NetworkStats};
 use sbr_protocol::{NodeId, Protocol, Reason};
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -44,6 +44,8 @@ pub struct Summary {
     pub inconclusive: Vec<String>,
     /// How the run left the paper's model, outside which its bounds say nothing.
     pub left_model: Vec<String>,
+    /// The ε of the samples, if the manifest has it.
+    pub bounds: Option<RunBounds>,
     /// What else explains the figures.
     pub notes: Vec<String>,
     /// Why the run stopped, unless outcome.json is missing or damaged.
@@ -80,6 +82,17 @@ pub struct Summary {
     /// Why deliveries.csv or summary.json could not be written.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub write_error: Option<String>,
+}
+
+/// The ε of a run's samples, and whether it speaks of this run.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct RunBounds {
+    /// What the manifest records.
+    #[serde(flatten)]
+    pub guarantee: Guarantee,
+    /// False if the run left the paper's model.
+    pub applies: bool,
 }
 
 /// How one property fared.

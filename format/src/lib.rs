@@ -5,6 +5,7 @@
 
 mod faults;
 mod folder;
+mod guarantee;
 mod log;
 mod manifest;
 mod outcome;
@@ -12,6 +13,7 @@ pub mod text;
 
 pub use faults::{FaultEntry, FaultEvent};
 pub use folder::Folder;
+pub use guarantee::{Guarantee, rounded_up};
 pub use log::{Entry, Record, Subject, Traffic};
 pub use manifest::{FORMAT, Machine, Manifest};
 pub use outcome::{End, NetworkStats, Outcome};

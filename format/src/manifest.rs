@@ -1,5 +1,6 @@
 //! manifest.json: what was run.
 
+use crate::Guarantee;
 use sbr_protocol::{NodeId, Params, Protocol};
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +27,9 @@ pub struct Manifest {
     pub protocol: Protocol,
     /// The samples.
     pub params: Params,
+    /// The ε of those samples, if it was recorded.
+    #[serde(default)]
+    pub bounds: Option<Guarantee>,
     /// What the Byzantine nodes do. Under `none` they behave.
     pub adversary: String,
     /// How many broadcasts the workload has.

@@ -49,3 +49,19 @@ fn a_partial_catch_up_is_only_a_note() {
     let summary = Run::good().logs(1, line).check();
     assert!(summary.left_model.is_empty() && summary.notes[0].starts_with("node 1 caught"));
 }
+
+#[test]
+fn the_bound_applies_only_inside_the_model() {
+    for (lost, line) in [
+        (0, "ε ≤ 1.3e-9 (tight, relaxed); per broadcast: validity 1.3e-9\n"),
+        (2, "ε ≤ 1.3e-9 (tight, relaxed) does not apply: the run left the model\n"),
+    ] {
+        let mut run = Run::good();
+        run.manifest["bounds"] =
+            json!({"epsilon": 1.21e-9, "validity": 1.21e-9, "bound": "tight", "relaxed": true});
+        run.outcome["network"] = json!({"lost": lost});
+        let summary = run.check();
+        assert!(summary.to_string().contains(line), "{summary}");
+        assert_eq!(json!(summary)["bounds"]["applies"], lost == 0);
+    }
+}

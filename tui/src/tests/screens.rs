@@ -83,3 +83,19 @@ fn a_users_text_stays_text() {
     assert!(!screen.contains('\x1b'));
     assert_eq!(screen.matches(r"\u{1b}[2J").count(), 4);
 }
+
+#[test]
+fn the_header_has_the_bound_while_it_applies() {
+    let mut bounds = sbr_format::Guarantee::default();
+    (bounds.epsilon, bounds.relaxed) = (8.51e-10, true);
+    let mut run = Run::new(Protocol::Contagion, 16);
+    run.0.apply(Update::Stage(Stage::Subscribing));
+    run.0.manifest.name = "a long name ".repeat(9);
+    run.0.manifest.bounds = Some(bounds);
+    let title = |run: &Run| run.screen(80, 24).lines().next().unwrap().to_owned();
+    let inside = title(&run);
+    assert!(inside.contains("ε ≤ 8.6e-10 (paper, relaxed) subscribing"), "{inside}");
+    run.0.verdict.left_model = true;
+    let outside = title(&run);
+    assert!(outside.contains("outside the model") && !outside.contains('ε'), "{outside}");
+}

@@ -41,12 +41,27 @@ fn title(buf: &mut Buffer, row: Rect, model: &Model) {
     }
     status.push_span(verdict);
 
-    // The verdict is the last thing to give way.
+    // The verdict is the last thing to give way, and the bound is shown whole or not at all.
     let columns = [Constraint::Fill(1), Constraint::Length(status.width() as u16)];
     let [left, right] = Layout::horizontal(columns).areas(row);
-    let name = format!(" {}", printable(&model.manifest.name));
-    clipped(buf, left, Line::from(vec![" sbr ".fg(SKY).bold().reversed(), name.bold()]));
+    let badge = " sbr ".fg(SKY).bold().reversed();
+    let bound = bound(model).filter(|bound| badge.width() + bound.width() <= left.width.into());
+    let bound = bound.unwrap_or_default();
+    let name = Line::from(vec![badge, format!(" {}", printable(&model.manifest.name)).bold()]);
+    let room = usize::from(left.width) - bound.width();
+    let columns = [Constraint::Length(name.width().min(room) as u16), Constraint::Fill(1)];
+    let [left, middle] = Layout::horizontal(columns).areas(left);
+    clipped(buf, left, name);
+    bound.render(middle, buf);
     status.right_aligned().render(right, buf);
+}
+
+/// The samples' ε, while the run is inside the model to which it applies.
+fn bound(model: &Model) -> Option<Span<'static>> {
+    let bounds = model.manifest.bounds.as_ref().filter(|_| !model.verdict.left_model)?;
+    let missed = bounds.epsilon >= 1.0 || bounds.target.is_some_and(|most| bounds.epsilon > most);
+    let text = format!("  {bounds}");
+    Some(if missed { text.fg(ORANGE) } else { text.into() })
 }
 
 fn set_up(model: &Model, width: u16) -> Line<'static> {

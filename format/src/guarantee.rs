@@ -1,0 +1,118 @@
+//! What the paper's theorems promise of a run's samples.
+
+use crate::text::printable;
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+/// Upper bounds on the probability that one broadcast fails, within the paper's model.
+///
+/// It displays as `ε ≤ 8.6e-10 (paper)` or `no guarantee (paper)`, safe for a terminal.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Guarantee {
+    /// The bound for the protocol as a whole. 1 is no guarantee.
+    pub epsilon: f64,
+    /// The bound on validity.
+    pub validity: Option<f64>,
+    /// The bound on consistency, if the protocol promises it.
+    pub consistency: Option<f64>,
+    /// The bound on totality, if the protocol promises it.
+    pub totality: Option<f64>,
+    /// The form of Sieve's consistency bound: `paper` or `tight`.
+    pub bound: String,
+    /// Whether a cheaper, looser upper bound stood in for the exact computation.
+    pub relaxed: bool,
+    /// The ε that was asked for.
+    pub target: Option<f64>,
+}
+
+impl Default for Guarantee {
+    /// No guarantee, so that a missing field claims nothing.
+    fn default() -> Self {
+        Self {
+            epsilon: 1.0,
+            validity: None,
+            consistency: None,
+            totality: None,
+            bound: "paper".into(),
+            relaxed: false,
+            target: None,
+        }
+    }
+}
+
+impl Guarantee {
+    /// Each property that has a bound, by name.
+    pub fn properties(&self) -> impl Iterator<Item = (&'static str, f64)> + use<> {
+        let bounds = [self.validity, self.consistency, self.totality];
+        let named = ["validity", "consistency", "totality"].into_iter().zip(bounds);
+        named.filter_map(|(name, bound)| Some((name, bound?)))
+    }
+}
+
+impl fmt::Display for Guarantee {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let claim = match self.epsilon {
+            0.0 => "ε = 0".into(),
+            epsilon if epsilon < 1.0 => format!("ε ≤ {}", rounded_up(epsilon)),
+            _ => "no guarantee".into(),
+        };
+        let relaxed = if self.relaxed { ", relaxed" } else { "" };
+        f.pad(&format!("{claim} ({}{relaxed})", printable(&self.bound)))
+    }
+}
+
+/// A bound on a probability in two digits, such as `8.6e-10`. The text is never below the value.
+pub fn rounded_up(bound: f64) -> String {
+    if bound == 0.0 {
+        return "0".into();
+    }
+    if !(0.0..=0.99).contains(&bound) {
+        return "1".into();
+    }
+    let nearest = format!("{bound:.1e}");
+    let next = || {
+        let (digits, exponent) = nearest.split_once('e')?;
+        let tenths = digits.replace('.', "").parse::<u32>().ok()? + 1;
+        Some(match tenths {
+            100 => format!("1.0e{}", exponent.parse::<i32>().ok()? + 1),
+            _ => format!("{}.{}e{exponent}", tenths / 10, tenths % 10),
+        })
+    };
+    if nearest.parse().is_ok_and(|shown: f64| shown >= bound) {
+        return nearest;
+    }
+    next().unwrap_or_else(|| "1".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bound_is_rounded_up() {
+        for (bound, text) in [
+            (0.0, "0"),
+            (1e-9, "1.0e-9"),
+            (1.000_000_1e-9, "1.1e-9"),
+            (8.59e-10, "8.6e-10"),
+            (9.91e-10, "1.0e-9"),
+            (0.991, "1"),
+            (f64::NAN, "1"),
+        ] {
+            assert_eq!(rounded_up(bound), text);
+        }
+        for bound in (0..5000).map(|step| 0.97_f64.powi(step)) {
+            let shown: f64 = rounded_up(bound).parse().unwrap();
+            assert!(bound <= shown && shown <= bound * 1.1, "{bound} shows as {shown}");
+        }
+    }
+
+    #[test]
+    fn missing_fields_claim_nothing() {
+        let read = |json| serde_json::from_str::<Guarantee>(json).unwrap().to_string();
+        assert_eq!(read("{}"), "no guarantee (paper)");
+        assert_eq!(read(r#"{"epsilon":1.21e-9,"relaxed":true}"#), "ε ≤ 1.3e-9 (paper, relaxed)");
+    }
+}
