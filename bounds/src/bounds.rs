@@ -1,0 +1,111 @@
+//! All theorems together, for one configuration.
+
+use crate::binomial::either;
+use crate::contagion::Epidemics;
+use crate::rests::EXACT_NODES;
+use crate::sieve::{self, Consistency};
+use crate::{BoundsError, Form, System, murmur};
+use sbr_protocol::{Config, Protocol};
+use serde::Serialize;
+
+/// A bound under this, unless it is 0, is mostly pruned mass: it only says "under 1e-45".
+pub const FLOOR: f64 = 1e-45;
+
+const PRUNED: f64 = FLOOR * 1e-5;
+
+/// Upper bounds on the chance that a property fails in one broadcast. A bound is absent where the
+/// protocol has no such layer, or makes no such promise.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Bounds {
+    /// Gossip misses a correct node.
+    pub murmur_totality: Option<f64>,
+    /// Sieve fails to bring a correct sender's message to every correct node.
+    pub sieve_total_validity: Option<f64>,
+    /// Sieve delivers two messages.
+    pub sieve_consistency: Option<f64>,
+    /// μ: Byzantine readies alone make a correct node deliver.
+    pub mu: Option<f64>,
+    /// ε_b: the ready epidemic rests where some correct nodes can deliver and others cannot.
+    pub eps_b: Option<f64>,
+    /// The protocol's validity.
+    pub validity: Option<f64>,
+    /// The protocol's consistency.
+    pub consistency: Option<f64>,
+    /// The protocol's totality.
+    pub totality: Option<f64>,
+    /// The largest of those three. 1 is no guarantee.
+    pub epsilon: f64,
+    /// μ and ε_b are the cheaper upper bounds that serve above 4,096 nodes.
+    pub relaxed: bool,
+}
+
+impl Bounds {
+    /// The bounds of `config`, with this many Byzantine nodes.
+    pub fn of(config: &Config, byzantine: u32, form: Form) -> Result<Self, BoundsError> {
+        let (system, params) = (System::new(config.nodes(), byzantine)?, config.params());
+        let mut bounds = Self::default();
+        let mut promise = (Some(0.0), None, None);
+        if config.protocol() == Protocol::Bracha {
+            let risk = Some(if byzantine <= (system.nodes() - 1) / 3 { 0.0 } else { 1.0 });
+            promise = (risk, risk, risk);
+        }
+        if let Some(gossip) = params.gossip {
+            let gap = *bounds.murmur_totality.insert(murmur::totality(system, gossip));
+            promise.2 = Some(gap);
+            if let Some(echo) = params.echo {
+                let validity = sieve::total_validity(system, gap, echo.size(), echo.needed());
+                let split = Consistency::new(system, form, echo, PRUNED).bound();
+                (bounds.sieve_total_validity, bounds.sieve_consistency) =
+                    (Some(validity), Some(split));
+                promise = (Some(validity), Some(split), None);
+                if let Some((ready, delivery)) = params.ready.zip(params.delivery) {
+                    bounds.relaxed = system.nodes() > EXACT_NODES;
+                    let epidemics = Epidemics::new(system, ready, bounds.relaxed, PRUNED);
+                    let (mu, eps_b) = (epidemics.mu(delivery), epidemics.eps_b(delivery));
+                    let starved = sieve::overwhelmed(system, delivery.size(), delivery.needed());
+                    (bounds.mu, bounds.eps_b) = (Some(mu), Some(eps_b));
+                    promise = (
+                        Some(either(validity, starved)),
+                        Some(either(split, mu)),
+                        Some((split + mu + eps_b).min(1.0)),
+                    );
+                }
+            }
+        }
+        (bounds.validity, bounds.consistency, bounds.totality) = promise;
+        bounds.epsilon =
+            [promise.0, promise.1, promise.2].into_iter().flatten().fold(0.0, f64::max);
+        Ok(bounds)
+    }
+
+    /// For each property that can fail, its name and the largest term of its bound, in words.
+    pub fn dominant_terms(&self) -> Vec<(&'static str, &'static str)> {
+        let term = |value: Option<f64>, words| (value.unwrap_or(0.0), words);
+        let excess = |whole: Option<f64>, part: Option<f64>| Some(whole? - part?);
+        let gossip = term(self.murmur_totality, "gossip misses a node (G)");
+        let echo = term(
+            excess(self.sieve_total_validity, self.murmur_totality),
+            "too many Byzantine echo slots (E)",
+        );
+        let delivery = term(
+            excess(self.validity, self.sieve_total_validity),
+            "too many Byzantine delivery slots (D)",
+        );
+        let split = term(self.sieve_consistency, "Sieve delivers two messages (E)");
+        let mu = term(self.mu, "μ: Byzantine readies spread (R, D)");
+        let eps_b = term(self.eps_b, "ε_b: only some nodes can deliver (R, D)");
+        let totality = if self.eps_b.is_some() { vec![split, mu, eps_b] } else { vec![gossip] };
+        let properties = [
+            ("validity", self.validity, vec![gossip, echo, delivery]),
+            ("consistency", self.consistency, vec![split, mu]),
+            ("totality", self.totality, totality),
+        ];
+        let dominant = |(name, bound, terms): (_, Option<f64>, Vec<(f64, _)>)| {
+            bound.filter(|&bound| bound > 0.0)?;
+            let none = (0.0, "a third or more of the nodes are Byzantine");
+            Some((name, terms.into_iter().fold(none, |a, b| if b.0 > a.0 { b } else { a }).1))
+        };
+        properties.into_iter().filter_map(dominant).collect()
+    }
+}

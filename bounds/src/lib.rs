@@ -1,0 +1,35 @@
+//! The ε theorems of "Scalable Byzantine Reliable Broadcast" (Guerraoui, Kuznetsov, Monti, Pavlovic,
+//! Seredinschi and Vonlanthen), and a search for the smallest samples that they back.
+//!
+//! Every value is an upper bound: probability that is left out for speed is added to the result.
+//! The arithmetic uses no system library, so every machine tunes to the same parameters.
+//!
+//! ```
+//! use sbr_bounds::{Form, System, Tuner};
+//! use sbr_protocol::Protocol;
+//!
+//! let tuned = Tuner::new(System::new(512, 51)?, Protocol::Contagion, Form::Paper).for_epsilon(1e-9)?;
+//! assert!(tuned.met && tuned.bounds.epsilon <= 1e-9);
+//! # Ok::<(), sbr_bounds::BoundsError>(())
+//! ```
+
+mod binomial;
+mod bounds;
+mod contagion;
+mod cost;
+mod front;
+mod murmur;
+mod rests;
+mod sieve;
+mod simplified_sieve;
+mod system;
+mod threshold_contagion;
+mod tuner;
+
+pub use bounds::{Bounds, FLOOR};
+pub use cost::messages_per_node;
+pub use sieve::Form;
+pub use simplified_sieve::SimplifiedSieve;
+pub use system::{BoundsError, System};
+pub use threshold_contagion::ThresholdContagion;
+pub use tuner::{MAX_TUNED_SAMPLE, MIN_EPSILON, Tuned, Tuner};

@@ -1,0 +1,147 @@
+//! How many nodes end up ready, in the two games that Contagion's bounds rest on.
+//!
+//! The exact chain costs about N² steps. The relaxed forms bound it from above with one binomial
+//! tail for each of a few thousand spans of sizes.
+
+use crate::binomial::Coin;
+use crate::threshold_contagion::falls;
+use crate::{System, ThresholdContagion};
+use sbr_protocol::Threshold;
+
+/// The most nodes for which the chain is computed exactly.
+pub(crate) const EXACT_NODES: u32 = 4096;
+
+const SPANS: u32 = 2048;
+
+/// At most `weight` rests, on average, are at sizes from `low` to `high`.
+pub(crate) struct Span {
+    pub(crate) low: u32,
+    pub(crate) high: u32,
+    pub(crate) weight: f64,
+}
+
+pub(crate) struct Rests {
+    pub(crate) spans: Vec<Span>,
+    /// The chance of what is not in any span.
+    pub(crate) pruned: f64,
+}
+
+impl Rests {
+    fn new(spans: impl Iterator<Item = Span>, mut pruned: f64, floor: f64) -> Self {
+        let matters = |span: &Span| {
+            let matters = span.weight > floor / f64::from(EXACT_NODES);
+            pruned += if matters { 0.0 } else { span.weight };
+            matters
+        };
+        Self { spans: spans.filter(matters).collect(), pruned }
+    }
+
+    fn exact(game: ThresholdContagion, floor: f64) -> Self {
+        let again = game.rounds > 1;
+        let cut = floor / (100.0 * f64::from(game.nodes));
+        let (mut rests, pruned) = game.sweep(&game.certain(0), again, cut);
+        if again {
+            // The adversary can also stop before its first round.
+            rests[0] = 1.0;
+        }
+        Self::new(
+            (0..).zip(rests).map(|(size, weight)| Span { low: size, high: size, weight }),
+            pruned,
+            floor,
+        )
+    }
+
+    /// γ⁺: all Byzantine nodes are ready for a message, and no correct node starts out so.
+    pub(crate) fn forced(system: System, ready: Threshold, relaxed: bool, floor: f64) -> Self {
+        let (nodes, batch) = (system.nodes(), system.byzantine());
+        let game = ThresholdContagion {
+            nodes,
+            sample: ready.size(),
+            link: 1.0,
+            rounds: 1,
+            batch,
+            threshold: ready.needed(),
+        };
+        if !relaxed {
+            return Self::exact(game, floor);
+        }
+        // To pass a size s, more than s − B correct nodes must be exposed to the first s.
+        let mut beyond = 1.0;
+        let spans = spans(batch, nodes).map(|(low, high)| {
+            let passes =
+                Coin::of(game.exposed(high)).at_least(system.correct(), high - batch + 1).yes;
+            let weight = (beyond - passes).max(0.0);
+            beyond = passes.min(beyond);
+            Span { low, high, weight }
+        });
+        Self::new(spans, 0.0, floor)
+    }
+
+    /// γ⁻, over all rounds: correct nodes are made ready one at a time, and Byzantine ones never are.
+    pub(crate) fn blackjack(system: System, ready: Threshold, relaxed: bool, floor: f64) -> Self {
+        let (c, sample, threshold) = (system.correct(), ready.size(), ready.needed());
+        let game = ThresholdContagion {
+            nodes: c,
+            sample,
+            link: system.share(c),
+            rounds: c.max(2),
+            batch: 1,
+            threshold,
+        };
+        if !relaxed {
+            return Self::exact(game, floor);
+        }
+        // For any s ≤ t, a rest at t needs C − t survivors among the at most C − s nodes that were
+        // healthy at s. The s that expects the fewest is used.
+        let mut best = (0, game.exposed(0));
+        let spans = spans(0, c).map(|(low, high)| {
+            let exposed = game.exposed(low);
+            if f64::from(c - low) * best.1.no < f64::from(c - best.0) * exposed.no {
+                best = (low, exposed);
+            }
+            let rests = falls(best.1, exposed).at_least(c - best.0, high - best.0 + 1).no;
+            Span { low, high, weight: rests * f64::from(high - low + 1) }
+        });
+        Self::new(spans, 0.0, floor)
+    }
+}
+
+/// Covers `first..=last`. Spans narrow towards both ends, where most of the weight lies.
+fn spans(first: u32, last: u32) -> impl Iterator<Item = (u32, u32)> {
+    let high =
+        move |low: u32| low + ((last - first) / SPANS).min((low - first).min(last - low) / 8);
+    let lows = std::iter::successors(Some(first), move |&low| {
+        Some(high(low) + 1).filter(|&next| next <= last)
+    });
+    lows.map(move |low| (low, high(low)))
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::System;
+    use crate::contagion::Epidemics;
+    use sbr_protocol::Threshold;
+
+    #[test]
+    fn the_relaxed_bounds_lie_above_the_exact_ones() {
+        for (nodes, byzantine) in [(1, 0), (16, 1), (64, 0), (128, 12), (512, 102), (5000, 500)] {
+            for [r, r_hat, d, d_hat] in
+                [[28, 9, 100, 64], [20, 6, 40, 26], [10, 5, 30, 20], [8, 2, 60, 40]]
+            {
+                let system = System::new(nodes, byzantine).unwrap();
+                let (ready, delivery) =
+                    (Threshold::new(r, r_hat).unwrap(), Threshold::new(d, d_hat).unwrap());
+                let [exact, relaxed] = [false, true].map(|relaxed| {
+                    let epidemics = Epidemics::new(system, ready, relaxed, 1e-30);
+                    [epidemics.mu(delivery), epidemics.eps_b(delivery)]
+                });
+                for (exact, relaxed) in exact.into_iter().zip(relaxed) {
+                    assert!(
+                        relaxed >= exact * (1.0 - 1e-9) - 1e-28,
+                        "{system:?} {ready}: {relaxed} < {exact}"
+                    );
+                }
+            }
+        }
+    }
+}

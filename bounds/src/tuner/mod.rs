@@ -1,0 +1,185 @@
+//! Chooses samples. The search is heuristic, and what it returns is then bounded in full.
+
+mod echo;
+mod fallback;
+mod ready;
+mod search;
+
+use crate::system::require;
+use crate::{Bounds, BoundsError, Form, System};
+use echo::{EchoChoice, EchoSearch};
+use libm::{exp, log};
+use ready::{ReadyChoice, ReadySearch};
+use sbr_protocol::{Config, Params, Protocol};
+
+/// The most slots that the tuner gives one sample.
+pub const MAX_TUNED_SAMPLE: u32 = 10_000;
+
+/// The smallest ε that can be asked for.
+pub const MIN_EPSILON: f64 = 1e-40;
+
+/// A bound above this is not worth a search.
+const MAX_USEFUL: f64 = 0.5;
+
+/// How much of the bound on totality R and D may take. Sieve's consistency gets the rest.
+const SHARES: [f64; 5] = [0.5, 0.15, 0.3, 0.7, 0.9];
+
+/// Parameters, with their bounds.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Tuned {
+    /// The samples.
+    pub params: Params,
+    /// Their bounds.
+    pub bounds: Bounds,
+    /// Whether they meet the ε asked for, or give any guarantee within the budget.
+    pub met: bool,
+}
+
+/// Finds samples for one system and protocol.
+#[derive(Clone, Debug)]
+pub struct Tuner {
+    system: System,
+    protocol: Protocol,
+    form: Form,
+    kept: Params,
+}
+
+impl Tuner {
+    /// A tuner that is free to choose every sample.
+    pub fn new(system: System, protocol: Protocol, form: Form) -> Self {
+        Self { system, protocol, form, kept: Params::default() }
+    }
+
+    /// Leaves the samples in `params` as they are, and chooses only the others.
+    #[must_use]
+    pub fn keeping(self, params: Params) -> Self {
+        Self { kept: params.used_by(self.protocol), ..self }
+    }
+
+    /// The smallest G + E + R + D that meets `epsilon`.
+    ///
+    /// If none does within [`MAX_TUNED_SAMPLE`], it gives the smallest ε that it found. If no samples
+    /// give any guarantee, it gives those that would serve a tenth of Byzantine nodes.
+    pub fn for_epsilon(&self, epsilon: f64) -> Result<Tuned, BoundsError> {
+        require(
+            (MIN_EPSILON..1.0).contains(&epsilon),
+            format!("ε must be from {MIN_EPSILON:e} to below 1"),
+        )?;
+        if self.config(self.kept).is_ok() {
+            return self.judge(self.kept, epsilon);
+        }
+        // At large N the search only estimates Sieve's bound, and can land a little above it.
+        for margin in [1.0, 0.95, 0.8, 0.5, 0.1] {
+            let Some((params, _)) = self.search(epsilon * margin) else { break };
+            let tuned = self.judge(params, epsilon)?;
+            if tuned.met {
+                return Ok(tuned);
+            }
+        }
+        self.judge(self.fallback(epsilon)?, epsilon)
+    }
+
+    /// The smallest ε for this average size of the samples that the protocol has.
+    pub fn for_budget(&self, average_size: f64) -> Result<Tuned, BoundsError> {
+        let within = (1.0..=MAX_TUNED_SAMPLE.into()).contains(&average_size);
+        require(within, format!("the average sample size must be from 1 to {MAX_TUNED_SAMPLE}"))?;
+        let samples = match self.protocol {
+            Protocol::Murmur => 1.0,
+            Protocol::Sieve => 2.0,
+            Protocol::Contagion => 4.0,
+            _ => 0.0,
+        };
+        let total = (average_size * samples) as u32;
+        let params = match self.safest(total, MIN_EPSILON, 0.02) {
+            Some(params) => params,
+            None => self.shrunk(total)?,
+        };
+        require(
+            params.total() <= total,
+            format!("the samples need {} slots, and the budget is {total}", params.total()),
+        )?;
+        self.judge(params, 1f64.next_down())
+    }
+
+    fn config(&self, params: Params) -> Result<Config, BoundsError> {
+        Config::new(self.system.nodes(), self.protocol, params)
+            .map_err(|why| BoundsError(why.to_string()))
+    }
+
+    fn judge(&self, params: Params, epsilon: f64) -> Result<Tuned, BoundsError> {
+        let bounds = Bounds::of(&self.config(params)?, self.system.byzantine(), self.form)?;
+        Ok(Tuned { params, met: bounds.epsilon <= epsilon, bounds })
+    }
+
+    /// The smallest parameters for `epsilon`, and about the ε that they have.
+    fn search(&self, epsilon: f64) -> Option<(Params, f64)> {
+        let (mut params, floor) = (Params::default(), epsilon * 1e-4);
+        match self.protocol {
+            Protocol::Murmur => {
+                params.gossip = Some(echo::least_gossip(self, epsilon)?);
+                return Some((params, epsilon));
+            }
+            Protocol::Sieve | Protocol::Contagion => {}
+            _ => return Some((params, 0.0)),
+        }
+        let mut echoes = EchoSearch::new(self, epsilon, floor)?;
+        let alone = echoes.best(epsilon, epsilon)?;
+        if self.protocol == Protocol::Sieve {
+            (params.gossip, params.echo) = (Some(alone.gossip), Some(alone.echo));
+            return Some((params, alone.validity.max(alone.consistency)));
+        }
+        let left = if self.kept.echo.is_some() { epsilon - alone.consistency } else { epsilon };
+        let readies = ReadySearch::new(self, 0.6 * left, floor);
+        let join = |e: EchoChoice, r: ReadyChoice| {
+            let mut params = Params::default();
+            (params.gossip, params.echo) = (Some(e.gossip), Some(e.echo));
+            (params.ready, params.delivery) = (Some(r.ready), Some(r.delivery));
+            (params, (e.validity + r.validity).max(e.consistency + r.risk))
+        };
+        let mut found = Vec::new();
+        for ready in SHARES.into_iter().chain([1.0]).filter_map(|share| readies.best(share * left))
+        {
+            if let Some(echo) = echoes.best(epsilon - ready.validity, epsilon - ready.risk) {
+                // Sieve seldom uses all that it was left, and the rest goes back.
+                found.extend(
+                    [Some(ready), readies.best(epsilon - echo.consistency)]
+                        .into_iter()
+                        .flatten()
+                        .map(|ready| join(echo, ready)),
+                );
+            }
+        }
+        let meeting = found.into_iter().filter(|(_, reached)| *reached <= epsilon);
+        meeting.min_by(|a, b| a.0.total().cmp(&b.0.total()).then(a.1.total_cmp(&b.1)))
+    }
+
+    /// The parameters with the least ε, down to `lowest` and to within `tolerance` in ln ε, whose
+    /// sizes sum to at most `total`. That sum is close to linear in ln ε, which guides the guesses.
+    fn safest(&self, total: u32, lowest: f64, tolerance: f64) -> Option<Params> {
+        let (mut best, _) =
+            self.search(MAX_USEFUL).filter(|(params, _)| params.total() <= total)?;
+        let (mut reached, mut missed) = (log(MAX_USEFUL), log(lowest) - tolerance);
+        let (mut tried, mut guess) =
+            (vec![(reached, f64::from(best.total()))], (reached - 10.0).max(missed / 2.0));
+        while reached - missed > tolerance && tried.len() < 16 {
+            let found = self.search(exp(guess));
+            match found {
+                Some((params, epsilon)) if params.total() <= total => {
+                    (best, reached) = (params, log(epsilon).min(guess))
+                }
+                _ => missed = guess,
+            }
+            let (last, size) = (
+                tried[tried.len() - 1],
+                found.map_or(f64::NAN, |(params, _)| params.total().into()),
+            );
+            tried.push((guess, size));
+            let secant =
+                guess + (f64::from(total) + 0.5 - size) * (guess - last.0) / (size - last.1);
+            let inside = secant > missed + tolerance / 2.0 && secant < reached - tolerance / 2.0;
+            guess = if inside { secant } else { missed.midpoint(reached) };
+        }
+        Some(best)
+    }
+}
