@@ -31,7 +31,7 @@ impl fmt::Display for Summary {
         lines.list("left model", &self.left_model);
         lines.list("incomplete", &self.inconclusive);
         lines.list("violation", findings(true));
-        lines.list("bound", self.bounds.as_ref().map(bound_line));
+        lines.list("bound", self.bounds.iter().flat_map(bound_lines));
         lines.list("deliveries", [self.deliveries_line()]);
         lines.list("latency", self.latency.map(latency_line));
         lines.list("messages", messages.map(|m| format!("{m:.1} per correct node per broadcast")));
@@ -101,15 +101,16 @@ impl Summary {
     }
 }
 
-fn bound_line(RunBounds { guarantee, applies }: &RunBounds) -> String {
-    if !applies && guarantee.epsilon < 1.0 {
-        return format!("{guarantee} does not apply: the run left the model");
-    }
+fn bound_lines(RunBounds { guarantee, applies }: &RunBounds) -> Vec<String> {
+    let mut lines = vec![match (guarantee.epsilon < 1.0, applies) {
+        (true, true) => format!("{guarantee} for each broadcast"),
+        (true, false) => format!("{guarantee} does not apply: the run left the model"),
+        (false, _) => guarantee.to_string(),
+    }];
     let each = guarantee.properties().map(|(name, bound)| format!("{name} {}", rounded_up(bound)));
-    match each.collect::<Vec<_>>().join(", ") {
-        each if each.is_empty() || !applies => guarantee.to_string(),
-        each => format!("{guarantee}; per broadcast: {each}"),
-    }
+    let each = each.collect::<Vec<_>>().join(", ");
+    lines.extend((*applies && !each.is_empty()).then_some(each));
+    lines
 }
 
 fn latency_line(Latency { p50_ms, p99_ms, max_ms, .. }: Latency) -> String {

@@ -54,7 +54,7 @@ impl Guarantee {
 impl fmt::Display for Guarantee {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let claim = match self.epsilon {
-            0.0 => "ε = 0".into(),
+            0.0 if !self.relaxed => return f.pad("ε = 0"),
             epsilon if epsilon < 1.0 => format!("ε ≤ {}", rounded_up(epsilon)),
             _ => "no guarantee".into(),
         };

@@ -11,9 +11,10 @@ Examples:
   sbr run default -n 512 -f 0.1      watch 512 processes deliver 20 broadcasts
   sbr run -n 64 --sender byzantine --adversary equivocate
   sbr check results/latest           judge a run again, from its logs
+  sbr tune -n 1024 --epsilon 1e-12   find the smallest samples for that ε
 
-Exit status: 0 the properties hold, 1 one is violated, 2 bad usage or input, 3 inconclusive,
-130 interrupted.";
+Exit status: 0 the properties hold, 1 one is violated (or tune misses its target), 2 bad usage or
+input, 3 inconclusive, 130 interrupted.";
 
 /// Run, attack and measure Byzantine reliable broadcast
 #[derive(Parser)]
@@ -29,12 +30,18 @@ enum Command {
     Run(Flags),
     /// Judge a results folder from its logs
     Check(commands::check::Args),
+    /// Compute the ε of each property, and the cost in messages, for given or tuned samples
+    Bounds(commands::bounds::Args),
+    /// Find the smallest samples for an ε, or the smallest ε for a budget
+    Tune(commands::tune::Args),
 }
 
 pub(crate) fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Run(flags) => run::main(&flags),
         Command::Check(args) => commands::check::main(&args),
+        Command::Bounds(args) => commands::bounds::main(&args),
+        Command::Tune(args) => commands::tune::main(&args),
     };
     result.inspect_err(console::error).unwrap_or(Status::BadInput).into()
 }

@@ -53,7 +53,7 @@ fn a_partial_catch_up_is_only_a_note() {
 #[test]
 fn the_bound_applies_only_inside_the_model() {
     for (lost, line) in [
-        (0, "ε ≤ 1.3e-9 (tight, relaxed); per broadcast: validity 1.3e-9\n"),
+        (0, "ε ≤ 1.3e-9 (tight, relaxed) for each broadcast\nbound       validity 1.3e-9\n"),
         (2, "ε ≤ 1.3e-9 (tight, relaxed) does not apply: the run left the model\n"),
     ] {
         let mut run = Run::good();

@@ -27,6 +27,16 @@ impl Flags {
         }
         Ok(settings)
     }
+
+    fn read(&mut self, keys: impl Iterator<Item = &'static Key>, matches: &ArgMatches) {
+        for key in keys {
+            let values = match key.shape {
+                Shape::Switch => matches.get_flag(key.name).then(|| vec!["true".into()]),
+                _ => matches.get_many(key.name).map(|values| values.cloned().collect()),
+            };
+            self.given.extend(values.map(|values| (key, values)));
+        }
+    }
 }
 
 /// Clap checks no value, so that a flag and a key are refused in the same words.
@@ -68,13 +78,44 @@ impl clap::FromArgMatches for Flags {
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         self.file = matches.get_one(FILE).cloned().or(self.file.take());
-        for key in KEYS {
-            let values = match key.shape {
-                Shape::Switch => matches.get_flag(key.name).then(|| vec!["true".into()]),
-                _ => matches.get_many(key.name).map(|values| values.cloned().collect()),
-            };
-            self.given.extend(values.map(|values| (key, values)));
-        }
+        self.read(KEYS.iter(), matches);
+        Ok(())
+    }
+}
+
+/// Only the flags that decide the samples and their ε.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct SizingFlags(Flags);
+
+impl SizingFlags {
+    pub(crate) fn settings(&self) -> anyhow::Result<Settings> {
+        self.0.settings()
+    }
+
+    fn keys() -> impl Iterator<Item = &'static Key> {
+        let names = ["nodes", "byzantine", "protocol", "epsilon", "bound", "params"];
+        KEYS.iter().filter(move |key| names.contains(&key.name))
+    }
+}
+
+impl clap::Args for SizingFlags {
+    fn augment_args(command: Command) -> Command {
+        command.args(Self::keys().map(flag))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for SizingFlags {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut flags = Self::default();
+        flags.update_from_arg_matches(matches).map(|()| flags)
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        self.0.read(Self::keys(), matches);
         Ok(())
     }
 }

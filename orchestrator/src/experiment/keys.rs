@@ -79,8 +79,15 @@ pub(super) static KEYS: &[Key] = &[
         .saved(|e| Some(e.fraction.into())),
     Key::new("protocol", Text("NAME"), Is("contagion"), "contagion, sieve, murmur or bracha")
         .saved(|e| text(e.scenario.config.protocol())),
-    Key::new("params", Text("PARAMS"), Derived(super::resolve::DEFAULT_PARAMS),
-        "The gossip, echo, ready and delivery samples, as size/threshold. Any may be left out")
+    Key::new("epsilon", Quantity("EPSILON"), Is("1e-9"),
+        "The target: the most that the probability of a broadcast's failure may be")
+        .saved(|e| e.guarantee.target.and_then(|target| text(format!("{target:e}")))),
+    Key::new("bound", Text("FORM"), Is("paper"),
+        "The form of Sieve's consistency bound: paper, or tight, which allows smaller samples")
+        .saved(|e| text(&e.guarantee.bound)),
+    Key::new("params", Text("PARAMS"), Derived("tuned"),
+        "The gossip, echo, ready and delivery samples, as size/threshold: \
+         G=16,E=370/288,R=28/9,D=100/64. Any that are left out are tuned")
         .saved(|e| Some(e.scenario.config.params()).filter(|p| p.total() > 0).and_then(text)),
     Key::new("adversary", Text("NAME"), Is("mixed"),
         "What the Byzantine nodes do: none (they behave), silent, equivocate, forge or mixed")

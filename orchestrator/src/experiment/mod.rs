@@ -11,16 +11,20 @@ mod keys;
 mod resolve;
 mod settings;
 mod shipped;
+mod sizing;
 #[cfg(test)]
 mod tests;
+mod tuning;
 mod values;
 
 pub(crate) use faults::load_fault;
-pub(crate) use flags::Flags;
+pub(crate) use flags::{Flags, SizingFlags};
 pub(crate) use settings::Settings;
+pub(crate) use sizing::Sizing;
+pub(crate) use tuning::Goal;
 
 use sbr_chaos::Fault;
-use sbr_format::{FORMAT, Manifest};
+use sbr_format::{FORMAT, Guarantee, Manifest};
 use sbr_scenario::Scenario;
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
@@ -33,6 +37,8 @@ pub(crate) struct Experiment {
     pub(crate) scenario: Scenario,
     /// f as it was asked for.
     pub(crate) fraction: f64,
+    /// The ε of the samples in use, and the target.
+    pub(crate) guarantee: Guarantee,
     /// `None` follows the workload.
     pub(crate) timeout: Option<Duration>,
     /// The most bytes of frames that the network holds back.
@@ -68,6 +74,7 @@ impl Experiment {
         manifest.seed = scenario.seed;
         manifest.protocol = scenario.config.protocol();
         manifest.params = scenario.config.params();
+        manifest.bounds = Some(self.guarantee.clone());
         manifest.adversary = scenario.adversary.to_string();
         manifest.broadcasts = scenario.broadcasts;
         manifest.net = net.into();

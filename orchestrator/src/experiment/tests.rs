@@ -41,7 +41,8 @@ fn the_defaults_are_the_documented_ones() {
         nodes = 512
         byzantine = 0.1
         protocol = "contagion"
-        params = "G=16,E=370/288,R=28/9,D=100/64"
+        epsilon = "1e-9"
+        bound = "paper"
         adversary = "mixed"
         sender = "correct"
         broadcasts = 20
@@ -51,7 +52,11 @@ fn the_defaults_are_the_documented_ones() {
         seed = 7
         hold-limit = "1GiB"
         name = "run""#;
-    assert_eq!(saved(&experiment).parse::<toml::Table>(), expected.parse());
+    let mut table: toml::Table = saved(&experiment).parse().unwrap();
+    let params = experiment.scenario.config.params();
+    assert_eq!(table.remove("params"), Some(params.to_string().into()));
+    assert_eq!(Ok(table), expected.parse());
+    assert!(params.total() <= 514 && experiment.guarantee.epsilon <= 1e-9, "{params}");
     assert!(!experiment.json && !experiment.no_tui && experiment.warnings.is_empty());
 
     let manifest = experiment.manifest("proxy");
@@ -71,8 +76,9 @@ fn values_are_read_as_people_write_them() {
         ("NODES = ' 64 '", "nodes = 64"),
         ("nodes = 1e3", "nodes = 1000"),
         ("byzantine = '12.5 %'", "byzantine = 0.125"),
-        ("protocol = ' Sieve'", r#"params = "G=16,E=370/288""#),
-        ("params = 'e=10/7, g=3'", r#"params = "G=3,E=10/7,R=28/9,D=100/64""#),
+        ("protocol = ' Sieve'\nparams = 'e=10/7, g=3'", r#"params = "G=3,E=10/7""#),
+        ("epsilon = 0.000_001", r#"epsilon = "1e-6""#),
+        ("bound = 'Tight'\nparams = 'tuned'", r#"bound = "tight""#),
         ("Sender = 'ANY'", r#"sender = "any""#),
         ("rate = 'Max'", r#"rate = "max""#),
         ("rate = '2.5/s'", "rate = 2.5"),
@@ -119,7 +125,7 @@ fn a_bad_flag_is_named_with_its_cause() {
         ("--protocol pbft", r#"--protocol: "pbft" is not one of contagion"#),
         ("--adversary evil", r#"--adversary: "evil" is not one of none"#),
         ("--params E=10/11", r#"--params: "E=10/11": the threshold 11 is above"#),
-        ("--params R=10/9", "--params: with the defaults filled in, these are G=16,"),
+        ("--epsilon 2", r#"--epsilon: "2" is not a probability"#),
         ("-n 4 --sender byzantine", "--sender: this needs a Byzantine sender, but f=0.1 of N=4"),
         ("--broadcasts 0", r#"--broadcasts: "0" is not"#),
         ("--broadcasts 1000001", r#"--broadcasts: "1000001" is not"#),
@@ -175,7 +181,9 @@ fn doubtful_experiments_run_with_a_warning() {
         ("--adversary equivocate --sender any", None),
         ("-n 4", Some("makes no node Byzantine")),
         ("-n 4 -f 0", None),
-        ("--protocol murmur --params E=9/5", Some("murmur uses only G=16")),
+        ("--protocol murmur --params E=9/5", Some("murmur uses only G=")),
+        ("--params G=16,E=45/30,R=45/15,D=45/30", Some("no guarantee")),
+        ("--params G=16,E=370/288,R=28/9,D=100/64 --epsilon 1e-12", Some("only ε ≤ 8.6e-10")),
         ("--protocol bracha -n 10 -f 0.4", Some("tolerates 3")),
         ("--protocol bracha -n 10 -f 0.3", None),
     ] {

@@ -1,7 +1,9 @@
 //! Single values, as people write them. Each error says what to write instead.
 
+use sbr_bounds::MIN_EPSILON;
 use sbr_chaos::{parse_duration, parse_share};
 use sbr_format::text::printable;
+use sbr_protocol::{Params, ParamsError};
 use sbr_scenario::{Rate, Senders};
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -76,6 +78,18 @@ pub(super) fn whole(text: &str, range: RangeInclusive<u64>) -> Result<u64> {
 
 pub(super) fn fraction(text: &str) -> Result<f64> {
     parse_share(text).map_err(|_| not(text, "a share from 0 to 1, such as 0.1 or 10%"))
+}
+
+pub(super) fn epsilon(text: &str) -> Result<f64> {
+    let number = text.replace('_', "").parse().ok();
+    number.filter(|number| (MIN_EPSILON..1.0).contains(number)).ok_or_else(|| {
+        not(text, &format!("a probability from {MIN_EPSILON:e} to below 1, such as 1e-9"))
+    })
+}
+
+/// `tuned` fixes no sample, so that a flag can undo a file's.
+pub(super) fn params(text: &str) -> std::result::Result<Params, ParamsError> {
+    if text.eq_ignore_ascii_case("tuned") { Ok(Params::default()) } else { text.parse() }
 }
 
 /// Reads `256B`, `4KiB`, `1.5 kB` or `0` as bytes.

@@ -23,7 +23,10 @@ use supervisor::Supervisor;
 use watcher::Watcher;
 
 pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
-    let experiment = flags.settings()?.resolve()?;
+    let settings = flags.settings()?;
+    // Before resolving, which would tune for a group that cannot run.
+    preflight::check_size(settings.nodes()?)?;
+    let experiment = settings.resolve()?;
     preflight::check(&experiment)?;
     control::runtime()?.block_on(async {
         let mut interrupts = Interrupts::catch()?;
@@ -51,9 +54,10 @@ fn introduction(experiment: &Experiment) -> String {
     let (scenario, config) = (&experiment.scenario, &experiment.scenario.config);
     let (protocol, nodes, params) = (config.protocol(), config.nodes(), config.params());
     let (byzantine, adversary, seed) = (scenario.byzantine, scenario.adversary, scenario.seed);
-    format!(
-        "{protocol} on {nodes} nodes, {byzantine} Byzantine ({adversary}), seed {seed}  {params}"
-    )
+    let group =
+        format!("{protocol} on {nodes} nodes, {byzantine} Byzantine ({adversary}), seed {seed}");
+    let parts = [group, params.to_string(), experiment.guarantee.to_string()];
+    Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty())).join("  ")
 }
 
 /// Runs and checks the experiment. A dashboard then stays until the user leaves it.

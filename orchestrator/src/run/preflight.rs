@@ -10,12 +10,17 @@ use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
 /// Descriptors and processes beside the one for each node: streams, listeners, strangers, threads.
 const SPARE: u64 = 96;
 
-pub(super) fn check(experiment: &Experiment) -> anyhow::Result<()> {
-    let nodes = u64::from(experiment.scenario.config.nodes());
+pub(super) fn check_size(nodes: u32) -> anyhow::Result<()> {
     ensure!(
-        nodes <= MAX_PROCESSES.into(),
+        u64::from(nodes) <= MAX_PROCESSES.into(),
         "{nodes} nodes are above the limit of {MAX_PROCESSES} real processes"
     );
+    Ok(())
+}
+
+pub(super) fn check(experiment: &Experiment) -> anyhow::Result<()> {
+    check_size(experiment.scenario.config.nodes())?;
+    let nodes = u64::from(experiment.scenario.config.nodes());
     raise(Resource::Nofile, nodes + SPARE, "open files", "ulimit -Hn")?;
     if !geteuid().is_root() {
         raise(Resource::Nproc, nodes + SPARE, "processes", "ulimit -Hu")?;

@@ -2,6 +2,7 @@
 #![cfg(target_os = "linux")]
 
 mod attacks;
+mod bounds;
 mod dashboard;
 mod delivery;
 mod faults;

@@ -1,0 +1,140 @@
+//! What `sbr bounds` and `sbr tune` print: samples, their ε in both forms, and their cost.
+
+use crate::console;
+use crate::experiment::{Goal, Sizing};
+use anyhow::Result;
+use sbr_bounds::{Bounds, Form, messages_per_node};
+use sbr_format::rounded_up;
+use sbr_protocol::{Config, Params, Protocol};
+use serde_json::{Map, Value, json};
+
+pub(super) struct Assessment<'a> {
+    sizing: &'a Sizing,
+    paper: Bounds,
+    tight: Bounds,
+    messages: f64,
+    bracha_messages: f64,
+}
+
+impl<'a> Assessment<'a> {
+    pub(super) fn of(sizing: &'a Sizing) -> Result<Self> {
+        let bracha = Config::new(sizing.config.nodes(), Protocol::Bracha, Params::default())?;
+        Ok(Self {
+            sizing,
+            paper: sizing.bounds_in(Form::Paper)?,
+            tight: sizing.bounds_in(Form::Tight)?,
+            messages: messages_per_node(&sizing.config),
+            bracha_messages: messages_per_node(&bracha),
+        })
+    }
+
+    pub(super) fn print(&self, as_json: bool) -> Result<()> {
+        if as_json {
+            return console::print_json(&self.json()?);
+        }
+        console::print([self.setting(), self.table(), self.cost()].join("\n\n"))
+    }
+
+    fn json(&self) -> Result<Map<String, Value>> {
+        let Sizing { config, fraction, byzantine, form, goal, bounds, met, .. } = self.sizing;
+        let (target, budget) = match *goal {
+            Goal::Epsilon(target) => (Some(target), None),
+            Goal::Budget(size) => (None, Some(size)),
+        };
+        let mut all: Map<_, _> = serde_json::from_value(json!({
+            "protocol": config.protocol(),
+            "nodes": config.nodes(),
+            "byzantine_fraction": fraction,
+            "byzantine_nodes": byzantine,
+            "params": config.params(),
+            "total_size": config.params().total(),
+            "bound": form,
+            "target": target,
+            "budget": budget,
+            "met": met,
+            "messages_per_node": self.messages,
+            "bracha_messages_per_node": self.bracha_messages,
+        }))?;
+        all.extend(fields(bounds)?);
+        let forms = json!({"paper": fields(&self.paper)?, "tight": fields(&self.tight)?});
+        all.insert("forms".into(), forms);
+        Ok(all)
+    }
+
+    fn setting(&self) -> String {
+        let Sizing { config, byzantine, goal, met, .. } = *self.sizing;
+        let (protocol, nodes, params) = (config.protocol(), config.nodes(), config.params());
+        let mut lines =
+            vec![row("system", format!("{protocol} on {nodes} nodes, {byzantine} Byzantine"))];
+        if params.total() > 0 {
+            let origin = match goal {
+                _ if !self.sizing.is_tuned() => "as given".into(),
+                Goal::Epsilon(target) if met => format!("tuned for ε = {target:e}"),
+                Goal::Epsilon(target) => format!("ε = {target:e} is out of reach"),
+                Goal::Budget(size) => format!("for an average sample size of {size}"),
+            };
+            lines.push(row("params", params));
+            lines.push(row("", format!("{} slots in all; {origin}", params.total())));
+        }
+        lines.push(row("bound", self.sizing.guarantee()));
+        lines.join("\n")
+    }
+
+    fn table(&self) -> String {
+        let line = |label: &str, paper: &str, tight: &str, term: &str| {
+            row(label, format!("{paper:10}{tight:10}{term}")).trim_end().to_owned()
+        };
+        let terms = self.sizing.bounds.dominant_terms();
+        let heading = format!("largest term ({})", self.sizing.form);
+        let mut lines =
+            vec![line("ε at most", "paper", "tight", if terms.is_empty() { "" } else { &heading })];
+        let (paper, tight) = (&self.paper, &self.tight);
+        for (name, paper, tight) in [
+            ("validity", paper.validity, tight.validity),
+            ("consistency", paper.consistency, tight.consistency),
+            ("totality", paper.totality, tight.totality),
+            ("overall", Some(paper.epsilon), Some(tight.epsilon)),
+        ] {
+            let term = terms.iter().find(|term| term.0 == name).map_or("", |term| term.1);
+            lines.push(match paper.zip(tight) {
+                Some((paper, tight)) => line(name, &rounded_up(paper), &rounded_up(tight), term),
+                None => row(name, format!("not promised by {}", self.sizing.config.protocol())),
+            });
+        }
+        lines.push(row("", "for each broadcast, rounded up; 1 is no guarantee"));
+        if paper.relaxed || tight.relaxed {
+            lines.push(row("", "relaxed: at this N a cheaper, looser upper bound is computed"));
+        }
+        lines.join("\n")
+    }
+
+    fn cost(&self) -> String {
+        let Self { messages, bracha_messages: bracha, .. } = *self;
+        let Sizing { config, byzantine, .. } = *self.sizing;
+        let mut lines =
+            vec![row("messages", format!("{messages:.1} expected per node per broadcast"))];
+        if config.protocol() != Protocol::Bracha {
+            let tolerated = (config.nodes() - 1) / 3;
+            let remark = if byzantine > tolerated {
+                format!(", but it tolerates only {tolerated} Byzantine nodes")
+            } else if bracha < messages {
+                ": Bracha is cheaper here, and has ε = 0".into()
+            } else {
+                String::new()
+            };
+            lines.push(row("", format!("{bracha:.1} with bracha{remark}")));
+        }
+        lines.join("\n")
+    }
+}
+
+fn row(label: &str, text: impl std::fmt::Display) -> String {
+    format!("{label:13}{text}")
+}
+
+fn fields(bounds: &Bounds) -> Result<Map<String, Value>> {
+    let mut fields: Map<_, _> = serde_json::from_value(serde_json::to_value(bounds)?)?;
+    let terms = bounds.dominant_terms().into_iter().map(|(name, term)| (name.into(), term.into()));
+    fields.insert("dominant_terms".into(), Value::Object(terms.collect()));
+    Ok(fields)
+}

@@ -1,0 +1,33 @@
+//! `sbr tune`.
+
+use super::assessment::Assessment;
+use crate::console;
+use crate::experiment::SizingFlags;
+use crate::status::Status;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    flags: SizingFlags,
+    /// Find the smallest ε for this average sample size, in place of meeting --epsilon
+    #[arg(long, value_name = "SIZE", value_parser = budget)]
+    #[arg(conflicts_with = "epsilon", overrides_with = "budget", allow_hyphen_values = true)]
+    budget: Option<f64>,
+    /// Print the samples and their bounds as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+fn budget(text: &str) -> Result<f64, &'static str> {
+    let size = text.trim().replace('_', "").parse().ok();
+    size.filter(|size: &f64| size.is_finite() && *size >= 1.0)
+        .ok_or("an average sample size is a number of slots, at least 1")
+}
+
+pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+    let sizing = args.flags.settings()?.sizing(args.budget)?;
+    Assessment::of(&sizing)?.print(args.json)?;
+    sizing.unused().iter().for_each(console::warn);
+    sizing.shortfall().iter().for_each(console::note);
+    Ok(if sizing.met { Status::Success } else { Status::Failure })
+}

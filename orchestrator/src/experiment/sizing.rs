@@ -1,0 +1,140 @@
+//! From N, F, the protocol and a goal to samples and their ε. `run`, `bounds` and `tune` share it.
+
+use super::tuning::{self, Goal, Problem};
+use super::{Settings, values};
+use anyhow::{Result, anyhow};
+use sbr_bounds::{Bounds, Form, MAX_TUNED_SAMPLE};
+use sbr_format::{Guarantee, MAX_NODES, rounded_up};
+use sbr_protocol::{Config, Params, Protocol};
+
+/// A group with its samples chosen.
+#[derive(Clone, Debug)]
+pub(crate) struct Sizing {
+    pub(crate) config: Config,
+    /// f as it was asked for.
+    pub(crate) fraction: f64,
+    pub(crate) byzantine: u32,
+    pub(crate) form: Form,
+    pub(crate) goal: Goal,
+    pub(crate) bounds: Bounds,
+    pub(crate) met: bool,
+    /// The samples that the user fixed, used or not.
+    stated: Params,
+}
+
+impl Settings {
+    /// N, which needs no tuning to be known.
+    pub(crate) fn nodes(&self) -> Result<u32> {
+        Ok(self.get("nodes", |text| values::whole(text, 1..=MAX_NODES.into()))? as u32)
+    }
+
+    /// Tunes the samples that `params` leaves out, for `budget` or else for `epsilon`.
+    pub(crate) fn sizing(&self, budget: Option<f64>) -> Result<Sizing> {
+        let nodes = self.nodes()?;
+        let fraction = self.get("byzantine", values::fraction)?;
+        let byzantine = values::share_of(fraction, nodes);
+        if byzantine == nodes {
+            let why = "this leaves no correct node; the share must be below 1";
+            return Err(self.refuse("byzantine", why));
+        }
+        let protocol: Protocol = self.get("protocol", values::named)?;
+        let form: Form = self.get("bound", |text| values::named(&text.to_ascii_lowercase()))?;
+        let epsilon = self.get("epsilon", values::epsilon)?;
+        let goal = budget.map_or(Goal::Epsilon(epsilon), Goal::Budget);
+        let stated: Params = self.optional("params", values::params)?.unwrap_or_default();
+
+        let kept = stated.used_by(protocol);
+        let (config, within_budget) = match Config::new(nodes, protocol, kept) {
+            Ok(complete) if budget.is_none() => (complete, false),
+            _ => {
+                let solved = Problem { nodes, byzantine, protocol, form, kept, goal }.solve();
+                let blamed = if budget.is_some() { "budget" } else { "params" };
+                let (params, met) = solved.map_err(|why| self.refuse(blamed, why))?;
+                let config = Config::new(nodes, protocol, params).map_err(|why| {
+                    self.refuse("params", format!("with the rest tuned, these are {params}: {why}"))
+                })?;
+                (config, met)
+            }
+        };
+        let bounds = tuning::bounds(&config, byzantine, form).map_err(|why| anyhow!(why))?;
+        let met = match goal {
+            Goal::Epsilon(target) => bounds.epsilon <= target,
+            Goal::Budget(_) => within_budget && bounds.epsilon < 1.0,
+        };
+        Ok(Sizing { config, fraction, byzantine, form, goal, bounds, met, stated })
+    }
+}
+
+impl Sizing {
+    /// The bounds of the same samples in either form.
+    pub(crate) fn bounds_in(&self, form: Form) -> Result<Bounds> {
+        tuning::bounds(&self.config, self.byzantine, form).map_err(|why| anyhow!(why))
+    }
+
+    pub(crate) fn guarantee(&self) -> Guarantee {
+        let mut guarantee = Guarantee::default();
+        guarantee.epsilon = self.bounds.epsilon;
+        guarantee.validity = self.bounds.validity;
+        guarantee.consistency = self.bounds.consistency;
+        guarantee.totality = self.bounds.totality;
+        guarantee.bound = self.form.to_string();
+        guarantee.relaxed = self.bounds.relaxed;
+        if let Goal::Epsilon(target) = self.goal {
+            guarantee.target = Some(target);
+        }
+        guarantee
+    }
+
+    /// Whether the tuner chose any sample.
+    pub(crate) fn is_tuned(&self) -> bool {
+        self.stated.used_by(self.config.protocol()) != self.config.params()
+    }
+
+    /// Says so if the user gave samples that the protocol does not have.
+    pub(crate) fn unused(&self) -> Option<String> {
+        let (protocol, used) = (self.config.protocol(), self.config.params());
+        (self.stated.used_by(protocol) != self.stated).then(|| match used.total() {
+            0 => format!("{protocol} has no samples, so params has no effect"),
+            _ => format!("{protocol} uses only {used}; the rest of params has no effect"),
+        })
+    }
+
+    /// What the samples do have, if they miss the goal.
+    pub(crate) fn shortfall(&self) -> Option<String> {
+        if self.met {
+            return None;
+        }
+        let Self { config, byzantine, form, ref bounds, .. } = *self;
+        let nodes = config.nodes();
+        if config.protocol() == Protocol::Bracha {
+            return Some(format!(
+                "no guarantee: bracha tolerates {} Byzantine nodes of {nodes}, and there are \
+                 {byzantine}",
+                (nodes - 1) / 3
+            ));
+        }
+        let relaxed = if bounds.relaxed { "relaxed " } else { "" };
+        let have = match bounds.epsilon {
+            epsilon if epsilon < 1.0 => format!("only ε ≤ {}", rounded_up(epsilon)),
+            _ => "no guarantee".into(),
+        } + &format!(" under the {relaxed}{form} bound");
+        let group = format!("with {byzantine} of {nodes} nodes Byzantine");
+        let kept = match self.stated.used_by(config.protocol()) {
+            kept if kept.total() == 0 => String::new(),
+            kept => format!(", keeping {kept}"),
+        };
+        Some(match self.goal {
+            Goal::Budget(size) => format!(
+                "{group}, no samples of average size {size} were found that give a \
+                 guarantee{kept}; these have {have}"
+            ),
+            Goal::Epsilon(target) if self.is_tuned() => format!(
+                "{group}, ε = {target:e} is out of reach within {MAX_TUNED_SAMPLE} slots a \
+                 sample{kept}; these samples have {have}"
+            ),
+            Goal::Epsilon(target) => {
+                format!("{group}, the given samples miss ε = {target:e}: they have {have}")
+            }
+        })
+    }
+}

@@ -1,0 +1,108 @@
+//! The tuner and the bounds, remembered for the life of the process: a sweep asks many times.
+
+use crate::console;
+use sbr_bounds::{Bounds, Form, System, Tuner};
+use sbr_protocol::{Config, Params, Protocol};
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+type Answer<T> = Result<T, String>;
+
+/// Answers by question. Threads that ask the same one wait for a single computation.
+struct Memo<T>(Mutex<BTreeMap<String, Arc<OnceLock<Answer<T>>>>>);
+
+impl<T: Clone> Memo<T> {
+    const fn new() -> Self {
+        Self(Mutex::new(BTreeMap::new()))
+    }
+
+    fn get(&self, question: String, compute: impl FnOnce() -> Answer<T>) -> Answer<T> {
+        let mut cells = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let cell = Arc::clone(cells.entry(question).or_default());
+        drop(cells);
+        cell.get_or_init(compute).clone()
+    }
+}
+
+/// What samples are tuned for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Goal {
+    /// The smallest samples with at most this ε.
+    Epsilon(f64),
+    /// The smallest ε with at most this average sample size.
+    Budget(f64),
+}
+
+/// All that the tuner is told.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Problem {
+    pub(super) nodes: u32,
+    pub(super) byzantine: u32,
+    pub(super) protocol: Protocol,
+    pub(super) form: Form,
+    pub(super) kept: Params,
+    pub(super) goal: Goal,
+}
+
+impl Problem {
+    /// The best samples that were found, and whether they meet the goal.
+    pub(super) fn solve(self) -> Answer<(Params, bool)> {
+        static SOLVED: Memo<(Params, bool)> = Memo::new();
+        SOLVED.get(format!("{self:?}"), || {
+            let Self { nodes, byzantine, protocol, form, kept, goal } = self;
+            let system = System::new(nodes, byzantine).map_err(|why| why.to_string())?;
+            if self.is_slow() {
+                console::note(format_args!(
+                    "tuning the samples for {nodes} nodes, {byzantine} Byzantine"
+                ));
+            }
+            let tuner = Tuner::new(system, protocol, form).keeping(kept);
+            let tuned = match goal {
+                Goal::Epsilon(epsilon) => tuner.for_epsilon(epsilon),
+                Goal::Budget(size) => tuner.for_budget(size),
+            };
+            tuned.map(|tuned| (tuned.params, tuned.met)).map_err(|why| why.to_string())
+        })
+    }
+
+    /// Whether the user may notice the wait.
+    fn is_slow(&self) -> bool {
+        let large = self.nodes > 1024 || self.nodes >= 128 && self.byzantine > self.nodes / 5;
+        large && matches!(self.protocol, Protocol::Sieve | Protocol::Contagion)
+    }
+}
+
+/// The bounds of `config`. A value too small to be computed is raised to one that is true.
+pub(super) fn bounds(config: &Config, byzantine: u32, form: Form) -> Answer<Bounds> {
+    static COMPUTED: Memo<Bounds> = Memo::new();
+    COMPUTED.get(format!("{:?}", (config, byzantine, form)), || {
+        let mut bounds = Bounds::of(config, byzantine, form).map_err(|why| why.to_string())?;
+        let parts = [
+            &mut bounds.murmur_totality,
+            &mut bounds.sieve_total_validity,
+            &mut bounds.sieve_consistency,
+            &mut bounds.mu,
+            &mut bounds.eps_b,
+            &mut bounds.validity,
+            &mut bounds.consistency,
+            &mut bounds.totality,
+        ];
+        let values = parts.into_iter().flatten().chain([&mut bounds.epsilon]);
+        for value in values.filter(|value| **value > 0.0) {
+            *value = value.max(sbr_bounds::FLOOR);
+        }
+        Ok(bounds)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Memo;
+
+    #[test]
+    fn a_question_is_computed_once() {
+        let memo = Memo::new();
+        let ask = |question: &str, answer| memo.get(question.into(), || Ok(answer));
+        assert_eq!([ask("a", 1), ask("b", 2), ask("a", 3)], [Ok(1), Ok(2), Ok(1)]);
+    }
+}
