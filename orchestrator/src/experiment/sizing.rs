@@ -124,10 +124,11 @@ impl Sizing {
             kept => format!(", keeping {kept}"),
         };
         Some(match self.goal {
-            Goal::Budget(size) => format!(
-                "{group}, no samples of average size {size} were found that give a \
-                 guarantee{kept}; these have {have}"
-            ),
+            Goal::Budget(size) => {
+                format!(
+                    "{group}{kept}, the samples found for an average size of {size} have {have}"
+                )
+            }
             Goal::Epsilon(target) if self.is_tuned() => format!(
                 "{group}, ε = {target:e} is out of reach within {MAX_TUNED_SAMPLE} slots a \
                  sample{kept}; these samples have {have}"
