@@ -19,8 +19,7 @@ impl From<Verdict> for Status {
         match verdict {
             Verdict::Holds => Self::Success,
             Verdict::Violated => Self::Failure,
-            #[allow(unreachable_patterns, reason = "a new verdict is no pass")]
-            Verdict::Inconclusive | _ => Self::Inconclusive,
+            Verdict::Inconclusive => Self::Inconclusive,
         }
     }
 }
