@@ -22,7 +22,7 @@ pub(crate) struct Span {
 
 pub(crate) struct Rests {
     pub(crate) spans: Vec<Span>,
-    /// The chance of what is not in any span.
+    /// The chance of the games that were left out. Each can fail once at most, however often it rests.
     pub(crate) pruned: f64,
 }
 

@@ -1,6 +1,7 @@
 //! Parameters to run with when the target is out of reach.
 
 use super::{MAX_USEFUL, Tuner};
+use crate::system::require;
 use crate::{BoundsError, System};
 use sbr_protocol::{Params, Threshold};
 
@@ -69,6 +70,7 @@ impl Tuner {
                 let r = r.max(d / d_hat + 1);
                 params.ready = Some(threshold(r, (r * d_hat).div_ceil(d) - 1)?);
             } else if self.kept.delivery.is_none() {
+                require(r_hat < r, format!("R={r}/{r_hat} leaves no share above its own for D"))?;
                 params.delivery = Some(threshold(d, (d * r_hat / r + 1).min(d))?);
             }
         }

@@ -60,7 +60,8 @@ impl Tuner {
     /// The smallest G + E + R + D that meets `epsilon`.
     ///
     /// If none does within [`MAX_TUNED_SAMPLE`], it gives the smallest ε that it found. If no samples
-    /// give any guarantee, it gives those that would serve a tenth of Byzantine nodes.
+    /// give any guarantee, it gives those that would serve a tenth of Byzantine nodes. If kept samples
+    /// are what misses the target, the others are sized as if none were kept.
     pub fn for_epsilon(&self, epsilon: f64) -> Result<Tuned, BoundsError> {
         require(
             (MIN_EPSILON..1.0).contains(&epsilon),
