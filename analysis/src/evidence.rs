@@ -97,8 +97,9 @@ impl Evidence {
         self.timelines.values().filter(|timeline| timeline.started_us().is_some()).count() as u64
     }
 
+    /// Broadcasts that an adversary made up cost messages too, so they count beside the logged ones.
     pub(crate) fn messages_per_node(&self) -> Option<f64> {
-        let shares = f64::from(self.nodes_with_totals) * self.broadcasts_logged() as f64;
+        let shares = f64::from(self.nodes_with_totals) * self.timelines.len() as f64;
         (shares > 0.0).then(|| self.messages_sent as f64 / shares)
     }
 

@@ -5,7 +5,7 @@ use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha12Rng;
 use sbr_chaos::{Adversary, Conspiracy, Fault, Roles};
-use sbr_protocol::{Config, GroupId, NodeId, Process, Signer, Verifier};
+use sbr_protocol::{Config, GroupId, NodeId, Process, Samples, Signer, Verifier};
 use std::sync::Arc;
 
 /// Who broadcasts.
@@ -124,6 +124,12 @@ impl Scenario {
         Conspiracy::new(self.adversary, self.config, self.group(), self.roles(), |node| {
             self.secret_key(node)
         })
+        .leak(|node| self.samples(node).echo)
+    }
+
+    /// The samples that a node draws.
+    pub fn samples(&self, node: NodeId) -> Samples {
+        Samples::draw(&self.config, &mut ChaCha12Rng::from_seed(self.sample_seed(node)))
     }
 
     /// The senders, in the order in which they take turns.

@@ -18,9 +18,6 @@ pub(super) fn attack(messages: &[Signed; 2], view: &mut View) {
         view.feed(message, camp);
         view.vote(Topic::Echo, message, camp);
         view.vote(Topic::Ready, message, camp);
-        view.log(
-            id,
-            format!("equivocate: gave {:.8} to {} nodes", message.header.digest, camp.len()),
-        );
+        view.log(message, format!("equivocate: gave {message} to {} nodes", camp.len()));
     }
 }

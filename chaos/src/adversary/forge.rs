@@ -39,5 +39,5 @@ pub(super) fn attack(forger: NodeId, genuine: &Message, peers: &[NodeId], view: 
     }
     view.send_bytes(forger, vec![0xff; 8], victims.choose(&mut rng).copied().as_slice());
     let kind = genuine.kind().name();
-    view.log(header.id, format!("forge: node {forger} sent lies ahead of its {kind}"));
+    view.log_against(header.id, format!("forge: node {forger} sent lies ahead of its {kind}"));
 }

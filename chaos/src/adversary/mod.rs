@@ -1,9 +1,14 @@
 //! What the Byzantine nodes do. Each is a real node; the adversary withholds, replaces and adds to
 //! its traffic, and knows no more than a [`View`](view::View) shows.
 
+mod blackjack;
 mod coalition;
 mod equivocate;
+mod flood;
+mod forced_ready;
 mod forge;
+mod omniscient;
+mod two_phase;
 mod view;
 
 pub(crate) use coalition::Coalition;
@@ -29,21 +34,36 @@ pub enum Adversary {
     /// A third forge and a third are silent, and Byzantine senders equivocate.
     #[default]
     Mixed,
+    /// The paper's attack on Sieve: one message to a node at a time until one delivers, then another.
+    TwoPhase,
+    /// The paper's attack on Contagion's consistency: all are ready for a second message.
+    ForcedReady,
+    /// The paper's attack on totality: one more node is made ready at a time.
+    Blackjack,
+    /// They send subscriptions, sequence numbers, digests and bad frames for as long as the run lasts.
+    Flood,
+    /// They see the echo samples, which the paper's model rules out.
+    Omniscient,
 }
 
 impl Adversary {
-    const NAMES: [(Self, &str); 5] = [
+    const NAMES: [(Self, &str); 10] = [
         (Self::None, "none"),
         (Self::Silent, "silent"),
         (Self::Equivocate, "equivocate"),
         (Self::Forge, "forge"),
         (Self::Mixed, "mixed"),
+        (Self::TwoPhase, "two-phase"),
+        (Self::ForcedReady, "forced-ready"),
+        (Self::Blackjack, "blackjack"),
+        (Self::Flood, "flood"),
+        (Self::Omniscient, "omniscient"),
     ];
 
     /// Whether it chooses its steps by what nodes are ready for or have delivered. Such an attack
     /// is played by a Byzantine sender.
     pub fn is_adaptive(self) -> bool {
-        false
+        matches!(self, Self::TwoPhase | Self::ForcedReady | Self::Blackjack | Self::Omniscient)
     }
 }
 
@@ -57,7 +77,9 @@ impl FromStr for Adversary {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let found = Self::NAMES.iter().find(|(_, name)| name.eq_ignore_ascii_case(text.trim()));
+        let found = Self::NAMES
+            .iter()
+            .find(|(_, name)| name.eq_ignore_ascii_case(&text.trim().replace('_', "-")));
         let names = || Self::NAMES.map(|(_, name)| name).join(", ");
         found
             .map(|(adversary, _)| *adversary)
@@ -74,6 +96,8 @@ pub struct Conspiracy {
     pub(crate) roles: Roles,
     /// In the order of [`Roles::byzantine`].
     secret_keys: Vec<[u8; 32]>,
+    /// Every node's echo sample, for the one adversary that is outside the model.
+    echo_samples: Option<Vec<Vec<NodeId>>>,
 }
 
 impl Conspiracy {
@@ -86,6 +110,15 @@ impl Conspiracy {
         secret_key: impl Fn(NodeId) -> [u8; 32],
     ) -> Self {
         let secret_keys = roles.byzantine().iter().map(|&node| secret_key(node)).collect();
-        Self { adversary, config, group, roles, secret_keys }
+        Self { adversary, config, group, roles, secret_keys, echo_samples: None }
+    }
+
+    /// Gives [`Adversary::Omniscient`] the echo samples. For any other, `echo_sample` is not called.
+    #[must_use]
+    pub fn leak(mut self, echo_sample: impl Fn(NodeId) -> Vec<NodeId>) -> Self {
+        if self.adversary == Adversary::Omniscient {
+            self.echo_samples = Some(NodeId::all(self.roles.nodes()).map(echo_sample).collect());
+        }
+        self
     }
 }

@@ -6,10 +6,14 @@
 
 use super::Conspiracy;
 use bytes::Bytes;
+use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use sbr_format::FaultEvent;
-use sbr_protocol::{BroadcastId, Config, Digest, Header, Message, NodeId, Protocol, Signer, Topic};
-use std::collections::BTreeMap;
+use sbr_protocol::{
+    BroadcastId, Config, Digest, Header, Kind, Message, NodeId, Protocol, Signer, Topic,
+};
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
 
 /// What a frame of the adversary's holds.
 pub(crate) enum Content {
@@ -32,17 +36,50 @@ pub(super) struct Signed {
     pub(super) payload: Bytes,
 }
 
+impl fmt::Display for Signed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:.8}", self.header.digest)
+    }
+}
+
+/// Which of correct nodes' messages must wait. It names no source, and what it catches is not shown.
+pub(super) struct Hold {
+    kind: Kind,
+    digest: Option<Digest>,
+    to: Option<NodeId>,
+}
+
+impl Hold {
+    pub(super) fn kind(kind: Kind) -> Self {
+        Self { kind, digest: None, to: None }
+    }
+
+    pub(super) fn of(self, digest: Digest) -> Self {
+        Self { digest: Some(digest), ..self }
+    }
+
+    pub(super) fn to(self, node: NodeId) -> Self {
+        Self { to: Some(node), ..self }
+    }
+}
+
+static NOBODY: BTreeSet<NodeId> = BTreeSet::new();
+
 pub(super) struct View {
     conspiracy: Conspiracy,
     /// For each correct node and topic, the Byzantine nodes that it subscribed to, sorted.
     subscribed: Vec<[Vec<NodeId>; 2]>,
+    /// For each message under attack, the correct nodes that are ready for it, and that delivered it.
+    progress: BTreeMap<(BroadcastId, Digest), [BTreeSet<NodeId>; 2]>,
+    holds: BTreeMap<BroadcastId, Hold>,
     pub(super) plots: Plots,
 }
 
 impl View {
     pub(super) fn new(conspiracy: Conspiracy) -> Self {
         let subscribed = vec![Default::default(); conspiracy.roles.nodes() as usize];
-        Self { conspiracy, subscribed, plots: Plots::default() }
+        let (progress, holds) = Default::default();
+        Self { conspiracy, subscribed, progress, holds, plots: Plots::default() }
     }
 
     pub(super) fn config(&self) -> &Config {
@@ -63,6 +100,62 @@ impl View {
 
     pub(super) fn rng(&self, purpose: &str, id: BroadcastId) -> ChaCha8Rng {
         self.conspiracy.roles.rng(&format!("{purpose} {id}"))
+    }
+
+    /// The correct nodes, in an order that the seed and the broadcast fix.
+    pub(super) fn shuffled(&self, id: BroadcastId) -> Vec<NodeId> {
+        let mut nodes = self.correct().to_vec();
+        nodes.shuffle(&mut self.rng("order", id));
+        nodes
+    }
+
+    pub(super) fn observe(
+        &mut self,
+        node: NodeId,
+        id: BroadcastId,
+        digest: Digest,
+        delivered: bool,
+    ) {
+        self.progress.entry((id, digest)).or_default()[usize::from(delivered)].insert(node);
+    }
+
+    pub(super) fn ready(&self, message: &Signed) -> &BTreeSet<NodeId> {
+        self.progress
+            .get(&(message.header.id, message.header.digest))
+            .map_or(&NOBODY, |[ready, _]| ready)
+    }
+
+    pub(super) fn delivered(&self, message: &Signed) -> &BTreeSet<NodeId> {
+        self.progress
+            .get(&(message.header.id, message.header.digest))
+            .map_or(&NOBODY, |[_, delivered]| delivered)
+    }
+
+    /// Holds messages of one broadcast until they are released, or the attack on it ends.
+    pub(super) fn hold(&mut self, id: BroadcastId, hold: Hold) {
+        self.holds.insert(id, hold);
+    }
+
+    pub(super) fn holds(&self, message: &Message, to: NodeId) -> bool {
+        let Some(header) = message.header() else { return false };
+        self.holds.get(&header.id).is_some_and(|hold| {
+            hold.kind == message.kind()
+                && hold.digest.is_none_or(|digest| digest == header.digest)
+                && hold.to.is_none_or(|node| node == to)
+        })
+    }
+
+    pub(super) fn release(&mut self, id: BroadcastId) {
+        if let Some(hold) = self.holds.remove(&id) {
+            self.plots.released = true;
+            self.log_against(id, format!("released the held {} messages", hold.kind.name()));
+        }
+    }
+
+    /// Ends the attack on a broadcast.
+    pub(super) fn forget(&mut self, id: BroadcastId) {
+        self.release(id);
+        self.progress.retain(|(other, _), _| *other != id);
     }
 
     /// Signs as a Byzantine node. There is no key for any other.
@@ -122,7 +215,11 @@ impl View {
     }
 
     /// Notes a step in faults.jsonl.
-    pub(super) fn log(&mut self, id: BroadcastId, step: String) {
+    pub(super) fn log(&mut self, message: &Signed, step: String) {
+        self.log_against(message.header.id, step);
+    }
+
+    pub(super) fn log_against(&mut self, id: BroadcastId, step: String) {
         self.plots.log.push(FaultEvent::Attack { broadcast: Some(id), step });
     }
 }

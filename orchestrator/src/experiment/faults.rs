@@ -1,6 +1,7 @@
 //! Fault lines, with the files that they name.
 
-use super::settings::{Settings, shown};
+use super::settings::{Origin, Settings, shown};
+use super::shipped;
 use anyhow::{Result, anyhow, bail};
 use sbr_chaos::Fault;
 use sbr_format::text::{self, printable};
@@ -10,9 +11,15 @@ const MAX_FAULTS: usize = 1_000;
 
 /// Reads a fault line for a run of `nodes`. A latency matrix's path starts at `base`.
 pub(crate) fn load_fault(line: &str, nodes: u32, base: &Path) -> Result<Fault> {
+    load(line, nodes, base, false)
+}
+
+fn load(line: &str, nodes: u32, base: &Path, built_in: bool) -> Result<Fault> {
     let mut fault = Fault::parse(line.trim(), nodes)?;
     if let Some(path) = fault.matrix_path().map(|path| base.join(path)) {
-        let loaded = text::read(&path)
+        let loaded = shipped::matrix(&path)
+            .filter(|_| built_in)
+            .map_or_else(|| text::read(&path), |csv| Ok(csv.into()))
             .map_err(|why| why.to_string())
             .and_then(|csv| fault.load_matrix(&csv));
         loaded.map_err(|why| anyhow!("{}: {}", shown(&path), printable(&why)))?;
@@ -31,8 +38,13 @@ impl Settings {
             bail!("{place}: {} faults are more than the limit of {MAX_FAULTS}", lines.len());
         }
         let faults = lines.iter().map(|line| {
-            super::load_fault(&line.text, nodes, self.base(line.origin))
-                .map_err(|why| anyhow!("{}: {why}", self.place("fault", line.origin)))
+            load(
+                &line.text,
+                nodes,
+                self.base(line.origin),
+                self.shipped && line.origin != Origin::Flag,
+            )
+            .map_err(|why| anyhow!("{}: {why}", self.place("fault", line.origin)))
         });
         faults.collect()
     }

@@ -21,7 +21,7 @@ impl Settings {
         };
         match (error.kind(), shipped::find(&name)) {
             (ErrorKind::NotFound | ErrorKind::IsADirectory, Some((name, text))) => {
-                Self::parse(text, Path::new(&format!("{name}.toml")))
+                Ok(Self { shipped: true, ..Self::parse(text, Path::new(&format!("{name}.toml")))? })
             }
             (ErrorKind::NotFound, None) => bail!(
                 "{name}: there is no such file, and no experiment of that name; sbr comes with: {}",

@@ -26,6 +26,8 @@ pub(super) struct Stated {
 pub(crate) struct Settings {
     /// Empty without a file.
     pub(super) file: PathBuf,
+    /// The file is built in, and so are the files that it names.
+    pub(super) shipped: bool,
     /// Only a [`Shape::List`] has other than one value.
     pub(super) stated: BTreeMap<&'static str, Vec<Stated>>,
 }

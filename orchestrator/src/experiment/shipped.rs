@@ -1,5 +1,7 @@
 //! The experiments that come with sbr, built in so that they run from any folder.
 
+use std::path::Path;
+
 /// `experiments` is a link in the crate's folder, because a package holds nothing outside it.
 macro_rules! shipped {
     ($($name:literal),* $(,)?) => {
@@ -8,7 +10,26 @@ macro_rules! shipped {
 }
 
 /// Each name, with the text of its file.
-pub(super) const ALL: &[(&str, &str)] = shipped!["default"];
+pub(super) const ALL: &[(&str, &str)] = shipped![
+    "default",
+    "blackjack-tuned",
+    "blackjack-weak",
+    "equivocate",
+    "flood",
+    "forced-ready-tuned",
+    "forced-ready-weak",
+    "lossy",
+    "omniscient",
+    "partition",
+    "two-phase-tuned",
+    "two-phase-weak",
+    "wide-area"
+];
+
+/// The latency matrix that a shipped experiment names.
+pub(super) fn matrix(path: &Path) -> Option<&'static str> {
+    (path == "regions.csv").then_some(include_str!("../../experiments/regions.csv"))
+}
 
 pub(super) fn find(name: &str) -> Option<(&'static str, &'static str)> {
     let name = name.trim().replace('_', "-");

@@ -249,6 +249,7 @@ fn every_file_in_experiments_is_shipped_and_runs_by_name() {
     assert_eq!(names.len(), shipped::ALL.len(), "shipped.rs must list {names:?}");
     for name in names {
         let experiment = from_args(&[&name]).unwrap();
-        assert_eq!((experiment.name, experiment.warnings), (name, Vec::new()));
+        assert_eq!(experiment.name, *name);
+        assert_eq!(experiment.warnings.len(), usize::from(name.ends_with("-weak")), "{name}");
     }
 }

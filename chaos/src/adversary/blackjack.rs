@@ -1,0 +1,75 @@
+//! `blackjack`: the paper's attack on totality. Make one more node ready at a time, and stop as soon
+//! as one delivers, before the readies spread by themselves.
+//!
+//! Held frames must be released in the end, so holding echoes cannot keep a node from being ready.
+//! The adversary instead gives the message to just so many nodes that their echoes fall short, and
+//! lets its own echoes make up the difference for one node at a time. When it stops, the nodes that
+//! have no message get another, so the missing echoes never come.
+
+use super::coalition::Plot;
+use super::view::{Hold, Signed, View};
+use sbr_protocol::{Kind, NodeId, Topic};
+use std::collections::BTreeSet;
+
+pub(super) struct Blackjack {
+    messages: [Signed; 2],
+    unfed: Vec<NodeId>,
+    /// They hold the message, and have had no Byzantine echo.
+    unaided: Vec<NodeId>,
+    /// They have had the Byzantine readies.
+    backed: BTreeSet<NodeId>,
+    stopped: bool,
+}
+
+impl Blackjack {
+    pub(super) fn start(messages: [Signed; 2], view: &mut View) -> Self {
+        let id = messages[0].header.id;
+        view.hold(id, Hold::kind(Kind::Gossip));
+        Self {
+            unfed: view.shuffled(id),
+            messages,
+            unaided: Vec::new(),
+            backed: BTreeSet::new(),
+            stopped: false,
+        }
+    }
+}
+
+impl Plot for Blackjack {
+    fn step(&mut self, view: &mut View) -> bool {
+        let [first, second] = &self.messages;
+        let (ready, delivered) = (view.ready(first), view.delivered(first).len());
+        let (count, fresh) = (ready.len(), Vec::from_iter(ready.difference(&self.backed).copied()));
+        self.unaided.retain(|node| !ready.contains(node));
+        if self.stopped {
+            return false;
+        } else if delivered > 0 {
+            self.stopped = true;
+            view.feed(second, &self.unfed);
+            let how = if delivered == view.correct().len() { "bust" } else { "stops" };
+            view.log(
+                first,
+                format!(
+                    "blackjack: {how} with {count} nodes ready, and {delivered} that delivered"
+                ),
+            );
+        } else if !fresh.is_empty() {
+            // To a node that is ready already, a Byzantine ready cannot feed the epidemic.
+            view.vote(Topic::Ready, first, &fresh);
+            view.log(first, format!("blackjack: {count} nodes are ready for {first}"));
+            self.backed.extend(fresh);
+        } else if (count > 0 || self.unfed.is_empty())
+            && let Some(node) = self.unaided.pop()
+        {
+            view.vote(Topic::Echo, first, &[node]);
+            view.log(first, format!("blackjack: the accomplices echoed to node {node}"));
+        } else if let Some(node) = self.unfed.pop() {
+            view.feed(first, &[node]);
+            view.log(first, format!("blackjack: gave {first} to node {node}"));
+            self.unaided.push(node);
+        } else {
+            return false;
+        }
+        true
+    }
+}

@@ -1,0 +1,68 @@
+//! `flood`: tries to fill correct nodes' memory, and to crowd out correct senders.
+//!
+//! It fires a volley at each broadcast of the workload. So it never lets up while the run goes on,
+//! and the run can still become quiet.
+
+use super::view::{Signed, View};
+use bytes::Bytes;
+use sbr_node::testbed::wire::MAX_PACKET;
+use sbr_protocol::limits::{MAX_MESSAGE, OPEN_PER_SENDER, READIES_PER_PEER};
+use sbr_protocol::{BroadcastId, Message, NodeId, Topic};
+
+/// Every vote costs its receiver a signature check, and all nodes share one machine. So the votes go
+/// to a few nodes, the same in every volley, whose caps each volley overruns.
+const VICTIMS: usize = 8;
+const SEQUENCE_NUMBERS: u64 = OPEN_PER_SENDER as u64 + 64;
+const DIGESTS: u64 = 8 * READIES_PER_PEER as u64;
+
+/// The flood's sequence numbers start here, above those of any workload.
+pub(super) const FIRST_SEQ: u64 = 1 << 32;
+
+/// Fires volley `number`, on seeing the broadcast of `target`.
+pub(super) fn volley(number: u64, target: BroadcastId, view: &mut View) {
+    let Some(&flooder) = view.byzantine().first() else { return };
+    let everyone = view.correct().to_vec();
+    let listeners = |topic| -> Vec<NodeId> {
+        let listens = |&node: &NodeId| view.heard_by(node, topic).contains(&flooder);
+        everyone.iter().copied().filter(listens).take(VICTIMS).collect()
+    };
+    let (echo_victims, ready_victims) = (listeners(Topic::Echo), listeners(Topic::Ready));
+    let sign = |view: &View, sender, seq, content: u64| -> Option<Signed> {
+        view.sign(BroadcastId { sender, seq }, Bytes::copy_from_slice(&content.to_be_bytes()))
+    };
+
+    for topic in [Topic::Gossip, Topic::Echo, Topic::Ready].repeat(4) {
+        view.send(flooder, Message::Subscribe(topic), &everyone);
+    }
+    // Skipping every other number leaves gaps in what a node has retired, and those cost memory too.
+    let first = FIRST_SEQ + 2 * number * SEQUENCE_NUMBERS;
+    for seq in (0..SEQUENCE_NUMBERS).map(|at| first + 2 * at) {
+        if let Some(signed) = sign(view, flooder, seq, 0) {
+            view.send(flooder, Message::Echo(signed.header), &echo_victims);
+        }
+    }
+    for content in 0..DIGESTS {
+        if let Some(signed) = sign(view, flooder, first + 2 * SEQUENCE_NUMBERS - 1, content) {
+            view.send(flooder, Message::Echo(signed.header), &echo_victims);
+            view.send(flooder, Message::Ready(signed.header), &ready_victims);
+        }
+    }
+    // A valid broadcast costs every node the most. It has another sender, since a sender that is
+    // over its cap forfeits the totality of its own broadcasts, which would prove nothing.
+    if let Some(signed) =
+        view.byzantine().get(1).and_then(|&sender| sign(view, sender, FIRST_SEQ + number, number))
+    {
+        view.feed(&signed, &everyone);
+    }
+    for garbage in [vec![], vec![0xff; 64], vec![4; 17]] {
+        view.send_bytes(flooder, garbage, &everyone);
+    }
+    let victim = everyone.get(number as usize % everyone.len().max(1)).copied();
+    for size in [MAX_MESSAGE + 1, MAX_PACKET + 1] {
+        view.send_bytes(flooder, vec![3; size], victim.as_slice());
+    }
+    let what = format!(
+        "{SEQUENCE_NUMBERS} sequence numbers, {DIGESTS} digests, subscriptions and bad frames"
+    );
+    view.log_against(target, format!("flood: node {flooder} sent {what}"));
+}
