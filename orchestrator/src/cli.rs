@@ -10,6 +10,7 @@ const EXAMPLES: &str = "\
 Examples:
   sbr run default -n 512 -f 0.1      watch 512 processes deliver 20 broadcasts
   sbr run -n 64 --sender byzantine --adversary equivocate
+  sbr fault add partition 0-255      split the newest run, until `sbr fault clear`
   sbr check results/latest           judge a run again, from its logs
   sbr tune -n 1024 --epsilon 1e-12   find the smallest samples for that ε
 
@@ -28,6 +29,8 @@ struct Cli {
 enum Command {
     /// Run an experiment on real processes
     Run(Flags),
+    /// Add, list or clear the faults of a live run
+    Fault(commands::fault::Args),
     /// Judge a results folder from its logs
     Check(commands::check::Args),
     /// Compute the ε of each property, and the cost in messages, for given or tuned samples
@@ -39,6 +42,7 @@ enum Command {
 pub(crate) fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Run(flags) => run::main(&flags),
+        Command::Fault(args) => commands::fault::main(&args),
         Command::Check(args) => commands::check::main(&args),
         Command::Bounds(args) => commands::bounds::main(&args),
         Command::Tune(args) => commands::tune::main(&args),

@@ -321,6 +321,11 @@ impl Conductor {
         self.schedule.slots.iter().map(|slot| (slot.id, slot.status, slot.as_played()))
     }
 
+    /// Whether a live fault holds frames now, so that the run waits because its user asked.
+    pub fn is_held_by_user(&self) -> bool {
+        self.schedule.slots.iter().any(|slot| slot.live && slot.is_holding())
+    }
+
     /// Starts one more broadcast, beside the workload.
     pub fn broadcast_now(&mut self) {
         self.extra.0 += 1;

@@ -17,6 +17,18 @@ pub enum FaultStatus {
     Cancelled,
 }
 
+impl FaultStatus {
+    /// The status as one lower-case word.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Scheduled => "scheduled",
+            Self::Active => "active",
+            Self::Over => "over",
+            Self::Cancelled => "cancelled",
+        }
+    }
+}
+
 pub(crate) struct Slot {
     pub(crate) id: u32,
     pub(crate) fault: Fault,
@@ -38,6 +50,10 @@ impl Slot {
 
     pub(crate) fn is_open_ended(&self) -> bool {
         self.status == FaultStatus::Active && self.end_us.is_none()
+    }
+
+    pub(crate) fn is_holding(&self) -> bool {
+        self.status == FaultStatus::Active && self.fault.holds_frames()
     }
 
     /// Ends the fault at the next poll, or cancels it if it has not started.
@@ -93,8 +109,6 @@ impl Schedule {
 
     /// The faults that hold frames now.
     pub(crate) fn holding(&mut self) -> impl Iterator<Item = &mut Slot> {
-        self.slots
-            .iter_mut()
-            .filter(|slot| slot.status == FaultStatus::Active && slot.fault.holds_frames())
+        self.slots.iter_mut().filter(|slot| slot.is_holding())
     }
 }

@@ -3,4 +3,5 @@
 mod assessment;
 pub(crate) mod bounds;
 pub(crate) mod check;
+pub(crate) mod fault;
 pub(crate) mod tune;

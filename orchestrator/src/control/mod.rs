@@ -3,6 +3,7 @@
 //! A caller opens with who it is and a token that proves it. Length-prefixed messages follow.
 
 mod messages;
+pub(crate) mod operator;
 
 pub(crate) use messages::{FromNode, FromProxy, NodeSetup, ToNode, ToProxy};
 
@@ -30,6 +31,8 @@ const LONGEST: usize = u32::MAX as usize;
 pub(crate) enum Peer {
     Node(NodeId),
     Proxy,
+    /// A user, through `sbr fault`. Several may call at once.
+    Operator,
 }
 
 impl Peer {
@@ -37,12 +40,14 @@ impl Peer {
         match self {
             Self::Node(node) => node.get().to_be_bytes(),
             Self::Proxy => *b"prox",
+            Self::Operator => *b"oper",
         }
     }
 
     fn of_code(code: [u8; 4]) -> Self {
         match &code {
             b"prox" => Self::Proxy,
+            b"oper" => Self::Operator,
             _ => Self::Node(NodeId::new(u32::from_be_bytes(code))),
         }
     }
@@ -53,6 +58,7 @@ impl fmt::Display for Peer {
         match self {
             Self::Node(node) => write!(f, "node {node}"),
             Self::Proxy => f.write_str("the proxy"),
+            Self::Operator => f.write_str("an operator"),
         }
     }
 }

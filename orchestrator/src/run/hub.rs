@@ -1,6 +1,7 @@
 //! The orchestrator's end of the control channel. Whoever does not open with a valid token is
 //! dropped, and told nothing.
 
+use crate::control::operator::{Answer, Greeting, LONGEST_REQUEST, Request};
 use crate::control::{self, HELLO_LEN, Inbox, Peer, Secret, Ticket};
 use anyhow::Context;
 use bytes::{Bytes, BytesMut};
@@ -10,7 +11,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinHandle;
 
 /// How many connections may wait without a hello, beyond one for each child still expected.
@@ -19,11 +20,16 @@ const STRANGERS: usize = 32;
 /// The longest message to the orchestrator.
 const LONGEST: usize = 64 << 20;
 
+/// How long an operator may keep a connection.
+const OPERATOR_TIME: Duration = Duration::from_secs(60);
+
 /// What happened on the channel.
 pub(super) enum Call {
     Opened(Peer, Line),
     Message(Peer, BytesMut),
     Closed(Peer),
+    /// An operator waits for an answer.
+    Request(Request, oneshot::Sender<Answer>),
 }
 
 /// Sends to one peer without waiting for it. The conductor's window bounds what can pile up.
@@ -43,8 +49,8 @@ pub(super) struct Hub {
 }
 
 impl Hub {
-    /// Listens on a loopback port that the kernel picks, for this many children.
-    pub(super) fn open(secret: Secret, children: usize) -> anyhow::Result<Self> {
+    /// Listens on a loopback port that the kernel picks, for this many nodes and the proxy.
+    pub(super) fn open(secret: Secret, nodes: u32) -> anyhow::Result<Self> {
         let listen = || {
             let socket = TcpSocket::new_v4()?;
             socket.bind((Ipv4Addr::LOCALHOST, 0).into())?;
@@ -52,7 +58,7 @@ impl Hub {
         };
         let listener = listen().context("cannot listen on loopback")?;
         let (address, (sender, calls)) = (listener.local_addr()?, mpsc::channel(1024));
-        tokio::spawn(accept(listener, secret, children, sender));
+        tokio::spawn(accept(listener, secret, nodes, sender));
         Ok(Self { address, secret, calls })
     }
 
@@ -61,7 +67,8 @@ impl Hub {
     }
 }
 
-async fn accept(listener: TcpListener, secret: Secret, children: usize, calls: mpsc::Sender<Call>) {
+async fn accept(listener: TcpListener, secret: Secret, nodes: u32, calls: mpsc::Sender<Call>) {
+    let children = nodes as usize + 1;
     let mut lobby = VecDeque::<JoinHandle<()>>::new();
     // Each admitted peer's task holds a clone, which is how they are counted.
     let admitted = std::sync::Arc::new(());
@@ -79,7 +86,10 @@ async fn accept(listener: TcpListener, secret: Secret, children: usize, calls: m
         let (calls, admitted) = (calls.clone(), std::sync::Arc::downgrade(&admitted));
         lobby.push_back(tokio::spawn(async move {
             let mut hello = [0; HELLO_LEN];
-            if let Some(peer) = stream.read_exact(&mut hello).await.ok().and(secret.admit(&hello)) {
+            let peer = stream.read_exact(&mut hello).await.ok().and(secret.admit(&hello));
+            if peer == Some(Peer::Operator) {
+                tokio::spawn(tokio::time::timeout(OPERATOR_TIME, attend(stream, nodes, calls)));
+            } else if let Some(peer) = peer {
                 let seat = admitted.upgrade();
                 tokio::spawn(async move {
                     converse(stream, peer, calls).await;
@@ -90,6 +100,22 @@ async fn accept(listener: TcpListener, secret: Secret, children: usize, calls: m
         // Lets a caller whose hello is already here leave the lobby before it fills.
         tokio::task::yield_now().await;
     }
+}
+
+/// Serves an operator's one request. Whatever goes wrong here ends only this connection.
+async fn attend(stream: TcpStream, nodes: u32, calls: mpsc::Sender<Call>) -> Option<()> {
+    let _ = stream.set_nodelay(true);
+    let (read, mut write) = stream.into_split();
+    write.write_all(&control::encode(&Greeting { nodes })).await.ok()?;
+    let answer = match Inbox::new(read, LONGEST_REQUEST).receive().await {
+        Ok(request) => {
+            let (reply, answer) = oneshot::channel();
+            calls.send(Call::Request(request, reply)).await.ok()?;
+            answer.await.ok()?
+        }
+        Err(_) => Err("the run cannot read the request; is it the same version of sbr?".into()),
+    };
+    write.write_all(&control::encode(&answer)).await.ok()
 }
 
 async fn converse(stream: TcpStream, peer: Peer, calls: mpsc::Sender<Call>) {

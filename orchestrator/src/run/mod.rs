@@ -7,6 +7,7 @@ mod orders;
 mod preflight;
 mod reports;
 mod signals;
+mod steering;
 mod supervisor;
 mod watchdog;
 mod watcher;
@@ -36,7 +37,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
         console::note(introduction(&experiment));
         let mut watcher = Watcher::open(&results.manifest, !experiment.no_tui && !experiment.json);
         let played = play(&experiment, &results, &mut watcher, &mut interrupts).await;
-        drop(watcher);
+        watcher.close();
         let (summary, end) = match played {
             Ok(played) => played,
             Err(error) => {

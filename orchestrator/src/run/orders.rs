@@ -31,7 +31,7 @@ impl Supervisor<'_> {
         while let Some(order) = self.conductor.poll(now) {
             self.obey(order)?;
         }
-        Ok(())
+        self.save_faults()
     }
 
     fn obey(&mut self, order: Order) -> anyhow::Result<()> {
@@ -43,7 +43,10 @@ impl Supervisor<'_> {
                 }
             }
             Order::StartFault(id, fault) => self.tell_proxy(Command::StartFault(id, fault)),
-            Order::EndFault(id) => self.tell_proxy(Command::EndFault(id)),
+            Order::EndFault(id) => {
+                self.unsaved |= self.steered;
+                self.tell_proxy(Command::EndFault(id));
+            }
             Order::Pause(node) => {
                 self.paused.insert(node);
                 self.children.signal(Peer::Node(node), Signal::STOP);

@@ -20,6 +20,7 @@ impl Supervisor<'_> {
                 }
                 self.lines.insert(peer, line);
             }
+            Call::Request(request, reply) => drop(reply.send(self.on_request(request))),
             Call::Closed(peer) => {
                 self.lines.remove(&peer);
                 self.watchdog.excuse(peer);
@@ -29,6 +30,8 @@ impl Supervisor<'_> {
                 match peer {
                     Peer::Node(node) => self.on_node(node, control::decode(&frame)?)?,
                     Peer::Proxy => self.on_proxy(control::decode(&frame)?)?,
+                    // The hub turns an operator's frames into requests.
+                    Peer::Operator => {}
                 }
             }
         }

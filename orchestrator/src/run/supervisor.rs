@@ -6,6 +6,7 @@ use super::hub::{Hub, Line};
 use super::signals::{self, Interrupts};
 use super::watchdog::{Alarm, TICK, Watchdog};
 use super::watcher::{Progress, Watcher};
+use crate::control::operator::TicketFile;
 use crate::control::{Peer, Secret, ToNode, ToProxy};
 use crate::experiment::Experiment;
 use crate::results::Results;
@@ -38,6 +39,7 @@ pub(super) struct Supervisor<'a> {
     pub(super) children: Children,
     pub(super) watchdog: Watchdog,
     hub: Hub,
+    _ticket: TicketFile,
     child_ended: tokio::signal::unix::Signal,
     pub(super) lines: BTreeMap<Peer, Line>,
     pub(super) proxy_address: Option<SocketAddr>,
@@ -50,6 +52,10 @@ pub(super) struct Supervisor<'a> {
     pub(super) deliveries: u64,
     pub(super) outcome: Outcome,
     pub(super) over: bool,
+    /// The user has added or cleared a fault.
+    pub(super) steered: bool,
+    /// experiment.toml is behind the faults.
+    pub(super) unsaved: bool,
 }
 
 impl<'a> Supervisor<'a> {
@@ -59,6 +65,7 @@ impl<'a> Supervisor<'a> {
         watcher: &'a mut Watcher,
     ) -> anyhow::Result<Self> {
         let (secret, scenario) = (Secret::new()?, &experiment.scenario);
+        let hub = Hub::open(secret, scenario.config.nodes())?;
         Ok(Self {
             began: Instant::now(),
             dealer: Dealer::new(experiment, &results.folder, &secret, watcher.is_dashboard()),
@@ -69,7 +76,8 @@ impl<'a> Supervisor<'a> {
             conductor: Conductor::new(scenario),
             children: Children::new(results.folder.clone())?,
             watchdog: Watchdog::new(experiment),
-            hub: Hub::open(secret, scenario.config.nodes() as usize + 1)?,
+            _ticket: TicketFile::write(&results.folder, &hub.ticket(Peer::Operator))?,
+            hub,
             child_ended: signals::listen(SignalKind::child())?,
             lines: BTreeMap::new(),
             proxy_address: None,
@@ -80,6 +88,8 @@ impl<'a> Supervisor<'a> {
             deliveries: 0,
             outcome: Outcome::default(),
             over: false,
+            steered: false,
+            unsaved: false,
         })
     }
 
@@ -89,6 +99,9 @@ impl<'a> Supervisor<'a> {
         }
         self.outcome.ended_us = self.now();
         self.stop(interrupts).await;
+        if self.clock.is_some() {
+            self.unstarted_faults().into_iter().for_each(|text| self.watcher.warn(text));
+        }
         self.outcome
     }
 
@@ -175,7 +188,8 @@ impl<'a> Supervisor<'a> {
         let (started, held) = (self.conductor.started(), self.outcome.network.held);
         self.watcher.tick(self.now(), Progress { started, deliveries: self.deliveries, held });
         let paused = |peer| matches!(peer, Peer::Node(node) if self.paused.contains(&node));
-        for alarm in self.watchdog.tick(self.began.elapsed(), false, paused) {
+        let users_time = self.conductor.is_held_by_user();
+        for alarm in self.watchdog.tick(self.began.elapsed(), users_time, paused) {
             match alarm {
                 Alarm::Ping(Peer::Node(node)) => self.tell(node, &ToNode::Ping),
                 Alarm::Ping(_) => {}

@@ -22,6 +22,7 @@ pub(super) struct Watcher {
     pub(super) commands: mpsc::UnboundedReceiver<Command>,
     broadcasts: u64,
     shown: (u64, Progress),
+    warnings: Vec<String>,
 }
 
 impl Watcher {
@@ -35,7 +36,13 @@ impl Watcher {
             dashboard.inspect_err(|error| console::warn(format_args!("no dashboard: {error}"))).ok()
         };
         let dashboard = (wanted && capable).then(open).flatten();
-        Self { dashboard, commands, broadcasts: manifest.broadcasts, shown: Default::default() }
+        Self {
+            dashboard,
+            commands,
+            broadcasts: manifest.broadcasts,
+            shown: Default::default(),
+            warnings: Vec::new(),
+        }
     }
 
     pub(super) fn is_dashboard(&self) -> bool {
@@ -61,6 +68,17 @@ impl Watcher {
             },
             _ => {}
         }
+    }
+
+    /// Keeps a warning for [`close`](Self::close), where no dashboard can wipe it away.
+    pub(super) fn warn(&mut self, text: String) {
+        self.warnings.push(text);
+    }
+
+    /// Gives the terminal back, and prints the warnings.
+    pub(super) fn close(self) {
+        drop(self.dashboard);
+        self.warnings.iter().for_each(console::warn);
     }
 
     pub(super) fn tick(&mut self, now: u64, progress: Progress) {

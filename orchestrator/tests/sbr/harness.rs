@@ -123,7 +123,13 @@ impl Running {
 
     #[track_caller]
     pub(crate) fn wait_for_workload(&mut self) {
-        self.wait_until("the workload", |run| read(&run.stderr).contains("subscribed"));
+        self.wait_for_note("subscribed");
+    }
+
+    /// Waits until standard error has this text.
+    #[track_caller]
+    pub(crate) fn wait_for_note(&mut self, text: &str) {
+        self.wait_until(text, |run| read(&run.stderr).contains(text));
     }
 
     /// Waits for the end, which must have this exit status.

@@ -8,6 +8,7 @@ mod delivery;
 mod faults;
 mod harness;
 mod limits;
+mod live;
 mod processes;
 mod results;
 mod supervision;

@@ -24,6 +24,10 @@ impl Process {
         Self::find(self.pid).as_ref() == Some(self)
     }
 
+    pub(crate) fn is_stopped(&self) -> bool {
+        fs::read_to_string(format!("/proc/{}/stat", self.pid)).unwrap().contains(") T ")
+    }
+
     pub(crate) fn signal(&self, signal: Signal) {
         assert!(self.is_alive(), "{self:?} has ended");
         kill_process(Pid::from_raw(self.pid as i32).unwrap(), signal).unwrap();

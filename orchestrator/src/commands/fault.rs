@@ -1,0 +1,116 @@
+//! `sbr fault`: adds, lists and clears the faults of a live run.
+
+use crate::control::operator::{Answer, FaultRow, Greeting, LONGEST_REQUEST, Request, TicketFile};
+use crate::status::Status;
+use crate::{console, control, experiment, results};
+use anyhow::{Context, anyhow, ensure};
+use sbr_format::Folder;
+use sbr_format::text::printable;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+use tokio::time::timeout;
+
+/// How long a run may take to greet, and then to answer.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+const FAULTS: &str = "\
+Faults:
+  delay 80ms jitter=20ms   reorder 50ms   bandwidth 10mbit   latency-matrix rtt.csv
+  drop 5%                  duplicate 5%   corrupt 1%         partition 0-255
+  pause 3,4                kill 7         reset 10-19
+Where they make sense: from=0-99 to=100-199 kind=echo at=2s for=5s. Here, at= counts from now.";
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Action,
+    /// The results folder of the run
+    #[arg(long, global = true, value_name = "DIR", default_value = results::LATEST)]
+    run: PathBuf,
+    /// Print the faults as JSON
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Add a fault, and print its id
+    #[command(after_help = FAULTS)]
+    Add {
+        /// A fault, with or without quotes, such as 'partition 0-255 for=5s'
+        #[arg(required = true)]
+        spec: Vec<String>,
+    },
+    /// List the run's faults, past, present and scheduled
+    List,
+    /// End a fault and release the frames that it holds, or cancel one that has not started
+    Clear {
+        /// The fault's id; all faults if it is left out
+        id: Option<u32>,
+    },
+}
+
+pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+    let rows = control::runtime()?.block_on(ask(&args.run, &args.action))?;
+    match (&args.action, &rows[..]) {
+        (Action::Add { .. }, [row]) if args.json => console::print_json(row),
+        _ if args.json => console::print_json(&rows),
+        (Action::List, []) => console::print("the run has no faults"),
+        (_, []) => console::print("no fault is active or scheduled"),
+        _ => console::print(String::from_iter(rows.iter().map(line))),
+    }?;
+    Ok(Status::Success)
+}
+
+fn line(FaultRow { id, status, spec, .. }: &FaultRow) -> String {
+    format!("fault {id:<3} {status:<9}  {}\n", printable(spec))
+}
+
+async fn ask(root: &Path, action: &Action) -> anyhow::Result<Vec<FaultRow>> {
+    let ticket = TicketFile::read(&Folder::new(root))?;
+    let silent = format!("the run in {} did not answer in {PATIENCE:?}", root.display());
+    let call = async {
+        let connected = control::connect(&ticket).await;
+        let (mut inbox, outbox) =
+            connected.context("cannot reach the run, which may have ended")?;
+        anyhow::Ok((inbox.receive::<Greeting>().await?, inbox, outbox))
+    };
+    let (greeting, mut inbox, mut outbox) = timeout(PATIENCE, call)
+        .await
+        .map_err(|_| anyhow!("{silent}; is it stopped? Nothing was changed"))??;
+    let request = match action {
+        Action::Add { spec } => addition(spec, greeting.nodes)?,
+        Action::List => Request::List,
+        Action::Clear { id } => Request::Clear(*id),
+    };
+    let exchange = async {
+        outbox.send(&request).await?;
+        inbox.receive::<Answer>().await
+    };
+    let answer = timeout(PATIENCE, exchange)
+        .await
+        .map_err(|_| anyhow!("{silent}; `sbr fault list` shows whether it took the request"))??;
+    answer.map_err(anyhow::Error::msg)
+}
+
+/// Reads a matrix here, from the caller's folder, so that the run never waits for a file.
+fn addition(words: &[String], nodes: u32) -> anyhow::Result<Request> {
+    let mut words = words.to_vec();
+    // The shell has taken the quotes off a path with spaces.
+    if let [name, path, ..] = &mut words[..]
+        && name == "latency-matrix"
+        && path.contains(' ')
+        && Path::new(path).exists()
+    {
+        *path = format!("\"{path}\"");
+    }
+    let line = words.join(" ");
+    let matrix = experiment::load_fault(&line, nodes, Path::new(""))?.move_matrix("");
+    let request = Request::Add { line, matrix };
+    ensure!(
+        control::encode(&request).len() <= LONGEST_REQUEST,
+        "the matrix is above the {} KiB that a live run takes; give it to `sbr run --fault`",
+        LONGEST_REQUEST >> 10
+    );
+    Ok(request)
+}

@@ -1,0 +1,109 @@
+//! Faults that the user adds to a live run, and clears from it.
+
+use super::supervisor::Supervisor;
+use crate::control::operator::{Answer, FaultRow, Request};
+use sbr_chaos::Fault;
+use sbr_format::End;
+use sbr_scenario::FaultStatus;
+
+/// As many as an experiment file may hold, so that experiment.toml can always be run.
+const MAX_FAULTS: usize = 1_000;
+
+/// How many faults that never started are named.
+const NAMED: usize = 5;
+
+impl Supervisor<'_> {
+    pub(super) fn on_request(&mut self, request: Request) -> Answer {
+        match request {
+            Request::Add { line, matrix } => {
+                let parsed = Fault::parse(line.trim(), self.roles.nodes());
+                let mut fault = parsed.map_err(|error| error.to_string())?;
+                fault.load_matrix(&matrix.unwrap_or_default())?;
+                self.add_fault(fault)
+            }
+            Request::List => Ok(self.rows(|_| true)),
+            Request::Clear(id) => self.clear_faults(id),
+        }
+    }
+
+    /// Adds a fault, whose matrix must be loaded. Its `at` counts from now.
+    pub(super) fn add_fault(&mut self, fault: Fault) -> Answer {
+        let now = self.steerable()?;
+        if self.conductor.faults().count() >= MAX_FAULTS {
+            return Err(format!("the run has reached the limit of {MAX_FAULTS} faults"));
+        }
+        let added = self.conductor.add_fault(now, fault);
+        self.take_effect(now)?;
+        Ok(self.rows(|id| id == added))
+    }
+
+    /// Ends or cancels one fault, or all.
+    pub(super) fn clear_faults(&mut self, id: Option<u32>) -> Answer {
+        let now = self.steerable()?;
+        // What has expired by now was not cleared, and must not be made to last longer.
+        self.take_effect(now)?;
+        let cleared = self.conductor.clear_faults(now, id);
+        if let (Some(id), []) = (id, &cleared[..]) {
+            return Err(match self.rows(|known| known == id).first() {
+                Some(row) => format!("fault {id} is already {}: {}", row.status, row.spec),
+                None => format!("there is no fault {id}; `sbr fault list` shows the ids"),
+            });
+        }
+        self.take_effect(now)?;
+        Ok(self.rows(|id| cleared.contains(&id)))
+    }
+
+    /// The time, if faults can change now.
+    fn steerable(&self) -> Result<u64, String> {
+        let (joined, nodes) = (self.joined, self.roles.nodes());
+        match self.clock {
+            _ if self.over => Err("the run has ended".into()),
+            None => Err(format!(
+                "the run is still starting: {joined} of {nodes} nodes have joined; try again soon"
+            )),
+            Some(clock) => Ok(clock.now_us()),
+        }
+    }
+
+    /// Carries a change out and records it, before the user is told of it.
+    fn take_effect(&mut self, now: u64) -> Result<(), String> {
+        (self.steered, self.unsaved) = (true, true);
+        self.conduct(now).map_err(|error| {
+            self.end(End::Failed, format!("{error:#}"));
+            format!("the run has failed: {error:#}")
+        })
+    }
+
+    /// Keeps experiment.toml such that it repeats the faults as they went.
+    pub(super) fn save_faults(&mut self) -> anyhow::Result<()> {
+        if !std::mem::take(&mut self.unsaved) {
+            return Ok(());
+        }
+        let played = self.conductor.faults().filter(|fault| fault.1 != FaultStatus::Cancelled);
+        self.results.save_experiment(self.experiment, played.map(|(.., fault)| fault).collect())
+    }
+
+    fn rows(&self, wanted: impl Fn(u32) -> bool) -> Vec<FaultRow> {
+        let row = |(id, status, fault): (u32, FaultStatus, Fault)| FaultRow {
+            id,
+            status: status.name().into(),
+            live: id as usize > self.experiment.scenario.faults.len(),
+            spec: fault.to_string(),
+        };
+        self.conductor.faults().filter(|&(id, ..)| wanted(id)).map(row).collect()
+    }
+
+    /// A verdict says nothing of a fault whose time never came.
+    pub(super) fn unstarted_faults(&self) -> Vec<String> {
+        let ended = self.outcome.ended_us as f64 / 1e6;
+        let mut unstarted = self.conductor.faults().filter(|f| f.1 == FaultStatus::Scheduled);
+        let mut warnings = Vec::from_iter(unstarted.by_ref().take(NAMED).map(|(id, _, fault)| {
+            format!("fault {id} never started, as the run ended at {ended:.1} s: {fault}")
+        }));
+        match unstarted.count() {
+            0 => {}
+            more => warnings.push(format!("{more} more faults never started")),
+        }
+        warnings
+    }
+}
