@@ -113,7 +113,8 @@ impl Bodies {
         }
     }
 
-    /// The body with one bit of its last byte flipped, which leaves its kind readable.
+    /// The body with one bit of its last byte flipped, which leaves its kind readable unless
+    /// it is a subscription.
     pub(crate) fn corrupted(&mut self, body: &Body) -> Rc<Body> {
         let mut bytes = body.bytes.clone();
         bytes.last_mut().into_iter().for_each(|byte| *byte ^= 0x10);

@@ -3,6 +3,7 @@
 use super::parse::LONGEST_DELAY;
 use super::selector::NodeSet;
 use super::{Effect, Fault, NodeFault, Spread};
+use crate::frame::Maker;
 use crate::{Frame, Roles};
 use rand::RngExt;
 use sbr_node::testbed::wire::Stamp;
@@ -16,8 +17,14 @@ pub(crate) struct Fate {
     pub(crate) dropped: bool,
     pub(crate) corrupted: bool,
     pub(crate) duplicates: u64,
-    /// The bandwidth fault that keeps the frame longest, and until when.
-    pub(crate) queued: Option<(u32, u64)>,
+    pub(crate) turns: Vec<Turn>,
+}
+
+/// Until when a bandwidth fault keeps a frame.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Turn {
+    pub(crate) until: u64,
+    pub(crate) fault: u32,
 }
 
 pub(crate) struct ActiveFault {
@@ -93,13 +100,13 @@ impl ActiveFault {
             Effect::Matrix { table: Some(table), .. } => {
                 fate.delay_us += table.one_way_us(frame.from, frame.to)
             }
+            // A frame forged in a correct node's name must not use up that node's uplink.
+            Effect::Bandwidth(_) if frame.body.maker == Maker::Impostor => {}
             &Effect::Bandwidth(bits_per_second) => {
                 let bits = 8.0 * (frame.body.size() + size_of::<Stamp>()) as f64;
-                let free = &mut self.uplinks[frame.from.index()];
+                let Some(free) = self.uplinks.get_mut(frame.from.index()) else { return };
                 *free = free.max(now as f64) + bits * 1e6 / bits_per_second;
-                if fate.queued.is_none_or(|(_, until)| until < *free as u64) {
-                    fate.queued = Some((self.id, *free as u64));
-                }
+                fate.turns.push(Turn { until: *free as u64, fault: self.id });
             }
             &Effect::Drop(share) => fate.dropped |= self.roll(frame).0 < share,
             &Effect::Duplicate(share) => fate.duplicates += u64::from(self.roll(frame).0 < share),

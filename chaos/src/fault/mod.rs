@@ -6,7 +6,7 @@ mod parse;
 mod selector;
 mod units;
 
-pub(crate) use active::{ActiveFault, Fate};
+pub(crate) use active::{ActiveFault, Fate, Turn};
 pub use units::{parse_duration, parse_share};
 
 use crate::Roles;
@@ -158,7 +158,9 @@ impl Fault {
         let Effect::Matrix { path: old, table: Some(table) } = &mut self.effect else {
             return None;
         };
-        (*old, self.words[1]) = (path.into(), path.into());
+        let quote = if path.contains('"') { "'" } else { "\"" };
+        let quote = if path.contains(char::is_whitespace) { quote } else { "" };
+        (*old, self.words[1]) = (path.into(), format!("{quote}{path}{quote}"));
         Some(table.to_csv())
     }
 }

@@ -58,6 +58,22 @@ fn delay(text: &str) -> Result<Duration, String> {
     ))
 }
 
+/// Runs count in microseconds.
+fn moment(text: &str) -> Result<Duration, String> {
+    Ok(Duration::from_micros(parse_duration(text)?.as_micros() as u64))
+}
+
+fn path(word: &str) -> Result<&str, String> {
+    let path = match word.chars().next() {
+        Some(quote @ ('"' | '\'')) => word[1..]
+            .strip_suffix(quote)
+            .filter(|path| !path.contains(quote))
+            .ok_or("the path must end at its closing quote")?,
+        _ => word,
+    };
+    if path.is_empty() { Err("the path is empty".into()) } else { Ok(path) }
+}
+
 fn effect(name: &str, value: &str, nodes: u32) -> Result<Effect, String> {
     let selector = || Selector::parse(value, nodes);
     Ok(match name {
@@ -66,9 +82,7 @@ fn effect(name: &str, value: &str, nodes: u32) -> Result<Effect, String> {
         }
         "reorder" => Effect::Reorder(delay(value)?),
         "bandwidth" => Effect::Bandwidth(parse_bit_rate(value)?),
-        "latency-matrix" => {
-            Effect::Matrix { path: value.trim_matches(['"', '\'']).into(), table: None }
-        }
+        "latency-matrix" => Effect::Matrix { path: path(value)?.into(), table: None },
         "drop" => Effect::Drop(parse_share(value)?),
         "duplicate" => Effect::Duplicate(parse_share(value)?),
         "corrupt" => Effect::Corrupt(parse_share(value)?),
@@ -117,8 +131,8 @@ impl Fault {
             }
             ("from", _) => self.from = Some(Selector::parse(value, nodes)?),
             ("to", _) => self.to = Some(Selector::parse(value, nodes)?),
-            ("at", _) => self.at = Some(parse_duration(value)?),
-            ("for", _) => self.lasts = Some(parse_duration(value)?),
+            ("at", _) => self.at = Some(moment(value)?),
+            ("for", _) => self.lasts = Some(moment(value)?),
             _ => {
                 let names: Vec<_> = Kind::ALL.iter().map(|kind| kind.name()).collect();
                 for name in value.split(',') {
@@ -160,7 +174,7 @@ pub(super) fn line(line: &str, nodes: u32) -> Result<Fault, FaultError> {
         };
     let mut fault =
         Fault { words, effect, from: None, to: None, kinds: Vec::new(), at: None, lasts: None };
-    let mut seen = Vec::new();
+    let (mut seen, mut dist) = (Vec::new(), None);
     for word in rest {
         let text = line[word.clone()].to_ascii_lowercase();
         let (key, value) = text.split_once('=').unwrap_or((&text, ""));
@@ -169,9 +183,13 @@ pub(super) fn line(line: &str, nodes: u32) -> Result<Fault, FaultError> {
         }
         fault.set(key, value, nodes.max(1)).map_err(|why| error(&word, why))?;
         seen.push(key.to_owned());
+        dist = dist.or((key == "dist").then_some(word));
         if !matches!(key, "at" | "for") {
             fault.words.push(text);
         }
+    }
+    if let Some(word) = dist.filter(|_| !seen.iter().any(|key| key == "jitter")) {
+        return Err(error(&word, "dist shapes the jitter; add one, as in jitter=20ms".into()));
     }
     match fault.effect {
         Effect::Partition { side: None, .. } if fault.from.is_none() && fault.to.is_none() => {

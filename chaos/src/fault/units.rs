@@ -27,6 +27,9 @@ pub fn parse_share(text: &str) -> Result<f64, String> {
 
 /// Reads `10mbit` as bits a second.
 pub(super) fn parse_bit_rate(text: &str) -> Result<f64, String> {
+    if text.ends_with("Bps") {
+        return Err(format!("{text:?} may mean bytes; give the rate in bits, such as 10mbit"));
+    }
     let lower = text.to_ascii_lowercase();
     let number = ["bit/s", "bit", "bps"].iter().find_map(|unit| lower.strip_suffix(unit));
     let rate = number.and_then(|number| {

@@ -1,19 +1,15 @@
 //! The network between the nodes: the adversary first, then the faults, then the wait.
 
+mod transit;
+
 use crate::adversary::{Coalition, Conspiracy, Content};
 use crate::fault::{ActiveFault, Fate};
 use crate::frame::{Bodies, Maker};
 use crate::{Body, Fault, Frame, NodeFault, Roles};
 use sbr_format::{FaultEntry, FaultEvent, NetworkStats};
 use sbr_protocol::{BroadcastId, Digest, Message, NodeId};
-use std::collections::BTreeMap;
 use std::rc::Rc;
-
-/// Release times are rounded up to this, so that frames share their place in the timeline.
-const TICK_US: u64 = 100;
-
-/// Frames that wait for a bandwidth fault, by when they leave it, with the delay that follows.
-type Queue<T> = BTreeMap<u64, Vec<(Frame<T>, u64)>>;
+use transit::Transit;
 
 /// All frames in flight. The caller brings the time, in microseconds since the run's start.
 pub struct Network<T> {
@@ -21,18 +17,13 @@ pub struct Network<T> {
     coalition: Coalition,
     faults: Vec<ActiveFault>,
     bodies: Bodies,
-    hop_us: u64,
     memory_limit: usize,
     /// Frames that the driver has taken but not yet passed on.
     pub(crate) backlog: usize,
-    due: Vec<Frame<T>>,
-    timeline: BTreeMap<u64, Vec<Frame<T>>>,
-    queues: BTreeMap<u32, Queue<T>>,
+    transit: Transit<T>,
     held: Vec<Frame<T>>,
     dead: Vec<bool>,
     stats: NetworkStats,
-    /// How many frames have left the timeline, and their summed lateness.
-    lateness: (u64, u128),
     log: Vec<FaultEntry>,
 }
 
@@ -47,15 +38,11 @@ impl<T: Clone + Default> Network<T> {
             bodies: Bodies::new(conspiracy.group),
             coalition: Coalition::new(conspiracy),
             faults: Vec::new(),
-            hop_us,
             memory_limit,
             backlog: 0,
-            due: Vec::new(),
-            timeline: BTreeMap::new(),
-            queues: BTreeMap::new(),
+            transit: Transit::new(hop_us),
             held: Vec::new(),
             stats: NetworkStats::default(),
-            lateness: (0, 0),
             log: Vec::new(),
         };
         network.carry_out_plots(0);
@@ -122,7 +109,7 @@ impl<T: Clone + Default> Network<T> {
         body: &Rc<Body>,
         to: impl ExactSizeIterator<Item = (NodeId, T)>,
     ) {
-        let frames = self.stats.waiting as usize + self.due.len() + self.held.len() + self.backlog;
+        let frames = self.transit.len() + self.held.len() + self.backlog;
         if frames * size_of::<Frame<T>>() + self.bodies.memory() > self.memory_limit {
             if self.stats.overflowed == 0 {
                 let limit = self.memory_limit as f64 / f64::from(1 << 20);
@@ -141,7 +128,7 @@ impl<T: Clone + Default> Network<T> {
             }
             let mut frame = Frame { from, to, body: body.clone(), seal };
             if self.faults.is_empty() {
-                self.schedule(now, 0, frame);
+                self.transit.push(now, frame, &[], 0);
                 continue;
             }
             let mut fate = Fate::default();
@@ -159,54 +146,17 @@ impl<T: Clone + Default> Network<T> {
                 frame.body = corrupted.get_or_insert_with(|| self.bodies.corrupted(body)).clone();
             }
             self.stats.duplicated += fate.duplicates;
-            self.stats.delayed += u64::from(fate.delay_us > 0.0 || fate.queued.is_some());
+            self.stats.delayed += u64::from(fate.delay_us > 0.0 || !fate.turns.is_empty());
+            fate.turns.sort_unstable();
             for frame in std::iter::repeat_n(frame, 1 + fate.duplicates as usize) {
-                if let Some((fault, until)) = fate.queued {
-                    self.stats.waiting += 1;
-                    let slot = self
-                        .queues
-                        .entry(fault)
-                        .or_default()
-                        .entry(until.next_multiple_of(TICK_US));
-                    slot.or_default().push((frame, fate.delay_us as u64));
-                } else {
-                    self.schedule(now, fate.delay_us as u64, frame);
-                }
+                self.transit.push(now, frame, &fate.turns, fate.delay_us as u64);
             }
         }
     }
 
-    fn schedule(&mut self, now: u64, delay_us: u64, frame: Frame<T>) {
-        if delay_us + self.hop_us == 0 {
-            return self.due.push(frame);
-        }
-        self.stats.waiting += 1;
-        let at = (now + delay_us + self.hop_us).next_multiple_of(TICK_US);
-        self.timeline.entry(at).or_default().push(frame);
-    }
-
-    fn dequeue(&mut self, now: u64, frames: Vec<(Frame<T>, u64)>) {
-        self.stats.waiting -= frames.len() as u64;
-        frames.into_iter().for_each(|(frame, delay_us)| self.schedule(now, delay_us, frame));
-    }
-
-    /// Replaces the content of `out` with the frames that arrive by `now`, oldest first.
+    /// Replaces the content of `out` with the frames that arrive by `now`.
     pub fn poll_frames(&mut self, now: u64, out: &mut Vec<Frame<T>>) {
-        let mut dequeued = Vec::new();
-        for queue in self.queues.values_mut() {
-            dequeued.extend(queue.extract_if(..=now, |_, _| true));
-        }
-        dequeued.into_iter().for_each(|(at, frames)| self.dequeue(at, frames));
-        out.clear();
-        std::mem::swap(out, &mut self.due);
-        for (at, mut frames) in self.timeline.extract_if(..=now, |_, _| true) {
-            let count = frames.len() as u64;
-            self.stats.waiting -= count;
-            self.stats.late_max_us = self.stats.late_max_us.max(now - at);
-            self.lateness.0 += count;
-            self.lateness.1 += u128::from(count) * u128::from(now - at);
-            if out.is_empty() { *out = frames } else { out.append(&mut frames) }
-        }
+        self.transit.poll(now, out);
         let Self { faults, coalition, held, .. } = self;
         if coalition.holds_any() || faults.iter().any(ActiveFault::can_hold) {
             held.extend(out.extract_if(.., |frame| Self::is_held(faults, coalition, frame)));
@@ -219,7 +169,7 @@ impl<T: Clone + Default> Network<T> {
     }
 
     fn release(&mut self) {
-        let Self { faults, coalition, held, due, .. } = self;
+        let Self { faults, coalition, held, transit: Transit { due, .. }, .. } = self;
         let mut released: Vec<_> =
             held.extract_if(.., |frame| !Self::is_held(faults, coalition, frame)).collect();
         held.shrink_to_fit();
@@ -229,13 +179,11 @@ impl<T: Clone + Default> Network<T> {
 
     /// When [`poll_frames`](Self::poll_frames) next has work. Held frames have no time.
     pub fn next_due(&self) -> Option<u64> {
-        let queued = self.queues.values().filter_map(|queue| queue.keys().next());
-        let timed = queued.chain(self.timeline.keys().next()).min().copied();
-        if self.due.is_empty() { timed } else { Some(0) }
+        self.transit.next_due()
     }
 
     pub(crate) fn frames_due(&self) -> usize {
-        self.due.len()
+        self.transit.due.len()
     }
 
     /// Puts a fault in force. A `kill` discards all frames to its nodes, and a `reset` those in
@@ -247,30 +195,19 @@ impl<T: Clone + Default> Network<T> {
             Some(NodeFault::Kill) => {
                 struck.iter().for_each(|node| self.dead[node.index()] = true);
                 self.held.retain(|frame| !is_struck(frame.to));
-                self.discard(|frame| is_struck(frame.to));
+                self.transit.discard(|frame| is_struck(frame.to));
             }
             Some(NodeFault::Reset) => {
-                self.discard(|frame| is_struck(frame.from) || is_struck(frame.to))
+                self.transit.discard(|frame| is_struck(frame.from) || is_struck(frame.to))
             }
             _ => self.faults.push(ActiveFault::new(id, fault, &self.roles, &self.faults)),
-        }
-    }
-
-    fn discard(&mut self, lost: impl Fn(&Frame<T>) -> bool) {
-        self.due.retain(|frame| !lost(frame));
-        for frames in self.timeline.values_mut() {
-            self.stats.waiting -= frames.extract_if(.., |frame| lost(frame)).count() as u64;
-        }
-        for frames in self.queues.values_mut().flat_map(BTreeMap::values_mut) {
-            self.stats.waiting -= frames.extract_if(.., |(frame, _)| lost(frame)).count() as u64;
         }
     }
 
     /// Ends a fault, and lets go of the frames that it holds or queues. Delayed ones keep their time.
     pub fn end_fault(&mut self, now: u64, id: u32) {
         self.faults.retain(|fault| fault.id != id);
-        let queue = self.queues.remove(&id).unwrap_or_default();
-        queue.into_values().for_each(|frames| self.dequeue(now, frames));
+        self.transit.end_queue(now, id, |id| self.faults.iter().any(|fault| fault.id == id));
         self.release();
     }
 
@@ -301,8 +238,7 @@ impl<T: Clone + Default> Network<T> {
     pub fn stats(&self) -> NetworkStats {
         let mut stats = self.stats;
         stats.held = self.held.len() as u64;
-        stats.late_mean_us =
-            self.lateness.1.checked_div(self.lateness.0.into()).unwrap_or(0) as u64;
+        self.transit.fill(&mut stats);
         stats
     }
 

@@ -1,0 +1,90 @@
+//! Reading and printing fault lines.
+
+use crate::fixtures::*;
+use proptest::prelude::*;
+use sbr_chaos::Fault;
+
+const LINES: [&str; 12] = [
+    "delay 80ms jitter=20ms dist=pareto from=0-3 to=correct kind=echo,ready at=2s for=0.5s",
+    "reorder 50ms at=0.000001s",
+    "bandwidth 10mbit",
+    "latency-matrix \"My Files/rtt.csv\"",
+    "drop 5%",
+    "duplicate 0.05",
+    "corrupt 1%",
+    "partition 0-3 oneway",
+    "partition from=0 to=1",
+    "pause 3,4 for=1234.567891s",
+    "kill 25%",
+    "reset byzantine at=0s",
+];
+
+#[test]
+fn a_fault_prints_as_its_line() {
+    for line in LINES {
+        assert_eq!(fault(line).to_string(), line);
+    }
+    let loose = fault("  DROP\t5%  For=1m Kind=ECHO at=1500001ns ");
+    assert_eq!(loose.to_string(), "drop 5% kind=echo at=0.0015s for=60s");
+    assert_eq!(fault(&loose.to_string()), loose);
+}
+
+#[test]
+fn each_error_points_at_its_word() {
+    for (line, word, why) in [
+        ("dealy 80ms", "dealy", "did you mean delay?"),
+        ("delay 80", "80", "with a unit"),
+        ("delay 2h", "2h", "limit of 60s"),
+        ("delay to=1", "to=1", "needs a value"),
+        ("delay 1s jiter=2ms", "jiter=2ms", "did you mean jitter?"),
+        ("delay 1s jitter=1s dist=norml", "dist=norml", "did you mean normal?"),
+        ("delay 1s dist=normal to=1", "dist=normal", "add one"),
+        ("drop 5", "5", "not a share"),
+        ("drop 5% kind=ecko", "kind=ecko", "did you mean echo?"),
+        ("drop 5% to=1 to=2", "to=2", "twice"),
+        ("drop 5% at = 2s", "at", "without spaces"),
+        ("bandwidth 10MBps", "10MBps", "bytes"),
+        ("bandwidth 10", "10", "not a rate"),
+        ("kill 8", "8", "no node 8"),
+        ("kill 1 for=2s", "for=2s", "not an option of kill"),
+        ("pause 4-2", "4-2", "backwards"),
+        ("partition", "partition", "needs a value"),
+        ("latency-matrix 'a.csv at=1s", "'a.csv at=1s", "closing quote"),
+    ] {
+        let error = Fault::parse(line, NODES).unwrap_err().to_string();
+        let marks = " ".repeat(line.find(word).unwrap()) + &"^".repeat(word.len());
+        assert!(
+            error.contains(why) && error.ends_with(&format!("\n  {line}\n  {marks}")),
+            "{error}"
+        );
+    }
+}
+
+#[test]
+fn an_error_cannot_drive_the_terminal() {
+    let error = Fault::parse("drop \x1b[2J", NODES).unwrap_err().to_string();
+    assert!(!error.contains('\x1b') && error.contains("[2J"));
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn any_line_is_refused_or_runs_and_reads_back(
+        line in proptest::sample::select(&LINES[..]),
+        at in 0..90usize,
+        cut in 0..4usize,
+        noise in "[ \"'=,%.é\\-]{0,2}|[0-9]{1,22}|\\PC{0,4}",
+    ) {
+        let mut line = line.to_owned();
+        let at = at % (line.len() + 1);
+        line.replace_range(at..line.len().min(at + cut), &noise);
+        match Fault::parse(&line, NODES) {
+            Ok(parsed) => {
+                prop_assert_eq!(fault(&parsed.to_string()), parsed);
+                Net::new(&[&line]).send_on_every_link().run();
+            }
+            Err(error) => prop_assert!(error.to_string().ends_with('^')),
+        }
+    }
+}

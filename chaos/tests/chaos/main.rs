@@ -1,0 +1,10 @@
+//! Faults in virtual time, and the proxy on loopback.
+
+mod composition;
+mod effects;
+mod fixtures;
+mod grammar;
+mod holding;
+mod matrix;
+mod proxy;
+mod selectors;
