@@ -1,6 +1,8 @@
 //! The script of a run: subscribe, broadcast, heal, wait for quiet.
 
-use crate::schedule::{FaultStatus, Schedule};
+mod steering;
+
+use crate::schedule::Schedule;
 use crate::{Rate, Scenario};
 use bytes::Bytes;
 use sbr_chaos::{Fault, NodeFault, Roles};
@@ -286,53 +288,5 @@ impl Conductor {
         if ticket == self.ticket {
             self.settled_since = Some(now);
         }
-    }
-
-    /// How many of the workload's broadcasts have started.
-    pub fn started(&self) -> u64 {
-        self.started
-    }
-
-    /// Whether this node was killed on purpose.
-    pub fn is_killed(&self, node: NodeId) -> bool {
-        self.killed.contains(&node)
-    }
-
-    /// Adds a fault to the live run, and gives its id. Its `at` counts from now.
-    pub fn add_fault(&mut self, now: u64, fault: Fault) -> u32 {
-        self.schedule.add(now, fault, true)
-    }
-
-    /// Ends one fault, or all, and gives the ids of those that were active or scheduled.
-    pub fn clear_faults(&mut self, now: u64, id: Option<u32>) -> Vec<u32> {
-        let open = [FaultStatus::Active, FaultStatus::Scheduled];
-        let slots = self.schedule.slots.iter_mut();
-        let chosen =
-            slots.filter(|slot| open.contains(&slot.status) && id.is_none_or(|id| id == slot.id));
-        let clear = |slot: &mut crate::schedule::Slot| {
-            slot.end(now, "cleared");
-            slot.id
-        };
-        chosen.map(clear).collect()
-    }
-
-    /// Every fault of the run: its id, its status, and a line that repeats it as it went.
-    pub fn faults(&self) -> impl Iterator<Item = (u32, FaultStatus, Fault)> {
-        self.schedule.slots.iter().map(|slot| (slot.id, slot.status, slot.as_played()))
-    }
-
-    /// Whether a live fault holds frames now, so that the run waits because its user asked.
-    pub fn is_held_by_user(&self) -> bool {
-        self.schedule.slots.iter().any(|slot| slot.live && slot.is_holding())
-    }
-
-    /// Starts one more broadcast, beside the workload.
-    pub fn broadcast_now(&mut self) {
-        self.extra.0 += 1;
-    }
-
-    /// While set, the run neither heals nor finishes.
-    pub fn keep_open(&mut self, keep: bool) {
-        self.keep_open = keep;
     }
 }
