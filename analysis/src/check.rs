@@ -5,7 +5,7 @@ use crate::evidence::{Evidence, Faults};
 use crate::summary::millis;
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
 use crate::{RunBounds, read, write};
-use sbr_format::Folder;
+use sbr_format::{FaultEntry, Folder, Manifest, NodeEntry, Outcome};
 use std::collections::BTreeMap;
 
 /// Judges the run in `folder`, and writes its deliveries.csv and summary.json.
@@ -27,6 +27,20 @@ pub fn check(folder: &Folder) -> Result<Summary, CheckError> {
         summary.write_error = Some(earlier.unwrap_or_default() + &error);
     }
     Ok(summary)
+}
+
+/// Judges a run that was never written down, by the same rules. `events` is what events.jsonl
+/// would hold.
+pub fn check_in_memory(
+    manifest: Manifest,
+    outcome: Outcome,
+    faults: Vec<FaultEntry>,
+    events: Vec<NodeEntry>,
+) -> Summary {
+    let faults = Faults::of(&manifest, faults.into_iter().map(Ok));
+    let mut evidence = Evidence::new(&manifest, &faults.roles);
+    evidence.read_combined(&manifest, events.into_iter().map(Ok), &faults.roles);
+    summarize(&Run { manifest, outcome: Ok(outcome), faults, evidence })
 }
 
 fn summarize(run: &Run) -> Summary {

@@ -1,10 +1,11 @@
 //! One pass over the logs, which keeps what the verdict and the statistics need.
 
 use crate::node_set::NodeSet;
+use crate::read::BadLine;
 use crate::roles::Roles;
 use crate::timeline::Timeline;
 use crate::{Judge, read};
-use sbr_format::{Entry, FaultEvent, Folder, Manifest, Record};
+use sbr_format::{Entry, FaultEntry, FaultEvent, Folder, Manifest, NodeEntry, Record};
 use sbr_protocol::{BroadcastId, NodeId, Reason};
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::ErrorKind;
@@ -19,29 +20,61 @@ pub(crate) struct Faults {
 
 impl Faults {
     pub(crate) fn read(folder: &Folder, manifest: &Manifest) -> Self {
-        let (mut roles, mut left_model, mut damage) = (Roles::new(manifest), BTreeSet::new(), None);
+        let none = || Self::of(manifest, std::iter::empty());
         match read::faults(folder) {
-            Ok(lines) => lines.for_each(|line| match line.map(|entry| entry.event) {
+            Ok(lines) => Self::of(manifest, lines),
+            // No file, no faults: a kill that is lost with it shows as a log without `stop`. A
+            // combined log closes killed nodes too, so there it would pass for a correct node.
+            Err(error) if error.kind() == ErrorKind::NotFound && !manifest.combined_log => none(),
+            Err(error) => Self { damage: Some(error.to_string()), ..none() },
+        }
+    }
+
+    pub(crate) fn of(
+        manifest: &Manifest,
+        lines: impl Iterator<Item = Result<FaultEntry, BadLine>>,
+    ) -> Self {
+        let (mut roles, mut left_model, mut damage) = (Roles::new(manifest), BTreeSet::new(), None);
+        for line in lines {
+            match line.map(|entry| entry.event) {
                 Ok(FaultEvent::Start { fault, nodes, .. }) if fault == "kill" => {
                     nodes.into_iter().for_each(|node| roles.kill(node));
                 }
                 Ok(FaultEvent::LeftModel { why }) => _ = left_model.insert(why),
                 Ok(_) => {}
                 Err(bad) => _ = damage.get_or_insert_with(|| bad.to_string()),
-            }),
-            // No file, no faults: a kill that is lost with it shows as a log without `stop`.
-            Err(error) if error.kind() == ErrorKind::NotFound => {}
-            Err(error) => damage = Some(error.to_string()),
+            }
         }
         Self { roles, left_model, damage }
     }
 }
 
 /// Why a log is not the whole story of its node.
+#[derive(Clone)]
 enum Flaw {
     Missing,
     Damaged(String),
     Unfinished,
+}
+
+/// How far one node's lines have come.
+#[derive(Clone, Default)]
+struct Reading {
+    flaw: Option<Flaw>,
+    stopped: bool,
+    sent: Option<u64>,
+}
+
+impl Reading {
+    fn damage(&mut self, why: impl ToString) {
+        self.flaw.get_or_insert_with(|| Flaw::Damaged(why.to_string()));
+    }
+
+    fn unreadable(error: &std::io::Error) -> Self {
+        let missing = error.kind() == ErrorKind::NotFound;
+        let flaw = if missing { Flaw::Missing } else { Flaw::Damaged(error.to_string()) };
+        Self { flaw: Some(flaw), ..Self::default() }
+    }
 }
 
 /// What the nodes' logs say. All but `timelines` is about correct nodes only.
@@ -62,8 +95,8 @@ pub(crate) struct Evidence {
 }
 
 impl Evidence {
-    pub(crate) fn read(folder: &Folder, manifest: &Manifest, roles: &Roles) -> Self {
-        let mut evidence = Self {
+    pub(crate) fn new(manifest: &Manifest, roles: &Roles) -> Self {
+        Self {
             judge: Judge::new(manifest.protocol, manifest.nodes, &roles.faulty()),
             timelines: BTreeMap::new(),
             rejected: BTreeMap::new(),
@@ -75,21 +108,65 @@ impl Evidence {
             first_damage: None,
             messages_sent: 0,
             nodes_with_totals: 0,
-        };
-        for node in NodeId::all(manifest.nodes) {
-            let flaw = evidence.read_log(folder, node, roles);
-            let Some(flaw) = flaw.filter(|_| roles.is_correct(node)) else { continue };
-            evidence.judge.missed_lines_of(node);
-            match flaw {
-                Flaw::Missing => evidence.missing.insert(node),
-                Flaw::Unfinished => evidence.unfinished.insert(node),
-                Flaw::Damaged(why) => {
-                    evidence.first_damage.get_or_insert_with(|| format!("node {node}: {why}"));
-                    evidence.damaged.insert(node)
-                }
-            };
+        }
+    }
+
+    pub(crate) fn read(folder: &Folder, manifest: &Manifest, roles: &Roles) -> Self {
+        let (mut evidence, nodes) = (Self::new(manifest, roles), NodeId::all(manifest.nodes));
+        match manifest.combined_log.then(|| read::events(folder)) {
+            Some(Ok(lines)) => evidence.read_combined(manifest, lines, roles),
+            Some(Err(error)) => {
+                nodes.for_each(|node| evidence.close(node, Reading::unreadable(&error), roles));
+            }
+            None => nodes.for_each(|node| {
+                let reading = evidence.read_log(folder, node, roles);
+                evidence.close(node, reading, roles);
+            }),
         }
         evidence
+    }
+
+    /// A line that cannot be read may be any node's, so it damages the log of all.
+    pub(crate) fn read_combined(
+        &mut self,
+        manifest: &Manifest,
+        lines: impl Iterator<Item = Result<NodeEntry, BadLine>>,
+        roles: &Roles,
+    ) {
+        let (mut readings, mut damage) = (vec![Reading::default(); manifest.nodes as usize], None);
+        for line in lines {
+            match line {
+                Ok(NodeEntry { node, entry, .. }) => match readings.get_mut(node.index()) {
+                    Some(reading) => self.take(node, &entry, reading, roles),
+                    None => {
+                        _ = damage.get_or_insert(format!("names node {node}, who is no member"))
+                    }
+                },
+                Err(bad) => _ = damage.get_or_insert_with(|| bad.to_string()),
+            }
+        }
+        for (node, mut reading) in NodeId::all(manifest.nodes).zip(readings) {
+            damage.iter().for_each(|why| reading.damage(format_args!("events.jsonl {why}")));
+            self.close(node, reading, roles);
+        }
+    }
+
+    fn close(&mut self, node: NodeId, reading: Reading, roles: &Roles) {
+        if !roles.is_correct(node) {
+            return;
+        }
+        self.messages_sent += u128::from(reading.sent.unwrap_or(0));
+        self.nodes_with_totals += u32::from(reading.sent.is_some());
+        match reading.flaw.or((!reading.stopped).then_some(Flaw::Unfinished)) {
+            None => return,
+            Some(Flaw::Missing) => self.missing.insert(node),
+            Some(Flaw::Unfinished) => self.unfinished.insert(node),
+            Some(Flaw::Damaged(why)) => {
+                self.first_damage.get_or_insert_with(|| format!("node {node}: {why}"));
+                self.damaged.insert(node)
+            }
+        };
+        self.judge.missed_lines_of(node);
     }
 
     /// How many broadcasts their senders logged.
@@ -103,47 +180,43 @@ impl Evidence {
         (shares > 0.0).then(|| self.messages_sent as f64 / shares)
     }
 
-    fn read_log(&mut self, folder: &Folder, node: NodeId, roles: &Roles) -> Option<Flaw> {
+    fn read_log(&mut self, folder: &Folder, node: NodeId, roles: &Roles) -> Reading {
         let lines = match read::node_log(folder, node) {
             Ok(lines) => lines,
-            Err(error) if error.kind() == ErrorKind::NotFound => return Some(Flaw::Missing),
-            Err(error) => return Some(Flaw::Damaged(error.to_string())),
+            Err(error) => return Reading::unreadable(&error),
         };
-        let (mut damage, mut stopped, mut sent) = (None, false, None);
+        let mut reading = Reading::default();
         for (index, line) in lines.enumerate() {
             let entry = match line {
                 Ok(entry) => entry,
                 Err(bad) => {
-                    damage.get_or_insert_with(|| bad.to_string());
+                    reading.damage(bad);
                     continue;
                 }
             };
             match entry.record {
                 Record::Start { node: other, .. } if other != node => {
                     // What follows is no evidence against this node.
-                    return Some(Flaw::Damaged(format!("it holds the log of node {other}")));
+                    let flaw = Flaw::Damaged(format!("it holds the log of node {other}"));
+                    return Reading { flaw: Some(flaw), ..Reading::default() };
                 }
-                Record::Unknown => {}
-                _ if stopped => _ = damage.get_or_insert_with(|| "it goes on after `stop`".into()),
+                Record::Start { .. } => {}
+                _ if index == 0 => reading.damage("it does not begin with `start`"),
                 _ => {}
             }
-            if index == 0 && !matches!(entry.record, Record::Start { .. }) {
-                damage = Some("it does not begin with `start`".into());
-            }
-            if let Record::Counts(totals) | Record::Stop(totals) = &entry.record {
-                sent = Some(totals.sent_for_broadcasts());
-            }
-            stopped |= matches!(entry.record, Record::Stop(_));
-            self.observe(node, &entry, roles);
+            self.take(node, &entry, &mut reading, roles);
         }
-        if let Some(sent) = sent.filter(|_| roles.is_correct(node)) {
-            self.messages_sent += u128::from(sent);
-            self.nodes_with_totals += 1;
-        }
-        damage.map(Flaw::Damaged).or((!stopped).then_some(Flaw::Unfinished))
+        reading
     }
 
-    fn observe(&mut self, node: NodeId, entry: &Entry, roles: &Roles) {
+    fn take(&mut self, node: NodeId, entry: &Entry, reading: &mut Reading, roles: &Roles) {
+        if reading.stopped && entry.record != Record::Unknown {
+            reading.damage("it goes on after `stop`");
+        }
+        if let Record::Counts(totals) | Record::Stop(totals) = &entry.record {
+            reading.sent = Some(totals.sent_for_broadcasts());
+        }
+        reading.stopped |= matches!(entry.record, Record::Stop(_));
         self.judge.observe(node, &entry.record);
         match entry.record {
             Record::Broadcast { of, .. } if of.id.sender == node => {

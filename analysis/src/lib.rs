@@ -27,7 +27,7 @@ mod summary;
 mod timeline;
 mod write;
 
-pub use check::check;
+pub use check::{check, check_in_memory};
 pub use error::CheckError;
 pub use finding::{Finding, Nodes, Version};
 pub use judge::Judge;

@@ -1,7 +1,9 @@
 //! Reads the files of a results folder, which may be cut short, damaged or of a later release.
 
 use crate::CheckError;
-use sbr_format::{Entry, FORMAT, FaultEntry, Folder, MAX_NODES, Manifest, Outcome, text};
+use sbr_format::{
+    Entry, FORMAT, FaultEntry, Folder, MAX_NODES, Manifest, NodeEntry, Outcome, text,
+};
 use sbr_protocol::NodeId;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -67,6 +69,11 @@ pub fn outcome(folder: &Folder) -> io::Result<Outcome> {
 /// Opens one node's log.
 pub fn node_log(folder: &Folder, node: NodeId) -> io::Result<Lines<Entry>> {
     Lines::open(&folder.node_log(node))
+}
+
+/// Opens the log that all nodes share, if the manifest says `combined_log`.
+pub fn events(folder: &Folder) -> io::Result<Lines<NodeEntry>> {
+    Lines::open(&folder.events())
 }
 
 /// Opens the log of faults and adversary steps.

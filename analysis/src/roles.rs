@@ -25,10 +25,9 @@ pub(crate) struct Roles {
 }
 
 impl Roles {
-    /// `manifest` must come from [`crate::read::manifest`], which checks its ids.
     pub(crate) fn new(manifest: &Manifest) -> Self {
         let mut roles = vec![Role::Correct; manifest.nodes as usize];
-        for node in &manifest.byzantine {
+        for node in manifest.byzantine.iter().filter(|node| node.get() < manifest.nodes) {
             roles[node.index()] = Role::Byzantine;
         }
         Self { roles, any_killed: false }

@@ -133,6 +133,8 @@ pub struct Broadcast {
 pub struct Latency {
     /// How many deliveries were timed.
     pub samples: usize,
+    /// The mean.
+    pub mean_ms: f64,
     /// The median.
     pub p50_ms: f64,
     /// The 99th percentile.
@@ -146,7 +148,9 @@ impl Latency {
         micros.sort_unstable();
         let (max_ms, samples) = (millis(*micros.last()?), micros.len());
         let rank = |percent: usize| millis(micros[(samples * percent).div_ceil(100) - 1]);
-        Some(Self { samples, p50_ms: rank(50), p99_ms: rank(99), max_ms })
+        let mean_ms =
+            micros.iter().map(|&us| u128::from(us)).sum::<u128>() as f64 / samples as f64 / 1e3;
+        Some(Self { samples, mean_ms, p50_ms: rank(50), p99_ms: rank(99), max_ms })
     }
 }
 

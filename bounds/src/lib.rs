@@ -15,6 +15,7 @@
 
 mod binomial;
 mod bounds;
+mod confidence;
 mod contagion;
 mod cost;
 mod front;
@@ -27,6 +28,7 @@ mod threshold_contagion;
 mod tuner;
 
 pub use bounds::{Bounds, FLOOR};
+pub use confidence::confidence_interval;
 pub use cost::messages_per_node;
 pub use sieve::Form;
 pub use simplified_sieve::SimplifiedSieve;

@@ -38,6 +38,12 @@ impl Folder {
         self.nodes().join(format!("{:04}.jsonl", node.get()))
     }
 
+    /// A [`NodeEntry`](crate::NodeEntry) a line, in place of the per-node logs, if the manifest
+    /// says `combined_log`.
+    pub fn events(&self) -> PathBuf {
+        self.0.join("events.jsonl")
+    }
+
     /// A [`FaultEntry`](crate::FaultEntry) a line.
     pub fn faults(&self) -> PathBuf {
         self.0.join("faults.jsonl")

@@ -14,7 +14,7 @@ pub mod text;
 pub use faults::{FaultEntry, FaultEvent};
 pub use folder::Folder;
 pub use guarantee::{Guarantee, rounded_up};
-pub use log::{Entry, Record, Subject, Traffic};
+pub use log::{Entry, NodeEntry, Record, Subject, Traffic};
 pub use manifest::{FORMAT, Machine, Manifest};
 pub use outcome::{End, NetworkStats, Outcome};
 

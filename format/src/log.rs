@@ -1,6 +1,6 @@
 //! The lines of a node's log.
 
-use sbr_protocol::{BroadcastId, Digest, Event, Kind, NodeId, Reason, Rule, Samples, Votes};
+use sbr_protocol::{BroadcastId, Digest, Event, Kind, NodeId, Reason, Rule, Samples, Step, Votes};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -26,6 +26,24 @@ impl Entry {
         // Neither these types nor a `Vec` can fail to take JSON.
         let _ = serde_json::to_writer(&mut *out, self);
         out.push(b'\n');
+    }
+}
+
+/// One line of the log that all nodes of a large simulation share.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct NodeEntry {
+    /// Whose line it is.
+    pub node: NodeId,
+    /// What it says.
+    #[serde(flatten)]
+    pub entry: Entry,
+}
+
+impl NodeEntry {
+    /// `entry`, of `node`.
+    pub fn new(node: NodeId, entry: Entry) -> Self {
+        Self { node, entry }
     }
 }
 
@@ -132,6 +150,13 @@ impl Traffic {
     pub fn count_sent(&mut self, kind: Kind, bytes: usize, copies: usize) {
         *self.sent.entry(kind).or_default() += copies as u64;
         self.bytes_sent += bytes as u64 * copies as u64;
+    }
+
+    /// Counts all that a step sends.
+    pub fn count_step(&mut self, step: &Step) {
+        for (message, to) in step.sends() {
+            self.count_sent(message.kind(), message.encoded_len(), to.len());
+        }
     }
 
     /// Counts one message that came from `copies` peers.

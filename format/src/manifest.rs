@@ -36,6 +36,9 @@ pub struct Manifest {
     pub broadcasts: u64,
     /// The network: `proxy`, `mesh`, or `sim` for the simulator.
     pub net: String,
+    /// Whether one brief events.jsonl stands in for the per-node logs.
+    #[serde(default)]
+    pub combined_log: bool,
     /// The release that ran.
     pub version: String,
     /// When, in RFC 3339.

@@ -58,6 +58,15 @@ pub fn printable(text: &str) -> String {
     out
 }
 
+/// Text as one word of a POSIX shell, for a command that the user may paste.
+pub fn shell_word(text: &str) -> String {
+    let plain = |c: char| c.is_ascii_alphanumeric() || "/._-=,:+%@".contains(c);
+    if !text.is_empty() && text.chars().all(plain) {
+        return text.into();
+    }
+    format!("'{}'", text.replace('\'', "'\\''"))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -79,6 +88,12 @@ mod tests {
     #[test]
     fn a_code_page_is_refused_by_line() {
         assert!(matches!(decode(b"a\nS\xe3o\n"), Err(TextError::Encoding(2))));
+    }
+
+    #[test]
+    fn a_shell_word_stays_one_word() {
+        assert_eq!(shell_word("results/a-1.toml"), "results/a-1.toml");
+        assert_eq!(shell_word("it's $HOME"), r"'it'\''s $HOME'");
     }
 
     #[test]

@@ -5,6 +5,7 @@ use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha12Rng;
 use sbr_chaos::{Adversary, Conspiracy, Fault, Roles};
+use sbr_format::{FORMAT, Manifest};
 use sbr_protocol::{Config, GroupId, NodeId, Process, Samples, Signer, Verifier};
 use std::sync::Arc;
 
@@ -92,6 +93,21 @@ impl Scenario {
         let mut byzantine = self.shuffled("roles", NodeId::all(self.config.nodes()).collect());
         byzantine.truncate(self.byzantine as usize);
         Roles::new(self.config.nodes(), &byzantine, self.derive("chaos", 0))
+    }
+
+    /// As much of a manifest as the scenario decides, which is all that a verdict depends on.
+    pub fn manifest(&self) -> Manifest {
+        let mut manifest = Manifest::default();
+        manifest.format = FORMAT;
+        manifest.nodes = self.config.nodes();
+        manifest.byzantine = self.roles().byzantine().to_vec();
+        manifest.byzantine_fraction = f64::from(self.byzantine) / f64::from(manifest.nodes);
+        manifest.seed = self.seed;
+        manifest.protocol = self.config.protocol();
+        manifest.params = self.config.params();
+        manifest.adversary = self.adversary.to_string();
+        manifest.broadcasts = self.broadcasts;
+        manifest
     }
 
     /// A node's Ed25519 secret key.

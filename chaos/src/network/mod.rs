@@ -112,10 +112,9 @@ impl<T: Clone + Default> Network<T> {
         let frames = self.transit.len() + self.held.len() + self.backlog;
         if frames * size_of::<Frame<T>>() + self.bodies.memory() > self.memory_limit {
             if self.stats.overflowed == 0 {
-                let limit = self.memory_limit as f64 / f64::from(1 << 20);
-                let why = format!(
-                    "held frames reached the hold limit of {limit:.2} MiB, and further frames were discarded"
-                );
+                let why = "held frames reached the hold limit, and further frames were discarded; \
+                           --hold-limit allows more";
+                let why = why.into();
                 self.log.push(FaultEntry::new(now, FaultEvent::LeftModel { why }));
             }
             self.stats.overflowed += to.len() as u64;

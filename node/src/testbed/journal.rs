@@ -53,9 +53,7 @@ impl<W: Write> Journal<W> {
 
     /// Logs a step's events and counts its messages.
     pub fn log_step(&mut self, t_us: u64, step: &Step) {
-        for (message, to) in step.sends() {
-            self.traffic.count_sent(message.kind(), message.encoded_len(), to.len());
-        }
+        self.traffic.count_step(step);
         for event in step.events() {
             match *event {
                 Event::Rejected { from, reason } => {
@@ -86,6 +84,11 @@ impl<W: Write> Journal<W> {
             self.counted_us = t_us;
             self.log(t_us, Record::Counts(self.traffic.clone()));
         }
+    }
+
+    /// How many bytes wait for [`flush`](Self::flush).
+    pub fn buffered(&self) -> usize {
+        self.lines.len()
     }
 
     /// Writes the buffered lines.

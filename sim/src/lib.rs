@@ -1,0 +1,36 @@
+//! An experiment in virtual time: the protocol, fault and adversary code of the testbed, with a
+//! loop in place of processes and sockets.
+//!
+//! A [`Simulation`] plays one [`Scenario`](sbr_scenario::Scenario) and tells an [`Observer`] what
+//! happens. A [`Recorder`] is the observer that writes a results folder's logs. [`Trials`] plays a
+//! scenario many times with fresh samples, and counts the failures.
+//!
+//! ```
+//! use sbr_protocol::{Config, Protocol};
+//!
+//! let config = Config::new(64, Protocol::Sieve, "G=12,E=40/30".parse()?)?;
+//! let scenario = sbr_scenario::Scenario::new(config, 7);
+//! let tally = sbr_sim::Trials::new(&scenario, 1 << 30).run(10, || true);
+//! assert_eq!((tally.trials, tally.failed), (10, 0));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod brief;
+mod inboxes;
+mod keys;
+mod memory;
+mod nodes;
+mod observer;
+mod recorder;
+mod simulation;
+mod trials;
+
+pub use memory::memory_needed;
+pub use observer::Observer;
+pub use recorder::Recorder;
+pub use simulation::Simulation;
+pub use trials::{Tally, Trials};
+
+/// What every message takes before any fault, so that a latency in milliseconds is also a count of
+/// message delays.
+pub const HOP_US: u64 = 1000;

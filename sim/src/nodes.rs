@@ -1,0 +1,116 @@
+//! The simulated nodes: what a process and its link do in the testbed.
+
+use crate::Observer;
+use crate::inboxes::Inbox;
+use crate::keys::SharedKeys;
+use sbr_chaos::Network;
+use sbr_format::Record;
+use sbr_protocol::{Event, NodeId, Process, Step};
+use sbr_scenario::{Conductor, Scenario};
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+/// All that a node's step touches.
+pub(crate) struct World<'a, O> {
+    pub(crate) now: u64,
+    pub(crate) network: Network<()>,
+    pub(crate) conductor: Conductor,
+    pub(crate) observer: &'a mut O,
+}
+
+pub(crate) struct Nodes {
+    pub(crate) processes: Vec<Process>,
+    step: Step,
+    /// Those that have not subscribed: all at first, then those paused from time zero.
+    unstarted: Vec<NodeId>,
+    /// Those whose connection was reset, and who have not dialled again.
+    cut: BTreeSet<NodeId>,
+    /// For each paused node, the peers that have reconnected meanwhile.
+    unheard: BTreeMap<NodeId, Vec<NodeId>>,
+}
+
+impl Nodes {
+    pub(crate) fn new(scenario: &Scenario) -> Self {
+        let (config, keys) = (&scenario.config, Arc::new(SharedKeys::new(scenario)));
+        let process =
+            |node| Scenario::process(config, node, scenario.sample_seed(node), keys.clone());
+        Self {
+            processes: NodeId::all(config.nodes()).map(process).collect(),
+            step: Step::default(),
+            unstarted: NodeId::all(config.nodes()).collect(),
+            cut: BTreeSet::new(),
+            unheard: BTreeMap::new(),
+        }
+    }
+
+    /// Lets a node act, and carries its step out.
+    pub(crate) fn act<T>(
+        &mut self,
+        node: NodeId,
+        world: &mut World<'_, impl Observer>,
+        action: impl FnOnce(&mut Process, &mut Step) -> T,
+    ) -> T {
+        let (now, step) = (world.now, &mut self.step);
+        let result = action(&mut self.processes[node.index()], step);
+        world.observer.on_step(now, node, step);
+        step.sends().for_each(|(message, to)| world.network.send(now, node, message, to));
+        for event in step.events() {
+            if let Event::Ready { id, digest, .. } | Event::Deliver { id, digest, .. } = *event {
+                world.network.observe(node, id, digest, matches!(event, Event::Deliver { .. }));
+            }
+            if let Some(record) = Record::of(event) {
+                world.conductor.on_record(now, node, &record);
+            }
+        }
+        step.clear();
+        result
+    }
+
+    pub(crate) fn receive(
+        &mut self,
+        node: NodeId,
+        inbox: &Inbox<'_>,
+        world: &mut World<'_, impl Observer>,
+    ) {
+        let bytes = inbox.iter().map(|(_, body)| body.size() as u64).sum();
+        world.observer.on_receive(node, inbox.iter().len() as u64, bytes);
+        self.act(node, world, |process, step| {
+            for (from, body) in inbox.iter() {
+                match body.open() {
+                    Ok(message) => process.handle(from, message, step),
+                    Err(reason) => step.reject(from, reason),
+                }
+            }
+        });
+    }
+
+    pub(crate) fn reset(&mut self, nodes: Vec<NodeId>) {
+        self.cut.extend(nodes);
+    }
+
+    /// Has every running node do what it has put off: subscribe, reconnect, and catch up peers.
+    pub(crate) fn wake(&mut self, world: &mut World<'_, impl Observer>) {
+        let running = |node: &NodeId| world.network.is_running(*node);
+        let starting: Vec<_> = self.unstarted.extract_if(.., |node| running(node)).collect();
+        let resumed: Vec<_> = self.unheard.extract_if(.., |node, _| running(node)).collect();
+        let back: Vec<_> = self.cut.extract_if(.., running).collect();
+        for node in starting {
+            self.act(node, world, Process::start);
+        }
+        for (node, peers) in resumed {
+            self.act(node, world, |process, step| process.relink(&peers, step));
+        }
+        if back.is_empty() {
+            return;
+        }
+        let everyone: Vec<_> = NodeId::all(self.processes.len() as u32).collect();
+        for &node in &everyone {
+            let peers = if back.binary_search(&node).is_ok() { &everyone } else { &back };
+            if world.network.is_running(node) {
+                self.act(node, world, |process, step| process.relink(peers, step));
+            } else if !world.conductor.is_killed(node) {
+                self.unheard.entry(node).or_default().extend(peers);
+            }
+        }
+    }
+}
