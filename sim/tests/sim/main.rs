@@ -1,0 +1,10 @@
+//! The simulator against the paper: known rates, and random runs that must break nothing.
+
+mod audit;
+mod cases;
+mod eavesdropper;
+mod properties;
+mod rates;
+
+/// Far more than any of these runs holds.
+const HOLD_LIMIT: usize = 1 << 30;
