@@ -1,5 +1,6 @@
 # make experiment [N=512] [F=0.1] [EXPERIMENT=default] [SEED=7] [ARGS='--protocol murmur']
 # make test
+# make paper
 
 CARGO ?= cargo
 EXPERIMENT = default
@@ -12,7 +13,7 @@ SBR = $(or $(CARGO_TARGET_DIR),target)/release/sbr
 flag = $(if $(and $(filter command line,$(origin $1)),$($1)),$2='$($1)')
 FLAGS = $(strip $(call flag,N,--nodes) $(call flag,F,--byzantine) $(call flag,SEED,--seed))
 
-.PHONY: build experiment test
+.PHONY: build experiment paper test
 
 # Nothing here writes to stdout, so that ARGS=--json can be piped.
 build:
@@ -20,6 +21,17 @@ build:
 
 experiment: build
 	@exec "$(SBR)" run "experiments/$(EXPERIMENT).toml" $(FLAGS) $(ARGS)
+
+# Exit status 1 is a broken property, which only the attacks are meant to show. The work is kept
+# until all is done, so that an interrupted `make paper` resumes and a finished one starts afresh.
+paper: build
+	@for file in experiments/paper/*.toml; do \
+	    name=$$(basename $$file .toml); \
+	    "$(SBR)" sweep $$file --out results/paper/$$name || [ "$$name $$?" = "attacks 1" ] || exit; \
+	    cp results/paper/$$name/results.csv docs/evaluation/$$name.csv || exit; \
+	    cp results/paper/$$name/*.svg docs/evaluation/ || exit; \
+	done
+	@rm -r results/paper
 
 test:
 	$(CARGO) test --workspace --locked

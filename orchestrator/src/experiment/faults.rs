@@ -29,7 +29,7 @@ fn load(line: &str, nodes: u32, base: &Path, built_in: bool) -> Result<Fault> {
 
 impl Settings {
     /// The faults that follow the last `none`.
-    pub(super) fn faults(&self, nodes: u32) -> Result<Vec<Fault>> {
+    pub(crate) fn faults(&self, nodes: u32) -> Result<Vec<Fault>> {
         let mut lists =
             self.list("fault").rsplit(|line| line.text.trim().eq_ignore_ascii_case("none"));
         let lines = lists.next().unwrap_or_default();

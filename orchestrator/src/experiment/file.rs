@@ -8,6 +8,7 @@ use sbr_format::text::{self, TextError, printable};
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::Path;
+use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 impl Settings {
@@ -41,14 +42,7 @@ impl Settings {
         let line_of = |offset: usize| ends.partition_point(|&end| end < offset) + 1;
         let refuse = |line: usize, why: String| anyhow!("{}, line {line}: {why}", shown(origin));
 
-        let table = DeTable::parse(text).map_err(|error| match error.span() {
-            Some(span) => {
-                let line = line_of(span.start);
-                refuse(line, syntax(error.message(), text.lines().nth(line - 1).unwrap_or("")))
-            }
-            None => anyhow!("{}: {}", shown(origin), printable(error.message())),
-        })?;
-
+        let table = parse_toml(text, origin)?;
         let mut settings = Self { file: origin.into(), ..Self::default() };
         let mut seen = BTreeMap::new();
         for (written, value) in table.get_ref() {
@@ -79,8 +73,20 @@ impl Settings {
     }
 }
 
+/// Reads the text of the file `origin` as TOML, with each value's place.
+pub(crate) fn parse_toml<'a>(text: &'a str, origin: &Path) -> Result<Spanned<DeTable<'a>>> {
+    DeTable::parse(text).map_err(|error| match error.span() {
+        Some(span) => {
+            let before = text.bytes().take(span.start).filter(|&byte| byte == b'\n').count();
+            let why = syntax(error.message(), text.lines().nth(before).unwrap_or(""));
+            anyhow!("{}, line {}: {why}", shown(origin), before + 1)
+        }
+        None => anyhow!("{}: {}", shown(origin), printable(error.message())),
+    })
+}
+
 /// A value as its flag would spell it.
-fn scalar(value: &DeValue<'_>) -> Option<String> {
+pub(crate) fn scalar(value: &DeValue<'_>) -> Option<String> {
     Some(match value {
         DeValue::String(text) => text.to_string(),
         DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())

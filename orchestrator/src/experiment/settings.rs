@@ -38,6 +38,22 @@ pub(super) fn shown(path: &Path) -> String {
 }
 
 impl Settings {
+    /// No keys yet, for a file that another reader goes through.
+    pub(crate) fn in_file(file: &Path) -> Self {
+        Self { file: file.into(), ..Self::default() }
+    }
+
+    /// The usual spelling of a key. The error suggests one.
+    pub(crate) fn key(written: &str) -> Result<&'static str, String> {
+        keys::find(written).map(|key| key.name)
+    }
+
+    /// Replaces the values of a [`key`](Self::key), as this line of the file would.
+    pub(crate) fn set_at(&mut self, key: &'static str, values: &[String], line: usize) {
+        let stated = |text: &String| Stated { text: text.clone(), origin: Origin::Line(line) };
+        self.stated.insert(key, values.iter().map(stated).collect());
+    }
+
     /// Replaces a key's value, as its flag would.
     pub(crate) fn set(&mut self, key: &str, value: &str) -> Result<()> {
         self.set_list(key, &[value.into()])

@@ -10,7 +10,7 @@ use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
 /// Descriptors and processes beside the one for each node: streams, listeners, strangers, threads.
 const SPARE: u64 = 96;
 
-pub(super) fn check_size(nodes: u32) -> anyhow::Result<()> {
+pub(crate) fn check_size(nodes: u32) -> anyhow::Result<()> {
     ensure!(
         u64::from(nodes) <= MAX_PROCESSES.into(),
         "{nodes} nodes are above the limit of {MAX_PROCESSES} real processes"
@@ -18,7 +18,7 @@ pub(super) fn check_size(nodes: u32) -> anyhow::Result<()> {
     Ok(())
 }
 
-pub(super) fn check(experiment: &Experiment) -> anyhow::Result<()> {
+pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
     check_size(experiment.scenario.config.nodes())?;
     let nodes = u64::from(experiment.scenario.config.nodes());
     raise(Resource::Nofile, nodes + SPARE, "open files", "ulimit -Hn")?;

@@ -1,0 +1,180 @@
+//! `sbr sweep`: a grid of experiments, as one table and its plots.
+//!
+//! A [`Sweep`] is read into points. Each is resolved like any experiment, measured by its engine,
+//! and appended to the [`Store`] as a row. Plots are drawn from the stored rows alone, so a sweep
+//! that was resumed gives the same files as one that was not.
+
+mod file;
+mod grid;
+mod plot;
+mod point;
+mod processes;
+mod row;
+mod shipped;
+mod store;
+
+use crate::sim::Stop;
+use crate::status::Status;
+use crate::{console, results, sys};
+use anyhow::{Context, Result, bail};
+use file::Sweep;
+use indicatif::{ProgressBar, ProgressStyle};
+use point::{Engine, Plan, Point};
+use row::{Measured, Row};
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+use store::Store;
+
+/// How often a wait looks for Ctrl-C.
+const POLL: Duration = Duration::from_millis(20);
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[arg(value_hint = clap::ValueHint::FilePath, help = format!(
+        "A TOML file with an experiment's keys and a [grid] of their values, or the name of a \
+         sweep that comes with sbr ({})", shipped::names()))]
+    file: PathBuf,
+    /// The folder for the table and the plots. An unfinished sweep there is resumed
+    /// [default: results/sweep-<the file's name>]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Check and list the points, and run none
+    #[arg(long)]
+    dry_run: bool,
+}
+
+pub(crate) fn main(args: &Args) -> Result<Status> {
+    let sweep = Sweep::open(&args.file)?;
+    let stop = Stop::catch()?;
+    let (folder, id) = (args.out.as_ref().unwrap_or(&sweep.out), sweep.id()?);
+    // A folder is made only for a sweep that can run, but what one holds need not be checked again.
+    let resumed = if args.dry_run { None } else { Store::resume(folder, &id)? };
+    let done = resumed.as_ref().map_or(0, |store| store.rows().len());
+    let total = sweep.points.len();
+    if done > 0 {
+        console::note(format_args!("resuming: {done} of {total} points are done"));
+    }
+    if !check(&sweep, done, &stop)? {
+        console::note("interrupted while checking the points");
+        return Ok(Status::Interrupted);
+    }
+    if args.dry_run {
+        return sweep.points.iter().try_for_each(console::print).map(|()| Status::Success);
+    }
+
+    let mut store = resumed.map_or_else(|| Store::create(folder, &id), Ok)?;
+    let ended = measure_rest(&sweep, &mut store, &stop);
+    let (rows, mut files) = (store.rows(), vec![store.table()]);
+    for plot in &sweep.plots {
+        let path = folder.join(format!("{}.svg", plot.name));
+        match plot.draw(rows)? {
+            Some(svg) => files.push(results::replace(&path, svg).map(|()| path)?),
+            None if rows.len() < total => {}
+            None => console::warn(format_args!("no point has values for the plot {}", plot.name)),
+        }
+    }
+    let (status, verdict) = verdict(rows);
+    console::print(format_args!("{} of {total} points{verdict}", rows.len()))?;
+    files.iter().try_for_each(|file| console::print(file.display()))?;
+    if rows.len() >= total {
+        return Ok(status);
+    }
+    let status =
+        ended.inspect_err(console::error).map_or(Status::Inconclusive, |()| Status::Interrupted);
+    console::note("the sweep is unfinished; the same command resumes it");
+    Ok(status)
+}
+
+/// Resolves every point from `first` on, and warns once of each doubt. False if interrupted.
+fn check(sweep: &Sweep, first: usize, stop: &Stop) -> Result<bool> {
+    const MOST_WARNINGS: usize = 5;
+    let points = sweep.points.get(first..).unwrap_or_default();
+    let bar = progress("checking points", points.len() as u64);
+    let mut warned = BTreeSet::new();
+    for point in points {
+        let Some(plan) = plan(point, stop)? else { return Ok(false) };
+        for warning in plan.experiment.warnings {
+            if warned.len() < MOST_WARNINGS && warned.insert(warning.clone()) {
+                bar.suspend(|| console::warn(format_args!("{point}: {warning}")));
+            }
+        }
+        bar.inc(1);
+    }
+    Ok(true)
+}
+
+fn plan(point: &Point, stop: &Stop) -> Result<Option<Plan>> {
+    let own = point.clone();
+    unless_stopped(stop, move || own.plan())?.transpose().with_context(|| point.to_string())
+}
+
+/// Adds a row for each point that has none, until one fails or the user stops it.
+fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
+    for point in sweep.points.iter().skip(store.rows().len()) {
+        let Some(plan) = plan(point, stop)? else { break };
+        let bar = progress("trials", plan.trials.into());
+        let measured = match plan.engine {
+            Engine::Bounds => Some(Measured::default()),
+            Engine::Sim => simulate(&plan, &bar, stop)?,
+            Engine::Run => processes::run(&plan, &store.runs(point.number), &bar, stop)
+                .with_context(|| point.to_string())?,
+        };
+        drop(bar);
+        let Some(measured) = measured else { break };
+        store.append(Row::of(point.number, &plan, &measured))?;
+        console::note(format_args!("[{}/{}] {point}{measured}", point.number, sweep.points.len()));
+    }
+    Ok(())
+}
+
+fn simulate(plan: &Plan, bar: &ProgressBar, stop: &Stop) -> Result<Option<Measured>> {
+    let (experiment, count, bar) = (plan.experiment.clone(), plan.trials, bar.clone());
+    unless_stopped(stop, move || {
+        let each = || {
+            bar.inc(1);
+            true
+        };
+        let trials = sbr_sim::Trials::new(&experiment.scenario, experiment.hold_limit);
+        trials.timeout(experiment.timeout).within(sys::available_memory()).run(count, each).into()
+    })
+}
+
+/// Does `work` on a thread, which is left behind on Ctrl-C: one large trial can take a minute.
+fn unless_stopped<T: Send + 'static>(
+    stop: &Stop,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<Option<T>> {
+    let (done, result) = mpsc::channel();
+    let started = std::thread::Builder::new().spawn(move || drop(done.send(work())));
+    started.context("cannot start a thread")?;
+    while !stop.is_asked() {
+        match result.recv_timeout(POLL) {
+            Ok(value) => return Ok(Some(value)),
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => bail!("the work on a point ended early"),
+        }
+    }
+    Ok(None)
+}
+
+/// A bar that shows only on a terminal, and clears itself.
+fn progress(what: &'static str, length: u64) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left");
+    let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(length).with_style(style).with_message(what)
+}
+
+fn verdict(rows: &[Row]) -> (Status, String) {
+    let sum = |column| rows.iter().filter_map(|row| row.number(column)).sum::<f64>();
+    let [trials, failed, unclear] = ["trials", "failures", "inconclusive"].map(sum);
+    let status = match (failed > 0.0, unclear > 0.0) {
+        (true, _) => Status::Failure,
+        (false, true) => Status::Inconclusive,
+        (false, false) => Status::Success,
+    };
+    let words =
+        format!("; of {trials} trials, {failed} broke a promise and {unclear} were inconclusive");
+    (status, if trials > 0.0 { words } else { String::new() })
+}

@@ -1,0 +1,220 @@
+//! From a table's rows to the lines of a plot.
+
+use super::Plot;
+use super::axis::{Axis, Scale};
+use crate::sweep::row::Row;
+
+const MOST_LINES: usize = 42;
+
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    pub(super) x: f64,
+    pub(super) y: f64,
+    /// The 95% confidence interval of a rate.
+    pub(super) interval: Option<(f64, f64)>,
+    /// No failure was seen, so `y` is only the rate's upper limit.
+    pub(super) is_limit: bool,
+}
+
+pub(super) struct Line {
+    pub(super) label: String,
+    /// Which of the series it is in, and which of the y columns it shows.
+    pub(super) group: usize,
+    pub(super) column: usize,
+    /// From left to right.
+    pub(super) marks: Vec<Mark>,
+}
+
+pub(super) struct Figure {
+    pub(super) title: String,
+    pub(super) x: Axis,
+    pub(super) y: Axis,
+    /// Marks are joined only along an axis of numbers.
+    pub(super) is_joined: bool,
+    pub(super) lines: Vec<Line>,
+    pub(super) notes: Vec<String>,
+}
+
+fn is_probability(column: &str) -> bool {
+    ["_rate", "_paper", "_tight", "_reached"].iter().any(|end| column.ends_with(end))
+}
+
+/// A column in words: what it counts, and what tells it from others that count the same.
+fn words(column: &str) -> (String, String) {
+    let (unit, kind) = match column {
+        "nodes" => ("nodes (N)", ""),
+        "byzantine" => ("Byzantine share (f)", ""),
+        "budget" | "sample_size" => ("average sample size", ""),
+        "gossip" | "echo" | "ready" | "delivery" => {
+            return (format!("{column} sample size"), column.into());
+        }
+        "messages_per_node" => ("messages per node", "measured"),
+        "expected_messages" => ("messages per node", "by formula, if all behave"),
+        "mean_latency_ms" => ("latency (ms)", "mean"),
+        "last_delivery_ms" => ("latency (ms)", "last node"),
+        "mean_delays" => ("message delays", "mean"),
+        "last_delays" => ("message delays", "last node"),
+        "expected_delays" => ("message delays", "by formula"),
+        "epsilon_reached" => ("probability", "ε"),
+        "epsilon_paper" => ("probability", "ε by the paper's bound"),
+        "epsilon_tight" => ("probability", "ε by the tight bound"),
+        "failure_rate" => ("probability", "measured failures"),
+        _ if is_probability(column) => {
+            let kind =
+                column.replace("_rate", " broken, measured").replace("_paper", ", paper's bound");
+            return (
+                "probability".into(),
+                kind.replace("_tight", ", tight bound").replace('_', " "),
+            );
+        }
+        _ => (column, ""),
+    };
+    (unit.replace('_', " "), if kind.is_empty() { column } else { kind }.replace('_', " "))
+}
+
+fn mark(row: &Row, x: f64, column: &str) -> Option<Mark> {
+    let end = |rate: &str, end: &str| row.number(&format!("{rate}_{end}"));
+    let interval =
+        column.strip_suffix("_rate").and_then(|rate| end(rate, "low").zip(end(rate, "high")));
+    match row.number(column) {
+        Some(y) => Some(Mark { x, y, interval, is_limit: false }),
+        None => interval.map(|(_, y)| Mark { x, y, interval: None, is_limit: true }),
+    }
+}
+
+/// The place of `item` in `list`, which it joins if it is new.
+fn place<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
+    list.iter().position(|known| *known == item).unwrap_or_else(|| {
+        list.push(item);
+        list.len() - 1
+    })
+}
+
+impl Plot {
+    fn shows(&self, row: &Row) -> bool {
+        let agrees = |column: &str, wanted: &String| {
+            let same_number = row.number(column).is_some_and(|number| wanted.parse() == Ok(number));
+            same_number || row.text(column).eq_ignore_ascii_case(wanted)
+        };
+        !row.text(&self.x).is_empty()
+            && self
+                .only
+                .iter()
+                .all(|(column, values)| values.iter().any(|value| agrees(column, value)))
+    }
+
+    fn series_of(&self, row: &Row) -> String {
+        let stated = self.series.iter().filter(|column| !row.text(column).is_empty());
+        let parts = stated.map(|column| match column.as_str() {
+            "name" | "protocol" | "adversary" | "params" => row.text(column).into(),
+            "byzantine" => format!("f={}", row.text(column)),
+            "nodes" => format!("N={}", row.text(column)),
+            _ => format!("{column}={}", row.text(column)),
+        });
+        Vec::from_iter(parts).join(", ")
+    }
+
+    /// `places` has each row's x.
+    fn lines(&self, rows: &[&Row], places: &[f64]) -> Vec<Line> {
+        let (mut groups, mut lines) = (Vec::new(), Vec::<Line>::new());
+        for (row, &x) in rows.iter().zip(places) {
+            let series = self.series_of(row);
+            for (column, name) in self.y.iter().enumerate() {
+                let Some(mark) = mark(row, x, name) else { continue };
+                let group = place(&mut groups, series.clone());
+                match lines.iter_mut().find(|line| (line.group, line.column) == (group, column)) {
+                    Some(line) => line.marks.push(mark),
+                    None => {
+                        let label = match (series.as_str(), self.y.len()) {
+                            ("", _) => words(name).1,
+                            (series, 1) => series.into(),
+                            (series, _) => format!("{series}: {}", words(name).1),
+                        };
+                        lines.push(Line { label, group, column, marks: vec![mark] });
+                    }
+                }
+            }
+        }
+        lines.sort_by_key(|line| (line.group, line.column));
+        for Line { marks, .. } in &mut lines {
+            marks.sort_by(|a, b| a.x.total_cmp(&b.x));
+            let first = marks.first().map(|mark| mark.y).filter(|_| self.relative).unwrap_or(1.0);
+            for mark in marks {
+                mark.y /= first;
+                mark.interval = mark.interval.map(|(low, high)| (low / first, high / first));
+            }
+        }
+        lines
+    }
+}
+
+impl Figure {
+    pub(super) fn of(plot: &Plot, rows: &[Row]) -> Option<Self> {
+        let rows = Vec::from_iter(rows.iter().filter(|row| plot.shows(row)));
+        let x_label = plot.x_label.clone().unwrap_or_else(|| words(&plot.x).0);
+        let numbers: Option<Vec<f64>> = rows.iter().map(|row| row.number(&plot.x)).collect();
+        let is_joined = numbers.is_some();
+        let (x, places) = if let Some(numbers) = numbers {
+            let scale = plot.x_scale.unwrap_or_else(|| Scale::fitting(&numbers));
+            (Axis::around(x_label, scale, &numbers), numbers)
+        } else {
+            let mut seen = Vec::new();
+            let places =
+                rows.iter().map(|row| place(&mut seen, row.text(&plot.x)) as f64).collect();
+            (Axis::of_words(x_label, &seen), places)
+        };
+
+        let (mut lines, mut notes) = (plot.lines(&rows, &places), Vec::new());
+        if lines.len() > MOST_LINES {
+            notes.push(format!("Only the first {MOST_LINES} of {} lines are drawn.", lines.len()));
+            lines.truncate(MOST_LINES);
+        }
+        let marks = Vec::from_iter(lines.iter().flat_map(|line| line.marks.clone()));
+        let mut values = Vec::from_iter(marks.iter().map(|mark| mark.y));
+        let first = plot.y.first().filter(|_| !marks.is_empty())?;
+        let is_chance = is_probability(first) && values.iter().any(|&value| value > 0.0);
+        let scale =
+            plot.y_scale.unwrap_or(if is_chance { Scale::Log } else { Scale::fitting(&values) });
+        values.extend(marks.iter().filter_map(|mark| mark.interval).flat_map(<[f64; 2]>::from));
+        values.extend((scale == Scale::Linear).then_some(0.0));
+        let relative = if plot.relative { ", relative to the first point" } else { "" };
+        let y_label = plot.y_label.clone().unwrap_or_else(|| words(first).0 + relative);
+        let y = Axis::around(y_label, scale, &values);
+
+        let is_shown = |mark: &Mark| x.scale.shows(mark.x) && y.scale.shows(mark.y);
+        for line in &mut lines {
+            if line.marks.iter().all(|mark| mark.y == 0.0) {
+                line.label += " (0 throughout)";
+            }
+            line.marks.retain(is_shown);
+        }
+        let has_bounds = plot.y.iter().any(|y| y.ends_with("_paper") || y.ends_with("_tight"));
+        let any_above =
+            |column, least| has_bounds && rows.iter().any(|row| row.number(column) > Some(least));
+        let has_rates = marks.iter().any(|mark| mark.interval.is_some() || mark.is_limit);
+        let remarks = [
+            (
+                marks.iter().any(|mark| mark.interval.is_some()),
+                "Bars are 95% confidence intervals.",
+            ),
+            (
+                marks.iter().any(|mark| mark.is_limit),
+                "A hollow triangle is the 95% upper limit where no failure was seen.",
+            ),
+            (
+                !marks.iter().all(is_shown),
+                "Values of 0 have no place on this scale, and are left out.",
+            ),
+            (
+                any_above("left_model", 0.0),
+                "Some trials left the paper's model, where its bounds do not apply.",
+            ),
+            (
+                has_rates && any_above("broadcasts", 1.0),
+                "A bound is for one broadcast, and a rate for a trial of several.",
+            ),
+        ];
+        notes.extend(remarks.iter().filter(|(holds, _)| *holds).map(|&(_, note)| note.into()));
+        Some(Self { title: plot.title.clone(), x, y, is_joined, lines, notes })
+    }
+}

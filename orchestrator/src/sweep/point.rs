@@ -1,0 +1,256 @@
+//! One point of a sweep: from its keys to the experiment that they mean.
+
+use super::file::plain;
+use crate::experiment::{Experiment, Settings};
+use anyhow::{Result, anyhow};
+use sbr_bounds::{Bounds, Form};
+use sbr_format::text::printable;
+use sbr_protocol::Params;
+use std::collections::BTreeMap;
+use std::fmt::{self, Display};
+use std::path::Path;
+use std::sync::Arc;
+
+const MAX_TRIALS: u64 = 100_000_000;
+
+/// The keys that a sweep has beside an experiment's.
+#[rustfmt::skip]
+const OWN_KEYS: [&str; 11] = [
+    "engine", "trials", "budget", "tune-nodes", "gossip", "echo", "ready", "delivery",
+    "echo-threshold", "ready-threshold", "delivery-threshold",
+];
+
+/// Each sample's key, and its letter in `params`.
+const SAMPLES: [(&str, char); 4] =
+    [("gossip", 'G'), ("echo", 'E'), ("ready", 'R'), ("delivery", 'D')];
+
+/// The usual spelling of a key.
+pub(super) fn key(written: &str) -> Result<&'static str, String> {
+    let name = plain(written);
+    if let Some(own) = OWN_KEYS.into_iter().find(|own| *own == name) {
+        return Ok(own);
+    }
+    match Settings::key(written) {
+        Ok(key @ ("out" | "json" | "no-tui" | "node-logs")) => {
+            Err(format!("{key} does not apply to a point"))
+        }
+        Ok(key) => Ok(key),
+        Err(why) => {
+            let mut names = OWN_KEYS.into_iter().chain(["grid", "plot"]);
+            Err(
+                match names
+                    .find(|own| strsim::damerau_levenshtein(own, &name) <= own.len().div_ceil(4))
+                {
+                    Some(near) => format!("unknown key \"{name}\"; did you mean {near}?"),
+                    None if why.ends_with('?') => why,
+                    None => format!("{why}, {}", OWN_KEYS.join(", ")),
+                },
+            )
+        }
+    }
+}
+
+/// Reads `512`, `1_000` or `1e3`.
+pub(super) fn whole(text: &str) -> Option<u64> {
+    let number: f64 = text.replace('_', "").parse().ok()?;
+    (number.fract() == 0.0 && (0.0..1e15).contains(&number)).then_some(number as u64)
+}
+
+/// What measures a point.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Engine {
+    Sim,
+    Run,
+    Bounds,
+}
+
+impl Engine {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Sim => "sim",
+            Self::Run => "run",
+            Self::Bounds => "bounds",
+        }
+    }
+}
+
+/// A key with its value. Only `fault` has other than one.
+pub(super) struct Choice {
+    pub(super) key: &'static str,
+    pub(super) values: Vec<String>,
+    pub(super) line: usize,
+    pub(super) in_grid: bool,
+}
+
+/// One combination of a grid's values, unchecked.
+#[derive(Clone)]
+pub(super) struct Point {
+    /// From 1.
+    pub(super) number: usize,
+    pub(super) file: Arc<Path>,
+    pub(super) choices: Vec<Arc<Choice>>,
+}
+
+/// A point that can be measured.
+pub(super) struct Plan {
+    pub(super) engine: Engine,
+    pub(super) trials: u32,
+    pub(super) experiment: Experiment,
+    pub(super) paper: Bounds,
+    pub(super) tight: Bounds,
+    pub(super) budget: Option<f64>,
+    pub(super) tune_nodes: Option<u64>,
+    /// The shares that were stated for the echo, ready and delivery thresholds.
+    pub(super) shares: [Option<f64>; 3],
+}
+
+impl Display for Point {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let varied = self.choices.iter().filter(|choice| choice.in_grid);
+        let pairs = varied.map(|choice| format!("{}={}", choice.key, choice.values.join("; ")));
+        write!(f, "point {} ({})", self.number, printable(&Vec::from_iter(pairs).join(", ")))
+    }
+}
+
+impl Point {
+    pub(super) fn choice(&self, key: &str) -> Option<&Choice> {
+        self.choices.iter().map(Arc::as_ref).find(|choice| choice.key == key)
+    }
+
+    fn refuse(&self, key: &str, why: impl Display) -> anyhow::Error {
+        let line = self.choice(key).map_or(1, |choice| choice.line);
+        anyhow!(printable(&format!("{}, line {line}: {key}: {why}", self.file.display())))
+    }
+
+    fn own<T>(
+        &self,
+        key: &str,
+        wanted: &str,
+        read: impl Fn(&str) -> Option<T>,
+    ) -> Result<Option<T>> {
+        let text = self.choice(key).and_then(|choice| choice.values.first());
+        let refuse = |text: &str| self.refuse(key, format!("\"{text:.60}\" is not {wanted}"));
+        text.map(|text| read(text).ok_or_else(|| refuse(text))).transpose()
+    }
+
+    pub(super) fn engine(&self) -> Result<Engine> {
+        let all = [Engine::Sim, Engine::Run, Engine::Bounds];
+        let read = |text: &str| all.into_iter().find(|engine| engine.name() == plain(text));
+        Ok(self.own("engine", "one of sim, run, bounds", read)?.unwrap_or(Engine::Sim))
+    }
+
+    fn settings(&self) -> Result<Settings> {
+        let mut settings = Settings::in_file(&self.file);
+        // A random seed would make a resumed sweep another sweep.
+        settings.set("seed", "1")?;
+        settings.one_broadcast_unless_stated();
+        for choice in self.choices.iter().filter(|choice| !OWN_KEYS.contains(&choice.key)) {
+            settings.set_at(choice.key, &choice.values, choice.line);
+        }
+        Ok(settings)
+    }
+
+    /// Its keys and the latency matrices that they name, found without tuning.
+    pub(super) fn identity(&self) -> Result<String> {
+        let settings = self.settings()?;
+        let stated =
+            BTreeMap::from_iter(self.choices.iter().map(|choice| (choice.key, &choice.values)));
+        let mut faults = settings.faults(settings.nodes()?)?;
+        let matrices = Vec::from_iter(faults.iter_mut().filter_map(|fault| fault.move_matrix("")));
+        Ok(format!("{stated:?}{matrices:?}"))
+    }
+
+    fn share(&self, sample: &str) -> Result<Option<f64>> {
+        let read = |text: &str| sbr_chaos::parse_share(text).ok().filter(|&share| share > 0.0);
+        let key = format!("{sample}-threshold");
+        let share = self.own(&key, "a share above 0 and up to 1, such as 0.75 or 75%", read)?;
+        match (share, self.choice(sample)) {
+            (Some(_), None) => Err(self.refuse(&key, format!("this needs a size in {sample}"))),
+            _ => Ok(share),
+        }
+    }
+
+    /// One sample as `params` spells it, if its key is stated.
+    fn sample(&self, key: &str, letter: char) -> Result<Option<String>> {
+        let Some(text) = self.choice(key).and_then(|choice| choice.values.first()) else {
+            return Ok(None);
+        };
+        let part = match (whole(text), self.share(key)?) {
+            // The nudge undoes binary rounding, by which 0.07 times 100 is above 7.
+            (Some(size), Some(share)) => {
+                format!("{letter}={size}/{}", (size as f64 * share - 1e-9).ceil())
+            }
+            (Some(size), None) if letter != 'G' => {
+                let why = format!(
+                    "{size} needs a threshold: write \"{size}/COUNT\", or add {key}-threshold = \"75%\""
+                );
+                return Err(self.refuse(key, why));
+            }
+            _ => format!("{letter}={text}"),
+        };
+        part.parse::<Params>().map_err(|why| self.refuse(key, why))?;
+        Ok(Some(part))
+    }
+
+    /// Lays the keys of single samples over `params`. True if there are any.
+    fn set_samples(&self, settings: &mut Settings) -> Result<bool> {
+        let stated = self.choice("params").and_then(|choice| choice.values.first());
+        let stated = stated.filter(|text| plain(text) != "tuned").map_or("", String::as_str);
+        let mut parts = Vec::from_iter(stated.split(',').map(|part| part.trim().to_owned()));
+        stated.parse::<Params>().map_err(|why| self.refuse("params", why))?;
+        let mut line = None;
+        for (key, letter) in SAMPLES {
+            if let Some(part) = self.sample(key, letter)? {
+                parts.retain(|other| !other.to_ascii_uppercase().starts_with(letter));
+                parts.push(part);
+                line = self.choice(key).map(|choice| choice.line);
+            }
+        }
+        line.inspect(|&line| settings.set_at("params", &[parts.join(",")], line));
+        Ok(line.is_some())
+    }
+
+    /// Checks every value, tunes, and refuses what this machine cannot hold.
+    pub(super) fn plan(&self) -> Result<Plan> {
+        let engine = self.engine()?;
+        let count = |key, most: u64| {
+            let read = |text: &str| whole(text).filter(|count| (1..=most).contains(count));
+            self.own(key, &format!("a whole number from 1 to {most}"), read)
+        };
+        let trials = count("trials", MAX_TRIALS)?.unwrap_or(1) as u32;
+        let tune_nodes = count("tune-nodes", sbr_format::MAX_NODES.into())?;
+        let size = |text: &str| text.parse().ok().filter(|size: &f64| (1.0..1e9).contains(size));
+        let budget = self.own("budget", "an average sample size of at least 1", size)?;
+        if budget.is_some() && self.choice("epsilon").is_some() {
+            return Err(
+                self.refuse("budget", "samples are tuned for a budget or for epsilon, not both")
+            );
+        }
+        let shares = [self.share("echo")?, self.share("ready")?, self.share("delivery")?];
+
+        let mut settings = self.settings()?;
+        if engine == Engine::Run {
+            crate::run::preflight::check_size(settings.nodes()?)?;
+        }
+        let mut chosen = self.set_samples(&mut settings)?;
+        if budget.is_some() || tune_nodes.is_some() {
+            let mut tuned = settings.clone();
+            tune_nodes.map(|nodes| tuned.set("nodes", &nodes.to_string())).transpose()?;
+            settings.set("params", &tuned.sizing(budget)?.config.params().to_string())?;
+            chosen = true;
+        }
+        let (mut experiment, sizing) = (settings.resolve()?, settings.sizing(None)?);
+        if chosen && self.choice("epsilon").is_none() {
+            // Samples that are swept on purpose have no target to miss.
+            let shortfall = sizing.shortfall();
+            experiment.warnings.retain(|warning| Some(warning) != shortfall.as_ref());
+        }
+        match engine {
+            Engine::Sim => crate::sim::preflight(&experiment)?,
+            Engine::Run => crate::run::preflight::check(&experiment)?,
+            Engine::Bounds => {}
+        }
+        let (paper, tight) = (sizing.bounds_in(Form::Paper)?, sizing.bounds_in(Form::Tight)?);
+        Ok(Plan { engine, trials, experiment, paper, tight, budget, tune_nodes, shares })
+    }
+}

@@ -1,0 +1,130 @@
+//! Measuring a point on real processes, with an `sbr run` for each trial.
+
+use super::POLL;
+use super::point::Plan;
+use super::row::Measured;
+use crate::results::replace;
+use crate::sim::Stop;
+use crate::status::Status;
+use anyhow::{Context, Result, bail};
+use indicatif::ProgressBar;
+use rustix::process::{Pid, Signal, kill_process};
+use sbr_analysis::{Property, Verdict};
+use sbr_format::Folder;
+use std::fs::{self, File};
+use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+const EXPERIMENT: &str = "experiment.toml";
+
+#[derive(Default)]
+struct Mean {
+    sum: f64,
+    count: f64,
+}
+
+impl Mean {
+    fn add(&mut self, value: f64) {
+        self.sum += value;
+        self.count += 1.0;
+    }
+
+    fn get(&self) -> Option<f64> {
+        (self.count > 0.0).then(|| self.sum / self.count)
+    }
+}
+
+/// Keeps each trial's results under `folder`. `None` if it was interrupted.
+pub(super) fn run(
+    plan: &Plan,
+    folder: &Path,
+    bar: &ProgressBar,
+    stop: &Stop,
+) -> Result<Option<Measured>> {
+    prepare(plan, folder).with_context(|| format!("cannot prepare {}", folder.display()))?;
+    let mut measured = Measured { trials: plan.trials, ..Measured::default() };
+    let [mut messages, mut latency, mut last] = <[Mean; 3]>::default();
+    for trial in 0..plan.trials {
+        let seed = plan.experiment.scenario.seed.wrapping_add(trial.into()) & i64::MAX as u64;
+        let name = format!("seed-{seed}");
+        if stop.is_asked() || !run_once(folder, &name, seed, stop)? {
+            return Ok(None);
+        }
+        let summary = sbr_analysis::check(&Folder::new(folder.join(name)))?;
+        if summary.verdict == Verdict::Violated {
+            measured.failed += 1;
+            measured.failed_seeds.push(seed);
+        }
+        measured.inconclusive += u32::from(!summary.inconclusive.is_empty());
+        measured.left_model += u32::from(!summary.left_model.is_empty());
+        for property in Property::ALL {
+            let broken = summary.properties.get(property).is_some_and(|judged| judged.broken > 0);
+            *measured.violations.entry(*property).or_default() += u32::from(broken);
+        }
+        summary.messages_per_node.inspect(|&count| messages.add(count));
+        summary
+            .broadcasts
+            .iter()
+            .filter_map(|sent| sent.last_delivery_ms)
+            .for_each(|ms| last.add(ms));
+        summary.latency.inspect(|all| latency.add(all.mean_ms));
+        bar.inc(1);
+    }
+    measured.messages_per_node = messages.get();
+    measured.mean_latency_ms = latency.get();
+    measured.last_delivery_ms = last.get();
+    Ok(Some(measured))
+}
+
+/// Writes the point's experiment in place of whatever an interrupted attempt left.
+fn prepare(plan: &Plan, folder: &Path) -> Result<()> {
+    if folder.exists() {
+        fs::remove_dir_all(folder)?;
+    }
+    fs::create_dir_all(folder)?;
+    let mut faults = plan.experiment.scenario.faults.clone();
+    for (index, fault) in faults.iter_mut().enumerate() {
+        let name = format!("matrix-{}.csv", index + 1);
+        if let Some(csv) = fault.move_matrix(&name) {
+            replace(&folder.join(name), csv)?;
+        }
+    }
+    replace(&folder.join(EXPERIMENT), plan.experiment.to_toml(&faults))
+}
+
+/// False if the run was interrupted.
+fn run_once(folder: &Path, name: &str, seed: u64, stop: &Stop) -> Result<bool> {
+    let log = folder.join(format!("{name}.log"));
+    let mut child = Command::new(std::env::current_exe()?)
+        .args(["run", EXPERIMENT, "--json", "--out", name, "--seed", &seed.to_string()])
+        // Elsewhere it would move the user's results/latest.
+        .current_dir(folder)
+        .stdin(Stdio::null())
+        .stdout(Stdio::null())
+        .stderr(File::create(&log).with_context(|| format!("cannot write {}", log.display()))?)
+        .spawn()
+        .context("cannot start sbr run")?;
+    let mut told = false;
+    let ended = loop {
+        if let Some(ended) = child.try_wait()? {
+            break ended;
+        }
+        if stop.is_asked() && !told {
+            // A signal from `kill`, unlike Ctrl-C, has reached only this process.
+            told = kill_process(Pid::from_child(&child), Signal::TERM).is_ok();
+        }
+        std::thread::sleep(POLL);
+    };
+    let is = |status| ended.code() == Some(status as i32);
+    // Ctrl-C can end a run that is not yet listening for it, before this process has heard it.
+    let signalled = matches!(ended.signal(), Some(libc::SIGINT | libc::SIGTERM | libc::SIGHUP));
+    if stop.is_asked() || signalled || is(Status::Interrupted) {
+        return Ok(false);
+    }
+    if ![Status::Success, Status::Failure, Status::Inconclusive].into_iter().any(is) {
+        let said = sbr_format::text::read(&log).unwrap_or_default();
+        bail!("sbr run failed ({ended}): {}", said.lines().last().unwrap_or("it gave no cause"));
+    }
+    Ok(true)
+}

@@ -1,0 +1,217 @@
+//! The table's columns, and a point's row.
+
+use super::point::{Engine, Plan};
+use sbr_analysis::Property;
+use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
+use sbr_format::text::printable;
+use sbr_protocol::{Protocol, Threshold};
+use sbr_scenario::Rate;
+use std::collections::BTreeMap;
+use std::fmt::{self, Display};
+use std::sync::LazyLock;
+
+const MOST_SEEDS: usize = 10;
+
+/// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
+pub(super) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
+    let first = "point name engine protocol nodes byzantine byzantine_nodes adversary sender \
+        broadcasts rate payload fault seed timeout hold_limit epsilon budget tune_nodes bound params \
+        gossip echo ready delivery echo_threshold ready_threshold delivery_threshold sample_size \
+        epsilon_reached epsilon_paper epsilon_tight validity_paper validity_tight consistency_paper \
+        consistency_tight totality_paper totality_tight relaxed expected_messages expected_delays \
+        messages_per_node mean_latency_ms last_delivery_ms mean_delays last_delays trials \
+        inconclusive left_model failures failure_rate failure_low failure_high";
+    let rates = Property::ALL.iter().flat_map(|property| {
+        ["violations", "rate", "low", "high"].map(|part| format!("{}_{part}", property.name()))
+    });
+    let last = ["failed_seeds", "warnings"].map(String::from);
+    first.split_whitespace().map(String::from).chain(rates).chain(last).collect()
+});
+
+/// What the trials of a point showed. The bounds alone have no trials.
+#[derive(Default)]
+pub(super) struct Measured {
+    pub(super) trials: u32,
+    pub(super) inconclusive: u32,
+    pub(super) left_model: u32,
+    pub(super) failed: u32,
+    pub(super) violations: BTreeMap<Property, u32>,
+    pub(super) failed_seeds: Vec<u64>,
+    pub(super) messages_per_node: Option<f64>,
+    pub(super) mean_latency_ms: Option<f64>,
+    pub(super) last_delivery_ms: Option<f64>,
+}
+
+impl From<sbr_sim::Tally> for Measured {
+    fn from(tally: sbr_sim::Tally) -> Self {
+        Self {
+            trials: tally.trials,
+            inconclusive: tally.inconclusive,
+            left_model: tally.left_model,
+            failed: tally.failed,
+            violations: tally.violations,
+            failed_seeds: tally.failed_seeds,
+            messages_per_node: tally.messages_per_node,
+            mean_latency_ms: tally.mean_latency_ms,
+            last_delivery_ms: tally.last_delivery_ms,
+        }
+    }
+}
+
+impl Display for Measured {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.trials > 0 {
+            write!(f, ": {} of {} trials broke a promise", self.failed, self.trials)?;
+        }
+        if self.inconclusive > 0 {
+            write!(f, ", {} inconclusive", self.inconclusive)?;
+        }
+        Ok(())
+    }
+}
+
+/// A cell for each of [`COLUMNS`], as the CSV has it. None holds a line break.
+pub(super) struct Row(pub(super) Vec<String>);
+
+fn index(column: &str) -> Option<usize> {
+    COLUMNS.iter().position(|name| name == column)
+}
+
+impl Row {
+    pub(super) fn of(number: usize, plan: &Plan, measured: &Measured) -> Self {
+        let mut row = Self(vec![String::new(); COLUMNS.len()]);
+        row.set_text("point", number);
+        row.set_keys(plan);
+        row.set_samples(plan);
+        row.set_bounds("paper", &plan.paper);
+        row.set_bounds("tight", &plan.tight);
+        if measured.trials > 0 {
+            row.set_measured(plan.engine, measured);
+        }
+        row
+    }
+
+    /// A cell, without its guard against spreadsheets.
+    pub(super) fn text(&self, column: &str) -> &str {
+        let cell = index(column).and_then(|at| self.0.get(at)).map_or("", String::as_str);
+        cell.strip_prefix('\'').unwrap_or(cell)
+    }
+
+    pub(super) fn number(&self, column: &str) -> Option<f64> {
+        self.text(column).parse().ok().filter(|number: &f64| number.is_finite())
+    }
+
+    fn set_text(&mut self, column: &str, text: impl Display) {
+        let text = printable(&text.to_string());
+        // A spreadsheet would run a cell that starts like a formula.
+        let guard =
+            if text.trim_start().starts_with(['=', '+', '-', '@', '\'']) { "'" } else { "" };
+        if let Some(at) = index(column) {
+            self.0[at] = format!("{guard}{text}");
+        }
+    }
+
+    fn set(&mut self, column: &str, number: Option<impl Into<f64>>) {
+        match number.map(Into::into) {
+            Some(small) if small > 0.0 && small < 1e-4 => {
+                self.set_text(column, format!("{small:e}"))
+            }
+            Some(number) => self.set_text(column, number),
+            None => {}
+        }
+    }
+
+    fn set_keys(&mut self, plan: &Plan) {
+        let (experiment, scenario) = (&plan.experiment, &plan.experiment.scenario);
+        let saved: toml::Table = experiment.to_toml(&[]).parse().unwrap_or_default();
+        for (key, value) in saved {
+            let text = value.as_str().map_or_else(|| value.to_string(), String::from);
+            self.set_text(&key.replace('-', "_"), text);
+        }
+        // Where a file spells a unit, the table has a number that can be plotted.
+        self.set_text("payload", scenario.payload);
+        self.set_text("hold_limit", experiment.hold_limit);
+        self.set("timeout", experiment.timeout.map(|time| time.as_secs_f64()));
+        if let Rate::PerSecond(rate) = scenario.rate {
+            self.set("rate", Some(rate));
+        }
+        let faults = Vec::from_iter(scenario.faults.iter().map(ToString::to_string));
+        self.set_text("fault", if faults.is_empty() { "none".into() } else { faults.join("; ") });
+        self.set_text("engine", plan.engine.name());
+        self.set_text("byzantine_nodes", scenario.byzantine);
+        self.set_text("warnings", experiment.warnings.join("; "));
+        self.set("tune_nodes", plan.tune_nodes.map(|nodes| nodes as f64));
+        self.set("budget", plan.budget);
+        if plan.budget.is_some() {
+            self.set_text("epsilon", "");
+        }
+    }
+
+    fn set_samples(&mut self, plan: &Plan) {
+        let config = &plan.experiment.scenario.config;
+        let params = config.params();
+        let samples = [params.echo, params.ready, params.delivery];
+        self.set("gossip", params.gossip);
+        for ((name, sample), stated) in
+            ["echo", "ready", "delivery"].iter().zip(samples).zip(plan.shares)
+        {
+            let share = |sample: Threshold| f64::from(sample.needed()) / f64::from(sample.size());
+            self.set(name, sample.map(Threshold::size));
+            self.set(
+                &format!("{name}_threshold"),
+                sample.map(|sample| stated.unwrap_or(share(sample))),
+            );
+        }
+        let count = params.gossip.iter().count() + samples.iter().flatten().count();
+        self.set("sample_size", (count > 0).then(|| f64::from(params.total()) / count as f64));
+        self.set("epsilon_reached", Some(plan.experiment.guarantee.epsilon));
+        self.set_text("relaxed", plan.paper.relaxed);
+        self.set("expected_messages", Some(messages_per_node(config)));
+        // Send, Echo and Ready. In a smaller group, a node's own vote can save a step.
+        let is_bracha = config.protocol() == Protocol::Bracha && config.nodes() > 3;
+        self.set("expected_delays", is_bracha.then_some(3));
+    }
+
+    fn set_bounds(&mut self, form: &str, bounds: &Bounds) {
+        self.set(&format!("epsilon_{form}"), Some(bounds.epsilon));
+        self.set(&format!("validity_{form}"), bounds.validity);
+        self.set(&format!("consistency_{form}"), bounds.consistency);
+        self.set(&format!("totality_{form}"), bounds.totality);
+    }
+
+    fn set_measured(&mut self, engine: Engine, measured: &Measured) {
+        self.set("messages_per_node", measured.messages_per_node);
+        self.set("mean_latency_ms", measured.mean_latency_ms);
+        self.set("last_delivery_ms", measured.last_delivery_ms);
+        if engine == Engine::Sim {
+            let delays = |ms: f64| ms / (sbr_sim::HOP_US as f64 / 1000.0);
+            self.set("mean_delays", measured.mean_latency_ms.map(delays));
+            self.set("last_delays", measured.last_delivery_ms.map(delays));
+        }
+        self.set_text("trials", measured.trials);
+        self.set_text("inconclusive", measured.inconclusive);
+        self.set_text("left_model", measured.left_model);
+        let seeds = measured.failed_seeds.iter().take(MOST_SEEDS).map(u64::to_string);
+        self.set_text("failed_seeds", Vec::from_iter(seeds).join(" "));
+        // An inconclusive trial is no pass, so it must not lower a rate.
+        let judged = measured.trials.saturating_sub(measured.inconclusive);
+        self.set_text("failures", measured.failed);
+        self.set_rate("failure", measured.failed, judged.max(measured.failed));
+        for property in Property::ALL {
+            let count = measured.violations.get(property).copied().unwrap_or(0);
+            self.set_text(&format!("{}_violations", property.name()), count);
+            self.set_rate(property.name(), count, judged.max(count));
+        }
+    }
+
+    /// With no failure seen there is only an upper limit, so the rate stays empty.
+    fn set_rate(&mut self, name: &str, count: u32, trials: u32) {
+        if trials > 0 {
+            let (low, high) = confidence_interval(count, trials);
+            let rate = (count > 0).then(|| f64::from(count) / f64::from(trials));
+            self.set(&format!("{name}_rate"), rate);
+            self.set(&format!("{name}_low"), Some(low));
+            self.set(&format!("{name}_high"), Some(high));
+        }
+    }
+}

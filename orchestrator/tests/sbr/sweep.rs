@@ -1,0 +1,216 @@
+//! `sbr sweep`: its table, its plots, what it refuses, and how it resumes.
+
+use crate::harness::{Output, Sandbox, read};
+use rustix::process::Signal;
+use serde_json::Value;
+use std::collections::BTreeMap;
+use std::fs;
+
+const SWEEP: &str = "sweep s.toml --out out";
+
+const ATTACK: &str = r#"
+nodes = 64
+protocol = "sieve"
+adversary = "two-phase"
+gossip = 15
+echo-threshold = "75%"
+trials = 20
+[grid]
+echo = [20, 30, 300]
+"#;
+
+type Row = BTreeMap<String, String>;
+
+#[track_caller]
+fn sweep(sandbox: &Sandbox, file: &str, status: i32) -> Output {
+    fs::write(sandbox.path("s.toml"), file).unwrap();
+    sandbox.sbr(SWEEP, status)
+}
+
+fn rows(sandbox: &Sandbox) -> Vec<Row> {
+    let mut table = csv::Reader::from_path(sandbox.path("out/results.csv")).unwrap();
+    table.deserialize().map(Result::unwrap).collect()
+}
+
+fn column<'a>(rows: &'a [Row], name: &str) -> Vec<&'a str> {
+    rows.iter().map(|row| row[name].as_str()).collect()
+}
+
+fn number(row: &Row, name: &str) -> f64 {
+    row[name].parse().unwrap_or_else(|_| panic!("{name} is {:?}", row[name]))
+}
+
+fn json(sandbox: &Sandbox, args: &str, status: i32) -> Value {
+    serde_json::from_str(&sandbox.sbr(&format!("{args} --json"), status).stdout).unwrap()
+}
+
+#[test]
+fn grids_follow_each_other_and_agree_with_tune() {
+    let sandbox = Sandbox::new();
+    let file = r#"
+        engine = "bounds"
+        nodes = 64
+        [[grid]]
+        byzantine = ["5%", 0.1]
+        budget = { from = 40, to = 60, step = 20 }
+        [[grid]]
+        protocol = "bracha"
+        nodes = { from = 10, to = 1000, times = 10 }
+        [[grid]]
+        nodes = 128
+        tune-nodes = 64
+        budget = 60
+    "#;
+    sweep(&sandbox, file, 0);
+    let rows = rows(&sandbox);
+    assert_eq!(column(&rows, "nodes"), ["64", "64", "64", "64", "10", "100", "1000", "128"]);
+    assert_eq!(column(&rows[..4], "byzantine"), ["0.05", "0.05", "0.1", "0.1"]);
+    assert_eq!(column(&rows[..4], "budget"), ["40", "60", "40", "60"]);
+    assert_eq!(column(&rows, "failure_high"), [""; 8]);
+    let tuned = json(&sandbox, "tune -n 64 -f 0.1 --budget 60", 0);
+    assert_eq!(tuned["params"], rows[3]["params"]);
+    assert_eq!(tuned["epsilon"], number(&rows[3], "epsilon_paper"));
+    assert_eq!(tuned["forms"]["tight"]["epsilon"], number(&rows[3], "epsilon_tight"));
+    assert_eq!(rows[7]["params"], rows[3]["params"]);
+    assert!(number(&rows[7], "epsilon_paper") > number(&rows[3], "epsilon_paper"));
+}
+
+#[test]
+fn rates_are_those_of_sim_and_no_failure_gives_a_limit() {
+    let sandbox = Sandbox::new();
+    sweep(&sandbox, ATTACK, 1);
+    let rows = rows(&sandbox);
+    assert_eq!(column(&rows, "params"), ["G=15,E=20/15", "G=15,E=30/23", "G=15,E=300/225"]);
+    let flags = "-n 64 --protocol sieve --adversary two-phase --params G=15,E=20/15 --seed 1";
+    let alone = json(&sandbox, &format!("sim {flags} --trials 20"), 1);
+    let broken = number(&rows[0], "consistency_violations");
+    assert_eq!(alone["violations"]["consistency"].as_f64(), Some(broken));
+    assert_eq!(number(&rows[0], "consistency_rate"), broken / 20.0);
+
+    assert_eq!((&*rows[2]["failures"], &*rows[2]["failure_rate"]), ("0", ""));
+    assert!((number(&rows[2], "failure_high") - 0.1684).abs() < 1e-4);
+    let plot = read(sandbox.path("out/failures.svg"));
+    for text in ["echo sample size", "tight bound", "confidence intervals", "upper limit"] {
+        assert!(plot.contains(text), "{text}");
+    }
+}
+
+#[test]
+fn real_processes_count_what_the_simulator_does() {
+    let sandbox = Sandbox::new();
+    fs::write(sandbox.path("rtt.csv"), ",a,b\na,1,4\nb,4,1\n").unwrap();
+    let file = r#"
+        nodes = 8
+        protocol = "bracha"
+        adversary = "none"
+        trials = 2
+        fault = "latency-matrix rtt.csv"
+        [grid]
+        engine = ["run", "sim"]
+    "#;
+    sweep(&sandbox, file, 0);
+    let rows = rows(&sandbox);
+    assert_eq!(column(&rows, "messages_per_node"), ["14.875"; 2]);
+    assert_eq!(column(&rows, "trials"), ["2"; 2]);
+    assert_eq!(sandbox.results("out/runs/0001/seed-2").summary()["verdict"], "holds");
+    assert!(!sandbox.path("results").exists());
+
+    fs::write(sandbox.path("rtt.csv"), ",a,b\na,1,9\nb,9,1\n").unwrap();
+    sandbox.sbr(SWEEP, 2).assert_refusal("results of other points");
+}
+
+#[test]
+fn a_torn_table_resumes_to_the_same_files() {
+    let sandbox = Sandbox::new();
+    sweep(&sandbox, ATTACK, 1);
+    let files = || ["out/results.csv", "out/failures.svg"].map(|name| read(sandbox.path(name)));
+    let whole = files();
+    for (kept, points) in [(whole[0].len() - 3, 1), (10, 3)] {
+        fs::write(sandbox.path("out/results.csv"), &whole[0][..kept]).unwrap();
+        let output = sweep(&sandbox, &format!("# A comment changes nothing.\n{ATTACK}"), 1);
+        assert_eq!(output.stderr.matches("/3] point").count(), points, "{output}");
+        assert_eq!(files(), whole);
+    }
+    sweep(&sandbox, &ATTACK.replace("= 20", "= 21"), 2).assert_refusal("results of other points");
+    assert_eq!(files(), whole);
+}
+
+#[test]
+fn an_interrupted_sweep_keeps_its_rows() {
+    for engine in ["sim", "run"] {
+        let sandbox = Sandbox::new();
+        let file = format!(
+            "engine = '{engine}'\nnodes = 4\nprotocol = 'bracha'\n[grid]\ntrials = [1, 100_000_000]"
+        );
+        fs::write(sandbox.path("s.toml"), file).unwrap();
+        let mut running = sandbox.start(SWEEP);
+        running.wait_for_note("[1/2]");
+        sandbox.sbr(SWEEP, 2).assert_refusal("another sweep is running");
+        running.signal_group(Signal::INT);
+        assert!(running.finish(130).stderr.contains("resumes"));
+        assert_eq!(column(&rows(&sandbox), "trials"), ["1"]);
+    }
+}
+
+#[test]
+fn a_trial_that_timed_out_is_no_pass() {
+    let sandbox = Sandbox::new();
+    sweep(&sandbox, "nodes = 8\ntimeout = '1s'\n[grid]\nfault = ['none', ['delay 5s']]", 3);
+    let rows = rows(&sandbox);
+    assert_eq!(column(&rows, "inconclusive"), ["0", "1"]);
+    assert_eq!(rows[1]["failure_high"], "");
+}
+
+#[test]
+fn a_bad_file_is_refused_before_anything_runs() {
+    for (file, cause) in [
+        ("nodes = 8", "there is no [grid]"),
+        ("nodes = [8, 16]", "move it under [grid]"),
+        ("[grid]\nnodse = [8]", "did you mean nodes"),
+        ("[grid]\nnodes = []", "nodes has no values"),
+        ("[grid]\nnodes = [8]\nNodes = [9]", "given twice"),
+        ("nodes = 8\n[grid]\nadversary = ['none',\n'sly']", "line 4: adversary"),
+        ("[grid]\necho = [40]", "echo-threshold"),
+        ("[grid]\necho = ['40/50']", "line 2: echo"),
+        ("epsilon = 1e-6\n[grid]\nbudget = [40]", "not both"),
+        ("engine = 'run'\n[grid]\nnodes = [100_000]", "real processes"),
+        ("[grid]\nseed = { from = 1, to = 1e12 }", "limit of 10000"),
+        ("[grid]\nseed = { from = 1, to = 101 }\nnodes = { from = 1, to = 100 }", "limit of 10000"),
+        ("[grid]\nseed = { from = 1, to = 9, step = 0 }", "a range is"),
+        ("[grid]\nnodes = [8]\n[[plot]]\ny = 'failure_rat'", "the nearest is failure_rate"),
+    ] {
+        let sandbox = Sandbox::new();
+        sweep(&sandbox, file, 2).assert_refusal(cause);
+        assert!(!sandbox.path("out").exists(), "{file}");
+    }
+}
+
+#[test]
+fn a_folder_of_other_files_is_left_alone() {
+    let sandbox = Sandbox::new();
+    fs::create_dir(sandbox.path("out")).unwrap();
+    fs::write(sandbox.path("out/results.csv"), "mine").unwrap();
+    sweep(&sandbox, ATTACK, 2).assert_refusal("holds no sweep");
+    assert_eq!(read(sandbox.path("out/results.csv")), "mine");
+}
+
+#[test]
+fn text_stays_text() {
+    let sandbox = Sandbox::new();
+    let file = r#"
+        engine = "bounds"
+        protocol = "bracha"
+        [grid]
+        name = ["=1+1", "<script>&,\"\n\u001b"]
+        [[plot]]
+        name = "../up"
+        title = "</text><b>"
+        y = "expected_messages"
+    "#;
+    let output = sweep(&sandbox, file, 0);
+    assert!(!output.stderr.contains('\x1b'));
+    assert_eq!(column(&rows(&sandbox), "name"), ["'=1+1", "<script>&,\"\\n\\u{1b}"]);
+    let plot = read(sandbox.path("out/---up.svg"));
+    assert!(plot.contains("&lt;script&gt;&amp;") && plot.contains("\n=1+1\n"), "{plot}");
+    assert!(!plot.contains("<script") && !plot.contains("<b>") && !plot.contains('\x1b'));
+}
