@@ -11,6 +11,7 @@ Examples:
   sbr run default -n 512 -f 0.1      watch 512 processes deliver 20 broadcasts
   sbr run -n 64 --sender byzantine --adversary equivocate
   sbr fault add partition 0-255      split the newest run, until `sbr fault clear`
+  sbr sim two-phase-weak --trials 1000   measure how often an attack succeeds
   sbr check results/latest           judge a run again, from its logs
   sbr tune -n 1024 --epsilon 1e-12   find the smallest samples for that ε
 
@@ -28,7 +29,12 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run an experiment on real processes
+    #[command(mut_arg("trials", |arg| arg.hide(true)), mut_arg("node-logs", |arg| arg.hide(true)))]
     Run(Flags),
+    /// Run an experiment in virtual time, once or as many trials
+    Sim(Flags),
+    /// Run a grid of experiments, and write one table and its plots
+    Sweep(crate::sweep::Args),
     /// Add, list or clear the faults of a live run
     Fault(commands::fault::Args),
     /// Judge a results folder from its logs
@@ -42,6 +48,8 @@ enum Command {
 pub(crate) fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Run(flags) => run::main(&flags),
+        Command::Sim(flags) => crate::sim::main(&flags),
+        Command::Sweep(args) => crate::sweep::main(&args),
         Command::Fault(args) => commands::fault::main(&args),
         Command::Check(args) => commands::check::main(&args),
         Command::Bounds(args) => commands::bounds::main(&args),

@@ -8,7 +8,10 @@ mod control;
 mod experiment;
 mod results;
 mod run;
+mod signals;
+mod sim;
 mod status;
+mod sweep;
 mod sys;
 
 fn main() -> std::process::ExitCode {

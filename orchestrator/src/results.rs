@@ -27,12 +27,7 @@ impl Results {
     pub(crate) fn create(experiment: &Experiment, net: &str) -> anyhow::Result<Self> {
         let mut manifest = experiment.manifest(net);
         manifest.machine = sys::machine();
-        let folder = match &experiment.out {
-            Some(out) => claim(out)?.with_context(|| {
-                format!("{} is not empty, and results are never overwritten", out.display())
-            })?,
-            None => claim_fresh(&manifest)?,
-        };
+        let folder = claim_for(experiment, &manifest)?;
         let faults = File::create(folder.faults()).with_context(|| unwritable(folder.root()))?;
         let results = Self { folder, manifest, faults };
         replace(
@@ -40,6 +35,9 @@ impl Results {
             serde_json::to_string_pretty(&results.manifest)? + "\n",
         )?;
         results.save_experiment(experiment, experiment.scenario.faults.clone())?;
+        if results.manifest.combined_log {
+            let _ = fs::remove_dir(results.folder.nodes());
+        }
         Ok(results)
     }
 
@@ -63,16 +61,9 @@ impl Results {
     pub(crate) fn save_experiment(
         &self,
         experiment: &Experiment,
-        mut faults: Vec<Fault>,
+        faults: Vec<Fault>,
     ) -> anyhow::Result<()> {
-        let matrices = faults.iter_mut().filter(|fault| fault.matrix_path().is_some());
-        for (index, fault) in matrices.enumerate() {
-            let name = format!("matrix-{}.csv", index + 1);
-            if let Some(csv) = fault.move_matrix(&name) {
-                replace(&self.folder.root().join(name), csv)?;
-            }
-        }
-        replace(&self.folder.experiment(), experiment.to_toml(&faults))
+        save_experiment(&self.folder, experiment, faults)
     }
 
     pub(crate) fn log_fault(&self, entry: &FaultEntry) -> anyhow::Result<()> {
@@ -83,6 +74,36 @@ impl Results {
     pub(crate) fn save_outcome(&self, outcome: &Outcome) -> anyhow::Result<()> {
         replace(&self.folder.outcome(), serde_json::to_string_pretty(outcome)? + "\n")
     }
+}
+
+/// Claims a folder for trials. It holds the experiment, and none of a run's files.
+pub(crate) fn create_for_trials(experiment: &Experiment) -> anyhow::Result<Folder> {
+    let folder = claim_for(experiment, &experiment.manifest("sim"))?;
+    save_experiment(&folder, experiment, experiment.scenario.faults.clone())?;
+    let _ = fs::remove_dir(folder.nodes());
+    Ok(folder)
+}
+
+fn save_experiment(
+    folder: &Folder,
+    experiment: &Experiment,
+    mut faults: Vec<Fault>,
+) -> anyhow::Result<()> {
+    let matrices = faults.iter_mut().filter(|fault| fault.matrix_path().is_some());
+    for (index, fault) in matrices.enumerate() {
+        let name = format!("matrix-{}.csv", index + 1);
+        if let Some(csv) = fault.move_matrix(&name) {
+            replace(&folder.root().join(name), csv)?;
+        }
+    }
+    replace(&folder.experiment(), experiment.to_toml(&faults))
+}
+
+fn claim_for(experiment: &Experiment, manifest: &Manifest) -> anyhow::Result<Folder> {
+    let Some(out) = &experiment.out else { return claim_fresh(manifest) };
+    claim(out)?.with_context(|| {
+        format!("{} is not empty, and results are never overwritten", out.display())
+    })
 }
 
 fn unwritable(path: &Path) -> String {

@@ -121,6 +121,11 @@ pub(super) static KEYS: &[Key] = &[
     Key::new("hold-limit", Quantity("SIZE"), Is("1GiB"),
         "The memory for delayed and held frames. Beyond it, frames are discarded and counted")
         .saved(|e| text(values::size_text(e.hold_limit as u64))),
+    Key::new("trials", Quantity("COUNT"), Derived("one run, with its logs"),
+        "For sim: play so many independent runs, each with fresh samples and by default one \
+         broadcast, and give each property's violation rate beside its bound"),
+    Key::new("node-logs", Text("BOOL"), Derived("true up to N=4096"),
+        "For sim: true writes a full log for each node, and false one brief events.jsonl"),
     Key::new("name", Text("NAME"), Derived("the file's name, or run"),
         "What the results call this experiment")
         .saved(|e| text(&e.name)),

@@ -18,16 +18,20 @@ mod tuning;
 mod values;
 
 pub(crate) use faults::load_fault;
+pub(crate) use file::{parse_toml, scalar};
 pub(crate) use flags::{Flags, SizingFlags};
 pub(crate) use settings::Settings;
 pub(crate) use sizing::Sizing;
 pub(crate) use tuning::Goal;
 
 use sbr_chaos::Fault;
-use sbr_format::{FORMAT, Guarantee, Manifest};
+use sbr_format::{Guarantee, Manifest};
 use sbr_scenario::Scenario;
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
+
+/// Above this N, a simulation writes one brief log unless it is asked for one a node.
+const NODE_LOGS_UP_TO: u32 = 4096;
 
 /// An experiment that is checked, with nothing left to choose.
 #[derive(Clone, Debug)]
@@ -43,6 +47,9 @@ pub(crate) struct Experiment {
     pub(crate) timeout: Option<Duration>,
     /// The most bytes of frames that the network holds back.
     pub(crate) hold_limit: usize,
+    /// For the simulator alone.
+    pub(crate) trials: Option<u32>,
+    pub(crate) node_logs: Option<bool>,
     pub(crate) out: Option<PathBuf>,
     pub(crate) no_tui: bool,
     pub(crate) json: bool,
@@ -59,24 +66,29 @@ impl Experiment {
             .iter()
             .filter_map(|key| Some((key.name.into(), (key.save)(&saved)?)))
             .collect();
-        format!("# `sbr run` on this file repeats the run.\n{table}")
+        format!("# `sbr run` or `sbr sim` on this file repeats the run.\n{table}")
+    }
+
+    /// One line that says what will run.
+    pub(crate) fn introduction(&self) -> String {
+        let (scenario, config) = (&self.scenario, &self.scenario.config);
+        let (protocol, nodes, params) = (config.protocol(), config.nodes(), config.params());
+        let (byzantine, adversary, seed) = (scenario.byzantine, scenario.adversary, scenario.seed);
+        let group = format!(
+            "{protocol} on {nodes} nodes, {byzantine} Byzantine ({adversary}), seed {seed}"
+        );
+        let parts = [group, params.to_string(), self.guarantee.to_string()];
+        Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty())).join("  ")
     }
 
     /// The manifest of a run that starts now, without its `machine`.
     pub(crate) fn manifest(&self, net: &str) -> Manifest {
-        let scenario = &self.scenario;
-        let mut manifest = Manifest::default();
-        manifest.format = FORMAT;
+        let mut manifest = self.scenario.manifest();
         manifest.name.clone_from(&self.name);
-        manifest.nodes = scenario.config.nodes();
-        manifest.byzantine = scenario.roles().byzantine().to_vec();
         manifest.byzantine_fraction = self.fraction;
-        manifest.seed = scenario.seed;
-        manifest.protocol = scenario.config.protocol();
-        manifest.params = scenario.config.params();
         manifest.bounds = Some(self.guarantee.clone());
-        manifest.adversary = scenario.adversary.to_string();
-        manifest.broadcasts = scenario.broadcasts;
+        manifest.combined_log =
+            !self.node_logs.unwrap_or(manifest.nodes <= NODE_LOGS_UP_TO || net != "sim");
         manifest.net = net.into();
         manifest.version = env!("CARGO_PKG_VERSION").into();
         manifest.started = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();

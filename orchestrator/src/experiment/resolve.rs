@@ -1,5 +1,6 @@
 //! Checking settings, alone and against each other, and choosing what they leave open.
 
+use super::settings::{Origin, Stated};
 use super::{Experiment, Settings, values};
 use anyhow::{Result, anyhow};
 use sbr_chaos::Adversary;
@@ -7,6 +8,8 @@ use sbr_protocol::limits::MAX_PAYLOAD;
 use sbr_scenario::{Scenario, Senders};
 
 const MAX_BROADCASTS: u64 = 1_000_000;
+
+const MAX_TRIALS: u64 = 100_000_000;
 
 /// The largest integer in TOML.
 const MAX_SEED: u64 = i64::MAX as u64;
@@ -23,6 +26,8 @@ impl Settings {
         let payload = self.get("payload", |text| values::size(text, 0..=MAX_PAYLOAD as u64))?;
         let timeout = self.optional("timeout", values::timeout)?;
         let hold_limit = self.get("hold-limit", |text| values::size(text, 1 << 10..=1 << 40))?;
+        let trials = self.trials()?;
+        let node_logs = self.optional("node-logs", values::switch)?;
         let out = self.optional("out", values::folder)?;
         let no_tui = self.get("no-tui", values::switch)?;
         let json = self.get("json", values::switch)?;
@@ -47,11 +52,36 @@ impl Settings {
             guarantee,
             timeout,
             hold_limit,
+            trials,
+            node_logs,
             out,
             no_tui,
             json,
             warnings,
         })
+    }
+
+    pub(crate) fn trials(&self) -> Result<Option<u32>> {
+        let trials = self.optional("trials", |text| values::whole(text, 1..=MAX_TRIALS))?;
+        Ok(trials.map(|trials| trials as u32))
+    }
+
+    /// ε speaks of one broadcast, so that is what a trial has by default.
+    pub(crate) fn one_broadcast_unless_stated(&mut self) {
+        let one = Stated { text: "1".into(), origin: Origin::Flag };
+        self.stated.entry("broadcasts").or_insert_with(|| vec![one]);
+    }
+
+    /// Refuses what only the simulator can do.
+    pub(crate) fn require_real(&self) -> Result<()> {
+        if self.trials()?.is_some() {
+            let why = "only `sbr sim` plays trials; `sbr sweep` can repeat real runs over seeds";
+            return Err(self.refuse("trials", why));
+        }
+        match self.optional("node-logs", values::switch)? {
+            Some(false) => Err(self.refuse("node-logs", "real nodes always write their logs")),
+            _ => Ok(()),
+        }
     }
 
     fn name(&self) -> Result<String> {

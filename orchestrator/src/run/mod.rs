@@ -4,9 +4,8 @@ mod children;
 mod dealer;
 mod hub;
 mod orders;
-mod preflight;
+pub(crate) mod preflight;
 mod reports;
-mod signals;
 mod steering;
 mod supervisor;
 mod watchdog;
@@ -14,17 +13,18 @@ mod watcher;
 
 use crate::experiment::{Experiment, Flags};
 use crate::results::{self, Results};
+use crate::signals::Interrupts;
 use crate::status::Status;
 use crate::{console, control};
 use sbr_analysis::Summary;
 use sbr_format::End;
 use sbr_tui::{Command, Stage, Update};
-use signals::Interrupts;
 use supervisor::Supervisor;
 use watcher::Watcher;
 
 pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     let settings = flags.settings()?;
+    settings.require_real()?;
     // Before resolving, which would tune for a group that cannot run.
     preflight::check_size(settings.nodes()?)?;
     let experiment = settings.resolve()?;
@@ -34,7 +34,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
         let results = Results::create(&experiment, "proxy")?;
         results.mark_latest();
         experiment.warnings.iter().for_each(console::warn);
-        console::note(introduction(&experiment));
+        console::note(experiment.introduction());
         let mut watcher = Watcher::open(&results.manifest, !experiment.no_tui && !experiment.json);
         let played = play(&experiment, &results, &mut watcher, &mut interrupts).await;
         watcher.close();
@@ -49,16 +49,6 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
             .inspect_err(console::error);
         Ok(if end == End::Interrupted { Status::Interrupted } else { summary.verdict.into() })
     })
-}
-
-fn introduction(experiment: &Experiment) -> String {
-    let (scenario, config) = (&experiment.scenario, &experiment.scenario.config);
-    let (protocol, nodes, params) = (config.protocol(), config.nodes(), config.params());
-    let (byzantine, adversary, seed) = (scenario.byzantine, scenario.adversary, scenario.seed);
-    let group =
-        format!("{protocol} on {nodes} nodes, {byzantine} Byzantine ({adversary}), seed {seed}");
-    let parts = [group, params.to_string(), experiment.guarantee.to_string()];
-    Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty())).join("  ")
 }
 
 /// Runs and checks the experiment. A dashboard then stays until the user leaves it.

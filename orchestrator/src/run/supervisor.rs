@@ -3,13 +3,13 @@
 use super::children::Children;
 use super::dealer::Dealer;
 use super::hub::{Hub, Line};
-use super::signals::{self, Interrupts};
 use super::watchdog::{Alarm, TICK, Watchdog};
 use super::watcher::{Progress, Watcher};
 use crate::control::operator::TicketFile;
 use crate::control::{Peer, Secret, ToNode, ToProxy};
 use crate::experiment::Experiment;
 use crate::results::Results;
+use crate::signals::{self, Interrupts};
 use rustix::process::Signal;
 use sbr_chaos::{Roles, proxy};
 use sbr_format::{End, Outcome};

@@ -193,21 +193,22 @@ impl Row {
         self.set_text("left_model", measured.left_model);
         let seeds = measured.failed_seeds.iter().take(MOST_SEEDS).map(u64::to_string);
         self.set_text("failed_seeds", Vec::from_iter(seeds).join(" "));
-        // An inconclusive trial is no pass, so it must not lower a rate.
-        let judged = measured.trials.saturating_sub(measured.inconclusive);
         self.set_text("failures", measured.failed);
-        self.set_rate("failure", measured.failed, judged.max(measured.failed));
+        self.set_rate("failure", measured.failed, measured);
         for property in Property::ALL {
             let count = measured.violations.get(property).copied().unwrap_or(0);
             self.set_text(&format!("{}_violations", property.name()), count);
-            self.set_rate(property.name(), count, judged.max(count));
+            self.set_rate(property.name(), count, measured);
         }
     }
 
     /// With no failure seen there is only an upper limit, so the rate stays empty.
-    fn set_rate(&mut self, name: &str, count: u32, trials: u32) {
+    fn set_rate(&mut self, name: &str, count: u32, measured: &Measured) {
+        let trials = measured.trials;
         if trials > 0 {
-            let (low, high) = confidence_interval(count, trials);
+            // An inconclusive trial is no pass, so the upper limit counts it as a failure.
+            let high = confidence_interval(count + measured.inconclusive, trials).1;
+            let low = confidence_interval(count, trials).0;
             let rate = (count > 0).then(|| f64::from(count) / f64::from(trials));
             self.set(&format!("{name}_rate"), rate);
             self.set(&format!("{name}_low"), Some(low));

@@ -11,5 +11,7 @@ mod limits;
 mod live;
 mod processes;
 mod results;
+mod sim;
 mod supervision;
+mod sweep;
 mod usage;

@@ -1,0 +1,90 @@
+//! `sbr sim`: an experiment in virtual time.
+
+mod rates;
+mod trials;
+
+pub(crate) use crate::signals::Stop;
+
+use crate::experiment::{Experiment, Flags};
+use crate::results::{self, Results};
+use crate::status::Status;
+use crate::{console, sys};
+use anyhow::ensure;
+use indicatif::{ProgressBar, ProgressStyle};
+use sbr_format::End;
+use sbr_sim::{Recorder, Simulation};
+use std::time::Duration;
+
+pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
+    let mut settings = flags.settings()?;
+    if settings.trials()?.is_some() {
+        settings.one_broadcast_unless_stated();
+    }
+    let experiment = settings.resolve()?;
+    preflight(&experiment)?;
+    let stop = Stop::catch()?;
+    match experiment.trials {
+        Some(count) => trials::play(&experiment, count, &stop),
+        None => play_once(&experiment, &stop),
+    }
+}
+
+/// Refuses a simulation that memory cannot hold.
+pub(crate) fn preflight(experiment: &Experiment) -> anyhow::Result<()> {
+    let needed = sbr_sim::memory_needed(&experiment.scenario);
+    let available = sys::available_memory().unwrap_or(u64::MAX);
+    ensure!(
+        needed <= available,
+        "the simulation needs about {} MiB of memory, and {} MiB are available; lower --nodes or \
+         --broadcasts, or use smaller samples",
+        needed >> 20,
+        available >> 20
+    );
+    Ok(())
+}
+
+fn introduce(experiment: &Experiment) {
+    experiment.warnings.iter().for_each(console::warn);
+    console::note(experiment.introduction());
+}
+
+/// It shows only where standard error is a terminal.
+fn progress_bar(length: u64, template: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template(template);
+    let bar = ProgressBar::new(length).with_style(style.unwrap_or(ProgressStyle::default_bar()));
+    bar.enable_steady_tick(Duration::from_millis(100));
+    bar
+}
+
+fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
+    let results = Results::create(experiment, "sim")?;
+    results.mark_latest();
+    introduce(experiment);
+    let bar = progress_bar(0, "{spinner} {human_pos} ms of virtual time, after {elapsed}");
+    let progress = |now_us| {
+        if bar.position() != now_us / 1000 {
+            bar.set_position(now_us / 1000);
+        }
+        !stop.is_asked()
+    };
+    let mut recorder = Recorder::new(&results.folder, &results.manifest, &progress);
+    let simulation = Simulation::new(&experiment.scenario, experiment.hold_limit);
+    let mut outcome = simulation.timeout(experiment.timeout).run(&mut recorder);
+    if let Err(error) = recorder.finish() {
+        (outcome.end, outcome.cause) = (End::Failed, Some(error.to_string()));
+    }
+    let saved = results.save_outcome(&outcome);
+    let checked = saved.and_then(|()| Ok(sbr_analysis::check(&results.folder)?));
+    bar.finish_and_clear();
+    let summary = match checked {
+        Ok(summary) => summary,
+        Err(error) => {
+            outcome.cause.iter().for_each(console::note);
+            console::error(&error);
+            return Ok(Status::Inconclusive);
+        }
+    };
+    let _ =
+        results::announce(&results.folder, &summary, experiment.json).inspect_err(console::error);
+    Ok(if outcome.end == End::Interrupted { Status::Interrupted } else { summary.verdict.into() })
+}

@@ -1,0 +1,157 @@
+//! Violation rates beside their bounds: trials.json, and its form for a terminal.
+
+use crate::experiment::Experiment;
+use sbr_analysis::Property;
+use sbr_format::{Folder, rounded_up};
+use sbr_sim::Tally;
+use serde::Serialize;
+use std::collections::BTreeMap;
+use std::fmt;
+
+const SEEDS_SHOWN: usize = 5;
+
+#[derive(Serialize)]
+pub(super) struct Rates<'a> {
+    trials: u32,
+    planned: u32,
+    seed: u64,
+    broadcasts: u64,
+    inconclusive: u32,
+    left_model: u32,
+    violations: &'a BTreeMap<Property, u32>,
+    rates: BTreeMap<Property, Rate>,
+    bound: &'a str,
+    failed: u32,
+    failed_seeds: &'a [u64],
+    messages_per_node: Option<f64>,
+    mean_latency_ms: Option<f64>,
+    last_delivery_ms: Option<f64>,
+    #[serde(skip)]
+    folder: &'a Folder,
+}
+
+#[derive(Serialize)]
+struct Rate {
+    /// The share of all trials in which the property was seen broken.
+    rate: Option<f64>,
+    low: f64,
+    high: f64,
+    /// For one trial. `None` if the protocol does not promise the property.
+    bound: Option<f64>,
+}
+
+impl<'a> Rates<'a> {
+    pub(super) fn new(
+        experiment: &'a Experiment,
+        planned: u32,
+        tally: &'a Tally,
+        folder: &'a Folder,
+    ) -> Self {
+        let (scenario, guarantee, trials) =
+            (&experiment.scenario, &experiment.guarantee, tally.trials);
+        let rate = |property: Property, broken: u32| {
+            let own = guarantee.properties().find(|(name, _)| *name == property.name());
+            // No duplication and integrity do not depend on the samples: they hold for certain.
+            let certain = matches!(property, Property::NoDuplication | Property::Integrity);
+            let each = own.map_or(if certain { 0.0 } else { 1.0 }, |(_, bound)| bound);
+            let promised = property.is_promised_by(scenario.config.protocol());
+            // A trial that was not played out may have been about to fail.
+            let possible = broken + tally.inconclusive;
+            Rate {
+                rate: (trials > 0).then(|| f64::from(broken) / f64::from(trials)),
+                low: sbr_bounds::confidence_interval(broken, trials).0,
+                high: sbr_bounds::confidence_interval(possible, trials).1,
+                bound: promised.then(|| (each * scenario.broadcasts as f64).min(1.0)),
+            }
+        };
+        Self {
+            trials,
+            planned,
+            seed: scenario.seed,
+            broadcasts: scenario.broadcasts,
+            inconclusive: tally.inconclusive,
+            left_model: tally.left_model,
+            violations: &tally.violations,
+            rates: tally.violations.iter().map(|(&p, &broken)| (p, rate(p, broken))).collect(),
+            bound: &guarantee.bound,
+            failed: tally.failed,
+            failed_seeds: &tally.failed_seeds,
+            messages_per_node: tally.messages_per_node,
+            mean_latency_ms: tally.mean_latency_ms,
+            last_delivery_ms: tally.last_delivery_ms,
+            folder,
+        }
+    }
+
+    fn caveats(&self) -> Vec<String> {
+        let Self { trials, planned, broadcasts, inconclusive, left_model, .. } = *self;
+        let mut lines = Vec::new();
+        if trials < planned {
+            lines.push(format!("interrupted after {trials} of {planned} trials"));
+        }
+        if broadcasts > 1 {
+            lines.push(format!(
+                "a trial has {broadcasts} broadcasts, so its bound is {broadcasts} times ε"
+            ));
+        }
+        if inconclusive > 0 {
+            lines.push(format!(
+                "{inconclusive} trials were inconclusive; the upper limits count them as failures"
+            ));
+        }
+        if left_model > 0 {
+            lines.push(format!(
+                "{left_model} trials left the paper's model, where the bounds say nothing"
+            ));
+        }
+        lines
+    }
+}
+
+/// Three significant digits, rounded by `round`.
+fn figure(value: f64, round: fn(f64) -> f64) -> String {
+    if value <= 0.0 {
+        return "0".into();
+    }
+    let decimals = (2.0 - value.log10().floor()) as usize;
+    let scale = 10f64.powi(decimals as i32);
+    format!("{:.decimals$}", round(value * scale) / scale)
+}
+
+impl fmt::Display for Rates<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let broken = format!("of {}", self.trials);
+        writeln!(
+            f,
+            "{:16}{broken:>12}  {:34}bound ({})",
+            "violated", "rate (95% interval)", self.bound
+        )?;
+        for (property, &Rate { rate, low, high, bound }) in &self.rates {
+            let (low, high) = (figure(low, f64::floor), figure(high, f64::ceil));
+            let measured = match rate {
+                Some(rate) if rate > 0.0 => {
+                    format!("{} ({low} to {high})", figure(rate, f64::round))
+                }
+                _ => format!("≤ {high}"),
+            };
+            let bound = match bound {
+                None => "not promised".into(),
+                Some(0.0) => "0".into(),
+                Some(1.0) => "no guarantee".into(),
+                Some(bound) => rounded_up(bound),
+            };
+            writeln!(f, "{property:16}{:>12}  {measured:34}{bound}", self.violations[property])?;
+        }
+        self.caveats().iter().try_for_each(|line| writeln!(f, "note        {line}"))?;
+        let Some(first) = self.failed_seeds.first() else { return Ok(()) };
+        let shown = Vec::from_iter(self.failed_seeds.iter().take(SEEDS_SHOWN).map(u64::to_string));
+        write!(f, "failed      seeds {}", shown.join(" "))?;
+        match self.failed_seeds.len() - shown.len() {
+            0 => writeln!(f)?,
+            more => writeln!(f, ", and {more} more in trials.json")?,
+        }
+        let file = self.folder.experiment();
+        let file = file.to_string_lossy();
+        writeln!(f, "repeat one  sbr sim {} --seed {first}", sbr_format::text::shell_word(&file))
+    }
+}

@@ -1,0 +1,41 @@
+//! `sbr sim --trials`.
+
+use super::rates::Rates;
+use super::{Stop, introduce, progress_bar};
+use crate::experiment::Experiment;
+use crate::status::Status;
+use crate::{console, results, sys};
+use sbr_sim::Trials;
+
+pub(super) fn play(experiment: &Experiment, count: u32, stop: &Stop) -> anyhow::Result<Status> {
+    let folder = results::create_for_trials(experiment)?;
+    introduce(experiment);
+    let bar = progress_bar(count.into(), "{wide_bar} {human_pos}/{human_len} trials, {eta} left");
+    let trials = Trials::new(&experiment.scenario, experiment.hold_limit)
+        .timeout(experiment.timeout)
+        .within(sys::available_memory())
+        .until(stop.flag());
+    let tally = trials.run(count, || {
+        bar.inc(1);
+        true
+    });
+    bar.finish_and_clear();
+
+    let rates = Rates::new(experiment, count, &tally, &folder);
+    let json = serde_json::to_string_pretty(&rates)? + "\n";
+    let saved = results::replace(&folder.root().join("trials.json"), &json);
+    saved.err().iter().for_each(console::error);
+    let place = format!("results     {}", folder.root().display());
+    if experiment.json {
+        console::write(json.as_bytes())?;
+        console::note(place);
+    } else {
+        console::print(format_args!("{rates}{place}"))?;
+    }
+    Ok(match tally {
+        _ if tally.trials < count => Status::Interrupted,
+        _ if tally.failed > 0 => Status::Failure,
+        _ if tally.inconclusive > 0 => Status::Inconclusive,
+        _ => Status::Success,
+    })
+}
