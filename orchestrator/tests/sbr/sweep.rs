@@ -158,7 +158,7 @@ fn a_trial_that_timed_out_is_no_pass() {
     sweep(&sandbox, "nodes = 8\ntimeout = '1s'\n[grid]\nfault = ['none', ['delay 5s']]", 3);
     let rows = rows(&sandbox);
     assert_eq!(column(&rows, "inconclusive"), ["0", "1"]);
-    assert_eq!(rows[1]["failure_high"], "");
+    assert_eq!(rows[1]["failure_high"], "1");
 }
 
 #[test]
