@@ -49,6 +49,16 @@ impl Folder {
         self.0.join("faults.jsonl")
     }
 
+    /// A [`LoadSample`](crate::LoadSample) a line, for a run of real processes on Linux.
+    pub fn load(&self) -> PathBuf {
+        self.0.join("load.jsonl")
+    }
+
+    /// The page that a user hands on, derived from the logs.
+    pub fn report(&self) -> PathBuf {
+        self.0.join("report.html")
+    }
+
     /// The [`Outcome`](crate::Outcome), written once everything has stopped.
     pub fn outcome(&self) -> PathBuf {
         self.0.join("outcome.json")

@@ -6,6 +6,7 @@
 mod faults;
 mod folder;
 mod guarantee;
+mod load;
 mod log;
 mod manifest;
 mod outcome;
@@ -14,6 +15,7 @@ pub mod text;
 pub use faults::{FaultEntry, FaultEvent};
 pub use folder::Folder;
 pub use guarantee::{Guarantee, rounded_up};
+pub use load::LoadSample;
 pub use log::{Entry, NodeEntry, Record, Subject, Traffic};
 pub use manifest::{FORMAT, Machine, Manifest};
 pub use outcome::{End, NetworkStats, Outcome};

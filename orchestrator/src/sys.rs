@@ -46,6 +46,67 @@ pub(crate) fn available_processes() -> Option<u64> {
     Some(number(&cgroup("pids.max")?)?.saturating_sub(number(&cgroup("pids.current")?)?))
 }
 
+fn ticks_to_seconds<'a>(ticks: impl Iterator<Item = &'a str>) -> f64 {
+    ticks.filter_map(number).sum::<u64>() as f64 / rustix::param::clock_ticks_per_second() as f64
+}
+
+/// The seconds of processor time that a process has used.
+pub(crate) fn cpu_time(pid: rustix::process::Pid) -> Option<f64> {
+    let stat = kernel_file(&format!("/proc/{pid}/stat"))?;
+    Some(ticks_to_seconds(stat.rsplit_once(')')?.1.split_whitespace().skip(11).take(2)))
+}
+
+/// Measures the use of the processors that this process may run on.
+pub(crate) struct CpuGauge {
+    allowed: Vec<std::ops::RangeInclusive<u64>>,
+    /// The cores that a control group's quota allows, if that is fewer.
+    quota: Option<f64>,
+}
+
+/// Running totals, in seconds.
+#[derive(Clone, Copy)]
+pub(crate) struct CpuReading {
+    idle_per_core: f64,
+    used_by_group: f64,
+}
+
+impl CpuGauge {
+    pub(crate) fn new() -> Self {
+        let list = field("/proc/self/status", "Cpus_allowed_list").unwrap_or_default();
+        let range = |text: &str| {
+            let (first, last) = text.split_once('-').unwrap_or((text, text));
+            Some(number(first)?..=number(last)?)
+        };
+        let quota = cgroup("cpu.max").and_then(|text| {
+            let (quota, period) = text.split_once(' ')?;
+            Some(number(quota)? as f64 / number(period)? as f64)
+        });
+        Self { allowed: list.split(',').filter_map(range).collect(), quota }
+    }
+
+    pub(crate) fn read(&self) -> Option<CpuReading> {
+        let (mut idle, mut cores) = (0.0, 0.0);
+        for line in kernel_file("/proc/stat")?.lines() {
+            let mut words = line.split_whitespace();
+            let core = words.next().and_then(|name| number(name.strip_prefix("cpu")?));
+            if core.is_some_and(|core| self.allowed.iter().any(|range| range.contains(&core))) {
+                (idle, cores) = (idle + ticks_to_seconds(words.skip(3).take(2)), cores + 1.0);
+            }
+        }
+        let group = self.quota.and_then(|_| cgroup("cpu.stat"));
+        let used = group.and_then(|text| number(text.strip_prefix("usage_usec")?)).unwrap_or(0);
+        (cores > 0.0)
+            .then(|| CpuReading { idle_per_core: idle / cores, used_by_group: used as f64 / 1e6 })
+    }
+
+    /// The share of the processors, or of the quota if that is more, used between two readings.
+    pub(crate) fn busy(&self, then: CpuReading, now: CpuReading, seconds: f64) -> f64 {
+        let host = 1.0 - (now.idle_per_core - then.idle_per_core) / seconds;
+        let used = (now.used_by_group - then.used_by_group) / seconds;
+        self.quota.map_or(host, |quota| host.max(used / quota))
+    }
+}
+
 pub(crate) fn cores() -> u32 {
     std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32)
 }

@@ -88,3 +88,23 @@ fn without_a_broadcast_line_there_is_no_latency() {
     let csv = fs::read_to_string(run.folder.deliveries()).unwrap();
     assert!(csv.ends_with(&format!("\n2,killed,3,0,{},\n", digest("a"))), "{csv}");
 }
+
+#[test]
+fn load_is_weighed_only_while_a_broadcast_is_under_way() {
+    let run = Run::new("contagion").step(0, 100_000, "broadcast", (0, 0), "a");
+    let run = (0..3).fold(run, |run, node| run.step(node, 200_000, "deliver", (0, 0), "a"));
+    assert_eq!(run.check().load, None);
+    let load = |samples: [(u64, f64); 4]| {
+        let line = |(ms, host)| json!({"t_us": ms * 1000, "host": host, "proxy": 0.25}).to_string();
+        fs::write(run.folder.load(), samples.map(line).join("\n")).unwrap();
+        sbr_analysis::check(&run.folder).unwrap()
+    };
+    let busy = load([(100, 0.0), (175, 1.0), (225, 0.5), (900, 0.0)]);
+    let figures = busy.load.unwrap();
+    assert_eq!((figures.host, figures.proxy), (0.875, Some(0.25)));
+    assert!(figures.host_saturated && !figures.proxy_saturated);
+    assert!(busy.notes[0].starts_with("the host's cores were 88% busy"), "{:?}", busy.notes);
+
+    let idle = load([(100, 1.0), (175, 0.25), (200, 0.25), (900, 1.0)]);
+    assert!(idle.load.is_some_and(|load| !load.host_saturated) && idle.notes.is_empty());
+}

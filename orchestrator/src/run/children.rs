@@ -57,6 +57,10 @@ impl Children {
         }
     }
 
+    pub(super) fn pid(&self, peer: Peer) -> Option<Pid> {
+        self.pids.get(&peer).copied()
+    }
+
     pub(super) fn alive(&self) -> impl Iterator<Item = Peer> {
         self.pids.keys().copied()
     }

@@ -1,5 +1,6 @@
 //! How the supervisor carries out the conductor's orders.
 
+use super::load_meter::LoadMeter;
 use super::supervisor::Supervisor;
 use crate::control::{Peer, ToNode};
 use rustix::process::Signal;
@@ -21,6 +22,8 @@ impl Supervisor<'_> {
             }
         }
         let clock = *self.clock.insert(Clock::start());
+        let proxy = self.children.pid(Peer::Proxy);
+        self.load_meter = Some(LoadMeter::start(&self.results.folder, clock, proxy));
         self.tell_proxy(Command::Go(clock));
         NodeId::all(self.roles.nodes()).for_each(|node| self.tell(node, &ToNode::Go(clock)));
         self.watcher.show(Update::Stage(Stage::Subscribing));
