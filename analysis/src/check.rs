@@ -4,7 +4,7 @@ use crate::caveats::Run;
 use crate::evidence::{Evidence, Faults};
 use crate::summary::millis;
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
-use crate::{RunBounds, read, write};
+use crate::{Load, RunBounds, read, write};
 use sbr_format::{FaultEntry, Folder, Manifest, NodeEntry, Outcome};
 use std::collections::BTreeMap;
 
@@ -13,20 +13,37 @@ use std::collections::BTreeMap;
 /// Each log is read once. Memory grows with the number of deliveries, not with the logs' size. If
 /// the files cannot be written, [`Summary::write_error`] says why, and the rest still holds.
 pub fn check(folder: &Folder) -> Result<Summary, CheckError> {
+    let (run, mut summary) = judge(folder, false)?;
+    save(folder, &run, &mut summary);
+    Ok(summary)
+}
+
+/// Judges the run in `folder` as [`check`] does, and writes nothing.
+pub fn examine(folder: &Folder) -> Result<Summary, CheckError> {
+    Ok(judge(folder, false)?.1)
+}
+
+/// The one pass over the logs. If `detailed`, it also keeps what a report draws.
+pub(crate) fn judge(folder: &Folder, detailed: bool) -> Result<(Run, Summary), CheckError> {
     let manifest = read::manifest(folder)?;
     // The outcome is written last, so it is read first: if it is there, the logs are final.
     let outcome = read::outcome(folder);
     let faults = Faults::read(folder, &manifest);
-    let evidence = Evidence::read(folder, &manifest, &faults.roles);
+    let evidence = Evidence::read(folder, &manifest, &faults.roles, detailed);
     let run = Run { manifest, outcome, faults, evidence };
 
     let mut summary = summarize(&run);
-    summary.write_error = write::deliveries(folder, &run).err();
-    if let Err(error) = write::summary(folder, &summary) {
-        let earlier = summary.write_error.map(|earlier| earlier + "; ");
+    summary.load = Load::read(folder, &summary.broadcasts);
+    summary.notes.extend(summary.load.and_then(|load| load.note()));
+    Ok((run, summary))
+}
+
+pub(crate) fn save(folder: &Folder, run: &Run, summary: &mut Summary) {
+    summary.write_error = write::deliveries(folder, run).err();
+    if let Err(error) = write::summary(folder, summary) {
+        let earlier = summary.write_error.take().map(|earlier| earlier + "; ");
         summary.write_error = Some(earlier.unwrap_or_default() + &error);
     }
-    Ok(summary)
 }
 
 /// Judges a run that was never written down, by the same rules. `events` is what events.jsonl
@@ -79,6 +96,7 @@ fn summarize(run: &Run) -> Summary {
         killed_nodes: roles.count(Role::Killed),
         startup_ms: outcome.and_then(|outcome| outcome.startup_ms),
         latency,
+        load: None,
         messages_per_node: evidence.messages_per_node(),
         rejected: evidence.rejected.clone(),
         network: outcome.map(|outcome| outcome.network),
@@ -96,9 +114,7 @@ fn broadcasts(run: &Run) -> (Vec<Broadcast>, Option<Latency>) {
         if delivered == 0 && timeline.started_us().is_none() {
             continue;
         }
-        let mut firsts: Vec<_> =
-            timeline.deliveries().filter(|delivery| roles.is_correct(delivery.node)).collect();
-        firsts.dedup_by_key(|delivery| delivery.node);
+        let firsts = timeline.firsts(roles);
         let timed = firsts.iter().filter_map(|delivery| delivery.latency_us);
         latencies.extend(timed.clone());
         broadcasts.push(Broadcast {

@@ -2,6 +2,7 @@
 
 use crate::node_set::NodeSet;
 use crate::read::BadLine;
+use crate::report::{Details, FaultLog};
 use crate::roles::Roles;
 use crate::timeline::Timeline;
 use crate::{Judge, read};
@@ -14,6 +15,7 @@ use std::io::ErrorKind;
 pub(crate) struct Faults {
     pub(crate) roles: Roles,
     pub(crate) left_model: BTreeSet<String>,
+    pub(crate) log: FaultLog,
     /// The first damage, behind which a `kill` may hide.
     pub(crate) damage: Option<String>,
 }
@@ -35,8 +37,9 @@ impl Faults {
         lines: impl Iterator<Item = Result<FaultEntry, BadLine>>,
     ) -> Self {
         let (mut roles, mut left_model, mut damage) = (Roles::new(manifest), BTreeSet::new(), None);
+        let mut log = FaultLog::default();
         for line in lines {
-            match line.map(|entry| entry.event) {
+            match line.inspect(|entry| log.observe(entry)).map(|entry| entry.event) {
                 Ok(FaultEvent::Start { fault, nodes, .. }) if fault == "kill" => {
                     nodes.into_iter().for_each(|node| roles.kill(node));
                 }
@@ -45,7 +48,7 @@ impl Faults {
                 Err(bad) => _ = damage.get_or_insert_with(|| bad.to_string()),
             }
         }
-        Self { roles, left_model, damage }
+        Self { roles, left_model, log, damage }
     }
 }
 
@@ -90,6 +93,8 @@ pub(crate) struct Evidence {
     pub(crate) unfinished: NodeSet,
     pub(crate) damaged: NodeSet,
     pub(crate) first_damage: Option<String>,
+    /// Kept only for a report.
+    pub(crate) details: Option<Details>,
     messages_sent: u128,
     nodes_with_totals: u32,
 }
@@ -106,13 +111,20 @@ impl Evidence {
             unfinished: NodeSet::default(),
             damaged: NodeSet::default(),
             first_damage: None,
+            details: None,
             messages_sent: 0,
             nodes_with_totals: 0,
         }
     }
 
-    pub(crate) fn read(folder: &Folder, manifest: &Manifest, roles: &Roles) -> Self {
+    pub(crate) fn read(
+        folder: &Folder,
+        manifest: &Manifest,
+        roles: &Roles,
+        detailed: bool,
+    ) -> Self {
         let (mut evidence, nodes) = (Self::new(manifest, roles), NodeId::all(manifest.nodes));
+        evidence.details = detailed.then(Details::default);
         match manifest.combined_log.then(|| read::events(folder)) {
             Some(Ok(lines)) => evidence.read_combined(manifest, lines, roles),
             Some(Err(error)) => {
@@ -218,6 +230,9 @@ impl Evidence {
         }
         reading.stopped |= matches!(entry.record, Record::Stop(_));
         self.judge.observe(node, &entry.record);
+        if let Some(details) = self.details.as_mut().filter(|_| roles.is_correct(node)) {
+            details.observe(node, entry);
+        }
         match entry.record {
             Record::Broadcast { of, .. } if of.id.sender == node => {
                 self.timelines.entry(of.id).or_default().start(entry.t_us);

@@ -2,6 +2,7 @@
 //!
 //! [`check`] reads a results folder, and nothing else, and gives a [`Summary`]. It is made of parts
 //! that also serve alone: [`read`] streams the folder's files, and a [`Judge`] holds the properties.
+//! A [`Report`] is the same check, drawn as a page.
 //!
 //! ```no_run
 //! use sbr_analysis::{Verdict, check};
@@ -19,18 +20,23 @@ mod error;
 mod evidence;
 mod finding;
 mod judge;
+mod load;
 mod node_set;
+pub mod plot;
 mod property;
 pub mod read;
+mod report;
 mod roles;
 mod summary;
 mod timeline;
 mod write;
 
-pub use check::{check, check_in_memory};
+pub use check::{check, check_in_memory, examine};
 pub use error::CheckError;
 pub use finding::{Finding, Nodes, Version};
 pub use judge::Judge;
+pub use load::Load;
 pub use property::Property;
+pub use report::{Report, compare};
 pub use roles::Role;
 pub use summary::{Broadcast, Judgement, Latency, RunBounds, Summary, Verdict};

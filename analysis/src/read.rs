@@ -2,7 +2,7 @@
 
 use crate::CheckError;
 use sbr_format::{
-    Entry, FORMAT, FaultEntry, Folder, MAX_NODES, Manifest, NodeEntry, Outcome, text,
+    Entry, FORMAT, FaultEntry, Folder, LoadSample, MAX_NODES, Manifest, NodeEntry, Outcome, text,
 };
 use sbr_protocol::NodeId;
 use serde::Deserialize;
@@ -81,7 +81,12 @@ pub fn faults(folder: &Folder) -> io::Result<Lines<FaultEntry>> {
     Lines::open(&folder.faults())
 }
 
-fn whole(path: &Path) -> io::Result<String> {
+/// Opens the samples of the machine's load.
+pub fn load(folder: &Folder) -> io::Result<Lines<LoadSample>> {
+    Lines::open(&folder.load())
+}
+
+pub(crate) fn whole(path: &Path) -> io::Result<String> {
     require_file(path)?;
     text::read(path).map_err(io::Error::other)
 }

@@ -1,5 +1,6 @@
 //! When a broadcast began, and when each node delivered it.
 
+use crate::roles::Roles;
 use sbr_protocol::{Digest, NodeId};
 use std::collections::BTreeMap;
 
@@ -14,6 +15,7 @@ pub(crate) struct Timeline {
 pub(crate) struct Delivery {
     pub(crate) node: NodeId,
     pub(crate) digest: Digest,
+    pub(crate) t_us: u64,
     /// `None` unless the sender logged the broadcast before it.
     pub(crate) latency_us: Option<u64>,
 }
@@ -31,6 +33,14 @@ impl Timeline {
         self.started_us
     }
 
+    /// Each correct node's first delivery, by node.
+    pub(crate) fn firsts(&self, roles: &Roles) -> Vec<Delivery> {
+        let mut firsts: Vec<_> =
+            self.deliveries().filter(|delivery| roles.is_correct(delivery.node)).collect();
+        firsts.dedup_by_key(|delivery| delivery.node);
+        firsts
+    }
+
     /// Every delivery, by node and then by time.
     pub(crate) fn deliveries(&self) -> impl Iterator<Item = Delivery> {
         let mut all = Vec::new();
@@ -40,7 +50,7 @@ impl Timeline {
         all.sort();
         all.into_iter().map(|(node, t_us, &digest)| {
             let latency_us = self.started_us.and_then(|start| t_us.checked_sub(start));
-            Delivery { node, digest, latency_us }
+            Delivery { node, digest, t_us, latency_us }
         })
     }
 }

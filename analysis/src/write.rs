@@ -1,4 +1,4 @@
-//! Writes deliveries.csv and summary.json.
+//! Writes deliveries.csv, summary.json and report.html.
 
 use crate::Summary;
 use crate::caveats::Run;
@@ -16,7 +16,7 @@ pub(crate) fn deliveries(folder: &Folder, run: &Run) -> Result<(), String> {
         let mut csv = csv::Writer::from_writer(file);
         csv.write_record(["node", "role", "sender", "seq", "digest", "latency_ms"])?;
         for (id, timeline) in &run.evidence.timelines {
-            for Delivery { node, digest, latency_us } in timeline.deliveries() {
+            for Delivery { node, digest, latency_us, .. } in timeline.deliveries() {
                 let role = run.faults.roles.of(node);
                 let latency_ms = latency_us.map(|us| format!("{}.{:03}", us / 1000, us % 1000));
                 csv.serialize((node.get(), role, id.sender.get(), id.seq, digest, latency_ms))?;
@@ -33,6 +33,10 @@ pub(crate) fn summary(folder: &Folder, summary: &Summary) -> Result<(), String> 
         out.write_all(b"\n")?;
         out.flush()
     })
+}
+
+pub(crate) fn report(folder: &Folder, page: &str) -> Result<(), String> {
+    replace(folder, &folder.report(), |mut file| file.write_all(page.as_bytes()))
 }
 
 /// Writes beside `path` and renames, so that a reader finds the old file or the new, never a part.

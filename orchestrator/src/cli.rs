@@ -13,6 +13,8 @@ Examples:
   sbr fault add partition 0-255      split the newest run, until `sbr fault clear`
   sbr sim two-phase-weak --trials 1000   measure how often an attack succeeds
   sbr check results/latest           judge a run again, from its logs
+  sbr report results/a results/b     compare two runs on one page
+  sbr replay results/latest          watch it again, in slow motion
   sbr tune -n 1024 --epsilon 1e-12   find the smallest samples for that ε
 
 Exit status: 0 the properties hold, 1 one is violated (or tune misses its target), 2 bad usage or
@@ -39,6 +41,10 @@ enum Command {
     Fault(commands::fault::Args),
     /// Judge a results folder from its logs
     Check(commands::check::Args),
+    /// Write a run's report.html, or one page that compares several runs
+    Report(commands::report::Args),
+    /// Play a finished run in the dashboard, with pause, step and slow motion
+    Replay(commands::replay::Args),
     /// Compute the ε of each property, and the cost in messages, for given or tuned samples
     Bounds(commands::bounds::Args),
     /// Find the smallest samples for an ε, or the smallest ε for a budget
@@ -52,6 +58,8 @@ pub(crate) fn main() -> ExitCode {
         Command::Sweep(args) => crate::sweep::main(&args),
         Command::Fault(args) => commands::fault::main(&args),
         Command::Check(args) => commands::check::main(&args),
+        Command::Report(args) => commands::report::main(&args),
+        Command::Replay(args) => commands::replay::main(&args),
         Command::Bounds(args) => commands::bounds::main(&args),
         Command::Tune(args) => commands::tune::main(&args),
     };

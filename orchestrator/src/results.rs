@@ -71,6 +71,12 @@ impl Results {
         (&self.faults).write_all(line.as_bytes()).with_context(|| unwritable(&self.folder.faults()))
     }
 
+    /// Prints the run's summary, and where its results and its report are.
+    pub(crate) fn announce(&self, summary: &Summary, json: bool) -> anyhow::Result<()> {
+        let report = Some(self.folder.report()).filter(|report| report.is_file());
+        announce(&self.folder, summary, report, json)
+    }
+
     pub(crate) fn save_outcome(&self, outcome: &Outcome) -> anyhow::Result<()> {
         replace(&self.folder.outcome(), serde_json::to_string_pretty(outcome)? + "\n")
     }
@@ -150,9 +156,17 @@ fn claim_fresh(manifest: &Manifest) -> anyhow::Result<Folder> {
 }
 
 /// Prints a summary, and where its results are.
-pub(crate) fn announce(folder: &Folder, summary: &Summary, json: bool) -> anyhow::Result<()> {
+pub(crate) fn announce(
+    folder: &Folder,
+    summary: &Summary,
+    report: Option<PathBuf>,
+    json: bool,
+) -> anyhow::Result<()> {
     summary.write_error.iter().for_each(console::warn);
-    let place = format!("results     {}", folder.root().display());
+    let mut place = format!("results     {}", folder.root().display());
+    if let Some(report) = report {
+        place += &format!("\nreport      {}", report.display());
+    }
     let printed = if json {
         console::print_json(summary)
     } else {

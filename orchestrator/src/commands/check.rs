@@ -18,6 +18,6 @@ pub(crate) struct Args {
 pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
     let folder = Folder::new(&args.folder);
     let summary = sbr_analysis::check(&folder)?;
-    results::announce(&folder, &summary, args.json)?;
+    results::announce(&folder, &summary, None, args.json)?;
     Ok(summary.verdict.into())
 }

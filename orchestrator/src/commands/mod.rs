@@ -4,4 +4,6 @@ mod assessment;
 pub(crate) mod bounds;
 pub(crate) mod check;
 pub(crate) mod fault;
+pub(crate) mod replay;
+pub(crate) mod report;
 pub(crate) mod tune;

@@ -3,6 +3,7 @@
 mod children;
 mod dealer;
 mod hub;
+mod load_meter;
 mod orders;
 pub(crate) mod preflight;
 mod reports;
@@ -12,7 +13,7 @@ mod watchdog;
 mod watcher;
 
 use crate::experiment::{Experiment, Flags};
-use crate::results::{self, Results};
+use crate::results::Results;
 use crate::signals::Interrupts;
 use crate::status::Status;
 use crate::{console, control};
@@ -45,8 +46,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
                 return Ok(Status::Inconclusive);
             }
         };
-        let _ = results::announce(&results.folder, &summary, experiment.json)
-            .inspect_err(console::error);
+        let _ = results.announce(&summary, experiment.json).inspect_err(console::error);
         Ok(if end == End::Interrupted { Status::Interrupted } else { summary.verdict.into() })
     })
 }
@@ -65,7 +65,7 @@ async fn play(
         Some(cause) => anyhow::anyhow!("{cause}\n{error:#}; the logs so far are kept"),
         None => anyhow::anyhow!("{error:#}; the logs are kept"),
     })?;
-    let summary = sbr_analysis::check(&results.folder)?;
+    let summary = crate::commands::report::conclude(&results.folder)?;
     if watcher.is_dashboard() && outcome.end != End::Interrupted {
         watcher.show(Update::Finished(Box::new(summary.clone())));
         loop {

@@ -6,7 +6,7 @@ mod trials;
 pub(crate) use crate::signals::Stop;
 
 use crate::experiment::{Experiment, Flags};
-use crate::results::{self, Results};
+use crate::results::Results;
 use crate::status::Status;
 use crate::{console, sys};
 use anyhow::ensure;
@@ -74,7 +74,7 @@ fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
         (outcome.end, outcome.cause) = (End::Failed, Some(error.to_string()));
     }
     let saved = results.save_outcome(&outcome);
-    let checked = saved.and_then(|()| Ok(sbr_analysis::check(&results.folder)?));
+    let checked = saved.and_then(|()| crate::commands::report::conclude(&results.folder));
     bar.finish_and_clear();
     let summary = match checked {
         Ok(summary) => summary,
@@ -84,7 +84,6 @@ fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
             return Ok(Status::Inconclusive);
         }
     };
-    let _ =
-        results::announce(&results.folder, &summary, experiment.json).inspect_err(console::error);
+    let _ = results.announce(&summary, experiment.json).inspect_err(console::error);
     Ok(if outcome.end == End::Interrupted { Status::Interrupted } else { summary.verdict.into() })
 }

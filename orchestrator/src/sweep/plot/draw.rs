@@ -6,6 +6,7 @@ use plotters::coord::Shift;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
+use sbr_analysis::plot::COLOURS;
 use sbr_format::text::printable;
 
 type Pixel = (i32, i32);
@@ -22,16 +23,6 @@ const SHORT: usize = 44;
 
 const INK: RGBColor = RGBColor(34, 34, 34);
 const GRID: RGBColor = RGBColor(228, 228, 228);
-/// Okabe and Ito's colours, which stay apart in colour-blind sight. Their yellow is too faint.
-const COLOURS: [RGBColor; 7] = [
-    RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-    RGBColor(86, 180, 233),
-    RGBColor(0, 0, 0),
-];
 
 pub(super) fn svg(figure: &Figure) -> Result<String> {
     let is_short = figure.lines.iter().all(|line| line.label.chars().count() <= SHORT);
@@ -114,7 +105,8 @@ impl Page<'_> {
     /// A series has a colour, and a column a dash. With one series, columns differ in both.
     fn colour(&self, line: &Line) -> RGBColor {
         let has_series = self.figure.lines.iter().any(|line| line.group > 0);
-        COLOURS[if has_series { line.group } else { line.column } % COLOURS.len()]
+        let (r, g, b) = COLOURS[if has_series { line.group } else { line.column } % COLOURS.len()];
+        RGBColor(r, g, b)
     }
 
     fn stroke(&self, line: &Line, points: Vec<Pixel>) -> Result<()> {

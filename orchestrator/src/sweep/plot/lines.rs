@@ -1,8 +1,8 @@
 //! From a table's rows to the lines of a plot.
 
 use super::Plot;
-use super::axis::{Axis, Scale};
 use crate::sweep::row::Row;
+use sbr_analysis::plot::{Axis, Scale};
 
 const MOST_LINES: usize = 42;
 

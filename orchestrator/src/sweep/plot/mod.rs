@@ -1,6 +1,5 @@
 //! The plots that a sweep declares, or gets by default.
 
-mod axis;
 mod draw;
 mod lines;
 
@@ -8,7 +7,7 @@ use super::file::{Source, Value, file_name, plain};
 use super::point::{Engine, Point};
 use super::row::{COLUMNS, Row};
 use anyhow::Result;
-use axis::Scale;
+use sbr_analysis::plot::Scale;
 
 #[derive(Default)]
 pub(super) struct Plot {

@@ -1,25 +1,43 @@
-//! An axis: its range, its ticks, and where a value lies on it.
+//! The axes and colours that reports and the plots of sweeps share.
 
+/// Okabe and Ito's colours, which stay apart in colour-blind sight. Their yellow is too faint.
+pub const COLOURS: [(u8, u8, u8); 7] = [
+    (0, 114, 178),
+    (213, 94, 0),
+    (0, 158, 115),
+    (204, 121, 167),
+    (230, 159, 0),
+    (86, 180, 233),
+    (0, 0, 0),
+];
+
+/// How values are spaced along an axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Scale {
+#[non_exhaustive]
+pub enum Scale {
+    /// Evenly.
     Linear,
+    /// By their logarithm.
     Log,
+    /// By their square root.
     Sqrt,
 }
 
 impl Scale {
-    pub(super) fn named(name: &str) -> Option<Self> {
+    /// `linear`, `log` or `sqrt`.
+    pub fn named(name: &str) -> Option<Self> {
         let all = [("linear", Self::Linear), ("log", Self::Log), ("sqrt", Self::Sqrt)];
         all.into_iter().find(|(known, _)| *known == name).map(|(_, scale)| scale)
     }
 
     /// Logarithmic for values that are all positive and far apart.
-    pub(super) fn fitting(values: &[f64]) -> Self {
+    pub fn fitting(values: &[f64]) -> Self {
         let (low, high) = extent(values.iter().copied());
         if low > 0.0 && high >= 16.0 * low { Self::Log } else { Self::Linear }
     }
 
-    pub(super) fn shows(self, value: f64) -> bool {
+    /// Whether the scale has a place for `value`.
+    pub fn shows(self, value: f64) -> bool {
         self.apply(value).is_finite()
     }
 
@@ -38,11 +56,14 @@ fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
     })
 }
 
-pub(super) struct Axis {
-    pub(super) label: String,
-    pub(super) scale: Scale,
+/// An axis: its range, its ticks, and where a value lies on it.
+pub struct Axis {
+    /// What it measures.
+    pub label: String,
+    /// How its values are spaced.
+    pub scale: Scale,
     /// Each tick's value and text.
-    pub(super) ticks: Vec<(f64, String)>,
+    pub ticks: Vec<(f64, String)>,
     /// The ends, after the scale is applied.
     low: f64,
     high: f64,
@@ -50,7 +71,7 @@ pub(super) struct Axis {
 
 impl Axis {
     /// An axis that holds all of `values` that its scale can show.
-    pub(super) fn around(label: String, scale: Scale, values: &[f64]) -> Self {
+    pub fn around(label: String, scale: Scale, values: &[f64]) -> Self {
         let shown = values.iter().filter(|&&value| scale.shows(value));
         let (low, high) = match extent(shown.map(|&value| scale.apply(value))) {
             (low, high) if low > high => (0.0, 1.0),
@@ -73,14 +94,14 @@ impl Axis {
     }
 
     /// An axis with a place for each word, from 0.
-    pub(super) fn of_words(label: String, words: &[&str]) -> Self {
+    pub fn of_words(label: String, words: &[&str]) -> Self {
         let ticks = words.iter().enumerate().map(|(at, &word)| (at as f64, word.into()));
         let ticks = ticks.step_by(words.len().div_ceil(12).max(1)).collect();
         Self { label, scale: Scale::Linear, ticks, low: -0.5, high: words.len() as f64 - 0.5 }
     }
 
     /// From 0 at one end to 1 at the other.
-    pub(super) fn share(&self, value: f64) -> f64 {
+    pub fn share(&self, value: f64) -> f64 {
         ((self.scale.apply(value) - self.low) / (self.high - self.low)).clamp(0.0, 1.0)
     }
 }

@@ -1,0 +1,81 @@
+//! A run's set-up and results as labelled values, the same labels for every run.
+
+use super::Report;
+use super::page::{count, decimal, ms, or_none, text};
+use super::verdict::delivered_by_all;
+use crate::Latency;
+
+pub(super) type Facts = Vec<(&'static str, String)>;
+
+pub(super) fn setup(report: &Report) -> Facts {
+    let (manifest, summary) = (&report.manifest, &report.summary);
+    let file = report.experiment.as_ref().ok().and_then(|text| text.parse::<toml::Table>().ok());
+    let key = |name: &str| {
+        let value = file.as_ref()?.get(name)?;
+        Some(text(&value.as_str().map_or_else(|| value.to_string(), str::to_owned)))
+    };
+    let rate = key("rate").map(|rate| if rate == "max" { rate } else { rate + " a second" });
+    let faults = Vec::from_iter(report.faults.faults.iter().map(|fault| fault.spec.as_str()));
+    let network = match manifest.net.as_str() {
+        "sim" => "simulated, in virtual time".into(),
+        net => format!("real processes ({})", text(net)),
+    };
+    let machine = &manifest.machine;
+    let host = format!("{} × {}, {}", machine.cores, machine.cpu, machine.os);
+    let guarantee = manifest.bounds.as_ref().map(|guarantee| text(&guarantee.to_string()));
+    let params = manifest.params.to_string().replace(',', ", ");
+    let byzantine = count(summary.byzantine_nodes);
+    vec![
+        ("Protocol", manifest.protocol.to_string()),
+        ("Nodes", count(manifest.nodes)),
+        ("Byzantine", format!("{byzantine} (f = {})", manifest.byzantine_fraction)),
+        ("Samples", or_none((!params.is_empty()).then_some(params))),
+        ("Bound", or_none(guarantee)),
+        ("Adversary", text(&manifest.adversary)),
+        ("Senders", or_none(key("sender"))),
+        ("Broadcasts", count(manifest.broadcasts as f64)),
+        ("Rate", or_none(rate)),
+        ("Payload", or_none(key("payload"))),
+        ("Faults", if faults.is_empty() { "none".into() } else { text(&faults.join("; ")) }),
+        ("Network", network),
+        ("Seed", manifest.seed.to_string()),
+        ("Machine", or_none((machine.cores > 0).then(|| text(&host)))),
+        ("Version", format!("sbr {}", text(&manifest.version))),
+    ]
+}
+
+pub(super) fn results(report: &Report) -> Facts {
+    let summary = &report.summary;
+    let latency = |pick: fn(Latency) -> f64| or_none(summary.latency.map(pick).map(ms));
+    let broken = summary.properties.iter().filter(|(_, judgement)| judgement.broken > 0);
+    let broken = Vec::from_iter(broken.map(|(property, judgement)| {
+        let aside = if judgement.promised { "" } else { ", not promised" };
+        format!("{property} ({}{aside})", judgement.broken)
+    }));
+    let messages = summary.messages_per_node.map(|messages| decimal(messages, 1));
+    let rejected: f64 = summary.rejected.values().fold(0.0, |sum, &inputs| sum + inputs as f64);
+    let mut facts = vec![
+        ("Broken", if broken.is_empty() { "none seen".into() } else { broken.join(", ") }),
+        ("Delivered by every correct node", delivered_by_all(summary)),
+        ("Mean latency", latency(|latency| latency.mean_ms)),
+        ("Median latency", latency(|latency| latency.p50_ms)),
+        ("99th percentile", latency(|latency| latency.p99_ms)),
+        ("Longest latency", latency(|latency| latency.max_ms)),
+        ("Messages per node per broadcast", or_none(messages)),
+        ("Rejected inputs", count(rejected)),
+    ];
+    facts.extend(conditions(report));
+    facts
+}
+
+/// What the machine and the faults made of the set-up.
+pub(super) fn conditions(report: &Report) -> Facts {
+    let summary = &report.summary;
+    let busy = |share: Option<f64>| or_none(share.map(|share| format!("{:.0}%", 100.0 * share)));
+    vec![
+        ("Killed nodes", count(summary.killed_nodes)),
+        ("Start-up", or_none(summary.startup_ms.filter(|_| !report.is_simulated()).map(ms))),
+        ("Host busy", busy(summary.load.map(|load| load.host))),
+        ("Proxy busy", busy(summary.load.and_then(|load| load.proxy))),
+    ]
+}

@@ -1,0 +1,66 @@
+//! The first faults and adversary steps of faults.jsonl.
+
+use super::page::text;
+use sbr_format::{FaultEntry, FaultEvent};
+use sbr_protocol::BroadcastId;
+
+const FAULTS: usize = 100;
+const ATTACKS: usize = 50;
+
+pub(super) struct Fault {
+    id: u32,
+    pub(super) spec: String,
+    pub(super) live: bool,
+    /// A `kill` or a `reset`, which happens once and has no end.
+    pub(super) is_instant: bool,
+    pub(super) start_us: u64,
+    /// When it ended, and why.
+    pub(super) end: Option<(u64, String)>,
+}
+
+pub(super) struct Attack {
+    pub(super) t_us: u64,
+    pub(super) broadcast: Option<BroadcastId>,
+    pub(super) step: String,
+}
+
+#[derive(Default)]
+pub(crate) struct FaultLog {
+    pub(super) faults: Vec<Fault>,
+    pub(super) fault_count: usize,
+    pub(super) attacks: Vec<Attack>,
+    pub(super) attack_count: usize,
+}
+
+impl FaultLog {
+    pub(crate) fn observe(&mut self, entry: &FaultEntry) {
+        match &entry.event {
+            FaultEvent::Start { id, fault, spec, live, .. } => {
+                self.fault_count += 1;
+                if self.faults.len() < FAULTS {
+                    self.faults.push(Fault {
+                        id: *id,
+                        spec: text(spec),
+                        live: *live,
+                        is_instant: matches!(fault.as_str(), "kill" | "reset"),
+                        start_us: entry.t_us,
+                        end: None,
+                    });
+                }
+            }
+            FaultEvent::End { id, why } => {
+                if let Some(fault) = self.faults.iter_mut().rfind(|fault| fault.id == *id) {
+                    fault.end.get_or_insert_with(|| (entry.t_us, text(why)));
+                }
+            }
+            FaultEvent::Attack { broadcast, step } => {
+                self.attack_count += 1;
+                if self.attacks.len() < ATTACKS {
+                    let (t_us, broadcast) = (entry.t_us, *broadcast);
+                    self.attacks.push(Attack { t_us, broadcast, step: text(step) });
+                }
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! The frame of a page, and the parts that its sections share. `maud` escapes all markup.
+
+use super::Report;
+use crate::Verdict;
+use crate::plot::COLOURS;
+use maud::{Markup, PreEscaped, html};
+use sbr_format::text::printable;
+
+const POLICY: &str =
+    "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'";
+
+/// The most characters shown of one text from a file.
+const LONGEST: usize = 400;
+
+/// What stands in a table where there is no value.
+pub(super) const NONE: &str = "–";
+
+pub(super) fn document(title: &str, byline: &str, body: Markup) -> String {
+    let colours = COLOURS.iter().enumerate().map(|(index, colour)| match colour {
+        // Black would vanish on a dark page.
+        (0, 0, 0) => format!(".c{index}{{--c:var(--ink)}}"),
+        (r, g, b) => format!(".c{index}{{--c:rgb({r},{g},{b})}}"),
+    });
+    let page = html! {
+        (PreEscaped(Report::OPENING))
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { (title) " · sbr" }
+                style { (PreEscaped(include_str!("style.css"))) (String::from_iter(colours)) }
+            }
+            body {
+                header {
+                    p.brand { "sbr · Scalable Byzantine Reliable Broadcast" }
+                    h1 { (title) }
+                    p.byline { (byline) }
+                }
+                main { (body) }
+                footer { "Drawn by sbr " (env!("CARGO_PKG_VERSION")) " from the nodes' logs." }
+            }
+        }
+    };
+    page.into_string() + "\n"
+}
+
+pub(super) fn section(id: &str, title: &str, body: Markup) -> Markup {
+    html! { section id=(id) { h2 { (title) } (body) } }
+}
+
+/// A table that scrolls by itself in a narrow window. A heading that begins with `#` is a number's.
+pub(super) fn table(headings: &[&str], rows: Markup) -> Markup {
+    html! {
+        div.scroll { table {
+            thead { tr { @for heading in headings {
+                th.n[heading.starts_with('#')] scope="col" { (heading.trim_start_matches('#')) }
+            } } }
+            tbody { (rows) }
+        } }
+    }
+}
+
+/// Says why a chart or a table is absent.
+pub(super) fn absent(why: &str) -> Markup {
+    html! { p.absent { (why) } }
+}
+
+/// Says that a list was cut, and where the whole is.
+pub(super) fn rest(shown: usize, total: usize, file: &str) -> Markup {
+    html! { @if total > shown {
+        p.small { "These are " (shown) " of " (count(total as f64)) ". All are in " (file) "." }
+    } }
+}
+
+/// A sign, so that colour is never the only cue.
+pub(super) fn sign(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::Holds => "✓",
+        Verdict::Violated => "✗",
+        Verdict::Inconclusive => "?",
+    }
+}
+
+pub(super) fn badge(verdict: Verdict) -> Markup {
+    html! { span class={ "badge " (verdict) } { (sign(verdict)) " " (verdict) } }
+}
+
+/// Text from a file, of a bounded length and with control characters spelled out.
+pub(super) fn text(text: &str) -> String {
+    match text.char_indices().nth(LONGEST) {
+        Some((end, _)) => printable(&text[..end]) + "…",
+        None => printable(text),
+    }
+}
+
+/// One of the checker's clauses as a sentence. A file's name keeps its case.
+pub(super) fn sentence(clause: &str) -> String {
+    let mut sentence = text(clause) + ".";
+    if sentence.split(' ').next().is_some_and(|word| !word.contains('.'))
+        && let Some(first) = sentence.get_mut(..1)
+    {
+        first.make_ascii_uppercase();
+    }
+    sentence
+}
+
+/// With commas between thousands.
+pub(super) fn decimal(value: f64, places: usize) -> String {
+    let mut digits = format!("{value:.places$}");
+    let whole = digits.find('.').unwrap_or(digits.len());
+    (1..whole).rev().skip(2).step_by(3).for_each(|at| digits.insert(at, ','));
+    digits
+}
+
+pub(super) fn count(value: impl Into<f64>) -> String {
+    decimal(value.into(), 0)
+}
+
+pub(super) fn ms(value: f64) -> String {
+    decimal(value, if value > 0.0 && value < 0.995 { 2 } else { 1 }) + "\u{a0}ms"
+}
+
+pub(super) fn secs(value: f64) -> String {
+    decimal(value, 3) + "\u{a0}s"
+}
+
+pub(super) fn bytes(value: f64) -> String {
+    let units = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)];
+    match units.into_iter().find(|&(_, size)| value >= f64::from(size)) {
+        Some((unit, size)) => format!("{}\u{a0}{unit}", decimal(value / f64::from(size), 1)),
+        None => format!("{value:.0}\u{a0}B"),
+    }
+}
+
+pub(super) fn or_none(value: Option<String>) -> String {
+    value.unwrap_or_else(|| NONE.into())
+}

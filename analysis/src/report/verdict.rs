@@ -1,0 +1,221 @@
+//! The verdict, what qualifies it, and the evidence for it.
+
+use super::Report;
+use super::page::{self, NONE, badge, count, decimal, ms, or_none, section, sentence, table};
+use crate::display::counted;
+use crate::{Finding, Judgement, Property, Summary, Verdict};
+use maud::{Markup, html};
+use sbr_format::rounded_up;
+use sbr_protocol::Protocol;
+
+/// The most items in a list of reasons, and the most findings of one property.
+const ITEMS: usize = 10;
+
+const DIGESTS: usize = 4;
+
+pub(super) fn banner(report: &Report) -> Markup {
+    let summary = &report.summary;
+    let (title, explanation) = in_words(summary);
+    html! {
+        section #verdict class={ "banner " (summary.verdict) } {
+            h2 { (page::sign(summary.verdict)) " " (title) }
+            p { (explanation) }
+            @if summary.verdict == Verdict::Violated {
+                p { a href="#evidence" { "See the evidence." } }
+            }
+        }
+        (caveats(report))
+    }
+}
+
+/// All that a reader must know before trusting the figures.
+pub(super) fn caveats(report: &Report) -> Markup {
+    let summary = &report.summary;
+    let saturation = summary.load.and_then(|load| load.note());
+    let notes = summary.notes.iter().filter(|note| Some(*note) != saturation.as_ref());
+    let simulated = "this run was simulated: its times follow from the modelled delays, and say \
+                     nothing of a real machine's speed";
+    let simulated = Vec::from_iter(report.is_simulated().then(|| simulated.to_owned()));
+    html! {
+        (aside("warning", "The run is incomplete", &summary.inconclusive))
+        (aside("warning", "Outside the paper's model: ε does not apply", &summary.left_model))
+        (aside("warning", "The machine was saturated", saturation.as_slice()))
+        (aside("info", "Times are virtual", &simulated))
+        (aside("info", "Notes", &Vec::from_iter(notes.cloned())))
+    }
+}
+
+fn aside(class: &str, title: &str, clauses: &[String]) -> Markup {
+    html! { @if !clauses.is_empty() {
+        aside class=(class) {
+            h3 { (title) }
+            @for clause in clauses.iter().take(ITEMS) { p { (sentence(clause)) } }
+            (page::rest(ITEMS, clauses.len(), "summary.json"))
+        }
+    } }
+}
+
+fn in_words(summary: &Summary) -> (String, String) {
+    let protocol = summary.protocol;
+    let broadcasts = counted(summary.broadcasts.len() as u64, "broadcast");
+    let broken = |promised: bool| {
+        let all = summary.properties.iter();
+        all.filter(move |(_, judgement)| judgement.promised == promised && judgement.broken > 0)
+    };
+    let (title, mut words) = match summary.verdict {
+        Verdict::Holds => (
+            "The properties hold".into(),
+            format!(
+                "The run went quiet, and the complete logs of {} show that {broadcasts} kept \
+                 every property that {protocol} promises.",
+                counted(summary.correct_nodes.into(), "correct node")
+            ),
+        ),
+        Verdict::Violated => {
+            let names = Vec::from_iter(broken(true).map(|(property, _)| property.to_string()));
+            let each = broken(true).map(|(property, Judgement { broken, .. })| {
+                format!("{broken} of {broadcasts} broke {property}, which {protocol} promises.")
+            });
+            (format!("Violated: {}", names.join(", ")), Vec::from_iter(each).join(" "))
+        }
+        Verdict::Inconclusive => (
+            "Inconclusive".into(),
+            "No violation was seen, but the run or its logs are incomplete, so this is no pass."
+                .to_owned(),
+        ),
+    };
+    if !summary.inconclusive.is_empty() {
+        words += " Validity and totality were not judged.";
+    }
+    for (property, judgement) in broken(false) {
+        let broken = counted(judgement.broken as u64, "broadcast");
+        words += &format!(" {broken} broke {property}, which {protocol} does not promise.");
+    }
+    (title, words)
+}
+
+/// How many broadcasts every correct node delivered, out of how many.
+pub(super) fn delivered_by_all(summary: &Summary) -> String {
+    let delivered = summary.broadcasts.iter().map(|broadcast| broadcast.delivered);
+    let by_all = delivered.filter(|&nodes| nodes > 0 && nodes == summary.correct_nodes).count();
+    format!("{} of {}", count(by_all as f64), count(summary.broadcasts.len() as f64))
+}
+
+pub(super) fn headline(report: &Report) -> Markup {
+    let summary = &report.summary;
+    let (epsilon, meaning) = match &summary.bounds {
+        None => (NONE.into(), "ε was not recorded"),
+        Some(bounds) if !bounds.applies => (NONE.into(), "ε does not apply"),
+        Some(bounds) if bounds.guarantee.epsilon >= 1.0 => {
+            ("1".into(), "ε: these samples guarantee nothing")
+        }
+        Some(bounds) => (at_most(bounds.guarantee.epsilon), "ε, the chance that a broadcast fails"),
+    };
+    let messages = summary.messages_per_node.map(|messages| decimal(messages, 1));
+    let tiles = [
+        (delivered_by_all(summary), "broadcasts delivered by every correct node"),
+        (or_none(summary.latency.map(|latency| ms(latency.p50_ms))), "median latency"),
+        (or_none(summary.latency.map(|latency| ms(latency.p99_ms))), "99th percentile"),
+        (or_none(messages), "messages per correct node per broadcast"),
+        (epsilon, meaning),
+    ];
+    html! { div.tiles { @for (value, label) in tiles { div { b { (value) } (label) } } } }
+}
+
+fn at_most(bound: f64) -> String {
+    if bound == 0.0 { "0".into() } else { format!("≤\u{a0}{}", rounded_up(bound)) }
+}
+
+fn meaning(property: Property, protocol: Protocol) -> &'static str {
+    match property {
+        Property::NoDuplication => "No correct node delivers more than once.",
+        Property::Integrity => "What is delivered from a correct sender is what it broadcast.",
+        Property::Validity if protocol == Protocol::Sieve => {
+            "Every correct node delivers a correct sender's message."
+        }
+        Property::Validity => "A correct sender delivers its own message.",
+        Property::Consistency => "Correct nodes that deliver, deliver the same message.",
+        Property::Totality => "If one correct node delivers, all do.",
+    }
+}
+
+fn epsilon_of(summary: &Summary, property: Property) -> String {
+    if !property.is_promised_by(summary.protocol) {
+        return "not promised".into();
+    }
+    if matches!(property, Property::NoDuplication | Property::Integrity) {
+        return "by construction".into();
+    }
+    let Some(bounds) = &summary.bounds else { return NONE.into() };
+    match bounds.guarantee.properties().find(|(name, _)| *name == property.name()) {
+        _ if !bounds.applies => "does not apply".into(),
+        Some((_, bound)) if bound >= 1.0 => "no guarantee".into(),
+        Some((_, bound)) => at_most(bound),
+        None if bounds.guarantee.epsilon == 0.0 => "0".into(),
+        None => NONE.into(),
+    }
+}
+
+pub(super) fn properties(report: &Report) -> Markup {
+    let summary = &report.summary;
+    let rows = html! { @for (&property, judgement) in &summary.properties {
+        tr {
+            th.name scope="row" { (property) }
+            td {
+                @if judgement.broken > 0 && !judgement.promised {
+                    span.badge { "broken" }
+                } @else { (badge(judgement.verdict)) }
+                @if judgement.broken > 0 { " by " (counted(judgement.broken as u64, "broadcast")) }
+            }
+            td.n { (epsilon_of(summary, property)) }
+            td.prose { (meaning(property, summary.protocol)) }
+        }
+    } };
+    let body = html! {
+        (table(&["Property", "In this run", "#ε", "Meaning"], rows))
+        p.small {
+            "ε bounds the probability that one broadcast breaks a property, within the paper's \
+             model. It is computed from the sample sizes, and not measured by this run."
+        }
+    };
+    section("properties", "Properties", body)
+}
+
+pub(super) fn evidence(report: &Report) -> Markup {
+    let findings = &report.summary.findings;
+    // A cap for each property, so that many findings of one hide no other.
+    let of = |&property| findings.iter().filter(move |f| f.property == property).take(ITEMS);
+    let shown = Vec::from_iter(Property::ALL.iter().flat_map(of));
+    let (violations, others): (Vec<&Finding>, Vec<_>) =
+        shown.iter().copied().partition(|f| f.promised);
+    let body = html! {
+        @for each in violations { (finding(each)) }
+        @if !others.is_empty() { details {
+            summary { "What broke without being promised" }
+            @for each in others { (finding(each)) }
+        } }
+        (page::rest(shown.len(), findings.len(), "summary.json"))
+        p.small {
+            "A broadcast is named by its sender and its number, and a message by its digest. Each \
+             delivery is a row of deliveries.csv."
+        }
+    };
+    html! { @if !findings.is_empty() { (section("evidence", "Evidence", body)) } }
+}
+
+fn finding(finding: &Finding) -> Markup {
+    let most = finding.digests.first().map_or(1, |version| version.nodes.count.max(1));
+    html! { aside.violated[finding.promised] {
+        p { (sentence(&finding.to_string())) }
+        @if finding.property == Property::Consistency {
+            @for (index, version) in finding.digests.iter().take(DIGESTS).enumerate() {
+                @let percent = 100.0 * f64::from(version.nodes.count) / f64::from(most);
+                div.version {
+                    code title=(version.digest) { (format!("{:.8}", version.digest)) }
+                    span { (counted(version.nodes.count.into(), "node")) }
+                    div { i class={ "bar c" (index) } style=(format!("width:{percent:.1}%")) {} }
+                }
+            }
+        }
+    } }
+}
