@@ -47,7 +47,11 @@ impl Chart {
     }
 
     pub(super) fn histogram(spread: &Spread, x_label: &str, y_label: &str) -> Self {
-        let ends = Vec::from_iter(spread.bins.iter().flat_map(|bin| [bin.0, bin.1]));
+        let mut ends = Vec::from_iter(spread.bins.iter().flat_map(|bin| [bin.0, bin.1]));
+        if spread.min == spread.max {
+            // One value must look like a spike, and not like an even spread.
+            ends.extend([0.0, (2.0 * spread.max).max(1.0)]);
+        }
         let most = spread.bins.iter().map(|bin| bin.2).fold(0.0, f64::max);
         let x = Axis::around(x_label.into(), spread.scale, &ends);
         let mut chart = Self::new(x, counting(y_label, most));

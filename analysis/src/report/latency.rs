@@ -12,7 +12,8 @@ const SINCE: &str = "ms since the broadcast began";
 const HEADINGS: [&str; 6] = ["Step", "#Count", "#Mean", "#Median", "#99th percentile", "#Longest"];
 
 pub(super) const NO_STEPS: &str = "The time in each layer is unknown: this run kept one brief \
-    events.jsonl, which has no gossip, echo or ready lines. Repeat it with --node-logs true.";
+    events.jsonl, which has no gossip, echo or ready lines. \
+    To log them, repeat it with node-logs set to true.";
 
 pub(super) fn section(report: &Report) -> Markup {
     let figures = &report.figures;

@@ -102,3 +102,11 @@ fn saturation_is_said_once_and_only_if_measured() {
         assert_eq!(words.matches("% busy while").count(), warnings);
     }
 }
+
+#[test]
+fn equal_latencies_are_a_spike() {
+    let page = report(&Run::good()).html();
+    let bar = page.split_once(r#"class="bars c0" d="M"#).unwrap().1;
+    // 1 ms lies in the middle of an axis from 0 to 2, which is 1000 wide.
+    assert!(bar.starts_with("495.4 ") && bar.contains("H504.6V"), "{bar}");
+}
