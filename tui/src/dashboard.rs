@@ -1,11 +1,13 @@
 //! The threads behind a dashboard. Folding, drawing and reading keys each have one, so that a slow
 //! terminal holds up neither the model nor the run.
 
+use crate::input::{Input, Keyboard};
 use crate::model::Model;
 use crate::screen::Screen;
+use crate::ui::{Action, Ui};
 use crate::view::{self, Colours};
-use crate::{Command, Update, keys};
-use crossterm::event::{self, Event};
+use crate::{Command, Update};
+use crossterm::event::Event;
 use sbr_format::Manifest;
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -15,9 +17,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 const FRAME: Duration = Duration::from_millis(100);
-
-/// How soon the key reader notices that it is no longer needed.
-const KEY_POLL: Duration = Duration::from_millis(50);
+const AFTER_KEY: Duration = Duration::from_millis(10);
 
 /// Updates that may wait to be folded: several batches from every node of a large run.
 const BACKLOG: usize = 16_384;
@@ -28,12 +28,6 @@ pub struct Dashboard {
     updates: SyncSender<Update>,
     inputs: Sender<Input>,
     painter: Option<JoinHandle<()>>,
-}
-
-enum Input {
-    Terminal(Event),
-    TerminalLost,
-    Close,
 }
 
 struct Shared {
@@ -63,15 +57,15 @@ impl Dashboard {
         let (updates, backlog) = mpsc::sync_channel(BACKLOG);
         let (inputs, inbox) = mpsc::channel();
 
+        let keyboard = Keyboard::listen(inputs.clone())?;
         let painter = spawn("dashboard", &shared, move |shared| {
             let on_exit = OnExit { shared, on_command: &on_command };
             paint(screen, shared, &inbox, &on_command);
-            drop(on_exit);
+            drop((keyboard, on_exit));
         })?;
         // From here on, an error drops the dashboard, which stops the painter.
-        let dashboard = Self { updates, inputs: inputs.clone(), painter: Some(painter) };
+        let dashboard = Self { updates, inputs, painter: Some(painter) };
         spawn("dashboard-model", &shared, move |shared| fold(shared, &backlog))?;
-        spawn("dashboard-keys", &shared, move |shared| read_keys(shared, &inputs))?;
         Ok(dashboard)
     }
 
@@ -117,20 +111,31 @@ fn spawn(
 
 fn paint(mut screen: Screen, shared: &Shared, inbox: &Receiver<Input>, send: &dyn Fn(Command)) {
     let colours = Colours::from_env();
-    let mut due = Instant::now();
+    let (mut ui, mut due, mut drawn) = (Ui::default(), Instant::now(), Instant::now());
     loop {
         match inbox.recv_timeout(due.saturating_duration_since(Instant::now())) {
-            Ok(Input::Terminal(Event::Key(key))) => match keys::command(key) {
-                Some(command) => send(command),
-                None => continue,
-            },
+            Ok(Input::Terminal(Event::Key(key))) => {
+                let action = ui.on_key(key, &mut shared.model(), None);
+                if let Some(Action::Run(command)) = action {
+                    send(command);
+                }
+                // Soon, but once for all the keys of a pasted line.
+                due = due.min(Instant::now() + AFTER_KEY);
+                continue;
+            }
             Ok(Input::Terminal(Event::Resize(..))) => {}
             Ok(Input::Terminal(_)) => continue,
             Ok(Input::TerminalLost) => break,
             Ok(Input::Close) | Err(RecvTimeoutError::Disconnected) => return,
             Err(RecvTimeoutError::Timeout) => due = Instant::now() + FRAME,
         }
-        if screen.draw(|frame| view::draw(frame.buffer_mut(), &shared.model(), colours)).is_err() {
+        let elapsed = std::mem::replace(&mut drawn, Instant::now()).elapsed();
+        let frame = |frame: &mut ratatui::Frame<'_>| {
+            let mut model = shared.model();
+            ui.refresh(&mut model, elapsed);
+            view::draw(frame.buffer_mut(), &model, &ui, None, colours);
+        };
+        if screen.draw(frame).is_err() {
             break;
         }
     }
@@ -147,17 +152,6 @@ fn fold(shared: &Shared, backlog: &Receiver<Update>) {
                 shared.model().apply_log(node, &entries);
             }
             update => shared.model().apply(update),
-        }
-    }
-}
-
-/// Never joined: after half an escape sequence, crossterm blocks until the next key.
-fn read_keys(shared: &Shared, inputs: &Sender<Input>) {
-    while !shared.closed.load(Relaxed) {
-        match event::poll(KEY_POLL).and_then(|ready| ready.then(event::read).transpose()) {
-            Ok(Some(event)) => drop(inputs.send(Input::Terminal(event))),
-            Ok(None) => {}
-            Err(_) => return drop(inputs.send(Input::TerminalLost)),
         }
     }
 }

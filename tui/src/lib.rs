@@ -1,8 +1,9 @@
 //! The dashboard of a run. It knows no processes or sockets: [`Update`]s go in, [`Command`]s come out.
 //!
 //! `model` folds updates into what is known about the run, in bounded memory. `view` draws the
-//! model, one file a panel. `keys` gives keys their meaning, `screen` takes and restores the
-//! terminal, and `dashboard` runs the threads that join them.
+//! model, one file a panel. `ui` gives keys their meaning, `screen` takes and restores the
+//! terminal, and `dashboard` runs the threads that join them. A [`Replay`] feeds the same model
+//! from a results folder.
 //!
 //! ```no_run
 //! use sbr_tui::{Dashboard, Stage, Update};
@@ -17,13 +18,17 @@
 //! ```
 
 mod dashboard;
-mod keys;
+mod input;
 mod model;
+mod replay;
 mod screen;
 #[cfg(test)]
 mod tests;
+mod ui;
 mod update;
 mod view;
 
 pub use dashboard::Dashboard;
+pub use replay::Replay;
+pub use screen::has_terminal;
 pub use update::{Command, Stage, Update};

@@ -10,6 +10,11 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 /// Whether the terminal is ours. It changes only under stdout's lock.
 static TAKEN: AtomicBool = AtomicBool::new(false);
 
+/// Whether standard output is a terminal that can show a dashboard.
+pub fn has_terminal() -> bool {
+    io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
 /// The terminal in raw mode, on its alternate screen, until this is dropped or any thread panics.
 pub(crate) struct Screen(Terminal<CrosstermBackend<Frames>>);
 

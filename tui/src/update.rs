@@ -22,6 +22,10 @@ pub enum Update {
     Died(NodeId),
     /// A line for the list of events.
     Notice(String),
+    /// The faults whose time has not come, each with its id and its line.
+    Scheduled(Vec<(u32, String)>),
+    /// What came of a command: what was done, or why not.
+    Answer(Command, Result<String, String>),
     /// The checker's result. It stays on the screen until the dashboard is dropped.
     Finished(Box<Summary>),
 }
@@ -44,10 +48,18 @@ pub enum Stage {
     Checking,
 }
 
-/// What the user asks of the run.
+/// What the user asks of the run. All but `Quit` expect an [`Update::Answer`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Command {
     /// End the run: the user asked for it, or the dashboard has lost its terminal.
     Quit,
+    /// Add the fault on this line.
+    AddFault(String),
+    /// End or cancel one fault, or all.
+    ClearFaults(Option<u32>),
+    /// Start a broadcast beside the workload.
+    Broadcast,
+    /// Keep the run from healing and finishing, or let it.
+    KeepOpen(bool),
 }

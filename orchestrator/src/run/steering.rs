@@ -1,10 +1,13 @@
-//! Faults that the user adds to a live run, and clears from it.
+//! What the user changes in a live run, by `sbr fault` or from the dashboard.
 
 use super::supervisor::Supervisor;
 use crate::control::operator::{Answer, FaultRow, Request};
+use crate::experiment::load_fault;
 use sbr_chaos::Fault;
 use sbr_format::End;
 use sbr_scenario::FaultStatus;
+use sbr_tui::{Command, Update};
+use std::path::Path;
 
 /// As many as an experiment file may hold, so that experiment.toml can always be run.
 const MAX_FAULTS: usize = 1_000;
@@ -24,6 +27,57 @@ impl Supervisor<'_> {
             Request::List => Ok(self.rows(|_| true)),
             Request::Clear(id) => self.clear_faults(id),
         }
+    }
+
+    pub(super) fn on_command(&mut self, command: Command) {
+        let listed = |rows: Vec<FaultRow>| match &rows[..] {
+            [] => "nothing: there are no faults".into(),
+            [row] => format!("fault {}: {}", row.id, row.spec),
+            rows => format!("{} faults", rows.len()),
+        };
+        let answer = match &command {
+            Command::Quit => {
+                return self.end(End::Interrupted, "interrupted from the dashboard".into());
+            }
+            Command::AddFault(line) => {
+                self.typed_fault(line).and_then(|fault| self.add_fault(fault)).map(|rows| {
+                    rows.iter().map(|row| format!("added fault {}: {line}", row.id)).collect()
+                })
+            }
+            Command::ClearFaults(id) => {
+                self.clear_faults(*id).map(|rows| format!("cleared {}", listed(rows)))
+            }
+            Command::Broadcast => self.steerable().map(|_| {
+                self.conductor.broadcast_now();
+                "asked the next sender for a broadcast".into()
+            }),
+            &Command::KeepOpen(keep) => {
+                self.conductor.keep_open(keep);
+                self.watcher.kept_open = keep;
+                let then = if keep { "stays open until o is pressed again" } else { "may finish" };
+                Ok(format!("the run {then}"))
+            }
+            _ => Err("a run of real processes cannot do that".into()),
+        };
+        self.watcher.show(Update::Answer(command, answer));
+    }
+
+    fn typed_fault(&self, line: &str) -> Result<Fault, String> {
+        let nodes = self.roles.nodes();
+        let fault = Fault::parse(line, nodes).map_err(|error| error.to_string())?;
+        // Reading a pipe or a terminal would stop the run's event loop.
+        let special = |path: &&str| Path::new(path).metadata().is_ok_and(|file| !file.is_file());
+        if let Some(path) = fault.matrix_path().filter(special) {
+            return Err(format!("{path} is not a regular file"));
+        }
+        load_fault(line, nodes, Path::new("")).map_err(|error| format!("{error:#}"))
+    }
+
+    /// The fault log tells the dashboard of a fault only when it starts.
+    pub(super) fn show_scheduled(&self) {
+        let scheduled = self.conductor.faults().filter(|fault| fault.1 == FaultStatus::Scheduled);
+        let lines = scheduled.map(|(id, _, fault)| (id, fault.to_string()));
+        self.watcher.show(Update::Scheduled(lines.collect()));
     }
 
     /// Adds a fault, whose matrix must be loaded. Its `at` counts from now.
@@ -71,7 +125,9 @@ impl Supervisor<'_> {
         self.conduct(now).map_err(|error| {
             self.end(End::Failed, format!("{error:#}"));
             format!("the run has failed: {error:#}")
-        })
+        })?;
+        self.show_scheduled();
+        Ok(())
     }
 
     /// Keeps experiment.toml such that it repeats the faults as they went.

@@ -3,6 +3,7 @@
 use super::children::Children;
 use super::dealer::Dealer;
 use super::hub::{Hub, Line};
+use super::load_meter::LoadMeter;
 use super::watchdog::{Alarm, TICK, Watchdog};
 use super::watcher::{Progress, Watcher};
 use crate::control::operator::TicketFile;
@@ -16,7 +17,7 @@ use sbr_format::{End, Outcome};
 use sbr_node::testbed::Clock;
 use sbr_protocol::NodeId;
 use sbr_scenario::Conductor;
-use sbr_tui::{Command, Update};
+use sbr_tui::Update;
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -49,6 +50,7 @@ pub(super) struct Supervisor<'a> {
     pub(super) began: Instant,
     /// The logs' clock, which starts when all nodes have joined.
     pub(super) clock: Option<Clock>,
+    pub(super) load_meter: Option<LoadMeter>,
     pub(super) deliveries: u64,
     pub(super) outcome: Outcome,
     pub(super) over: bool,
@@ -85,6 +87,7 @@ impl<'a> Supervisor<'a> {
             joined: 0,
             paused: BTreeSet::new(),
             clock: None,
+            load_meter: None,
             deliveries: 0,
             outcome: Outcome::default(),
             over: false,
@@ -98,6 +101,7 @@ impl<'a> Supervisor<'a> {
             self.end(End::Failed, format!("{error:#}"));
         }
         self.outcome.ended_us = self.now();
+        self.load_meter = None;
         self.stop(interrupts).await;
         if self.clock.is_some() {
             self.unstarted_faults().into_iter().for_each(|text| self.watcher.warn(text));
@@ -146,6 +150,7 @@ impl<'a> Supervisor<'a> {
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut alarm = std::pin::pin!(tokio::time::sleep(Duration::ZERO));
         let mut alarm_us = None;
+        self.show_scheduled();
         self.launch(Peer::Proxy)?;
         while !self.over {
             let launching = self.proxy_address.is_some() && self.launched < self.roles.nodes();
@@ -178,17 +183,11 @@ impl<'a> Supervisor<'a> {
         Ok(())
     }
 
-    fn on_command(&mut self, command: Command) {
-        if command == Command::Quit {
-            self.end(End::Interrupted, "interrupted from the dashboard".into());
-        }
-    }
-
     fn on_tick(&mut self) {
         let (started, held) = (self.conductor.started(), self.outcome.network.held);
         self.watcher.tick(self.now(), Progress { started, deliveries: self.deliveries, held });
         let paused = |peer| matches!(peer, Peer::Node(node) if self.paused.contains(&node));
-        let users_time = self.conductor.is_held_by_user();
+        let users_time = self.conductor.is_held_by_user() || self.watcher.kept_open;
         for alarm in self.watchdog.tick(self.began.elapsed(), users_time, paused) {
             match alarm {
                 Alarm::Ping(Peer::Node(node)) => self.tell(node, &ToNode::Ping),

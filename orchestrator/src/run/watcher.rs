@@ -3,7 +3,6 @@
 use crate::console;
 use sbr_format::{FaultEvent, Manifest};
 use sbr_tui::{Command, Dashboard, Stage, Update};
-use std::io::IsTerminal;
 use tokio::sync::mpsc;
 
 const PROGRESS_EVERY_US: u64 = 2_000_000;
@@ -20,6 +19,8 @@ pub(super) struct Progress {
 pub(super) struct Watcher {
     dashboard: Option<Dashboard>,
     pub(super) commands: mpsc::UnboundedReceiver<Command>,
+    /// The user keeps the run from finishing.
+    pub(super) kept_open: bool,
     broadcasts: u64,
     shown: (u64, Progress),
     warnings: Vec<String>,
@@ -29,16 +30,15 @@ impl Watcher {
     /// Opens the dashboard if it is `wanted` and there is a terminal for it.
     pub(super) fn open(manifest: &Manifest, wanted: bool) -> Self {
         let (sender, commands) = mpsc::unbounded_channel();
-        let capable = std::io::stdout().is_terminal()
-            && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
         let open = || {
             let dashboard = Dashboard::open(manifest, move |command| drop(sender.send(command)));
             dashboard.inspect_err(|error| console::warn(format_args!("no dashboard: {error}"))).ok()
         };
-        let dashboard = (wanted && capable).then(open).flatten();
+        let dashboard = (wanted && sbr_tui::has_terminal()).then(open).flatten();
         Self {
             dashboard,
             commands,
+            kept_open: false,
             broadcasts: manifest.broadcasts,
             shown: Default::default(),
             warnings: Vec::new(),

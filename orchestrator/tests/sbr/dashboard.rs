@@ -1,90 +1,10 @@
 //! A run on a pseudo-terminal.
 
-use crate::harness::{LONG, QUICK, SBR, Sandbox, eventually};
-use crate::processes::{Process, assert_all_end};
-use portable_pty::{Child, CommandBuilder, MasterPty, PtySize};
+use crate::harness::{LONG, QUICK, Sandbox, eventually};
+use crate::processes::assert_all_end;
+use crate::terminal::Terminal;
+use portable_pty::PtySize;
 use rustix::process::Signal;
-use std::io::{Read, Write};
-use std::sync::mpsc::{self, Receiver, TryRecvError};
-
-struct Terminal {
-    master: Box<dyn MasterPty + Send>,
-    keyboard: Box<dyn Write + Send>,
-    output: Receiver<Vec<u8>>,
-    child: Box<dyn Child + Send + Sync>,
-    parser: vt100::Parser,
-    first_modes: String,
-}
-
-impl Terminal {
-    fn run(sandbox: &Sandbox, args: &str) -> Self {
-        let size = PtySize { rows: 40, cols: 120, ..PtySize::default() };
-        let pty = portable_pty::native_pty_system().openpty(size).unwrap();
-        let first_modes = format!("{:?}", pty.master.get_termios().unwrap());
-        let mut command = CommandBuilder::new(SBR);
-        command.args(format!("run -n 10 {args} --out out").split(' '));
-        command.cwd(sandbox.path(""));
-        command.env("TERM", "xterm-256color");
-        let child = pty.slave.spawn_command(command).unwrap();
-
-        // A read from the terminal has no time-out, so it gets a thread.
-        let (mut reader, (sender, output)) =
-            (pty.master.try_clone_reader().unwrap(), mpsc::channel());
-        std::thread::spawn(move || {
-            let mut bytes = [0; 4096];
-            while let Ok(length @ 1..) = reader.read(&mut bytes)
-                && sender.send(bytes[..length].to_vec()).is_ok()
-            {}
-        });
-        let [rows, cols] = [size.rows, size.cols].map(|cells| cells.try_into().unwrap());
-        let (keyboard, parser) =
-            (pty.master.take_writer().unwrap(), vt100::Parser::new(rows, cols, 0));
-        Self { master: pty.master, keyboard, output, child, parser, first_modes }
-    }
-
-    fn process(&self) -> Process {
-        Process::find(self.child.process_id().unwrap()).expect("sbr has ended")
-    }
-
-    fn contents(&self) -> String {
-        self.parser.screen().contents()
-    }
-
-    /// Takes in all output so far, and says whether that was the last.
-    fn catch_up(&mut self) -> bool {
-        loop {
-            match self.output.try_recv() {
-                Ok(bytes) => self.parser.process(&bytes),
-                Err(error) => return error == TryRecvError::Disconnected,
-            }
-        }
-    }
-
-    #[track_caller]
-    fn wait_for(&mut self, text: &str) {
-        eventually(|| (self.catch_up() || self.contents().contains(text)).then_some(()));
-        assert!(self.contents().contains(text), "no {text:?} in:\n{}", self.contents());
-    }
-
-    #[track_caller]
-    fn assert_ends_restored(&mut self, status: u32) {
-        let ended = eventually(|| self.catch_up().then_some(()));
-        assert!(ended.is_some(), "it did not end:\n{}", self.contents());
-        assert_eq!(self.child.wait().unwrap().exit_code(), status, "{}", self.contents());
-        let screen = self.parser.screen();
-        assert!(!screen.alternate_screen() && !screen.hide_cursor());
-        assert_eq!(format!("{:?}", self.master.get_termios().unwrap()), self.first_modes);
-    }
-}
-
-impl Drop for Terminal {
-    fn drop(&mut self) {
-        if matches!(self.child.try_wait(), Ok(None)) {
-            let _ = self.child.kill();
-            let _ = self.child.wait();
-        }
-    }
-}
 
 #[test]
 fn the_final_screen_stays_until_q() {
@@ -105,7 +25,7 @@ fn the_final_screen_stays_until_q() {
     eventually(|| (terminal.catch_up() || redrawn(&terminal)).then_some(()));
     assert!(redrawn(&terminal) && terminal.parser.screen().alternate_screen());
 
-    terminal.keyboard.write_all(b"q").unwrap();
+    terminal.press("q");
     terminal.assert_ends_restored(0);
     assert!(terminal.contents().contains("holds"), "no summary in:\n{}", terminal.contents());
 }
@@ -113,8 +33,8 @@ fn the_final_screen_stays_until_q() {
 #[test]
 fn an_interruption_restores_the_terminal() {
     let interruptions: [fn(&mut Terminal); 3] = [
-        |terminal| terminal.keyboard.write_all(b"q").unwrap(),
-        |terminal| terminal.keyboard.write_all(b"\x03").unwrap(),
+        |terminal| terminal.press("q"),
+        |terminal| terminal.press("\x03"),
         |terminal| terminal.process().signal(Signal::TERM),
     ];
     for interrupt in interruptions {
@@ -135,4 +55,80 @@ fn with_no_tui_a_run_on_a_terminal_ends_by_itself() {
     let mut terminal = Terminal::run(&sandbox, &format!("{QUICK} --no-tui"));
     terminal.assert_ends_restored(0);
     assert!(terminal.contents().contains("subscribed"), "{}", terminal.contents());
+}
+
+/// A run of one broadcast, at the moment when the user has kept it open.
+fn kept_open(sandbox: &Sandbox) -> Terminal {
+    // A live partition would be too late to hold the run, so this one does until `o` is taken.
+    let mut terminal =
+        Terminal::run(sandbox, "--broadcasts 1 --seed 7 --fault 'partition 0 for=1h'");
+    terminal.wait_for("began at");
+    terminal.press("oh");
+    terminal.wait_for("kept open");
+    terminal.wait_for("all in");
+    terminal
+}
+
+#[test]
+fn a_partition_by_key_stalls_delivery_until_it_is_healed() {
+    let sandbox = Sandbox::new();
+    let mut terminal = kept_open(&sandbox);
+    terminal.press("p");
+    terminal.wait_for("1 fault: partition 0-4");
+    terminal.press("n");
+    terminal.wait_for("2 of 2 broadcasts sent");
+    terminal.press("w");
+    terminal.wait_for("Waits for");
+    terminal.wait_for("cut off");
+    terminal.press("b");
+    terminal.wait_for(" 0/9");
+
+    terminal.press("h");
+    terminal.wait_until("two full waves", |screen| screen.matches(" 9/9").count() == 2);
+    terminal.press("o");
+    terminal.wait_for("HOLDS");
+    terminal.press("p");
+    terminal.wait_for("the run has ended");
+    terminal.press("q");
+    terminal.assert_ends_restored(0);
+    let results = sandbox.results("out");
+    results.assert_all_delivered(9, 2);
+
+    let healed = &results.lines("faults.jsonl", "end")[1];
+    let deliveries = results.correct_events("deliver");
+    let late = deliveries.iter().filter(|line| line["t_us"].as_u64() > healed["t_us"].as_u64());
+    assert_eq!((late.count(), &healed["why"]), (9, &"cleared".into()));
+}
+
+#[test]
+fn the_prompt_shows_errors_in_place_and_the_list_clears_one_fault() {
+    let sandbox = Sandbox::new();
+    std::fs::write(sandbox.path("rtt.csv"), ",a,b\na,1,2\nb,2,1\n").unwrap();
+    let mut terminal = kept_open(&sandbox);
+    for (line, error) in [
+        ("dealy 5ms", "did you mean delay?"),
+        ("kill 10", "there is no node 10"),
+        ("latency-matrix none.csv", "none.csv: No such file"),
+        ("latency-matrix out", "out is not a regular file"),
+    ] {
+        terminal.press(&format!(":{line}\r"));
+        terminal.wait_for(error);
+        terminal.wait_for(&format!("> {line}"));
+        terminal.press("\x15\r");
+    }
+    terminal.press(":latency-matrix rtt.csv\r");
+    terminal.wait_for("added fault 2");
+    terminal.press(":drop 5% at=1h\r");
+    terminal.wait_for("added fault 3");
+    terminal.press("f");
+    terminal.wait_for("scheduled");
+    terminal.press("\x1b[Bc");
+    terminal.wait_for("cleared fault 3");
+    terminal.wait_until("one fault", |screen| screen.contains("#2") && !screen.contains("#3"));
+    terminal.press("o");
+    terminal.wait_for("HOLDS");
+    terminal.press("q");
+    terminal.assert_ends_restored(0);
+    let repeat = sandbox.results("out").text("experiment.toml");
+    assert!(repeat.contains("latency-matrix matrix-1.csv") && !repeat.contains("drop"), "{repeat}");
 }

@@ -1,7 +1,7 @@
 //! One broadcast, node by node.
 
-use sbr_format::{Record, Subject};
-use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol};
+use sbr_format::Record;
+use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol, Rule, Votes};
 
 /// Messages of one broadcast that are told apart. Any further ones share the index after these.
 const MESSAGES: usize = 8;
@@ -27,12 +27,12 @@ impl Phase {
         }
     }
 
-    pub(super) fn reached_by(record: &Record) -> Option<(Self, Subject)> {
-        match *record {
-            Record::Gossip { of, .. } => Some((Self::Gossip, of)),
-            Record::Echo(of) => Some((Self::Echoed, of)),
-            Record::Ready { of, .. } => Some((Self::Ready, of)),
-            Record::Deliver(of) => Some((Self::Delivered, of)),
+    fn reached_by(record: &Record) -> Option<Self> {
+        match record {
+            Record::Gossip { .. } => Some(Self::Gossip),
+            Record::Echo(_) => Some(Self::Echoed),
+            Record::Ready { .. } => Some(Self::Ready),
+            Record::Deliver(_) => Some(Self::Delivered),
             _ => None,
         }
     }
@@ -42,28 +42,69 @@ impl Phase {
     }
 }
 
-/// One node's part in a broadcast.
+/// The broadcast in which this line is a node's step, and the message if it names one.
+pub(crate) fn subject_of(record: &Record) -> Option<(BroadcastId, Option<Digest>)> {
+    match *record {
+        Record::Gossip { of, .. }
+        | Record::Echo(of)
+        | Record::Ready { of, .. }
+        | Record::Fetch(of)
+        | Record::Deliver(of)
+        | Record::Votes { of, .. } => Some((of.id, Some(of.digest))),
+        Record::Abandoned(id) => Some((id, None)),
+        _ => None,
+    }
+}
+
+/// What a node last said that it had counted.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tally {
+    pub(crate) t_us: u64,
+    pub(crate) message: u8,
+    pub(crate) votes: Votes,
+}
+
+/// One node's part in a broadcast. A message is an index into the broadcast's digests.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Progress {
     /// The furthest phase.
     pub(crate) phase: Phase,
-    /// The message of that phase, as an index into the broadcast's digests.
+    /// The message of that phase.
     pub(crate) message: u8,
-    /// A bit for each phase. Feedback can make a node ready that has never echoed.
-    reached: u8,
-    delivered_us: u64,
+    /// For each phase after `Waiting`, a bit for each message. Feedback can make a node ready that
+    /// has never echoed, and for several messages.
+    messages: [u16; 4],
+    times_us: [u64; 4],
+    pub(crate) gossip_from: Option<NodeId>,
+    /// Why it first became ready.
+    pub(crate) rule: Option<Rule>,
+    pub(crate) tally: Option<Tally>,
+    pub(crate) fetched_us: Option<u64>,
+    pub(crate) abandoned: bool,
 }
 
 impl Progress {
-    pub(crate) fn has_reached(self, phase: Phase) -> bool {
-        self.reached & 1 << phase as u8 != 0
+    /// The messages with which it has reached `phase`.
+    pub(crate) fn messages(&self, phase: Phase) -> impl Iterator<Item = u8> + use<> {
+        let bits = (phase as usize).checked_sub(1).map_or(0, |at| self.messages[at]);
+        (0..=MESSAGES as u8).filter(move |message| bits >> message & 1 == 1)
     }
 
-    pub(crate) fn delivered_us(self) -> Option<u64> {
-        self.has_reached(Phase::Delivered).then_some(self.delivered_us)
+    pub(crate) fn has_reached(&self, phase: Phase) -> bool {
+        self.reached_us(phase).is_some()
+    }
+
+    pub(crate) fn reached_us(&self, phase: Phase) -> Option<u64> {
+        let at = (phase as usize).checked_sub(1)?;
+        (self.messages[at] != 0).then_some(self.times_us[at])
+    }
+
+    pub(crate) fn delivered_us(&self) -> Option<u64> {
+        self.reached_us(Phase::Delivered)
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Broadcast {
     pub(crate) id: BroadcastId,
     /// When it began, once the sender's own line has come.
@@ -92,22 +133,30 @@ impl Broadcast {
         self.digests.len() > 1
     }
 
-    /// Records a phase, and returns whether it is new for this node.
-    pub(super) fn advance(&mut self, node: NodeId, to: Phase, digest: Digest, t_us: u64) -> bool {
-        let message = self.index_of(digest);
+    /// Records a step, and returns whether it took the node to a phase for the first time.
+    pub(super) fn advance(&mut self, node: NodeId, record: &Record, t_us: u64) -> bool {
+        let digest = subject_of(record).and_then(|(_, digest)| digest);
+        let message = digest.map_or(0, |digest| self.index_of(digest));
         self.first_us = self.first_us.min(t_us);
         let progress = &mut self.progress[node.index()];
-        if progress.has_reached(to) {
-            return false;
+        match *record {
+            Record::Gossip { from, .. } => _ = progress.gossip_from.get_or_insert(from),
+            Record::Ready { rule, .. } => _ = progress.rule.get_or_insert(rule),
+            Record::Votes { votes, .. } => progress.tally = Some(Tally { t_us, message, votes }),
+            Record::Fetch(_) => progress.fetched_us = Some(t_us),
+            Record::Abandoned(_) => progress.abandoned = true,
+            _ => {}
         }
-        progress.reached |= 1 << to as u8;
+        let Some(to) = Phase::reached_by(record) else { return false };
+        let (new, at) = (!progress.has_reached(to), to as usize - 1);
+        progress.messages[at] |= 1 << message;
+        if new {
+            progress.times_us[at] = t_us;
+        }
         if to > progress.phase {
             (progress.phase, progress.message) = (to, message);
         }
-        if to == Phase::Delivered {
-            progress.delivered_us = t_us;
-        }
-        true
+        new
     }
 
     fn index_of(&mut self, digest: Digest) -> u8 {

@@ -1,21 +1,24 @@
 //! The broadcasts of a run: detail for the latest, and start times for many more.
 
-use super::{Broadcast, Phase, window::Window};
-use sbr_format::Subject;
-use sbr_protocol::NodeId;
+use super::{Broadcast, subject_of, window::Window};
+use sbr_format::{Record, Subject};
+use sbr_protocol::{BroadcastId, NodeId};
 use std::ops::RangeInclusive;
 
 /// How many broadcasts keep their detail: as many as [`DETAIL_CELLS`] allows, within this range.
 const DETAILED: RangeInclusive<usize> = 4..=256;
-const DETAIL_CELLS: usize = 1 << 20;
+const DETAIL_CELLS: usize = 1 << 18;
 
 /// How many broadcasts keep their start, so that a late delivery still has a latency.
 const TIMED: usize = 1 << 16;
 
+#[derive(Clone)]
 pub(crate) struct Broadcasts {
     nodes: usize,
     /// How many have begun.
     pub(crate) started: u64,
+    /// The one that the user chose to follow.
+    pub(crate) pinned: Option<BroadcastId>,
     starts: Window<u64>,
     announced: Window<Broadcast>,
     /// Those without a `broadcast` line. It may be late, or the adversary made them up, so they are
@@ -29,21 +32,36 @@ impl Broadcasts {
         Self {
             nodes,
             started: 0,
+            pinned: None,
             starts: Window::new(TIMED),
             announced: Window::new(detailed),
             unannounced: Window::new(detailed),
         }
     }
 
-    /// The newest broadcast. One without a `broadcast` line is followed only if there is no other.
+    pub(crate) fn get(&self, id: BroadcastId) -> Option<&Broadcast> {
+        self.announced.entries.get(&id).or_else(|| self.unannounced.entries.get(&id))
+    }
+
+    /// All that keep their detail, oldest first.
+    pub(crate) fn detailed(&self) -> Vec<&Broadcast> {
+        let all = self.announced.entries.values().chain(self.unannounced.entries.values());
+        let mut all: Vec<_> = all.collect();
+        all.sort_unstable_by_key(|broadcast| (broadcast.origin_us(), broadcast.id));
+        all
+    }
+
+    /// The pinned broadcast, or the newest. One without a `broadcast` line is the last choice.
     pub(crate) fn followed(&self) -> Option<&Broadcast> {
-        [&self.announced, &self.unannounced].into_iter().find_map(|window| {
-            window.entries.values().max_by_key(|broadcast| (broadcast.origin_us(), broadcast.id))
+        self.pinned.and_then(|id| self.get(id)).or_else(|| {
+            [&self.announced, &self.unannounced].into_iter().find_map(|window| {
+                window.entries.values().max_by_key(|each| (each.origin_us(), each.id))
+            })
         })
     }
 
     /// Takes the sender's own line, and returns the latencies of deliveries that came before it.
-    pub(super) fn start(&mut self, Subject { id, .. }: Subject, t_us: u64) -> Vec<u64> {
+    pub(super) fn start(&mut self, Subject { id, .. }: Subject, t_us: u64) -> Vec<(NodeId, u64)> {
         if self.starts.entries.contains_key(&id) {
             return Vec::new();
         }
@@ -52,33 +70,29 @@ impl Broadcasts {
         let early = self.unannounced.remove(id).unwrap_or_else(|| Broadcast::new(id, self.nodes));
         let broadcast = self.announced.get_or_insert(id, || early);
         broadcast.started_us = Some(t_us);
-        let deliveries = broadcast.progress.iter().filter_map(|progress| progress.delivered_us());
-        deliveries.map(|at| at.saturating_sub(t_us)).collect()
+        let nodes = NodeId::all(self.nodes as u32).zip(&broadcast.progress);
+        nodes.filter_map(|(id, at)| Some((id, at.delivered_us()?.saturating_sub(t_us)))).collect()
     }
 
     /// Takes a correct node's step, and returns its latency if it is a delivery with a known start.
-    pub(super) fn advance(
-        &mut self,
-        node: NodeId,
-        to: Phase,
-        of: Subject,
-        t_us: u64,
-    ) -> Option<u64> {
-        let Some(&started_us) = self.starts.entries.get(&of.id) else {
-            let early = self.unannounced.get_or_insert(of.id, || Broadcast::new(of.id, self.nodes));
-            early.advance(node, to, of.digest, t_us);
+    pub(super) fn advance(&mut self, node: NodeId, record: &Record, t_us: u64) -> Option<u64> {
+        let (id, _) = subject_of(record)?;
+        let Some(&started_us) = self.starts.entries.get(&id) else {
+            let early = self.unannounced.get_or_insert(id, || Broadcast::new(id, self.nodes));
+            early.advance(node, record, t_us);
             return None;
         };
-        let detail = self.announced.entries.get_mut(&of.id);
-        let new = detail.is_none_or(|broadcast| broadcast.advance(node, to, of.digest, t_us));
-        (new && to == Phase::Delivered).then(|| t_us.saturating_sub(started_us))
+        let detail = self.announced.entries.get_mut(&id);
+        let new = detail.is_none_or(|broadcast| broadcast.advance(node, record, t_us));
+        (new && matches!(record, Record::Deliver(_))).then(|| t_us.saturating_sub(started_us))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use sbr_protocol::{BroadcastId, Digest};
+    use crate::model::Phase;
+    use sbr_protocol::Digest;
 
     const NODE: NodeId = NodeId::new(1);
 
@@ -89,10 +103,10 @@ mod tests {
     #[test]
     fn a_delivery_that_overtakes_its_broadcast_line_is_timed_once() {
         let mut all = Broadcasts::new(4);
-        assert_eq!(all.advance(NODE, Phase::Delivered, subject(0, 0), 900), None);
-        assert_eq!(all.start(subject(0, 0), 200), [700]);
-        assert_eq!(all.advance(NODE, Phase::Delivered, subject(0, 0), 950), None);
-        all.advance(NODE, Phase::Gossip, subject(0, 0), 960);
+        assert_eq!(all.advance(NODE, &Record::Deliver(subject(0, 0)), 900), None);
+        assert_eq!(all.start(subject(0, 0), 200), [(NODE, 700)]);
+        assert_eq!(all.advance(NODE, &Record::Deliver(subject(0, 0)), 950), None);
+        all.advance(NODE, &Record::Echo(subject(0, 0)), 960);
         assert_eq!(all.followed().unwrap().progress[1].phase, Phase::Delivered);
     }
 
@@ -103,7 +117,7 @@ mod tests {
             all.start(subject(0, seq), seq);
         }
         assert_eq!((all.announced.entries.len(), all.starts.entries.len()), (256, TIMED));
-        assert_eq!(all.advance(NODE, Phase::Delivered, subject(0, 50_000), 50_007), Some(7));
+        assert_eq!(all.advance(NODE, &Record::Deliver(subject(0, 50_000)), 50_007), Some(7));
         assert_eq!((all.started, all.followed().unwrap().id.seq), (100_000, 99_999));
     }
 
@@ -112,7 +126,7 @@ mod tests {
         let mut all = Broadcasts::new(4);
         all.start(subject(0, 0), 0);
         for seq in 0..10_000 {
-            all.advance(NODE, Phase::Gossip, subject(3, seq), seq + 1);
+            all.advance(NODE, &Record::Echo(subject(3, seq)), seq + 1);
         }
         assert_eq!(all.unannounced.entries.len(), 256);
         assert_eq!(all.followed().unwrap().id, subject(0, 0).id);

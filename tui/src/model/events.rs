@@ -14,6 +14,7 @@ pub(crate) enum Level {
     Alarm,
 }
 
+#[derive(Clone)]
 pub(crate) struct Event {
     pub(crate) t_us: u64,
     pub(crate) level: Level,
@@ -22,7 +23,7 @@ pub(crate) struct Event {
 }
 
 /// In order of time, whatever the order of arrival.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Events(VecDeque<Event>);
 
 impl Events {
@@ -31,7 +32,10 @@ impl Events {
         let place = self.0.partition_point(|event| event.t_us <= t_us);
         self.0.insert(place, Event { t_us, level, text });
         if self.0.len() > KEPT {
-            self.0.pop_front();
+            // An adversary can take a step for every node, and must not push all else out.
+            let is_attack = |event: &Event| event.level == Level::Attack;
+            let crowded = self.0.iter().filter(|event| is_attack(event)).count() > KEPT / 2;
+            self.0.remove(self.0.iter().position(is_attack).filter(|_| crowded).unwrap_or(0));
         }
     }
 

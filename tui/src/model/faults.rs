@@ -1,44 +1,74 @@
-//! The faults in force.
+//! The faults in force, and those to come.
 
-use super::Node;
+use super::{Node, partition::Partition};
 use sbr_format::text::printable;
-use sbr_protocol::NodeId;
+use sbr_protocol::{Kind, NodeId};
 use std::collections::BTreeMap;
 
+#[derive(Clone)]
 pub(crate) struct Fault {
     pub(crate) since_us: u64,
     /// Its line, safe to print.
     pub(crate) spec: String,
     paused: Vec<NodeId>,
+    partition: Option<Partition>,
 }
 
 /// By id.
-#[derive(Default)]
-pub(crate) struct Faults(BTreeMap<u32, Fault>);
+#[derive(Clone, Default)]
+pub(crate) struct Faults {
+    active: BTreeMap<u32, Fault>,
+    scheduled: BTreeMap<u32, String>,
+}
 
 impl Faults {
     pub(super) fn start(
         &mut self,
         id: u32,
         since_us: u64,
-        spec: &str,
-        mut paused: Vec<NodeId>,
+        (name, spec): (&str, &str),
+        named: Vec<NodeId>,
         nodes: &mut [Node],
     ) {
         self.end(id, nodes);
+        let partition = (name == "partition").then(|| Partition::new(spec, &named));
+        let mut paused = if name == "pause" { named } else { Vec::new() };
         paused.retain(|node| node.index() < nodes.len());
         paused.iter().for_each(|node| nodes[node.index()].pauses += 1);
-        self.0.insert(id, Fault { since_us, spec: printable(spec), paused });
+        self.active.insert(id, Fault { since_us, spec: printable(spec), paused, partition });
     }
 
     /// Returns the fault's line, if it was in force.
     pub(super) fn end(&mut self, id: u32, nodes: &mut [Node]) -> Option<String> {
-        let fault = self.0.remove(&id)?;
+        let fault = self.active.remove(&id)?;
         fault.paused.iter().for_each(|node| nodes[node.index()].pauses -= 1);
         Some(fault.spec)
     }
 
     pub(crate) fn newest_first(&self) -> impl ExactSizeIterator<Item = (&u32, &Fault)> {
-        self.0.iter().rev()
+        self.active.iter().rev()
+    }
+
+    pub(super) fn schedule(&mut self, faults: Vec<(u32, String)>) {
+        self.scheduled = faults.into_iter().map(|(id, spec)| (id, printable(&spec))).collect();
+    }
+
+    pub(super) fn unschedule(&mut self, id: u32) {
+        self.scheduled.remove(&id);
+    }
+
+    /// All that can be cleared, by id: its line, and since when it is in force if it is.
+    pub(crate) fn open(&self) -> Vec<(u32, &str, Option<u64>)> {
+        let active = self.active.iter().map(|(&id, f)| (id, f.spec.as_str(), Some(f.since_us)));
+        let scheduled = self.scheduled.iter().map(|(&id, spec)| (id, spec.as_str(), None));
+        let mut all: Vec<_> = active.chain(scheduled).collect();
+        all.sort_unstable();
+        all
+    }
+
+    /// Since when a partition has held such frames, if one is known to.
+    pub(super) fn cut_since(&self, from: NodeId, to: NodeId, kind: Kind) -> Option<u64> {
+        let cuts = |f: &&Fault| f.partition.as_ref().is_some_and(|p| p.holds(from, to, kind));
+        self.active.values().filter(cuts).map(|fault| fault.since_us).min()
     }
 }

@@ -1,22 +1,54 @@
 //! The time from a broadcast to its delivery, over all deliveries by correct nodes.
 
 use hdrhistogram::Histogram;
+use sbr_protocol::NodeId;
 
 /// Microseconds, to three significant digits.
+#[derive(Clone)]
 pub(crate) struct Latency {
     histogram: Histogram<u64>,
+    max_us: u64,
+    /// Kept so that a node's deliveries can be taken out when it is killed.
+    by_node: Vec<Share>,
+}
+
+#[derive(Clone, Default)]
+struct Share {
+    /// The histogram's buckets in order, each with its count.
+    buckets: Vec<(u64, u64)>,
     max_us: u64,
 }
 
 impl Latency {
-    pub(super) fn new() -> Self {
-        Self { histogram: Histogram::new(3).expect("3 digits are within 0 to 5"), max_us: 0 }
+    pub(super) fn new(nodes: u32) -> Self {
+        let histogram = Histogram::new(3).expect("3 digits are within 0 to 5");
+        Self { histogram, max_us: 0, by_node: vec![Share::default(); nodes as usize] }
     }
 
-    pub(super) fn record(&mut self, latency_us: u64) {
-        if self.histogram.record(latency_us).is_ok() {
-            self.max_us = self.max_us.max(latency_us);
+    pub(super) fn record(&mut self, node: NodeId, latency_us: u64) {
+        if self.histogram.record(latency_us).is_err() {
+            return;
         }
+        let share = &mut self.by_node[node.index()];
+        let bucket = self.histogram.lowest_equivalent(latency_us);
+        match share.buckets.binary_search_by_key(&bucket, |&(bucket, _)| bucket) {
+            Ok(at) => share.buckets[at].1 += 1,
+            Err(at) => share.buckets.insert(at, (bucket, 1)),
+        }
+        share.max_us = share.max_us.max(latency_us);
+        self.max_us = self.max_us.max(latency_us);
+    }
+
+    pub(super) fn forget(&mut self, nodes: &[NodeId]) {
+        for node in nodes {
+            self.by_node.get_mut(node.index()).map(std::mem::take);
+        }
+        self.histogram.reset();
+        for &(bucket, count) in self.by_node.iter().flat_map(|share| &share.buckets) {
+            // Each was recorded before, so it is in range.
+            let _ = self.histogram.record_n(bucket, count);
+        }
+        self.max_us = self.by_node.iter().map(|share| share.max_us).max().unwrap_or(0);
     }
 
     pub(crate) fn deliveries(&self) -> u64 {

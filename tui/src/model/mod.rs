@@ -5,42 +5,54 @@ mod broadcasts;
 mod events;
 mod faults;
 mod latency;
+mod partition;
 mod throughput;
 mod verdict;
+mod voters;
 mod window;
 
-pub(crate) use broadcast::{Broadcast, Phase};
+pub(crate) use broadcast::{Broadcast, Phase, Progress, subject_of};
 pub(crate) use events::Level;
 pub(crate) use verdict::Standing;
+pub(crate) use voters::{Layer, Poll, Vote};
 
-use crate::{Stage, Update};
+use crate::{Command, Stage, Update};
 use broadcasts::Broadcasts;
 use events::Events;
 use faults::Faults;
 use latency::Latency;
 use sbr_format::{Entry, FaultEntry, FaultEvent, Manifest, NetworkStats, Record};
-use sbr_protocol::{NodeId, Reason};
+use sbr_protocol::{NodeId, Reason, Samples};
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use throughput::Throughput;
 use verdict::Verdict;
 
+/// The slots of all samples that are kept: enough for a default run of 16,000 nodes.
+const SLOTS: usize = 1 << 24;
+
 /// What a node is, whatever the broadcast.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Node {
     pub(crate) byzantine: bool,
     /// Killed by a fault, or died unasked.
     pub(crate) dead: bool,
     /// How many active faults pause it.
     pub(crate) pauses: u32,
+    pub(crate) samples: Option<Arc<Samples>>,
+    pub(crate) rejected: BTreeMap<Reason, u64>,
+    /// The checker counts a killed node as faulty from the start, and so do the figures here.
+    killed: bool,
     received: u64,
 }
 
 impl Node {
-    pub(crate) fn is_correct(self) -> bool {
+    pub(crate) fn is_correct(&self) -> bool {
         !self.byzantine && !self.dead
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Model {
     pub(crate) manifest: Manifest,
     pub(crate) stage: Stage,
@@ -55,6 +67,12 @@ pub(crate) struct Model {
     pub(crate) faults: Faults,
     pub(crate) events: Events,
     pub(crate) verdict: Verdict,
+    /// A finished run is played from its logs, which have no running count of frames or messages.
+    pub(crate) replayed: bool,
+    pub(crate) kept_open: bool,
+    /// Those that the user has not been shown yet.
+    pub(crate) answers: Vec<(Command, Result<String, String>)>,
+    slots: usize,
 }
 
 impl Model {
@@ -71,13 +89,17 @@ impl Model {
             now_us: 0,
             broadcasts: Broadcasts::new(nodes.len()),
             nodes,
-            latency: Latency::new(),
+            latency: Latency::new(manifest.nodes),
             throughput: Throughput::default(),
             network: NetworkStats::default(),
             rejected: BTreeMap::new(),
             faults: Faults::default(),
             events: Events::default(),
             verdict: Verdict::new(manifest),
+            replayed: false,
+            kept_open: false,
+            answers: Vec::new(),
+            slots: 0,
         }
     }
 
@@ -100,20 +122,42 @@ impl Model {
                 self.events.push(self.now_us, Level::Alarm, &format!("node {node} died unasked"));
             }
             Update::Notice(text) => self.events.push(self.now_us, Level::Info, &text),
-            Update::Finished(summary) => self.verdict.finish(summary),
+            Update::Scheduled(faults) => self.faults.schedule(faults),
+            Update::Answer(command, result) => {
+                if let (Command::KeepOpen(keep), Ok(_)) = (&command, &result) {
+                    self.kept_open = *keep;
+                }
+                self.answers.push((command, result));
+            }
+            Update::Finished(summary) => {
+                // The last screen of a live run shows a broadcast that went wrong, if there is one.
+                let broken = summary.findings.iter().filter(|f| f.promised && !self.replayed);
+                let shown =
+                    broken.map(|f| f.broadcast).find(|&id| self.broadcasts.get(id).is_some());
+                self.broadcasts.pinned = self.broadcasts.pinned.or(shown);
+                self.verdict.finish(summary);
+            }
         }
     }
 
     pub(crate) fn apply_log(&mut self, id: NodeId, entries: &[Entry]) {
-        let Some(&node) = self.nodes.get(id.index()) else { return };
+        let Some(&Node { byzantine, killed, .. }) = self.nodes.get(id.index()) else { return };
         for Entry { t_us, record, .. } in entries {
             self.verdict.observe(id, *t_us, record);
             match record {
+                Record::Start { samples, .. } => {
+                    let Samples { gossip, echo, ready, delivery, .. } = &**samples;
+                    self.slots += gossip.len() + echo.len() + ready.len() + delivery.len();
+                    self.nodes[id.index()].samples =
+                        (self.slots <= SLOTS).then(|| Arc::new((**samples).clone()));
+                }
                 Record::Broadcast { of, bytes } => {
-                    for latency_us in self.broadcasts.start(*of, *t_us) {
-                        self.latency.record(latency_us);
+                    for (node, latency_us) in self.broadcasts.start(*of, *t_us) {
+                        if !self.nodes[node.index()].killed {
+                            self.latency.record(node, latency_us);
+                        }
                     }
-                    let role = if node.byzantine { "Byzantine " } else { "" };
+                    let role = if byzantine { "Byzantine " } else { "" };
                     let text = format!("{role}broadcast {}, {bytes} B", of.id);
                     self.events.push(*t_us, Level::Info, &text);
                 }
@@ -121,19 +165,50 @@ impl Model {
                     self.nodes[id.index()].received = traffic.received;
                 }
                 // What a Byzantine node says of itself proves nothing.
-                _ if node.byzantine => {}
+                _ if byzantine => {}
+                Record::Rejected { .. } if killed => {}
                 Record::Rejected { reason, count, .. } => {
-                    let total = self.rejected.entry(*reason).or_default();
-                    *total = total.saturating_add(*count);
-                }
-                _ => {
-                    let Some((phase, of)) = Phase::reached_by(record) else { continue };
-                    if let Some(latency_us) = self.broadcasts.advance(id, phase, of, *t_us) {
-                        self.latency.record(latency_us);
+                    for totals in [&mut self.rejected, &mut self.nodes[id.index()].rejected] {
+                        let total = totals.entry(*reason).or_default();
+                        *total = total.saturating_add(*count);
                     }
                 }
+                _ => match self.broadcasts.advance(id, record, *t_us) {
+                    Some(latency_us) if !killed => self.latency.record(id, latency_us),
+                    _ => {}
+                },
             }
         }
+    }
+
+    /// The phases after `Waiting` that the logs tell of.
+    pub(crate) fn phases(&self) -> &'static [Phase] {
+        let brief = self.manifest.combined_log;
+        if brief { &[Phase::Delivered] } else { Phase::of(self.manifest.protocol) }
+    }
+
+    /// Whether the network's counters are known.
+    pub(crate) fn has_network(&self) -> bool {
+        !self.replayed || self.verdict.summary().is_some_and(|summary| summary.network.is_some())
+    }
+
+    /// Whether refusals are known. A combined log has them only at its end.
+    pub(crate) fn has_rejected(&self) -> bool {
+        !self.manifest.combined_log || self.verdict.is_final()
+    }
+
+    /// Whether it is too late for commands.
+    pub(crate) fn is_over(&self) -> bool {
+        self.stage == Stage::Checking || self.verdict.is_final()
+    }
+
+    /// How long after its start each correct node delivered a broadcast, in order.
+    pub(crate) fn delivery_times(&self, broadcast: &Broadcast) -> Vec<u64> {
+        let nodes = self.nodes.iter().zip(&broadcast.progress).filter(|(n, _)| n.is_correct());
+        let times = nodes.filter_map(|(_, progress)| progress.delivered_us());
+        let mut times: Vec<_> = times.map(|t| t.saturating_sub(broadcast.origin_us())).collect();
+        times.sort_unstable();
+        times
     }
 
     /// How many nodes are neither Byzantine nor dead.
@@ -149,6 +224,11 @@ impl Model {
             forwarded => forwarded,
         };
         self.throughput.sample(self.now_us, messages);
+        self.review();
+    }
+
+    /// Judges what has happened since the last time.
+    pub(crate) fn review(&mut self) {
         for finding in self.verdict.review() {
             let kind = if finding.promised { "violated" } else { "not promised" };
             self.events.push(self.now_us, Level::Alarm, &format!("{kind}: {finding}"));
@@ -158,11 +238,11 @@ impl Model {
     fn apply_fault(&mut self, FaultEntry { t_us, event, .. }: FaultEntry) {
         let (level, text) = match event {
             FaultEvent::Start { id, fault, spec, nodes, .. } => {
+                self.faults.unschedule(id);
                 match fault.as_str() {
-                    "kill" => nodes.into_iter().for_each(|node| self.bury(node)),
+                    "kill" => self.kill(&nodes),
                     "reset" => {}
-                    "pause" => self.faults.start(id, t_us, &spec, nodes, &mut self.nodes),
-                    _ => self.faults.start(id, t_us, &spec, Vec::new(), &mut self.nodes),
+                    name => self.faults.start(id, t_us, (name, &spec), nodes, &mut self.nodes),
                 }
                 (Level::Fault, format!("fault: {spec}"))
             }
@@ -183,6 +263,19 @@ impl Model {
             _ => return,
         };
         self.events.push(t_us, level, &text);
+    }
+
+    fn kill(&mut self, ids: &[NodeId]) {
+        for &id in ids {
+            self.bury(id);
+            let Some(node) = self.nodes.get_mut(id.index()) else { continue };
+            node.killed = true;
+            for (reason, count) in std::mem::take(&mut node.rejected) {
+                self.rejected.entry(reason).and_modify(|all| *all = all.saturating_sub(count));
+            }
+        }
+        self.rejected.retain(|_, count| *count > 0);
+        self.latency.forget(ids);
     }
 
     fn bury(&mut self, id: NodeId) {

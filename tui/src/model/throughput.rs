@@ -19,7 +19,7 @@ impl Sample {
 }
 
 /// Newest first, at strictly falling times.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Throughput(VecDeque<Sample>);
 
 impl Throughput {

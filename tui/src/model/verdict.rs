@@ -24,6 +24,7 @@ pub(crate) enum Standing {
     Inconclusive,
 }
 
+#[derive(Clone)]
 struct Case {
     judge: Judge,
     first_us: u64,
@@ -39,6 +40,7 @@ struct Read {
     last_seq: Option<u64>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Verdict {
     pub(crate) left_model: bool,
     protocol: Protocol,
@@ -74,6 +76,20 @@ impl Verdict {
             None if self.died => Standing::Inconclusive,
             None => Standing::Unbroken,
         }
+    }
+
+    /// A promise that this broadcast is known to have broken.
+    pub(crate) fn broken_by(&self, id: BroadcastId) -> Option<Property> {
+        if let Some(summary) = &self.summary {
+            let mut findings = summary.findings.iter();
+            return findings.find(|f| f.promised && f.broadcast == id).map(|f| f.property);
+        }
+        let mut reported = self.cases.entries.get(&id)?.reported.iter().copied();
+        reported.find(|property| property.is_promised_by(self.protocol))
+    }
+
+    pub(crate) fn summary(&self) -> Option<&Summary> {
+        self.summary.as_deref()
     }
 
     pub(crate) fn is_final(&self) -> bool {

@@ -3,6 +3,7 @@
 use sbr_protocol::BroadcastId;
 use std::collections::{HashMap, VecDeque};
 
+#[derive(Clone)]
 pub(super) struct Window<T> {
     pub(super) entries: HashMap<BroadcastId, T>,
     order: VecDeque<BroadcastId>,

@@ -1,16 +1,19 @@
 //! Scripted runs.
 
 use crate::model::Model;
+use crate::ui::{Action, Ui};
 use crate::view::{self, Colours};
 use crate::{Stage, Update};
+use crossterm::event::KeyCode;
 use ratatui::{buffer::Buffer, layout::Rect};
 use sbr_format::{Entry, FaultEntry, FaultEvent, Manifest, NetworkStats, Record, Subject};
 use sbr_format::{Folder, Traffic};
-use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol, Reason, Rule};
+use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol, Reason, Rule, Samples, Votes};
 use std::collections::BTreeMap;
 use std::fs;
+use tempfile::TempDir;
 
-pub(super) struct Run(pub(super) Model, Files);
+pub(super) struct Run(pub(super) Model, Files, pub(super) Ui);
 
 /// What the run would have written.
 #[derive(Default)]
@@ -42,7 +45,7 @@ impl Run {
         (manifest.adversary, manifest.broadcasts) = ("mixed".into(), 20);
         let mut model = Model::new(&manifest);
         model.apply(Update::Stage(Stage::Running));
-        Self(model, Files::default())
+        Self(model, Files::default(), Ui::default())
     }
 
     /// Contagion under faults, in the middle of its third broadcast.
@@ -64,6 +67,39 @@ impl Run {
             run.0.apply(Update::Network(stats));
             run.0.apply(Update::Clock(tick as u64 * 100_000));
         }
+        run
+    }
+
+    /// A broadcast by node 0 that a partition keeps from the upper half of the group. Node 1 is
+    /// paused, node 2 is dead, and node 4 has logged a tally.
+    pub(super) fn stalled(protocol: Protocol, nodes: u32) -> Self {
+        let (mut run, of) = (Self::new(protocol, nodes), subject(0, 0, "first"));
+        for node in 0..nodes {
+            let draw = |salt, size| {
+                let slot = |slot| scatter(node << 10 | slot, salt, nodes.into()) as u32;
+                let mut slots: Vec<_> = (0..size).map(slot).map(NodeId::new).collect();
+                slots.sort();
+                slots
+            };
+            let mut samples = Box::<Samples>::default();
+            (samples.gossip, samples.echo) = (draw(0, 8), draw(1, 370));
+            (samples.ready, samples.delivery) = (draw(2, 28), draw(3, 100));
+            run.log(node, 0, Record::Start { node: NodeId::new(node), samples });
+        }
+        let half = Vec::from_iter(0..nodes / 2);
+        run.fault(100_000, 1, &format!("partition 0-{}", nodes / 2 - 1), &half);
+        run.fault(200_000, 2, "pause 1", &[1]);
+        run.fault(300_000, 3, "kill 2", &[2]);
+        run.0.apply(Update::Scheduled(vec![(4, "drop 5% at=60s".into())]));
+        run.log(0, 500_000, Record::Broadcast { of, bytes: 256 });
+        for node in half.into_iter().filter(|node| ![1, 2].contains(node)) {
+            run.log(node, 520_000, Record::Gossip { of, from: of.id.sender });
+            run.log(node, 520_000, Record::Echo(of));
+        }
+        let mut votes = Votes::default();
+        votes.echo = 150.min(nodes / 4);
+        run.log(4, 620_000, Record::Votes { of, votes });
+        run.0.apply(Update::Clock(2_000_000));
         run
     }
 
@@ -91,22 +127,30 @@ impl Run {
         self.0.apply(Update::Fault(entry));
     }
 
-    /// Ends the run before it is quiet, and shows what the checker makes of its logs.
-    pub(super) fn interrupt(&mut self) {
+    /// The folder of a run that was ended before it was quiet.
+    pub(super) fn save(&self) -> TempDir {
         let root = tempfile::tempdir().unwrap();
         let folder = Folder::new(root.path());
         fs::create_dir(folder.nodes()).unwrap();
         fs::write(folder.manifest(), serde_json::to_vec(&self.0.manifest).unwrap()).unwrap();
-        fs::write(folder.outcome(), r#"{"end": "interrupted"}"#).unwrap();
+        let outcome = serde_json::json!({"end": "interrupted", "ended_us": self.0.now_us});
+        fs::write(folder.outcome(), outcome.to_string()).unwrap();
         fs::write(folder.faults(), &self.1.faults).unwrap();
         for (&node, lines) in &self.1.logs {
-            let (node, mut log) = (NodeId::new(node), Vec::new());
+            let (node, mut log, mut entries) = (NodeId::new(node), Vec::new(), Model::parse(lines));
+            entries.sort_by_key(|entry| entry.t_us);
             Entry::new(0, Record::Start { node, samples: Box::default() }).write_line(&mut log);
-            log.extend(lines);
+            entries.iter().for_each(|entry| entry.write_line(&mut log));
             Entry::new(self.0.now_us, Record::Stop(Traffic::default())).write_line(&mut log);
             fs::write(folder.node_log(node), log).unwrap();
         }
-        self.0.apply(Update::Finished(Box::new(sbr_analysis::check(&folder).unwrap())));
+        root
+    }
+
+    /// Ends the run, and shows what the checker makes of its logs.
+    pub(super) fn interrupt(&mut self) {
+        let summary = sbr_analysis::examine(&Folder::new(self.save().path())).unwrap();
+        self.0.apply(Update::Finished(Box::new(summary)));
     }
 
     /// One broadcast up to `until_us`. The sender's own line comes last, as it may in a live run.
@@ -133,14 +177,38 @@ impl Run {
 
     pub(super) fn buffer(&self, width: u16, height: u16, colours: Colours) -> Buffer {
         let mut buffer = Buffer::empty(Rect::new(0, 0, width, height));
-        view::draw(&mut buffer, &self.0, colours);
+        view::draw(&mut buffer, &self.0, &self.2, None, colours);
         buffer
     }
 
     pub(super) fn screen(&self, width: u16, height: u16) -> String {
-        let buffer = self.buffer(width, height, Colours::On);
-        let rows = buffer.content.chunks(width.into());
-        let rows = rows.map(|row| row.iter().map(|cell| cell.symbol()).collect::<String>());
-        rows.map(|row| row.trim_end().to_owned() + "\n").collect()
+        text(&self.buffer(width, height, Colours::On))
     }
+
+    /// Presses keys, and gives what they ask of the run.
+    pub(super) fn press(&mut self, typed: &str) -> Vec<Action> {
+        keys(typed).filter_map(|key| self.2.on_key(key.into(), &mut self.0, None)).collect()
+    }
+}
+
+/// A key for each character. Arrows and the usual control characters stand for their keys.
+pub(super) fn keys(typed: &str) -> impl Iterator<Item = KeyCode> {
+    typed.chars().map(|c| match c {
+        '\n' => KeyCode::Enter,
+        '\x1b' => KeyCode::Esc,
+        '\x08' => KeyCode::Backspace,
+        '←' => KeyCode::Left,
+        '→' => KeyCode::Right,
+        '↑' => KeyCode::Up,
+        '↓' => KeyCode::Down,
+        '⇱' => KeyCode::Home,
+        '⇲' => KeyCode::End,
+        c => KeyCode::Char(c),
+    })
+}
+
+pub(super) fn text(buffer: &Buffer) -> String {
+    let rows = buffer.content.chunks(buffer.area.width.into());
+    let rows = rows.map(|row| row.iter().map(|cell| cell.symbol()).collect::<String>());
+    rows.map(|row| row.trim_end().to_owned() + "\n").collect()
 }

@@ -4,7 +4,7 @@ use super::script::{Run, subject};
 use crate::Update;
 use crate::model::Standing;
 use sbr_format::{FaultEntry, FaultEvent, Record, Traffic};
-use sbr_protocol::{NodeId, Protocol};
+use sbr_protocol::{NodeId, Protocol, Reason};
 
 fn standing(run: &mut Run) -> Standing {
     run.0.apply(Update::Clock(60_000_000));
@@ -98,4 +98,62 @@ fn damaged_lines_and_unknown_nodes_are_passed_over() {
         run.0.apply(Update::Log(NodeId::new(node), lines.to_vec()));
     }
     assert_eq!(run.0.rejected.values().sum::<u64>(), 2);
+}
+
+#[test]
+fn a_killed_node_leaves_the_figures_as_it_leaves_the_checkers() {
+    let (mut run, of) = (Run::new(Protocol::Contagion, 4), subject(0, 0, "m"));
+    run.log(0, 1_000, Record::Broadcast { of, bytes: 1 });
+    for (node, t_us) in [(0, 1_100), (1, 1_200), (2, 99_000)] {
+        run.log(node, t_us, Record::Deliver(of));
+        run.log(
+            node,
+            t_us,
+            Record::Rejected { reason: Reason::BadMac, count: 1, from: of.id.sender },
+        );
+    }
+    run.fault(100_000, 1, "kill 2", &[2]);
+    // Its last lines may come after the news of its death.
+    let late = subject(0, 1, "m");
+    run.log(2, 99_500, Record::Deliver(late));
+    run.log(0, 2_000, Record::Broadcast { of: late, bytes: 1 });
+    assert_eq!(run.0.latency.percentiles_us(), Some([100, 200, 200]));
+    run.interrupt();
+    let summary = run.0.verdict.summary().unwrap();
+    assert_eq!(summary.latency.unwrap().samples as u64, run.0.latency.deliveries());
+    assert_eq!(summary.rejected, run.0.rejected);
+}
+
+#[test]
+fn each_missing_vote_has_its_reason() {
+    let (mut run, of) = (Run::new(Protocol::Bracha, 10), subject(0, 0, "m"));
+    run.log(0, 10, Record::Echo(of));
+    run.log(8, 10, Record::Echo(of));
+    run.fault(20, 1, "partition 7-9", &[7, 8, 9]);
+    run.fault(20, 2, "pause 1", &[1]);
+    run.fault(20, 3, "kill 2", &[2]);
+    run.log(9, 30, Record::Echo(of));
+    run.log(4, 30, Record::Echo(subject(0, 0, "other")));
+    let polls = run.0.polls(NodeId::new(0), run.0.broadcasts.followed().unwrap());
+    assert_eq!(Vec::from_iter(polls.iter().map(|poll| poll.needed)), [1, 7, 4, 7]);
+    let members = polls[1].members.iter().map(|(vote, ids)| {
+        format!("{} {:?}", vote.name(), Vec::from_iter(ids.iter().map(|id| id.get())))
+    });
+    assert_eq!(
+        Vec::from_iter(members).join(", "),
+        "cut off [7, 9], paused [1], dead [2], for another message [4], not yet [5, 6], \
+         Byzantine [3], voted [0, 8]"
+    );
+}
+
+#[test]
+fn a_busy_adversary_pushes_no_fault_off_the_screen() {
+    let mut run = Run::new(Protocol::Contagion, 4);
+    run.fault(0, 1, "kill 1", &[1]);
+    for t_us in 1..1_000 {
+        let step = FaultEvent::Attack { broadcast: None, step: format!("step {t_us}") };
+        run.0.apply(Update::Fault(FaultEntry::new(t_us, step)));
+    }
+    let screen = run.screen(80, 24);
+    assert!(screen.contains("fault: kill 1") && screen.contains("step 999"), "{screen}");
 }

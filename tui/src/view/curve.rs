@@ -18,10 +18,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
         return;
     };
     let origin_us = broadcast.origin_us();
-    let nodes = model.nodes.iter().zip(&broadcast.progress).filter(|(node, _)| node.is_correct());
-    let deliveries = nodes.filter_map(|(_, progress)| progress.delivered_us());
-    let mut times: Vec<_> = deliveries.map(|t_us| t_us.saturating_sub(origin_us)).collect();
-    times.sort_unstable();
+    let times = model.delivery_times(broadcast);
 
     let correct = model.correct().max(1);
     let last_us = times.last().copied().unwrap_or(0);

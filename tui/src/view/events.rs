@@ -2,22 +2,39 @@
 
 use super::theme::{MUTED, ORANGE, PURPLE, RED};
 use super::units;
-use super::widgets::{clipped, open, panel};
+use super::widgets::{clipped, noted, open};
 use crate::model::{Level, Model};
 use ratatui::prelude::*;
 
 /// `caption` goes in the bottom border.
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, caption: Option<Line<'_>>) {
-    let frame = panel("Events").title_bottom(caption.unwrap_or_default());
+    let frame = noted("Events", &workload(model), area).title_bottom(caption.unwrap_or_default());
     let Some(inner) = open(buf, area, frame) else { return };
-    for (event, row) in model.events.newest_first().zip(inner.rows()) {
-        let text = match event.level {
-            Level::Info => event.text.as_str().into(),
-            Level::Fault => event.text.as_str().fg(ORANGE),
-            Level::Attack => event.text.as_str().fg(PURPLE),
-            Level::Alarm => format!("! {}", event.text).fg(RED).bold(),
-        };
+    // The adversary's steps get at most half of the rows.
+    let mut attacks = 0;
+    let shown = model.events.newest_first().filter(|event| {
+        attacks += u16::from(event.level == Level::Attack);
+        event.level != Level::Attack || attacks <= (inner.height / 2).max(1)
+    });
+    for (event, row) in shown.zip(inner.rows()) {
+        let alarm = if event.level == Level::Alarm { "! " } else { "" };
+        let text = Span::styled(format!("{alarm}{}", event.text), style(event.level));
         let time = format!("{} ", units::clock(event.t_us)).fg(MUTED);
         clipped(buf, row, Line::from_iter([time, text]));
+    }
+}
+
+/// How far the workload has come.
+pub(super) fn workload(model: &Model) -> String {
+    let (started, planned) = (model.broadcasts.started, model.manifest.broadcasts);
+    format!("{started} of {} broadcasts sent", planned.max(started))
+}
+
+pub(super) fn style(level: Level) -> Style {
+    match level {
+        Level::Info => Style::new(),
+        Level::Fault => ORANGE.into(),
+        Level::Attack => PURPLE.into(),
+        Level::Alarm => Style::from(RED).bold(),
     }
 }

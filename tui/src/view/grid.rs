@@ -6,10 +6,11 @@ use super::tiling::{Cell, Tiling};
 use super::widgets::{noted, open, panel};
 use super::{legend, units};
 use crate::model::{Broadcast, Model};
+use crate::ui::Ui;
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, BorderType};
 
-pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
+pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
     let room = panel("").inner(area);
     if room.is_empty() {
         return;
@@ -17,7 +18,13 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     let broadcast = model.broadcasts.followed();
     let tiling = Tiling::fit(model.nodes.len(), room);
     let mut marks: Vec<_> = (0..model.nodes.len()).map(|n| Mark::of(model, broadcast, n)).collect();
+    let mut cursor = ui.cursor.map(|node| node.index());
+    let chosen = cursor.map(|at| format!("node {at}: {}", marks[at].name()));
+    ui.stride.set(tiling.columns * tiling.packed);
     if tiling.packed > 1 {
+        let place = |at: usize| (marks[at] == Mark::Byzantine, at);
+        let rank = |at| (0..marks.len()).filter(|&other| place(other) < place(at)).count();
+        cursor = cursor.map(|at| rank(at) / tiling.packed);
         // Scattered among the others, Byzantine nodes would either vanish or hide them.
         marks.sort_by_key(|mark| *mark == Mark::Byzantine);
         marks = marks.chunks(tiling.packed).map(|all| Mark::merge(all.iter().copied())).collect();
@@ -28,6 +35,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
         (1, None) => "no broadcast yet".into(),
         (packed, _) => format!("a cell is the slowest of {packed} nodes"),
     };
+    let note = chosen.unwrap_or(note);
     let legend = legend::line(model, broadcast, &marks, area.width - 2);
     open(buf, area, noted(&title(model, broadcast), &note, area).title_bottom(legend.centered()));
 
@@ -45,13 +53,24 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
             }
             Cell::Dot(width) => dot(buf, place.x, place.y, width, mark),
         }
+        if cursor == Some(index) {
+            let (width, height) = match tiling.cell {
+                Cell::Card => (place.width - 1, place.height),
+                Cell::Tag => (7, 1),
+                Cell::Dot(width) => (width, 1),
+            };
+            buf.set_style(Rect { width, height, ..place }, Style::new().reversed());
+        }
     }
 }
 
 fn title(model: &Model, broadcast: Option<&Broadcast>) -> String {
     let Some(Broadcast { id, .. }) = broadcast else { return "Nodes".into() };
     let byzantine = model.nodes.get(id.sender.index()).is_some_and(|sender| sender.byzantine);
-    format!("Broadcast {id}{}", if byzantine { ", Byzantine sender" } else { "" })
+    let pinned = !model.replayed && model.broadcasts.pinned == Some(*id);
+    let notes = [(byzantine, ", Byzantine sender"), (pinned, ", pinned")];
+    let notes = String::from_iter(notes.map(|(holds, note)| if holds { note } else { "" }));
+    format!("Broadcast {id}{notes}")
 }
 
 /// The phase's shape, with the message's letter, if there is one, in the last place.

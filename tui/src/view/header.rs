@@ -23,6 +23,8 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
 fn title(buf: &mut Buffer, row: Rect, model: &Model) {
     let stage = match model.stage {
         _ if model.verdict.is_final() => "finished",
+        _ if model.replayed => "replay",
+        Stage::Running | Stage::Draining if model.kept_open => "kept open",
         Stage::Launching { .. } => "launching",
         Stage::Subscribing => "subscribing",
         Stage::Running => "running",

@@ -23,7 +23,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
         }
     }
     // A layout that leaves a fourth row here has no panel for throughput.
-    if let Some(row) = rows.next_back() {
+    if let Some(row) = rows.next_back().filter(|_| !model.replayed) {
         figure(buf, row, "messages/s", units::count(model.throughput.per_second()).bold());
     }
 }

@@ -2,11 +2,11 @@
 
 use super::theme::{self, MUTED};
 use super::widgets::{gauge_row, meter, noted, open};
-use crate::model::{Model, Phase};
+use crate::model::Model;
 use ratatui::prelude::*;
 
 pub(super) fn height(model: &Model) -> u16 {
-    Phase::of(model.manifest.protocol).len() as u16 + 2
+    model.phases().len() as u16 + 2
 }
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
@@ -14,7 +14,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     let frame = noted("Layers", &format!("of {correct} correct"), area);
     let Some(inner) = open(buf, area, frame) else { return };
     let progress = model.broadcasts.followed().map_or(&[][..], |broadcast| &broadcast.progress);
-    let phases = Phase::of(model.manifest.protocol);
+    let phases = model.phases();
     let step = (usize::from(inner.height + 1) / phases.len()).clamp(1, 2);
     for (&phase, row) in phases.iter().zip(inner.rows().step_by(step)) {
         let nodes = model.nodes.iter().zip(progress);

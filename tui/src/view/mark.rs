@@ -17,7 +17,7 @@ pub(super) enum Mark {
 
 impl Mark {
     pub(super) fn of(model: &Model, broadcast: Option<&Broadcast>, index: usize) -> Self {
-        let node = model.nodes[index];
+        let node = &model.nodes[index];
         let progress = broadcast.map(|broadcast| broadcast.progress[index]).unwrap_or_default();
         let contested = broadcast.is_some_and(Broadcast::is_contested);
         match progress.phase {

@@ -1,38 +1,68 @@
 //! Draws the model. A panel is a file with a `draw` that fits whatever area it is given.
 
+mod broadcasts;
 mod curve;
 mod events;
+mod fault_list;
 mod faults;
 mod footer;
 mod grid;
 mod header;
+mod help;
+mod inspector;
 mod latency;
 mod layers;
 mod legend;
 mod mark;
 mod network;
 mod overview;
+mod prompt;
 mod rejected;
 mod result;
 mod startup;
 mod theme;
 mod throughput;
 mod tiling;
+mod timeline;
 mod units;
 mod widgets;
 
 pub(crate) use theme::Colours;
 
 use crate::model::Model;
+use crate::replay::Transport;
+use crate::ui::{Ui, View};
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Constraint::*, Layout};
 
-pub(crate) fn draw(buf: &mut Buffer, model: &Model, colours: Colours) {
+/// `transport` is there in a replay.
+pub(crate) fn draw(
+    buf: &mut Buffer,
+    model: &Model,
+    ui: &Ui,
+    transport: Option<&Transport>,
+    colours: Colours,
+) {
     let height = buf.area.height;
-    let rows = [Length(height.min(2)), Fill(1), Length(u16::from(height > 5))];
-    let [top, body, bottom] = Layout::vertical(rows).areas(buf.area);
+    let timeline = u16::from(transport.is_some() && height > 6);
+    let rows = [Length(height.min(2)), Fill(1), Length(timeline), Length(u16::from(height > 5))];
+    let [top, body, timeline, bottom] = Layout::vertical(rows).areas(buf.area);
     header::draw(buf, top, model);
-    overview::draw(buf, body, model);
-    footer::draw(buf, bottom, model);
+    match (ui.view, ui.cursor) {
+        (View::Broadcasts, _) => broadcasts::draw(buf, body, model, ui, transport),
+        (View::Faults, _) => fault_list::draw(buf, body, model, ui),
+        (View::Verdict, _) => result::draw_in_full(buf, body, model, ui),
+        (View::Inspector, Some(node)) => inspector::draw(buf, body, model, ui, node),
+        (View::Overview | View::Inspector, _) => overview::draw(buf, body, model, ui),
+    }
+    transport.inspect(|transport| timeline::draw(buf, timeline, model, transport));
+    footer::draw(buf, bottom, model, ui, transport.is_some_and(|t| t.paused));
+    if ui.help {
+        help::draw(buf, body, model);
+    }
+    ui.prompt.as_ref().inspect(|typed| prompt::draw(buf, body, typed));
+    if let Some(Err(why)) = &ui.message {
+        prompt::draw_refusal(buf, body, why);
+    }
     colours.apply(buf);
 }

@@ -2,7 +2,7 @@
 
 use super::{curve, events, faults, grid, latency, layers, network, rejected, result};
 use super::{startup, throughput, tiling};
-use crate::model::Model;
+use crate::{model::Model, ui::Ui};
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Constraint::*, Layout, Rect};
 
@@ -11,24 +11,24 @@ const SIDEBAR: u16 = 44;
 /// Under a grid of this height, a small terminal has nothing left to give to other panels.
 const LEAST_GRID: u16 = 5;
 
-pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
+pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
     if area.width >= 130 && area.height >= 36 {
-        spacious(buf, area, model);
+        spacious(buf, area, model, ui);
     } else {
-        compact(buf, area, model);
+        compact(buf, area, model, ui);
     }
 }
 
-fn nodes(buf: &mut Buffer, area: Rect, model: &Model) {
+fn nodes(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
     if startup::is_due(model) {
         startup::draw(buf, area, model)
     } else {
-        grid::draw(buf, area, model)
+        grid::draw(buf, area, model, ui)
     }
 }
 
 /// The grid and what belongs to its broadcast on the left; the whole run's figures on the right.
-fn spacious(buf: &mut Buffer, area: Rect, model: &Model) {
+fn spacious(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
     let [main, side] = Layout::horizontal([Fill(1), Length(SIDEBAR)]).areas(area);
 
     let verdict = result::height(model, main.width).min(main.height / 3);
@@ -37,12 +37,13 @@ fn spacious(buf: &mut Buffer, area: Rect, model: &Model) {
     let rows = [Length(verdict), Length(unpacked.clamp(left * 11 / 20, left - 10)), Fill(1)];
     let [top, middle, bottom] = Layout::vertical(rows).areas(main);
     result::draw(buf, top, model);
-    nodes(buf, middle, model);
+    nodes(buf, middle, model, ui);
     let [chart, log] = Layout::horizontal([Fill(1), Fill(1)]).areas(bottom);
     curve::draw(buf, chart, model);
     events::draw(buf, log, model, None);
 
-    let rows = [Length(layers::height(model)), Length(5), Fill(3), Length(8), Fill(2), Fill(2)];
+    let rate = if model.replayed { Length(0) } else { Fill(3) };
+    let rows = [Length(layers::height(model)), Length(5), rate, Length(8), Fill(2), Fill(2)];
     let panels = [
         layers::draw,
         latency::draw,
@@ -58,9 +59,11 @@ fn spacious(buf: &mut Buffer, area: Rect, model: &Model) {
 
 /// Three bands: the grid, its broadcast's progress, and the network. The verdict's panel, when
 /// there is one, takes the place of the lower bands.
-fn compact(buf: &mut Buffer, area: Rect, model: &Model) {
+fn compact(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
     let spare = area.height.saturating_sub(LEAST_GRID);
     let (mut progress, mut status) = ((area.height * 2 / 7).max(6), (area.height / 4).max(5));
+    // A replay's timeline takes a row. It comes from here, where a replay has the least to show.
+    status -= u16::from(model.replayed);
     let mut verdict = result::height(model, area.width).min(spare);
     if verdict > 0 {
         let freed = std::mem::take(&mut status);
@@ -76,7 +79,7 @@ fn compact(buf: &mut Buffer, area: Rect, model: &Model) {
     }
     let rows = [Fill(1), Length(progress), Length(status), Length(verdict)];
     let [top, progress, status, verdict] = Layout::vertical(rows).areas(area);
-    nodes(buf, top, model);
+    nodes(buf, top, model, ui);
     result::draw(buf, verdict, model);
 
     let columns = match area.width {

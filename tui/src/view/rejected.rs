@@ -2,7 +2,7 @@
 
 use super::theme::{MUTED, PURPLE};
 use super::units::count;
-use super::widgets::{gauge_row, meter, noted, open, placeholder};
+use super::widgets::{gauge_row, meter, noted, open, panel, placeholder};
 use crate::model::Model;
 use ratatui::prelude::*;
 
@@ -11,6 +11,10 @@ pub(super) fn total(model: &Model) -> u64 {
 }
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
+    if !model.has_rejected() {
+        open(buf, area, panel("Rejected")).inspect(|&at| placeholder(buf, at, "known at the end"));
+        return;
+    }
     let mut reasons: Vec<_> = model.rejected.iter().map(|(reason, n)| (*reason, *n)).collect();
     reasons.sort_by_key(|&(reason, n)| std::cmp::Reverse((reason.is_forgery(), n)));
     let forged = reasons.iter().filter(|(reason, _)| reason.is_forgery());

@@ -1,10 +1,11 @@
 //! The checker's summary at the end, and before it the evidence of any violation.
 
 use super::theme::{GREEN, ORANGE, RED};
-use super::widgets::{clipped, open, panel};
+use super::widgets::{clipped, open, panel, scrolled, wrap};
 use crate::model::{Model, Standing};
+use crate::ui::Ui;
 use ratatui::prelude::*;
-use ratatui::widgets::BorderType;
+use ratatui::widgets::{Block, BorderType};
 
 /// The height that shows it all, or 0 while there is nothing to say.
 pub(super) fn height(model: &Model, width: u16) -> u16 {
@@ -14,36 +15,42 @@ pub(super) fn height(model: &Model, width: u16) -> u16 {
     }
 }
 
-pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
-    let frame = match model.verdict.standing() {
+fn frame(model: &Model) -> Block<'static> {
+    match model.verdict.standing() {
         Standing::Violated => panel("✗ VIOLATED").border_type(BorderType::Thick).border_style(RED),
         Standing::Inconclusive => panel("Result").border_style(ORANGE),
         Standing::Holds | Standing::Unbroken => panel("Result").border_style(GREEN),
-    };
-    let Some(inner) = open(buf, area, frame) else { return };
+    }
+}
+
+pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
+    let Some(inner) = open(buf, area, frame(model)) else { return };
     let mut lines = lines(model, inner.width);
     let room = usize::from(inner.height);
     if lines.len() > room && room > 1 {
-        lines[room - 1] = format!("… and {} more lines", lines.len() + 1 - room);
+        lines[room - 1] = format!("… and {} more lines: v shows all", lines.len() + 1 - room);
     }
     for (line, row) in lines.into_iter().zip(inner.rows()) {
         clipped(buf, row, line.into());
     }
 }
 
-/// The report, broken at spaces to fit `width`. Spaces within a line stay, for they align columns.
-fn lines(model: &Model, width: u16) -> Vec<String> {
-    let mut lines = Vec::new();
-    for paragraph in model.verdict.report(width.into()) {
-        let mut line = String::new();
-        for word in paragraph.split_inclusive(' ') {
-            let length = line.chars().count() + word.trim_end().chars().count();
-            if length > width.into() && !line.trim().is_empty() {
-                lines.push(std::mem::replace(&mut line, "  ".into()).trim_end().to_owned());
-            }
-            line += word;
-        }
-        lines.push(line);
+/// The view of its own: the report, and under it every event that is kept, unclipped.
+pub(super) fn draw_in_full(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
+    let width = frame(model).inner(area).width;
+    let mut all: Vec<_> = lines(model, width).into_iter().map(Line::from).collect();
+    if all.is_empty() {
+        all.push("No violation so far. Validity and totality are judged at the end.".into());
     }
-    lines
+    all.extend([Line::default(), "Events, newest first".bold().into()]);
+    for event in model.events.newest_first() {
+        let text = format!("{} {}", super::units::clock(event.t_us), event.text);
+        let style = super::events::style(event.level);
+        all.extend(wrap(&text, width).into_iter().map(|line| Line::styled(line, style)));
+    }
+    scrolled(buf, area, frame(model), all, &ui.scroll);
+}
+
+fn lines(model: &Model, width: u16) -> Vec<String> {
+    model.verdict.report(width.into()).iter().flat_map(|line| wrap(line, width)).collect()
 }

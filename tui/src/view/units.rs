@@ -28,6 +28,11 @@ pub(super) fn clock(us: u64) -> String {
     format!("{}:{:02}.{}", tenths / 600, tenths / 10 % 60, tenths % 10)
 }
 
+/// Minutes, seconds and microseconds, for slow motion.
+pub(super) fn fine_clock(us: u64) -> String {
+    format!("{}:{:02}.{:06}", us / 60_000_000, us / 1_000_000 % 60, us % 1_000_000)
+}
+
 fn three_digits(value: f64) -> String {
     let decimals = usize::from(value < 99.95) + usize::from(value < 9.995);
     format!("{value:.decimals$}")

@@ -1,8 +1,9 @@
 //! The parts that panels share. Each clips to its area, however small.
 
-use super::theme::{FAINT, MUTED};
+use super::theme::{FAINT, MUTED, SKY};
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, BorderType, Padding};
+use std::cell::Cell;
 
 /// A panel's frame.
 pub(super) fn panel(title: &str) -> Block<'static> {
@@ -63,4 +64,64 @@ pub(super) fn meter(buf: &mut Buffer, row: Rect, part: u64, whole: u64, colour: 
 pub(super) fn gauge_row(row: Rect, label: u16, value: u16) -> [Rect; 3] {
     let columns = [Constraint::Length(label), Constraint::Fill(1), Constraint::Length(value)];
     Layout::horizontal(columns).spacing(1).areas(row)
+}
+
+/// Text broken at spaces to fit `width`. Spaces within a line stay, for they align columns.
+pub(super) fn wrap(text: &str, width: u16) -> Vec<String> {
+    let (mut lines, mut line) = (Vec::new(), String::new());
+    for word in text.split_inclusive(' ') {
+        let length = line.chars().count() + word.trim_end().chars().count();
+        if length > width.into() && !line.trim().is_empty() {
+            lines.push(std::mem::replace(&mut line, "  ".into()).trim_end().to_owned());
+        }
+        line += word;
+    }
+    lines.push(line);
+    lines
+}
+
+/// Lines from the top of `area`, as many as fit.
+pub(super) fn stack<'a>(buf: &mut Buffer, area: Rect, lines: impl IntoIterator<Item = Line<'a>>) {
+    lines.into_iter().zip(area.rows()).for_each(|(line, row)| clipped(buf, row, line));
+}
+
+/// A panel of lines from `scroll` on, which it keeps within the text.
+pub(super) fn scrolled(
+    buf: &mut Buffer,
+    area: Rect,
+    mut frame: Block<'_>,
+    lines: Vec<Line<'_>>,
+    scroll: &Cell<usize>,
+) {
+    let hidden = lines.len().saturating_sub(frame.inner(area).height.into());
+    scroll.set(scroll.get().min(hidden));
+    if hidden > 0 {
+        let more = format!(" ↑ {}  ↓ {} more ", scroll.get(), hidden - scroll.get());
+        frame = frame.title_bottom(Line::from(more.fg(MUTED)).right_aligned());
+    }
+    if let Some(inner) = open(buf, area, frame) {
+        stack(buf, inner, lines.into_iter().skip(scroll.get()));
+    }
+}
+
+/// The rows of a list that fit in `area` around the chosen one: each one's index, and its place
+/// beside the marker.
+pub(super) fn list(buf: &mut Buffer, area: Rect, rows: usize, chosen: usize) -> Vec<(usize, Rect)> {
+    let room = usize::from(area.height);
+    let first = chosen.saturating_sub(room / 2).min(rows.saturating_sub(room));
+    let place = |(index, row): (usize, Rect)| {
+        let [marker, rest] =
+            Layout::horizontal([Constraint::Length(2), Constraint::Fill(1)]).areas(row);
+        if index == chosen {
+            "►".fg(SKY).render(marker, buf);
+            buf.set_style(row, Style::new().bold());
+        }
+        (index, rest)
+    };
+    (first..rows).zip(area.rows()).map(place).collect()
+}
+
+/// A key and its purpose.
+pub(super) fn hint(key: &str, purpose: &str) -> [Span<'static>; 2] {
+    [format!(" {key} ").fg(SKY).bold(), format!("{purpose} ").fg(MUTED)]
 }

@@ -1,0 +1,156 @@
+//! Whom a node listens to in a broadcast, and what has become of each one's vote.
+
+use super::{Broadcast, Model, Phase, Progress};
+use sbr_protocol::{Config, Kind, NodeId, Protocol, Rule};
+use std::collections::BTreeMap;
+
+/// One of a node's thresholds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Layer {
+    Gossip,
+    Echo,
+    Ready,
+    Delivery,
+}
+
+impl Layer {
+    pub(crate) fn name(self) -> &'static str {
+        ["gossip", "echo", "ready", "delivery"][self as usize]
+    }
+
+    /// The phase in which a member casts the vote, and the message that carries it.
+    fn vote(self) -> (Phase, Kind) {
+        match self {
+            Self::Gossip => (Phase::Gossip, Kind::Gossip),
+            Self::Echo => (Phase::Echoed, Kind::Echo),
+            Self::Ready | Self::Delivery => (Phase::Ready, Kind::Ready),
+        }
+    }
+}
+
+/// A member's vote, by the member's own log. The reasons for a missing one come first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Vote {
+    /// A partition has been in the way since before the vote, if there is one.
+    CutOff,
+    Paused,
+    Dead,
+    Other,
+    NotYet,
+    /// The proxy speaks for it, so its log does not tell.
+    Byzantine,
+    /// It may still be on its way, or be lost.
+    Cast,
+}
+
+impl Vote {
+    pub(crate) fn name(self) -> &'static str {
+        ["cut off", "paused", "dead", "for another message", "not yet", "Byzantine", "voted"]
+            [self as usize]
+    }
+}
+
+/// A node's standing against one threshold.
+pub(crate) struct Poll {
+    pub(crate) layer: Layer,
+    pub(crate) needed: u32,
+    /// The node's log shows that the threshold was reached.
+    pub(crate) reached: bool,
+    /// The slots that it last said it had counted, and when.
+    pub(crate) counted: Option<(u32, u64)>,
+    /// A member stands once for each of its slots. Empty if the sample is not known.
+    pub(crate) members: BTreeMap<Vote, Vec<NodeId>>,
+}
+
+impl Poll {
+    pub(crate) fn size(&self) -> usize {
+        self.members.values().map(Vec::len).sum()
+    }
+
+    pub(crate) fn slots(&self, vote: Vote) -> usize {
+        self.members.get(&vote).map_or(0, Vec::len)
+    }
+}
+
+impl Model {
+    /// The message whose votes decide what a node does next.
+    pub(crate) fn leading(progress: &Progress) -> u8 {
+        let tally = progress.tally.filter(|_| progress.phase != Phase::Delivered);
+        tally.map_or(progress.message, |tally| tally.message)
+    }
+
+    /// A node's thresholds, from the lowest layer up.
+    pub(crate) fn polls(&self, node: NodeId, broadcast: &Broadcast) -> Vec<Poll> {
+        let (manifest, own) = (&self.manifest, &broadcast.progress[node.index()]);
+        let config = Config::new(manifest.nodes, manifest.protocol, manifest.params);
+        let [echo, ready, delivery] = config.map_or([None; 3], |config| config.thresholds());
+        let message = Self::leading(own);
+        let delivered = own.has_reached(Phase::Delivered);
+        let sieved = delivered && manifest.protocol == Protocol::Sieve;
+        let layers = [
+            (Layer::Gossip, None, own.has_reached(Phase::Gossip)),
+            (Layer::Echo, echo, sieved || own.rule == Some(Rule::Echo)),
+            (Layer::Ready, ready, own.rule == Some(Rule::Feedback)),
+            (Layer::Delivery, delivery, delivered),
+        ];
+        let poll = |(layer, threshold, reached): (Layer, Option<sbr_protocol::Threshold>, _)| {
+            let needed = if layer == Layer::Gossip { 1 } else { threshold?.needed() };
+            let counted = own.tally.filter(|tally| tally.message == message).and_then(|tally| {
+                let votes = tally.votes;
+                let slots = [None, Some(votes.echo), Some(votes.ready), Some(votes.delivery)];
+                Some((slots[layer as usize]?, tally.t_us))
+            });
+            let mut members = BTreeMap::<_, Vec<_>>::new();
+            for member in self.members(node, layer, broadcast) {
+                let vote = self.vote(member, node, layer, broadcast, message);
+                vote.inspect(|&vote| members.entry(vote).or_default().push(member));
+            }
+            let reached = reached || counted.is_some_and(|(slots, _)| slots >= needed);
+            Some(Poll { layer, needed, reached, counted, members })
+        };
+        layers.into_iter().filter_map(poll).collect()
+    }
+
+    fn members(&self, node: NodeId, layer: Layer, broadcast: &Broadcast) -> Vec<NodeId> {
+        let all = NodeId::all(self.manifest.nodes);
+        let samples = |node: NodeId| self.nodes[node.index()].samples.as_deref();
+        match (self.manifest.protocol, layer, samples(node)) {
+            (Protocol::Bracha, Layer::Gossip, _) => vec![broadcast.id.sender],
+            (Protocol::Bracha, ..) => all.collect(),
+            (.., None) => Vec::new(),
+            // A gossip link goes both ways.
+            (_, Layer::Gossip, _) => {
+                let drew = |a, b| samples(a).is_some_and(|s| s.gossip.binary_search(&b).is_ok());
+                all.filter(|&peer| peer != node && (drew(node, peer) || drew(peer, node))).collect()
+            }
+            (_, Layer::Echo, Some(samples)) => samples.echo.clone(),
+            (_, Layer::Ready, Some(samples)) => samples.ready.clone(),
+            (_, Layer::Delivery, Some(samples)) => samples.delivery.clone(),
+        }
+    }
+
+    /// `None` for an id outside the group.
+    fn vote(
+        &self,
+        member: NodeId,
+        node: NodeId,
+        layer: Layer,
+        broadcast: &Broadcast,
+        message: u8,
+    ) -> Option<Vote> {
+        let (state, (phase, kind)) = (self.nodes.get(member.index())?, layer.vote());
+        let progress = &broadcast.progress[member.index()];
+        let cast_us = progress.reached_us(phase);
+        let agrees = layer == Layer::Gossip || progress.messages(phase).any(|m| m == message);
+        let cut_us = self.faults.cut_since(member, node, kind);
+        Some(match cast_us {
+            _ if state.byzantine => Vote::Byzantine,
+            Some(_) if !agrees => Vote::Other,
+            Some(at) if cut_us.is_none_or(|cut| at < cut) => Vote::Cast,
+            None if state.dead => Vote::Dead,
+            None if state.pauses > 0 => Vote::Paused,
+            _ if cut_us.is_some() => Vote::CutOff,
+            _ => Vote::NotYet,
+        })
+    }
+}

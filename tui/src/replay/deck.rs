@@ -1,0 +1,156 @@
+//! Brings the model to any moment of a finished run.
+
+use super::tape::{Line, Place, Tape};
+use crate::model::{Model, subject_of};
+use crate::{Stage, Update};
+use sbr_analysis::Summary;
+use sbr_format::{Folder, Manifest, Record};
+
+/// Going back starts from a copy of the model. There are at most so many, and fewer of a huge one.
+const COPIES: usize = 8;
+const COPIED_NODES: usize = 1 << 18;
+
+/// The lines between two copies, at first. It doubles whenever there are too many.
+const SPACING: u64 = if cfg!(test) { 64 } else { 20_000 };
+
+/// All that the lines so far have made.
+#[derive(Clone)]
+pub(super) struct State {
+    pub(super) model: Model,
+    /// The time of the latest event.
+    pub(super) event_us: Option<u64>,
+    lines: u64,
+}
+
+pub(super) struct Deck {
+    pub(super) state: State,
+    tape: Tape,
+    summary: Summary,
+    copies: Vec<(State, Place)>,
+    spacing: u64,
+}
+
+/// Whether a line tells of something that happened, unlike those that are written now and then.
+fn is_event(line: &Line) -> bool {
+    match line {
+        Line::Fault(_) => true,
+        Line::Node(_, entry) => match &entry.record {
+            Record::Broadcast { .. } => true,
+            Record::Votes { .. } => false,
+            record => subject_of(record).is_some(),
+        },
+    }
+}
+
+impl State {
+    fn new(manifest: &Manifest) -> Self {
+        let mut model = Model::new(manifest);
+        (model.stage, model.replayed) = (Stage::Running, true);
+        Self { model, event_us: None, lines: 0 }
+    }
+}
+
+impl Deck {
+    pub(super) fn new(folder: &Folder, manifest: &Manifest, summary: Summary) -> Self {
+        let (state, tape) = (State::new(manifest), Tape::open(folder, manifest));
+        Self { state, tape, summary, copies: Vec::new(), spacing: SPACING }
+    }
+
+    pub(super) fn now_us(&self) -> u64 {
+        self.state.model.now_us
+    }
+
+    pub(super) fn is_at_end(&self) -> bool {
+        self.state.model.verdict.is_final()
+    }
+
+    /// The time of the next line.
+    pub(super) fn next(&self) -> Option<u64> {
+        self.tape.peek().map(Line::t_us)
+    }
+
+    /// Moves towards `t_us` for as long as `may_go_on`, and says whether it is there, or at the end.
+    pub(super) fn wind(&mut self, t_us: u64, may_go_on: &dyn Fn() -> bool) -> bool {
+        if t_us < self.now_us() {
+            self.go_back(t_us);
+        }
+        let there = loop {
+            match self.next() {
+                Some(next_us) if next_us > t_us => {
+                    self.state.model.now_us = t_us;
+                    break true;
+                }
+                // A moment is shown whole or not at all.
+                Some(next_us) if next_us > self.now_us() && !may_go_on() => break false,
+                Some(_) => self.play_line(),
+                None => {
+                    self.finish();
+                    break true;
+                }
+            }
+        };
+        self.state.model.review();
+        there
+    }
+
+    fn go_back(&mut self, t_us: u64) {
+        let pinned = self.state.model.broadcasts.pinned;
+        let copy = self.copies.iter().rfind(|(state, _)| state.model.now_us <= t_us).cloned();
+        let (state, place) =
+            copy.unwrap_or_else(|| (State::new(&self.state.model.manifest), Place::default()));
+        self.state = state;
+        self.state.model.broadcasts.pinned = pinned;
+        self.tape.rewind(&place);
+    }
+
+    fn play_line(&mut self) {
+        let Some(line) = self.tape.take() else { return };
+        let State { model, event_us, lines } = &mut self.state;
+        model.now_us = model.now_us.max(line.t_us());
+        *event_us = is_event(&line).then_some(model.now_us).or(*event_us);
+        *lines += 1;
+        match line {
+            Line::Fault(entry) => model.apply(Update::Fault(entry)),
+            Line::Node(node, entry) => {
+                model.apply_log(node, std::slice::from_ref(&entry));
+                // However fast the tape runs, a conflict gets its true time, and no broadcast is
+                // forgotten before it is judged.
+                let judge = match entry.record {
+                    Record::Deliver(of) => {
+                        model.broadcasts.get(of.id).is_some_and(|b| b.is_contested())
+                    }
+                    ref record => matches!(record, Record::Broadcast { .. }),
+                };
+                if judge {
+                    model.review();
+                }
+            }
+        }
+        self.keep_copy();
+    }
+
+    fn keep_copy(&mut self) {
+        let last = self.copies.last().map_or(0, |(state, _)| state.lines);
+        let most = (COPIED_NODES / self.state.model.nodes.len().max(1)).min(COPIES);
+        if self.state.lines < last + self.spacing || most == 0 {
+            return;
+        }
+        self.copies.push((self.state.clone(), self.tape.place()));
+        if self.copies.len() > most {
+            self.copies = self.copies.drain(..).skip(1).step_by(2).collect();
+            self.spacing *= 2;
+        }
+    }
+
+    /// Adds what is known only of the whole run.
+    fn finish(&mut self) {
+        if self.is_at_end() {
+            return;
+        }
+        let (model, summary) = (&mut self.state.model, &self.summary);
+        summary.failed_nodes.iter().for_each(|&node| model.apply(Update::Died(node)));
+        summary.cause.iter().for_each(|cause| model.apply(Update::Notice(cause.clone())));
+        summary.network.inspect(|&stats| model.apply(Update::Network(stats)));
+        model.apply(Update::Finished(Box::new(summary.clone())));
+    }
+}

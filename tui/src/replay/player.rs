@@ -1,0 +1,158 @@
+//! Decides which moment of a run to show. The caller brings the passing time.
+
+use super::deck::Deck;
+use super::{Control, Transport};
+use crate::model::Model;
+use sbr_analysis::{CheckError, read};
+use sbr_format::Folder;
+use sbr_protocol::BroadcastId;
+use std::time::Duration;
+
+/// After so much play without an event, the replay skips to the next.
+const IDLE: Duration = Duration::from_secs(1);
+
+/// The play that one press winds over.
+const WIND: Duration = Duration::from_millis(500);
+
+pub(crate) struct Player {
+    deck: Deck,
+    transport: Transport,
+    /// Where play pauses by itself: the end of the broadcast that was jumped to.
+    pause_at: Option<(u64, BroadcastId)>,
+    /// It has done so, and follows the latest broadcast again when it plays on.
+    rests: bool,
+    /// The events to which it has yet to step.
+    steps: u32,
+    idle: Duration,
+    /// What the user should be told.
+    pub(crate) news: Option<String>,
+}
+
+impl Player {
+    /// Opens on the first broadcast that broke a promise, or else on the first.
+    pub(crate) fn open(folder: &Folder) -> Result<Self, CheckError> {
+        let (manifest, summary) = (read::manifest(folder)?, sbr_analysis::examine(folder)?);
+        let ended_us = read::outcome(folder).map_or(0, |outcome| outcome.ended_us);
+        let transport = Transport::new(&summary, ended_us);
+        let promised = summary.findings.iter().filter(|finding| finding.promised);
+        let broken: std::collections::HashMap<_, _> =
+            promised.map(|finding| (finding.broadcast, finding.property)).collect();
+        let ids = || transport.waves.iter().map(|wave| wave.id);
+        let first = ids().find(|id| broken.contains_key(id)).or(ids().next());
+        let news = first.and_then(|id| {
+            Some(format!("opened on {id}, the first broadcast to break {}", broken.get(&id)?))
+        });
+        let deck = Deck::new(folder, &manifest, summary);
+        let idle = Duration::ZERO;
+        let mut player =
+            Self { deck, transport, pause_at: None, rests: false, steps: 0, idle, news };
+        player.obey(first.map_or(Control::End, Control::Jump));
+        Ok(player)
+    }
+
+    pub(crate) fn parts(&mut self) -> (&mut Model, &Transport) {
+        (&mut self.deck.state.model, &self.transport)
+    }
+
+    pub(crate) fn obey(&mut self, control: Control) {
+        let from_us = self.transport.seeking.unwrap_or(self.deck.now_us());
+        let wind_us = self.transport.covered_us(WIND);
+        match control {
+            Control::Pause if self.deck.is_at_end() => {
+                self.obey(Control::Start);
+                self.transport.paused = false;
+            }
+            Control::Pause => {
+                self.transport.paused ^= true;
+                if std::mem::take(&mut self.rests) {
+                    self.pin(None);
+                }
+            }
+            Control::Step => (self.transport.paused, self.steps) = (true, self.steps + 1),
+            Control::StepBack => {
+                self.transport.paused = true;
+                let event_us = self.deck.state.event_us.unwrap_or(0);
+                self.seek(event_us.min(from_us).saturating_sub(1));
+            }
+            Control::Forward => self.seek(from_us.saturating_add(wind_us)),
+            Control::Rewind => self.seek(from_us.min(self.deck.now_us()).saturating_sub(wind_us)),
+            Control::Faster => self.transport.change_speed(1),
+            Control::Slower => self.transport.change_speed(-1),
+            Control::SkipIdle => self.transport.skips_idle ^= true,
+            Control::Start | Control::End => {
+                self.pin(None);
+                self.seek(if control == Control::End { u64::MAX } else { 0 });
+            }
+            Control::Jump(id) => {
+                let waves = &self.transport.waves;
+                let Some(at) = waves.iter().position(|wave| wave.id == id) else { return };
+                // One that nobody delivered is shown until the next begins.
+                let next_us = waves.get(at + 1).map(|next| next.start_us);
+                let (start_us, end_us) = (waves[at].start_us, waves[at].end_us.or(next_us));
+                self.pin(Some(id));
+                self.seek(start_us);
+                self.pause_at = end_us.map(|end_us| (end_us, id));
+                (self.transport.paused, self.transport.sought) = (false, Some(id));
+            }
+        }
+    }
+
+    /// Lets `elapsed` pass. It reads only while `may_go_on`, so that a long seek does not freeze the keys.
+    pub(crate) fn advance(&mut self, elapsed: Duration, may_go_on: &dyn Fn() -> bool) {
+        if let Some(t_us) = self.transport.seeking {
+            if self.deck.wind(t_us, may_go_on) {
+                (self.transport.seeking, self.transport.sought) = (None, None);
+            }
+        } else if self.steps > 0 {
+            while self.steps > 0 && self.next_event(u64::MAX, may_go_on) {
+                self.steps -= 1;
+            }
+        } else if !self.transport.paused {
+            self.play(elapsed, may_go_on);
+        }
+        self.transport.paused |= self.deck.is_at_end();
+        self.transport.length_us = self.transport.length_us.max(self.deck.now_us());
+    }
+
+    fn play(&mut self, elapsed: Duration, may_go_on: &dyn Fn() -> bool) {
+        let (now_us, event_us) = (self.deck.now_us(), self.deck.state.event_us);
+        self.pause_at.take_if(|(at, _)| *at < now_us);
+        let limit_us = self.pause_at.map_or(u64::MAX, |(at, _)| at);
+        if self.transport.skips_idle && self.idle >= IDLE {
+            self.next_event(limit_us, may_go_on);
+        } else {
+            let to_us = now_us.saturating_add(self.transport.covered_us(elapsed));
+            self.deck.wind(to_us.min(limit_us), may_go_on);
+        }
+        let idle = self.deck.state.event_us == event_us;
+        self.idle = if idle { self.idle + elapsed } else { Duration::ZERO };
+        if let Some((_, id)) = self.pause_at.take_if(|(at, _)| *at <= self.deck.now_us()) {
+            (self.transport.paused, self.rests) = (true, true);
+            self.news = Some(format!("end of {id}: r plays it again, ] the next, space plays on"));
+        }
+    }
+
+    /// Moves towards the next event, and says whether it has come there, or as far as it can.
+    fn next_event(&mut self, limit_us: u64, may_go_on: &dyn Fn() -> bool) -> bool {
+        let event_us = self.deck.state.event_us;
+        loop {
+            let to_us = self.deck.next().unwrap_or(limit_us).min(limit_us);
+            self.deck.wind(to_us.max(self.deck.now_us()), &|| true);
+            if self.deck.state.event_us != event_us || to_us == limit_us || self.deck.is_at_end() {
+                return true;
+            }
+            if !may_go_on() {
+                return false;
+            }
+        }
+    }
+
+    fn seek(&mut self, t_us: u64) {
+        (self.transport.seeking, self.transport.sought) = (Some(t_us), None);
+        (self.steps, self.idle) = (0, Duration::ZERO);
+    }
+
+    fn pin(&mut self, id: Option<BroadcastId>) {
+        (self.deck.state.model.broadcasts.pinned, self.pause_at, self.rests) = (id, None, false);
+    }
+}

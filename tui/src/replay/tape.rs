@@ -1,0 +1,175 @@
+//! All logs of a run as one stream, in order of time.
+//!
+//! A file is open only while a piece of it is read, since there may be more logs than descriptors.
+
+use sbr_format::{Entry, FaultEntry, Folder, Manifest, NodeEntry};
+use sbr_protocol::NodeId;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+/// The pieces of all logs together take about this much.
+const BUFFERED: usize = 16 << 20;
+
+/// A longer line is damage. It is read in parts, none of which parses.
+const LONGEST_LINE: u64 = 32 << 20;
+
+pub(super) enum Line {
+    Node(NodeId, Entry),
+    Fault(FaultEntry),
+}
+
+impl Line {
+    pub(super) fn t_us(&self) -> u64 {
+        match self {
+            Self::Node(_, entry) => entry.t_us,
+            Self::Fault(entry) => entry.t_us,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Source {
+    Faults,
+    Combined,
+    Node(NodeId),
+}
+
+impl Source {
+    fn path(self, folder: &Folder) -> PathBuf {
+        match self {
+            Self::Faults => folder.faults(),
+            Self::Combined => folder.events(),
+            Self::Node(node) => folder.node_log(node),
+        }
+    }
+
+    fn parse(self, line: &[u8]) -> serde_json::Result<Line> {
+        Ok(match self {
+            Self::Faults => Line::Fault(serde_json::from_slice(line)?),
+            Self::Node(node) => Line::Node(node, serde_json::from_slice(line)?),
+            Self::Combined => {
+                let NodeEntry { node, entry, .. } = serde_json::from_slice(line)?;
+                Line::Node(node, entry)
+            }
+        })
+    }
+}
+
+/// One log.
+struct Reel {
+    source: Source,
+    /// The next line, and where it starts in the file.
+    head: Option<Line>,
+    head_at: u64,
+    /// Whole lines from `piece_at` on, of which `used` bytes have been parsed.
+    piece: Vec<u8>,
+    piece_at: u64,
+    used: usize,
+}
+
+impl Reel {
+    /// Moves to the next line. What is damaged or missing is passed over; the verdict names it.
+    fn advance(&mut self, folder: &Folder, size: usize) {
+        self.head = None;
+        while self.head.is_none() {
+            self.head_at = self.piece_at + self.used as u64;
+            if self.used == self.piece.len() {
+                (self.piece_at, self.used) = (self.head_at, 0);
+                self.piece =
+                    read_piece(&self.source.path(folder), self.head_at, size).unwrap_or_default();
+            }
+            let mut lines = self.piece[self.used..].split_inclusive(|&byte| byte == b'\n');
+            let Some(line) = lines.next() else { return };
+            self.used += line.len();
+            self.head = self.source.parse(line).ok();
+        }
+    }
+}
+
+/// About `size` bytes, up to the end of a line.
+fn read_piece(path: &Path, at: u64, size: usize) -> io::Result<Vec<u8>> {
+    let mut piece = Vec::new();
+    // A pipe would block for ever, and a device may never end.
+    if path.metadata()?.is_file() {
+        let mut file = File::open(path)?;
+        file.seek(SeekFrom::Start(at))?;
+        piece.reserve(size);
+        (&file).take(size as u64).read_to_end(&mut piece)?;
+        BufReader::new(file.take(LONGEST_LINE)).read_until(b'\n', &mut piece)?;
+        piece.shrink_to_fit();
+    }
+    Ok(piece)
+}
+
+/// A place on the tape: an offset in each log.
+#[derive(Clone, Default)]
+pub(super) struct Place(Vec<u64>);
+
+pub(super) struct Tape {
+    folder: Folder,
+    reels: Vec<Reel>,
+    /// The reels that have a head, by its time.
+    order: BinaryHeap<Reverse<(u64, usize)>>,
+    piece_size: usize,
+}
+
+impl Tape {
+    pub(super) fn open(folder: &Folder, manifest: &Manifest) -> Self {
+        let mut sources = vec![Source::Faults];
+        if manifest.combined_log {
+            sources.push(Source::Combined);
+        } else {
+            sources.extend(NodeId::all(manifest.nodes).map(Source::Node));
+        }
+        let piece_size = (BUFFERED / sources.len()).clamp(256, 64 << 10);
+        let reel = |source| Reel {
+            source,
+            head: None,
+            head_at: 0,
+            piece: Vec::new(),
+            piece_at: 0,
+            used: 0,
+        };
+        let reels = sources.into_iter().map(reel).collect();
+        let mut tape = Self { folder: folder.clone(), reels, order: BinaryHeap::new(), piece_size };
+        tape.rewind(&Place::default());
+        tape
+    }
+
+    pub(super) fn place(&self) -> Place {
+        Place(self.reels.iter().map(|reel| reel.head_at).collect())
+    }
+
+    /// Goes back to `place`. The default one is the start.
+    pub(super) fn rewind(&mut self, place: &Place) {
+        self.order.clear();
+        for index in 0..self.reels.len() {
+            let (reel, at) = (&mut self.reels[index], place.0.get(index).copied().unwrap_or(0));
+            match at.checked_sub(reel.piece_at).filter(|&used| used <= reel.piece.len() as u64) {
+                Some(used) => reel.used = used as usize,
+                None => (reel.piece, reel.piece_at, reel.used) = (Vec::new(), at, 0),
+            }
+            self.advance(index);
+        }
+    }
+
+    pub(super) fn peek(&self) -> Option<&Line> {
+        self.reels[self.order.peek()?.0.1].head.as_ref()
+    }
+
+    pub(super) fn take(&mut self) -> Option<Line> {
+        let Reverse((_, index)) = self.order.pop()?;
+        let line = self.reels[index].head.take();
+        self.advance(index);
+        line
+    }
+
+    fn advance(&mut self, index: usize) {
+        let reel = &mut self.reels[index];
+        reel.advance(&self.folder, self.piece_size);
+        self.order.extend(reel.head.as_ref().map(|line| Reverse((line.t_us(), index))));
+    }
+}

@@ -1,0 +1,112 @@
+//! How a replay is being played, and the broadcasts to which it can jump.
+
+use sbr_analysis::Summary;
+use sbr_protocol::BroadcastId;
+use std::time::Duration;
+
+/// Microseconds of the run in a second of play.
+const SPEEDS: [u64; 19] = [
+    100,
+    200,
+    500,
+    1_000,
+    2_000,
+    5_000,
+    10_000,
+    20_000,
+    50_000,
+    100_000,
+    200_000,
+    500_000,
+    REAL,
+    2 * REAL,
+    5 * REAL,
+    10 * REAL,
+    20 * REAL,
+    50 * REAL,
+    100 * REAL,
+];
+const REAL: u64 = 1_000_000;
+
+/// At the speed that a replay chooses, a wave takes at least this many seconds.
+const WAVE_SECONDS: u64 = 4;
+
+/// What the user asks of a replay.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Control {
+    Pause,
+    Step,
+    StepBack,
+    Forward,
+    Rewind,
+    Faster,
+    Slower,
+    SkipIdle,
+    Start,
+    End,
+    /// Play this broadcast, and pause at its end.
+    Jump(BroadcastId),
+}
+
+/// A broadcast in time.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Wave {
+    pub(crate) id: BroadcastId,
+    pub(crate) start_us: u64,
+    /// Its last delivery by a correct node.
+    pub(super) end_us: Option<u64>,
+}
+
+pub(crate) struct Transport {
+    /// In order of their starts.
+    pub(crate) waves: Vec<Wave>,
+    pub(crate) length_us: u64,
+    pub(crate) paused: bool,
+    pub(crate) skips_idle: bool,
+    /// The moment that is being sought, and the broadcast that starts then.
+    pub(crate) seeking: Option<u64>,
+    pub(crate) sought: Option<BroadcastId>,
+    speed: usize,
+}
+
+impl Transport {
+    pub(super) fn new(summary: &Summary, ended_us: u64) -> Self {
+        let micros = |ms: f64| (ms * 1e3).round() as u64;
+        let wave = |broadcast: &sbr_analysis::Broadcast| {
+            let start_us = micros(broadcast.started_ms?);
+            let end_us = broadcast.last_delivery_ms.map(|ms| start_us.saturating_add(micros(ms)));
+            let id = BroadcastId { sender: broadcast.sender, seq: broadcast.seq };
+            Some(Wave { id, start_us, end_us })
+        };
+        let mut waves: Vec<_> = summary.broadcasts.iter().filter_map(wave).collect();
+        waves.sort_unstable_by_key(|wave| (wave.start_us, wave.id));
+        let ends = waves.iter().map(|wave| wave.end_us.unwrap_or(wave.start_us));
+        let length_us = ends.fold(ended_us, u64::max);
+
+        // The median wave sets the speed, since one that a partition held says little of the rest.
+        let spans = waves.iter().filter_map(|wave| Some(wave.end_us? - wave.start_us));
+        let mut spans: Vec<_> = spans.collect();
+        spans.sort_unstable();
+        let span_us = spans.get(spans.len().saturating_sub(1) / 2).copied().unwrap_or(length_us);
+        let fits = |&speed: &u64| speed <= REAL && speed * WAVE_SECONDS <= span_us;
+        let speed = SPEEDS.iter().rposition(fits).unwrap_or(0);
+        let (seeking, sought) = (None, None);
+        Self { waves, length_us, paused: false, skips_idle: true, seeking, sought, speed }
+    }
+
+    pub(super) fn change_speed(&mut self, by: isize) {
+        self.speed = self.speed.saturating_add_signed(by).min(SPEEDS.len() - 1);
+    }
+
+    /// How much of the run this much play shows.
+    pub(super) fn covered_us(&self, play: Duration) -> u64 {
+        (play.as_secs_f64() * SPEEDS[self.speed] as f64).round() as u64
+    }
+
+    pub(crate) fn speed(&self) -> String {
+        match SPEEDS[self.speed] {
+            slow @ ..REAL => format!("1/{}×", REAL / slow),
+            fast => format!("{}×", fast / REAL),
+        }
+    }
+}

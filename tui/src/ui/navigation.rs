@@ -1,0 +1,122 @@
+//! Moving between views, nodes and broadcasts.
+
+use super::{Intent, Prompt, Question, Ui, View};
+use crate::model::{Model, Phase};
+use crate::replay::{Control, Transport};
+use sbr_protocol::{BroadcastId, NodeId};
+
+/// The broadcasts to choose from, oldest first, each with its start. A replay has those to come too.
+pub(crate) fn listed(model: &Model, transport: Option<&Transport>) -> Vec<(BroadcastId, u64)> {
+    match transport {
+        Some(transport) => transport.waves.iter().map(|wave| (wave.id, wave.start_us)).collect(),
+        None => model.broadcasts.detailed().iter().map(|b| (b.id, b.origin_us())).collect(),
+    }
+}
+
+/// The item so many places after `from`, or the last in that direction.
+fn moved<T: Copy + PartialEq>(items: &[T], from: Option<T>, by: isize) -> Option<T> {
+    let at = items.iter().position(|&item| Some(item) == from);
+    let to = at.map_or(0, |at| at.saturating_add_signed(by));
+    items.get(to).or(items.last()).copied()
+}
+
+impl Ui {
+    pub(crate) fn chosen_fault(&self, model: &Model) -> Option<u32> {
+        moved(&fault_ids(model), self.fault, 0)
+    }
+
+    pub(crate) fn chosen_broadcast(&self, ids: &[BroadcastId]) -> Option<BroadcastId> {
+        moved(ids, self.broadcast, 0)
+    }
+
+    pub(super) fn show(&mut self, view: View) {
+        self.view = view;
+        self.scroll.set(0);
+    }
+
+    pub(super) fn navigate(
+        &mut self,
+        intent: Intent,
+        model: &mut Model,
+        transport: Option<&Transport>,
+    ) -> Option<Control> {
+        let ids = || Vec::from_iter(listed(model, transport).into_iter().map(|(id, _)| id));
+        let followed = model.broadcasts.followed().map(|broadcast| broadcast.id);
+        match (intent, self.view) {
+            (Intent::Help, _) => self.help = true,
+            (Intent::AskNode, _) => self.prompt = Some(Prompt::new(Question::Node)),
+            (Intent::AskFault, _) => self.prompt = Some(Prompt::new(Question::Fault)),
+            (Intent::Back, View::Overview) => self.cursor = None,
+            (Intent::Back, _) | (Intent::Choose, View::Inspector) => self.show(View::Overview),
+            (Intent::Show(view), shown) => {
+                (self.broadcast, self.fault) = (followed, fault_ids(model).first().copied());
+                self.show(if view == shown { View::Overview } else { view });
+            }
+            (Intent::Clear, _) => return self.navigate(Intent::Show(View::Faults), model, None),
+            (Intent::Latest, _) => model.broadcasts.pinned = None,
+            (Intent::NextWaiting, _) => self.next_waiting(model),
+            (Intent::Neighbour(by), _) => {
+                // While a replay seeks, the broadcast that it was sent to is not followed yet.
+                let from = transport.and_then(|transport| transport.sought).or(followed);
+                self.broadcast = moved(&ids(), from, by);
+                return self.follow(model, transport);
+            }
+            (Intent::Choose, View::Broadcasts) => {
+                self.broadcast = self.chosen_broadcast(&ids());
+                self.show(View::Overview);
+                return self.follow(model, transport);
+            }
+            (Intent::Choose, View::Overview) => {
+                self.move_cursor(model, 0);
+                self.cursor.inspect(|_| self.show(View::Inspector));
+            }
+            (Intent::Across(by), View::Overview | View::Inspector) => self.move_cursor(model, by),
+            (Intent::Down(by), View::Overview) => {
+                self.move_cursor(model, by * self.stride.get().max(1) as isize)
+            }
+            (Intent::Down(by), View::Broadcasts) => {
+                self.broadcast = moved(&ids(), self.broadcast, by)
+            }
+            (Intent::Down(by), View::Faults) => {
+                self.fault = moved(&fault_ids(model), self.chosen_fault(model), by)
+            }
+            (Intent::Down(by), _) => self.scroll.set(self.scroll.get().saturating_add_signed(by)),
+            _ => {}
+        }
+        None
+    }
+
+    fn follow(&self, model: &mut Model, transport: Option<&Transport>) -> Option<Control> {
+        model.broadcasts.pinned = self.broadcast;
+        transport.and(self.broadcast).map(Control::Jump)
+    }
+
+    /// The first move only shows the cursor, and a move off the grid is none.
+    fn move_cursor(&mut self, model: &Model, by: isize) {
+        let to = self.cursor.map_or(Some(0), |node| node.index().checked_add_signed(by));
+        if let Some(to) = to.filter(|&to| to < model.nodes.len()) {
+            self.cursor = Some(NodeId::new(to as u32));
+        }
+    }
+
+    fn next_waiting(&mut self, model: &Model) {
+        let Some(broadcast) = model.broadcasts.followed() else {
+            return self.say(Err("there is no broadcast yet".into()));
+        };
+        let start = self.cursor.map_or(0, |node| node.index() + 1);
+        let waits = |&at: &usize| {
+            model.nodes[at].is_correct() && !broadcast.progress[at].has_reached(Phase::Delivered)
+        };
+        match (start..model.nodes.len()).chain(0..start).find(waits) {
+            Some(at) => {
+                self.cursor = Some(NodeId::new(at as u32));
+                self.show(View::Inspector);
+            }
+            None => self.say(Ok(format!("every correct node has delivered {}", broadcast.id))),
+        }
+    }
+}
+
+fn fault_ids(model: &Model) -> Vec<u32> {
+    model.faults.open().into_iter().map(|(id, ..)| id).collect()
+}

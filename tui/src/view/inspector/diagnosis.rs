@@ -1,0 +1,79 @@
+//! In words: what a node has done with a broadcast, or what it is waiting for.
+
+use super::{letter, offset};
+use crate::model::{Broadcast, Layer, Model, Phase, Poll, Progress, Vote};
+use sbr_protocol::{NodeId, Protocol};
+
+/// The threshold that a node has to reach next.
+pub(super) fn obstacle<'a>(polls: &'a [Poll], own: &Progress) -> Option<&'a Poll> {
+    let layer = match own.phase {
+        Phase::Waiting => Layer::Gossip,
+        Phase::Gossip | Phase::Echoed => Layer::Echo,
+        Phase::Ready => Layer::Delivery,
+        Phase::Delivered => return None,
+    };
+    polls.iter().find(|poll| poll.layer == layer)
+}
+
+pub(super) fn sentences(
+    model: &Model,
+    node: NodeId,
+    broadcast: Option<&Broadcast>,
+    polls: &[Poll],
+) -> Vec<String> {
+    let state = &model.nodes[node.index()];
+    if state.byzantine {
+        return vec!["Byzantine: the proxy speaks for it, so its own log proves nothing.".into()];
+    }
+    let Some(broadcast) = broadcast else { return vec!["Waits for the first broadcast.".into()] };
+    let own = &broadcast.progress[node.index()];
+    if let Some(t_us) = own.delivered_us() {
+        let digest = broadcast.digests.get(usize::from(own.message));
+        let digest = digest.map_or(String::new(), |digest| format!(" (digest {digest:.8})"));
+        let (letter, at) = (letter(broadcast, own.message), offset(broadcast, t_us));
+        return vec![format!("Delivered{letter} at {at}{digest}.")];
+    }
+    if state.dead {
+        return vec!["Dead, and had logged no delivery.".into()];
+    }
+    if model.manifest.combined_log {
+        let why = "Not delivered. This run logged no samples or votes; sbr sim --node-logs does.";
+        return vec![why.into()];
+    }
+    if own.abandoned {
+        return vec!["Gave this broadcast up: its sender had too many open.".into()];
+    }
+    let mut sentences = Vec::new();
+    if state.pauses > 0 {
+        sentences.push("Paused: it handles nothing until the fault ends.".into());
+    }
+    if let Some(t_us) = own.fetched_us {
+        let at = offset(broadcast, t_us);
+        sentences
+            .push(format!("At {at} it had votes but no payload, and asked the voters for it."));
+    }
+    let Some(poll) = obstacle(polls, own) else { return sentences };
+    let bracha = model.manifest.protocol == Protocol::Bracha;
+    let (needed, ready) = (poll.needed, polls.iter().find(|poll| poll.layer == Layer::Ready));
+    let or = ready.map_or(String::new(), |ready| format!(", or for {} readies", ready.needed));
+    let (goal, voters) = match poll.layer {
+        Layer::Gossip if bracha => (format!("the sender's message{or}"), "sender"),
+        Layer::Gossip => (format!("gossip from any peer{or}"), "gossip peers"),
+        Layer::Echo => {
+            (format!("{needed} echoes{or}"), if bracha { "nodes" } else { "echo slots" })
+        }
+        _ => (format!("{needed} readies"), if bracha { "nodes" } else { "delivery slots" }),
+    };
+    sentences.push(format!("Waits for {goal}."));
+    if poll.size() > 0 {
+        let missing = poll.members.iter().filter(|(vote, _)| **vote != Vote::Cast);
+        let parts = missing.map(|(vote, slots)| format!(", {} {}", slots.len(), vote.name()));
+        let (size, cast, parts) = (poll.size(), poll.slots(Vote::Cast), String::from_iter(parts));
+        let verb = if poll.layer == Layer::Gossip { "sent it" } else { "voted" };
+        sentences.push(format!("Of {size} {voters}: {cast} {verb}{parts}."));
+        if cast >= needed as usize && state.pauses == 0 && !poll.reached {
+            sentences.push("That is enough: the rest is in flight, held, lost or unlogged.".into());
+        }
+    }
+    sentences
+}
