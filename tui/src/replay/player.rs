@@ -19,8 +19,8 @@ pub(crate) struct Player {
     transport: Transport,
     /// Where play pauses by itself: the end of the broadcast that was jumped to.
     pause_at: Option<(u64, BroadcastId)>,
-    /// It has done so, and follows the latest broadcast again when it plays on.
-    rests: bool,
+    /// Beyond that moment it follows the latest broadcast again.
+    pinned_until: Option<u64>,
     /// The events to which it has yet to step.
     steps: u32,
     idle: Duration,
@@ -45,7 +45,7 @@ impl Player {
         let deck = Deck::new(folder, &manifest, summary);
         let idle = Duration::ZERO;
         let mut player =
-            Self { deck, transport, pause_at: None, rests: false, steps: 0, idle, news };
+            Self { deck, transport, pause_at: None, pinned_until: None, steps: 0, idle, news };
         player.obey(first.map_or(Control::End, Control::Jump));
         Ok(player)
     }
@@ -62,12 +62,7 @@ impl Player {
                 self.obey(Control::Start);
                 self.transport.paused = false;
             }
-            Control::Pause => {
-                self.transport.paused ^= true;
-                if std::mem::take(&mut self.rests) {
-                    self.pin(None);
-                }
-            }
+            Control::Pause => self.transport.paused ^= true,
             Control::Step => (self.transport.paused, self.steps) = (true, self.steps + 1),
             Control::StepBack => {
                 self.transport.paused = true;
@@ -80,7 +75,7 @@ impl Player {
             Control::Slower => self.transport.change_speed(-1),
             Control::SkipIdle => self.transport.skips_idle ^= true,
             Control::Start | Control::End => {
-                self.pin(None);
+                self.pin(None, None);
                 self.seek(if control == Control::End { u64::MAX } else { 0 });
             }
             Control::Jump(id) => {
@@ -89,9 +84,8 @@ impl Player {
                 // One that nobody delivered is shown until the next begins.
                 let next_us = waves.get(at + 1).map(|next| next.start_us);
                 let (start_us, end_us) = (waves[at].start_us, waves[at].end_us.or(next_us));
-                self.pin(Some(id));
+                self.pin(Some(id), end_us);
                 self.seek(start_us);
-                self.pause_at = end_us.map(|end_us| (end_us, id));
                 (self.transport.paused, self.transport.sought) = (false, Some(id));
             }
         }
@@ -110,13 +104,16 @@ impl Player {
         } else if !self.transport.paused {
             self.play(elapsed, may_go_on);
         }
+        let passed = self.pinned_until.is_some_and(|end_us| end_us < self.deck.now_us());
+        if passed && self.transport.seeking.is_none() {
+            self.pin(None, None);
+        }
         self.transport.paused |= self.deck.is_at_end();
         self.transport.length_us = self.transport.length_us.max(self.deck.now_us());
     }
 
     fn play(&mut self, elapsed: Duration, may_go_on: &dyn Fn() -> bool) {
         let (now_us, event_us) = (self.deck.now_us(), self.deck.state.event_us);
-        self.pause_at.take_if(|(at, _)| *at < now_us);
         let limit_us = self.pause_at.map_or(u64::MAX, |(at, _)| at);
         if self.transport.skips_idle && self.idle >= IDLE {
             self.next_event(limit_us, may_go_on);
@@ -127,7 +124,7 @@ impl Player {
         let idle = self.deck.state.event_us == event_us;
         self.idle = if idle { self.idle + elapsed } else { Duration::ZERO };
         if let Some((_, id)) = self.pause_at.take_if(|(at, _)| *at <= self.deck.now_us()) {
-            (self.transport.paused, self.rests) = (true, true);
+            self.transport.paused = true;
             self.news = Some(format!("end of {id}: r plays it again, ] the next, space plays on"));
         }
     }
@@ -152,7 +149,8 @@ impl Player {
         (self.steps, self.idle) = (0, Duration::ZERO);
     }
 
-    fn pin(&mut self, id: Option<BroadcastId>) {
-        (self.deck.state.model.broadcasts.pinned, self.pause_at, self.rests) = (id, None, false);
+    fn pin(&mut self, id: Option<BroadcastId>, until_us: Option<u64>) {
+        self.deck.state.model.broadcasts.pinned = id;
+        (self.pinned_until, self.pause_at) = (until_us, until_us.zip(id));
     }
 }

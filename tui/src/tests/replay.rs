@@ -148,3 +148,10 @@ fn damaged_and_missing_files_leave_the_rest() {
     let checked = model.verdict.summary().unwrap().latency.unwrap().samples;
     assert_eq!((model.latency.deliveries(), model.has_network()), (checked as u64, false));
 }
+
+#[test]
+fn winding_past_a_chosen_broadcast_follows_the_next() {
+    let mut session = Session::open(Run::busy(16).save());
+    session.press(" +++>>>");
+    assert_eq!(session.model().broadcasts.followed().unwrap().id.to_string(), "1:0");
+}

@@ -10,11 +10,13 @@ use ratatui::prelude::*;
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, caption: Option<Line<'_>>) {
     let frame = noted("Events", &workload(model), area).title_bottom(caption.unwrap_or_default());
     let Some(inner) = open(buf, area, frame) else { return };
-    // The adversary's steps get at most half of the rows.
-    let mut attacks = 0;
+    // The adversary's steps get half of the rows, and those that other events leave.
+    let others = model.events.newest_first().filter(|event| event.level != Level::Attack).count();
+    let (rows, mut attacks) = (usize::from(inner.height), 0);
+    let most = rows.saturating_sub(others).max(rows / 2).max(1);
     let shown = model.events.newest_first().filter(|event| {
-        attacks += u16::from(event.level == Level::Attack);
-        event.level != Level::Attack || attacks <= (inner.height / 2).max(1)
+        attacks += usize::from(event.level == Level::Attack);
+        event.level != Level::Attack || attacks <= most
     });
     for (event, row) in shown.zip(inner.rows()) {
         let alarm = if event.level == Level::Alarm { "! " } else { "" };

@@ -72,7 +72,8 @@ pub(super) fn sentences(
         let verb = if poll.layer == Layer::Gossip { "sent it" } else { "voted" };
         sentences.push(format!("Of {size} {voters}: {cast} {verb}{parts}."));
         if cast >= needed as usize && state.pauses == 0 && !poll.reached {
-            sentences.push("That is enough: the rest is in flight, held, lost or unlogged.".into());
+            sentences
+                .push("That is enough once it arrives: it may be in flight, held or lost.".into());
         }
     }
     sentences
