@@ -1,5 +1,6 @@
 //! Whether latency measured the protocol or the machine.
 
+use crate::display::counted;
 use crate::{Broadcast, read};
 use sbr_format::Folder;
 use serde::Serialize;
@@ -19,55 +20,94 @@ pub struct Load {
     pub host: f64,
     /// The share of one core that the proxy used, if there is a proxy.
     pub proxy: Option<f64>,
-    /// Whether the cores were in use three quarters of that time or more.
+    /// Whether the cores were in use three quarters of that time or more, or of any one broadcast's.
     pub host_saturated: bool,
     /// The same for the proxy's one thread.
     pub proxy_saturated: bool,
+    /// How many broadcasts met either saturated.
+    pub saturated_broadcasts: usize,
+}
+
+/// Milliseconds that were sampled, and how many of them the host and the proxy were busy.
+#[derive(Clone, Copy, Default)]
+struct Busy([f64; 3]);
+
+impl Busy {
+    fn plus(self, other: Self, times: f64) -> Self {
+        Self(std::array::from_fn(|at| self.0[at] + times * other.0[at]))
+    }
+
+    /// The shares of the host and of the proxy, if there was time enough to tell.
+    fn shares(self) -> Option<[f64; 2]> {
+        let [time, busy @ ..] = self.0;
+        (time >= LEAST_MS).then(|| busy.map(|busy| (busy / time).clamp(0.0, 1.0)))
+    }
+}
+
+/// The totals since the run's start, at the end of each sample.
+struct Totals(Vec<Busy>);
+
+impl Totals {
+    fn at(&self, ms: f64) -> Busy {
+        let later = self.0.partition_point(|busy| busy.0[0] <= ms).max(1);
+        let before = self.0[later - 1];
+        let Some(after) = self.0.get(later) else { return before };
+        let step = after.plus(before, -1.0);
+        before.plus(step, (ms - before.0[0]) / step.0[0])
+    }
+
+    fn during(&self, (from, until): (f64, f64)) -> Busy {
+        self.at(until).plus(self.at(from), -1.0)
+    }
 }
 
 impl Load {
     pub(crate) fn read(folder: &Folder, broadcasts: &[Broadcast]) -> Option<Self> {
-        let spans = spans(broadcasts);
-        let (mut since, mut total, mut host, mut proxy) = (0.0, 0.0, 0.0, None);
+        let (mut totals, mut has_proxy) = (Totals(vec![Busy::default()]), false);
         for sample in read::load(folder).ok()?.flatten() {
-            let until = sample.t_us as f64 / 1e3;
-            let later = &spans[spans.partition_point(|span| span.1 <= since)..];
-            let overlaps = later.iter().take_while(|span| span.0 < until);
-            let weight: f64 =
-                overlaps.map(|span| (span.1.min(until) - span.0.max(since)).max(0.0)).sum();
-            (since, total, host) = (until.max(since), total + weight, host + weight * sample.host);
-            if let Some(share) = sample.proxy {
-                *proxy.get_or_insert(0.0) += weight * share;
-            }
+            let last = *totals.0.last()?;
+            let length = sample.t_us as f64 / 1e3 - last.0[0];
+            let shares = Busy([1.0, sample.host, sample.proxy.unwrap_or(0.0)]);
+            totals.0.extend((length > 0.0).then(|| last.plus(shares, length)));
+            has_proxy |= sample.proxy.is_some();
         }
-        let mean = |sum: f64| (sum / total).clamp(0.0, 1.0);
-        let (host, proxy) = (mean(host), proxy.map(mean));
-        (total >= LEAST_MS).then_some(Self {
+        let span = |b: &Broadcast| Some((b.started_ms?, b.started_ms? + b.last_delivery_ms?));
+        let spans = Vec::from_iter(broadcasts.iter().filter_map(span));
+        // A long wait for a partition to heal must not hide the broadcasts that met a full machine.
+        let each = spans.iter().filter_map(|&span| totals.during(span).shares());
+        let each = Vec::from_iter(each.map(|shares| shares.map(|share| share >= SATURATED)));
+        let together = merged(spans).into_iter().map(|span| totals.during(span));
+        let [host, proxy] =
+            together.fold(Busy::default(), |sum, busy| sum.plus(busy, 1.0)).shares()?;
+        Some(Self {
             host,
-            proxy,
-            host_saturated: host >= SATURATED,
-            proxy_saturated: proxy >= Some(SATURATED),
+            proxy: has_proxy.then_some(proxy),
+            host_saturated: host >= SATURATED || each.iter().any(|[host, _]| *host),
+            proxy_saturated: proxy >= SATURATED || each.iter().any(|[_, proxy]| *proxy),
+            saturated_broadcasts: each.iter().filter(|either| either.contains(&true)).count(),
         })
     }
 
     pub(crate) fn note(&self) -> Option<String> {
-        let (who, share) = match self.proxy {
-            Some(proxy) if self.proxy_saturated => ("the proxy was", proxy),
-            _ if self.host_saturated => ("the host's cores were", self.host),
-            _ => return None,
+        let some = counted(self.saturated_broadcasts as u64, "broadcast");
+        let throughout =
+            |share: f64| format!("{:.0}% busy while broadcasts were under way", share * 100.0);
+        let what = match self.proxy {
+            Some(proxy) if proxy >= SATURATED => format!("the proxy was {}", throughout(proxy)),
+            _ if self.host >= SATURATED => {
+                format!("the host's cores were {}", throughout(self.host))
+            }
+            _ if !self.proxy_saturated && !self.host_saturated => return None,
+            _ if !self.proxy_saturated => format!("the host's cores were saturated during {some}"),
+            _ if !self.host_saturated => format!("the proxy was saturated during {some}"),
+            _ => format!("the host's cores or the proxy were saturated during {some}"),
         };
-        Some(format!(
-            "{who} {:.0}% busy while broadcasts were under way, so latency measures this machine, \
-             not the protocol alone",
-            share * 100.0
-        ))
+        Some(format!("{what}, so latency measures this machine, not the protocol alone"))
     }
 }
 
-/// The times in which any broadcast was under way, sorted and apart.
-fn spans(broadcasts: &[Broadcast]) -> Vec<(f64, f64)> {
-    let span = |b: &Broadcast| Some((b.started_ms?, b.started_ms? + b.last_delivery_ms?));
-    let mut spans = Vec::from_iter(broadcasts.iter().filter_map(span));
+/// The same times, sorted and apart.
+fn merged(mut spans: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
     spans.sort_by(|a, b| a.0.total_cmp(&b.0));
     spans.dedup_by(|next, kept| {
         let joins = next.0 <= kept.1;

@@ -1,6 +1,6 @@
 //! What the checker concludes. This is summary.json.
 
-use crate::{Finding, Property, Role, Version};
+use crate::{Finding, Load, Property, Role, Version};
 use sbr_format::{End, Guarantee, NetworkStats};
 use sbr_protocol::{NodeId, Protocol, Reason};
 use serde::Serialize;
@@ -68,6 +68,8 @@ pub struct Summary {
     pub startup_ms: Option<f64>,
     /// Over each correct node's first delivery of each broadcast, if there is any.
     pub latency: Option<Latency>,
+    /// How busy the machine was meanwhile, if that was sampled for long enough to tell.
+    pub load: Option<Load>,
     /// The mean number of messages that a correct node sent per broadcast, without subscriptions.
     /// A log that is cut short gives its last totals, and one without totals is left out.
     pub messages_per_node: Option<f64>,

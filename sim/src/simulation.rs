@@ -79,7 +79,7 @@ struct Play<'a, O> {
 impl<O: Observer> Play<'_, O> {
     fn turn(&mut self) -> Flow {
         if self.world.observer.should_stop() {
-            return ending(End::Interrupted, "the simulation was stopped");
+            return ending(End::Interrupted, "asked to stop");
         }
         while let Some(order) = self.world.conductor.poll(self.world.now) {
             self.obey(order)?;

@@ -62,7 +62,10 @@ fn the_files() {
         ("/startup_ms", json!(250.0)),
         ("/messages_per_node", json!((11.0 + 21.0 + 31.0) / 3.0 / 2.0)),
         ("/rejected", json!({"bad_mac": 5, "duplicate": 4})),
-        ("/latency", json!({"samples": 6, "p50_ms": 4.0, "p99_ms": 30.001, "max_ms": 30.001})),
+        (
+            "/latency",
+            json!({"samples": 6, "mean_ms": 67_501.0 / 6.0 / 1e3, "p50_ms": 4.0, "p99_ms": 30.001, "max_ms": 30.001}),
+        ),
         ("/broadcasts/0/last_delivery_ms", json!(4.0)),
         ("/broadcasts/1", broadcast),
     ] {
@@ -107,4 +110,19 @@ fn load_is_weighed_only_while_a_broadcast_is_under_way() {
 
     let idle = load([(100, 1.0), (175, 0.25), (200, 0.25), (900, 1.0)]);
     assert!(idle.load.is_some_and(|load| !load.host_saturated) && idle.notes.is_empty());
+}
+
+#[test]
+fn a_long_idle_wait_does_not_hide_a_saturated_broadcast() {
+    let mut run = Run::new("contagion");
+    for (seq, start, end) in [(0, 0, 100_000), (1, 200_000, 5_000_000)] {
+        run = run.step(0, start, "broadcast", (0, seq), "a");
+        run = (0..3).fold(run, |run, node| run.step(node, end, "deliver", (0, seq), "a"));
+    }
+    run.check();
+    let samples = [json!({"t_us": 100_000, "host": 1}), json!({"t_us": 5_000_000, "host": 0})];
+    fs::write(run.folder.load(), format!("{}\n{}\n", samples[0], samples[1])).unwrap();
+    let summary = sbr_analysis::check(&run.folder).unwrap();
+    assert!(summary.load.is_some_and(|load| load.host < 0.03 && load.host_saturated));
+    assert!(summary.notes[0].contains("saturated during 1 broadcast,"), "{:?}", summary.notes);
 }

@@ -37,7 +37,7 @@ impl Supervisor<'_> {
         };
         let answer = match &command {
             Command::Quit => {
-                return self.end(End::Interrupted, "interrupted from the dashboard".into());
+                return self.end(End::Interrupted, "the dashboard was closed".into());
             }
             Command::AddFault(line) => {
                 self.typed_fault(line).and_then(|fault| self.add_fault(fault)).map(|rows| {

@@ -156,7 +156,7 @@ impl<'a> Supervisor<'a> {
             let launching = self.proxy_address.is_some() && self.launched < self.roles.nodes();
             tokio::select! {
                 biased;
-                name = interrupts.next() => self.end(End::Interrupted, format!("interrupted by {name}")),
+                name = interrupts.next() => self.end(End::Interrupted, name.into()),
                 Some(command) = self.watcher.commands.recv() => self.on_command(command),
                 _ = self.child_ended.recv() => self.reap(false),
                 _ = ticks.tick() => self.on_tick(),
@@ -203,7 +203,7 @@ impl<'a> Supervisor<'a> {
                     let limit = humantime::format_duration(limit);
                     self.end(
                         End::Timeout,
-                        format!("the run timed out after {limit}; --timeout allows more"),
+                        format!("it had {limit}; --timeout allows more"),
                     );
                 }
             }
@@ -240,7 +240,7 @@ impl<'a> Supervisor<'a> {
                 self.tell_proxy(proxy::Command::Stop);
             }
             tokio::select! {
-                name = interrupts.next() => return self.end(End::Interrupted, format!("interrupted by {name}")),
+                name = interrupts.next() => return self.end(End::Interrupted, name.into()),
                 _ = self.child_ended.recv() => {
                     self.reap(true);
                     deadline = Instant::now() + GRACE;
