@@ -4,6 +4,7 @@ use super::script::Run;
 use crate::view::Colours;
 use crate::{Command, Update};
 use insta::assert_snapshot;
+use ratatui::style::Modifier;
 use sbr_protocol::Protocol;
 
 fn after(mut run: Run, keys: &str) -> Run {
@@ -52,6 +53,17 @@ fn each_view_survives_every_size() {
                 run.buffer(width, height, Colours::Off);
             }
         }
+    }
+}
+
+#[test]
+fn the_cursor_shows_without_colour_on_every_kind_of_cell() {
+    for nodes in [6, 64, 512, 4096] {
+        let reversed = |keys| {
+            let buffer = after(Run::busy(nodes), keys).buffer(80, 24, Colours::Off);
+            buffer.content.iter().filter(|cell| cell.modifier.contains(Modifier::REVERSED)).count()
+        };
+        assert!(reversed("→→→→") > reversed(""), "{nodes} nodes");
     }
 }
 

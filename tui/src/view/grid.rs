@@ -1,7 +1,7 @@
 //! Every node, by how far it has come with the followed broadcast.
 
 use super::mark::Mark;
-use super::theme::{FAINT, MUTED};
+use super::theme::{CURSOR, FAINT, MUTED};
 use super::tiling::{Cell, Tiling};
 use super::widgets::{noted, open, panel};
 use super::{legend, units};
@@ -45,21 +45,24 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
             let id = format!("{index:>0$}", usize::from(tiling.gutter - 1));
             buf.set_string(tiling.area.x, place.y, id, FAINT);
         }
-        match tiling.cell {
-            Cell::Card => card(buf, place, index, mark),
+        let chosen = cursor == Some(index);
+        let width = match tiling.cell {
+            Cell::Card => {
+                card(buf, place, index, mark, chosen);
+                None
+            }
             Cell::Tag => {
                 Span::from(format!("{index:>4}")).fg(MUTED).render(place, buf);
                 dot(buf, place.x + 5, place.y, 2, mark);
+                Some(7)
             }
-            Cell::Dot(width) => dot(buf, place.x, place.y, width, mark),
-        }
-        if cursor == Some(index) {
-            let (width, height) = match tiling.cell {
-                Cell::Card => (place.width - 1, place.height),
-                Cell::Tag => (7, 1),
-                Cell::Dot(width) => (width, 1),
-            };
-            buf.set_style(Rect { width, height, ..place }, Style::new().reversed());
+            Cell::Dot(width) => {
+                dot(buf, place.x, place.y, width, mark);
+                Some(width)
+            }
+        };
+        if let Some(width) = width.filter(|_| chosen) {
+            buf.set_style(Rect { width, height: 1, ..place }, CURSOR);
         }
     }
 }
@@ -81,15 +84,18 @@ fn dot(buf: &mut Buffer, x: u16, y: u16, width: u16, mark: Mark) {
     }
 }
 
-fn card(buf: &mut Buffer, place: Rect, node: usize, mark: Mark) {
+fn card(buf: &mut Buffer, place: Rect, node: usize, mark: Mark, chosen: bool) {
     let place = Rect { width: place.width - 1, ..place };
     let (title, text) = if place.width >= 15 {
         (format!(" node {node} "), format!("{} {}", mark.glyph(), mark.name()))
     } else {
         (format!(" {node} "), format!("{0}{0}{0}{1}", mark.shape(), mark.glyph()))
     };
-    let frame = Block::bordered().border_type(BorderType::Rounded).border_style(mark.style());
-    frame.title(title.fg(Color::Reset)).render(place, buf);
+    let (border, name) = match chosen {
+        true => (BorderType::Thick, Span::styled(title, CURSOR)),
+        false => (BorderType::Rounded, title.fg(Color::Reset)),
+    };
+    Block::bordered().border_type(border).border_style(mark.style()).title(name).render(place, buf);
     let row = Rect { y: place.y + place.height / 2, height: 1, ..place };
     Span::styled(text, mark.style()).into_centered_line().render(row, buf);
 }

@@ -18,6 +18,8 @@ pub(super) const RED: Color = Color::Indexed(160);
 /// Reversed, so that it is still a solid bar without colour.
 pub(super) const ALARM: Style = Style::new().fg(RED).bg(Color::Indexed(231)).bold().reversed();
 
+pub(super) const CURSOR: Style = Style::new().fg(Color::Reset).reversed();
+
 pub(super) fn phase(phase: Phase) -> Color {
     [FAINT, BLUE, SKY, YELLOW, GREEN][phase as usize]
 }

@@ -17,7 +17,8 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, transport: &Tran
     let moment = format!(" {:>8}  {}", transport.speed(), units::fine_clock(model.now_us));
     let left = Line::from_iter([state.bold(), moment.into()]);
     let idle = if transport.skips_idle { "  skips idle" } else { "" };
-    let right = Line::from(format!("{}{idle} ", units::clock(transport.length_us)).fg(MUTED));
+    let length = if transport.length_us < 1_000_000 { units::duration } else { units::clock };
+    let right = Line::from(format!("{}{idle} ", length(transport.length_us)).fg(MUTED));
     let columns = [Length(left.width() as u16), Fill(1), Length(right.width() as u16)];
     let [start, bar, end] = Layout::horizontal(columns).spacing(1).areas(area);
     left.render(start, buf);
