@@ -16,7 +16,6 @@ pub(crate) trait Machine: Send {
     fn handle(&mut self, from: NodeId, message: &Message, step: &mut Step) -> Result<(), Reason>;
     fn catch_up(&mut self, audience: Audience<'_>, step: &mut Step);
     fn poll_progress(&mut self, each: &mut dyn FnMut(BroadcastId, Digest, Votes));
-    fn own_undelivered(&self) -> (usize, usize);
     fn remembered(&self) -> usize;
     fn samples(&self) -> Samples;
 }
@@ -138,13 +137,6 @@ impl<L: Layer + 'static> Machine for Engine<L> {
                 each(id, instance.messages.header(key).digest, votes(key));
             }
         }
-    }
-
-    fn own_undelivered(&self) -> (usize, usize) {
-        let own = self.instances.open(self.me).filter(|(_, instance)| !instance.delivered);
-        own.fold((0, 0), |(count, bytes), (_, own)| {
-            (count + 1, bytes + own.messages.payload_bytes())
-        })
     }
 
     fn remembered(&self) -> usize {

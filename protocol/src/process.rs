@@ -4,7 +4,7 @@ use crate::bracha::Bracha;
 use crate::contagion::Contagion;
 use crate::engine::{Engine, Machine};
 use crate::layer::Audience;
-use crate::limits::{MAX_PAYLOAD, RETAINED, RETAINED_BYTES};
+use crate::limits::MAX_PAYLOAD;
 use crate::murmur::Murmur;
 use crate::sieve::Sieve;
 use crate::{BroadcastId, Config, Digest, Message, NodeId, Protocol, Reason};
@@ -31,6 +31,7 @@ pub enum BroadcastError {
 pub struct Process {
     me: NodeId,
     nodes: u32,
+    protocol: Protocol,
     machine: Box<dyn Machine>,
 }
 
@@ -53,7 +54,7 @@ impl Process {
             [Some(e), ..] => Engine::boxed(me, Sieve::new(&samples, e), verifier),
             [None, ..] => Engine::boxed(me, Murmur::new(&samples), verifier),
         };
-        Self { me, nodes, machine }
+        Self { me, nodes, protocol: config.protocol(), machine }
     }
 
     /// Subscribes to the node's samples.
@@ -81,13 +82,6 @@ impl Process {
         self.machine.broadcast(signer.sign(seq, Digest::of(&payload)), payload, step);
         self.hear_self(step);
         Ok(id)
-    }
-
-    /// Whether few enough of this node's own broadcasts are undelivered that it should start
-    /// another. A sender that waits for this stays well within its peers' retention window.
-    pub fn has_room(&self) -> bool {
-        let (count, bytes) = self.machine.own_undelivered();
-        count < RETAINED / 8 && bytes < RETAINED_BYTES / 8
     }
 
     /// Handles a message that is known to come from `from`.
@@ -123,6 +117,20 @@ impl Process {
     /// How many broadcasts are open or retained.
     pub fn remembered(&self) -> usize {
         self.machine.remembered()
+    }
+
+    /// The peers that this node must reach, sorted: those in its samples, or under Bracha all.
+    /// Whoever else it talks to has this node in a sample.
+    pub fn peers(&self) -> Vec<NodeId> {
+        let Samples { gossip, echo, ready, delivery } = self.samples();
+        let mut peers = [gossip, echo, ready, delivery].concat();
+        if self.protocol == Protocol::Bracha {
+            peers.extend(NodeId::all(self.nodes));
+        }
+        peers.sort_unstable();
+        peers.dedup();
+        peers.retain(|&peer| peer != self.me);
+        peers
     }
 
     /// The samples that this node drew.

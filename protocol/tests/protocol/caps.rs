@@ -117,19 +117,3 @@ fn a_flood_from_one_sender_does_not_starve_another() {
         assert!(net.processes.iter().all(|p| p.remembered() <= OPEN_PER_SENDER + RETAINED));
     }
 }
-
-#[test]
-fn a_sender_has_room_again_once_it_has_delivered() {
-    let mut net = Net::new(config(4, Protocol::Contagion, ROOMY), 0, 0);
-    for seq in 0..16 {
-        assert!(net.processes[0].has_room());
-        net.broadcast(0, seq, "m");
-    }
-    for seq in 0..4 {
-        assert!(net.processes[1].has_room());
-        net.broadcast(1, seq, vec![0; MAX_PAYLOAD]);
-    }
-    assert!(!net.processes[0].has_room() && !net.processes[1].has_room());
-    net.settle();
-    assert!(net.processes.iter().all(Process::has_room));
-}

@@ -1,0 +1,191 @@
+//! Joining a group, and the task that then runs the protocol.
+
+use crate::counter::Counter;
+use crate::deliveries::{self, Outlet};
+use crate::mesh::{Directory, Mesh};
+use crate::window::Window;
+use crate::{Deliveries, Delivery, Error, Key, Links, Roster};
+use bytes::Bytes;
+use rand_chacha::ChaCha20Rng;
+use rand_chacha::rand_core::SeedableRng;
+use sbr_format::Traffic;
+use sbr_protocol::limits::MAX_PAYLOAD;
+use sbr_protocol::{Event, NodeId, Process, PublicKeys, Signer, Step};
+use std::sync::Arc;
+use std::time::Duration;
+use tokio::net::TcpListener;
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::Instant;
+
+/// How long a handshake may take.
+const HANDSHAKE: Duration = Duration::from_secs(5);
+
+/// How long a node that leaves waits for its peers to read its last votes.
+const FAREWELL: Duration = Duration::from_secs(2);
+
+type Request = (Bytes, oneshot::Sender<Result<u64, Error>>);
+
+/// A running member of a group. Clones share it. It leaves when the last is dropped.
+#[derive(Clone, Debug)]
+#[must_use = "the node leaves the group when this is dropped"]
+pub struct Node {
+    id: NodeId,
+    requests: mpsc::Sender<Request>,
+    leave: mpsc::Sender<()>,
+    links: watch::Receiver<Links>,
+}
+
+impl Node {
+    /// Joins the group as the member that has `key`, and listens on that member's address.
+    ///
+    /// It returns at once, and dials its peers in the background for as long as it runs.
+    pub async fn join(roster: &Roster, key: Key) -> Result<(Self, Deliveries), Error> {
+        let id = roster.id_of(&key.public()).ok_or(Error::NotAMember)?;
+        let counter = Counter::open(key.counter.as_deref())?;
+        let address = roster.members()[id.index()].address();
+        let listener = TcpListener::bind(address).await;
+        let listener = listener.map_err(|why| Error::Listen { address: address.into(), why })?;
+        Self::start(listener, roster, &key, counter)
+    }
+
+    /// Joins on a listener of the caller's, as behind a port forward.
+    pub async fn join_on(
+        listener: TcpListener,
+        roster: &Roster,
+        key: Key,
+    ) -> Result<(Self, Deliveries), Error> {
+        Self::start(listener, roster, &key, Counter::open(key.counter.as_deref())?)
+    }
+
+    fn start(
+        listener: TcpListener,
+        roster: &Roster,
+        key: &Key,
+        counter: Counter,
+    ) -> Result<(Self, Deliveries), Error> {
+        let id = roster.id_of(&key.public()).ok_or(Error::NotAMember)?;
+        let (group, members) = (roster.fingerprint(), roster.members().iter());
+        let keys =
+            PublicKeys::new(group, members.clone().map(|member| member.key().signing).collect());
+        let rng = &mut ChaCha20Rng::from_seed(crate::random()?);
+        let process = Process::new(roster.config(), id, Arc::new(keys), rng);
+        let members = members.map(|member| (member.address().into(), member.key().link)).collect();
+        let secret = key.link_secret();
+        let directory =
+            Directory { me: id, group, secret, members, patience: HANDSHAKE, abrupt: false };
+        let mesh = Mesh::open(listener, directory, process.peers())
+            .map_err(|error| Error::Randomness(error.to_string()))?;
+
+        let (outlet, deliveries) = deliveries::channel();
+        let ((requests, requested), (leave, leaving)) = (mpsc::channel(1), mpsc::channel(1));
+        let (status, links) = watch::channel(mesh.links());
+        let (signer, step, window) = (key.signer(group, id), Step::default(), Window::default());
+        let member = Driver { id, process, signer, mesh, step, counter, window, outlet };
+        tokio::spawn(member.run(requested, leaving, status));
+        Ok((Self { id, requests, leave, links }, deliveries))
+    }
+
+    /// This member's place in the roster.
+    pub fn id(&self) -> NodeId {
+        self.id
+    }
+
+    /// Signs `payload`, starts its broadcast, and gives its sequence number. It has been delivered
+    /// once it comes out of [`Deliveries`].
+    ///
+    /// This waits while 16 of the node's own broadcasts, or 4 MiB of them, are undelivered. A call
+    /// that is cancelled while it waits for that broadcasts nothing.
+    pub async fn broadcast(&self, payload: impl Into<Bytes>) -> Result<u64, Error> {
+        let (payload, (reply, answer)) = (payload.into(), oneshot::channel());
+        if payload.len() > MAX_PAYLOAD {
+            return Err(Error::TooLarge(payload.len()));
+        }
+        self.requests.send((payload, reply)).await.map_err(|_| Error::Left)?;
+        answer.await.map_err(|_| Error::Left)?
+    }
+
+    /// How the node is connected.
+    pub fn links(&self) -> Links {
+        *self.links.borrow()
+    }
+
+    /// Leaves the group, after giving peers up to two seconds to read this node's last votes. The
+    /// key and the port are then free.
+    pub async fn leave(mut self) {
+        let _ = self.leave.try_send(());
+        while self.links.changed().await.is_ok() {}
+    }
+}
+
+struct Driver {
+    id: NodeId,
+    process: Process,
+    signer: Signer,
+    mesh: Mesh,
+    step: Step,
+    counter: Counter,
+    window: Window,
+    outlet: Outlet,
+}
+
+impl Driver {
+    async fn run(
+        mut self,
+        mut requests: mpsc::Receiver<Request>,
+        mut leaving: mpsc::Receiver<()>,
+        status: watch::Sender<Links>,
+    ) {
+        let (mut traffic, mut ticks) = (Traffic::default(), tokio::time::interval(HANDSHAKE / 10));
+        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        self.process.start(&mut self.step);
+        loop {
+            self.carry_out();
+            status.send_replace(self.mesh.links());
+            let blocked = self.window.blocked_until(Instant::now());
+            tokio::select! {
+                _ = leaving.recv() => break,
+                Some((payload, reply)) = requests.recv(), if blocked.is_none() => {
+                    if !reply.is_closed() {
+                        let _ = reply.send(self.broadcast(payload).await);
+                    }
+                }
+                () = self.mesh.receive(&mut self.process, &mut self.step, &mut traffic) => {}
+                // Refusals and the window change with no report to wake the node.
+                _ = ticks.tick() => {}
+            }
+        }
+        drop(requests);
+        self.mesh.close(FAREWELL).await;
+        self.counter.close().await;
+    }
+
+    async fn broadcast(&mut self, payload: Bytes) -> Result<u64, Error> {
+        let (seq, bytes) = (self.counter.take().await?, payload.len());
+        let started = self.process.broadcast(&self.signer, seq, payload, &mut self.step);
+        started.map_err(|error| Error::Invalid(error.to_string()))?;
+        self.window.on_broadcast(seq, bytes, Instant::now());
+        Ok(seq)
+    }
+
+    fn carry_out(&mut self) {
+        self.mesh.send(&self.step);
+        for event in self.step.events() {
+            if let Event::Gossip { id, .. } | Event::Deliver { id, .. } = event
+                && id.sender == self.id
+            {
+                self.counter.skip_past(id.seq);
+            }
+            if let Event::Deliver { id, payload, .. } = event {
+                if id.sender == self.id {
+                    self.window.on_delivery(id.seq);
+                }
+                self.outlet.push(Delivery {
+                    sender: id.sender,
+                    seq: id.seq,
+                    payload: payload.clone(),
+                });
+            }
+        }
+        self.step.clear();
+    }
+}

@@ -1,0 +1,171 @@
+//! One established connection: its queue, and the task that reads and writes it.
+//!
+//! The wire carries records: a 2-byte big-endian length and a Noise transport message. Decrypted
+//! and joined, they are a stream of messages, each behind a 4-byte big-endian length.
+
+use super::Report;
+use super::noise::{Session, TAG};
+use crate::testbed::wire::Codec;
+use bytes::{Buf, BufMut, BytesMut};
+use sbr_protocol::limits::MAX_MESSAGE;
+use sbr_protocol::{Message, NodeId, Reason};
+use snow::StatelessTransportState as Cipher;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::tcp::{ReadHalf, WriteHalf};
+use tokio::sync::mpsc;
+use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::Instant;
+use tokio_util::codec::Decoder;
+
+/// The most bytes that wait for one peer, beyond its catch-up. Peers' queues share their messages.
+const QUEUE_LIMIT: usize = 64 << 20;
+
+/// The most plain bytes in one Noise message.
+const RECORD: usize = u16::MAX as usize - TAG;
+
+/// How much is read at a time.
+const CHUNK: usize = 16 << 10;
+
+fn weight(message: &Message) -> usize {
+    size_of::<Message>() + message.encoded_len()
+}
+
+/// The node's handle on a connection. Dropping it closes the connection at once.
+pub(super) struct Link {
+    pub(super) id: u64,
+    pub(super) dialler: NodeId,
+    pub(super) incarnation: u64,
+    pub(super) since: Instant,
+    pub(super) sent: u64,
+    pub(super) received: u64,
+    queue: Option<mpsc::UnboundedSender<Arc<Message>>>,
+    queued: Arc<AtomicUsize>,
+    limit: usize,
+    task: AbortHandle,
+}
+
+impl Link {
+    pub(super) fn start(
+        session: Session,
+        reports: mpsc::Sender<Report>,
+        tasks: &mut JoinSet<()>,
+    ) -> Self {
+        let Session { id, dialler, incarnation, .. } = session;
+        let ((queue, outgoing), queued) =
+            (mpsc::unbounded_channel(), Arc::<AtomicUsize>::default());
+        let task = tasks.spawn(serve(session, outgoing, queued.clone(), reports));
+        let (since, queue, limit) = (Instant::now(), Some(queue), usize::MAX);
+        Self { id, dialler, incarnation, since, sent: 0, received: 0, queue, queued, limit, task }
+    }
+
+    /// Queues a message, and says whether the queue is still within its limit.
+    pub(super) fn push(&mut self, message: &Arc<Message>) -> bool {
+        self.sent += 1;
+        let fits = self.queued.fetch_add(weight(message), Relaxed) <= self.limit;
+        // A connection that has ended has reported so.
+        self.queue.iter().for_each(|queue| drop(queue.send(message.clone())));
+        fits
+    }
+
+    /// Call this once the catch-up is queued. Counting that would close the link again and again.
+    pub(super) fn limit_queue(&mut self) {
+        self.limit = QUEUE_LIMIT + self.queued.load(Relaxed);
+    }
+
+    /// Has the connection end after what is queued, and gives its id.
+    pub(super) fn finish(&mut self) -> u64 {
+        self.queue = None;
+        self.id
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+async fn serve(
+    session: Session,
+    outgoing: mpsc::UnboundedReceiver<Arc<Message>>,
+    queued: Arc<AtomicUsize>,
+    reports: mpsc::Sender<Report>,
+) {
+    let Session { mut stream, cipher, peer, id: link, .. } = session;
+    let (input, output) = stream.split();
+    // The reader decides when it is over, so that a peer's last messages are never left unread.
+    let writing = async {
+        write(output, &cipher, outgoing, &queued).await;
+        std::future::pending().await
+    };
+    let report = |messages| reports.send(Report::Received { peer, link, messages });
+    let offence = tokio::select! {
+        read = read(input, &cipher, report) => read.err(),
+        never = writing => never,
+    };
+    drop(stream);
+    let _ = reports.send(Report::Closed { peer, link, offence }).await;
+}
+
+/// A node has hundreds of links, most of them idle, so an idle one holds no buffer.
+async fn read<F: Future>(
+    mut input: ReadHalf<'_>,
+    cipher: &Cipher,
+    report: impl Fn(Vec<Message>) -> F,
+) -> Result<(), Reason> {
+    let (mut sealed, mut plain) = (BytesMut::new(), BytesMut::new());
+    let (mut codec, mut nonce) = (Codec::new(MAX_MESSAGE), 0);
+    while input.readable().await.is_ok() {
+        sealed.reserve(CHUNK);
+        let Ok(1..) = input.read_buf(&mut sealed).await else { break };
+        while let Some((length, rest)) = sealed.split_first_chunk()
+            && let Some(record) = rest.get(..u16::from_be_bytes(*length).into())
+        {
+            let start = plain.len();
+            plain.resize(start + record.len(), 0);
+            nonce += 1;
+            let opened = cipher.read_message(nonce, record, &mut plain[start..]);
+            plain.truncate(start + opened.map_err(|_| Reason::BadMac)?);
+            sealed.advance(2 + record.len());
+        }
+        let mut messages = Vec::new();
+        while let Ok(Some(bytes)) = codec.decode(&mut plain) {
+            messages.push(Message::decode(&bytes.map_err(|_| Reason::Oversized)?)?);
+        }
+        for buffer in [&mut sealed, &mut plain].into_iter().filter(|buffer| buffer.is_empty()) {
+            *buffer = BytesMut::new();
+        }
+        if !messages.is_empty() {
+            report(messages).await;
+        }
+    }
+    Ok(())
+}
+
+async fn write(
+    mut output: WriteHalf<'_>,
+    cipher: &Cipher,
+    mut outgoing: mpsc::UnboundedReceiver<Arc<Message>>,
+    queued: &AtomicUsize,
+) -> Option<()> {
+    let mut nonce = 0;
+    while let Some(first) = outgoing.recv().await {
+        let (mut plain, mut next) = (Vec::new(), Some(first));
+        while let Some(message) = next {
+            queued.fetch_sub(weight(&message), Relaxed);
+            plain.put_u32(message.encoded_len() as u32);
+            message.encode(&mut plain);
+            next = if plain.len() < RECORD { outgoing.try_recv().ok() } else { None };
+        }
+        for part in plain.chunks(RECORD) {
+            let mut record = vec![0; 2 + part.len() + TAG];
+            record[..2].copy_from_slice(&((part.len() + TAG) as u16).to_be_bytes());
+            nonce += 1;
+            cipher.write_message(nonce, part, &mut record[2..]).ok()?;
+            output.write_all(&record).await.ok()?;
+        }
+    }
+    output.shutdown().await.ok()
+}

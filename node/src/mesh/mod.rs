@@ -1,0 +1,246 @@
+//! Direct links between nodes: one encrypted TCP connection a pair.
+//!
+//! A node dials the peers that it subscribes to, and accepts any member. Nothing is queued for a
+//! peer without a link. Instead both ends of each new link repeat all that they have told each other
+//! and still remember, so starting late, reconnecting and restarting are one case. A link whose
+//! queue outgrows its limit is simply closed.
+
+mod census;
+mod connect;
+mod link;
+mod noise;
+
+pub use census::Census;
+pub(crate) use noise::public_key;
+
+use connect::Dial;
+use link::Link;
+use noise::Session;
+use sbr_format::Traffic;
+use sbr_protocol::{GroupId, Message, NodeId, Process, Reason, Step};
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+use tokio::net::TcpListener;
+use tokio::sync::{Semaphore, mpsc};
+use tokio::task::JoinSet;
+
+/// Reports that may wait for the node. Beyond these, links stop reading, each in its turn.
+const BACKLOG: usize = 64;
+
+/// How many dials start at once.
+const DIALS: usize = 8;
+
+/// A link that lasted this long was sound, and its peer is dialled again without delay.
+const SOUND: Duration = Duration::from_secs(5);
+
+/// Who is who, and where.
+pub(crate) struct Directory {
+    pub(crate) me: NodeId,
+    pub(crate) group: GroupId,
+    /// This node's X25519 secret.
+    pub(crate) secret: [u8; 32],
+    /// Each member's `host:port` and X25519 key.
+    pub(crate) members: Vec<(String, [u8; 32])>,
+    /// How long a handshake may take.
+    pub(crate) patience: Duration,
+    /// Close with a reset, which leaves no port in TIME_WAIT.
+    pub(crate) abrupt: bool,
+}
+
+/// What a mesh's tasks share.
+struct Context {
+    directory: Directory,
+    /// Random for each start, so that a peer can tell a restart from a second dial.
+    incarnation: u64,
+    reports: mpsc::Sender<Report>,
+    dials: Semaphore,
+    refused: AtomicU64,
+}
+
+/// What they tell the node.
+enum Report {
+    Accepted(Box<Session>),
+    Dialled(NodeId, Option<Box<Session>>),
+    Received { peer: NodeId, link: u64, messages: Vec<Message> },
+    Closed { peer: NodeId, link: u64, offence: Option<Reason> },
+}
+
+#[derive(Default)]
+struct Peer {
+    needed: bool,
+    link: Option<Link>,
+    dial: Option<Dial>,
+    failures: u32,
+}
+
+/// How a node is connected.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Links {
+    /// The peers to which it has a link.
+    pub linked: usize,
+    /// The peers that it needs, and keeps dialling.
+    pub missing: usize,
+    /// The callers that it has turned away: strangers, wrong keys or rosters, stalled handshakes.
+    pub refused: u64,
+}
+
+/// All links of one node. Dropping it closes them.
+pub struct Mesh {
+    context: Arc<Context>,
+    reports: mpsc::Receiver<Report>,
+    peers: BTreeMap<NodeId, Peer>,
+    tasks: JoinSet<()>,
+    /// Peers that have been linked since the last `send`, which therefore carries their catch-up.
+    fresh: Vec<NodeId>,
+    links: Links,
+    /// Counts all that happens, so that two equal readings prove that nothing did.
+    activity: u64,
+}
+
+impl Mesh {
+    /// Accepts members on `listener`, and keeps dialling the `needed` ones.
+    pub(crate) fn open(
+        listener: TcpListener,
+        directory: Directory,
+        needed: impl IntoIterator<Item = NodeId>,
+    ) -> io::Result<Self> {
+        let (me, incarnation) = (directory.me, getrandom::u64().map_err(io::Error::other)?);
+        let (sender, reports) = mpsc::channel(BACKLOG);
+        let (dials, refused) = (Semaphore::new(DIALS), AtomicU64::new(0));
+        let context = Arc::new(Context { directory, incarnation, reports: sender, dials, refused });
+        let needed = needed.into_iter().filter(|&peer| peer != me);
+        let peers: BTreeMap<_, _> =
+            needed.map(|peer| (peer, Peer { needed: true, ..Peer::default() })).collect();
+        // Each node starts with its successor, so the two of a pair seldom dial at the same time.
+        let order = Vec::from_iter(peers.range(me..).chain(peers.range(..me)).map(|(&id, _)| id));
+        let links = Links { missing: peers.len(), ..Links::default() };
+        let (tasks, fresh) = Default::default();
+        let mut mesh = Self { context, reports, peers, tasks, fresh, links, activity: 0 };
+        mesh.tasks.spawn(connect::accept(listener, mesh.context.clone()));
+        order.into_iter().for_each(|peer| mesh.dial_if_needed(peer));
+        Ok(mesh)
+    }
+
+    pub(crate) fn links(&self) -> Links {
+        Links { refused: self.context.refused.load(Relaxed), ..self.links }
+    }
+
+    /// Waits for input and hands it to `process`. It can be cancelled without loss. Call
+    /// [`send`](Self::send) after it.
+    pub async fn receive(&mut self, process: &mut Process, step: &mut Step, traffic: &mut Traffic) {
+        let mut reports = Vec::new();
+        self.reports.recv_many(&mut reports, BACKLOG).await;
+        for report in reports {
+            // Dialling a dead peer goes on for ever, and changes nothing.
+            self.activity += u64::from(!matches!(report, Report::Dialled(_, None)));
+            match report {
+                Report::Accepted(session) => self.adopt(*session),
+                Report::Dialled(id, session) => {
+                    let peer = self.peers.entry(id).or_default();
+                    peer.dial = None;
+                    peer.failures = peer.failures.saturating_add(session.is_none().into());
+                    session.into_iter().for_each(|session| self.adopt(*session));
+                    self.dial_if_needed(id);
+                }
+                Report::Received { peer, link, messages } => {
+                    if let Some(link) = self.link(peer).filter(|current| current.id == link) {
+                        link.received += messages.len() as u64;
+                    }
+                    for message in &messages {
+                        traffic.count_received(message.encoded_len(), 1);
+                        process.handle(peer, message, step);
+                    }
+                }
+                Report::Closed { peer, link, offence } => {
+                    offence.into_iter().for_each(|reason| step.reject(peer, reason));
+                    if self.link(peer).is_some_and(|current| current.id == link) {
+                        self.unlink(peer);
+                    }
+                }
+            }
+        }
+        if !self.fresh.is_empty() {
+            process.relink(&self.fresh, step);
+        }
+        while self.tasks.try_join_next().is_some() {}
+    }
+
+    /// Queues all that `step` holds. It never waits for a peer.
+    pub fn send(&mut self, step: &Step) {
+        let mut overfull = Vec::new();
+        for (message, to) in step.sends() {
+            let message = Arc::new(message.clone());
+            self.activity += 1;
+            for &peer in to {
+                if self.link(peer).is_some_and(|link| !link.push(&message)) {
+                    overfull.push(peer);
+                }
+            }
+        }
+        for peer in std::mem::take(&mut self.fresh) {
+            self.link(peer).into_iter().for_each(Link::limit_queue);
+        }
+        overfull.into_iter().for_each(|peer| self.unlink(peer));
+    }
+
+    /// Sends what is queued, and waits up to `patience` for each peer to have read it.
+    pub(crate) async fn close(mut self, patience: Duration) {
+        let links = self.peers.values_mut().filter_map(|peer| peer.link.as_mut());
+        let mut open: Vec<_> = links.map(Link::finish).collect();
+        let drain = async {
+            while !open.is_empty() {
+                if let Some(Report::Closed { link, .. }) = self.reports.recv().await {
+                    open.retain(|&id| id != link);
+                }
+            }
+        };
+        let _ = tokio::time::timeout(patience, drain).await;
+        self.tasks.shutdown().await;
+    }
+
+    fn link(&mut self, peer: NodeId) -> Option<&mut Link> {
+        self.peers.get_mut(&peer)?.link.as_mut()
+    }
+
+    /// If both ends have dialled, both keep the connection that the lower id made.
+    fn adopt(&mut self, session: Session) {
+        let id = session.peer;
+        let peer = self.peers.entry(id).or_default();
+        match &peer.link {
+            Some(old)
+                if old.incarnation == session.incarnation && old.dialler < session.dialler =>
+            {
+                return;
+            }
+            Some(_) => {}
+            None => {
+                self.links.linked += 1;
+                self.links.missing -= usize::from(peer.needed);
+            }
+        }
+        peer.dial.iter_mut().for_each(Dial::call_off);
+        peer.link = Some(Link::start(session, self.context.reports.clone(), &mut self.tasks));
+        self.fresh.push(id);
+    }
+
+    fn unlink(&mut self, id: NodeId) {
+        let peer = self.peers.entry(id).or_default();
+        let Some(link) = peer.link.take() else { return };
+        let was_sound = link.since.elapsed() >= SOUND;
+        peer.failures = if was_sound { 0 } else { peer.failures.saturating_add(1) };
+        self.links.linked -= 1;
+        self.links.missing += usize::from(peer.needed);
+        self.dial_if_needed(id);
+    }
+
+    fn dial_if_needed(&mut self, id: NodeId) {
+        let peer = self.peers.entry(id).or_default();
+        if peer.needed && peer.link.is_none() && peer.dial.is_none() {
+            peer.dial = Some(Dial::start(id, peer.failures, self.context.clone(), &mut self.tasks));
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! The handshake: Noise KK, in which each end knows the other's key from the roster.
+//!
+//! The caller sends a magic word, the start of the group's id, its own id and the first Noise
+//! message. Every part has a fixed length, and the cheap checks come first, so a stranger is dropped
+//! before any arithmetic. The first message can be replayed, so the caller counts as present only
+//! once it has answered the second under the new keys.
+
+use super::Context;
+use sbr_protocol::NodeId;
+use snow::params::DHChoice;
+use snow::resolvers::{CryptoResolver, DefaultResolver};
+use snow::{Builder, HandshakeState, StatelessTransportState};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+
+const PATTERN: &str = "Noise_KK_25519_ChaChaPoly_BLAKE2s";
+const MAGIC: [u8; 4] = *b"sbr1";
+const GROUP_PREFIX: usize = 8;
+
+/// The length of an authentication tag.
+pub(super) const TAG: usize = 16;
+
+/// Each handshake message: an ephemeral key, and the incarnation under a tag.
+const HANDSHAKE: usize = 32 + 8 + TAG;
+
+/// A connection whose other end has proved to be `peer`.
+pub(super) struct Session {
+    pub(super) stream: TcpStream,
+    /// Nonce 0 is the confirmation's, in both directions.
+    pub(super) cipher: StatelessTransportState,
+    pub(super) peer: NodeId,
+    pub(super) dialler: NodeId,
+    pub(super) incarnation: u64,
+    /// The same at both ends, and different for every connection.
+    pub(super) id: u64,
+}
+
+/// The X25519 public key of `secret`.
+pub(crate) fn public_key(secret: &[u8; 32]) -> [u8; 32] {
+    let mut curve =
+        DefaultResolver.resolve_dh(&DHChoice::Curve25519).expect("X25519 is compiled in");
+    curve.set(secret);
+    std::array::from_fn(|at| curve.pubkey()[at])
+}
+
+/// One end of a handshake.
+struct Handshake {
+    state: HandshakeState,
+    peer: NodeId,
+    dialler: NodeId,
+    incarnation: [u8; 8],
+}
+
+impl Handshake {
+    fn new(context: &Context, dialler: NodeId, listener: NodeId) -> Option<Box<Self>> {
+        let directory = &context.directory;
+        let peer = if dialler == directory.me { listener } else { dialler };
+        let (_, key) = directory.members.get(peer.index()).filter(|_| peer != directory.me)?;
+        let ids = [dialler, listener].map(|id| id.get().to_be_bytes());
+        let prologue = [&MAGIC[..], directory.group.as_bytes(), ids.as_flattened()].concat();
+        let builder = Builder::new(PATTERN.parse().ok()?).prologue(&prologue).ok()?;
+        let builder =
+            builder.local_private_key(&directory.secret).ok()?.remote_public_key(key).ok()?;
+        let state =
+            if peer == listener { builder.build_initiator() } else { builder.build_responder() };
+        Some(Box::new(Self { state: state.ok()?, peer, dialler, incarnation: [0; 8] }))
+    }
+
+    fn write(&mut self, context: &Context) -> Option<[u8; HANDSHAKE]> {
+        let mut message = [0; HANDSHAKE];
+        self.state.write_message(&context.incarnation.to_be_bytes(), &mut message).ok()?;
+        Some(message)
+    }
+
+    fn read(&mut self, message: &[u8; HANDSHAKE]) -> Option<()> {
+        self.state.read_message(message, &mut self.incarnation).ok().map(drop)
+    }
+
+    fn finish(self, stream: TcpStream) -> Option<Box<Session>> {
+        let Self { state, peer, dialler, incarnation } = self;
+        let id = u64::from_be_bytes(*state.get_handshake_hash().first_chunk()?);
+        let (cipher, incarnation) =
+            (state.into_stateless_transport_mode().ok()?, u64::from_be_bytes(incarnation));
+        Some(Box::new(Session { stream, cipher, peer, dialler, incarnation, id }))
+    }
+}
+
+async fn read<const N: usize>(stream: &mut TcpStream) -> Option<[u8; N]> {
+    let mut bytes = [0; N];
+    stream.read_exact(&mut bytes).await.ok().map(|_| bytes)
+}
+
+pub(super) async fn call(
+    mut stream: TcpStream,
+    peer: NodeId,
+    context: &Context,
+) -> Option<Box<Session>> {
+    let (me, group) = (context.directory.me, context.directory.group);
+    let mut handshake = Handshake::new(context, me, peer)?;
+    let (group, first) = (&group.as_bytes()[..GROUP_PREFIX], handshake.write(context)?);
+    stream.write_all(&[&MAGIC, group, &me.get().to_be_bytes(), &first].concat()).await.ok()?;
+    handshake.read(&read(&mut stream).await?)?;
+    let (mut session, mut confirmation) = (handshake.finish(stream)?, [0; TAG]);
+    session.cipher.write_message(0, &[], &mut confirmation).ok()?;
+    session.stream.write_all(&confirmation).await.ok()?;
+    Some(session)
+}
+
+pub(super) async fn answer(mut stream: TcpStream, context: &Context) -> Option<Box<Session>> {
+    let (me, group) = (context.directory.me, context.directory.group);
+    read(&mut stream).await.filter(|magic| *magic == MAGIC)?;
+    read::<GROUP_PREFIX>(&mut stream).await.filter(|start| group.as_bytes().starts_with(start))?;
+    let caller = NodeId::new(u32::from_be_bytes(read(&mut stream).await?));
+    let first = read(&mut stream).await?;
+    let mut handshake = Handshake::new(context, caller, me)?;
+    handshake.read(&first)?;
+    stream.write_all(&handshake.write(context)?).await.ok()?;
+    let confirmation: [u8; TAG] = read(&mut stream).await?;
+    let session = handshake.finish(stream)?;
+    session.cipher.read_message(0, &confirmation, &mut []).ok()?;
+    Some(session)
+}
