@@ -46,6 +46,27 @@ pub(crate) fn available_processes() -> Option<u64> {
     Some(number(&cgroup("pids.max")?)?.saturating_sub(number(&cgroup("pids.current")?)?))
 }
 
+fn numbers(path: &str) -> Option<Vec<u64>> {
+    kernel_file(path)?.split_whitespace().map(number).collect()
+}
+
+/// How many more files and sockets the whole system may open.
+pub(crate) fn available_files() -> Option<u64> {
+    let [used, _, most] = numbers("/proc/sys/fs/file-nr")?.try_into().ok()?;
+    Some(u64::saturating_sub(most, used))
+}
+
+/// How many sockets one user's processes may wait on.
+pub(crate) fn watchable_files() -> Option<u64> {
+    number(&kernel_file("/proc/sys/fs/epoll/max_user_watches")?)
+}
+
+/// From how many ports the kernel picks.
+pub(crate) fn local_ports() -> Option<u64> {
+    let [first, last] = numbers("/proc/sys/net/ipv4/ip_local_port_range")?.try_into().ok()?;
+    Some(u64::saturating_sub(last + 1, first))
+}
+
 fn ticks_to_seconds<'a>(ticks: impl Iterator<Item = &'a str>) -> f64 {
     ticks.filter_map(number).sum::<u64>() as f64 / rustix::param::clock_ticks_per_second() as f64
 }

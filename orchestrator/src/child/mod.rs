@@ -1,5 +1,6 @@
 //! The processes that a run starts: `sbr node ID` and `sbr proxy`.
 
+mod link;
 mod node;
 mod proxy;
 

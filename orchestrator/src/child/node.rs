@@ -1,9 +1,10 @@
 //! `sbr node`: one process of the protocol, between its link, its log and the control channel.
 
+use super::link::{Link, Prepared};
 use crate::control::{FromNode, Inbox, NodeSetup, Outbox, ToNode};
 use anyhow::{Context, bail};
 use sbr_format::Record;
-use sbr_node::testbed::{Clock, Journal, ProxyLink};
+use sbr_node::testbed::{Clock, Journal};
 use sbr_protocol::{Event, Process, PublicKeys, Signer, Step};
 use sbr_scenario::Scenario;
 use std::{fs::File, sync::Arc, time::Duration};
@@ -18,7 +19,6 @@ const UNWRITABLE: &str = "cannot write its log";
 struct Node {
     process: Process,
     signer: Signer,
-    link: ProxyLink,
     journal: Journal<File>,
     step: Step,
     flush_after: Duration,
@@ -35,23 +35,27 @@ pub(super) async fn serve(mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Resul
 
 async fn live(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Result<()> {
     let ToNode::Setup(setup) = inbox.receive().await? else { return Ok(()) };
-    let mut node = Node::new(*setup).await?;
-    outbox.send(&FromNode::Joined).await?;
-    let clock = loop {
+    let mut node = Node::new(&setup)?;
+    let (link, card) = Prepared::new(setup.access, setup.node, setup.group).await?;
+    drop(setup.public_keys);
+    outbox.send(&FromNode::Joined(card)).await?;
+    let (clock, link) = loop {
         match inbox.receive().await? {
-            ToNode::Go(clock) => break clock,
+            ToNode::Go(clock, cards) => {
+                break (clock, link.start(&cards, &mut node.process, &mut node.step)?);
+            }
             ToNode::Ping => outbox.send(&FromNode::Pong).await?,
             _ => return node.journal.close(0, &mut node.process).context(UNWRITABLE),
         }
     };
-    let result = node.run(clock, inbox, outbox).await;
+    let result = node.run(clock, link, inbox, outbox).await;
     // Whatever ended the node, what it has logged is kept.
     result.and(node.journal.flush().context(UNWRITABLE))
 }
 
 impl Node {
-    async fn new(setup: NodeSetup) -> anyhow::Result<Self> {
-        let NodeSetup { node, group, .. } = setup;
+    fn new(setup: &NodeSetup) -> anyhow::Result<Self> {
+        let NodeSetup { node, group, .. } = *setup;
         let keys = Arc::new(PublicKeys::new(group, setup.public_keys.as_chunks().0.to_vec()));
         let process = Scenario::process(&setup.config, node, setup.sample_seed, keys);
         let mut journal =
@@ -61,7 +65,6 @@ impl Node {
         Ok(Self {
             process,
             signer: Signer::new(group, node, setup.secret_key),
-            link: ProxyLink::connect(setup.access).await.context("cannot reach the proxy")?,
             journal,
             step: Step::default(),
             flush_after: if setup.watched { FLUSH_WATCHED } else { FLUSH },
@@ -72,14 +75,14 @@ impl Node {
     async fn run(
         &mut self,
         clock: Clock,
+        mut link: Link,
         inbox: &mut Inbox,
         outbox: &mut Outbox,
     ) -> anyhow::Result<()> {
         let mut timer = std::pin::pin!(tokio::time::sleep(self.flush_after));
         let mut unflushed = true;
-        self.process.start(&mut self.step);
         loop {
-            self.carry_out(clock.now_us(), outbox).await?;
+            self.carry_out(clock.now_us(), &mut link, outbox).await?;
             tokio::select! {
                 biased;
                 order = inbox.receive() => match order? {
@@ -90,11 +93,16 @@ impl Node {
                         outbox.send(&FromNode::Pong).await?;
                         continue;
                     }
+                    ToNode::Census { round, paused, killed } => {
+                        outbox.send(&FromNode::Census(round, link.census(&paused, &killed))).await?;
+                        continue;
+                    }
                     ToNode::Stop => {
                         self.journal.close(clock.now_us(), &mut self.process).context(UNWRITABLE)?;
-                        return self.tell(outbox).await;
+                        self.tell(outbox).await?;
+                        return outbox.send(&FromNode::Stopped(self.journal.traffic().received)).await;
                     }
-                    ToNode::Setup(_) | ToNode::Go(_) => bail!("the node was started twice"),
+                    ToNode::Setup(_) | ToNode::Go(..) => bail!("the node was started twice"),
                 },
                 () = &mut timer, if unflushed => {
                     unflushed = false;
@@ -103,7 +111,7 @@ impl Node {
                     self.tell(outbox).await?;
                     continue;
                 }
-                () = self.link.receive(&mut self.process, &mut self.step, self.journal.traffic()) => {}
+                () = link.receive(&mut self.process, &mut self.step, self.journal.traffic()) => {}
             }
             if !std::mem::replace(&mut unflushed, true) {
                 timer.as_mut().reset(Instant::now() + self.flush_after);
@@ -112,7 +120,12 @@ impl Node {
     }
 
     /// Logs and sends what the process has just done.
-    async fn carry_out(&mut self, now: u64, outbox: &mut Outbox) -> anyhow::Result<()> {
+    async fn carry_out(
+        &mut self,
+        now: u64,
+        link: &mut Link,
+        outbox: &mut Outbox,
+    ) -> anyhow::Result<()> {
         self.journal.log_step(now, &self.step);
         let events = self.step.events();
         let broadcast = events.iter().any(|event| matches!(event, Event::Broadcast { .. }));
@@ -121,7 +134,7 @@ impl Node {
             // Else a kill could leave deliveries of a message that no log shows was sent.
             self.journal.flush().context(UNWRITABLE)?;
         }
-        self.link.send(&self.step).await;
+        link.send(&self.step).await;
         self.step.clear();
         if broadcast || delivered && self.paces_workload { self.tell(outbox).await } else { Ok(()) }
     }

@@ -3,12 +3,18 @@
 use bytes::Bytes;
 use sbr_chaos::proxy;
 use sbr_format::NetworkStats;
-use sbr_node::testbed::{Clock, ProxyAccess};
+use sbr_node::testbed::{Census, Clock, MeshCard, ProxyAccess};
 use sbr_protocol::{Config, GroupId, NodeId};
 use serde::{Deserialize, Serialize};
 use std::{ffi::OsString, net::SocketAddr};
 
-/// All that a node is dealt. It does not learn who is Byzantine, not even itself.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Access {
+    Proxy(ProxyAccess),
+    Mesh { muted: bool },
+}
+
+/// All that a node is dealt. It does not learn who is Byzantine: behind the proxy, not even itself.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct NodeSetup {
     pub(crate) node: NodeId,
@@ -18,7 +24,7 @@ pub(crate) struct NodeSetup {
     pub(crate) sample_seed: [u8; 32],
     /// 32 bytes a node.
     pub(crate) public_keys: Bytes,
-    pub(crate) access: ProxyAccess,
+    pub(crate) access: Access,
     pub(crate) log: OsString,
     /// A dashboard wants every line of the log, and soon.
     pub(crate) watched: bool,
@@ -29,8 +35,17 @@ pub(crate) struct NodeSetup {
 #[derive(Serialize, Deserialize)]
 pub(crate) enum ToNode {
     Setup(Box<NodeSetup>),
-    Go(Clock),
-    Broadcast { seq: u64, payload: Bytes },
+    /// With every node's card, in a mesh.
+    Go(Clock, Vec<MeshCard>),
+    Census {
+        round: u64,
+        paused: Vec<NodeId>,
+        killed: Vec<NodeId>,
+    },
+    Broadcast {
+        seq: u64,
+        payload: Bytes,
+    },
     Ping,
     Stop,
 }
@@ -38,7 +53,10 @@ pub(crate) enum ToNode {
 #[derive(Serialize, Deserialize)]
 pub(crate) enum FromNode {
     /// The node is set up, and waits for `Go`.
-    Joined,
+    Joined(Option<MeshCard>),
+    Census(u64, Census),
+    /// Its last words: how many messages it has received.
+    Stopped(u64),
     /// Whole lines of its log.
     News(Bytes),
     Pong,

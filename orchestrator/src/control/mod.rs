@@ -5,7 +5,7 @@
 mod messages;
 pub(crate) mod operator;
 
-pub(crate) use messages::{FromNode, FromProxy, NodeSetup, ToNode, ToProxy};
+pub(crate) use messages::{Access, FromNode, FromProxy, NodeSetup, ToNode, ToProxy};
 
 use anyhow::Context;
 use bytes::{Bytes, BytesMut};

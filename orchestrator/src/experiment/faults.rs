@@ -37,6 +37,7 @@ impl Settings {
             let place = self.place("fault", extra.origin);
             bail!("{place}: {} faults are more than the limit of {MAX_FAULTS}", lines.len());
         }
+        let net = self.net()?;
         let faults = lines.iter().map(|line| {
             load(
                 &line.text,
@@ -44,6 +45,12 @@ impl Settings {
                 self.base(line.origin),
                 self.shipped && line.origin != Origin::Flag,
             )
+            .and_then(|fault| {
+                net.admit_fault(&fault).map(|()| fault).map_err(|why| match line.origin {
+                    Origin::Flag => anyhow!(why),
+                    Origin::Line(_) => anyhow!("{why}, and `--fault none` drops the file's"),
+                })
+            })
             .map_err(|why| anyhow!("{}: {why}", self.place("fault", line.origin)))
         });
         faults.collect()

@@ -89,7 +89,7 @@ pub(super) static KEYS: &[Key] = &[
         "The gossip, echo, ready and delivery samples, as size/threshold: \
          G=16,E=370/288,R=28/9,D=100/64. Any that are left out are tuned")
         .saved(|e| Some(e.scenario.config.params()).filter(|p| p.total() > 0).and_then(text)),
-    Key::new("adversary", Text("NAME"), Is("mixed"),
+    Key::new("adversary", Text("NAME"), Derived("mixed; silent with --net mesh"),
         "What the Byzantine nodes do: none (they behave), silent, equivocate, forge, mixed, \
          two-phase, forced-ready, blackjack, flood or omniscient")
         .saved(|e| text(e.scenario.adversary)),
@@ -112,6 +112,9 @@ pub(super) static KEYS: &[Key] = &[
          flag for more. These replace the file's faults, and none empties the list")
         .alias("faults")
         .saved(|e| Some(Value::Array(e.scenario.faults.iter().filter_map(text).collect()))),
+    Key::new("net", Text("NET"), Is("proxy"),
+        "For run: proxy, through which every link can be faulted, or mesh: direct encrypted links")
+        .saved(|e| text(e.net.name())),
     Key::new("seed", Quantity("SEED"), Derived("random, and printed"),
         "Fixes roles, samples, payloads and fault decisions")
         .saved(|e| integer(e.scenario.seed)),

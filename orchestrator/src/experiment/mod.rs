@@ -8,6 +8,7 @@ mod faults;
 mod file;
 mod flags;
 mod keys;
+mod net;
 mod resolve;
 mod settings;
 mod shipped;
@@ -20,6 +21,7 @@ mod values;
 pub(crate) use faults::load_fault;
 pub(crate) use file::{parse_toml, scalar};
 pub(crate) use flags::{Flags, SizingFlags};
+pub(crate) use net::Net;
 pub(crate) use settings::Settings;
 pub(crate) use sizing::Sizing;
 pub(crate) use tuning::Goal;
@@ -43,6 +45,7 @@ pub(crate) struct Experiment {
     pub(crate) fraction: f64,
     /// The ε of the samples in use, and the target.
     pub(crate) guarantee: Guarantee,
+    pub(crate) net: Net,
     /// `None` follows the workload.
     pub(crate) timeout: Option<Duration>,
     /// The most bytes of frames that the network holds back.

@@ -1,7 +1,7 @@
 //! Checking settings, alone and against each other, and choosing what they leave open.
 
 use super::settings::{Origin, Stated};
-use super::{Experiment, Settings, values};
+use super::{Experiment, Net, Settings, values};
 use anyhow::{Result, anyhow};
 use sbr_chaos::Adversary;
 use sbr_protocol::limits::MAX_PAYLOAD;
@@ -20,7 +20,10 @@ impl Settings {
         // Tuning can take seconds, so what does not depend on it is refused first.
         let faults = self.faults(self.nodes()?)?;
         let (name, seed) = (self.name()?, self.seed()?);
-        let adversary = self.get("adversary", values::named)?;
+        let net = self.net()?;
+        let adversary =
+            self.optional("adversary", values::named)?.unwrap_or(net.default_adversary());
+        net.admit_adversary(adversary).map_err(|why| self.refuse("adversary", why))?;
         let broadcasts = self.get("broadcasts", |text| values::whole(text, 1..=MAX_BROADCASTS))?;
         let rate = self.get("rate", values::rate)?;
         let payload = self.get("payload", |text| values::size(text, 0..=MAX_PAYLOAD as u64))?;
@@ -50,6 +53,7 @@ impl Settings {
             scenario,
             fraction,
             guarantee,
+            net,
             timeout,
             hold_limit,
             trials,
@@ -59,6 +63,10 @@ impl Settings {
             json,
             warnings,
         })
+    }
+
+    pub(super) fn net(&self) -> Result<Net> {
+        self.get("net", str::parse)
     }
 
     pub(crate) fn trials(&self) -> Result<Option<u32>> {

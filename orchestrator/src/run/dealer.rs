@@ -1,9 +1,9 @@
 //! What each process is given: its own keys, and no others.
 
-use crate::control::{NodeSetup, Secret};
+use crate::control::{Access, NodeSetup, Secret};
 use crate::experiment::Experiment;
 use bytes::Bytes;
-use sbr_chaos::proxy;
+use sbr_chaos::{Adversary, Roles, proxy};
 use sbr_format::Folder;
 use sbr_node::testbed::{LinkKeys, ProxyAccess};
 use sbr_protocol::NodeId;
@@ -54,10 +54,19 @@ impl<'a> Dealer<'a> {
         proxy::Setup::new(conspiracy, |node| self.link_keys(node), self.admission, limit)
     }
 
-    pub(super) fn node(&self, node: NodeId, proxy: SocketAddr) -> NodeSetup {
+    /// Without a `proxy`, the node is dealt into a mesh.
+    pub(super) fn node(&self, node: NodeId, roles: &Roles, proxy: Option<SocketAddr>) -> NodeSetup {
         let scenario = self.scenario();
         let (group, token) = (scenario.group(), proxy::token(&self.admission, node));
         let announce = scenario.adversary.is_adaptive();
+        let access = match proxy {
+            Some(proxy) => {
+                Access::Proxy(ProxyAccess::new(proxy, token, group, self.link_keys(node), announce))
+            }
+            None => Access::Mesh {
+                muted: scenario.adversary == Adversary::Silent && roles.is_byzantine(node),
+            },
+        };
         NodeSetup {
             node,
             config: scenario.config,
@@ -65,7 +74,7 @@ impl<'a> Dealer<'a> {
             secret_key: scenario.secret_key(node),
             sample_seed: scenario.sample_seed(node),
             public_keys: self.public_keys.clone(),
-            access: ProxyAccess::new(proxy, token, group, self.link_keys(node), announce),
+            access,
             log: self.folder.node_log(node).into(),
             watched: self.watched,
             paces_workload: scenario.rate == Rate::Max,

@@ -9,6 +9,7 @@ pub(crate) mod preflight;
 mod reports;
 mod steering;
 mod supervisor;
+mod survey;
 mod watchdog;
 mod watcher;
 
@@ -32,10 +33,11 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     preflight::check(&experiment)?;
     control::runtime()?.block_on(async {
         let mut interrupts = Interrupts::catch()?;
-        let results = Results::create(&experiment, "proxy")?;
+        let results = Results::create(&experiment, experiment.net.name())?;
         results.mark_latest();
         experiment.warnings.iter().for_each(console::warn);
         console::note(experiment.introduction());
+        preflight::mesh_note(&experiment).iter().for_each(console::note);
         let mut watcher = Watcher::open(&results.manifest, !experiment.no_tui && !experiment.json);
         let played = play(&experiment, &results, &mut watcher, &mut interrupts).await;
         watcher.close();

@@ -3,6 +3,7 @@
 use super::load_meter::LoadMeter;
 use super::supervisor::Supervisor;
 use crate::control::{Peer, ToNode};
+use crate::experiment::Net;
 use rustix::process::Signal;
 use sbr_chaos::proxy::Command;
 use sbr_format::{End, FaultEntry};
@@ -25,7 +26,8 @@ impl Supervisor<'_> {
         let proxy = self.children.pid(Peer::Proxy);
         self.load_meter = Some(LoadMeter::start(&self.results.folder, clock, proxy));
         self.tell_proxy(Command::Go(clock));
-        NodeId::all(self.roles.nodes()).for_each(|node| self.tell(node, &ToNode::Go(clock)));
+        let go = ToNode::Go(clock, std::mem::take(&mut self.cards).into_values().collect());
+        NodeId::all(self.roles.nodes()).for_each(|node| self.tell(node, &go));
         self.watcher.show(Update::Stage(Stage::Subscribing));
         settle.map_or(Ok(()), |order| self.obey(order))
     }
@@ -60,6 +62,7 @@ impl Supervisor<'_> {
             }
             Order::Kill(node) => self.children.signal(Peer::Node(node), Signal::KILL),
             Order::Log(entry) => self.log_fault(entry)?,
+            Order::Settle(ticket) if self.experiment.net == Net::Mesh => self.begin_survey(ticket),
             Order::Settle(ticket) => self.tell_proxy(Command::Settle(ticket)),
             Order::Subscribed => {
                 let startup_ms = self.began.elapsed().as_micros() as f64 / 1e3;

@@ -1,14 +1,18 @@
 //! Checks, before anything starts, that the machine can hold the run.
 
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Net};
 use crate::sys;
 use anyhow::{Context, ensure};
 use rustix::process::{Resource, Rlimit, geteuid, getrlimit, setrlimit};
 use sbr_node::testbed::wire::MAX_PROCESSES;
+use sbr_protocol::Protocol;
 use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
 
 /// Descriptors and processes beside the one for each node: streams, listeners, strangers, threads.
 const SPARE: u64 = 96;
+
+/// One end of a mesh's link, in the kernel and in its node.
+const SOCKET_MEMORY: u64 = 10 << 10;
 
 pub(crate) fn check_size(nodes: u32) -> anyhow::Result<()> {
     ensure!(
@@ -21,7 +25,13 @@ pub(crate) fn check_size(nodes: u32) -> anyhow::Result<()> {
 pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
     check_size(experiment.scenario.config.nodes())?;
     let nodes = u64::from(experiment.scenario.config.nodes());
-    raise(Resource::Nofile, nodes + SPARE, "open files", "ulimit -Hn")?;
+    let sockets = 2 * connections(experiment);
+    if experiment.net == Net::Mesh {
+        check_mesh(nodes, sockets)?;
+    }
+    // In a mesh, both of a pair may dial before one connection is dropped.
+    let files = if sockets > 0 { 2 * nodes } else { nodes };
+    raise(Resource::Nofile, files + SPARE, "open files", "ulimit -Hn")?;
     if !geteuid().is_root() {
         raise(Resource::Nproc, nodes + SPARE, "processes", "ulimit -Hu")?;
     }
@@ -33,7 +43,7 @@ pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
              pids.max (TasksMax under systemd), or lower --nodes"
         );
     }
-    let needed = nodes * node_memory(experiment);
+    let needed = nodes * node_memory(experiment) + sockets * SOCKET_MEMORY;
     if let Some(available) = sys::available_memory() {
         ensure!(
             needed <= available,
@@ -41,6 +51,42 @@ pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
              --nodes, --payload or --broadcasts",
             needed >> 20,
             available >> 20
+        );
+    }
+    Ok(())
+}
+
+/// How many pairs of a mesh are expected to be linked. The proxy's network has none.
+pub(super) fn connections(experiment: &Experiment) -> u64 {
+    let (config, nodes) =
+        (&experiment.scenario.config, f64::from(experiment.scenario.config.nodes()));
+    let unlinked = match (experiment.net, config.protocol()) {
+        (Net::Proxy, _) => 1.0,
+        (Net::Mesh, Protocol::Bracha) => 0.0,
+        (Net::Mesh, _) => (1.0 - 1.0 / nodes).powf(2.0 * f64::from(config.params().total())),
+    };
+    (nodes * (nodes - 1.0) / 2.0 * (1.0 - unlinked)).round() as u64
+}
+
+pub(super) fn mesh_note(experiment: &Experiment) -> Option<String> {
+    let connections = connections(experiment);
+    (connections > 0)
+        .then(|| format!("making about {connections} connections, each with a Noise handshake"))
+}
+
+fn check_mesh(nodes: u64, sockets: u64) -> anyhow::Result<()> {
+    // A port is taken by each listener. Calls to different listeners share the rest.
+    let needs = [
+        (sockets, "sockets", "fs.file-max", sys::available_files()),
+        (sockets, "watched sockets", "fs.epoll.max_user_watches", sys::watchable_files()),
+        (2 * nodes, "ports", "net.ipv4.ip_local_port_range", sys::local_ports()),
+    ];
+    for (needed, what, setting, room) in needs {
+        let room = room.unwrap_or(u64::MAX);
+        ensure!(
+            needed <= room,
+            "the mesh needs about {needed} {what}, and the system has room for {room}; raise \
+             {setting} with sysctl, lower --nodes, or use --net proxy"
         );
     }
     Ok(())

@@ -3,6 +3,7 @@
 use super::hub::Call;
 use super::supervisor::Supervisor;
 use crate::control::{self, FromNode, FromProxy, Peer, ToNode, ToProxy};
+use crate::experiment::Net;
 use sbr_format::{Entry, Record};
 use sbr_protocol::NodeId;
 use sbr_tui::{Stage, Update};
@@ -11,10 +12,11 @@ impl Supervisor<'_> {
     pub(super) fn on_call(&mut self, call: Call) -> anyhow::Result<()> {
         match call {
             Call::Opened(peer, line) => {
-                match (peer, self.proxy_address) {
-                    (Peer::Proxy, _) => line.send(&ToProxy::Setup(Box::new(self.dealer.proxy()))),
-                    (Peer::Node(node), Some(proxy)) if !self.over => {
-                        line.send(&ToNode::Setup(Box::new(self.dealer.node(node, proxy))));
+                match peer {
+                    Peer::Proxy => line.send(&ToProxy::Setup(Box::new(self.dealer.proxy()))),
+                    Peer::Node(node) if !self.over => {
+                        let setup = self.dealer.node(node, &self.roles, self.proxy_address);
+                        line.send(&ToNode::Setup(Box::new(setup)));
                     }
                     _ => line.send(&ToNode::Stop),
                 }
@@ -40,7 +42,8 @@ impl Supervisor<'_> {
 
     fn on_node(&mut self, node: NodeId, message: FromNode) -> anyhow::Result<()> {
         match message {
-            FromNode::Joined => {
+            FromNode::Joined(card) => {
+                self.cards.extend(card.map(|card| (node, card)));
                 self.joined += 1;
                 self.watcher.show(Update::Stage(Stage::Launching { joined: self.joined }));
                 if self.joined == self.roles.nodes() && !self.over {
@@ -59,7 +62,11 @@ impl Supervisor<'_> {
                 }
                 self.watcher.show(Update::Log(node, lines.into()));
             }
-            FromNode::Pong => {}
+            FromNode::Census(round, census) => self.on_census(round, census),
+            FromNode::Stopped(received) if self.experiment.net == Net::Mesh => {
+                self.outcome.network.forwarded += received;
+            }
+            FromNode::Stopped(_) | FromNode::Pong => {}
             FromNode::Failed(why) => {
                 self.blame(Peer::Node(node), format!("node {node} failed: {why}"))
             }

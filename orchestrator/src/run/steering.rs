@@ -82,6 +82,7 @@ impl Supervisor<'_> {
 
     /// Adds a fault, whose matrix must be loaded. Its `at` counts from now.
     pub(super) fn add_fault(&mut self, fault: Fault) -> Answer {
+        self.experiment.net.admit_fault(&fault)?;
         let now = self.steerable()?;
         if self.conductor.faults().count() >= MAX_FAULTS {
             return Err(format!("the run has reached the limit of {MAX_FAULTS} faults"));

@@ -4,17 +4,18 @@ use super::children::Children;
 use super::dealer::Dealer;
 use super::hub::{Hub, Line};
 use super::load_meter::LoadMeter;
+use super::survey::Survey;
 use super::watchdog::{Alarm, TICK, Watchdog};
 use super::watcher::{Progress, Watcher};
 use crate::control::operator::TicketFile;
 use crate::control::{Peer, Secret, ToNode, ToProxy};
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Net};
 use crate::results::Results;
 use crate::signals::{self, Interrupts};
 use rustix::process::Signal;
 use sbr_chaos::{Roles, proxy};
 use sbr_format::{End, Outcome};
-use sbr_node::testbed::Clock;
+use sbr_node::testbed::{Clock, MeshCard};
 use sbr_protocol::NodeId;
 use sbr_scenario::Conductor;
 use sbr_tui::Update;
@@ -44,6 +45,9 @@ pub(super) struct Supervisor<'a> {
     child_ended: tokio::signal::unix::Signal,
     pub(super) lines: BTreeMap<Peer, Line>,
     pub(super) proxy_address: Option<SocketAddr>,
+    /// In a mesh: where the nodes listen, and the count of the quiet.
+    pub(super) cards: BTreeMap<NodeId, MeshCard>,
+    pub(super) survey: Survey,
     launched: u32,
     pub(super) joined: u32,
     pub(super) paused: BTreeSet<NodeId>,
@@ -83,6 +87,8 @@ impl<'a> Supervisor<'a> {
             child_ended: signals::listen(SignalKind::child())?,
             lines: BTreeMap::new(),
             proxy_address: None,
+            cards: BTreeMap::new(),
+            survey: Survey::default(),
             launched: 0,
             joined: 0,
             paused: BTreeSet::new(),
@@ -151,9 +157,13 @@ impl<'a> Supervisor<'a> {
         let mut alarm = std::pin::pin!(tokio::time::sleep(Duration::ZERO));
         let mut alarm_us = None;
         self.show_scheduled();
-        self.launch(Peer::Proxy)?;
+        let proxied = self.experiment.net == Net::Proxy;
+        if proxied {
+            self.launch(Peer::Proxy)?;
+        }
         while !self.over {
-            let launching = self.proxy_address.is_some() && self.launched < self.roles.nodes();
+            let launching =
+                (self.proxy_address.is_some() || !proxied) && self.launched < self.roles.nodes();
             tokio::select! {
                 biased;
                 name = interrupts.next() => self.end(End::Interrupted, name.into()),
@@ -184,6 +194,7 @@ impl<'a> Supervisor<'a> {
     }
 
     fn on_tick(&mut self) {
+        self.resume_survey();
         let (started, held) = (self.conductor.started(), self.outcome.network.held);
         self.watcher.tick(self.now(), Progress { started, deliveries: self.deliveries, held });
         let paused = |peer| matches!(peer, Peer::Node(node) if self.paused.contains(&node));
@@ -201,10 +212,7 @@ impl<'a> Supervisor<'a> {
                 }
                 Alarm::Timeout(limit) => {
                     let limit = humantime::format_duration(limit);
-                    self.end(
-                        End::Timeout,
-                        format!("it had {limit}; --timeout allows more"),
-                    );
+                    self.end(End::Timeout, format!("it had {limit}; --timeout allows more"));
                 }
             }
         }

@@ -87,6 +87,7 @@ fn allowance(experiment: &Experiment) -> Duration {
     // An adaptive adversary waits for quiet after each of its steps, and takes about one a node.
     let steps = if scenario.adversary.is_adaptive() { nodes } else { 0.0 };
     let each = nodes / 200.0 * (1.0 + nodes / 1000.0 + scenario.payload as f64 / 1e5) + steps;
-    Duration::from_secs((300.0 + planned + broadcasts * each) as u64)
+    let linking = super::preflight::connections(experiment) as f64 / 200.0;
+    Duration::from_secs((300.0 + linking + planned + broadcasts * each) as u64)
         + ends.max().unwrap_or_default()
 }

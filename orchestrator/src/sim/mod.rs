@@ -5,7 +5,7 @@ mod trials;
 
 pub(crate) use crate::signals::Stop;
 
-use crate::experiment::{Experiment, Flags};
+use crate::experiment::{Experiment, Flags, Net};
 use crate::results::Results;
 use crate::status::Status;
 use crate::{console, sys};
@@ -45,6 +45,9 @@ pub(crate) fn preflight(experiment: &Experiment) -> anyhow::Result<()> {
 
 fn introduce(experiment: &Experiment) {
     experiment.warnings.iter().for_each(console::warn);
+    if experiment.net == Net::Mesh {
+        console::warn("the simulator has one network, so net = mesh has no effect on its links");
+    }
     console::note(experiment.introduction());
 }
 

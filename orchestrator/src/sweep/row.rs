@@ -14,7 +14,7 @@ const MOST_SEEDS: usize = 10;
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
 pub(super) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
-    let first = "point name engine protocol nodes byzantine byzantine_nodes adversary sender \
+    let first = "point name engine net protocol nodes byzantine byzantine_nodes adversary sender \
         broadcasts rate payload fault seed timeout hold_limit epsilon budget tune_nodes bound params \
         gossip echo ready delivery echo_threshold ready_threshold delivery_threshold sample_size \
         epsilon_reached epsilon_paper epsilon_tight validity_paper validity_tight consistency_paper \
@@ -138,6 +138,7 @@ impl Row {
         let faults = Vec::from_iter(scenario.faults.iter().map(ToString::to_string));
         self.set_text("fault", if faults.is_empty() { "none".into() } else { faults.join("; ") });
         self.set_text("engine", plan.engine.name());
+        self.set_text("net", if plan.engine == Engine::Run { experiment.net.name() } else { "" });
         self.set_text("byzantine_nodes", scenario.byzantine);
         self.set_text("warnings", experiment.warnings.join("; "));
         self.set("tune_nodes", plan.tune_nodes.map(|nodes| nodes as f64));

@@ -216,14 +216,17 @@ impl Model {
         self.nodes.iter().filter(|node| node.is_correct()).count()
     }
 
-    fn tick(&mut self, now_us: u64) {
-        self.now_us = self.now_us.max(now_us);
-        // The proxy's count is the fresher. Without a proxy there are only the nodes' own.
-        let messages = match self.network.forwarded {
+    /// The proxy's count is the fresher. Without a proxy there are only the nodes' own.
+    pub(crate) fn forwarded(&self) -> u64 {
+        match self.network.forwarded {
             0 => self.nodes.iter().fold(0, |sum, node| node.received.saturating_add(sum)),
             forwarded => forwarded,
-        };
-        self.throughput.sample(self.now_us, messages);
+        }
+    }
+
+    fn tick(&mut self, now_us: u64) {
+        self.now_us = self.now_us.max(now_us);
+        self.throughput.sample(self.now_us, self.forwarded());
         self.review();
     }
 

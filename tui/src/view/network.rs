@@ -16,7 +16,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     let stats = &model.network;
     // In pairs, and the most telling first, since a small panel shows only the top rows.
     let mut counters = [
-        ("forwarded", stats.forwarded, Color::Reset),
+        ("forwarded", model.forwarded(), Color::Reset),
         ("delayed", stats.delayed, Color::Reset),
         ("held", stats.held, ORANGE),
         ("dropped", stats.dropped, ORANGE),

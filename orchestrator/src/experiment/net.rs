@@ -1,0 +1,54 @@
+//! Which network real processes use, and what a mesh cannot do.
+
+use sbr_chaos::{Adversary, Fault, NodeFault};
+use std::str::FromStr;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Net {
+    Proxy,
+    Mesh,
+}
+
+impl Net {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Proxy => "proxy",
+            Self::Mesh => "mesh",
+        }
+    }
+
+    pub(super) fn default_adversary(self) -> Adversary {
+        match self {
+            Self::Proxy => Adversary::Mixed,
+            Self::Mesh => Adversary::Silent,
+        }
+    }
+
+    pub(super) fn admit_adversary(self, adversary: Adversary) -> Result<(), String> {
+        if self == Self::Proxy || matches!(adversary, Adversary::None | Adversary::Silent) {
+            return Ok(());
+        }
+        Err(format!("{adversary} needs the proxy; with --net mesh the adversary is none or silent"))
+    }
+
+    pub(crate) fn admit_fault(self, fault: &Fault) -> Result<(), String> {
+        if self == Self::Proxy
+            || matches!(fault.node_fault(), Some(NodeFault::Pause | NodeFault::Kill))
+        {
+            return Ok(());
+        }
+        Err(format!(
+            "{} needs the proxy; with --net mesh the faults are pause and kill",
+            fault.name()
+        ))
+    }
+}
+
+impl FromStr for Net {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let mut nets = [Self::Proxy, Self::Mesh].into_iter();
+        nets.find(|net| net.name().eq_ignore_ascii_case(text)).ok_or("the network is proxy or mesh")
+    }
+}
