@@ -9,7 +9,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::{fmt, str::FromStr};
 
-const PREFIX: &str = "sbr-secret-1:";
+pub(crate) const PREFIX: &str = "sbr-secret-1:";
 
 /// What makes a process one member of a group. Run each key in one place only.
 pub struct Key {
