@@ -16,6 +16,8 @@ const BLOCK: u64 = 256;
 /// A fixed width lets one write replace the whole number, and shows a file that was cut short.
 const DIGITS: usize = 20;
 
+const YEAR_2025: u64 = 1_735_689_600;
+
 pub(crate) struct Counter {
     file: Option<(PathBuf, Arc<File>)>,
     next: u64,
@@ -28,8 +30,10 @@ fn store(file: &File, number: u64) -> io::Result<()> {
 }
 
 /// Without a record, the time in microseconds is above every number that an earlier life used.
-fn clock() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_micros() as u64)
+/// A clock that has not been set shows the same times at every boot, and is of no use.
+fn clock(now: SystemTime) -> Option<u64> {
+    let time = now.duration_since(SystemTime::UNIX_EPOCH).ok()?;
+    u64::try_from(time.as_micros()).ok().filter(|_| time.as_secs() >= YEAR_2025)
 }
 
 impl Counter {
@@ -56,7 +60,9 @@ impl Counter {
         let digits = std::str::from_utf8(bytes.trim_ascii_end()).ok().filter(|d| d.len() == DIGITS);
         let next = match digits.and_then(|digits| digits.parse().ok()) {
             Some(next) => next,
-            None if bytes.is_empty() => clock(),
+            None if bytes.is_empty() => clock(SystemTime::now()).ok_or_else(|| {
+                Error::file(path, "the key has no counter, and the clock is not set")
+            })?,
             None => {
                 let why = "the key's counter is damaged; remove it to count on from the clock";
                 return Err(Error::file(path, why));
@@ -85,6 +91,8 @@ impl Counter {
     /// Gives back the unused numbers, so that an orderly restart leaves no gap.
     pub(crate) async fn close(mut self) {
         let _ = self.reserve(self.next).await;
+        // Closing is not enough while a child that another thread is starting shares the descriptor.
+        self.file.iter().for_each(|(_, file)| drop(file.unlock()));
     }
 
     async fn reserve(&mut self, until: u64) -> Result<(), Error> {
@@ -95,5 +103,27 @@ impl Counter {
             .map_err(|error| Error::file(&path, error))?;
         self.reserved = until;
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::time::Duration;
+
+    #[test]
+    fn a_clock_that_is_not_set_gives_no_number() {
+        let at = |seconds| clock(SystemTime::UNIX_EPOCH + Duration::from_secs(seconds));
+        assert_eq!([at(40), at(YEAR_2025)], [None, Some(YEAR_2025 * 1_000_000)]);
+    }
+
+    #[tokio::test]
+    async fn closing_frees_the_key_although_its_descriptor_is_shared() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("seq");
+        let counter = Counter::open(Some(&path)).unwrap();
+        let _inherited = counter.file.as_ref().unwrap().1.try_clone().unwrap();
+        counter.close().await;
+        assert!(Counter::open(Some(&path)).is_ok());
     }
 }

@@ -10,8 +10,9 @@ use rand_chacha::ChaCha20Rng;
 use rand_chacha::rand_core::SeedableRng;
 use sbr_format::Traffic;
 use sbr_protocol::limits::MAX_PAYLOAD;
-use sbr_protocol::{Event, NodeId, Process, PublicKeys, Signer, Step};
+use sbr_protocol::{BroadcastError, Event, NodeId, Process, PublicKeys, Signer, Step};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 use tokio::net::TcpListener;
 use tokio::sync::{mpsc, oneshot, watch};
@@ -33,6 +34,7 @@ pub struct Node {
     requests: mpsc::Sender<Request>,
     leave: mpsc::Sender<()>,
     links: watch::Receiver<Links>,
+    abandoned: Arc<AtomicU64>,
 }
 
 impl Node {
@@ -80,9 +82,12 @@ impl Node {
         let ((requests, requested), (leave, leaving)) = (mpsc::channel(1), mpsc::channel(1));
         let (status, links) = watch::channel(mesh.links());
         let (signer, step, window) = (key.signer(group, id), Step::default(), Window::default());
-        let member = Driver { id, process, signer, mesh, step, counter, window, outlet };
+        let (unsent, abandoned) = (Vec::new(), Arc::<AtomicU64>::default());
+        let node = Self { id, requests, leave, links, abandoned: abandoned.clone() };
+        let member =
+            Driver { id, process, signer, mesh, step, counter, window, unsent, outlet, abandoned };
         tokio::spawn(member.run(requested, leaving, status));
-        Ok((Self { id, requests, leave, links }, deliveries))
+        Ok((node, deliveries))
     }
 
     /// This member's place in the roster.
@@ -93,8 +98,9 @@ impl Node {
     /// Signs `payload`, starts its broadcast, and gives its sequence number. It has been delivered
     /// once it comes out of [`Deliveries`].
     ///
-    /// This waits while 16 of the node's own broadcasts, or 4 MiB of them, are undelivered. A call
-    /// that is cancelled while it waits for that broadcasts nothing.
+    /// This waits while 16 of the node's own broadcasts, or 4 MiB of them, are undelivered or have no
+    /// peer to take them. In case those are lost, one more goes after 30 seconds, and after waits that
+    /// double. A call that is cancelled while it waits for its turn broadcasts nothing.
     pub async fn broadcast(&self, payload: impl Into<Bytes>) -> Result<u64, Error> {
         let (payload, (reply, answer)) = (payload.into(), oneshot::channel());
         if payload.len() > MAX_PAYLOAD {
@@ -107,6 +113,15 @@ impl Node {
     /// How the node is connected.
     pub fn links(&self) -> Links {
         *self.links.borrow()
+    }
+
+    /// How many broadcasts the node has given up undelivered, because their sender had more than 256,
+    /// or 64 MiB, open here. Either this node fell that far behind its peers, or the sender is faulty.
+    ///
+    /// A broadcast that left the peers' retention window while this node was away is not counted,
+    /// since the node never hears of it.
+    pub fn abandoned(&self) -> u64 {
+        self.abandoned.load(Relaxed)
     }
 
     /// Leaves the group, after giving peers up to two seconds to read this node's last votes. The
@@ -125,7 +140,11 @@ struct Driver {
     step: Step,
     counter: Counter,
     window: Window,
+    /// Own broadcasts that stay in the window although delivered, because no peer is taking what the
+    /// node sends. Murmur delivers them at once, and would have no back-pressure without this.
+    unsent: Vec<u64>,
     outlet: Outlet,
+    abandoned: Arc<AtomicU64>,
 }
 
 impl Driver {
@@ -160,11 +179,18 @@ impl Driver {
     }
 
     async fn broadcast(&mut self, payload: Bytes) -> Result<u64, Error> {
-        let (seq, bytes) = (self.counter.take().await?, payload.len());
-        let started = self.process.broadcast(&self.signer, seq, payload, &mut self.step);
-        started.map_err(|error| Error::Invalid(error.to_string()))?;
-        self.window.on_broadcast(seq, bytes, Instant::now());
-        Ok(seq)
+        loop {
+            let seq = self.counter.take().await?;
+            match self.process.broadcast(&self.signer, seq, payload.clone(), &mut self.step) {
+                Ok(_) => {
+                    self.window.on_broadcast(seq, payload.len(), Instant::now());
+                    return Ok(seq);
+                }
+                // A peer's vote has shown that an earlier life used it.
+                Err(BroadcastError::SequenceUsed(_)) => {}
+                Err(error) => return Err(Error::Invalid(error.to_string())),
+            }
+        }
     }
 
     fn carry_out(&mut self) {
@@ -177,7 +203,7 @@ impl Driver {
             }
             if let Event::Deliver { id, payload, .. } = event {
                 if id.sender == self.id {
-                    self.window.on_delivery(id.seq);
+                    self.unsent.push(id.seq);
                 }
                 self.outlet.push(Delivery {
                     sender: id.sender,
@@ -185,7 +211,13 @@ impl Driver {
                     payload: payload.clone(),
                 });
             }
+            if let Event::Abandoned { .. } = event {
+                self.abandoned.fetch_add(1, Relaxed);
+            }
         }
         self.step.clear();
+        if !self.unsent.is_empty() && self.mesh.is_flowing() {
+            self.unsent.drain(..).for_each(|seq| self.window.on_delivery(seq));
+        }
     }
 }

@@ -23,7 +23,12 @@ const TURN_PART: u32 = 20;
 const LOBBY: usize = 128;
 
 /// After this much silence, TCP asks whether the other host is still there.
-const KEEPALIVE: Duration = Duration::from_secs(60);
+const KEEPALIVE: Duration = Duration::from_secs(20);
+
+/// A link ends when its peer has taken nothing for this long. Keep-alive does not cover a link with
+/// unacknowledged bytes, which Linux would retry for a quarter of an hour.
+#[cfg(target_os = "linux")]
+const UNANSWERED: Duration = Duration::from_secs(60);
 
 /// One attempt to reach a peer. It always ends in a [`Report::Dialled`].
 pub(super) struct Dial(Option<oneshot::Sender<()>>);
@@ -96,9 +101,11 @@ fn tuned(stream: TcpStream, context: &Context) -> Option<TcpStream> {
     if context.directory.abrupt {
         socket.set_linger(Some(Duration::ZERO)).ok()?;
     } else {
+        #[cfg(target_os = "linux")]
+        socket.set_tcp_user_timeout(Some(UNANSWERED)).ok()?;
         socket
             .set_tcp_keepalive(
-                &TcpKeepalive::new().with_time(KEEPALIVE).with_interval(KEEPALIVE / 6),
+                &TcpKeepalive::new().with_time(KEEPALIVE).with_interval(KEEPALIVE / 4),
             )
             .ok()?;
     }

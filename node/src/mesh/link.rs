@@ -22,6 +22,9 @@ use tokio_util::codec::Decoder;
 /// The most bytes that wait for one peer, beyond its catch-up. Peers' queues share their messages.
 const QUEUE_LIMIT: usize = 64 << 20;
 
+/// A peer keeps up while fewer bytes than this wait for it.
+const QUEUE_SHORT: usize = 1 << 20;
+
 /// The most plain bytes in one Noise message.
 const RECORD: usize = u16::MAX as usize - TAG;
 
@@ -67,6 +70,10 @@ impl Link {
         // A connection that has ended has reported so.
         self.queue.iter().for_each(|queue| drop(queue.send(message.clone())));
         fits
+    }
+
+    pub(super) fn keeps_up(&self) -> bool {
+        self.queued.load(Relaxed) < QUEUE_SHORT
     }
 
     /// Call this once the catch-up is queued. Counting that would close the link again and again.

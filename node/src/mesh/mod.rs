@@ -9,6 +9,8 @@ mod census;
 mod connect;
 mod link;
 mod noise;
+#[cfg(test)]
+mod tests;
 
 pub use census::Census;
 pub(crate) use noise::public_key;
@@ -35,6 +37,9 @@ const DIALS: usize = 8;
 
 /// A link that lasted this long was sound, and its peer is dialled again without delay.
 const SOUND: Duration = Duration::from_secs(5);
+
+/// Two dials have crossed only if they arrive within this part of a handshake's time.
+const CROSSING_PART: u32 = 5;
 
 /// Who is who, and where.
 pub(crate) struct Directory {
@@ -129,6 +134,12 @@ impl Mesh {
         Links { refused: self.context.refused.load(Relaxed), ..self.links }
     }
 
+    /// Whether what the node sends is leaving it: some peer keeps up, or there is none to wait for.
+    pub(crate) fn is_flowing(&self) -> bool {
+        self.links.linked + self.links.missing == 0
+            || self.peers.values().filter_map(|peer| peer.link.as_ref()).any(Link::keeps_up)
+    }
+
     /// Waits for input and hands it to `process`. It can be cancelled without loss. Call
     /// [`send`](Self::send) after it.
     pub async fn receive(&mut self, process: &mut Process, step: &mut Step, traffic: &mut Traffic) {
@@ -206,13 +217,16 @@ impl Mesh {
         self.peers.get_mut(&peer)?.link.as_mut()
     }
 
-    /// If both ends have dialled, both keep the connection that the lower id made.
+    /// If two dials cross, both ends keep the connection that the lower id made. A later dial means
+    /// that the peer has lost the link, however sound it looks from here.
     fn adopt(&mut self, session: Session) {
-        let id = session.peer;
+        let (id, crossing) = (session.peer, self.context.directory.patience / CROSSING_PART);
         let peer = self.peers.entry(id).or_default();
         match &peer.link {
             Some(old)
-                if old.incarnation == session.incarnation && old.dialler < session.dialler =>
+                if old.incarnation == session.incarnation
+                    && old.dialler < session.dialler
+                    && old.since.elapsed() < crossing =>
             {
                 return;
             }

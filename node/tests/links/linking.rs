@@ -1,0 +1,137 @@
+//! Making, losing and remaking links.
+
+use crate::group::{Group, all_hear, all_talk, until};
+use crate::relay::Fate;
+use bytes::Bytes;
+use sbr_node::{MAX_PAYLOAD, Protocol};
+
+#[tokio::test]
+async fn nodes_that_dial_at_once_keep_one_connection_a_pair_and_lose_nothing() {
+    let group = Group::new(8, Protocol::Bracha).await;
+    let mut nodes = Vec::new();
+    for id in 0..8 {
+        nodes.push(group.start(id).await);
+    }
+    all_talk(&mut nodes).await;
+    group.settle(&nodes).await;
+    assert!(group.board().calls.len() > 28, "no pair dialled twice");
+    all_talk(&mut nodes).await;
+    assert!(nodes.iter().all(|running| running.node.links().missing == 0));
+}
+
+#[tokio::test]
+async fn a_node_dials_only_its_samples_and_draws_them_anew_at_each_start() {
+    let group = Group::with_params(64, Protocol::Murmur, "G=24").await;
+    let (roster, mut samples) = (&group.roster, Vec::new());
+    for _ in 0..2 {
+        let running = group.start(0).await;
+        let needed = running.node.links().missing;
+        assert!((1..63).contains(&needed), "{needed} of {}", roster.members().len());
+        until(|| group.board().dialled.len() >= needed).await;
+        group.stop(running).await;
+        samples.push(std::mem::take(&mut group.board().dialled));
+        assert_eq!(samples.last().unwrap().len(), needed);
+    }
+    assert_ne!(samples[0], samples[1]);
+}
+
+#[tokio::test]
+async fn nodes_start_in_any_order_under_every_protocol() {
+    let orders = [[0, 1, 2, 3], [3, 2, 1, 0], [2, 0, 3, 1], [1, 3, 0, 2]];
+    for &protocol in Protocol::ALL {
+        for order in orders {
+            let (group, mut nodes, mut said) =
+                (Group::new(4, protocol).await, Vec::new(), Vec::new());
+            for id in order {
+                let running = group.start(id).await;
+                said.push(running.say(format!("{id} is here")).await);
+                nodes.push(running);
+                group.settle(&nodes).await;
+            }
+            all_hear(&mut nodes, &said).await;
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_node_that_was_cut_off_catches_up_on_a_whole_window() {
+    for &protocol in Protocol::ALL {
+        let group = Group::new(4, protocol).await;
+        let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
+        group.treat(3, Fate::Cut);
+        for turn in 0..127 {
+            said.push(nodes[turn % 3].say(turn.to_string()).await);
+        }
+        all_hear(&mut nodes[..3], &said).await;
+        until(|| nodes[3].node.links().missing == 3).await;
+        let own = nodes[3].say("said while away").await;
+        group.treat(3, Fate::Pass);
+        said.push(own.clone());
+        nodes[3].hears(&said).await;
+        all_hear(&mut nodes[..3], &[own]).await;
+    }
+}
+
+#[tokio::test]
+async fn links_cut_in_mid_broadcast_lose_nothing() {
+    let group = Group::new(4, Protocol::Contagion).await;
+    let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
+    for turn in 0..60 {
+        said.push(nodes[turn % 4].say(vec![turn as u8; 70_000]).await);
+        if turn % 7 == 0 {
+            group.treat(turn % 4, Fate::Cut);
+            group.treat(turn % 4, Fate::Pass);
+        }
+    }
+    all_hear(&mut nodes, &said).await;
+}
+
+#[tokio::test]
+async fn a_restarted_node_is_linked_and_caught_up() {
+    for &protocol in Protocol::ALL {
+        let group = Group::new(4, protocol).await;
+        let mut nodes = group.start_linked(4).await;
+        let mut said = all_talk(&mut nodes).await;
+        // As when a host loses power: its peers do not see its connections end.
+        group.treat(3, Fate::Stall);
+        group.board().targets.remove(&3);
+        drop(nodes.pop());
+        said.push(nodes[0].say("while it was down").await);
+        all_hear(&mut nodes, &said[4..]).await;
+        group.board().barred.clear();
+        let key = sbr_node::Key::load(group.key_file(3)).unwrap();
+        let key = key.with_counter(group.folder.path().join("second life"));
+        nodes.push(group.start_as(3, &group.roster, key).await.unwrap());
+        nodes[3].hears(&said).await;
+        all_talk(&mut nodes).await;
+    }
+}
+
+#[tokio::test]
+async fn a_half_open_link_gives_way_to_the_higher_nodes_dial() {
+    let group = Group::new(2, Protocol::Bracha).await;
+    group.board().barred.insert((1, 0));
+    let mut nodes = group.start_linked(2).await;
+    all_talk(&mut nodes).await;
+    group.calls(0, 1)[0].fate.send_replace(Fate::HalfOpen);
+    group.board().barred.clear();
+    all_talk(&mut nodes).await;
+}
+
+#[tokio::test]
+async fn a_peer_that_stops_reading_stalls_nobody_and_is_dropped_at_the_queues_limit() {
+    let group = Group::new(4, Protocol::Bracha).await;
+    let mut nodes = group.start_linked(4).await;
+    group.treat(3, Fate::Stall);
+    let (payload, mut mebibytes) = (Bytes::from(vec![7; MAX_PAYLOAD]), 0);
+    while nodes[0].node.links().linked == 3 {
+        let said = nodes[0].say(payload.clone()).await;
+        all_hear(&mut nodes[..3], &[said]).await;
+        mebibytes += 1;
+        assert!(mebibytes < 128, "the queue holds 64 MiB, and the kernel's buffers less");
+    }
+    assert!(mebibytes >= 64);
+    group.treat(3, Fate::Pass);
+    let last = nodes[0].say("welcome back").await;
+    while nodes[3].next().await != last {}
+}
