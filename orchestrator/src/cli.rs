@@ -16,6 +16,7 @@ Examples:
   sbr report results/a results/b     compare two runs on one page
   sbr replay results/latest          watch it again, in slow motion
   sbr tune -n 1024 --epsilon 1e-12   find the smallest samples for that ε
+  sbr init -n 4 group                make a standalone group, for `sbr join`
 
 Exit status: 0 the properties hold, 1 one is violated (or tune misses its target), 2 bad usage or
 input, 3 inconclusive, 130 interrupted.";
@@ -49,6 +50,10 @@ enum Command {
     Bounds(commands::bounds::Args),
     /// Find the smallest samples for an ε, or the smallest ε for a budget
     Tune(commands::tune::Args),
+    /// Write the roster and the keys of a standalone group
+    Init(commands::init::Args),
+    /// Be one member of such a group: broadcast lines of input, and print deliveries as JSON lines
+    Join(commands::join::Args),
 }
 
 pub(crate) fn main() -> ExitCode {
@@ -62,6 +67,8 @@ pub(crate) fn main() -> ExitCode {
         Command::Replay(args) => commands::replay::main(&args),
         Command::Bounds(args) => commands::bounds::main(&args),
         Command::Tune(args) => commands::tune::main(&args),
+        Command::Init(args) => commands::init::main(&args),
+        Command::Join(args) => commands::join::main(&args),
     };
     result.inspect_err(console::error).unwrap_or(Status::BadInput).into()
 }

@@ -92,6 +92,11 @@ impl SizingFlags {
         self.0.settings()
     }
 
+    /// Whether this flag was given, and not left to its default.
+    pub(crate) fn states(&self, name: &str) -> bool {
+        self.0.given.iter().any(|(key, _)| key.name == name)
+    }
+
     fn keys() -> impl Iterator<Item = &'static Key> {
         let names = ["nodes", "byzantine", "protocol", "epsilon", "bound", "params"];
         KEYS.iter().filter(move |key| names.contains(&key.name))

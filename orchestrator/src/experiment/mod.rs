@@ -25,6 +25,7 @@ pub(crate) use net::Net;
 pub(crate) use settings::Settings;
 pub(crate) use sizing::Sizing;
 pub(crate) use tuning::Goal;
+pub(crate) use values::share_of;
 
 use sbr_chaos::Fault;
 use sbr_format::{Guarantee, Manifest};

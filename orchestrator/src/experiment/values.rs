@@ -61,7 +61,7 @@ fn times(decimal: &str, factor: u64) -> Option<(u64, bool)> {
 }
 
 /// ⌊f·N⌋ for the decimal that `fraction` prints as. In floating point, 0.29 · 100 is below 29.
-pub(super) fn share_of(fraction: f64, nodes: u32) -> u32 {
+pub(crate) fn share_of(fraction: f64, nodes: u32) -> u32 {
     // Only a fraction far below 1/N has too many places for `times`.
     times(&fraction.to_string(), nodes.into()).map_or(0, |(count, _)| count as u32)
 }

@@ -100,6 +100,12 @@ fn node_memory(experiment: &Experiment) -> u64 {
     (1 << 20) + 48 * u64::from(scenario.config.nodes()) + retained + 3 * payload
 }
 
+/// The same limit for a standalone member, which goes on with as many as it can get.
+pub(crate) fn raise_open_files(wanted: u64) -> anyhow::Result<()> {
+    let raise = |needed| raise(Resource::Nofile, needed, "open files", "ulimit -Hn");
+    raise(0).and_then(|()| raise(wanted))
+}
+
 /// Lifts the soft limit as far as it goes. Children inherit it.
 fn raise(resource: Resource, needed: u64, what: &str, command: &str) -> anyhow::Result<()> {
     let Rlimit { current, maximum } = getrlimit(resource);

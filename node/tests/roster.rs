@@ -1,0 +1,118 @@
+//! Rosters as programs make them, and as people edit them.
+
+use sbr_node::{Member, Params, Protocol, PublicKey, Roster};
+
+fn key(id: usize) -> PublicKey {
+    format!("a{id:063x}b{id:063x}").parse().unwrap()
+}
+
+fn roster() -> Roster {
+    let addresses = ["127.0.0.1:7400", "[::1]:7401", "node.example:7402"].into_iter().enumerate();
+    let members = addresses.map(|(id, address)| Member::new(address, key(id)).unwrap()).collect();
+    let params = "G=3,E=9/8,R=8/1,D=6/6".parse().unwrap();
+    Roster::new(Protocol::Contagion, params, members).unwrap().tuned_for(0.1, 1e-9).unwrap()
+}
+
+#[test]
+fn a_roster_reads_back_however_it_was_saved() {
+    let (roster, dir) = (roster(), tempfile::tempdir().unwrap());
+    let text = roster.to_string();
+    let mut parts = Vec::from_iter(text.split("[[member]]"));
+    parts[1..].reverse();
+    let utf16 = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let saved: [Vec<u8>; 7] = [
+        text.clone().into(),
+        parts.join("[[member]]").into(),
+        text.to_uppercase().into(),
+        text.replace('"', " \" ").replace('\n', " \r\n").into(),
+        text.replace(" = ", "\u{a0}=\t").into(),
+        text.replace("id = 1", "id = '1'").into(),
+        utf16,
+    ];
+    for (case, bytes) in saved.into_iter().enumerate() {
+        let path = dir.path().join("roster.toml");
+        std::fs::write(&path, bytes).unwrap();
+        assert_eq!(Roster::load(&path).unwrap(), roster, "case {case}");
+    }
+    assert_eq!((roster.byzantine(), roster.epsilon()), (Some(0.1), Some(1e-9)));
+    assert_eq!(roster.id_of(&key(2)).map(|id| id.get()), Some(2));
+}
+
+#[test]
+fn a_mistake_is_refused_by_its_line_and_cause() {
+    let text = roster().to_string();
+    let [first, second] = [0, 1].map(|id| key(id).to_string());
+    for (old, new, cause) in [
+        ("format = 1", "format = 2\nnew = 1", "reads format 1, not 2"),
+        ("group = \"", "group = \"0", "64 hexadecimal digits"),
+        ("nodes = 3", "nodes = 4", "member 3 is missing"),
+        ("nodes = 3", "nodes = 10001", "from 1 to 10000"),
+        ("nodes = 3", "nodes = [3]", "text or a decimal number"),
+        ("\"contagion\"", "\"gossip\"", "not one of"),
+        ("\"contagion\"", "\"contagion", "string"),
+        (",D=6/6", "", "needs G, E, R and D"),
+        ("epsilon = 1e-9", "epsilon = nan", "from 0 to 1"),
+        ("epsilon = 1e-9", "NODES = 3", "given twice"),
+        ("epsilon = 1e-9", "\"\\u001b\" = 3", "unknown key \"\\u{1b}\""),
+        ("id = 2", "id = 1", "two members have the id 1"),
+        ("id = 2", "id = 3", "from 0 to 2"),
+        ("id = 2", "port = 1\nid = 2", "unknown key \"port\""),
+        ("[[member]]\nid = 2", "[[member]]", "id is missing"),
+        ("node.example:7402", "[0:0::1]:7401", "members 1 and 2 have the same address"),
+        ("node.example:7402", "node.example:0", "from 1 to 65535"),
+        (&second, &first, "members 0 and 1 have the same key"),
+        (&second[64..], &first[64..], "members 0 and 1 have the same key"),
+        (&second, "abc", "128 hexadecimal digits"),
+    ] {
+        let line = text[..text.find(old).unwrap()].matches('\n').count() + 1;
+        let error = text.replacen(old, new, 1).parse::<Roster>().unwrap_err().to_string();
+        assert!(error.starts_with(&format!("line {line}: ")), "{new}: {error}, not line {line}");
+        assert!(error.contains(cause), "{new}: {error}");
+    }
+}
+
+#[test]
+fn a_file_that_is_cut_short_is_never_another_group() {
+    let text = roster().to_string();
+    for end in 0..text.trim_end().len() {
+        assert!(text[..end].parse::<Roster>().is_err(), "{}", &text[..end]);
+    }
+}
+
+#[test]
+fn an_address_has_one_spelling() {
+    let read = |text| Member::new(text, key(0)).map(|member| member.address().to_owned());
+    assert_eq!(read(" Node-1.Example : 080 ").unwrap(), "node-1.example:80");
+    assert_eq!(read("[2001:DB8:0::1]:1").unwrap(), "[2001:db8::1]:1");
+    for (text, cause) in [
+        ("host", "no port"),
+        ("[::1]", "no port"),
+        ("::1:7400", "[address]:port"),
+        ("tcp://host:1", "only host:port"),
+        ("host:65536", "from 1 to 65535"),
+        ("0.0.0.0:1", "cannot dial"),
+        ("[::]:1", "cannot dial"),
+        (":1", "neither"),
+        ("010.0.0.1:1", "neither"),
+        ("a\"b:1", "neither"),
+        ("zürich.example:1", "xn--"),
+    ] {
+        let error = read(text).unwrap_err().to_string();
+        assert!(error.contains(cause), "{text}: {error}");
+    }
+}
+
+#[test]
+fn a_program_is_held_to_the_same_rules() {
+    let member = |id| Member::new(&format!("host{id}:1"), key(id)).unwrap();
+    let new = |members| Roster::new(Protocol::Bracha, Params::default(), members);
+    let group = |size| new((0..size).map(member).collect());
+    let refusal = |result: Result<Roster, sbr_node::Error>| result.unwrap_err().to_string();
+    assert!(refusal(group(0)).contains("at least one"));
+    assert!(refusal(group(Roster::MAX_MEMBERS + 1)).contains("at most 10000"));
+    assert!(refusal(new(vec![member(0), member(0)])).contains("same key"));
+    assert!(refusal(roster().tuned_for(f64::NAN, 0.0)).contains("from 0 to 1"));
+    assert_ne!(group(1).unwrap(), group(1).unwrap(), "each group has an id of its own");
+    let largest = group(Roster::MAX_MEMBERS).unwrap();
+    assert_eq!(largest.to_string().parse::<Roster>().unwrap(), largest);
+}

@@ -1,0 +1,49 @@
+//! From lines of standard input to broadcasts.
+
+use crate::console;
+use anyhow::{Context, Result};
+use sbr_node::{Error, MAX_PAYLOAD, Node};
+use std::io::{self, BufRead, Read};
+use tokio::runtime::Handle;
+
+enum Line {
+    Payload(Vec<u8>),
+    TooLong,
+}
+
+/// Holds at most one payload and its line end, however long the line is.
+fn next_line(input: &mut impl BufRead) -> io::Result<Option<Line>> {
+    let (mut line, most) = (Vec::new(), MAX_PAYLOAD + "\r\n".len());
+    if input.by_ref().take(most as u64).read_until(b'\n', &mut line)? == 0 {
+        return Ok(None);
+    }
+    if line.pop_if(|last| *last == b'\n').is_some() {
+        line.pop_if(|last| *last == b'\r');
+    } else if line.len() == most {
+        input.skip_until(b'\n')?;
+    }
+    Ok(Some(if line.len() > MAX_PAYLOAD { Line::TooLong } else { Line::Payload(line) }))
+}
+
+/// Reads a line only when the node has taken the one before, until the input ends.
+pub(super) fn broadcast(node: &Node, runtime: &Handle) -> Result<()> {
+    let mut input = io::stdin().lock();
+    for number in 1_u64.. {
+        match next_line(&mut input) {
+            Ok(Some(Line::Payload(payload))) => match runtime.block_on(node.broadcast(payload)) {
+                Err(Error::Left) => return Ok(()),
+                sent => drop(sent.with_context(|| format!("cannot broadcast line {number}"))?),
+            },
+            Ok(Some(Line::TooLong)) => console::warn(format_args!(
+                "line {number} was not broadcast: it is longer than {MAX_PAYLOAD} bytes"
+            )),
+            Ok(None) => break,
+            Err(error) => {
+                console::warn(format_args!("cannot read line {number} of the input: {error}"));
+                break;
+            }
+        }
+    }
+    console::note("the input has ended; this member votes and prints until it is interrupted");
+    Ok(())
+}

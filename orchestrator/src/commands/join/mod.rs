@@ -1,0 +1,140 @@
+//! `sbr join`.
+//!
+//! The node has the main thread to itself. Each standard stream has a thread of its own, so that
+//! one that blocks never keeps the node from voting.
+
+mod input;
+mod output;
+mod progress;
+
+use super::quorum::Quorum;
+use crate::signals::listen;
+use crate::status::Status;
+use crate::{console, control, run};
+use anyhow::{Context, Result, anyhow};
+use sbr_node::{Deliveries, Error, Key, Node, Roster};
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::time::Duration;
+use tokio::net::TcpListener;
+use tokio::runtime::Handle;
+use tokio::signal::unix::SignalKind;
+use tokio::sync::oneshot;
+
+/// Descriptors beside a dial and a call for each peer: callers in their handshake, and files.
+const SPARE: u64 = 160;
+
+/// How long a member that has left waits for its reader to take the last deliveries.
+const DRAIN: Duration = Duration::from_secs(5);
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The group's roster, as `sbr init` writes it
+    #[arg(long, value_name = "FILE")]
+    roster: PathBuf,
+    /// This member's secret key
+    #[arg(long, value_name = "FILE")]
+    key: PathBuf,
+    /// Listen here, as behind a port forward [default: this member's address in the roster]
+    #[arg(long, value_name = "HOST:PORT")]
+    listen: Option<String>,
+    /// Where used sequence numbers are recorded [default: the key's file, with .seq added]
+    #[arg(long, value_name = "FILE")]
+    counter: Option<PathBuf>,
+}
+
+pub(crate) fn main(args: &Args) -> Result<Status> {
+    let roster = Roster::load(&args.roster)?;
+    let mut key = Key::load(&args.key)?;
+    if let Some(counter) = &args.counter {
+        key = key.with_counter(counter);
+    }
+    if args.key.metadata().is_ok_and(|key| key.is_file() && key.permissions().mode() & 0o044 != 0) {
+        console::warn(format_args!("other users can read {}; chmod 600 it", args.key.display()));
+    }
+    let wanted = 2 * roster.members().len() as u64 + SPARE;
+    if run::preflight::raise_open_files(wanted).is_err() {
+        console::warn(format_args!(
+            "this member may need {wanted} open files, which is above its limit (`ulimit -Hn`)"
+        ));
+    }
+    let runtime = control::runtime()?;
+    let status = runtime.block_on(serve(args, &roster, key));
+    // The look-up of a name cannot be cancelled, and nobody needs its answer now.
+    runtime.shutdown_background();
+    status
+}
+
+async fn enter(args: &Args, roster: &Roster, key: Key) -> Result<(Node, Deliveries, String)> {
+    let id = roster.id_of(&key.public()).with_context(|| {
+        format!("{} belongs to no member of {}", args.key.display(), args.roster.display())
+    })?;
+    let (joined, address) = match &args.listen {
+        None => (Node::join(roster, key).await, roster.members()[id.index()].address().into()),
+        Some(address) => {
+            let listener = TcpListener::bind(address.trim()).await;
+            let listener = listener.with_context(|| format!("cannot listen on {address}"))?;
+            let address = listener.local_addr()?.to_string();
+            (Node::join_on(listener, roster, key).await, address)
+        }
+    };
+    let (node, deliveries) = joined.map_err(|error| match error {
+        Error::Listen { .. } => anyhow!("{error}; correct the roster, or give --listen"),
+        error => error.into(),
+    })?;
+    Ok((node, deliveries, address))
+}
+
+async fn serve(args: &Args, roster: &Roster, key: Key) -> Result<Status> {
+    let (node, deliveries, address) = enter(args, roster, key).await?;
+    // SIGHUP is left alone, for nohup's sake. It is safe to die of it.
+    let mut interrupt = listen(SignalKind::interrupt())?;
+    let mut terminate = listen(SignalKind::terminate())?;
+    let (protocol, nodes) = (roster.protocol(), roster.members().len());
+    console::note(format_args!(
+        "member {} of {nodes} ({protocol}), listening on {address}; each line of input is broadcast",
+        node.id()
+    ));
+
+    let quorum = Quorum::of(roster);
+    let (sender, watched) = (node.clone(), node.clone());
+    let mut printed = thread(move |runtime| output::print(deliveries, runtime))?;
+    let read = thread(move |runtime| input::broadcast(&sender, runtime))?;
+    thread(move |_| progress::report(&watched, quorum))?;
+    let unsendable = async {
+        match read.await {
+            Ok(Err(error)) => error,
+            _ => std::future::pending().await,
+        }
+    };
+
+    let (outcome, has_reader) = tokio::select! {
+        _ = interrupt.recv() => (Ok(Status::Interrupted), true),
+        _ = terminate.recv() => (Ok(Status::Interrupted), true),
+        error = unsendable => (Err(error), true),
+        () = output::closed() => (Ok(Status::Success), false),
+        printed = &mut printed => (printed?.map(|()| Status::Success), false),
+    };
+    node.leave().await;
+    if has_reader {
+        match tokio::time::timeout(DRAIN, printed).await {
+            Ok(printed) => printed??,
+            Err(_) => {
+                // Standard error may be the same full pipe.
+                let why = "standard output is not being read, so some deliveries were not printed";
+                let _ = tokio::time::timeout(DRAIN / 5, thread(move |_| console::warn(why))?).await;
+            }
+        }
+    }
+    outcome
+}
+
+/// Runs blocking work on a thread that the process does not wait for when it ends.
+fn thread<T: Send + 'static>(
+    work: impl FnOnce(&Handle) -> T + Send + 'static,
+) -> Result<oneshot::Receiver<T>> {
+    let (runtime, (done, result)) = (Handle::current(), oneshot::channel());
+    let run = move || drop(done.send(work(&runtime)));
+    std::thread::Builder::new().spawn(run).context("cannot start a thread")?;
+    Ok(result)
+}
