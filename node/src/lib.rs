@@ -1,4 +1,53 @@
-//! One live node of a Byzantine reliable broadcast group.
+//! One live node of a Byzantine reliable broadcast group, for tokio programs.
+//!
+//! A [`Roster`] names the members and the protocol, and a [`Key`] makes a process one of them.
+//! [`Node::join`] links it to its peers over authenticated, encrypted TCP, in whatever order they
+//! start. What one member gives to [`Node::broadcast`] then comes out of every correct member's
+//! [`Deliveries`], and no two of them deliver different payloads for one sender and sequence number.
+//! Contagion fails in that with a probability of at most ε, and Bracha never, while no more members
+//! are faulty than the group tolerates. Sieve and Murmur promise less.
+//!
+//! This group lives in one process:
+//!
+//! ```
+//! use sbr_node::{Key, Member, Node, Params, Protocol, Roster};
+//! use tokio::net::TcpListener;
+//!
+//! #[tokio::main(flavor = "current_thread")]
+//! async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//!     let (mut members, mut seats, mut nodes) = (Vec::new(), Vec::new(), Vec::new());
+//!     for _ in 0..4 {
+//!         let (listener, key) = (TcpListener::bind("127.0.0.1:0").await?, Key::generate()?);
+//!         members.push(Member::new(&listener.local_addr()?.to_string(), key.public())?);
+//!         seats.push((listener, key));
+//!     }
+//!     let roster = Roster::new(Protocol::Bracha, Params::default(), members)?;
+//!     for (listener, key) in seats {
+//!         nodes.push(Node::join_on(listener, &roster, key).await?);
+//!     }
+//!     let seq = nodes[0].0.broadcast("hello").await?;
+//!     for (_, deliveries) in &mut nodes {
+//!         let delivery = deliveries.recv().await.ok_or("the node has left")??;
+//!         assert_eq!((delivery.sender.get(), delivery.seq), (0, seq));
+//!         assert_eq!(delivery.payload, "hello");
+//!     }
+//!     Ok(())
+//! }
+//! ```
+//!
+//! For a group of processes, `sbr init` writes a roster with tuned samples, and the keys:
+//!
+//! ```no_run
+//! # use sbr_node::{Key, Node, Roster};
+//! # async fn join() -> Result<(), sbr_node::Error> {
+//! let roster = Roster::load("group/roster.toml")?;
+//! let (node, deliveries) = Node::join(&roster, Key::load("group/0.key")?).await?;
+//! # Ok(()) }
+//! ```
+//!
+//! Deliveries come in no promised order. A node keeps only its sequence numbers on disk, so after a
+//! restart it may deliver again what its peers still retain, and it counts as faulty for the
+//! broadcasts that were open. `docs/library.md` in the repository has the formats and the limits.
 
 mod counter;
 mod deliveries;

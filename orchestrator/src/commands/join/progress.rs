@@ -13,6 +13,7 @@ const REFUSALS_EVERY: Duration = Duration::from_secs(60);
 /// Reports each change, for as long as the process runs.
 pub(super) fn report(node: &Node, quorum: Quorum) {
     let (mut shown, mut refused, mut quiet_until) = (None, 0, Instant::now());
+    let mut abandoned = 0;
     loop {
         std::thread::sleep(POLL);
         let links = node.links();
@@ -24,6 +25,13 @@ pub(super) fn report(node: &Node, quorum: Quorum) {
                     "peers: {linked} linked, {missing} missing; to count on delivery, {quorum}"
                 ),
             });
+        }
+        if node.abandoned() > abandoned {
+            abandoned = node.abandoned();
+            console::warn(format_args!(
+                "broadcasts given up undelivered so far: {abandoned}; this member fell far \
+                 behind, or their sender is faulty"
+            ));
         }
         if links.refused > refused && Instant::now() >= quiet_until {
             (refused, quiet_until) = (links.refused, Instant::now() + REFUSALS_EVERY);
