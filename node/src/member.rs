@@ -76,7 +76,8 @@ impl Node {
         let directory =
             Directory { me: id, group, secret, members, patience: HANDSHAKE, abrupt: false };
         let mesh = Mesh::open(listener, directory, process.peers())
-            .map_err(|error| Error::Randomness(error.to_string()))?;
+            .map_err(|error| Error::Randomness(error.to_string()))?
+            .paced();
 
         let (outlet, deliveries) = deliveries::channel();
         let ((requests, requested), (leave, leaving)) = (mpsc::channel(1), mpsc::channel(1));

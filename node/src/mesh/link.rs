@@ -10,11 +10,12 @@ use bytes::{Buf, BufMut, BytesMut};
 use sbr_protocol::limits::MAX_MESSAGE;
 use sbr_protocol::{Message, NodeId, Reason};
 use snow::StatelessTransportState as Cipher;
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::tcp::{ReadHalf, WriteHalf};
-use tokio::sync::mpsc;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::Instant;
 use tokio_util::codec::Decoder;
@@ -33,6 +34,14 @@ const CHUNK: usize = 16 << 10;
 
 fn weight(message: &Message) -> usize {
     size_of::<Message>() + message.encoded_len()
+}
+
+/// Messages that a link has read. It reports nothing more until this is dropped.
+pub(super) struct Batch {
+    pub(super) peer: NodeId,
+    pub(super) link: u64,
+    pub(super) messages: VecDeque<Message>,
+    _turn: Option<OwnedSemaphorePermit>,
 }
 
 /// The node's handle on a connection. Dropping it closes the connection at once.
@@ -107,12 +116,17 @@ async fn serve(
         write(output, &cipher, outgoing, &queued).await;
         std::future::pending().await
     };
-    let report = |messages| reports.send(Report::Received { peer, link, messages });
+    let (turn, reports) = (&Arc::new(Semaphore::new(1)), &reports);
+    let report = |messages: Vec<Message>| async move {
+        let (messages, _turn) = (messages.into(), turn.clone().acquire_owned().await.ok());
+        let _ = reports.send(Report::Received(Batch { peer, link, messages, _turn })).await;
+    };
     let offence = tokio::select! {
         read = read(input, &cipher, report) => read.err(),
         never = writing => never,
     };
     drop(stream);
+    let _turn = turn.acquire().await;
     let _ = reports.send(Report::Closed { peer, link, offence }).await;
 }
 

@@ -9,6 +9,7 @@ mod census;
 mod connect;
 mod link;
 mod noise;
+mod pace;
 #[cfg(test)]
 mod tests;
 
@@ -16,10 +17,11 @@ pub use census::Census;
 pub(crate) use noise::public_key;
 
 use connect::Dial;
-use link::Link;
+use link::{Batch, Link};
 use noise::Session;
+use pace::Pace;
 use sbr_format::Traffic;
-use sbr_protocol::{GroupId, Message, NodeId, Process, Reason, Step};
+use sbr_protocol::{GroupId, NodeId, Process, Reason, Step};
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
@@ -28,6 +30,7 @@ use std::time::Duration;
 use tokio::net::TcpListener;
 use tokio::sync::{Semaphore, mpsc};
 use tokio::task::JoinSet;
+use tokio::time::{Instant, timeout_at};
 
 /// Reports that may wait for the node. Beyond these, links stop reading, each in its turn.
 const BACKLOG: usize = 64;
@@ -69,7 +72,7 @@ struct Context {
 enum Report {
     Accepted(Box<Session>),
     Dialled(NodeId, Option<Box<Session>>),
-    Received { peer: NodeId, link: u64, messages: Vec<Message> },
+    Received(Batch),
     Closed { peer: NodeId, link: u64, offence: Option<Reason> },
 }
 
@@ -101,6 +104,9 @@ pub struct Mesh {
     tasks: JoinSet<()>,
     /// Peers that have been linked since the last `send`, which therefore carries their catch-up.
     fresh: Vec<NodeId>,
+    /// Between calls of `receive`, what the links that `pace` holds back have read.
+    unread: Vec<Batch>,
+    pace: Option<Pace>,
     links: Links,
     /// Counts all that happens, so that two equal readings prove that nothing did.
     activity: u64,
@@ -123,11 +129,18 @@ impl Mesh {
         // Each node starts with its successor, so the two of a pair seldom dial at the same time.
         let order = Vec::from_iter(peers.range(me..).chain(peers.range(..me)).map(|(&id, _)| id));
         let links = Links { missing: peers.len(), ..Links::default() };
-        let (tasks, fresh) = Default::default();
-        let mut mesh = Self { context, reports, peers, tasks, fresh, links, activity: 0 };
+        let (tasks, fresh, unread, pace) = Default::default();
+        let mut mesh =
+            Self { context, reports, peers, tasks, fresh, unread, pace, links, activity: 0 };
         mesh.tasks.spawn(connect::accept(listener, mesh.context.clone()));
         order.into_iter().for_each(|peer| mesh.dial_if_needed(peer));
         Ok(mesh)
+    }
+
+    /// Keeps links in step with each other. This suits only senders that keep a window: a burst of
+    /// hundreds of broadcasts would be delayed.
+    pub(crate) fn paced(self) -> Self {
+        Self { pace: Some(Pace::new(Instant::now())), ..self }
     }
 
     pub(crate) fn links(&self) -> Links {
@@ -144,7 +157,13 @@ impl Mesh {
     /// [`send`](Self::send) after it.
     pub async fn receive(&mut self, process: &mut Process, step: &mut Step, traffic: &mut Traffic) {
         let mut reports = Vec::new();
-        self.reports.recv_many(&mut reports, BACKLOG).await;
+        let (arrival, waiting) =
+            (self.reports.recv_many(&mut reports, BACKLOG), !self.unread.is_empty());
+        match self.pace.as_ref().filter(|_| waiting) {
+            Some(pace) => drop(timeout_at(pace.deadline(), arrival).await),
+            None => drop(arrival.await),
+        }
+        self.pace.iter_mut().for_each(|pace| pace.count(Instant::now(), waiting));
         for report in reports {
             // Dialling a dead peer goes on for ever, and changes nothing.
             self.activity += u64::from(!matches!(report, Report::Dialled(_, None)));
@@ -157,15 +176,7 @@ impl Mesh {
                     session.into_iter().for_each(|session| self.adopt(*session));
                     self.dial_if_needed(id);
                 }
-                Report::Received { peer, link, messages } => {
-                    if let Some(link) = self.link(peer).filter(|current| current.id == link) {
-                        link.received += messages.len() as u64;
-                    }
-                    for message in &messages {
-                        traffic.count_received(message.encoded_len(), 1);
-                        process.handle(peer, message, step);
-                    }
-                }
+                Report::Received(batch) => self.unread.push(batch),
                 Report::Closed { peer, link, offence } => {
                     offence.into_iter().for_each(|reason| step.reject(peer, reason));
                     if self.link(peer).is_some_and(|current| current.id == link) {
@@ -174,10 +185,34 @@ impl Mesh {
                 }
             }
         }
+        while self.read(process, step, traffic) {}
         if !self.fresh.is_empty() {
             process.relink(&self.fresh, step);
         }
         while self.tasks.try_join_next().is_some() {}
+    }
+
+    /// Hands over what is unread and not early. Says whether that may have freed a link that waits.
+    fn read(&mut self, process: &mut Process, step: &mut Step, traffic: &mut Traffic) -> bool {
+        let mut progress = false;
+        self.unread.retain_mut(|Batch { peer, link, messages, .. }| {
+            let current = self.peers.get_mut(peer).and_then(|peer| peer.link.as_mut());
+            let mut current = current.filter(|current| current.id == *link);
+            // Only a current link may wait, so a peer has one batch here however often it dials.
+            while let Some(message) = messages.pop_front_if(|message| {
+                current.is_none() || !self.pace.as_ref().is_some_and(|pace| pace.is_early(message))
+            }) {
+                progress = true;
+                current.iter_mut().for_each(|link| link.received += 1);
+                traffic.count_received(message.encoded_len(), 1);
+                match &mut self.pace {
+                    Some(pace) => pace.handle(*peer, &message, process, step),
+                    None => process.handle(*peer, &message, step),
+                }
+            }
+            !messages.is_empty()
+        });
+        progress && !self.unread.is_empty()
     }
 
     /// Queues all that `step` holds. It never waits for a peer.
@@ -200,6 +235,7 @@ impl Mesh {
 
     /// Sends what is queued, and waits up to `patience` for each peer to have read it.
     pub(crate) async fn close(mut self, patience: Duration) {
+        self.unread.clear();
         let links = self.peers.values_mut().filter_map(|peer| peer.link.as_mut());
         let mut open: Vec<_> = links.map(Link::finish).collect();
         let drain = async {

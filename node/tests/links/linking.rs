@@ -1,9 +1,11 @@
 //! Making, losing and remaking links.
 
-use crate::group::{Group, all_hear, all_talk, until};
-use crate::relay::Fate;
+use crate::group::{Group, all_hear, all_talk, soon, until};
+use crate::relay::{Fate, OPENING};
 use bytes::Bytes;
 use sbr_node::{MAX_PAYLOAD, Protocol};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
 
 #[tokio::test]
 async fn nodes_that_dial_at_once_keep_one_connection_a_pair_and_lose_nothing() {
@@ -29,8 +31,15 @@ async fn a_node_dials_only_its_samples_and_draws_them_anew_at_each_start() {
         assert!((1..63).contains(&needed), "{needed} of {}", roster.members().len());
         until(|| group.board().dialled.len() >= needed).await;
         group.stop(running).await;
-        samples.push(std::mem::take(&mut group.board().dialled));
+        samples.push(group.board().dialled.clone());
         assert_eq!(samples.last().unwrap().len(), needed);
+        // Once the relay has hung up on these, it has seen the node's last dials too.
+        for member in roster.members() {
+            let mut stream = TcpStream::connect(member.address()).await.unwrap();
+            stream.write_all(&[0; OPENING]).await.unwrap();
+            let _ = soon(stream.read(&mut [0])).await;
+        }
+        group.board().dialled.clear();
     }
     assert_ne!(samples[0], samples[1]);
 }
@@ -134,4 +143,20 @@ async fn a_peer_that_stops_reading_stalls_nobody_and_is_dropped_at_the_queues_li
     group.treat(3, Fate::Pass);
     let last = nodes[0].say("welcome back").await;
     while nodes[3].next().await != last {}
+}
+
+/// One link must not run so far ahead of the others that the node gives broadcasts up.
+#[tokio::test]
+async fn a_node_that_was_paused_reads_a_backlog_of_many_windows() {
+    for &protocol in Protocol::ALL {
+        let group = Group::new(4, protocol).await;
+        let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
+        group.treat(3, Fate::Stall);
+        for _ in 0..1000 {
+            said.push(nodes[0].say(vec![5; 500]).await);
+        }
+        all_hear(&mut nodes[..3], &said).await;
+        group.treat(3, Fate::Pass);
+        nodes[3].hears(&said).await;
+    }
 }
