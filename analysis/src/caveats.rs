@@ -27,6 +27,11 @@ impl Run {
             Err(error) => vec![format!("outcome.json is damaged: {error}")],
         };
         reasons.extend(faults.damage.iter().map(|why| format!("faults.jsonl is damaged: {why}")));
+        let written = self.outcome.as_ref().map_or(0, |outcome| outcome.fault_lines);
+        if faults.damage.is_none() && faults.lines < written {
+            let lines = counted(written, "line");
+            reasons.push(format!("faults.jsonl has only {} of its {lines}", faults.lines));
+        }
         if evidence.missing.len() > 0 {
             reasons.push(format!("there is no log of {}", evidence.missing.nodes()));
         }
@@ -36,7 +41,7 @@ impl Run {
         if evidence.unfinished.len() > 0 {
             reasons.push(format!("the log of {} ends without `stop`", evidence.unfinished.nodes()));
         }
-        reasons.extend(self.shortfall().filter(|_| !faults.roles.any_killed));
+        reasons.extend(self.shortfall().filter(|_| !faults.roles.any_killed()));
         if faults.roles.count(Role::Correct) == 0 {
             reasons.push("no node is correct, so there is nothing to judge".into());
         }
@@ -84,7 +89,7 @@ impl Run {
                 ));
             }
         }
-        if let Some(shortfall) = self.shortfall().filter(|_| self.faults.roles.any_killed) {
+        if let Some(shortfall) = self.shortfall().filter(|_| self.faults.roles.any_killed()) {
             let quiet = self.outcome.as_ref().is_ok_and(|outcome| outcome.end == End::Quiet);
             notes.push(shortfall + if quiet { "; a killed node sends no more" } else { "" });
         }

@@ -18,17 +18,16 @@ pub(crate) struct Faults {
     pub(crate) log: FaultLog,
     /// The first damage, behind which a `kill` may hide.
     pub(crate) damage: Option<String>,
+    pub(crate) lines: u64,
 }
 
 impl Faults {
     pub(crate) fn read(folder: &Folder, manifest: &Manifest) -> Self {
-        let none = || Self::of(manifest, std::iter::empty());
         match read::faults(folder) {
             Ok(lines) => Self::of(manifest, lines),
-            // No file, no faults: a kill that is lost with it shows as a log without `stop`. A
-            // combined log closes killed nodes too, so there it would pass for a correct node.
-            Err(error) if error.kind() == ErrorKind::NotFound && !manifest.combined_log => none(),
-            Err(error) => Self { damage: Some(error.to_string()), ..none() },
+            Err(error) => {
+                Self { damage: Some(error.to_string()), ..Self::of(manifest, std::iter::empty()) }
+            }
         }
     }
 
@@ -37,8 +36,9 @@ impl Faults {
         lines: impl Iterator<Item = Result<FaultEntry, BadLine>>,
     ) -> Self {
         let (mut roles, mut left_model, mut damage) = (Roles::new(manifest), BTreeSet::new(), None);
-        let mut log = FaultLog::default();
+        let (mut log, mut count) = (FaultLog::default(), 0);
         for line in lines {
+            count += 1;
             match line.inspect(|entry| log.observe(entry)).map(|entry| entry.event) {
                 Ok(FaultEvent::Start { fault, nodes, .. }) if fault == "kill" => {
                     nodes.into_iter().for_each(|node| roles.kill(node));
@@ -48,7 +48,7 @@ impl Faults {
                 Err(bad) => _ = damage.get_or_insert_with(|| bad.to_string()),
             }
         }
-        Self { roles, left_model, log, damage }
+        Self { roles, left_model, log, damage, lines: count }
     }
 }
 
@@ -80,7 +80,7 @@ impl Reading {
     }
 }
 
-/// What the nodes' logs say. All but `timelines` is about correct nodes only.
+/// What the nodes' logs say. All but `timelines` and the flaws of logs is about correct nodes only.
 pub(crate) struct Evidence {
     pub(crate) judge: Judge,
     pub(crate) timelines: BTreeMap<BroadcastId, Timeline>,
@@ -164,12 +164,13 @@ impl Evidence {
     }
 
     fn close(&mut self, node: NodeId, reading: Reading, roles: &Roles) {
-        if !roles.is_correct(node) {
-            return;
-        }
-        self.messages_sent += u128::from(reading.sent.unwrap_or(0));
-        self.nodes_with_totals += u32::from(reading.sent.is_some());
-        match reading.flaw.or((!reading.stopped).then_some(Flaw::Unfinished)) {
+        let sent = reading.sent.filter(|_| roles.is_correct(node));
+        self.messages_sent += u128::from(sent.unwrap_or(0));
+        self.nodes_with_totals += u32::from(sent.is_some());
+        // A faulty node's log is no evidence, but the figures count its broadcasts, and a folder
+        // that has lost one file may have lost more.
+        let unfinished = !reading.stopped && !roles.was_killed(node);
+        match reading.flaw.or(unfinished.then_some(Flaw::Unfinished)) {
             None => return,
             Some(Flaw::Missing) => self.missing.insert(node),
             Some(Flaw::Unfinished) => self.unfinished.insert(node),
@@ -178,7 +179,9 @@ impl Evidence {
                 self.damaged.insert(node)
             }
         };
-        self.judge.missed_lines_of(node);
+        if roles.is_correct(node) {
+            self.judge.missed_lines_of(node);
+        }
     }
 
     /// How many broadcasts their senders logged.

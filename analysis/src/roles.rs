@@ -3,6 +3,7 @@
 use sbr_format::Manifest;
 use sbr_protocol::NodeId;
 use serde::Serialize;
+use std::collections::BTreeSet;
 
 /// What a node was in a run. The properties speak only of correct nodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -20,8 +21,8 @@ pub enum Role {
 /// Every node's role.
 pub(crate) struct Roles {
     roles: Vec<Role>,
-    /// Whether a `kill` hit any node, Byzantine ones included.
-    pub(crate) any_killed: bool,
+    /// Whom a `kill` hit, Byzantine nodes included.
+    killed: BTreeSet<NodeId>,
 }
 
 impl Roles {
@@ -30,15 +31,23 @@ impl Roles {
         for node in manifest.byzantine.iter().filter(|node| node.get() < manifest.nodes) {
             roles[node.index()] = Role::Byzantine;
         }
-        Self { roles, any_killed: false }
+        Self { roles, killed: BTreeSet::new() }
     }
 
     pub(crate) fn kill(&mut self, node: NodeId) {
         let Some(role) = self.roles.get_mut(node.index()) else { return };
-        self.any_killed = true;
+        self.killed.insert(node);
         if *role == Role::Correct {
             *role = Role::Killed;
         }
+    }
+
+    pub(crate) fn was_killed(&self, node: NodeId) -> bool {
+        self.killed.contains(&node)
+    }
+
+    pub(crate) fn any_killed(&self) -> bool {
+        !self.killed.is_empty()
     }
 
     /// `None` for an id outside the group.

@@ -37,6 +37,8 @@ pub struct Outcome {
     pub ended_us: u64,
     /// What the network did.
     pub network: NetworkStats,
+    /// How many lines faults.jsonl had. It has no closing line by which a cut would show.
+    pub fault_lines: u64,
 }
 
 /// What the network has done, in frames. All but `waiting` and `held` only grow.

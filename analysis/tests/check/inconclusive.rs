@@ -90,8 +90,24 @@ fn no_correct_node() {
 }
 
 #[test]
-fn faulty_nodes_logs_and_unknown_events_do_not_matter() {
-    assert_eq!(Run::good().check_with_log(3, |_| "junk\n".into()).verdict, Verdict::Holds);
+fn a_faulty_nodes_log_must_be_sound_too() {
+    assert_because(Run::good().check_with_log(3, |_| "junk\n".into()), "node 3 is damaged");
+    assert_because(Run::good().check_with_log(3, head(1)), "ends without `stop`");
+    let lose = |f: &sbr_format::Folder| fs::remove_file(f.node_log(NodeId::new(2))).unwrap();
+    assert_because(Run::good().fault("kill", &[2]).check_after(lose), "no log of node 2");
+}
+
+#[test]
+fn a_fault_log_that_is_lost_or_cut() {
+    let mut run = Run::good().fault("pause", &[3]);
+    assert_because(run.check_after(|f| fs::remove_file(f.faults()).unwrap()), "faults.jsonl");
+    run.outcome["fault_lines"] = json!(2);
+    assert_because(run.check(), "only 1 of its 2 lines");
+}
+
+#[test]
+fn the_end_of_a_killed_nodes_log_and_unknown_events_do_not_matter() {
+    assert_eq!(Run::good().fault("kill", &[3]).check_with_log(3, head(1)).verdict, Verdict::Holds);
     assert_eq!(Run::good().fault("kill", &[2]).check_with_log(2, head(1)).verdict, Verdict::Holds);
     let later = Run::good().logs(1, json!({"t_us": 1, "event": "novel", "with": [1]}));
     assert_eq!(later.check().verdict, Verdict::Holds);
