@@ -56,6 +56,7 @@ mod key;
 mod member;
 mod mesh;
 mod roster;
+mod sys;
 #[doc(hidden)]
 pub mod testbed;
 mod window;

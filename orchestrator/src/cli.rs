@@ -2,28 +2,13 @@
 
 use crate::experiment::Flags;
 use crate::status::Status;
-use crate::{commands, console, run};
-use clap::{Parser, Subcommand};
+use crate::{commands, console, examples, run, sys};
+use clap::{CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;
-
-const EXAMPLES: &str = "\
-Examples:
-  sbr run default -n 512 -f 0.1      watch 512 processes deliver 20 broadcasts
-  sbr run -n 64 --sender byzantine --adversary equivocate
-  sbr fault add partition 0-255      split the newest run, until `sbr fault clear`
-  sbr sim two-phase-weak --trials 1000   measure how often an attack succeeds
-  sbr check results/latest           judge a run again, from its logs
-  sbr report results/a results/b     compare two runs on one page
-  sbr replay results/latest          watch it again, in slow motion
-  sbr tune -n 1024 --epsilon 1e-12   find the smallest samples for that ε
-  sbr init -n 4 group                make a standalone group, for `sbr join`
-
-Exit status: 0 the properties hold, 1 one is violated (or tune misses its target), 2 bad usage or
-input, 3 inconclusive, 130 interrupted.";
 
 /// Run, attack and measure Byzantine reliable broadcast
 #[derive(Parser)]
-#[command(name = "sbr", version, after_help = EXAMPLES)]
+#[command(name = "sbr", version, after_help = examples::SBR)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -33,30 +18,48 @@ struct Cli {
 enum Command {
     /// Run an experiment on real processes
     #[command(mut_arg("trials", |arg| arg.hide(true)), mut_arg("node-logs", |arg| arg.hide(true)))]
+    #[command(after_help = examples::RUN)]
     Run(Flags),
     /// Run an experiment in virtual time, once or as many trials
+    #[command(after_help = examples::SIM)]
     Sim(Flags),
     /// Run a grid of experiments, and write one table and its plots
+    #[command(after_help = examples::SWEEP)]
     Sweep(crate::sweep::Args),
     /// Add, list or clear the faults of a live run
+    #[command(after_help = examples::FAULT)]
     Fault(commands::fault::Args),
     /// Judge a results folder from its logs
+    #[command(after_help = examples::CHECK)]
     Check(commands::check::Args),
     /// Write a run's report.html, or one page that compares several runs
+    #[command(after_help = examples::REPORT)]
     Report(commands::report::Args),
     /// Play a finished run in the dashboard, with pause, step and slow motion
+    #[command(after_help = examples::REPLAY)]
     Replay(commands::replay::Args),
     /// Compute the ε of each property, and the cost in messages, for given or tuned samples
+    #[command(after_help = examples::BOUNDS)]
     Bounds(commands::bounds::Args),
     /// Find the smallest samples for an ε, or the smallest ε for a budget
+    #[command(after_help = examples::TUNE)]
     Tune(commands::tune::Args),
     /// Write the roster and the keys of a standalone group
+    #[command(after_help = examples::INIT)]
     Init(commands::init::Args),
     /// Be one member of such a group: broadcast lines of input, and print deliveries as JSON lines
+    #[command(after_help = examples::JOIN)]
     Join(commands::join::Args),
+    /// List the experiments and sweeps that run by name, or print one to edit
+    #[command(after_help = examples::EXPERIMENTS)]
+    Experiments(commands::experiments::Args),
+    /// Print the script that completes sbr's commands and flags in a shell
+    #[command(after_help = examples::COMPLETIONS)]
+    Completions(commands::completions::Args),
 }
 
 pub(crate) fn main() -> ExitCode {
+    sys::survive_file_size_limit();
     let result = match Cli::parse().command {
         Command::Run(flags) => run::main(&flags),
         Command::Sim(flags) => crate::sim::main(&flags),
@@ -69,6 +72,8 @@ pub(crate) fn main() -> ExitCode {
         Command::Tune(args) => commands::tune::main(&args),
         Command::Init(args) => commands::init::main(&args),
         Command::Join(args) => commands::join::main(&args),
+        Command::Experiments(args) => commands::experiments::main(&args),
+        Command::Completions(args) => commands::completions::main(&args, Cli::command()),
     };
     result.inspect_err(console::error).unwrap_or(Status::BadInput).into()
 }

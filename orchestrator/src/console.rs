@@ -5,6 +5,15 @@ use sbr_format::text::printable;
 use std::fmt::Display;
 use std::io::Write;
 
+/// The width of text that goes to a file or a pipe.
+const PLAIN_COLUMNS: usize = 100;
+
+/// The width of the terminal on standard output.
+pub(crate) fn columns() -> usize {
+    let size = rustix::termios::tcgetwinsize(std::io::stdout()).ok();
+    size.map(|size| size.ws_col.into()).filter(|&columns| columns > 0).unwrap_or(PLAIN_COLUMNS)
+}
+
 fn lines(text: impl Display) -> String {
     text.to_string().trim_end().split('\n').map(|line| printable(line) + "\n").collect()
 }

@@ -5,6 +5,7 @@ mod cli;
 mod commands;
 mod console;
 mod control;
+mod examples;
 mod experiment;
 mod results;
 mod run;

@@ -3,7 +3,7 @@
 use crate::experiment::Experiment;
 use crate::{console, sys};
 use anyhow::{Context, bail};
-use sbr_analysis::Summary;
+use sbr_analysis::{Summary, read};
 use sbr_chaos::Fault;
 use sbr_format::{FaultEntry, Folder, Manifest, Outcome};
 use std::fs::{self, File};
@@ -78,7 +78,9 @@ impl Results {
     }
 
     pub(crate) fn save_outcome(&self, outcome: &Outcome) -> anyhow::Result<()> {
-        replace(&self.folder.outcome(), serde_json::to_string_pretty(outcome)? + "\n")
+        let mut outcome = outcome.clone();
+        outcome.fault_lines = read::faults(&self.folder).map_or(0, Iterator::count) as u64;
+        replace(&self.folder.outcome(), serde_json::to_string_pretty(&outcome)? + "\n")
     }
 }
 
@@ -170,7 +172,7 @@ pub(crate) fn announce(
     let printed = if json {
         console::print_json(summary)
     } else {
-        console::print(format_args!("{}\n{place}", summary.to_string().trim_end()))
+        console::print(format_args!("{summary:columns$}\n{place}", columns = console::columns()))
     };
     if json || printed.is_err() {
         console::note(place);

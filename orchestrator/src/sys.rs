@@ -1,4 +1,5 @@
-//! All that only Linux offers, each with a fallback for other Unix systems.
+//! Calls to the operating system. All that only Linux offers is here, each with a fallback for
+//! other Unix systems.
 
 use sbr_format::Machine;
 
@@ -7,6 +8,14 @@ use sbr_format::Machine;
 pub(crate) fn die_with_parent() {
     #[cfg(target_os = "linux")]
     let _ = rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL));
+}
+
+/// Makes a write past `ulimit -f` an error like a full disk's, here and in every child. By default
+/// SIGXFSZ would end the process without a word.
+#[expect(unsafe_code, reason = "no safe call ignores a signal, and a handler is not inherited")]
+pub(crate) fn survive_file_size_limit() {
+    // SAFETY: this installs no handler, so no code runs in a signal's context.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 }
 
 /// Reads a file of /proc or /sys. Other systems have none, and what it would tell stays unknown.

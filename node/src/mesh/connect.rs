@@ -27,7 +27,6 @@ const KEEPALIVE: Duration = Duration::from_secs(20);
 
 /// A link ends when its peer has taken nothing for this long. Keep-alive does not cover a link with
 /// unacknowledged bytes, which Linux would retry for a quarter of an hour.
-#[cfg(target_os = "linux")]
 const UNANSWERED: Duration = Duration::from_secs(60);
 
 /// One attempt to reach a peer. It always ends in a [`Report::Dialled`].
@@ -101,8 +100,7 @@ fn tuned(stream: TcpStream, context: &Context) -> Option<TcpStream> {
     if context.directory.abrupt {
         socket.set_linger(Some(Duration::ZERO)).ok()?;
     } else {
-        #[cfg(target_os = "linux")]
-        socket.set_tcp_user_timeout(Some(UNANSWERED)).ok()?;
+        crate::sys::limit_unanswered(&socket, UNANSWERED).ok()?;
         socket
             .set_tcp_keepalive(
                 &TcpKeepalive::new().with_time(KEEPALIVE).with_interval(KEEPALIVE / 4),

@@ -2,7 +2,7 @@
 
 use crate::control::operator::{Answer, FaultRow, Greeting, LONGEST_REQUEST, Request, TicketFile};
 use crate::status::Status;
-use crate::{console, control, experiment, results};
+use crate::{console, control, examples, experiment, results};
 use anyhow::{Context, anyhow, ensure};
 use sbr_format::Folder;
 use sbr_format::text::printable;
@@ -12,13 +12,6 @@ use tokio::time::timeout;
 
 /// How long a run may take to greet, and then to answer.
 const PATIENCE: Duration = Duration::from_secs(5);
-
-const FAULTS: &str = "\
-Faults:
-  delay 80ms jitter=20ms   reorder 50ms   bandwidth 10mbit   latency-matrix rtt.csv
-  drop 5%                  duplicate 5%   corrupt 1%         partition 0-255
-  pause 3,4                kill 7         reset 10-19
-Where they make sense: from=0-99 to=100-199 kind=echo at=2s for=5s. Here, at= counts from now.";
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -35,15 +28,17 @@ pub(crate) struct Args {
 #[derive(clap::Subcommand)]
 enum Action {
     /// Add a fault, and print its id
-    #[command(after_help = FAULTS)]
+    #[command(after_help = examples::FAULT_ADD)]
     Add {
         /// A fault, with or without quotes, such as 'partition 0-255 for=5s'
         #[arg(required = true)]
         spec: Vec<String>,
     },
     /// List the run's faults, past, present and scheduled
+    #[command(after_help = examples::FAULT_LIST)]
     List,
     /// End a fault and release the frames that it holds, or cancel one that has not started
+    #[command(after_help = examples::FAULT_CLEAR)]
     Clear {
         /// The fault's id; all faults if it is left out
         id: Option<u32>,

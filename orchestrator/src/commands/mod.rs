@@ -3,6 +3,8 @@
 mod assessment;
 pub(crate) mod bounds;
 pub(crate) mod check;
+pub(crate) mod completions;
+pub(crate) mod experiments;
 pub(crate) mod fault;
 pub(crate) mod init;
 pub(crate) mod join;

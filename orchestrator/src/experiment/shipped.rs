@@ -10,7 +10,7 @@ macro_rules! shipped {
 }
 
 /// Each name, with the text of its file.
-pub(super) const ALL: &[(&str, &str)] = shipped![
+pub(crate) const ALL: &[(&str, &str)] = shipped![
     "default",
     "blackjack-tuned",
     "blackjack-weak",
@@ -27,11 +27,11 @@ pub(super) const ALL: &[(&str, &str)] = shipped![
 ];
 
 /// The latency matrix that a shipped experiment names.
-pub(super) fn matrix(path: &Path) -> Option<&'static str> {
+pub(crate) fn matrix(path: &Path) -> Option<&'static str> {
     (path == "regions.csv").then_some(include_str!("../../experiments/regions.csv"))
 }
 
-pub(super) fn find(name: &str) -> Option<(&'static str, &'static str)> {
+pub(crate) fn find(name: &str) -> Option<(&'static str, &'static str)> {
     let name = name.trim().replace('_', "-");
     ALL.iter().copied().find(|(known, _)| known.eq_ignore_ascii_case(&name))
 }

@@ -26,11 +26,13 @@ pub(super) fn play(experiment: &Experiment, count: u32, stop: &Stop) -> anyhow::
     let saved = results::replace(&folder.root().join("trials.json"), &json);
     saved.err().iter().for_each(console::error);
     let place = format!("results     {}", folder.root().display());
-    if experiment.json {
-        console::write(json.as_bytes())?;
-        console::note(place);
+    let printed = if experiment.json {
+        console::write(json.as_bytes())
     } else {
-        console::print(format_args!("{rates}{place}"))?;
+        console::print(format_args!("{rates}{place}"))
+    };
+    if printed.inspect_err(console::error).is_err() || experiment.json {
+        console::note(place);
     }
     Ok(match tally {
         _ if tally.trials < count => Status::Interrupted,

@@ -10,7 +10,7 @@ mod plot;
 mod point;
 mod processes;
 mod row;
-mod shipped;
+pub(crate) mod shipped;
 mod store;
 
 use crate::sim::Stop;
@@ -65,12 +65,16 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
     }
 
     let mut store = resumed.map_or_else(|| Store::create(folder, &id), Ok)?;
-    let ended = measure_rest(&sweep, &mut store, &stop);
+    let ended = measure_rest(&sweep, &mut store, &stop).inspect_err(console::error);
     let (rows, mut files) = (store.rows(), vec![store.table()]);
     for plot in &sweep.plots {
         let path = folder.join(format!("{}.svg", plot.name));
         match plot.draw(rows)? {
-            Some(svg) => files.push(results::replace(&path, svg).map(|()| path)?),
+            Some(svg) => match results::replace(&path, svg) {
+                Ok(()) => files.push(path),
+                Err(error) if rows.len() < total => console::warn(format_args!("{error:#}")),
+                Err(error) => return Err(error.context("the table is complete")),
+            },
             None if rows.len() < total => {}
             None => console::warn(format_args!("no point has values for the plot {}", plot.name)),
         }
@@ -81,8 +85,7 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
     if rows.len() >= total {
         return Ok(status);
     }
-    let status =
-        ended.inspect_err(console::error).map_or(Status::Inconclusive, |()| Status::Interrupted);
+    let status = ended.map_or(Status::Inconclusive, |()| Status::Interrupted);
     console::note("the sweep is unfinished; the same command resumes it");
     Ok(status)
 }
@@ -91,6 +94,7 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
 fn check(sweep: &Sweep, first: usize, stop: &Stop) -> Result<bool> {
     const MOST_WARNINGS: usize = 5;
     let points = sweep.points.get(first..).unwrap_or_default();
+    points.iter().try_for_each(|point| point.screen().with_context(|| point.to_string()))?;
     let bar = progress("checking points", points.len() as u64);
     let mut warned = BTreeSet::new();
     for point in points {

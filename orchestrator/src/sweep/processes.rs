@@ -51,7 +51,13 @@ pub(super) fn run(
         if stop.is_asked() || !run_once(folder, &name, seed, stop)? {
             return Ok(None);
         }
-        let summary = sbr_analysis::check(&Folder::new(folder.join(name)))?;
+        let results = Folder::new(folder.join(name));
+        let summary = sbr_analysis::check(&results)?;
+        // A full disk is no result of the point, which a resumed sweep must measure again.
+        if summary.write_error.is_some() || !results.report().is_file() {
+            let why = summary.write_error.or(summary.cause).unwrap_or("it has no report".into());
+            bail!("the results in {} are incomplete: {why}", results.root().display());
+        }
         if summary.verdict == Verdict::Violated {
             measured.failed += 1;
             measured.failed_seeds.push(seed);

@@ -6,11 +6,11 @@ macro_rules! shipped {
     };
 }
 
-const ALL: &[(&str, &str)] =
+pub(crate) const ALL: &[(&str, &str)] =
     shipped!["attacks", "crossover", "sample-size", "scaling", "system-size"];
 
 /// The name and the text of a sweep, asked for with or without `paper/`.
-pub(super) fn find(name: &str) -> Option<(&'static str, &'static str)> {
+pub(crate) fn find(name: &str) -> Option<(&'static str, &'static str)> {
     let name = name.trim().to_ascii_lowercase().replace('_', "-");
     ALL.iter().copied().find(|(known, _)| *known == name.trim_start_matches("paper/"))
 }

@@ -33,6 +33,29 @@ impl Process {
         kill_process(Pid::from_raw(self.pid as i32).unwrap(), signal).unwrap();
     }
 
+    /// One of its files in /proc.
+    pub(crate) fn file(&self, name: &str) -> String {
+        let bytes = fs::read(format!("/proc/{}/{name}", self.pid)).unwrap();
+        String::from_utf8_lossy(&bytes).into()
+    }
+
+    /// The one port on which it listens, which must be on loopback.
+    pub(crate) fn port(&self) -> u16 {
+        let files = fs::read_dir(format!("/proc/{}/fd", self.pid)).unwrap().flatten();
+        let open = Vec::from_iter(files.filter_map(|file| fs::read_link(file.path()).ok()));
+        let is_own = |inode| open.contains(&format!("socket:[{inode}]").into());
+        // The table is not read at one instant, so a row can be missed while others come and go.
+        let address = eventually(|| {
+            let table = self.file("net/tcp");
+            let mut rows = table.lines().map(|row| Vec::from_iter(row.split_whitespace()));
+            rows.find(|row| row[3] == "0A" && is_own(row[9].to_owned()))
+                .map(|row| row[1].to_owned())
+        });
+        let (host, port) = address.as_ref().and_then(|it| it.split_once(':')).expect("no listener");
+        assert_eq!(u32::from_str_radix(host, 16).unwrap().to_ne_bytes(), [127, 0, 0, 1]);
+        u16::from_str_radix(port, 16).unwrap()
+    }
+
     pub(crate) fn children(&self) -> Vec<Self> {
         let list = fs::read_to_string(format!("/proc/{0}/task/{0}/children", self.pid)).unwrap();
         list.split_whitespace().filter_map(|pid| Self::find(pid.parse().unwrap())).collect()

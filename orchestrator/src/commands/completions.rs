@@ -1,0 +1,19 @@
+//! `sbr completions`.
+
+use crate::console;
+use crate::status::Status;
+use clap_complete::Shell;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The shell that will read the script
+    #[arg(ignore_case = true)]
+    shell: Shell,
+}
+
+pub(crate) fn main(args: &Args, mut command: clap::Command) -> anyhow::Result<Status> {
+    // The generator panics if its writer fails.
+    let mut script = Vec::new();
+    clap_complete::generate(args.shell, &mut command, "sbr", &mut script);
+    console::write(&script).map(|()| Status::Success)
+}

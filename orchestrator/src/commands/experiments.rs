@@ -1,0 +1,66 @@
+//! `sbr experiments`: lists the experiments and sweeps that are built in, or prints one.
+
+use crate::status::Status;
+use crate::{console, experiment, sweep};
+use anyhow::Context;
+use std::path::Path;
+
+const NAME_COLUMNS: usize = 22;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The experiment, sweep or latency matrix to print; all are listed if it is left out
+    name: Option<String>,
+}
+
+pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+    let Some(name) = &args.name else { return console::print(list()).map(|()| Status::Success) };
+    let stem = name.trim_end_matches(".toml");
+    let file = experiment::shipped::find(stem).or_else(|| sweep::shipped::find(stem));
+    let text = file.map(|(_, text)| text).or_else(|| experiment::shipped::matrix(Path::new(name)));
+    let text = text.with_context(|| {
+        format!("nothing called {name} is built in; `sbr experiments` lists all")
+    })?;
+    console::write(text.as_bytes())?;
+    let mut words = text.split(['"', ' ']);
+    if let Some(matrix) = words.find(|w| experiment::shipped::matrix(w.as_ref()).is_some()) {
+        console::note(format_args!(
+            "a copy needs its matrix beside it: sbr experiments {matrix} > {matrix}"
+        ));
+    }
+    Ok(Status::Success)
+}
+
+fn list() -> String {
+    let room = console::columns().saturating_sub(NAME_COLUMNS);
+    let rows = |files: &[(&str, &str)]| {
+        String::from_iter(files.iter().map(|(name, text)| {
+            let about = wrap(opening_comment(text), room).join(&format!("\n{:NAME_COLUMNS$}", ""));
+            format!("{:NAME_COLUMNS$}{about}\n", format!("  {name}"))
+        }))
+    };
+    format!(
+        "Experiments, for `sbr run NAME` and `sbr sim NAME`:\n{}\nSweeps, for `sbr sweep NAME`:\n{}\n\
+         To edit one: sbr experiments NAME > mine.toml",
+        rows(experiment::shipped::ALL),
+        rows(sweep::shipped::ALL)
+    )
+}
+
+/// The words of a file's first paragraph.
+fn opening_comment(text: &str) -> impl Iterator<Item = &str> {
+    text.lines().map_while(|line| line.strip_prefix("# ")).flat_map(str::split_whitespace)
+}
+
+fn wrap<'a>(words: impl Iterator<Item = &'a str>, room: usize) -> Vec<String> {
+    let mut lines = Vec::<String>::new();
+    for word in words {
+        match lines.last_mut() {
+            Some(line) if line.chars().count() + word.chars().count() < room => {
+                line.extend([" ", word]);
+            }
+            _ => lines.push(word.into()),
+        }
+    }
+    lines
+}
