@@ -20,7 +20,11 @@ fn a_roster_reads_back_however_it_was_saved() {
     let mut parts = Vec::from_iter(text.split("[[member]]"));
     parts[1..].reverse();
     let utf16 = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let saved: [Vec<u8>; 7] = [
+    let saved: [Vec<u8>; 11] = [
+        [b"# Z\xfcrich\n", text.as_bytes()].concat(),
+        format!("```toml\n{text}```\n").into(),
+        text.replace("= 0.1", "= '0,1'").replace(",E=", "; E=").into(),
+        text.replace("= 0.1", "= '10 %'").into(),
         text.clone().into(),
         parts.join("[[member]]").into(),
         text.to_uppercase().into(),

@@ -171,7 +171,7 @@ impl FromStr for Params {
 
     fn from_str(text: &str) -> Result<Self, ParamsError> {
         let mut params = Self::default();
-        for part in text.split(',').map(str::trim).filter(|part| !part.is_empty()) {
+        for part in text.split([',', ';']).map(str::trim).filter(|part| !part.is_empty()) {
             params.set(part).or_else(|why| refuse(format!("{part:?}: {why}")))?;
         }
         Ok(params)

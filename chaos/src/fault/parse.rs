@@ -42,6 +42,33 @@ fn words(line: &str) -> Vec<Range<usize>> {
     words
 }
 
+/// Whether the space between two words is a stray one, as in `80 ms`, `at = 2s` or `3, 4`.
+fn belong_together(before: &str, after: &str) -> bool {
+    const UNITS: [&str; 12] =
+        ["%", "us", "µs", "ms", "s", "sec", "m", "min", "h", "kbit", "mbit", "gbit"];
+    let is_unit = UNITS.iter().any(|unit| unit.eq_ignore_ascii_case(after));
+    before.ends_with(['=', ',', '-']) && !after.contains('=')
+        || after.starts_with(['=', ',', '-'])
+        || before.ends_with(|c: char| c.is_ascii_digit()) && is_unit
+}
+
+/// The words, with those joined that belong together. A name and a path stay as they are.
+fn terms(line: &str) -> Vec<Range<usize>> {
+    let mut terms: Vec<Range<usize>> = Vec::new();
+    for word in words(line) {
+        let has_path =
+            |name: &Range<usize>| line[name.clone()].eq_ignore_ascii_case("latency-matrix");
+        let fixed = 1 + usize::from(terms.first().is_some_and(has_path));
+        match terms.iter_mut().skip(fixed).next_back() {
+            Some(last) if belong_together(&line[last.clone()], &line[word.clone()]) => {
+                last.end = word.end
+            }
+            _ => terms.push(word),
+        }
+    }
+    terms
+}
+
 fn unknown(what: &str, word: &str, known: &[&str]) -> String {
     let distance = |name: &&&str| strsim::damerau_levenshtein(word, name);
     match known.iter().min_by_key(distance).filter(|name| distance(name) <= 2.min(name.len() - 1)) {
@@ -113,7 +140,7 @@ impl Fault {
         match (key, &mut self.effect) {
             ("oneway", Effect::Partition { one_way, .. }) if value.is_empty() => *one_way = true,
             ("oneway", _) => return Err("oneway takes no value".into()),
-            _ if value.is_empty() => return Err(format!("write {key}=VALUE, without spaces")),
+            _ if value.is_empty() => return Err(format!("write {key}=VALUE")),
             ("jitter", Effect::Delay { jitter, .. }) => *jitter = delay(value)?,
             ("dist", Effect::Delay { spread, .. }) => {
                 *spread = match value {
@@ -154,7 +181,7 @@ pub(super) fn line(line: &str, nodes: u32) -> Result<Fault, FaultError> {
     }
     let error =
         |word: &Range<usize>, why| FaultError { line: line.into(), word: word.clone(), why };
-    let (mut rest, end) = (words(line).into_iter().peekable(), line.len()..line.len());
+    let (mut rest, end) = (terms(line).into_iter().peekable(), line.len()..line.len());
     let first = rest.next().unwrap_or(end.clone());
     let name = line[first.clone()].to_ascii_lowercase();
     let Some((_, example)) = FAULTS.iter().find(|(known, _)| *known == name) else {
@@ -162,21 +189,31 @@ pub(super) fn line(line: &str, nodes: u32) -> Result<Fault, FaultError> {
     };
     let needs_value = || format!("{name} needs a value, as in `{name} {example}`");
 
+    let joined = |word: &Range<usize>| line[word.clone()].replace(char::is_whitespace, "");
     let mut words = vec![name.clone()];
-    let effect =
-        match rest.next_if(|word| name == "latency-matrix" || !line[word.clone()].contains('=')) {
-            Some(word) => {
-                words.push(line[word.clone()].into());
-                effect(&name, &words[1], nodes.max(1)).map_err(|why| error(&word, why))?
-            }
-            None if name == "partition" => Effect::Partition { side: None, one_way: true },
-            None => return Err(error(rest.peek().unwrap_or(&end), needs_value())),
-        };
+    let effect = match rest
+        .next_if(|word| name == "latency-matrix" || !line[word.clone()].contains('='))
+    {
+        Some(word) => {
+            let is_path = name == "latency-matrix";
+            let value = if is_path { line[word.clone()].into() } else { joined(&word) };
+            let effect = effect(&name, &value, nodes.max(1)).map_err(|why| error(&word, why))?;
+            // The words seed the fault's decisions, so each gets its usual spelling.
+            words.push(match effect {
+                Effect::Matrix { .. } => value,
+                Effect::Partition { .. } | Effect::Node(..) => value.to_ascii_lowercase(),
+                _ => value.to_ascii_lowercase().replace(',', "."),
+            });
+            effect
+        }
+        None if name == "partition" => Effect::Partition { side: None, one_way: true },
+        None => return Err(error(rest.peek().unwrap_or(&end), needs_value())),
+    };
     let mut fault =
         Fault { words, effect, from: None, to: None, kinds: Vec::new(), at: None, lasts: None };
     let (mut seen, mut dist) = (Vec::new(), None);
     for word in rest {
-        let text = line[word.clone()].to_ascii_lowercase();
+        let text = joined(&word).to_ascii_lowercase();
         let (key, value) = text.split_once('=').unwrap_or((&text, ""));
         if seen.contains(&key.to_owned()) {
             return Err(error(&word, format!("{key} is given twice")));
@@ -185,7 +222,7 @@ pub(super) fn line(line: &str, nodes: u32) -> Result<Fault, FaultError> {
         seen.push(key.to_owned());
         dist = dist.or((key == "dist").then_some(word));
         if !matches!(key, "at" | "for") {
-            fault.words.push(text);
+            fault.words.push(if key == "jitter" { text.replace(',', ".") } else { text });
         }
     }
     if let Some(word) = dist.filter(|_| !seen.iter().any(|key| key == "jitter")) {

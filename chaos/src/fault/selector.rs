@@ -52,6 +52,15 @@ impl Selector {
                 }
             }
         };
+        let terms = Vec::from_iter(text.split(','));
+        let digits = |text: &str| text.parse::<u64>().is_ok();
+        let doubtful =
+            |pair: &&[&str]| digits(pair[0]) && pair[1].strip_suffix('%').is_some_and(digits);
+        if let Some([id, share]) = terms.windows(2).find(doubtful) {
+            return Err(format!(
+                "{id},{share} may be one share, or a node and a share; write {id}.{share} or {share},{id}"
+            ));
+        }
         text.to_ascii_lowercase().split(',').map(term).collect::<Result<_, _>>().map(Self)
     }
 

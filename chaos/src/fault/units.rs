@@ -1,5 +1,6 @@
 //! Durations, shares and rates, as people write them.
 
+use sbr_format::text::with_point;
 use std::time::Duration;
 
 /// Longer than any run, and short enough that sums of microseconds cannot overflow.
@@ -7,7 +8,7 @@ const LONGEST: Duration = Duration::from_secs(30 * 24 * 3600);
 
 /// Reads `80ms`, `1.5s` or `2m`. The error says what to write instead.
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
-    match humantime::parse_duration(&text.trim().to_ascii_lowercase()) {
+    match humantime::parse_duration(&with_point(text.trim()).to_ascii_lowercase()) {
         Ok(time) if time <= LONGEST => Ok(time),
         Ok(_) => Err(format!("{text:?} is longer than the limit of 30 days")),
         Err(_) => Err(format!("{text:?} is not a time with a unit, such as 80ms or 1.5s")),
@@ -21,7 +22,8 @@ pub fn parse_share(text: &str) -> Result<f64, String> {
         Some(percent) => format!("{}e-2", percent.trim()),
         None => text.trim().into(),
     };
-    let share = number.parse().ok().filter(|share| (0.0..=1.0).contains(share)).map(f64::abs);
+    let share =
+        with_point(&number).parse().ok().filter(|share| (0.0..=1.0).contains(share)).map(f64::abs);
     share.ok_or_else(|| format!("{text:?} is not a share from 0 to 1, or from 0% to 100%"))
 }
 
@@ -30,7 +32,7 @@ pub(super) fn parse_bit_rate(text: &str) -> Result<f64, String> {
     if text.ends_with("Bps") {
         return Err(format!("{text:?} may mean bytes; give the rate in bits, such as 10mbit"));
     }
-    let lower = text.to_ascii_lowercase();
+    let lower = with_point(text).to_ascii_lowercase();
     let number = ["bit/s", "bit", "bps"].iter().find_map(|unit| lower.strip_suffix(unit));
     let rate = number.and_then(|number| {
         let prefixes = [('k', 1e3), ('m', 1e6), ('g', 1e9)];

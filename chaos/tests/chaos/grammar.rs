@@ -30,6 +30,25 @@ fn a_fault_prints_as_its_line() {
 }
 
 #[test]
+fn stray_spaces_and_decimal_commas_change_nothing() {
+    for (loose, clean) in [
+        (
+            "delay 80 ms jitter = 2 MS kind= echo , ready at =2 s",
+            "delay 80ms jitter=2ms kind=echo,ready at=2s",
+        ),
+        ("drop 1 % to=1, 3 - 4", "drop 1% to=1,3-4"),
+        ("DELAY 1,5MS jitter=0,5ms", "delay 1.5ms jitter=0.5ms"),
+        ("drop 33,3%", "drop 33.3%"),
+        ("duplicate 0,125", "duplicate 0.125"),
+        ("bandwidth 1,5Mbit", "bandwidth 1.5mbit"),
+        ("partition from = 1", "partition from=1"),
+        ("latency-matrix a- for = 1,5s", "latency-matrix a- for=1.5s"),
+    ] {
+        assert_eq!(fault(loose), fault(clean));
+    }
+}
+
+#[test]
 fn each_error_points_at_its_word() {
     for (line, word, why) in [
         ("dealy 80ms", "dealy", "did you mean delay?"),
@@ -42,7 +61,10 @@ fn each_error_points_at_its_word() {
         ("drop 5", "5", "not a share"),
         ("drop 5% kind=ecko", "kind=ecko", "did you mean echo?"),
         ("drop 5% to=1 to=2", "to=2", "twice"),
-        ("drop 5% at = 2s", "at", "without spaces"),
+        ("drop 5% at= for=2s", "at=", "write at=VALUE"),
+        ("delay 1,000ms", "1,000ms", "with a unit"),
+        ("kill 1,5%", "1,5%", "write 1.5% or 5%,1"),
+        ("kill 1 2", "2", "not an option"),
         ("bandwidth 10MBps", "10MBps", "bytes"),
         ("bandwidth 10", "10", "not a rate"),
         ("kill 8", "8", "no node 8"),

@@ -39,6 +39,10 @@ fn every_way_to_save_it_reads_alike() {
         "# region,a,b\na,0,10.5\nb,30,0\n",
         ",,a,b\n,a,0,10.5\n,b,30,0\n",
         "a,b\na,0,10.5\nb,30,0\n",
+        "# one, two\nb,a,region\n10.5,0,a\n0,30,b\n",
+        "a,b,\n0,10.5,a\n30,0,b\n",
+        ",a,b\n,ms,ms\na,0,10.5\nb,30,0\n",
+        "Region(s) in US, for 60 seconds\n,a,b\na,0,10.5\nb,30,0\n",
     ] {
         assert_eq!(saved(csv).as_deref(), Ok(PLAIN), "{csv}");
     }
@@ -51,6 +55,9 @@ fn what_is_doubtful_is_refused_by_line_and_cause() {
         ("0,10,20\n10,0,30\n20,30,0", 1, "must name the regions"),
         ("a,0,1\nb,1,0", 1, "no header"),
         ("rtt (µs),a,b\na,0,1\nb,1,0", 1, "another unit"),
+        ("Round trips in seconds\n,a,b\na,0,1\nb,1,0", 1, "another unit"),
+        ("\n# RTT (µs)\n,a,b\na,0,1\nb,1,0", 2, "another unit"),
+        (",a,b\n,s,s\na,0,1\nb,1,0", 3, "no header"),
         (",a,A\na,0,1\nA,1,0", 1, "two columns"),
         (",a,b\na,0,1", 1, "\"b\" has no row"),
         (",a,b\na,0,1\n\n\nc,1,0", 5, "no column \"c\""),

@@ -2,7 +2,7 @@
 
 use super::{Member, Roster, first_clash};
 use crate::Error;
-use sbr_format::text::printable;
+use sbr_format::text::{printable, with_point};
 use sbr_protocol::{Config, GroupId, Params};
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
@@ -83,7 +83,8 @@ fn whole(text: &str, least: u32, most: u32) -> Result<u32, String> {
 }
 
 fn share(text: &str) -> Result<f64, String> {
-    let number = text.parse().ok().filter(|number| (0.0..=1.0).contains(number));
+    let number = text.strip_suffix('%').map_or(text.into(), |it| format!("{}e-2", it.trim()));
+    let number = with_point(&number).parse().ok().filter(|number| (0.0..=1.0).contains(number));
     number.ok_or_else(|| format!("{text:?} is not a number from 0 to 1"))
 }
 
@@ -98,8 +99,10 @@ fn parse(text: &str) -> Result<Roster, Refusal> {
     if text.trim_start().starts_with(crate::key::PREFIX) {
         return Err(Refusal(None, "this is a secret key, not a roster".into()));
     }
-    let table = DeTable::parse(text)
-        .map_err(|error| Refusal(error.span().map(|span| span.start), error.message().into()))?;
+    let table = DeTable::parse(text).map_err(|error| {
+        let why = format!("{}; a line is key = \"value\", or starts with #", error.message());
+        Refusal(error.span().map(|span| span.start), why)
+    })?;
     let top = Fields::new(table.get_ref(), None)?;
     // The version comes first, since a later format may have other keys.
     let format = top.optional("format", |text| match text.parse() {

@@ -94,7 +94,7 @@ impl Roster {
     /// Reads a roster's file, in UTF-8 or UTF-16.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        let text = sbr_format::text::read(path).map_err(|error| Error::file(path, error))?;
+        let text = sbr_format::text::read_toml(path).map_err(|error| Error::file(path, error))?;
         text.parse().map_err(|error| Error::file(path, error))
     }
 

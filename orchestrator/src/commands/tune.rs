@@ -2,7 +2,7 @@
 
 use super::assessment::Assessment;
 use crate::console;
-use crate::experiment::SizingFlags;
+use crate::experiment::{SizingFlags, budget};
 use crate::status::Status;
 
 #[derive(clap::Args)]
@@ -16,12 +16,6 @@ pub(crate) struct Args {
     /// Print the samples and their bounds as JSON
     #[arg(long)]
     json: bool,
-}
-
-fn budget(text: &str) -> Result<f64, &'static str> {
-    let size = text.trim().replace('_', "").parse().ok();
-    size.filter(|size: &f64| size.is_finite() && *size >= 1.0)
-        .ok_or("an average sample size is a number of slots, at least 1")
 }
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {

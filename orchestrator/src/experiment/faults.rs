@@ -19,12 +19,19 @@ fn load(line: &str, nodes: u32, base: &Path, built_in: bool) -> Result<Fault> {
     if let Some(path) = fault.matrix_path().map(|path| base.join(path)) {
         let loaded = shipped::matrix(&path)
             .filter(|_| built_in)
-            .map_or_else(|| text::read(&path), |csv| Ok(csv.into()))
-            .map_err(|why| why.to_string())
+            .map_or_else(|| read_matrix(&path), |csv| Ok(csv.into()))
             .and_then(|csv| fault.load_matrix(&csv));
         loaded.map_err(|why| anyhow!("{}: {}", shown(&path), printable(&why)))?;
     }
     Ok(fault)
+}
+
+/// A pipe would stall the live run that it is added to, and a sweep reads a matrix many times.
+fn read_matrix(path: &Path) -> Result<String, String> {
+    if path.metadata().is_ok_and(|found| !found.is_file()) {
+        return Err("a latency matrix must be a regular file".into());
+    }
+    text::read(path).map_err(|why| why.to_string())
 }
 
 impl Settings {

@@ -15,7 +15,9 @@ impl Settings {
     /// Reads the file at `path`, or else the shipped experiment of that name.
     pub(super) fn open(path: &Path) -> Result<Self> {
         let name = shown(path);
-        let error = match text::read(path) {
+        let error = match text::read_toml(path) {
+            // A failed export must not pass for the default experiment.
+            Ok(text) if text.trim().is_empty() => bail!("{name}: the file is empty"),
             Ok(text) => return Self::parse(&text, path),
             Err(TextError::Io(error)) => error,
             Err(error) => bail!("{name}: {error}"),
@@ -106,6 +108,13 @@ fn syntax(message: &str, line: &str) -> String {
     if message.starts_with("duplicate key") && !key.is_empty() {
         return format!("{key} is given twice");
     }
+    if value.starts_with(|c: char| c.is_ascii_digit())
+        && value.contains(',')
+        && value.replace(',', "").parse::<f64>().is_ok()
+    {
+        return format!("write {key} with a decimal point, and without thousands separators");
+    }
+    let value = value.trim_end_matches([';', ',']).trim_matches(['“', '”', '„', '‘', '’']);
     let bare = value.starts_with(|c: char| c.is_alphanumeric() || c == '.')
         && !value.contains(['"', '\'']);
     if bare && keys::find(&key).is_ok() && DeValue::parse(value).is_err() {
@@ -113,6 +122,9 @@ fn syntax(message: &str, line: &str) -> String {
     }
     match values::excerpt(line.trim()) {
         line if line.is_empty() => format!("this is not TOML: {}", printable(message)),
+        line if !line.contains(['=', '[', ']', '"', '\'']) => {
+            format!("`{line}` is not TOML: write key = value, or put # before a title")
+        }
         line => format!("`{line}` is not TOML: {}", printable(message)),
     }
 }

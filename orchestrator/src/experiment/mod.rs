@@ -22,10 +22,11 @@ pub(crate) use faults::load_fault;
 pub(crate) use file::{parse_toml, scalar};
 pub(crate) use flags::{Flags, SizingFlags};
 pub(crate) use net::Net;
+pub(crate) use resolve::MAX_TRIALS;
 pub(crate) use settings::Settings;
 pub(crate) use sizing::Sizing;
 pub(crate) use tuning::Goal;
-pub(crate) use values::share_of;
+pub(crate) use values::{budget, share_of, whole};
 
 use sbr_chaos::Fault;
 use sbr_format::{Guarantee, Manifest};

@@ -1,15 +1,16 @@
 //! Checking settings, alone and against each other, and choosing what they leave open.
 
 use super::settings::{Origin, Stated};
-use super::{Experiment, Net, Settings, values};
-use anyhow::{Result, anyhow};
+use super::{Experiment, Net, Settings, tuning, values};
+use anyhow::{Context, Result, anyhow};
 use sbr_chaos::Adversary;
+use sbr_format::Guarantee;
 use sbr_protocol::limits::MAX_PAYLOAD;
 use sbr_scenario::{Scenario, Senders};
 
 const MAX_BROADCASTS: u64 = 1_000_000;
 
-const MAX_TRIALS: u64 = 100_000_000;
+pub(crate) const MAX_TRIALS: u64 = 100_000_000;
 
 /// The largest integer in TOML.
 const MAX_SEED: u64 = i64::MAX as u64;
@@ -17,7 +18,26 @@ const MAX_SEED: u64 = i64::MAX as u64;
 impl Settings {
     /// Checks every value. Without a stated seed, each call draws another.
     pub(crate) fn resolve(&self) -> Result<Experiment> {
-        // Tuning can take seconds, so what does not depend on it is refused first.
+        let (mut experiment, sizing) = (self.untuned()?, self.sizing(None)?);
+        (experiment.scenario.config, experiment.guarantee) = (sizing.config, sizing.guarantee());
+        experiment.warnings.extend(sizing.unused().into_iter().chain(sizing.shortfall()));
+        Ok(experiment)
+    }
+
+    /// Refuses what no samples can mend, without the seconds that tuning may take. `fits` says
+    /// whether the machine can hold an experiment.
+    pub(crate) fn screen(&self, fits: impl Fn(&Experiment) -> Result<()>) -> Result<()> {
+        let least = self.untuned()?;
+        let Scenario { config, byzantine, .. } = least.scenario;
+        // Where tuning is quick, it is worth the true figure in a refusal.
+        if tuning::is_slow(config.nodes(), byzantine, config.protocol()) {
+            fits(&least).context("even with the smallest samples")?;
+        }
+        Ok(())
+    }
+
+    /// All that does not depend on the samples, for which the smallest stand in.
+    fn untuned(&self) -> Result<Experiment> {
         let faults = self.faults(self.nodes()?)?;
         let (name, seed) = (self.name()?, self.seed()?);
         let net = self.net()?;
@@ -35,24 +55,22 @@ impl Settings {
         let no_tui = self.get("no-tui", values::switch)?;
         let json = self.get("json", values::switch)?;
 
-        let sizing = self.sizing(None)?;
-        let (fraction, guarantee) = (sizing.fraction, sizing.guarantee());
-        let mut scenario = Scenario::new(sizing.config, seed);
-        scenario.byzantine = sizing.byzantine;
+        let (fraction, byzantine) = self.byzantine(self.nodes()?)?;
+        let mut scenario = Scenario::new(self.least_config()?, seed);
+        scenario.byzantine = byzantine;
         scenario.adversary = adversary;
         scenario.senders = self.senders(&scenario, fraction)?;
         scenario.broadcasts = broadcasts;
         scenario.rate = rate;
         scenario.payload = payload;
         scenario.faults = faults;
-        let mut warnings = doubts(&scenario, fraction);
-        warnings.extend(sizing.unused().into_iter().chain(sizing.shortfall()));
+        let warnings = doubts(&scenario, fraction);
 
         Ok(Experiment {
             name,
             scenario,
             fraction,
-            guarantee,
+            guarantee: Guarantee::default(),
             net,
             timeout,
             hold_limit,

@@ -28,15 +28,28 @@ impl Settings {
         Ok(self.get("nodes", |text| values::whole(text, 1..=MAX_NODES.into()))? as u32)
     }
 
-    /// Tunes the samples that `params` leaves out, for `budget` or else for `epsilon`.
-    pub(crate) fn sizing(&self, budget: Option<f64>) -> Result<Sizing> {
-        let nodes = self.nodes()?;
+    /// f as it was asked for, and how many of `nodes` that makes Byzantine.
+    pub(super) fn byzantine(&self, nodes: u32) -> Result<(f64, u32)> {
         let fraction = self.get("byzantine", values::fraction)?;
         let byzantine = values::share_of(fraction, nodes);
         if byzantine == nodes {
             let why = "this leaves no correct node; the share must be below 1";
             return Err(self.refuse("byzantine", why));
         }
+        Ok((fraction, byzantine))
+    }
+
+    /// The group with the smallest samples that there are.
+    pub(super) fn least_config(&self) -> Result<Config> {
+        let (least, protocol) =
+            ("G=1,E=1/1,R=2/1,D=1/1".parse::<Params>()?, self.get("protocol", values::named)?);
+        Ok(Config::new(self.nodes()?, protocol, least.used_by(protocol))?)
+    }
+
+    /// Tunes the samples that `params` leaves out, for `budget` or else for `epsilon`.
+    pub(crate) fn sizing(&self, budget: Option<f64>) -> Result<Sizing> {
+        let nodes = self.nodes()?;
+        let (fraction, byzantine) = self.byzantine(nodes)?;
         let protocol: Protocol = self.get("protocol", values::named)?;
         let form: Form = self.get("bound", |text| values::named(&text.to_ascii_lowercase()))?;
         let epsilon = self.get("epsilon", values::epsilon)?;
@@ -90,9 +103,12 @@ impl Sizing {
         self.stated.used_by(self.config.protocol()) != self.config.params()
     }
 
-    /// Says so if the user gave samples that the protocol does not have.
+    /// Says so if the user gave samples, or a budget for samples, that the protocol does not have.
     pub(crate) fn unused(&self) -> Option<String> {
         let (protocol, used) = (self.config.protocol(), self.config.params());
+        if used.total() == 0 && matches!(self.goal, Goal::Budget(_)) {
+            return Some(format!("{protocol} has no samples, so the budget has no effect"));
+        }
         (self.stated.used_by(protocol) != self.stated).then(|| match used.total() {
             0 => format!("{protocol} has no samples, so params has no effect"),
             _ => format!("{protocol} uses only {used}; the rest of params has no effect"),

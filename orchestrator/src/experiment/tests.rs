@@ -49,6 +49,7 @@ fn the_defaults_are_the_documented_ones() {
         rate = 1.0
         payload = "256B"
         fault = []
+        net = "proxy"
         seed = 7
         hold-limit = "1GiB"
         name = "run""#;
@@ -88,6 +89,12 @@ fn values_are_read_as_people_write_them() {
         ("payload = 1_048_576", r#"payload = "1MiB""#),
         ("Hold_Limit = '64MiB'", r#"hold-limit = "64MiB""#),
         ("faults = 'drop 5%'", r#"fault = ["drop 5%"]"#),
+        ("byzantine = '0,125'", "byzantine = 0.125"),
+        ("epsilon = '2,5e-9'", r#"epsilon = "2.5e-9""#),
+        ("rate = '2,5'", "rate = 2.5"),
+        ("payload = '1,5 KiB'", r#"payload = "1536B""#),
+        ("timeout = '1,5'", r#"timeout = "1s 500ms""#),
+        ("protocol = 'sieve'\nparams = 'G=3; E=10/7'", r#"params = "G=3,E=10/7""#),
         ("seed = 0xff", "seed = 255"),
         ("timeout = 90", r#"timeout = "1m 30s""#),
         ("", r#"name = "x""#),
@@ -163,6 +170,15 @@ fn a_bad_file_is_named_with_its_line() {
         ("fault = []\nfaults = []", "2: fault is given twice"),
         ("nodes = [4]", "1: nodes takes one value, and here is a list"),
         ("[[fault]]\nkind = 'drop'", "1: fault takes a list of strings, and here is a table"),
+        ("nodes = 1.000", r#"1: nodes: "1.000" may have a decimal mark or a thousands"#),
+        ("broadcasts = '2,000'", r#"1: broadcasts: "2,000" may have a decimal mark"#),
+        ("payload = '4.000 B'", r#"1: payload: "4.000 B" may have a decimal mark"#),
+        ("rate = 2,5", "1: write rate with a decimal point"),
+        ("name = “a b”", r#"1: the value needs quotes: name = "a b""#),
+        (
+            "My run\nnodes = 4",
+            "1: `My run` is not TOML: write key = value, or put # before a title",
+        ),
         ("payload = 4KiB # big", r#"1: the value needs quotes: payload = "4KiB""#),
         ("rate = 1\nnodes: 4", "2: `nodes: 4` is not TOML"),
         ("json = 'maybe'", r#"1: json: "maybe" is not true or false"#),

@@ -51,7 +51,7 @@ impl Problem {
         SOLVED.get(format!("{self:?}"), || {
             let Self { nodes, byzantine, protocol, form, kept, goal } = self;
             let system = System::new(nodes, byzantine).map_err(|why| why.to_string())?;
-            if self.is_slow() {
+            if is_slow(nodes, byzantine, protocol) {
                 console::note(format_args!(
                     "tuning the samples for {nodes} nodes, {byzantine} Byzantine"
                 ));
@@ -64,12 +64,12 @@ impl Problem {
             tuned.map(|tuned| (tuned.params, tuned.met)).map_err(|why| why.to_string())
         })
     }
+}
 
-    /// Whether the user may notice the wait.
-    fn is_slow(&self) -> bool {
-        let large = self.nodes > 1024 || self.nodes >= 128 && self.byzantine > self.nodes / 5;
-        large && matches!(self.protocol, Protocol::Sieve | Protocol::Contagion)
-    }
+/// Whether the user may notice the wait for the tuner.
+pub(super) fn is_slow(nodes: u32, byzantine: u32, protocol: Protocol) -> bool {
+    let large = nodes > 1024 || nodes >= 128 && byzantine > nodes / 5;
+    large && matches!(protocol, Protocol::Sieve | Protocol::Contagion)
 }
 
 /// The bounds of `config`. A value too small to be computed is raised to one that is true.

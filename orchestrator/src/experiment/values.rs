@@ -1,8 +1,8 @@
 //! Single values, as people write them. Each error says what to write instead.
 
-use sbr_bounds::MIN_EPSILON;
+use sbr_bounds::{MAX_TUNED_SAMPLE, MIN_EPSILON};
 use sbr_chaos::{parse_duration, parse_share};
-use sbr_format::text::printable;
+use sbr_format::text::{may_group, printable, with_point};
 use sbr_protocol::{Params, ParamsError};
 use sbr_scenario::{Rate, Senders};
 use std::ops::RangeInclusive;
@@ -66,8 +66,18 @@ pub(crate) fn share_of(fraction: f64, nodes: u32) -> u32 {
     times(&fraction.to_string(), nodes.into()).map_or(0, |(count, _)| count as u32)
 }
 
+/// Where 1.000 is one to some and a thousand to others, a count would be misread.
+fn ungrouped(text: &str) -> Result<()> {
+    if may_group(text, '.') && !text.contains(['e', 'E']) || may_group(text, ',') {
+        let why = "may have a decimal mark or a thousands separator; write it without either";
+        return Err(format!("\"{}\" {why}", excerpt(text)));
+    }
+    Ok(())
+}
+
 /// Reads `512`, `1_000`, `512.0` or `1e3`.
-pub(super) fn whole(text: &str, range: RangeInclusive<u64>) -> Result<u64> {
+pub(crate) fn whole(text: &str, range: RangeInclusive<u64>) -> Result<u64> {
+    ungrouped(text)?;
     let plain = text.replace('_', "");
     let exact = |number: &f64| number.fract() == 0.0 && (0.0..1e15).contains(number);
     let number = plain.parse().ok().or_else(|| plain.parse().ok().filter(exact).map(|n| n as u64));
@@ -81,10 +91,17 @@ pub(super) fn fraction(text: &str) -> Result<f64> {
 }
 
 pub(super) fn epsilon(text: &str) -> Result<f64> {
-    let number = text.replace('_', "").parse().ok();
+    let number = with_point(text).replace('_', "").parse().ok();
     number.filter(|number| (MIN_EPSILON..1.0).contains(number)).ok_or_else(|| {
         not(text, &format!("a probability from {MIN_EPSILON:e} to below 1, such as 1e-9"))
     })
+}
+
+/// Reads an average sample size.
+pub(crate) fn budget(text: &str) -> Result<f64> {
+    let size = with_point(text.trim()).replace('_', "").parse().ok();
+    size.filter(|size| (1.0..=MAX_TUNED_SAMPLE.into()).contains(size))
+        .ok_or_else(|| not(text, &format!("an average sample size from 1 to {MAX_TUNED_SAMPLE}")))
 }
 
 /// `tuned` fixes no sample, so that a flag can undo a file's.
@@ -96,7 +113,11 @@ pub(super) fn params(text: &str) -> std::result::Result<Params, ParamsError> {
 pub(super) fn size(text: &str, range: RangeInclusive<u64>) -> Result<usize> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let unit = UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit));
-    let bytes = unit.and_then(|&(_, unit)| times(&number.trim().replace('_', ""), unit));
+    if matches!(unit, Some((_, 1))) {
+        ungrouped(text)?;
+    }
+    let bytes =
+        unit.and_then(|&(_, unit)| times(&with_point(number.trim()).replace('_', ""), unit));
     let wanted =
         || format!("a size from {} to {}", size_text(*range.start()), size_text(*range.end()));
     match bytes {
@@ -115,7 +136,7 @@ pub(super) fn size_text(bytes: u64) -> String {
 
 /// Reads `2.5`, `100/s` or `max`.
 pub(super) fn rate(text: &str) -> Result<Rate> {
-    let lower = text.to_ascii_lowercase().replace('_', "");
+    let lower = with_point(text).to_ascii_lowercase().replace('_', "");
     match lower.strip_suffix("/s").unwrap_or(&lower).trim().parse() {
         Ok(rate) if RATES.contains(&rate) => Ok(Rate::PerSecond(rate)),
         _ if lower == "max" => Ok(Rate::Max),
@@ -128,7 +149,7 @@ pub(super) fn rate(text: &str) -> Result<Rate> {
 
 /// Reads `90s` or `5m`. A bare number is seconds.
 pub(super) fn timeout(text: &str) -> Result<Duration> {
-    let unit = if text.parse::<f64>().is_ok() { "s" } else { "" };
+    let unit = if with_point(text).parse::<f64>().is_ok() { "s" } else { "" };
     let time = parse_duration(&format!("{text}{unit}")).ok().filter(|time| !time.is_zero());
     time.ok_or_else(|| not(text, "a time above 0 and up to 30 days, such as 90s or 5m"))
 }

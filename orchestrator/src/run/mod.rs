@@ -29,6 +29,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     settings.require_real()?;
     // Before resolving, which would tune for a group that cannot run.
     preflight::check_size(settings.nodes()?)?;
+    settings.screen(preflight::check)?;
     let experiment = settings.resolve()?;
     preflight::check(&experiment)?;
     control::runtime()?.block_on(async {

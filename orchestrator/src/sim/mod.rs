@@ -20,6 +20,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     if settings.trials()?.is_some() {
         settings.one_broadcast_unless_stated();
     }
+    settings.screen(preflight)?;
     let experiment = settings.resolve()?;
     preflight(&experiment)?;
     let stop = Stop::catch()?;

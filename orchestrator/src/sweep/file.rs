@@ -12,6 +12,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
+use unicode_normalization::UnicodeNormalization;
 
 pub(super) type Value<'a> = Spanned<DeValue<'a>>;
 
@@ -70,14 +71,14 @@ pub(super) fn plain(key: &str) -> String {
 
 /// Text that is safe as a file's name.
 pub(super) fn file_name(text: &str) -> String {
-    text.chars().take(50).map(|c| if c.is_alphanumeric() { c } else { '-' }).collect()
+    text.nfc().take(50).map(|c| if c.is_alphanumeric() { c } else { '-' }).collect()
 }
 
 impl Sweep {
     /// Reads the file at `path`, or else the shipped sweep of that name.
     pub(super) fn open(path: &Path) -> Result<Self> {
         let name = printable(&path.to_string_lossy());
-        let error = match text::read(path) {
+        let error = match text::read_toml(path) {
             Ok(text) => return Self::parse(&text, path),
             Err(TextError::Io(error)) => error,
             Err(error) => bail!("{name}: {error}"),

@@ -94,6 +94,7 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
 fn check(sweep: &Sweep, first: usize, stop: &Stop) -> Result<bool> {
     const MOST_WARNINGS: usize = 5;
     let points = sweep.points.get(first..).unwrap_or_default();
+    points.iter().try_for_each(|point| point.screen().with_context(|| point.to_string()))?;
     let bar = progress("checking points", points.len() as u64);
     let mut warned = BTreeSet::new();
     for point in points {

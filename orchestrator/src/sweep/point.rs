@@ -1,7 +1,7 @@
 //! One point of a sweep: from its keys to the experiment that they mean.
 
 use super::file::plain;
-use crate::experiment::{Experiment, Settings};
+use crate::experiment::{self, Experiment, MAX_TRIALS, Settings};
 use anyhow::{Result, anyhow};
 use sbr_bounds::{Bounds, Form};
 use sbr_format::text::printable;
@@ -10,8 +10,6 @@ use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::path::Path;
 use std::sync::Arc;
-
-const MAX_TRIALS: u64 = 100_000_000;
 
 /// The keys that a sweep has beside an experiment's.
 #[rustfmt::skip]
@@ -52,8 +50,7 @@ pub(super) fn key(written: &str) -> Result<&'static str, String> {
 
 /// Reads `512`, `1_000` or `1e3`.
 pub(super) fn whole(text: &str) -> Option<u64> {
-    let number: f64 = text.replace('_', "").parse().ok()?;
-    (number.fract() == 0.0 && (0.0..1e15).contains(&number)).then_some(number as u64)
+    experiment::whole(text, 0..=u64::MAX).ok()
 }
 
 /// What measures a point.
@@ -70,6 +67,14 @@ impl Engine {
             Self::Sim => "sim",
             Self::Run => "run",
             Self::Bounds => "bounds",
+        }
+    }
+
+    fn preflight(self, experiment: &Experiment) -> Result<()> {
+        match self {
+            Self::Sim => crate::sim::preflight(experiment),
+            Self::Run => crate::run::preflight::check(experiment),
+            Self::Bounds => Ok(()),
         }
     }
 }
@@ -196,7 +201,7 @@ impl Point {
     fn set_samples(&self, settings: &mut Settings) -> Result<bool> {
         let stated = self.choice("params").and_then(|choice| choice.values.first());
         let stated = stated.filter(|text| plain(text) != "tuned").map_or("", String::as_str);
-        let mut parts = Vec::from_iter(stated.split(',').map(|part| part.trim().to_owned()));
+        let mut parts = Vec::from_iter(stated.split([',', ';']).map(|part| part.trim().to_owned()));
         stated.parse::<Params>().map_err(|why| self.refuse("params", why))?;
         let mut line = None;
         for (key, letter) in SAMPLES {
@@ -210,17 +215,33 @@ impl Point {
         Ok(line.is_some())
     }
 
-    /// Checks every value, tunes, and refuses what this machine cannot hold.
-    pub(super) fn plan(&self) -> Result<Plan> {
-        let engine = self.engine()?;
-        let count = |key, most: u64| {
-            let read = |text: &str| whole(text).filter(|count| (1..=most).contains(count));
-            self.own(key, &format!("a whole number from 1 to {most}"), read)
-        };
+    fn read<T>(&self, key: &str, read: impl Fn(&str) -> Result<T, String>) -> Result<Option<T>> {
+        let text = self.choice(key).and_then(|choice| choice.values.first());
+        text.map(|text| read(text).map_err(|why| self.refuse(key, why))).transpose()
+    }
+
+    /// The trials, the N to tune for, and the budget.
+    fn amounts(&self) -> Result<(u32, Option<u64>, Option<f64>)> {
+        let count = |key, most| self.read(key, |text| experiment::whole(text, 1..=most));
         let trials = count("trials", MAX_TRIALS)?.unwrap_or(1) as u32;
         let tune_nodes = count("tune-nodes", sbr_format::MAX_NODES.into())?;
-        let size = |text: &str| text.parse().ok().filter(|size: &f64| (1.0..1e9).contains(size));
-        let budget = self.own("budget", "an average sample size of at least 1", size)?;
+        Ok((trials, tune_nodes, self.read("budget", experiment::budget)?))
+    }
+
+    /// Refuses what is past a limit, without tuning.
+    pub(super) fn screen(&self) -> Result<()> {
+        let (engine, mut settings) = (self.engine()?, self.settings()?);
+        self.amounts()?;
+        if engine == Engine::Run {
+            crate::run::preflight::check_size(settings.nodes()?)?;
+        }
+        self.set_samples(&mut settings)?;
+        settings.screen(|experiment| engine.preflight(experiment))
+    }
+
+    /// Checks every value, tunes, and refuses what this machine cannot hold.
+    pub(super) fn plan(&self) -> Result<Plan> {
+        let (engine, (trials, tune_nodes, budget)) = (self.engine()?, self.amounts()?);
         if budget.is_some() && self.choice("epsilon").is_some() {
             return Err(
                 self.refuse("budget", "samples are tuned for a budget or for epsilon, not both")
@@ -229,9 +250,6 @@ impl Point {
         let shares = [self.share("echo")?, self.share("ready")?, self.share("delivery")?];
 
         let mut settings = self.settings()?;
-        if engine == Engine::Run {
-            crate::run::preflight::check_size(settings.nodes()?)?;
-        }
         let mut chosen = self.set_samples(&mut settings)?;
         if budget.is_some() || tune_nodes.is_some() {
             let mut tuned = settings.clone();
@@ -245,11 +263,7 @@ impl Point {
             let shortfall = sizing.shortfall();
             experiment.warnings.retain(|warning| Some(warning) != shortfall.as_ref());
         }
-        match engine {
-            Engine::Sim => crate::sim::preflight(&experiment)?,
-            Engine::Run => crate::run::preflight::check(&experiment)?,
-            Engine::Bounds => {}
-        }
+        engine.preflight(&experiment)?;
         let (paper, tight) = (sizing.bounds_in(Form::Paper)?, sizing.bounds_in(Form::Tight)?);
         Ok(Plan { engine, trials, experiment, paper, tight, budget, tune_nodes, shares })
     }

@@ -1,6 +1,7 @@
 //! One cell of a matrix: a label or a round trip.
 
 use crate::fault::parse::LONGEST_DELAY;
+use sbr_format::text::may_group;
 use unicode_normalization::UnicodeNormalization;
 
 /// A label that starts with one of these would be read as a formula, a comment or a quotation. It
@@ -55,14 +56,18 @@ pub(super) fn number(cell: &str) -> Option<f64> {
     digits(cell).replace(',', ".").parse().ok().filter(|ms: &f64| ms.is_finite())
 }
 
-/// Whether the mark could also be a thousands separator, as in `1,234`.
-fn may_group(cell: &str, mark: char) -> bool {
-    digits(cell).trim_start_matches('+').split_once(mark).is_some_and(|(head, tail)| {
-        (1..=3).contains(&head.len())
-            && !head.starts_with('0')
-            && tail.len() == 3
-            && tail.bytes().all(|byte| byte.is_ascii_digit())
-    })
+/// Whether a title says that the numbers are not milliseconds.
+pub(super) fn names_other_unit(title: &str) -> bool {
+    const UNITS: [&str; 6] = ["S", "SEC", "SECONDS", "ΜS", "MICROSECONDS", "NANOSECONDS"];
+    let title = fold(title);
+    let words = Vec::from_iter(title.split([' ', ',', '.', ':', ';']));
+    let bare = |word: &'_ str| word.trim_matches(['(', ')', '[', ']']).to_owned();
+    let is_unit = |pair: &[&str]| {
+        (bare(pair[0]) == "IN" || pair[1].starts_with(['(', '[']))
+            && UNITS.contains(&&*bare(pair[1]))
+    };
+    words.windows(2).any(is_unit)
+        && !words.iter().any(|word| matches!(&*bare(word), "MS" | "MILLISECONDS"))
 }
 
 /// The decimal mark of a file, if its numbers or its separator tell.

@@ -29,6 +29,24 @@ impl Row {
     fn is_comment(&self) -> bool {
         self.cells[0].starts_with('#')
     }
+
+    /// A row such as `,ms,ms` under the header. No header is like it, since regions differ.
+    fn is_units(&self) -> bool {
+        let [label, first, others @ ..] = &self.cells[..] else { return false };
+        let unit = first.trim_matches(['(', ')', '[', ']']);
+        (label.is_empty() || label.to_lowercase().starts_with("unit"))
+            && (unit.eq_ignore_ascii_case("ms") || cell::is_blank(unit))
+            && !others.is_empty()
+            && others.iter().all(|other| other == first)
+    }
+
+    fn move_last_cell_first(&mut self) {
+        if self.cells.len() < self.width {
+            self.cells.insert(0, String::new());
+        } else {
+            self.cells.rotate_right(1);
+        }
+    }
 }
 
 fn split(text: &str, separator: u8) -> Result<Vec<Row>, String> {
@@ -51,11 +69,24 @@ fn split(text: &str, separator: u8) -> Result<Vec<Row>, String> {
         }
     }
     let margin = |row: &Row| row.cells.iter().take_while(|text| text.is_empty()).count();
-    rows.retain(|row| margin(row) < row.cells.len());
+    rows.retain(|row| margin(row) < row.cells.len() && !row.is_units());
     let margin = rows.iter().filter(|row| row.numbers() > 0).map(margin).min().unwrap_or(0);
     for row in rows.iter_mut().filter(|row| row.cells.iter().take(margin).all(String::is_empty)) {
         row.cells.drain(..margin);
         row.width -= margin;
+    }
+    let starts_with_value =
+        |row: &Row| row.cells[0].is_empty() || cell::number(&row.cells[0]).is_some();
+    let ends_with_label = |row: &Row| {
+        let last = &row.cells[row.cells.len() - 1];
+        row.cells.len() == row.width && cell::number(last).is_none() && !cell::is_blank(last)
+    };
+    let mut data = rows.iter().filter(|row| !row.is_comment() && row.numbers() > 0).peekable();
+    if data.peek().is_some()
+        && data.all(|row| starts_with_value(row) && ends_with_label(row))
+        && header(&rows).is_none()
+    {
+        rows.iter_mut().filter(|row| !row.is_comment()).for_each(Row::move_last_cell_first);
     }
     Ok(rows)
 }
@@ -97,6 +128,13 @@ fn diagnose(rows: &[Row]) -> String {
     }
 }
 
+fn check_unit(titles: &[Row]) -> Result<(), String> {
+    match titles.iter().find(|row| cell::names_other_unit(&row.cells.join(" "))) {
+        Some(row) => Err(row.error("the title names another unit; convert to ms, and say so")),
+        None => Ok(()),
+    }
+}
+
 pub(super) struct Sheet {
     pub(super) separator: u8,
     pub(super) columns: Vec<String>,
@@ -118,6 +156,7 @@ impl Sheet {
                 Ok(mut rows) => match header(&rows) {
                     Some(at) => {
                         let body = rows.split_off(at + 1);
+                        check_unit(&rows[..at])?;
                         return Self::new(separator, rows.swap_remove(at), body);
                     }
                     None => complaints.push((rows.iter().map(Row::numbers).sum(), diagnose(&rows))),
