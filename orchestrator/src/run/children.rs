@@ -6,7 +6,7 @@ use rustix::process::{Pid, Signal, WaitOptions, WaitStatus, kill_process, wait, 
 use sbr_format::Folder;
 use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
-use std::io::{Read, Write};
+use std::io::Read;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
@@ -94,15 +94,7 @@ impl Children {
         let _ = File::open(&path).and_then(|file| file.take(200).read_to_end(&mut start));
         let words =
             String::from_utf8_lossy(&start).split_whitespace().collect::<Vec<_>>().join(" ");
-        // On a full disk a child cannot even say so, and neither can this.
-        let probe = || File::options().append(true).open(&path)?.write_all(b"\n");
-        let words = match words.is_empty().then(probe) {
-            None => format!(": {words}"),
-            Some(Ok(())) => words,
-            Some(Err(why)) => {
-                return format!("{peer} died unasked ({how}), and its folder takes no more: {why}");
-            }
-        };
+        let words = if words.is_empty() { words } else { format!(": {words}") };
         let place = path.strip_prefix(self.folder.root()).unwrap_or(&path).display();
         format!("{peer} died unasked ({how}){words}; its stderr is in {place}")
     }

@@ -33,19 +33,6 @@ fn logs_that_find_no_room_end_the_run_and_are_kept() {
 }
 
 #[test]
-fn a_full_disk_is_named_though_the_child_could_not_say_it() {
-    let sandbox = Sandbox::new();
-    let mut run = sandbox.start_after(SMALL_FILES, &format!("run -n 4 {LONG} --out out"));
-    run.wait_for_workload();
-    // Blank to its limit, the file takes no last words.
-    fs::write(sandbox.path("out/proxy.stderr"), [b' '; 8192]).unwrap();
-    let children = run.process().children();
-    run.process().child("proxy").signal(Signal::KILL);
-    assert_says(&run.finish(3), "takes no more: File too large");
-    assert_all_end(&children);
-}
-
-#[test]
 fn a_sweep_measures_again_the_point_that_found_no_room() {
     let sandbox = Sandbox::new();
     fs::write(sandbox.path("s.toml"), SWEEP).unwrap();
