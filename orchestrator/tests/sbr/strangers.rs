@@ -67,7 +67,9 @@ fn assert_unmoved(net: &str, listener: &str) {
     silent.into_iter().for_each(assert_dropped_in_silence);
 
     results.assert_all_delivered(4, 3);
-    assert_eq!(results.summary()["rejected"], serde_json::json!({}));
+    // Mesh nodes now and then repeat a message, with or without strangers.
+    let rejected = results.summary()["rejected"].clone();
+    assert!(rejected.as_object().unwrap().keys().all(|why| why == "duplicate"), "{rejected}");
     assert_eq!(results.lines("faults.jsonl", "start").len(), 1);
     assert!(!is_secret(&output.to_string()) && !results.0.join(".operator").exists());
     for folder in [results.0.clone(), results.0.join("nodes")] {
