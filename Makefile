@@ -1,6 +1,7 @@
 # make experiment [N=512] [F=0.1] [EXPERIMENT=default] [SEED=7] [ARGS='--protocol murmur']
 # make test
 # make paper
+# make fuzz [FUZZ='600 matrix logs']
 
 CARGO ?= cargo
 EXPERIMENT = default
@@ -13,7 +14,7 @@ SBR = $(or $(CARGO_TARGET_DIR),target)/release/sbr
 flag = $(if $(and $(filter command line,$(origin $1)),$($1)),$2='$($1)')
 FLAGS = $(strip $(call flag,N,--nodes) $(call flag,F,--byzantine) $(call flag,SEED,--seed))
 
-.PHONY: build experiment paper test
+.PHONY: build experiment fuzz paper test
 
 # Nothing here writes to stdout, so that ARGS=--json can be piped.
 build:
@@ -32,6 +33,9 @@ paper: build
 	    cp results/paper/$$name/*.svg docs/evaluation/ || exit; \
 	done
 	@rm -r results/paper
+
+fuzz:
+	fuzz/run $(FUZZ)
 
 test:
 	$(CARGO) test --workspace --locked

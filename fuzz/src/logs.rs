@@ -1,0 +1,93 @@
+//! A results folder, through the checker and the report.
+//!
+//! An input is the folder's files in the order of [`files`], with a form feed between them. An
+//! empty one is missing.
+
+use crate::assert_printable;
+use sbr_analysis::{Report, Verdict, compare, read};
+use sbr_chaos::{Adversary, Fault};
+use sbr_format::{End, Folder, Guarantee, LoadSample};
+use sbr_protocol::{NodeId, Protocol};
+use sbr_scenario::{Scenario, Senders};
+use sbr_sim::{Recorder, Simulation};
+use std::fs;
+use std::path::PathBuf;
+use tempfile::TempDir;
+
+const BETWEEN_FILES: u8 = 0x0c;
+
+/// Stands in users' text, and must never reach the page as markup.
+const MARKUP: &str = "<blink>";
+
+fn files(folder: &Folder) -> impl Iterator<Item = PathBuf> {
+    let run = [folder.manifest(), folder.outcome(), folder.experiment()];
+    let logs = [folder.faults(), folder.load(), folder.events()];
+    run.into_iter().chain(logs).chain(NodeId::all(4).map(|node| folder.node_log(node)))
+}
+
+fn empty_folder() -> (TempDir, Folder) {
+    let dir = TempDir::new().unwrap();
+    let folder = Folder::new(dir.path());
+    fs::create_dir(folder.nodes()).unwrap();
+    (dir, folder)
+}
+
+/// Any folder gives a refusal or a page, users' text stays text, and only a quiet run holds.
+pub(crate) fn check(input: &[u8]) -> bool {
+    let (_dir, folder) = empty_folder();
+    for (path, bytes) in files(&folder).zip(input.split(|&byte| byte == BETWEEN_FILES)) {
+        if !bytes.is_empty() {
+            fs::write(path, bytes).unwrap();
+        }
+    }
+    // Looking for a million logs is legal, and would take up all the time.
+    if read::manifest(&folder).is_ok_and(|manifest| manifest.nodes > 100) {
+        return false;
+    }
+    let Ok(report) = Report::check(&folder).inspect_err(|why| assert_printable(why)) else {
+        return false;
+    };
+    assert_printable(report.summary());
+    assert_eq!(report.summary().write_error, None);
+    if report.summary().verdict == Verdict::Holds {
+        assert_eq!(read::outcome(&folder).unwrap().end, End::Quiet);
+    }
+    for page in [report.html(), compare(&[report, Report::read(&folder).unwrap()])] {
+        assert!(!page.contains(MARKUP));
+    }
+    true
+}
+
+fn simulate(protocol: Protocol, adversary: Adversary, fault: &str, combined: bool) -> Vec<u8> {
+    let mut scenario = Scenario::new(crate::messages::config(protocol), 1);
+    (scenario.byzantine, scenario.adversary, scenario.senders) = (1, adversary, Senders::Any);
+    (scenario.broadcasts, scenario.faults) = (2, vec![Fault::parse(fault, 4).unwrap()]);
+    let mut manifest = scenario.manifest();
+    (manifest.name, manifest.combined_log) = (MARKUP.into(), combined);
+    (manifest.net, manifest.bounds) = ("proxy".into(), Some(Guarantee::default()));
+
+    let (_dir, folder) = empty_folder();
+    let mut recorder = Recorder::new(&folder, &manifest, &|_| true);
+    let outcome = Simulation::new(&scenario, 1 << 20).run(&mut recorder);
+    recorder.finish().unwrap();
+    let load = |t_us| serde_json::to_string(&LoadSample::new(t_us, 0.9, Some(0.5))).unwrap() + "\n";
+    for (path, text) in [
+        (folder.manifest(), serde_json::to_string(&manifest).unwrap()),
+        (folder.outcome(), serde_json::to_string(&outcome).unwrap()),
+        (folder.experiment(), format!("rate = 1.0\npayload = '256B'\nfault = ['{fault}']\n")),
+        (folder.load(), [1_000, 10_000, 1_000_000, 2_000_000].map(load).concat()),
+    ] {
+        fs::write(path, text).unwrap();
+    }
+    Vec::from_iter(files(&folder).map(|path| fs::read(path).unwrap_or_default()))
+        .join(&BETWEEN_FILES)
+}
+
+pub(crate) fn seeds() -> Vec<Vec<u8>> {
+    vec![
+        simulate(Protocol::Contagion, Adversary::Forge, "delay 5ms for=1s", false),
+        simulate(Protocol::Bracha, Adversary::None, "partition 0-1 for=1s", true),
+        simulate(Protocol::Murmur, Adversary::Equivocate, "kill 2 at=0.5s", false),
+        simulate(Protocol::Sieve, Adversary::Silent, "drop 30%", true),
+    ]
+}
