@@ -51,9 +51,14 @@ impl Problem {
         SOLVED.get(format!("{self:?}"), || {
             let Self { nodes, byzantine, protocol, form, kept, goal } = self;
             let system = System::new(nodes, byzantine).map_err(|why| why.to_string())?;
-            if is_slow(nodes, byzantine, protocol) {
+            let large_budget = matches!(goal, Goal::Budget(size) if size > 2000.0);
+            if is_slow(nodes, byzantine, protocol)
+                || large_budget && protocol == Protocol::Contagion
+            {
+                let long = "; this may take minutes, which --params saves next time";
+                let wait = if nodes > 100_000 { long } else { "" };
                 console::note(format_args!(
-                    "tuning the samples for {nodes} nodes, {byzantine} Byzantine"
+                    "tuning the samples for {nodes} nodes, {byzantine} Byzantine{wait}"
                 ));
             }
             let tuner = Tuner::new(system, protocol, form).keeping(kept);
