@@ -2,6 +2,7 @@
 # make test
 # make paper
 # make fuzz [FUZZ='600 matrix logs']
+# make bench [CASES='wave throughput']
 
 CARGO ?= cargo
 EXPERIMENT = default
@@ -14,7 +15,7 @@ SBR = $(or $(CARGO_TARGET_DIR),target)/release/sbr
 flag = $(if $(and $(filter command line,$(origin $1)),$($1)),$2='$($1)')
 FLAGS = $(strip $(call flag,N,--nodes) $(call flag,F,--byzantine) $(call flag,SEED,--seed))
 
-.PHONY: build experiment fuzz paper test
+.PHONY: bench build experiment fuzz paper test
 
 # Nothing here writes to stdout, so that ARGS=--json can be piped.
 build:
@@ -33,6 +34,10 @@ paper: build
 	    cp results/paper/$$name/*.svg docs/evaluation/ || exit; \
 	done
 	@rm -r results/paper
+
+# Without CASES: the testbed, the simulator and the tuner.
+bench:
+	$(CARGO) bench --workspace --locked $(if $(CASES),--bench testbed -- $(CASES),--bench testbed --bench scale --bench tune)
 
 fuzz:
 	fuzz/run $(FUZZ)

@@ -34,6 +34,7 @@ impl fmt::Display for Summary {
         lines.list("bound", self.bounds.iter().flat_map(bound_lines));
         lines.list("deliveries", [self.deliveries_line()]);
         lines.list("latency", self.latency.map(latency_line));
+        lines.list("delays", self.network.as_ref().and_then(lateness));
         lines.list("messages", messages.map(|m| format!("{m:.1} per correct node per broadcast")));
         lines.list("rejected", [self.rejected_line()]);
         lines.list("start-up", self.startup_ms.map(|ms| format!("{ms:.0} ms")));
@@ -41,6 +42,14 @@ impl fmt::Display for Summary {
         lines.list("note", &self.notes);
         f.write_str(&lines.done.join("\n"))
     }
+}
+
+/// How true to their faults the delays were. In virtual time nothing is late.
+pub(crate) fn lateness(stats: &sbr_format::NetworkStats) -> Option<String> {
+    let [mean, most] = [stats.late_mean_us, stats.late_max_us].map(crate::summary::millis);
+    (most > 0.0).then(|| {
+        format!("frames left the proxy {mean:.1} ms late on average, {most:.1} ms at most")
+    })
 }
 
 impl Summary {

@@ -38,6 +38,8 @@ pub struct Body {
     pub(crate) maker: Maker,
     /// Scratch space for the proxy: the last write that had this body, and its place in it.
     pub(crate) place: Cell<(u64, usize)>,
+    /// Likewise: the first of the packets on the short way that has this body.
+    pub(crate) first_run: Cell<Option<usize>>,
     ledger: Rc<Cell<usize>>,
 }
 
@@ -123,7 +125,15 @@ impl Bodies {
 
     fn make(&self, bytes: Vec<u8>, message: Result<Message, Reason>, maker: Maker) -> Rc<Body> {
         let (hash, ledger) = (BodyHash::of(self.group, &bytes), self.ledger.clone());
-        let body = Body { bytes, message, hash, maker, place: Cell::default(), ledger };
+        let body = Body {
+            bytes,
+            message,
+            hash,
+            maker,
+            place: Cell::default(),
+            first_run: Cell::default(),
+            ledger,
+        };
         self.ledger.set(self.ledger.get() + body.memory());
         Rc::new(body)
     }

@@ -18,6 +18,17 @@ pub(crate) fn survive_file_size_limit() {
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 }
 
+/// Keeps this process from taking the core of whoever wakes it, so that the proxy can finish a round
+/// of writes before hundreds of nodes answer. Elsewhere, the scheduler is left as it is.
+#[allow(unsafe_code, reason = "rustix does not offer this call")]
+pub(crate) fn yield_to_wakers() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: all-zero is a valid `sched_param`, and the call only reads it.
+    unsafe {
+        libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed());
+    }
+}
+
 /// Reads a file of /proc or /sys. Other systems have none, and what it would tell stays unknown.
 fn kernel_file(path: &str) -> Option<String> {
     std::fs::read_to_string(path).ok()

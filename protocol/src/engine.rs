@@ -1,9 +1,9 @@
 //! Runs many broadcasts at once over one layer stack and one set of subscriptions.
 
 use crate::instances::{Instance, Instances};
-use crate::layer::{Audience, Handled, Layer};
-use crate::round::Round;
-use crate::{BroadcastId, Digest, Event, Header, Message, NodeId, Reason};
+use crate::layer::{Audience, Layer};
+use crate::round::{Key, Round};
+use crate::{BroadcastId, Digest, Event, Header, Message, NodeId};
 use crate::{Samples, Step, Verifier, Votes};
 use bytes::Bytes;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ pub(crate) trait Machine: Send {
     fn subscribe(&self, only: Option<&[NodeId]>, step: &mut Step);
     fn knows(&self, id: BroadcastId) -> bool;
     fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step);
-    fn handle(&mut self, from: NodeId, message: &Message, step: &mut Step) -> Result<(), Reason>;
+    fn handle(&mut self, senders: &[NodeId], message: &Message, step: &mut Step);
     fn catch_up(&mut self, audience: Audience<'_>, step: &mut Step);
     fn poll_progress(&mut self, each: &mut dyn FnMut(BroadcastId, Digest, Votes));
     fn remembered(&self) -> usize;
@@ -33,27 +33,29 @@ impl<L: Layer + 'static> Engine<L> {
     }
 
     /// Runs a handler on one broadcast. A new one is kept only if the handler took in a correctly
-    /// signed message, so nobody can use up another sender's allowance.
+    /// signed message, so nobody can use up another sender's allowance. The handler gives `None` if it
+    /// refused everything, and otherwise what it delivered.
     fn with_instance(
         &mut self,
         id: BroadcastId,
         step: &mut Step,
-        handler: impl FnOnce(&L, &mut L::State, &mut Round<'_>) -> Handled,
-    ) -> Result<(), Reason> {
+        handler: impl FnOnce(&L, &mut L::State, &mut Round<'_>) -> Option<Option<Key>>,
+    ) {
         let mut fresh = None;
         let instance: &mut Instance<_> = match self.instances.live.get_mut(&id) {
             Some(instance) => instance,
             None => {
                 if self.instances.is_retired(id) {
-                    return Ok(());
+                    return;
                 }
                 fresh.insert(Instance::default())
             }
         };
         let bytes_before = instance.messages.payload_bytes();
         let (messages, verifier) = (&mut instance.messages, &*self.verifier);
-        let mut round = Round { me: self.me, id, messages, verifier, step };
-        if let Some(key) = handler(&self.layer, &mut instance.state, &mut round)? {
+        let mut round = Round::new(self.me, id, messages, verifier, step);
+        let Some(delivered) = handler(&self.layer, &mut instance.state, &mut round) else { return };
+        if let Some(key) = delivered {
             let payload = round.messages.payload(key).cloned().unwrap_or_default();
             round.emit(key, |id, digest| Event::Deliver { id, digest, payload });
             instance.delivered = true;
@@ -72,7 +74,6 @@ impl<L: Layer + 'static> Engine<L> {
         } else if grew {
             self.instances.enforce_caps(id.sender, step);
         }
-        Ok(())
     }
 }
 
@@ -91,30 +92,45 @@ impl<L: Layer + 'static> Machine for Engine<L> {
     fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step) {
         let Header { id, digest, .. } = header;
         step.events.push(Event::Broadcast { id, digest, bytes: payload.len() });
-        // The handler refuses nothing.
-        let _ = self.with_instance(id, step, |layer, state, round| {
+        self.with_instance(id, step, |layer, state, round| {
             let key = round.insert(header, Some(payload));
-            Ok(layer.on_broadcast(state, key, round))
+            Some(layer.on_broadcast(state, key, round))
         });
     }
 
-    fn handle(&mut self, from: NodeId, message: &Message, step: &mut Step) -> Result<(), Reason> {
-        if let Message::Subscribe(topic) = *message
-            && self.layer.on_subscribe(from, topic)?
-        {
-            self.catch_up(Audience { topic: Some(topic), peers: &[from] }, step);
+    fn handle(&mut self, senders: &[NodeId], message: &Message, step: &mut Step) {
+        if let Message::Subscribe(topic) = *message {
+            for &from in senders {
+                match self.layer.on_subscribe(from, topic) {
+                    Ok(true) => {
+                        self.catch_up(Audience { topic: Some(topic), peers: &[from] }, step)
+                    }
+                    Ok(false) => {}
+                    Err(reason) => step.reject(from, reason),
+                }
+            }
         }
-        let Some(header) = message.header() else { return Ok(()) };
-        self.with_instance(header.id, step, |layer, state, round| match message {
-            Message::Fetch(_) => round.on_fetch(from, header).map(|()| None),
-            _ => layer.on_message(state, from, message, round),
-        })
+        let Some(header) = message.header() else { return };
+        self.with_instance(header.id, step, |layer, state, round| {
+            let mut handled = None;
+            for &from in senders {
+                let result = match message {
+                    Message::Fetch(_) => round.on_fetch(from, header).map(|()| None),
+                    _ => layer.on_message(state, from, message, round),
+                };
+                match result {
+                    Ok(delivered) => handled = Some(handled.flatten().or(delivered)),
+                    Err(reason) => round.step.reject(from, reason),
+                }
+            }
+            handled
+        });
     }
 
     fn catch_up(&mut self, audience: Audience<'_>, step: &mut Step) {
         for (&id, instance) in &mut self.instances.live {
             let (messages, verifier) = (&mut instance.messages, &*self.verifier);
-            let mut round = Round { me: self.me, id, messages, verifier, step };
+            let mut round = Round::new(self.me, id, messages, verifier, step);
             self.layer.catch_up(&instance.state, audience, &mut round);
             if audience.topic.is_none() {
                 round.serve_again(audience.peers);

@@ -7,7 +7,7 @@ use crate::layer::Audience;
 use crate::limits::MAX_PAYLOAD;
 use crate::murmur::Murmur;
 use crate::sieve::Sieve;
-use crate::{BroadcastId, Config, Digest, Message, NodeId, Protocol, Reason};
+use crate::{BroadcastId, Config, Digest, Event, Message, NodeId, Protocol, Reason};
 use crate::{Samples, Signer, Step, Verifier, Votes};
 use bytes::Bytes;
 use std::sync::Arc;
@@ -86,13 +86,23 @@ impl Process {
 
     /// Handles a message that is known to come from `from`.
     pub fn handle(&mut self, from: NodeId, message: &Message, step: &mut Step) {
-        let handled = match message {
-            _ if from.get() >= self.nodes => Err(Reason::Unexpected),
-            _ if message.encoded_len() > crate::limits::MAX_MESSAGE => Err(Reason::Oversized),
-            _ => self.machine.handle(from, message, step),
-        };
-        if let Err(reason) = handled {
-            step.reject(from, reason);
+        self.handle_each(&[from], message, step);
+    }
+
+    /// Handles one message that has come from each of `senders`, as a vote does from hundreds. The
+    /// broadcast is looked up, and the signature compared, only once.
+    pub fn handle_each(&mut self, senders: &[NodeId], message: &Message, step: &mut Step) {
+        let is_member = |from: &NodeId| from.get() < self.nodes;
+        for run in senders.chunk_by(|a, b| is_member(a) && is_member(b)) {
+            let refusal = if !is_member(&run[0]) {
+                Reason::Unexpected
+            } else if message.encoded_len() > crate::limits::MAX_MESSAGE {
+                Reason::Oversized
+            } else {
+                self.machine.handle(run, message, step);
+                continue;
+            };
+            run.iter().for_each(|&from| step.reject(from, refusal));
         }
         self.hear_self(step);
     }
@@ -140,8 +150,12 @@ impl Process {
 
     fn hear_self(&mut self, step: &mut Step) {
         while let Some(message) = step.local.pop_front() {
+            let before = step.events.len();
+            self.machine.handle(&[self.me], &message, step);
             // A node can only repeat itself, which is no news.
-            let _ = self.machine.handle(self.me, &message, step);
+            step.events
+                .extract_if(before.., |event| matches!(event, Event::Rejected { .. }))
+                .for_each(drop);
         }
     }
 }

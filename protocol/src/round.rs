@@ -45,21 +45,38 @@ impl Messages {
     }
 }
 
-/// One broadcast at one node, as a handler sees it.
+/// One broadcast at one node, as the handlers of one message see it.
 pub(crate) struct Round<'a> {
     pub(crate) me: NodeId,
     pub(crate) id: BroadcastId,
     pub(crate) messages: &'a mut Messages,
-    pub(crate) verifier: &'a dyn Verifier,
+    verifier: &'a dyn Verifier,
     pub(crate) step: &'a mut Step,
+    /// That message's key, once its signature has been checked for one of its senders.
+    admitted: Option<Key>,
 }
 
-impl Round<'_> {
+impl<'a> Round<'a> {
+    pub(crate) fn new(
+        me: NodeId,
+        id: BroadcastId,
+        messages: &'a mut Messages,
+        verifier: &'a dyn Verifier,
+        step: &'a mut Step,
+    ) -> Self {
+        Self { me, id, messages, verifier, step, admitted: None }
+    }
+
     fn signed(&mut self, key: Key) -> &mut Signed {
         &mut self.messages.signed[key.0 as usize]
     }
 
+    /// The key of the message being handled, which has this digest.
+    #[inline]
     pub(crate) fn find(&self, digest: &Digest) -> Option<Key> {
+        if self.admitted.is_some() {
+            return self.admitted;
+        }
         let at = self.messages.signed.iter().position(|signed| signed.header.digest == *digest)?;
         Some(Key(at as u32))
     }
@@ -92,8 +109,13 @@ impl Round<'_> {
     }
 
     /// Verifies a vote's header and takes it in.
+    #[inline]
     pub(crate) fn admit(&mut self, header: &Header) -> Result<Key, Reason> {
-        Ok(self.verify(header)?.unwrap_or_else(|| self.insert(*header, None)))
+        if let Some(key) = self.admitted {
+            return Ok(key);
+        }
+        let key = self.verify(header)?.unwrap_or_else(|| self.insert(*header, None));
+        Ok(*self.admitted.insert(key))
     }
 
     /// Verifies a payload. It is kept, and its key given, if it is the `first` gossip or is being

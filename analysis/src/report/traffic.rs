@@ -125,5 +125,6 @@ fn network(stats: &NetworkStats) -> Markup {
         div.legend { @for (frames, fate) in frames {
             span { b { (count(frames as f64)) } " " (fate) }
         } }
+        @if let Some(lateness) = crate::display::lateness(stats) { p { "Delayed " (lateness) "." } }
     } }
 }

@@ -52,36 +52,65 @@ impl<T: Clone + Default> Network<T> {
     /// Takes a message that `from` sends to each of `to`.
     pub fn send(&mut self, now: u64, from: NodeId, message: &Message, to: &[NodeId]) {
         let body = self.bodies.of_message(message, Maker::Node);
-        self.accept(now, from, &body, to.iter().map(|&to| (to, T::default())));
+        if self.is_let_through(now, from, &body, to.iter().copied()) {
+            self.route(now, from, &body, to.iter().map(|&to| (to, T::default())));
+        }
     }
 
+    /// Takes encoded frames. If nothing would delay, hold or alter them, and the caller `can_forward`
+    /// them itself, it gets their body back and must do so.
     pub(crate) fn send_sealed(
         &mut self,
         now: u64,
         from: NodeId,
         body: &[u8],
         to: impl ExactSizeIterator<Item = (NodeId, T)> + Clone,
-    ) {
+        can_forward: bool,
+    ) -> Option<Rc<Body>> {
         let body = self.bodies.of_bytes(body, Maker::Node);
-        self.accept(now, from, &body, to);
+        if !self.is_let_through(now, from, &body, to.clone().map(|(to, _)| to)) {
+            return None;
+        }
+        if can_forward
+            && self.faults.is_empty()
+            && !self.coalition.is_plotting()
+            && !self.coalition.holds_any()
+            && !self.is_full()
+        {
+            return Some(body);
+        }
+        self.route(now, from, &body, to);
+        None
     }
 
-    fn accept(
+    /// Shows the adversary a message, and says whether it lets it go on.
+    fn is_let_through(
         &mut self,
         now: u64,
         from: NodeId,
-        body: &Rc<Body>,
-        to: impl ExactSizeIterator<Item = (NodeId, T)> + Clone,
-    ) {
-        let peers = to.clone().map(|(to, _)| to);
+        body: &Body,
+        to: impl ExactSizeIterator<Item = NodeId>,
+    ) -> bool {
+        let count = to.len() as u64;
         let passes =
-            body.message().is_none_or(|message| self.coalition.intercept(from, message, peers));
+            body.message().is_none_or(|message| self.coalition.intercept(from, message, to));
         self.carry_out_plots(now);
-        if passes {
-            self.route(now, from, body, to);
-        } else {
-            self.stats.withheld += to.len() as u64;
-        }
+        self.stats.withheld += if passes { 0 } else { count };
+        passes
+    }
+
+    fn is_full(&self) -> bool {
+        let frames = self.transit.len() + self.held.len() + self.backlog;
+        frames * size_of::<Frame<T>>() + self.bodies.memory() > self.memory_limit
+    }
+
+    /// Says how long it took to write the frames last polled, which makes the delayed ones late.
+    pub(crate) fn count_writing(&mut self, micros: u64) {
+        self.transit.add_lateness(micros);
+    }
+
+    pub(crate) fn count_forwarded(&mut self, frames: u64) {
+        self.stats.forwarded += frames;
     }
 
     fn carry_out_plots(&mut self, now: u64) {
@@ -109,8 +138,7 @@ impl<T: Clone + Default> Network<T> {
         body: &Rc<Body>,
         to: impl ExactSizeIterator<Item = (NodeId, T)>,
     ) {
-        let frames = self.transit.len() + self.held.len() + self.backlog;
-        if frames * size_of::<Frame<T>>() + self.bodies.memory() > self.memory_limit {
+        if self.is_full() {
             if self.stats.overflowed == 0 {
                 let why = "held frames reached the hold limit, and further frames were discarded; \
                            --hold-limit allows more";
@@ -179,6 +207,11 @@ impl<T: Clone + Default> Network<T> {
     /// When [`poll_frames`](Self::poll_frames) next has work. Held frames have no time.
     pub fn next_due(&self) -> Option<u64> {
         self.transit.next_due()
+    }
+
+    /// When the next delayed frame is due.
+    pub(crate) fn next_timed(&self) -> Option<u64> {
+        self.transit.next_timed()
     }
 
     pub(crate) fn frames_due(&self) -> usize {

@@ -27,12 +27,22 @@ pub(super) struct Transit<T> {
     waiting: usize,
     /// How many frames have left the timeline, and their summed and longest lateness.
     lateness: (u64, u128, u64),
+    /// The count and the longest lateness of the last poll alone.
+    polled: (u64, u64),
 }
 
 impl<T> Transit<T> {
     pub(super) fn new(hop_us: u64) -> Self {
         let (timeline, queues) = Default::default();
-        Self { hop_us, due: Vec::new(), timeline, queues, waiting: 0, lateness: (0, 0, 0) }
+        Self {
+            hop_us,
+            due: Vec::new(),
+            timeline,
+            queues,
+            waiting: 0,
+            lateness: (0, 0, 0),
+            polled: (0, 0),
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -75,6 +85,7 @@ impl<T> Transit<T> {
             frames.into_iter().for_each(|queued| self.push(at, queued.frame, &[], queued.delay_us));
         }
         out.clear();
+        self.polled = (0, 0);
         std::mem::swap(out, &mut self.due);
         for (at, mut frames) in self.timeline.extract_if(..=now, |_, _| true) {
             let (count, sum, longest) = &mut self.lateness;
@@ -82,14 +93,26 @@ impl<T> Transit<T> {
             *count += frames.len() as u64;
             *sum += frames.len() as u128 * u128::from(now - at);
             *longest = (now - at).max(*longest);
+            self.polled = (self.polled.0 + frames.len() as u64, self.polled.1.max(now - at));
             if out.is_empty() { *out = frames } else { out.append(&mut frames) }
         }
     }
 
+    /// Makes the frames of the last poll so much later still.
+    pub(super) fn add_lateness(&mut self, micros: u64) {
+        if let (count @ 1.., longest) = self.polled {
+            self.lateness.1 += u128::from(count) * u128::from(micros);
+            self.lateness.2 = self.lateness.2.max(longest + micros);
+        }
+    }
+
     pub(super) fn next_due(&self) -> Option<u64> {
+        if self.due.is_empty() { self.next_timed() } else { Some(0) }
+    }
+
+    pub(super) fn next_timed(&self) -> Option<u64> {
         let queued = self.queues.values().filter_map(|queue| queue.keys().next());
-        let timed = queued.chain(self.timeline.keys().next()).min().copied();
-        if self.due.is_empty() { timed } else { Some(0) }
+        queued.chain(self.timeline.keys().next()).min().copied()
     }
 
     /// Emptied slots go too, or the run would wait for them before it counts as quiet.

@@ -5,6 +5,7 @@
 //! connection all that those packets caused, idle nodes and an empty network mean nothing is in flight.
 
 mod door;
+mod express;
 mod port;
 mod switch;
 

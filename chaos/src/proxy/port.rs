@@ -14,6 +14,9 @@ use tokio_util::codec::Decoder;
 /// How many bytes are encoded for one write. The rest waits as frames, which share their bodies.
 const CHUNK: usize = 128 << 10;
 
+/// The room for frames that a port keeps after a burst.
+const KEPT_FRAMES: usize = 1024;
+
 pub(super) struct Port {
     stream: Option<TcpStream>,
     pub(super) has_connected: bool,
@@ -21,6 +24,8 @@ pub(super) struct Port {
     input: BytesMut,
     pub(super) frames: VecDeque<Frame<Tag>>,
     output: BytesMut,
+    /// The packet in `output` that can still take stamps: its group, and where it begins.
+    open: Option<(usize, usize)>,
     /// The socket is full, and will say when it is not.
     pub(super) blocked: bool,
     /// Packets written on this connection, and how many of them the node has reported handled.
@@ -38,6 +43,7 @@ impl Port {
             input: BytesMut::new(),
             frames: VecDeque::new(),
             output: BytesMut::new(),
+            open: None,
             blocked: false,
             written: 0,
             handled: None,
@@ -75,6 +81,30 @@ impl Port {
     pub(super) fn push(&mut self, packet: Packet<'_>) {
         self.written += 1;
         packet.encode(&mut self.output);
+    }
+
+    /// Adds a frame to the packet of its `group`, unless it must wait its turn in `frames`.
+    #[inline]
+    pub(super) fn append(&mut self, group: usize, body: &Body, stamp: &Stamp) -> bool {
+        if self.output.len() >= 2 * CHUNK {
+            return false;
+        }
+        if self.open.is_none_or(|(open, _)| open != group) {
+            self.close_packet();
+            if !self.frames.is_empty() || !self.is_connected() {
+                return false;
+            }
+            self.open = Some((group, self.output.len()));
+            self.push(Packet::Frames { body: &body.bytes, stamps: &[] });
+        }
+        self.output.extend_from_slice(stamp);
+        true
+    }
+
+    pub(super) fn close_packet(&mut self) {
+        if let Some((_, start)) = self.open.take() {
+            wire::end_packet(&mut self.output, start);
+        }
     }
 
     /// Reads all that has come, and hands over each packet that is not an idle report.
@@ -116,6 +146,7 @@ impl Port {
                 packer.pack(self);
             }
             let Some(stream) = self.stream.as_mut().filter(|_| !self.output.is_empty()) else {
+                self.frames.shrink_to(KEPT_FRAMES);
                 return shed(&mut self.output);
             };
             match stream.write(&self.output) {
@@ -155,9 +186,11 @@ impl Packer {
             return frame.seal;
         }
         let at = self.keys.binary_search_by_key(&frame.from, LinkKeys::owner).unwrap_or(0);
-        self.keys
-            .get(at)
-            .map_or(frame.seal, |keys| keys.seal(frame.from, frame.to, &frame.body.hash))
+        let mut tag = frame.seal;
+        if let Some(keys) = self.keys.get(at) {
+            keys.seal(&frame.body.hash, &[frame.to], |stamp| tag = wire::unstamp(&stamp).1);
+        }
+        tag
     }
 
     fn pack(&mut self, port: &mut Port) {

@@ -1,6 +1,7 @@
 //! The proxy's loop: read, gather, write, and count the quiet.
 
 use super::door::Door;
+use super::express::{self, Express};
 use super::port::{Packer, Port};
 use super::{Command, Report, Setup};
 use crate::{Frame, Network, NodeFault, Roles};
@@ -16,8 +17,8 @@ const WAKER: Token = Token(usize::MAX - 2);
 /// With this many frames due, the proxy counts as busy. It then gathers while more keep coming, for
 /// up to `GATHER_US`, so that one write and one waking of a node carry many. Below it, frames
 /// leave at once, and a small run pays no added latency.
-const BUSY_FRAMES: usize = 2000;
-const GATHER_US: u64 = 20_000;
+const BUSY_FRAMES: usize = 1000;
+const GATHER_US: u64 = 50_000;
 
 const STATS_EVERY_US: u64 = 100_000;
 
@@ -44,6 +45,7 @@ pub struct Proxy {
     door: Door,
     ports: Vec<Port>,
     packer: Packer,
+    express: Express,
     network: Network<Tag>,
     roles: Roles,
     clock: Option<Clock>,
@@ -65,6 +67,7 @@ impl Proxy {
             commands,
             ports: (0..roles.nodes()).map(|_| Port::new()).collect(),
             packer: Packer::new(setup.link_keys),
+            express: Express::default(),
             network: Network::new(setup.conspiracy, 0, setup.hold_limit),
             roles,
             clock: None,
@@ -104,7 +107,10 @@ impl Proxy {
             if stop {
                 return Ok(());
             }
-            let busy = !events.is_empty() && self.network.frames_due() >= BUSY_FRAMES;
+            let busy =
+                !events.is_empty() && self.network.frames_due() + self.express.len() >= BUSY_FRAMES;
+            // Gathering must not make a delayed frame late.
+            let busy = busy && self.network.next_timed().is_none_or(|due| due > now + 1000);
             if busy && now < *gather_until.get_or_insert(now + GATHER_US) {
                 wait_us = 1000;
                 continue;
@@ -153,7 +159,11 @@ impl Proxy {
         let (Some(clock), network) = (self.clock, &mut self.network) else { return };
         self.ports[node.index()].read(&mut self.buffer, closing, |packet| match packet {
             Packet::Frames { body, stamps } => {
-                network.send_sealed(clock.now_us(), node, body, stamps.iter().map(wire::unstamp));
+                let (to, small) =
+                    (stamps.iter().map(wire::unstamp), body.len() <= express::LARGEST);
+                if let Some(body) = network.send_sealed(clock.now_us(), node, body, to, small) {
+                    self.express.push(node, body, stamps);
+                }
             }
             Packet::Progress { id, digest, delivered } => {
                 network.observe(node, id, digest, delivered)
@@ -171,6 +181,7 @@ impl Proxy {
                     NodeId::all(self.roles.nodes()).for_each(|node| self.read(node, true));
                 }
                 Ok(Command::StartFault(id, fault)) => {
+                    self.flush_express();
                     if matches!(fault.node_fault(), Some(NodeFault::Kill | NodeFault::Reset)) {
                         for node in fault.nodes(&self.roles) {
                             self.ports[node.index()].frames.clear();
@@ -196,13 +207,22 @@ impl Proxy {
             self.announce_reconnections();
         }
         self.network.poll_frames(now, &mut self.arrivals);
-        let moved = !self.arrivals.is_empty();
+        let moved = !self.arrivals.is_empty() || self.express.len() > 0;
         for frame in self.arrivals.drain(..) {
             self.ports[frame.to.index()].frames.push_back(frame);
         }
+        self.flush_express();
         self.ports.iter_mut().for_each(|port| port.write(&mut self.packer));
+        self.network.count_writing(self.now() - now);
         self.network.backlog = self.ports.iter().map(|port| port.frames.len()).sum();
         moved
+    }
+
+    fn flush_express(&mut self) {
+        if self.express.len() > 0 {
+            let frames = self.express.flush(&mut self.ports, |node| self.network.is_running(node));
+            self.network.count_forwarded(frames);
+        }
     }
 
     /// As both ends of a cut TCP connection would learn of it, so do both ends of each link here.

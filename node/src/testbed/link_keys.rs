@@ -1,12 +1,19 @@
 //! The MAC on every frame.
 //!
-//! A tag is SipHash-2-4-128, under a key that only the two ends have, of the source, the destination
-//! and the body's BLAKE3 hash keyed with the run's id. A vote goes to hundreds of peers, so the body
-//! is hashed once and each tag costs a few nanoseconds.
+//! The body is hashed once, with BLAKE3 keyed by the run's id. A tag is then E(k) ⊕ k, where E is
+//! AES-256 under that hash and k is the secret of one direction of one link. This is the outer step of
+//! NMAC over the Davies-Meyer compression function. A vote goes to hundreds of peers, and so costs one
+//! key schedule and then one pipelined AES block for each.
 
+use super::wire::{self, Stamp};
+use aes::Aes256Enc;
+use aes::cipher::{BlockCipherEncrypt, KeyInit};
 use sbr_protocol::{GroupId, NodeId};
 use serde::{Deserialize, Serialize};
 use siphasher::sip128::SipHasher24;
+
+/// How many tags are computed side by side.
+const LANES: usize = 32;
 
 /// A frame's MAC.
 pub type Tag = [u8; 16];
@@ -53,25 +60,58 @@ impl LinkKeys {
         self.owner
     }
 
-    fn tag(&self, peer: NodeId, from: NodeId, to: NodeId, body: &BodyHash) -> Option<Tag> {
-        let key = self.keys.as_chunks().0.get(peer.index())?;
-        let mut input = [0; 40];
-        input[..4].copy_from_slice(&from.get().to_be_bytes());
-        input[4..8].copy_from_slice(&to.get().to_be_bytes());
-        input[8..].copy_from_slice(&body.0);
-        Some(SipHasher24::new_with_key(key).hash(&input).as_bytes())
+    /// The two directions of a link differ in one bit, so that a frame cannot be reflected.
+    fn secret(&self, peer: NodeId, outward: bool) -> Option<u128> {
+        let key = u128::from_le_bytes(*self.keys.as_chunks().0.get(peer.index())?);
+        Some(key ^ u128::from(outward == (self.owner < peer)))
     }
 
-    /// Tags a frame to `to` that names `from` as its source. It holds only if that is the owner.
-    pub fn seal(&self, from: NodeId, to: NodeId, body: &BodyHash) -> Tag {
-        self.tag(to, from, to, body).unwrap_or_default()
+    /// Calls `each` with every frame and its right tag, if the frame's peer exists.
+    fn tags<T>(
+        &self,
+        body: &BodyHash,
+        outward: bool,
+        frames: &[T],
+        peer: impl Fn(&T) -> NodeId,
+        mut each: impl FnMut(&T, Option<u128>),
+    ) {
+        let (cipher, mut blocks) = (Aes256Enc::new(&body.0.into()), [aes::Block::default(); LANES]);
+        for frames in frames.chunks(LANES) {
+            let secret = |frame| self.secret(peer(frame), outward);
+            for (block, frame) in blocks.iter_mut().zip(frames) {
+                *block = secret(frame).unwrap_or(0).to_le_bytes().into();
+            }
+            cipher.encrypt_blocks(&mut blocks[..frames.len()]);
+            for (block, frame) in blocks.iter().zip(frames) {
+                each(frame, secret(frame).map(|secret| secret ^ u128::from_le_bytes(block.0)));
+            }
+        }
     }
 
-    /// Whether `from` sent this body to the owner.
-    pub fn check(&self, from: NodeId, body: &BodyHash, tag: &Tag) -> bool {
-        // One comparison of integers, so that timing does not tell how many bytes matched.
-        let expected = self.tag(from, from, self.owner, body).map(u128::from_ne_bytes);
-        expected == Some(u128::from_ne_bytes(*tag))
+    /// Stamps the owner's frames with this body, one for each of `to`.
+    pub fn seal(&self, body: &BodyHash, to: &[NodeId], mut each: impl FnMut(Stamp)) {
+        self.tags(
+            body,
+            true,
+            to,
+            |&to| to,
+            |&to, tag| each(wire::stamp(to, &tag.unwrap_or(0).to_le_bytes())),
+        );
+    }
+
+    /// Says of each stamp whom it names, and whether that node sent this body to the owner.
+    pub fn check(&self, body: &BodyHash, stamps: &[Stamp], mut each: impl FnMut(NodeId, bool)) {
+        self.tags(
+            body,
+            false,
+            stamps,
+            |stamp| wire::unstamp(stamp).0,
+            |stamp, expected| {
+                let (from, tag) = wire::unstamp(stamp);
+                // One comparison of integers, so that timing does not tell how many bytes matched.
+                each(from, expected == Some(u128::from_le_bytes(tag)));
+            },
+        );
     }
 }
 
@@ -85,14 +125,26 @@ mod tests {
         let keys = |owner| LinkKeys::deal(&[9; 16], owner, 3);
         let hash = |run, body| BodyHash::of(GroupId::new([run; 32]), body);
         let body = hash(1, b"vote");
-        let tag = keys(a).seal(a, b, &body);
+        let seal = |from, to| {
+            let mut tag = Tag::default();
+            keys(from).seal(&body, &[to], |stamp| tag = wire::unstamp(&stamp).1);
+            tag
+        };
+        let holds = |at, from, body: &BodyHash, tag: &Tag| {
+            let mut verdicts = Vec::new();
+            // More than one batch, so that every lane is tried.
+            keys(at).check(body, &[wire::stamp(from, tag); 70], |_, holds| verdicts.push(holds));
+            assert_eq!(verdicts, [verdicts[0]; 70]);
+            verdicts[0]
+        };
+        let tag = seal(a, b);
 
-        assert!(keys(b).check(a, &body, &tag));
-        assert!(!keys(b).check(a, &hash(2, b"vote"), &tag), "another run");
-        assert!(!keys(b).check(a, &hash(1, b"veto"), &tag), "another body");
-        assert!(!keys(c).check(a, &body, &tag), "another destination");
-        assert!(!keys(a).check(b, &body, &tag), "reflected");
-        assert!(!keys(b).check(a, &body, &keys(c).seal(a, b, &body)), "in another's name");
-        assert!(!keys(b).check(NodeId::new(7), &body, &Tag::default()), "no such node");
+        assert!(holds(b, a, &body, &tag) && holds(a, b, &body, &seal(b, a)));
+        assert!(!holds(b, a, &hash(2, b"vote"), &tag), "another run");
+        assert!(!holds(b, a, &hash(1, b"veto"), &tag), "another body");
+        assert!(!holds(c, a, &body, &tag), "another destination");
+        assert!(!holds(a, b, &body, &tag), "reflected");
+        assert!(!holds(b, a, &body, &seal(c, b)), "in another's name");
+        assert!(!holds(b, NodeId::new(7), &body, &Tag::default()), "no such node");
     }
 }

@@ -1,6 +1,6 @@
 //! A node's one connection, to a proxy that it does not trust.
 
-use super::wire::{self, Codec, MAX_PACKET, Oversized, Packet, Stamp};
+use super::wire::{Codec, MAX_PACKET, Oversized, Packet, Stamp};
 use super::{BodyHash, LinkKeys};
 use bytes::BytesMut;
 use sbr_format::Traffic;
@@ -56,6 +56,7 @@ pub struct ProxyLink {
     output: BytesMut,
     body: Vec<u8>,
     stamps: Vec<Stamp>,
+    senders: Vec<NodeId>,
     received: u64,
     probed: bool,
     cut: bool,
@@ -72,6 +73,7 @@ impl ProxyLink {
             output: BytesMut::new(),
             body: Vec::new(),
             stamps: Vec::new(),
+            senders: Vec::new(),
             received: 0,
             probed: false,
             cut: false,
@@ -104,28 +106,25 @@ impl ProxyLink {
         }
     }
 
-    fn open(&self, body: &[u8], stamps: &[Stamp], process: &mut Process, step: &mut Step) {
-        let (hash, message) = (BodyHash::of(self.access.group, body), Message::decode(body));
-        for (from, tag) in stamps.iter().map(wire::unstamp) {
-            match &message {
-                _ if !self.access.keys.check(from, &hash, &tag) => {
-                    step.reject(from, Reason::BadMac)
-                }
-                Ok(message) => process.handle(from, message, step),
-                Err(reason) => step.reject(from, *reason),
-            }
+    fn open(&mut self, body: &[u8], stamps: &[Stamp], process: &mut Process, step: &mut Step) {
+        self.senders.clear();
+        self.access.keys.check(&BodyHash::of(self.access.group, body), stamps, |from, holds| {
+            if holds { self.senders.push(from) } else { step.reject(from, Reason::BadMac) }
+        });
+        match Message::decode(body) {
+            Ok(message) => process.handle_each(&self.senders, &message, step),
+            Err(reason) => self.senders.iter().for_each(|&from| step.reject(from, reason)),
         }
     }
 
     /// Sends all that `step` holds, in one write if it is small.
     pub async fn send(&mut self, step: &Step) {
-        let me = self.access.keys.owner();
         for (message, to) in step.sends() {
             self.body.clear();
             message.encode(&mut self.body);
-            let (hash, keys) = (BodyHash::of(self.access.group, &self.body), &self.access.keys);
+            let hash = BodyHash::of(self.access.group, &self.body);
             self.stamps.clear();
-            self.stamps.extend(to.iter().map(|&to| wire::stamp(to, &keys.seal(me, to, &hash))));
+            self.access.keys.seal(&hash, to, |stamp| self.stamps.push(stamp));
             Packet::Frames { body: &self.body, stamps: &self.stamps }.encode(&mut self.output);
             if self.output.len() >= CHUNK {
                 self.flush().await;

@@ -24,6 +24,7 @@ pub const HELLO_LEN: usize = 1 + 4 + 32;
 pub type Stamp = [u8; 20];
 
 /// Makes a stamp.
+#[inline]
 pub fn stamp(peer: NodeId, tag: &Tag) -> Stamp {
     let mut stamp = [0; 20];
     stamp[..4].copy_from_slice(&peer.get().to_be_bytes());
@@ -32,8 +33,15 @@ pub fn stamp(peer: NodeId, tag: &Tag) -> Stamp {
 }
 
 /// Takes a stamp apart.
+#[inline]
 pub fn unstamp(&[a, b, c, d, ref tag @ ..]: &Stamp) -> (NodeId, Tag) {
     (NodeId::new(u32::from_be_bytes([a, b, c, d])), *tag)
+}
+
+/// Makes the packet that begins at `start` reach to the end of `out`, as after adding stamps to it.
+pub fn end_packet(out: &mut BytesMut, start: usize) {
+    let len = (out.len() - start - 4) as u32;
+    out[start..start + 4].copy_from_slice(&len.to_be_bytes());
 }
 
 /// What a node and the proxy say to each other.
@@ -88,8 +96,7 @@ impl<'a> Packet<'a> {
                 out.put_slice(digest.as_bytes());
             }
         }
-        let len = (out.len() - start - 4) as u32;
-        out[start..start + 4].copy_from_slice(&len.to_be_bytes());
+        end_packet(out, start);
     }
 
     /// Reads exactly one packet, without its length.

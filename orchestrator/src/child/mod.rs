@@ -24,6 +24,9 @@ pub(crate) fn main() -> Option<ExitCode> {
 fn serve(is_node: bool, ticket: &str) -> anyhow::Result<()> {
     // If the parent has gone before this, the call below fails, and the child ends that way.
     sys::die_with_parent();
+    if is_node {
+        sys::yield_to_wakers();
+    }
     let ticket: Ticket = ticket.parse()?;
     control::runtime()?.block_on(async {
         let (inbox, outbox) = control::connect(&ticket).await.context("cannot reach the run")?;

@@ -67,7 +67,7 @@ fn assert_unmoved(net: &str, listener: &str) {
     silent.into_iter().for_each(assert_dropped_in_silence);
 
     results.assert_all_delivered(4, 3);
-    // Mesh nodes now and then repeat a message, with or without strangers.
+    // A link that is made late is caught up, which may repeat a message.
     let rejected = results.summary()["rejected"].clone();
     assert!(rejected.as_object().unwrap().keys().all(|why| why == "duplicate"), "{rejected}");
     assert_eq!(results.lines("faults.jsonl", "start").len(), 1);
