@@ -67,10 +67,10 @@ impl Contagion {
     ) -> Result<(), Reason> {
         let (seat, slots) = self.samples.seat(from).ok_or(Reason::NotInSample)?;
         let known = round.find(&header.digest);
-        if state.replies.cast_by(seat).any(|key| Some(key) == known) {
-            return Err(Reason::Duplicate);
-        }
-        if state.replies.cast_by(seat).count() >= READIES_PER_PEER {
+        let other = |count, key| (Some(key) != known).then_some(count + 1);
+        if state.replies.cast_by(seat).try_fold(0, other).ok_or(Reason::Duplicate)?
+            >= READIES_PER_PEER
+        {
             return Err(Reason::ReadyCap);
         }
         let key = round.admit(header)?;

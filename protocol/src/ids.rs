@@ -52,7 +52,14 @@ impl fmt::Display for BroadcastId {
 
 /// The BLAKE3 hash of a payload. It prints in hex; a precision (`{:.8}`) shortens it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Digest(#[serde(with = "hex")] pub(crate) [u8; 32]);
+pub struct Digest(
+    #[serde(serialize_with = "as_hex", deserialize_with = "hex::deserialize")] pub(crate) [u8; 32],
+);
+
+/// Unlike `hex::serialize`, this allocates nothing. Nearly every log line has a digest.
+fn as_hex<S: serde::Serializer>(hash: &[u8; 32], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&blake3::Hash::from(*hash).to_hex())
+}
 
 impl Digest {
     /// Hashes a payload.

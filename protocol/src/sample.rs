@@ -62,6 +62,10 @@ fn with_replacement(nodes: u32, sample: Option<Threshold>, rng: &mut impl Rng) -
 pub(crate) struct Electorate<const K: usize> {
     peers: Vec<NodeId>,
     slots: Vec<[u32; K]>,
+    /// Where the peers of each range of 2^`shift` ids begin. Samples are uniform, so a range has
+    /// about one, and finding a voter's seat takes no search.
+    starts: Vec<u32>,
+    shift: u32,
 }
 
 impl<const K: usize> Electorate<K> {
@@ -78,7 +82,12 @@ impl<const K: usize> Electorate<K> {
                 slots[seat][which] += 1;
             }
         }
-        Self { peers, slots }
+        let ids = peers.last().map_or(0, |last| last.index() + 1);
+        let shift = (ids / peers.len().max(1)).max(1).ilog2();
+        let mut starts = vec![0; (ids >> shift) + 2];
+        peers.iter().for_each(|peer| starts[(peer.index() >> shift) + 1] += 1);
+        (1..starts.len()).for_each(|range| starts[range] += starts[range - 1]);
+        Self { peers, slots, starts, shift }
     }
 
     pub(crate) fn peers(&self) -> &[NodeId] {
@@ -86,8 +95,10 @@ impl<const K: usize> Electorate<K> {
     }
 
     /// The peer's seat, which indexes ballots, and its slots in each sample.
+    #[inline]
     pub(crate) fn seat(&self, peer: NodeId) -> Option<(usize, [u32; K])> {
-        let seat = self.peers.binary_search(&peer).ok()?;
+        let &[start, end] = self.starts.get(peer.index() >> self.shift..)?.first_chunk()?;
+        let seat = (start as usize..end as usize).find(|&seat| self.peers[seat] == peer)?;
         Some((seat, self.slots[seat]))
     }
 
@@ -115,5 +126,23 @@ impl PeerSet {
 
     pub(crate) fn peers(&self) -> &[NodeId] {
         &self.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_peer_has_its_seat_and_nobody_else_has_one() {
+        for ids in [&[][..], &[0], &[3, 3, 4, 5], &[0, 1, 2, 63, 64, 999]] {
+            let sample = Vec::from_iter(ids.iter().copied().map(NodeId::new));
+            let electorate = Electorate::new([&sample]);
+            for peer in NodeId::all(1100).chain([NodeId::new(u32::MAX)]) {
+                let slots = sample.iter().filter(|&&other| other == peer).count() as u32;
+                let seat = electorate.peers().binary_search(&peer).ok();
+                assert_eq!(electorate.seat(peer), seat.map(|seat| (seat, [slots])), "{peer}");
+            }
+        }
     }
 }

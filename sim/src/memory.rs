@@ -23,7 +23,7 @@ pub(crate) fn in_flight(scenario: &Scenario) -> usize {
 /// An estimate, in bytes, of what a simulation needs beside its hold limit and its logs.
 pub fn memory_needed(scenario: &Scenario) -> u64 {
     // A frame in flight and its sorted copy; and for samples, its seat and its subscription.
-    let per_frame = if scenario.config.protocol() == Protocol::Bracha { 25 } else { 40 };
+    let per_frame = if scenario.config.protocol() == Protocol::Bracha { 25 } else { 46 };
     let remembered = scenario.broadcasts.min(RETAINED as u64);
     let per_node = 2000 + 800 * remembered + 200 * scenario.broadcasts;
     wave(scenario) * per_frame + u64::from(scenario.config.nodes()) * per_node

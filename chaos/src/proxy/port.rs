@@ -17,6 +17,18 @@ const CHUNK: usize = 128 << 10;
 /// The room for frames that a port keeps after a burst.
 const KEPT_FRAMES: usize = 1024;
 
+/// What all ports read through, so that each keeps only the start of an unfinished packet.
+pub(super) struct ReadBuffers {
+    buffer: Vec<u8>,
+    spare: BytesMut,
+}
+
+impl ReadBuffers {
+    pub(super) fn new() -> Self {
+        Self { buffer: vec![0; 256 << 10], spare: BytesMut::new() }
+    }
+}
+
 pub(super) struct Port {
     stream: Option<TcpStream>,
     pub(super) has_connected: bool,
@@ -110,7 +122,7 @@ impl Port {
     /// Reads all that has come, and hands over each packet that is not an idle report.
     pub(super) fn read(
         &mut self,
-        buffer: &mut [u8],
+        ReadBuffers { buffer, spare }: &mut ReadBuffers,
         closing: bool,
         mut each: impl FnMut(Packet<'_>),
     ) {
@@ -121,8 +133,9 @@ impl Port {
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return,
                 _ => return self.attach(None),
             };
-            self.input.extend_from_slice(&buffer[..count]);
-            while let Ok(Some(item)) = self.codec.decode(&mut self.input) {
+            let input = if self.input.is_empty() { &mut *spare } else { &mut self.input };
+            input.extend_from_slice(&buffer[..count]);
+            while let Ok(Some(item)) = self.codec.decode(input) {
                 match item.as_deref().ok().and_then(Packet::parse) {
                     Some(Packet::Idle { received }) => {
                         (self.handled, self.probing) = (Some(received), false)
@@ -131,7 +144,11 @@ impl Port {
                     None => {}
                 }
             }
-            shed(&mut self.input);
+            self.input.extend_from_slice(spare);
+            spare.clear();
+            if self.input.is_empty() {
+                self.input = BytesMut::new();
+            }
             // A short read has emptied the socket, and new bytes will raise a new event.
             if count < buffer.len() && !closing {
                 return;
@@ -159,9 +176,9 @@ impl Port {
     }
 }
 
-/// Frees a buffer that one large payload has blown up.
+/// Frees a buffer that a burst or a large payload has blown up.
 fn shed(buffer: &mut BytesMut) {
-    if buffer.is_empty() && buffer.try_reclaim(4 * CHUNK) {
+    if buffer.is_empty() && buffer.try_reclaim(CHUNK) {
         *buffer = BytesMut::new();
     }
 }

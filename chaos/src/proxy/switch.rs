@@ -2,7 +2,7 @@
 
 use super::door::Door;
 use super::express::{self, Express};
-use super::port::{Packer, Port};
+use super::port::{Packer, Port, ReadBuffers};
 use super::{Command, Report, Setup};
 use crate::{Frame, Network, NodeFault, Roles};
 use mio::{Events, Interest, Poll, Token, Waker};
@@ -19,6 +19,10 @@ const WAKER: Token = Token(usize::MAX - 2);
 /// leave at once, and a small run pays no added latency.
 const BUSY_FRAMES: usize = 1000;
 const GATHER_US: u64 = 50_000;
+
+/// With this many frames a node on the short way, the proxy writes at once. Buffers keep the size of
+/// the largest round, so this bounds its memory. Smaller rounds would split each vote into more packets.
+const ROUND_FRAMES: usize = 8192;
 
 const STATS_EVERY_US: u64 = 100_000;
 
@@ -52,7 +56,7 @@ pub struct Proxy {
     ticket: Option<u64>,
     reconnected: Vec<NodeId>,
     arrivals: Vec<Frame<Tag>>,
-    buffer: Vec<u8>,
+    buffers: ReadBuffers,
 }
 
 impl Proxy {
@@ -74,7 +78,7 @@ impl Proxy {
             ticket: None,
             reconnected: Vec::new(),
             arrivals: Vec::new(),
-            buffer: vec![0; 256 << 10],
+            buffers: ReadBuffers::new(),
         };
         Ok((proxy, remote))
     }
@@ -139,6 +143,9 @@ impl Proxy {
             if event.is_readable() {
                 self.read(NodeId::new(index as u32), event.is_read_closed());
             }
+            if self.express.len() >= ROUND_FRAMES * self.ports.len() {
+                self.forward(self.now());
+            }
         } else if event.token() != WAKER {
             let absent = self.ports.iter().filter(|port| !port.is_connected()).count();
             for (node, mut stream) in self.door.poll(self.poll.registry(), event.token(), absent) {
@@ -157,7 +164,7 @@ impl Proxy {
     /// Until `Go`, frames stay in their sockets, so that none slips past a fault from time zero.
     fn read(&mut self, node: NodeId, closing: bool) {
         let (Some(clock), network) = (self.clock, &mut self.network) else { return };
-        self.ports[node.index()].read(&mut self.buffer, closing, |packet| match packet {
+        self.ports[node.index()].read(&mut self.buffers, closing, |packet| match packet {
             Packet::Frames { body, stamps } => {
                 let (to, small) =
                     (stamps.iter().map(wire::unstamp), body.len() <= express::LARGEST);

@@ -104,6 +104,16 @@ impl Peer {
 }
 
 #[test]
+fn small_frames_beyond_a_rounds_room_all_arrive_in_order() {
+    let bench = Bench::new(&[]);
+    let [mut sender, mut slow] = [0, 1].map(|node| bench.connect(node, node));
+    bench.go();
+    sender.send(1, 0..30_000, 500);
+    bench.wait_for(|stats| stats.forwarded == 30_000);
+    assert_eq!(slow.receive(30_000), Vec::from_iter(0..30_000));
+}
+
+#[test]
 fn a_receiver_that_never_reads_stalls_neither_nodes_nor_commands() {
     let bench = Bench::new(&["pause 2"]);
     let [mut sender, mut deaf, mut other] = [0, 1, 2].map(|node| bench.connect(node, node));

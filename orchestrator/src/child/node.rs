@@ -10,10 +10,6 @@ use sbr_scenario::Scenario;
 use std::{fs::File, sync::Arc, time::Duration};
 use tokio::time::Instant;
 
-/// How long log lines may wait in memory, with a dashboard and without.
-const FLUSH_WATCHED: Duration = Duration::from_millis(100);
-const FLUSH: Duration = Duration::from_millis(250);
-
 const UNWRITABLE: &str = "cannot write its log";
 
 struct Node {
@@ -67,7 +63,7 @@ impl Node {
             signer: Signer::new(group, node, setup.secret_key),
             journal,
             step: Step::default(),
-            flush_after: if setup.watched { FLUSH_WATCHED } else { FLUSH },
+            flush_after: setup.flush_after,
             paces_workload: setup.paces_workload,
         })
     }

@@ -6,7 +6,7 @@ use sbr_format::NetworkStats;
 use sbr_node::testbed::{Census, Clock, MeshCard, ProxyAccess};
 use sbr_protocol::{Config, GroupId, NodeId};
 use serde::{Deserialize, Serialize};
-use std::{ffi::OsString, net::SocketAddr};
+use std::{ffi::OsString, net::SocketAddr, time::Duration};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Access {
@@ -26,8 +26,10 @@ pub(crate) struct NodeSetup {
     pub(crate) public_keys: Bytes,
     pub(crate) access: Access,
     pub(crate) log: OsString,
-    /// A dashboard wants every line of the log, and soon.
+    /// A dashboard wants every line of the log.
     pub(crate) watched: bool,
+    /// How long log lines may wait in memory.
+    pub(crate) flush_after: Duration,
     /// The next broadcast waits for deliveries, so they are reported at once.
     pub(crate) paces_workload: bool,
 }

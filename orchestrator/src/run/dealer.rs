@@ -9,6 +9,7 @@ use sbr_node::testbed::{LinkKeys, ProxyAccess};
 use sbr_protocol::NodeId;
 use sbr_scenario::{Rate, Scenario};
 use std::net::SocketAddr;
+use std::time::Duration;
 
 pub(super) struct Dealer<'a> {
     experiment: &'a Experiment,
@@ -49,6 +50,15 @@ impl<'a> Dealer<'a> {
         LinkKeys::deal(&self.links, node, self.scenario().config.nodes())
     }
 
+    /// Each flush wakes a node. The wait grows with N, as a wave does, so that flushes fall after
+    /// the wave and do not slow it. At `--rate max` there is no after, and they are rarer still.
+    fn flush_after(&self) -> Duration {
+        let (least_ms, us_per_node) = if self.watched { (100, 300) } else { (250, 600) };
+        let flat_out = if self.scenario().rate == Rate::Max { 4 } else { 1 };
+        let wait = Duration::from_micros(us_per_node * flat_out) * self.scenario().config.nodes();
+        wait.clamp(Duration::from_millis(least_ms), Duration::from_millis(2500))
+    }
+
     pub(super) fn proxy(&self) -> proxy::Setup {
         let (conspiracy, limit) = (self.scenario().conspiracy(), self.experiment.hold_limit);
         proxy::Setup::new(conspiracy, |node| self.link_keys(node), self.admission, limit)
@@ -77,6 +87,7 @@ impl<'a> Dealer<'a> {
             access,
             log: self.folder.node_log(node).into(),
             watched: self.watched,
+            flush_after: self.flush_after(),
             paces_workload: scenario.rate == Rate::Max,
         }
     }

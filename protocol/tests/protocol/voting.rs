@@ -127,3 +127,24 @@ fn a_node_is_ready_once_for_each_message_and_delivers_one() {
     assert_eq!(second.sent_to(subscriber), [b.ready()], "it serves on after delivering");
     assert!(second.delivered().is_empty());
 }
+
+#[test]
+fn a_vote_from_many_peers_at_once_is_judged_for_each() {
+    let (mut probe, m) = (Probe::new(Protocol::Sieve), signed(1, 0, "m"));
+    probe.gossip(&m);
+    let sample = probe.samples.echo.clone();
+    let mut voters = Vec::from_iter(seats(&sample).into_iter().map(|(peer, _)| peer));
+    let hear = |probe: &mut Probe, voters: &[NodeId], vote: &Message| {
+        let mut step = Step::default();
+        probe.process.handle_each(voters, vote, &mut step);
+        Output(step)
+    };
+    let forged =
+        hear(&mut probe, &voters, &Message::Echo(Header { signature: [1; 64], ..m.header }));
+    assert_eq!(forged.rejected(), vec![Reason::BadSignature; voters.len()]);
+
+    voters.splice(1..1, [probe.outsider(&[&sample]), node(NODES), voters[0]]);
+    let heard = hear(&mut probe, &voters, &m.echo());
+    assert_eq!(heard.rejected(), [Reason::NotInSample, Reason::Unexpected, Reason::Duplicate]);
+    assert_eq!(heard.delivered(), ["m"]);
+}
