@@ -1,7 +1,7 @@
 //! The origin's Ed25519 signature, which serves all three layers.
 
 use crate::{BroadcastId, Digest, GroupId, Header, NodeId};
-use ed25519_dalek::{Signature, Signer as _, SigningKey, VerifyingKey};
+use ed25519_dalek::{Signature, Signer as _, SigningKey, Verifier as _, VerifyingKey};
 
 const DOMAIN: &[u8] = b"sbr broadcast v1";
 
@@ -69,10 +69,13 @@ impl Verifier for PublicKeys {
 }
 
 impl Header {
-    /// Whether the signature holds under `key` in `group`, by the strict rules of Ed25519.
+    /// Whether the signature holds under `key` in `group`. A weak key, under which anyone could
+    /// sign, holds nothing. `verify_strict` would also refuse some signatures that only the key's
+    /// owner can make, at the price of a square root.
     pub fn is_signed_by(&self, group: GroupId, key: &[u8; 32]) -> bool {
         let statement = statement(group, self.id, self.digest);
         let signature = Signature::from_bytes(&self.signature);
-        VerifyingKey::from_bytes(key).is_ok_and(|k| k.verify_strict(&statement, &signature).is_ok())
+        VerifyingKey::from_bytes(key)
+            .is_ok_and(|k| !k.is_weak() && k.verify(&statement, &signature).is_ok())
     }
 }

@@ -50,7 +50,7 @@ fn a_signature_holds_for_one_group_sender_number_and_digest() {
 }
 
 #[test]
-fn verification_is_strict() {
+fn a_weak_key_holds_nothing() {
     // With the neutral point as key and as R, and S = 0, the plain equation holds for any statement.
     let (mut neutral, mut header) = ([0; 32], signed(1, 0, "m").header);
     header.signature = [0; 64];
