@@ -4,6 +4,9 @@
 //! that also serve alone: [`read`] streams the folder's files, and a [`Judge`] holds the properties.
 //! A [`Report`] is the same check, drawn as a page.
 //!
+//! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
+//! may change in any release.
+//!
 //! ```no_run
 //! use sbr_analysis::{Verdict, check};
 //!

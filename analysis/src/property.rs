@@ -46,7 +46,7 @@ impl Property {
     }
 
     /// Whether it says "eventually", so that only a quiet run can break it.
-    pub fn is_liveness(self) -> bool {
+    pub(crate) fn is_liveness(self) -> bool {
         matches!(self, Self::Validity | Self::Totality)
     }
 }

@@ -13,7 +13,7 @@ use std::marker::PhantomData;
 use std::path::Path;
 
 /// The longest line. One that names each of a million nodes takes a quarter of this.
-const MAX_LINE: u64 = 32 << 20;
+pub const MAX_LINE: u64 = 32 << 20;
 
 /// Reads the manifest, and makes sure that N, f and the Byzantine ids are possible.
 pub fn manifest(folder: &Folder) -> Result<Manifest, CheckError> {

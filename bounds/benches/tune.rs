@@ -1,4 +1,4 @@
-//! How long the tuner takes: `cargo bench -p sbr-bounds`.
+//! How long the tuner takes.
 
 use sbr_bounds::{BoundsError, Form, System, Tuner};
 use sbr_protocol::Protocol;

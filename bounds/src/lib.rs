@@ -28,6 +28,7 @@ mod threshold_contagion;
 mod tuner;
 
 pub use bounds::{Bounds, FLOOR};
+#[doc(hidden)]
 pub use confidence::confidence_interval;
 pub use cost::messages_per_node;
 pub use sieve::Form;

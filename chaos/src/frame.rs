@@ -38,7 +38,7 @@ pub struct Body {
     pub(crate) maker: Maker,
     /// Scratch space for the proxy: the last write that had this body, and its place in it.
     pub(crate) place: Cell<(u64, usize)>,
-    /// Likewise: the first of the packets on the short way that has this body.
+    /// Scratch space for the proxy's short way: the first waiting packet that has this body.
     pub(crate) first_run: Cell<Option<usize>>,
     ledger: Rc<Cell<usize>>,
 }

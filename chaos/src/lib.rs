@@ -3,6 +3,9 @@
 //! A [`Network`] is a state machine without IO: frames go in, faults and the adversary act on them,
 //! and frames come out when they are due. The [`proxy`] drives it on TCP, and the simulator in
 //! virtual time. It has the Byzantine nodes' keys, and no others.
+//!
+//! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
+//! may change in any release.
 
 mod adversary;
 mod fault;

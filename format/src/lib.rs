@@ -2,6 +2,9 @@
 //!
 //! Readers ignore fields and events that they do not know, and new fields have defaults, so a folder
 //! of format 1 opens in every release.
+//!
+//! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
+//! may change in any release.
 
 mod faults;
 mod folder;

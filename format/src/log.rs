@@ -146,16 +146,11 @@ pub struct Traffic {
 }
 
 impl Traffic {
-    /// Counts one message that goes to `copies` peers.
-    pub fn count_sent(&mut self, kind: Kind, bytes: usize, copies: usize) {
-        *self.sent.entry(kind).or_default() += copies as u64;
-        self.bytes_sent += bytes as u64 * copies as u64;
-    }
-
     /// Counts all that a step sends.
     pub fn count_step(&mut self, step: &Step) {
         for (message, to) in step.sends() {
-            self.count_sent(message.kind(), message.encoded_len(), to.len());
+            *self.sent.entry(message.kind()).or_default() += to.len() as u64;
+            self.bytes_sent += message.encoded_len() as u64 * to.len() as u64;
         }
     }
 

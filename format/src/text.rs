@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::Path;
 
 /// The largest file that a person brings: an experiment, a roster or a latency matrix.
-pub const MAX_FILE: u64 = 16 << 20;
+const MAX_FILE: u64 = 16 << 20;
 
 /// Why a file could not be read as text.
 #[derive(Debug, thiserror::Error)]
@@ -13,7 +13,7 @@ pub enum TextError {
     /// It could not be read at all.
     #[error("{0}")]
     Io(std::io::Error),
-    /// It is larger than [`MAX_FILE`].
+    /// It is larger than the limit.
     #[error("the file is larger than the limit of {} MiB", MAX_FILE >> 20)]
     TooLarge,
     /// This line is in no encoding that can be told for certain.
@@ -110,6 +110,16 @@ pub fn may_group(text: &str, mark: char) -> bool {
 /// Turns a decimal comma into a point. One that [may group](may_group) stays, and so is refused.
 pub fn with_point(number: &str) -> String {
     if may_group(number, ',') { number.into() } else { number.replacen(',', ".", 1) }
+}
+
+/// Reads `5%` or `0.05` as a number from 0 to 1.
+pub fn share(text: &str) -> Option<f64> {
+    // Moving the point in the text keeps 0.7% equal to 0.007, which dividing by 100 would not.
+    let number = match text.trim().strip_suffix('%') {
+        Some(percent) => format!("{}e-2", percent.trim()),
+        None => text.trim().into(),
+    };
+    with_point(&number).parse().ok().filter(|share| (0.0..=1.0).contains(share))
 }
 
 /// Spells out control characters and direction overrides, so that a terminal only shows them.

@@ -34,7 +34,7 @@ impl Results {
             &results.folder.manifest(),
             serde_json::to_string_pretty(&results.manifest)? + "\n",
         )?;
-        results.save_experiment(experiment, experiment.scenario.faults.clone())?;
+        save_experiment(&results.folder, experiment, experiment.scenario.faults.clone())?;
         if results.manifest.combined_log {
             let _ = fs::remove_dir(results.folder.nodes());
         }
@@ -55,15 +55,6 @@ impl Results {
         if Path::new(LATEST).is_symlink() || !Path::new(LATEST).exists() {
             let _ = target.and_then(|target| link(&target));
         }
-    }
-
-    /// Writes experiment.toml with these faults, and beside it the matrices that they read.
-    pub(crate) fn save_experiment(
-        &self,
-        experiment: &Experiment,
-        faults: Vec<Fault>,
-    ) -> anyhow::Result<()> {
-        save_experiment(&self.folder, experiment, faults)
     }
 
     pub(crate) fn log_fault(&self, entry: &FaultEntry) -> anyhow::Result<()> {
@@ -92,7 +83,8 @@ pub(crate) fn create_for_trials(experiment: &Experiment) -> anyhow::Result<Folde
     Ok(folder)
 }
 
-fn save_experiment(
+/// Writes experiment.toml with these faults, and beside it the matrices that they read.
+pub(crate) fn save_experiment(
     folder: &Folder,
     experiment: &Experiment,
     mut faults: Vec<Fault>,

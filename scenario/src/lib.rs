@@ -3,6 +3,9 @@
 //! A [`Scenario`] says what to run, and deals roles, keys, samples and payloads from its seed. A
 //! [`Conductor`] is the run's script as a state machine: when to broadcast, when faults start and
 //! end, and when it is over.
+//!
+//! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
+//! may change in any release.
 
 mod conductor;
 mod deal;

@@ -15,7 +15,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     (attack.byzantine, attack.senders) = (12, Senders::Byzantine);
     attack.adversary = Adversary::TwoPhase;
     let began = Instant::now();
-    let tally = Trials::new(&attack, HOLD_LIMIT).run(2000, || true);
+    let tally = Trials::new(&attack, HOLD_LIMIT).run(2000, || ());
     let rate = f64::from(tally.trials) / began.elapsed().as_secs_f64();
     println!("two-phase, N=128, E=40/30: {rate:.0} trials a second, {} failed", tally.failed);
 
@@ -24,7 +24,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut large = Scenario::new(Config::new(100_000, Protocol::Contagion, params)?, 1);
     (large.byzantine, large.adversary) = (10_000, Adversary::Mixed);
     let began = Instant::now();
-    let tally = Trials::new(&large, HOLD_LIMIT).run(1, || true);
+    let tally = Trials::new(&large, HOLD_LIMIT).run(1, || ());
     let (time, unsound) = (began.elapsed(), tally.failed + tally.inconclusive);
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap_or("unknown");

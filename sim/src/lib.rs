@@ -5,12 +5,15 @@
 //! happens. A [`Recorder`] is the observer that writes a results folder's logs. [`Trials`] plays a
 //! scenario many times with fresh samples, and counts the failures.
 //!
+//! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
+//! may change in any release.
+//!
 //! ```
 //! use sbr_protocol::{Config, Protocol};
 //!
 //! let config = Config::new(64, Protocol::Sieve, "G=12,E=40/30".parse()?)?;
 //! let scenario = sbr_scenario::Scenario::new(config, 7);
-//! let tally = sbr_sim::Trials::new(&scenario, 1 << 30).run(10, || true);
+//! let tally = sbr_sim::Trials::new(&scenario, 1 << 30).run(10, || ());
 //! assert_eq!((tally.trials, tally.failed), (10, 0));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```

@@ -83,15 +83,16 @@ impl<'a> Trials<'a> {
             .fold(0, |seed, &byte| seed << 8 | u64::from(byte))
     }
 
-    /// Plays `count` trials. `each` is called after every one, and says whether to go on.
-    pub fn run(self, count: u32, each: impl Fn() -> bool + Sync) -> Tally {
+    /// Plays `count` trials. `each` is called after every one.
+    pub fn run(self, count: u32, each: impl Fn() + Sync) -> Tally {
         let sums = Mutex::new(Sums::default());
         let play_all = || {
             // In order, so that trials that are stopped early are the first ones.
             (0..count).par_bridge().try_for_each(|trial| {
                 let summary = self.play(self.seed(trial))?;
                 sums.lock().unwrap_or_else(PoisonError::into_inner).add(trial, &summary);
-                each().then_some(())
+                each();
+                Some(())
             })
         };
         let fitting =

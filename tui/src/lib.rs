@@ -5,6 +5,9 @@
 //! terminal, and `dashboard` runs the threads that join them. A [`Replay`] feeds the same model
 //! from a results folder.
 //!
+//! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
+//! may change in any release.
+//!
 //! ```no_run
 //! use sbr_tui::{Dashboard, Stage, Update};
 //!

@@ -177,10 +177,6 @@ impl Coalition {
         std::mem::take(&mut self.view.plots)
     }
 
-    pub(crate) fn holds_any(&self) -> bool {
-        !self.plots.is_empty()
-    }
-
     /// The adversary's own frames are never held.
     pub(crate) fn holds<T>(&self, frame: &Frame<T>) -> bool {
         frame.body.maker == Maker::Node

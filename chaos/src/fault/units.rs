@@ -1,6 +1,6 @@
 //! Durations, shares and rates, as people write them.
 
-use sbr_format::text::with_point;
+use sbr_format::text::{share, with_point};
 use std::time::Duration;
 
 /// Longer than any run, and short enough that sums of microseconds cannot overflow.
@@ -17,13 +17,7 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
 
 /// Reads `5%` or `0.05` as a share from 0 to 1.
 pub fn parse_share(text: &str) -> Result<f64, String> {
-    // Moving the point in the text keeps 0.7% equal to 0.007, which dividing by 100 would not.
-    let number = match text.trim().strip_suffix('%') {
-        Some(percent) => format!("{}e-2", percent.trim()),
-        None => text.trim().into(),
-    };
-    let share =
-        with_point(&number).parse().ok().filter(|share| (0.0..=1.0).contains(share)).map(f64::abs);
+    let share = share(text).map(f64::abs);
     share.ok_or_else(|| format!("{text:?} is not a share from 0 to 1, or from 0% to 100%"))
 }
 

@@ -71,11 +71,7 @@ impl<T: Clone + Default> Network<T> {
         if !self.is_let_through(now, from, &body, to.clone().map(|(to, _)| to)) {
             return None;
         }
-        if can_forward
-            && self.faults.is_empty()
-            && !self.coalition.is_plotting()
-            && !self.coalition.holds_any()
-            && !self.is_full()
+        if can_forward && self.faults.is_empty() && !self.coalition.is_plotting() && !self.is_full()
         {
             return Some(body);
         }
@@ -142,8 +138,7 @@ impl<T: Clone + Default> Network<T> {
             if self.stats.overflowed == 0 {
                 let why = "held frames reached the hold limit, and further frames were discarded; \
                            --hold-limit allows more";
-                let why = why.into();
-                self.log.push(FaultEntry::new(now, FaultEvent::LeftModel { why }));
+                self.log.push(FaultEntry::new(now, FaultEvent::LeftModel { why: why.into() }));
             }
             self.stats.overflowed += to.len() as u64;
             return;
@@ -185,7 +180,7 @@ impl<T: Clone + Default> Network<T> {
     pub fn poll_frames(&mut self, now: u64, out: &mut Vec<Frame<T>>) {
         self.transit.poll(now, out);
         let Self { faults, coalition, held, .. } = self;
-        if coalition.holds_any() || faults.iter().any(ActiveFault::can_hold) {
+        if coalition.is_plotting() || faults.iter().any(ActiveFault::can_hold) {
             held.extend(out.extract_if(.., |frame| Self::is_held(faults, coalition, frame)));
         }
         self.stats.forwarded += out.len() as u64;

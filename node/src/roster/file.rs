@@ -2,7 +2,7 @@
 
 use super::{Member, Roster, first_clash};
 use crate::Error;
-use sbr_format::text::{printable, with_point};
+use sbr_format::text::printable;
 use sbr_protocol::{Config, GroupId, Params};
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
@@ -83,8 +83,7 @@ fn whole(text: &str, least: u32, most: u32) -> Result<u32, String> {
 }
 
 fn share(text: &str) -> Result<f64, String> {
-    let number = text.strip_suffix('%').map_or(text.into(), |it| format!("{}e-2", it.trim()));
-    let number = with_point(&number).parse().ok().filter(|number| (0.0..=1.0).contains(number));
+    let number = sbr_format::text::share(text);
     number.ok_or_else(|| format!("{text:?} is not a number from 0 to 1"))
 }
 

@@ -1,4 +1,6 @@
 //! The parts of a node that only an experiment needs: its link through the proxy, and its log.
+//!
+//! They are public only for sbr's other crates, and may change in any release.
 
 mod clock;
 mod journal;

@@ -1,7 +1,7 @@
 //! What `sbr bounds` and `sbr tune` print: samples, their ε in both forms, and their cost.
 
 use crate::console;
-use crate::experiment::{Goal, Sizing};
+use crate::experiment::{Goal, Sizing, bracha_tolerates};
 use anyhow::Result;
 use sbr_bounds::{Bounds, Form, messages_per_node};
 use sbr_format::rounded_up;
@@ -114,7 +114,7 @@ impl<'a> Assessment<'a> {
         let mut lines =
             vec![row("messages", format!("{messages:.1} expected per node per broadcast"))];
         if config.protocol() != Protocol::Bracha {
-            let tolerated = (config.nodes() - 1) / 3;
+            let tolerated = bracha_tolerates(config.nodes());
             let remark = if byzantine > tolerated {
                 format!(", but it tolerates only {tolerated} Byzantine nodes")
             } else if bracha < messages {

@@ -2,7 +2,7 @@
 
 use super::quorum::Quorum;
 use crate::console;
-use crate::experiment::{Goal, Sizing, SizingFlags};
+use crate::experiment::{Goal, Sizing, SizingFlags, bracha_tolerates};
 use crate::signals::Stop;
 use crate::status::Status;
 use anyhow::{Context, Result, bail, ensure};
@@ -161,7 +161,7 @@ fn report(dir: &Path, sizing: &Sizing, quorum: Quorum) -> String {
     } else if sizing.byzantine == 0 {
         let cause = format!("floor(f*N) is 0 for f={f} and N={nodes}");
         lines.push(format!("{cause}: the group tolerates no faulty or absent member."));
-        if let bracha @ 1.. = (nodes - 1) / 3 {
+        if let bracha @ 1.. = bracha_tolerates(nodes) {
             lines.push(format!("Raise -f, or choose --protocol bracha, which tolerates {bracha}."));
         }
     }

@@ -1,6 +1,6 @@
 //! How many members of a standalone group must be running.
 
-use crate::experiment::share_of;
+use crate::experiment::{bracha_tolerates, share_of};
 use sbr_node::{Protocol, Roster};
 use std::fmt;
 
@@ -18,7 +18,7 @@ impl Quorum {
         // A share at which the samples have no guarantee is not tolerated.
         let share = roster.byzantine().filter(|_| roster.epsilon().is_none_or(|it| it < 1.0));
         let absent = match roster.protocol() {
-            Protocol::Bracha => (nodes - 1) / 3,
+            Protocol::Bracha => bracha_tolerates(nodes),
             _ => share_of(share.unwrap_or(0.0), nodes).min(nodes - 1),
         };
         Self { nodes, absent }

@@ -7,7 +7,8 @@ use sbr_chaos::Fault;
 use sbr_format::text::{self, printable};
 use std::path::Path;
 
-const MAX_FAULTS: usize = 1_000;
+/// Live faults count too, so that the experiment.toml of a run can always be run.
+pub(crate) const MAX_FAULTS: usize = 1_000;
 
 /// Reads a fault line for a run of `nodes`. A latency matrix's path starts at `base`.
 pub(crate) fn load_fault(line: &str, nodes: u32, base: &Path) -> Result<Fault> {

@@ -18,13 +18,13 @@ mod tests;
 mod tuning;
 mod values;
 
-pub(crate) use faults::load_fault;
+pub(crate) use faults::{MAX_FAULTS, load_fault};
 pub(crate) use file::{parse_toml, scalar};
 pub(crate) use flags::{Flags, SizingFlags};
 pub(crate) use net::Net;
 pub(crate) use resolve::MAX_TRIALS;
 pub(crate) use settings::Settings;
-pub(crate) use sizing::Sizing;
+pub(crate) use sizing::{Sizing, bracha_tolerates};
 pub(crate) use tuning::Goal;
 pub(crate) use values::{budget, share_of, whole};
 

@@ -22,6 +22,11 @@ pub(crate) struct Sizing {
     stated: Params,
 }
 
+/// How many faulty nodes Bracha's broadcast tolerates.
+pub(crate) fn bracha_tolerates(nodes: u32) -> u32 {
+    (nodes - 1) / 3
+}
+
 impl Settings {
     /// N, which needs no tuning to be known.
     pub(crate) fn nodes(&self) -> Result<u32> {
@@ -126,7 +131,7 @@ impl Sizing {
             return Some(format!(
                 "no guarantee: bracha tolerates {} Byzantine nodes of {nodes}, and there are \
                  {byzantine}",
-                (nodes - 1) / 3
+                bracha_tolerates(nodes)
             ));
         }
         let relaxed = if bounds.relaxed { "relaxed " } else { "" };

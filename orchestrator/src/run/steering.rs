@@ -2,15 +2,13 @@
 
 use super::supervisor::Supervisor;
 use crate::control::operator::{Answer, FaultRow, Request};
-use crate::experiment::load_fault;
+use crate::experiment::{MAX_FAULTS, load_fault};
+use crate::results::save_experiment;
 use sbr_chaos::Fault;
 use sbr_format::End;
 use sbr_scenario::FaultStatus;
 use sbr_tui::{Command, Update};
 use std::path::Path;
-
-/// As many as an experiment file may hold, so that experiment.toml can always be run.
-const MAX_FAULTS: usize = 1_000;
 
 /// How many faults that never started are named.
 const NAMED: usize = 5;
@@ -137,7 +135,8 @@ impl Supervisor<'_> {
             return Ok(());
         }
         let played = self.conductor.faults().filter(|fault| fault.1 != FaultStatus::Cancelled);
-        self.results.save_experiment(self.experiment, played.map(|(.., fault)| fault).collect())
+        let played = played.map(|(.., fault)| fault).collect();
+        save_experiment(&self.results.folder, self.experiment, played)
     }
 
     fn rows(&self, wanted: impl Fn(u32) -> bool) -> Vec<FaultRow> {

@@ -3,10 +3,9 @@
 mod rates;
 mod trials;
 
-pub(crate) use crate::signals::Stop;
-
 use crate::experiment::{Experiment, Flags, Net};
 use crate::results::Results;
+use crate::signals::Stop;
 use crate::status::Status;
 use crate::{console, sys};
 use anyhow::ensure;

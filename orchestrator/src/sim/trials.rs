@@ -1,8 +1,9 @@
 //! `sbr sim --trials`.
 
 use super::rates::Rates;
-use super::{Stop, introduce, progress_bar};
+use super::{introduce, progress_bar};
 use crate::experiment::Experiment;
+use crate::signals::Stop;
 use crate::status::Status;
 use crate::{console, results, sys};
 use sbr_sim::Trials;
@@ -15,10 +16,7 @@ pub(super) fn play(experiment: &Experiment, count: u32, stop: &Stop) -> anyhow::
         .timeout(experiment.timeout)
         .within(sys::available_memory())
         .until(stop.flag());
-    let tally = trials.run(count, || {
-        bar.inc(1);
-        true
-    });
+    let tally = trials.run(count, || bar.inc(1));
     bar.finish_and_clear();
 
     let rates = Rates::new(experiment, count, &tally, &folder);

@@ -13,14 +13,15 @@ mod row;
 pub(crate) mod shipped;
 mod store;
 
-use crate::sim::Stop;
+use crate::signals::Stop;
 use crate::status::Status;
 use crate::{console, results, sys};
 use anyhow::{Context, Result, bail};
 use file::Sweep;
 use indicatif::{ProgressBar, ProgressStyle};
 use point::{Engine, Plan, Point};
-use row::{Measured, Row};
+use row::Row;
+use sbr_sim::{Tally, Trials};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -120,7 +121,7 @@ fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
         let Some(plan) = plan(point, stop)? else { break };
         let bar = progress("trials", plan.trials.into());
         let measured = match plan.engine {
-            Engine::Bounds => Some(Measured::default()),
+            Engine::Bounds => Some(Tally::default()),
             Engine::Sim => simulate(&plan, &bar, stop)?,
             Engine::Run => processes::run(&plan, &store.runs(point.number), &bar, stop)
                 .with_context(|| point.to_string())?,
@@ -128,20 +129,27 @@ fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
         drop(bar);
         let Some(measured) = measured else { break };
         store.append(Row::of(point.number, &plan, &measured))?;
-        console::note(format_args!("[{}/{}] {point}{measured}", point.number, sweep.points.len()));
+        let (total, outcome) = (sweep.points.len(), in_words(&measured));
+        console::note(format_args!("[{}/{total}] {point}{outcome}", point.number));
     }
     Ok(())
 }
 
-fn simulate(plan: &Plan, bar: &ProgressBar, stop: &Stop) -> Result<Option<Measured>> {
+/// Nothing for the bounds alone, which have no trials.
+fn in_words(&Tally { trials, failed, inconclusive, .. }: &Tally) -> String {
+    match (trials, inconclusive) {
+        (0, _) => String::new(),
+        (_, 0) => format!(": {failed} of {trials} trials broke a promise"),
+        _ => format!(": {failed} of {trials} trials broke a promise, {inconclusive} inconclusive"),
+    }
+}
+
+fn simulate(plan: &Plan, bar: &ProgressBar, stop: &Stop) -> Result<Option<Tally>> {
     let (experiment, count, bar) = (plan.experiment.clone(), plan.trials, bar.clone());
     unless_stopped(stop, move || {
-        let each = || {
-            bar.inc(1);
-            true
-        };
-        let trials = sbr_sim::Trials::new(&experiment.scenario, experiment.hold_limit);
-        trials.timeout(experiment.timeout).within(sys::available_memory()).run(count, each).into()
+        let each = || bar.inc(1);
+        let trials = Trials::new(&experiment.scenario, experiment.hold_limit);
+        trials.timeout(experiment.timeout).within(sys::available_memory()).run(count, each)
     })
 }
 

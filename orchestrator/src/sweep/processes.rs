@@ -2,15 +2,15 @@
 
 use super::POLL;
 use super::point::Plan;
-use super::row::Measured;
-use crate::results::replace;
-use crate::sim::Stop;
+use crate::results::save_experiment;
+use crate::signals::Stop;
 use crate::status::Status;
 use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
 use rustix::process::{Pid, Signal, kill_process};
 use sbr_analysis::{Property, Verdict};
 use sbr_format::Folder;
+use sbr_sim::Tally;
 use std::fs::{self, File};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
@@ -41,9 +41,10 @@ pub(super) fn run(
     folder: &Path,
     bar: &ProgressBar,
     stop: &Stop,
-) -> Result<Option<Measured>> {
+) -> Result<Option<Tally>> {
     prepare(plan, folder).with_context(|| format!("cannot prepare {}", folder.display()))?;
-    let mut measured = Measured { trials: plan.trials, ..Measured::default() };
+    let mut measured = Tally::default();
+    measured.trials = plan.trials;
     let [mut messages, mut latency, mut last] = <[Mean; 3]>::default();
     for trial in 0..plan.trials {
         let seed = plan.experiment.scenario.seed.wrapping_add(trial.into()) & i64::MAX as u64;
@@ -89,14 +90,7 @@ fn prepare(plan: &Plan, folder: &Path) -> Result<()> {
         fs::remove_dir_all(folder)?;
     }
     fs::create_dir_all(folder)?;
-    let mut faults = plan.experiment.scenario.faults.clone();
-    for (index, fault) in faults.iter_mut().enumerate() {
-        let name = format!("matrix-{}.csv", index + 1);
-        if let Some(csv) = fault.move_matrix(&name) {
-            replace(&folder.join(name), csv)?;
-        }
-    }
-    replace(&folder.join(EXPERIMENT), plan.experiment.to_toml(&faults))
+    save_experiment(&Folder::new(folder), &plan.experiment, plan.experiment.scenario.faults.clone())
 }
 
 /// False if the run was interrupted.

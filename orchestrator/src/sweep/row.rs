@@ -6,8 +6,8 @@ use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
 use sbr_format::text::printable;
 use sbr_protocol::{Protocol, Threshold};
 use sbr_scenario::Rate;
-use std::collections::BTreeMap;
-use std::fmt::{self, Display};
+use sbr_sim::Tally;
+use std::fmt::Display;
 use std::sync::LazyLock;
 
 const MOST_SEEDS: usize = 10;
@@ -28,48 +28,6 @@ pub(super) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
     first.split_whitespace().map(String::from).chain(rates).chain(last).collect()
 });
 
-/// What the trials of a point showed. The bounds alone have no trials.
-#[derive(Default)]
-pub(super) struct Measured {
-    pub(super) trials: u32,
-    pub(super) inconclusive: u32,
-    pub(super) left_model: u32,
-    pub(super) failed: u32,
-    pub(super) violations: BTreeMap<Property, u32>,
-    pub(super) failed_seeds: Vec<u64>,
-    pub(super) messages_per_node: Option<f64>,
-    pub(super) mean_latency_ms: Option<f64>,
-    pub(super) last_delivery_ms: Option<f64>,
-}
-
-impl From<sbr_sim::Tally> for Measured {
-    fn from(tally: sbr_sim::Tally) -> Self {
-        Self {
-            trials: tally.trials,
-            inconclusive: tally.inconclusive,
-            left_model: tally.left_model,
-            failed: tally.failed,
-            violations: tally.violations,
-            failed_seeds: tally.failed_seeds,
-            messages_per_node: tally.messages_per_node,
-            mean_latency_ms: tally.mean_latency_ms,
-            last_delivery_ms: tally.last_delivery_ms,
-        }
-    }
-}
-
-impl Display for Measured {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.trials > 0 {
-            write!(f, ": {} of {} trials broke a promise", self.failed, self.trials)?;
-        }
-        if self.inconclusive > 0 {
-            write!(f, ", {} inconclusive", self.inconclusive)?;
-        }
-        Ok(())
-    }
-}
-
 /// A cell for each of [`COLUMNS`], as the CSV has it. None holds a line break.
 pub(super) struct Row(pub(super) Vec<String>);
 
@@ -78,7 +36,7 @@ fn index(column: &str) -> Option<usize> {
 }
 
 impl Row {
-    pub(super) fn of(number: usize, plan: &Plan, measured: &Measured) -> Self {
+    pub(super) fn of(number: usize, plan: &Plan, measured: &Tally) -> Self {
         let mut row = Self(vec![String::new(); COLUMNS.len()]);
         row.set_text("point", number);
         row.set_keys(plan);
@@ -180,7 +138,7 @@ impl Row {
         self.set(&format!("totality_{form}"), bounds.totality);
     }
 
-    fn set_measured(&mut self, engine: Engine, measured: &Measured) {
+    fn set_measured(&mut self, engine: Engine, measured: &Tally) {
         self.set("messages_per_node", measured.messages_per_node);
         self.set("mean_latency_ms", measured.mean_latency_ms);
         self.set("last_delivery_ms", measured.last_delivery_ms);
@@ -204,7 +162,7 @@ impl Row {
     }
 
     /// With no failure seen there is only an upper limit, so the rate stays empty.
-    fn set_rate(&mut self, name: &str, count: u32, measured: &Measured) {
+    fn set_rate(&mut self, name: &str, count: u32, measured: &Tally) {
         let trials = measured.trials;
         if trials > 0 {
             // An inconclusive trial is no pass, so the upper limit counts it as a failure.

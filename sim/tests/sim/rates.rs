@@ -56,7 +56,7 @@ fn assert_rate(
 
 /// How many of `count` trials broke `property`, which must be the only promise that any broke.
 fn broken(scenario: &Scenario, property: Property, count: u32) -> (u32, u32) {
-    let tally = Trials::new(scenario, HOLD_LIMIT).run(count, || true);
+    let tally = Trials::new(scenario, HOLD_LIMIT).run(count, || ());
     assert_eq!((tally.trials, tally.inconclusive, tally.left_model), (count, 0, 0));
     assert_eq!(tally.failed, tally.violations[&property], "{:?}", tally.violations);
     (tally.failed, count)

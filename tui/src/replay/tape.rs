@@ -2,6 +2,7 @@
 //!
 //! A file is open only while a piece of it is read, since there may be more logs than descriptors.
 
+use sbr_analysis::read::MAX_LINE;
 use sbr_format::{Entry, FaultEntry, Folder, Manifest, NodeEntry};
 use sbr_protocol::NodeId;
 use std::cmp::Reverse;
@@ -12,9 +13,6 @@ use std::path::{Path, PathBuf};
 
 /// The pieces of all logs together take about this much.
 const BUFFERED: usize = 16 << 20;
-
-/// A longer line is damage. It is read in parts, none of which parses.
-const LONGEST_LINE: u64 = 32 << 20;
 
 pub(super) enum Line {
     Node(NodeId, Entry),
@@ -98,7 +96,8 @@ fn read_piece(path: &Path, at: u64, size: usize) -> io::Result<Vec<u8>> {
         file.seek(SeekFrom::Start(at))?;
         piece.reserve(size);
         (&file).take(size as u64).read_to_end(&mut piece)?;
-        BufReader::new(file.take(LONGEST_LINE)).read_until(b'\n', &mut piece)?;
+        // A longer line is damage. It is read in parts, none of which parses.
+        BufReader::new(file.take(MAX_LINE)).read_until(b'\n', &mut piece)?;
         piece.shrink_to_fit();
     }
     Ok(piece)
