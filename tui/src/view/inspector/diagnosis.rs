@@ -37,7 +37,7 @@ pub(super) fn sentences(
         return vec!["Dead, and had logged no delivery.".into()];
     }
     if model.manifest.combined_log {
-        let why = "Not delivered. This run logged no samples or votes; sbr sim --node-logs does.";
+        let why = "Not delivered. This run logged no samples or votes; --node-logs true does.";
         return vec![why.into()];
     }
     if own.abandoned {
