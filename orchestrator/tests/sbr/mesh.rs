@@ -73,9 +73,8 @@ fn what_needs_the_proxy_is_refused() {
 }
 
 #[test]
-#[ignore = "makes 32,000 connections, twice"]
-fn large_meshes_hold_one_after_another() {
-    for _ in 0..2 {
-        Sandbox::new().run(&format!("-n 256 --net mesh {QUICK}")).assert_all_delivered(231, 3);
-    }
+#[ignore = "makes 32,000 connections"]
+fn a_mesh_has_more_connections_than_ports_and_leaves_room_for_the_next() {
+    Sandbox::new().run(&format!("-n 256 --net mesh {QUICK}")).assert_all_delivered(231, 3);
+    Sandbox::new().run(&format!("-n 64 --net mesh {QUICK}")).assert_all_delivered(58, 3);
 }
