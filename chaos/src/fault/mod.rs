@@ -92,6 +92,18 @@ pub struct Fault {
     kinds: Vec<Kind>,
     at: Option<Duration>,
     lasts: Option<Duration>,
+    remarks: Remarks,
+}
+
+/// How a fault's line and its file were read. Two spellings of one fault are equal, though their
+/// remarks differ.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Remarks(Vec<String>);
+
+impl PartialEq for Remarks {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl Fault {
@@ -103,6 +115,12 @@ impl Fault {
     /// The first word.
     pub fn name(&self) -> &str {
         &self.words[0]
+    }
+
+    /// Sentences on how the line and its file were read, where the user may have meant something
+    /// else. They do not quote the line, and may hold the user's text.
+    pub fn remarks(&self) -> &[String] {
+        &self.remarks.0
     }
 
     /// When it starts, if the line says so.

@@ -2,7 +2,7 @@
 
 use super::selector::Selector;
 use super::units::{parse_bit_rate, parse_duration, parse_share};
-use super::{Effect, Fault, FaultError, NodeFault, Spread};
+use super::{Effect, Fault, FaultError, NodeFault, Remarks, Spread};
 use sbr_protocol::Kind;
 use std::{ops::Range, time::Duration};
 
@@ -209,8 +209,16 @@ pub(super) fn line(line: &str, nodes: u32) -> Result<Fault, FaultError> {
         None if name == "partition" => Effect::Partition { side: None, one_way: true },
         None => return Err(error(rest.peek().unwrap_or(&end), needs_value())),
     };
-    let mut fault =
-        Fault { words, effect, from: None, to: None, kinds: Vec::new(), at: None, lasts: None };
+    let mut fault = Fault {
+        words,
+        effect,
+        from: None,
+        to: None,
+        kinds: Vec::new(),
+        at: None,
+        lasts: None,
+        remarks: Remarks::default(),
+    };
     let (mut seen, mut dist) = (Vec::new(), None);
     for word in rest {
         let text = joined(&word).to_ascii_lowercase();
