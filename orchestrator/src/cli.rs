@@ -1,9 +1,9 @@
 //! The command line.
 
-use crate::experiment::Flags;
 use crate::status::Status;
 use crate::{commands, console, examples, run, sys};
 use clap::{CommandFactory, Parser, Subcommand};
+use sbr_settings::Flags;
 use std::process::ExitCode;
 
 /// Run, attack and measure Byzantine reliable broadcast
@@ -60,6 +60,7 @@ enum Command {
 
 pub(crate) fn main() -> ExitCode {
     sys::survive_file_size_limit();
+    sbr_settings::on_slow_tuning(|note| console::note(note));
     let result = match Cli::parse().command {
         Command::Run(flags) => run::main(&flags),
         Command::Sim(flags) => crate::sim::main(&flags),

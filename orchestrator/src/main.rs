@@ -6,7 +6,6 @@ mod commands;
 mod console;
 mod control;
 mod examples;
-mod experiment;
 mod results;
 mod run;
 mod signals;

@@ -1,11 +1,11 @@
 //! Making a results folder, and writing the files that the nodes do not.
 
-use crate::experiment::Experiment;
 use crate::{console, sys};
 use anyhow::{Context, bail};
 use sbr_analysis::{Summary, read};
 use sbr_chaos::Fault;
 use sbr_format::{FaultEntry, Folder, Manifest, Outcome};
+use sbr_settings::Experiment;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};

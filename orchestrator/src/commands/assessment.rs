@@ -1,11 +1,11 @@
 //! What `sbr bounds` and `sbr tune` print: samples, their ε in both forms, and their cost.
 
 use crate::console;
-use crate::experiment::{Goal, Sizing, bracha_tolerates};
 use anyhow::Result;
 use sbr_bounds::{Bounds, Form, messages_per_node};
 use sbr_format::rounded_up;
 use sbr_protocol::{Config, Params, Protocol};
+use sbr_settings::{Goal, Sizing, bracha_tolerates};
 use serde_json::{Map, Value, json};
 
 pub(super) struct Assessment<'a> {

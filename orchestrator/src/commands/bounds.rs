@@ -2,8 +2,8 @@
 
 use super::assessment::Assessment;
 use crate::console;
-use crate::experiment::SizingFlags;
 use crate::status::Status;
+use sbr_settings::SizingFlags;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

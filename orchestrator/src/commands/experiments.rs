@@ -1,7 +1,7 @@
 //! `sbr experiments`: lists the experiments and sweeps that are built in, or prints one.
 
+use crate::console;
 use crate::status::Status;
-use crate::{console, experiment, sweep};
 use anyhow::Context;
 use std::path::Path;
 
@@ -16,14 +16,15 @@ pub(crate) struct Args {
 pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
     let Some(name) = &args.name else { return console::print(list()).map(|()| Status::Success) };
     let stem = name.trim_end_matches(".toml");
-    let file = experiment::shipped::find(stem).or_else(|| sweep::shipped::find(stem));
-    let text = file.map(|(_, text)| text).or_else(|| experiment::shipped::matrix(Path::new(name)));
+    let file = sbr_settings::shipped::find(stem).or_else(|| sbr_sweep::shipped::find(stem));
+    let text =
+        file.map(|(_, text)| text).or_else(|| sbr_settings::shipped::matrix(Path::new(name)));
     let text = text.with_context(|| {
         format!("nothing called {name} is built in; `sbr experiments` lists all")
     })?;
     console::write(text.as_bytes())?;
     let mut words = text.split(['"', ' ']);
-    if let Some(matrix) = words.find(|w| experiment::shipped::matrix(w.as_ref()).is_some()) {
+    if let Some(matrix) = words.find(|w| sbr_settings::shipped::matrix(w.as_ref()).is_some()) {
         console::note(format_args!(
             "a copy needs its matrix beside it: sbr experiments {matrix} > {matrix}"
         ));
@@ -42,8 +43,8 @@ fn list() -> String {
     format!(
         "Experiments, for `sbr run NAME` and `sbr sim NAME`:\n{}\nSweeps, for `sbr sweep NAME`:\n{}\n\
          To edit one: sbr experiments NAME > mine.toml",
-        rows(experiment::shipped::ALL),
-        rows(sweep::shipped::ALL)
+        rows(sbr_settings::shipped::ALL),
+        rows(sbr_sweep::shipped::ALL)
     )
 }
 

@@ -2,7 +2,7 @@
 
 use crate::control::operator::{Answer, FaultRow, Greeting, LONGEST_REQUEST, Request, TicketFile};
 use crate::status::Status;
-use crate::{console, control, examples, experiment, results};
+use crate::{console, control, examples, results};
 use anyhow::{Context, anyhow, ensure};
 use sbr_format::Folder;
 use sbr_format::text::printable;
@@ -100,7 +100,7 @@ fn addition(words: &[String], nodes: u32) -> anyhow::Result<Request> {
         *path = format!("\"{path}\"");
     }
     let line = words.join(" ");
-    let matrix = experiment::load_fault(&line, nodes, Path::new(""))?.move_matrix("");
+    let matrix = sbr_settings::load_fault(&line, nodes, Path::new(""))?.move_matrix("");
     let request = Request::Add { line, matrix };
     ensure!(
         control::encode(&request).len() <= LONGEST_REQUEST,

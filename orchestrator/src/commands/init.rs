@@ -2,12 +2,12 @@
 
 use super::quorum::Quorum;
 use crate::console;
-use crate::experiment::{Goal, Sizing, SizingFlags, bracha_tolerates};
 use crate::signals::Stop;
 use crate::status::Status;
 use anyhow::{Context, Result, bail, ensure};
 use sbr_format::text::shell_word;
 use sbr_node::{Key, Member, Protocol, Roster};
+use sbr_settings::{Goal, Sizing, SizingFlags, bracha_tolerates};
 use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};

@@ -1,7 +1,7 @@
 //! How many members of a standalone group must be running.
 
-use crate::experiment::{bracha_tolerates, share_of};
 use sbr_node::{Protocol, Roster};
+use sbr_settings::{bracha_tolerates, share_of};
 use std::fmt;
 
 /// With fewer members up, samples may still let some deliver, but nothing promises it.

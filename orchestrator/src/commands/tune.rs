@@ -2,8 +2,8 @@
 
 use super::assessment::Assessment;
 use crate::console;
-use crate::experiment::{SizingFlags, budget};
 use crate::status::Status;
+use sbr_settings::{SizingFlags, budget};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

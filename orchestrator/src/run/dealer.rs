@@ -1,13 +1,13 @@
 //! What each process is given: its own keys, and no others.
 
 use crate::control::{Access, NodeSetup, Secret};
-use crate::experiment::Experiment;
 use bytes::Bytes;
 use sbr_chaos::{Adversary, Roles, proxy};
 use sbr_format::Folder;
 use sbr_node::testbed::{LinkKeys, ProxyAccess};
 use sbr_protocol::NodeId;
 use sbr_scenario::{Rate, Scenario};
+use sbr_settings::Experiment;
 use std::net::SocketAddr;
 use std::time::Duration;
 

@@ -13,13 +13,13 @@ mod survey;
 mod watchdog;
 mod watcher;
 
-use crate::experiment::{Experiment, Flags};
 use crate::results::Results;
 use crate::signals::Interrupts;
 use crate::status::Status;
 use crate::{console, control};
 use sbr_analysis::Summary;
 use sbr_format::End;
+use sbr_settings::{Experiment, Flags};
 use sbr_tui::{Command, Stage, Update};
 use supervisor::Supervisor;
 use watcher::Watcher;

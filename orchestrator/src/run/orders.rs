@@ -3,13 +3,13 @@
 use super::load_meter::LoadMeter;
 use super::supervisor::Supervisor;
 use crate::control::{Peer, ToNode};
-use crate::experiment::Net;
 use rustix::process::Signal;
 use sbr_chaos::proxy::Command;
 use sbr_format::{End, FaultEntry};
 use sbr_node::testbed::Clock;
 use sbr_protocol::NodeId;
 use sbr_scenario::Order;
+use sbr_settings::Net;
 use sbr_tui::{Stage, Update};
 
 impl Supervisor<'_> {

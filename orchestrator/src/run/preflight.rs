@@ -1,12 +1,12 @@
 //! Checks, before anything starts, that the machine can hold the run.
 
-use crate::experiment::{Experiment, Net};
 use crate::sys;
 use anyhow::{Context, ensure};
 use rustix::process::{Resource, Rlimit, geteuid, getrlimit, setrlimit};
 use sbr_node::testbed::wire::MAX_PROCESSES;
 use sbr_protocol::Protocol;
 use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
+use sbr_settings::{Experiment, Net};
 
 /// Descriptors and processes beside the one for each node: streams, listeners, strangers, threads.
 const SPARE: u64 = 96;

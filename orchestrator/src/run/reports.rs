@@ -3,9 +3,9 @@
 use super::hub::Call;
 use super::supervisor::Supervisor;
 use crate::control::{self, FromNode, FromProxy, Peer, ToNode, ToProxy};
-use crate::experiment::Net;
 use sbr_format::{Entry, Record};
 use sbr_protocol::NodeId;
+use sbr_settings::Net;
 use sbr_tui::{Stage, Update};
 
 impl Supervisor<'_> {

@@ -2,11 +2,11 @@
 
 use super::supervisor::Supervisor;
 use crate::control::operator::{Answer, FaultRow, Request};
-use crate::experiment::{MAX_FAULTS, load_fault};
 use crate::results::save_experiment;
 use sbr_chaos::Fault;
 use sbr_format::End;
 use sbr_scenario::FaultStatus;
+use sbr_settings::{MAX_FAULTS, load_fault};
 use sbr_tui::{Command, Update};
 use std::path::Path;
 

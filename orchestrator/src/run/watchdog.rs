@@ -3,8 +3,8 @@
 //! It counts its own ticks and not the clock's, so a run that was suspended blames nobody.
 
 use crate::control::Peer;
-use crate::experiment::Experiment;
 use sbr_scenario::Rate;
+use sbr_settings::Experiment;
 use std::collections::BTreeMap;
 use std::time::Duration;
 

@@ -3,7 +3,6 @@
 mod rates;
 mod trials;
 
-use crate::experiment::{Experiment, Flags, Net};
 use crate::results::Results;
 use crate::signals::Stop;
 use crate::status::Status;
@@ -11,6 +10,7 @@ use crate::{console, sys};
 use anyhow::ensure;
 use indicatif::{ProgressBar, ProgressStyle};
 use sbr_format::End;
+use sbr_settings::{Experiment, Flags, Net};
 use sbr_sim::{Recorder, Simulation};
 use std::time::Duration;
 

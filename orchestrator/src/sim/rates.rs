@@ -1,8 +1,8 @@
 //! Violation rates beside their bounds: trials.json, and its form for a terminal.
 
-use crate::experiment::Experiment;
 use sbr_analysis::Property;
 use sbr_format::{Folder, rounded_up};
+use sbr_settings::Experiment;
 use sbr_sim::Tally;
 use serde::Serialize;
 use std::collections::BTreeMap;

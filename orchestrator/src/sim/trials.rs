@@ -2,10 +2,10 @@
 
 use super::rates::Rates;
 use super::{introduce, progress_bar};
-use crate::experiment::Experiment;
 use crate::signals::Stop;
 use crate::status::Status;
 use crate::{console, results, sys};
+use sbr_settings::Experiment;
 use sbr_sim::Trials;
 
 pub(super) fn play(experiment: &Experiment, count: u32, stop: &Stop) -> anyhow::Result<Status> {

@@ -1,35 +1,19 @@
-//! `sbr sweep`: a grid of experiments, as one table and its plots.
-//!
-//! A [`Sweep`] is read into points. Each is resolved like any experiment, measured by its engine,
-//! and appended to the [`Store`] as a row. Plots are drawn from the stored rows alone, so a sweep
-//! that was resumed gives the same files as one that was not.
+//! `sbr sweep`: checks the points of a [`Sweep`], measures each with its engine, and saves the plots.
 
-mod file;
-mod grid;
-mod plot;
-mod point;
 mod processes;
-mod row;
-pub(crate) mod shipped;
-mod store;
 
 use crate::signals::Stop;
 use crate::status::Status;
 use crate::{console, results, sys};
 use anyhow::{Context, Result, bail};
-use file::Sweep;
 use indicatif::{ProgressBar, ProgressStyle};
-use point::{Engine, Plan, Point};
-use row::Row;
+use processes::POLL;
+use sbr_settings::Experiment;
 use sbr_sim::{Tally, Trials};
+use sbr_sweep::{Engine, Plan, Point, Preflight, Row, Store, Sweep, shipped};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
-use store::Store;
-
-/// How often a wait looks for Ctrl-C.
-const POLL: Duration = Duration::from_millis(20);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -44,6 +28,22 @@ pub(crate) struct Args {
     /// Check and list the points, and run none
     #[arg(long)]
     dry_run: bool,
+}
+
+struct ThisMachine;
+
+impl Preflight for ThisMachine {
+    fn check_processes(&self, nodes: u32) -> Result<()> {
+        crate::run::preflight::check_size(nodes)
+    }
+
+    fn check(&self, engine: Engine, experiment: &Experiment) -> Result<()> {
+        match engine {
+            Engine::Sim => crate::sim::preflight(experiment),
+            Engine::Run => crate::run::preflight::check(experiment),
+            Engine::Bounds => Ok(()),
+        }
+    }
 }
 
 pub(crate) fn main(args: &Args) -> Result<Status> {
@@ -95,7 +95,9 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
 fn check(sweep: &Sweep, first: usize, stop: &Stop) -> Result<bool> {
     const MOST_WARNINGS: usize = 5;
     let points = sweep.points.get(first..).unwrap_or_default();
-    points.iter().try_for_each(|point| point.screen().with_context(|| point.to_string()))?;
+    points
+        .iter()
+        .try_for_each(|point| point.screen(&ThisMachine).with_context(|| point.to_string()))?;
     let bar = progress("checking points", points.len() as u64);
     let mut warned = BTreeSet::new();
     for point in points {
@@ -112,7 +114,9 @@ fn check(sweep: &Sweep, first: usize, stop: &Stop) -> Result<bool> {
 
 fn plan(point: &Point, stop: &Stop) -> Result<Option<Plan>> {
     let own = point.clone();
-    unless_stopped(stop, move || own.plan())?.transpose().with_context(|| point.to_string())
+    unless_stopped(stop, move || own.plan(&ThisMachine))?
+        .transpose()
+        .with_context(|| point.to_string())
 }
 
 /// Adds a row for each point that has none, until one fails or the user stops it.

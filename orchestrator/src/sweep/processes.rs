@@ -1,7 +1,5 @@
 //! Measuring a point on real processes, with an `sbr run` for each trial.
 
-use super::POLL;
-use super::point::Plan;
 use crate::results::save_experiment;
 use crate::signals::Stop;
 use crate::status::Status;
@@ -11,10 +9,15 @@ use rustix::process::{Pid, Signal, kill_process};
 use sbr_analysis::{Property, Verdict};
 use sbr_format::Folder;
 use sbr_sim::Tally;
+use sbr_sweep::Plan;
 use std::fs::{self, File};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::time::Duration;
+
+/// How often a wait looks for Ctrl-C.
+pub(super) const POLL: Duration = Duration::from_millis(20);
 
 const EXPERIMENT: &str = "experiment.toml";
 

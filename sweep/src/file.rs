@@ -1,82 +1,31 @@
 //! Reading a sweep's file.
 
-use super::grid::{self, Axis};
-use super::plot::Plot;
-use super::point::Point;
-use super::shipped;
-use crate::experiment::{parse_toml, scalar};
-use anyhow::{Context, Result, anyhow, bail};
+use crate::grid::{self, Axis};
+use crate::plot::Plot;
+use crate::point::Point;
+use crate::shipped;
+use crate::source::{Source, file_name, items, plain};
+use anyhow::{Context, Result, bail};
 use sbr_format::text::{self, TextError, printable};
-use std::fmt::Display;
+use sbr_settings::parse_toml;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use toml::Spanned;
-use toml::de::{DeTable, DeValue};
-use unicode_normalization::UnicodeNormalization;
-
-pub(super) type Value<'a> = Spanned<DeValue<'a>>;
 
 const MAX_PLOTS: usize = 100;
 
-pub(super) struct Sweep {
-    pub(super) points: Vec<Point>,
-    pub(super) plots: Vec<Plot>,
+/// What a sweep's file asks for.
+pub struct Sweep {
+    /// In the order of the table.
+    pub points: Vec<Point>,
+    /// Those that the file declares, or else the default ones.
+    pub plots: Vec<Plot>,
     /// The folder for the results, unless a flag names another.
-    pub(super) out: PathBuf,
-}
-
-/// A file, for errors that name a line of it.
-pub(super) struct Source<'a> {
-    pub(super) path: &'a Path,
-    line_ends: Vec<usize>,
-}
-
-impl Source<'_> {
-    pub(super) fn line(&self, value: &Value<'_>) -> usize {
-        self.line_ends.partition_point(|&end| end < value.span().start) + 1
-    }
-
-    pub(super) fn refuse(&self, value: &Value<'_>, why: impl Display) -> anyhow::Error {
-        anyhow!(printable(&format!("{}, line {}: {why}", self.path.display(), self.line(value))))
-    }
-
-    pub(super) fn text(&self, key: &str, value: &Value<'_>) -> Result<String> {
-        let text = scalar(value.get_ref()).map(|text| text.trim().to_owned());
-        text.ok_or_else(|| self.refuse(value, format!("{key} takes one value here")))
-    }
-
-    /// One value, or a list of them.
-    pub(super) fn texts(&self, key: &str, value: &Value<'_>) -> Result<Vec<String>> {
-        items(value).iter().map(|item| self.text(key, item)).collect()
-    }
-
-    pub(super) fn table<'v, 'a>(&self, key: &str, value: &'v Value<'a>) -> Result<&'v DeTable<'a>> {
-        let table = value.get_ref().as_table();
-        table.ok_or_else(|| self.refuse(value, format!("{key} takes a table of keys")))
-    }
-}
-
-/// The items of a list. Anything else is a list of one.
-pub(super) fn items<'v, 'a>(value: &'v Value<'a>) -> &'v [Value<'a>] {
-    match value.get_ref() {
-        DeValue::Array(items) => items,
-        _ => std::slice::from_ref(value),
-    }
-}
-
-/// A key in lower case, with `-` between its words.
-pub(super) fn plain(key: &str) -> String {
-    key.trim().to_lowercase().replace(['_', ' '], "-")
-}
-
-/// Text that is safe as a file's name.
-pub(super) fn file_name(text: &str) -> String {
-    text.nfc().take(50).map(|c| if c.is_alphanumeric() { c } else { '-' }).collect()
+    pub out: PathBuf,
 }
 
 impl Sweep {
     /// Reads the file at `path`, or else the shipped sweep of that name.
-    pub(super) fn open(path: &Path) -> Result<Self> {
+    pub fn open(path: &Path) -> Result<Self> {
         let name = printable(&path.to_string_lossy());
         let error = match text::read_toml(path) {
             Ok(text) => return Self::parse(&text, path),
@@ -96,8 +45,7 @@ impl Sweep {
     }
 
     fn parse(text: &str, path: &Path) -> Result<Self> {
-        let line_ends = text.match_indices('\n').map(|(at, _)| at).collect();
-        let source = Source { path, line_ends };
+        let source = Source::new(text, path);
         let table = parse_toml(text, path)?;
         let stem = file_name(&path.file_stem().unwrap_or_default().to_string_lossy());
         let mut out = PathBuf::from(format!("results/sweep-{stem}"));
@@ -131,12 +79,27 @@ impl Sweep {
     }
 
     /// Stands for all that decides the rows: not comments, plots or the file's place.
-    pub(super) fn id(&self) -> Result<String> {
+    pub fn id(&self) -> Result<String> {
         let mut hasher = blake3::Hasher::new();
         hasher.update(env!("CARGO_PKG_VERSION").as_bytes());
         for point in &self.points {
             hasher.update(point.identity().with_context(|| point.to_string())?.as_bytes());
         }
         Ok(hasher.finalize().to_string())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Sweep;
+    use crate::shipped::ALL;
+
+    #[test]
+    fn every_sweep_of_the_paper_is_shipped_and_reads() {
+        let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/experiments/paper");
+        assert_eq!(std::fs::read_dir(folder).unwrap().count(), ALL.len());
+        for (name, _) in ALL {
+            assert!(Sweep::open(name.as_ref()).unwrap().points.len() > 1, "{name}");
+        }
     }
 }

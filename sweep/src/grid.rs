@@ -1,7 +1,7 @@
 //! From keys with several values to every combination of them.
 
-use super::file::{Source, Value, items, plain};
-use super::point::{self, Choice, Point};
+use crate::point::{self, Choice, Point};
+use crate::source::{Source, Value, items, plain};
 use anyhow::{Result, bail};
 use std::sync::Arc;
 use toml::de::{DeTable, DeValue};
@@ -10,14 +10,14 @@ const MAX_POINTS: usize = 10_000;
 
 /// A key, and the values that it takes in turn.
 #[derive(Clone)]
-pub(super) struct Axis {
+pub(crate) struct Axis {
     key: &'static str,
     choices: Vec<Arc<Choice>>,
 }
 
 impl Axis {
     /// A key outside the grids, which holds for all points.
-    pub(super) fn fixed(source: &Source<'_>, written: &str, value: &Value<'_>) -> Result<Self> {
+    pub(crate) fn fixed(source: &Source<'_>, written: &str, value: &Value<'_>) -> Result<Self> {
         let key = point::key(written).map_err(|why| source.refuse(value, why))?;
         if key != "fault" && value.get_ref().is_array() {
             let why = format!("{key} takes one value here; to vary it, move it under [grid]");
@@ -51,7 +51,7 @@ impl Axis {
     }
 
     /// Joins the other keys of its table, among which it must be new.
-    pub(super) fn join(
+    pub(crate) fn join(
         self,
         axes: &mut Vec<Self>,
         source: &Source<'_>,
@@ -97,7 +97,7 @@ fn range(source: &Source<'_>, table: &DeTable<'_>) -> Result<Vec<Vec<String>>, &
 }
 
 /// The points of each grid in turn. In a grid, the last key changes fastest.
-pub(super) fn points(
+pub(crate) fn points(
     source: &Source<'_>,
     base: Vec<Axis>,
     grids: &[&Value<'_>],

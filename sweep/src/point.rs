@@ -1,11 +1,11 @@
 //! One point of a sweep: from its keys to the experiment that they mean.
 
-use super::file::plain;
-use crate::experiment::{self, Experiment, MAX_TRIALS, Settings};
+use crate::source::plain;
 use anyhow::{Result, anyhow};
 use sbr_bounds::{Bounds, Form};
 use sbr_format::text::printable;
 use sbr_protocol::Params;
+use sbr_settings::{Experiment, MAX_TRIALS, Settings};
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::path::Path;
@@ -23,7 +23,7 @@ const SAMPLES: [(&str, char); 4] =
     [("gossip", 'G'), ("echo", 'E'), ("ready", 'R'), ("delivery", 'D')];
 
 /// The usual spelling of a key.
-pub(super) fn key(written: &str) -> Result<&'static str, String> {
+pub(crate) fn key(written: &str) -> Result<&'static str, String> {
     let name = plain(written);
     if let Some(own) = OWN_KEYS.into_iter().find(|own| *own == name) {
         return Ok(own);
@@ -49,64 +49,71 @@ pub(super) fn key(written: &str) -> Result<&'static str, String> {
 }
 
 /// Reads `512`, `1_000` or `1e3`.
-pub(super) fn whole(text: &str) -> Option<u64> {
-    experiment::whole(text, 0..=u64::MAX).ok()
+pub(crate) fn whole(text: &str) -> Option<u64> {
+    sbr_settings::whole(text, 0..=u64::MAX).ok()
 }
 
 /// What measures a point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Engine {
+pub enum Engine {
+    /// The simulator.
     Sim,
+    /// Real processes.
     Run,
+    /// The bounds alone: nothing runs.
     Bounds,
 }
 
 impl Engine {
-    pub(super) fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Sim => "sim",
             Self::Run => "run",
             Self::Bounds => "bounds",
         }
     }
+}
 
-    fn preflight(self, experiment: &Experiment) -> Result<()> {
-        match self {
-            Self::Sim => crate::sim::preflight(experiment),
-            Self::Run => crate::run::preflight::check(experiment),
-            Self::Bounds => Ok(()),
-        }
-    }
+/// Refuses the points that a machine cannot measure.
+pub trait Preflight {
+    /// Refuses a number of real processes that no other setting could make possible.
+    fn check_processes(&self, nodes: u32) -> Result<()>;
+
+    /// Refuses an experiment that `engine` cannot hold.
+    fn check(&self, engine: Engine, experiment: &Experiment) -> Result<()>;
 }
 
 /// A key with its value. Only `fault` has other than one.
-pub(super) struct Choice {
-    pub(super) key: &'static str,
-    pub(super) values: Vec<String>,
-    pub(super) line: usize,
-    pub(super) in_grid: bool,
+pub(crate) struct Choice {
+    pub(crate) key: &'static str,
+    pub(crate) values: Vec<String>,
+    pub(crate) line: usize,
+    pub(crate) in_grid: bool,
 }
 
 /// One combination of a grid's values, unchecked.
 #[derive(Clone)]
-pub(super) struct Point {
+pub struct Point {
     /// From 1.
-    pub(super) number: usize,
-    pub(super) file: Arc<Path>,
-    pub(super) choices: Vec<Arc<Choice>>,
+    pub number: usize,
+    pub(crate) file: Arc<Path>,
+    pub(crate) choices: Vec<Arc<Choice>>,
 }
 
 /// A point that can be measured.
-pub(super) struct Plan {
-    pub(super) engine: Engine,
-    pub(super) trials: u32,
-    pub(super) experiment: Experiment,
-    pub(super) paper: Bounds,
-    pub(super) tight: Bounds,
-    pub(super) budget: Option<f64>,
-    pub(super) tune_nodes: Option<u64>,
+pub struct Plan {
+    /// What measures it.
+    pub engine: Engine,
+    /// How many independent runs it gets.
+    pub trials: u32,
+    /// What each of them runs, under a seed of its own.
+    pub experiment: Experiment,
+    pub(crate) paper: Bounds,
+    pub(crate) tight: Bounds,
+    pub(crate) budget: Option<f64>,
+    pub(crate) tune_nodes: Option<u64>,
     /// The shares that were stated for the echo, ready and delivery thresholds.
-    pub(super) shares: [Option<f64>; 3],
+    pub(crate) shares: [Option<f64>; 3],
 }
 
 impl Display for Point {
@@ -118,7 +125,7 @@ impl Display for Point {
 }
 
 impl Point {
-    pub(super) fn choice(&self, key: &str) -> Option<&Choice> {
+    pub(crate) fn choice(&self, key: &str) -> Option<&Choice> {
         self.choices.iter().map(Arc::as_ref).find(|choice| choice.key == key)
     }
 
@@ -138,7 +145,7 @@ impl Point {
         text.map(|text| read(text).ok_or_else(|| refuse(text))).transpose()
     }
 
-    pub(super) fn engine(&self) -> Result<Engine> {
+    pub(crate) fn engine(&self) -> Result<Engine> {
         let all = [Engine::Sim, Engine::Run, Engine::Bounds];
         let read = |text: &str| all.into_iter().find(|engine| engine.name() == plain(text));
         Ok(self.own("engine", "one of sim, run, bounds", read)?.unwrap_or(Engine::Sim))
@@ -156,7 +163,7 @@ impl Point {
     }
 
     /// Its keys and the latency matrices that they name, found without tuning.
-    pub(super) fn identity(&self) -> Result<String> {
+    pub(crate) fn identity(&self) -> Result<String> {
         let settings = self.settings()?;
         let stated =
             BTreeMap::from_iter(self.choices.iter().map(|choice| (choice.key, &choice.values)));
@@ -222,25 +229,25 @@ impl Point {
 
     /// The trials, the N to tune for, and the budget.
     fn amounts(&self) -> Result<(u32, Option<u64>, Option<f64>)> {
-        let count = |key, most| self.read(key, |text| experiment::whole(text, 1..=most));
+        let count = |key, most| self.read(key, |text| sbr_settings::whole(text, 1..=most));
         let trials = count("trials", MAX_TRIALS)?.unwrap_or(1) as u32;
         let tune_nodes = count("tune-nodes", sbr_format::MAX_NODES.into())?;
-        Ok((trials, tune_nodes, self.read("budget", experiment::budget)?))
+        Ok((trials, tune_nodes, self.read("budget", sbr_settings::budget)?))
     }
 
     /// Refuses what is past a limit, without tuning.
-    pub(super) fn screen(&self) -> Result<()> {
+    pub fn screen(&self, preflight: &impl Preflight) -> Result<()> {
         let (engine, mut settings) = (self.engine()?, self.settings()?);
         self.amounts()?;
         if engine == Engine::Run {
-            crate::run::preflight::check_size(settings.nodes()?)?;
+            preflight.check_processes(settings.nodes()?)?;
         }
         self.set_samples(&mut settings)?;
-        settings.screen(|experiment| engine.preflight(experiment))
+        settings.screen(|experiment| preflight.check(engine, experiment))
     }
 
     /// Checks every value, tunes, and refuses what this machine cannot hold.
-    pub(super) fn plan(&self) -> Result<Plan> {
+    pub fn plan(&self, preflight: &impl Preflight) -> Result<Plan> {
         let (engine, (trials, tune_nodes, budget)) = (self.engine()?, self.amounts()?);
         if budget.is_some() && self.choice("epsilon").is_some() {
             return Err(
@@ -263,7 +270,7 @@ impl Point {
             let shortfall = sizing.shortfall();
             experiment.warnings.retain(|warning| Some(warning) != shortfall.as_ref());
         }
-        engine.preflight(&experiment)?;
+        preflight.check(engine, &experiment)?;
         let (paper, tight) = (sizing.bounds_in(Form::Paper)?, sizing.bounds_in(Form::Tight)?);
         Ok(Plan { engine, trials, experiment, paper, tight, budget, tune_nodes, shares })
     }

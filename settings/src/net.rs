@@ -3,35 +3,40 @@
 use sbr_chaos::{Adversary, Fault, NodeFault};
 use std::str::FromStr;
 
+/// How frames travel between real processes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Net {
+pub enum Net {
+    /// Through one proxy, which can fault every link.
     Proxy,
+    /// On direct encrypted links.
     Mesh,
 }
 
 impl Net {
-    pub(crate) fn name(self) -> &'static str {
+    /// The name that `--net` takes.
+    pub fn name(self) -> &'static str {
         match self {
             Self::Proxy => "proxy",
             Self::Mesh => "mesh",
         }
     }
 
-    pub(super) fn default_adversary(self) -> Adversary {
+    pub(crate) fn default_adversary(self) -> Adversary {
         match self {
             Self::Proxy => Adversary::Mixed,
             Self::Mesh => Adversary::Silent,
         }
     }
 
-    pub(super) fn admit_adversary(self, adversary: Adversary) -> Result<(), String> {
+    pub(crate) fn admit_adversary(self, adversary: Adversary) -> Result<(), String> {
         if self == Self::Proxy || matches!(adversary, Adversary::None | Adversary::Silent) {
             return Ok(());
         }
         Err(format!("{adversary} needs the proxy; with --net mesh the adversary is none or silent"))
     }
 
-    pub(crate) fn admit_fault(self, fault: &Fault) -> Result<(), String> {
+    /// Refuses a fault that this network cannot carry out.
+    pub fn admit_fault(self, fault: &Fault) -> Result<(), String> {
         if self == Self::Proxy
             || matches!(fault.node_fault(), Some(NodeFault::Pause | NodeFault::Kill))
         {

@@ -5,12 +5,12 @@ use std::path::Path;
 /// `experiments` is a link in the crate's folder, because a package holds nothing outside it.
 macro_rules! shipped {
     ($($name:literal),* $(,)?) => {
-        &[$(($name, include_str!(concat!("../../experiments/", $name, ".toml")))),*]
+        &[$(($name, include_str!(concat!("../experiments/", $name, ".toml")))),*]
     };
 }
 
 /// Each name, with the text of its file.
-pub(crate) const ALL: &[(&str, &str)] = shipped![
+pub const ALL: &[(&str, &str)] = shipped![
     "default",
     "blackjack-tuned",
     "blackjack-weak",
@@ -27,15 +27,16 @@ pub(crate) const ALL: &[(&str, &str)] = shipped![
 ];
 
 /// The latency matrix that a shipped experiment names.
-pub(crate) fn matrix(path: &Path) -> Option<&'static str> {
-    (path == "regions.csv").then_some(include_str!("../../experiments/regions.csv"))
+pub fn matrix(path: &Path) -> Option<&'static str> {
+    (path == "regions.csv").then_some(include_str!("../experiments/regions.csv"))
 }
 
-pub(crate) fn find(name: &str) -> Option<(&'static str, &'static str)> {
+/// The name and the text of an experiment, asked for in any letter case.
+pub fn find(name: &str) -> Option<(&'static str, &'static str)> {
     let name = name.trim().replace('_', "-");
     ALL.iter().copied().find(|(known, _)| known.eq_ignore_ascii_case(&name))
 }
 
-pub(super) fn names() -> String {
+pub(crate) fn names() -> String {
     ALL.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ")
 }

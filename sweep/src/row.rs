@@ -1,6 +1,6 @@
 //! The table's columns, and a point's row.
 
-use super::point::{Engine, Plan};
+use crate::point::{Engine, Plan};
 use sbr_analysis::Property;
 use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
 use sbr_format::text::printable;
@@ -13,7 +13,7 @@ use std::sync::LazyLock;
 const MOST_SEEDS: usize = 10;
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
-pub(super) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
+pub(crate) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
     let first = "point name engine net protocol nodes byzantine byzantine_nodes adversary sender \
         broadcasts rate payload fault seed timeout hold_limit epsilon budget tune_nodes bound params \
         gossip echo ready delivery echo_threshold ready_threshold delivery_threshold sample_size \
@@ -28,15 +28,16 @@ pub(super) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
     first.split_whitespace().map(String::from).chain(rates).chain(last).collect()
 });
 
-/// A cell for each of [`COLUMNS`], as the CSV has it. None holds a line break.
-pub(super) struct Row(pub(super) Vec<String>);
+/// A cell for each of the columns, as the CSV has it. None holds a line break.
+pub struct Row(pub(crate) Vec<String>);
 
 fn index(column: &str) -> Option<usize> {
     COLUMNS.iter().position(|name| name == column)
 }
 
 impl Row {
-    pub(super) fn of(number: usize, plan: &Plan, measured: &Tally) -> Self {
+    /// The row of point `number`. With no trials in `measured`, it has only keys and bounds.
+    pub fn of(number: usize, plan: &Plan, measured: &Tally) -> Self {
         let mut row = Self(vec![String::new(); COLUMNS.len()]);
         row.set_text("point", number);
         row.set_keys(plan);
@@ -50,12 +51,13 @@ impl Row {
     }
 
     /// A cell, without its guard against spreadsheets.
-    pub(super) fn text(&self, column: &str) -> &str {
+    pub(crate) fn text(&self, column: &str) -> &str {
         let cell = index(column).and_then(|at| self.0.get(at)).map_or("", String::as_str);
         cell.strip_prefix('\'').unwrap_or(cell)
     }
 
-    pub(super) fn number(&self, column: &str) -> Option<f64> {
+    /// A cell's number, if it holds one.
+    pub fn number(&self, column: &str) -> Option<f64> {
         self.text(column).parse().ok().filter(|number: &f64| number.is_finite())
     }
 

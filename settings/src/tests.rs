@@ -1,4 +1,4 @@
-use super::{Experiment, Flags, Settings, shipped, values};
+use crate::{Experiment, Flags, Settings, shipped, values};
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 use sbr_scenario::Rate;

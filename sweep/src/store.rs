@@ -1,6 +1,6 @@
 //! A sweep's folder: the table, which grows by a row a point, and the id of the sweep that owns it.
 
-use super::row::{COLUMNS, Row};
+use crate::row::{COLUMNS, Row};
 use anyhow::{Context, Result, bail, ensure};
 use std::fs::{self, File, TryLockError};
 use std::io::{ErrorKind, Read, Write};
@@ -10,7 +10,8 @@ const TABLE: &str = "results.csv";
 const ID: &str = "sweep.id";
 const MAX_TABLE: u64 = 256 << 20;
 
-pub(super) struct Store {
+/// A sweep's folder, which no other sweep can use while this lives.
+pub struct Store {
     folder: PathBuf,
     /// Locked for as long as this lives.
     table: File,
@@ -19,7 +20,7 @@ pub(super) struct Store {
 
 impl Store {
     /// Opens the folder of the sweep `id`. `None` if it is empty or missing.
-    pub(super) fn resume(folder: &Path, id: &str) -> Result<Option<Self>> {
+    pub fn resume(folder: &Path, id: &str) -> Result<Option<Self>> {
         let shown = folder.display();
         ensure!(!folder.as_os_str().is_empty(), "out needs a folder's path");
         let is_empty = match fs::read_dir(folder) {
@@ -40,7 +41,8 @@ impl Store {
         Self::open(folder).map(Some)
     }
 
-    pub(super) fn create(folder: &Path, id: &str) -> Result<Self> {
+    /// Claims an empty or missing folder for the sweep `id`.
+    pub fn create(folder: &Path, id: &str) -> Result<Self> {
         let claimed = fs::create_dir_all(folder)
             .and_then(|()| File::create_new(folder.join(ID)))
             .and_then(|mut file| file.write_all(format!("{id}\n").as_bytes()));
@@ -80,20 +82,22 @@ impl Store {
     }
 
     /// The rows of the first points, in order.
-    pub(super) fn rows(&self) -> &[Row] {
+    pub fn rows(&self) -> &[Row] {
         &self.rows
     }
 
-    pub(super) fn table(&self) -> PathBuf {
+    /// The path of results.csv.
+    pub fn table(&self) -> PathBuf {
         self.folder.join(TABLE)
     }
 
     /// Where a point's runs on real processes go.
-    pub(super) fn runs(&self, point: usize) -> PathBuf {
+    pub fn runs(&self, point: usize) -> PathBuf {
         self.folder.join(format!("runs/{point:04}"))
     }
 
-    pub(super) fn append(&mut self, row: Row) -> Result<()> {
+    /// Adds the row of the next point.
+    pub fn append(&mut self, row: Row) -> Result<()> {
         self.write(&row.0).map(|()| self.rows.push(row))
     }
 

@@ -1,6 +1,6 @@
 //! What the user stated, as text, and where.
 
-use super::keys::{self, Key, Shape, Unstated};
+use crate::keys::{self, Key, Shape, Unstated};
 use anyhow::{Result, anyhow, ensure};
 use sbr_format::text::printable;
 use std::collections::BTreeMap;
@@ -9,53 +9,53 @@ use std::path::{Path, PathBuf};
 
 /// Where a value was stated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Origin {
+pub(crate) enum Origin {
     Flag,
     /// This line of the settings' file.
     Line(usize),
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Stated {
-    pub(super) text: String,
-    pub(super) origin: Origin,
+pub(crate) struct Stated {
+    pub(crate) text: String,
+    pub(crate) origin: Origin,
 }
 
 /// Keys and their values. The values are not checked until [`resolve`](Self::resolve).
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Settings {
+pub struct Settings {
     /// Empty without a file.
-    pub(super) file: PathBuf,
+    pub(crate) file: PathBuf,
     /// The file is built in, and so are the files that it names.
-    pub(super) shipped: bool,
+    pub(crate) shipped: bool,
     /// Only a [`Shape::List`] has other than one value.
-    pub(super) stated: BTreeMap<&'static str, Vec<Stated>>,
+    pub(crate) stated: BTreeMap<&'static str, Vec<Stated>>,
 }
 
 /// A path, safe for a terminal.
-pub(super) fn shown(path: &Path) -> String {
+pub(crate) fn shown(path: &Path) -> String {
     printable(&path.to_string_lossy())
 }
 
 impl Settings {
     /// No keys yet, for a file that another reader goes through.
-    pub(crate) fn in_file(file: &Path) -> Self {
+    pub fn in_file(file: &Path) -> Self {
         Self { file: file.into(), ..Self::default() }
     }
 
     /// The usual spelling of a key. The error suggests one.
-    pub(crate) fn key(written: &str) -> Result<&'static str, String> {
+    pub fn key(written: &str) -> Result<&'static str, String> {
         keys::find(written).map(|key| key.name)
     }
 
     /// Replaces the values of a [`key`](Self::key), as this line of the file would.
-    pub(crate) fn set_at(&mut self, key: &'static str, values: &[String], line: usize) {
+    pub fn set_at(&mut self, key: &'static str, values: &[String], line: usize) {
         let stated = |text: &String| Stated { text: text.clone(), origin: Origin::Line(line) };
         self.stated.insert(key, values.iter().map(stated).collect());
     }
 
     /// Replaces a key's value, as its flag would.
-    pub(crate) fn set(&mut self, key: &str, value: &str) -> Result<()> {
+    pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
         self.set_list(key, &[value.into()])
     }
 
@@ -68,12 +68,12 @@ impl Settings {
         Ok(())
     }
 
-    pub(super) fn list(&self, key: &str) -> &[Stated] {
+    pub(crate) fn list(&self, key: &str) -> &[Stated] {
         self.stated.get(key).map_or(&[], Vec::as_slice)
     }
 
     /// The value of a key, if it is stated.
-    pub(super) fn optional<T, E: Display>(
+    pub(crate) fn optional<T, E: Display>(
         &self,
         key: &str,
         read: impl FnOnce(&str) -> Result<T, E>,
@@ -83,7 +83,7 @@ impl Settings {
     }
 
     /// The value of a key, or its default.
-    pub(super) fn get<T, E: Display>(
+    pub(crate) fn get<T, E: Display>(
         &self,
         key: &str,
         read: impl Fn(&str) -> Result<T, E>,
@@ -98,12 +98,12 @@ impl Settings {
     }
 
     /// An error that names the flag, or the file and line, where `key` is stated.
-    pub(super) fn refuse(&self, key: &str, why: impl Display) -> anyhow::Error {
+    pub(crate) fn refuse(&self, key: &str, why: impl Display) -> anyhow::Error {
         let origin = self.list(key).first().map_or(Origin::Flag, |stated| stated.origin);
         anyhow!("{}: {}", self.place(key, origin), printable(&why.to_string()))
     }
 
-    pub(super) fn place(&self, key: &str, origin: Origin) -> String {
+    pub(crate) fn place(&self, key: &str, origin: Origin) -> String {
         match origin {
             Origin::Flag => format!("--{key}"),
             Origin::Line(line) => format!("{}, line {line}: {key}", shown(&self.file)),
@@ -111,7 +111,7 @@ impl Settings {
     }
 
     /// The folder in which a value's relative paths start.
-    pub(super) fn base(&self, origin: Origin) -> &Path {
+    pub(crate) fn base(&self, origin: Origin) -> &Path {
         self.file.parent().filter(|_| origin != Origin::Flag).unwrap_or(Path::new(""))
     }
 }

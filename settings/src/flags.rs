@@ -1,7 +1,7 @@
 //! The command line of an experiment, made from the table of keys.
 
-use super::keys::{KEYS, Key, Shape, Unstated};
-use super::{Settings, shipped};
+use crate::keys::{KEYS, Key, Shape, Unstated};
+use crate::{Settings, shipped};
 use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint, value_parser};
 use std::path::PathBuf;
 
@@ -9,14 +9,14 @@ const FILE: &str = "file";
 
 /// An experiment's file, and the flags that override it.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Flags {
+pub struct Flags {
     file: Option<PathBuf>,
     given: Vec<(&'static Key, Vec<String>)>,
 }
 
 impl Flags {
     /// Reads the file, if there is one, and lays the flags over it.
-    pub(crate) fn settings(&self) -> anyhow::Result<Settings> {
+    pub fn settings(&self) -> anyhow::Result<Settings> {
         let mut settings =
             self.file.as_deref().map(Settings::open).transpose()?.unwrap_or_default();
         for (key, values) in &self.given {
@@ -85,15 +85,16 @@ impl clap::FromArgMatches for Flags {
 
 /// Only the flags that decide the samples and their ε.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct SizingFlags(Flags);
+pub struct SizingFlags(Flags);
 
 impl SizingFlags {
-    pub(crate) fn settings(&self) -> anyhow::Result<Settings> {
+    /// The settings that these flags state.
+    pub fn settings(&self) -> anyhow::Result<Settings> {
         self.0.settings()
     }
 
     /// Whether this flag was given, and not left to its default.
-    pub(crate) fn states(&self, name: &str) -> bool {
+    pub fn states(&self, name: &str) -> bool {
         self.0.given.iter().any(|(key, _)| key.name == name)
     }
 

@@ -1,12 +1,12 @@
 //! Every setting: its flag, its key in a file, its help, its default and its saved form.
 
-use super::{Experiment, values};
+use crate::{Experiment, values};
 use sbr_scenario::Rate;
 use toml::Value;
 
 /// What a key takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Shape {
+pub(crate) enum Shape {
     /// One value that starts with a number. It may start with `-`, to be refused for what it is.
     Quantity(&'static str),
     /// One value.
@@ -19,7 +19,7 @@ pub(super) enum Shape {
 
 /// What holds when a key is not stated.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Unstated {
+pub(crate) enum Unstated {
     /// This text, read as the user's would be.
     Is(&'static str),
     /// Whatever `resolve` works out, which this describes.
@@ -27,15 +27,15 @@ pub(super) enum Unstated {
 }
 
 #[derive(Debug)]
-pub(super) struct Key {
-    pub(super) name: &'static str,
-    pub(super) short: Option<char>,
-    pub(super) alias: Option<&'static str>,
-    pub(super) shape: Shape,
-    pub(super) unstated: Unstated,
-    pub(super) help: &'static str,
+pub(crate) struct Key {
+    pub(crate) name: &'static str,
+    pub(crate) short: Option<char>,
+    pub(crate) alias: Option<&'static str>,
+    pub(crate) shape: Shape,
+    pub(crate) unstated: Unstated,
+    pub(crate) help: &'static str,
     /// Its value in a saved experiment, if it belongs there.
-    pub(super) save: fn(&Experiment) -> Option<Value>,
+    pub(crate) save: fn(&Experiment) -> Option<Value>,
 }
 
 use Shape::{List, Quantity, Switch, Text};
@@ -69,7 +69,7 @@ fn integer(value: u64) -> Option<Value> {
 
 /// In the order of the help and of a saved experiment.
 #[rustfmt::skip]
-pub(super) static KEYS: &[Key] = &[
+pub(crate) static KEYS: &[Key] = &[
     Key::new("nodes", Quantity("N"), Is("512"), "How many nodes there are")
         .short('n')
         .saved(|e| integer(e.scenario.config.nodes().into())),
@@ -138,7 +138,7 @@ pub(super) static KEYS: &[Key] = &[
 ];
 
 /// Finds a key in any letter case, with `_` for `-`. The error suggests one.
-pub(super) fn find(written: &str) -> Result<&'static Key, String> {
+pub(crate) fn find(written: &str) -> Result<&'static Key, String> {
     let shown = values::excerpt(written.trim());
     let name = shown.to_lowercase().replace(['_', ' '], "-");
     if let Some(key) = KEYS.iter().find(|key| key.name == name || key.alias == Some(&name)) {

@@ -28,7 +28,7 @@ const UNITS: [(&str, u64); 9] = [
 ];
 
 /// The start of the user's text, safe for a terminal.
-pub(super) fn excerpt(text: &str) -> String {
+pub(crate) fn excerpt(text: &str) -> String {
     match text.char_indices().nth(60) {
         Some((end, _)) => printable(&text[..end]) + "…",
         None => printable(text),
@@ -36,7 +36,7 @@ pub(super) fn excerpt(text: &str) -> String {
 }
 
 /// The name that `word` is most likely a slip for.
-pub(super) fn nearest<'a>(word: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+pub(crate) fn nearest<'a>(word: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let scored = names.map(|name| (strsim::damerau_levenshtein(word, name), name));
     let close = |&(distance, name): &(usize, &str)| {
         distance <= name.len().div_ceil(4)
@@ -61,7 +61,7 @@ fn times(decimal: &str, factor: u64) -> Option<(u64, bool)> {
 }
 
 /// ⌊f·N⌋ for the decimal that `fraction` prints as. In floating point, 0.29 · 100 is below 29.
-pub(crate) fn share_of(fraction: f64, nodes: u32) -> u32 {
+pub fn share_of(fraction: f64, nodes: u32) -> u32 {
     // Only a fraction far below 1/N has too many places for `times`.
     times(&fraction.to_string(), nodes.into()).map_or(0, |(count, _)| count as u32)
 }
@@ -76,7 +76,7 @@ fn ungrouped(text: &str) -> Result<()> {
 }
 
 /// Reads `512`, `1_000`, `512.0` or `1e3`.
-pub(crate) fn whole(text: &str, range: RangeInclusive<u64>) -> Result<u64> {
+pub fn whole(text: &str, range: RangeInclusive<u64>) -> Result<u64> {
     ungrouped(text)?;
     let plain = text.replace('_', "");
     let exact = |number: &f64| number.fract() == 0.0 && (0.0..1e15).contains(number);
@@ -86,11 +86,11 @@ pub(crate) fn whole(text: &str, range: RangeInclusive<u64>) -> Result<u64> {
     })
 }
 
-pub(super) fn fraction(text: &str) -> Result<f64> {
+pub(crate) fn fraction(text: &str) -> Result<f64> {
     parse_share(text).map_err(|_| not(text, "a share from 0 to 1, such as 0.1 or 10%"))
 }
 
-pub(super) fn epsilon(text: &str) -> Result<f64> {
+pub(crate) fn epsilon(text: &str) -> Result<f64> {
     let number = with_point(text).replace('_', "").parse().ok();
     number.filter(|number| (MIN_EPSILON..1.0).contains(number)).ok_or_else(|| {
         not(text, &format!("a probability from {MIN_EPSILON:e} to below 1, such as 1e-9"))
@@ -98,19 +98,19 @@ pub(super) fn epsilon(text: &str) -> Result<f64> {
 }
 
 /// Reads an average sample size.
-pub(crate) fn budget(text: &str) -> Result<f64> {
+pub fn budget(text: &str) -> Result<f64> {
     let size = with_point(text.trim()).replace('_', "").parse().ok();
     size.filter(|size| (1.0..=MAX_TUNED_SAMPLE.into()).contains(size))
         .ok_or_else(|| not(text, &format!("an average sample size from 1 to {MAX_TUNED_SAMPLE}")))
 }
 
 /// `tuned` fixes no sample, so that a flag can undo a file's.
-pub(super) fn params(text: &str) -> std::result::Result<Params, ParamsError> {
+pub(crate) fn params(text: &str) -> std::result::Result<Params, ParamsError> {
     if text.eq_ignore_ascii_case("tuned") { Ok(Params::default()) } else { text.parse() }
 }
 
 /// Reads `256B`, `4KiB`, `1.5 kB` or `0` as bytes.
-pub(super) fn size(text: &str, range: RangeInclusive<u64>) -> Result<usize> {
+pub(crate) fn size(text: &str, range: RangeInclusive<u64>) -> Result<usize> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let unit = UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit));
     if matches!(unit, Some((_, 1))) {
@@ -128,14 +128,14 @@ pub(super) fn size(text: &str, range: RangeInclusive<u64>) -> Result<usize> {
     }
 }
 
-pub(super) fn size_text(bytes: u64) -> String {
+pub(crate) fn size_text(bytes: u64) -> String {
     let unit = UNITS.iter().find(|&&(_, unit)| bytes >= unit && bytes.is_multiple_of(unit));
     let (name, unit) = unit.unwrap_or(&("B", 1));
     format!("{}{name}", bytes / unit)
 }
 
 /// Reads `2.5`, `100/s` or `max`.
-pub(super) fn rate(text: &str) -> Result<Rate> {
+pub(crate) fn rate(text: &str) -> Result<Rate> {
     let lower = with_point(text).to_ascii_lowercase().replace('_', "");
     match lower.strip_suffix("/s").unwrap_or(&lower).trim().parse() {
         Ok(rate) if RATES.contains(&rate) => Ok(Rate::PerSecond(rate)),
@@ -148,22 +148,22 @@ pub(super) fn rate(text: &str) -> Result<Rate> {
 }
 
 /// Reads `90s` or `5m`. A bare number is seconds.
-pub(super) fn timeout(text: &str) -> Result<Duration> {
+pub(crate) fn timeout(text: &str) -> Result<Duration> {
     let unit = if with_point(text).parse::<f64>().is_ok() { "s" } else { "" };
     let time = parse_duration(&format!("{text}{unit}")).ok().filter(|time| !time.is_zero());
     time.ok_or_else(|| not(text, "a time above 0 and up to 30 days, such as 90s or 5m"))
 }
 
-pub(super) fn sender(text: &str) -> Result<Senders> {
+pub(crate) fn sender(text: &str) -> Result<Senders> {
     let found = SENDERS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
     found.map(|&(_, senders)| senders).ok_or_else(|| not(text, "one of correct, byzantine, any"))
 }
 
-pub(super) fn sender_name(senders: Senders) -> Option<&'static str> {
+pub(crate) fn sender_name(senders: Senders) -> Option<&'static str> {
     SENDERS.iter().find(|&&(_, known)| known == senders).map(|&(name, _)| name)
 }
 
-pub(super) fn switch(text: &str) -> Result<bool> {
+pub(crate) fn switch(text: &str) -> Result<bool> {
     match text.to_ascii_lowercase().as_str() {
         "true" | "yes" | "on" | "1" => Ok(true),
         "false" | "no" | "off" | "0" => Ok(false),
@@ -171,17 +171,17 @@ pub(super) fn switch(text: &str) -> Result<bool> {
     }
 }
 
-pub(super) fn name(text: &str) -> Result<String> {
+pub(crate) fn name(text: &str) -> Result<String> {
     let fits = (1..=LONGEST_NAME).contains(&text.chars().count());
     fits.then(|| text.into())
         .ok_or_else(|| not(text, &format!("a name of 1 to {LONGEST_NAME} characters")))
 }
 
-pub(super) fn folder(text: &str) -> Result<std::path::PathBuf> {
+pub(crate) fn folder(text: &str) -> Result<std::path::PathBuf> {
     if text.is_empty() { Err(not(text, "a folder's path")) } else { Ok(text.into()) }
 }
 
 /// Reads a name with a library's parser, whose names have `-` between words.
-pub(super) fn named<T: std::str::FromStr>(text: &str) -> std::result::Result<T, T::Err> {
+pub(crate) fn named<T: std::str::FromStr>(text: &str) -> std::result::Result<T, T::Err> {
     excerpt(text).replace('_', "-").parse()
 }

@@ -1,17 +1,17 @@
 //! Fault lines, with the files that they name.
 
-use super::settings::{Origin, Settings, shown};
-use super::shipped;
+use crate::settings::{Origin, Settings, shown};
+use crate::shipped;
 use anyhow::{Result, anyhow, bail};
 use sbr_chaos::Fault;
 use sbr_format::text::{self, printable};
 use std::path::Path;
 
 /// Live faults count too, so that the experiment.toml of a run can always be run.
-pub(crate) const MAX_FAULTS: usize = 1_000;
+pub const MAX_FAULTS: usize = 1_000;
 
 /// Reads a fault line for a run of `nodes`. A latency matrix's path starts at `base`.
-pub(crate) fn load_fault(line: &str, nodes: u32, base: &Path) -> Result<Fault> {
+pub fn load_fault(line: &str, nodes: u32, base: &Path) -> Result<Fault> {
     load(line, nodes, base, false)
 }
 
@@ -37,7 +37,7 @@ fn read_matrix(path: &Path) -> Result<String, String> {
 
 impl Settings {
     /// The faults that follow the last `none`.
-    pub(crate) fn faults(&self, nodes: u32) -> Result<Vec<Fault>> {
+    pub fn faults(&self, nodes: u32) -> Result<Vec<Fault>> {
         let mut lists =
             self.list("fault").rsplit(|line| line.text.trim().eq_ignore_ascii_case("none"));
         let lines = lists.next().unwrap_or_default();

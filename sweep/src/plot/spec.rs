@@ -1,31 +1,29 @@
 //! The plots that a sweep declares, or gets by default.
 
-mod draw;
-mod lines;
-
-use super::file::{Source, Value, file_name, plain};
-use super::point::{Engine, Point};
-use super::row::{COLUMNS, Row};
+use crate::point::{Engine, Point};
+use crate::row::COLUMNS;
+use crate::source::{Source, Value, file_name, plain};
 use anyhow::Result;
 use sbr_analysis::plot::Scale;
 
+/// Which columns and rows of the table a plot shows, and how.
 #[derive(Default)]
-pub(super) struct Plot {
+pub struct Plot {
     /// Safe as a file's name.
-    pub(super) name: String,
-    title: String,
-    x: String,
-    y: Vec<String>,
+    pub name: String,
+    pub(super) title: String,
+    pub(super) x: String,
+    pub(super) y: Vec<String>,
     /// Rows that agree in these columns share a line.
-    series: Vec<String>,
+    pub(super) series: Vec<String>,
     /// Only rows with these values are drawn.
-    only: Vec<(String, Vec<String>)>,
-    x_label: Option<String>,
-    y_label: Option<String>,
-    x_scale: Option<Scale>,
-    y_scale: Option<Scale>,
+    pub(super) only: Vec<(String, Vec<String>)>,
+    pub(super) x_label: Option<String>,
+    pub(super) y_label: Option<String>,
+    pub(super) x_scale: Option<Scale>,
+    pub(super) y_scale: Option<Scale>,
     /// Each line is divided by its first value.
-    relative: bool,
+    pub(super) relative: bool,
 }
 
 /// The keys whose values are words. They make a poor x axis.
@@ -80,7 +78,7 @@ impl Plot {
             .collect()
     }
 
-    pub(super) fn defaults(points: &[Point]) -> Vec<Self> {
+    pub(crate) fn defaults(points: &[Point]) -> Vec<Self> {
         let varied = varied(points);
         let uses = |engine| points.iter().any(|point| point.engine().ok() == Some(engine));
         let mut plots = vec![
@@ -93,7 +91,7 @@ impl Plot {
         plots
     }
 
-    pub(super) fn read(source: &Source<'_>, table: &Value<'_>, points: &[Point]) -> Result<Self> {
+    pub(crate) fn read(source: &Source<'_>, table: &Value<'_>, points: &[Point]) -> Result<Self> {
         let varied = varied(points);
         let (mut plot, mut series) = (Self::of("", &[], &varied), None);
         for (key, value) in source.table("plot", table)? {
@@ -141,10 +139,5 @@ impl Plot {
         }
         plot.series = series.unwrap_or_else(|| plot.other_keys(&varied));
         Ok(plot)
-    }
-
-    /// The SVG, unless no row has anything to show.
-    pub(super) fn draw(&self, rows: &[Row]) -> Result<Option<String>> {
-        lines::Figure::of(self, rows).map(|figure| draw::svg(&figure)).transpose()
     }
 }

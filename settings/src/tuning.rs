@@ -1,12 +1,19 @@
 //! The tuner and the bounds, remembered for the life of the process: a sweep asks many times.
 
-use crate::console;
 use sbr_bounds::{Bounds, Form, System, Tuner};
 use sbr_protocol::{Config, Params, Protocol};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 type Answer<T> = Result<T, String>;
+
+static ON_SLOW_TUNING: OnceLock<fn(&str)> = OnceLock::new();
+
+/// Has `tell` called with a line for the user before any tuning that takes a noticeable time.
+/// Only the first call in a process has an effect.
+pub fn on_slow_tuning(tell: fn(&str)) {
+    let _ = ON_SLOW_TUNING.set(tell);
+}
 
 /// Answers by question. Threads that ask the same one wait for a single computation.
 struct Memo<T>(Mutex<BTreeMap<String, Arc<OnceLock<Answer<T>>>>>);
@@ -26,7 +33,7 @@ impl<T: Clone> Memo<T> {
 
 /// What samples are tuned for.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Goal {
+pub enum Goal {
     /// The smallest samples with at most this ε.
     Epsilon(f64),
     /// The smallest ε with at most this average sample size.
@@ -35,18 +42,18 @@ pub(crate) enum Goal {
 
 /// All that the tuner is told.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Problem {
-    pub(super) nodes: u32,
-    pub(super) byzantine: u32,
-    pub(super) protocol: Protocol,
-    pub(super) form: Form,
-    pub(super) kept: Params,
-    pub(super) goal: Goal,
+pub(crate) struct Problem {
+    pub(crate) nodes: u32,
+    pub(crate) byzantine: u32,
+    pub(crate) protocol: Protocol,
+    pub(crate) form: Form,
+    pub(crate) kept: Params,
+    pub(crate) goal: Goal,
 }
 
 impl Problem {
     /// The best samples that were found, and whether they meet the goal.
-    pub(super) fn solve(self) -> Answer<(Params, bool)> {
+    pub(crate) fn solve(self) -> Answer<(Params, bool)> {
         static SOLVED: Memo<(Params, bool)> = Memo::new();
         SOLVED.get(format!("{self:?}"), || {
             let Self { nodes, byzantine, protocol, form, kept, goal } = self;
@@ -57,9 +64,11 @@ impl Problem {
             {
                 let long = "; this may take minutes, which --params saves next time";
                 let wait = if nodes > 100_000 { long } else { "" };
-                console::note(format_args!(
-                    "tuning the samples for {nodes} nodes, {byzantine} Byzantine{wait}"
-                ));
+                if let Some(tell) = ON_SLOW_TUNING.get() {
+                    tell(&format!(
+                        "tuning the samples for {nodes} nodes, {byzantine} Byzantine{wait}"
+                    ));
+                }
             }
             let tuner = Tuner::new(system, protocol, form).keeping(kept);
             let tuned = match goal {
@@ -72,13 +81,13 @@ impl Problem {
 }
 
 /// Whether the user may notice the wait for the tuner.
-pub(super) fn is_slow(nodes: u32, byzantine: u32, protocol: Protocol) -> bool {
+pub(crate) fn is_slow(nodes: u32, byzantine: u32, protocol: Protocol) -> bool {
     let large = nodes > 1024 || nodes >= 128 && byzantine > nodes / 5;
     large && matches!(protocol, Protocol::Sieve | Protocol::Contagion)
 }
 
 /// The bounds of `config`. A value too small to be computed is raised to one that is true.
-pub(super) fn bounds(config: &Config, byzantine: u32, form: Form) -> Answer<Bounds> {
+pub(crate) fn bounds(config: &Config, byzantine: u32, form: Form) -> Answer<Bounds> {
     static COMPUTED: Memo<Bounds> = Memo::new();
     COMPUTED.get(format!("{:?}", (config, byzantine, form)), || {
         let mut bounds = Bounds::of(config, byzantine, form).map_err(|why| why.to_string())?;

@@ -2,7 +2,7 @@
 //!
 //! [`Flags`] and a TOML file both give [`Settings`]: unchecked text, each piece with its origin.
 //! [`Settings::resolve`] checks them together and gives an [`Experiment`]. A new setting is a row in
-//! [`keys::KEYS`], which makes its flag, help, file key and saved form, and a line in `resolve`.
+//! `keys::KEYS`, which makes its flag, help, file key and saved form, and a line in `resolve`.
 
 mod faults;
 mod file;
@@ -11,22 +11,22 @@ mod keys;
 mod net;
 mod resolve;
 mod settings;
-pub(crate) mod shipped;
+pub mod shipped;
 mod sizing;
 #[cfg(test)]
 mod tests;
 mod tuning;
 mod values;
 
-pub(crate) use faults::{MAX_FAULTS, load_fault};
-pub(crate) use file::{parse_toml, scalar};
-pub(crate) use flags::{Flags, SizingFlags};
-pub(crate) use net::Net;
-pub(crate) use resolve::MAX_TRIALS;
-pub(crate) use settings::Settings;
-pub(crate) use sizing::{Sizing, bracha_tolerates};
-pub(crate) use tuning::Goal;
-pub(crate) use values::{budget, share_of, whole};
+pub use faults::{MAX_FAULTS, load_fault};
+pub use file::{parse_toml, scalar};
+pub use flags::{Flags, SizingFlags};
+pub use net::Net;
+pub use resolve::MAX_TRIALS;
+pub use settings::Settings;
+pub use sizing::{Sizing, bracha_tolerates};
+pub use tuning::{Goal, on_slow_tuning};
+pub use values::{budget, share_of, whole};
 
 use sbr_chaos::Fault;
 use sbr_format::{Guarantee, Manifest};
@@ -39,32 +39,38 @@ const NODE_LOGS_UP_TO: u32 = 4096;
 
 /// An experiment that is checked, with nothing left to choose.
 #[derive(Clone, Debug)]
-pub(crate) struct Experiment {
+pub struct Experiment {
     /// The user's text, which may hold anything: make it safe for a path or a terminal.
-    pub(crate) name: String,
-    pub(crate) scenario: Scenario,
+    pub name: String,
+    /// The group, its workload and its faults.
+    pub scenario: Scenario,
     /// f as it was asked for.
-    pub(crate) fraction: f64,
+    pub fraction: f64,
     /// The ε of the samples in use, and the target.
-    pub(crate) guarantee: Guarantee,
-    pub(crate) net: Net,
+    pub guarantee: Guarantee,
+    /// The network that real processes use.
+    pub net: Net,
     /// `None` follows the workload.
-    pub(crate) timeout: Option<Duration>,
+    pub timeout: Option<Duration>,
     /// The most bytes of frames that the network holds back.
-    pub(crate) hold_limit: usize,
+    pub hold_limit: usize,
     /// For the simulator alone.
-    pub(crate) trials: Option<u32>,
-    pub(crate) node_logs: Option<bool>,
-    pub(crate) out: Option<PathBuf>,
-    pub(crate) no_tui: bool,
-    pub(crate) json: bool,
+    pub trials: Option<u32>,
+    /// Whether a simulation writes a log for each node. `None` follows N.
+    pub node_logs: Option<bool>,
+    /// The folder for the results, if one was named.
+    pub out: Option<PathBuf>,
+    /// Print progress lines in place of the dashboard.
+    pub no_tui: bool,
+    /// Print the summary as JSON.
+    pub json: bool,
     /// What will run, but is probably not what the user meant.
-    pub(crate) warnings: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 impl Experiment {
     /// The file that repeats this experiment with `faults`. It does not say where output goes.
-    pub(crate) fn to_toml(&self, faults: &[Fault]) -> String {
+    pub fn to_toml(&self, faults: &[Fault]) -> String {
         let mut saved = self.clone();
         saved.scenario.faults = faults.to_vec();
         let table: toml::Table = keys::KEYS
@@ -75,7 +81,7 @@ impl Experiment {
     }
 
     /// One line that says what will run.
-    pub(crate) fn introduction(&self) -> String {
+    pub fn introduction(&self) -> String {
         let (scenario, config) = (&self.scenario, &self.scenario.config);
         let (protocol, nodes, params) = (config.protocol(), config.nodes(), config.params());
         let (byzantine, adversary, seed) = (scenario.byzantine, scenario.adversary, scenario.seed);
@@ -87,7 +93,7 @@ impl Experiment {
     }
 
     /// The manifest of a run that starts now, without its `machine`.
-    pub(crate) fn manifest(&self, net: &str) -> Manifest {
+    pub fn manifest(&self, net: &str) -> Manifest {
         let mut manifest = self.scenario.manifest();
         manifest.name.clone_from(&self.name);
         manifest.byzantine_fraction = self.fraction;

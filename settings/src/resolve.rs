@@ -1,7 +1,7 @@
 //! Checking settings, alone and against each other, and choosing what they leave open.
 
-use super::settings::{Origin, Stated};
-use super::{Experiment, Net, Settings, tuning, values};
+use crate::settings::{Origin, Stated};
+use crate::{Experiment, Net, Settings, tuning, values};
 use anyhow::{Context, Result, anyhow};
 use sbr_chaos::Adversary;
 use sbr_format::Guarantee;
@@ -10,14 +10,15 @@ use sbr_scenario::{Scenario, Senders};
 
 const MAX_BROADCASTS: u64 = 1_000_000;
 
-pub(crate) const MAX_TRIALS: u64 = 100_000_000;
+/// The most trials of one experiment.
+pub const MAX_TRIALS: u64 = 100_000_000;
 
 /// The largest integer in TOML.
 const MAX_SEED: u64 = i64::MAX as u64;
 
 impl Settings {
     /// Checks every value. Without a stated seed, each call draws another.
-    pub(crate) fn resolve(&self) -> Result<Experiment> {
+    pub fn resolve(&self) -> Result<Experiment> {
         let (mut experiment, sizing) = (self.untuned()?, self.sizing(None)?);
         (experiment.scenario.config, experiment.guarantee) = (sizing.config, sizing.guarantee());
         experiment.warnings.extend(sizing.unused().into_iter().chain(sizing.shortfall()));
@@ -26,7 +27,7 @@ impl Settings {
 
     /// Refuses what no samples can mend, without the seconds that tuning may take. `fits` says
     /// whether the machine can hold an experiment.
-    pub(crate) fn screen(&self, fits: impl Fn(&Experiment) -> Result<()>) -> Result<()> {
+    pub fn screen(&self, fits: impl Fn(&Experiment) -> Result<()>) -> Result<()> {
         let least = self.untuned()?;
         let Scenario { config, byzantine, .. } = least.scenario;
         // Where tuning is quick, it is worth the true figure in a refusal.
@@ -83,23 +84,24 @@ impl Settings {
         })
     }
 
-    pub(super) fn net(&self) -> Result<Net> {
+    pub(crate) fn net(&self) -> Result<Net> {
         self.get("net", str::parse)
     }
 
-    pub(crate) fn trials(&self) -> Result<Option<u32>> {
+    /// How many trials were asked for, if any.
+    pub fn trials(&self) -> Result<Option<u32>> {
         let trials = self.optional("trials", |text| values::whole(text, 1..=MAX_TRIALS))?;
         Ok(trials.map(|trials| trials as u32))
     }
 
     /// ε speaks of one broadcast, so that is what a trial has by default.
-    pub(crate) fn one_broadcast_unless_stated(&mut self) {
+    pub fn one_broadcast_unless_stated(&mut self) {
         let one = Stated { text: "1".into(), origin: Origin::Flag };
         self.stated.entry("broadcasts").or_insert_with(|| vec![one]);
     }
 
     /// Refuses what only the simulator can do.
-    pub(crate) fn require_real(&self) -> Result<()> {
+    pub fn require_real(&self) -> Result<()> {
         if self.trials()?.is_some() {
             let why = "only `sbr sim` plays trials; `sbr sweep` can repeat real runs over seeds";
             return Err(self.refuse("trials", why));

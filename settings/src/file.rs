@@ -1,8 +1,8 @@
 //! Reading an experiment file.
 
-use super::keys::{self, Shape};
-use super::settings::{Origin, Settings, Stated, shown};
-use super::{shipped, values};
+use crate::keys::{self, Shape};
+use crate::settings::{Origin, Settings, Stated, shown};
+use crate::{shipped, values};
 use anyhow::{Result, anyhow, bail};
 use sbr_format::text::{self, TextError, printable};
 use std::collections::BTreeMap;
@@ -13,7 +13,7 @@ use toml::de::{DeTable, DeValue};
 
 impl Settings {
     /// Reads the file at `path`, or else the shipped experiment of that name.
-    pub(super) fn open(path: &Path) -> Result<Self> {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
         let name = shown(path);
         let error = match text::read_toml(path) {
             // A failed export must not pass for the default experiment.
@@ -39,7 +39,7 @@ impl Settings {
 
     /// Reads the text of the file `origin`, which gives the default name, the folder of relative
     /// paths and the start of each error.
-    pub(crate) fn parse(text: &str, origin: &Path) -> Result<Self> {
+    pub fn parse(text: &str, origin: &Path) -> Result<Self> {
         let ends: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
         let line_of = |offset: usize| ends.partition_point(|&end| end < offset) + 1;
         let refuse = |line: usize, why: String| anyhow!("{}, line {line}: {why}", shown(origin));
@@ -76,7 +76,7 @@ impl Settings {
 }
 
 /// Reads the text of the file `origin` as TOML, with each value's place.
-pub(crate) fn parse_toml<'a>(text: &'a str, origin: &Path) -> Result<Spanned<DeTable<'a>>> {
+pub fn parse_toml<'a>(text: &'a str, origin: &Path) -> Result<Spanned<DeTable<'a>>> {
     DeTable::parse(text).map_err(|error| match error.span() {
         Some(span) => {
             let before = text.bytes().take(span.start).filter(|&byte| byte == b'\n').count();
@@ -88,7 +88,7 @@ pub(crate) fn parse_toml<'a>(text: &'a str, origin: &Path) -> Result<Spanned<DeT
 }
 
 /// A value as its flag would spell it.
-pub(crate) fn scalar(value: &DeValue<'_>) -> Option<String> {
+pub fn scalar(value: &DeValue<'_>) -> Option<String> {
     Some(match value {
         DeValue::String(text) => text.to_string(),
         DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())

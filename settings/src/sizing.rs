@@ -1,7 +1,7 @@
 //! From N, F, the protocol and a goal to samples and their ε. `run`, `bounds` and `tune` share it.
 
-use super::tuning::{self, Goal, Problem};
-use super::{Settings, values};
+use crate::tuning::{self, Goal, Problem};
+use crate::{Settings, values};
 use anyhow::{Result, anyhow};
 use sbr_bounds::{Bounds, Form, MAX_TUNED_SAMPLE};
 use sbr_format::{Guarantee, MAX_NODES, rounded_up};
@@ -9,32 +9,38 @@ use sbr_protocol::{Config, Params, Protocol};
 
 /// A group with its samples chosen.
 #[derive(Clone, Debug)]
-pub(crate) struct Sizing {
-    pub(crate) config: Config,
+pub struct Sizing {
+    /// N, the protocol and the samples.
+    pub config: Config,
     /// f as it was asked for.
-    pub(crate) fraction: f64,
-    pub(crate) byzantine: u32,
-    pub(crate) form: Form,
-    pub(crate) goal: Goal,
-    pub(crate) bounds: Bounds,
-    pub(crate) met: bool,
+    pub fraction: f64,
+    /// How many nodes are Byzantine.
+    pub byzantine: u32,
+    /// The form of Sieve's consistency bound.
+    pub form: Form,
+    /// What the samples should reach.
+    pub goal: Goal,
+    /// What they do reach.
+    pub bounds: Bounds,
+    /// Whether that meets the goal.
+    pub met: bool,
     /// The samples that the user fixed, used or not.
     stated: Params,
 }
 
 /// How many faulty nodes Bracha's broadcast tolerates.
-pub(crate) fn bracha_tolerates(nodes: u32) -> u32 {
+pub fn bracha_tolerates(nodes: u32) -> u32 {
     (nodes - 1) / 3
 }
 
 impl Settings {
     /// N, which needs no tuning to be known.
-    pub(crate) fn nodes(&self) -> Result<u32> {
+    pub fn nodes(&self) -> Result<u32> {
         Ok(self.get("nodes", |text| values::whole(text, 1..=MAX_NODES.into()))? as u32)
     }
 
     /// f as it was asked for, and how many of `nodes` that makes Byzantine.
-    pub(super) fn byzantine(&self, nodes: u32) -> Result<(f64, u32)> {
+    pub(crate) fn byzantine(&self, nodes: u32) -> Result<(f64, u32)> {
         let fraction = self.get("byzantine", values::fraction)?;
         let byzantine = values::share_of(fraction, nodes);
         if byzantine == nodes {
@@ -45,14 +51,14 @@ impl Settings {
     }
 
     /// The group with the smallest samples that there are.
-    pub(super) fn least_config(&self) -> Result<Config> {
+    pub(crate) fn least_config(&self) -> Result<Config> {
         let (least, protocol) =
             ("G=1,E=1/1,R=2/1,D=1/1".parse::<Params>()?, self.get("protocol", values::named)?);
         Ok(Config::new(self.nodes()?, protocol, least.used_by(protocol))?)
     }
 
     /// Tunes the samples that `params` leaves out, for `budget` or else for `epsilon`.
-    pub(crate) fn sizing(&self, budget: Option<f64>) -> Result<Sizing> {
+    pub fn sizing(&self, budget: Option<f64>) -> Result<Sizing> {
         let nodes = self.nodes()?;
         let (fraction, byzantine) = self.byzantine(nodes)?;
         let protocol: Protocol = self.get("protocol", values::named)?;
@@ -85,11 +91,12 @@ impl Settings {
 
 impl Sizing {
     /// The bounds of the same samples in either form.
-    pub(crate) fn bounds_in(&self, form: Form) -> Result<Bounds> {
+    pub fn bounds_in(&self, form: Form) -> Result<Bounds> {
         tuning::bounds(&self.config, self.byzantine, form).map_err(|why| anyhow!(why))
     }
 
-    pub(crate) fn guarantee(&self) -> Guarantee {
+    /// The bounds as a manifest records them.
+    pub fn guarantee(&self) -> Guarantee {
         let mut guarantee = Guarantee::default();
         guarantee.epsilon = self.bounds.epsilon;
         guarantee.validity = self.bounds.validity;
@@ -104,12 +111,12 @@ impl Sizing {
     }
 
     /// Whether the tuner chose any sample.
-    pub(crate) fn is_tuned(&self) -> bool {
+    pub fn is_tuned(&self) -> bool {
         self.stated.used_by(self.config.protocol()) != self.config.params()
     }
 
     /// Says so if the user gave samples, or a budget for samples, that the protocol does not have.
-    pub(crate) fn unused(&self) -> Option<String> {
+    pub fn unused(&self) -> Option<String> {
         let (protocol, used) = (self.config.protocol(), self.config.params());
         if used.total() == 0 && matches!(self.goal, Goal::Budget(_)) {
             return Some(format!("{protocol} has no samples, so the budget has no effect"));
@@ -121,7 +128,7 @@ impl Sizing {
     }
 
     /// What the samples do have, if they miss the goal.
-    pub(crate) fn shortfall(&self) -> Option<String> {
+    pub fn shortfall(&self) -> Option<String> {
         if self.met {
             return None;
         }

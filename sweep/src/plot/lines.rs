@@ -1,7 +1,7 @@
 //! From a table's rows to the lines of a plot.
 
-use super::Plot;
-use crate::sweep::row::Row;
+use super::spec::Plot;
+use crate::row::Row;
 use sbr_analysis::plot::{Axis, Scale};
 
 const MOST_LINES: usize = 42;

@@ -1,0 +1,22 @@
+//! A grid of experiments, as one table and its plots.
+//!
+//! A [`Sweep`] is read into [`Point`]s, and each is resolved like any experiment into a [`Plan`].
+//! The caller measures the plan, and adds its [`Row`] to the [`Store`]. A [`Plot`] is drawn from the
+//! stored rows alone, so a sweep that was resumed gives the same files as one that was not.
+//!
+//! This crate starts no process, and knows the machine only through the caller's [`Preflight`].
+
+mod file;
+mod grid;
+mod plot;
+mod point;
+mod row;
+pub mod shipped;
+mod source;
+mod store;
+
+pub use file::Sweep;
+pub use plot::Plot;
+pub use point::{Engine, Plan, Point, Preflight};
+pub use row::Row;
+pub use store::Store;
