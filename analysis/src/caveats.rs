@@ -1,10 +1,12 @@
 //! What stands beside a verdict: why a run cannot pass, how it left the model, and notes.
 
 use crate::display::counted;
-use crate::evidence::{Evidence, Faults};
+use crate::evidence::Evidence;
+use crate::fault_evidence::Faults;
 use crate::node_set::NodeSet;
 use crate::{Broadcast, Role};
-use sbr_format::{End, Manifest, Outcome};
+use sbr_format::{End, FaultEffect, Manifest, Outcome};
+use sbr_protocol::Protocol;
 use std::io::{self, ErrorKind};
 
 /// All that was read from a folder.
@@ -42,6 +44,7 @@ impl Run {
             reasons.push(format!("the log of {} ends without `stop`", evidence.unfinished.nodes()));
         }
         reasons.extend(self.shortfall().filter(|_| !faults.roles.any_killed()));
+        reasons.extend(self.contradictions());
         if faults.roles.count(Role::Correct) == 0 {
             reasons.push("no node is correct, so there is nothing to judge".into());
         }
@@ -54,26 +57,30 @@ impl Run {
         if lost > 0 {
             reasons.push(format!("links between correct nodes lost {}", counted(lost, "frame")));
         }
-        let Manifest { nodes, byzantine_fraction: f, .. } = self.manifest;
-        let [byzantine, killed] =
-            [Role::Byzantine, Role::Killed].map(|role| self.faults.roles.count(role));
-        // The nudge undoes binary rounding, by which 0.29 times 100 falls short of 29.
-        let allowed = (f * f64::from(nodes) + 1e-9).floor() as u32;
-        if killed > 0 && byzantine + killed > allowed {
-            reasons.push(format!(
-                "{byzantine} Byzantine and {killed} killed are more faulty nodes than the \
-                 {allowed} that f={f} allows"
-            ));
-        }
-        if let Some(first) = self.evidence.abandoned.first() {
-            reasons.push(format!(
-                "correct nodes abandoned {} of correct senders, who had too many open (first: \
-                 {first})",
-                counted(self.evidence.abandoned.len() as u64, "broadcast")
-            ));
-        }
+        reasons.extend(self.too_many_faulty());
         reasons.extend(self.faults.left_model.iter().cloned());
         reasons
+    }
+
+    /// ⌊f·N⌋.
+    pub(crate) fn faulty_allowed_by_f(&self) -> u32 {
+        // The nudge undoes binary rounding, by which 0.29 times 100 falls short of 29.
+        (self.manifest.byzantine_fraction * f64::from(self.manifest.nodes) + 1e-9).floor() as u32
+    }
+
+    /// Samples are sized for f. Quorums tolerate a share of N that does not depend on f.
+    fn too_many_faulty(&self) -> Option<String> {
+        let Manifest { nodes, protocol, byzantine_fraction: f, .. } = self.manifest;
+        let [byzantine, killed] =
+            [Role::Byzantine, Role::Killed].map(|role| self.faults.roles.count(role));
+        let (allowed, by) = match protocol {
+            Protocol::Bracha => ((nodes - 1) / 3, format!("{protocol} tolerates among {nodes}")),
+            _ if killed == 0 => return None,
+            _ => (self.faulty_allowed_by_f(), format!("f={f} allows")),
+        };
+        (byzantine + killed > allowed).then(|| {
+            format!("{byzantine} Byzantine and {killed} killed are more faulty nodes than the {allowed} that {by}")
+        })
     }
 
     pub(crate) fn notes(&self, broadcasts: &[Broadcast]) -> Vec<String> {
@@ -93,12 +100,6 @@ impl Run {
             let quiet = self.outcome.as_ref().is_ok_and(|outcome| outcome.end == End::Quiet);
             notes.push(shortfall + if quiet { "; a killed node sends no more" } else { "" });
         }
-        if self.evidence.partial_catch_up.len() > 0 {
-            notes.push(format!(
-                "{} caught a peer up only in part, having retired older broadcasts",
-                self.evidence.partial_catch_up.nodes()
-            ));
-        }
         notes
     }
 
@@ -107,6 +108,20 @@ impl Run {
         (logged < planned)
             .then(|| format!("the logs show only {logged} of {}", counted(planned, "broadcast")))
     }
+}
+
+/// A note for each fault that did nothing, with what is known of the reason.
+pub(crate) fn idle_faults(faults: &[FaultEffect]) -> impl Iterator<Item = String> {
+    faults.iter().filter_map(|fault| {
+        let clauses = std::iter::once(fault.idleness()?).chain(fault.remarks.iter().cloned());
+        Some(Vec::from_iter(clauses).join("; "))
+    })
+}
+
+/// The notes on all faults: first those that did nothing, then how the others' lines were read.
+pub(crate) fn fault_notes(faults: &[FaultEffect]) -> impl Iterator<Item = String> {
+    let effective = faults.iter().filter(|fault| fault.idleness().is_none());
+    idle_faults(faults).chain(effective.flat_map(|fault| fault.remarks.iter().cloned()))
 }
 
 fn bad_ending(outcome: &Outcome) -> Vec<String> {

@@ -1,11 +1,12 @@
 //! From a results folder to its summary.
 
-use crate::caveats::Run;
-use crate::evidence::{Evidence, Faults};
+use crate::caveats::{Run, fault_notes};
+use crate::evidence::Evidence;
+use crate::fault_evidence::Faults;
 use crate::summary::millis;
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
 use crate::{Load, RunBounds, read, write};
-use sbr_format::{FaultEntry, Folder, Manifest, NodeEntry, Outcome};
+use sbr_format::{Entry, FaultEntry, Folder, Manifest, Outcome};
 use std::collections::BTreeMap;
 
 /// Judges the run in `folder`, and writes its deliveries.csv and summary.json.
@@ -52,7 +53,7 @@ pub fn check_in_memory(
     manifest: Manifest,
     outcome: Outcome,
     faults: Vec<FaultEntry>,
-    events: Vec<NodeEntry>,
+    events: Vec<Entry>,
 ) -> Summary {
     let faults = Faults::of(&manifest, faults.into_iter().map(Ok));
     let mut evidence = Evidence::new(&manifest, &faults.roles);
@@ -77,33 +78,60 @@ fn summarize(run: &Run) -> Summary {
         properties.insert(property, Judgement { verdict: verdict(broken > 0), promised, broken });
     }
     let (broadcasts, latency) = broadcasts(run);
-    let left_model = run.left_model();
+    let limits = evidence.limits.consequences(roles, &findings);
+    let limited = !limits.left_model.is_empty();
+    let left_model = [limits.left_model, run.left_model()].concat();
     let applies = left_model.is_empty();
-    Summary {
+    let faults = outcome.and_then(|outcome| outcome.faults.as_ref()).unwrap_or(&run.faults.effects);
+    // Broadcasts that an adversary made up cost messages too, so they count beside the logged ones.
+    let all_broadcasts = evidence.timelines.len();
+    let [messages_per_node, bytes_per_node, bytes_received_per_node] =
+        evidence.traffic.means(all_broadcasts);
+    let mut summary = Summary {
         verdict: verdict(findings.iter().any(|finding| finding.promised)),
         properties,
         inconclusive,
         left_model,
         bounds: manifest.bounds.clone().map(|guarantee| RunBounds { guarantee, applies }),
-        notes: run.notes(&broadcasts),
+        limited,
+        notes: fault_notes(faults).chain(run.notes(&broadcasts)).chain(limits.notes).collect(),
         end: outcome.map(|outcome| outcome.end),
         cause: outcome.and_then(|outcome| outcome.cause.clone()),
         failed_nodes: outcome.map(|outcome| outcome.failed_nodes.clone()).unwrap_or_default(),
         protocol: manifest.protocol,
         nodes: manifest.nodes,
+        seed: manifest.seed,
+        adversary: manifest.adversary.clone(),
+        faults: faults.clone(),
         correct_nodes: roles.count(Role::Correct),
         byzantine_nodes: roles.count(Role::Byzantine),
         killed_nodes: roles.count(Role::Killed),
         startup_ms: outcome.and_then(|outcome| outcome.startup_ms),
         latency,
         load: None,
-        messages_per_node: evidence.messages_per_node(),
+        throughput: throughput(&broadcasts, roles.count(Role::Correct)),
+        messages_per_node,
+        bytes_per_node,
+        bytes_received_per_node,
+        busiest: evidence.traffic.busiest(all_broadcasts),
         rejected: evidence.rejected.clone(),
         network: outcome.map(|outcome| outcome.network),
         findings,
         broadcasts,
         write_error: None,
-    }
+    };
+    summary.notes.extend(summary.late_starts());
+    summary
+}
+
+/// The broadcasts that every correct node delivered, for each second from the first start of one
+/// to the last delivery.
+fn throughput(broadcasts: &[Broadcast], correct_nodes: u32) -> Option<f64> {
+    let complete = broadcasts.iter().filter(|broadcast| broadcast.delivered == correct_nodes);
+    let ends = Vec::from_iter(complete.filter_map(|b| Some(b.started_ms? + b.last_delivery_ms?)));
+    let first = broadcasts.iter().filter_map(|broadcast| broadcast.started_ms).reduce(f64::min)?;
+    let last = ends.iter().copied().reduce(f64::max).filter(|&last| last > first)?;
+    Some(ends.len() as f64 * 1e3 / (last - first))
 }
 
 fn broadcasts(run: &Run) -> (Vec<Broadcast>, Option<Latency>) {
@@ -122,6 +150,7 @@ fn broadcasts(run: &Run) -> (Vec<Broadcast>, Option<Latency>) {
             seq: id.seq,
             sender_role: roles.of(id.sender),
             started_ms: timeline.started_us().map(millis),
+            late_ms: timeline.late_us().map(millis),
             delivered,
             last_delivery_ms: timed.max().map(millis),
             digests,

@@ -24,7 +24,7 @@ impl fmt::Display for Summary {
             let (firsts, rest): (Vec<_>, Vec<_>) = all.partition(|f| seen.insert(f.property));
             firsts.into_iter().chain(rest).collect::<Vec<_>>()
         };
-        let messages = self.messages_per_node;
+        let late_starts = self.late_starts();
         let columns = f.width().unwrap_or(DEFAULT_COLUMNS).max(MIN_COLUMNS);
         let mut lines = Lines { columns, done: Vec::new() };
         lines.list("verdict", [self.verdict_line()]);
@@ -33,13 +33,20 @@ impl fmt::Display for Summary {
         lines.list("violation", findings(true));
         lines.list("bound", self.bounds.iter().flat_map(bound_lines));
         lines.list("deliveries", [self.deliveries_line()]);
-        lines.list("latency", self.latency.map(latency_line));
+        lines
+            .list("latency", self.latency.map(latency_line).into_iter().chain(late_starts.clone()));
+        lines.list(
+            "throughput",
+            self.throughput
+                .filter(|_| self.broadcasts.len() > 1)
+                .map(|rate| format!("{rate:.2} broadcasts a second")),
+        );
         lines.list("delays", self.network.as_ref().and_then(lateness));
-        lines.list("messages", messages.map(|m| format!("{m:.1} per correct node per broadcast")));
+        lines.list("messages", self.traffic_line());
         lines.list("rejected", [self.rejected_line()]);
         lines.list("start-up", self.startup_ms.map(|ms| format!("{ms:.0} ms")));
         lines.list("unpromised", findings(false));
-        lines.list("note", &self.notes);
+        lines.list("note", self.notes.iter().filter(|note| Some(*note) != late_starts.as_ref()));
         f.write_str(&lines.done.join("\n"))
     }
 }
@@ -63,6 +70,9 @@ impl Summary {
             Verdict::Violated => format!("VIOLATED: {}", names(|j| j.promised && j.broken > 0)),
             Verdict::Inconclusive => "inconclusive: no violation was seen".into(),
         };
+        if self.verdict == Verdict::Violated && self.limited {
+            line += ", after a limit of sbr was met";
+        }
         if !self.inconclusive.is_empty() {
             line += "; validity and totality were not judged";
         }
@@ -95,6 +105,17 @@ impl Summary {
         line
     }
 
+    fn traffic_line(&self) -> Option<String> {
+        let (messages, sent, busiest) =
+            (self.messages_per_node?, self.bytes_per_node?, self.busiest?);
+        Some(format!(
+            "{messages:.1} per correct node per broadcast, in {}; at most {:.1} and {}",
+            bytes(sent),
+            busiest.messages,
+            bytes(busiest.bytes)
+        ))
+    }
+
     fn rejected_line(&self) -> String {
         let part = |forgeries: bool, name: &str| {
             let counts = self.rejected.iter().filter(|(why, _)| why.is_forgery() == forgeries);
@@ -124,6 +145,15 @@ fn bound_lines(RunBounds { guarantee, applies }: &RunBounds) -> Vec<String> {
 
 fn latency_line(Latency { p50_ms, p99_ms, max_ms, .. }: Latency) -> String {
     format!("p50 {p50_ms:.1} ms, p99 {p99_ms:.1} ms, max {max_ms:.1} ms")
+}
+
+/// "812 B", "1.5 MiB".
+pub(crate) fn bytes(value: f64) -> String {
+    let units = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)];
+    match units.into_iter().find(|&(_, size)| value >= f64::from(size)) {
+        Some((unit, size)) => format!("{:.1} {unit}", value / f64::from(size)),
+        None => format!("{value:.0} B"),
+    }
 }
 
 /// "1 frame", "2 frames".

@@ -1,56 +1,17 @@
 //! One pass over the logs, which keeps what the verdict and the statistics need.
 
+use crate::limits::LimitsMet;
 use crate::node_set::NodeSet;
 use crate::read::BadLine;
-use crate::report::{Details, FaultLog};
+use crate::report::Details;
 use crate::roles::Roles;
 use crate::timeline::Timeline;
+use crate::traffic::TrafficSums;
 use crate::{Judge, read};
-use sbr_format::{Entry, FaultEntry, FaultEvent, Folder, Manifest, NodeEntry, Record};
-use sbr_protocol::{BroadcastId, NodeId, Reason};
-use std::collections::{BTreeMap, BTreeSet};
+use sbr_format::{Entry, Folder, Manifest, Record, Traffic};
+use sbr_protocol::{BroadcastId, NodeId, Params, Reason, Samples, Threshold};
+use std::collections::BTreeMap;
 use std::io::ErrorKind;
-
-/// What faults.jsonl says.
-pub(crate) struct Faults {
-    pub(crate) roles: Roles,
-    pub(crate) left_model: BTreeSet<String>,
-    pub(crate) log: FaultLog,
-    /// The first damage, behind which a `kill` may hide.
-    pub(crate) damage: Option<String>,
-    pub(crate) lines: u64,
-}
-
-impl Faults {
-    pub(crate) fn read(folder: &Folder, manifest: &Manifest) -> Self {
-        match read::faults(folder) {
-            Ok(lines) => Self::of(manifest, lines),
-            Err(error) => {
-                Self { damage: Some(error.to_string()), ..Self::of(manifest, std::iter::empty()) }
-            }
-        }
-    }
-
-    pub(crate) fn of(
-        manifest: &Manifest,
-        lines: impl Iterator<Item = Result<FaultEntry, BadLine>>,
-    ) -> Self {
-        let (mut roles, mut left_model, mut damage) = (Roles::new(manifest), BTreeSet::new(), None);
-        let (mut log, mut count) = (FaultLog::default(), 0);
-        for line in lines {
-            count += 1;
-            match line.inspect(|entry| log.observe(entry)).map(|entry| entry.event) {
-                Ok(FaultEvent::Start { fault, nodes, .. }) if fault == "kill" => {
-                    nodes.into_iter().for_each(|node| roles.kill(node));
-                }
-                Ok(FaultEvent::LeftModel { why }) => _ = left_model.insert(why),
-                Ok(_) => {}
-                Err(bad) => _ = damage.get_or_insert_with(|| bad.to_string()),
-            }
-        }
-        Self { roles, left_model, log, damage, lines: count }
-    }
-}
 
 /// Why a log is not the whole story of its node.
 #[derive(Clone)]
@@ -65,7 +26,7 @@ enum Flaw {
 struct Reading {
     flaw: Option<Flaw>,
     stopped: bool,
-    sent: Option<u64>,
+    totals: Option<Traffic>,
 }
 
 impl Reading {
@@ -85,18 +46,21 @@ pub(crate) struct Evidence {
     pub(crate) judge: Judge,
     pub(crate) timelines: BTreeMap<BroadcastId, Timeline>,
     pub(crate) rejected: BTreeMap<Reason, u64>,
-    /// Correct senders' broadcasts that were given up.
-    pub(crate) abandoned: BTreeSet<BroadcastId>,
-    /// Nodes that could not catch a peer up on everything.
-    pub(crate) partial_catch_up: NodeSet,
+    pub(crate) limits: LimitsMet,
+    pub(crate) traffic: TrafficSums,
+    /// For every node, the time of its latest broadcast or delivery.
+    pub(crate) last_act_us: Vec<u64>,
+    /// The nodes whose samples do not have the manifest's sizes.
+    pub(crate) other_samples: NodeSet,
+    /// Whether there is a log of node N, which a group of N does not have.
+    pub(crate) has_surplus_log: bool,
     pub(crate) missing: NodeSet,
     pub(crate) unfinished: NodeSet,
     pub(crate) damaged: NodeSet,
     pub(crate) first_damage: Option<String>,
     /// Kept only for a report.
     pub(crate) details: Option<Details>,
-    messages_sent: u128,
-    nodes_with_totals: u32,
+    params: Params,
 }
 
 impl Evidence {
@@ -105,15 +69,17 @@ impl Evidence {
             judge: Judge::new(manifest.protocol, manifest.nodes, &roles.faulty()),
             timelines: BTreeMap::new(),
             rejected: BTreeMap::new(),
-            abandoned: BTreeSet::new(),
-            partial_catch_up: NodeSet::default(),
+            limits: LimitsMet::default(),
+            traffic: TrafficSums::default(),
+            last_act_us: vec![0; manifest.nodes as usize],
+            other_samples: NodeSet::default(),
+            has_surplus_log: false,
             missing: NodeSet::default(),
             unfinished: NodeSet::default(),
             damaged: NodeSet::default(),
             first_damage: None,
             details: None,
-            messages_sent: 0,
-            nodes_with_totals: 0,
+            params: manifest.params.used_by(manifest.protocol),
         }
     }
 
@@ -125,6 +91,7 @@ impl Evidence {
     ) -> Self {
         let (mut evidence, nodes) = (Self::new(manifest, roles), NodeId::all(manifest.nodes));
         evidence.details = detailed.then(Details::default);
+        evidence.has_surplus_log = folder.node_log(NodeId::new(manifest.nodes)).exists();
         match manifest.combined_log.then(|| read::events(folder)) {
             Some(Ok(lines)) => evidence.read_combined(manifest, lines, roles),
             Some(Err(error)) => {
@@ -142,18 +109,23 @@ impl Evidence {
     pub(crate) fn read_combined(
         &mut self,
         manifest: &Manifest,
-        lines: impl Iterator<Item = Result<NodeEntry, BadLine>>,
+        lines: impl Iterator<Item = Result<Entry, BadLine>>,
         roles: &Roles,
     ) {
         let (mut readings, mut damage) = (vec![Reading::default(); manifest.nodes as usize], None);
         for line in lines {
             match line {
-                Ok(NodeEntry { node, entry, .. }) => match readings.get_mut(node.index()) {
-                    Some(reading) => self.take(node, &entry, reading, roles),
-                    None => {
-                        _ = damage.get_or_insert(format!("names node {node}, who is no member"))
+                Ok(Entry { node: None, .. }) => {
+                    _ = damage.get_or_insert("has a line of no node".into())
+                }
+                Ok(entry @ Entry { node: Some(node), .. }) => {
+                    match readings.get_mut(node.index()) {
+                        Some(reading) => self.take(node, &entry, reading, roles),
+                        None => {
+                            _ = damage.get_or_insert(format!("names node {node}, who is no member"))
+                        }
                     }
-                },
+                }
                 Err(bad) => _ = damage.get_or_insert_with(|| bad.to_string()),
             }
         }
@@ -164,9 +136,9 @@ impl Evidence {
     }
 
     fn close(&mut self, node: NodeId, reading: Reading, roles: &Roles) {
-        let sent = reading.sent.filter(|_| roles.is_correct(node));
-        self.messages_sent += u128::from(sent.unwrap_or(0));
-        self.nodes_with_totals += u32::from(sent.is_some());
+        if let Some(totals) = reading.totals.filter(|_| roles.is_correct(node)) {
+            self.traffic.add(node, &totals);
+        }
         // A faulty node's log is no evidence, but the figures count its broadcasts, and a folder
         // that has lost one file may have lost more.
         let unfinished = !reading.stopped && !roles.was_killed(node);
@@ -189,12 +161,6 @@ impl Evidence {
         self.timelines.values().filter(|timeline| timeline.started_us().is_some()).count() as u64
     }
 
-    /// Broadcasts that an adversary made up cost messages too, so they count beside the logged ones.
-    pub(crate) fn messages_per_node(&self) -> Option<f64> {
-        let shares = f64::from(self.nodes_with_totals) * self.timelines.len() as f64;
-        (shares > 0.0).then(|| self.messages_sent as f64 / shares)
-    }
-
     fn read_log(&mut self, folder: &Folder, node: NodeId, roles: &Roles) -> Reading {
         let lines = match read::node_log(folder, node) {
             Ok(lines) => lines,
@@ -209,15 +175,13 @@ impl Evidence {
                     continue;
                 }
             };
-            match entry.record {
-                Record::Start { node: other, .. } if other != node => {
-                    // What follows is no evidence against this node.
-                    let flaw = Flaw::Damaged(format!("it holds the log of node {other}"));
-                    return Reading { flaw: Some(flaw), ..Reading::default() };
-                }
-                Record::Start { .. } => {}
-                _ if index == 0 => reading.damage("it does not begin with `start`"),
-                _ => {}
+            if let Some(other) = entry.node.filter(|&other| other != node) {
+                // What follows is no evidence against this node.
+                let flaw = Flaw::Damaged(format!("it holds the log of node {other}"));
+                return Reading { flaw: Some(flaw), ..Reading::default() };
+            }
+            if index == 0 && !matches!(entry.record, Record::Start { .. }) {
+                reading.damage("it does not begin with `start`");
             }
             self.take(node, &entry, &mut reading, roles);
         }
@@ -229,16 +193,23 @@ impl Evidence {
             reading.damage("it goes on after `stop`");
         }
         if let Record::Counts(totals) | Record::Stop(totals) = &entry.record {
-            reading.sent = Some(totals.sent_for_broadcasts());
+            reading.totals = Some(totals.clone());
         }
         reading.stopped |= matches!(entry.record, Record::Stop(_));
         self.judge.observe(node, &entry.record);
         if let Some(details) = self.details.as_mut().filter(|_| roles.is_correct(node)) {
             details.observe(node, entry);
         }
+        if matches!(entry.record, Record::Broadcast { .. } | Record::Deliver(_)) {
+            let last = &mut self.last_act_us[node.index()];
+            *last = entry.t_us.max(*last);
+        }
         match entry.record {
-            Record::Broadcast { of, .. } if of.id.sender == node => {
-                self.timelines.entry(of.id).or_default().start(entry.t_us);
+            Record::Start { ref samples } if !have_sizes(samples, self.params) => {
+                _ = self.other_samples.insert(node)
+            }
+            Record::Broadcast { of, due_us, .. } if of.id.sender == node => {
+                self.timelines.entry(of.id).or_default().start(entry.t_us, due_us);
             }
             Record::Deliver(of) => {
                 self.timelines.entry(of.id).or_default().deliver(node, of.digest, entry.t_us);
@@ -248,9 +219,15 @@ impl Evidence {
                 let total = self.rejected.entry(reason).or_default();
                 *total = total.saturating_add(count);
             }
-            Record::Abandoned(id) if roles.is_correct(id.sender) => _ = self.abandoned.insert(id),
-            Record::PartialCatchUp { .. } => _ = self.partial_catch_up.insert(node),
-            _ => {}
+            ref record => self.limits.observe(node, record, roles),
         }
     }
+}
+
+/// A log that lists no samples at all says nothing about their sizes.
+fn have_sizes(samples: &Samples, params: Params) -> bool {
+    let drawn = [&samples.echo, &samples.ready, &samples.delivery].map(Vec::len);
+    let stated = [params.echo, params.ready, params.delivery]
+        .map(|sample| sample.map_or(0, Threshold::size) as usize);
+    *samples == Samples::default() || drawn == stated
 }

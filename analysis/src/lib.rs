@@ -18,11 +18,14 @@
 
 mod caveats;
 mod check;
+mod contradictions;
 mod display;
 mod error;
 mod evidence;
+mod fault_evidence;
 mod finding;
 mod judge;
+mod limits;
 mod load;
 mod node_set;
 pub mod plot;
@@ -32,6 +35,8 @@ mod report;
 mod roles;
 mod summary;
 mod timeline;
+mod traffic;
+mod trials;
 mod write;
 
 pub use check::{check, check_in_memory, examine};
@@ -43,3 +48,5 @@ pub use property::Property;
 pub use report::{Report, compare};
 pub use roles::Role;
 pub use summary::{Broadcast, Judgement, Latency, RunBounds, Summary, Verdict};
+pub use traffic::Busiest;
+pub use trials::{Tally, TrialSums};

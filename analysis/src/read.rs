@@ -2,7 +2,7 @@
 
 use crate::CheckError;
 use sbr_format::{
-    Entry, FORMAT, FaultEntry, Folder, LoadSample, MAX_NODES, Manifest, NodeEntry, Outcome, text,
+    Entry, FORMAT, FaultEntry, Folder, LoadSample, MAX_NODES, Manifest, Outcome, text,
 };
 use sbr_protocol::NodeId;
 use serde::Deserialize;
@@ -72,7 +72,7 @@ pub fn node_log(folder: &Folder, node: NodeId) -> io::Result<Lines<Entry>> {
 }
 
 /// Opens the log that all nodes share, if the manifest says `combined_log`.
-pub fn events(folder: &Folder) -> io::Result<Lines<NodeEntry>> {
+pub fn events(folder: &Folder) -> io::Result<Lines<Entry>> {
     Lines::open(&folder.events())
 }
 

@@ -1,7 +1,8 @@
 //! What the checker concludes. This is summary.json.
 
-use crate::{Finding, Load, Property, Role, Version};
-use sbr_format::{End, Guarantee, NetworkStats};
+use crate::display::counted;
+use crate::{Busiest, Finding, Load, Property, Role, Version};
+use sbr_format::{End, FaultEffect, Guarantee, NetworkStats};
 use sbr_protocol::{NodeId, Protocol, Reason};
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -44,6 +45,9 @@ pub struct Summary {
     pub inconclusive: Vec<String>,
     /// How the run left the paper's model, outside which its bounds say nothing.
     pub left_model: Vec<String>,
+    /// Whether one of those reasons is a limit on the nodes' memory.
+    #[serde(skip)]
+    pub limited: bool,
     /// The ε of the samples, if the manifest has it.
     pub bounds: Option<RunBounds>,
     /// What else explains the figures.
@@ -58,6 +62,12 @@ pub struct Summary {
     pub protocol: Protocol,
     /// N.
     pub nodes: u32,
+    /// The seed.
+    pub seed: u64,
+    /// What the Byzantine nodes did.
+    pub adversary: String,
+    /// Every fault, with how many frames or nodes it touched.
+    pub faults: Vec<FaultEffect>,
     /// How many nodes are neither Byzantine nor killed.
     pub correct_nodes: u32,
     /// How many are Byzantine.
@@ -70,9 +80,18 @@ pub struct Summary {
     pub latency: Option<Latency>,
     /// How busy the machine was meanwhile, if that was sampled for long enough to tell.
     pub load: Option<Load>,
+    /// The broadcasts that every correct node delivered, for each second from the first broadcast's
+    /// start to the last of those deliveries.
+    pub throughput: Option<f64>,
     /// The mean number of messages that a correct node sent per broadcast, without subscriptions.
     /// A log that is cut short gives its last totals, and one without totals is left out.
     pub messages_per_node: Option<f64>,
+    /// The same for their bytes, without framing.
+    pub bytes_per_node: Option<f64>,
+    /// The mean bytes that a correct node received per broadcast, without framing.
+    pub bytes_received_per_node: Option<f64>,
+    /// The highest of each of those three over the correct nodes.
+    pub busiest: Option<Busiest>,
     /// The inputs that correct nodes refused, by reason.
     pub rejected: BTreeMap<Reason, u64>,
     /// What the network did, unless outcome.json is missing or damaged.
@@ -84,6 +103,22 @@ pub struct Summary {
     /// Why deliveries.csv or summary.json could not be written.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub write_error: Option<String>,
+}
+
+/// A start that is less late than this is the ordinary jitter of a timer.
+const LATE_MS: f64 = 5.0;
+
+impl Summary {
+    /// Says how late broadcasts began, if that is at least a tenth of the median latency.
+    pub fn late_starts(&self) -> Option<String> {
+        let least = self.latency.map_or(0.0, |latency| latency.p50_ms / 10.0).max(LATE_MS);
+        let late = self.broadcasts.iter().filter_map(|b| b.late_ms).filter(|&ms| ms >= least);
+        let (count, most) = (late.clone().count() as u64, late.reduce(f64::max)?);
+        let broadcasts = counted(count, "broadcast");
+        Some(format!(
+            "{broadcasts} began late, by up to {most:.1} ms, and latency does not count that wait"
+        ))
+    }
 }
 
 /// The ε of a run's samples, and whether it speaks of this run.
@@ -121,6 +156,8 @@ pub struct Broadcast {
     pub sender_role: Option<Role>,
     /// The time of the sender's `broadcast` line, since the run's start.
     pub started_ms: Option<f64>,
+    /// How long after it was due it began, as when every sender was paused.
+    pub late_ms: Option<f64>,
     /// How many correct nodes delivered it.
     pub delivered: u32,
     /// From the sender's `broadcast` line until the last of those nodes had delivered.

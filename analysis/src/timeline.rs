@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 #[derive(Default)]
 pub(crate) struct Timeline {
     started_us: Option<u64>,
+    due_us: Option<u64>,
     /// Grouped, so that a delivery does not cost a digest.
     deliveries: BTreeMap<Digest, Vec<(NodeId, u64)>>,
 }
@@ -21,8 +22,21 @@ pub(crate) struct Delivery {
 }
 
 impl Timeline {
-    pub(crate) fn start(&mut self, t_us: u64) {
-        self.started_us.get_or_insert(t_us);
+    pub(crate) fn start(&mut self, t_us: u64, due_us: Option<u64>) {
+        if self.started_us.is_none() {
+            (self.started_us, self.due_us) = (Some(t_us), due_us);
+        }
+    }
+
+    /// How long after it was due the broadcast began.
+    pub(crate) fn late_us(&self) -> Option<u64> {
+        Some(self.started_us?.saturating_sub(self.due_us?))
+    }
+
+    /// A node whose log has a delivery from before the broadcast began.
+    pub(crate) fn delivered_before_start(&self) -> Option<NodeId> {
+        let (start, mut all) = (self.started_us?, self.deliveries.values().flatten());
+        all.find(|&&(_, t_us)| t_us < start).map(|&(node, _)| node)
     }
 
     pub(crate) fn deliver(&mut self, node: NodeId, digest: Digest, t_us: u64) {

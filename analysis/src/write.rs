@@ -14,12 +14,20 @@ use std::path::Path;
 pub(crate) fn deliveries(folder: &Folder, run: &Run) -> Result<(), String> {
     replace(folder, &folder.deliveries(), |file| {
         let mut csv = csv::Writer::from_writer(file);
-        csv.write_record(["node", "role", "sender", "seq", "digest", "latency_ms"])?;
+        csv.write_record(["node", "role", "sender", "seq", "digest", "latency_ms", "t_us"])?;
         for (id, timeline) in &run.evidence.timelines {
-            for Delivery { node, digest, latency_us, .. } in timeline.deliveries() {
+            for Delivery { node, digest, t_us, latency_us } in timeline.deliveries() {
                 let role = run.faults.roles.of(node);
                 let latency_ms = latency_us.map(|us| format!("{}.{:03}", us / 1000, us % 1000));
-                csv.serialize((node.get(), role, id.sender.get(), id.seq, digest, latency_ms))?;
+                csv.serialize((
+                    node.get(),
+                    role,
+                    id.sender.get(),
+                    id.seq,
+                    digest,
+                    latency_ms,
+                    t_us,
+                ))?;
             }
         }
         csv.flush()

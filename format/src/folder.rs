@@ -38,7 +38,7 @@ impl Folder {
         self.nodes().join(format!("{:04}.jsonl", node.get()))
     }
 
-    /// A [`NodeEntry`](crate::NodeEntry) a line, in place of the per-node logs, if the manifest
+    /// An [`Entry`](crate::Entry) a line, in place of the per-node logs, if the manifest
     /// says `combined_log`.
     pub fn events(&self) -> PathBuf {
         self.0.join("events.jsonl")

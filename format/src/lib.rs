@@ -13,15 +13,17 @@ mod load;
 mod log;
 mod manifest;
 mod outcome;
+mod step_log;
 pub mod text;
 
 pub use faults::{FaultEntry, FaultEvent};
 pub use folder::Folder;
 pub use guarantee::{Guarantee, rounded_up};
 pub use load::LoadSample;
-pub use log::{Entry, NodeEntry, Record, Subject, Traffic};
+pub use log::{Entry, Record, Subject, Traffic};
 pub use manifest::{FORMAT, Machine, Manifest};
-pub use outcome::{End, NetworkStats, Outcome};
+pub use outcome::{End, FaultEffect, NetworkStats, Outcome, Unit};
+pub use step_log::StepLog;
 
 /// The most nodes in any experiment.
 pub const MAX_NODES: u32 = 1_000_000;

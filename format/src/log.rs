@@ -1,6 +1,8 @@
 //! The lines of a node's log.
 
-use sbr_protocol::{BroadcastId, Digest, Event, Kind, NodeId, Reason, Rule, Samples, Step, Votes};
+use sbr_protocol::{
+    BroadcastId, Digest, Event, Kind, Limit, NodeId, Reason, Rule, Samples, Step, Votes,
+};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -10,15 +12,18 @@ use std::collections::BTreeMap;
 pub struct Entry {
     /// Microseconds since the run's start, on one monotonic clock for all nodes.
     pub t_us: u64,
+    /// Whose line it is. In the per-node logs of release 0.1, only the first line says.
+    #[serde(default)]
+    pub node: Option<NodeId>,
     /// What happened.
     #[serde(flatten)]
     pub record: Record,
 }
 
 impl Entry {
-    /// `record`, at `t_us`.
-    pub fn new(t_us: u64, record: Record) -> Self {
-        Self { t_us, record }
+    /// What `node` logged at `t_us`.
+    pub fn new(t_us: u64, node: NodeId, record: Record) -> Self {
+        Self { t_us, node: Some(node), record }
     }
 
     /// Appends the entry as a line of JSON.
@@ -26,24 +31,6 @@ impl Entry {
         // Neither these types nor a `Vec` can fail to take JSON.
         let _ = serde_json::to_writer(&mut *out, self);
         out.push(b'\n');
-    }
-}
-
-/// One line of the log that all nodes of a large simulation share.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct NodeEntry {
-    /// Whose line it is.
-    pub node: NodeId,
-    /// What it says.
-    #[serde(flatten)]
-    pub entry: Entry,
-}
-
-impl NodeEntry {
-    /// `entry`, of `node`.
-    pub fn new(node: NodeId, entry: Entry) -> Self {
-        Self { node, entry }
     }
 }
 
@@ -63,13 +50,15 @@ pub struct Subject {
 #[non_exhaustive]
 #[allow(missing_docs, reason = "docs/results.md describes each field")]
 pub enum Record {
-    /// The first line: whose log this is, and what it drew.
-    Start { node: NodeId, samples: Box<Samples> },
+    /// The first line: what the node drew.
+    Start { samples: Box<Samples> },
     /// The node started a broadcast. This line is on disk before any message of it is sent.
     Broadcast {
         #[serde(flatten)]
         of: Subject,
         bytes: usize,
+        #[serde(default)]
+        due_us: Option<u64>,
     },
     /// The first valid gossip arrived.
     Gossip {
@@ -102,6 +91,8 @@ pub enum Record {
     Abandoned(BroadcastId),
     /// The node caught a peer up, but had already retired older broadcasts.
     PartialCatchUp { peer: NodeId },
+    /// A limit bound in some of `sender`'s broadcasts from `first` to `last`.
+    Limit { limit: Limit, sender: NodeId, first: u64, last: u64 },
     /// The node's totals so far, written about once a second while they change.
     Counts(Traffic),
     /// The last line of a complete log, with the node's totals.
@@ -116,13 +107,19 @@ impl Record {
     pub fn of(event: &Event) -> Option<Self> {
         Some(match *event {
             Event::Broadcast { id, digest, bytes } => {
-                Self::Broadcast { of: Subject { id, digest }, bytes }
+                Self::Broadcast { of: Subject { id, digest }, bytes, due_us: None }
             }
             Event::Gossip { id, digest, from } => Self::Gossip { of: Subject { id, digest }, from },
             Event::Echo { id, digest } => Self::Echo(Subject { id, digest }),
             Event::Ready { id, digest, rule } => Self::Ready { of: Subject { id, digest }, rule },
             Event::Fetch { id, digest } => Self::Fetch(Subject { id, digest }),
-            Event::Deliver { id, digest, .. } => Self::Deliver(Subject { id, digest }),
+            // The checker must judge the bytes that were handed over, not what they claim to be.
+            Event::Deliver { id, ref payload, .. } => {
+                Self::Deliver(Subject { id, digest: Digest::of(payload) })
+            }
+            Event::LimitMet { limit, sender, first, last } => {
+                Self::Limit { limit, sender, first, last }
+            }
             Event::Rejected { from, reason } => Self::Rejected { reason, count: 1, from },
             Event::Abandoned { id } => Self::Abandoned(id),
             Event::PartialCatchUp { peer } => Self::PartialCatchUp { peer },

@@ -39,6 +39,49 @@ pub struct Outcome {
     pub network: NetworkStats,
     /// How many lines faults.jsonl had. It has no closing line by which a cut would show.
     pub fault_lines: u64,
+    /// What each fault did, those that never started included. Release 0.1 did not record it.
+    pub faults: Option<Vec<FaultEffect>>,
+}
+
+/// What a fault acts on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Unit {
+    /// It delays, holds, drops, repeats or alters frames.
+    Frames,
+    /// It pauses, kills or resets nodes.
+    Nodes,
+}
+
+/// What one fault did in a run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FaultEffect {
+    /// Its id in faults.jsonl.
+    pub id: u32,
+    /// Its line.
+    pub spec: String,
+    /// Whether its time came before the run ended.
+    pub started: bool,
+    /// How many frames or nodes it touched, if that is known.
+    pub count: Option<u64>,
+    /// Which of the two it counts.
+    pub unit: Unit,
+    /// How its line was read, where a user may have meant something else.
+    #[serde(default)]
+    pub remarks: Vec<String>,
+}
+
+impl FaultEffect {
+    /// Says in words that the fault did nothing, if that is so.
+    pub fn idleness(&self) -> Option<String> {
+        let what = match (self.started, self.count, self.unit) {
+            (false, ..) => "never started: the run ended, or it was cleared, before its time",
+            (true, Some(0), Unit::Frames) => "touched no frame",
+            (true, Some(0), Unit::Nodes) => "touched no node",
+            _ => return None,
+        };
+        Some(format!("fault {} (`{}`) {what}", self.id, self.spec))
+    }
 }
 
 /// What the network has done, in frames. All but `waiting` and `held` only grow.

@@ -2,6 +2,7 @@
 
 use bytes::BytesMut;
 use sbr_node::testbed::wire::{Codec, Oversized, Packet, stamp};
+use sbr_node::testbed::wire::{Milestone, Progress};
 use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol};
 use tokio_util::codec::Decoder;
 
@@ -40,7 +41,7 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
     }
     let (id, digest) = (BroadcastId { sender: node, seq: 0 }, Digest::of(b""));
     for packet in [
-        Packet::Progress { id, digest, delivered: true },
+        Packet::Progress(Progress { id, digest, milestone: Milestone::Delivered }),
         Packet::Relink(&[[0, 0, 0, 2]]),
         Packet::Probe,
         Packet::Idle { received: 3 },

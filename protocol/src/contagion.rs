@@ -11,7 +11,9 @@ use crate::round::{Key, Round};
 use crate::sample::{Electorate, PeerSet};
 use crate::sieve::{self, Sieve};
 use crate::votes::Ballots;
-use crate::{Event, Header, Message, NodeId, Reason, Rule, Samples, Threshold, Topic, Votes};
+use crate::{
+    Event, Header, Limit, Message, NodeId, Reason, Rule, Samples, Threshold, Topic, Votes,
+};
 
 pub(crate) struct Contagion {
     sieve: Sieve,
@@ -92,6 +94,9 @@ impl Contagion {
         let deliver = delivery >= self.delivery_needed && state.delivered.is_none();
         let infected = ready >= self.ready_needed && !state.ready.contains(&key);
         let must_act = deliver || infected && self.has_place_for(state, key);
+        if infected && !must_act {
+            round.step.meet_limit(Limit::ReadyCap, round.id);
+        }
         if !must_act || !round.hold_or_fetch(key, self.voters(state, key)) {
             return None;
         }

@@ -3,7 +3,7 @@
 use crate::instances::{Instance, Instances};
 use crate::layer::{Audience, Layer};
 use crate::round::{Key, Round};
-use crate::{BroadcastId, Digest, Event, Header, Message, NodeId};
+use crate::{BroadcastId, Digest, Event, Header, Limit, Message, NodeId};
 use crate::{Samples, Step, Verifier, Votes};
 use bytes::Bytes;
 use std::sync::Arc;
@@ -70,7 +70,7 @@ impl<L: Layer + 'static> Engine<L> {
         self.instances.live.extend(fresh.map(|instance| (id, Box::new(instance))));
         // A finished broadcast still fetches what it is made ready for, and that counts too.
         if finishes || finished && grew {
-            self.instances.retain(id, bytes);
+            self.instances.retain(id, bytes, step);
         } else if grew {
             self.instances.enforce_caps(id.sender, step);
         }
@@ -111,6 +111,9 @@ impl<L: Layer + 'static> Machine for Engine<L> {
             }
         }
         let Some(header) = message.header() else { return };
+        if matches!(message, Message::Fetch(_)) && self.instances.is_retired(header.id) {
+            step.meet_limit(Limit::Retention, header.id);
+        }
         self.with_instance(header.id, step, |layer, state, round| {
             let mut handled = None;
             for &from in senders {

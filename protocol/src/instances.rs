@@ -5,7 +5,7 @@
 
 use crate::limits::{OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER, RETAINED, RETAINED_BYTES};
 use crate::round::Messages;
-use crate::{BroadcastId, Event, NodeId, Step};
+use crate::{BroadcastId, Event, Limit, NodeId, Step};
 use std::collections::{BTreeMap, VecDeque};
 
 /// How many runs of retired sequence numbers are kept apart for one sender.
@@ -38,13 +38,16 @@ impl<S> Instances<S> {
         !self.retired.is_empty()
     }
 
-    fn retire(&mut self, id: BroadcastId) -> Option<Box<Instance<S>>> {
-        self.retired.entry(id.sender).or_default().insert(id.seq);
+    fn retire(&mut self, id: BroadcastId, step: &mut Step) -> Option<Box<Instance<S>>> {
+        if let Some((first, last)) = self.retired.entry(id.sender).or_default().insert(id.seq) {
+            let (limit, sender) = (Limit::ClosedGap, id.sender);
+            step.events.push(Event::LimitMet { limit, sender, first, last });
+        }
         self.live.remove(&id)
     }
 
     /// Starts a finished broadcast's time in the retention window, or notes that it has grown.
-    pub(crate) fn retain(&mut self, id: BroadcastId, bytes: usize) {
+    pub(crate) fn retain(&mut self, id: BroadcastId, bytes: usize, step: &mut Step) {
         match self.retained.iter_mut().find(|(other, _)| *other == id) {
             Some(entry) => entry.1 = bytes,
             None => self.retained.push_back((id, bytes)),
@@ -52,7 +55,7 @@ impl<S> Instances<S> {
         while let Some((id, _)) =
             self.next_to_retire(id.sender).and_then(|at| self.retained.remove(at))
         {
-            self.retire(id);
+            self.retire(id, step);
         }
     }
 
@@ -85,7 +88,7 @@ impl<S> Instances<S> {
             let (count, bytes) = sizes.fold((0, 0), |(count, sum), bytes| (count + 1, sum + bytes));
             let over = count > OPEN_PER_SENDER || bytes > OPEN_BYTES_PER_SENDER;
             let Some((id, _)) = self.open(sender).next().filter(|_| over) else { return };
-            if self.retire(id).is_some_and(|instance| !instance.delivered) {
+            if self.retire(id, step).is_some_and(|instance| !instance.delivered) {
                 step.events.push(Event::Abandoned { id });
             }
         }
@@ -101,16 +104,17 @@ impl Runs {
         self.0.get(self.0.partition_point(|run| run.1 < seq)).is_some_and(|run| run.0 <= seq)
     }
 
-    fn insert(&mut self, seq: u64) {
+    /// Gives the first and the last number of the gap that was filled in, if one was.
+    fn insert(&mut self, seq: u64) -> Option<(u64, u64)> {
         let from = self.0.partition_point(|run| run.1.saturating_add(1) < seq);
         let to = self.0.partition_point(|run| run.0 <= seq.saturating_add(1));
         let merged = self.0.drain(from..to).fold((seq, seq), |a, b| (a.0.min(b.0), a.1.max(b.1)));
         self.0.reserve_exact(1);
         self.0.insert(from, merged);
-        if self.0.len() > RUNS_PER_SENDER {
-            let (lowest, _) = self.0.remove(0);
-            self.0[0].0 = lowest;
-        }
+        (self.0.len() > RUNS_PER_SENDER).then(|| {
+            let (lowest, before_gap) = self.0.remove(0);
+            (before_gap + 1, std::mem::replace(&mut self.0[0].0, lowest) - 1)
+        })
     }
 }
 
@@ -121,7 +125,7 @@ mod tests {
     #[test]
     fn runs_merge_in_any_order() {
         let mut runs = Runs::default();
-        [5, 0, u64::MAX, 3, 4, 4, 1].into_iter().for_each(|seq| runs.insert(seq));
+        [5, 0, u64::MAX, 3, 4, 4, 1].into_iter().for_each(|seq| assert_eq!(runs.insert(seq), None));
         assert_eq!(runs.0, [(0, 1), (3, 5), (u64::MAX, u64::MAX)]);
         assert!(runs.contains(3) && !runs.contains(2) && !runs.contains(6));
     }
@@ -129,7 +133,8 @@ mod tests {
     #[test]
     fn endless_gaps_take_bounded_room_and_forget_nothing() {
         let mut runs = Runs::default();
-        (0..10_000).for_each(|i| runs.insert(2 * i));
+        let filled = Vec::from_iter((0..10_000).filter_map(|i| runs.insert(2 * i)));
+        assert_eq!(filled[..2], [(1, 1), (3, 3)]);
         assert_eq!(runs.0.len(), RUNS_PER_SENDER);
         assert!((0..10_000).all(|i| runs.contains(2 * i)));
     }

@@ -47,5 +47,5 @@ pub use message::{Header, Kind, Message, Topic};
 pub use params::{Config, Params, ParamsError, Protocol, Threshold};
 pub use process::{BroadcastError, Process};
 pub use sample::Samples;
-pub use step::{Event, Reason, Rule, Step};
+pub use step::{Event, Limit, Reason, Rule, Step};
 pub use votes::Votes;

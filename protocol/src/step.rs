@@ -66,6 +66,19 @@ impl Reason {
     }
 }
 
+/// A limit on a node's memory that can cost a delivery. The paper's nodes have none.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Limit {
+    /// A peer asked for a broadcast that the node no longer keeps.
+    Retention,
+    /// The node gave up sequence numbers that it had not yet heard of.
+    ClosedGap,
+    /// The node was ready for too many messages of one broadcast to be ready for one more.
+    ReadyCap,
+}
+
 /// Something that happened in a process.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -89,6 +102,8 @@ pub enum Event {
     Abandoned { id: BroadcastId },
     /// A peer was caught up, but older broadcasts had been retired and could not be sent.
     PartialCatchUp { peer: NodeId },
+    /// A limit bound, and may cost deliveries of `sender`'s broadcasts from `first` to `last`.
+    LimitMet { limit: Limit, sender: NodeId, first: u64, last: u64 },
 }
 
 /// Collects messages and events. Calls append to it; carry it out, [`clear`](Self::clear) it and
@@ -127,6 +142,10 @@ impl Step {
         self.sends.clear();
         self.recipients.clear();
         self.events.clear();
+    }
+
+    pub(crate) fn meet_limit(&mut self, limit: Limit, BroadcastId { sender, seq }: BroadcastId) {
+        self.events.push(Event::LimitMet { limit, sender, first: seq, last: seq });
     }
 
     pub(crate) fn send(&mut self, me: NodeId, message: Message, to: impl Iterator<Item = NodeId>) {

@@ -2,12 +2,12 @@
 
 mod steering;
 
-use crate::schedule::Schedule;
+use crate::schedule::{Schedule, Slot};
+use crate::window::Window;
 use crate::{Rate, Scenario};
 use bytes::Bytes;
-use sbr_chaos::{Fault, NodeFault, Roles};
-use sbr_format::{FaultEntry, FaultEvent, Record};
-use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
+use sbr_chaos::{Adversary, Fault, NodeFault, Roles};
+use sbr_format::{FaultEntry, FaultEvent};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
@@ -25,8 +25,15 @@ const UNCONFIRMED: usize = 64;
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Order {
-    /// Make the sender start this broadcast.
-    Broadcast(BroadcastId, Bytes),
+    /// Make the sender start a broadcast.
+    Broadcast {
+        /// Its sender and number.
+        id: BroadcastId,
+        /// What it says.
+        payload: Bytes,
+        /// When the workload called for it, which is earlier than now if no sender was free.
+        due_us: u64,
+    },
     /// Put a fault in force in the network, under this id.
     StartFault(u32, Box<Fault>),
     /// End it.
@@ -64,8 +71,10 @@ pub struct Conductor {
     extra: (u64, u64),
     /// Ordered, and not yet logged by their senders.
     unconfirmed: BTreeSet<BroadcastId>,
-    /// At `--rate max`, the open broadcasts, with how many correct nodes have yet to deliver.
-    window: BTreeMap<BroadcastId, usize>,
+    /// Empty unless the rate is `max`.
+    window: Window,
+    /// Since when a broadcast has waited for a sender that is free to start it.
+    waiting_since: Option<u64>,
     last_move: u64,
     /// Counts the orders that set anything in motion. An answer to an older ticket is stale.
     ticket: u64,
@@ -93,7 +102,8 @@ impl Conductor {
             started: 0,
             extra: (0, 0),
             unconfirmed: BTreeSet::new(),
-            window: BTreeMap::new(),
+            window: Window::new(scenario.payload),
+            waiting_since: None,
             last_move: 0,
             ticket: 0,
             asked: false,
@@ -117,7 +127,7 @@ impl Conductor {
 
     /// When [`poll`](Self::poll) may next have an order, if no input comes before.
     pub fn next_wake(&self, now: u64) -> Option<u64> {
-        let stall = (self.window_is_full() && !self.asked).then_some(self.last_move + STALL_US);
+        let stall = (self.window.is_full() && !self.asked).then_some(self.last_move + STALL_US);
         let patience = self.settled_since.map(|since| since + PATIENCE_US);
         let times = [self.schedule.next_change(), self.next_broadcast(), stall, patience];
         times.into_iter().flatten().filter(|&at| at > now).min()
@@ -131,6 +141,10 @@ impl Conductor {
     fn change_fault(&mut self, now: u64) -> bool {
         let Some((slot, starts)) = self.schedule.poll(now) else { return false };
         let (id, fault, nodes) = (slot.id, slot.fault.clone(), slot.fault.nodes(&self.roles));
+        if starts {
+            slot.nodes_struck =
+                nodes.iter().filter(|node| !self.killed.contains(node)).count() as u64;
+        }
         let event = if starts {
             let (name, spec) = (fault.name().into(), fault.to_string());
             FaultEvent::Start { id, fault: name, spec, nodes: nodes.clone(), live: slot.live }
@@ -178,56 +192,64 @@ impl Conductor {
         if self.turns.is_empty() { 0 } else { self.scenario.broadcasts - self.started }
     }
 
-    /// A quarter of what nodes retain, so that catching up always reaches every open broadcast.
-    fn window_is_full(&self) -> bool {
-        let size = (RETAINED_BYTES / 4 / self.scenario.payload.max(1)).clamp(1, RETAINED / 4);
-        self.window.len() >= size
-    }
-
     fn next_broadcast(&self) -> Option<u64> {
         let start = self.workload_start.filter(|_| self.remaining() > 0)?;
         match self.scenario.rate {
             Rate::PerSecond(rate) => {
                 Some(start.saturating_add((self.started as f64 * 1e6 / rate) as u64))
             }
-            Rate::Max => (!self.window_is_full()).then_some(start),
+            Rate::Max => (!self.window.is_full()).then_some(start),
         }
     }
 
-    /// Starts a broadcast if one is due. A paused sender gives its turn to the next.
+    /// A paused sender gives its turn to the next. So does one that a fault keeps from delivering
+    /// its own broadcasts, once it has as many open as a node keeps.
+    fn is_free_to_send(&self, sender: NodeId) -> bool {
+        let is_cut_off = || {
+            self.window.is_backlogged(sender) && self.schedule.slots.iter().any(Slot::is_holding)
+        };
+        !self.paused.contains_key(&sender) && !is_cut_off()
+    }
+
+    /// Starts a broadcast if one is due.
     fn broadcast(&mut self, now: u64) -> bool {
-        let planned = self.next_broadcast().is_some_and(|due| due <= now);
-        if !planned && (self.extra.0 == 0 || self.workload_start.is_none()) {
+        let planned = self.next_broadcast().filter(|&due| due <= now);
+        if planned.is_none() && (self.extra.0 == 0 || self.workload_start.is_none()) {
             return false;
         }
+        let waiting_since = *self.waiting_since.get_or_insert(now);
+        let due_us = planned.filter(|_| self.scenario.rate != Rate::Max).unwrap_or(waiting_since);
         let asleep = |id: &&BroadcastId| self.paused.contains_key(&id.sender);
         if self.unconfirmed.iter().filter(|id| !asleep(id)).count() >= UNCONFIRMED {
             return false;
         }
-        let awake = self.turns.iter().position(|sender| !self.paused.contains_key(sender));
-        let Some(sender) = awake.and_then(|at| self.turns.remove(at)) else { return false };
+        let free = self.turns.iter().position(|&sender| self.is_free_to_send(sender));
+        let Some(sender) = free.and_then(|at| self.turns.remove(at)) else { return false };
         self.turns.push_back(sender);
         let seq = self.next_seq.entry(sender).or_default();
         let id = BroadcastId { sender, seq: std::mem::replace(seq, *seq + 1) };
         let payload = self.scenario.payload(self.started + self.extra.1);
-        if planned {
+        self.waiting_since = None;
+        if planned.is_some() {
             self.started += 1;
         } else {
             self.extra = (self.extra.0 - 1, self.extra.1 + 1);
         }
         if self.scenario.rate == Rate::Max {
             let dead = self.killed.iter().filter(|&&node| !self.roles.is_byzantine(node)).count();
-            self.window.insert(id, self.roles.correct().len() - dead);
+            let behaves =
+                !self.roles.is_byzantine(sender) || self.scenario.adversary == Adversary::None;
+            self.window.on_broadcast(id, self.roles.correct().len() - dead, behaves);
         }
         self.unconfirmed.insert(id);
-        self.orders.push_back(Order::Broadcast(id, payload));
+        self.orders.push_back(Order::Broadcast { id, payload, due_us });
         self.stir(now);
         true
     }
 
     /// With nothing left to start, waits for the network to settle, heals it, and finishes.
     fn settle(&mut self, now: u64) {
-        let stalled = self.window_is_full() && now >= self.last_move + STALL_US;
+        let stalled = self.window.is_full() && now >= self.last_move + STALL_US;
         let no_sender = self.next_broadcast().is_some_and(|due| due <= now);
         let waiting =
             self.workload_start.is_none() || self.remaining() == 0 || stalled || no_sender;
@@ -251,9 +273,12 @@ impl Conductor {
             scheduled_only &= slot.is_open_ended() && !slot.live;
         }
         if stalled && self.remaining() > 0 && scheduled_only {
-            self.window.clear();
-            self.broadcast(now);
-        } else if self.keep_open {
+            self.window.stop_waiting();
+            if self.broadcast(now) {
+                return;
+            }
+        }
+        if self.keep_open {
             // The user ends the run.
         } else if holding {
             let heals = |live: bool| !live || now >= since + PATIENCE_US;
@@ -266,21 +291,18 @@ impl Conductor {
         }
     }
 
-    /// Takes a node's `broadcast` or `deliver` line.
-    pub fn on_record(&mut self, now: u64, node: NodeId, record: &Record) {
-        match record {
-            Record::Broadcast { of, .. } => drop(self.unconfirmed.remove(&of.id)),
-            Record::Deliver(of) if !self.roles.is_byzantine(node) => {
-                self.last_move = now;
-                if let Some(missing) = self.window.get_mut(&of.id) {
-                    *missing = missing.saturating_sub(1);
-                    if *missing == 0 {
-                        self.window.remove(&of.id);
-                    }
-                }
-            }
-            _ => {}
+    /// Notes that a sender has started this broadcast.
+    pub fn on_broadcast(&mut self, id: BroadcastId) {
+        self.unconfirmed.remove(&id);
+    }
+
+    /// Notes that a node has delivered this broadcast.
+    pub fn on_delivery(&mut self, now: u64, node: NodeId, id: BroadcastId) {
+        let is_correct = !self.roles.is_byzantine(node);
+        if is_correct {
+            self.last_move = now;
         }
+        self.window.on_delivery(node, id, is_correct);
     }
 
     /// Takes the answer to [`Order::Settle`].

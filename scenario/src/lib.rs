@@ -10,6 +10,7 @@
 mod conductor;
 mod deal;
 mod schedule;
+mod window;
 
 pub use conductor::{Conductor, Order};
 pub use deal::{Rate, Scenario, Senders};

@@ -1,6 +1,8 @@
 //! When each fault starts and ends.
 
-use sbr_chaos::{Fault, NodeFault};
+use sbr_chaos::{Fault, NodeFault, Roles};
+use sbr_format::{FaultEffect, Unit};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 /// Where a fault is in its life.
@@ -37,6 +39,8 @@ pub(crate) struct Slot {
     start_us: u64,
     end_us: Option<u64>,
     pub(crate) why_ended: &'static str,
+    /// How many living nodes it named when it started.
+    pub(crate) nodes_struck: u64,
 }
 
 impl Slot {
@@ -67,6 +71,22 @@ impl Slot {
         }
     }
 
+    /// What the fault did. `frames` has the network's counts by id, unless those were lost.
+    pub(crate) fn effect(&self, roles: &Roles, frames: Option<&BTreeMap<u32, u64>>) -> FaultEffect {
+        let (count, unit) = match self.fault.node_fault() {
+            Some(_) => (Some(self.nodes_struck), Unit::Nodes),
+            None => (frames.map(|frames| frames.get(&self.id).copied().unwrap_or(0)), Unit::Frames),
+        };
+        FaultEffect {
+            id: self.id,
+            spec: self.as_played().to_string(),
+            started: matches!(self.status, FaultStatus::Active | FaultStatus::Over),
+            count,
+            unit,
+            remarks: self.fault.remarks().iter().cloned().chain(self.fault.hint(roles)).collect(),
+        }
+    }
+
     /// The line that repeats the fault as it went.
     pub(crate) fn as_played(&self) -> Fault {
         if !self.live && self.why_ended != "cleared" {
@@ -89,7 +109,16 @@ impl Schedule {
         let start_us = now + fault.at().unwrap_or_default().as_micros() as u64;
         let end_us = fault.lasts().map(|lasts| start_us + lasts.as_micros() as u64);
         let status = FaultStatus::Scheduled;
-        self.slots.push(Slot { id, fault, live, status, start_us, end_us, why_ended: "expired" });
+        self.slots.push(Slot {
+            id,
+            fault,
+            live,
+            status,
+            start_us,
+            end_us,
+            why_ended: "expired",
+            nodes_struck: 0,
+        });
         id
     }
 
@@ -98,7 +127,7 @@ impl Schedule {
     }
 
     /// The next fault that starts (`true`) or ends by `now`.
-    pub(crate) fn poll(&mut self, now: u64) -> Option<(&Slot, bool)> {
+    pub(crate) fn poll(&mut self, now: u64) -> Option<(&mut Slot, bool)> {
         let due = self.next_change().filter(|&due| due <= now)?;
         let slot = self.slots.iter_mut().find(|slot| slot.next_change() == Some(due))?;
         let starts = slot.status == FaultStatus::Scheduled;

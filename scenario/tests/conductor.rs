@@ -1,8 +1,7 @@
 //! The conductor's script, played against a driver that only takes notes.
 
 use sbr_chaos::Fault;
-use sbr_format::{Record, Subject};
-use sbr_protocol::{BroadcastId, Config, Digest, NodeId, Params, Protocol};
+use sbr_protocol::{Config, NodeId, Params, Protocol};
 use sbr_scenario::{Conductor, Order, Rate, Scenario, Senders};
 
 const SECOND: u64 = 1_000_000;
@@ -13,10 +12,6 @@ fn scenario(broadcasts: u64, rate: Rate, faults: &[&str]) -> Scenario {
     (scenario.broadcasts, scenario.rate, scenario.byzantine) = (broadcasts, rate, 3);
     scenario.faults = faults.iter().map(|line| Fault::parse(line, 10).unwrap()).collect();
     scenario
-}
-
-fn subject(id: BroadcastId) -> Subject {
-    Subject { id, digest: Digest::of(b"") }
 }
 
 /// Plays until `until`, in a network that settles at once, and lists the orders with their seconds.
@@ -30,12 +25,8 @@ fn play(conductor: &mut Conductor, mut now: u64, until: u64) -> Vec<String> {
                     continue;
                 }
                 Order::Log(_) => continue,
-                Order::Broadcast(id, _) => {
-                    conductor.on_record(
-                        now,
-                        id.sender,
-                        &Record::Broadcast { of: subject(id), bytes: 0 },
-                    );
+                Order::Broadcast { id, .. } => {
+                    conductor.on_broadcast(id);
                     "Broadcast".into()
                 }
                 Order::StartFault(id, _) => format!("StartFault({id})"),
@@ -111,7 +102,7 @@ fn senders_are_of_the_role_asked_for() {
         while let Some(order) = conductor.poll(0) {
             match order {
                 Order::Settle(ticket) => conductor.on_settled(0, ticket),
-                Order::Broadcast(id, _) => seen.push(id.sender),
+                Order::Broadcast { id, .. } => seen.push(id.sender),
                 _ => {}
             }
         }
@@ -121,4 +112,13 @@ fn senders_are_of_the_role_asked_for() {
             byzantine
         );
     }
+}
+
+#[test]
+fn at_the_highest_rate_a_partition_that_stops_every_sender_is_healed_before_they_overrun() {
+    let mut conductor = Conductor::new(&scenario(3000, Rate::Max, &["partition 0-4"]));
+    let orders = play(&mut conductor, 0, u64::MAX);
+    let before_healing = orders.iter().take_while(|order| !order.contains("EndFault"));
+    let started = before_healing.filter(|order| order.contains("Broadcast")).count();
+    assert_eq!((started, conductor.started()), (7 * sbr_protocol::limits::OPEN_PER_SENDER, 3000));
 }

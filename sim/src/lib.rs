@@ -32,7 +32,7 @@ pub use memory::memory_needed;
 pub use observer::Observer;
 pub use recorder::Recorder;
 pub use simulation::Simulation;
-pub use trials::{Tally, Trials};
+pub use trials::Trials;
 
 /// What every message takes before any fault, so that a latency in milliseconds is also a count of
 /// message delays.

@@ -4,7 +4,7 @@ use crate::Observer;
 use crate::inboxes::Inbox;
 use crate::keys::SharedKeys;
 use sbr_chaos::Network;
-use sbr_format::Record;
+use sbr_node::testbed::wire::Progress;
 use sbr_protocol::{Event, NodeId, Process, Step};
 use sbr_scenario::{Conductor, Scenario};
 use std::collections::{BTreeMap, BTreeSet};
@@ -55,11 +55,13 @@ impl Nodes {
         world.observer.on_step(now, node, step);
         step.sends().for_each(|(message, to)| world.network.send(now, node, message, to));
         for event in step.events() {
-            if let Event::Ready { id, digest, .. } | Event::Deliver { id, digest, .. } = *event {
-                world.network.observe(node, id, digest, matches!(event, Event::Deliver { .. }));
+            if let Some(progress) = Progress::of(event) {
+                world.network.observe(node, progress);
             }
-            if let Some(record) = Record::of(event) {
-                world.conductor.on_record(now, node, &record);
+            match *event {
+                Event::Broadcast { id, .. } => world.conductor.on_broadcast(id),
+                Event::Deliver { id, .. } => world.conductor.on_delivery(now, node, id),
+                _ => {}
             }
         }
         step.clear();

@@ -12,6 +12,9 @@ pub trait Observer {
     /// A node has received so many messages, of so many bytes together.
     fn on_receive(&mut self, node: NodeId, messages: u64, bytes: u64) {}
 
+    /// A node is about to start a broadcast that was due at this time.
+    fn on_broadcast_due(&mut self, node: NodeId, due_us: u64) {}
+
     /// A node has acted. The step holds what it meant to send, before any fault or adversary.
     fn on_step(&mut self, now_us: u64, node: NodeId, step: &Step) {}
 

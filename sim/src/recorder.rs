@@ -60,7 +60,7 @@ impl<'a> Recorder<'a> {
         let logs = if manifest.combined_log {
             Logs::Combined(Brief::new(manifest.nodes), buffered(folder.events()))
         } else {
-            let journal = |node| Journal::new(Appended(folder.node_log(node)), false);
+            let journal = |node| Journal::new(node, Appended(folder.node_log(node)), false);
             Logs::PerNode(NodeId::all(manifest.nodes).map(journal).collect(), BTreeSet::new())
         };
         let (faults, killed) = (buffered(folder.faults()), BTreeSet::new());
@@ -92,9 +92,8 @@ fn spill(journal: &mut Journal<Appended>) -> io::Result<()> {
 impl Observer for Recorder<'_> {
     fn on_begin(&mut self, processes: &[Process]) {
         let Logs::PerNode(journals, _) = &mut self.logs else { return };
-        let mut nodes = NodeId::all(processes.len() as u32).zip(processes).zip(journals);
-        let written = nodes.try_for_each(|((node, process), journal)| {
-            journal.log(0, Record::Start { node, samples: Box::new(process.samples()) });
+        let written = processes.iter().zip(journals).try_for_each(|(process, journal)| {
+            journal.log(0, Record::Start { samples: Box::new(process.samples()) });
             journal.flush()
         });
         self.keep(written);
@@ -103,10 +102,17 @@ impl Observer for Recorder<'_> {
     fn on_receive(&mut self, node: NodeId, messages: u64, bytes: u64) {
         let traffic = match &mut self.logs {
             Logs::PerNode(journals, _) => journals[node.index()].traffic(),
-            Logs::Combined(brief, _) => brief.traffic(node),
+            Logs::Combined(brief, _) => &mut brief.of(node).traffic,
         };
         traffic.received += messages;
         traffic.bytes_received += bytes;
+    }
+
+    fn on_broadcast_due(&mut self, node: NodeId, due_us: u64) {
+        match &mut self.logs {
+            Logs::PerNode(journals, _) => journals[node.index()].expect_broadcast(due_us),
+            Logs::Combined(brief, _) => brief.of(node).due_us = Some(due_us),
+        }
     }
 
     fn on_step(&mut self, now_us: u64, node: NodeId, step: &Step) {

@@ -55,6 +55,7 @@ impl<'a> Simulation<'a> {
         world.observer.on_end(world.now, &mut nodes.processes);
         (outcome.end, outcome.cause) = (end, cause);
         (outcome.ended_us, outcome.network) = (world.now, world.network.stats());
+        outcome.faults = Some(world.conductor.effects(Some(&world.network.touched())));
         outcome
     }
 }
@@ -106,8 +107,9 @@ impl<O: Observer> Play<'_, O> {
     fn obey(&mut self, order: Order) -> Flow {
         let world = &mut self.world;
         match order {
-            Order::Broadcast(id, payload) => {
+            Order::Broadcast { id, payload, due_us } => {
                 self.nodes.wake(world);
+                world.observer.on_broadcast_due(id.sender, due_us);
                 let signer = self.rules.scenario.signer(id.sender);
                 let started = self.nodes.act(id.sender, world, |process, step| {
                     process.broadcast(&signer, id.seq, payload, step)

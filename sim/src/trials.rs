@@ -3,11 +3,10 @@
 use crate::brief::Brief;
 use crate::{Observer, Simulation, memory_needed};
 use rayon::prelude::*;
-use sbr_analysis::{Property, Summary, Verdict};
+use sbr_analysis::{Summary, Tally, TrialSums};
 use sbr_format::{End, FaultEntry, Manifest};
 use sbr_protocol::{NodeId, Process, Step};
 use sbr_scenario::Scenario;
-use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
@@ -20,30 +19,6 @@ pub struct Trials<'a> {
     timeout: Option<Duration>,
     memory: Option<u64>,
     stop: Option<&'a AtomicBool>,
-}
-
-/// What trials showed. Unless they were stopped, it does not depend on the number of threads.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Tally {
-    /// How many were played to their end.
-    pub trials: u32,
-    /// How many of those timed out or overflowed, so that validity and totality were not judged.
-    pub inconclusive: u32,
-    /// How many left the paper's model.
-    pub left_model: u32,
-    /// For every property, promised or not, how many broke it.
-    pub violations: BTreeMap<Property, u32>,
-    /// How many broke a property that the protocol promises.
-    pub failed: u32,
-    /// Their seeds, in the order of the trials.
-    pub failed_seeds: Vec<u64>,
-    /// The mean over trials of the messages that a correct node sent per broadcast.
-    pub messages_per_node: Option<f64>,
-    /// The mean over trials of the mean time to a correct node's delivery.
-    pub mean_latency_ms: Option<f64>,
-    /// The mean over broadcasts of the time to the last such delivery.
-    pub last_delivery_ms: Option<f64>,
 }
 
 impl<'a> Trials<'a> {
@@ -85,7 +60,7 @@ impl<'a> Trials<'a> {
 
     /// Plays `count` trials. `each` is called after every one.
     pub fn run(self, count: u32, each: impl Fn() + Sync) -> Tally {
-        let sums = Mutex::new(Sums::default());
+        let sums = Mutex::new(TrialSums::default());
         let play_all = || {
             // In order, so that trials that are stopped early are the first ones.
             (0..count).par_bridge().try_for_each(|trial| {
@@ -102,7 +77,7 @@ impl<'a> Trials<'a> {
             Some(pool) => pool.install(play_all),
             None => play_all(),
         };
-        sums.into_inner().unwrap_or_else(PoisonError::into_inner).tally(|trial| self.seed(trial))
+        sums.into_inner().unwrap_or_else(PoisonError::into_inner).finish()
     }
 
     fn play(&self, seed: u64) -> Option<Summary> {
@@ -127,6 +102,9 @@ struct Witness<'a> {
 }
 
 impl Observer for Witness<'_> {
+    fn on_broadcast_due(&mut self, node: NodeId, due_us: u64) {
+        self.brief.of(node).due_us = Some(due_us);
+    }
     fn on_step(&mut self, now_us: u64, node: NodeId, step: &Step) {
         self.brief.log_step(now_us, node, step);
     }
@@ -141,61 +119,5 @@ impl Observer for Witness<'_> {
 
     fn should_stop(&self) -> bool {
         self.stop.is_some_and(|stop| stop.load(Relaxed))
-    }
-}
-
-/// A mean in whole millionths, since a sum of floats would depend on the order of the trials.
-#[derive(Default)]
-struct Mean {
-    millionths: u128,
-    count: u64,
-}
-
-impl Mean {
-    fn add(&mut self, value: Option<f64>) {
-        self.millionths += value.map_or(0, |value| (value * 1e6).round() as u128);
-        self.count += u64::from(value.is_some());
-    }
-
-    fn get(&self) -> Option<f64> {
-        self.millionths.checked_div(self.count.into()).map(|mean| mean as f64 / 1e6)
-    }
-}
-
-#[derive(Default)]
-struct Sums {
-    tally: Tally,
-    failed: Vec<u32>,
-    messages: Mean,
-    latency: Mean,
-    last: Mean,
-}
-
-impl Sums {
-    fn add(&mut self, trial: u32, summary: &Summary) {
-        let tally = &mut self.tally;
-        tally.trials += 1;
-        tally.inconclusive += u32::from(!summary.inconclusive.is_empty());
-        tally.left_model += u32::from(!summary.left_model.is_empty());
-        for (&property, judgement) in &summary.properties {
-            *tally.violations.entry(property).or_default() += u32::from(judgement.broken > 0);
-        }
-        self.failed.extend((summary.verdict == Verdict::Violated).then_some(trial));
-        self.messages.add(summary.messages_per_node);
-        self.latency.add(summary.latency.map(|latency| latency.mean_ms));
-        summary.broadcasts.iter().for_each(|broadcast| self.last.add(broadcast.last_delivery_ms));
-    }
-
-    fn tally(mut self, seed: impl Fn(u32) -> u64) -> Tally {
-        self.failed.sort_unstable();
-        Property::ALL.iter().for_each(|&p| _ = self.tally.violations.entry(p).or_default());
-        Tally {
-            failed: self.failed.len() as u32,
-            failed_seeds: self.failed.into_iter().map(seed).collect(),
-            messages_per_node: self.messages.get(),
-            mean_latency_ms: self.latency.get(),
-            last_delivery_ms: self.last.get(),
-            ..self.tally
-        }
     }
 }

@@ -2,11 +2,11 @@
 
 use crate::point::{Engine, Plan};
 use sbr_analysis::Property;
+use sbr_analysis::Tally;
 use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
 use sbr_format::text::printable;
 use sbr_protocol::{Protocol, Threshold};
 use sbr_scenario::Rate;
-use sbr_sim::Tally;
 use std::fmt::Display;
 use std::sync::LazyLock;
 
@@ -41,6 +41,10 @@ impl Row {
         let mut row = Self(vec![String::new(); COLUMNS.len()]);
         row.set_text("point", number);
         row.set_keys(plan);
+        row.set_text(
+            "warnings",
+            [&plan.experiment.warnings[..], &measured.notes].concat().join("; "),
+        );
         row.set_samples(plan);
         row.set_bounds("paper", &plan.paper);
         row.set_bounds("tight", &plan.tight);
@@ -100,7 +104,6 @@ impl Row {
         self.set_text("engine", plan.engine.name());
         self.set_text("net", if plan.engine == Engine::Run { experiment.net.name() } else { "" });
         self.set_text("byzantine_nodes", scenario.byzantine);
-        self.set_text("warnings", experiment.warnings.join("; "));
         self.set("tune_nodes", plan.tune_nodes.map(|nodes| nodes as f64));
         self.set("budget", plan.budget);
         if plan.budget.is_some() {

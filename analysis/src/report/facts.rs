@@ -61,6 +61,7 @@ pub(super) fn results(report: &Report) -> Facts {
         ("Median latency", latency(|latency| latency.p50_ms)),
         ("99th percentile", latency(|latency| latency.p99_ms)),
         ("Longest latency", latency(|latency| latency.max_ms)),
+        ("Broadcasts a second", or_none(summary.throughput.map(|rate| decimal(rate, 2)))),
         ("Messages per node per broadcast", or_none(messages)),
         ("Rejected inputs", count(rejected)),
     ];

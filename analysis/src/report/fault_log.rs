@@ -8,7 +8,7 @@ const FAULTS: usize = 100;
 const ATTACKS: usize = 50;
 
 pub(super) struct Fault {
-    id: u32,
+    pub(super) id: u32,
     pub(super) spec: String,
     pub(super) live: bool,
     /// A `kill` or a `reset`, which happens once and has no end.
@@ -29,7 +29,7 @@ pub(crate) struct FaultLog {
     pub(super) faults: Vec<Fault>,
     pub(super) fault_count: usize,
     pub(super) attacks: Vec<Attack>,
-    pub(super) attack_count: usize,
+    pub(crate) attack_count: usize,
 }
 
 impl FaultLog {

@@ -29,6 +29,7 @@ pub(super) fn section(report: &Report) -> Markup {
         @if figures.latency.is_none() {
             (absent("No correct node delivered a broadcast whose start is logged."))
         }
+        @if let Some(late) = report.summary.late_starts() { p { (page::sentence(&late)) } }
         div.pair {
             @if let Some(latency) = &figures.latency {
                 (Chart::histogram(latency, SINCE, "deliveries").draw(

@@ -117,8 +117,13 @@ pub(super) fn count(value: impl Into<f64>) -> String {
     decimal(value.into(), 0)
 }
 
+/// A time that is given in milliseconds. From a second on, it reads in seconds.
 pub(super) fn ms(value: f64) -> String {
-    decimal(value, if value > 0.0 && value < 0.995 { 2 } else { 1 }) + "\u{a0}ms"
+    match value {
+        9_995.0.. => decimal(value / 1e3, 1) + "\u{a0}s",
+        999.95.. => decimal(value / 1e3, 2) + "\u{a0}s",
+        _ => decimal(value, if value > 0.0 && value < 0.995 { 2 } else { 1 }) + "\u{a0}ms",
+    }
 }
 
 pub(super) fn secs(value: f64) -> String {
@@ -126,11 +131,7 @@ pub(super) fn secs(value: f64) -> String {
 }
 
 pub(super) fn bytes(value: f64) -> String {
-    let units = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)];
-    match units.into_iter().find(|&(_, size)| value >= f64::from(size)) {
-        Some((unit, size)) => format!("{}\u{a0}{unit}", decimal(value / f64::from(size), 1)),
-        None => format!("{value:.0}\u{a0}B"),
-    }
+    crate::display::bytes(value).replace(' ', "\u{a0}")
 }
 
 pub(super) fn or_none(value: Option<String>) -> String {

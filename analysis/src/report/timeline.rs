@@ -4,9 +4,11 @@ use super::Report;
 use super::chart::{self, Chart};
 use super::figures::seconds;
 use super::page::{self, absent, count, ms, or_none, secs, table};
+use crate::display::counted;
 use crate::plot::{Axis, Scale};
 use crate::{Broadcast, Role};
 use maud::{Markup, html};
+use sbr_format::Unit;
 
 const LANES: usize = 10;
 const STEMS: usize = 300;
@@ -99,12 +101,20 @@ fn faults(report: &Report) -> Markup {
             Some((_, why)) => (why),
             None if fault.is_instant => "happened once",
             None => "lasted to the end",
-        } }
+                    }
+                }
+                td.n { (or_none(touched(report, fault.id))) }
     } } };
     html! { @if log.fault_count > 0 {
-        (table(&["Fault", "#From", "#Until", "Outcome"], rows))
+        (table(&["Fault", "#From", "#Until", "Outcome", "#Touched"], rows))
         (page::rest(log.faults.len(), log.fault_count, "faults.jsonl"))
     } }
+}
+
+fn touched(report: &Report, id: u32) -> Option<String> {
+    let effect = report.summary.faults.iter().find(|effect| effect.id == id)?;
+    let unit = if effect.unit == Unit::Nodes { "node" } else { "frame" };
+    Some(counted(effect.count?, unit))
 }
 
 fn attacks(report: &Report) -> Markup {

@@ -22,7 +22,7 @@ fn lost_frames() {
 #[test]
 fn kills_count_against_f() {
     let reason = "1 Byzantine and 1 killed are more faulty nodes than the 1 that f=0.25 allows";
-    assert_left(Run::good().fault("kill", &[2, 2, 3, 99]), reason);
+    assert_left(Run::good().fault("kill", &[2, 2, 3]), reason);
     assert!(Run::good().fault("kill", &[3]).check().left_model.is_empty());
     let mut roomy = Run::good().fault("kill", &[2]);
     roomy.manifest["byzantine_fraction"] = json!(0.5);
@@ -48,6 +48,25 @@ fn a_partial_catch_up_is_only_a_note() {
     let line = json!({"t_us": 1, "event": "partial_catch_up", "peer": 2});
     let summary = Run::good().logs(1, line).check();
     assert!(summary.left_model.is_empty() && summary.notes[0].starts_with("node 1 caught"));
+}
+
+#[test]
+fn a_limit_is_the_cause_only_of_broadcasts_that_it_concerns() {
+    let limit = |limit: &str, first: u64| json!({"t_us": 1, "event": "limit", "limit": limit, "sender": 3, "first": first, "last": 9});
+    let lacking = || Run::good().delivers(&[0, 1], 3, "b");
+    for (line, words) in [
+        (limit("retention", 0), "could not serve"),
+        (limit("closed_gap", 0), "closed gaps"),
+        (limit("ready_cap", 0), "cap on readies"),
+        (json!({"t_us": 1, "event": "abandoned", "sender": 3, "seq": 0}), "abandoned"),
+        (json!({"t_us": 1, "event": "partial_catch_up", "peer": 2}), "only in part"),
+    ] {
+        let summary = lacking().logs(1, line).check();
+        assert!(summary.left_model[0].contains(words), "{summary}");
+        assert!(summary.to_string().contains("after a limit of sbr was met"), "{summary}");
+    }
+    let unrelated = lacking().logs(1, limit("retention", 1)).check();
+    assert!(unrelated.left_model.is_empty() && unrelated.notes[0].contains("could not serve"));
 }
 
 #[test]

@@ -9,7 +9,8 @@ use super::{Adversary, Conspiracy, equivocate, flood, forge};
 use crate::Frame;
 use crate::frame::Maker;
 use sbr_format::FaultEvent;
-use sbr_protocol::{BroadcastId, Digest, Message, NodeId};
+use sbr_node::testbed::wire::Progress;
+use sbr_protocol::{BroadcastId, Message, NodeId};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 /// For how many broadcasts the adversary still answers fetches, once it is done with them.
@@ -183,15 +184,9 @@ impl Coalition {
             && frame.body.message().is_some_and(|message| self.view.holds(message, frame.to))
     }
 
-    pub(crate) fn observe(
-        &mut self,
-        node: NodeId,
-        id: BroadcastId,
-        digest: Digest,
-        delivered: bool,
-    ) {
-        if self.plots.contains_key(&id) && !self.view.is_byzantine(node) {
-            self.view.observe(node, id, digest, delivered);
+    pub(crate) fn observe(&mut self, node: NodeId, progress: Progress) {
+        if self.plots.contains_key(&progress.id) && !self.view.is_byzantine(node) {
+            self.view.observe(node, progress);
         }
     }
 

@@ -31,8 +31,9 @@ fn give(message: &Signed, nodes: &[NodeId], view: &mut View) {
 impl Plot for TwoPhase {
     fn step(&mut self, view: &mut View) -> bool {
         let [first, second] = &self.messages;
-        // Under Contagion, a node that Sieve delivers to shows it by becoming ready.
-        if !view.ready(first).is_empty() || !view.delivered(first).is_empty() {
+        // Under Contagion, Sieve's delivery shows as a Ready. Not every Ready is one: the
+        // accomplices' own readies are enough for a node that has many Byzantine slots.
+        if view.is_sieved(first) || !view.delivered(first).is_empty() {
             let rest = std::mem::take(&mut self.unfed);
             if !rest.is_empty() {
                 give(second, &rest, view);

@@ -9,6 +9,7 @@ use bytes::Bytes;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use sbr_format::FaultEvent;
+use sbr_node::testbed::wire::{Milestone, Progress};
 use sbr_protocol::{
     BroadcastId, Config, Digest, Header, Kind, Message, NodeId, Protocol, Signer, Topic,
 };
@@ -65,12 +66,21 @@ impl Hold {
 
 static NOBODY: BTreeSet<NodeId> = BTreeSet::new();
 
+/// The correct nodes that have come so far with one message.
+#[derive(Default)]
+struct Reached {
+    ready: BTreeSet<NodeId>,
+    /// Whether echoes made any of them ready.
+    sieved: bool,
+    delivered: BTreeSet<NodeId>,
+}
+
 pub(super) struct View {
     conspiracy: Conspiracy,
     /// For each correct node and topic, the Byzantine nodes that it subscribed to, sorted.
     subscribed: Vec<[Vec<NodeId>; 2]>,
-    /// For each message under attack, the correct nodes that are ready for it, and that delivered it.
-    progress: BTreeMap<(BroadcastId, Digest), [BTreeSet<NodeId>; 2]>,
+    /// For each message under attack.
+    progress: BTreeMap<(BroadcastId, Digest), Reached>,
     holds: BTreeMap<BroadcastId, Hold>,
     pub(super) plots: Plots,
 }
@@ -109,26 +119,30 @@ impl View {
         nodes
     }
 
-    pub(super) fn observe(
-        &mut self,
-        node: NodeId,
-        id: BroadcastId,
-        digest: Digest,
-        delivered: bool,
-    ) {
-        self.progress.entry((id, digest)).or_default()[usize::from(delivered)].insert(node);
+    pub(super) fn observe(&mut self, node: NodeId, Progress { id, digest, milestone }: Progress) {
+        let reached = self.progress.entry((id, digest)).or_default();
+        reached.sieved |= milestone == Milestone::ReadyOnEchoes;
+        match milestone {
+            Milestone::ReadyOnEchoes | Milestone::ReadyOnReadies => reached.ready.insert(node),
+            Milestone::Delivered => reached.delivered.insert(node),
+        };
+    }
+
+    fn reached(&self, message: &Signed) -> Option<&Reached> {
+        self.progress.get(&(message.header.id, message.header.digest))
     }
 
     pub(super) fn ready(&self, message: &Signed) -> &BTreeSet<NodeId> {
-        self.progress
-            .get(&(message.header.id, message.header.digest))
-            .map_or(&NOBODY, |[ready, _]| ready)
+        self.reached(message).map_or(&NOBODY, |reached| &reached.ready)
+    }
+
+    /// Whether enough echoes have made some correct node ready for the message.
+    pub(super) fn is_sieved(&self, message: &Signed) -> bool {
+        self.reached(message).is_some_and(|reached| reached.sieved)
     }
 
     pub(super) fn delivered(&self, message: &Signed) -> &BTreeSet<NodeId> {
-        self.progress
-            .get(&(message.header.id, message.header.digest))
-            .map_or(&NOBODY, |[_, delivered]| delivered)
+        self.reached(message).map_or(&NOBODY, |reached| &reached.delivered)
     }
 
     /// Holds messages of one broadcast until they are released, or the attack on it ends.

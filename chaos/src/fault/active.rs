@@ -14,10 +14,16 @@ use std::hash::Hasher;
 #[derive(Default)]
 pub(crate) struct Fate {
     pub(crate) delay_us: f64,
-    pub(crate) dropped: bool,
-    pub(crate) corrupted: bool,
+    pub(crate) losses: Losses,
     pub(crate) duplicates: u64,
     pub(crate) turns: Vec<Turn>,
+}
+
+/// How many faults drop one frame, and how many corrupt it.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Losses {
+    pub(crate) drops: u32,
+    pub(crate) corruptions: u32,
 }
 
 /// Until when a bandwidth fault keeps a frame.
@@ -38,6 +44,8 @@ pub(crate) struct ActiveFault {
     named: Option<NodeSet>,
     /// When each node's uplink is next free, in microseconds.
     uplinks: Vec<f64>,
+    /// How many frames it has delayed, held, dropped, repeated or altered.
+    pub(crate) touched: u64,
 }
 
 impl ActiveFault {
@@ -55,7 +63,17 @@ impl ActiveFault {
             .map(|nodes| Some(nodes?.resolve(roles)));
         let shaped = matches!(fault.effect, Effect::Bandwidth(_));
         let uplinks = vec![0.0; if shaped { roles.nodes() as usize } else { 0 }];
-        Self { id, fault, twin, dice: SipHasher13::new_with_key(&key), from, to, named, uplinks }
+        Self {
+            id,
+            fault,
+            twin,
+            dice: SipHasher13::new_with_key(&key),
+            from,
+            to,
+            named,
+            uplinks,
+            touched: 0,
+        }
     }
 
     fn covers<T>(&self, frame: &Frame<T>) -> bool {
@@ -80,6 +98,13 @@ impl ActiveFault {
         if !self.covers(frame) {
             return;
         }
+        let effects = |fate: &Fate| (fate.delay_us, fate.losses, fate.duplicates, fate.turns.len());
+        let before = effects(fate);
+        self.apply(now, frame, fate);
+        self.touched += u64::from(effects(fate) != before);
+    }
+
+    fn apply<T>(&mut self, now: u64, frame: &Frame<T>, fate: &mut Fate) {
         let us = |time: std::time::Duration| time.as_micros() as f64;
         match &self.fault.effect {
             &Effect::Delay { base, jitter, spread } => {
@@ -108,9 +133,11 @@ impl ActiveFault {
                 *free = free.max(now as f64) + bits * 1e6 / bits_per_second;
                 fate.turns.push(Turn { until: *free as u64, fault: self.id });
             }
-            &Effect::Drop(share) => fate.dropped |= self.roll(frame).0 < share,
+            &Effect::Drop(share) => fate.losses.drops += u32::from(self.roll(frame).0 < share),
             &Effect::Duplicate(share) => fate.duplicates += u64::from(self.roll(frame).0 < share),
-            &Effect::Corrupt(share) => fate.corrupted |= self.roll(frame).0 < share,
+            &Effect::Corrupt(share) => {
+                fate.losses.corruptions += u32::from(self.roll(frame).0 < share)
+            }
             Effect::Matrix { .. } | Effect::Partition { .. } | Effect::Node(..) => {}
         }
     }
@@ -125,6 +152,13 @@ impl ActiveFault {
             (Effect::Partition { .. }, None) => self.covers(frame),
             _ => self.pauses(frame.to),
         }
+    }
+
+    /// As [`holds`](Self::holds), and counts the frame if so.
+    pub(crate) fn catches<T>(&mut self, frame: &Frame<T>) -> bool {
+        let holds = self.holds(frame);
+        self.touched += u64::from(holds);
+        holds
     }
 
     pub(crate) fn can_hold(&self) -> bool {

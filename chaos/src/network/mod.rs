@@ -7,7 +7,9 @@ use crate::fault::{ActiveFault, Fate};
 use crate::frame::{Bodies, Maker};
 use crate::{Body, Fault, Frame, NodeFault, Roles};
 use sbr_format::{FaultEntry, FaultEvent, NetworkStats};
-use sbr_protocol::{BroadcastId, Digest, Message, NodeId};
+use sbr_node::testbed::wire::Progress;
+use sbr_protocol::{Message, NodeId};
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use transit::Transit;
 
@@ -16,6 +18,8 @@ pub struct Network<T> {
     roles: Roles,
     coalition: Coalition,
     faults: Vec<ActiveFault>,
+    /// How many frames each fault that has ended touched.
+    touched: BTreeMap<u32, u64>,
     bodies: Bodies,
     memory_limit: usize,
     /// Frames that the driver has taken but not yet passed on.
@@ -38,6 +42,7 @@ impl<T: Clone + Default> Network<T> {
             bodies: Bodies::new(conspiracy.group),
             coalition: Coalition::new(conspiracy),
             faults: Vec::new(),
+            touched: BTreeMap::new(),
             memory_limit,
             backlog: 0,
             transit: Transit::new(hop_us),
@@ -155,15 +160,16 @@ impl<T: Clone + Default> Network<T> {
             }
             let mut fate = Fate::default();
             self.faults.iter_mut().for_each(|fault| fault.decide(now, &frame, &mut fate));
-            if (fate.dropped || fate.corrupted) && body.maker == Maker::Node {
+            let (is_dropped, is_corrupted) = (fate.losses.drops > 0, fate.losses.corruptions > 0);
+            if (is_dropped || is_corrupted) && body.maker == Maker::Node {
                 let faulty = |node| self.roles.is_byzantine(node) && !self.coalition.behaves();
                 self.stats.lost += u64::from(!faulty(from) && !faulty(to));
             }
-            if fate.dropped {
+            if is_dropped {
                 self.stats.dropped += 1;
                 continue;
             }
-            if fate.corrupted {
+            if is_corrupted {
                 self.stats.corrupted += 1;
                 frame.body = corrupted.get_or_insert_with(|| self.bodies.corrupted(body)).clone();
             }
@@ -181,7 +187,12 @@ impl<T: Clone + Default> Network<T> {
         self.transit.poll(now, out);
         let Self { faults, coalition, held, .. } = self;
         if coalition.is_plotting() || faults.iter().any(ActiveFault::can_hold) {
-            held.extend(out.extract_if(.., |frame| Self::is_held(faults, coalition, frame)));
+            held.extend(out.extract_if(.., |frame| {
+                // Every fault counts the frame, not just the first that holds it.
+                let mut caught = false;
+                faults.iter_mut().for_each(|fault| caught |= fault.catches(frame));
+                caught || coalition.holds(frame)
+            }));
         }
         self.stats.forwarded += out.len() as u64;
     }
@@ -227,13 +238,18 @@ impl<T: Clone + Default> Network<T> {
             Some(NodeFault::Reset) => {
                 self.transit.discard(|frame| is_struck(frame.from) || is_struck(frame.to))
             }
-            _ => self.faults.push(ActiveFault::new(id, fault, &self.roles, &self.faults)),
+            _ => {
+                let mut fault = ActiveFault::new(id, fault, &self.roles, &self.faults);
+                fault.touched = self.held.iter().filter(|frame| fault.holds(frame)).count() as u64;
+                self.faults.push(fault);
+            }
         }
     }
 
     /// Ends a fault, and lets go of the frames that it holds or queues. Delayed ones keep their time.
     pub fn end_fault(&mut self, now: u64, id: u32) {
-        self.faults.retain(|fault| fault.id != id);
+        let ended = self.faults.extract_if(.., |fault| fault.id == id);
+        self.touched.extend(ended.map(|fault| (id, fault.touched)));
         self.transit.end_queue(now, id, |id| self.faults.iter().any(|fault| fault.id == id));
         self.release();
     }
@@ -244,9 +260,9 @@ impl<T: Clone + Default> Network<T> {
             && !self.faults.iter().any(|fault| fault.pauses(node))
     }
 
-    /// Tells the adversary that a node is ready for, or has `delivered`, a message.
-    pub fn observe(&mut self, node: NodeId, id: BroadcastId, digest: Digest, delivered: bool) {
-        self.coalition.observe(node, id, digest, delivered);
+    /// Tells the adversary that a node is ready for, or has delivered, a message.
+    pub fn observe(&mut self, node: NodeId, progress: Progress) {
+        self.coalition.observe(node, progress);
     }
 
     /// Whether the adversary waits for [`on_quiet`](Self::on_quiet). While a fault holds frames it
@@ -267,6 +283,12 @@ impl<T: Clone + Default> Network<T> {
         stats.held = self.held.len() as u64;
         self.transit.fill(&mut stats);
         stats
+    }
+
+    /// How many frames each fault has touched so far, by its id.
+    pub fn touched(&self) -> BTreeMap<u32, u64> {
+        let active = self.faults.iter().map(|fault| (fault.id, fault.touched));
+        self.touched.clone().into_iter().chain(active).collect()
     }
 
     /// Takes the new lines for faults.jsonl.

@@ -16,6 +16,7 @@ use sbr_format::{FaultEntry, NetworkStats};
 use sbr_node::testbed::{Clock, LinkKeys};
 use sbr_protocol::NodeId;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 /// All that the proxy is given.
 #[derive(Clone, Serialize, Deserialize)]
@@ -67,6 +68,8 @@ pub enum Command {
 pub enum Report {
     /// The counts, ten times a second and at the end.
     Stats(NetworkStats),
+    /// At the end: how many frames each fault touched, by its id.
+    Touched(BTreeMap<u32, u64>),
     /// A line for faults.jsonl.
     Log(FaultEntry),
     /// The answer to [`Command::Settle`].

@@ -109,6 +109,7 @@ impl Proxy {
                 report(Report::Stats(self.network.stats()));
             }
             if stop {
+                report(Report::Touched(self.network.touched()));
                 return Ok(());
             }
             let busy =
@@ -172,9 +173,7 @@ impl Proxy {
                     self.express.push(node, body, stamps);
                 }
             }
-            Packet::Progress { id, digest, delivered } => {
-                network.observe(node, id, digest, delivered)
-            }
+            Packet::Progress(progress) => network.observe(node, progress),
             _ => {}
         });
     }

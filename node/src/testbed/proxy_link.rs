@@ -1,10 +1,10 @@
 //! A node's one connection, to a proxy that it does not trust.
 
-use super::wire::{Codec, MAX_PACKET, Oversized, Packet, Stamp};
+use super::wire::{Codec, MAX_PACKET, Oversized, Packet, Progress, Stamp};
 use super::{BodyHash, LinkKeys};
 use bytes::BytesMut;
 use sbr_format::Traffic;
-use sbr_protocol::{Event, GroupId, Message, NodeId, Process, Reason, Step};
+use sbr_protocol::{GroupId, Message, NodeId, Process, Reason, Step};
 use serde::{Deserialize, Serialize};
 use std::{io, net::SocketAddr};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -130,11 +130,10 @@ impl ProxyLink {
                 self.flush().await;
             }
         }
-        for event in step.events().iter().filter(|_| self.access.announce) {
-            if let Event::Ready { id, digest, .. } | Event::Deliver { id, digest, .. } = *event {
-                let delivered = matches!(event, Event::Deliver { .. });
-                Packet::Progress { id, digest, delivered }.encode(&mut self.output);
-            }
+        for progress in
+            step.events().iter().filter(|_| self.access.announce).filter_map(Progress::of)
+        {
+            Packet::Progress(progress).encode(&mut self.output);
         }
         if std::mem::take(&mut self.probed) {
             Packet::Idle { received: self.received }.encode(&mut self.output);

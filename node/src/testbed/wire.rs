@@ -7,7 +7,7 @@
 use super::Tag;
 use bytes::{Buf, BufMut, BytesMut};
 use sbr_protocol::limits::MAX_MESSAGE;
-use sbr_protocol::{BroadcastId, Digest, NodeId};
+use sbr_protocol::{BroadcastId, Digest, Event, NodeId, Rule};
 use tokio_util::codec::Decoder;
 
 /// The most nodes in a run of real processes.
@@ -44,6 +44,45 @@ pub fn end_packet(out: &mut BytesMut, start: usize) {
     out[start..start + 4].copy_from_slice(&len.to_be_bytes());
 }
 
+/// A step of a node that the paper's adversary sees.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Progress {
+    /// The broadcast.
+    pub id: BroadcastId,
+    /// The message.
+    pub digest: Digest,
+    /// How far the node has come with it.
+    pub milestone: Milestone,
+}
+
+/// How far a node has come with one message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Milestone {
+    /// It is ready because it has enough echoes: Sieve has delivered.
+    ReadyOnEchoes,
+    /// It is ready because enough others are.
+    ReadyOnReadies,
+    /// It has delivered.
+    Delivered,
+}
+
+impl Milestone {
+    const ALL: [Self; 3] = [Self::ReadyOnEchoes, Self::ReadyOnReadies, Self::Delivered];
+}
+
+impl Progress {
+    /// What the adversary sees of an event, if anything.
+    pub fn of(event: &Event) -> Option<Self> {
+        let (id, digest, milestone) = match *event {
+            Event::Ready { id, digest, rule: Rule::Echo } => (id, digest, Milestone::ReadyOnEchoes),
+            Event::Ready { id, digest, .. } => (id, digest, Milestone::ReadyOnReadies),
+            Event::Deliver { id, digest, .. } => (id, digest, Milestone::Delivered),
+            _ => return None,
+        };
+        Some(Self { id, digest, milestone })
+    }
+}
+
 /// What a node and the proxy say to each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -59,8 +98,8 @@ pub enum Packet<'a> {
     Idle { received: u64 },
     /// Frames to or from these big-endian node ids may have been lost.
     Relink(&'a [[u8; 4]]),
-    /// The node is ready for, or has `delivered`, a message. The paper's adversary knows this.
-    Progress { id: BroadcastId, digest: Digest, delivered: bool },
+    /// The node is ready for, or has delivered, a message.
+    Progress(Progress),
 }
 
 impl<'a> Packet<'a> {
@@ -89,8 +128,8 @@ impl<'a> Packet<'a> {
                 out.put_u8(4);
                 out.put_slice(peers.as_flattened());
             }
-            Self::Progress { id, digest, delivered } => {
-                out.put_u8(5 + u8::from(delivered));
+            Self::Progress(Progress { id, digest, milestone }) => {
+                out.put_u8(5 + milestone as u8);
                 out.put_u32(id.sender.get());
                 out.put_u64(id.seq);
                 out.put_slice(digest.as_bytes());
@@ -119,11 +158,15 @@ impl<'a> Packet<'a> {
             2 if rest.is_empty() => Self::Probe,
             3 => Self::Idle { received: u64::from_be_bytes(rest.try_into().ok()?) },
             4 => Self::Relink(whole(rest)?),
-            5 | 6 => {
+            5..=7 => {
                 let sender = NodeId::new(rest.try_get_u32().ok()?);
                 let id = BroadcastId { sender, seq: rest.try_get_u64().ok()? };
                 let digest = Digest::from_bytes(rest.try_into().ok()?);
-                Self::Progress { id, digest, delivered: kind == 6 }
+                Self::Progress(Progress {
+                    id,
+                    digest,
+                    milestone: Milestone::ALL[usize::from(kind - 5)],
+                })
             }
             _ => return None,
         })
@@ -189,11 +232,11 @@ mod tests {
             Packet::Probe,
             Packet::Idle { received: 9 },
             Packet::Relink(&[[0, 0, 0, 1]]),
-            Packet::Progress {
+            Packet::Progress(Progress {
                 id: BroadcastId { sender: node, seq: 2 },
                 digest: Digest::of(b""),
-                delivered: true,
-            },
+                milestone: Milestone::Delivered,
+            }),
         ];
         let mut stream = BytesMut::new();
         for packet in &packets {

@@ -55,8 +55,8 @@ impl Node {
         let keys = Arc::new(PublicKeys::new(group, setup.public_keys.as_chunks().0.to_vec()));
         let process = Scenario::process(&setup.config, node, setup.sample_seed, keys);
         let mut journal =
-            Journal::new(File::create_new(&setup.log).context(UNWRITABLE)?, setup.watched);
-        journal.log(0, Record::Start { node, samples: Box::new(process.samples()) });
+            Journal::new(node, File::create_new(&setup.log).context(UNWRITABLE)?, setup.watched);
+        journal.log(0, Record::Start { samples: Box::new(process.samples()) });
         journal.flush().context(UNWRITABLE)?;
         Ok(Self {
             process,
@@ -82,7 +82,8 @@ impl Node {
             tokio::select! {
                 biased;
                 order = inbox.receive() => match order? {
-                    ToNode::Broadcast { seq, payload } => {
+                    ToNode::Broadcast { seq, payload, due_us } => {
+                        self.journal.expect_broadcast(due_us);
                         self.process.broadcast(&self.signer, seq, payload, &mut self.step)?;
                     }
                     ToNode::Ping => {

@@ -24,6 +24,7 @@ pub(super) async fn serve(mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Resul
                 },
                 report = reported.recv() => outbox.send(&match report {
                     Some(Report::Stats(stats)) => FromProxy::Stats(stats),
+                    Some(Report::Touched(frames)) => FromProxy::Touched(frames),
                     Some(Report::Log(entry)) => FromProxy::Log(serde_json::to_string(&entry)?),
                     Some(Report::Settled(ticket)) => FromProxy::Settled(ticket),
                     Some(_) => continue,

@@ -6,6 +6,7 @@ use sbr_format::NetworkStats;
 use sbr_node::testbed::{Census, Clock, MeshCard, ProxyAccess};
 use sbr_protocol::{Config, GroupId, NodeId};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::{ffi::OsString, net::SocketAddr, time::Duration};
 
 #[derive(Serialize, Deserialize)]
@@ -47,6 +48,7 @@ pub(crate) enum ToNode {
     Broadcast {
         seq: u64,
         payload: Bytes,
+        due_us: u64,
     },
     Ping,
     Stop,
@@ -76,6 +78,8 @@ pub(crate) enum ToProxy {
 pub(crate) enum FromProxy {
     Listening(SocketAddr),
     Stats(NetworkStats),
+    /// How many frames each fault touched, by its id.
+    Touched(BTreeMap<u32, u64>),
     /// A line for faults.jsonl, in JSON.
     Log(String),
     Settled(u64),

@@ -41,7 +41,8 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
         preflight::mesh_note(&experiment).iter().for_each(console::note);
         let mut watcher = Watcher::open(&results.manifest, !experiment.no_tui && !experiment.json);
         let played = play(&experiment, &results, &mut watcher, &mut interrupts).await;
-        watcher.close();
+        // This gives the terminal back.
+        drop(watcher);
         let (summary, end) = match played {
             Ok(played) => played,
             Err(error) => {

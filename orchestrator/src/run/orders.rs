@@ -41,8 +41,8 @@ impl Supervisor<'_> {
 
     fn obey(&mut self, order: Order) -> anyhow::Result<()> {
         match order {
-            Order::Broadcast(id, payload) => {
-                self.tell(id.sender, &ToNode::Broadcast { seq: id.seq, payload });
+            Order::Broadcast { id, payload, due_us } => {
+                self.tell(id.sender, &ToNode::Broadcast { seq: id.seq, payload, due_us });
                 if self.conductor.started() == self.experiment.scenario.broadcasts {
                     self.watcher.show(Update::Stage(Stage::Draining));
                 }

@@ -55,10 +55,14 @@ impl Supervisor<'_> {
                 for entry in
                     std::str::from_utf8(&lines)?.lines().filter(|line| moves_the_workload(line))
                 {
-                    let Entry { record, .. } = serde_json::from_str(entry)?;
-                    let delivery = matches!(record, Record::Deliver(_));
-                    self.deliveries += u64::from(delivery && !self.roles.is_byzantine(node));
-                    self.conductor.on_record(now, node, &record);
+                    match serde_json::from_str::<Entry>(entry)?.record {
+                        Record::Broadcast { of, .. } => self.conductor.on_broadcast(of.id),
+                        Record::Deliver(of) => {
+                            self.deliveries += u64::from(!self.roles.is_byzantine(node));
+                            self.conductor.on_delivery(now, node, of.id);
+                        }
+                        _ => {}
+                    }
                 }
                 self.watcher.show(Update::Log(node, lines.into()));
             }
@@ -80,6 +84,9 @@ impl Supervisor<'_> {
             FromProxy::Stats(stats) => {
                 self.outcome.network = stats;
                 self.watcher.show(Update::Network(stats));
+            }
+            FromProxy::Touched(frames) => {
+                self.outcome.faults = Some(self.conductor.effects(Some(&frames)))
             }
             FromProxy::Log(line) => self.log_fault(serde_json::from_str(&line)?)?,
             FromProxy::Settled(ticket) => self.conductor.on_settled(self.now(), ticket),

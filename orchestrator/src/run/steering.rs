@@ -10,9 +10,6 @@ use sbr_settings::{MAX_FAULTS, load_fault};
 use sbr_tui::{Command, Update};
 use std::path::Path;
 
-/// How many faults that never started are named.
-const NAMED: usize = 5;
-
 impl Supervisor<'_> {
     pub(super) fn on_request(&mut self, request: Request) -> Answer {
         match request {
@@ -147,19 +144,5 @@ impl Supervisor<'_> {
             spec: fault.to_string(),
         };
         self.conductor.faults().filter(|&(id, ..)| wanted(id)).map(row).collect()
-    }
-
-    /// A verdict says nothing of a fault whose time never came.
-    pub(super) fn unstarted_faults(&self) -> Vec<String> {
-        let ended = self.outcome.ended_us as f64 / 1e6;
-        let mut unstarted = self.conductor.faults().filter(|f| f.1 == FaultStatus::Scheduled);
-        let mut warnings = Vec::from_iter(unstarted.by_ref().take(NAMED).map(|(id, _, fault)| {
-            format!("fault {id} never started, as the run ended at {ended:.1} s: {fault}")
-        }));
-        match unstarted.count() {
-            0 => {}
-            more => warnings.push(format!("{more} more faults never started")),
-        }
-        warnings
     }
 }

@@ -108,10 +108,9 @@ impl<'a> Supervisor<'a> {
         }
         self.outcome.ended_us = self.now();
         self.load_meter = None;
+        // The proxy adds its counts as it stops.
+        self.outcome.faults = Some(self.conductor.effects(None));
         self.stop(interrupts).await;
-        if self.clock.is_some() {
-            self.unstarted_faults().into_iter().for_each(|text| self.watcher.warn(text));
-        }
         self.outcome
     }
 

@@ -23,7 +23,6 @@ pub(super) struct Watcher {
     pub(super) kept_open: bool,
     broadcasts: u64,
     shown: (u64, Progress),
-    warnings: Vec<String>,
 }
 
 impl Watcher {
@@ -41,7 +40,6 @@ impl Watcher {
             kept_open: false,
             broadcasts: manifest.broadcasts,
             shown: Default::default(),
-            warnings: Vec::new(),
         }
     }
 
@@ -68,17 +66,6 @@ impl Watcher {
             },
             _ => {}
         }
-    }
-
-    /// Keeps a warning for [`close`](Self::close), where no dashboard can wipe it away.
-    pub(super) fn warn(&mut self, text: String) {
-        self.warnings.push(text);
-    }
-
-    /// Gives the terminal back, and prints the warnings.
-    pub(super) fn close(self) {
-        drop(self.dashboard);
-        self.warnings.iter().for_each(console::warn);
     }
 
     pub(super) fn tick(&mut self, now: u64, progress: Progress) {

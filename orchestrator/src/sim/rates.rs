@@ -1,9 +1,9 @@
 //! Violation rates beside their bounds: trials.json, and its form for a terminal.
 
 use sbr_analysis::Property;
+use sbr_analysis::Tally;
 use sbr_format::{Folder, rounded_up};
 use sbr_settings::Experiment;
-use sbr_sim::Tally;
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::fmt;
@@ -26,6 +26,8 @@ pub(super) struct Rates<'a> {
     messages_per_node: Option<f64>,
     mean_latency_ms: Option<f64>,
     last_delivery_ms: Option<f64>,
+    adversary: String,
+    notes: &'a [String],
     #[serde(skip)]
     folder: &'a Folder,
 }
@@ -79,6 +81,8 @@ impl<'a> Rates<'a> {
             messages_per_node: tally.messages_per_node,
             mean_latency_ms: tally.mean_latency_ms,
             last_delivery_ms: tally.last_delivery_ms,
+            adversary: scenario.adversary.to_string(),
+            notes: &tally.notes,
             folder,
         }
     }
@@ -104,6 +108,7 @@ impl<'a> Rates<'a> {
                 "{left_model} trials left the paper's model, where the bounds say nothing"
             ));
         }
+        lines.extend(self.notes.iter().map(|note| sbr_format::text::printable(note)));
         lines
     }
 }

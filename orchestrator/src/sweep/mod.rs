@@ -8,8 +8,9 @@ use crate::{console, results, sys};
 use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressStyle};
 use processes::POLL;
+use sbr_analysis::Tally;
 use sbr_settings::Experiment;
-use sbr_sim::{Tally, Trials};
+use sbr_sim::Trials;
 use sbr_sweep::{Engine, Plan, Point, Preflight, Row, Store, Sweep, shipped};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -135,6 +136,7 @@ fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
         store.append(Row::of(point.number, &plan, &measured))?;
         let (total, outcome) = (sweep.points.len(), in_words(&measured));
         console::note(format_args!("[{}/{total}] {point}{outcome}", point.number));
+        measured.notes.iter().for_each(|note| console::warn(format_args!("{point}: {note}")));
     }
     Ok(())
 }

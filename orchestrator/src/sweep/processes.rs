@@ -6,9 +6,9 @@ use crate::status::Status;
 use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
 use rustix::process::{Pid, Signal, kill_process};
-use sbr_analysis::{Property, Verdict};
+use sbr_analysis::Tally;
+use sbr_analysis::TrialSums;
 use sbr_format::Folder;
-use sbr_sim::Tally;
 use sbr_sweep::Plan;
 use std::fs::{self, File};
 use std::os::unix::process::ExitStatusExt;
@@ -21,23 +21,6 @@ pub(super) const POLL: Duration = Duration::from_millis(20);
 
 const EXPERIMENT: &str = "experiment.toml";
 
-#[derive(Default)]
-struct Mean {
-    sum: f64,
-    count: f64,
-}
-
-impl Mean {
-    fn add(&mut self, value: f64) {
-        self.sum += value;
-        self.count += 1.0;
-    }
-
-    fn get(&self) -> Option<f64> {
-        (self.count > 0.0).then(|| self.sum / self.count)
-    }
-}
-
 /// Keeps each trial's results under `folder`. `None` if it was interrupted.
 pub(super) fn run(
     plan: &Plan,
@@ -46,9 +29,7 @@ pub(super) fn run(
     stop: &Stop,
 ) -> Result<Option<Tally>> {
     prepare(plan, folder).with_context(|| format!("cannot prepare {}", folder.display()))?;
-    let mut measured = Tally::default();
-    measured.trials = plan.trials;
-    let [mut messages, mut latency, mut last] = <[Mean; 3]>::default();
+    let mut sums = TrialSums::default();
     for trial in 0..plan.trials {
         let seed = plan.experiment.scenario.seed.wrapping_add(trial.into()) & i64::MAX as u64;
         let name = format!("seed-{seed}");
@@ -62,29 +43,10 @@ pub(super) fn run(
             let why = summary.write_error.or(summary.cause).unwrap_or("it has no report".into());
             bail!("the results in {} are incomplete: {why}", results.root().display());
         }
-        if summary.verdict == Verdict::Violated {
-            measured.failed += 1;
-            measured.failed_seeds.push(seed);
-        }
-        measured.inconclusive += u32::from(!summary.inconclusive.is_empty());
-        measured.left_model += u32::from(!summary.left_model.is_empty());
-        for property in Property::ALL {
-            let broken = summary.properties.get(property).is_some_and(|judged| judged.broken > 0);
-            *measured.violations.entry(*property).or_default() += u32::from(broken);
-        }
-        summary.messages_per_node.inspect(|&count| messages.add(count));
-        summary
-            .broadcasts
-            .iter()
-            .filter_map(|sent| sent.last_delivery_ms)
-            .for_each(|ms| last.add(ms));
-        summary.latency.inspect(|all| latency.add(all.mean_ms));
+        sums.add(trial, &summary);
         bar.inc(1);
     }
-    measured.messages_per_node = messages.get();
-    measured.mean_latency_ms = latency.get();
-    measured.last_delivery_ms = last.get();
-    Ok(Some(measured))
+    Ok(Some(sums.finish()))
 }
 
 /// Writes the point's experiment in place of whatever an interrupted attempt left.

@@ -179,13 +179,6 @@ fn heavy_loss_names_what_failed_and_leaves_the_model() {
     assert!(output.stdout.contains("left model"), "{output}");
 }
 
-#[test]
-fn a_fault_that_never_started_is_warned_of() {
-    let sandbox = Sandbox::new();
-    let output = sandbox.sbr(&format!("run -n 4 --fault 'kill 1 at=900s' {QUICK}"), 0);
-    assert!(output.stderr.contains("warning: fault 1 never started"), "{output}");
-}
-
 fn assert_mixes_hold(seeds: std::ops::Range<u64>) {
     for seed in seeds {
         let mut dice = blake3::Hasher::new().update(&seed.to_le_bytes()).finalize_xof();

@@ -49,7 +49,7 @@ fn check_gives_the_stored_summary_and_deliveries() {
         let (new, old) = (sandbox.results(run), kept(run));
         assert_eq!(old.summary()["killed_nodes"], 1);
         assert_keeps(&new.summary(), &old.summary(), run);
-        assert_eq!(new.text("deliveries.csv"), old.text("deliveries.csv"));
+        assert_eq!(new.deliveries_without(1), old.text("deliveries.csv"));
     }
 }
 

@@ -193,6 +193,12 @@ impl Results {
         read(self.0.join(name))
     }
 
+    /// deliveries.csv without its last `dropped` columns, of which the very last is `t_us`.
+    pub(crate) fn deliveries_without(&self, dropped: usize) -> String {
+        let cut = |row: &str| format!("{}\n", row.rsplitn(dropped + 1, ',').last().unwrap());
+        self.text("deliveries.csv").lines().map(cut).collect()
+    }
+
     pub(crate) fn json(&self, name: &str) -> Value {
         serde_json::from_str(&self.text(name)).unwrap()
     }

@@ -24,3 +24,4 @@ mod supervision;
 mod sweep;
 mod terminal;
 mod usage;
+mod verdicts;

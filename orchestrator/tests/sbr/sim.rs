@@ -44,11 +44,7 @@ fn run_and_sim_draw_the_same_samples_and_count_the_same_messages() {
         let [real, simulated] = [sandbox.run(&args), simulate(&sandbox, &args, "sim")];
         simulated.assert_all_delivered(18, 3);
         assert_eq!(simulated.correct_nodes(), real.correct_nodes());
-        let rows = |results: &Results| {
-            let untimed = |row: &str| row.rsplit_once(',').unwrap().0.to_owned();
-            Vec::from_iter(results.text("deliveries.csv").lines().map(untimed))
-        };
-        assert_eq!(rows(&simulated), rows(&real), "{protocol}");
+        assert_eq!(simulated.deliveries_without(2), real.deliveries_without(2), "{protocol}");
         for node in 0..20 {
             let facts = |results: &Results| {
                 let mut sent = results.events(node, "stop")[0]["sent"].clone();
@@ -73,7 +69,7 @@ fn one_seed_gives_the_same_deliveries_on_any_machine_and_thread_count() {
     let hash = |threads: u32, more: &str, out: &str| {
         let setup = format!("export RAYON_NUM_THREADS={threads}");
         sandbox.start_after(&setup, &format!("sim {more} --out {out}")).finish(0);
-        blake3::hash(sandbox.results(out).text("deliveries.csv").as_bytes()).to_hex()[..16]
+        blake3::hash(sandbox.results(out).deliveries_without(1).as_bytes()).to_hex()[..16]
             .to_owned()
     };
     // A change to this hash changes what published seeds give.

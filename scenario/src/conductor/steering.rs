@@ -3,7 +3,9 @@
 use super::Conductor;
 use crate::schedule::{FaultStatus, Slot};
 use sbr_chaos::Fault;
+use sbr_format::FaultEffect;
 use sbr_protocol::NodeId;
+use std::collections::BTreeMap;
 
 impl Conductor {
     /// How many of the workload's broadcasts have started.
@@ -37,6 +39,11 @@ impl Conductor {
     /// Every fault of the run: its id, its status, and a line that repeats it as it went.
     pub fn faults(&self) -> impl Iterator<Item = (u32, FaultStatus, Fault)> {
         self.schedule.slots.iter().map(|slot| (slot.id, slot.status, slot.as_played()))
+    }
+
+    /// What each fault did. `frames` has the network's counts by id, unless those were lost.
+    pub fn effects(&self, frames: Option<&BTreeMap<u32, u64>>) -> Vec<FaultEffect> {
+        self.schedule.slots.iter().map(|slot| slot.effect(&self.roles, frames)).collect()
     }
 
     /// Whether a live fault holds frames now, so that the run waits because its user asked.

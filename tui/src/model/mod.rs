@@ -151,7 +151,7 @@ impl Model {
                     self.nodes[id.index()].samples =
                         (self.slots <= SLOTS).then(|| Arc::new((**samples).clone()));
                 }
-                Record::Broadcast { of, bytes } => {
+                Record::Broadcast { of, bytes, .. } => {
                     for (node, latency_us) in self.broadcasts.start(*of, *t_us) {
                         if !self.nodes[node.index()].killed {
                             self.latency.record(node, latency_us);

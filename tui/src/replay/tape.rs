@@ -3,7 +3,7 @@
 //! A file is open only while a piece of it is read, since there may be more logs than descriptors.
 
 use sbr_analysis::read::MAX_LINE;
-use sbr_format::{Entry, FaultEntry, Folder, Manifest, NodeEntry};
+use sbr_format::{Entry, FaultEntry, Folder, Manifest};
 use sbr_protocol::NodeId;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -44,13 +44,13 @@ impl Source {
         }
     }
 
-    fn parse(self, line: &[u8]) -> serde_json::Result<Line> {
-        Ok(match self {
-            Self::Faults => Line::Fault(serde_json::from_slice(line)?),
-            Self::Node(node) => Line::Node(node, serde_json::from_slice(line)?),
+    fn parse(self, line: &[u8]) -> Option<Line> {
+        Some(match self {
+            Self::Faults => Line::Fault(serde_json::from_slice(line).ok()?),
+            Self::Node(node) => Line::Node(node, serde_json::from_slice(line).ok()?),
             Self::Combined => {
-                let NodeEntry { node, entry, .. } = serde_json::from_slice(line)?;
-                Line::Node(node, entry)
+                let entry: Entry = serde_json::from_slice(line).ok()?;
+                Line::Node(entry.node?, entry)
             }
         })
     }
@@ -82,7 +82,7 @@ impl Reel {
             let mut lines = self.piece[self.used..].split_inclusive(|&byte| byte == b'\n');
             let Some(line) = lines.next() else { return };
             self.used += line.len();
-            self.head = self.source.parse(line).ok();
+            self.head = self.source.parse(line);
         }
     }
 }

@@ -84,14 +84,14 @@ impl Run {
             let mut samples = Box::<Samples>::default();
             (samples.gossip, samples.echo) = (draw(0, 8), draw(1, 370));
             (samples.ready, samples.delivery) = (draw(2, 28), draw(3, 100));
-            run.log(node, 0, Record::Start { node: NodeId::new(node), samples });
+            run.log(node, 0, Record::Start { samples });
         }
         let half = Vec::from_iter(0..nodes / 2);
         run.fault(100_000, 1, &format!("partition 0-{}", nodes / 2 - 1), &half);
         run.fault(200_000, 2, "pause 1", &[1]);
         run.fault(300_000, 3, "kill 2", &[2]);
         run.0.apply(Update::Scheduled(vec![(4, "drop 5% at=60s".into())]));
-        run.log(0, 500_000, Record::Broadcast { of, bytes: 256 });
+        run.log(0, 500_000, Record::Broadcast { of, bytes: 256, due_us: None });
         for node in half.into_iter().filter(|node| ![1, 2].contains(node)) {
             run.log(node, 520_000, Record::Gossip { of, from: of.id.sender });
             run.log(node, 520_000, Record::Echo(of));
@@ -113,7 +113,7 @@ impl Run {
 
     pub(super) fn log(&mut self, node: u32, t_us: u64, record: Record) {
         let mut line = Vec::new();
-        Entry::new(t_us, record).write_line(&mut line);
+        Entry::new(t_us, NodeId::new(node), record).write_line(&mut line);
         self.1.logs.entry(node).or_default().extend(&line);
         self.0.apply(Update::Log(NodeId::new(node), line));
     }
@@ -139,9 +139,9 @@ impl Run {
         for (&node, lines) in &self.1.logs {
             let (node, mut log, mut entries) = (NodeId::new(node), Vec::new(), Model::parse(lines));
             entries.sort_by_key(|entry| entry.t_us);
-            Entry::new(0, Record::Start { node, samples: Box::default() }).write_line(&mut log);
+            Entry::new(0, node, Record::Start { samples: Box::default() }).write_line(&mut log);
             entries.iter().for_each(|entry| entry.write_line(&mut log));
-            Entry::new(self.0.now_us, Record::Stop(Traffic::default())).write_line(&mut log);
+            Entry::new(self.0.now_us, node, Record::Stop(Traffic::default())).write_line(&mut log);
             fs::write(folder.node_log(node), log).unwrap();
         }
         root
@@ -172,7 +172,7 @@ impl Run {
             }
         }
         let of = message(0);
-        self.log(of.id.sender.get(), start_us, Record::Broadcast { of, bytes: 256 });
+        self.log(of.id.sender.get(), start_us, Record::Broadcast { of, bytes: 256, due_us: None });
     }
 
     pub(super) fn buffer(&self, width: u16, height: u16, colours: Colours) -> Buffer {

@@ -16,7 +16,7 @@ fn a_late_broadcast_line_is_no_violation() {
     let (mut run, of) = (Run::new(Protocol::Contagion, 4), subject(0, 0, "m"));
     run.log(1, 900, Record::Deliver(of));
     assert_eq!(standing(&mut run), Standing::Unbroken);
-    run.log(0, 100, Record::Broadcast { of, bytes: 1 });
+    run.log(0, 100, Record::Broadcast { of, bytes: 1, due_us: None });
     assert_eq!(standing(&mut run), Standing::Unbroken);
 }
 
@@ -33,7 +33,7 @@ fn a_broadcast_line_that_never_comes_is_one() {
 fn a_delivery_of_a_forgotten_broadcast_is_no_violation() {
     let mut run = Run::new(Protocol::Contagion, 4);
     for seq in 0..2_000 {
-        run.log(0, seq, Record::Broadcast { of: subject(0, seq, "m"), bytes: 1 });
+        run.log(0, seq, Record::Broadcast { of: subject(0, seq, "m"), bytes: 1, due_us: None });
     }
     run.log(1, 3_000, Record::Deliver(subject(0, 0, "m")));
     run.log(0, 4_000, Record::Counts(Traffic::default()));
@@ -58,7 +58,7 @@ fn a_death_unasked_is_inconclusive_and_a_kill_is_not() {
 #[test]
 fn latency_counts_correct_nodes_only() {
     let (mut run, of) = (Run::new(Protocol::Contagion, 4), subject(0, 0, "m"));
-    run.log(0, 1_000, Record::Broadcast { of, bytes: 1 });
+    run.log(0, 1_000, Record::Broadcast { of, bytes: 1, due_us: None });
     for (node, t_us) in [(0, 1_100), (1, 1_200), (2, 1_900), (3, 99_000)] {
         run.log(node, t_us, Record::Deliver(of));
     }
@@ -103,7 +103,7 @@ fn damaged_lines_and_unknown_nodes_are_passed_over() {
 #[test]
 fn a_killed_node_leaves_the_figures_as_it_leaves_the_checkers() {
     let (mut run, of) = (Run::new(Protocol::Contagion, 4), subject(0, 0, "m"));
-    run.log(0, 1_000, Record::Broadcast { of, bytes: 1 });
+    run.log(0, 1_000, Record::Broadcast { of, bytes: 1, due_us: None });
     for (node, t_us) in [(0, 1_100), (1, 1_200), (2, 99_000)] {
         run.log(node, t_us, Record::Deliver(of));
         run.log(
@@ -116,7 +116,7 @@ fn a_killed_node_leaves_the_figures_as_it_leaves_the_checkers() {
     // Its last lines may come after the news of its death.
     let late = subject(0, 1, "m");
     run.log(2, 99_500, Record::Deliver(late));
-    run.log(0, 2_000, Record::Broadcast { of: late, bytes: 1 });
+    run.log(0, 2_000, Record::Broadcast { of: late, bytes: 1, due_us: None });
     assert_eq!(run.0.latency.percentiles_us(), Some([100, 200, 200]));
     run.interrupt();
     let summary = run.0.verdict.summary().unwrap();

@@ -1,0 +1,105 @@
+//! One pass over faults.jsonl, which keeps what the verdict needs.
+
+use crate::read::{self, BadLine};
+use crate::report::FaultLog;
+use crate::roles::Roles;
+use sbr_format::{FaultEffect, FaultEntry, FaultEvent, Folder, Manifest, Unit};
+use sbr_protocol::NodeId;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// No run has more faults, so a longer list is not kept.
+const MOST_FAULTS: usize = 1000;
+
+/// What faults.jsonl says.
+pub(crate) struct Faults {
+    pub(crate) roles: Roles,
+    pub(crate) left_model: BTreeSet<String>,
+    pub(crate) log: FaultLog,
+    /// The first damage, behind which a `kill` may hide.
+    pub(crate) damage: Option<String>,
+    pub(crate) lines: u64,
+    /// The ids of the faults that started, and of those that still held frames at the end.
+    pub(crate) started: BTreeSet<u32>,
+    pub(crate) holding: BTreeSet<u32>,
+    /// The first words of their lines.
+    pub(crate) kinds: BTreeSet<String>,
+    pub(crate) killed_at: BTreeMap<NodeId, u64>,
+    /// A node that a fault names, and that is not in the group.
+    pub(crate) stranger: Option<NodeId>,
+    /// As much as this file tells of the faults' effects, for a folder whose outcome tells nothing.
+    pub(crate) effects: Vec<FaultEffect>,
+}
+
+impl Faults {
+    pub(crate) fn read(folder: &Folder, manifest: &Manifest) -> Self {
+        match read::faults(folder) {
+            Ok(lines) => Self::of(manifest, lines),
+            Err(error) => {
+                Self { damage: Some(error.to_string()), ..Self::of(manifest, std::iter::empty()) }
+            }
+        }
+    }
+
+    pub(crate) fn of(
+        manifest: &Manifest,
+        lines: impl Iterator<Item = Result<FaultEntry, BadLine>>,
+    ) -> Self {
+        let mut faults = Self {
+            roles: Roles::new(manifest),
+            left_model: BTreeSet::new(),
+            log: FaultLog::default(),
+            damage: None,
+            lines: 0,
+            started: BTreeSet::new(),
+            holding: BTreeSet::new(),
+            kinds: BTreeSet::new(),
+            killed_at: BTreeMap::new(),
+            stranger: None,
+            effects: Vec::new(),
+        };
+        for line in lines {
+            faults.lines += 1;
+            match line {
+                Ok(entry) => faults.take(entry),
+                Err(bad) => _ = faults.damage.get_or_insert_with(|| bad.to_string()),
+            }
+        }
+        faults
+    }
+
+    fn take(&mut self, entry: FaultEntry) {
+        self.log.observe(&entry);
+        match entry.event {
+            FaultEvent::Start { id, fault, spec, nodes, .. } => {
+                let (members, strangers): (Vec<_>, Vec<_>) =
+                    nodes.into_iter().partition(|&node| self.roles.of(node).is_some());
+                self.stranger = self.stranger.or(strangers.first().copied());
+                for &node in members.iter().filter(|_| fault == "kill") {
+                    self.roles.kill(node);
+                    self.killed_at.entry(node).or_insert(entry.t_us);
+                }
+                if self.effects.len() < MOST_FAULTS {
+                    let (count, unit) = match fault.as_str() {
+                        "pause" | "kill" | "reset" => (Some(members.len() as u64), Unit::Nodes),
+                        _ => (None, Unit::Frames),
+                    };
+                    self.effects.push(FaultEffect {
+                        id,
+                        spec,
+                        started: true,
+                        count,
+                        unit,
+                        remarks: Vec::new(),
+                    });
+                    self.holding
+                        .extend(matches!(fault.as_str(), "partition" | "pause").then_some(id));
+                    self.started.insert(id);
+                    self.kinds.insert(fault);
+                }
+            }
+            FaultEvent::End { id, .. } => _ = self.holding.remove(&id),
+            FaultEvent::LeftModel { why } => _ = self.left_model.insert(why),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Adds up the summaries of many independent runs.
+
+use crate::{Property, Summary, Verdict};
+use std::collections::BTreeMap;
+
+/// What trials showed. It does not depend on the order in which they ended.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Tally {
+    /// How many were played to their end.
+    pub trials: u32,
+    /// How many of those timed out or overflowed, so that validity and totality were not judged.
+    pub inconclusive: u32,
+    /// How many left the paper's model.
+    pub left_model: u32,
+    /// For every property, promised or not, how many broke it.
+    pub violations: BTreeMap<Property, u32>,
+    /// How many broke a property that the protocol promises.
+    pub failed: u32,
+    /// Their seeds, in the order of the trials.
+    pub failed_seeds: Vec<u64>,
+    /// The mean over trials of the messages that a correct node sent per broadcast.
+    pub messages_per_node: Option<f64>,
+    /// The mean over trials of the mean time to a correct node's delivery.
+    pub mean_latency_ms: Option<f64>,
+    /// The mean over broadcasts of the time to the last such delivery.
+    pub last_delivery_ms: Option<f64>,
+    /// What qualifies the figures: faults that did nothing, late starts, and limits that were met.
+    pub notes: Vec<String>,
+}
+
+/// A mean in whole millionths, since a sum of floats would depend on the order of the trials.
+#[derive(Default)]
+struct Mean {
+    millionths: u128,
+    count: u64,
+}
+
+impl Mean {
+    fn add(&mut self, value: Option<f64>) {
+        self.millionths += value.map_or(0, |value| (value * 1e6).round() as u128);
+        self.count += u64::from(value.is_some());
+    }
+
+    fn get(&self) -> Option<f64> {
+        self.millionths.checked_div(self.count.into()).map(|mean| mean as f64 / 1e6)
+    }
+}
+
+/// A [`Tally`] in the making.
+#[derive(Default)]
+pub struct TrialSums {
+    tally: Tally,
+    /// Each failed trial's seed, by the trial's number.
+    failed: BTreeMap<u32, u64>,
+    /// In how many trials each note applied.
+    notes: BTreeMap<String, u32>,
+    messages: Mean,
+    latency: Mean,
+    last: Mean,
+}
+
+impl TrialSums {
+    /// Counts trial number `trial`.
+    pub fn add(&mut self, trial: u32, summary: &Summary) {
+        let tally = &mut self.tally;
+        tally.trials += 1;
+        tally.inconclusive += u32::from(!summary.inconclusive.is_empty());
+        tally.left_model += u32::from(!summary.left_model.is_empty());
+        for (&property, judgement) in &summary.properties {
+            *tally.violations.entry(property).or_default() += u32::from(judgement.broken > 0);
+        }
+        self.failed.extend((summary.verdict == Verdict::Violated).then_some((trial, summary.seed)));
+        self.messages.add(summary.messages_per_node);
+        self.latency.add(summary.latency.map(|latency| latency.mean_ms));
+        summary.broadcasts.iter().for_each(|broadcast| self.last.add(broadcast.last_delivery_ms));
+
+        let late =
+            summary.late_starts().map(|_| "broadcasts began late, which latency does not count");
+        let limited =
+            summary.limited.then_some("a limit on the nodes' memory may have cost deliveries");
+        let others = late.into_iter().chain(limited).map(String::from);
+        for note in crate::caveats::idle_faults(&summary.faults).chain(others) {
+            *self.notes.entry(note).or_default() += 1;
+        }
+    }
+
+    /// The result.
+    pub fn finish(mut self) -> Tally {
+        Property::ALL.iter().for_each(|&p| _ = self.tally.violations.entry(p).or_default());
+        let trials = self.tally.trials;
+        let note = |(note, count)| format!("in {count} of {trials} trials, {note}");
+        Tally {
+            failed: self.failed.len() as u32,
+            failed_seeds: self.failed.into_values().collect(),
+            messages_per_node: self.messages.get(),
+            mean_latency_ms: self.latency.get(),
+            last_delivery_ms: self.last.get(),
+            notes: self.notes.into_iter().map(note).collect(),
+            ..self.tally
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! The pacing of `--rate max`: a broadcast starts when an earlier one has reached every correct node.
+
+use sbr_protocol::limits::{OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER, RETAINED, RETAINED_BYTES};
+use sbr_protocol::{BroadcastId, NodeId};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The broadcasts that the workload waits for.
+pub(crate) struct Window {
+    size: usize,
+    /// For each, how many correct nodes have yet to deliver it.
+    open: BTreeMap<BroadcastId, usize>,
+    most_undelivered: usize,
+    /// For each sender, the numbers of its own broadcasts that it has not delivered itself.
+    undelivered: BTreeMap<NodeId, BTreeSet<u64>>,
+}
+
+impl Window {
+    /// The window is a quarter of what nodes keep in memory of payloads of this size.
+    pub(crate) fn new(payload: usize) -> Self {
+        let fitting = |bytes: usize, most: usize| (bytes / payload.max(1)).clamp(1, most);
+        Self {
+            size: fitting(RETAINED_BYTES / 4, RETAINED / 4),
+            open: BTreeMap::new(),
+            most_undelivered: fitting(OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER),
+            undelivered: BTreeMap::new(),
+        }
+    }
+
+    pub(crate) fn is_full(&self) -> bool {
+        self.open.len() >= self.size
+    }
+
+    /// Whether this sender has as many of its own broadcasts undelivered as a node keeps open.
+    pub(crate) fn is_backlogged(&self, sender: NodeId) -> bool {
+        self.undelivered.get(&sender).is_some_and(|own| own.len() >= self.most_undelivered)
+    }
+
+    /// Waits for `receivers` deliveries. A sender that `behaves` is expected to deliver it too.
+    pub(crate) fn on_broadcast(&mut self, id: BroadcastId, receivers: usize, behaves: bool) {
+        self.open.insert(id, receivers);
+        if behaves {
+            self.undelivered.entry(id.sender).or_default().insert(id.seq);
+        }
+    }
+
+    pub(crate) fn on_delivery(&mut self, node: NodeId, id: BroadcastId, by_correct_node: bool) {
+        if node == id.sender
+            && let Some(own) = self.undelivered.get_mut(&node)
+        {
+            own.remove(&id.seq);
+        }
+        if by_correct_node && let Some(missing) = self.open.get_mut(&id) {
+            *missing = missing.saturating_sub(1);
+            if *missing == 0 {
+                self.open.remove(&id);
+            }
+        }
+    }
+
+    /// Stops waiting for nodes that are cut off, or for broadcasts that will never be delivered.
+    pub(crate) fn stop_waiting(&mut self) {
+        self.open.clear();
+    }
+}
