@@ -15,6 +15,7 @@ mod sweep;
 mod sys;
 
 fn main() -> std::process::ExitCode {
+    sys::restore_name();
     // Children skip the command line's parser: hundreds of them start at once.
     child::main().unwrap_or_else(cli::main)
 }

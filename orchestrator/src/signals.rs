@@ -3,26 +3,55 @@
 use anyhow::Context;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
-pub(crate) struct Interrupts([Signal; 3]);
+/// A Ctrl-C this soon after the first signal is a copy of it: `timeout`, `make` and shells pass a
+/// signal on to a process that has also got it as a member of their group.
+const COPIES_WITHIN: Duration = Duration::from_secs(1);
+
+/// A request to stop.
+pub(crate) struct Interrupt {
+    pub(crate) name: &'static str,
+    /// The user pressed Ctrl-C again, and does not want to wait for an orderly end. SIGTERM and
+    /// SIGHUP never mean that, however often they come.
+    pub(crate) at_once: bool,
+}
+
+pub(crate) struct Interrupts {
+    interrupt: Signal,
+    terminate: Signal,
+    hangup: Option<Signal>,
+    first: Option<Instant>,
+}
 
 impl Interrupts {
-    /// From here on, Ctrl-C, SIGTERM and a closed terminal end the run in good order.
+    /// From here on, Ctrl-C, SIGTERM and a closed terminal end the run in good order. Under `nohup`,
+    /// SIGHUP stays ignored.
     pub(crate) fn catch() -> anyhow::Result<Self> {
-        let [a, b, c] =
-            [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()].map(listen);
-        Ok(Self([a?, b?, c?]))
+        let hangup = (!crate::sys::ignores_hangup()).then(|| listen(SignalKind::hangup()));
+        Ok(Self {
+            interrupt: listen(SignalKind::interrupt())?,
+            terminate: listen(SignalKind::terminate())?,
+            hangup: hangup.transpose()?,
+            first: None,
+        })
     }
 
-    /// Waits for one, and names it.
-    pub(crate) async fn next(&mut self) -> &'static str {
-        let [interrupt, terminate, hangup] = &mut self.0;
-        tokio::select! {
-            _ = interrupt.recv() => "Ctrl-C",
-            _ = terminate.recv() => "SIGTERM",
-            _ = hangup.recv() => "SIGHUP",
-        }
+    /// Waits for one. It can be cancelled without loss.
+    pub(crate) async fn next(&mut self) -> Interrupt {
+        let (name, by_key) = tokio::select! {
+            _ = self.interrupt.recv() => ("Ctrl-C", true),
+            _ = self.terminate.recv() => ("SIGTERM", false),
+            Some(()) = async { self.hangup.as_mut()?.recv().await } => ("SIGHUP", false),
+        };
+        let first = self.first.get_or_insert_with(Instant::now);
+        Interrupt { name, at_once: by_key && first.elapsed() > COPIES_WITHIN }
+    }
+
+    /// Whether [`next`](Self::next) has returned one.
+    pub(crate) fn any_came(&self) -> bool {
+        self.first.is_some()
     }
 }
 
@@ -34,7 +63,7 @@ pub(crate) fn listen(kind: SignalKind) -> anyhow::Result<Signal> {
 pub(crate) struct Stop(Arc<AtomicBool>);
 
 impl Stop {
-    /// The first signal asks the work to stop in good order, and a second ends the process.
+    /// The first signal asks the work to stop in good order, and a later Ctrl-C ends the process.
     pub(crate) fn catch() -> anyhow::Result<Self> {
         let runtime = crate::control::runtime()?;
         let mut interrupts = runtime.block_on(async { Interrupts::catch() })?;
@@ -43,7 +72,7 @@ impl Stop {
         let watch = move || {
             runtime.block_on(interrupts.next());
             flag.store(true, Relaxed);
-            runtime.block_on(interrupts.next());
+            while !runtime.block_on(interrupts.next()).at_once {}
             std::process::exit(crate::status::Status::Interrupted as i32)
         };
         std::thread::Builder::new().spawn(watch).context("cannot listen for signals")?;

@@ -15,6 +15,12 @@ pub fn has_terminal() -> bool {
     io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
 }
 
+/// Whether another process group has the terminal, as under `timeout` in a script, or after `&`.
+/// The kernel would stop this process for changing the terminal's modes or reading its keys.
+fn is_in_background() -> bool {
+    rustix::termios::tcgetpgrp(io::stdout()).is_ok_and(|group| group != rustix::process::getpgrp())
+}
+
 /// The terminal in raw mode, on its alternate screen, until this is dropped or any thread panics.
 pub(crate) struct Screen(Terminal<CrosstermBackend<Frames>>);
 
@@ -22,6 +28,12 @@ impl Screen {
     pub(crate) fn take() -> io::Result<Self> {
         if !io::stdout().is_terminal() {
             return Err(io::Error::other("the dashboard needs a terminal on standard output"));
+        }
+        if is_in_background() {
+            return Err(io::Error::other(
+                "sbr is in the terminal's background; start it without `&`, or with \
+                 `timeout --foreground`",
+            ));
         }
         static HOOK: Once = Once::new();
         HOOK.call_once(|| {

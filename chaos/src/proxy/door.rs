@@ -21,6 +21,7 @@ pub(super) struct Door {
     /// Connections that have not said hello, oldest first, with what they have sent.
     lobby: BTreeMap<Token, (TcpStream, Vec<u8>)>,
     next: usize,
+    must_retry: bool,
 }
 
 impl Door {
@@ -32,11 +33,23 @@ impl Door {
         socket.set_nonblocking(true)?;
         let mut listener = TcpListener::from_std(socket.into());
         registry.register(&mut listener, LISTENER, Interest::READABLE)?;
-        Ok(Self { listener, admission, lobby: BTreeMap::new(), next: nodes as usize })
+        Ok(Self {
+            listener,
+            admission,
+            lobby: BTreeMap::new(),
+            next: nodes as usize,
+            must_retry: false,
+        })
     }
 
     pub(super) fn address(&self) -> io::Result<SocketAddr> {
         self.listener.local_addr()
+    }
+
+    /// Whether `accept` failed, so that callers may still wait. The listener gives no new event
+    /// for them.
+    pub(super) fn must_retry(&self) -> bool {
+        self.must_retry
     }
 
     /// Handles an event of the listener or the lobby, and gives the nodes that came in. `absent`
@@ -51,11 +64,22 @@ impl Door {
         if event != LISTENER {
             return admitted;
         }
+        self.must_retry = false;
         loop {
             let mut stream = match self.listener.accept() {
                 Ok((stream, _)) => stream,
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => continue,
-                Err(_) => break,
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
+                // Mostly a lack of descriptors, which strangers must not keep to themselves.
+                Err(_) => {
+                    let Some(&oldest) = self.lobby.keys().next() else {
+                        self.must_retry = true;
+                        break;
+                    };
+                    admitted.extend(self.greet(oldest));
+                    self.lobby.remove(&oldest);
+                    continue;
+                }
             };
             let token = Token(self.next);
             self.next += 1;

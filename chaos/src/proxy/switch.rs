@@ -1,6 +1,6 @@
 //! The proxy's loop: read, gather, write, and count the quiet.
 
-use super::door::Door;
+use super::door::{Door, LISTENER};
 use super::express::{self, Express};
 use super::port::{Packer, Port, ReadBuffers};
 use super::{Command, Report, Setup};
@@ -96,15 +96,20 @@ impl Proxy {
     pub fn run(mut self, mut report: impl FnMut(Report)) -> io::Result<()> {
         let mut events = Events::with_capacity(self.ports.len() + 64);
         let (mut gather_until, mut stats_at, mut wait_us) = (None, 0, 0);
+        // The counts are the proxy's sign of life, so they cannot wait for the run's clock to start.
+        let uptime = Clock::start();
         loop {
             match self.poll.poll(&mut events, Some(Duration::from_micros(wait_us))) {
                 Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
                 _ => events.iter().for_each(|event| self.on_event(event)),
             }
+            if self.door.must_retry() {
+                self.admit(LISTENER);
+            }
             let stop = self.obey();
             let now = self.now();
-            if stop || now >= stats_at {
-                stats_at = now + STATS_EVERY_US;
+            if stop || uptime.now_us() >= stats_at {
+                stats_at = uptime.now_us() + STATS_EVERY_US;
                 self.network.take_log().into_iter().for_each(|entry| report(Report::Log(entry)));
                 report(Report::Stats(self.network.stats()));
             }
@@ -132,8 +137,10 @@ impl Proxy {
                 wait_us = 0;
                 continue;
             }
-            let wake_at = self.network.next_due().map_or(stats_at, |due| due.min(stats_at));
-            wait_us = if watching && moved { 0 } else { wake_at.saturating_sub(self.now()) };
+            let until_stats = stats_at.saturating_sub(uptime.now_us());
+            let until_due =
+                self.network.next_due().map_or(u64::MAX, |due| due.saturating_sub(self.now()));
+            wait_us = if watching && moved { 0 } else { until_due.min(until_stats) };
         }
     }
 
@@ -148,16 +155,21 @@ impl Proxy {
                 self.forward(self.now());
             }
         } else if event.token() != WAKER {
-            let absent = self.ports.iter().filter(|port| !port.is_connected()).count();
-            for (node, mut stream) in self.door.poll(self.poll.registry(), event.token(), absent) {
-                let Some(port) = self.ports.get_mut(node.index()) else { continue };
-                let both = Interest::READABLE | Interest::WRITABLE;
-                let registered =
-                    self.poll.registry().reregister(&mut stream, Token(node.index()), both);
-                if registered.and(stream.set_nodelay(true)).is_ok() {
-                    self.reconnected.extend(port.has_connected.then_some(node));
-                    port.attach(Some(stream));
-                }
+            self.admit(event.token());
+        }
+    }
+
+    /// Handles an event of the listener or of a new connection, and attaches the nodes that came in.
+    fn admit(&mut self, event: Token) {
+        let absent = self.ports.iter().filter(|port| !port.is_connected()).count();
+        for (node, mut stream) in self.door.poll(self.poll.registry(), event, absent) {
+            let Some(port) = self.ports.get_mut(node.index()) else { continue };
+            let both = Interest::READABLE | Interest::WRITABLE;
+            let registered =
+                self.poll.registry().reregister(&mut stream, Token(node.index()), both);
+            if registered.and(stream.set_nodelay(true)).is_ok() {
+                self.reconnected.extend(port.has_connected.then_some(node));
+                port.attach(Some(stream));
             }
         }
     }

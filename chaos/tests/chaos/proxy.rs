@@ -168,3 +168,12 @@ fn a_delay_from_time_zero_catches_every_frame_and_keeps_the_order() {
     assert_eq!(receiver.receive(10_000), upto(10_000));
     bench.wait_for(|stats| stats.delayed == 10_000 && stats.forwarded == 10_000);
 }
+
+/// A run takes a proxy that sends no counts for hung, however long its nodes take to start.
+#[test]
+fn the_counts_keep_coming_before_the_run_starts() {
+    let bench = Bench::new(&[]);
+    for _ in 0..3 {
+        assert!(matches!(bench.reports.recv_timeout(PATIENCE), Ok(Report::Stats(_))));
+    }
+}

@@ -9,10 +9,9 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 pub(super) struct Children {
-    program: PathBuf,
     folder: Folder,
     /// A pid stays here until it is reaped, so it cannot have passed to another process.
     pids: BTreeMap<Peer, Pid>,
@@ -20,9 +19,8 @@ pub(super) struct Children {
 }
 
 impl Children {
-    pub(super) fn new(folder: Folder) -> anyhow::Result<Self> {
-        let program = std::env::current_exe().context("cannot find the sbr program")?;
-        Ok(Self { program, folder, pids: BTreeMap::new(), peers: HashMap::new() })
+    pub(super) fn new(folder: Folder) -> Self {
+        Self { folder, pids: BTreeMap::new(), peers: HashMap::new() }
     }
 
     fn stderr_path(&self, peer: Peer) -> PathBuf {
@@ -37,13 +35,13 @@ impl Children {
         let path = self.stderr_path(peer);
         let stderr =
             File::create(&path).with_context(|| format!("cannot write {}", path.display()))?;
-        let mut command = Command::new(&self.program);
+        let mut command = crate::sys::this_program()?;
         match peer {
             Peer::Node(node) => command.arg("node").arg(node.to_string()),
             _ => command.arg("proxy"),
         };
         // In a group of its own, a child misses the terminal's Ctrl-C and is stopped in good order.
-        command.arg0("sbr").env(TICKET, ticket.to_string()).process_group(0);
+        command.env(TICKET, ticket.to_string()).process_group(0);
         let child = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(stderr).spawn();
         let pid = Pid::from_child(&child.with_context(|| format!("cannot start {peer}"))?);
         self.pids.insert(peer, pid);

@@ -73,11 +73,15 @@ async fn accept(listener: TcpListener, secret: Secret, nodes: u32, calls: mpsc::
     // Each admitted peer's task holds a clone, which is how they are counted.
     let admitted = std::sync::Arc::new(());
     loop {
-        let Ok((mut stream, _)) = listener.accept().await else {
+        let accepted = listener.accept().await;
+        lobby.retain(|greeting| !greeting.is_finished());
+        let Ok((mut stream, _)) = accepted else {
+            // Mostly a lack of descriptors, which strangers must not keep to themselves. The wait
+            // lets a child's hello arrive first.
             tokio::time::sleep(Duration::from_millis(10)).await;
+            lobby.pop_front().inspect(|oldest| oldest.abort());
             continue;
         };
-        lobby.retain(|greeting| !greeting.is_finished());
         if lobby.len()
             >= STRANGERS + children.saturating_sub(std::sync::Arc::strong_count(&admitted) - 1)
         {

@@ -70,7 +70,7 @@ async fn play(
         None => anyhow::anyhow!("{error:#}; the logs are kept"),
     })?;
     let summary = crate::commands::report::conclude(&results.folder)?;
-    if watcher.is_dashboard() && outcome.end != End::Interrupted {
+    if watcher.is_dashboard() && outcome.end != End::Interrupted && !interrupts.any_came() {
         watcher.show(Update::Finished(Box::new(summary.clone())));
         loop {
             tokio::select! {

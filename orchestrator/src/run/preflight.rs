@@ -8,8 +8,12 @@ use sbr_protocol::Protocol;
 use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
 use sbr_settings::{Experiment, Net};
 
-/// Descriptors and processes beside the one for each node: streams, listeners, strangers, threads.
+/// Descriptors beside the one for each node: streams, listeners and strangers.
 const SPARE: u64 = 96;
+
+/// Threads beside the one of each node: the proxy's, the dashboard's, the load meter's, and the
+/// run's own if a sweep starts it.
+const OTHER_THREADS: u64 = 8;
 
 /// One end of a mesh's link, in the kernel and in its node.
 const SOCKET_MEMORY: u64 = 10 << 10;
@@ -32,17 +36,8 @@ pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
     // In a mesh, both of a pair may dial before one connection is dropped.
     let files = if sockets > 0 { 2 * nodes } else { nodes };
     raise(Resource::Nofile, files + SPARE, "open files", "ulimit -Hn")?;
-    if !geteuid().is_root() {
-        raise(Resource::Nproc, nodes + SPARE, "processes", "ulimit -Hu")?;
-    }
-    if let Some(room) = sys::available_processes() {
-        let needed = nodes + 8;
-        ensure!(
-            room >= needed,
-            "the run needs {needed} processes, and its control group has room for {room}; raise \
-             pids.max (TasksMax under systemd), or lower --nodes"
-        );
-    }
+    // The tuner and the checker work on a thread for each core.
+    check_threads(nodes + OTHER_THREADS + u64::from(sys::cores()))?;
     let needed = nodes * node_memory(experiment) + sockets * SOCKET_MEMORY;
     if let Some(available) = sys::available_memory() {
         ensure!(
@@ -51,6 +46,32 @@ pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
              --nodes, --payload or --broadcasts",
             needed >> 20,
             available >> 20
+        );
+    }
+    Ok(())
+}
+
+/// Every limit on processes counts threads, and those that already run.
+fn check_threads(needed: u64) -> anyhow::Result<()> {
+    if !geteuid().is_root() {
+        // Counting the user's threads reads a file for each process, so it is done only if it matters.
+        let limit = getrlimit(Resource::Nproc).maximum.unwrap_or(u64::MAX);
+        let all = sys::threads_of_system().filter(|all| all + needed <= limit);
+        let running = all.or_else(sys::threads_of_user).unwrap_or(0);
+        let what = format!("processes and threads, with the {running} that already run");
+        raise(Resource::Nproc, running + needed, &what, "ulimit -Hu")?;
+    }
+    let rooms = [
+        ("its control group", "pids.max (TasksMax under systemd)", sys::threads_left_in_group()),
+        ("the system", "kernel.threads-max with sysctl", sys::threads_left_under("threads-max")),
+        ("the system", "kernel.pid_max with sysctl", sys::threads_left_under("pid_max")),
+    ];
+    for (place, setting, room) in rooms {
+        let room = room.unwrap_or(u64::MAX);
+        ensure!(
+            needed <= room,
+            "the run needs {needed} processes and threads, and {place} has room for {room}; raise \
+             {setting}, or lower --nodes"
         );
     }
     Ok(())

@@ -21,6 +21,7 @@ impl Supervisor<'_> {
                     _ => line.send(&ToNode::Stop),
                 }
                 self.lines.insert(peer, line);
+                self.watchdog.hear(peer);
             }
             Call::Request(request, reply) => drop(reply.send(self.on_request(request))),
             Call::Closed(peer) => {

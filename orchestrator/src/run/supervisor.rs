@@ -80,7 +80,7 @@ impl<'a> Supervisor<'a> {
             watcher,
             roles: scenario.roles(),
             conductor: Conductor::new(scenario),
-            children: Children::new(results.folder.clone())?,
+            children: Children::new(results.folder.clone()),
             watchdog: Watchdog::new(experiment),
             _ticket: TicketFile::write(&results.folder, &hub.ticket(Peer::Operator))?,
             hub,
@@ -165,7 +165,7 @@ impl<'a> Supervisor<'a> {
                 (self.proxy_address.is_some() || !proxied) && self.launched < self.roles.nodes();
             tokio::select! {
                 biased;
-                name = interrupts.next() => self.end(End::Interrupted, name.into()),
+                interrupt = interrupts.next() => self.end(End::Interrupted, interrupt.name.into()),
                 Some(command) = self.watcher.commands.recv() => self.on_command(command),
                 _ = self.child_ended.recv() => self.reap(false),
                 _ = ticks.tick() => self.on_tick(),
@@ -229,7 +229,7 @@ impl<'a> Supervisor<'a> {
         }
     }
 
-    /// Stops the nodes and then the proxy, and reads all that they still say. Another interrupt
+    /// Stops the nodes and then the proxy, and reads all that they still say. A second Ctrl-C
     /// cuts this short. Whoever is left is killed when `children` is dropped.
     async fn stop(&mut self, interrupts: &mut Interrupts) {
         for (&peer, line) in self.lines.iter().filter(|(peer, _)| matches!(peer, Peer::Node(_))) {
@@ -247,7 +247,12 @@ impl<'a> Supervisor<'a> {
                 self.tell_proxy(proxy::Command::Stop);
             }
             tokio::select! {
-                name = interrupts.next() => return self.end(End::Interrupted, name.into()),
+                interrupt = interrupts.next() => {
+                    self.end(End::Interrupted, interrupt.name.into());
+                    if interrupt.at_once {
+                        return;
+                    }
+                }
                 _ = self.child_ended.recv() => {
                     self.reap(true);
                     deadline = Instant::now() + GRACE;

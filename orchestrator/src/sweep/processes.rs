@@ -3,6 +3,7 @@
 use crate::results::save_experiment;
 use crate::signals::Stop;
 use crate::status::Status;
+use crate::sys;
 use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
 use rustix::process::{Pid, Signal, kill_process};
@@ -13,7 +14,7 @@ use sbr_sweep::Plan;
 use std::fs::{self, File};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
 
 /// How often a wait looks for Ctrl-C.
@@ -61,7 +62,10 @@ fn prepare(plan: &Plan, folder: &Path) -> Result<()> {
 /// False if the run was interrupted.
 fn run_once(folder: &Path, name: &str, seed: u64, stop: &Stop) -> Result<bool> {
     let log = folder.join(format!("{name}.log"));
-    let mut child = Command::new(std::env::current_exe()?)
+    let mut command = sys::this_program()?;
+    // The run is killed, not asked to stop: a resumed sweep discards its folder, and it must not
+    // write there by then.
+    let mut child = sys::kill_with_parent(&mut command)
         .args(["run", EXPERIMENT, "--json", "--out", name, "--seed", &seed.to_string()])
         // Elsewhere it would move the user's results/latest.
         .current_dir(folder)

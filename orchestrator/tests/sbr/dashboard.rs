@@ -132,3 +132,13 @@ fn the_prompt_shows_errors_in_place_and_the_list_clears_one_fault() {
     let repeat = sandbox.results("out").text("experiment.toml");
     assert!(repeat.contains("latency-matrix matrix-1.csv") && !repeat.contains("drop"), "{repeat}");
 }
+
+#[test]
+fn in_the_background_of_a_terminal_a_run_prints_plain_lines() {
+    let sandbox = Sandbox::new();
+    // Started by a script, `timeout` moves to a process group that does not have the terminal.
+    let script = format!(r#"timeout -k 1 100 "$0" run -n 4 {QUICK} --out out; exit $?; true"#);
+    let mut terminal = Terminal::start_after(&sandbox, &script, "");
+    terminal.assert_ends_restored(0);
+    assert!(terminal.contents().contains("no dashboard"), "{}", terminal.contents());
+}

@@ -1,7 +1,7 @@
 //! The processes of a run, as /proc shows them.
 
 use crate::harness::eventually;
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, kill_process, prlimit};
 use std::fs;
 
 /// A process. Its start time tells it from a later one with the same id.
@@ -37,6 +37,13 @@ impl Process {
     pub(crate) fn file(&self, name: &str) -> String {
         let bytes = fs::read(format!("/proc/{}/{name}", self.pid)).unwrap();
         String::from_utf8_lossy(&bytes).into()
+    }
+
+    /// Leaves it room for about this many more descriptors.
+    pub(crate) fn limit_files(&self, more: u64) {
+        let open = fs::read_dir(format!("/proc/{}/fd", self.pid)).unwrap().count() as u64;
+        let limit = Rlimit { current: Some(open + more), ..getrlimit(Resource::Nofile) };
+        prlimit(Pid::from_raw(self.pid as i32), Resource::Nofile, limit).unwrap();
     }
 
     /// The one port on which it listens, which must be on loopback.

@@ -88,3 +88,26 @@ fn on_the_control_port_and_the_proxys() {
 fn on_the_control_port_and_a_mesh_nodes() {
     assert_unmoved("mesh", "node 0");
 }
+
+#[test]
+fn a_listener_that_runs_out_of_descriptors_keeps_accepting() {
+    for (net, listener) in [("proxy", "proxy"), ("mesh", "node 0")] {
+        let sandbox = Sandbox::new();
+        let args = format!("run -n 4 --net {net} {QUICK} --fault 'pause 3 for=100s' --out out");
+        let mut run = sandbox.start(&args);
+        run.wait_for_workload();
+        for process in [run.process(), run.process().child(listener)] {
+            let port = process.port();
+            let call = || TcpStream::connect((Ipv4Addr::LOCALHOST, port)).unwrap();
+            process.limit_files(3);
+            // Too few to fill a lobby, and too many for the descriptors.
+            let _silent = [(); 12].map(|()| call());
+            let last = call();
+            last.shutdown(Shutdown::Write).unwrap();
+            assert_dropped_in_silence(last);
+            process.limit_files(100);
+        }
+        sandbox.sbr("fault clear --run out", 0);
+        run.finish(0);
+    }
+}

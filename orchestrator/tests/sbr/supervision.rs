@@ -1,6 +1,6 @@
 //! No child outlives a run, and a child that fails is named.
 
-use crate::harness::{LONG, Output, Results, Running, Sandbox};
+use crate::harness::{LONG, Output, QUICK, Results, Running, Sandbox, eventually};
 use crate::processes::{Process, assert_all_end};
 use rustix::process::Signal;
 use serde_json::json;
@@ -108,4 +108,58 @@ fn a_time_out_is_never_a_pass() {
     sandbox.sbr(&format!("run -n 4 {LONG} --timeout 1s --out out"), 3);
     assert_eq!(sandbox.results("out").summary()["verdict"], "inconclusive");
     assert_eq!(sandbox.results("out").json("outcome.json")["end"], "timeout");
+}
+
+#[test]
+fn repeated_signals_still_keep_the_ends_of_the_logs() {
+    for signal in [Signal::TERM, Signal::HUP] {
+        assert_interrupts(|run| {
+            // A stopped proxy keeps the run waiting in the middle of its orderly end.
+            let (process, proxy) = (run.process(), run.process().child("proxy"));
+            proxy.signal(Signal::STOP);
+            process.signal(Signal::TERM);
+            eventually(|| (process.children().len() == 1).then_some(()));
+            process.signal(signal);
+            std::thread::sleep(std::time::Duration::from_millis(200));
+            assert!(proxy.is_alive(), "the second signal cut the end short");
+            proxy.signal(Signal::CONT);
+        });
+    }
+}
+
+#[test]
+fn under_nohup_sighup_changes_nothing() {
+    let sandbox = Sandbox::new();
+    let args = format!("run -n 4 {QUICK} --fault 'pause 3 for=100s' --out out");
+    let mut run = sandbox.start_after("trap '' HUP", &args);
+    run.wait_for_workload();
+    run.signal_group(Signal::HUP);
+    sandbox.sbr("fault clear --run out", 0);
+    run.finish(0);
+}
+
+#[test]
+fn sigkill_to_a_sweep_leaves_neither_its_run_nor_a_node() {
+    let sandbox = Sandbox::new();
+    let file = "engine = 'run'\nbroadcasts = 3000\nrate = 5\n[grid]\nnodes = [4]";
+    fs::write(sandbox.path("s.toml"), file).unwrap();
+    let mut sweep = sandbox.start("sweep s.toml --out out");
+    let log = sandbox.path("out/runs/0001/seed-1.log");
+    sweep.wait_until("a run", |_| fs::read_to_string(&log).is_ok_and(|t| t.contains("subscribed")));
+    let mut processes = sweep.process().children();
+    processes.extend(processes[0].children());
+    assert_eq!(Vec::from_iter(processes.iter().map(|it| it.file("comm"))), ["sbr\n"; 6]);
+    sweep.process().signal(Signal::KILL);
+    assert_all_end(&processes);
+}
+
+#[test]
+fn a_sweep_outlives_its_binary() {
+    let sandbox = Sandbox::new();
+    let file = "engine = 'run'\nnodes = 4\n[grid]\nseed = [1, 2]";
+    fs::write(sandbox.path("s.toml"), file).unwrap();
+    // The copy is started through a descriptor, after its file has gone as it does in a rebuild.
+    let start = r#"cp "$0" old && exec 3<old && rm old && exec /dev/fd/3 sweep s.toml --out out"#;
+    let output = sandbox.start_after(start, "").finish(0);
+    assert!(output.stdout.contains("2 of 2 points"), "{output}");
 }

@@ -20,6 +20,24 @@ pub(crate) struct Event {
     pub(crate) level: Level,
     /// Safe to print.
     pub(crate) text: String,
+    repeats: Option<Repeats>,
+}
+
+/// The steps of an attack that one event stands for.
+#[derive(Clone)]
+struct Repeats {
+    wording: String,
+    count: u64,
+    /// The latest step's label and text.
+    latest: (String, String),
+}
+
+/// A step without its ids, counts and digests.
+fn wording(step: &str) -> String {
+    let varies = |word: &str| {
+        word.contains(|c: char| c.is_ascii_digit()) || word.chars().all(|c| c.is_ascii_hexdigit())
+    };
+    step.split(|c: char| !c.is_alphanumeric()).filter(|word| !varies(word)).collect()
 }
 
 /// In order of time, whatever the order of arrival.
@@ -28,18 +46,68 @@ pub(crate) struct Events(VecDeque<Event>);
 
 impl Events {
     pub(super) fn push(&mut self, t_us: u64, level: Level, text: &str) {
+        self.insert(t_us, level, text, None);
+    }
+
+    /// An adversary can take a step for every node of every broadcast. Steps that differ only in
+    /// their numbers share one event, which shows the latest and counts the others.
+    pub(super) fn push_attack(&mut self, mut t_us: u64, label: String, step: String) {
+        let mut repeats = Repeats { wording: wording(&step), count: 0, latest: (label, step) };
+        let alike = |event: &Event| {
+            event.repeats.as_ref().is_some_and(|other| other.wording == repeats.wording)
+        };
+        let known = self.0.iter().rposition(alike).and_then(|place| self.0.remove(place));
+        if let Some(Event { t_us: known_us, repeats: Some(known), .. }) = known {
+            repeats.count = known.count + 1;
+            if known_us > t_us {
+                (t_us, repeats.latest) = (known_us, known.latest);
+            }
+        }
+        let (label, step) = &repeats.latest;
+        let text = match repeats.count {
+            0 => format!("{label}: {step}"),
+            count => format!("{label} (+{count} similar): {step}"),
+        };
+        self.insert(t_us, Level::Attack, &text, Some(repeats));
+    }
+
+    fn insert(&mut self, t_us: u64, level: Level, text: &str, repeats: Option<Repeats>) {
         let text = printable(&text.chars().take(LONGEST).collect::<String>());
         let place = self.0.partition_point(|event| event.t_us <= t_us);
-        self.0.insert(place, Event { t_us, level, text });
+        self.0.insert(place, Event { t_us, level, text, repeats });
         if self.0.len() > KEPT {
-            // An adversary can take a step for every node, and must not push all else out.
-            let is_attack = |event: &Event| event.level == Level::Attack;
-            let crowded = self.0.iter().filter(|event| is_attack(event)).count() > KEPT / 2;
-            self.0.remove(self.0.iter().position(is_attack).filter(|_| crowded).unwrap_or(0));
+            self.0.pop_front();
         }
     }
 
     pub(crate) fn newest_first(&self) -> impl Iterator<Item = &Event> {
         self.0.iter().rev()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn steps_that_differ_only_in_numbers_share_a_line() {
+        let mut events = Events::default();
+        events.push(0, Level::Fault, "fault: kill 3");
+        let mut attack = |t_us, step: &str| events.push_attack(t_us, "attack".into(), step.into());
+        for node in 1..=1000 {
+            attack(2 * node, &format!("gave 3fa9 to node {node}"));
+            attack(2 * node + 1, &format!("echoed to node {node}"));
+        }
+        attack(1, "gave beef to node 0");
+        attack(3000, "released the held echo messages");
+        assert_eq!(
+            Vec::from_iter(events.newest_first().map(|event| (event.t_us, event.text.as_str()))),
+            [
+                (3000, "attack: released the held echo messages"),
+                (2001, "attack (+999 similar): echoed to node 1000"),
+                (2000, "attack (+1000 similar): gave 3fa9 to node 1000"),
+                (0, "fault: kill 3"),
+            ]
+        );
     }
 }

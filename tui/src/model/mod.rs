@@ -253,11 +253,9 @@ impl Model {
                 let Some(spec) = self.faults.end(id, &mut self.nodes) else { return };
                 (Level::Info, format!("{why}: {spec}"))
             }
-            FaultEvent::Attack { broadcast: Some(id), step } => {
-                (Level::Attack, format!("attack on {id}: {step}"))
-            }
-            FaultEvent::Attack { broadcast: None, step } => {
-                (Level::Attack, format!("attack: {step}"))
+            FaultEvent::Attack { broadcast, step } => {
+                let label = broadcast.map_or("attack".into(), |id| format!("attack on {id}"));
+                return self.events.push_attack(t_us, label, step);
             }
             FaultEvent::LeftModel { why } => {
                 self.verdict.left_model = true;

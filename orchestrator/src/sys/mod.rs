@@ -1,7 +1,62 @@
 //! Calls to the operating system. All that only Linux offers is here, each with a fallback for
 //! other Unix systems.
 
+mod cgroup;
+
+use anyhow::Context;
+use cgroup::{Cgroups, CpuQuota};
 use sbr_format::Machine;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::Command;
+
+/// The running program, even after its file was replaced or removed.
+const OWN_IMAGE: &str = "/proc/self/exe";
+
+/// A command that starts this very build of sbr again. Without /proc, it starts whatever is now at
+/// the program's path.
+pub(crate) fn this_program() -> anyhow::Result<Command> {
+    let mut command = match Path::new(OWN_IMAGE).exists() {
+        true => Command::new(OWN_IMAGE),
+        false => Command::new(std::env::current_exe().context("cannot find the sbr program")?),
+    };
+    command.arg0("sbr");
+    Ok(command)
+}
+
+/// A process that [`this_program`] started would show in `top` and `pgrep` as `exe`.
+pub(crate) fn restore_name() {
+    #[cfg(target_os = "linux")]
+    if rustix::param::linux_execfn().to_bytes() == OWN_IMAGE.as_bytes() {
+        let _ = std::fs::write("/proc/self/comm", "sbr");
+    }
+}
+
+/// Has the kernel kill the process of `command` when the thread that starts it ends. Elsewhere, it
+/// runs to its own end.
+#[allow(unsafe_code, reason = "the child must ask for this itself, before it runs the program")]
+pub(crate) fn kill_with_parent(command: &mut Command) -> &mut Command {
+    let parent = rustix::process::getpid();
+    let ask = move || {
+        die_with_parent();
+        // The kernel sends nothing if the parent has already gone.
+        let orphaned = rustix::process::getppid() != Some(parent);
+        if orphaned { Err(rustix::io::Errno::SRCH.into()) } else { Ok(()) }
+    };
+    // SAFETY: between fork and exec, `ask` makes two system calls and neither allocates nor locks.
+    unsafe { command.pre_exec(ask) }
+}
+
+/// Whether SIGHUP is ignored, as `nohup` arranges.
+#[expect(unsafe_code, reason = "no safe call reads a signal's disposition")]
+pub(crate) fn ignores_hangup() -> bool {
+    // SAFETY: all-zero is a valid `sigaction`, and with no new action the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+}
 
 /// Has the kernel kill this process when the thread that started it ends. Elsewhere, a child ends
 /// when its control channel closes.
@@ -30,11 +85,11 @@ pub(crate) fn yield_to_wakers() {
 }
 
 /// Reads a file of /proc or /sys. Other systems have none, and what it would tell stays unknown.
-fn kernel_file(path: &str) -> Option<String> {
+fn kernel_file(path: impl AsRef<Path>) -> Option<String> {
     std::fs::read_to_string(path).ok()
 }
 
-fn field(path: &str, key: &str) -> Option<String> {
+fn field(path: impl AsRef<Path>, key: &str) -> Option<String> {
     let text = kernel_file(path)?;
     let line = text.lines().find_map(|line| line.strip_prefix(key))?;
     Some(line.trim_start_matches([' ', '\t', ':']).trim().into())
@@ -48,22 +103,37 @@ fn memory_field(key: &str) -> Option<u64> {
     Some(number(&field("/proc/meminfo", key)?)? << 10)
 }
 
-/// A value of this process's control group, which is at the root inside a container.
-fn cgroup(file: &str) -> Option<String> {
-    let group = field("/proc/self/cgroup", "0::").unwrap_or_default();
-    let own = kernel_file(&format!("/sys/fs/cgroup{group}/{file}"));
-    own.or_else(|| kernel_file(&format!("/sys/fs/cgroup/{file}")))
-}
-
 /// The bytes of memory that new processes can use.
 pub(crate) fn available_memory() -> Option<u64> {
-    let limit = cgroup("memory.max").as_deref().and_then(number);
-    [memory_field("MemAvailable"), limit].into_iter().flatten().min()
+    [memory_field("MemAvailable"), Cgroups::own().free_memory()].into_iter().flatten().min()
 }
 
-/// How many more processes the control group may start.
-pub(crate) fn available_processes() -> Option<u64> {
-    Some(number(&cgroup("pids.max")?)?.saturating_sub(number(&cgroup("pids.current")?)?))
+/// How many more processes and threads the control groups may start.
+pub(crate) fn threads_left_in_group() -> Option<u64> {
+    Cgroups::own().free_threads()
+}
+
+/// How many threads all processes have.
+pub(crate) fn threads_of_system() -> Option<u64> {
+    number(kernel_file("/proc/loadavg")?.split_once('/')?.1)
+}
+
+/// How many more processes and threads this setting in /proc/sys/kernel allows.
+pub(crate) fn threads_left_under(setting: &str) -> Option<u64> {
+    let most = number(&kernel_file(format!("/proc/sys/kernel/{setting}"))?)?;
+    Some(most.saturating_sub(threads_of_system()?))
+}
+
+/// How many threads this user's processes have. All count against `ulimit -u`.
+pub(crate) fn threads_of_user() -> Option<u64> {
+    let user = u64::from(rustix::process::getuid().as_raw());
+    let threads = |process: std::fs::DirEntry| {
+        number(process.file_name().to_str()?)?;
+        let status = kernel_file(process.path().join("status"))?;
+        let value = |key| number(status.lines().find_map(|line| line.strip_prefix(key))?);
+        value("Threads:").filter(|_| value("Uid:") == Some(user))
+    };
+    Some(std::fs::read_dir("/proc").ok()?.flatten().filter_map(threads).sum())
 }
 
 fn numbers(path: &str) -> Option<Vec<u64>> {
@@ -93,15 +163,14 @@ fn ticks_to_seconds<'a>(ticks: impl Iterator<Item = &'a str>) -> f64 {
 
 /// The seconds of processor time that a process has used.
 pub(crate) fn cpu_time(pid: rustix::process::Pid) -> Option<f64> {
-    let stat = kernel_file(&format!("/proc/{pid}/stat"))?;
+    let stat = kernel_file(format!("/proc/{pid}/stat"))?;
     Some(ticks_to_seconds(stat.rsplit_once(')')?.1.split_whitespace().skip(11).take(2)))
 }
 
 /// Measures the use of the processors that this process may run on.
 pub(crate) struct CpuGauge {
     allowed: Vec<std::ops::RangeInclusive<u64>>,
-    /// The cores that a control group's quota allows, if that is fewer.
-    quota: Option<f64>,
+    quota: Option<CpuQuota>,
 }
 
 /// Running totals, in seconds.
@@ -118,10 +187,7 @@ impl CpuGauge {
             let (first, last) = text.split_once('-').unwrap_or((text, text));
             Some(number(first)?..=number(last)?)
         };
-        let quota = cgroup("cpu.max").and_then(|text| {
-            let (quota, period) = text.split_once(' ')?;
-            Some(number(quota)? as f64 / number(period)? as f64)
-        });
+        let quota = Cgroups::own().cpu_quota();
         Self { allowed: list.split(',').filter_map(range).collect(), quota }
     }
 
@@ -134,17 +200,15 @@ impl CpuGauge {
                 (idle, cores) = (idle + ticks_to_seconds(words.skip(3).take(2)), cores + 1.0);
             }
         }
-        let group = self.quota.and_then(|_| cgroup("cpu.stat"));
-        let used = group.and_then(|text| number(text.strip_prefix("usage_usec")?)).unwrap_or(0);
-        (cores > 0.0)
-            .then(|| CpuReading { idle_per_core: idle / cores, used_by_group: used as f64 / 1e6 })
+        let used_by_group = self.quota.as_ref().and_then(CpuQuota::used_seconds).unwrap_or(0.0);
+        (cores > 0.0).then(|| CpuReading { idle_per_core: idle / cores, used_by_group })
     }
 
     /// The share of the processors, or of the quota if that is more, used between two readings.
     pub(crate) fn busy(&self, then: CpuReading, now: CpuReading, seconds: f64) -> f64 {
         let host = 1.0 - (now.idle_per_core - then.idle_per_core) / seconds;
         let used = (now.used_by_group - then.used_by_group) / seconds;
-        self.quota.map_or(host, |quota| host.max(used / quota))
+        self.quota.as_ref().map_or(host, |quota| host.max(used / quota.cores))
     }
 }
 
