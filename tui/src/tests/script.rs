@@ -133,7 +133,8 @@ impl Run {
         let folder = Folder::new(root.path());
         fs::create_dir(folder.nodes()).unwrap();
         fs::write(folder.manifest(), serde_json::to_vec(&self.0.manifest).unwrap()).unwrap();
-        let outcome = serde_json::json!({"end": "interrupted", "ended_us": self.0.now_us});
+        let lines = self.1.faults.lines().count();
+        let outcome = serde_json::json!({"end": "interrupted", "ended_us": self.0.now_us, "fault_lines": lines});
         fs::write(folder.outcome(), outcome.to_string()).unwrap();
         fs::write(folder.faults(), &self.1.faults).unwrap();
         for (&node, lines) in &self.1.logs {
