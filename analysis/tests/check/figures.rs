@@ -32,7 +32,8 @@ fn the_text() {
         "verdict     holds: no duplication, integrity, validity, consistency, totality\n\
          deliveries  6: 2 of 2 broadcasts delivered by all correct nodes (3 of 4)\n\
          latency     p50 4.0 ms, p99 30.0 ms, max 30.0 ms\n\
-         messages    10.5 per correct node per broadcast\n\
+         throughput  25.32 broadcasts a second\n\
+         messages    10.5 per correct node per broadcast, in 0 B; at most 15.5 and 0 B\n\
          rejected    5 forged (bad_mac 5); 4 other (duplicate 4)\n\
          start-up    250 ms"
     );
@@ -46,15 +47,16 @@ fn the_files() {
     assert_eq!(
         fs::read_to_string(run.folder.deliveries()).unwrap(),
         format!(
-            "node,role,sender,seq,digest,latency_ms\n\
-             0,correct,2,0,{a},2.500\n1,correct,2,0,{a},4.000\n2,correct,2,0,{a},1.000\n\
-             3,byzantine,2,0,{a},90.000\n\
-             0,correct,3,7,{b},30.001\n1,correct,3,7,{b},10.000\n2,correct,3,7,{b},20.000\n"
+            "node,role,sender,seq,digest,latency_ms,t_us\n\
+             0,correct,2,0,{a},2.500,3500\n1,correct,2,0,{a},4.000,5000\n\
+             2,correct,2,0,{a},1.000,2000\n3,byzantine,2,0,{a},90.000,91000\n\
+             0,correct,3,7,{b},30.001,80001\n1,correct,3,7,{b},10.000,60000\n\
+             2,correct,3,7,{b},20.000,70000\n"
         )
     );
     let summary: Value = serde_json::from_slice(&fs::read(run.folder.summary()).unwrap()).unwrap();
     let broadcast = json!({"sender": 3, "seq": 7, "sender_role": "byzantine", "started_ms": 50.0,
-        "delivered": 3, "last_delivery_ms": 30.001,
+        "late_ms": null, "delivered": 3, "last_delivery_ms": 30.001,
         "digests": [{"digest": b, "nodes": {"count": 3, "examples": [0, 1, 2]}}]});
     for (pointer, expected) in [
         ("/verdict", json!("holds")),
@@ -89,7 +91,7 @@ fn without_a_broadcast_line_there_is_no_latency() {
     let broadcast = &summary.broadcasts[0];
     assert_eq!((broadcast.delivered, broadcast.last_delivery_ms, summary.latency), (2, None, None));
     let csv = fs::read_to_string(run.folder.deliveries()).unwrap();
-    assert!(csv.ends_with(&format!("\n2,killed,3,0,{},\n", digest("a"))), "{csv}");
+    assert!(csv.ends_with(&format!("\n2,killed,3,0,{},,2000\n", digest("a"))), "{csv}");
 }
 
 #[test]

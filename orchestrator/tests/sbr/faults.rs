@@ -92,7 +92,7 @@ fn a_killed_node_is_faulty_and_counts_against_f() {
     // f allows one faulty node of ten, and the Byzantine one has taken that place.
     for (victim, correct, beyond_f) in [("byzantine", 9, false), ("0-1", 7, true)] {
         let sandbox = Sandbox::new();
-        let args = format!("-n 10 --protocol bracha --fault 'kill {victim} at=100ms' {PACED}");
+        let args = format!("-n 10 --protocol murmur --fault 'kill {victim} at=100ms' {PACED}");
         let results = sandbox.run(&args);
         let summary = results.summary();
         let survivors = results.correct_nodes().into_iter().filter(|&node| !beyond_f || node > 1);

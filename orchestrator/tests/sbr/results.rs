@@ -23,7 +23,7 @@ fn json_is_alone_on_stdout_and_has_the_promised_fields() {
 fn the_csv_has_a_row_for_each_delivery() {
     let sandbox = Sandbox::new();
     let csv = sandbox.run(&format!("-n 10 {QUICK}")).text("deliveries.csv");
-    assert_eq!(csv.lines().next(), Some("node,role,sender,seq,digest,latency_ms"));
+    assert_eq!(csv.lines().next(), Some("node,role,sender,seq,digest,latency_ms,t_us"));
     assert_eq!(csv.lines().filter(|row| row.contains(",correct,")).count(), 9 * 3);
 }
 
