@@ -1,11 +1,11 @@
 //! Reading a sweep's file.
 
 use crate::grid::{self, Axis};
-use crate::plot::Plot;
+use crate::plot::{self, Plot};
 use crate::point::Point;
 use crate::shipped;
 use crate::source::{Source, file_name, items, plain};
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use sbr_format::text::{self, TextError, printable};
 use sbr_settings::parse_toml;
 use std::io::ErrorKind;
@@ -44,7 +44,8 @@ impl Sweep {
         }
     }
 
-    fn parse(text: &str, path: &Path) -> Result<Self> {
+    /// Reads the text of the file at `path`, where relative paths start. No value is checked yet.
+    pub fn parse(text: &str, path: &Path) -> Result<Self> {
         let source = Source::new(text, path);
         let table = parse_toml(text, path)?;
         let stem = file_name(&path.file_stem().unwrap_or_default().to_string_lossy());
@@ -63,9 +64,9 @@ impl Sweep {
         if let Some(extra) = declared.get(MAX_PLOTS) {
             return Err(source.refuse(extra, format!("a sweep has at most {MAX_PLOTS} plots")));
         }
-        let mut plots: Vec<Plot> = Vec::new();
+        let (mut plots, varied) = (Vec::<Plot>::new(), plot::varied(&points));
         for value in declared {
-            let plot = Plot::read(&source, value, &points)?;
+            let plot = Plot::read(&source, value, &varied)?;
             if plots.iter().any(|other| other.name.eq_ignore_ascii_case(&plot.name)) {
                 let why = format!("two plots are called {}; give one another name", plot.name);
                 return Err(source.refuse(value, why));
@@ -76,16 +77,6 @@ impl Sweep {
             plots = Plot::defaults(&points);
         }
         Ok(Self { points, plots, out })
-    }
-
-    /// Stands for all that decides the rows: not comments, plots or the file's place.
-    pub fn id(&self) -> Result<String> {
-        let mut hasher = blake3::Hasher::new();
-        hasher.update(env!("CARGO_PKG_VERSION").as_bytes());
-        for point in &self.points {
-            hasher.update(point.identity().with_context(|| point.to_string())?.as_bytes());
-        }
-        Ok(hasher.finalize().to_string())
     }
 }
 

@@ -8,15 +8,19 @@
 
 mod file;
 mod grid;
+mod id;
 mod plot;
 mod point;
 mod row;
+mod runs;
 pub mod shipped;
 mod source;
 mod store;
+mod stored;
+mod table;
 
 pub use file::Sweep;
 pub use plot::Plot;
 pub use point::{Engine, Plan, Point, Preflight};
 pub use row::Row;
-pub use store::Store;
+pub use store::{Earlier, Store};

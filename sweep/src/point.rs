@@ -1,5 +1,6 @@
 //! One point of a sweep: from its keys to the experiment that they mean.
 
+use crate::id::Identity;
 use crate::source::plain;
 use anyhow::{Result, anyhow};
 use sbr_bounds::{Bounds, Form};
@@ -108,12 +109,24 @@ pub struct Plan {
     pub trials: u32,
     /// What each of them runs, under a seed of its own.
     pub experiment: Experiment,
+    pub(crate) id: String,
     pub(crate) paper: Bounds,
     pub(crate) tight: Bounds,
     pub(crate) budget: Option<f64>,
     pub(crate) tune_nodes: Option<u64>,
     /// The shares that were stated for the echo, ready and delivery thresholds.
     pub(crate) shares: [Option<f64>; 3],
+}
+
+impl Plan {
+    /// The seed of a trial on real processes. They count up from the experiment's, and all but that
+    /// one wrap at 2^53, above which jq and JavaScript round a number.
+    pub fn run_seed(&self, trial: u32) -> u64 {
+        match (self.experiment.scenario.seed, trial) {
+            (stated, 0) => stated,
+            (stated, _) => stated.wrapping_add(trial.into()) % (1 << 53),
+        }
+    }
 }
 
 impl Display for Point {
@@ -129,6 +142,16 @@ impl Point {
         self.choices.iter().map(Arc::as_ref).find(|choice| choice.key == key)
     }
 
+    /// The value of a key as it was written. Of several faults, it is the first.
+    pub fn value(&self, key: &str) -> Option<&str> {
+        self.choice(key)?.values.first().map(String::as_str)
+    }
+
+    /// How many trials its row has, which is none for the bounds alone.
+    pub(crate) fn trials(&self) -> Result<u32> {
+        Ok(if self.engine()? == Engine::Bounds { 0 } else { self.amounts()?.0 })
+    }
+
     fn refuse(&self, key: &str, why: impl Display) -> anyhow::Error {
         let line = self.choice(key).map_or(1, |choice| choice.line);
         anyhow!(printable(&format!("{}, line {line}: {key}: {why}", self.file.display())))
@@ -140,7 +163,7 @@ impl Point {
         wanted: &str,
         read: impl Fn(&str) -> Option<T>,
     ) -> Result<Option<T>> {
-        let text = self.choice(key).and_then(|choice| choice.values.first());
+        let text = self.value(key);
         let refuse = |text: &str| self.refuse(key, format!("\"{text:.60}\" is not {wanted}"));
         text.map(|text| read(text).ok_or_else(|| refuse(text))).transpose()
     }
@@ -163,13 +186,13 @@ impl Point {
     }
 
     /// Its keys and the latency matrices that they name, found without tuning.
-    pub(crate) fn identity(&self) -> Result<String> {
+    pub(crate) fn identity(&self) -> Result<Identity<'_>> {
         let settings = self.settings()?;
         let stated =
             BTreeMap::from_iter(self.choices.iter().map(|choice| (choice.key, &choice.values)));
         let mut faults = settings.faults(settings.nodes()?)?;
         let matrices = Vec::from_iter(faults.iter_mut().filter_map(|fault| fault.move_matrix("")));
-        Ok(format!("{stated:?}{matrices:?}"))
+        Ok(Identity { keys: stated, matrices })
     }
 
     fn share(&self, sample: &str) -> Result<Option<f64>> {
@@ -184,7 +207,7 @@ impl Point {
 
     /// One sample as `params` spells it, if its key is stated.
     fn sample(&self, key: &str, letter: char) -> Result<Option<String>> {
-        let Some(text) = self.choice(key).and_then(|choice| choice.values.first()) else {
+        let Some(text) = self.value(key) else {
             return Ok(None);
         };
         let part = match (whole(text), self.share(key)?) {
@@ -206,8 +229,8 @@ impl Point {
 
     /// Lays the keys of single samples over `params`. True if there are any.
     fn set_samples(&self, settings: &mut Settings) -> Result<bool> {
-        let stated = self.choice("params").and_then(|choice| choice.values.first());
-        let stated = stated.filter(|text| plain(text) != "tuned").map_or("", String::as_str);
+        let stated = self.value("params");
+        let stated = stated.filter(|text| plain(text) != "tuned").unwrap_or("");
         let mut parts = Vec::from_iter(stated.split([',', ';']).map(|part| part.trim().to_owned()));
         stated.parse::<Params>().map_err(|why| self.refuse("params", why))?;
         let mut line = None;
@@ -223,7 +246,7 @@ impl Point {
     }
 
     fn read<T>(&self, key: &str, read: impl Fn(&str) -> Result<T, String>) -> Result<Option<T>> {
-        let text = self.choice(key).and_then(|choice| choice.values.first());
+        let text = self.value(key);
         text.map(|text| read(text).map_err(|why| self.refuse(key, why))).transpose()
     }
 
@@ -272,6 +295,7 @@ impl Point {
         }
         preflight.check(engine, &experiment)?;
         let (paper, tight) = (sizing.bounds_in(Form::Paper)?, sizing.bounds_in(Form::Tight)?);
-        Ok(Plan { engine, trials, experiment, paper, tight, budget, tune_nodes, shares })
+        let id = self.identity()?.id();
+        Ok(Plan { engine, trials, experiment, id, paper, tight, budget, tune_nodes, shares })
     }
 }

@@ -1,5 +1,6 @@
 //! The table's columns, and a point's row.
 
+use crate::id;
 use crate::point::{Engine, Plan};
 use sbr_analysis::Property;
 use sbr_analysis::Tally;
@@ -24,11 +25,12 @@ pub(crate) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
     let rates = Property::ALL.iter().flat_map(|property| {
         ["violations", "rate", "low", "high"].map(|part| format!("{}_{part}", property.name()))
     });
-    let last = ["failed_seeds", "warnings"].map(String::from);
+    let last = ["failed_seeds", "warnings", "point_id"].map(String::from);
     first.split_whitespace().map(String::from).chain(rates).chain(last).collect()
 });
 
 /// A cell for each of the columns, as the CSV has it. None holds a line break.
+#[derive(Clone)]
 pub struct Row(pub(crate) Vec<String>);
 
 fn index(column: &str) -> Option<usize> {
@@ -40,6 +42,7 @@ impl Row {
     pub fn of(number: usize, plan: &Plan, measured: &Tally) -> Self {
         let mut row = Self(vec![String::new(); COLUMNS.len()]);
         row.set_text("point", number);
+        row.set_text("point_id", &plan.id);
         row.set_keys(plan);
         row.set_text(
             "warnings",
@@ -54,6 +57,40 @@ impl Row {
         row
     }
 
+    /// A row of a table without `point_id`, in which a rate of 0 is an empty cell.
+    pub(crate) fn upgraded(mut cells: Vec<String>) -> Self {
+        cells.resize(COLUMNS.len(), String::new());
+        let mut row = Self(cells);
+        for column in COLUMNS.iter().filter(|column| column.ends_with("_rate")) {
+            if row.trials() > 0 && row.text(column).is_empty() {
+                row.set_text(column, 0);
+            }
+        }
+        row
+    }
+
+    /// The number of its point, from 1.
+    pub(crate) fn point(&self) -> usize {
+        self.text("point").parse().unwrap_or(0)
+    }
+
+    pub(crate) fn trials(&self) -> u32 {
+        self.text("trials").parse().unwrap_or(0)
+    }
+
+    /// What was measured, however its keys were written: the resolved experiment and its inputs.
+    pub(crate) fn experiment(&self) -> String {
+        let keys = COLUMNS[1..].iter().take_while(|column| *column != "sample_size");
+        let cells = Vec::from_iter(keys.map(|column| self.text(column)));
+        format!("{cells:?}{}", id::inputs(self.text("point_id")))
+    }
+
+    /// A hash of the row that stays the same when its point is moved or written differently.
+    pub(crate) fn digest(&self) -> String {
+        let cells = COLUMNS.iter().zip(&self.0).filter(|(column, _)| !column.starts_with("point"));
+        id::short_hash(&format!("{}{:?}", self.experiment(), Vec::from_iter(cells)))
+    }
+
     /// A cell, without its guard against spreadsheets.
     pub(crate) fn text(&self, column: &str) -> &str {
         let cell = index(column).and_then(|at| self.0.get(at)).map_or("", String::as_str);
@@ -65,7 +102,7 @@ impl Row {
         self.text(column).parse().ok().filter(|number: &f64| number.is_finite())
     }
 
-    fn set_text(&mut self, column: &str, text: impl Display) {
+    pub(crate) fn set_text(&mut self, column: &str, text: impl Display) {
         let text = printable(&text.to_string());
         // A spreadsheet would run a cell that starts like a formula.
         let guard =
@@ -166,15 +203,14 @@ impl Row {
         }
     }
 
-    /// With no failure seen there is only an upper limit, so the rate stays empty.
     fn set_rate(&mut self, name: &str, count: u32, measured: &Tally) {
         let trials = measured.trials;
         if trials > 0 {
             // An inconclusive trial is no pass, so the upper limit counts it as a failure.
             let high = confidence_interval(count + measured.inconclusive, trials).1;
             let low = confidence_interval(count, trials).0;
-            let rate = (count > 0).then(|| f64::from(count) / f64::from(trials));
-            self.set(&format!("{name}_rate"), rate);
+            let rate = f64::from(count) / f64::from(trials);
+            self.set(&format!("{name}_rate"), Some(rate));
             self.set(&format!("{name}_low"), Some(low));
             self.set(&format!("{name}_high"), Some(high));
         }

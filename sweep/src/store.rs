@@ -1,26 +1,47 @@
-//! A sweep's folder: the table, which grows by a row a point, and the id of the sweep that owns it.
+//! A sweep's folder: the table, which grows by a row a point, and the rows that no longer fit.
 
-use crate::row::{COLUMNS, Row};
+use crate::point::{Plan, Point};
+use crate::row::Row;
+use crate::runs::Runs;
+use crate::stored::{Entry, Stored};
+use crate::table;
 use anyhow::{Context, Result, bail, ensure};
 use std::fs::{self, File, TryLockError};
-use std::io::{ErrorKind, Read, Write};
+use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 const TABLE: &str = "results.csv";
+const SUPERSEDED: &str = "superseded.csv";
+/// Marks a folder as a sweep's, and is locked while one runs there.
 const ID: &str = "sweep.id";
-const MAX_TABLE: u64 = 256 << 20;
+
+/// The folder of a sweep that was started before. Nothing in it changes until [`Self::resume`].
+pub struct Earlier {
+    store: Store,
+    stored: Stored,
+}
 
 /// A sweep's folder, which no other sweep can use while this lives.
 pub struct Store {
     folder: PathBuf,
-    /// Locked for as long as this lives.
-    table: File,
+    _lock: File,
+    runs: Runs,
+    /// In the order of the points.
     rows: Vec<Row>,
 }
 
-impl Store {
-    /// Opens the folder of the sweep `id`. `None` if it is empty or missing.
-    pub fn resume(folder: &Path, id: &str) -> Result<Option<Self>> {
+fn lock(file: &File, folder: &Path) -> Result<()> {
+    // A file system without locks is no reason to refuse.
+    if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        bail!("another sweep is running in {}", folder.display());
+    }
+    Ok(())
+}
+
+impl Earlier {
+    /// Reads `folder`, and finds the rows of the `points` that are written as before. `None` if it
+    /// is empty or missing.
+    pub fn open(folder: &Path, points: &[Point]) -> Result<Option<Self>> {
         let shown = folder.display();
         ensure!(!folder.as_os_str().is_empty(), "out needs a folder's path");
         let is_empty = match fs::read_dir(folder) {
@@ -30,60 +51,94 @@ impl Store {
         if is_empty {
             return Ok(None);
         }
-        let Ok(owner) = sbr_format::text::read(&folder.join(ID)) else {
+        let marker = folder.join(ID);
+        let Ok(sweep_id) = sbr_format::text::read(&marker) else {
             bail!("{shown} is not empty and holds no sweep; choose another folder with --out");
         };
-        ensure!(
-            owner.trim() == id,
-            "{shown} holds the results of other points, or of another version of sbr; choose \
-             another folder with --out, or delete that one"
-        );
-        Self::open(folder).map(Some)
+        let file = File::options().append(true).open(&marker);
+        let store = Store::locked(folder, file.with_context(|| format!("cannot use {shown}"))?)?;
+        // An older sbr locks the table instead.
+        File::open(store.table()).map_or(Ok(()), |table| lock(&table, folder))?;
+        let (table, superseded) = (table::read(&store.table())?, table::read(&store.superseded())?);
+        let stored = Stored::new(table, superseded.rows, sweep_id.trim(), points)?;
+        Ok(Some(Self { store, stored }))
     }
 
-    /// Claims an empty or missing folder for the sweep `id`.
-    pub fn create(folder: &Path, id: &str) -> Result<Self> {
+    /// Whether a row was found for `point`.
+    pub fn has(&self, point: &Point) -> bool {
+        self.stored.done.contains(&point.number)
+    }
+
+    /// Looks for a row of the same experiment, which may have been written with other words.
+    pub fn match_plan(&mut self, point: &Point, plan: &Plan) -> Result<()> {
+        self.stored.match_plan(point, plan)
+    }
+
+    /// Numbers the rows that were found as their points now are, and moves the others to
+    /// superseded.csv. Also says how many it moved there.
+    pub fn resume(self) -> Result<(Store, usize)> {
+        let Self { mut store, stored: Stored { entries, is_related, .. } } = self;
+        ensure!(
+            is_related || entries.is_empty(),
+            "{} holds the results of other points, or of another version of sbr; choose another \
+             folder with --out, or delete that one",
+            store.folder.display()
+        );
+        let number = |entry: &Entry| entry.point.as_ref().map(|(number, _)| *number);
+        let stays = |entry: &Entry| entry.was_in_table && number(entry) == Some(entry.row.point());
+        let moving = Vec::from_iter(entries.iter().filter(|entry| !stays(entry)));
+
+        // In this order, a crash at any step leaves every row and every run where it is found again.
+        for entry in moving.iter().filter(|entry| entry.was_in_table) {
+            store.runs.set_aside(&entry.row)?;
+        }
+        moving.iter().filter_map(|entry| number(entry)).try_for_each(|to| store.runs.clear(to))?;
+        let outside = moving.iter().filter(|entry| entry.point.is_none() || !entry.was_in_table);
+        store.save_superseded(outside.map(|entry| &entry.row).collect())?;
+        for Entry { row, point, .. } in &entries {
+            let Some((number, id)) = point else { continue };
+            let mut row = row.clone();
+            row.set_text("point", number);
+            row.set_text("point_id", id);
+            store.rows.push(row);
+        }
+        store.rows.sort_by_cached_key(Row::point);
+        store.sort_table()?;
+        let unmatched = Vec::from_iter(entries.iter().filter(|entry| entry.point.is_none()));
+        store.save_superseded(unmatched.iter().map(|entry| &entry.row).collect())?;
+        store.rows.iter().try_for_each(|row| store.runs.bring_back(row))?;
+        Ok((store, unmatched.iter().filter(|entry| entry.was_in_table).count()))
+    }
+}
+
+impl Store {
+    /// Claims an empty or missing folder.
+    pub fn create(folder: &Path) -> Result<Self> {
         let claimed = fs::create_dir_all(folder)
             .and_then(|()| File::create_new(folder.join(ID)))
-            .and_then(|mut file| file.write_all(format!("{id}\n").as_bytes()));
+            .and_then(|mut file| file.write_all(b"sbr sweep\n").map(|()| file));
         if claimed.as_ref().is_err_and(|error| error.kind() == ErrorKind::AlreadyExists) {
             bail!("another sweep has started in {}", folder.display());
         }
-        claimed.with_context(|| format!("cannot start a sweep in {}", folder.display()))?;
-        Self::open(folder)
+        let file = claimed.with_context(|| format!("cannot start a sweep in {}", folder.display()));
+        let store = Self::locked(folder, file?)?;
+        store.sort_table().map(|()| store)
     }
 
-    fn open(folder: &Path) -> Result<Self> {
-        let path = folder.join(TABLE);
-        let unusable = || format!("cannot use {}", path.display());
-        let table = File::options().read(true).append(true).create(true).open(&path);
-        let table = table.with_context(unusable)?;
-        // A file system without locks is no reason to refuse.
-        if let Err(TryLockError::WouldBlock) = table.try_lock() {
-            bail!("another sweep is running in {}", folder.display());
-        }
-        let mut bytes = Vec::new();
-        (&table).take(MAX_TABLE).read_to_end(&mut bytes).with_context(unusable)?;
-        ensure!((bytes.len() as u64) < MAX_TABLE, "{} is too large to resume", path.display());
-        // What follows the last line's end is a row that was torn, and is measured again.
-        let whole = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |at| at + 1);
-        let rows = read_rows(&bytes[..whole]).with_context(|| {
-            format!(
-                "{} was changed; delete it to start again, or choose another --out",
-                path.display()
-            )
-        })?;
-        table.set_len(whole as u64).with_context(unusable)?;
-        let mut store = Self { folder: folder.into(), table, rows };
-        if whole == 0 {
-            store.write(&COLUMNS)?;
-        }
-        Ok(store)
+    fn locked(folder: &Path, marker: File) -> Result<Self> {
+        lock(&marker, folder)?;
+        let runs = Runs(folder.join("runs"));
+        Ok(Self { folder: folder.into(), _lock: marker, runs, rows: Vec::new() })
     }
 
-    /// The rows of the first points, in order.
+    /// The rows that there are, in the order of their points.
     pub fn rows(&self) -> &[Row] {
         &self.rows
+    }
+
+    /// Whether `point` has its row.
+    pub fn has(&self, point: &Point) -> bool {
+        self.rows.binary_search_by_key(&point.number, Row::point).is_ok()
     }
 
     /// The path of results.csv.
@@ -91,31 +146,36 @@ impl Store {
         self.folder.join(TABLE)
     }
 
+    /// The path of the table of rows that fit no point of the sweep as it is now.
+    pub fn superseded(&self) -> PathBuf {
+        self.folder.join(SUPERSEDED)
+    }
+
     /// Where a point's runs on real processes go.
     pub fn runs(&self, point: usize) -> PathBuf {
-        self.folder.join(format!("runs/{point:04}"))
+        self.runs.of_point(point)
     }
 
-    /// Adds the row of the next point.
+    /// Adds a row at the end of the file.
     pub fn append(&mut self, row: Row) -> Result<()> {
-        self.write(&row.0).map(|()| self.rows.push(row))
+        table::append(&self.table(), &row)?;
+        self.rows.insert(self.rows.partition_point(|other| other.point() < row.point()), row);
+        Ok(())
     }
 
-    fn write(&mut self, cells: &[String]) -> Result<()> {
-        let mut line = csv::Writer::from_writer(Vec::new());
-        line.write_record(cells)?;
-        let written = self.table.write_all(&line.into_inner()?);
-        written.with_context(|| format!("cannot write {}", self.table().display()))
+    /// Writes the file again, unless it already has the rows in the order of their points.
+    pub fn sort_table(&self) -> Result<()> {
+        table::replace(&self.table(), &self.rows)
     }
-}
 
-fn read_rows(bytes: &[u8]) -> Result<Vec<Row>> {
-    let mut reader = csv::Reader::from_reader(bytes);
-    ensure!(bytes.is_empty() || reader.headers()?.iter().eq(COLUMNS.iter()), "its columns differ");
-    let rows = reader.records().zip(1_usize..).map(|(record, number)| {
-        let row = Row(record?.iter().map(String::from).collect());
-        ensure!(row.text("point") == number.to_string(), "row {number} is not point {number}");
-        Ok(row)
-    });
-    rows.collect()
+    fn save_superseded(&self, rows: Vec<&Row>) -> Result<()> {
+        let path = self.superseded();
+        match (rows.is_empty(), path.exists()) {
+            (false, _) => table::replace(&path, rows),
+            (true, true) => {
+                fs::remove_file(&path).with_context(|| format!("cannot remove {}", path.display()))
+            }
+            (true, false) => Ok(()),
+        }
+    }
 }

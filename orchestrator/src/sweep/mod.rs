@@ -11,7 +11,7 @@ use processes::POLL;
 use sbr_analysis::Tally;
 use sbr_settings::Experiment;
 use sbr_sim::Trials;
-use sbr_sweep::{Engine, Plan, Point, Preflight, Row, Store, Sweep, shipped};
+use sbr_sweep::{Earlier, Engine, Plan, Point, Preflight, Row, Store, Sweep, shipped};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -22,7 +22,7 @@ pub(crate) struct Args {
         "A TOML file with an experiment's keys and a [grid] of their values, or the name of a \
          sweep that comes with sbr ({})", shipped::names()))]
     file: PathBuf,
-    /// The folder for the table and the plots. An unfinished sweep there is resumed
+    /// The folder for the table and the plots. A sweep there is resumed or extended
     /// [default: results/sweep-<the file's name>]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -50,15 +50,10 @@ impl Preflight for ThisMachine {
 pub(crate) fn main(args: &Args) -> Result<Status> {
     let sweep = Sweep::open(&args.file)?;
     let stop = Stop::catch()?;
-    let (folder, id) = (args.out.as_ref().unwrap_or(&sweep.out), sweep.id()?);
+    let (folder, total) = (args.out.as_ref().unwrap_or(&sweep.out), sweep.points.len());
     // A folder is made only for a sweep that can run, but what one holds need not be checked again.
-    let resumed = if args.dry_run { None } else { Store::resume(folder, &id)? };
-    let done = resumed.as_ref().map_or(0, |store| store.rows().len());
-    let total = sweep.points.len();
-    if done > 0 {
-        console::note(format_args!("resuming: {done} of {total} points are done"));
-    }
-    if !check(&sweep, done, &stop)? {
+    let mut earlier = if args.dry_run { None } else { Earlier::open(folder, &sweep.points)? };
+    if !check(&sweep, earlier.as_mut(), &stop)? {
         console::note("interrupted while checking the points");
         return Ok(Status::Interrupted);
     }
@@ -66,8 +61,10 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
         return sweep.points.iter().try_for_each(console::print).map(|()| Status::Success);
     }
 
-    let mut store = resumed.map_or_else(|| Store::create(folder, &id), Ok)?;
+    let mut store =
+        earlier.map_or_else(|| Store::create(folder), |earlier| resume(earlier, total))?;
     let ended = measure_rest(&sweep, &mut store, &stop).inspect_err(console::error);
+    store.sort_table().err().iter().for_each(|error| console::warn(format_args!("{error:#}")));
     let (rows, mut files) = (store.rows(), vec![store.table()]);
     for plot in &sweep.plots {
         let path = folder.join(format!("{}.svg", plot.name));
@@ -92,10 +89,25 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
     Ok(status)
 }
 
-/// Resolves every point from `first` on, and warns once of each doubt. False if interrupted.
-fn check(sweep: &Sweep, first: usize, stop: &Stop) -> Result<bool> {
+fn resume(earlier: Earlier, total: usize) -> Result<Store> {
+    let (store, superseded) = earlier.resume()?;
+    let done = store.rows().len();
+    if done > 0 {
+        console::note(format_args!("resuming: {done} of {total} points are done"));
+    }
+    if superseded > 0 {
+        let rows = if superseded == 1 { "row no longer matches" } else { "rows no longer match" };
+        let path = store.superseded();
+        console::note(format_args!("{superseded} {rows} a point; moved to {}", path.display()));
+    }
+    Ok(store)
+}
+
+/// Resolves every point that has no row, and warns once of each doubt. False if interrupted.
+fn check(sweep: &Sweep, mut earlier: Option<&mut Earlier>, stop: &Stop) -> Result<bool> {
     const MOST_WARNINGS: usize = 5;
-    let points = sweep.points.get(first..).unwrap_or_default();
+    let is_done = |point| earlier.as_ref().is_some_and(|earlier| earlier.has(point));
+    let points = Vec::from_iter(sweep.points.iter().filter(|point| !is_done(point)));
     points
         .iter()
         .try_for_each(|point| point.screen(&ThisMachine).with_context(|| point.to_string()))?;
@@ -103,6 +115,9 @@ fn check(sweep: &Sweep, first: usize, stop: &Stop) -> Result<bool> {
     let mut warned = BTreeSet::new();
     for point in points {
         let Some(plan) = plan(point, stop)? else { return Ok(false) };
+        if let Some(earlier) = &mut earlier {
+            earlier.match_plan(point, &plan)?;
+        }
         for warning in plan.experiment.warnings {
             if warned.len() < MOST_WARNINGS && warned.insert(warning.clone()) {
                 bar.suspend(|| console::warn(format_args!("{point}: {warning}")));
@@ -122,7 +137,10 @@ fn plan(point: &Point, stop: &Stop) -> Result<Option<Plan>> {
 
 /// Adds a row for each point that has none, until one fails or the user stops it.
 fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
-    for point in sweep.points.iter().skip(store.rows().len()) {
+    for point in &sweep.points {
+        if store.has(point) {
+            continue;
+        }
         let Some(plan) = plan(point, stop)? else { break };
         let bar = progress("trials", plan.trials.into());
         let measured = match plan.engine {

@@ -32,7 +32,7 @@ pub(super) fn run(
     prepare(plan, folder).with_context(|| format!("cannot prepare {}", folder.display()))?;
     let mut sums = TrialSums::default();
     for trial in 0..plan.trials {
-        let seed = plan.experiment.scenario.seed.wrapping_add(trial.into()) & i64::MAX as u64;
+        let seed = plan.run_seed(trial);
         let name = format!("seed-{seed}");
         if stop.is_asked() || !run_once(folder, &name, seed, stop)? {
             return Ok(None);

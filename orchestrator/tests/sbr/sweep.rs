@@ -87,7 +87,8 @@ fn rates_are_those_of_sim_and_no_failure_gives_a_limit() {
     assert_eq!(alone["violations"]["consistency"].as_f64(), Some(broken));
     assert_eq!(number(&rows[0], "consistency_rate"), broken / 20.0);
 
-    assert_eq!((&*rows[2]["failures"], &*rows[2]["failure_rate"]), ("0", ""));
+    assert_eq!((&*rows[2]["failures"], &*rows[2]["failure_rate"]), ("0", "0"));
+    assert_eq!(column(&rows, "integrity_rate"), ["0"; 3]);
     assert!((number(&rows[2], "failure_high") - 0.1684).abs() < 1e-4);
     let plot = read(sandbox.path("out/failures.svg"));
     for text in ["echo sample size", "tight bound", "confidence intervals", "upper limit"] {
@@ -131,8 +132,75 @@ fn a_torn_table_resumes_to_the_same_files() {
         assert_eq!(output.stderr.matches("/3] point").count(), points, "{output}");
         assert_eq!(files(), whole);
     }
-    sweep(&sandbox, &ATTACK.replace("= 20", "= 21"), 2).assert_refusal("results of other points");
+    sweep(&sandbox, &ATTACK.replace("= 64", "= 65"), 2).assert_refusal("results of other points");
     assert_eq!(files(), whole);
+}
+
+fn measured(output: &Output) -> usize {
+    output.stderr.matches("] point").count()
+}
+
+#[test]
+fn a_changed_sweep_keeps_the_rows_that_match_and_loses_none() {
+    let file = |grid: &str| format!("protocol = 'bracha'\ntrials = 2\n[grid]\n{grid}");
+    let (sandbox, fresh) = (Sandbox::new(), Sandbox::new());
+    let files = |of: &Sandbox| ["out/results.csv", "out/failures.svg"].map(|it| read(of.path(it)));
+    sweep(&sandbox, &file("nodes = [10, 12]"), 0);
+
+    // The default adversary is now spelled out, which leaves its points the same.
+    let grown = file("nodes = [10, 11, 12]\nadversary = ['silent', 'mixed']");
+    assert_eq!(measured(&sweep(&sandbox, &grown, 0)), 4);
+    sweep(&fresh, &grown, 0);
+    assert_eq!(files(&sandbox), files(&fresh));
+    assert!(!sandbox.path("out/superseded.csv").exists());
+
+    let output = sweep(&sandbox, &grown.replace("trials = 2", "trials = 3"), 0);
+    assert!(output.stderr.contains("6 rows no longer match a point; moved to out/superseded.csv"));
+    assert_eq!(column(&rows(&sandbox), "trials"), ["3"; 6]);
+    assert_eq!(read(sandbox.path("out/superseded.csv")), files(&fresh)[0]);
+
+    assert_eq!(measured(&sweep(&sandbox, &grown, 0)), 0);
+    assert_eq!(files(&sandbox), files(&fresh));
+    assert_eq!(read(sandbox.path("out/superseded.csv")).lines().count(), 1 + 6);
+}
+
+#[test]
+fn runs_follow_their_row_and_counted_seeds_stay_below_2_to_the_53() {
+    let sandbox = Sandbox::new();
+    let keys = "engine = 'run'\nprotocol = 'bracha'\nseed = 9007199254740991\ntrials = 2";
+    let with = |nodes: &str| sweep(&sandbox, &format!("{keys}\n[grid]\nnodes = {nodes}"), 0);
+    let summary =
+        |point: u32| read(sandbox.path(&format!("out/runs/000{point}/seed-0/summary.json")));
+    with("[5]");
+    assert!(sandbox.path("out/runs/0001/seed-9007199254740991").is_dir());
+    let five = summary(1);
+    assert_eq!(measured(&with("[4, 5]")), 1);
+    let four = summary(1);
+    assert_ne!(four, five);
+    assert_eq!(summary(2), five);
+    assert_eq!(measured(&with("[5]")), 0);
+    assert_eq!(summary(1), five);
+    assert_eq!(measured(&with("[5, 4]")), 0);
+    assert_eq!([summary(1), summary(2)], [five, four]);
+}
+
+#[test]
+fn a_folder_without_point_ids_resumes_and_grows() {
+    let file = include_str!("../format-1/sweep/s.toml");
+    let added_at_the_end = format!("{file}[[grid]]\nnodes = 13\n");
+    let added_first = file.replace("[10, 12]", "[9, 10, 12]");
+    // In the last, the rows with a matrix are measured again, since theirs may have been another.
+    for (file, new, total) in [(file, 0, 4), (&added_at_the_end, 1, 5), (&added_first, 4, 6)] {
+        let sandbox = Sandbox::new();
+        fs::create_dir(sandbox.path("out")).unwrap();
+        for name in ["rtt.csv", "out/results.csv", "out/sweep.id"] {
+            let old = format!("{}/tests/format-1/sweep/{name}", env!("CARGO_MANIFEST_DIR"));
+            fs::copy(old, sandbox.path(name)).unwrap();
+        }
+        assert_eq!(measured(&sweep(&sandbox, file, 0)), new, "{file}");
+        assert_eq!(column(&rows(&sandbox), "failure_rate"), vec!["0"; total]);
+        assert_eq!(measured(&sweep(&sandbox, file, 0)), 0);
+    }
 }
 
 #[test]

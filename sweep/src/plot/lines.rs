@@ -76,10 +76,10 @@ fn mark(row: &Row, x: f64, column: &str) -> Option<Mark> {
     let end = |rate: &str, end: &str| row.number(&format!("{rate}_{end}"));
     let interval =
         column.strip_suffix("_rate").and_then(|rate| end(rate, "low").zip(end(rate, "high")));
-    match row.number(column) {
-        Some(y) => Some(Mark { x, y, interval, is_limit: false }),
-        None => interval.map(|(_, y)| Mark { x, y, interval: None, is_limit: true }),
-    }
+    Some(match (row.number(column)?, interval) {
+        (0.0, Some((_, high))) => Mark { x, y: high, interval: None, is_limit: true },
+        (y, interval) => Mark { x, y, interval, is_limit: false },
+    })
 }
 
 /// The place of `item` in `list`, which it joins if it is new.

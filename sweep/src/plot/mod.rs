@@ -5,6 +5,7 @@ mod lines;
 mod spec;
 
 pub use spec::Plot;
+pub(crate) use spec::varied;
 
 use crate::row::Row;
 use anyhow::Result;

@@ -31,7 +31,7 @@ const WORDS: [&str; 8] =
     ["name", "engine", "protocol", "adversary", "sender", "fault", "bound", "params"];
 
 /// The columns of the keys that differ between points, the one with the most values first.
-fn varied(points: &[Point]) -> Vec<String> {
+pub(crate) fn varied(points: &[Point]) -> Vec<String> {
     let mut keys =
         Vec::from_iter(points.iter().flat_map(|point| &point.choices).map(|choice| choice.key));
     keys.sort_unstable();
@@ -91,9 +91,8 @@ impl Plot {
         plots
     }
 
-    pub(crate) fn read(source: &Source<'_>, table: &Value<'_>, points: &[Point]) -> Result<Self> {
-        let varied = varied(points);
-        let (mut plot, mut series) = (Self::of("", &[], &varied), None);
+    pub(crate) fn read(source: &Source<'_>, table: &Value<'_>, varied: &[String]) -> Result<Self> {
+        let (mut plot, mut series) = (Self::of("", &[], varied), None);
         for (key, value) in source.table("plot", table)? {
             let key = plain(key.get_ref());
             let refuse = |why: &str| source.refuse(value, format!("{key:.60}: {why}"));
@@ -137,7 +136,7 @@ impl Plot {
         if plot.name.is_empty() {
             plot.name = file_name(first);
         }
-        plot.series = series.unwrap_or_else(|| plot.other_keys(&varied));
+        plot.series = series.unwrap_or_else(|| plot.other_keys(varied));
         Ok(plot)
     }
 }

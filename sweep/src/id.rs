@@ -1,0 +1,56 @@
+//! The `point_id` column, by which a resumed sweep finds a point's row without tuning it again.
+
+use std::collections::BTreeMap;
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// The version whose tables have no `point_id`.
+const VERSION_WITHOUT_IDS: &str = "0.1.0";
+
+/// All that decides a point's row.
+pub(crate) struct Identity<'a> {
+    pub(crate) keys: BTreeMap<&'static str, &'a Vec<String>>,
+    /// The contents of the latency matrices that its faults name.
+    pub(crate) matrices: Vec<String>,
+}
+
+/// The first 16 hex digits of a hash.
+pub(crate) fn short_hash(text: &str) -> String {
+    blake3::hash(text.as_bytes()).to_hex()[..16].into()
+}
+
+fn hash_inputs(version: &str, matrices: &[String]) -> String {
+    short_hash(&format!("{version}{matrices:?}"))
+}
+
+impl Identity<'_> {
+    /// A hash of the keys as written, `-`, and a hash of the [`inputs`]. `trials` is left out, so
+    /// that a point with more trials is still known as the same point.
+    pub(crate) fn id(&self) -> String {
+        let keys = Vec::from_iter(self.keys.iter().filter(|(key, _)| **key != "trials"));
+        format!("{}-{}", short_hash(&format!("{keys:?}")), hash_inputs(VERSION, &self.matrices))
+    }
+}
+
+/// The part of an id that stands for what no other cell shows: sbr's version and the matrices.
+/// A row without an id has no record of its matrices, so it can fit only a point with none.
+pub(crate) fn inputs(id: &str) -> String {
+    id.split_once('-')
+        .map_or_else(|| hash_inputs(VERSION_WITHOUT_IDS, &[]), |(_, hash)| hash.into())
+}
+
+/// Beside a table without ids, sweep.id is one hash of the version and all the points in order.
+pub(crate) struct SweepHash(blake3::Hasher);
+
+impl SweepHash {
+    pub(crate) fn new() -> Self {
+        let mut hasher = blake3::Hasher::new();
+        hasher.update(VERSION.as_bytes());
+        Self(hasher)
+    }
+
+    /// The hash of the sweep that ends with this point.
+    pub(crate) fn add(&mut self, Identity { keys, matrices }: &Identity<'_>) -> String {
+        self.0.update(format!("{keys:?}{matrices:?}").as_bytes()).finalize().to_string()
+    }
+}
