@@ -2,10 +2,12 @@
 //!
 //! libFuzzer drives these targets in `make fuzz`, and a seeded test drives them in `make test`.
 
+mod experiment;
 mod faults;
 mod logs;
 mod messages;
 mod mutation;
+mod sweep;
 mod text;
 mod wire;
 
@@ -22,7 +24,7 @@ pub struct Target {
     seeds: fn() -> Vec<Vec<u8>>,
 }
 
-static TARGETS: [Target; 8] = [
+static TARGETS: [Target; 10] = [
     Target { name: "frames", check: wire::check, seeds: wire::seeds },
     Target { name: "messages", check: messages::check, seeds: messages::seeds },
     Target { name: "faults", check: faults::check_line, seeds: faults::lines },
@@ -31,6 +33,8 @@ static TARGETS: [Target; 8] = [
     Target { name: "text", check: text::check_decoding, seeds: text::encodings },
     Target { name: "rosters", check: text::check_roster, seeds: text::rosters },
     Target { name: "logs", check: logs::check, seeds: logs::seeds },
+    Target { name: "experiment", check: experiment::check, seeds: experiment::seeds },
+    Target { name: "sweep", check: sweep::check, seeds: sweep::seeds },
 ];
 
 impl Target {

@@ -1,0 +1,116 @@
+//! Sweep files, from their grids to rows and plots.
+
+use crate::assert_printable;
+use crate::experiment::{MOST_NODES, SAMPLES, accepted, self_contained};
+use anyhow::Result;
+use sbr_analysis::Tally;
+use sbr_settings::Experiment;
+use sbr_sweep::{Engine, Point, Preflight, Row, Sweep};
+use std::path::Path;
+
+/// Checking all of 10,000 points would take up all the time.
+const MOST_POINTS: usize = 6;
+
+/// Stands in users' text, and must never reach a plot as markup.
+const MARKUP: &str = "<blink>";
+
+struct AnyMachine;
+
+impl Preflight for AnyMachine {
+    fn check_processes(&self, _: u32) -> Result<()> {
+        Ok(())
+    }
+
+    fn check(&self, _: Engine, _: &Experiment) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Whether a point needs no tuning, and its bounds are quick to compute.
+fn is_cheap(point: &Point) -> bool {
+    let is_small = |text: &str| text.parse().is_ok_and(|number: u32| number <= MOST_NODES);
+    let sizes = ["gossip", "echo", "ready", "delivery"].map(|key| point.value(key));
+    point.value("nodes").is_some_and(is_small)
+        && point.value("params") == Some(SAMPLES)
+        && point.value("budget").is_none()
+        && point.value("tune-nodes").is_none_or(is_small)
+        && sizes.into_iter().flatten().all(|sample| sample.split('/').all(is_small))
+}
+
+/// Any file gives a refusal or numbered points, users' text stays text, and a plot's name is no path.
+pub(crate) fn check(input: &[u8]) -> bool {
+    let Some(text) = self_contained(input) else { return false };
+    let Some(sweep) = accepted(Sweep::parse(&text, Path::new("x.toml"))) else { return false };
+    assert!(sweep.points.iter().zip(1..).all(|(point, number)| point.number == number));
+    let mut rows = Vec::new();
+    for point in sweep.points.iter().take(MOST_POINTS) {
+        assert_printable(point);
+        if accepted(point.screen(&AnyMachine)).is_none() {
+            return false;
+        }
+        if is_cheap(point) {
+            let Some(plan) = accepted(point.plan(&AnyMachine)) else { return false };
+            // Every second point has a failure, so that both rates and upper limits are drawn.
+            let mut tally = Tally::default();
+            (tally.trials, tally.failed) = (plan.trials, point.number as u32 % 2);
+            tally.messages_per_node = Some(point.number as f64);
+            rows.push(Row::of(point.number, &plan, &tally));
+        }
+    }
+    for plot in &sweep.plots {
+        assert!(!plot.name.is_empty() && !plot.name.contains(['/', '.']), "{}", plot.name);
+        let svg = plot.draw(&rows).unwrap().unwrap_or_default();
+        assert!(!svg.contains(MARKUP));
+        assert_printable(svg);
+    }
+    true
+}
+
+pub(crate) fn seeds() -> Vec<Vec<u8>> {
+    let declared_plots = format!(
+        r#"
+        params = "{SAMPLES}"
+        nodes = 16
+        name = "{MARKUP}"
+        trials = 20
+        echo-threshold = "75%"
+        out = "here"
+        [grid]
+        byzantine = [0.1, "20%"]
+        echo = {{ from = 8, to = 16, step = 4 }}
+        [[plot]]
+        name = "rates 1"
+        title = "{MARKUP} 1"
+        x = "echo"
+        y = ["failure_rate", "consistency_tight"]
+        series = ["name", "byzantine"]
+        only = {{ nodes = [16, 32] }}
+        x-scale = "sqrt"
+        [[plot]]
+        x = "seed"
+        y = "timeout"
+        y-label = "{MARKUP} 2"
+        [[plot]]
+        y = ["messages_per_node", "byzantine", "seed"]
+        y-scale = "log"
+        relative = true
+        "#
+    );
+    let default_plots = format!(
+        r#"
+        params = "{SAMPLES}"
+        [[grid]]
+        engine = "bounds"
+        nodes = {{ from = 8, to = 32, times = 2 }}
+        tune-nodes = 10
+        ready = "8/3"
+        [[grid]]
+        engine = "run"
+        nodes = 10
+        protocol = "bracha"
+        fault = ["none", ["delay 80ms", "kill 3"]]
+        "#
+    );
+    let built_in = sbr_sweep::shipped::ALL.iter().map(|(_, text)| Vec::from(*text));
+    [declared_plots.into(), default_plots.into()].into_iter().chain(built_in).collect()
+}
