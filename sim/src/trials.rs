@@ -86,8 +86,7 @@ impl<'a> Trials<'a> {
         let brief = Brief::new(scenario.config.nodes());
         let mut witness = Witness { brief, faults: Vec::new(), stop: self.stop };
         let simulation = Simulation::new(&scenario, self.hold_limit).timeout(self.timeout);
-        let mut outcome = simulation.run(&mut witness);
-        outcome.fault_lines = witness.faults.len() as u64;
+        let outcome = simulation.run(&mut witness);
         let manifest: Manifest = scenario.manifest();
         (outcome.end != End::Interrupted).then(|| {
             sbr_analysis::check_in_memory(manifest, outcome, witness.faults, witness.brief.lines)
