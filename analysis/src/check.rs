@@ -50,11 +50,13 @@ pub(crate) fn save(folder: &Folder, run: &Run, summary: &mut Summary) {
 /// Judges a run that was never written down, by the same rules. `events` is what events.jsonl
 /// would hold.
 pub fn check_in_memory(
-    manifest: Manifest, mut outcome: Outcome, faults: Vec<FaultEntry>,
+    manifest: Manifest,
+    mut outcome: Outcome,
+    faults: Vec<FaultEntry>,
     events: Vec<Entry>,
 ) -> Summary {
     outcome.fault_lines = faults.len() as u64;
-let faults = Faults::of(&manifest, faults.into_iter().map(Ok));
+    let faults = Faults::of(&manifest, faults.into_iter().map(Ok));
     let mut evidence = Evidence::new(&manifest, &faults.roles);
     evidence.read_combined(&manifest, events.into_iter().map(Ok), &faults.roles);
     summarize(&Run { manifest, outcome: Ok(outcome), faults, evidence })

@@ -13,6 +13,7 @@ mod load;
 mod log;
 mod manifest;
 mod outcome;
+pub mod spreadsheet;
 mod step_log;
 pub mod text;
 

@@ -1,7 +1,7 @@
 //! Text from people: reading it as they save it, and showing it without letting it act.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The largest file that a person brings: an experiment, a roster or a latency matrix.
 const MAX_FILE: u64 = 16 << 20;
@@ -26,6 +26,15 @@ fn bytes_of(path: &Path) -> Result<Vec<u8>, TextError> {
     let file = std::fs::File::open(path).map_err(TextError::Io)?;
     file.take(MAX_FILE + 1).read_to_end(&mut bytes).map_err(TextError::Io)?;
     if bytes.len() as u64 > MAX_FILE { Err(TextError::TooLarge) } else { Ok(bytes) }
+}
+
+/// A path that no shell has seen, with a leading `~/` turned into the home folder.
+pub fn expand_home(path: impl AsRef<Path>) -> PathBuf {
+    let path = path.as_ref();
+    match (path.strip_prefix("~"), std::env::home_dir()) {
+        (Ok(rest), Some(home)) => home.join(rest),
+        _ => path.into(),
+    }
 }
 
 /// Reads a file and [`decode`]s it.

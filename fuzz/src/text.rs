@@ -3,7 +3,7 @@
 use crate::assert_printable;
 use crate::messages::config;
 use sbr_format::text::{TextError, decode, decode_toml, printable};
-use sbr_node::{Member, Roster};
+use sbr_node::{Key, Member, PublicKey, Roster};
 use sbr_protocol::{Config, Params, Protocol};
 
 fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
@@ -62,12 +62,18 @@ pub(crate) fn check_roster(input: &[u8]) -> bool {
     true
 }
 
+fn fixed_key(id: u8) -> PublicKey {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, format!("sbr-secret-1:{id:064x}")).unwrap();
+    Key::load(&file).unwrap().public()
+}
+
 pub(crate) fn rosters() -> Vec<Vec<u8>> {
     let roster = |&protocol| {
         let addresses = ["127.0.0.1:7400", "[::1]:7401", "node.example:7402"];
-        let members = (0..).zip(addresses).map(|(id, address): (u8, _)| {
-            Member::new(address, format!("a{id:063x}b{id:063x}").parse().unwrap()).unwrap()
-        });
+        let members = (0..)
+            .zip(addresses)
+            .map(|(id, address): (u8, _)| Member::new(address, fixed_key(id)).unwrap());
         let roster = Roster::new(protocol, config(protocol).params(), members.collect());
         let text = roster.unwrap().tuned_for(0.1, 1e-9).unwrap().to_string();
         // The group's id is random, and a seeded test needs the same input each time.

@@ -2,6 +2,7 @@
 
 use crate::counter::Counter;
 use crate::{Error, mesh};
+use curve25519_dalek::{EdwardsPoint, MontgomeryPoint, edwards::CompressedEdwardsY};
 use sbr_protocol::{GroupId, NodeId, Signer};
 use std::fs::File;
 use std::io::{self, Write};
@@ -81,6 +82,28 @@ impl Key {
 
     pub(crate) fn link_secret(&self) -> [u8; 32] {
         blake3::derive_key("sbr 1 link key", &self.seed)
+    }
+}
+
+impl PublicKey {
+    /// Refuses a key that no secret key has. Under some of these anyone could sign or link as the
+    /// member, and under the rest nobody could.
+    pub(crate) fn check(&self) -> Result<(), String> {
+        // A real key is a point of the curve's prime-order group, in that point's one encoding.
+        let is_in_group = |point: &EdwardsPoint| !point.is_small_order() && point.is_torsion_free();
+        let signing = CompressedEdwardsY(self.signing).decompress().filter(is_in_group);
+        let link = MontgomeryPoint(self.link).to_edwards(0).filter(is_in_group);
+        let (half, bytes, curve) = if signing.map(|it| it.compress().0) != Some(self.signing) {
+            ("first", self.signing, "Ed25519")
+        } else if link.map(|it| it.to_montgomery().0) != Some(self.link) {
+            ("last", self.link, "X25519")
+        } else {
+            return Ok(());
+        };
+        let zero = if bytes == [0; 32] { "all zero, which is " } else { "" };
+        Err(format!(
+            "its {half} 64 digits are {zero}not a valid {curve} key; copy the member's public key again"
+        ))
     }
 }
 

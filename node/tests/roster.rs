@@ -1,9 +1,16 @@
 //! Rosters as programs make them, and as people edit them.
 
-use sbr_node::{Member, Params, Protocol, PublicKey, Roster};
+use sbr_node::{Key, Member, Params, Protocol, PublicKey, Roster};
+use std::sync::Mutex;
 
+/// The same key for an id throughout the tests.
 fn key(id: usize) -> PublicKey {
-    format!("a{id:063x}b{id:063x}").parse().unwrap()
+    static KEYS: Mutex<Vec<PublicKey>> = Mutex::new(Vec::new());
+    let mut keys = KEYS.lock().unwrap();
+    while keys.len() <= id {
+        keys.push(Key::generate().unwrap().public());
+    }
+    keys[id]
 }
 
 fn roster() -> Roster {
@@ -73,6 +80,34 @@ fn a_mistake_is_refused_by_its_line_and_cause() {
         assert!(error.starts_with(&format!("line {line}: ")), "{new}: {error}, not line {line}");
         assert!(error.contains(cause), "{new}: {error}");
     }
+}
+
+#[test]
+fn a_key_that_no_secret_key_has_is_refused() {
+    let (text, good) = (roster().to_string(), key(1).to_string());
+    let line = text[..text.find(&good).unwrap()].matches('\n').count() + 1;
+    let small = |number: u8| format!("{number:02x}{}", "0".repeat(62));
+    let signing = |half: String| format!("{half}{}", &good[64..]);
+    let link = |half: String| format!("{}{half}", &good[..64]);
+    for (bad, cause) in [
+        ("0".repeat(128), "first 64 digits are all zero"),
+        (link(small(0)), "last 64 digits are all zero"),
+        // Of small order, and not on the curve.
+        (signing(small(1)), "not a valid Ed25519 key"),
+        (signing(small(2)), "not a valid Ed25519 key"),
+        (link(small(1)), "not a valid X25519 key"),
+        (link(small(2)), "not a valid X25519 key"),
+        // The base point, with the bit set that X25519 ignores.
+        (link(format!("09{}80", "0".repeat(60))), "not a valid X25519 key"),
+    ] {
+        let error = text.replace(&good, &bad).parse::<Roster>().unwrap_err().to_string();
+        assert!(error.starts_with(&format!("line {line}: ")) && error.contains(cause), "{error}");
+        let members = vec![Member::new("host:1", bad.parse().unwrap()).unwrap()];
+        let error =
+            Roster::new(Protocol::Bracha, Params::default(), members).unwrap_err().to_string();
+        assert!(error.contains("member 0") && error.contains(cause), "{error}");
+    }
+    assert!(text.replace(&good, &link(small(9))).parse::<Roster>().is_ok());
 }
 
 #[test]

@@ -62,7 +62,7 @@ Examples:
 pub(crate) const FAULT_CLEAR: &str = "\
 Examples:
   sbr fault clear 2                       end fault 2
-  sbr fault clear                         end them all";
+  sbr fault clear all                     end them all";
 
 pub(crate) const CHECK: &str = "\
 Examples:

@@ -17,7 +17,7 @@ pub fn load_fault(line: &str, nodes: u32, base: &Path) -> Result<Fault> {
 
 fn load(line: &str, nodes: u32, base: &Path, built_in: bool) -> Result<Fault> {
     let mut fault = Fault::parse(line.trim(), nodes)?;
-    if let Some(path) = fault.matrix_path().map(|path| base.join(path)) {
+    if let Some(path) = fault.matrix_path().map(|path| base.join(text::expand_home(path))) {
         let loaded = shipped::matrix(&path)
             .filter(|_| built_in)
             .map_or_else(|| read_matrix(&path), |csv| Ok(csv.into()))

@@ -65,7 +65,8 @@ impl Settings {
         scenario.rate = rate;
         scenario.payload = payload;
         scenario.faults = faults;
-        let warnings = doubts(&scenario, fraction);
+        let mut warnings = doubts(&scenario, fraction);
+        warnings.extend(scenario.faults.iter().flat_map(sbr_chaos::Fault::warnings));
 
         Ok(Experiment {
             name,

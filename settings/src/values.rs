@@ -2,7 +2,7 @@
 
 use sbr_bounds::{MAX_TUNED_SAMPLE, MIN_EPSILON};
 use sbr_chaos::{parse_duration, parse_share};
-use sbr_format::text::{may_group, printable, with_point};
+use sbr_format::text::{expand_home, may_group, printable, with_point};
 use sbr_protocol::{Params, ParamsError};
 use sbr_scenario::{Rate, Senders};
 use std::ops::RangeInclusive;
@@ -178,7 +178,7 @@ pub(crate) fn name(text: &str) -> Result<String> {
 }
 
 pub(crate) fn folder(text: &str) -> Result<std::path::PathBuf> {
-    if text.is_empty() { Err(not(text, "a folder's path")) } else { Ok(text.into()) }
+    if text.is_empty() { Err(not(text, "a folder's path")) } else { Ok(expand_home(text)) }
 }
 
 /// Reads a name with a library's parser, whose names have `-` between words.

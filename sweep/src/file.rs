@@ -55,7 +55,7 @@ impl Sweep {
             match plain(key.get_ref()).as_str() {
                 "grid" | "grids" => grids.extend(items(value)),
                 "plot" | "plots" => declared.extend(items(value)),
-                "out" => out = source.text("out", value)?.into(),
+                "out" => out = sbr_format::text::expand_home(source.text("out", value)?),
                 _ => Axis::fixed(&source, key.get_ref(), value)?.join(&mut base, &source, value)?,
             }
         }

@@ -5,6 +5,7 @@ use crate::point::{Engine, Plan};
 use sbr_analysis::Property;
 use sbr_analysis::Tally;
 use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
+use sbr_format::spreadsheet;
 use sbr_format::text::printable;
 use sbr_protocol::{Protocol, Threshold};
 use sbr_scenario::Rate;
@@ -82,7 +83,7 @@ impl Row {
     pub(crate) fn experiment(&self) -> String {
         let keys = COLUMNS[1..].iter().take_while(|column| *column != "sample_size");
         let cells = Vec::from_iter(keys.map(|column| self.text(column)));
-        format!("{cells:?}{}", id::inputs(self.text("point_id")))
+        format!("{cells:?}{}", id::inputs(&self.text("point_id")))
     }
 
     /// A hash of the row that stays the same when its point is moved or written differently.
@@ -92,9 +93,9 @@ impl Row {
     }
 
     /// A cell, without its guard against spreadsheets.
-    pub(crate) fn text(&self, column: &str) -> &str {
+    pub(crate) fn text(&self, column: &str) -> String {
         let cell = index(column).and_then(|at| self.0.get(at)).map_or("", String::as_str);
-        cell.strip_prefix('\'').unwrap_or(cell)
+        spreadsheet::unguard(cell)
     }
 
     /// A cell's number, if it holds one.
@@ -103,12 +104,8 @@ impl Row {
     }
 
     pub(crate) fn set_text(&mut self, column: &str, text: impl Display) {
-        let text = printable(&text.to_string());
-        // A spreadsheet would run a cell that starts like a formula.
-        let guard =
-            if text.trim_start().starts_with(['=', '+', '-', '@', '\'']) { "'" } else { "" };
         if let Some(at) = index(column) {
-            self.0[at] = format!("{guard}{text}");
+            self.0[at] = spreadsheet::guard(&printable(&text.to_string()));
         }
     }
 

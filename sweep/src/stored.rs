@@ -54,7 +54,7 @@ impl Stored {
         let mut stored = Self::default();
         for (rows, was_in_table) in [(table.rows, true), (superseded, false)] {
             for row in rows {
-                for key in [row.text("point_id").into(), row.experiment()] {
+                for key in [row.text("point_id"), row.experiment()] {
                     stored.index.entry(key).or_default().push(stored.entries.len());
                 }
                 stored.entries.push(Entry { row, was_in_table, point: None });

@@ -5,6 +5,7 @@ mod hint;
 mod matrix;
 mod parse;
 mod selector;
+mod spelling;
 mod units;
 
 pub(crate) use active::{ActiveFault, Fate, Turn};
@@ -124,6 +125,16 @@ impl Fault {
         &self.remarks.0
     }
 
+    /// Replaces the remarks, for a fault whose file another process has read.
+    pub fn set_remarks(&mut self, remarks: Vec<String>) {
+        self.remarks = Remarks(remarks);
+    }
+
+    /// Each remark behind the fault's line, as a terminal may show it.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.remarks().iter().map(move |remark| printable(&format!("`{self}`: {remark}")))
+    }
+
     /// When it starts, if the line says so.
     pub fn at(&self) -> Option<Duration> {
         self.at
@@ -167,7 +178,9 @@ impl Fault {
     /// Gives a `latency-matrix` the text of its file. The error names the line and the cause.
     pub fn load_matrix(&mut self, csv: &str) -> Result<(), String> {
         if let Effect::Matrix { table, .. } = &mut self.effect {
-            *table = Some(Matrix::parse(csv)?);
+            let (matrix, remarks) = Matrix::parse(csv)?;
+            *table = Some(matrix);
+            self.remarks.0.extend(remarks);
         }
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! The grammar of a fault line.
 
 use super::selector::Selector;
+use super::spelling::{self, usual_name, usual_unit, usual_value};
 use super::units::{parse_bit_rate, parse_duration, parse_share};
 use super::{Effect, Fault, FaultError, NodeFault, Remarks, Spread};
 use sbr_protocol::Kind;
@@ -44,11 +45,9 @@ fn words(line: &str) -> Vec<Range<usize>> {
 
 /// Whether the space between two words is a stray one, as in `80 ms`, `at = 2s` or `3, 4`.
 fn belong_together(before: &str, after: &str) -> bool {
-    const UNITS: [&str; 12] =
-        ["%", "us", "µs", "ms", "s", "sec", "m", "min", "h", "kbit", "mbit", "gbit"];
-    let is_unit = UNITS.iter().any(|unit| unit.eq_ignore_ascii_case(after));
-    before.ends_with(['=', ',', '-']) && !after.contains('=')
-        || after.starts_with(['=', ',', '-'])
+    let is_unit = usual_unit(after).is_some() || after.to_ascii_lowercase().ends_with("b/s");
+    before.ends_with(['=', ',', '-', '–']) && !after.contains('=')
+        || after.starts_with(['=', ',', '-', '–'])
         || before.ends_with(|c: char| c.is_ascii_digit()) && is_unit
 }
 
@@ -56,8 +55,7 @@ fn belong_together(before: &str, after: &str) -> bool {
 fn terms(line: &str) -> Vec<Range<usize>> {
     let mut terms: Vec<Range<usize>> = Vec::new();
     for word in words(line) {
-        let has_path =
-            |name: &Range<usize>| line[name.clone()].eq_ignore_ascii_case("latency-matrix");
+        let has_path = |name: &Range<usize>| usual_name(&line[name.clone()]) == "latency-matrix";
         let fixed = 1 + usize::from(terms.first().is_some_and(has_path));
         match terms.iter_mut().skip(fixed).next_back() {
             Some(last) if belong_together(&line[last.clone()], &line[word.clone()]) => {
@@ -135,7 +133,9 @@ impl Fault {
 
     fn set(&mut self, key: &str, value: &str, nodes: u32) -> Result<(), String> {
         if !self.options().contains(&key) {
-            return Err(unknown(&format!("an option of {}", self.name()), key, self.options()));
+            let hint = spelling::jitter_hint(key).filter(|_| self.name() == "delay");
+            let what = format!("an option of {}", self.name());
+            return Err(hint.unwrap_or_else(|| unknown(&what, key, self.options())));
         }
         match (key, &mut self.effect) {
             ("oneway", Effect::Partition { one_way, .. }) if value.is_empty() => *one_way = true,
@@ -179,25 +179,66 @@ pub(super) fn line(line: &str, nodes: u32) -> Result<Fault, FaultError> {
             (line.chars().take(40).collect(), "the line is longer than 64 KiB".into());
         return Err(FaultError { line, word: 0..0, why });
     }
+    one_fault(line, nodes).map_err(|error| {
+        let better = second_fault(line, nodes).or_else(|| unquoted_path(line, &error));
+        better.map_or(error, |(word, why)| FaultError { line: line.into(), word, why })
+    })
+}
+
+/// Finds the name and the value of another fault, in a line that could not be read as one.
+fn second_fault(line: &str, nodes: u32) -> Option<(Range<usize>, String)> {
+    let spaced = line.replace([';', ',', '&', '+', '|'], " ");
+    let words = words(&spaced);
+    let pair = words.get(2..)?.windows(2).enumerate().find(|&(at, pair)| {
+        // The value may have a unit after a space.
+        let ends = [Some(&pair[1]), words.get(at + 4)];
+        ends.into_iter()
+            .flatten()
+            .any(|last| one_fault(&spaced[pair[0].start..last.end], nodes).is_ok())
+    })?;
+    let why = "a second fault starts here; give each fault its own --fault, its own entry in the \
+               file's list, or its own `sbr fault add`";
+    Some((pair.1[0].clone(), why.into()))
+}
+
+/// Explains an `error` at a word that is probably the rest of a matrix's path.
+fn unquoted_path(line: &str, error: &FaultError) -> Option<(Range<usize>, String)> {
+    let terms = terms(line);
+    let [name, first, rest @ ..] = &terms[..] else { return None };
+    let last = rest.iter().take_while(|&term| !line[term.clone()].contains('=')).last()?;
+    let path = &line[first.start..last.end];
+    let applies = usual_name(&line[name.clone()]) == "latency-matrix"
+        && error.word == rest[0]
+        && !path.starts_with(['"', '\'']);
+    let why = format!("a path with a space needs quotes, as in latency-matrix \"{path}\"");
+    applies.then_some((first.start..last.end, why))
+}
+
+fn one_fault(line: &str, nodes: u32) -> Result<Fault, FaultError> {
     let error =
         |word: &Range<usize>, why| FaultError { line: line.into(), word: word.clone(), why };
     let (mut rest, end) = (terms(line).into_iter().peekable(), line.len()..line.len());
     let first = rest.next().unwrap_or(end.clone());
-    let name = line[first.clone()].to_ascii_lowercase();
+    let name = usual_name(&line[first.clone()]);
     let Some((_, example)) = FAULTS.iter().find(|(known, _)| *known == name) else {
         return Err(error(&first, unknown("a fault", &name, &FAULTS.map(|(name, _)| name))));
     };
     let needs_value = || format!("{name} needs a value, as in `{name} {example}`");
 
-    let joined = |word: &Range<usize>| line[word.clone()].replace(char::is_whitespace, "");
-    let mut words = vec![name.clone()];
+    let (mut words, mut remarks) = (vec![name.clone()], Vec::new());
     let effect = match rest
         .next_if(|word| name == "latency-matrix" || !line[word.clone()].contains('='))
     {
         Some(word) => {
-            let is_path = name == "latency-matrix";
-            let value = if is_path { line[word.clone()].into() } else { joined(&word) };
+            let typed = &line[word.clone()];
+            let value = if name == "latency-matrix" { typed.into() } else { usual_value(typed) };
             let effect = effect(&name, &value, nodes.max(1)).map_err(|why| error(&word, why))?;
+            remarks.extend(match effect {
+                Effect::Partition { .. } | Effect::Node(..) => {
+                    spelling::remark_on_nodes(typed, nodes)
+                }
+                _ => spelling::remark_on_value(&line[first.clone()], typed),
+            });
             // The words seed the fault's decisions, so each gets its usual spelling.
             words.push(match effect {
                 Effect::Matrix { .. } => value,
@@ -217,11 +258,20 @@ pub(super) fn line(line: &str, nodes: u32) -> Result<Fault, FaultError> {
         kinds: Vec::new(),
         at: None,
         lasts: None,
-        remarks: Remarks::default(),
+        remarks: Remarks(remarks),
     };
     let (mut seen, mut dist) = (Vec::new(), None);
     for word in rest {
-        let text = joined(&word).to_ascii_lowercase();
+        let text = match line[word.clone()].split_once('=') {
+            Some((key, value)) => {
+                let key = usual_name(&key.replace(char::is_whitespace, ""));
+                if matches!(key.as_str(), "from" | "to") {
+                    fault.remarks.0.extend(spelling::remark_on_nodes(value, nodes));
+                }
+                format!("{key}={}", usual_value(value).to_ascii_lowercase())
+            }
+            None => usual_name(&usual_value(&line[word.clone()])),
+        };
         let (key, value) = text.split_once('=').unwrap_or((&text, ""));
         if seen.contains(&key.to_owned()) {
             return Err(error(&word, format!("{key} is given twice")));

@@ -1,14 +1,16 @@
 //! Durations, shares and rates, as people write them.
 
+use super::spelling::usual_value;
 use sbr_format::text::{share, with_point};
 use std::time::Duration;
 
 /// Longer than any run, and short enough that sums of microseconds cannot overflow.
 const LONGEST: Duration = Duration::from_secs(30 * 24 * 3600);
 
-/// Reads `80ms`, `1.5s` or `2m`. The error says what to write instead.
+/// Reads `80ms`, `.5s` or `2 minutes`. The error says what to write instead.
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
-    match humantime::parse_duration(&with_point(text.trim()).to_ascii_lowercase()) {
+    let read = |text: &str| humantime::parse_duration(&with_point(text).to_ascii_lowercase());
+    match read(text.trim()).or_else(|_| read(&usual_value(text))) {
         Ok(time) if time <= LONGEST => Ok(time),
         Ok(_) => Err(format!("{text:?} is longer than the limit of 30 days")),
         Err(_) => Err(format!("{text:?} is not a time with a unit, such as 80ms or 1.5s")),
@@ -23,7 +25,7 @@ pub fn parse_share(text: &str) -> Result<f64, String> {
 
 /// Reads `10mbit` as bits a second.
 pub(super) fn parse_bit_rate(text: &str) -> Result<f64, String> {
-    if text.ends_with("Bps") {
+    if text.ends_with("Bps") || text.to_ascii_lowercase().ends_with("b/s") {
         return Err(format!("{text:?} may mean bytes; give the rate in bits, such as 10mbit"));
     }
     let lower = with_point(text).to_ascii_lowercase();

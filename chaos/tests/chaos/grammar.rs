@@ -49,6 +49,62 @@ fn stray_spaces_and_decimal_commas_change_nothing() {
 }
 
 #[test]
+fn other_spellings_become_the_usual_words() {
+    for (typed, usual) in [
+        ("bandwidth 10 Mbit/s", "bandwidth 10mbit"),
+        ("rate 1,5 Gbits/sec", "bandwidth 1.5gbit"),
+        ("bandwidth 10 Mbps", "bandwidth 10mbit"),
+        ("delay 2 seconds jitter=.5s for = 2 Minutes", "delay 2s jitter=0.5s for=120s"),
+        ("reorder 50milliseconds at=.25 s", "reorder 50ms at=0.25s"),
+        ("delay 5\u{3bc}s jitter=1us distribution=normal", "delay 5us jitter=1us dist=normal"),
+        ("dup 5%", "duplicate 5%"),
+        ("LOSS 5 percent to=0–3", "drop 5% to=0-3"),
+        ("partition 0-3 one-way", "partition 0-3 oneway"),
+    ] {
+        assert_eq!(fault(typed).to_string(), usual);
+        assert_eq!(fault(typed), fault(usual));
+    }
+}
+
+/// The words seed a fault's decisions, so other words would replay to other deliveries.
+#[test]
+fn released_spellings_keep_their_words() {
+    for (typed, words) in [
+        ("delay 2seconds jitter=1 sec", "delay 2seconds jitter=1sec"),
+        ("reorder 1s500ms", "reorder 1s500ms"),
+        ("reorder 1,5 µs", "reorder 1.5µs"),
+        ("bandwidth 10Mbit/s", "bandwidth 10mbit/s"),
+        ("bandwidth .5mbps", "bandwidth .5mbps"),
+        ("drop .5 %", "drop .5%"),
+        ("drop .5", "drop .5"),
+        ("drop 1", "drop 1"),
+    ] {
+        assert_eq!(fault(typed).to_string(), words);
+    }
+}
+
+#[test]
+fn a_value_that_may_mean_something_else_gets_a_remark() {
+    let remarks = |line| Fault::parse(line, 2000).unwrap().remarks().join("\n");
+    for (line, remark) in [
+        ("drop 1", "100% of the frames; for 1 percent write 1%"),
+        ("corrupt 1.0", "100% of the frames"),
+        ("loss 0.07", "so 7% of the frames"),
+        ("bandwidth 10mbps", "bits a second, as 10mbit is"),
+        ("bandwidth 10 Kbps", "bits a second, as 10kbit is"),
+        ("kill 0-1,023", "for one id write 1023"),
+        ("drop 5% to=1,500", "for one id write 1500"),
+    ] {
+        assert!(remarks(line).contains(remark), "{line}: {}", remarks(line));
+    }
+    for line in
+        ["drop 1%", "drop 1 percent", "drop 0.5", "bandwidth 10mbit", "kill 1", "kill 5,100"]
+    {
+        assert_eq!(remarks(line), "", "{line}");
+    }
+}
+
+#[test]
 fn each_error_points_at_its_word() {
     for (line, word, why) in [
         ("dealy 80ms", "dealy", "did you mean delay?"),
@@ -66,6 +122,14 @@ fn each_error_points_at_its_word() {
         ("kill 1,5%", "1,5%", "write 1.5% or 5%,1"),
         ("kill 1 2", "2", "not an option"),
         ("bandwidth 10MBps", "10MBps", "bytes"),
+        ("bandwidth 10 MB/s", "10 MB/s", "bytes"),
+        ("bandwidth 10 MBps", "10 MBps", "bytes"),
+        ("delay 80ms 20ms", "20ms", "write jitter=20ms"),
+        ("delay 80ms drop 5%", "drop", "second fault"),
+        ("delay 80ms, loss 5 %", "loss", "second fault"),
+        ("kill 1;reorder 5 ms", "reorder", "second fault"),
+        ("drop 5% to=1 and partition from=2", "partition", "second fault"),
+        ("latency-matrix my delay table.csv at=1s", "my delay table.csv", "needs quotes"),
         ("bandwidth 10", "10", "not a rate"),
         ("kill 8", "8", "no node 8"),
         ("kill 1 for=2s", "for=2s", "not an option of kill"),

@@ -48,6 +48,93 @@ fn every_way_to_save_it_reads_alike() {
     }
 }
 
+/// The saved matrix and the remarks on it. The saved one must read back as it is.
+fn read(csv: &str) -> (String, String) {
+    let mut fault = fault("latency-matrix m.csv");
+    fault.load_matrix(csv).unwrap_or_else(|why| panic!("{csv}: {why}"));
+    let copy = fault.move_matrix("m.csv").unwrap();
+    assert_eq!(saved(&copy).as_ref(), Ok(&copy));
+    (copy, fault.remarks().join("\n"))
+}
+
+const THREE: &str = "region,x,y,z\nx,0,10,20\ny,10,0,40\nz,20,40,0\n";
+
+#[test]
+fn every_layout_reads_alike_and_without_remarks() {
+    for csv in [
+        THREE,
+        ",x,y,z\nx,NaN,10,20\ny,10,#N/A,40\nz,20,40,null",
+        ",x,y,z\nx,0,10,20\ny,,0,40\nz,,,0",
+        ",x,y,z\nx,0,10,20\ny,0,40\nz,0",
+        ",y,z\nx,10,20\ny,,40",
+        ",x,y,z\nx,0\ny,10,0\nz,20,40,0",
+        ",x,y,z\nx\ny,10\nz,20,40",
+        ",x,y,z\nx,-,,\ny,10,-,\nz,20,40,-",
+        "# RTT\n\n| | x | y | z |\n|:--|--:|---|:-:|\n| **x** | 0 | 10 | 20 |\n| y | 10 | | 40 |\n| `z` | 20 | 40 | |",
+        "to | x | y | z\n--- | --- | --- | ---\nx | 0 | 10,0 | 20\ny | 10 | 0 | 40\nz | 20 | 40 | 0",
+        "from,to,ms\nx,y,10\nx,z,20\ny,x,10\ny,z,40\nz,x,20\nz,y,40\nz,z,0",
+        "Pings\nid;RTT (ms);dst_region;src_region\n1;10,0;y;x\n2;20;z;x\n3;40;Z;y",
+        "| from | to | ms |\n|-|-|-|\n| x | y | 10 |\n| x | z | 20 |\n| y | z | 40 |",
+        "city 1,city 2,ping\nx,y,10\nx,z,20\ny,z,40",
+        "x,y,10\nx,z,20\ny,z,40",
+    ] {
+        assert_eq!(read(csv), (THREE.into(), String::new()), "{csv}");
+    }
+    assert_eq!(read("from,to,ms\nx,y,10").0, "region,x,y\nx,0,10\ny,10,0\n");
+}
+
+#[test]
+fn what_is_left_out_filled_in_or_converted_gets_a_remark() {
+    for (csv, remark) in [
+        ("one-way ms,x,y,z\nx,0,5,10\ny,5,0,20\nz,10,20,0", "line 1 says one-way, so"),
+        ("\nOne way delays\n,x,y,z\nx,0,5,10\ny,5,0,20\nz,10,20,0", "line 2 says one-way, so"),
+        ("from,to,one_way_ms\nx,y,5\nx,z,10\ny,z,20", "says one-way, so"),
+        (&format!("# Round trips. One-way is half.\n{THREE}"), "read as round trips"),
+        (
+            ",x,y,z,Grand Total\nx,0,10,20,30\ny,10,0,40,50\nz,20,40,0,60\nGrand Total,30,50,60,140",
+            "average: \"Grand Total\"",
+        ),
+        (
+            ",x,y,z,All\nx,0,10,20,10\ny,10,0,40,17\nz,20,40,0,20\nAll,10,17,20,16",
+            "average: \"All\"",
+        ),
+        (",x,y,z,Sum\nx,0,10,20,\"90,000\"\ny,10,0,40,\nz,20,40,0,", "average: \"Sum\""),
+        (
+            ",x,y,z,q\ni,1,2,3,4\nx,,10,20,0\ny,10,,40,0\nz,20,40,,0",
+            "to them: \"i\"\nleft out, with no round trips from them: \"q\"",
+        ),
+        (
+            ",x,y,z,w,q\nx,,10,20,,1\ny,10,,40,,1\nz,20,40,,5,1\nw,,,5,,1",
+            "\"w\" is left out, with no round trip to or from \"x\", \"y\"",
+        ),
+        (",x,y,z\nx,0,10,20\ny,10,0,N/A\nz,20,40,0", "other direction: y to z"),
+    ] {
+        let (matrix, remarks) = read(csv);
+        assert_eq!(matrix, THREE, "{csv}");
+        assert!(remarks.contains(remark), "{csv}: {remarks}");
+    }
+}
+
+#[test]
+fn doubtful_numbers_are_named_and_used_as_they_stand() {
+    for (csv, remark) in [
+        ("region,x,y,z\nx,0,10,0\ny,10,0,0\nz,20,40,0\n", "every round trip to \"z\" is 0"),
+        ("region,x,y,z\nx,0,10,20\ny,10,0,40\nz,0,0,0\n", "every round trip from \"z\" is 0"),
+        ("region,x,y,z\nx,0,0,20\ny,10,0,40\nz,20,40,0\n", "from \"x\" to \"y\" is 0"),
+        ("region,x,y,Razem\nx,0,10,10\ny,10,0,10\nRazem,10,10,20\n", "within \"Razem\""),
+    ] {
+        let (matrix, remarks) = read(csv);
+        assert!(matrix == csv && remarks.contains(remark), "{csv}: {remarks}");
+    }
+}
+
+#[test]
+fn a_region_may_be_named_like_a_margin_or_a_heading() {
+    for csv in ["region,MAX,All\nMAX,2,10\nAll,10,0\n", "region,FROM,TO\nFROM,0,10\nTO,10,0\n"] {
+        assert_eq!(read(csv), (csv.into(), String::new()));
+    }
+}
+
 #[test]
 fn what_is_doubtful_is_refused_by_line_and_cause() {
     for (csv, line, why) in [
@@ -64,9 +151,17 @@ fn what_is_doubtful_is_refused_by_line_and_cause() {
         (",a,b\na,0,1\nb,1,0\na,0,2", 4, "on line 2"),
         (",a,b\na,0,1,5\nb,1,0", 2, "decimal commas"),
         (",a,b\na,0,1\nb,1", 3, "1 values for 2"),
-        (",a,b\na,0,\nb,1,0", 2, "a to b: the round trip is missing"),
+        (",a,b\na,0,\nb,NaN,0", 2, "a to b: the round trip is missing in both"),
+        ("from,to,ms\na,b,1\na,c,1\nb,d,1", 2, "a to d: the round trip is missing"),
+        ("from,to,ms\na,b,1\nb,a,1\nb,c,1\nc,b,1", 2, "a to c: the round trip is missing"),
+        ("from,to,ms\na,b,1\nb,a,1\na,b,2", 4, "another value, on line 2"),
+        ("from,to,rtt_us\na,b,1\nb,a,1", 1, "another unit"),
+        ("from,to,min,max\na,b,1,2\nb,a,1,2", 1, "any of \"min\", \"max\""),
+        ("from,to,ms\na,b,1,5\nb,a,1", 2, "decimal commas"),
+        (",a,b\na,0,1\nb,1,0\nAll values in seconds", 4, "another unit"),
+        ("one-way,a,b\na,0,30001\nb,1,0", 2, "not from 0 to 30000"),
         (",a,b\na,0,1\nb,-1,0", 3, "not from 0"),
-        (",a,b\na,0,1\nb,NaN,0", 3, "not a number"),
+        (",a,b\na,0,1\nb,inf,0", 3, "not a number"),
         (",a,b\na,0,1\nb,2s,0", 3, "not a number"),
         (",a,b\na,0,\"1,234\"\nb,1,0", 2, "thousands"),
         (";a;b\na;0;1.234\nb;1,5;0", 2, "thousands"),
@@ -85,6 +180,7 @@ fn labels_stay_text() {
     let csv = saved(",=1+1,<script>\n=1+1,0,1\n<script>,1,0").unwrap();
     assert_eq!(csv, "region,'=1+1,<script>\n'=1+1,0,1\n<script>,1,0\n");
     assert_eq!(saved(&csv), Ok(csv));
+    assert_eq!(read(",x;=1+1;\nx;=1+1;,1").0, "region,\"x;'=1+1;\"\n\"x;'=1+1;\",1\n");
     assert_eq!(saved(",SA\u{303}O\nSão,1").unwrap(), "region,São\nSão,1\n");
 }
 

@@ -1,7 +1,7 @@
 //! A roster as TOML. Every refusal names its line.
 
 use super::{Member, Roster, first_clash};
-use crate::Error;
+use crate::{Error, PublicKey};
 use sbr_format::text::printable;
 use sbr_protocol::{Config, GroupId, Params};
 use std::collections::BTreeMap;
@@ -136,7 +136,10 @@ fn members(top: &Fields<'_>, nodes: u32) -> Result<Vec<Member>, Refusal> {
         if found.contains_key(&id) {
             return Err(fields.blame("id", format!("two members have the id {id}")));
         }
-        let key = fields.get("key", str::parse)?;
+        let key = fields.get("key", |text| {
+            let key = text.parse::<PublicKey>().map_err(|why| why.to_string())?;
+            key.check().map(|()| key)
+        })?;
         found.insert(id, (fields.get("address", |address| Member::new(address, key))?, fields));
     }
     if let Some(id) = (0..nodes).find(|id| !found.contains_key(id)) {

@@ -74,13 +74,17 @@ impl Roster {
     /// The most members that a group may have.
     pub const MAX_MEMBERS: usize = 10_000;
 
-    /// A new group, under a random id. A member's id is its place in `members`.
+    /// A new group, under a random id. A member's id is its place in `members`. A key that no
+    /// secret key has, such as one of zeros, is refused.
     ///
     /// `sbr tune` finds `params`. [`Protocol::Bracha`] needs none, and takes the default.
     pub fn new(protocol: Protocol, params: Params, members: Vec<Member>) -> Result<Self, Error> {
         let (nodes, most) = (members.len(), Self::MAX_MEMBERS);
         if nodes > most {
             return Err(Error::Invalid(format!("a group has at most {most} members, not {nodes}")));
+        }
+        for (id, Member { key, .. }) in members.iter().enumerate() {
+            key.check().map_err(|why| Error::Invalid(format!("the key of member {id}: {why}")))?;
         }
         if let Some(clash) = first_clash(&members) {
             return Err(Error::Invalid(clash.to_string()));

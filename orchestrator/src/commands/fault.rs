@@ -5,7 +5,7 @@ use crate::status::Status;
 use crate::{console, control, examples, results};
 use anyhow::{Context, anyhow, ensure};
 use sbr_format::Folder;
-use sbr_format::text::printable;
+use sbr_format::text::{expand_home, printable};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use tokio::time::timeout;
@@ -40,9 +40,24 @@ enum Action {
     /// End a fault and release the frames that it holds, or cancel one that has not started
     #[command(after_help = examples::FAULT_CLEAR)]
     Clear {
-        /// The fault's id; all faults if it is left out
-        id: Option<u32>,
+        /// The fault's id; all faults if it is `all` or left out
+        #[arg(value_name = "ID", value_parser = target)]
+        id: Option<Target>,
     },
+}
+
+#[derive(Clone, Copy)]
+enum Target {
+    All,
+    One(u32),
+}
+
+fn target(text: &str) -> Result<Target, &'static str> {
+    match text.parse() {
+        Ok(id) => Ok(Target::One(id)),
+        Err(_) if text.eq_ignore_ascii_case("all") => Ok(Target::All),
+        Err(_) => Err("give an id that `sbr fault list` shows, or `all`"),
+    }
 }
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
@@ -76,7 +91,8 @@ async fn ask(root: &Path, action: &Action) -> anyhow::Result<Vec<FaultRow>> {
     let request = match action {
         Action::Add { spec } => addition(spec, greeting.nodes)?,
         Action::List => Request::List,
-        Action::Clear { id } => Request::Clear(*id),
+        Action::Clear { id: Some(Target::One(id)) } => Request::Clear(Some(*id)),
+        Action::Clear { id: Some(Target::All) | None } => Request::Clear(None),
     };
     let exchange = async {
         outbox.send(&request).await?;
@@ -95,13 +111,15 @@ fn addition(words: &[String], nodes: u32) -> anyhow::Result<Request> {
     if let [name, path, ..] = &mut words[..]
         && name == "latency-matrix"
         && path.contains(' ')
-        && Path::new(path).exists()
+        && expand_home(&path).exists()
     {
         *path = format!("\"{path}\"");
     }
     let line = words.join(" ");
-    let matrix = sbr_settings::load_fault(&line, nodes, Path::new(""))?.move_matrix("");
-    let request = Request::Add { line, matrix };
+    let mut fault = sbr_settings::load_fault(&line, nodes, Path::new(""))?;
+    fault.warnings().for_each(console::warn);
+    let request =
+        Request::Add { line, matrix: fault.move_matrix(""), remarks: fault.remarks().into() };
     ensure!(
         control::encode(&request).len() <= LONGEST_REQUEST,
         "the matrix is above the {} KiB that a live run takes; give it to `sbr run --fault`",

@@ -28,6 +28,8 @@ pub(crate) enum Request {
     Add {
         line: String,
         matrix: Option<String>,
+        /// On how the caller read them. The text is a clean copy, which no longer shows that.
+        remarks: Vec<String>,
     },
     List,
     /// One fault, or all.

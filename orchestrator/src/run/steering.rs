@@ -13,10 +13,11 @@ use std::path::Path;
 impl Supervisor<'_> {
     pub(super) fn on_request(&mut self, request: Request) -> Answer {
         match request {
-            Request::Add { line, matrix } => {
+            Request::Add { line, matrix, remarks } => {
                 let parsed = Fault::parse(line.trim(), self.roles.nodes());
                 let mut fault = parsed.map_err(|error| error.to_string())?;
                 fault.load_matrix(&matrix.unwrap_or_default())?;
+                fault.set_remarks(remarks);
                 self.add_fault(fault)
             }
             Request::List => Ok(self.rows(|_| true)),
@@ -34,11 +35,14 @@ impl Supervisor<'_> {
             Command::Quit => {
                 return self.end(End::Interrupted, "the dashboard was closed".into());
             }
-            Command::AddFault(line) => {
-                self.typed_fault(line).and_then(|fault| self.add_fault(fault)).map(|rows| {
-                    rows.iter().map(|row| format!("added fault {}: {line}", row.id)).collect()
-                })
-            }
+            Command::AddFault(line) => self.typed_fault(line).and_then(|fault| {
+                let remarks = String::from_iter(fault.remarks().iter().map(|it| format!("; {it}")));
+                let rows = self.add_fault(fault)?;
+                Ok(rows
+                    .iter()
+                    .map(|row| format!("added fault {}: {line}{remarks}", row.id))
+                    .collect())
+            }),
             Command::ClearFaults(id) => {
                 self.clear_faults(*id).map(|rows| format!("cleared {}", listed(rows)))
             }

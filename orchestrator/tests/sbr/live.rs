@@ -52,6 +52,15 @@ fn a_live_partition_stalls_delivery_until_it_is_cleared() {
 }
 
 #[test]
+fn an_added_fault_says_how_it_was_read_and_clear_all_ends_it() {
+    let sandbox = Sandbox::new();
+    let run = gated(&sandbox, &format!("-n 8 {QUICK}"));
+    assert!(sandbox.sbr("fault add dup 1", 0).stderr.contains("100% of the frames"));
+    assert_eq!(fault(&sandbox, "clear all").as_array().unwrap().len(), 2);
+    run.finish(0);
+}
+
+#[test]
 #[ignore = "starts 512 processes"]
 fn a_live_partition_stalls_512_nodes_until_it_is_cleared() {
     assert_partition_stalls(512);

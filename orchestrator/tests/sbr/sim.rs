@@ -277,3 +277,15 @@ fn a_reset_loses_the_frames_in_flight_and_the_nodes_repeat_them() {
     let sent = |results: &Results| results.summary()["messages_per_node"].as_f64().unwrap();
     assert!(sent(&results) > sent(&before));
 }
+
+#[test]
+fn a_matrix_in_the_home_folder_is_read_with_its_warnings() {
+    let sandbox = Sandbox::new();
+    std::fs::create_dir(sandbox.path("home")).unwrap();
+    std::fs::write(sandbox.path("home/m.csv"), "one-way,a,b\na,0,5\nb,5,0").unwrap();
+    let setup = format!("export HOME='{}'", sandbox.path("home").display());
+    let args = "sim -n 8 --fault 'latency-matrix ~/m.csv' --out '~/out'";
+    let output = sandbox.start_after(&setup, args).finish(0);
+    assert!(output.stderr.contains("line 1 says one-way"), "{}", output.stderr);
+    assert_eq!(sandbox.results("home/out").text("matrix-1.csv"), "region,a,b\na,0,10\nb,10,0\n");
+}

@@ -269,7 +269,7 @@ fn text_stays_text() {
         engine = "bounds"
         protocol = "bracha"
         [grid]
-        name = ["=1+1", "<script>&,\"\n\u001b"]
+        name = ["=1+1", "<script>&,\"\n\u001b", "x;=1+1;"]
         [[plot]]
         name = "../up"
         title = "</text><b>"
@@ -277,8 +277,9 @@ fn text_stays_text() {
     "#;
     let output = sweep(&sandbox, file, 0);
     assert!(!output.stderr.contains('\x1b'));
-    assert_eq!(column(&rows(&sandbox), "name"), ["'=1+1", "<script>&,\"\\n\\u{1b}"]);
+    assert_eq!(column(&rows(&sandbox), "name"), ["'=1+1", "<script>&,\"\\n\\u{1b}", "x;'=1+1;"]);
     let plot = read(sandbox.path("out/---up.svg"));
     assert!(plot.contains("&lt;script&gt;&amp;") && plot.contains("\n=1+1\n"), "{plot}");
+    assert!(plot.contains("x;=1+1;"), "{plot}");
     assert!(!plot.contains("<script") && !plot.contains("<b>") && !plot.contains('\x1b'));
 }

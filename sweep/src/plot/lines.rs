@@ -106,7 +106,7 @@ impl Plot {
     fn series_of(&self, row: &Row) -> String {
         let stated = self.series.iter().filter(|column| !row.text(column).is_empty());
         let parts = stated.map(|column| match column.as_str() {
-            "name" | "protocol" | "adversary" | "params" => row.text(column).into(),
+            "name" | "protocol" | "adversary" | "params" => row.text(column),
             "byzantine" => format!("f={}", row.text(column)),
             "nodes" => format!("N={}", row.text(column)),
             _ => format!("{column}={}", row.text(column)),
@@ -161,7 +161,7 @@ impl Figure {
             let mut seen = Vec::new();
             let places =
                 rows.iter().map(|row| place(&mut seen, row.text(&plot.x)) as f64).collect();
-            (Axis::of_words(x_label, &seen), places)
+            (Axis::of_words(x_label, &Vec::from_iter(seen.iter().map(String::as_str))), places)
         };
 
         let (mut lines, mut notes) = (plot.lines(&rows, &places), Vec::new());

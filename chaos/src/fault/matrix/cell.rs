@@ -1,12 +1,12 @@
 //! One cell of a matrix: a label or a round trip.
 
 use crate::fault::parse::LONGEST_DELAY;
+use sbr_format::spreadsheet;
 use sbr_format::text::may_group;
 use unicode_normalization::UnicodeNormalization;
 
-/// A label that starts with one of these would be read as a formula, a comment or a quotation. It
-/// is saved behind an apostrophe, as spreadsheets do.
-const GUARDED: [char; 7] = ['=', '+', '-', '@', '#', '\'', '"'];
+/// How many names a message lists.
+const MOST_LISTED: usize = 30;
 
 /// Without stray spaces, or the quotes that a space before them hid from the CSV reader.
 pub(super) fn tidy(cell: &str) -> String {
@@ -15,8 +15,9 @@ pub(super) fn tidy(cell: &str) -> String {
     bare.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
+/// A region's name, without the guards that [`quote`] adds.
 pub(super) fn label(cell: &str) -> String {
-    cell.strip_prefix('\'').filter(|rest| rest.starts_with(GUARDED)).unwrap_or(cell).into()
+    spreadsheet::unguard(if cell.starts_with("'#") { &cell[1..] } else { cell })
 }
 
 /// What two spellings of a label have in common.
@@ -24,13 +25,19 @@ pub(super) fn fold(cell: &str) -> String {
     label(cell).nfkc().flat_map(char::to_uppercase).collect()
 }
 
-/// A label as a CSV field.
+/// A label as a CSV field, which is read as neither a formula nor a comment.
 pub(super) fn quote(label: &str) -> String {
-    let guard = if label.starts_with(GUARDED) { "'" } else { "" };
-    if label.contains([',', ';', '"']) {
-        format!("\"{guard}{}\"", label.replace('"', "\"\""))
-    } else {
-        format!("{guard}{label}")
+    let guard = if label.starts_with('#') { "'" } else { "" };
+    let cell = format!("{guard}{}", spreadsheet::guard(label));
+    if cell.contains([',', ';', '"']) { format!("\"{}\"", cell.replace('"', "\"\"")) } else { cell }
+}
+
+/// The first of `items`, with commas between, and a count of the rest.
+pub(super) fn list(mut items: impl Iterator<Item = String>) -> String {
+    let listed = Vec::from_iter(items.by_ref().take(MOST_LISTED)).join(", ");
+    match items.count() {
+        0 => listed,
+        more => format!("{listed} and {more} more"),
     }
 }
 
@@ -40,9 +47,11 @@ pub(super) fn shown(cell: &str) -> String {
     format!("{head:?}{}", if head.len() < cell.len() { "..." } else { "" })
 }
 
+/// Whether a cell says that there is no value, as people, spreadsheets, R and pandas do.
 pub(super) fn is_blank(cell: &str) -> bool {
+    const WORDS: [&str; 8] = ["n/a", "na", "n.a.", "#n/a", "<na>", "nan", "null", "none"];
     cell.chars().all(|c| matches!(c, '-' | '–' | '—' | '−'))
-        || ["n/a", "na"].iter().any(|word| cell.eq_ignore_ascii_case(word))
+        || WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
 fn digits(cell: &str) -> &str {
@@ -56,25 +65,11 @@ pub(super) fn number(cell: &str) -> Option<f64> {
     digits(cell).replace(',', ".").parse().ok().filter(|ms: &f64| ms.is_finite())
 }
 
-/// Whether a title says that the numbers are not milliseconds.
-pub(super) fn names_other_unit(title: &str) -> bool {
-    const UNITS: [&str; 6] = ["S", "SEC", "SECONDS", "ΜS", "MICROSECONDS", "NANOSECONDS"];
-    let title = fold(title);
-    let words = Vec::from_iter(title.split([' ', ',', '.', ':', ';']));
-    let bare = |word: &'_ str| word.trim_matches(['(', ')', '[', ']']).to_owned();
-    let is_unit = |pair: &[&str]| {
-        (bare(pair[0]) == "IN" || pair[1].starts_with(['(', '[']))
-            && UNITS.contains(&&*bare(pair[1]))
-    };
-    words.windows(2).any(is_unit)
-        && !words.iter().any(|word| matches!(&*bare(word), "MS" | "MILLISECONDS"))
-}
-
 /// The decimal mark of a file, if its numbers or its separator tell.
 pub(super) struct Marks(Option<char>);
 
 impl Marks {
-    pub(super) fn of<'a>(separator: u8, cells: impl Iterator<Item = &'a String> + Clone) -> Self {
+    pub(super) fn of<'a>(separator: u8, cells: impl Iterator<Item = &'a str> + Clone) -> Self {
         let proven = |mark| cells.clone().any(|cell| cell.contains(mark) && !may_group(cell, mark));
         Self(match (proven('.'), proven(',')) {
             (true, false) => Some('.'),
@@ -84,13 +79,10 @@ impl Marks {
         })
     }
 
-    /// Milliseconds.
-    pub(super) fn read(&self, cell: &str) -> Result<f64, String> {
-        if is_blank(cell) {
-            return Err("the round trip is missing; only the diagonal may be empty".into());
-        }
+    /// The cell's milliseconds, multiplied by `times`.
+    pub(super) fn read(&self, cell: &str, times: f64) -> Result<f64, String> {
         let doubtful = |&mark: &char| self.0 != Some(mark) && may_group(cell, mark);
-        let longest = LONGEST_DELAY.as_secs_f64() * 1e3;
+        let longest = LONGEST_DELAY.as_secs_f64() * 1e3 / times;
         let why = match (number(cell), ['.', ','].into_iter().find(doubtful)) {
             (None, _) => "is not a number of ms, such as 80 or 1234.5".into(),
             (_, Some(mark)) => format!(
@@ -98,7 +90,7 @@ impl Marks {
                 digits(cell).replace(mark, ""),
                 digits(cell)
             ),
-            (Some(ms), _) if (0.0..=longest).contains(&ms) => return Ok(ms.abs()),
+            (Some(ms), _) if (0.0..=longest).contains(&ms) => return Ok(ms.abs() * times),
             _ => format!("is not from 0 to {longest} ms"),
         };
         Err(format!("{} {why}", shown(cell)))

@@ -1,14 +1,25 @@
-//! Round trips between regions, from a labelled CSV.
+//! Round trips between regions, from a labelled table.
+//!
+//! A file is split into [`rows`], which are read as a [`grid`] or as [`pairs`]. Either gives a
+//! [`Table`] of the cells that were found, from which the [`Matrix`] is completed.
 
+mod captions;
 mod cell;
-mod sheet;
+mod doubts;
+mod grid;
+mod pairs;
+mod rows;
+mod table;
 
-use cell::{Marks, fold};
+use captions::OneWay;
+use cell::Marks;
+use rows::Row;
 use sbr_protocol::NodeId;
 use serde::{Deserialize, Serialize};
-use sheet::{Row, Sheet};
+use table::Table;
 
 const MOST_REGIONS: usize = 1000;
+const MOST_TITLE_ROWS: usize = 100;
 
 /// Round trips in milliseconds. Regions are in the order of the file's rows, and a row is a source.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -18,25 +29,66 @@ pub(super) struct Matrix {
 }
 
 impl Matrix {
-    pub(super) fn parse(text: &str) -> Result<Self, String> {
-        let sheet = Sheet::find(text)?;
-        let rows = sheet.regions()?;
-        let marks = Marks::of(sheet.separator, rows.iter().flat_map(|(row, _)| &row.cells[1..]));
-        let read = |&(row, own): &(&Row, usize)| -> Result<Vec<f64>, String> {
-            let value = |&(_, column): &(&Row, usize)| {
-                let text = row.cells.get(column + 1).map_or("", String::as_str);
-                if column == own && cell::is_blank(text) {
-                    return Ok(0.0);
+    /// The matrix in `text`, and remarks on how it was read.
+    pub(super) fn parse(text: &str) -> Result<(Self, Vec<String>), String> {
+        // The complaint comes from the separator that yields the most numbers.
+        let mut complaints = Vec::new();
+        for separator in rows::separators(text) {
+            let mut rows = match rows::split(text, separator) {
+                Ok(rows) => rows,
+                Err(why) => {
+                    complaints.push((usize::MAX, why));
+                    continue;
                 }
-                let (from, to) = (&sheet.columns[own], &sheet.columns[column]);
-                marks.read(text).map_err(|why| row.error(format!("{from} to {to}: {why}")))
             };
-            rows.iter().map(value).collect()
+            if let Some(layout) = pairs::Layout::find(&rows) {
+                return Self::complete(&layout.read(&rows)?, separator);
+            }
+            grid::put_names_first(&mut rows);
+            if let Some(header) = grid::header(&rows) {
+                return Self::complete(&grid::read(&rows, header, separator)?, separator);
+            }
+            complaints.push((rows.iter().map(Row::numbers).sum(), grid::diagnose(&rows)));
+        }
+        Err(complaints.into_iter().max().unwrap_or_default().1)
+    }
+
+    /// An empty cell takes the value of the other direction, or 0 on the diagonal.
+    fn complete(table: &Table<'_>, separator: u8) -> Result<(Self, Vec<String>), String> {
+        let mut remarks = Vec::from_iter(match table.one_way {
+            OneWay::No => None,
+            OneWay::Yes(line) => Some(format!(
+                "line {line} says one-way, so each frame takes the whole value, not half"
+            )),
+            OneWay::Unclear(line) => Some(format!(
+                "line {line} says one-way, but round trips are named too; the values are read as \
+                 round trips, so each frame takes half"
+            )),
+        });
+        let times = if let OneWay::Yes(_) = table.one_way { 2.0 } else { 1.0 };
+        let regions = table.choose_regions(&mut remarks)?;
+        let pairs = regions.iter().flat_map(|&from| regions.iter().map(move |&to| (from, to)));
+        let texts = pairs.clone().filter_map(|(from, to)| Some(table.get(from, to)?.text));
+        let marks = Marks::of(separator, texts);
+        let read = |from, to| {
+            let (from, to) = if table.get(from, to).is_some() { (from, to) } else { (to, from) };
+            let Some(cell) = table.get(from, to) else { return Ok(0.0) };
+            let ms = marks.read(cell.text, times);
+            ms.map_err(|why| format!("line {}: {}: {why}", cell.line, table.pair(from, to)))
         };
-        Ok(Self {
-            labels: rows.iter().map(|(row, _)| cell::label(&row.cells[0])).collect(),
-            rows: rows.iter().map(read).collect::<Result<_, _>>()?,
-        })
+        let rows = regions.iter().map(|&from| regions.iter().map(|&to| read(from, to)).collect());
+        let matrix = Self {
+            labels: regions.iter().map(|&region| table.label(region).into()).collect(),
+            rows: rows.collect::<Result<_, String>>()?,
+        };
+        // A triangle leaves out half of the pairs on purpose.
+        let empty = pairs.filter(|&(from, to)| from != to && table.get(from, to).is_none());
+        if (1..regions.len() * (regions.len() - 1) / 2).contains(&empty.clone().count()) {
+            let empty = cell::list(empty.map(|(from, to)| table.pair(from, to)));
+            remarks.push(format!("missing, and taken from the other direction: {empty}"));
+        }
+        remarks.extend(doubts::of(&matrix));
+        Ok((matrix, remarks))
     }
 
     /// Node i lies in region i mod the number of regions.
