@@ -6,7 +6,6 @@ use crate::fault_evidence::Faults;
 use crate::node_set::NodeSet;
 use crate::{Broadcast, Role};
 use sbr_format::{End, FaultEffect, Manifest, Outcome};
-use sbr_protocol::Protocol;
 use std::io::{self, ErrorKind};
 
 /// All that was read from a folder.
@@ -73,10 +72,10 @@ impl Run {
         let Manifest { nodes, protocol, byzantine_fraction: f, .. } = self.manifest;
         let [byzantine, killed] =
             [Role::Byzantine, Role::Killed].map(|role| self.faults.roles.count(role));
-        let (allowed, by) = match protocol {
-            Protocol::Bracha => ((nodes - 1) / 3, format!("{protocol} tolerates among {nodes}")),
-            _ if killed == 0 => return None,
-            _ => (self.faulty_allowed_by_f(), format!("f={f} allows")),
+        let (allowed, by) = match protocol.spec().tolerated(nodes) {
+            Some(tolerated) => (tolerated, format!("{protocol} tolerates among {nodes}")),
+            None if killed == 0 => return None,
+            None => (self.faulty_allowed_by_f(), format!("f={f} allows")),
         };
         (byzantine + killed > allowed).then(|| {
             format!("{byzantine} Byzantine and {killed} killed are more faulty nodes than the {allowed} that {by}")

@@ -120,10 +120,13 @@ impl Judge {
             Property::Validity => {
                 let nobody = NodeSet::default();
                 let sets = case.sent.iter().map(|sent| case.by_digest.get(sent).unwrap_or(&nobody));
-                let mut owing = sets.map(|delivered| match self.protocol {
-                    Protocol::Sieve => self.correct_outside(delivered),
-                    _ => Nodes::new(u32::from(!delivered.contains(sender)), [sender].into_iter()),
-                });
+                let mut owing =
+                    sets.map(|delivered| match self.protocol.spec().promises.total_validity {
+                        true => self.correct_outside(delivered),
+                        false => {
+                            Nodes::new(u32::from(!delivered.contains(sender)), [sender].into_iter())
+                        }
+                    });
                 owing.find(|nodes| nodes.count > 0).unwrap_or_default()
             }
             Property::Consistency if case.by_digest.len() > 1 => {

@@ -37,12 +37,13 @@ impl Property {
         }
     }
 
-    /// Murmur promises no consistency, and Sieve no totality.
+    /// Whether a run of `protocol` is held to this property.
     pub fn is_promised_by(self, protocol: Protocol) -> bool {
-        !matches!(
-            (self, protocol),
-            (Self::Consistency, Protocol::Murmur) | (Self::Totality, Protocol::Sieve)
-        )
+        match self {
+            Self::NoDuplication | Self::Integrity | Self::Validity => true,
+            Self::Consistency => protocol.spec().promises.consistency,
+            Self::Totality => protocol.spec().promises.totality,
+        }
     }
 
     /// Whether it says "eventually", so that only a quiet run can break it.

@@ -5,7 +5,7 @@ use crate::contagion::Epidemics;
 use crate::rests::EXACT_NODES;
 use crate::sieve::{self, Consistency};
 use crate::{BoundsError, Form, System, murmur};
-use sbr_protocol::{Config, Protocol};
+use sbr_protocol::Config;
 use serde::Serialize;
 
 /// A bound under this, unless it is 0, is mostly pruned mass: it only says "under 1e-45".
@@ -46,8 +46,8 @@ impl Bounds {
         let (system, params) = (System::new(config.nodes(), byzantine)?, config.params());
         let mut bounds = Self::default();
         let mut promise = (Some(0.0), None, None);
-        if config.protocol() == Protocol::Bracha {
-            let risk = Some(if byzantine <= (system.nodes() - 1) / 3 { 0.0 } else { 1.0 });
+        if let Some(tolerated) = config.protocol().spec().tolerated(system.nodes()) {
+            let risk = Some(if byzantine <= tolerated { 0.0 } else { 1.0 });
             promise = (risk, risk, risk);
         }
         if let Some(gossip) = params.gossip {
@@ -103,7 +103,7 @@ impl Bounds {
         ];
         let dominant = |(name, bound, terms): (_, Option<f64>, Vec<(f64, _)>)| {
             bound.filter(|&bound| bound > 0.0)?;
-            let none = (0.0, "a third or more of the nodes are Byzantine");
+            let none = (0.0, "more nodes are Byzantine than the quorums tolerate");
             Some((name, terms.into_iter().fold(none, |a, b| if b.0 > a.0 { b } else { a }).1))
         };
         properties.into_iter().filter_map(dominant).collect()

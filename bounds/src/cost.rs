@@ -1,7 +1,7 @@
 //! What a broadcast costs in messages.
 
 use crate::binomial::any_of;
-use sbr_protocol::{Config, Protocol, Threshold};
+use sbr_protocol::{Config, Threshold};
 
 /// How many messages a node is expected to send for one broadcast, when all nodes behave.
 ///
@@ -10,8 +10,10 @@ use sbr_protocol::{Config, Protocol, Threshold};
 pub fn messages_per_node(config: &Config) -> f64 {
     let (nodes, params) = (f64::from(config.nodes()), config.params());
     let others = nodes - 1.0;
-    if config.protocol() == Protocol::Bracha {
-        return 2.0 * others + others / nodes;
+    let spec = config.protocol().spec();
+    if spec.quorums().is_some() {
+        // One node sends the payload to all. In each later stage, every node votes to all.
+        return (spec.stages.len() - 1) as f64 * others + others / nodes;
     }
     let slots = |sample: Option<Threshold>| sample.map_or(0, Threshold::size);
     let subscribers = |slots: u32| others * any_of(slots, 1.0 / nodes);

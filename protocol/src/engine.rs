@@ -2,14 +2,15 @@
 
 use crate::instances::{Instance, Instances};
 use crate::layer::{Audience, Layer};
-use crate::round::{Key, Round};
+use crate::scope::{Candidate, Scope};
+use crate::spec::Parts;
 use crate::{BroadcastId, Digest, Event, Header, Limit, Message, NodeId};
 use crate::{Samples, Step, Verifier, Votes};
 use bytes::Bytes;
 use std::sync::Arc;
 
 /// An [`Engine`] with its layer's type erased. [`Process`](crate::Process) documents the methods.
-pub(crate) trait Machine: Send {
+pub(crate) trait AnyEngine: Send {
     fn subscribe(&self, only: Option<&[NodeId]>, step: &mut Step);
     fn knows(&self, id: BroadcastId) -> bool;
     fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step);
@@ -28,7 +29,7 @@ pub(crate) struct Engine<L: Layer> {
 }
 
 impl<L: Layer + 'static> Engine<L> {
-    pub(crate) fn boxed(me: NodeId, layer: L, verifier: Arc<dyn Verifier>) -> Box<dyn Machine> {
+    pub(crate) fn boxed(layer: L, Parts { me, verifier, .. }: Parts<'_>) -> Box<dyn AnyEngine> {
         Box::new(Self { me, layer, verifier, instances: Instances::default() })
     }
 
@@ -39,7 +40,7 @@ impl<L: Layer + 'static> Engine<L> {
         &mut self,
         id: BroadcastId,
         step: &mut Step,
-        handler: impl FnOnce(&L, &mut L::State, &mut Round<'_>) -> Option<Option<Key>>,
+        handler: impl FnOnce(&L, &mut L::State, &mut Scope<'_>) -> Option<Option<Candidate>>,
     ) {
         let mut fresh = None;
         let instance: &mut Instance<_> = match self.instances.live.get_mut(&id) {
@@ -53,11 +54,11 @@ impl<L: Layer + 'static> Engine<L> {
         };
         let bytes_before = instance.messages.payload_bytes();
         let (messages, verifier) = (&mut instance.messages, &*self.verifier);
-        let mut round = Round::new(self.me, id, messages, verifier, step);
-        let Some(delivered) = handler(&self.layer, &mut instance.state, &mut round) else { return };
-        if let Some(key) = delivered {
-            let payload = round.messages.payload(key).cloned().unwrap_or_default();
-            round.emit(key, |id, digest| Event::Deliver { id, digest, payload });
+        let mut scope = Scope::new(self.me, id, messages, verifier, step);
+        let Some(delivered) = handler(&self.layer, &mut instance.state, &mut scope) else { return };
+        if let Some(candidate) = delivered {
+            let payload = scope.messages.payload(candidate).cloned().unwrap_or_default();
+            scope.emit(candidate, |id, digest| Event::Deliver { id, digest, payload });
             instance.delivered = true;
         }
         instance.changed = true;
@@ -65,7 +66,7 @@ impl<L: Layer + 'static> Engine<L> {
         instance.finished |= finishes;
         let (finished, bytes) = (instance.finished, instance.messages.payload_bytes());
 
-        let fresh = fresh.filter(|instance| instance.messages.keys().next().is_some());
+        let fresh = fresh.filter(|instance| instance.messages.candidates().next().is_some());
         let grew = fresh.is_some() || bytes > bytes_before;
         self.instances.live.extend(fresh.map(|instance| (id, Box::new(instance))));
         // A finished broadcast still fetches what it is made ready for, and that counts too.
@@ -77,7 +78,7 @@ impl<L: Layer + 'static> Engine<L> {
     }
 }
 
-impl<L: Layer + 'static> Machine for Engine<L> {
+impl<L: Layer + 'static> AnyEngine for Engine<L> {
     fn subscribe(&self, only: Option<&[NodeId]>, step: &mut Step) {
         let wanted = |peer: &NodeId| only.is_none_or(|only| only.binary_search(peer).is_ok());
         self.layer.subscriptions(&mut |topic, peers| {
@@ -92,9 +93,9 @@ impl<L: Layer + 'static> Machine for Engine<L> {
     fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step) {
         let Header { id, digest, .. } = header;
         step.events.push(Event::Broadcast { id, digest, bytes: payload.len() });
-        self.with_instance(id, step, |layer, state, round| {
-            let key = round.insert(header, Some(payload));
-            Some(layer.on_broadcast(state, key, round))
+        self.with_instance(id, step, |layer, state, scope| {
+            let candidate = scope.insert(header, Some(payload));
+            Some(layer.on_broadcast(state, candidate, scope))
         });
     }
 
@@ -114,16 +115,16 @@ impl<L: Layer + 'static> Machine for Engine<L> {
         if matches!(message, Message::Fetch(_)) && self.instances.is_retired(header.id) {
             step.meet_limit(Limit::Retention, header.id);
         }
-        self.with_instance(header.id, step, |layer, state, round| {
+        self.with_instance(header.id, step, |layer, state, scope| {
             let mut handled = None;
             for &from in senders {
                 let result = match message {
-                    Message::Fetch(_) => round.on_fetch(from, header).map(|()| None),
-                    _ => layer.on_message(state, from, message, round),
+                    Message::Fetch(_) => scope.on_fetch(from, header).map(|()| None),
+                    _ => layer.on_message(state, from, message, scope),
                 };
                 match result {
                     Ok(delivered) => handled = Some(handled.flatten().or(delivered)),
-                    Err(reason) => round.step.reject(from, reason),
+                    Err(reason) => scope.step.reject(from, reason),
                 }
             }
             handled
@@ -133,10 +134,19 @@ impl<L: Layer + 'static> Machine for Engine<L> {
     fn catch_up(&mut self, audience: Audience<'_>, step: &mut Step) {
         for (&id, instance) in &mut self.instances.live {
             let (messages, verifier) = (&mut instance.messages, &*self.verifier);
-            let mut round = Round::new(self.me, id, messages, verifier, step);
-            self.layer.catch_up(&instance.state, audience, &mut round);
+            let mut scope = Scope::new(self.me, id, messages, verifier, step);
+            self.layer.catch_up(&instance.state, audience, &mut scope);
             if audience.topic.is_none() {
-                round.serve_again(audience.peers);
+                // The link was cut, so fetches and their answers may have been lost.
+                for candidate in scope.messages.candidates() {
+                    if scope.is_fetching(candidate) {
+                        let holders = self.layer.holders(&instance.state, candidate).into_iter();
+                        let cut_off =
+                            holders.filter(|peer| audience.peers.binary_search(peer).is_ok());
+                        scope.send(Message::Fetch, candidate, cut_off);
+                    }
+                }
+                scope.serve_again(audience.peers);
             }
         }
         if self.instances.has_retired_any() {
@@ -149,11 +159,13 @@ impl<L: Layer + 'static> Machine for Engine<L> {
             if !std::mem::take(&mut instance.changed) || instance.delivered {
                 continue;
             }
-            let votes = |key| self.layer.votes(&instance.state, key);
+            let votes = |candidate| self.layer.votes(&instance.state, candidate);
             let own = self.layer.first_seen(&instance.state);
-            let lead = |&key: &_| (votes(key).delivery, Some(key) == own, votes(key).echo);
-            if let Some(key) = instance.messages.keys().max_by_key(lead) {
-                each(id, instance.messages.header(key).digest, votes(key));
+            let lead = |&candidate: &_| {
+                (votes(candidate).delivery, Some(candidate) == own, votes(candidate).echo)
+            };
+            if let Some(candidate) = instance.messages.candidates().max_by_key(lead) {
+                each(id, instance.messages.header(candidate).digest, votes(candidate));
             }
         }
     }

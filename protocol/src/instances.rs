@@ -4,7 +4,7 @@
 //! number of a retired one is kept, so that it is never echoed or delivered again.
 
 use crate::limits::{OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER, RETAINED, RETAINED_BYTES};
-use crate::round::Messages;
+use crate::scope::Candidates;
 use crate::{BroadcastId, Event, Limit, NodeId, Step};
 use std::collections::{BTreeMap, VecDeque};
 
@@ -14,7 +14,7 @@ const RUNS_PER_SENDER: usize = 2 * OPEN_PER_SENDER;
 #[derive(Default)]
 pub(crate) struct Instance<S> {
     pub(crate) state: S,
-    pub(crate) messages: Messages,
+    pub(crate) messages: Candidates,
     pub(crate) delivered: bool,
     pub(crate) finished: bool,
     /// Whether a message has come since progress was last reported.

@@ -1,5 +1,5 @@
 //! The broadcast protocols of "Scalable Byzantine Reliable Broadcast" (Guerraoui, Kuznetsov, Monti,
-//! Pavlovic, Seredinschi and Vonlanthen), and Bracha's as a baseline, as state machines without IO.
+//! Pavlovic, Seredinschi and Vonlanthen), and quorum protocols as baselines, as state machines without IO.
 //!
 //! A [`Process`] is one node. Its driver brings the randomness, hands it each message that arrives on
 //! an authenticated link, and carries out the [`Step`] that it fills: messages to send, and events.
@@ -23,8 +23,6 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod bracha;
-mod contagion;
 mod engine;
 mod ids;
 mod instances;
@@ -32,20 +30,22 @@ mod keys;
 mod layer;
 pub mod limits;
 mod message;
-mod murmur;
 mod params;
 mod process;
-mod round;
+mod protocols;
 mod sample;
-mod sieve;
+mod scope;
+#[doc(hidden)]
+pub mod spec;
 mod step;
 mod votes;
 
 pub use ids::{BroadcastId, Digest, GroupId, NodeId};
 pub use keys::{PublicKeys, Signer, Verifier};
 pub use message::{Header, Kind, Message, Topic};
-pub use params::{Config, Params, ParamsError, Protocol, Threshold};
+pub use params::{Config, Params, ParamsError, Threshold};
 pub use process::{BroadcastError, Process};
+pub use protocols::Protocol;
 pub use sample::Samples;
 pub use step::{Event, Limit, Reason, Rule, Step};
 pub use votes::Votes;

@@ -3,8 +3,11 @@
 /// The largest payload, in bytes.
 pub const MAX_PAYLOAD: usize = 1 << 20;
 
+/// The bytes of a header: the sender, the sequence number, the digest and the signature.
+pub(crate) const HEADER_LEN: usize = 4 + 8 + 32 + 64;
+
 /// The largest encoded message, in bytes.
-pub const MAX_MESSAGE: usize = 1 + crate::message::HEADER_LEN + MAX_PAYLOAD;
+pub const MAX_MESSAGE: usize = 1 + HEADER_LEN + MAX_PAYLOAD;
 
 /// The largest sample, in slots.
 pub const MAX_SAMPLE: u32 = 100_000;

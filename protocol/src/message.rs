@@ -3,12 +3,10 @@
 //! A message is a tag byte; then, unless it is a subscription, the sender (4 bytes), the sequence
 //! number (8), the digest (32) and the signature (64), big-endian; then the payload, if it has one.
 
-use crate::limits::MAX_MESSAGE;
+use crate::limits::{HEADER_LEN, MAX_MESSAGE};
 use crate::{BroadcastId, Digest, NodeId, Reason};
 use bytes::{BufMut, Bytes};
 use serde::{Deserialize, Serialize};
-
-pub(crate) const HEADER_LEN: usize = 4 + 8 + 32 + 64;
 
 /// An origin's signed statement that a digest is its broadcast.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

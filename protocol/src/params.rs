@@ -1,6 +1,8 @@
 //! Which protocol runs, and with what samples.
 
+use crate::Protocol;
 use crate::limits::MAX_SAMPLE;
+use crate::spec::{TopLayer, Voters};
 use serde::{Deserialize, Serialize};
 use std::{fmt, str::FromStr};
 
@@ -13,29 +15,16 @@ fn refuse<T>(why: String) -> Result<T, ParamsError> {
     Err(ParamsError(why))
 }
 
-/// A broadcast protocol.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Protocol {
-    /// Gossip alone: probabilistic broadcast, without consistency.
-    Murmur,
-    /// Murmur and echo samples: consistent broadcast, without totality.
-    Sieve,
-    /// All three layers: reliable broadcast.
-    #[default]
-    Contagion,
-    /// Bracha's reliable broadcast, with quorums of all N.
-    Bracha,
-}
-
 impl Protocol {
-    /// Every protocol.
-    pub const ALL: &[Self] = &[Self::Contagion, Self::Sieve, Self::Murmur, Self::Bracha];
-
     /// The name in flags and files.
     pub fn name(self) -> &'static str {
-        ["murmur", "sieve", "contagion", "bracha"][self as usize]
+        self.spec().name
+    }
+
+    /// All names, for a message or a help text.
+    #[doc(hidden)]
+    pub fn names() -> String {
+        Vec::from_iter(Self::ALL.iter().map(|protocol| protocol.name())).join(", ")
     }
 }
 
@@ -51,7 +40,7 @@ impl FromStr for Protocol {
     fn from_str(text: &str) -> Result<Self, ParamsError> {
         match Self::ALL.iter().find(|p| p.name().eq_ignore_ascii_case(text.trim())) {
             Some(&protocol) => Ok(protocol),
-            None => refuse(format!("{text:?} is not one of contagion, sieve, murmur, bracha")),
+            None => refuse(format!("{text:?} is not one of {}", Self::names())),
         }
     }
 }
@@ -122,11 +111,11 @@ impl Params {
 
     /// Leaves out what `protocol` does not use.
     pub fn used_by(self, protocol: Protocol) -> Self {
-        match protocol {
-            Protocol::Contagion => self,
-            Protocol::Sieve => Self { ready: None, delivery: None, ..self },
-            Protocol::Murmur => Self { gossip: self.gossip, ..Self::default() },
-            Protocol::Bracha => Self::default(),
+        match protocol.spec().top_layer() {
+            Some(TopLayer::Contagion) => self,
+            Some(TopLayer::Sieve) => Self { ready: None, delivery: None, ..self },
+            Some(TopLayer::Murmur) => Self { gossip: self.gossip, ..Self::default() },
+            None => Self::default(),
         }
     }
 
@@ -215,15 +204,12 @@ impl Config {
         let params = params.used_by(protocol);
         params.check()?;
         let given = [params.echo, params.ready, params.delivery].iter().flatten().count();
-        let (needed, names) = match protocol {
-            Protocol::Contagion => (4, "G, E, R and D"),
-            Protocol::Sieve => (2, "G and E"),
-            Protocol::Murmur => (1, "G"),
-            Protocol::Bracha => (0, ""),
-        };
+        let needed = protocol.spec().top_layer().map_or(&[][..], TopLayer::samples);
         if nodes == 0 {
             refuse("a group needs at least one node".into())
-        } else if given + usize::from(params.gossip.is_some()) < needed {
+        } else if given + usize::from(params.gossip.is_some()) < needed.len() {
+            let last = format!(", {}", needed[needed.len() - 1]);
+            let names = needed.join(", ").replace(&last, &last.replace(',', " and"));
             refuse(format!("{protocol} needs {names}"))
         } else {
             Ok(Self { nodes, protocol, params })
@@ -245,14 +231,20 @@ impl Config {
         self.params
     }
 
-    /// The echo, ready and delivery thresholds in force. Bracha's are quorums of all N, which
-    /// tolerate t = ⌊(N − 1)/3⌋ faults.
+    /// The echo, ready and delivery thresholds in force. Those of a protocol without samples
+    /// are quorums of all N.
     pub fn thresholds(&self) -> [Option<Threshold>; 3] {
-        if self.protocol != Protocol::Bracha {
-            return self.params.thresholds().map(|(_, threshold)| threshold);
+        let size = self.nodes;
+        match self.protocol.spec().listens_to {
+            Voters::Samples(_) => self.params.thresholds().map(|(_, threshold)| threshold),
+            Voters::All(quorums) => (quorums.needed)(size, quorums.tolerated(size))
+                .map(|needed| Some(Threshold { size, needed: needed? })),
         }
-        let (size, t) = (self.nodes, (self.nodes - 1) / 3);
-        [size.midpoint(t) + 1, t + 1, 2 * t + 1].map(|needed| Some(Threshold { size, needed }))
+    }
+
+    /// How many votes each threshold needs. One that the protocol lacks is never reached.
+    pub(crate) fn needed(&self) -> [u32; 3] {
+        self.thresholds().map(|threshold| threshold.map_or(u32::MAX, Threshold::needed))
     }
 }
 

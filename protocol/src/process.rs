@@ -1,12 +1,9 @@
 //! One node, whichever protocol it runs.
 
-use crate::bracha::Bracha;
-use crate::contagion::Contagion;
-use crate::engine::{Engine, Machine};
+use crate::engine::AnyEngine;
 use crate::layer::Audience;
 use crate::limits::MAX_PAYLOAD;
-use crate::murmur::Murmur;
-use crate::sieve::Sieve;
+use crate::spec::Parts;
 use crate::{BroadcastId, Config, Digest, Event, Message, NodeId, Protocol, Reason};
 use crate::{Samples, Signer, Step, Verifier, Votes};
 use bytes::Bytes;
@@ -32,7 +29,7 @@ pub struct Process {
     me: NodeId,
     nodes: u32,
     protocol: Protocol,
-    machine: Box<dyn Machine>,
+    engine: Box<dyn AnyEngine>,
 }
 
 impl Process {
@@ -43,23 +40,14 @@ impl Process {
         verifier: Arc<dyn Verifier>,
         rng: &mut impl rand::Rng,
     ) -> Self {
-        let (nodes, samples) = (config.nodes(), Samples::draw(config, rng));
-        let machine = match config.thresholds() {
-            [Some(e), Some(r), Some(d)] if config.protocol() == Protocol::Bracha => {
-                Engine::boxed(me, Bracha::new(nodes, [e, r, d]), verifier)
-            }
-            [Some(e), Some(r), Some(d)] => {
-                Engine::boxed(me, Contagion::new(&samples, [e, r, d]), verifier)
-            }
-            [Some(e), ..] => Engine::boxed(me, Sieve::new(&samples, e), verifier),
-            [None, ..] => Engine::boxed(me, Murmur::new(&samples), verifier),
-        };
-        Self { me, nodes, protocol: config.protocol(), machine }
+        let samples = &Samples::draw(config, rng);
+        let engine = (config.protocol().spec().build)(Parts { me, config, samples, verifier });
+        Self { me, nodes: config.nodes(), protocol: config.protocol(), engine }
     }
 
     /// Subscribes to the node's samples.
     pub fn start(&mut self, step: &mut Step) {
-        self.machine.subscribe(None, step);
+        self.engine.subscribe(None, step);
         self.hear_self(step);
     }
 
@@ -76,10 +64,10 @@ impl Process {
             return Err(BroadcastError::TooLarge(payload.len()));
         } else if signer.node() != self.me {
             return Err(BroadcastError::WrongSigner(signer.node()));
-        } else if self.machine.knows(id) {
+        } else if self.engine.knows(id) {
             return Err(BroadcastError::SequenceUsed(seq));
         }
-        self.machine.broadcast(signer.sign(seq, Digest::of(&payload)), payload, step);
+        self.engine.broadcast(signer.sign(seq, Digest::of(&payload)), payload, step);
         self.hear_self(step);
         Ok(id)
     }
@@ -99,7 +87,7 @@ impl Process {
             } else if message.encoded_len() > crate::limits::MAX_MESSAGE {
                 Reason::Oversized
             } else {
-                self.machine.handle(run, message, step);
+                self.engine.handle(run, message, step);
                 continue;
             };
             run.iter().for_each(|&from| step.reject(from, refusal));
@@ -114,27 +102,27 @@ impl Process {
         let mut peers: Vec<_> = peers.iter().copied().filter(is_peer).collect();
         peers.sort_unstable();
         peers.dedup();
-        self.machine.subscribe(Some(&peers), step);
-        self.machine.catch_up(Audience { topic: None, peers: &peers }, step);
+        self.engine.subscribe(Some(&peers), step);
+        self.engine.catch_up(Audience { topic: None, peers: &peers }, step);
     }
 
     /// Names each undelivered broadcast that has heard something since the last call, with its
     /// leading message and the votes for that.
     pub fn poll_progress(&mut self, mut each: impl FnMut(BroadcastId, Digest, Votes)) {
-        self.machine.poll_progress(&mut each);
+        self.engine.poll_progress(&mut each);
     }
 
     /// How many broadcasts are open or retained.
     pub fn remembered(&self) -> usize {
-        self.machine.remembered()
+        self.engine.remembered()
     }
 
-    /// The peers that this node must reach, sorted: those in its samples, or under Bracha all.
+    /// The peers that this node must reach, sorted: those in its samples, or all if it has none.
     /// Whoever else it talks to has this node in a sample.
     pub fn peers(&self) -> Vec<NodeId> {
         let Samples { gossip, echo, ready, delivery } = self.samples();
         let mut peers = [gossip, echo, ready, delivery].concat();
-        if self.protocol == Protocol::Bracha {
+        if self.protocol.spec().quorums().is_some() {
             peers.extend(NodeId::all(self.nodes));
         }
         peers.sort_unstable();
@@ -145,13 +133,13 @@ impl Process {
 
     /// The samples that this node drew.
     pub fn samples(&self) -> Samples {
-        self.machine.samples()
+        self.engine.samples()
     }
 
     fn hear_self(&mut self, step: &mut Step) {
         while let Some(message) = step.local.pop_front() {
             let before = step.events.len();
-            self.machine.handle(&[self.me], &message, step);
+            self.engine.handle(&[self.me], &message, step);
             // A node can only repeat itself, which is no news.
             step.events
                 .extract_if(before.., |event| matches!(event, Event::Rejected { .. }))

@@ -4,7 +4,7 @@ use crate::{Config, NodeId, Threshold};
 use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
-/// One node's samples, each sorted. A peer drawn k times stands k times. Bracha draws none.
+/// One node's samples, each sorted. A peer drawn k times stands k times. A quorum protocol draws none.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Samples {

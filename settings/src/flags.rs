@@ -43,7 +43,8 @@ impl Flags {
 fn flag(key: &'static Key) -> Arg {
     let (Unstated::Is(default) | Unstated::Derived(default)) = key.unstated;
     let arg = Arg::new(key.name).long(key.name).short(key.short).aliases(key.alias);
-    let arg = arg.help(format!("{} [default: {default}]", key.help));
+    let choices = key.choices.map(|names| format!(": {}", names())).unwrap_or_default();
+    let arg = arg.help(format!("{}{choices} [default: {default}]", key.help));
     // The last of a repeated flag wins, so that ARGS can override what a Makefile passes.
     let single = arg.clone().action(ArgAction::Set).overrides_with(key.name);
     match key.shape {

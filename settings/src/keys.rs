@@ -34,6 +34,8 @@ pub(crate) struct Key {
     pub(crate) shape: Shape,
     pub(crate) unstated: Unstated,
     pub(crate) help: &'static str,
+    /// The names that it takes, for the help, if they come from a table.
+    pub(crate) choices: Option<fn() -> String>,
     /// Its value in a saved experiment, if it belongs there.
     pub(crate) save: fn(&Experiment) -> Option<Value>,
 }
@@ -43,7 +45,16 @@ use Unstated::{Derived, Is};
 
 impl Key {
     const fn new(name: &'static str, shape: Shape, unstated: Unstated, help: &'static str) -> Self {
-        Self { name, short: None, alias: None, shape, unstated, help, save: |_| None }
+        Self {
+            name,
+            short: None,
+            alias: None,
+            shape,
+            unstated,
+            help,
+            choices: None,
+            save: |_| None,
+        }
     }
 
     const fn short(self, short: char) -> Self {
@@ -52,6 +63,10 @@ impl Key {
 
     const fn alias(self, alias: &'static str) -> Self {
         Self { alias: Some(alias), ..self }
+    }
+
+    const fn one_of(self, choices: fn() -> String) -> Self {
+        Self { choices: Some(choices), ..self }
     }
 
     const fn saved(self, save: fn(&Experiment) -> Option<Value>) -> Self {
@@ -77,7 +92,8 @@ pub(crate) static KEYS: &[Key] = &[
         "The Byzantine share, as 0.1 or 10%. The seed chooses floor(F*N) nodes")
         .short('f')
         .saved(|e| Some(e.fraction.into())),
-    Key::new("protocol", Text("NAME"), Is("contagion"), "contagion, sieve, murmur or bracha")
+    Key::new("protocol", Text("NAME"), Is("contagion"), "The broadcast protocol")
+        .one_of(sbr_protocol::Protocol::names)
         .saved(|e| text(e.scenario.config.protocol())),
     Key::new("epsilon", Quantity("EPSILON"), Is("1e-9"),
         "The target: the most that the probability of a broadcast's failure may be")

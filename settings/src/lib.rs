@@ -24,7 +24,7 @@ pub use flags::{Flags, SizingFlags};
 pub use net::Net;
 pub use resolve::MAX_TRIALS;
 pub use settings::Settings;
-pub use sizing::{Sizing, bracha_tolerates};
+pub use sizing::Sizing;
 pub use tuning::{Goal, on_slow_tuning};
 pub use values::{budget, share_of, whole};
 

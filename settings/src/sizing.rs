@@ -28,11 +28,6 @@ pub struct Sizing {
     stated: Params,
 }
 
-/// How many faulty nodes Bracha's broadcast tolerates.
-pub fn bracha_tolerates(nodes: u32) -> u32 {
-    (nodes - 1) / 3
-}
-
 impl Settings {
     /// N, which needs no tuning to be known.
     pub fn nodes(&self) -> Result<u32> {
@@ -134,11 +129,11 @@ impl Sizing {
         }
         let Self { config, byzantine, form, ref bounds, .. } = *self;
         let nodes = config.nodes();
-        if config.protocol() == Protocol::Bracha {
+        if let Some(tolerated) = config.protocol().spec().tolerated(nodes) {
             return Some(format!(
-                "no guarantee: bracha tolerates {} Byzantine nodes of {nodes}, and there are \
+                "no guarantee: {} tolerates {tolerated} Byzantine nodes of {nodes}, and there are \
                  {byzantine}",
-                bracha_tolerates(nodes)
+                config.protocol()
             ));
         }
         let relaxed = if bounds.relaxed { "relaxed " } else { "" };

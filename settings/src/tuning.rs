@@ -1,6 +1,7 @@
 //! The tuner and the bounds, remembered for the life of the process: a sweep asks many times.
 
 use sbr_bounds::{Bounds, Form, System, Tuner};
+use sbr_protocol::spec::TopLayer;
 use sbr_protocol::{Config, Params, Protocol};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -60,7 +61,7 @@ impl Problem {
             let system = System::new(nodes, byzantine).map_err(|why| why.to_string())?;
             let large_budget = matches!(goal, Goal::Budget(size) if size > 2000.0);
             if is_slow(nodes, byzantine, protocol)
-                || large_budget && protocol == Protocol::Contagion
+                || large_budget && protocol.spec().top_layer() == Some(TopLayer::Contagion)
             {
                 let long = "; this may take minutes, which --params saves next time";
                 let wait = if nodes > 100_000 { long } else { "" };
@@ -83,7 +84,7 @@ impl Problem {
 /// Whether the user may notice the wait for the tuner.
 pub(crate) fn is_slow(nodes: u32, byzantine: u32, protocol: Protocol) -> bool {
     let large = nodes > 1024 || nodes >= 128 && byzantine > nodes / 5;
-    large && matches!(protocol, Protocol::Sieve | Protocol::Contagion)
+    large && protocol.spec().top_layer() >= Some(TopLayer::Sieve)
 }
 
 /// The bounds of `config`. A value too small to be computed is raised to one that is true.

@@ -1,14 +1,13 @@
 //! How much memory a simulation takes.
 
 use sbr_chaos::Frame;
-use sbr_protocol::Protocol;
 use sbr_protocol::limits::RETAINED;
 use sbr_scenario::Scenario;
 
 /// The frames of all subscriptions, or of one broadcast: the most that one wave has in flight.
 fn wave(scenario: &Scenario) -> u64 {
     let (config, nodes) = (&scenario.config, u64::from(scenario.config.nodes()));
-    if config.protocol() == Protocol::Bracha {
+    if config.protocol().spec().quorums().is_some() {
         return nodes * nodes;
     }
     let gossip = config.params().gossip.map_or(0, u64::from);
@@ -23,7 +22,7 @@ pub(crate) fn in_flight(scenario: &Scenario) -> usize {
 /// An estimate, in bytes, of what a simulation needs beside its hold limit and its logs.
 pub fn memory_needed(scenario: &Scenario) -> u64 {
     // A frame in flight and its sorted copy; and for samples, its seat and its subscription.
-    let per_frame = if scenario.config.protocol() == Protocol::Bracha { 25 } else { 46 };
+    let per_frame = if scenario.config.protocol().spec().quorums().is_some() { 25 } else { 46 };
     let remembered = scenario.broadcasts.min(RETAINED as u64);
     let per_node = 2000 + 800 * remembered + 200 * scenario.broadcasts;
     wave(scenario) * per_frame + u64::from(scenario.config.nodes()) * per_node

@@ -7,7 +7,7 @@ use sbr_analysis::Tally;
 use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
 use sbr_format::spreadsheet;
 use sbr_format::text::printable;
-use sbr_protocol::{Protocol, Threshold};
+use sbr_protocol::Threshold;
 use sbr_scenario::Rate;
 use std::fmt::Display;
 use std::sync::LazyLock;
@@ -165,9 +165,10 @@ impl Row {
         self.set("epsilon_reached", Some(plan.experiment.guarantee.epsilon));
         self.set_text("relaxed", plan.paper.relaxed);
         self.set("expected_messages", Some(messages_per_node(config)));
-        // Send, Echo and Ready. In a smaller group, a node's own vote can save a step.
-        let is_bracha = config.protocol() == Protocol::Bracha && config.nodes() > 3;
-        self.set("expected_delays", is_bracha.then_some(3));
+        // One for each stage. In a group that tolerates no fault, a node's own vote can save one.
+        let spec = config.protocol().spec();
+        let is_fixed = spec.tolerated(config.nodes()).is_some_and(|faults| faults > 0);
+        self.set("expected_delays", is_fixed.then_some(spec.stages.len() as u32));
     }
 
     fn set_bounds(&mut self, form: &str, bounds: &Bounds) {

@@ -4,7 +4,7 @@ use super::details::{Details, Steps, Totals};
 use super::stats::Spread;
 use crate::caveats::Run;
 use crate::summary::millis;
-use sbr_protocol::{NodeId, Protocol};
+use sbr_protocol::NodeId;
 
 const SLOWEST: usize = 10;
 
@@ -86,7 +86,8 @@ impl Figures {
             }
         }
         let has_layers = !latencies.is_empty() && !details.steps.is_empty();
-        let names = layer_names(run.manifest.protocol).iter().filter(|_| has_layers).copied();
+        let stages = run.manifest.protocol.spec().stages.iter();
+        let names = stages.filter(|_| has_layers).map(|&(_, name)| name);
         let layers = names.zip(in_layers.map(|total| total / latencies.len() as f64)).collect();
         let burden = |measure: &dyn Fn(&Totals) -> f64| {
             let values = || details.totals.iter().map(|(&node, totals)| (node, measure(totals)));
@@ -129,15 +130,6 @@ fn split(latency_us: u64, [gossip, _, ready]: Steps) -> [u64; 3] {
     let ready = ready.map_or(latency_us, |us| us.min(latency_us));
     let gossip = gossip.map_or(ready, |us| us.min(ready));
     [gossip, ready - gossip, latency_us - ready]
-}
-
-fn layer_names(protocol: Protocol) -> &'static [&'static str] {
-    match protocol {
-        Protocol::Murmur => &["Murmur (gossip)"],
-        Protocol::Sieve => &["Murmur (gossip)", "Sieve (echoes)"],
-        Protocol::Contagion => &["Murmur (gossip)", "Sieve (echoes)", "Contagion (readies)"],
-        _ => &["Send", "Echo quorum", "Ready quorum"],
-    }
 }
 
 pub(super) fn seconds(micros: u64) -> f64 {

@@ -130,7 +130,7 @@ fn meaning(property: Property, protocol: Protocol) -> &'static str {
     match property {
         Property::NoDuplication => "No correct node delivers more than once.",
         Property::Integrity => "What is delivered from a correct sender is what it broadcast.",
-        Property::Validity if protocol == Protocol::Sieve => {
+        Property::Validity if protocol.spec().promises.total_validity => {
             "Every correct node delivers a correct sender's message."
         }
         Property::Validity => "A correct sender delivers its own message.",

@@ -10,6 +10,7 @@ use crate::{Bounds, BoundsError, Form, System};
 use echo::{EchoChoice, EchoSearch};
 use libm::{exp, log};
 use ready::{ReadyChoice, ReadySearch};
+use sbr_protocol::spec::TopLayer;
 use sbr_protocol::{Config, Params, Protocol};
 
 /// The most slots that the tuner gives one sample.
@@ -85,13 +86,8 @@ impl Tuner {
     pub fn for_budget(&self, average_size: f64) -> Result<Tuned, BoundsError> {
         let within = (1.0..=MAX_TUNED_SAMPLE.into()).contains(&average_size);
         require(within, format!("the average sample size must be from 1 to {MAX_TUNED_SAMPLE}"))?;
-        let samples = match self.protocol {
-            Protocol::Murmur => 1.0,
-            Protocol::Sieve => 2.0,
-            Protocol::Contagion => 4.0,
-            _ => 0.0,
-        };
-        let total = (average_size * samples) as u32;
+        let samples = self.protocol.spec().top_layer().map_or(0, |top| top.samples().len());
+        let total = (average_size * samples as f64) as u32;
         let params = match self.safest(total, MIN_EPSILON, 0.02) {
             Some(params) => params,
             None => self.shrunk(total)?,
@@ -116,17 +112,14 @@ impl Tuner {
     /// The smallest parameters for `epsilon`, and about the ε that they have.
     fn search(&self, epsilon: f64) -> Option<(Params, f64)> {
         let (mut params, floor) = (Params::default(), epsilon * 1e-4);
-        match self.protocol {
-            Protocol::Murmur => {
-                params.gossip = Some(echo::least_gossip(self, epsilon)?);
-                return Some((params, epsilon));
-            }
-            Protocol::Sieve | Protocol::Contagion => {}
-            _ => return Some((params, 0.0)),
+        let Some(top) = self.protocol.spec().top_layer() else { return Some((params, 0.0)) };
+        if top == TopLayer::Murmur {
+            params.gossip = Some(echo::least_gossip(self, epsilon)?);
+            return Some((params, epsilon));
         }
         let mut echoes = EchoSearch::new(self, epsilon, floor)?;
         let alone = echoes.best(epsilon, epsilon)?;
-        if self.protocol == Protocol::Sieve {
+        if top == TopLayer::Sieve {
             (params.gossip, params.echo) = (Some(alone.gossip), Some(alone.echo));
             return Some((params, alone.validity.max(alone.consistency)));
         }

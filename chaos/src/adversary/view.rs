@@ -10,9 +10,8 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use sbr_format::FaultEvent;
 use sbr_node::testbed::wire::{Milestone, Progress};
-use sbr_protocol::{
-    BroadcastId, Config, Digest, Header, Kind, Message, NodeId, Protocol, Signer, Topic,
-};
+use sbr_protocol::spec::Voters;
+use sbr_protocol::{BroadcastId, Config, Digest, Header, Kind, Message, NodeId, Signer, Topic};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
@@ -191,9 +190,11 @@ impl View {
 
     /// The Byzantine nodes whose echoes or readies `node` counts.
     pub(super) fn heard_by(&self, node: NodeId, topic: Topic) -> &[NodeId] {
-        match self.config().protocol() {
-            Protocol::Bracha => self.byzantine(),
-            _ => &self.subscribed[node.index()][usize::from(topic == Topic::Ready)],
+        match self.config().protocol().spec().listens_to {
+            Voters::All(_) => self.byzantine(),
+            Voters::Samples(_) => {
+                &self.subscribed[node.index()][usize::from(topic == Topic::Ready)]
+            }
         }
     }
 

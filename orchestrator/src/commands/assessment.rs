@@ -5,7 +5,7 @@ use anyhow::Result;
 use sbr_bounds::{Bounds, Form, messages_per_node};
 use sbr_format::rounded_up;
 use sbr_protocol::{Config, Params, Protocol};
-use sbr_settings::{Goal, Sizing, bracha_tolerates};
+use sbr_settings::{Goal, Sizing};
 use serde_json::{Map, Value, json};
 
 pub(super) struct Assessment<'a> {
@@ -113,8 +113,9 @@ impl<'a> Assessment<'a> {
         let Sizing { config, byzantine, .. } = *self.sizing;
         let mut lines =
             vec![row("messages", format!("{messages:.1} expected per node per broadcast"))];
-        if config.protocol() != Protocol::Bracha {
-            let tolerated = bracha_tolerates(config.nodes());
+        // Bracha's broadcast is the baseline for all others.
+        let baseline = Some(Protocol::Bracha).filter(|&baseline| baseline != config.protocol());
+        if let Some(tolerated) = baseline.and_then(|it| it.spec().tolerated(config.nodes())) {
             let remark = if byzantine > tolerated {
                 format!(", but it tolerates only {tolerated} Byzantine nodes")
             } else if bracha < messages {

@@ -7,7 +7,7 @@ use crate::status::Status;
 use anyhow::{Context, Result, bail, ensure};
 use sbr_format::text::shell_word;
 use sbr_node::{Key, Member, Protocol, Roster};
-use sbr_settings::{Goal, Sizing, SizingFlags, bracha_tolerates};
+use sbr_settings::{Goal, Sizing, SizingFlags};
 use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -156,12 +156,15 @@ fn report(dir: &Path, sizing: &Sizing, quorum: Quorum) -> String {
     let mut lines = vec![format!("Wrote {roster} and a secret key for each member."), rules];
     if quorum.absent > 0 {
         lines.push(format!("The group tolerates {} faulty or absent of {nodes}.", quorum.absent));
-    } else if protocol == Protocol::Bracha {
-        lines.push("Below 4 members, bracha tolerates no faulty or absent member.".into());
+    } else if let Some(quorums) = protocol.spec().quorums() {
+        let least = quorums.nodes_per_fault + 1;
+        lines.push(format!(
+            "Below {least} members, {protocol} tolerates no faulty or absent member."
+        ));
     } else if sizing.byzantine == 0 {
         let cause = format!("floor(f*N) is 0 for f={f} and N={nodes}");
         lines.push(format!("{cause}: the group tolerates no faulty or absent member."));
-        if let bracha @ 1.. = bracha_tolerates(nodes) {
+        if let Some(bracha @ 1..) = Protocol::Bracha.spec().tolerated(nodes) {
             lines.push(format!("Raise -f, or choose --protocol bracha, which tolerates {bracha}."));
         }
     }

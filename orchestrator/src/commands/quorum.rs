@@ -1,7 +1,7 @@
 //! How many members of a standalone group must be running.
 
-use sbr_node::{Protocol, Roster};
-use sbr_settings::{bracha_tolerates, share_of};
+use sbr_node::Roster;
+use sbr_settings::share_of;
 use std::fmt;
 
 /// With fewer members up, samples may still let some deliver, but nothing promises it.
@@ -17,10 +17,8 @@ impl Quorum {
         let nodes = roster.members().len() as u32;
         // A share at which the samples have no guarantee is not tolerated.
         let share = roster.byzantine().filter(|_| roster.epsilon().is_none_or(|it| it < 1.0));
-        let absent = match roster.protocol() {
-            Protocol::Bracha => bracha_tolerates(nodes),
-            _ => share_of(share.unwrap_or(0.0), nodes).min(nodes - 1),
-        };
+        let tuned_for = || share_of(share.unwrap_or(0.0), nodes).min(nodes - 1);
+        let absent = roster.protocol().spec().tolerated(nodes).unwrap_or_else(tuned_for);
         Self { nodes, absent }
     }
 }

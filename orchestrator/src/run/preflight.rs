@@ -4,7 +4,6 @@ use crate::sys;
 use anyhow::{Context, ensure};
 use rustix::process::{Resource, Rlimit, geteuid, getrlimit, setrlimit};
 use sbr_node::testbed::wire::MAX_PROCESSES;
-use sbr_protocol::Protocol;
 use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
 use sbr_settings::{Experiment, Net};
 
@@ -81,10 +80,10 @@ fn check_threads(needed: u64) -> anyhow::Result<()> {
 pub(super) fn connections(experiment: &Experiment) -> u64 {
     let (config, nodes) =
         (&experiment.scenario.config, f64::from(experiment.scenario.config.nodes()));
-    let unlinked = match (experiment.net, config.protocol()) {
+    let unlinked = match (experiment.net, config.protocol().spec().quorums()) {
         (Net::Proxy, _) => 1.0,
-        (Net::Mesh, Protocol::Bracha) => 0.0,
-        (Net::Mesh, _) => (1.0 - 1.0 / nodes).powf(2.0 * f64::from(config.params().total())),
+        (Net::Mesh, Some(_)) => 0.0,
+        (Net::Mesh, None) => (1.0 - 1.0 / nodes).powf(2.0 * f64::from(config.params().total())),
     };
     (nodes * (nodes - 1.0) / 2.0 * (1.0 - unlinked)).round() as u64
 }

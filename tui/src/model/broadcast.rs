@@ -1,6 +1,7 @@
 //! One broadcast, node by node.
 
 use sbr_format::Record;
+use sbr_protocol::spec::Stage;
 use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol, Rule, Votes};
 
 /// Messages of one broadcast that are told apart. Any further ones share the index after these.
@@ -19,12 +20,13 @@ pub(crate) enum Phase {
 
 impl Phase {
     /// The phases after `Waiting` that `protocol` has.
-    pub(crate) fn of(protocol: Protocol) -> &'static [Self] {
-        match protocol {
-            Protocol::Murmur => &[Self::Gossip, Self::Delivered],
-            Protocol::Sieve => &[Self::Gossip, Self::Echoed, Self::Delivered],
-            _ => &[Self::Gossip, Self::Echoed, Self::Ready, Self::Delivered],
-        }
+    pub(crate) fn of(protocol: Protocol) -> Vec<Self> {
+        let phase = |(stage, _): &_| match stage {
+            Stage::Gossip => Self::Gossip,
+            Stage::Echo => Self::Echoed,
+            Stage::Ready => Self::Ready,
+        };
+        protocol.spec().stages.iter().map(phase).chain([Self::Delivered]).collect()
     }
 
     fn reached_by(record: &Record) -> Option<Self> {

@@ -182,9 +182,9 @@ impl Model {
     }
 
     /// The phases after `Waiting` that the logs tell of.
-    pub(crate) fn phases(&self) -> &'static [Phase] {
+    pub(crate) fn phases(&self) -> Vec<Phase> {
         let brief = self.manifest.combined_log;
-        if brief { &[Phase::Delivered] } else { Phase::of(self.manifest.protocol) }
+        if brief { vec![Phase::Delivered] } else { Phase::of(self.manifest.protocol) }
     }
 
     /// Whether the network's counters are known.

@@ -1,7 +1,8 @@
 //! Whom a node listens to in a broadcast, and what has become of each one's vote.
 
 use super::{Broadcast, Model, Phase, Progress};
-use sbr_protocol::{Config, Kind, NodeId, Protocol, Rule};
+use sbr_protocol::spec::{Stage, Voters};
+use sbr_protocol::{Config, Kind, NodeId, Rule};
 use std::collections::BTreeMap;
 
 /// One of a node's thresholds.
@@ -86,7 +87,7 @@ impl Model {
         let [echo, ready, delivery] = config.map_or([None; 3], |config| config.thresholds());
         let message = Self::leading(own);
         let delivered = own.has_reached(Phase::Delivered);
-        let sieved = delivered && manifest.protocol == Protocol::Sieve;
+        let sieved = delivered && !manifest.protocol.spec().has(Stage::Ready);
         let layers = [
             (Layer::Gossip, None, own.has_reached(Phase::Gossip)),
             (Layer::Echo, echo, sieved || own.rule == Some(Rule::Echo)),
@@ -114,9 +115,9 @@ impl Model {
     fn members(&self, node: NodeId, layer: Layer, broadcast: &Broadcast) -> Vec<NodeId> {
         let all = NodeId::all(self.manifest.nodes);
         let samples = |node: NodeId| self.nodes[node.index()].samples.as_deref();
-        match (self.manifest.protocol, layer, samples(node)) {
-            (Protocol::Bracha, Layer::Gossip, _) => vec![broadcast.id.sender],
-            (Protocol::Bracha, ..) => all.collect(),
+        match (self.manifest.protocol.spec().listens_to, layer, samples(node)) {
+            (Voters::All(_), Layer::Gossip, _) => vec![broadcast.id.sender],
+            (Voters::All(_), ..) => all.collect(),
             (.., None) => Vec::new(),
             // A gossip link goes both ways.
             (_, Layer::Gossip, _) => {

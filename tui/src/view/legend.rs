@@ -13,7 +13,8 @@ pub(super) fn line(
     width: u16,
 ) -> Line<'static> {
     let entry = |mark: Mark| (mark, mark.glyph().to_string(), mark.name().to_owned());
-    let phases = [Phase::Waiting].iter().chain(model.phases());
+    let phases = model.phases();
+    let phases = [Phase::Waiting].iter().chain(&phases);
     let phases: Vec<_> = phases.map(|&phase| entry(Mark::At(phase, None))).collect();
     let conditions = [Mark::Byzantine, Mark::Paused, Mark::Dead].map(entry);
     let mut present = conditions.to_vec();

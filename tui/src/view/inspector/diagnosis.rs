@@ -2,7 +2,7 @@
 
 use super::{letter, offset};
 use crate::model::{Broadcast, Layer, Model, Phase, Poll, Progress, Vote};
-use sbr_protocol::{NodeId, Protocol};
+use sbr_protocol::NodeId;
 
 /// The threshold that a node has to reach next.
 pub(super) fn obstacle<'a>(polls: &'a [Poll], own: &Progress) -> Option<&'a Poll> {
@@ -53,16 +53,16 @@ pub(super) fn sentences(
             .push(format!("At {at} it had votes but no payload, and asked the voters for it."));
     }
     let Some(poll) = obstacle(polls, own) else { return sentences };
-    let bracha = model.manifest.protocol == Protocol::Bracha;
+    let hears_all = model.manifest.protocol.spec().quorums().is_some();
     let (needed, ready) = (poll.needed, polls.iter().find(|poll| poll.layer == Layer::Ready));
     let or = ready.map_or(String::new(), |ready| format!(", or for {} readies", ready.needed));
     let (goal, voters) = match poll.layer {
-        Layer::Gossip if bracha => (format!("the sender's message{or}"), "sender"),
+        Layer::Gossip if hears_all => (format!("the sender's message{or}"), "sender"),
         Layer::Gossip => (format!("gossip from any peer{or}"), "gossip peers"),
         Layer::Echo => {
-            (format!("{needed} echoes{or}"), if bracha { "nodes" } else { "echo slots" })
+            (format!("{needed} echoes{or}"), if hears_all { "nodes" } else { "echo slots" })
         }
-        _ => (format!("{needed} readies"), if bracha { "nodes" } else { "delivery slots" }),
+        _ => (format!("{needed} readies"), if hears_all { "nodes" } else { "delivery slots" }),
     };
     sentences.push(format!("Waits for {goal}."));
     if poll.size() > 0 {

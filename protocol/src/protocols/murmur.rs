@@ -1,10 +1,20 @@
 //! Murmur: probabilistic broadcast by gossip. A node relays the first correctly signed message that
 //! it sees to its gossip sample, and delivers it.
 
+use crate::engine::Engine;
 use crate::layer::{Audience, Handled, Layer};
-use crate::round::{Key, Round};
 use crate::sample::PeerSet;
+use crate::scope::{Candidate, Scope};
+use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
 use crate::{Event, Message, NodeId, Reason, Samples, Topic, Votes};
+
+pub(super) static SPEC: Spec = Spec {
+    name: "murmur",
+    promises: Promises { consistency: false, ..Promises::RELIABLE },
+    listens_to: Voters::Samples(TopLayer::Murmur),
+    stages: &[(Stage::Gossip, "Murmur (gossip)")],
+    build: |parts| Engine::boxed(Murmur::new(parts.samples), parts),
+};
 
 pub(crate) struct Murmur {
     drawn: Vec<NodeId>,
@@ -14,7 +24,7 @@ pub(crate) struct Murmur {
 
 #[derive(Default)]
 pub(crate) struct State {
-    delivered: Option<Key>,
+    delivered: Option<Candidate>,
 }
 
 impl Murmur {
@@ -26,16 +36,16 @@ impl Murmur {
         &self,
         state: &mut State,
         from: NodeId,
-        key: Key,
-        round: &mut Round<'_>,
-    ) -> Option<Key> {
+        candidate: Candidate,
+        scope: &mut Scope<'_>,
+    ) -> Option<Candidate> {
         if state.delivered.is_some() {
             return None;
         }
-        state.delivered = Some(key);
-        round.emit(key, |id, digest| Event::Gossip { id, digest, from });
-        round.send_payload(Message::Gossip, key, self.links.peers().iter().copied());
-        Some(key)
+        state.delivered = Some(candidate);
+        scope.emit(candidate, |id, digest| Event::Gossip { id, digest, from });
+        scope.send_payload(Message::Gossip, candidate, self.links.peers().iter().copied());
+        Some(candidate)
     }
 }
 
@@ -54,16 +64,21 @@ impl Layer for Murmur {
         }
     }
 
-    fn catch_up(&self, state: &State, audience: Audience<'_>, round: &mut Round<'_>) {
-        if let Some(key) = state.delivered {
+    fn catch_up(&self, state: &State, audience: Audience<'_>, scope: &mut Scope<'_>) {
+        if let Some(candidate) = state.delivered {
             let peers = audience.among(Topic::Gossip, self.links.peers());
-            round.send_payload(Message::Gossip, key, peers);
+            scope.send_payload(Message::Gossip, candidate, peers);
         }
     }
 
     /// Upon Broadcast.
-    fn on_broadcast(&self, state: &mut State, key: Key, round: &mut Round<'_>) -> Option<Key> {
-        self.dispatch(state, round.me, key, round)
+    fn on_broadcast(
+        &self,
+        state: &mut State,
+        candidate: Candidate,
+        scope: &mut Scope<'_>,
+    ) -> Option<Candidate> {
+        self.dispatch(state, scope.me, candidate, scope)
     }
 
     /// Upon Gossip, from any peer.
@@ -72,22 +87,22 @@ impl Layer for Murmur {
         state: &mut State,
         from: NodeId,
         message: &Message,
-        round: &mut Round<'_>,
+        scope: &mut Scope<'_>,
     ) -> Handled {
         let Message::Gossip(header, payload) = message else { return Err(Reason::Unexpected) };
-        let key = round.admit_payload(header, payload, state.delivered.is_none())?;
-        Ok(key.and_then(|key| self.dispatch(state, from, key, round)))
+        let candidate = scope.admit_payload(header, payload, state.delivered.is_none())?;
+        Ok(candidate.and_then(|candidate| self.dispatch(state, from, candidate, scope)))
     }
 
     fn is_finished(&self, state: &State) -> bool {
         state.delivered.is_some()
     }
 
-    fn votes(&self, _: &State, _: Key) -> Votes {
+    fn votes(&self, _: &State, _: Candidate) -> Votes {
         Votes::default()
     }
 
-    fn first_seen(&self, state: &State) -> Option<Key> {
+    fn first_seen(&self, state: &State) -> Option<Candidate> {
         state.delivered
     }
 

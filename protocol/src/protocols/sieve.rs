@@ -1,12 +1,22 @@
 //! Sieve: consistent broadcast over Murmur. A node echoes what Murmur delivers, and delivers that
 //! message once Ê slots of its echo sample have echoed the same.
 
+use super::murmur::{self, Murmur};
+use crate::engine::Engine;
 use crate::layer::{Audience, Handled, Layer};
-use crate::murmur::{self, Murmur};
-use crate::round::{Key, Round};
 use crate::sample::{Electorate, PeerSet};
+use crate::scope::{Candidate, Scope};
+use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
 use crate::votes::Ballots;
-use crate::{Event, Header, Message, NodeId, Reason, Samples, Threshold, Topic, Votes};
+use crate::{Event, Header, Message, NodeId, Reason, Samples, Topic, Votes};
+
+pub(super) static SPEC: Spec = Spec {
+    name: "sieve",
+    promises: Promises { total_validity: true, consistency: true, totality: false },
+    listens_to: Voters::Samples(TopLayer::Sieve),
+    stages: &[(Stage::Gossip, "Murmur (gossip)"), (Stage::Echo, "Sieve (echoes)")],
+    build: |parts| Engine::boxed(Sieve::new(parts.samples, parts.config.needed()[0]), parts),
+};
 
 pub(crate) struct Sieve {
     murmur: Murmur,
@@ -19,26 +29,26 @@ pub(crate) struct Sieve {
 #[derive(Default)]
 pub(crate) struct State {
     murmur: murmur::State,
-    echo: Option<Key>,
+    echo: Option<Candidate>,
     replies: Ballots<1>,
     delivered: bool,
 }
 
 impl Sieve {
-    pub(crate) fn new(samples: &Samples, echo: Threshold) -> Self {
+    pub(crate) fn new(samples: &Samples, needed: u32) -> Self {
         Self {
             murmur: Murmur::new(samples),
             sample: Electorate::new([&samples.echo]),
-            needed: echo.needed(),
+            needed,
             subscribers: PeerSet::default(),
         }
     }
 
     /// Upon Murmur's Deliver.
-    fn on_gossip(&self, state: &mut State, key: Key, round: &mut Round<'_>) {
-        state.echo = Some(key);
-        round.emit(key, |id, digest| Event::Echo { id, digest });
-        round.send(Message::Echo, key, self.subscribers.peers().iter().copied());
+    fn on_gossip(&self, state: &mut State, candidate: Candidate, scope: &mut Scope<'_>) {
+        state.echo = Some(candidate);
+        scope.emit(candidate, |id, digest| Event::Echo { id, digest });
+        scope.send(Message::Echo, candidate, self.subscribers.peers().iter().copied());
     }
 
     /// Upon Echo. It is kept even if the gossip has not come yet.
@@ -47,20 +57,20 @@ impl Sieve {
         state: &mut State,
         from: NodeId,
         header: &Header,
-        round: &mut Round<'_>,
+        scope: &mut Scope<'_>,
     ) -> Result<(), Reason> {
         let (seat, slots) = self.sample.seat(from).ok_or(Reason::NotInSample)?;
         if let Some(earlier) = state.replies.cast_by(seat).next() {
-            let same = round.find(&header.digest) == Some(earlier);
+            let same = scope.find(&header.digest) == Some(earlier);
             return Err(if same { Reason::Duplicate } else { Reason::SecondEcho });
         }
-        state.replies.cast(round.admit(header)?, seat, slots);
+        state.replies.cast(scope.admit(header)?, seat, slots);
         Ok(())
     }
 
     /// Upon Ê replies that equal the node's own echo. The printed condition also holds while both
     /// are ⊥, which must not deliver.
-    fn deliver(&self, state: &mut State) -> Option<Key> {
+    fn deliver(&self, state: &mut State) -> Option<Candidate> {
         let echo = state.echo.filter(|_| !state.delivered)?;
         state.delivered = state.replies.slots(echo)[0] >= self.needed;
         state.delivered.then_some(echo)
@@ -83,17 +93,26 @@ impl Layer for Sieve {
         }
     }
 
-    fn catch_up(&self, state: &State, audience: Audience<'_>, round: &mut Round<'_>) {
-        self.murmur.catch_up(&state.murmur, audience, round);
-        if let Some(key) = state.echo {
-            round.send(Message::Echo, key, audience.among(Topic::Echo, self.subscribers.peers()));
+    fn catch_up(&self, state: &State, audience: Audience<'_>, scope: &mut Scope<'_>) {
+        self.murmur.catch_up(&state.murmur, audience, scope);
+        if let Some(candidate) = state.echo {
+            scope.send(
+                Message::Echo,
+                candidate,
+                audience.among(Topic::Echo, self.subscribers.peers()),
+            );
         }
     }
 
     /// Upon Broadcast.
-    fn on_broadcast(&self, state: &mut State, key: Key, round: &mut Round<'_>) -> Option<Key> {
-        let key = self.murmur.on_broadcast(&mut state.murmur, key, round)?;
-        self.on_gossip(state, key, round);
+    fn on_broadcast(
+        &self,
+        state: &mut State,
+        candidate: Candidate,
+        scope: &mut Scope<'_>,
+    ) -> Option<Candidate> {
+        let candidate = self.murmur.on_broadcast(&mut state.murmur, candidate, scope)?;
+        self.on_gossip(state, candidate, scope);
         self.deliver(state)
     }
 
@@ -102,12 +121,14 @@ impl Layer for Sieve {
         state: &mut State,
         from: NodeId,
         message: &Message,
-        round: &mut Round<'_>,
+        scope: &mut Scope<'_>,
     ) -> Handled {
         if let Message::Echo(header) = message {
-            self.on_echo(state, from, header, round)?;
-        } else if let Some(key) = self.murmur.on_message(&mut state.murmur, from, message, round)? {
-            self.on_gossip(state, key, round);
+            self.on_echo(state, from, header, scope)?;
+        } else if let Some(candidate) =
+            self.murmur.on_message(&mut state.murmur, from, message, scope)?
+        {
+            self.on_gossip(state, candidate, scope);
         }
         Ok(self.deliver(state))
     }
@@ -116,11 +137,11 @@ impl Layer for Sieve {
         state.delivered
     }
 
-    fn votes(&self, state: &State, key: Key) -> Votes {
-        Votes { echo: state.replies.slots(key)[0], ..Votes::default() }
+    fn votes(&self, state: &State, candidate: Candidate) -> Votes {
+        Votes { echo: state.replies.slots(candidate)[0], ..Votes::default() }
     }
 
-    fn first_seen(&self, state: &State) -> Option<Key> {
+    fn first_seen(&self, state: &State) -> Option<Candidate> {
         state.echo
     }
 

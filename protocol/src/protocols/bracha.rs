@@ -1,0 +1,179 @@
+//! Bracha's reliable broadcast, the baseline. The origin sends to all; each node echoes to all, and
+//! is ready once, on more than (N + t)/2 echoes or t + 1 readies. It delivers on 2t + 1 readies.
+//!
+//! Votes, signatures and fetching are those of Contagion, so that the two compare fairly.
+
+use crate::engine::Engine;
+use crate::layer::{Audience, Handled, Layer};
+use crate::scope::{Candidate, Scope};
+use crate::spec::{Promises, Quorums, Spec, Stage, Voters};
+use crate::votes::Ballots;
+use crate::{Config, Event, Header, Message, NodeId, Reason, Rule, Votes};
+
+pub(super) static SPEC: Spec = Spec {
+    name: "bracha",
+    promises: Promises::RELIABLE,
+    listens_to: Voters::All(Quorums {
+        nodes_per_fault: 3,
+        needed: |n, t| [n.midpoint(t) + 1, t + 1, 2 * t + 1].map(Some),
+    }),
+    stages: &[
+        (Stage::Gossip, "Send"),
+        (Stage::Echo, "Echo quorum"),
+        (Stage::Ready, "Ready quorum"),
+    ],
+    build: |parts| Engine::boxed(Bracha::new(parts.config), parts),
+};
+
+struct Bracha {
+    nodes: u32,
+    echo_needed: u32,
+    ready_needed: u32,
+    delivery_needed: u32,
+}
+
+#[derive(Default)]
+struct State {
+    echo: Option<Candidate>,
+    ready: Option<Candidate>,
+    echoes: Ballots<1>,
+    readies: Ballots<1>,
+    delivered: bool,
+}
+
+impl Bracha {
+    fn new(config: &Config) -> Self {
+        let [echo_needed, ready_needed, delivery_needed] = config.needed();
+        Self { nodes: config.nodes(), echo_needed, ready_needed, delivery_needed }
+    }
+
+    fn on_send(&self, state: &mut State, candidate: Candidate, scope: &mut Scope<'_>) {
+        state.echo = Some(candidate);
+        scope.emit(candidate, |id, digest| Event::Gossip { id, digest, from: id.sender });
+        scope.emit(candidate, |id, digest| Event::Echo { id, digest });
+        scope.send(Message::Echo, candidate, NodeId::all(self.nodes));
+    }
+
+    /// A node's first valid vote of each kind is final. `second` is the reason to refuse another.
+    fn on_vote(
+        ballots: &mut Ballots<1>,
+        second: Reason,
+        from: NodeId,
+        header: &Header,
+        scope: &mut Scope<'_>,
+    ) -> Result<Candidate, Reason> {
+        if let Some(earlier) = ballots.cast_by(from.index()).next() {
+            let same = scope.find(&header.digest) == Some(earlier);
+            return Err(if same { Reason::Duplicate } else { second });
+        }
+        let candidate = scope.admit(header)?;
+        ballots.cast(candidate, from.index(), [1]);
+        scope.fetch_also_from(from, candidate);
+        Ok(candidate)
+    }
+
+    fn on_thresholds(
+        &self,
+        state: &mut State,
+        candidate: Candidate,
+        scope: &mut Scope<'_>,
+    ) -> Option<Candidate> {
+        let Votes { echo, ready, .. } = self.votes(state, candidate);
+        let rule = match state.ready {
+            None if echo >= self.echo_needed => Some(Rule::Echo),
+            None if ready >= self.ready_needed => Some(Rule::Feedback),
+            _ => None,
+        };
+        let deliver = ready >= self.delivery_needed && !state.delivered;
+        if rule.is_none() && !deliver
+            || !scope.hold_or_fetch(candidate, || self.holders(state, candidate))
+        {
+            return None;
+        }
+        if let Some(rule) = rule {
+            state.ready = Some(candidate);
+            scope.emit(candidate, |id, digest| Event::Ready { id, digest, rule });
+            scope.send(Message::Ready, candidate, NodeId::all(self.nodes));
+        }
+        state.delivered |= deliver;
+        deliver.then_some(candidate)
+    }
+}
+
+impl Layer for Bracha {
+    type State = State;
+
+    fn catch_up(&self, state: &State, audience: Audience<'_>, scope: &mut Scope<'_>) {
+        let peers = || audience.peers.iter().copied();
+        if let Some(candidate) = state.echo {
+            if scope.id.sender == scope.me {
+                scope.send_payload(Message::Gossip, candidate, peers());
+            }
+            scope.send(Message::Echo, candidate, peers());
+        }
+        if let Some(candidate) = state.ready {
+            scope.send(Message::Ready, candidate, peers());
+        }
+    }
+
+    fn on_broadcast(
+        &self,
+        state: &mut State,
+        candidate: Candidate,
+        scope: &mut Scope<'_>,
+    ) -> Option<Candidate> {
+        scope.send_payload(Message::Gossip, candidate, NodeId::all(self.nodes));
+        self.on_send(state, candidate, scope);
+        None
+    }
+
+    fn on_message(
+        &self,
+        state: &mut State,
+        from: NodeId,
+        message: &Message,
+        scope: &mut Scope<'_>,
+    ) -> Handled {
+        let candidate = match message {
+            Message::Gossip(header, payload) if from == scope.id.sender => {
+                let candidate = scope.admit_payload(header, payload, state.echo.is_none())?;
+                if let (Some(candidate), None) = (candidate, state.echo) {
+                    self.on_send(state, candidate, scope);
+                }
+                candidate
+            }
+            Message::Payload(header, payload) => scope.admit_payload(header, payload, false)?,
+            Message::Echo(header) => {
+                Some(Self::on_vote(&mut state.echoes, Reason::SecondEcho, from, header, scope)?)
+            }
+            Message::Ready(header) => {
+                Some(Self::on_vote(&mut state.readies, Reason::ReadyCap, from, header, scope)?)
+            }
+            _ => return Err(Reason::Unexpected),
+        };
+        Ok(candidate.and_then(|candidate| self.on_thresholds(state, candidate, scope)))
+    }
+
+    /// Whoever delivers is ready, and t + 1 correct readies carry the rest without any echo.
+    fn is_finished(&self, state: &State) -> bool {
+        state.delivered
+    }
+
+    fn votes(&self, state: &State, candidate: Candidate) -> Votes {
+        let [ready] = state.readies.slots(candidate);
+        Votes { echo: state.echoes.slots(candidate)[0], ready, delivery: ready }
+    }
+
+    fn first_seen(&self, state: &State) -> Option<Candidate> {
+        state.echo
+    }
+
+    fn holders(&self, state: &State, candidate: Candidate) -> Vec<NodeId> {
+        let only_ready = |&seat: &usize| state.echoes.cast_by(seat).all(|echo| echo != candidate);
+        let seats = state
+            .echoes
+            .voters(candidate)
+            .chain(state.readies.voters(candidate).filter(only_ready));
+        seats.map(|seat| NodeId::new(seat as u32)).collect()
+    }
+}

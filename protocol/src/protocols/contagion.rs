@@ -1,0 +1,216 @@
+//! Contagion: reliable broadcast over Sieve. A node is ready for what Sieve delivers, and for
+//! whatever R̂ slots of its ready sample are ready for. It delivers the first message for which D̂
+//! slots of its delivery sample are ready.
+//!
+//! Votes carry no payload. A node that reaches a threshold without it asks the voters, and acts only
+//! once it has it, so a correct voter can always answer.
+
+use super::sieve::{self, Sieve};
+use crate::engine::Engine;
+use crate::layer::{Audience, Handled, Layer};
+use crate::limits::READIES_PER_PEER;
+use crate::sample::{Electorate, PeerSet};
+use crate::scope::{Candidate, Scope};
+use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
+use crate::votes::Ballots;
+use crate::{Event, Header, Limit, Message, NodeId, Reason, Rule, Samples, Topic, Votes};
+
+pub(super) static SPEC: Spec = Spec {
+    name: "contagion",
+    promises: Promises::RELIABLE,
+    listens_to: Voters::Samples(TopLayer::Contagion),
+    stages: &[
+        (Stage::Gossip, "Murmur (gossip)"),
+        (Stage::Echo, "Sieve (echoes)"),
+        (Stage::Ready, "Contagion (readies)"),
+    ],
+    build: |parts| Engine::boxed(Contagion::new(parts.samples, parts.config.needed()), parts),
+};
+
+pub(crate) struct Contagion {
+    sieve: Sieve,
+    /// ℛ and 𝒟, with R̂ and D̂.
+    samples: Electorate<2>,
+    ready_needed: u32,
+    delivery_needed: u32,
+    subscribers: PeerSet,
+}
+
+#[derive(Default)]
+pub(crate) struct State {
+    sieve: sieve::State,
+    ready: Vec<Candidate>,
+    replies: Ballots<2>,
+    delivered: Option<Candidate>,
+}
+
+impl Contagion {
+    pub(crate) fn new(
+        samples: &Samples,
+        [echo_needed, ready_needed, delivery_needed]: [u32; 3],
+    ) -> Self {
+        Self {
+            sieve: Sieve::new(samples, echo_needed),
+            samples: Electorate::new([&samples.ready, &samples.delivery]),
+            ready_needed,
+            delivery_needed,
+            subscribers: PeerSet::default(),
+        }
+    }
+
+    /// Upon Sieve's Deliver, and upon R̂ readies. Each Ready is sent once.
+    fn become_ready(
+        &self,
+        state: &mut State,
+        candidate: Candidate,
+        rule: Rule,
+        scope: &mut Scope<'_>,
+    ) {
+        if !state.ready.contains(&candidate) {
+            state.ready.push(candidate);
+            scope.emit(candidate, |id, digest| Event::Ready { id, digest, rule });
+            scope.send(Message::Ready, candidate, self.subscribers.peers().iter().copied());
+        }
+    }
+
+    /// A node with R̂ Byzantine slots can be made ready for anything. It stays within its peers'
+    /// cap, and keeps the last two places for the message that it echoed and the one it delivered.
+    fn has_place_for(&self, state: &State, candidate: Candidate) -> bool {
+        state.ready.len() < READIES_PER_PEER - 2
+            || [self.first_seen(state), state.delivered].contains(&Some(candidate))
+    }
+
+    /// Upon Ready.
+    fn on_ready(
+        &self,
+        state: &mut State,
+        from: NodeId,
+        header: &Header,
+        scope: &mut Scope<'_>,
+    ) -> Result<(), Reason> {
+        let (seat, slots) = self.samples.seat(from).ok_or(Reason::NotInSample)?;
+        let known = scope.find(&header.digest);
+        let other = |count, candidate| (Some(candidate) != known).then_some(count + 1);
+        if state.replies.cast_by(seat).try_fold(0, other).ok_or(Reason::Duplicate)?
+            >= READIES_PER_PEER
+        {
+            return Err(Reason::ReadyCap);
+        }
+        let candidate = scope.admit(header)?;
+        state.replies.cast(candidate, seat, slots);
+        scope.fetch_also_from(from, candidate);
+        Ok(())
+    }
+
+    /// Upon R̂ readies in ℛ, whether or not Sieve delivered; and upon D̂ readies in 𝒟.
+    fn on_thresholds(
+        &self,
+        state: &mut State,
+        candidate: Candidate,
+        scope: &mut Scope<'_>,
+    ) -> Option<Candidate> {
+        let [ready, delivery] = state.replies.slots(candidate);
+        let deliver = delivery >= self.delivery_needed && state.delivered.is_none();
+        let infected = ready >= self.ready_needed && !state.ready.contains(&candidate);
+        let must_act = deliver || infected && self.has_place_for(state, candidate);
+        if infected && !must_act {
+            scope.step.meet_limit(Limit::ReadyCap, scope.id);
+        }
+        if !must_act || !scope.hold_or_fetch(candidate, || self.holders(state, candidate)) {
+            return None;
+        }
+        if deliver {
+            state.delivered = Some(candidate);
+        }
+        if infected {
+            self.become_ready(state, candidate, Rule::Feedback, scope);
+        }
+        deliver.then_some(candidate)
+    }
+}
+
+impl Layer for Contagion {
+    type State = State;
+
+    fn subscriptions(&self, each: &mut dyn FnMut(Topic, &[NodeId])) {
+        self.sieve.subscriptions(each);
+        each(Topic::Ready, self.samples.peers());
+    }
+
+    /// Upon ReadySubscribe.
+    fn on_subscribe(&mut self, from: NodeId, topic: Topic) -> Result<bool, Reason> {
+        match topic {
+            Topic::Ready => Ok(self.subscribers.insert(from)),
+            _ => self.sieve.on_subscribe(from, topic),
+        }
+    }
+
+    fn catch_up(&self, state: &State, audience: Audience<'_>, scope: &mut Scope<'_>) {
+        self.sieve.catch_up(&state.sieve, audience, scope);
+        for &candidate in &state.ready {
+            scope.send(
+                Message::Ready,
+                candidate,
+                audience.among(Topic::Ready, self.subscribers.peers()),
+            );
+        }
+    }
+
+    /// Upon Broadcast.
+    fn on_broadcast(
+        &self,
+        state: &mut State,
+        candidate: Candidate,
+        scope: &mut Scope<'_>,
+    ) -> Option<Candidate> {
+        if let Some(candidate) = self.sieve.on_broadcast(&mut state.sieve, candidate, scope) {
+            self.become_ready(state, candidate, Rule::Echo, scope);
+        }
+        None
+    }
+
+    fn on_message(
+        &self,
+        state: &mut State,
+        from: NodeId,
+        message: &Message,
+        scope: &mut Scope<'_>,
+    ) -> Handled {
+        match message {
+            Message::Ready(header) => self.on_ready(state, from, header, scope)?,
+            Message::Payload(header, payload) => drop(scope.admit_payload(header, payload, false)?),
+            _ => {
+                if let Some(candidate) =
+                    self.sieve.on_message(&mut state.sieve, from, message, scope)?
+                {
+                    self.become_ready(state, candidate, Rule::Echo, scope);
+                }
+            }
+        }
+        let candidate = message.header().and_then(|header| scope.find(&header.digest));
+        Ok(candidate.and_then(|candidate| self.on_thresholds(state, candidate, scope)))
+    }
+
+    fn is_finished(&self, state: &State) -> bool {
+        state.delivered.is_some_and(|candidate| state.ready.contains(&candidate))
+            && self.first_seen(state).is_some()
+    }
+
+    fn votes(&self, state: &State, candidate: Candidate) -> Votes {
+        let [ready, delivery] = state.replies.slots(candidate);
+        Votes { ready, delivery, ..self.sieve.votes(&state.sieve, candidate) }
+    }
+
+    fn holders(&self, state: &State, candidate: Candidate) -> Vec<NodeId> {
+        state.replies.voters(candidate).map(|seat| self.samples.peers()[seat]).collect()
+    }
+
+    fn first_seen(&self, state: &State) -> Option<Candidate> {
+        self.sieve.first_seen(&state.sieve)
+    }
+
+    fn samples(&self) -> Samples {
+        let (ready, delivery) = (self.samples.sample(0), self.samples.sample(1));
+        Samples { ready, delivery, ..self.sieve.samples() }
+    }
+}

@@ -1,0 +1,51 @@
+//! The table of protocols. Each has a file here, which holds its rules and its [`Spec`].
+
+mod bracha;
+mod contagion;
+mod murmur;
+mod sieve;
+
+use crate::spec::Spec;
+use serde::{Deserialize, Serialize};
+
+/// Makes [`Protocol`] from rows of `Variant => module`.
+macro_rules! protocols {
+    ($($(#[$attribute:meta])* $variant:ident => $module:ident,)*) => {
+        /// A broadcast protocol.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+        #[serde(rename_all = "kebab-case")]
+        #[non_exhaustive]
+        pub enum Protocol {
+            $($(#[$attribute])* $variant,)*
+        }
+
+        impl Protocol {
+            /// Every protocol, the default one first.
+            pub const ALL: &[Self] = &{
+                let mut all = [$(Self::$variant),*];
+                all.swap(0, Self::Contagion as usize);
+                all
+            };
+
+            /// All that sbr's other crates know about the protocol.
+            #[doc(hidden)]
+            pub fn spec(self) -> &'static Spec {
+                match self {
+                    $(Self::$variant => &$module::SPEC,)*
+                }
+            }
+        }
+    };
+}
+
+protocols! {
+    /// Gossip alone: probabilistic broadcast, without consistency.
+    Murmur => murmur,
+    /// Murmur and echo samples: consistent broadcast, without totality.
+    Sieve => sieve,
+    /// All three layers: reliable broadcast.
+    #[default]
+    Contagion => contagion,
+    /// Bracha's reliable broadcast, with quorums of all N.
+    Bracha => bracha,
+}

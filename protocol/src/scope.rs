@@ -1,0 +1,226 @@
+//! What a protocol's handlers can do within one broadcast: check and keep signed messages, fetch
+//! their payloads, send, and report events.
+
+use crate::{BroadcastId, Digest, Event, Header, Message, NodeId, Reason, Step, Verifier};
+use bytes::Bytes;
+use std::collections::BTreeSet;
+
+/// A Byzantine origin can sign one digest in endless ways. Beyond these, each is checked anew.
+const SIGNATURES_KEPT: usize = 8;
+
+/// One of the correctly signed messages of a broadcast. A correct sender signs one, and an
+/// equivocating sender several. It is an index into [`Candidates`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Candidate(u32);
+
+struct Known {
+    header: Header,
+    other_signatures: Vec<[u8; 64]>,
+    payload: Option<Bytes>,
+    fetching: bool,
+}
+
+/// The correctly signed messages of one broadcast. Only a counted vote or the first gossip adds
+/// one, so the samples bound their number.
+#[derive(Default)]
+pub(crate) struct Candidates {
+    signed: Vec<Known>,
+    /// Each payload goes to each peer once, so that a fetch cannot be used to amplify traffic.
+    served: BTreeSet<(NodeId, Candidate)>,
+}
+
+impl Candidates {
+    pub(crate) fn candidates(&self) -> impl Iterator<Item = Candidate> + use<> {
+        (0..self.signed.len() as u32).map(Candidate)
+    }
+
+    pub(crate) fn header(&self, candidate: Candidate) -> Header {
+        self.signed[candidate.0 as usize].header
+    }
+
+    pub(crate) fn payload(&self, candidate: Candidate) -> Option<&Bytes> {
+        self.signed[candidate.0 as usize].payload.as_ref()
+    }
+
+    pub(crate) fn payload_bytes(&self) -> usize {
+        self.signed.iter().filter_map(|signed| signed.payload.as_ref()).map(Bytes::len).sum()
+    }
+}
+
+/// One broadcast at one node, as the handlers of one message see it.
+pub(crate) struct Scope<'a> {
+    pub(crate) me: NodeId,
+    pub(crate) id: BroadcastId,
+    pub(crate) messages: &'a mut Candidates,
+    verifier: &'a dyn Verifier,
+    pub(crate) step: &'a mut Step,
+    /// That message's candidate, once its signature has been checked for one of its senders.
+    admitted: Option<Candidate>,
+}
+
+impl<'a> Scope<'a> {
+    pub(crate) fn new(
+        me: NodeId,
+        id: BroadcastId,
+        messages: &'a mut Candidates,
+        verifier: &'a dyn Verifier,
+        step: &'a mut Step,
+    ) -> Self {
+        Self { me, id, messages, verifier, step, admitted: None }
+    }
+
+    fn signed(&mut self, candidate: Candidate) -> &mut Known {
+        &mut self.messages.signed[candidate.0 as usize]
+    }
+
+    /// The candidate of the message being handled, which has this digest.
+    #[inline]
+    pub(crate) fn find(&self, digest: &Digest) -> Option<Candidate> {
+        if self.admitted.is_some() {
+            return self.admitted;
+        }
+        let at = self.messages.signed.iter().position(|signed| signed.header.digest == *digest)?;
+        Some(Candidate(at as u32))
+    }
+
+    /// The paper's `verify`, paid once for each signature. Gives the message's candidate if it has one.
+    fn verify(&mut self, header: &Header) -> Result<Option<Candidate>, Reason> {
+        let (candidate, verifier) = (self.find(&header.digest), self.verifier);
+        let known = candidate.map(|candidate| self.signed(candidate));
+        let seen = known.as_ref().is_some_and(|known| {
+            known.header.signature == header.signature
+                || known.other_signatures.contains(&header.signature)
+        });
+        if !seen {
+            if !verifier.verify(header) {
+                return Err(Reason::BadSignature);
+            }
+            if let Some(known) = known.filter(|k| k.other_signatures.len() < SIGNATURES_KEPT) {
+                known.other_signatures.push(header.signature);
+            }
+        }
+        Ok(candidate)
+    }
+
+    /// Takes in a message that needs no check.
+    pub(crate) fn insert(&mut self, header: Header, payload: Option<Bytes>) -> Candidate {
+        let signed = &mut self.messages.signed;
+        signed.reserve_exact(1);
+        signed.push(Known { header, other_signatures: Vec::new(), payload, fetching: false });
+        Candidate(signed.len() as u32 - 1)
+    }
+
+    /// Verifies a vote's header and takes it in.
+    #[inline]
+    pub(crate) fn admit(&mut self, header: &Header) -> Result<Candidate, Reason> {
+        if let Some(candidate) = self.admitted {
+            return Ok(candidate);
+        }
+        let candidate = self.verify(header)?.unwrap_or_else(|| self.insert(*header, None));
+        Ok(*self.admitted.insert(candidate))
+    }
+
+    /// Verifies a payload. It is kept, and its candidate given, if it is the `first` gossip or is being
+    /// fetched.
+    pub(crate) fn admit_payload(
+        &mut self,
+        header: &Header,
+        payload: &Bytes,
+        first: bool,
+    ) -> Result<Option<Candidate>, Reason> {
+        let held = self.find(&header.digest).and_then(|candidate| self.messages.payload(candidate));
+        // In one address space equal payloads are mostly one allocation, and need no comparing.
+        let same = |held: &Bytes| std::ptr::eq(&held[..], &payload[..]) || held == payload;
+        if !held.map_or_else(|| Digest::of(payload) == header.digest, same) {
+            return Err(Reason::BadDigest);
+        }
+        Ok(match self.verify(header)? {
+            Some(candidate) if first || self.signed(candidate).fetching => {
+                let signed = self.signed(candidate);
+                signed.fetching = false;
+                signed.payload.get_or_insert_with(|| payload.clone());
+                Some(candidate)
+            }
+            None if first => Some(self.insert(*header, Some(payload.clone()))),
+            _ => None,
+        })
+    }
+
+    pub(crate) fn is_fetching(&self, candidate: Candidate) -> bool {
+        self.messages.signed[candidate.0 as usize].fetching
+    }
+
+    /// Asks a peer that has just voted for a payload that is being fetched, since all earlier voters
+    /// may be Byzantine and never answer.
+    pub(crate) fn fetch_also_from(&mut self, voter: NodeId, candidate: Candidate) {
+        if self.is_fetching(candidate) {
+            self.send(Message::Fetch, candidate, std::iter::once(voter));
+        }
+    }
+
+    /// Whether the payload is here. If not, the first call asks `voters` for it.
+    pub(crate) fn hold_or_fetch(
+        &mut self,
+        candidate: Candidate,
+        voters: impl FnOnce() -> Vec<NodeId>,
+    ) -> bool {
+        let signed = self.signed(candidate);
+        if signed.payload.is_some() {
+            return true;
+        }
+        if !std::mem::replace(&mut signed.fetching, true) {
+            self.emit(candidate, |id, digest| Event::Fetch { id, digest });
+            self.send(Message::Fetch, candidate, voters().into_iter());
+        }
+        false
+    }
+
+    pub(crate) fn on_fetch(&mut self, from: NodeId, header: &Header) -> Result<(), Reason> {
+        let candidate = self
+            .find(&header.digest)
+            .filter(|&candidate| self.messages.payload(candidate).is_some());
+        let candidate = candidate.ok_or(Reason::Unexpected)?;
+        if !self.messages.served.insert((from, candidate)) {
+            return Err(Reason::Duplicate);
+        }
+        self.send_payload(Message::Payload, candidate, std::iter::once(from));
+        Ok(())
+    }
+
+    /// Repeats the answers that these sorted peers may have lost, and lets them ask again. Their
+    /// own second fetch is not enough: it may have come before this, and been refused as a duplicate.
+    pub(crate) fn serve_again(&mut self, peers: &[NodeId]) {
+        let is_lost = |(peer, _): &(NodeId, Candidate)| peers.binary_search(peer).is_ok();
+        for (peer, candidate) in self.messages.served.extract_if(.., is_lost).collect::<Vec<_>>() {
+            self.send_payload(Message::Payload, candidate, std::iter::once(peer));
+        }
+    }
+
+    pub(crate) fn send(
+        &mut self,
+        message: fn(Header) -> Message,
+        candidate: Candidate,
+        to: impl Iterator<Item = NodeId>,
+    ) {
+        self.step.send(self.me, message(self.messages.header(candidate)), to);
+    }
+
+    pub(crate) fn send_payload(
+        &mut self,
+        message: fn(Header, Bytes) -> Message,
+        candidate: Candidate,
+        to: impl Iterator<Item = NodeId>,
+    ) {
+        if let Some(payload) = self.messages.payload(candidate) {
+            self.step.send(self.me, message(self.messages.header(candidate), payload.clone()), to);
+        }
+    }
+
+    pub(crate) fn emit(
+        &mut self,
+        candidate: Candidate,
+        event: impl FnOnce(BroadcastId, Digest) -> Event,
+    ) {
+        self.step.events.push(event(self.id, self.messages.header(candidate).digest));
+    }
+}
