@@ -14,6 +14,7 @@ mod limits;
 mod live;
 mod mesh;
 mod processes;
+mod protocols;
 mod replay;
 mod report;
 mod results;

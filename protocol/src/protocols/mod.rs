@@ -2,6 +2,7 @@
 
 mod bracha;
 mod contagion;
+mod imbs_raynal;
 mod murmur;
 mod sieve;
 
@@ -48,4 +49,6 @@ protocols! {
     Contagion => contagion,
     /// Bracha's reliable broadcast, with quorums of all N.
     Bracha => bracha,
+    /// Imbs and Raynal's: one message delay fewer than Bracha's, for fewer faults.
+    ImbsRaynal => imbs_raynal,
 }

@@ -7,6 +7,7 @@ mod codec;
 mod fetching;
 mod fixtures;
 mod hostile;
+mod imbs_raynal;
 mod net;
 mod params;
 mod probe;

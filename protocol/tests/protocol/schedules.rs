@@ -1,4 +1,4 @@
-//! Whole groups, all four protocols, messages in random order.
+//! Whole groups, every protocol, messages in random order.
 
 use crate::fixtures::*;
 use crate::net::{Net, ROOMY};

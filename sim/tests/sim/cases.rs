@@ -9,7 +9,7 @@ use sbr_protocol::{Config, NodeId, Protocol};
 use sbr_scenario::{Rate, Scenario, Senders};
 
 /// The protocol, N and the faulty nodes. A small group has nearly all its nodes in every sample.
-const SYSTEMS: [(Protocol, u32, u32); 7] = [
+const SYSTEMS: [(Protocol, u32, u32); 8] = [
     (Protocol::Contagion, 20, 2),
     (Protocol::Contagion, 50, 5),
     (Protocol::Contagion, 100, 10),
@@ -17,6 +17,7 @@ const SYSTEMS: [(Protocol, u32, u32); 7] = [
     (Protocol::Sieve, 80, 8),
     (Protocol::Murmur, 60, 12),
     (Protocol::Bracha, 22, 7),
+    (Protocol::ImbsRaynal, 21, 4),
 ];
 
 /// All but `omniscient`, which is outside the model.
