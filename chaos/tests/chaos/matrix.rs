@@ -77,6 +77,8 @@ fn every_layout_reads_alike_and_without_remarks() {
         "| from | to | ms |\n|-|-|-|\n| x | y | 10 |\n| x | z | 20 |\n| y | z | 40 |",
         "city 1,city 2,ping\nx,y,10\nx,z,20\ny,z,40",
         "x,y,10\nx,z,20\ny,z,40",
+        "from,to,rtt\n,,(ms)\nx,y,10\nx,z,20\ny,z,40\nTotal,,70",
+        "Pings, from us, to them\nregion,x,y,z\nx,0,10,20\ny,10,0,40\nz,20,40,0",
     ] {
         assert_eq!(read(csv), (THREE.into(), String::new()), "{csv}");
     }
@@ -155,6 +157,8 @@ fn what_is_doubtful_is_refused_by_line_and_cause() {
         ("from,to,ms\na,b,1\na,c,1\nb,d,1", 2, "a to d: the round trip is missing"),
         ("from,to,ms\na,b,1\nb,a,1\nb,c,1\nc,b,1", 2, "a to c: the round trip is missing"),
         ("from,to,ms\na,b,1\nb,a,1\na,b,2", 4, "another value, on line 2"),
+        ("from,to,ms\na,b,#DIV/0!\nb,a,1\na,c,1\nb,c,1", 2, "not a number"),
+        ("from,to,rtt\n,,s\na,b,1\nb,a,1", 2, "another unit"),
         ("from,to,rtt_us\na,b,1\nb,a,1", 1, "another unit"),
         ("from,to,min,max\na,b,1,2\nb,a,1,2", 1, "any of \"min\", \"max\""),
         ("from,to,ms\na,b,1,5\nb,a,1", 2, "decimal commas"),

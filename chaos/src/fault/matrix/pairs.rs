@@ -34,13 +34,17 @@ impl Layout {
             header.cells.iter().position(|it| mentions(it, words) && !mentions(it, other_words))
         };
         let (from, to) = (column(FROM, TO)?, column(TO, FROM)?);
-        let below = body.iter().find(|row| !row.is_comment())?;
         // In a grid, a heading such as `TO` is a region, and has a row.
         let headings = [from, to].map(|column| fold(header.cell(column)));
         let has_row = |row: &Row| headings.contains(&fold(row.cell(0)));
-        let has_value =
-            below.cells.iter().any(|it| cell::number(it).is_some() || cell::is_blank(it));
-        (header.cells.len() > 2 && (has_value || below.cells.len() == 2))
+        let has_number = |row: &Row| row.cells.iter().any(|it| cell::number(it).is_some());
+        // Under a title such as "Pings, from us, to them" comes a grid: a row of names, and then
+        // numbers where a list would have names.
+        let mut below = body.iter().filter(|row| !row.is_comment());
+        let lacks_names =
+            |row: &Row| [from, to].iter().any(|&at| cell::number(row.cell(at)).is_some());
+        let is_title = !has_number(below.next()?) && below.any(lacks_names);
+        (header.cells.len() > 2 && !is_title && body.iter().any(has_number))
             .then_some(Self { header: Some(at), body: at + 1, from, to })
             .filter(|_| !body.iter().any(has_row))
     }
@@ -66,13 +70,23 @@ impl Layout {
     }
 
     pub(super) fn read<'a>(&self, rows: &'a [Row]) -> Result<Table<'a>, String> {
-        let (data, notes): (Vec<_>, Vec<_>) =
-            rows[self.body..].iter().partition(|row| !row.is_comment() && row.cells.len() > 1);
+        // A row of units names no region, and a total has only its own label.
+        let is_pair = |row: &&Row| {
+            let names = [self.from, self.to].map(|column| row.cell(column));
+            let is_other = |name: &&str| name.is_empty() || mentions(name, &["TOTAL", "SUM"]);
+            !row.is_comment()
+                && row.cells.len() > 1
+                && !(names.contains(&"") && names.iter().all(is_other))
+        };
+        let (data, notes): (Vec<_>, Vec<_>) = rows[self.body..].iter().partition(is_pair);
         let top = self.header.unwrap_or(self.body);
         let (value, heading) = match self.header.map(|at| &rows[at]) {
             Some(header) => self.value_column(header, &data).map(|at| (at, header.cell(at)))?,
             None => (2, ""),
         };
+        for note in notes.iter().filter(|note| !note.is_comment()) {
+            captions::read(note, note.cell(value), [].into_iter())?;
+        }
         let one_way = captions::read(&rows[top], heading, rows[..top].iter().chain(notes))?;
         let mut table = Table::new(rows[top].line, one_way);
         // Regions are in the order of the sources, as in a grid.
