@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 
 /// Why there is no verdict. Damage to anything but the manifest gives an inconclusive one instead.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum CheckError {
     /// There is no manifest.
     #[error("{} is not a results folder: {why}", shown(folder))]

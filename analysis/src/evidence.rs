@@ -4,7 +4,7 @@ use crate::limits::LimitsMet;
 use crate::node_set::NodeSet;
 use crate::read::BadLine;
 use crate::report::Details;
-use crate::roles::Roles;
+use crate::roles::RoleTable;
 use crate::timeline::Timeline;
 use crate::traffic::TrafficSums;
 use crate::{Judge, read};
@@ -64,7 +64,7 @@ pub(crate) struct Evidence {
 }
 
 impl Evidence {
-    pub(crate) fn new(manifest: &Manifest, roles: &Roles) -> Self {
+    pub(crate) fn new(manifest: &Manifest, roles: &RoleTable) -> Self {
         Self {
             judge: Judge::new(manifest.protocol, manifest.nodes, &roles.faulty()),
             timelines: BTreeMap::new(),
@@ -86,7 +86,7 @@ impl Evidence {
     pub(crate) fn read(
         folder: &Folder,
         manifest: &Manifest,
-        roles: &Roles,
+        roles: &RoleTable,
         detailed: bool,
     ) -> Self {
         let (mut evidence, nodes) = (Self::new(manifest, roles), NodeId::all(manifest.nodes));
@@ -110,7 +110,7 @@ impl Evidence {
         &mut self,
         manifest: &Manifest,
         lines: impl Iterator<Item = Result<Entry, BadLine>>,
-        roles: &Roles,
+        roles: &RoleTable,
     ) {
         let (mut readings, mut damage) = (vec![Reading::default(); manifest.nodes as usize], None);
         for line in lines {
@@ -135,7 +135,7 @@ impl Evidence {
         }
     }
 
-    fn close(&mut self, node: NodeId, reading: Reading, roles: &Roles) {
+    fn close(&mut self, node: NodeId, reading: Reading, roles: &RoleTable) {
         if let Some(totals) = reading.totals.filter(|_| roles.is_correct(node)) {
             self.traffic.add(node, &totals);
         }
@@ -161,7 +161,7 @@ impl Evidence {
         self.timelines.values().filter(|timeline| timeline.started_us().is_some()).count() as u64
     }
 
-    fn read_log(&mut self, folder: &Folder, node: NodeId, roles: &Roles) -> Reading {
+    fn read_log(&mut self, folder: &Folder, node: NodeId, roles: &RoleTable) -> Reading {
         let lines = match read::node_log(folder, node) {
             Ok(lines) => lines,
             Err(error) => return Reading::unreadable(&error),
@@ -188,7 +188,7 @@ impl Evidence {
         reading
     }
 
-    fn take(&mut self, node: NodeId, entry: &Entry, reading: &mut Reading, roles: &Roles) {
+    fn take(&mut self, node: NodeId, entry: &Entry, reading: &mut Reading, roles: &RoleTable) {
         if reading.stopped && entry.record != Record::Unknown {
             reading.damage("it goes on after `stop`");
         }

@@ -2,7 +2,7 @@
 
 use crate::read::{self, BadLine};
 use crate::report::FaultLog;
-use crate::roles::Roles;
+use crate::roles::RoleTable;
 use sbr_format::{FaultEffect, FaultEntry, FaultEvent, Folder, Manifest, Unit};
 use sbr_protocol::NodeId;
 use std::collections::{BTreeMap, BTreeSet};
@@ -12,7 +12,7 @@ const MOST_FAULTS: usize = 1000;
 
 /// What faults.jsonl says.
 pub(crate) struct Faults {
-    pub(crate) roles: Roles,
+    pub(crate) roles: RoleTable,
     pub(crate) left_model: BTreeSet<String>,
     pub(crate) log: FaultLog,
     /// The first damage, behind which a `kill` may hide.
@@ -45,7 +45,7 @@ impl Faults {
         lines: impl Iterator<Item = Result<FaultEntry, BadLine>>,
     ) -> Self {
         let mut faults = Self {
-            roles: Roles::new(manifest),
+            roles: RoleTable::new(manifest),
             left_model: BTreeSet::new(),
             log: FaultLog::default(),
             damage: None,

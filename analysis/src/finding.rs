@@ -13,7 +13,6 @@ const DIGESTS_SHOWN: usize = 4;
 
 /// Some nodes: how many, and the first few by id.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct Nodes {
     /// How many there are.
     pub count: u32,
@@ -41,7 +40,6 @@ impl fmt::Display for Nodes {
 
 /// One message of a broadcast, and the correct nodes that delivered it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct Version {
     /// The message's hash.
     pub digest: Digest,
@@ -51,7 +49,6 @@ pub struct Version {
 
 /// One property that one broadcast broke.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct Finding {
     /// What broke.
     pub property: Property,

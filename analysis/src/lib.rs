@@ -49,4 +49,4 @@ pub use report::{Report, compare};
 pub use roles::Role;
 pub use summary::{Broadcast, Judgement, Latency, RunBounds, Summary, Verdict};
 pub use traffic::Busiest;
-pub use trials::{Tally, TrialSums};
+pub use trials::{TrialResults, TrialSums};

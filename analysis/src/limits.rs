@@ -6,7 +6,7 @@
 use crate::Finding;
 use crate::display::counted;
 use crate::node_set::NodeSet;
-use crate::roles::Roles;
+use crate::roles::RoleTable;
 use sbr_format::Record;
 use sbr_protocol::{BroadcastId, Limit, NodeId};
 use std::collections::{BTreeMap, BTreeSet};
@@ -44,7 +44,7 @@ pub(crate) struct Consequences {
 
 impl LimitsMet {
     /// Takes a line of a correct node's log.
-    pub(crate) fn observe(&mut self, node: NodeId, record: &Record, roles: &Roles) {
+    pub(crate) fn observe(&mut self, node: NodeId, record: &Record, roles: &RoleTable) {
         match *record {
             Record::Abandoned(id) => _ = self.abandoned.insert(id),
             Record::PartialCatchUp { .. } => _ = self.partial_catch_up.insert(node),
@@ -58,7 +58,7 @@ impl LimitsMet {
         }
     }
 
-    fn causes<'a>(&'a self, roles: &Roles) -> Vec<Cause<'a>> {
+    fn causes<'a>(&'a self, roles: &RoleTable) -> Vec<Cause<'a>> {
         let mut causes = Vec::new();
         for (of_correct, whose) in [(true, "correct"), (false, "faulty")] {
             let ids = self.abandoned.iter().filter(|id| roles.is_correct(id.sender) == of_correct);
@@ -102,7 +102,7 @@ impl LimitsMet {
     }
 
     /// A limit is a cause if a broadcast that it concerns lacks a delivery, and otherwise a note.
-    pub(crate) fn consequences(&self, roles: &Roles, findings: &[Finding]) -> Consequences {
+    pub(crate) fn consequences(&self, roles: &RoleTable, findings: &[Finding]) -> Consequences {
         let lacking =
             findings.iter().filter(|finding| finding.promised && finding.property.is_liveness());
         let lacking = BTreeSet::from_iter(lacking.map(|finding| finding.broadcast));

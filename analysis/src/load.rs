@@ -14,7 +14,6 @@ const LEAST_MS: f64 = 50.0;
 /// How busy the machine was while broadcasts were under way: from each one's start to its last
 /// delivery.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct Load {
     /// The share of the run's cores that was in use.
     pub host: f64,

@@ -13,7 +13,6 @@ pub const COLOURS: [(u8, u8, u8); 7] = [
 
 /// How values are spaced along an axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Scale {
     /// Evenly.
     Linear,

@@ -7,7 +7,6 @@ use std::fmt;
 /// A property of one broadcast, over the correct nodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Property {
     /// No correct node delivers more than once.
     NoDuplication,

@@ -99,7 +99,6 @@ fn require_file(path: &Path) -> io::Result<()> {
 /// A line that could not be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line} {why}")]
-#[non_exhaustive]
 pub struct BadLine {
     /// Its number, from 1.
     pub line: u64,

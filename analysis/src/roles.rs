@@ -8,7 +8,6 @@ use std::collections::BTreeSet;
 /// What a node was in a run. The properties speak only of correct nodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Role {
     /// Neither Byzantine nor killed.
     Correct,
@@ -19,13 +18,13 @@ pub enum Role {
 }
 
 /// Every node's role.
-pub(crate) struct Roles {
+pub(crate) struct RoleTable {
     roles: Vec<Role>,
     /// Whom a `kill` hit, Byzantine nodes included.
     killed: BTreeSet<NodeId>,
 }
 
-impl Roles {
+impl RoleTable {
     pub(crate) fn new(manifest: &Manifest) -> Self {
         let mut roles = vec![Role::Correct; manifest.nodes as usize];
         for node in manifest.byzantine.iter().filter(|node| node.get() < manifest.nodes) {

@@ -35,7 +35,6 @@ impl fmt::Display for Verdict {
 /// It displays as a few lines of at most 100 columns, safe for a terminal, without a final newline.
 /// A width, as in `{:76}`, sets another limit, from 48 up.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct Summary {
     /// The verdict on the properties that the protocol promises.
     pub verdict: Verdict,
@@ -123,7 +122,6 @@ impl Summary {
 
 /// The ε of a run's samples, and whether it speaks of this run.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct RunBounds {
     /// What the manifest records.
     #[serde(flatten)]
@@ -134,7 +132,6 @@ pub struct RunBounds {
 
 /// How one property fared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct Judgement {
     /// What the logs show.
     pub verdict: Verdict,
@@ -146,7 +143,6 @@ pub struct Judgement {
 
 /// How one broadcast fared.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct Broadcast {
     /// Whose it is.
     pub sender: NodeId,
@@ -168,7 +164,6 @@ pub struct Broadcast {
 
 /// The time from a sender's `broadcast` line to a delivery. Percentiles are exact, by nearest rank.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
 pub struct Latency {
     /// How many deliveries were timed.
     pub samples: usize,

@@ -1,6 +1,6 @@
 //! When a broadcast began, and when each node delivered it.
 
-use crate::roles::Roles;
+use crate::roles::RoleTable;
 use sbr_protocol::{Digest, NodeId};
 use std::collections::BTreeMap;
 
@@ -48,7 +48,7 @@ impl Timeline {
     }
 
     /// Each correct node's first delivery, by node.
-    pub(crate) fn firsts(&self, roles: &Roles) -> Vec<Delivery> {
+    pub(crate) fn firsts(&self, roles: &RoleTable) -> Vec<Delivery> {
         let mut firsts: Vec<_> =
             self.deliveries().filter(|delivery| roles.is_correct(delivery.node)).collect();
         firsts.dedup_by_key(|delivery| delivery.node);

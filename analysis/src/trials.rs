@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 /// What trials showed. It does not depend on the order in which they ended.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Tally {
+pub struct TrialResults {
     /// How many were played to their end.
     pub trials: u32,
     /// How many of those timed out or overflowed, so that validity and totality were not judged.
@@ -46,10 +46,10 @@ impl Mean {
     }
 }
 
-/// A [`Tally`] in the making.
+/// A [`TrialResults`] in the making.
 #[derive(Default)]
 pub struct TrialSums {
-    tally: Tally,
+    tally: TrialResults,
     /// Each failed trial's seed, by the trial's number.
     failed: BTreeMap<u32, u64>,
     /// In how many trials each note applied.
@@ -85,11 +85,11 @@ impl TrialSums {
     }
 
     /// The result.
-    pub fn finish(mut self) -> Tally {
+    pub fn finish(mut self) -> TrialResults {
         Property::ALL.iter().for_each(|&p| _ = self.tally.violations.entry(p).or_default());
         let trials = self.tally.trials;
         let note = |(note, count)| format!("in {count} of {trials} trials, {note}");
-        Tally {
+        TrialResults {
             failed: self.failed.len() as u32,
             failed_seeds: self.failed.into_values().collect(),
             messages_per_node: self.messages.get(),

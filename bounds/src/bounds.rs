@@ -2,8 +2,8 @@
 
 use crate::binomial::either;
 use crate::contagion::Epidemics;
-use crate::rests::EXACT_NODES;
 use crate::sieve::{self, Consistency};
+use crate::stop_sizes::EXACT_NODES;
 use crate::{BoundsError, Form, System, murmur};
 use sbr_protocol::Config;
 use serde::Serialize;
@@ -26,7 +26,7 @@ pub struct Bounds {
     pub sieve_consistency: Option<f64>,
     /// μ: Byzantine readies alone make a correct node deliver.
     pub mu: Option<f64>,
-    /// ε_b: the ready epidemic rests where some correct nodes can deliver and others cannot.
+    /// ε_b: the ready epidemic stops where some correct nodes can deliver and others cannot.
     pub eps_b: Option<f64>,
     /// The protocol's validity.
     pub validity: Option<f64>,

@@ -2,21 +2,21 @@
 
 use crate::System;
 use crate::binomial::{Chance, Coin, any_of};
-use crate::rests::{Rests, Span};
+use crate::stop_sizes::{Span, StopSizes};
 use libm::pow;
 use sbr_protocol::Threshold;
 
 /// What one ready sample leads to. It is the costly part, and serves any delivery sample.
 pub(crate) struct Epidemics {
     system: System,
-    forced: Rests,
-    blackjack: Rests,
+    forced: StopSizes,
+    blackjack: StopSizes,
 }
 
 impl Epidemics {
     pub(crate) fn new(system: System, ready: Threshold, relaxed: bool, floor: f64) -> Self {
-        let forced = Rests::forced(system, ready, relaxed, floor);
-        Self { system, forced, blackjack: Rests::blackjack(system, ready, relaxed, floor) }
+        let forced = StopSizes::forced(system, ready, relaxed, floor);
+        Self { system, forced, blackjack: StopSizes::blackjack(system, ready, relaxed, floor) }
     }
 
     /// One node delivers what `ready` nodes are ready for.
@@ -31,7 +31,7 @@ impl Epidemics {
         })
     }
 
-    /// The epidemic rests where some correct node can deliver, and some need not.
+    /// The epidemic stops where some correct node can deliver, and some need not.
     pub(crate) fn eps_b(&self, delivery: Threshold) -> f64 {
         let c = self.system.correct();
         expect(&self.blackjack, |span| {
@@ -49,6 +49,6 @@ impl Epidemics {
     }
 }
 
-fn expect(rests: &Rests, risk: impl Fn(&Span) -> f64) -> f64 {
-    rests.spans.iter().fold(rests.pruned, |sum, span| sum + span.weight * risk(span)).min(1.0)
+fn expect(stops: &StopSizes, risk: impl Fn(&Span) -> f64) -> f64 {
+    stops.spans.iter().fold(stops.pruned, |sum, span| sum + span.weight * risk(span)).min(1.0)
 }

@@ -2,11 +2,11 @@
 //!
 //! Infected nodes are taken into account one at a time. With π(t) = P(Bin(R, l·t/N) ≥ R̂), a node that
 //! is healthy after t of them falls by the u-th with chance (π(u) − π(t)) / (1 − π(t)), and the
-//! epidemic rests when its size equals t. The state is that one size.
+//! epidemic stops when its size equals t. The state is that one size.
 
 use crate::BoundsError;
 use crate::binomial::{Chance, Coin};
-use crate::front::Front;
+use crate::size_distribution::SizeDistribution;
 use crate::system::{MAX_NODES, require};
 
 /// A game on a random multigraph: in each round the player infects a batch of healthy nodes, blindly,
@@ -68,30 +68,31 @@ impl ThresholdContagion {
     }
 
     /// Plays a round from each size in `starts`, or with `again` as many rounds as there can be.
-    /// Gives the chance of coming to rest at each size, and the mass pruned for being under `cut`.
+    /// Gives the chance of stopping at each size, and the mass pruned for being under `cut`.
     pub(crate) fn sweep(&self, starts: &[f64], again: bool, cut: f64) -> (Vec<f64>, f64) {
-        let (mut front, mut rests) = (Front::new(self.nodes, cut), vec![0.0; starts.len()]);
+        let (mut spreading, mut stops) =
+            (SizeDistribution::new(self.nodes, cut), vec![0.0; starts.len()]);
         let mut later_starts =
             (1..=self.nodes).filter(|&size| starts[size as usize] > 0.0).peekable();
         let (mut t, mut exposed) = (0, self.exposed(0));
         loop {
-            let (rest, start) = (front.take(t), starts[t as usize]);
-            let playing = start + if again { rest } else { 0.0 };
-            rests[t as usize] = rest;
+            let (stop, start) = (spreading.take(t), starts[t as usize]);
+            let playing = start + if again { stop } else { 0.0 };
+            stops[t as usize] = stop;
             if self.batch == 0 || t + self.batch > self.nodes {
-                rests[t as usize] += start;
+                stops[t as usize] += start;
             } else if playing > 0.0 {
-                front.add(t + self.batch, playing);
+                spreading.add(t + self.batch, playing);
             }
-            // Nothing can rest before the smallest size, so the steps up to it are taken as one.
+            // Nothing can stop before the smallest size, so the steps up to it are taken as one.
             later_starts.next_if_eq(&t);
-            let Some(next) = front.low().into_iter().chain(later_starts.peek().copied()).min()
+            let Some(next) = spreading.low().into_iter().chain(later_starts.peek().copied()).min()
             else {
-                rests.iter_mut().for_each(|rest| *rest = rest.min(1.0));
-                return (rests, front.pruned);
+                stops.iter_mut().for_each(|stop| *stop = stop.min(1.0));
+                return (stops, spreading.pruned);
             };
             let later = self.exposed(next);
-            front.spread(falls(exposed, later));
+            spreading.spread(falls(exposed, later));
             (t, exposed) = (next, later);
         }
     }

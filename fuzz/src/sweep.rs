@@ -3,9 +3,9 @@
 use crate::assert_printable;
 use crate::experiment::{MOST_NODES, SAMPLES, accepted, self_contained};
 use anyhow::Result;
-use sbr_analysis::Tally;
+use sbr_analysis::TrialResults;
 use sbr_settings::Experiment;
-use sbr_sweep::{Engine, Point, Preflight, Row, Sweep};
+use sbr_sweep::{Backend, Point, Preflight, Row, Sweep};
 use std::path::Path;
 
 /// Checking all of 10,000 points would take up all the time.
@@ -21,7 +21,7 @@ impl Preflight for AnyMachine {
         Ok(())
     }
 
-    fn check(&self, _: Engine, _: &Experiment) -> Result<()> {
+    fn check(&self, _: Backend, _: &Experiment) -> Result<()> {
         Ok(())
     }
 }
@@ -51,7 +51,7 @@ pub(crate) fn check(input: &[u8]) -> bool {
         if is_cheap(point) {
             let Some(plan) = accepted(point.plan(&AnyMachine)) else { return false };
             // Every second point has a failure, so that both rates and upper limits are drawn.
-            let mut tally = Tally::default();
+            let mut tally = TrialResults::default();
             (tally.trials, tally.failed) = (plan.trials, point.number as u32 % 2);
             tally.messages_per_node = Some(point.number as f64);
             rows.push(Row::of(point.number, &plan, &tally));

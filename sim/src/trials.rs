@@ -3,7 +3,7 @@
 use crate::brief::Brief;
 use crate::{Observer, Simulation, memory_needed};
 use rayon::prelude::*;
-use sbr_analysis::{Summary, Tally, TrialSums};
+use sbr_analysis::{Summary, TrialResults, TrialSums};
 use sbr_format::{End, FaultEntry, Manifest};
 use sbr_protocol::{NodeId, Process, Step};
 use sbr_scenario::Scenario;
@@ -59,7 +59,7 @@ impl<'a> Trials<'a> {
     }
 
     /// Plays `count` trials. `each` is called after every one.
-    pub fn run(self, count: u32, each: impl Fn() + Sync) -> Tally {
+    pub fn run(self, count: u32, each: impl Fn() + Sync) -> TrialResults {
         let sums = Mutex::new(TrialSums::default());
         let play_all = || {
             // In order, so that trials that are stopped early are the first ones.

@@ -21,6 +21,6 @@ mod table;
 
 pub use file::Sweep;
 pub use plot::Plot;
-pub use point::{Engine, Plan, Point, Preflight};
+pub use point::{Backend, Plan, Point, Preflight};
 pub use row::Row;
 pub use store::{Earlier, Store};

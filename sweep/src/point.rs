@@ -54,9 +54,9 @@ pub(crate) fn whole(text: &str) -> Option<u64> {
     sbr_settings::whole(text, 0..=u64::MAX).ok()
 }
 
-/// What measures a point.
+/// What measures a point: the value of the key `engine`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Engine {
+pub enum Backend {
     /// The simulator.
     Sim,
     /// Real processes.
@@ -65,7 +65,7 @@ pub enum Engine {
     Bounds,
 }
 
-impl Engine {
+impl Backend {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Sim => "sim",
@@ -81,7 +81,7 @@ pub trait Preflight {
     fn check_processes(&self, nodes: u32) -> Result<()>;
 
     /// Refuses an experiment that `engine` cannot hold.
-    fn check(&self, engine: Engine, experiment: &Experiment) -> Result<()>;
+    fn check(&self, engine: Backend, experiment: &Experiment) -> Result<()>;
 }
 
 /// A key with its value. Only `fault` has other than one.
@@ -104,7 +104,7 @@ pub struct Point {
 /// A point that can be measured.
 pub struct Plan {
     /// What measures it.
-    pub engine: Engine,
+    pub engine: Backend,
     /// How many independent runs it gets.
     pub trials: u32,
     /// What each of them runs, under a seed of its own.
@@ -149,7 +149,7 @@ impl Point {
 
     /// How many trials its row has, which is none for the bounds alone.
     pub(crate) fn trials(&self) -> Result<u32> {
-        Ok(if self.engine()? == Engine::Bounds { 0 } else { self.amounts()?.0 })
+        Ok(if self.engine()? == Backend::Bounds { 0 } else { self.amounts()?.0 })
     }
 
     fn refuse(&self, key: &str, why: impl Display) -> anyhow::Error {
@@ -168,10 +168,10 @@ impl Point {
         text.map(|text| read(text).ok_or_else(|| refuse(text))).transpose()
     }
 
-    pub(crate) fn engine(&self) -> Result<Engine> {
-        let all = [Engine::Sim, Engine::Run, Engine::Bounds];
+    pub(crate) fn engine(&self) -> Result<Backend> {
+        let all = [Backend::Sim, Backend::Run, Backend::Bounds];
         let read = |text: &str| all.into_iter().find(|engine| engine.name() == plain(text));
-        Ok(self.own("engine", "one of sim, run, bounds", read)?.unwrap_or(Engine::Sim))
+        Ok(self.own("engine", "one of sim, run, bounds", read)?.unwrap_or(Backend::Sim))
     }
 
     fn settings(&self) -> Result<Settings> {
@@ -262,7 +262,7 @@ impl Point {
     pub fn screen(&self, preflight: &impl Preflight) -> Result<()> {
         let (engine, mut settings) = (self.engine()?, self.settings()?);
         self.amounts()?;
-        if engine == Engine::Run {
+        if engine == Backend::Run {
             preflight.check_processes(settings.nodes()?)?;
         }
         self.set_samples(&mut settings)?;

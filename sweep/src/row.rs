@@ -1,9 +1,9 @@
 //! The table's columns, and a point's row.
 
 use crate::id;
-use crate::point::{Engine, Plan};
+use crate::point::{Backend, Plan};
 use sbr_analysis::Property;
-use sbr_analysis::Tally;
+use sbr_analysis::TrialResults;
 use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
 use sbr_format::spreadsheet;
 use sbr_format::text::printable;
@@ -40,7 +40,7 @@ fn index(column: &str) -> Option<usize> {
 
 impl Row {
     /// The row of point `number`. With no trials in `measured`, it has only keys and bounds.
-    pub fn of(number: usize, plan: &Plan, measured: &Tally) -> Self {
+    pub fn of(number: usize, plan: &Plan, measured: &TrialResults) -> Self {
         let mut row = Self(vec![String::new(); COLUMNS.len()]);
         row.set_text("point", number);
         row.set_text("point_id", &plan.id);
@@ -136,7 +136,7 @@ impl Row {
         let faults = Vec::from_iter(scenario.faults.iter().map(ToString::to_string));
         self.set_text("fault", if faults.is_empty() { "none".into() } else { faults.join("; ") });
         self.set_text("engine", plan.engine.name());
-        self.set_text("net", if plan.engine == Engine::Run { experiment.net.name() } else { "" });
+        self.set_text("net", if plan.engine == Backend::Run { experiment.net.name() } else { "" });
         self.set_text("byzantine_nodes", scenario.byzantine);
         self.set("tune_nodes", plan.tune_nodes.map(|nodes| nodes as f64));
         self.set("budget", plan.budget);
@@ -178,11 +178,11 @@ impl Row {
         self.set(&format!("totality_{form}"), bounds.totality);
     }
 
-    fn set_measured(&mut self, engine: Engine, measured: &Tally) {
+    fn set_measured(&mut self, engine: Backend, measured: &TrialResults) {
         self.set("messages_per_node", measured.messages_per_node);
         self.set("mean_latency_ms", measured.mean_latency_ms);
         self.set("last_delivery_ms", measured.last_delivery_ms);
-        if engine == Engine::Sim {
+        if engine == Backend::Sim {
             let delays = |ms: f64| ms / (sbr_sim::HOP_US as f64 / 1000.0);
             self.set("mean_delays", measured.mean_latency_ms.map(delays));
             self.set("last_delays", measured.last_delivery_ms.map(delays));
@@ -201,7 +201,7 @@ impl Row {
         }
     }
 
-    fn set_rate(&mut self, name: &str, count: u32, measured: &Tally) {
+    fn set_rate(&mut self, name: &str, count: u32, measured: &TrialResults) {
         let trials = measured.trials;
         if trials > 0 {
             // An inconclusive trial is no pass, so the upper limit counts it as a failure.

@@ -5,7 +5,7 @@ use crate::point::{Plan, Point};
 use crate::row::Row;
 use crate::table::Table;
 use anyhow::{Context, Result};
-use sbr_analysis::Tally;
+use sbr_analysis::TrialResults;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A row from an earlier start of the sweep.
@@ -68,7 +68,11 @@ impl Stored {
 
     /// Matches a row that has the same resolved experiment as `plan`.
     pub(crate) fn match_plan(&mut self, point: &Point, plan: &Plan) -> Result<()> {
-        self.take(&Row::of(point.number, plan, &Tally::default()).experiment(), point, &plan.id)
+        self.take(
+            &Row::of(point.number, plan, &TrialResults::default()).experiment(),
+            point,
+            &plan.id,
+        )
     }
 
     /// Gives `point` the first free row under `key` that has as many trials as it asks for.

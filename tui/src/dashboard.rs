@@ -1,5 +1,5 @@
-//! The threads behind a dashboard. Folding, drawing and reading keys each have one, so that a slow
-//! terminal holds up neither the model nor the run.
+//! The threads of a live dashboard. One applies updates to the model, one draws and one reads keys,
+//! so that a slow terminal holds up neither the model nor the run.
 
 use crate::input::{Input, Keyboard};
 use crate::model::Model;

@@ -6,10 +6,9 @@ use sbr_protocol::NodeId;
 
 /// News of the run.
 #[derive(Debug)]
-#[non_exhaustive]
 pub enum Update {
-    /// The run has come to this stage.
-    Stage(Stage),
+    /// The run has come to this state.
+    State(RunState),
     /// The time on the logs' clock, in microseconds. Send about ten a second.
     Clock(u64),
     /// Whole lines of a node's log. Different nodes' lines may come in any order.
@@ -32,7 +31,7 @@ pub enum Update {
 
 /// How far a run has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stage {
+pub enum RunState {
     /// Nodes are starting.
     Launching {
         /// How many have joined.
@@ -50,7 +49,6 @@ pub enum Stage {
 
 /// What the user asks of the run. All but `Quit` expect an [`Update::Answer`].
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Command {
     /// End the run: the user asked for it, or the dashboard has lost its terminal.
     Quit,

@@ -7,8 +7,8 @@ use super::search::{descend, greatest, least};
 use super::{MAX_TUNED_SAMPLE, Tuner};
 use crate::binomial::any_of;
 use crate::contagion::Epidemics;
-use crate::rests::{EXACT_NODES, Rests};
 use crate::sieve::overwhelmed;
+use crate::stop_sizes::{EXACT_NODES, StopSizes};
 use sbr_protocol::Threshold;
 use std::collections::BTreeMap;
 
@@ -103,8 +103,8 @@ fn explore(tuner: &Tuner, risk: f64, floor: f64) -> Vec<Threshold> {
 /// The chance that the Byzantine nodes alone make half of the correct ones ready.
 fn ignition(tuner: &Tuner, ready: Threshold, relaxed: bool, floor: f64) -> f64 {
     let half = tuner.system.byzantine() + tuner.system.correct() / 2;
-    let rests = Rests::forced(tuner.system, ready, relaxed, floor);
-    rests.spans.iter().filter(|span| span.high > half).map(|span| span.weight).sum()
+    let stops = StopSizes::forced(tuner.system, ready, relaxed, floor);
+    stops.spans.iter().filter(|span| span.high > half).map(|span| span.weight).sum()
 }
 
 /// The least D for one ready sample, by its slack D − D̂ as for the echo sample.

@@ -20,7 +20,7 @@ use crate::{console, control};
 use sbr_analysis::Summary;
 use sbr_format::End;
 use sbr_settings::{Experiment, Flags};
-use sbr_tui::{Command, Stage, Update};
+use sbr_tui::{Command, RunState, Update};
 use supervisor::Supervisor;
 use watcher::Watcher;
 
@@ -63,7 +63,7 @@ async fn play(
     interrupts: &mut Interrupts,
 ) -> anyhow::Result<(Summary, End)> {
     let outcome = Supervisor::new(experiment, results, watcher)?.run(interrupts).await;
-    watcher.show(Update::Stage(Stage::Checking));
+    watcher.show(Update::State(RunState::Checking));
     let saved = results.save_outcome(&outcome);
     saved.map_err(|error| match &outcome.cause {
         Some(cause) => anyhow::anyhow!("{cause}\n{error:#}; the logs so far are kept"),

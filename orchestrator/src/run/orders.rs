@@ -10,7 +10,7 @@ use sbr_node::testbed::Clock;
 use sbr_protocol::NodeId;
 use sbr_scenario::Order;
 use sbr_settings::Net;
-use sbr_tui::{Stage, Update};
+use sbr_tui::{RunState, Update};
 
 impl Supervisor<'_> {
     /// Starts the clock. Faults from time zero go ahead of it, and so catch the very first frame.
@@ -28,7 +28,7 @@ impl Supervisor<'_> {
         self.tell_proxy(Command::Go(clock));
         let go = ToNode::Go(clock, std::mem::take(&mut self.cards).into_values().collect());
         NodeId::all(self.roles.nodes()).for_each(|node| self.tell(node, &go));
-        self.watcher.show(Update::Stage(Stage::Subscribing));
+        self.watcher.show(Update::State(RunState::Subscribing));
         settle.map_or(Ok(()), |order| self.obey(order))
     }
 
@@ -44,7 +44,7 @@ impl Supervisor<'_> {
             Order::Broadcast { id, payload, due_us } => {
                 self.tell(id.sender, &ToNode::Broadcast { seq: id.seq, payload, due_us });
                 if self.conductor.started() == self.experiment.scenario.broadcasts {
-                    self.watcher.show(Update::Stage(Stage::Draining));
+                    self.watcher.show(Update::State(RunState::Draining));
                 }
             }
             Order::StartFault(id, fault) => self.tell_proxy(Command::StartFault(id, fault)),
@@ -71,7 +71,7 @@ impl Supervisor<'_> {
                 self.watcher.show(Update::Notice(format!(
                     "{nodes} nodes subscribed in {startup_ms:.0} ms"
                 )));
-                self.watcher.show(Update::Stage(Stage::Running));
+                self.watcher.show(Update::State(RunState::Running));
             }
             Order::Finish => (self.over, self.outcome.end) = (true, End::Quiet),
             order => anyhow::bail!("a run of real processes cannot carry out {order:?}"),

@@ -6,7 +6,7 @@ use crate::control::{self, FromNode, FromProxy, Peer, ToNode, ToProxy};
 use sbr_format::{Entry, Record};
 use sbr_protocol::NodeId;
 use sbr_settings::Net;
-use sbr_tui::{Stage, Update};
+use sbr_tui::{RunState, Update};
 
 impl Supervisor<'_> {
     pub(super) fn on_call(&mut self, call: Call) -> anyhow::Result<()> {
@@ -46,7 +46,7 @@ impl Supervisor<'_> {
             FromNode::Joined(card) => {
                 self.cards.extend(card.map(|card| (node, card)));
                 self.joined += 1;
-                self.watcher.show(Update::Stage(Stage::Launching { joined: self.joined }));
+                self.watcher.show(Update::State(RunState::Launching { joined: self.joined }));
                 if self.joined == self.roles.nodes() && !self.over {
                     self.go()?;
                 }

@@ -56,7 +56,6 @@ impl Supervisor<'_> {
                 let then = if keep { "stays open until o is pressed again" } else { "may finish" };
                 Ok(format!("the run {then}"))
             }
-            _ => Err("a run of real processes cannot do that".into()),
         };
         self.watcher.show(Update::Answer(command, answer));
     }

@@ -2,7 +2,7 @@
 
 use crate::console;
 use sbr_format::{FaultEvent, Manifest};
-use sbr_tui::{Command, Dashboard, Stage, Update};
+use sbr_tui::{Command, Dashboard, RunState, Update};
 use tokio::sync::mpsc;
 
 const PROGRESS_EVERY_US: u64 = 2_000_000;
@@ -52,7 +52,7 @@ impl Watcher {
             return dashboard.update(update);
         }
         match update {
-            Update::Stage(Stage::Checking) => console::note("checking the logs"),
+            Update::State(RunState::Checking) => console::note("checking the logs"),
             Update::Notice(text) => console::note(text),
             Update::Fault(entry) => match entry.event {
                 FaultEvent::Start { id, spec, .. } => {

@@ -1,7 +1,7 @@
 //! Violation rates beside their bounds: trials.json, and its form for a terminal.
 
 use sbr_analysis::Property;
-use sbr_analysis::Tally;
+use sbr_analysis::TrialResults;
 use sbr_format::{Folder, rounded_up};
 use sbr_settings::Experiment;
 use serde::Serialize;
@@ -46,7 +46,7 @@ impl<'a> Rates<'a> {
     pub(super) fn new(
         experiment: &'a Experiment,
         planned: u32,
-        tally: &'a Tally,
+        tally: &'a TrialResults,
         folder: &'a Folder,
     ) -> Self {
         let (scenario, guarantee, trials) =

@@ -8,10 +8,10 @@ use crate::{console, results, sys};
 use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressStyle};
 use processes::POLL;
-use sbr_analysis::Tally;
+use sbr_analysis::TrialResults;
 use sbr_settings::Experiment;
 use sbr_sim::Trials;
-use sbr_sweep::{Earlier, Engine, Plan, Point, Preflight, Row, Store, Sweep, shipped};
+use sbr_sweep::{Backend, Earlier, Plan, Point, Preflight, Row, Store, Sweep, shipped};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -38,11 +38,11 @@ impl Preflight for ThisMachine {
         crate::run::preflight::check_size(nodes)
     }
 
-    fn check(&self, engine: Engine, experiment: &Experiment) -> Result<()> {
+    fn check(&self, engine: Backend, experiment: &Experiment) -> Result<()> {
         match engine {
-            Engine::Sim => crate::sim::preflight(experiment),
-            Engine::Run => crate::run::preflight::check(experiment),
-            Engine::Bounds => Ok(()),
+            Backend::Sim => crate::sim::preflight(experiment),
+            Backend::Run => crate::run::preflight::check(experiment),
+            Backend::Bounds => Ok(()),
         }
     }
 }
@@ -144,9 +144,9 @@ fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
         let Some(plan) = plan(point, stop)? else { break };
         let bar = progress("trials", plan.trials.into());
         let measured = match plan.engine {
-            Engine::Bounds => Some(Tally::default()),
-            Engine::Sim => simulate(&plan, &bar, stop)?,
-            Engine::Run => processes::run(&plan, &store.runs(point.number), &bar, stop)
+            Backend::Bounds => Some(TrialResults::default()),
+            Backend::Sim => simulate(&plan, &bar, stop)?,
+            Backend::Run => processes::run(&plan, &store.runs(point.number), &bar, stop)
                 .with_context(|| point.to_string())?,
         };
         drop(bar);
@@ -160,7 +160,7 @@ fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
 }
 
 /// Nothing for the bounds alone, which have no trials.
-fn in_words(&Tally { trials, failed, inconclusive, .. }: &Tally) -> String {
+fn in_words(&TrialResults { trials, failed, inconclusive, .. }: &TrialResults) -> String {
     match (trials, inconclusive) {
         (0, _) => String::new(),
         (_, 0) => format!(": {failed} of {trials} trials broke a promise"),
@@ -168,7 +168,7 @@ fn in_words(&Tally { trials, failed, inconclusive, .. }: &Tally) -> String {
     }
 }
 
-fn simulate(plan: &Plan, bar: &ProgressBar, stop: &Stop) -> Result<Option<Tally>> {
+fn simulate(plan: &Plan, bar: &ProgressBar, stop: &Stop) -> Result<Option<TrialResults>> {
     let (experiment, count, bar) = (plan.experiment.clone(), plan.trials, bar.clone());
     unless_stopped(stop, move || {
         let each = || bar.inc(1);

@@ -7,7 +7,7 @@ use crate::sys;
 use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
 use rustix::process::{Pid, Signal, kill_process};
-use sbr_analysis::Tally;
+use sbr_analysis::TrialResults;
 use sbr_analysis::TrialSums;
 use sbr_format::Folder;
 use sbr_sweep::Plan;
@@ -28,7 +28,7 @@ pub(super) fn run(
     folder: &Path,
     bar: &ProgressBar,
     stop: &Stop,
-) -> Result<Option<Tally>> {
+) -> Result<Option<TrialResults>> {
     prepare(plan, folder).with_context(|| format!("cannot prepare {}", folder.display()))?;
     let mut sums = TrialSums::default();
     for trial in 0..plan.trials {

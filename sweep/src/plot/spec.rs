@@ -1,6 +1,6 @@
 //! The plots that a sweep declares, or gets by default.
 
-use crate::point::{Engine, Point};
+use crate::point::{Backend, Point};
 use crate::row::COLUMNS;
 use crate::source::{Source, Value, file_name, plain};
 use anyhow::Result;
@@ -85,7 +85,7 @@ impl Plot {
             Self::of("failures", &["failure_rate", "epsilon_paper", "epsilon_tight"], &varied),
             Self::of("messages", &["messages_per_node", "expected_messages"], &varied),
         ];
-        if uses(Engine::Sim) || uses(Engine::Run) {
+        if uses(Backend::Sim) || uses(Backend::Run) {
             plots.push(Self::of("latency", &["last_delivery_ms", "mean_latency_ms"], &varied));
         }
         plots

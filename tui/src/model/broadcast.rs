@@ -60,7 +60,7 @@ pub(crate) fn subject_of(record: &Record) -> Option<(BroadcastId, Option<Digest>
 
 /// What a node last said that it had counted.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Tally {
+pub(crate) struct LoggedVotes {
     pub(crate) t_us: u64,
     pub(crate) message: u8,
     pub(crate) votes: Votes,
@@ -80,7 +80,7 @@ pub(crate) struct Progress {
     pub(crate) gossip_from: Option<NodeId>,
     /// Why it first became ready.
     pub(crate) rule: Option<Rule>,
-    pub(crate) tally: Option<Tally>,
+    pub(crate) tally: Option<LoggedVotes>,
     pub(crate) fetched_us: Option<u64>,
     pub(crate) abandoned: bool,
 }
@@ -144,7 +144,9 @@ impl Broadcast {
         match *record {
             Record::Gossip { from, .. } => _ = progress.gossip_from.get_or_insert(from),
             Record::Ready { rule, .. } => _ = progress.rule.get_or_insert(rule),
-            Record::Votes { votes, .. } => progress.tally = Some(Tally { t_us, message, votes }),
+            Record::Votes { votes, .. } => {
+                progress.tally = Some(LoggedVotes { t_us, message, votes })
+            }
             Record::Fetch(_) => progress.fetched_us = Some(t_us),
             Record::Abandoned(_) => progress.abandoned = true,
             _ => {}

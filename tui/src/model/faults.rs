@@ -1,6 +1,6 @@
 //! The faults in force, and those to come.
 
-use super::{Node, partition::Partition};
+use super::{NodeState, partition::Partition};
 use sbr_format::text::printable;
 use sbr_protocol::{Kind, NodeId};
 use std::collections::BTreeMap;
@@ -28,7 +28,7 @@ impl Faults {
         since_us: u64,
         (name, spec): (&str, &str),
         named: Vec<NodeId>,
-        nodes: &mut [Node],
+        nodes: &mut [NodeState],
     ) {
         self.end(id, nodes);
         let partition = (name == "partition").then(|| Partition::new(spec, &named));
@@ -39,7 +39,7 @@ impl Faults {
     }
 
     /// Returns the fault's line, if it was in force.
-    pub(super) fn end(&mut self, id: u32, nodes: &mut [Node]) -> Option<String> {
+    pub(super) fn end(&mut self, id: u32, nodes: &mut [NodeState]) -> Option<String> {
         let fault = self.active.remove(&id)?;
         fault.paused.iter().for_each(|node| nodes[node.index()].pauses -= 1);
         Some(fault.spec)

@@ -14,9 +14,9 @@ mod window;
 pub(crate) use broadcast::{Broadcast, Phase, Progress, subject_of};
 pub(crate) use events::Level;
 pub(crate) use verdict::Standing;
-pub(crate) use voters::{Layer, Poll, Vote};
+pub(crate) use voters::{Poll, Vote, VoteKind};
 
-use crate::{Command, Stage, Update};
+use crate::{Command, RunState, Update};
 use broadcasts::Broadcasts;
 use events::Events;
 use faults::Faults;
@@ -26,14 +26,14 @@ use sbr_protocol::{NodeId, Reason, Samples};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use throughput::Throughput;
-use verdict::Verdict;
+use verdict::LiveVerdict;
 
 /// The slots of all samples that are kept: enough for a default run of 16,000 nodes.
 const SLOTS: usize = 1 << 24;
 
 /// What a node is, whatever the broadcast.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Node {
+pub(crate) struct NodeState {
     pub(crate) byzantine: bool,
     /// Killed by a fault, or died unasked.
     pub(crate) dead: bool,
@@ -46,7 +46,7 @@ pub(crate) struct Node {
     received: u64,
 }
 
-impl Node {
+impl NodeState {
     pub(crate) fn is_correct(&self) -> bool {
         !self.byzantine && !self.dead
     }
@@ -55,9 +55,9 @@ impl Node {
 #[derive(Clone)]
 pub(crate) struct Model {
     pub(crate) manifest: Manifest,
-    pub(crate) stage: Stage,
+    pub(crate) stage: RunState,
     pub(crate) now_us: u64,
-    pub(crate) nodes: Vec<Node>,
+    pub(crate) nodes: Vec<NodeState>,
     pub(crate) broadcasts: Broadcasts,
     pub(crate) latency: Latency,
     pub(crate) throughput: Throughput,
@@ -66,7 +66,7 @@ pub(crate) struct Model {
     pub(crate) rejected: BTreeMap<Reason, u64>,
     pub(crate) faults: Faults,
     pub(crate) events: Events,
-    pub(crate) verdict: Verdict,
+    pub(crate) verdict: LiveVerdict,
     /// A finished run is played from its logs, which have no running count of frames or messages.
     pub(crate) replayed: bool,
     pub(crate) kept_open: bool,
@@ -77,7 +77,7 @@ pub(crate) struct Model {
 
 impl Model {
     pub(crate) fn new(manifest: &Manifest) -> Self {
-        let mut nodes = vec![Node::default(); manifest.nodes as usize];
+        let mut nodes = vec![NodeState::default(); manifest.nodes as usize];
         for id in &manifest.byzantine {
             if let Some(node) = nodes.get_mut(id.index()) {
                 node.byzantine = true;
@@ -85,7 +85,7 @@ impl Model {
         }
         Self {
             manifest: manifest.clone(),
-            stage: Stage::Launching { joined: 0 },
+            stage: RunState::Launching { joined: 0 },
             now_us: 0,
             broadcasts: Broadcasts::new(nodes.len()),
             nodes,
@@ -95,7 +95,7 @@ impl Model {
             rejected: BTreeMap::new(),
             faults: Faults::default(),
             events: Events::default(),
-            verdict: Verdict::new(manifest),
+            verdict: LiveVerdict::new(manifest),
             replayed: false,
             kept_open: false,
             answers: Vec::new(),
@@ -111,7 +111,7 @@ impl Model {
 
     pub(crate) fn apply(&mut self, update: Update) {
         match update {
-            Update::Stage(stage) => self.stage = stage,
+            Update::State(stage) => self.stage = stage,
             Update::Clock(now_us) => self.tick(now_us),
             Update::Log(node, lines) => self.apply_log(node, &Self::parse(&lines)),
             Update::Fault(entry) => self.apply_fault(entry),
@@ -141,7 +141,7 @@ impl Model {
     }
 
     pub(crate) fn apply_log(&mut self, id: NodeId, entries: &[Entry]) {
-        let Some(&Node { byzantine, killed, .. }) = self.nodes.get(id.index()) else { return };
+        let Some(&NodeState { byzantine, killed, .. }) = self.nodes.get(id.index()) else { return };
         for Entry { t_us, record, .. } in entries {
             self.verdict.observe(id, *t_us, record);
             match record {
@@ -199,7 +199,7 @@ impl Model {
 
     /// Whether it is too late for commands.
     pub(crate) fn is_over(&self) -> bool {
-        self.stage == Stage::Checking || self.verdict.is_final()
+        self.stage == RunState::Checking || self.verdict.is_final()
     }
 
     /// How long after its start each correct node delivered a broadcast, in order.

@@ -41,7 +41,7 @@ struct Read {
 }
 
 #[derive(Clone)]
-pub(crate) struct Verdict {
+pub(crate) struct LiveVerdict {
     pub(crate) left_model: bool,
     protocol: Protocol,
     faulty: Vec<NodeId>,
@@ -52,7 +52,7 @@ pub(crate) struct Verdict {
     summary: Option<Box<Summary>>,
 }
 
-impl Verdict {
+impl LiveVerdict {
     pub(super) fn new(manifest: &Manifest) -> Self {
         let nodes = manifest.nodes as usize;
         Self {

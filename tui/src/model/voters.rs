@@ -7,14 +7,14 @@ use std::collections::BTreeMap;
 
 /// One of a node's thresholds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Layer {
+pub(crate) enum VoteKind {
     Gossip,
     Echo,
     Ready,
     Delivery,
 }
 
-impl Layer {
+impl VoteKind {
     pub(crate) fn name(self) -> &'static str {
         ["gossip", "echo", "ready", "delivery"][self as usize]
     }
@@ -53,7 +53,7 @@ impl Vote {
 
 /// A node's standing against one threshold.
 pub(crate) struct Poll {
-    pub(crate) layer: Layer,
+    pub(crate) layer: VoteKind,
     pub(crate) needed: u32,
     /// The node's log shows that the threshold was reached.
     pub(crate) reached: bool,
@@ -89,13 +89,13 @@ impl Model {
         let delivered = own.has_reached(Phase::Delivered);
         let sieved = delivered && !manifest.protocol.spec().has(Stage::Ready);
         let layers = [
-            (Layer::Gossip, None, own.has_reached(Phase::Gossip)),
-            (Layer::Echo, echo, sieved || own.rule == Some(Rule::Echo)),
-            (Layer::Ready, ready, own.rule == Some(Rule::Feedback)),
-            (Layer::Delivery, delivery, delivered),
+            (VoteKind::Gossip, None, own.has_reached(Phase::Gossip)),
+            (VoteKind::Echo, echo, sieved || own.rule == Some(Rule::Echo)),
+            (VoteKind::Ready, ready, own.rule == Some(Rule::Feedback)),
+            (VoteKind::Delivery, delivery, delivered),
         ];
-        let poll = |(layer, threshold, reached): (Layer, Option<sbr_protocol::Threshold>, _)| {
-            let needed = if layer == Layer::Gossip { 1 } else { threshold?.needed() };
+        let poll = |(layer, threshold, reached): (VoteKind, Option<sbr_protocol::Threshold>, _)| {
+            let needed = if layer == VoteKind::Gossip { 1 } else { threshold?.needed() };
             let counted = own.tally.filter(|tally| tally.message == message).and_then(|tally| {
                 let votes = tally.votes;
                 let slots = [None, Some(votes.echo), Some(votes.ready), Some(votes.delivery)];
@@ -112,21 +112,21 @@ impl Model {
         layers.into_iter().filter_map(poll).collect()
     }
 
-    fn members(&self, node: NodeId, layer: Layer, broadcast: &Broadcast) -> Vec<NodeId> {
+    fn members(&self, node: NodeId, layer: VoteKind, broadcast: &Broadcast) -> Vec<NodeId> {
         let all = NodeId::all(self.manifest.nodes);
         let samples = |node: NodeId| self.nodes[node.index()].samples.as_deref();
         match (self.manifest.protocol.spec().listens_to, layer, samples(node)) {
-            (Voters::All(_), Layer::Gossip, _) => vec![broadcast.id.sender],
+            (Voters::All(_), VoteKind::Gossip, _) => vec![broadcast.id.sender],
             (Voters::All(_), ..) => all.collect(),
             (.., None) => Vec::new(),
             // A gossip link goes both ways.
-            (_, Layer::Gossip, _) => {
+            (_, VoteKind::Gossip, _) => {
                 let drew = |a, b| samples(a).is_some_and(|s| s.gossip.binary_search(&b).is_ok());
                 all.filter(|&peer| peer != node && (drew(node, peer) || drew(peer, node))).collect()
             }
-            (_, Layer::Echo, Some(samples)) => samples.echo.clone(),
-            (_, Layer::Ready, Some(samples)) => samples.ready.clone(),
-            (_, Layer::Delivery, Some(samples)) => samples.delivery.clone(),
+            (_, VoteKind::Echo, Some(samples)) => samples.echo.clone(),
+            (_, VoteKind::Ready, Some(samples)) => samples.ready.clone(),
+            (_, VoteKind::Delivery, Some(samples)) => samples.delivery.clone(),
         }
     }
 
@@ -135,14 +135,14 @@ impl Model {
         &self,
         member: NodeId,
         node: NodeId,
-        layer: Layer,
+        layer: VoteKind,
         broadcast: &Broadcast,
         message: u8,
     ) -> Option<Vote> {
         let (state, (phase, kind)) = (self.nodes.get(member.index())?, layer.vote());
         let progress = &broadcast.progress[member.index()];
         let cast_us = progress.reached_us(phase);
-        let agrees = layer == Layer::Gossip || progress.messages(phase).any(|m| m == message);
+        let agrees = layer == VoteKind::Gossip || progress.messages(phase).any(|m| m == message);
         let cut_us = self.faults.cut_since(member, node, kind);
         Some(match cast_us {
             _ if state.byzantine => Vote::Byzantine,

@@ -1,15 +1,13 @@
 //! A finished run, played from its logs in the dashboard's views.
 //!
-//! `tape` merges the logs by time, `deck` brings the model to any moment of them, and `player`
-//! decides which moment that is.
+//! `merged_logs` reads all logs in order of time, `seeker` brings the model to any moment of the
+//! run, and `player` decides which moment to show.
 
-mod deck;
+mod merged_logs;
 mod player;
-mod tape;
-mod transport;
+mod seeker;
 
 pub(crate) use player::Player;
-pub(crate) use transport::{Control, Transport};
 
 use crate::input::{Input, Keyboard};
 use crate::screen::Screen;
@@ -48,10 +46,10 @@ impl Replay {
             if let Some(news) = player.news.take() {
                 ui.say(Ok(news));
             }
-            let (model, transport) = player.parts();
+            let (model, playback) = player.parts();
             ui.refresh(model, elapsed);
             screen.draw(|frame| {
-                view::draw(frame.buffer_mut(), model, &ui, Some(transport), colours)
+                view::draw(frame.buffer_mut(), model, &ui, Some(playback), colours)
             })?;
 
             let first = inbox.recv_timeout(FRAME.saturating_sub(last.elapsed())).ok();
@@ -61,8 +59,8 @@ impl Replay {
                     Input::Terminal(_) | Input::Close => continue,
                     Input::TerminalLost => return Err(io::Error::other("the terminal is gone")),
                 };
-                let (model, transport) = player.parts();
-                match ui.on_key(key, model, Some(transport)) {
+                let (model, playback) = player.parts();
+                match ui.on_key(key, model, Some(playback)) {
                     Some(Action::Play(control)) => player.obey(control),
                     // A replay's keys have no other command than to quit.
                     Some(Action::Run(_)) => return Ok(()),

@@ -1,8 +1,8 @@
-//! Decides which moment of a run to show. The caller brings the passing time.
+//! Decides which moment of a run to show. It reads no clock: the caller says how much time passed.
 
-use super::deck::Deck;
-use super::{Control, Transport};
+use super::seeker::Seeker;
 use crate::model::Model;
+use crate::playback::{Control, Playback};
 use sbr_analysis::{CheckError, read};
 use sbr_format::Folder;
 use sbr_protocol::BroadcastId;
@@ -11,12 +11,12 @@ use std::time::Duration;
 /// After so much play without an event, the replay skips to the next.
 const IDLE: Duration = Duration::from_secs(1);
 
-/// The play that one press winds over.
-const WIND: Duration = Duration::from_millis(500);
+/// How much playing time one press of forward or rewind skips.
+const SKIP: Duration = Duration::from_millis(500);
 
 pub(crate) struct Player {
-    deck: Deck,
-    transport: Transport,
+    seeker: Seeker,
+    playback: Playback,
     /// Where play pauses by itself: the end of the broadcast that was jumped to.
     pause_at: Option<(u64, BroadcastId)>,
     /// Beyond that moment it follows the latest broadcast again.
@@ -33,109 +33,112 @@ impl Player {
     pub(crate) fn open(folder: &Folder) -> Result<Self, CheckError> {
         let (manifest, summary) = (read::manifest(folder)?, sbr_analysis::examine(folder)?);
         let ended_us = read::outcome(folder).map_or(0, |outcome| outcome.ended_us);
-        let transport = Transport::new(&summary, ended_us);
+        let playback = Playback::new(&summary, ended_us);
         let promised = summary.findings.iter().filter(|finding| finding.promised);
         let broken: std::collections::HashMap<_, _> =
             promised.map(|finding| (finding.broadcast, finding.property)).collect();
-        let ids = || transport.waves.iter().map(|wave| wave.id);
+        let ids = || playback.waves.iter().map(|wave| wave.id);
         let first = ids().find(|id| broken.contains_key(id)).or(ids().next());
         let news = first.and_then(|id| {
             Some(format!("opened on {id}, the first broadcast to break {}", broken.get(&id)?))
         });
-        let deck = Deck::new(folder, &manifest, summary);
+        let seeker = Seeker::new(folder, &manifest, summary);
         let idle = Duration::ZERO;
         let mut player =
-            Self { deck, transport, pause_at: None, pinned_until: None, steps: 0, idle, news };
+            Self { seeker, playback, pause_at: None, pinned_until: None, steps: 0, idle, news };
         player.obey(first.map_or(Control::End, Control::Jump));
         Ok(player)
     }
 
-    pub(crate) fn parts(&mut self) -> (&mut Model, &Transport) {
-        (&mut self.deck.state.model, &self.transport)
+    pub(crate) fn parts(&mut self) -> (&mut Model, &Playback) {
+        (&mut self.seeker.state.model, &self.playback)
     }
 
     pub(crate) fn obey(&mut self, control: Control) {
-        let from_us = self.transport.seeking.unwrap_or(self.deck.now_us());
-        let wind_us = self.transport.covered_us(WIND);
+        let from_us = self.playback.seeking.unwrap_or(self.seeker.now_us());
+        let skip_us = self.playback.covered_us(SKIP);
         match control {
-            Control::Pause if self.deck.is_at_end() => {
+            Control::Pause if self.seeker.is_at_end() => {
                 self.obey(Control::Start);
-                self.transport.paused = false;
+                self.playback.paused = false;
             }
-            Control::Pause => self.transport.paused ^= true,
-            Control::Step => (self.transport.paused, self.steps) = (true, self.steps + 1),
+            Control::Pause => self.playback.paused ^= true,
+            Control::Step => (self.playback.paused, self.steps) = (true, self.steps + 1),
             Control::StepBack => {
-                self.transport.paused = true;
-                let event_us = self.deck.state.event_us.unwrap_or(0);
+                self.playback.paused = true;
+                let event_us = self.seeker.state.event_us.unwrap_or(0);
                 self.seek(event_us.min(from_us).saturating_sub(1));
             }
-            Control::Forward => self.seek(from_us.saturating_add(wind_us)),
-            Control::Rewind => self.seek(from_us.min(self.deck.now_us()).saturating_sub(wind_us)),
-            Control::Faster => self.transport.change_speed(1),
-            Control::Slower => self.transport.change_speed(-1),
-            Control::SkipIdle => self.transport.skips_idle ^= true,
+            Control::Forward => self.seek(from_us.saturating_add(skip_us)),
+            Control::Rewind => self.seek(from_us.min(self.seeker.now_us()).saturating_sub(skip_us)),
+            Control::Faster => self.playback.change_speed(1),
+            Control::Slower => self.playback.change_speed(-1),
+            Control::SkipIdle => self.playback.skips_idle ^= true,
             Control::Start | Control::End => {
                 self.pin(None, None);
                 self.seek(if control == Control::End { u64::MAX } else { 0 });
             }
             Control::Jump(id) => {
-                let waves = &self.transport.waves;
+                let waves = &self.playback.waves;
                 let Some(at) = waves.iter().position(|wave| wave.id == id) else { return };
                 // One that nobody delivered is shown until the next begins.
                 let next_us = waves.get(at + 1).map(|next| next.start_us);
                 let (start_us, end_us) = (waves[at].start_us, waves[at].end_us.or(next_us));
                 self.pin(Some(id), end_us);
                 self.seek(start_us);
-                (self.transport.paused, self.transport.sought) = (false, Some(id));
+                (self.playback.paused, self.playback.sought) = (false, Some(id));
             }
         }
     }
 
     /// Lets `elapsed` pass. It reads only while `may_go_on`, so that a long seek does not freeze the keys.
     pub(crate) fn advance(&mut self, elapsed: Duration, may_go_on: &dyn Fn() -> bool) {
-        if let Some(t_us) = self.transport.seeking {
-            if self.deck.wind(t_us, may_go_on) {
-                (self.transport.seeking, self.transport.sought) = (None, None);
+        if let Some(t_us) = self.playback.seeking {
+            if self.seeker.move_to(t_us, may_go_on) {
+                (self.playback.seeking, self.playback.sought) = (None, None);
             }
         } else if self.steps > 0 {
             while self.steps > 0 && self.next_event(u64::MAX, may_go_on) {
                 self.steps -= 1;
             }
-        } else if !self.transport.paused {
+        } else if !self.playback.paused {
             self.play(elapsed, may_go_on);
         }
-        let passed = self.pinned_until.is_some_and(|end_us| end_us < self.deck.now_us());
-        if passed && self.transport.seeking.is_none() {
+        let passed = self.pinned_until.is_some_and(|end_us| end_us < self.seeker.now_us());
+        if passed && self.playback.seeking.is_none() {
             self.pin(None, None);
         }
-        self.transport.paused |= self.deck.is_at_end();
-        self.transport.length_us = self.transport.length_us.max(self.deck.now_us());
+        self.playback.paused |= self.seeker.is_at_end();
+        self.playback.length_us = self.playback.length_us.max(self.seeker.now_us());
     }
 
     fn play(&mut self, elapsed: Duration, may_go_on: &dyn Fn() -> bool) {
-        let (now_us, event_us) = (self.deck.now_us(), self.deck.state.event_us);
+        let (now_us, event_us) = (self.seeker.now_us(), self.seeker.state.event_us);
         let limit_us = self.pause_at.map_or(u64::MAX, |(at, _)| at);
-        if self.transport.skips_idle && self.idle >= IDLE {
+        if self.playback.skips_idle && self.idle >= IDLE {
             self.next_event(limit_us, may_go_on);
         } else {
-            let to_us = now_us.saturating_add(self.transport.covered_us(elapsed));
-            self.deck.wind(to_us.min(limit_us), may_go_on);
+            let to_us = now_us.saturating_add(self.playback.covered_us(elapsed));
+            self.seeker.move_to(to_us.min(limit_us), may_go_on);
         }
-        let idle = self.deck.state.event_us == event_us;
+        let idle = self.seeker.state.event_us == event_us;
         self.idle = if idle { self.idle + elapsed } else { Duration::ZERO };
-        if let Some((_, id)) = self.pause_at.take_if(|(at, _)| *at <= self.deck.now_us()) {
-            self.transport.paused = true;
+        if let Some((_, id)) = self.pause_at.take_if(|(at, _)| *at <= self.seeker.now_us()) {
+            self.playback.paused = true;
             self.news = Some(format!("end of {id}: r plays it again, ] the next, space plays on"));
         }
     }
 
     /// Moves towards the next event, and says whether it has come there, or as far as it can.
     fn next_event(&mut self, limit_us: u64, may_go_on: &dyn Fn() -> bool) -> bool {
-        let event_us = self.deck.state.event_us;
+        let event_us = self.seeker.state.event_us;
         loop {
-            let to_us = self.deck.next().unwrap_or(limit_us).min(limit_us);
-            self.deck.wind(to_us.max(self.deck.now_us()), &|| true);
-            if self.deck.state.event_us != event_us || to_us == limit_us || self.deck.is_at_end() {
+            let to_us = self.seeker.next().unwrap_or(limit_us).min(limit_us);
+            self.seeker.move_to(to_us.max(self.seeker.now_us()), &|| true);
+            if self.seeker.state.event_us != event_us
+                || to_us == limit_us
+                || self.seeker.is_at_end()
+            {
                 return true;
             }
             if !may_go_on() {
@@ -145,12 +148,12 @@ impl Player {
     }
 
     fn seek(&mut self, t_us: u64) {
-        (self.transport.seeking, self.transport.sought) = (Some(t_us), None);
+        (self.playback.seeking, self.playback.sought) = (Some(t_us), None);
         (self.steps, self.idle) = (0, Duration::ZERO);
     }
 
     fn pin(&mut self, id: Option<BroadcastId>, until_us: Option<u64>) {
-        self.deck.state.model.broadcasts.pinned = id;
+        self.seeker.state.model.broadcasts.pinned = id;
         (self.pinned_until, self.pause_at) = (until_us, until_us.zip(id));
     }
 }

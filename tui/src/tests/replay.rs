@@ -32,9 +32,8 @@ impl Session {
 
     fn press(&mut self, typed: &str) {
         for key in keys(typed) {
-            let (model, transport) = self.player.parts();
-            if let Some(Action::Play(control)) = self.ui.on_key(key.into(), model, Some(transport))
-            {
+            let (model, playback) = self.player.parts();
+            if let Some(Action::Play(control)) = self.ui.on_key(key.into(), model, Some(playback)) {
                 self.player.obey(control);
             }
             self.player.advance(Duration::ZERO, &|| true);
@@ -47,8 +46,8 @@ impl Session {
 
     fn buffer(&mut self, width: u16, height: u16) -> Buffer {
         let mut buffer = Buffer::empty(Rect::new(0, 0, width, height));
-        let (model, transport) = self.player.parts();
-        view::draw(&mut buffer, model, &self.ui, Some(transport), Colours::On);
+        let (model, playback) = self.player.parts();
+        view::draw(&mut buffer, model, &self.ui, Some(playback), Colours::On);
         buffer
     }
 

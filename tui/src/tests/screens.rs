@@ -2,14 +2,14 @@
 
 use super::script::Run;
 use crate::view::Colours;
-use crate::{Stage, Update};
+use crate::{RunState, Update};
 use insta::assert_snapshot;
 use ratatui::style::{Color, Modifier};
 use sbr_protocol::Protocol;
 
 fn launching() -> Run {
     let mut run = Run::new(Protocol::Contagion, 512);
-    run.0.apply(Update::Stage(Stage::Launching { joined: 200 }));
+    run.0.apply(Update::State(RunState::Launching { joined: 200 }));
     run
 }
 
@@ -89,7 +89,7 @@ fn the_header_has_the_bound_while_it_applies() {
     let mut bounds = sbr_format::Guarantee::default();
     (bounds.epsilon, bounds.relaxed) = (8.51e-10, true);
     let mut run = Run::new(Protocol::Contagion, 16);
-    run.0.apply(Update::Stage(Stage::Subscribing));
+    run.0.apply(Update::State(RunState::Subscribing));
     run.0.manifest.name = "a long name ".repeat(9);
     run.0.manifest.bounds = Some(bounds);
     let title = |run: &Run| run.screen(80, 24).lines().next().unwrap().to_owned();

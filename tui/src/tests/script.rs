@@ -3,7 +3,7 @@
 use crate::model::Model;
 use crate::ui::{Action, Ui};
 use crate::view::{self, Colours};
-use crate::{Stage, Update};
+use crate::{RunState, Update};
 use crossterm::event::KeyCode;
 use ratatui::{buffer::Buffer, layout::Rect};
 use sbr_format::{Entry, FaultEntry, FaultEvent, Manifest, NetworkStats, Record, Subject};
@@ -44,7 +44,7 @@ impl Run {
         manifest.params = "G=16,E=370/288,R=28/9,D=100/64".parse().unwrap();
         (manifest.adversary, manifest.broadcasts) = ("mixed".into(), 20);
         let mut model = Model::new(&manifest);
-        model.apply(Update::Stage(Stage::Running));
+        model.apply(Update::State(RunState::Running));
         Self(model, Files::default(), Ui::default())
     }
 

@@ -2,7 +2,7 @@
 
 use super::presets::Preset;
 use super::{Intent, View};
-use crate::replay::Control;
+use crate::playback::Control;
 use crossterm::event::KeyCode::{self, *};
 
 /// A title, and keys with their purposes.

@@ -11,7 +11,7 @@ pub(crate) use prompt::{Prompt, Question};
 
 use crate::Command;
 use crate::model::Model;
-use crate::replay::{Control, Transport};
+use crate::playback::{Control, Playback};
 use crossterm::event::{KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::cell::Cell;
@@ -82,12 +82,12 @@ pub(crate) struct Ui {
 }
 
 impl Ui {
-    /// `transport` is there in a replay.
+    /// `playback` is there in a replay.
     pub(crate) fn on_key(
         &mut self,
         key: KeyEvent,
         model: &mut Model,
-        transport: Option<&Transport>,
+        playback: Option<&Playback>,
     ) -> Option<Action> {
         let control = key.modifiers.contains(KeyModifiers::CONTROL);
         if key.kind == KeyEventKind::Release {
@@ -103,15 +103,15 @@ impl Ui {
         }
         // Escape and the key after it can arrive as one, with Alt.
         if key.modifiers.contains(KeyModifiers::ALT) {
-            self.obey(Intent::Back, model, transport);
+            self.obey(Intent::Back, model, playback);
         }
-        let intent = keys::intent(key.code, transport.is_some()).filter(|_| !control);
+        let intent = keys::intent(key.code, playback.is_some()).filter(|_| !control);
         if std::mem::take(&mut self.help)
             && matches!(intent, Some(Intent::Help | Intent::Back | Intent::Choose))
         {
             return None;
         }
-        self.obey(intent?, model, transport)
+        self.obey(intent?, model, playback)
     }
 
     /// Takes the run's answers, and lets time pass.
@@ -141,7 +141,7 @@ impl Ui {
         &mut self,
         intent: Intent,
         model: &mut Model,
-        transport: Option<&Transport>,
+        playback: Option<&Playback>,
     ) -> Option<Action> {
         let command = match intent {
             Intent::Quit => return Some(Action::Run(Command::Quit)),
@@ -160,7 +160,7 @@ impl Ui {
             Intent::Heal => Command::ClearFaults(None),
             Intent::Broadcast => Command::Broadcast,
             Intent::KeepOpen => Command::KeepOpen(!model.kept_open),
-            _ => return self.navigate(intent, model, transport).map(Action::Play),
+            _ => return self.navigate(intent, model, playback).map(Action::Play),
         };
         if model.is_over() {
             self.say(Err(ENDED.into()));

@@ -2,13 +2,13 @@
 
 use super::{Intent, Prompt, Question, Ui, View};
 use crate::model::{Model, Phase};
-use crate::replay::{Control, Transport};
+use crate::playback::{Control, Playback};
 use sbr_protocol::{BroadcastId, NodeId};
 
 /// The broadcasts to choose from, oldest first, each with its start. A replay has those to come too.
-pub(crate) fn listed(model: &Model, transport: Option<&Transport>) -> Vec<(BroadcastId, u64)> {
-    match transport {
-        Some(transport) => transport.waves.iter().map(|wave| (wave.id, wave.start_us)).collect(),
+pub(crate) fn listed(model: &Model, playback: Option<&Playback>) -> Vec<(BroadcastId, u64)> {
+    match playback {
+        Some(playback) => playback.waves.iter().map(|wave| (wave.id, wave.start_us)).collect(),
         None => model.broadcasts.detailed().iter().map(|b| (b.id, b.origin_us())).collect(),
     }
 }
@@ -38,9 +38,9 @@ impl Ui {
         &mut self,
         intent: Intent,
         model: &mut Model,
-        transport: Option<&Transport>,
+        playback: Option<&Playback>,
     ) -> Option<Control> {
-        let ids = || Vec::from_iter(listed(model, transport).into_iter().map(|(id, _)| id));
+        let ids = || Vec::from_iter(listed(model, playback).into_iter().map(|(id, _)| id));
         let followed = model.broadcasts.followed().map(|broadcast| broadcast.id);
         match (intent, self.view) {
             (Intent::Help, _) => self.help = true,
@@ -57,14 +57,14 @@ impl Ui {
             (Intent::NextWaiting, _) => self.next_waiting(model),
             (Intent::Neighbour(by), _) => {
                 // While a replay seeks, the broadcast that it was sent to is not followed yet.
-                let from = transport.and_then(|transport| transport.sought).or(followed);
+                let from = playback.and_then(|playback| playback.sought).or(followed);
                 self.broadcast = moved(&ids(), from, by);
-                return self.follow(model, transport);
+                return self.follow(model, playback);
             }
             (Intent::Choose, View::Broadcasts) => {
                 self.broadcast = self.chosen_broadcast(&ids());
                 self.show(View::Overview);
-                return self.follow(model, transport);
+                return self.follow(model, playback);
             }
             (Intent::Choose, View::Overview) => {
                 self.move_cursor(model, 0);
@@ -86,9 +86,9 @@ impl Ui {
         None
     }
 
-    fn follow(&self, model: &mut Model, transport: Option<&Transport>) -> Option<Control> {
+    fn follow(&self, model: &mut Model, playback: Option<&Playback>) -> Option<Control> {
         model.broadcasts.pinned = self.broadcast;
-        transport.and(self.broadcast).map(Control::Jump)
+        playback.and(self.broadcast).map(Control::Jump)
     }
 
     /// The first move only shows the cursor, and a move off the grid is none.

@@ -4,7 +4,7 @@ use super::theme::{GREEN, MUTED, ORANGE, PURPLE, RED};
 use super::units;
 use super::widgets::{clipped, list, meter, noted, open, placeholder};
 use crate::model::{Broadcast, Model};
-use crate::replay::Transport;
+use crate::playback::Playback;
 use crate::ui::{Ui, listed};
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::prelude::*;
@@ -16,9 +16,9 @@ pub(super) fn draw(
     area: Rect,
     model: &Model,
     ui: &Ui,
-    transport: Option<&Transport>,
+    playback: Option<&Playback>,
 ) {
-    let rows = listed(model, transport);
+    let rows = listed(model, playback);
     let note = super::events::workload(model);
     let Some(inner) = open(buf, area, noted("Broadcasts", &note, area)) else { return };
     let ids: Vec<_> = rows.iter().map(|&(id, _)| id).collect();

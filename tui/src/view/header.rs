@@ -2,7 +2,7 @@
 
 use super::theme::{ALARM, GREEN, MUTED, ORANGE, SKY};
 use super::{units, widgets::clipped};
-use crate::Stage;
+use crate::RunState;
 use crate::model::{Model, Standing};
 use ratatui::prelude::*;
 use sbr_format::text::printable;
@@ -24,12 +24,12 @@ fn title(buf: &mut Buffer, row: Rect, model: &Model) {
     let stage = match model.stage {
         _ if model.verdict.is_final() => "finished",
         _ if model.replayed => "replay",
-        Stage::Running | Stage::Draining if model.kept_open => "kept open",
-        Stage::Launching { .. } => "launching",
-        Stage::Subscribing => "subscribing",
-        Stage::Running => "running",
-        Stage::Draining => "draining",
-        Stage::Checking => "checking",
+        RunState::Running | RunState::Draining if model.kept_open => "kept open",
+        RunState::Launching { .. } => "launching",
+        RunState::Subscribing => "subscribing",
+        RunState::Running => "running",
+        RunState::Draining => "draining",
+        RunState::Checking => "checking",
     };
     let verdict = match model.verdict.standing() {
         Standing::Unbroken => "no violation so far ".fg(GREEN),

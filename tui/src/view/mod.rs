@@ -30,33 +30,33 @@ mod widgets;
 pub(crate) use theme::Colours;
 
 use crate::model::Model;
-use crate::replay::Transport;
+use crate::playback::Playback;
 use crate::ui::{Ui, View};
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Constraint::*, Layout};
 
-/// `transport` is there in a replay.
+/// `playback` is there in a replay.
 pub(crate) fn draw(
     buf: &mut Buffer,
     model: &Model,
     ui: &Ui,
-    transport: Option<&Transport>,
+    playback: Option<&Playback>,
     colours: Colours,
 ) {
     let height = buf.area.height;
-    let timeline = u16::from(transport.is_some() && height > 6);
+    let timeline = u16::from(playback.is_some() && height > 6);
     let rows = [Length(height.min(2)), Fill(1), Length(timeline), Length(u16::from(height > 5))];
     let [top, body, timeline, bottom] = Layout::vertical(rows).areas(buf.area);
     header::draw(buf, top, model);
     match (ui.view, ui.cursor) {
-        (View::Broadcasts, _) => broadcasts::draw(buf, body, model, ui, transport),
+        (View::Broadcasts, _) => broadcasts::draw(buf, body, model, ui, playback),
         (View::Faults, _) => fault_list::draw(buf, body, model, ui),
         (View::Verdict, _) => result::draw_in_full(buf, body, model, ui),
         (View::Inspector, Some(node)) => inspector::draw(buf, body, model, ui, node),
         (View::Overview | View::Inspector, _) => overview::draw(buf, body, model, ui),
     }
-    transport.inspect(|transport| timeline::draw(buf, timeline, model, transport));
-    footer::draw(buf, bottom, model, ui, transport.is_some_and(|t| t.paused));
+    playback.inspect(|playback| timeline::draw(buf, timeline, model, playback));
+    footer::draw(buf, bottom, model, ui, playback.is_some_and(|t| t.paused));
     if ui.help {
         help::draw(buf, body, model);
     }

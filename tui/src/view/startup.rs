@@ -2,18 +2,19 @@
 
 use super::theme::{GREEN, MUTED, SKY};
 use super::widgets::{meter, open, panel};
-use crate::{Stage, model::Model};
+use crate::{RunState, model::Model};
 use ratatui::prelude::*;
 
 pub(super) fn is_due(model: &Model) -> bool {
-    matches!(model.stage, Stage::Launching { .. } | Stage::Subscribing) && !model.verdict.is_final()
+    matches!(model.stage, RunState::Launching { .. } | RunState::Subscribing)
+        && !model.verdict.is_final()
 }
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     let Some(inner) = open(buf, area, panel("Starting")) else { return };
     let nodes = model.manifest.nodes;
     let (joined, current) = match model.stage {
-        Stage::Launching { joined } => (joined, 0),
+        RunState::Launching { joined } => (joined, 0),
         _ => (nodes, 1),
     };
     let steps = [

@@ -3,22 +3,22 @@
 use super::theme::{FAINT, GREEN, MUTED, ORANGE, SKY};
 use super::units;
 use crate::model::Model;
-use crate::replay::Transport;
+use crate::playback::Playback;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::prelude::*;
 
-pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, transport: &Transport) {
-    let state = match transport {
-        Transport { seeking: Some(_), .. } => " » seeking".fg(ORANGE),
+pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, playback: &Playback) {
+    let state = match playback {
+        Playback { seeking: Some(_), .. } => " » seeking".fg(ORANGE),
         _ if model.verdict.is_final() => " ■ the end".fg(MUTED),
-        Transport { paused: true, .. } => " ‖ paused ".fg(ORANGE),
+        Playback { paused: true, .. } => " ‖ paused ".fg(ORANGE),
         _ => " ► playing".fg(GREEN),
     };
-    let moment = format!(" {:>8}  {}", transport.speed(), units::fine_clock(model.now_us));
+    let moment = format!(" {:>8}  {}", playback.speed(), units::fine_clock(model.now_us));
     let left = Line::from_iter([state.bold(), moment.into()]);
-    let idle = if transport.skips_idle { "  skips idle" } else { "" };
-    let length = if transport.length_us < 1_000_000 { units::duration } else { units::clock };
-    let right = Line::from(format!("{}{idle} ", length(transport.length_us)).fg(MUTED));
+    let idle = if playback.skips_idle { "  skips idle" } else { "" };
+    let length = if playback.length_us < 1_000_000 { units::duration } else { units::clock };
+    let right = Line::from(format!("{}{idle} ", length(playback.length_us)).fg(MUTED));
     let columns = [Length(left.width() as u16), Fill(1), Length(right.width() as u16)];
     let [start, bar, end] = Layout::horizontal(columns).spacing(1).areas(area);
     left.render(start, buf);
@@ -28,7 +28,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, transport: &Tran
     }
 
     let column = |t_us: u64| {
-        let share = (t_us as f64 / transport.length_us.max(1) as f64).min(1.0);
+        let share = (t_us as f64 / playback.length_us.max(1) as f64).min(1.0);
         bar.x + (share * f64::from(bar.width - 1)) as u16
     };
     let now = column(model.now_us);
@@ -37,6 +37,6 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, transport: &Tran
         buf[(x, bar.y)].set_char(glyph).set_fg(colour);
     };
     (bar.left()..bar.right()).for_each(|x| put(x, '━', '─'));
-    transport.waves.iter().for_each(|wave| put(column(wave.start_us), '┷', '┴'));
+    playback.waves.iter().for_each(|wave| put(column(wave.start_us), '┷', '┴'));
     put(now, '●', '●');
 }

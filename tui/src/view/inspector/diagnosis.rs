@@ -1,15 +1,15 @@
 //! In words: what a node has done with a broadcast, or what it is waiting for.
 
 use super::{letter, offset};
-use crate::model::{Broadcast, Layer, Model, Phase, Poll, Progress, Vote};
+use crate::model::{Broadcast, Model, Phase, Poll, Progress, Vote, VoteKind};
 use sbr_protocol::NodeId;
 
 /// The threshold that a node has to reach next.
 pub(super) fn obstacle<'a>(polls: &'a [Poll], own: &Progress) -> Option<&'a Poll> {
     let layer = match own.phase {
-        Phase::Waiting => Layer::Gossip,
-        Phase::Gossip | Phase::Echoed => Layer::Echo,
-        Phase::Ready => Layer::Delivery,
+        Phase::Waiting => VoteKind::Gossip,
+        Phase::Gossip | Phase::Echoed => VoteKind::Echo,
+        Phase::Ready => VoteKind::Delivery,
         Phase::Delivered => return None,
     };
     polls.iter().find(|poll| poll.layer == layer)
@@ -54,12 +54,12 @@ pub(super) fn sentences(
     }
     let Some(poll) = obstacle(polls, own) else { return sentences };
     let hears_all = model.manifest.protocol.spec().quorums().is_some();
-    let (needed, ready) = (poll.needed, polls.iter().find(|poll| poll.layer == Layer::Ready));
+    let (needed, ready) = (poll.needed, polls.iter().find(|poll| poll.layer == VoteKind::Ready));
     let or = ready.map_or(String::new(), |ready| format!(", or for {} readies", ready.needed));
     let (goal, voters) = match poll.layer {
-        Layer::Gossip if hears_all => (format!("the sender's message{or}"), "sender"),
-        Layer::Gossip => (format!("gossip from any peer{or}"), "gossip peers"),
-        Layer::Echo => {
+        VoteKind::Gossip if hears_all => (format!("the sender's message{or}"), "sender"),
+        VoteKind::Gossip => (format!("gossip from any peer{or}"), "gossip peers"),
+        VoteKind::Echo => {
             (format!("{needed} echoes{or}"), if hears_all { "nodes" } else { "echo slots" })
         }
         _ => (format!("{needed} readies"), if hears_all { "nodes" } else { "delivery slots" }),
@@ -69,7 +69,7 @@ pub(super) fn sentences(
         let missing = poll.members.iter().filter(|(vote, _)| **vote != Vote::Cast);
         let parts = missing.map(|(vote, slots)| format!(", {} {}", slots.len(), vote.name()));
         let (size, cast, parts) = (poll.size(), poll.slots(Vote::Cast), String::from_iter(parts));
-        let verb = if poll.layer == Layer::Gossip { "sent it" } else { "voted" };
+        let verb = if poll.layer == VoteKind::Gossip { "sent it" } else { "voted" };
         sentences.push(format!("Of {size} {voters}: {cast} {verb}{parts}."));
         if cast >= needed as usize && state.pauses == 0 && !poll.reached {
             sentences

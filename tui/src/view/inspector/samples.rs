@@ -1,6 +1,6 @@
 //! The members of a node's samples, by what has become of their votes.
 
-use crate::model::{Layer, Poll, Vote};
+use crate::model::{Poll, Vote, VoteKind};
 use crate::ui::Ui;
 use crate::view::theme::{GREEN, MUTED, ORANGE, PURPLE, RED};
 use crate::view::widgets::{noted, panel, scrolled, wrap};
@@ -11,7 +11,7 @@ use sbr_protocol::NodeId;
 const NAMED: usize = 2_000;
 
 /// The sample that the node waits for comes `first`.
-pub(super) fn draw(buf: &mut Buffer, area: Rect, polls: &[Poll], first: Option<Layer>, ui: &Ui) {
+pub(super) fn draw(buf: &mut Buffer, area: Rect, polls: &[Poll], first: Option<VoteKind>, ui: &Ui) {
     let inner = panel("").inner(area);
     let mut polls: Vec<_> = polls.iter().collect();
     polls.sort_by_key(|poll| Some(poll.layer) != first);

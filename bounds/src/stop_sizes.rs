@@ -1,4 +1,4 @@
-//! How many nodes end up ready, in the two games that Contagion's bounds rest on.
+//! How many nodes end up ready, in the two games behind Contagion's bounds.
 //!
 //! The exact chain costs about N² steps. The relaxed forms bound it from above with one binomial
 //! tail for each of a few thousand spans of sizes.
@@ -13,20 +13,21 @@ pub(crate) const EXACT_NODES: u32 = 4096;
 
 const SPANS: u32 = 2048;
 
-/// At most `weight` rests, on average, are at sizes from `low` to `high`.
+/// At most `weight` stops, on average, are at sizes from `low` to `high`.
 pub(crate) struct Span {
     pub(crate) low: u32,
     pub(crate) high: u32,
     pub(crate) weight: f64,
 }
 
-pub(crate) struct Rests {
+/// The sizes at which the epidemic of readies stops spreading, with their chances.
+pub(crate) struct StopSizes {
     pub(crate) spans: Vec<Span>,
-    /// The chance of the games that were left out. Each can fail once at most, however often it rests.
+    /// The chance of the games that were left out. Each can fail once at most, however often it stops.
     pub(crate) pruned: f64,
 }
 
-impl Rests {
+impl StopSizes {
     fn new(spans: impl Iterator<Item = Span>, mut pruned: f64, floor: f64) -> Self {
         let matters = |span: &Span| {
             let matters = span.weight > floor / f64::from(EXACT_NODES);
@@ -39,13 +40,13 @@ impl Rests {
     fn exact(game: ThresholdContagion, floor: f64) -> Self {
         let again = game.rounds > 1;
         let cut = floor / (100.0 * f64::from(game.nodes));
-        let (mut rests, pruned) = game.sweep(&game.certain(0), again, cut);
+        let (mut stops, pruned) = game.sweep(&game.certain(0), again, cut);
         if again {
             // The adversary can also stop before its first round.
-            rests[0] = 1.0;
+            stops[0] = 1.0;
         }
         Self::new(
-            (0..).zip(rests).map(|(size, weight)| Span { low: size, high: size, weight }),
+            (0..).zip(stops).map(|(size, weight)| Span { low: size, high: size, weight }),
             pruned,
             floor,
         )
@@ -91,7 +92,7 @@ impl Rests {
         if !relaxed {
             return Self::exact(game, floor);
         }
-        // For any s ≤ t, a rest at t needs C − t survivors among the at most C − s nodes that were
+        // For any s ≤ t, a stop at t needs C − t survivors among the at most C − s nodes that were
         // healthy at s. The s that expects the fewest is used.
         let mut best = (0, game.exposed(0));
         let spans = spans(0, c).map(|(low, high)| {
@@ -99,8 +100,8 @@ impl Rests {
             if f64::from(c - low) * best.1.no < f64::from(c - best.0) * exposed.no {
                 best = (low, exposed);
             }
-            let rests = falls(best.1, exposed).at_least(c - best.0, high - best.0 + 1).no;
-            Span { low, high, weight: rests * f64::from(high - low + 1) }
+            let stops = falls(best.1, exposed).at_least(c - best.0, high - best.0 + 1).no;
+            Span { low, high, weight: stops * f64::from(high - low + 1) }
         });
         Self::new(spans, 0.0, floor)
     }

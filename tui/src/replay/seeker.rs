@@ -1,8 +1,8 @@
 //! Brings the model to any moment of a finished run.
 
-use super::tape::{Line, Place, Tape};
+use super::merged_logs::{Line, MergedLogs, Place};
 use crate::model::{Model, subject_of};
-use crate::{Stage, Update};
+use crate::{RunState, Update};
 use sbr_analysis::Summary;
 use sbr_format::{Folder, Manifest, Record};
 
@@ -22,9 +22,9 @@ pub(super) struct State {
     lines: u64,
 }
 
-pub(super) struct Deck {
+pub(super) struct Seeker {
     pub(super) state: State,
-    tape: Tape,
+    logs: MergedLogs,
     summary: Summary,
     copies: Vec<(State, Place)>,
     spacing: u64,
@@ -45,15 +45,15 @@ fn is_event(line: &Line) -> bool {
 impl State {
     fn new(manifest: &Manifest) -> Self {
         let mut model = Model::new(manifest);
-        (model.stage, model.replayed) = (Stage::Running, true);
+        (model.stage, model.replayed) = (RunState::Running, true);
         Self { model, event_us: None, lines: 0 }
     }
 }
 
-impl Deck {
+impl Seeker {
     pub(super) fn new(folder: &Folder, manifest: &Manifest, summary: Summary) -> Self {
-        let (state, tape) = (State::new(manifest), Tape::open(folder, manifest));
-        Self { state, tape, summary, copies: Vec::new(), spacing: SPACING }
+        let (state, logs) = (State::new(manifest), MergedLogs::open(folder, manifest));
+        Self { state, logs, summary, copies: Vec::new(), spacing: SPACING }
     }
 
     pub(super) fn now_us(&self) -> u64 {
@@ -66,11 +66,11 @@ impl Deck {
 
     /// The time of the next line.
     pub(super) fn next(&self) -> Option<u64> {
-        self.tape.peek().map(Line::t_us)
+        self.logs.peek().map(Line::t_us)
     }
 
     /// Moves towards `t_us` for as long as `may_go_on`, and says whether it is there, or at the end.
-    pub(super) fn wind(&mut self, t_us: u64, may_go_on: &dyn Fn() -> bool) -> bool {
+    pub(super) fn move_to(&mut self, t_us: u64, may_go_on: &dyn Fn() -> bool) -> bool {
         if t_us < self.now_us() {
             self.go_back(t_us);
         }
@@ -100,11 +100,11 @@ impl Deck {
             copy.unwrap_or_else(|| (State::new(&self.state.model.manifest), Place::default()));
         self.state = state;
         self.state.model.broadcasts.pinned = pinned;
-        self.tape.rewind(&place);
+        self.logs.rewind(&place);
     }
 
     fn play_line(&mut self) {
-        let Some(line) = self.tape.take() else { return };
+        let Some(line) = self.logs.take() else { return };
         let State { model, event_us, lines } = &mut self.state;
         model.now_us = model.now_us.max(line.t_us());
         *event_us = is_event(&line).then_some(model.now_us).or(*event_us);
@@ -113,7 +113,7 @@ impl Deck {
             Line::Fault(entry) => model.apply(Update::Fault(entry)),
             Line::Node(node, entry) => {
                 model.apply_log(node, std::slice::from_ref(&entry));
-                // However fast the tape runs, a conflict gets its true time, and no broadcast is
+                // However fast the replay runs, a conflict gets its true time, and no broadcast is
                 // forgotten before it is judged.
                 let judge = match entry.record {
                     Record::Deliver(of) => {
@@ -135,7 +135,7 @@ impl Deck {
         if self.state.lines < last + self.spacing || most == 0 {
             return;
         }
-        self.copies.push((self.state.clone(), self.tape.place()));
+        self.copies.push((self.state.clone(), self.logs.place()));
         if self.copies.len() > most {
             self.copies = self.copies.drain(..).skip(1).step_by(2).collect();
             self.spacing *= 2;

@@ -56,8 +56,8 @@ impl Source {
     }
 }
 
-/// One log.
-struct Reel {
+/// How far one log has been read.
+struct LogReader {
     source: Source,
     /// The next line, and where it starts in the file.
     head: Option<Line>,
@@ -68,7 +68,7 @@ struct Reel {
     used: usize,
 }
 
-impl Reel {
+impl LogReader {
     /// Moves to the next line. What is damaged or missing is passed over; the verdict names it.
     fn advance(&mut self, folder: &Folder, size: usize) {
         self.head = None;
@@ -103,19 +103,19 @@ fn read_piece(path: &Path, at: u64, size: usize) -> io::Result<Vec<u8>> {
     Ok(piece)
 }
 
-/// A place on the tape: an offset in each log.
+/// A position in the merged stream: an offset in each log.
 #[derive(Clone, Default)]
 pub(super) struct Place(Vec<u64>);
 
-pub(super) struct Tape {
+pub(super) struct MergedLogs {
     folder: Folder,
-    reels: Vec<Reel>,
-    /// The reels that have a head, by its time.
+    readers: Vec<LogReader>,
+    /// The readers that have a head, by its time.
     order: BinaryHeap<Reverse<(u64, usize)>>,
     piece_size: usize,
 }
 
-impl Tape {
+impl MergedLogs {
     pub(super) fn open(folder: &Folder, manifest: &Manifest) -> Self {
         let mut sources = vec![Source::Faults];
         if manifest.combined_log {
@@ -124,7 +124,7 @@ impl Tape {
             sources.extend(NodeId::all(manifest.nodes).map(Source::Node));
         }
         let piece_size = (BUFFERED / sources.len()).clamp(256, 64 << 10);
-        let reel = |source| Reel {
+        let reader = |source| LogReader {
             source,
             head: None,
             head_at: 0,
@@ -132,43 +132,45 @@ impl Tape {
             piece_at: 0,
             used: 0,
         };
-        let reels = sources.into_iter().map(reel).collect();
-        let mut tape = Self { folder: folder.clone(), reels, order: BinaryHeap::new(), piece_size };
-        tape.rewind(&Place::default());
-        tape
+        let readers = sources.into_iter().map(reader).collect();
+        let mut logs =
+            Self { folder: folder.clone(), readers, order: BinaryHeap::new(), piece_size };
+        logs.rewind(&Place::default());
+        logs
     }
 
     pub(super) fn place(&self) -> Place {
-        Place(self.reels.iter().map(|reel| reel.head_at).collect())
+        Place(self.readers.iter().map(|reader| reader.head_at).collect())
     }
 
     /// Goes back to `place`. The default one is the start.
     pub(super) fn rewind(&mut self, place: &Place) {
         self.order.clear();
-        for index in 0..self.reels.len() {
-            let (reel, at) = (&mut self.reels[index], place.0.get(index).copied().unwrap_or(0));
-            match at.checked_sub(reel.piece_at).filter(|&used| used <= reel.piece.len() as u64) {
-                Some(used) => reel.used = used as usize,
-                None => (reel.piece, reel.piece_at, reel.used) = (Vec::new(), at, 0),
+        for index in 0..self.readers.len() {
+            let (reader, at) = (&mut self.readers[index], place.0.get(index).copied().unwrap_or(0));
+            match at.checked_sub(reader.piece_at).filter(|&used| used <= reader.piece.len() as u64)
+            {
+                Some(used) => reader.used = used as usize,
+                None => (reader.piece, reader.piece_at, reader.used) = (Vec::new(), at, 0),
             }
             self.advance(index);
         }
     }
 
     pub(super) fn peek(&self) -> Option<&Line> {
-        self.reels[self.order.peek()?.0.1].head.as_ref()
+        self.readers[self.order.peek()?.0.1].head.as_ref()
     }
 
     pub(super) fn take(&mut self) -> Option<Line> {
         let Reverse((_, index)) = self.order.pop()?;
-        let line = self.reels[index].head.take();
+        let line = self.readers[index].head.take();
         self.advance(index);
         line
     }
 
     fn advance(&mut self, index: usize) {
-        let reel = &mut self.reels[index];
-        reel.advance(&self.folder, self.piece_size);
-        self.order.extend(reel.head.as_ref().map(|line| Reverse((line.t_us(), index))));
+        let reader = &mut self.readers[index];
+        reader.advance(&self.folder, self.piece_size);
+        self.order.extend(reader.head.as_ref().map(|line| Reverse((line.t_us(), index))));
     }
 }

@@ -54,10 +54,10 @@ pub(crate) struct Wave {
     pub(crate) id: BroadcastId,
     pub(crate) start_us: u64,
     /// Its last delivery by a correct node.
-    pub(super) end_us: Option<u64>,
+    pub(crate) end_us: Option<u64>,
 }
 
-pub(crate) struct Transport {
+pub(crate) struct Playback {
     /// In order of their starts.
     pub(crate) waves: Vec<Wave>,
     pub(crate) length_us: u64,
@@ -69,8 +69,8 @@ pub(crate) struct Transport {
     speed: usize,
 }
 
-impl Transport {
-    pub(super) fn new(summary: &Summary, ended_us: u64) -> Self {
+impl Playback {
+    pub(crate) fn new(summary: &Summary, ended_us: u64) -> Self {
         let micros = |ms: f64| (ms * 1e3).round() as u64;
         let wave = |broadcast: &sbr_analysis::Broadcast| {
             let start_us = micros(broadcast.started_ms?);
@@ -94,12 +94,12 @@ impl Transport {
         Self { waves, length_us, paused: false, skips_idle: true, seeking, sought, speed }
     }
 
-    pub(super) fn change_speed(&mut self, by: isize) {
+    pub(crate) fn change_speed(&mut self, by: isize) {
         self.speed = self.speed.saturating_add_signed(by).min(SPEEDS.len() - 1);
     }
 
     /// How much of the run this much play shows.
-    pub(super) fn covered_us(&self, play: Duration) -> u64 {
+    pub(crate) fn covered_us(&self, play: Duration) -> u64 {
         (play.as_secs_f64() * SPEEDS[self.speed] as f64).round() as u64
     }
 

@@ -3,7 +3,7 @@
 use crate::binomial::Coin;
 
 /// `mass[i]` is the chance that `low + i` nodes are infected.
-pub(crate) struct Front {
+pub(crate) struct SizeDistribution {
     nodes: u32,
     low: u32,
     mass: Vec<f64>,
@@ -16,7 +16,7 @@ pub(crate) struct Front {
     pub(crate) pruned: f64,
 }
 
-impl Front {
+impl SizeDistribution {
     pub(crate) fn new(nodes: u32, cut: f64) -> Self {
         let reciprocals = (0..=nodes).map(|k| 1.0 / f64::from(k + 1)).collect();
         Self {
