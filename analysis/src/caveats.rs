@@ -1,9 +1,9 @@
-//! What stands beside a verdict: why a run cannot pass, how it left the model, and notes.
+//! What qualifies a verdict: why a run cannot pass, how it left the model, and notes.
 
-use crate::display::counted;
 use crate::evidence::Evidence;
 use crate::fault_evidence::Faults;
 use crate::node_set::NodeSet;
+use crate::numbers::counted;
 use crate::{Broadcast, Role};
 use sbr_format::{End, FaultEffect, Manifest, Outcome};
 use std::io::{self, ErrorKind};

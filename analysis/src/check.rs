@@ -3,10 +3,12 @@
 use crate::caveats::{Run, fault_notes};
 use crate::evidence::Evidence;
 use crate::fault_evidence::Faults;
-use crate::summary::millis;
+use crate::numbers::millis;
+use crate::read::{self, LogVisitor};
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
-use crate::{Load, RunBounds, read, write};
+use crate::{Load, RunBounds, Timeline, write};
 use sbr_format::{Entry, FaultEntry, Folder, Manifest, Outcome};
+use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::BTreeMap;
 
 /// Judges the run in `folder`, and writes its deliveries.csv and summary.json.
@@ -14,36 +16,61 @@ use std::collections::BTreeMap;
 /// Each log is read once. Memory grows with the number of deliveries, not with the logs' size. If
 /// the files cannot be written, [`Summary::write_error`] says why, and the rest still holds.
 pub fn check(folder: &Folder) -> Result<Summary, CheckError> {
-    let (run, mut summary) = judge(folder, false)?;
-    save(folder, &run, &mut summary);
-    Ok(summary)
+    let mut run = CheckedRun::read(folder, &mut ())?;
+    run.save();
+    Ok(run.summary)
 }
 
-/// Judges the run in `folder` as [`check`] does, and writes nothing.
-pub fn examine(folder: &Folder) -> Result<Summary, CheckError> {
-    Ok(judge(folder, false)?.1)
+/// A run that has been read and judged.
+pub struct CheckedRun {
+    /// Where it was read from.
+    pub folder: Folder,
+    /// The verdict and the statistics.
+    pub summary: Summary,
+    run: Run,
 }
 
-/// The one pass over the logs. If `detailed`, it also keeps what a report draws.
-pub(crate) fn judge(folder: &Folder, detailed: bool) -> Result<(Run, Summary), CheckError> {
-    let manifest = read::manifest(folder)?;
-    // The outcome is written last, so it is read first: if it is there, the logs are final.
-    let outcome = read::outcome(folder);
-    let faults = Faults::read(folder, &manifest);
-    let evidence = Evidence::read(folder, &manifest, &faults.roles, detailed);
-    let run = Run { manifest, outcome, faults, evidence };
+impl CheckedRun {
+    /// Judges the run in `folder`, and writes nothing. `visitor` sees the lines as they are read.
+    pub fn read(folder: &Folder, visitor: &mut impl LogVisitor) -> Result<Self, CheckError> {
+        let manifest = read::manifest(folder)?;
+        // The outcome is written last, so it is read first: if it is there, the logs are final.
+        let outcome = read::outcome(folder);
+        let faults = Faults::read(folder, &manifest, visitor);
+        let evidence = Evidence::read(folder, &manifest, &faults.roles, visitor);
+        let run = Run { manifest, outcome, faults, evidence };
 
-    let mut summary = summarize(&run);
-    summary.load = Load::read(folder, &summary.broadcasts);
-    summary.notes.extend(summary.load.and_then(|load| load.note()));
-    Ok((run, summary))
-}
+        let mut summary = summarize(&run);
+        let span = |b: &Broadcast| Some((b.started_ms?, b.started_ms? + b.last_delivery_ms?));
+        summary.load = Load::read(folder, summary.broadcasts.iter().filter_map(span).collect());
+        summary.notes.extend(summary.load.and_then(|load| load.note()));
+        Ok(Self { folder: folder.clone(), summary, run })
+    }
 
-pub(crate) fn save(folder: &Folder, run: &Run, summary: &mut Summary) {
-    summary.write_error = write::deliveries(folder, run).err();
-    if let Err(error) = write::summary(folder, summary) {
-        let earlier = summary.write_error.take().map(|earlier| earlier + "; ");
-        summary.write_error = Some(earlier.unwrap_or_default() + &error);
+    /// Writes deliveries.csv and summary.json. If that fails, [`Summary::write_error`] says why.
+    pub fn save(&mut self) {
+        self.summary.add_write_error(write::deliveries(&self.folder, &self.run));
+        self.summary.add_write_error(write::summary(&self.folder, &self.summary));
+    }
+
+    /// How the run was set up.
+    pub fn manifest(&self) -> &Manifest {
+        &self.run.manifest
+    }
+
+    /// How it ended, unless outcome.json is missing or damaged.
+    pub fn outcome(&self) -> Option<&Outcome> {
+        self.run.outcome.as_ref().ok()
+    }
+
+    /// Whether `node` was neither Byzantine nor killed.
+    pub fn is_correct(&self, node: NodeId) -> bool {
+        self.run.faults.roles.is_correct(node)
+    }
+
+    /// Every broadcast that a node began or delivered.
+    pub fn timelines(&self) -> &BTreeMap<BroadcastId, Timeline> {
+        &self.run.evidence.timelines
     }
 }
 
@@ -143,7 +170,7 @@ fn broadcasts(run: &Run) -> (Vec<Broadcast>, Option<Latency>) {
         if delivered == 0 && timeline.started_us().is_none() {
             continue;
         }
-        let firsts = timeline.firsts(roles);
+        let firsts = timeline.firsts(|node| roles.is_correct(node));
         let timed = firsts.iter().filter_map(|delivery| delivery.latency_us);
         latencies.extend(timed.clone());
         broadcasts.push(Broadcast {

@@ -1,10 +1,10 @@
-//! Holds the manifest, the outcome, the logs and faults.jsonl against each other.
+//! Checks that the manifest, the outcome, the logs and faults.jsonl agree with each other.
 //!
 //! sbr never writes a folder that contradicts itself. One that does was edited, or put together from
 //! several runs, and cannot pass.
 
 use crate::caveats::Run;
-use crate::display::counted;
+use crate::numbers::counted;
 use sbr_format::{End, Outcome};
 use std::collections::BTreeSet;
 
@@ -34,7 +34,7 @@ impl Run {
                 "manifest.json lists {listed} Byzantine nodes, and its f={f} allows {allowed}"
             ));
         }
-        if manifest.adversary == "none" && self.faults.log.attack_count > 0 {
+        if manifest.adversary == "none" && self.faults.has_attacks {
             found.push(
                 "faults.jsonl has attacks, and manifest.json says that there was no adversary"
                     .into(),

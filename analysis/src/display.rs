@@ -1,5 +1,6 @@
 //! The summary as a few lines for a terminal.
 
+use crate::numbers::{bytes, counted, millis};
 use crate::{Judgement, Latency, RunBounds, Summary, Verdict};
 use sbr_format::rounded_up;
 use sbr_format::text::printable;
@@ -51,9 +52,9 @@ impl fmt::Display for Summary {
     }
 }
 
-/// How true to their faults the delays were. In virtual time nothing is late.
-pub(crate) fn lateness(stats: &sbr_format::NetworkStats) -> Option<String> {
-    let [mean, most] = [stats.late_mean_us, stats.late_max_us].map(crate::summary::millis);
+/// How much later than their faults asked the proxy sent delayed frames. In virtual time none is late.
+pub fn lateness(stats: &sbr_format::NetworkStats) -> Option<String> {
+    let [mean, most] = [stats.late_mean_us, stats.late_max_us].map(millis);
     (most > 0.0).then(|| {
         format!("frames left the proxy {mean:.1} ms late on average, {most:.1} ms at most")
     })
@@ -90,7 +91,7 @@ impl Summary {
         let counts = || self.broadcasts.iter().map(|broadcast| broadcast.delivered);
         let (total, correct) = (self.broadcasts.len() as u64, self.correct_nodes);
         let by_none = counts().filter(|&count| count == 0).count() as u64;
-        let by_all = counts().filter(|&count| count > 0 && count == correct).count() as u64;
+        let by_all = self.delivered_by_all() as u64;
         let mut line = format!(
             "{}: {by_all} of {} delivered by all correct nodes ({correct} of {})",
             counts().map(u64::from).sum::<u64>(),
@@ -145,20 +146,6 @@ fn bound_lines(RunBounds { guarantee, applies }: &RunBounds) -> Vec<String> {
 
 fn latency_line(Latency { p50_ms, p99_ms, max_ms, .. }: Latency) -> String {
     format!("p50 {p50_ms:.1} ms, p99 {p99_ms:.1} ms, max {max_ms:.1} ms")
-}
-
-/// "812 B", "1.5 MiB".
-pub(crate) fn bytes(value: f64) -> String {
-    let units = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)];
-    match units.into_iter().find(|&(_, size)| value >= f64::from(size)) {
-        Some((unit, size)) => format!("{:.1} {unit}", value / f64::from(size)),
-        None => format!("{value:.0} B"),
-    }
-}
-
-/// "1 frame", "2 frames".
-pub(crate) fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// A column of labels, and beside it wrapped text.

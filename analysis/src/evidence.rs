@@ -2,8 +2,7 @@
 
 use crate::limits::LimitsMet;
 use crate::node_set::NodeSet;
-use crate::read::BadLine;
-use crate::report::Details;
+use crate::read::{BadLine, LogVisitor};
 use crate::roles::RoleTable;
 use crate::timeline::Timeline;
 use crate::traffic::TrafficSums;
@@ -13,7 +12,7 @@ use sbr_protocol::{BroadcastId, NodeId, Params, Reason, Samples, Threshold};
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 
-/// Why a log is not the whole story of its node.
+/// Why a node's log is incomplete.
 #[derive(Clone)]
 enum Flaw {
     Missing,
@@ -58,8 +57,6 @@ pub(crate) struct Evidence {
     pub(crate) unfinished: NodeSet,
     pub(crate) damaged: NodeSet,
     pub(crate) first_damage: Option<String>,
-    /// Kept only for a report.
-    pub(crate) details: Option<Details>,
     params: Params,
 }
 
@@ -78,7 +75,6 @@ impl Evidence {
             unfinished: NodeSet::default(),
             damaged: NodeSet::default(),
             first_damage: None,
-            details: None,
             params: manifest.params.used_by(manifest.protocol),
         }
     }
@@ -87,18 +83,29 @@ impl Evidence {
         folder: &Folder,
         manifest: &Manifest,
         roles: &RoleTable,
-        detailed: bool,
+        visitor: &mut impl LogVisitor,
     ) -> Self {
         let (mut evidence, nodes) = (Self::new(manifest, roles), NodeId::all(manifest.nodes));
-        evidence.details = detailed.then(Details::default);
+        let mut visit = |node, entry: &Entry| {
+            if roles.is_correct(node) {
+                visitor.entry(node, entry);
+            }
+        };
         evidence.has_surplus_log = folder.node_log(NodeId::new(manifest.nodes)).exists();
         match manifest.combined_log.then(|| read::events(folder)) {
-            Some(Ok(lines)) => evidence.read_combined(manifest, lines, roles),
+            Some(Ok(lines)) => {
+                let lines = lines.inspect(|line| {
+                    if let Ok(entry @ Entry { node: Some(node), .. }) = line {
+                        visit(*node, entry);
+                    }
+                });
+                evidence.read_combined(manifest, lines, roles);
+            }
             Some(Err(error)) => {
                 nodes.for_each(|node| evidence.close(node, Reading::unreadable(&error), roles));
             }
             None => nodes.for_each(|node| {
-                let reading = evidence.read_log(folder, node, roles);
+                let reading = evidence.read_log(folder, node, roles, &mut visit);
                 evidence.close(node, reading, roles);
             }),
         }
@@ -161,7 +168,13 @@ impl Evidence {
         self.timelines.values().filter(|timeline| timeline.started_us().is_some()).count() as u64
     }
 
-    fn read_log(&mut self, folder: &Folder, node: NodeId, roles: &RoleTable) -> Reading {
+    fn read_log(
+        &mut self,
+        folder: &Folder,
+        node: NodeId,
+        roles: &RoleTable,
+        mut visit: impl FnMut(NodeId, &Entry),
+    ) -> Reading {
         let lines = match read::node_log(folder, node) {
             Ok(lines) => lines,
             Err(error) => return Reading::unreadable(&error),
@@ -183,6 +196,7 @@ impl Evidence {
             if index == 0 && !matches!(entry.record, Record::Start { .. }) {
                 reading.damage("it does not begin with `start`");
             }
+            visit(node, &entry);
             self.take(node, &entry, &mut reading, roles);
         }
         reading
@@ -197,9 +211,6 @@ impl Evidence {
         }
         reading.stopped |= matches!(entry.record, Record::Stop(_));
         self.judge.observe(node, &entry.record);
-        if let Some(details) = self.details.as_mut().filter(|_| roles.is_correct(node)) {
-            details.observe(node, entry);
-        }
         if matches!(entry.record, Record::Broadcast { .. } | Record::Deliver(_)) {
             let last = &mut self.last_act_us[node.index()];
             *last = entry.t_us.max(*last);

@@ -1,7 +1,6 @@
 //! One pass over faults.jsonl, which keeps what the verdict needs.
 
-use crate::read::{self, BadLine};
-use crate::report::FaultLog;
+use crate::read::{self, BadLine, LogVisitor};
 use crate::roles::RoleTable;
 use sbr_format::{FaultEffect, FaultEntry, FaultEvent, Folder, Manifest, Unit};
 use sbr_protocol::NodeId;
@@ -14,7 +13,7 @@ const MOST_FAULTS: usize = 1000;
 pub(crate) struct Faults {
     pub(crate) roles: RoleTable,
     pub(crate) left_model: BTreeSet<String>,
-    pub(crate) log: FaultLog,
+    pub(crate) has_attacks: bool,
     /// The first damage, behind which a `kill` may hide.
     pub(crate) damage: Option<String>,
     pub(crate) lines: u64,
@@ -31,9 +30,16 @@ pub(crate) struct Faults {
 }
 
 impl Faults {
-    pub(crate) fn read(folder: &Folder, manifest: &Manifest) -> Self {
+    pub(crate) fn read(
+        folder: &Folder,
+        manifest: &Manifest,
+        visitor: &mut impl LogVisitor,
+    ) -> Self {
         match read::faults(folder) {
-            Ok(lines) => Self::of(manifest, lines),
+            Ok(lines) => Self::of(
+                manifest,
+                lines.inspect(|line| line.iter().for_each(|entry| visitor.fault(entry))),
+            ),
             Err(error) => {
                 Self { damage: Some(error.to_string()), ..Self::of(manifest, std::iter::empty()) }
             }
@@ -47,7 +53,7 @@ impl Faults {
         let mut faults = Self {
             roles: RoleTable::new(manifest),
             left_model: BTreeSet::new(),
-            log: FaultLog::default(),
+            has_attacks: false,
             damage: None,
             lines: 0,
             started: BTreeSet::new(),
@@ -68,7 +74,6 @@ impl Faults {
     }
 
     fn take(&mut self, entry: FaultEntry) {
-        self.log.observe(&entry);
         match entry.event {
             FaultEvent::Start { id, fault, spec, nodes, .. } => {
                 let (members, strangers): (Vec<_>, Vec<_>) =
@@ -98,6 +103,7 @@ impl Faults {
                 }
             }
             FaultEvent::End { id, .. } => _ = self.holding.remove(&id),
+            FaultEvent::Attack { .. } => self.has_attacks = true,
             FaultEvent::LeftModel { why } => _ = self.left_model.insert(why),
             _ => {}
         }

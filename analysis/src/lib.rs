@@ -2,7 +2,7 @@
 //!
 //! [`check`] reads a results folder, and nothing else, and gives a [`Summary`]. It is made of parts
 //! that also serve alone: [`read`] streams the folder's files, and a [`Judge`] holds the properties.
-//! A [`Report`] is the same check, drawn as a page.
+//! A [`CheckedRun`] is the same check in two steps, for a caller that wants more than the summary.
 //!
 //! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
 //! may change in any release.
@@ -28,10 +28,9 @@ mod judge;
 mod limits;
 mod load;
 mod node_set;
-pub mod plot;
+pub mod numbers;
 mod property;
 pub mod read;
-mod report;
 mod roles;
 mod summary;
 mod timeline;
@@ -39,14 +38,16 @@ mod traffic;
 mod trials;
 mod write;
 
-pub use check::{check, check_in_memory, examine};
+pub use check::{CheckedRun, check, check_in_memory};
+pub use display::lateness;
 pub use error::CheckError;
 pub use finding::{Finding, Nodes, Version};
 pub use judge::Judge;
 pub use load::Load;
 pub use property::Property;
-pub use report::{Report, compare};
+pub use read::LogVisitor;
 pub use roles::Role;
 pub use summary::{Broadcast, Judgement, Latency, RunBounds, Summary, Verdict};
+pub use timeline::{Delivery, Timeline};
 pub use traffic::Busiest;
 pub use trials::{TrialResults, TrialSums};

@@ -4,8 +4,8 @@
 //! failure of the protocol, so the run then counts as outside the model.
 
 use crate::Finding;
-use crate::display::counted;
 use crate::node_set::NodeSet;
+use crate::numbers::counted;
 use crate::roles::RoleTable;
 use sbr_format::Record;
 use sbr_protocol::{BroadcastId, Limit, NodeId};

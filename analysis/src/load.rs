@@ -1,7 +1,7 @@
-//! Whether latency measured the protocol or the machine.
+//! How busy the machine was during a run. If it was saturated, latency says little of the protocol.
 
-use crate::display::counted;
-use crate::{Broadcast, read};
+use crate::numbers::counted;
+use crate::read;
 use sbr_format::Folder;
 use serde::Serialize;
 
@@ -61,7 +61,8 @@ impl Totals {
 }
 
 impl Load {
-    pub(crate) fn read(folder: &Folder, broadcasts: &[Broadcast]) -> Option<Self> {
+    /// `spans` has each broadcast's start and last delivery, in milliseconds.
+    pub(crate) fn read(folder: &Folder, spans: Vec<(f64, f64)>) -> Option<Self> {
         let (mut totals, mut has_proxy) = (Totals(vec![Busy::default()]), false);
         for sample in read::load(folder).ok()?.flatten() {
             let last = *totals.0.last()?;
@@ -70,8 +71,6 @@ impl Load {
             totals.0.extend((length > 0.0).then(|| last.plus(shares, length)));
             has_proxy |= sample.proxy.is_some();
         }
-        let span = |b: &Broadcast| Some((b.started_ms?, b.started_ms? + b.last_delivery_ms?));
-        let spans = Vec::from_iter(broadcasts.iter().filter_map(span));
         // A long wait for a partition to heal must not hide the broadcasts that met a full machine.
         let each = spans.iter().filter_map(|&span| totals.during(span).shares());
         let each = Vec::from_iter(each.map(|shares| shares.map(|share| share >= SATURATED)));
@@ -87,7 +86,8 @@ impl Load {
         })
     }
 
-    pub(crate) fn note(&self) -> Option<String> {
+    /// The warning that latency measured the machine, if it was saturated.
+    pub fn note(&self) -> Option<String> {
         let some = counted(self.saturated_broadcasts as u64, "broadcast");
         let throughout =
             |share: f64| format!("{:.0}% busy while broadcasts were under way", share * 100.0);

@@ -86,7 +86,22 @@ pub fn load(folder: &Folder) -> io::Result<Lines<LoadSample>> {
     Lines::open(&folder.load())
 }
 
-pub(crate) fn whole(path: &Path) -> io::Result<String> {
+/// Reads the text of experiment.toml.
+pub fn experiment(folder: &Folder) -> io::Result<String> {
+    whole(&folder.experiment())
+}
+
+/// Sees the lines that the checker reads, so that nothing else has to read the logs again.
+pub trait LogVisitor {
+    /// A line of faults.jsonl.
+    fn fault(&mut self, _entry: &FaultEntry) {}
+    /// A line of a correct node's log.
+    fn entry(&mut self, _node: NodeId, _entry: &Entry) {}
+}
+
+impl LogVisitor for () {}
+
+fn whole(path: &Path) -> io::Result<String> {
     require_file(path)?;
     text::read(path).map_err(io::Error::other)
 }

@@ -1,6 +1,6 @@
 //! What the checker concludes. This is summary.json.
 
-use crate::display::counted;
+use crate::numbers::{counted, millis, percentile};
 use crate::{Busiest, Finding, Load, Property, Role, Version};
 use sbr_format::{End, FaultEffect, Guarantee, NetworkStats};
 use sbr_protocol::{NodeId, Protocol, Reason};
@@ -108,6 +108,18 @@ pub struct Summary {
 const LATE_MS: f64 = 5.0;
 
 impl Summary {
+    /// How many broadcasts every correct node delivered.
+    pub fn delivered_by_all(&self) -> usize {
+        let counts = self.broadcasts.iter().map(|broadcast| broadcast.delivered);
+        counts.filter(|&count| count > 0 && count == self.correct_nodes).count()
+    }
+
+    /// Adds the error of writing a file, if there was one, to [`write_error`](Self::write_error).
+    pub fn add_write_error(&mut self, written: Result<(), String>) {
+        let errors = self.write_error.take().into_iter().chain(written.err());
+        self.write_error = errors.reduce(|earlier, later| format!("{earlier}; {later}"));
+    }
+
     /// Says how late broadcasts began, if that is at least a tenth of the median latency.
     pub fn late_starts(&self) -> Option<String> {
         let least = self.latency.map_or(0.0, |latency| latency.p50_ms / 10.0).max(LATE_MS);
@@ -181,13 +193,9 @@ impl Latency {
     pub(crate) fn of(mut micros: Vec<u64>) -> Option<Self> {
         micros.sort_unstable();
         let (max_ms, samples) = (millis(*micros.last()?), micros.len());
-        let rank = |percent: usize| millis(micros[(samples * percent).div_ceil(100) - 1]);
+        let rank = |percent| millis(percentile(&micros, percent));
         let mean_ms =
             micros.iter().map(|&us| u128::from(us)).sum::<u128>() as f64 / samples as f64 / 1e3;
         Some(Self { samples, mean_ms, p50_ms: rank(50), p99_ms: rank(99), max_ms })
     }
-}
-
-pub(crate) fn millis(micros: u64) -> f64 {
-    micros as f64 / 1000.0
 }

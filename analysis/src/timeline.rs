@@ -1,24 +1,26 @@
 //! When a broadcast began, and when each node delivered it.
 
-use crate::roles::RoleTable;
 use sbr_protocol::{Digest, NodeId};
 use std::collections::BTreeMap;
 
 /// The times of one broadcast, from the logs of all nodes, faulty ones too.
 #[derive(Default)]
-pub(crate) struct Timeline {
+pub struct Timeline {
     started_us: Option<u64>,
     due_us: Option<u64>,
     /// Grouped, so that a delivery does not cost a digest.
     deliveries: BTreeMap<Digest, Vec<(NodeId, u64)>>,
 }
 
-pub(crate) struct Delivery {
-    pub(crate) node: NodeId,
+/// One `deliver` line.
+pub struct Delivery {
+    /// Who delivered.
+    pub node: NodeId,
     pub(crate) digest: Digest,
-    pub(crate) t_us: u64,
+    /// When, since the run's start.
+    pub t_us: u64,
     /// `None` unless the sender logged the broadcast before it.
-    pub(crate) latency_us: Option<u64>,
+    pub latency_us: Option<u64>,
 }
 
 impl Timeline {
@@ -43,14 +45,15 @@ impl Timeline {
         self.deliveries.entry(digest).or_default().push((node, t_us));
     }
 
-    pub(crate) fn started_us(&self) -> Option<u64> {
+    /// The time of the sender's `broadcast` line.
+    pub fn started_us(&self) -> Option<u64> {
         self.started_us
     }
 
     /// Each correct node's first delivery, by node.
-    pub(crate) fn firsts(&self, roles: &RoleTable) -> Vec<Delivery> {
+    pub fn firsts(&self, is_correct: impl Fn(NodeId) -> bool) -> Vec<Delivery> {
         let mut firsts: Vec<_> =
-            self.deliveries().filter(|delivery| roles.is_correct(delivery.node)).collect();
+            self.deliveries().filter(|delivery| is_correct(delivery.node)).collect();
         firsts.dedup_by_key(|delivery| delivery.node);
         firsts
     }

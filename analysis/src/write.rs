@@ -1,4 +1,4 @@
-//! Writes deliveries.csv, summary.json and report.html.
+//! Writes deliveries.csv and summary.json.
 
 use crate::Summary;
 use crate::caveats::Run;
@@ -41,10 +41,6 @@ pub(crate) fn summary(folder: &Folder, summary: &Summary) -> Result<(), String> 
         out.write_all(b"\n")?;
         out.flush()
     })
-}
-
-pub(crate) fn report(folder: &Folder, page: &str) -> Result<(), String> {
-    replace(folder, &folder.report(), |mut file| file.write_all(page.as_bytes()))
 }
 
 /// Writes beside `path` and renames, so that a reader finds the old file or the new, never a part.

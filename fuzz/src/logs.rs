@@ -4,10 +4,11 @@
 //! empty one is missing.
 
 use crate::assert_printable;
-use sbr_analysis::{Report, Verdict, compare, read};
+use sbr_analysis::{CheckedRun, Verdict, read};
 use sbr_chaos::{Adversary, Fault};
 use sbr_format::{End, Folder, Guarantee, LoadSample};
 use sbr_protocol::{NodeId, Protocol};
+use sbr_report::{Details, Report, compare};
 use sbr_scenario::{Scenario, Senders};
 use sbr_sim::{Recorder, Simulation};
 use std::fs;
@@ -44,12 +45,17 @@ pub(crate) fn check(input: &[u8]) -> bool {
     if read::manifest(&folder).is_ok_and(|manifest| manifest.nodes > 100) {
         return false;
     }
-    let Ok(report) = Report::check(&folder).inspect_err(|why| assert_printable(why)) else {
+    let mut details = Details::default();
+    let Ok(mut run) =
+        CheckedRun::read(&folder, &mut details).inspect_err(|why| assert_printable(why))
+    else {
         return false;
     };
-    assert_printable(report.summary());
-    assert_eq!(report.summary().write_error, None);
-    if report.summary().verdict == Verdict::Holds {
+    run.save();
+    let report = Report::of(&run, details);
+    assert_printable(&run.summary);
+    assert_eq!(run.summary.write_error, None);
+    if run.summary.verdict == Verdict::Holds {
         assert_eq!(read::outcome(&folder).unwrap().end, End::Quiet);
     }
     for page in [report.html(), compare(&[report, Report::read(&folder).unwrap()])] {

@@ -59,7 +59,7 @@ pub(crate) fn check(input: &[u8]) -> bool {
     }
     for plot in &sweep.plots {
         assert!(!plot.name.is_empty() && !plot.name.contains(['/', '.']), "{}", plot.name);
-        let svg = plot.draw(&rows).unwrap().unwrap_or_default();
+        let svg = plot.draw(&rows).unwrap_or_default();
         assert!(!svg.contains(MARKUP));
         assert_printable(svg);
     }

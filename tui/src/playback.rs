@@ -1,6 +1,7 @@
 //! How a replay is being played, and the broadcasts to which it can jump.
 
 use sbr_analysis::Summary;
+use sbr_analysis::numbers::percentile;
 use sbr_protocol::BroadcastId;
 use std::time::Duration;
 
@@ -87,7 +88,7 @@ impl Playback {
         let spans = waves.iter().filter_map(|wave| Some(wave.end_us? - wave.start_us));
         let mut spans: Vec<_> = spans.collect();
         spans.sort_unstable();
-        let span_us = spans.get(spans.len().saturating_sub(1) / 2).copied().unwrap_or(length_us);
+        let span_us = if spans.is_empty() { length_us } else { percentile(&spans, 50) };
         let fits = |&speed: &u64| speed <= REAL && speed * WAVE_SECONDS <= span_us;
         let speed = SPEEDS.iter().rposition(fits).unwrap_or(0);
         let (seeking, sought) = (None, None);

@@ -3,8 +3,10 @@
 use crate::status::Status;
 use crate::{console, results};
 use anyhow::{Context, anyhow, bail, ensure};
-use sbr_analysis::{Report, Summary};
+use sbr_analysis::{CheckedRun, Summary};
 use sbr_format::Folder;
+use sbr_format::text::printable;
+use sbr_report::{Details, OPENING, Report};
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
@@ -32,9 +34,9 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
     );
     let path = match (folders.as_slice(), &args.out) {
         ([folder], None) => {
-            let report = Report::check(folder)?;
-            report.save().map_err(|why| anyhow!("{why}; choose another place with --out"))?;
-            report.summary().write_error.iter().for_each(console::warn);
+            let (summary, written) = check_and_draw(folder)?;
+            written.map_err(|why| anyhow!("{why}; choose another place with --out"))?;
+            summary.write_error.iter().for_each(console::warn);
             folder.report()
         }
         (_, Some(out)) => {
@@ -50,28 +52,36 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
 
 /// Checks a run that has just ended, and writes its page. The verdict stands without the page.
 pub(crate) fn conclude(folder: &Folder) -> anyhow::Result<Summary> {
-    let report = Report::check(folder)?;
-    let mut summary = report.summary().clone();
-    let errors = summary.write_error.take().into_iter().chain(report.save().err());
-    summary.write_error = errors.reduce(|earlier, later| format!("{earlier}; {later}"));
+    let (mut summary, written) = check_and_draw(folder)?;
+    summary.add_write_error(written);
     Ok(summary)
+}
+
+/// Writes summary.json, deliveries.csv and report.html from one pass over the logs. Returns the
+/// summary, and whether the page was written.
+fn check_and_draw(folder: &Folder) -> anyhow::Result<(Summary, Result<(), String>)> {
+    let mut details = Details::default();
+    let mut run = CheckedRun::read(folder, &mut details)?;
+    run.save();
+    let written = results::replace(&folder.report(), Report::of(&run, details).html());
+    Ok((run.summary, written.map_err(|error| printable(&format!("{error:#}")))))
 }
 
 fn page(folders: &[Folder]) -> anyhow::Result<String> {
     let reports = folders.iter().map(Report::read).collect::<Result<Vec<_>, _>>()?;
     Ok(match reports.as_slice() {
         [report] => report.html(),
-        reports => sbr_analysis::compare(reports),
+        reports => sbr_report::compare(reports),
     })
 }
 
 fn require_replaceable(path: &Path) -> anyhow::Result<()> {
     let Ok(found) = path.symlink_metadata() else { return Ok(()) };
     ensure!(!found.is_dir(), "{} is a folder, and --out names a file", path.display());
-    let mut opening = [0; Report::OPENING.len()];
+    let mut opening = [0; OPENING.len()];
     let mut is_report = || {
         let read = File::open(path).and_then(|mut file| file.read_exact(&mut opening));
-        read.is_ok() && opening == Report::OPENING.as_bytes()
+        read.is_ok() && opening == OPENING.as_bytes()
     };
     ensure!(
         found.is_file() && (found.len() == 0 || is_report()),

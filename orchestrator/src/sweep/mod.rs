@@ -68,7 +68,7 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
     let (rows, mut files) = (store.rows(), vec![store.table()]);
     for plot in &sweep.plots {
         let path = folder.join(format!("{}.svg", plot.name));
-        match plot.draw(rows)? {
+        match plot.draw(rows) {
             Some(svg) => match results::replace(&path, svg) {
                 Ok(()) => files.push(path),
                 Err(error) if rows.len() < total => console::warn(format_args!("{error:#}")),

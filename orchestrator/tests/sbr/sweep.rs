@@ -279,7 +279,7 @@ fn text_stays_text() {
     assert!(!output.stderr.contains('\x1b'));
     assert_eq!(column(&rows(&sandbox), "name"), ["'=1+1", "<script>&,\"\\n\\u{1b}", "x;'=1+1;"]);
     let plot = read(sandbox.path("out/---up.svg"));
-    assert!(plot.contains("&lt;script&gt;&amp;") && plot.contains("\n=1+1\n"), "{plot}");
+    assert!(plot.contains("&lt;script&gt;&amp;") && plot.contains(">=1+1<"), "{plot}");
     assert!(plot.contains("x;=1+1;"), "{plot}");
     assert!(!plot.contains("<script") && !plot.contains("<b>") && !plot.contains('\x1b'));
 }

@@ -1,4 +1,4 @@
-//! Failure rates at N=128, f=0.1 that are known from outside the simulator. A rate that is too low
+//! Failure rates at f=0.1 that are known from outside the simulator. A rate that is too low
 //! means a weak adversary, and one above its bound a fault in the protocol or the bound.
 //!
 //! `SBR_TRIALS=20000 cargo test -p sbr-sim rates -- --nocapture` measures them more closely.
@@ -81,6 +81,19 @@ fn silence_starves_a_node_of_echoes() {
     let scenario = scenario(Protocol::Sieve, "G=15,E=40/30", Adversary::Silent);
     let starved = broken(&scenario, Property::Validity, trials(1500));
     assert_rate(&scenario, starved, 0.095, |bounds| bounds.validity);
+}
+
+/// The exact odds sum, over each pair of successive sizes at which the readies stop spreading, the
+/// chance that nobody could deliver at the first, and some but not all can at the second.
+#[test]
+fn blackjack_breaks_totality_as_often_as_its_exact_odds_say() {
+    // The odds assume that Sieve delivers where the adversary wants, which a large E makes likely.
+    let params = "G=12,E=200/150,R=20/8,D=30/18".parse().unwrap();
+    let mut scenario = Scenario::new(Config::new(40, Protocol::Contagion, params).unwrap(), 1);
+    (scenario.byzantine, scenario.adversary) = (4, Adversary::Blackjack);
+    scenario.senders = Senders::Byzantine;
+    let splits = broken(&scenario, Property::Totality, trials(3000));
+    assert_rate(&scenario, splits, 0.042_608, |bounds| bounds.eps_b);
 }
 
 /// Sees whether a correct node delivers another message than the one that the sender began with.

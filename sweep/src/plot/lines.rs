@@ -2,38 +2,9 @@
 
 use super::spec::Plot;
 use crate::row::Row;
-use sbr_analysis::plot::{Axis, Scale};
+use sbr_report::{Axis, Line, LineChart, Mark, Scale};
 
 const MOST_LINES: usize = 42;
-
-#[derive(Clone, Copy)]
-pub(super) struct Mark {
-    pub(super) x: f64,
-    pub(super) y: f64,
-    /// The 95% confidence interval of a rate.
-    pub(super) interval: Option<(f64, f64)>,
-    /// No failure was seen, so `y` is only the rate's upper limit.
-    pub(super) is_limit: bool,
-}
-
-pub(super) struct Line {
-    pub(super) label: String,
-    /// Which of the series it is in, and which of the y columns it shows.
-    pub(super) group: usize,
-    pub(super) column: usize,
-    /// From left to right.
-    pub(super) marks: Vec<Mark>,
-}
-
-pub(super) struct Figure {
-    pub(super) title: String,
-    pub(super) x: Axis,
-    pub(super) y: Axis,
-    /// Marks are joined only along an axis of numbers.
-    pub(super) is_joined: bool,
-    pub(super) lines: Vec<Line>,
-    pub(super) notes: Vec<String>,
-}
 
 fn is_probability(column: &str) -> bool {
     ["_rate", "_paper", "_tight", "_reached"].iter().any(|end| column.ends_with(end))
@@ -146,39 +117,37 @@ impl Plot {
         }
         lines
     }
-}
-
-impl Figure {
-    pub(super) fn of(plot: &Plot, rows: &[Row]) -> Option<Self> {
-        let rows = Vec::from_iter(rows.iter().filter(|row| plot.shows(row)));
-        let x_label = plot.x_label.clone().unwrap_or_else(|| words(&plot.x).0);
-        let numbers: Option<Vec<f64>> = rows.iter().map(|row| row.number(&plot.x)).collect();
+    /// The text of the SVG file, unless no row has anything to show.
+    pub fn draw(&self, rows: &[Row]) -> Option<String> {
+        let rows = Vec::from_iter(rows.iter().filter(|row| self.shows(row)));
+        let x_label = self.x_label.clone().unwrap_or_else(|| words(&self.x).0);
+        let numbers: Option<Vec<f64>> = rows.iter().map(|row| row.number(&self.x)).collect();
         let is_joined = numbers.is_some();
         let (x, places) = if let Some(numbers) = numbers {
-            let scale = plot.x_scale.unwrap_or_else(|| Scale::fitting(&numbers));
+            let scale = self.x_scale.unwrap_or_else(|| Scale::fitting(&numbers));
             (Axis::around(x_label, scale, &numbers), numbers)
         } else {
             let mut seen = Vec::new();
             let places =
-                rows.iter().map(|row| place(&mut seen, row.text(&plot.x)) as f64).collect();
+                rows.iter().map(|row| place(&mut seen, row.text(&self.x)) as f64).collect();
             (Axis::of_words(x_label, &Vec::from_iter(seen.iter().map(String::as_str))), places)
         };
 
-        let (mut lines, mut notes) = (plot.lines(&rows, &places), Vec::new());
+        let (mut lines, mut notes) = (self.lines(&rows, &places), Vec::new());
         if lines.len() > MOST_LINES {
             notes.push(format!("Only the first {MOST_LINES} of {} lines are drawn.", lines.len()));
             lines.truncate(MOST_LINES);
         }
         let marks = Vec::from_iter(lines.iter().flat_map(|line| line.marks.clone()));
         let mut values = Vec::from_iter(marks.iter().map(|mark| mark.y));
-        let first = plot.y.first().filter(|_| !marks.is_empty())?;
+        let first = self.y.first().filter(|_| !marks.is_empty())?;
         let is_chance = is_probability(first) && values.iter().any(|&value| value > 0.0);
         let scale =
-            plot.y_scale.unwrap_or(if is_chance { Scale::Log } else { Scale::fitting(&values) });
+            self.y_scale.unwrap_or(if is_chance { Scale::Log } else { Scale::fitting(&values) });
         values.extend(marks.iter().filter_map(|mark| mark.interval).flat_map(<[f64; 2]>::from));
         values.extend((scale == Scale::Linear).then_some(0.0));
-        let relative = if plot.relative { ", relative to the first point" } else { "" };
-        let y_label = plot.y_label.clone().unwrap_or_else(|| words(first).0 + relative);
+        let relative = if self.relative { ", relative to the first point" } else { "" };
+        let y_label = self.y_label.clone().unwrap_or_else(|| words(first).0 + relative);
         let y = Axis::around(y_label, scale, &values);
 
         let is_shown = |mark: &Mark| x.scale.shows(mark.x) && y.scale.shows(mark.y);
@@ -188,7 +157,7 @@ impl Figure {
             }
             line.marks.retain(is_shown);
         }
-        let has_bounds = plot.y.iter().any(|y| y.ends_with("_paper") || y.ends_with("_tight"));
+        let has_bounds = self.y.iter().any(|y| y.ends_with("_paper") || y.ends_with("_tight"));
         let any_above =
             |column, least| has_bounds && rows.iter().any(|row| row.number(column) > Some(least));
         let has_rates = marks.iter().any(|mark| mark.interval.is_some() || mark.is_limit);
@@ -215,6 +184,6 @@ impl Figure {
             ),
         ];
         notes.extend(remarks.iter().filter(|(holds, _)| *holds).map(|&(_, note)| note.into()));
-        Some(Self { title: plot.title.clone(), x, y, is_joined, lines, notes })
+        Some(LineChart { title: self.title.clone(), x, y, is_joined, lines, notes }.svg())
     }
 }

@@ -4,7 +4,7 @@ use crate::point::{Backend, Point};
 use crate::row::COLUMNS;
 use crate::source::{Source, Value, file_name, plain};
 use anyhow::Result;
-use sbr_analysis::plot::Scale;
+use sbr_report::Scale;
 
 /// Which columns and rows of the table a plot shows, and how.
 #[derive(Default)]

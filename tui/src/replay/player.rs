@@ -3,7 +3,7 @@
 use super::seeker::Seeker;
 use crate::model::Model;
 use crate::playback::{Control, Playback};
-use sbr_analysis::{CheckError, read};
+use sbr_analysis::{CheckError, CheckedRun};
 use sbr_format::Folder;
 use sbr_protocol::BroadcastId;
 use std::time::Duration;
@@ -31,8 +31,9 @@ pub(crate) struct Player {
 impl Player {
     /// Opens on the first broadcast that broke a promise, or else on the first.
     pub(crate) fn open(folder: &Folder) -> Result<Self, CheckError> {
-        let (manifest, summary) = (read::manifest(folder)?, sbr_analysis::examine(folder)?);
-        let ended_us = read::outcome(folder).map_or(0, |outcome| outcome.ended_us);
+        let run = CheckedRun::read(folder, &mut ())?;
+        let ended_us = run.outcome().map_or(0, |outcome| outcome.ended_us);
+        let (manifest, summary) = (run.manifest().clone(), run.summary);
         let playback = Playback::new(&summary, ended_us);
         let promised = summary.findings.iter().filter(|finding| finding.promised);
         let broken: std::collections::HashMap<_, _> =

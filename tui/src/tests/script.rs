@@ -150,7 +150,7 @@ impl Run {
 
     /// Ends the run, and shows what the checker makes of its logs.
     pub(super) fn interrupt(&mut self) {
-        let summary = sbr_analysis::examine(&Folder::new(self.save().path())).unwrap();
+        let summary = sbr_analysis::check(&Folder::new(self.save().path())).unwrap();
         self.0.apply(Update::Finished(Box::new(summary)));
     }
 

@@ -1,11 +1,12 @@
 //! Several runs on one page.
 
-use super::chart::{self, Chart};
-use super::facts::{self, Facts};
-use super::page::{self, absent, badge, section, text};
-use super::stats::Spread;
-use super::{Report, latency, setup, traffic, verdict};
-use crate::plot::{Axis, Scale};
+use crate::axis::{Axis, Scale};
+use crate::chart::{self, Chart};
+use crate::facts::{self, Facts};
+use crate::page::{self, absent, badge, section, text};
+use crate::run_report::Report;
+use crate::stats::Distribution;
+use crate::{latency, setup, traffic, verdict};
 use maud::{Markup, html};
 
 /// A page that sets runs side by side, marks what differs, and overlays their charts.
@@ -78,13 +79,13 @@ fn rows(reports: &[Report], facts: fn(&Report) -> Facts, shaded: bool) -> Markup
 /// The runs that have this distribution, each with its label and its style.
 fn having<'a>(
     reports: &'a [Report],
-    pick: impl Fn(&'a Report) -> Option<&'a Spread>,
-) -> Vec<(String, String, &'a Spread)> {
+    pick: impl Fn(&'a Report) -> Option<&'a Distribution>,
+) -> Vec<(String, String, &'a Distribution)> {
     let each = |(index, report)| Some((label(index, report), chart::series(index), pick(report)?));
     reports.iter().enumerate().filter_map(each).collect()
 }
 
-fn overlay(runs: &[(String, String, &Spread)], x: Axis, unit: &str) -> Chart {
+fn overlay(runs: &[(String, String, &Distribution)], x: Axis, unit: &str) -> Chart {
     let mut chart = Chart::new(x, chart::from_zero(unit, 100.0));
     for (label, style, spread) in runs {
         chart.steps(label, style, &spread.percentages(spread.count as f64), spread.max);

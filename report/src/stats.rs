@@ -1,6 +1,7 @@
-//! Any number of values, boiled down to a fixed size.
+//! Summarises any number of values in a fixed size: percentiles, a curve and a histogram.
 
-use crate::plot::Scale;
+use crate::axis::Scale;
+use sbr_analysis::numbers;
 
 /// The most steps in a curve. It is then off by less than a pixel.
 const STEPS: usize = 400;
@@ -8,27 +9,27 @@ const STEPS: usize = 400;
 const BINS: usize = 48;
 
 /// The distribution of one or more values. Percentiles are exact, by nearest rank.
-pub(super) struct Spread {
-    pub(super) count: usize,
-    pub(super) min: f64,
-    pub(super) p5: f64,
-    pub(super) p50: f64,
-    pub(super) mean: f64,
-    pub(super) p99: f64,
-    pub(super) max: f64,
+pub(crate) struct Distribution {
+    pub(crate) count: usize,
+    pub(crate) min: f64,
+    pub(crate) p5: f64,
+    pub(crate) p50: f64,
+    pub(crate) mean: f64,
+    pub(crate) p99: f64,
+    pub(crate) max: f64,
     /// Some of the values, each with its rank from 1.
     ranks: Vec<(f64, usize)>,
     /// Logarithmic if the values are far apart.
-    pub(super) scale: Scale,
+    pub(crate) scale: Scale,
     /// The ends of each bin that is not empty, and its count. They are even on `scale`.
-    pub(super) bins: Vec<(f64, f64, f64)>,
+    pub(crate) bins: Vec<(f64, f64, f64)>,
 }
 
-impl Spread {
-    pub(super) fn of(mut values: Vec<f64>) -> Option<Self> {
+impl Distribution {
+    pub(crate) fn of(mut values: Vec<f64>) -> Option<Self> {
         values.sort_unstable_by(f64::total_cmp);
         let (min, max, count) = (*values.first()?, *values.last()?, values.len());
-        let percentile = |percent: usize| values[(count * percent).div_ceil(100) - 1];
+        let percentile = |percent| numbers::percentile(&values, percent);
         let mut ranks = vec![(min, 1)];
         let chosen = (1..=STEPS).map(|step| (count * step).div_ceil(STEPS));
         ranks.extend(chosen.map(|rank| (values[rank - 1], rank)));
@@ -49,12 +50,12 @@ impl Spread {
     }
 
     /// How many values are at most x, as a percentage of `whole`.
-    pub(super) fn percentages(&self, whole: f64) -> Vec<(f64, f64)> {
+    pub(crate) fn percentages(&self, whole: f64) -> Vec<(f64, f64)> {
         self.counts().into_iter().map(|(x, count)| (x, 100.0 * count / whole)).collect()
     }
 
     /// How many values are at most x.
-    pub(super) fn counts(&self) -> Vec<(f64, f64)> {
+    pub(crate) fn counts(&self) -> Vec<(f64, f64)> {
         self.ranks.iter().map(|&(value, rank)| (value, rank as f64)).collect()
     }
 }
@@ -89,7 +90,7 @@ mod tests {
         let even = Vec::from_iter((0..100_000).map(f64::from));
         let far_apart = Vec::from_iter((0..500).map(|x| f64::from(x).powi(3)));
         for values in [vec![0.0], vec![7.0; 9], even, far_apart] {
-            let (count, spread) = (values.len() as f64, Spread::of(values).unwrap());
+            let (count, spread) = (values.len() as f64, Distribution::of(values).unwrap());
             assert_eq!(spread.bins.iter().map(|bin| bin.2).sum::<f64>(), count);
             assert_eq!(spread.counts().last(), Some(&(spread.max, count)));
             assert!(spread.bins.len() <= BINS && spread.ranks.len() <= STEPS + 1);

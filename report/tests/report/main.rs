@@ -1,7 +1,7 @@
 //! The report, on small folders whose lines are spelled out as JSON.
 
 #[allow(dead_code, reason = "the checker's tests use the rest")]
-#[path = "../check/fixture.rs"]
+#[path = "../../../analysis/tests/check/fixture.rs"]
 mod fixture;
 
 mod comparison;
@@ -10,7 +10,7 @@ mod limits;
 mod verdicts;
 
 use fixture::Run;
-use sbr_analysis::Report;
+use sbr_report::Report;
 
 fn report(run: &Run) -> Report {
     Report::read(run.write()).unwrap()

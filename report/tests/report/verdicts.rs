@@ -2,8 +2,8 @@
 
 use crate::fixture::{Run, digest, edit};
 use crate::{assert_shows, report, words};
-use sbr_analysis::Report;
 use sbr_protocol::NodeId;
+use sbr_report::Report;
 use serde_json::json;
 use std::fs;
 

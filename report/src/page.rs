@@ -1,10 +1,12 @@
 //! The frame of a page, and the parts that its sections share. `maud` escapes all markup.
 
-use super::Report;
-use crate::Verdict;
-use crate::plot::COLOURS;
+use crate::axis::stylesheet;
 use maud::{Markup, PreEscaped, html};
+use sbr_analysis::Verdict;
 use sbr_format::text::printable;
+
+/// How every page begins. A file that begins otherwise is no report, and must not be replaced.
+pub const OPENING: &str = "<!DOCTYPE html><!-- sbr report -->";
 
 const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'";
@@ -13,23 +15,18 @@ const POLICY: &str =
 const LONGEST: usize = 400;
 
 /// What stands in a table where there is no value.
-pub(super) const NONE: &str = "–";
+pub(crate) const NONE: &str = "–";
 
-pub(super) fn document(title: &str, byline: &str, body: Markup) -> String {
-    let colours = COLOURS.iter().enumerate().map(|(index, colour)| match colour {
-        // Black would vanish on a dark page.
-        (0, 0, 0) => format!(".c{index}{{--c:var(--ink)}}"),
-        (r, g, b) => format!(".c{index}{{--c:rgb({r},{g},{b})}}"),
-    });
+pub(crate) fn document(title: &str, byline: &str, body: Markup) -> String {
     let page = html! {
-        (PreEscaped(Report::OPENING))
+        (PreEscaped(OPENING))
         html lang="en" {
             head {
                 meta charset="utf-8";
                 meta http-equiv="Content-Security-Policy" content=(POLICY);
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 title { (title) " · sbr" }
-                style { (PreEscaped(include_str!("style.css"))) (String::from_iter(colours)) }
+                style { (stylesheet("var(--ink)")) (PreEscaped(include_str!("style.css"))) }
             }
             body {
                 header {
@@ -45,12 +42,12 @@ pub(super) fn document(title: &str, byline: &str, body: Markup) -> String {
     page.into_string() + "\n"
 }
 
-pub(super) fn section(id: &str, title: &str, body: Markup) -> Markup {
+pub(crate) fn section(id: &str, title: &str, body: Markup) -> Markup {
     html! { section id=(id) { h2 { (title) } (body) } }
 }
 
 /// A table that scrolls by itself in a narrow window. A heading that begins with `#` is a number's.
-pub(super) fn table(headings: &[&str], rows: Markup) -> Markup {
+pub(crate) fn table(headings: &[&str], rows: Markup) -> Markup {
     html! {
         div.scroll { table {
             thead { tr { @for heading in headings {
@@ -62,19 +59,19 @@ pub(super) fn table(headings: &[&str], rows: Markup) -> Markup {
 }
 
 /// Says why a chart or a table is absent.
-pub(super) fn absent(why: &str) -> Markup {
+pub(crate) fn absent(why: &str) -> Markup {
     html! { p.absent { (why) } }
 }
 
 /// Says that a list was cut, and where the whole is.
-pub(super) fn rest(shown: usize, total: usize, file: &str) -> Markup {
+pub(crate) fn rest(shown: usize, total: usize, file: &str) -> Markup {
     html! { @if total > shown {
         p.small { "These are " (shown) " of " (count(total as f64)) ". All are in " (file) "." }
     } }
 }
 
 /// A sign, so that colour is never the only cue.
-pub(super) fn sign(verdict: Verdict) -> &'static str {
+pub(crate) fn sign(verdict: Verdict) -> &'static str {
     match verdict {
         Verdict::Holds => "✓",
         Verdict::Violated => "✗",
@@ -82,20 +79,25 @@ pub(super) fn sign(verdict: Verdict) -> &'static str {
     }
 }
 
-pub(super) fn badge(verdict: Verdict) -> Markup {
+pub(crate) fn badge(verdict: Verdict) -> Markup {
     html! { span class={ "badge " (verdict) } { (sign(verdict)) " " (verdict) } }
 }
 
 /// Text from a file, of a bounded length and with control characters spelled out.
-pub(super) fn text(text: &str) -> String {
-    match text.char_indices().nth(LONGEST) {
-        Some((end, _)) => printable(&text[..end]) + "…",
-        None => printable(text),
+pub(crate) fn text(text: &str) -> String {
+    printable(&shortened(text, LONGEST))
+}
+
+/// The first `most` characters, and an ellipsis if there are more.
+pub(crate) fn shortened(text: &str, most: usize) -> String {
+    match text.char_indices().nth(most) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.into(),
     }
 }
 
 /// One of the checker's clauses as a sentence. A file's name keeps its case.
-pub(super) fn sentence(clause: &str) -> String {
+pub(crate) fn sentence(clause: &str) -> String {
     let mut sentence = text(clause) + ".";
     if sentence.split(' ').next().is_some_and(|word| !word.contains('.'))
         && let Some(first) = sentence.get_mut(..1)
@@ -106,19 +108,19 @@ pub(super) fn sentence(clause: &str) -> String {
 }
 
 /// With commas between thousands.
-pub(super) fn decimal(value: f64, places: usize) -> String {
+pub(crate) fn decimal(value: f64, places: usize) -> String {
     let mut digits = format!("{value:.places$}");
     let whole = digits.find('.').unwrap_or(digits.len());
     (1..whole).rev().skip(2).step_by(3).for_each(|at| digits.insert(at, ','));
     digits
 }
 
-pub(super) fn count(value: impl Into<f64>) -> String {
+pub(crate) fn count(value: impl Into<f64>) -> String {
     decimal(value.into(), 0)
 }
 
 /// A time that is given in milliseconds. From a second on, it reads in seconds.
-pub(super) fn ms(value: f64) -> String {
+pub(crate) fn ms(value: f64) -> String {
     match value {
         9_995.0.. => decimal(value / 1e3, 1) + "\u{a0}s",
         999.95.. => decimal(value / 1e3, 2) + "\u{a0}s",
@@ -126,14 +128,14 @@ pub(super) fn ms(value: f64) -> String {
     }
 }
 
-pub(super) fn secs(value: f64) -> String {
+pub(crate) fn secs(value: f64) -> String {
     decimal(value, 3) + "\u{a0}s"
 }
 
-pub(super) fn bytes(value: f64) -> String {
-    crate::display::bytes(value).replace(' ', "\u{a0}")
+pub(crate) fn bytes(value: f64) -> String {
+    sbr_analysis::numbers::bytes(value).replace(' ', "\u{a0}")
 }
 
-pub(super) fn or_none(value: Option<String>) -> String {
+pub(crate) fn or_none(value: Option<String>) -> String {
     value.unwrap_or_else(|| NONE.into())
 }

@@ -1,16 +1,16 @@
 //! What the nodes sent and refused, and which of them lagged.
 
-use super::Report;
-use super::chart::Chart;
-use super::page::{absent, bytes, count, decimal, ms, or_none, section, table};
+use crate::chart::Chart;
+use crate::page::{absent, bytes, count, decimal, ms, or_none, section, table};
+use crate::run_report::Report;
 use maud::{Markup, html};
 use sbr_format::NetworkStats;
 use sbr_protocol::Reason;
 use std::cmp::Reverse;
 
-pub(super) const SENT: &str = "messages sent per broadcast";
+pub(crate) const SENT: &str = "messages sent per broadcast";
 
-pub(super) fn load(report: &Report) -> Markup {
+pub(crate) fn load(report: &Report) -> Markup {
     let figures = &report.figures;
     let measures = [
         ("Messages sent per broadcast", &figures.sent_per_broadcast, tenths as fn(f64) -> String),
@@ -18,12 +18,12 @@ pub(super) fn load(report: &Report) -> Markup {
         ("Bytes sent, whole run", &figures.bytes_sent, bytes),
         ("Bytes received, whole run", &figures.bytes_received, bytes),
     ];
-    let rows = html! { @for (name, burden, spell) in measures { @if let Some(burden) = burden {
-        @let spread = &burden.spread;
+    let rows = html! { @for (name, load, spell) in measures { @if let Some(load) = load {
+        @let spread = &load.spread;
         tr {
             th scope="row" { (name) }
             @for value in [spread.min, spread.mean, spread.max] { td.n { (spell(value)) } }
-            td.n { "node " (burden.busiest) }
+            td.n { "node " (load.busiest) }
         }
     } } };
     let body = html! {
@@ -45,7 +45,7 @@ fn tenths(value: f64) -> String {
     decimal(value, 1)
 }
 
-pub(super) fn slowest(report: &Report) -> Markup {
+pub(crate) fn slowest(report: &Report) -> Markup {
     let (nodes, broadcasts) = (&report.figures.slowest, &report.summary.broadcasts);
     let delivered = broadcasts.iter().filter(|broadcast| broadcast.delivered > 0).count();
     let longest = nodes.iter().filter_map(|(_, pace)| pace.mean_ms()).fold(0.0, f64::max);
@@ -87,7 +87,7 @@ fn meaning(reason: Reason) -> &'static str {
     }
 }
 
-pub(super) fn rejected(report: &Report) -> Markup {
+pub(crate) fn rejected(report: &Report) -> Markup {
     let mut reasons = Vec::from_iter(&report.summary.rejected);
     reasons.sort_by_key(|(_, inputs)| Reverse(**inputs));
     let most = reasons.first().map_or(0, |(_, inputs)| **inputs);
@@ -125,6 +125,6 @@ fn network(stats: &NetworkStats) -> Markup {
         div.legend { @for (frames, fate) in frames {
             span { b { (count(frames as f64)) } " " (fate) }
         } }
-        @if let Some(lateness) = crate::display::lateness(stats) { p { "Delayed " (lateness) "." } }
+        @if let Some(lateness) = sbr_analysis::lateness(stats) { p { "Delayed " (lateness) "." } }
     } }
 }

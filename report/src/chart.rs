@@ -1,26 +1,28 @@
-//! Charts as inline SVG. Marks stretch with the window, and labels keep their size.
+//! The SVG of a chart: its grid, ticks and marks.
+//!
+//! In a page, the marks stretch with the window and the labels keep their size.
 
-use super::page::{count, ms};
-use super::stats::Spread;
-use crate::plot::{Axis, COLOURS, Scale};
+use crate::axis::{Axis, COLOURS, Scale};
+use crate::page::{count, ms};
+use crate::stats::Distribution;
 use maud::{Markup, html};
 use std::fmt::Write;
 
-/// The side of the square in which paths are drawn.
+/// The side of the square in which a page's chart draws its paths, before it is stretched.
 const SIDE: f64 = 1000.0;
 
 /// The classes of a series: a colour, and a dash for those who cannot see it.
-pub(super) fn series(index: usize) -> String {
-    format!("c{} d{}", index % COLOURS.len(), index % 4)
+pub(crate) fn series(index: usize) -> String {
+    format!("c{} d{}", index % COLOURS, index % 4)
 }
 
 /// An axis from 0 that holds `most`.
-pub(super) fn from_zero(label: &str, most: f64) -> Axis {
+pub(crate) fn from_zero(label: &str, most: f64) -> Axis {
     Axis::around(label.into(), Scale::Linear, &[0.0, if most > 0.0 { most } else { 1.0 }])
 }
 
 /// The same with ticks at whole numbers only.
-pub(super) fn counting(label: &str, most: f64) -> Axis {
+pub(crate) fn counting(label: &str, most: f64) -> Axis {
     let mut axis = from_zero(label, most);
     axis.ticks.retain(|(value, _)| value.fract() == 0.0);
     for (value, text) in axis.ticks.iter_mut().filter(|_| most < 1e6) {
@@ -32,9 +34,11 @@ pub(super) fn counting(label: &str, most: f64) -> Axis {
     axis
 }
 
-pub(super) struct Chart {
+pub(crate) struct Chart {
     x: Axis,
     y: Axis,
+    /// The width and height of the area that paths are drawn in.
+    size: (f64, f64),
     behind: Vec<Markup>,
     paths: Vec<Markup>,
     keys: Vec<(String, String)>,
@@ -42,11 +46,19 @@ pub(super) struct Chart {
 }
 
 impl Chart {
-    pub(super) fn new(x: Axis, y: Axis) -> Self {
-        Self { x, y, behind: Vec::new(), paths: Vec::new(), keys: Vec::new(), below: Vec::new() }
+    pub(crate) fn new(x: Axis, y: Axis) -> Self {
+        Self::sized(x, y, (SIDE, SIDE))
     }
 
-    pub(super) fn histogram(spread: &Spread, x_label: &str, y_label: &str) -> Self {
+    pub(crate) fn sized(x: Axis, y: Axis, size: (f64, f64)) -> Self {
+        Self { x, y, size, behind: vec![], paths: vec![], keys: vec![], below: vec![] }
+    }
+
+    pub(crate) fn add(&mut self, marks: Markup) {
+        self.paths.push(marks);
+    }
+
+    pub(crate) fn histogram(spread: &Distribution, x_label: &str, y_label: &str) -> Self {
         let mut ends = Vec::from_iter(spread.bins.iter().flat_map(|bin| [bin.0, bin.1]));
         if spread.min == spread.max {
             // One value must look like a spike, and not like an even spread.
@@ -66,8 +78,9 @@ impl Chart {
         chart
     }
 
-    fn at(&self, (x, y): (f64, f64)) -> (f64, f64) {
-        (SIDE * self.x.share(x), SIDE * (1.0 - self.y.share(y)))
+    /// Where a pair of values lies in the drawing area.
+    pub(crate) fn at(&self, (x, y): (f64, f64)) -> (f64, f64) {
+        (self.size.0 * self.x.share(x), self.size.1 * (1.0 - self.y.share(y)))
     }
 
     fn percent(&self, x: f64) -> f64 {
@@ -75,7 +88,7 @@ impl Chart {
     }
 
     /// A staircase that rises from 0, and goes on level until `until`.
-    pub(super) fn steps(&mut self, label: &str, class: &str, points: &[(f64, f64)], until: f64) {
+    pub(crate) fn steps(&mut self, label: &str, class: &str, points: &[(f64, f64)], until: f64) {
         let Some(&(first, _)) = points.first() else { return };
         let (x, y) = self.at((first, 0.0));
         let mut path = format!("M{x:.1} {y:.1}");
@@ -89,7 +102,7 @@ impl Chart {
     }
 
     /// A stem from 0 for each point, with a dot on top.
-    pub(super) fn stems(&mut self, points: &[(f64, f64)]) {
+    pub(crate) fn stems(&mut self, points: &[(f64, f64)]) {
         let (mut stems, mut dots) = (String::new(), String::new());
         for &point in points {
             let ((x, y), (_, zero)) = (self.at(point), self.at((point.0, 0.0)));
@@ -100,7 +113,7 @@ impl Chart {
     }
 
     /// Shades a stretch of x, or marks an instant.
-    pub(super) fn shade(&mut self, from: f64, until: Option<f64>) {
+    pub(crate) fn shade(&mut self, from: f64, until: Option<f64>) {
         let left = self.percent(from);
         let x = format!("{left:.2}%");
         self.behind.push(html! { @match until {
@@ -113,7 +126,7 @@ impl Chart {
     }
 
     /// Names a stretch of x on a lane of its own under the chart.
-    pub(super) fn lane(&mut self, label: &str, from: f64, until: Option<f64>) {
+    pub(crate) fn lane(&mut self, label: &str, from: f64, until: Option<f64>) {
         let (left, right) = (self.percent(from), self.percent(until.unwrap_or(from)));
         let bar = format!("margin-left:{left:.2}%;width:{:.2}%", (right - left).max(0.0));
         let words = if left < 50.0 {
@@ -124,7 +137,26 @@ impl Chart {
         self.below.push(html! { div.lane { i style=(bar) {} code style=(words) { (label) } } });
     }
 
-    pub(super) fn draw(self, id: &str, title: &str, caption: &str) -> Markup {
+    /// The grid, the ticks and the marks. They fill the `svg` element that they are put in.
+    pub(crate) fn contents(&self) -> Markup {
+        html! {
+            @for mark in &self.behind { (mark) }
+            g.x { @for (value, text) in &self.x.ticks {
+                @let x = format!("{:.2}%", self.percent(*value));
+                g { line x1=(x) x2=(x) y2="100%" {} text x=(x) y="100%" dy="16" { (text) } }
+            } }
+            g.y { @for (value, text) in &self.y.ticks {
+                @let y = format!("{:.2}%", 100.0 * (1.0 - self.y.share(*value)));
+                g { line x2="100%" y1=(y) y2=(y) {} text x="-7" y=(y) dy="4" { (text) } }
+            } }
+            svg viewBox={ "0 0 " (self.size.0) " " (self.size.1) } preserveAspectRatio="none" {
+                @for path in &self.paths { (path) }
+            }
+        }
+    }
+
+    /// The chart as a figure of a page.
+    pub(crate) fn draw(self, id: &str, title: &str, caption: &str) -> Markup {
         let scale = if self.x.scale == Scale::Log { ", logarithmic" } else { "" };
         html! { figure id=(id) {
             h3 { (title) }
@@ -133,20 +165,7 @@ impl Chart {
                 @for (label, class) in &self.keys { span { (key(class)) (label) } }
             }
             div.plot {
-                svg.chart role="img" aria-label=(title) {
-                    @for mark in &self.behind { (mark) }
-                    g.x { @for (value, text) in &self.x.ticks {
-                        @let x = format!("{:.2}%", self.percent(*value));
-                        g { line x1=(x) x2=(x) y2="100%" {} text x=(x) y="100%" dy="16" { (text) } }
-                    } }
-                    g.y { @for (value, text) in &self.y.ticks {
-                        @let y = format!("{:.2}%", 100.0 * (1.0 - self.y.share(*value)));
-                        g { line x2="100%" y1=(y) y2=(y) {} text x="-7" y=(y) dy="4" { (text) } }
-                    } }
-                    svg viewBox={ "0 0 " (SIDE) " " (SIDE) } preserveAspectRatio="none" {
-                        @for path in &self.paths { (path) }
-                    }
-                }
+                svg.chart role="img" aria-label=(title) { (self.contents()) }
                 p.unit { (self.x.label) (scale) }
                 @for lane in &self.below { (lane) }
             }
@@ -156,12 +175,12 @@ impl Chart {
 }
 
 /// A sample of a series' line.
-pub(super) fn key(class: &str) -> Markup {
+pub(crate) fn key(class: &str) -> Markup {
     html! { svg.key aria-hidden="true" { path class={ "line " (class) } d="M0 5H26" {} } }
 }
 
 /// Times end to end, on a bar whose whole width stands for `whole_ms`.
-pub(super) fn stack(parts: &[(&str, f64)], whole_ms: f64) -> Markup {
+pub(crate) fn stack(parts: &[(&str, f64)], whole_ms: f64) -> Markup {
     let percent = |part: f64| if whole_ms > 0.0 { 100.0 * part / whole_ms } else { 0.0 };
     html! {
         div.stack { @for (index, (name, part)) in parts.iter().enumerate() {

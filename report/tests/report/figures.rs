@@ -2,7 +2,8 @@
 
 use crate::fixture::{Run, digest};
 use crate::{assert_shows, report, words};
-use sbr_analysis::{Report, check};
+use sbr_analysis::{CheckedRun, check};
+use sbr_report::{Details, Report};
 use serde_json::json;
 use std::fs;
 
@@ -56,14 +57,18 @@ fn a_protocol_shows_only_its_own_layers() {
 }
 
 #[test]
-fn checking_for_a_report_writes_what_check_does() {
+fn drawing_writes_nothing_and_saving_writes_what_check_does() {
     let run = uneven();
     let folder = run.write();
     let files = || [folder.summary(), folder.deliveries()].map(|path| fs::read(path).ok());
-    Report::read(folder).unwrap();
+    let page = Report::read(folder).unwrap().html();
+    let mut details = Details::default();
+    let mut checked = CheckedRun::read(folder, &mut details).unwrap();
+    assert_eq!(Report::of(&checked, details).html(), page);
     assert_eq!(files(), [None, None]);
-    let (report, written) = (Report::check(folder).unwrap(), files());
-    assert_eq!(&check(folder).unwrap(), report.summary());
+    checked.save();
+    let written = files();
+    assert_eq!(check(folder).unwrap(), checked.summary);
     assert_eq!(files(), written);
 }
 

@@ -1,13 +1,13 @@
 //! A run's set-up and results as labelled values, the same labels for every run.
 
-use super::Report;
-use super::page::{count, decimal, ms, or_none, text};
-use super::verdict::delivered_by_all;
-use crate::Latency;
+use crate::page::{count, decimal, ms, or_none, text};
+use crate::run_report::Report;
+use crate::verdict::delivered_by_all;
+use sbr_analysis::Latency;
 
-pub(super) type Facts = Vec<(&'static str, String)>;
+pub(crate) type Facts = Vec<(&'static str, String)>;
 
-pub(super) fn setup(report: &Report) -> Facts {
+pub(crate) fn setup(report: &Report) -> Facts {
     let (manifest, summary) = (&report.manifest, &report.summary);
     let file = report.experiment.as_ref().ok().and_then(|text| text.parse::<toml::Table>().ok());
     let key = |name: &str| {
@@ -44,7 +44,7 @@ pub(super) fn setup(report: &Report) -> Facts {
     ]
 }
 
-pub(super) fn results(report: &Report) -> Facts {
+pub(crate) fn results(report: &Report) -> Facts {
     let summary = &report.summary;
     let latency = |pick: fn(Latency) -> f64| or_none(summary.latency.map(pick).map(ms));
     let broken = summary.properties.iter().filter(|(_, judgement)| judgement.broken > 0);
@@ -70,7 +70,7 @@ pub(super) fn results(report: &Report) -> Facts {
 }
 
 /// What the machine and the faults made of the set-up.
-pub(super) fn conditions(report: &Report) -> Facts {
+pub(crate) fn conditions(report: &Report) -> Facts {
     let summary = &report.summary;
     let busy = |share: Option<f64>| or_none(share.map(|share| format!("{:.0}%", 100.0 * share)));
     vec![

@@ -1,20 +1,20 @@
 //! The run from start to end: deliveries, faults, the adversary's steps and each broadcast.
 
-use super::Report;
-use super::chart::{self, Chart};
-use super::figures::seconds;
-use super::page::{self, absent, count, ms, or_none, secs, table};
-use crate::display::counted;
-use crate::plot::{Axis, Scale};
-use crate::{Broadcast, Role};
+use crate::axis::{Axis, Scale};
+use crate::chart::{self, Chart};
+use crate::page::{self, absent, count, ms, or_none, secs, table};
+use crate::run_report::Report;
 use maud::{Markup, html};
+use sbr_analysis::numbers::counted;
+use sbr_analysis::numbers::seconds;
+use sbr_analysis::{Broadcast, Role};
 use sbr_format::Unit;
 
 const LANES: usize = 10;
 const STEMS: usize = 300;
 const ROWS: usize = 100;
 
-pub(super) fn section(report: &Report) -> Markup {
+pub(crate) fn section(report: &Report) -> Markup {
     let body = html! {
         @match span(report) {
             Some(span) => { (deliveries(report, span)) (completions(report, span)) }
@@ -131,7 +131,7 @@ fn attacks(report: &Report) -> Markup {
     } } }
 }
 
-pub(super) fn broadcasts(report: &Report) -> Markup {
+pub(crate) fn broadcasts(report: &Report) -> Markup {
     let summary = &report.summary;
     let is_whole = |b: &Broadcast| b.delivered == summary.correct_nodes && b.digests.len() == 1;
     let start = |b: &Broadcast| b.started_ms.unwrap_or(f64::MAX);

@@ -1,10 +1,10 @@
 //! The verdict, what qualifies it, and the evidence for it.
 
-use super::Report;
-use super::page::{self, NONE, badge, count, decimal, ms, or_none, section, sentence, table};
-use crate::display::counted;
-use crate::{Finding, Judgement, Property, Summary, Verdict};
+use crate::page::{self, NONE, badge, count, decimal, ms, or_none, section, sentence, table};
+use crate::run_report::Report;
 use maud::{Markup, html};
+use sbr_analysis::numbers::counted;
+use sbr_analysis::{Finding, Judgement, Property, Summary, Verdict};
 use sbr_format::rounded_up;
 use sbr_protocol::Protocol;
 
@@ -13,7 +13,7 @@ const ITEMS: usize = 10;
 
 const DIGESTS: usize = 4;
 
-pub(super) fn banner(report: &Report) -> Markup {
+pub(crate) fn banner(report: &Report) -> Markup {
     let summary = &report.summary;
     let (title, explanation) = in_words(summary);
     html! {
@@ -29,7 +29,7 @@ pub(super) fn banner(report: &Report) -> Markup {
 }
 
 /// All that a reader must know before trusting the figures.
-pub(super) fn caveats(report: &Report) -> Markup {
+pub(crate) fn caveats(report: &Report) -> Markup {
     let summary = &report.summary;
     let saturation = summary.load.and_then(|load| load.note());
     let notes = summary.notes.iter().filter(|note| Some(*note) != saturation.as_ref());
@@ -95,13 +95,12 @@ fn in_words(summary: &Summary) -> (String, String) {
 }
 
 /// How many broadcasts every correct node delivered, out of how many.
-pub(super) fn delivered_by_all(summary: &Summary) -> String {
-    let delivered = summary.broadcasts.iter().map(|broadcast| broadcast.delivered);
-    let by_all = delivered.filter(|&nodes| nodes > 0 && nodes == summary.correct_nodes).count();
+pub(crate) fn delivered_by_all(summary: &Summary) -> String {
+    let by_all = summary.delivered_by_all();
     format!("{} of {}", count(by_all as f64), count(summary.broadcasts.len() as f64))
 }
 
-pub(super) fn headline(report: &Report) -> Markup {
+pub(crate) fn headline(report: &Report) -> Markup {
     let summary = &report.summary;
     let (epsilon, meaning) = match &summary.bounds {
         None => (NONE.into(), "ε was not recorded"),
@@ -156,7 +155,7 @@ fn epsilon_of(summary: &Summary, property: Property) -> String {
     }
 }
 
-pub(super) fn properties(report: &Report) -> Markup {
+pub(crate) fn properties(report: &Report) -> Markup {
     let summary = &report.summary;
     let rows = html! { @for (&property, judgement) in &summary.properties {
         tr {
@@ -181,7 +180,7 @@ pub(super) fn properties(report: &Report) -> Markup {
     section("properties", "Properties", body)
 }
 
-pub(super) fn evidence(report: &Report) -> Markup {
+pub(crate) fn evidence(report: &Report) -> Markup {
     let findings = &report.summary.findings;
     // A cap for each property, so that many findings of one hide no other.
     let of = |&property| findings.iter().filter(move |f| f.property == property).take(ITEMS);

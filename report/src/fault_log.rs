@@ -1,34 +1,34 @@
 //! The first faults and adversary steps of faults.jsonl.
 
-use super::page::text;
+use crate::page::text;
 use sbr_format::{FaultEntry, FaultEvent};
 use sbr_protocol::BroadcastId;
 
 const FAULTS: usize = 100;
 const ATTACKS: usize = 50;
 
-pub(super) struct Fault {
-    pub(super) id: u32,
-    pub(super) spec: String,
-    pub(super) live: bool,
+pub(crate) struct Fault {
+    pub(crate) id: u32,
+    pub(crate) spec: String,
+    pub(crate) live: bool,
     /// A `kill` or a `reset`, which happens once and has no end.
-    pub(super) is_instant: bool,
-    pub(super) start_us: u64,
+    pub(crate) is_instant: bool,
+    pub(crate) start_us: u64,
     /// When it ended, and why.
-    pub(super) end: Option<(u64, String)>,
+    pub(crate) end: Option<(u64, String)>,
 }
 
-pub(super) struct Attack {
-    pub(super) t_us: u64,
-    pub(super) broadcast: Option<BroadcastId>,
-    pub(super) step: String,
+pub(crate) struct Attack {
+    pub(crate) t_us: u64,
+    pub(crate) broadcast: Option<BroadcastId>,
+    pub(crate) step: String,
 }
 
 #[derive(Default)]
 pub(crate) struct FaultLog {
-    pub(super) faults: Vec<Fault>,
-    pub(super) fault_count: usize,
-    pub(super) attacks: Vec<Attack>,
+    pub(crate) faults: Vec<Fault>,
+    pub(crate) fault_count: usize,
+    pub(crate) attacks: Vec<Attack>,
     pub(crate) attack_count: usize,
 }
 

@@ -1,15 +1,18 @@
-//! The axes and colours that reports and the plots of sweeps share.
+//! The scales, ticks and colours of charts.
 
-/// Okabe and Ito's colours, which stay apart in colour-blind sight. Their yellow is too faint.
-pub const COLOURS: [(u8, u8, u8); 7] = [
-    (0, 114, 178),
-    (213, 94, 0),
-    (0, 158, 115),
-    (204, 121, 167),
-    (230, 159, 0),
-    (86, 180, 233),
-    (0, 0, 0),
-];
+use maud::{Markup, PreEscaped};
+
+/// How many colours there are. The classes `c0`, `c1` and so on select them.
+pub(crate) const COLOURS: usize = 7;
+
+/// The CSS of charts. The last colour is `ink`, the text's, since black would vanish on a dark page.
+pub(crate) fn stylesheet(ink: &str) -> Markup {
+    // Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too faint.
+    let colours: [_; COLOURS] =
+        ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", ink];
+    let rules = colours.iter().enumerate().map(|(at, colour)| format!(".c{at}{{color:{colour}}}"));
+    PreEscaped(format!("{}{}", include_str!("chart.css"), String::from_iter(rules)))
+}
 
 /// How values are spaced along an axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,7 +103,7 @@ impl Axis {
     }
 
     /// From 0 at one end to 1 at the other.
-    pub fn share(&self, value: f64) -> f64 {
+    pub(crate) fn share(&self, value: f64) -> f64 {
         ((self.scale.apply(value) - self.low) / (self.high - self.low)).clamp(0.0, 1.0)
     }
 }

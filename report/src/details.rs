@@ -1,30 +1,38 @@
-//! What the page needs from correct nodes' logs, beyond the checker's evidence.
+//! Collects what the page needs from the logs, while the checker reads them.
 
-use sbr_format::{Entry, Record};
+use crate::fault_log::FaultLog;
+use sbr_analysis::LogVisitor;
+use sbr_format::{Entry, FaultEntry, Record};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::BTreeMap;
 
 /// When a node first logged `gossip`, `echo` and `ready` for a broadcast.
-pub(super) type Steps = [Option<u64>; 3];
+pub(crate) type Steps = [Option<u64>; 3];
 
 /// A node's last totals.
 #[derive(Clone, Copy)]
-pub(super) struct Totals {
-    pub(super) sent_for_broadcasts: u64,
-    pub(super) received: u64,
-    pub(super) bytes_sent: u64,
-    pub(super) bytes_received: u64,
+pub(crate) struct Totals {
+    pub(crate) sent_for_broadcasts: u64,
+    pub(crate) received: u64,
+    pub(crate) bytes_sent: u64,
+    pub(crate) bytes_received: u64,
 }
 
+/// What a report shows that the checker does not keep: steps, each node's totals, and faults.
 #[derive(Default)]
-pub(crate) struct Details {
+pub struct Details {
+    pub(crate) faults: FaultLog,
     /// Sorted by node, as the logs are read.
-    pub(super) steps: BTreeMap<BroadcastId, Vec<(NodeId, Steps)>>,
-    pub(super) totals: BTreeMap<NodeId, Totals>,
+    pub(crate) steps: BTreeMap<BroadcastId, Vec<(NodeId, Steps)>>,
+    pub(crate) totals: BTreeMap<NodeId, Totals>,
 }
 
-impl Details {
-    pub(crate) fn observe(&mut self, node: NodeId, entry: &Entry) {
+impl LogVisitor for Details {
+    fn fault(&mut self, entry: &FaultEntry) {
+        self.faults.observe(entry);
+    }
+
+    fn entry(&mut self, node: NodeId, entry: &Entry) {
         let (id, step) = match &entry.record {
             Record::Gossip { of, .. } => (of.id, 0),
             Record::Echo(of) => (of.id, 1),
@@ -48,9 +56,5 @@ impl Details {
         if let Some((_, steps)) = nodes.last_mut().filter(|(last, _)| *last == node) {
             steps[step].get_or_insert(entry.t_us);
         }
-    }
-
-    pub(super) fn steps_of(&self, id: BroadcastId) -> &[(NodeId, Steps)] {
-        self.steps.get(&id).map_or(&[], Vec::as_slice)
     }
 }

@@ -1,7 +1,8 @@
 //! What was run, and how to run it again.
 
-use super::page::{self, NONE, absent, count, text};
-use super::{Report, facts};
+use crate::facts;
+use crate::page::{self, NONE, absent, count, text};
+use crate::run_report::Report;
 use maud::{Markup, html};
 use sbr_format::text::{printable, shell_word};
 use std::path::{Path, PathBuf};
@@ -9,7 +10,7 @@ use std::path::{Path, PathBuf};
 /// The most bytes of experiment.toml that a page includes.
 const LONGEST: usize = 64 << 10;
 
-pub(super) fn byline(report: &Report) -> String {
+pub(crate) fn byline(report: &Report) -> String {
     let manifest = &report.manifest;
     format!(
         "{} on {} {} nodes, {} Byzantine ({}) · seed {} · {}",
@@ -23,7 +24,7 @@ pub(super) fn byline(report: &Report) -> String {
     )
 }
 
-pub(super) fn section(report: &Report) -> Markup {
+pub(crate) fn section(report: &Report) -> Markup {
     let facts = facts::setup(report).into_iter().chain(facts::conditions(report));
     let body = html! {
         dl { @for (label, value) in facts.filter(|(_, value)| value != NONE) {
@@ -36,7 +37,7 @@ pub(super) fn section(report: &Report) -> Markup {
 }
 
 /// The folder as the user named it, but not by a link such as results/latest, which moves on.
-pub(super) fn place(report: &Report) -> PathBuf {
+pub(crate) fn place(report: &Report) -> PathBuf {
     let root: PathBuf = report.folder.root().components().collect();
     match (root.read_link(), root.parent()) {
         (Ok(target), Some(parent)) => parent.join(target),
@@ -44,7 +45,7 @@ pub(super) fn place(report: &Report) -> PathBuf {
     }
 }
 
-pub(super) fn repetition(report: &Report) -> Markup {
+pub(crate) fn repetition(report: &Report) -> Markup {
     let file = match &report.experiment {
         Ok(file) => file,
         Err(why) => return absent(&format!("experiment.toml cannot be read: {}.", text(why))),

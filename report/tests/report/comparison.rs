@@ -2,7 +2,7 @@
 
 use crate::fixture::Run;
 use crate::{assert_shows, report, words};
-use sbr_analysis::compare;
+use sbr_report::compare;
 use serde_json::json;
 
 #[test]

@@ -1,21 +1,21 @@
 //! How long delivery took, and where the time went.
 
-use super::Report;
-use super::chart::{self, Chart};
-use super::page::{self, absent, count, ms, table};
-use super::stats::Spread;
-use crate::plot::{Axis, Scale};
+use crate::axis::{Axis, Scale};
+use crate::chart::{self, Chart};
+use crate::page::{self, absent, count, ms, table};
+use crate::run_report::Report;
+use crate::stats::Distribution;
 use maud::{Markup, html};
 
 const SINCE: &str = "ms since the broadcast began";
 
 const HEADINGS: [&str; 6] = ["Step", "#Count", "#Mean", "#Median", "#99th percentile", "#Longest"];
 
-pub(super) const NO_STEPS: &str = "The time in each layer is unknown: this run kept one brief \
+pub(crate) const NO_STEPS: &str = "The time in each layer is unknown: this run kept one brief \
     events.jsonl, which has no gossip, echo or ready lines. \
     To log them, repeat it with node-logs set to true.";
 
-pub(super) fn section(report: &Report) -> Markup {
+pub(crate) fn section(report: &Report) -> Markup {
     let figures = &report.figures;
     let logged = ["gossip", "echo", "ready"].into_iter().zip(&figures.steps);
     let steps = logged.chain([("deliver", &figures.latency)]);
@@ -61,12 +61,12 @@ pub(super) fn section(report: &Report) -> Markup {
 }
 
 /// An axis for these times. On a logarithmic one, the earliest twentieth may lie at the left edge.
-pub(super) fn axis<'a>(scale: Scale, spreads: impl Iterator<Item = &'a Spread>) -> Axis {
+pub(crate) fn axis<'a>(scale: Scale, spreads: impl Iterator<Item = &'a Distribution>) -> Axis {
     let ends = spreads.flat_map(|spread| [0.0, spread.p5, spread.max]);
     Axis::around(SINCE.into(), scale, &Vec::from_iter(ends))
 }
 
-fn wave(report: &Report, steps: &[(&str, &Spread)]) -> Markup {
+fn wave(report: &Report, steps: &[(&str, &Distribution)]) -> Markup {
     let started = report.figures.starts.as_ref().map_or(0, |starts| starts.count);
     let whole = started as f64 * f64::from(report.summary.correct_nodes);
     let scale = steps.last().map_or(Scale::Linear, |(_, spread)| spread.scale);

@@ -2,7 +2,7 @@
 
 use crate::fixture::{Run, digest};
 use crate::{assert_shows, report};
-use sbr_analysis::{Report, compare};
+use sbr_report::{Report, compare};
 use serde_json::json;
 use std::fmt::Write;
 use std::fs;

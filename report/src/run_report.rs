@@ -1,0 +1,53 @@
+//! What the report of one run shows. Its charts take the same memory however long the run was.
+
+use crate::details::Details;
+use crate::fault_log::FaultLog;
+use crate::figures::Figures;
+use crate::page;
+use sbr_analysis::{CheckError, CheckedRun, Summary, read};
+use sbr_format::{Folder, Manifest};
+
+/// All that the page of one run shows.
+pub struct Report {
+    pub(crate) folder: Folder,
+    pub(crate) manifest: Manifest,
+    /// The text of experiment.toml, or why it cannot be read.
+    pub(crate) experiment: Result<String, String>,
+    pub(crate) summary: Summary,
+    pub(crate) faults: FaultLog,
+    pub(crate) figures: Figures,
+}
+
+impl Report {
+    /// Judges the run in `folder`, for its report alone.
+    pub fn read(folder: &Folder) -> Result<Self, CheckError> {
+        let mut details = Details::default();
+        let run = CheckedRun::read(folder, &mut details)?;
+        Ok(Self::of(&run, details))
+    }
+
+    /// The report of a run that was read with `details` as its visitor.
+    pub fn of(run: &CheckedRun, details: Details) -> Self {
+        Self {
+            folder: run.folder.clone(),
+            manifest: run.manifest().clone(),
+            experiment: read::experiment(&run.folder).map_err(|error| error.to_string()),
+            summary: run.summary.clone(),
+            figures: Figures::of(run, &details),
+            faults: details.faults,
+        }
+    }
+
+    /// The default name would not tell one run from another.
+    pub(crate) fn name(&self) -> String {
+        let Manifest { name, protocol, nodes, .. } = &self.manifest;
+        match name.trim() {
+            "" | "run" => format!("{protocol}, N={nodes}"),
+            name => page::text(name),
+        }
+    }
+
+    pub(crate) fn is_simulated(&self) -> bool {
+        self.manifest.net == "sim"
+    }
+}
