@@ -5,7 +5,7 @@
 
 use crate::caveats::Run;
 use crate::numbers::counted;
-use sbr_format::{End, Outcome};
+use sbr_format::{End, FaultKind, Outcome};
 use std::collections::BTreeSet;
 
 /// A killed process may run for a moment after its `kill` is logged.
@@ -100,12 +100,13 @@ impl Run {
                 found.push("faults.jsonl and outcome.json name different faults".into());
             }
         }
-        for (frames, name) in [
-            (network.dropped, "drop"),
-            (network.corrupted, "corrupt"),
-            (network.duplicated, "duplicate"),
+        for (frames, kind) in [
+            (network.dropped, FaultKind::Drop),
+            (network.corrupted, FaultKind::Corrupt),
+            (network.duplicated, FaultKind::Duplicate),
         ] {
-            if frames > 0 && faults.lines >= outcome.fault_lines && !faults.kinds.contains(name) {
+            if frames > 0 && faults.lines >= outcome.fault_lines && !faults.kinds.contains(&kind) {
+                let name = kind.name();
                 found.push(format!(
                     "outcome.json counts frames of a `{name}` fault, and faults.jsonl has none"
                 ));

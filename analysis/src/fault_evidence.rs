@@ -2,7 +2,9 @@
 
 use crate::read::{self, BadLine, LogVisitor};
 use crate::roles::RoleTable;
-use sbr_format::{FaultEffect, FaultEntry, FaultEvent, Folder, Manifest, Unit};
+use sbr_format::{
+    FaultEffect, FaultEntry, FaultEvent, FaultKind, Folder, Manifest, NodeFault, Unit,
+};
 use sbr_protocol::NodeId;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -20,8 +22,7 @@ pub(crate) struct Faults {
     /// The ids of the faults that started, and of those that still held frames at the end.
     pub(crate) started: BTreeSet<u32>,
     pub(crate) holding: BTreeSet<u32>,
-    /// The first words of their lines.
-    pub(crate) kinds: BTreeSet<String>,
+    pub(crate) kinds: BTreeSet<FaultKind>,
     pub(crate) killed_at: BTreeMap<NodeId, u64>,
     /// A node that a fault names, and that is not in the group.
     pub(crate) stranger: Option<NodeId>,
@@ -79,14 +80,14 @@ impl Faults {
                 let (members, strangers): (Vec<_>, Vec<_>) =
                     nodes.into_iter().partition(|&node| self.roles.of(node).is_some());
                 self.stranger = self.stranger.or(strangers.first().copied());
-                for &node in members.iter().filter(|_| fault == "kill") {
+                for &node in members.iter().filter(|_| fault == FaultKind::Node(NodeFault::Kill)) {
                     self.roles.kill(node);
                     self.killed_at.entry(node).or_insert(entry.t_us);
                 }
                 if self.effects.len() < MOST_FAULTS {
-                    let (count, unit) = match fault.as_str() {
-                        "pause" | "kill" | "reset" => (Some(members.len() as u64), Unit::Nodes),
-                        _ => (None, Unit::Frames),
+                    let (count, unit) = match fault.node_fault() {
+                        Some(_) => (Some(members.len() as u64), Unit::Nodes),
+                        None => (None, Unit::Frames),
                     };
                     self.effects.push(FaultEffect {
                         id,
@@ -96,8 +97,7 @@ impl Faults {
                         unit,
                         remarks: Vec::new(),
                     });
-                    self.holding
-                        .extend(matches!(fault.as_str(), "partition" | "pause").then_some(id));
+                    self.holding.extend(fault.holds_frames().then_some(id));
                     self.started.insert(id);
                     self.kinds.insert(fault);
                 }

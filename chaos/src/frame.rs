@@ -8,7 +8,6 @@ use std::rc::{Rc, Weak};
 
 /// One message on one link. `T` is whatever the driver must carry along, such as the MAC.
 #[derive(Clone)]
-#[non_exhaustive]
 pub struct Frame<T> {
     /// The source that the frame names.
     pub from: NodeId,
@@ -38,7 +37,7 @@ pub struct Body {
     pub(crate) maker: Maker,
     /// Scratch space for the proxy: the last write that had this body, and its place in it.
     pub(crate) place: Cell<(u64, usize)>,
-    /// Scratch space for the proxy's short way: the first waiting packet that has this body.
+    /// Scratch space for the proxy's fast path: the first waiting packet that has this body.
     pub(crate) first_run: Cell<Option<usize>>,
     ledger: Rc<Cell<usize>>,
 }

@@ -14,8 +14,9 @@ mod network;
 pub mod proxy;
 mod roles;
 
-pub use adversary::{Adversary, Conspiracy};
-pub use fault::{Fault, FaultError, NodeFault, parse_duration, parse_share};
+pub use adversary::{Adversary, AdversarySetup, OnMesh, SenderNeed};
+pub use fault::{Fault, FaultError, Links, parse_duration, parse_share};
 pub use frame::{Body, Frame};
 pub use network::Network;
 pub use roles::Roles;
+pub use sbr_format::NodeFault;

@@ -21,6 +21,101 @@ impl FaultEntry {
     }
 }
 
+/// Which fault a line describes. In a file it is the line's first word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(from = "String", into = "&str")]
+#[allow(missing_docs, reason = "docs/faults.md describes each fault")]
+pub enum FaultKind {
+    Delay,
+    Reorder,
+    Bandwidth,
+    LatencyMatrix,
+    Drop,
+    Duplicate,
+    Corrupt,
+    Partition,
+    Node(NodeFault),
+    /// A fault of a later release.
+    Unknown,
+}
+
+/// A fault that strikes a node, and not its frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum NodeFault {
+    /// The process is stopped until the fault ends.
+    Pause,
+    /// The process is killed, and counts as faulty.
+    Kill,
+    /// The node's connection is cut. It reconnects and catches up.
+    Reset,
+}
+
+impl NodeFault {
+    /// Whether the node loses its connection, and the frames that wait for it.
+    pub fn cuts_connection(self) -> bool {
+        match self {
+            Self::Kill | Self::Reset => true,
+            Self::Pause => false,
+        }
+    }
+}
+
+impl FaultKind {
+    /// Each fault, with its name and an example of what follows the name.
+    pub const ALL: &[(Self, &str, &str)] = &[
+        (Self::Delay, "delay", "80ms"),
+        (Self::Reorder, "reorder", "50ms"),
+        (Self::Bandwidth, "bandwidth", "10mbit"),
+        (Self::LatencyMatrix, "latency-matrix", "rtt.csv"),
+        (Self::Drop, "drop", "5%"),
+        (Self::Duplicate, "duplicate", "5%"),
+        (Self::Corrupt, "corrupt", "1%"),
+        (Self::Partition, "partition", "0-255"),
+        (Self::Node(NodeFault::Pause), "pause", "3,4"),
+        (Self::Node(NodeFault::Kill), "kill", "7"),
+        (Self::Node(NodeFault::Reset), "reset", "10-19"),
+    ];
+
+    /// The first word of its lines.
+    pub fn name(self) -> &'static str {
+        Self::ALL.iter().find(|row| row.0 == self).map_or("unknown", |row| row.1)
+    }
+
+    /// What it does to nodes, unless it acts on frames.
+    pub fn node_fault(self) -> Option<NodeFault> {
+        if let Self::Node(fault) = self { Some(fault) } else { None }
+    }
+
+    /// Whether it is over as soon as it starts, and so has no `for=` and no `end` line.
+    pub fn is_instant(self) -> bool {
+        match self.node_fault() {
+            Some(NodeFault::Kill | NodeFault::Reset) => true,
+            Some(NodeFault::Pause) | None => false,
+        }
+    }
+
+    /// Whether it holds frames until it ends.
+    pub fn holds_frames(self) -> bool {
+        match self.node_fault() {
+            Some(NodeFault::Pause) => true,
+            Some(NodeFault::Kill | NodeFault::Reset) => false,
+            None => self == Self::Partition,
+        }
+    }
+}
+
+impl From<String> for FaultKind {
+    fn from(name: String) -> Self {
+        Self::ALL.iter().find(|row| row.1 == name).map_or(Self::Unknown, |row| row.0)
+    }
+}
+
+impl From<FaultKind> for &str {
+    fn from(kind: FaultKind) -> Self {
+        kind.name()
+    }
+}
+
 /// What the network or the adversary did. The `event` field names the variant.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
@@ -29,7 +124,7 @@ impl FaultEntry {
 pub enum FaultEvent {
     /// A fault took effect. `fault` is the first word of its line `spec`, and `nodes` are those that
     /// a `partition`, `pause`, `kill` or `reset` names. A `kill` or `reset` has no `end`.
-    Start { id: u32, fault: String, spec: String, nodes: Vec<NodeId>, live: bool },
+    Start { id: u32, fault: FaultKind, spec: String, nodes: Vec<NodeId>, live: bool },
     /// A fault stopped: `expired`, `cleared` by the user, or `healed` after the workload.
     End { id: u32, why: String },
     /// The adversary took a step, against one broadcast or none in particular.

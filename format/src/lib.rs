@@ -17,7 +17,7 @@ pub mod spreadsheet;
 mod step_log;
 pub mod text;
 
-pub use faults::{FaultEntry, FaultEvent};
+pub use faults::{FaultEntry, FaultEvent, FaultKind, NodeFault};
 pub use folder::Folder;
 pub use guarantee::{Guarantee, rounded_up};
 pub use load::LoadSample;

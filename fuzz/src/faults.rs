@@ -1,7 +1,7 @@
 //! Fault lines and latency matrices, read and then put in force.
 
 use crate::assert_printable;
-use sbr_chaos::{Adversary, Conspiracy, Fault, Network, Roles};
+use sbr_chaos::{Adversary, AdversarySetup, Fault, Network, Roles};
 use sbr_protocol::{GroupId, Message, NodeId, Protocol, Topic};
 
 /// Sends a frame on each link, and waits for them all.
@@ -9,8 +9,9 @@ fn enforce(fault: Fault) {
     let config = crate::messages::config(Protocol::Contagion);
     let nodes = Vec::from_iter(NodeId::all(config.nodes()));
     let (group, roles) = (GroupId::new([0; 32]), Roles::new(config.nodes(), &[], [0; 32]));
-    let conspiracy = Conspiracy::new(Adversary::None, config, group, roles, |_| [1; 32]);
-    let mut network = Network::<()>::new(conspiracy, 0, usize::MAX);
+    let adversary_setup =
+        AdversarySetup::new(Adversary::NONE, config, group, roles, |_| [1; 32], |_| Vec::new());
+    let mut network = Network::<()>::new(adversary_setup, 0, usize::MAX);
     network.start_fault(0, fault);
     for &from in &nodes {
         network.send(0, from, &Message::Subscribe(Topic::Echo), &nodes);

@@ -91,9 +91,9 @@ fn simulate(protocol: Protocol, adversary: Adversary, fault: &str, combined: boo
 
 pub(crate) fn seeds() -> Vec<Vec<u8>> {
     vec![
-        simulate(Protocol::Contagion, Adversary::Forge, "delay 5ms for=1s", false),
-        simulate(Protocol::Bracha, Adversary::None, "partition 0-1 for=1s", true),
-        simulate(Protocol::Murmur, Adversary::Equivocate, "kill 2 at=0.5s", false),
-        simulate(Protocol::Sieve, Adversary::Silent, "drop 30%", true),
+        simulate(Protocol::Contagion, "forge".parse().unwrap(), "delay 5ms for=1s", false),
+        simulate(Protocol::Bracha, Adversary::NONE, "partition 0-1 for=1s", true),
+        simulate(Protocol::Murmur, "equivocate".parse().unwrap(), "kill 2 at=0.5s", false),
+        simulate(Protocol::Sieve, Adversary::SILENT, "drop 30%", true),
     ]
 }

@@ -42,7 +42,7 @@ impl FaultLog {
                         id: *id,
                         spec: text(spec),
                         live: *live,
-                        is_instant: matches!(fault.as_str(), "kill" | "reset"),
+                        is_instant: fault.is_instant(),
                         start_us: entry.t_us,
                         end: None,
                     });

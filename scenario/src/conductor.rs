@@ -1,8 +1,9 @@
-//! The script of a run: subscribe, broadcast, heal, wait for quiet.
+//! Decides when things happen in a run. It waits until all nodes have subscribed, starts the
+//! broadcasts and faults, ends the faults that still hold frames, and finishes once all is quiet.
 
 mod steering;
 
-use crate::schedule::{Schedule, Slot};
+use crate::schedule::{Ending, Schedule, ScheduledFault};
 use crate::window::Window;
 use crate::{Rate, Scenario};
 use bytes::Bytes;
@@ -16,14 +17,13 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 const STALL_US: u64 = 500_000;
 
 /// How long a stalled run waits for its user to clear a live partition or pause, before it heals.
-const PATIENCE_US: u64 = 60_000_000;
+const USER_WAIT_US: u64 = 60_000_000;
 
 /// How many broadcasts may be ordered and not yet started, so that orders cannot pile up.
 const UNCONFIRMED: usize = 64;
 
 /// What the driver must do.
 #[derive(Debug)]
-#[non_exhaustive]
 pub enum Order {
     /// Make the sender start a broadcast.
     Broadcast {
@@ -128,28 +128,34 @@ impl Conductor {
     /// When [`poll`](Self::poll) may next have an order, if no input comes before.
     pub fn next_wake(&self, now: u64) -> Option<u64> {
         let stall = (self.window.is_full() && !self.asked).then_some(self.last_move + STALL_US);
-        let patience = self.settled_since.map(|since| since + PATIENCE_US);
-        let times = [self.schedule.next_change(), self.next_broadcast(), stall, patience];
+        let user_wait = self.settled_since.map(|since| since + USER_WAIT_US);
+        let times = [self.schedule.next_change(), self.next_broadcast(), stall, user_wait];
         times.into_iter().flatten().filter(|&at| at > now).min()
     }
 
-    fn stir(&mut self, now: u64) {
+    fn note_activity(&mut self, now: u64) {
         (self.ticket, self.asked, self.settled_since, self.last_move) =
             (self.ticket + 1, false, None, now);
     }
 
     fn change_fault(&mut self, now: u64) -> bool {
-        let Some((slot, starts)) = self.schedule.poll(now) else { return false };
-        let (id, fault, nodes) = (slot.id, slot.fault.clone(), slot.fault.nodes(&self.roles));
+        let Some((entry, starts)) = self.schedule.poll(now) else { return false };
+        let (id, fault, nodes) = (entry.id, entry.fault.clone(), entry.fault.nodes(&self.roles));
         if starts {
-            slot.nodes_struck =
+            entry.nodes_struck =
                 nodes.iter().filter(|node| !self.killed.contains(node)).count() as u64;
         }
         let event = if starts {
-            let (name, spec) = (fault.name().into(), fault.to_string());
-            FaultEvent::Start { id, fault: name, spec, nodes: nodes.clone(), live: slot.live }
+            let spec = fault.to_string();
+            FaultEvent::Start {
+                id,
+                fault: fault.kind(),
+                spec,
+                nodes: nodes.clone(),
+                live: entry.live,
+            }
         } else {
-            FaultEvent::End { id, why: slot.why_ended.into() }
+            FaultEvent::End { id, why: entry.ending.name().into() }
         };
         self.orders.push_back(Order::Log(FaultEntry::new(now, event)));
         let node_fault = fault.node_fault();
@@ -160,13 +166,14 @@ impl Conductor {
         });
         for node in nodes {
             match node_fault {
-                _ if self.killed.contains(&node) => {}
+                Some(_) if self.killed.contains(&node) => {}
                 Some(NodeFault::Pause) => self.pause(node, starts),
                 Some(NodeFault::Kill) => self.kill(node),
-                _ => {}
+                // The network carries these out.
+                Some(NodeFault::Reset) | None => {}
             }
         }
-        self.stir(now);
+        self.note_activity(now);
         true
     }
 
@@ -206,7 +213,8 @@ impl Conductor {
     /// its own broadcasts, once it has as many open as a node keeps.
     fn is_free_to_send(&self, sender: NodeId) -> bool {
         let is_cut_off = || {
-            self.window.is_backlogged(sender) && self.schedule.slots.iter().any(Slot::is_holding)
+            self.window.is_backlogged(sender)
+                && self.schedule.faults.iter().any(ScheduledFault::is_holding)
         };
         !self.paused.contains_key(&sender) && !is_cut_off()
     }
@@ -238,12 +246,12 @@ impl Conductor {
         if self.scenario.rate == Rate::Max {
             let dead = self.killed.iter().filter(|&&node| !self.roles.is_byzantine(node)).count();
             let behaves =
-                !self.roles.is_byzantine(sender) || self.scenario.adversary == Adversary::None;
+                !self.roles.is_byzantine(sender) || self.scenario.adversary == Adversary::NONE;
             self.window.on_broadcast(id, self.roles.correct().len() - dead, behaves);
         }
         self.unconfirmed.insert(id);
         self.orders.push_back(Order::Broadcast { id, payload, due_us });
-        self.stir(now);
+        self.note_activity(now);
         true
     }
 
@@ -265,12 +273,12 @@ impl Conductor {
         if self.workload_start.is_none() {
             self.workload_start = Some(now);
             self.orders.push_back(Order::Subscribed);
-            return self.stir(now);
+            return self.note_activity(now);
         }
         let (mut holding, mut scheduled_only) = (false, true);
-        for slot in self.schedule.holding() {
+        for entry in self.schedule.holding() {
             holding = true;
-            scheduled_only &= slot.is_open_ended() && !slot.live;
+            scheduled_only &= entry.is_open_ended() && !entry.live;
         }
         if stalled && self.remaining() > 0 && scheduled_only {
             self.window.stop_waiting();
@@ -281,9 +289,11 @@ impl Conductor {
         if self.keep_open {
             // The user ends the run.
         } else if holding {
-            let heals = |live: bool| !live || now >= since + PATIENCE_US;
-            let open_ended = self.schedule.holding().filter(|slot| slot.is_open_ended());
-            open_ended.filter(|slot| heals(slot.live)).for_each(|slot| slot.end(now, "healed"));
+            let heals = |live: bool| !live || now >= since + USER_WAIT_US;
+            let open_ended = self.schedule.holding().filter(|entry| entry.is_open_ended());
+            open_ended
+                .filter(|entry| heals(entry.live))
+                .for_each(|entry| entry.end(now, Ending::Healed));
             self.change_fault(now);
         } else {
             self.finished = true;

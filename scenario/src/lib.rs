@@ -1,6 +1,6 @@
 //! An experiment as both of its drivers see it, real processes and the simulator.
 //!
-//! A [`Scenario`] says what to run, and deals roles, keys, samples and payloads from its seed. A
+//! A [`Scenario`] says what to run, and derives roles, keys, samples and payloads from its seed. A
 //! [`Conductor`] is the run's script as a state machine: when to broadcast, when faults start and
 //! end, and when it is over.
 //!
@@ -8,10 +8,10 @@
 //! may change in any release.
 
 mod conductor;
-mod deal;
+mod scenario;
 mod schedule;
 mod window;
 
 pub use conductor::{Conductor, Order};
-pub use deal::{Rate, Scenario, Senders};
+pub use scenario::{Rate, Scenario, Senders};
 pub use schedule::FaultStatus;

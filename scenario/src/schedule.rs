@@ -1,13 +1,12 @@
 //! When each fault starts and ends.
 
-use sbr_chaos::{Fault, NodeFault, Roles};
+use sbr_chaos::{Fault, Roles};
 use sbr_format::{FaultEffect, Unit};
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 /// Where a fault is in its life.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum FaultStatus {
     /// Its time has not come.
     Scheduled,
@@ -31,24 +30,42 @@ impl FaultStatus {
     }
 }
 
-pub(crate) struct Slot {
+/// Why a fault ends.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Ending {
+    Expired,
+    Cleared,
+    Healed,
+}
+
+impl Ending {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Expired => "expired",
+            Self::Cleared => "cleared",
+            Self::Healed => "healed",
+        }
+    }
+}
+
+pub(crate) struct ScheduledFault {
     pub(crate) id: u32,
     pub(crate) fault: Fault,
     pub(crate) live: bool,
     pub(crate) status: FaultStatus,
     start_us: u64,
     end_us: Option<u64>,
-    pub(crate) why_ended: &'static str,
+    pub(crate) ending: Ending,
     /// How many living nodes it named when it started.
     pub(crate) nodes_struck: u64,
 }
 
-impl Slot {
+impl ScheduledFault {
     fn next_change(&self) -> Option<u64> {
         match self.status {
             FaultStatus::Scheduled => Some(self.start_us),
             FaultStatus::Active => self.end_us,
-            _ => None,
+            FaultStatus::Over | FaultStatus::Cancelled => None,
         }
     }
 
@@ -61,13 +78,11 @@ impl Slot {
     }
 
     /// Ends the fault at the next poll, or cancels it if it has not started.
-    pub(crate) fn end(&mut self, now: u64, why: &'static str) {
+    pub(crate) fn end(&mut self, now: u64, why: Ending) {
         match self.status {
             FaultStatus::Scheduled => self.status = FaultStatus::Cancelled,
-            FaultStatus::Active => {
-                (self.end_us, self.why_ended) = (Some(now.max(self.start_us)), why)
-            }
-            _ => {}
+            FaultStatus::Active => (self.end_us, self.ending) = (Some(now.max(self.start_us)), why),
+            FaultStatus::Over | FaultStatus::Cancelled => {}
         }
     }
 
@@ -89,7 +104,7 @@ impl Slot {
 
     /// The line that repeats the fault as it went.
     pub(crate) fn as_played(&self) -> Fault {
-        if !self.live && self.why_ended != "cleared" {
+        if !self.live && self.ending != Ending::Cleared {
             return self.fault.clone();
         }
         let lasts = self.end_us.map(|end| Duration::from_micros(end - self.start_us));
@@ -99,45 +114,45 @@ impl Slot {
 
 #[derive(Default)]
 pub(crate) struct Schedule {
-    pub(crate) slots: Vec<Slot>,
+    pub(crate) faults: Vec<ScheduledFault>,
 }
 
 impl Schedule {
     /// Adds a fault, whose `at` counts from `now`. Ids count from 1.
     pub(crate) fn add(&mut self, now: u64, fault: Fault, live: bool) -> u32 {
-        let id = self.slots.len() as u32 + 1;
+        let id = self.faults.len() as u32 + 1;
         let start_us = now + fault.at().unwrap_or_default().as_micros() as u64;
         let end_us = fault.lasts().map(|lasts| start_us + lasts.as_micros() as u64);
         let status = FaultStatus::Scheduled;
-        self.slots.push(Slot {
+        self.faults.push(ScheduledFault {
             id,
             fault,
             live,
             status,
             start_us,
             end_us,
-            why_ended: "expired",
+            ending: Ending::Expired,
             nodes_struck: 0,
         });
         id
     }
 
     pub(crate) fn next_change(&self) -> Option<u64> {
-        self.slots.iter().filter_map(Slot::next_change).min()
+        self.faults.iter().filter_map(ScheduledFault::next_change).min()
     }
 
     /// The next fault that starts (`true`) or ends by `now`.
-    pub(crate) fn poll(&mut self, now: u64) -> Option<(&mut Slot, bool)> {
+    pub(crate) fn poll(&mut self, now: u64) -> Option<(&mut ScheduledFault, bool)> {
         let due = self.next_change().filter(|&due| due <= now)?;
-        let slot = self.slots.iter_mut().find(|slot| slot.next_change() == Some(due))?;
-        let starts = slot.status == FaultStatus::Scheduled;
-        let lasting = !matches!(slot.fault.node_fault(), Some(NodeFault::Kill | NodeFault::Reset));
-        slot.status = if starts && lasting { FaultStatus::Active } else { FaultStatus::Over };
-        Some((slot, starts))
+        let entry = self.faults.iter_mut().find(|entry| entry.next_change() == Some(due))?;
+        let starts = entry.status == FaultStatus::Scheduled;
+        let lasting = !entry.fault.kind().is_instant();
+        entry.status = if starts && lasting { FaultStatus::Active } else { FaultStatus::Over };
+        Some((entry, starts))
     }
 
     /// The faults that hold frames now.
-    pub(crate) fn holding(&mut self) -> impl Iterator<Item = &mut Slot> {
-        self.slots.iter_mut().filter(|slot| slot.is_holding())
+    pub(crate) fn holding(&mut self) -> impl Iterator<Item = &mut ScheduledFault> {
+        self.faults.iter_mut().filter(|entry| entry.is_holding())
     }
 }

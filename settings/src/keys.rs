@@ -106,10 +106,10 @@ pub(crate) static KEYS: &[Key] = &[
          G=16,E=370/288,R=28/9,D=100/64. Any that are left out are tuned")
         .saved(|e| Some(e.scenario.config.params()).filter(|p| p.total() > 0).and_then(text)),
     Key::new("adversary", Text("NAME"), Derived("mixed; silent with --net mesh"),
-        "What the Byzantine nodes do: none (they behave), silent, equivocate, forge, mixed, \
-         two-phase, forced-ready, blackjack, flood or omniscient")
+        "What the Byzantine nodes do")
+        .one_of(sbr_chaos::Adversary::help)
         .saved(|e| text(e.scenario.adversary)),
-    Key::new("sender", Text("WHO"), Derived("correct; byzantine for two-phase, forced-ready, blackjack and omniscient"),
+    Key::new("sender", Text("WHO"), Derived("correct; byzantine for an adversary that attacks step by step"),
         "Which nodes take turns to broadcast: correct, byzantine or any")
         .saved(|e| values::sender_name(e.scenario.senders).and_then(text)),
     Key::new("broadcasts", Quantity("COUNT"), Is("20"), "How many broadcasts there are")

@@ -1,6 +1,6 @@
 //! Which network real processes use, and what a mesh cannot do.
 
-use sbr_chaos::{Adversary, Fault, NodeFault};
+use sbr_chaos::{Adversary, Fault, NodeFault, OnMesh};
 use std::str::FromStr;
 
 /// How frames travel between real processes.
@@ -23,16 +23,17 @@ impl Net {
 
     pub(crate) fn default_adversary(self) -> Adversary {
         match self {
-            Self::Proxy => Adversary::Mixed,
-            Self::Mesh => Adversary::Silent,
+            Self::Proxy => Adversary::MIXED,
+            Self::Mesh => Adversary::SILENT,
         }
     }
 
     pub(crate) fn admit_adversary(self, adversary: Adversary) -> Result<(), String> {
-        if self == Self::Proxy || matches!(adversary, Adversary::None | Adversary::Silent) {
+        if self == Self::Proxy || adversary.on_mesh != OnMesh::Refused {
             return Ok(());
         }
-        Err(format!("{adversary} needs the proxy; with --net mesh the adversary is none or silent"))
+        let names = Adversary::names(|row| row.on_mesh != OnMesh::Refused).join(" or ");
+        Err(format!("{adversary} needs the proxy; with --net mesh the adversary is {names}"))
     }
 
     /// Refuses a fault that this network cannot carry out.

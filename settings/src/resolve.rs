@@ -3,7 +3,7 @@
 use crate::settings::{Origin, Stated};
 use crate::{Experiment, Net, Settings, tuning, values};
 use anyhow::{Context, Result, anyhow};
-use sbr_chaos::Adversary;
+use sbr_chaos::SenderNeed;
 use sbr_format::Guarantee;
 use sbr_protocol::limits::MAX_PAYLOAD;
 use sbr_scenario::{Scenario, Senders};
@@ -131,7 +131,9 @@ impl Settings {
     fn senders(&self, scenario: &Scenario, fraction: f64) -> Result<Senders> {
         let (key, senders) = match self.optional("sender", values::sender)? {
             Some(senders) => ("sender", senders),
-            None if scenario.adversary.is_adaptive() => ("adversary", Senders::Byzantine),
+            None if scenario.adversary.sender == SenderNeed::ByzantineByDefault => {
+                ("adversary", Senders::Byzantine)
+            }
             None => ("sender", Senders::Correct),
         };
         if senders == Senders::Byzantine && scenario.byzantine == 0 {
@@ -156,8 +158,7 @@ fn doubts(scenario: &Scenario, fraction: f64) -> Vec<String> {
     if byzantine == 0 && fraction > 0.0 {
         doubts.push(rounds_to_none(fraction, scenario));
     }
-    let needs_sender = adversary == Adversary::Equivocate || adversary.is_adaptive();
-    if needs_sender && (senders == Senders::Correct || byzantine == 0) {
+    if adversary.sender != SenderNeed::Any && (senders == Senders::Correct || byzantine == 0) {
         let remedy = if byzantine == 0 { "raise --byzantine, and add" } else { "add" };
         doubts.push(format!(
             "{adversary} is an attack by the sender, and every sender is correct; {remedy} --sender byzantine"

@@ -13,7 +13,7 @@ const HOLD_LIMIT: usize = 1 << 30;
 fn main() -> Result<(), Box<dyn Error>> {
     let mut attack = Scenario::new(Config::new(128, Protocol::Sieve, "G=15,E=40/30".parse()?)?, 1);
     (attack.byzantine, attack.senders) = (12, Senders::Byzantine);
-    attack.adversary = Adversary::TwoPhase;
+    attack.adversary = "two-phase".parse().unwrap();
     let began = Instant::now();
     let tally = Trials::new(&attack, HOLD_LIMIT).run(2000, || ());
     let rate = f64::from(tally.trials) / began.elapsed().as_secs_f64();
@@ -22,7 +22,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let tuner = Tuner::new(System::new(100_000, 10_000)?, Protocol::Contagion, Form::Paper);
     let params = tuner.for_epsilon(1e-9)?.params;
     let mut large = Scenario::new(Config::new(100_000, Protocol::Contagion, params)?, 1);
-    (large.byzantine, large.adversary) = (10_000, Adversary::Mixed);
+    (large.byzantine, large.adversary) = (10_000, Adversary::MIXED);
     let began = Instant::now();
     let tally = Trials::new(&large, HOLD_LIMIT).run(1, || ());
     let (time, unsound) = (began.elapsed(), tally.failed + tally.inconclusive);

@@ -132,7 +132,7 @@ impl Observer for Recorder<'_> {
 
     fn on_fault(&mut self, entry: &FaultEntry) {
         if let FaultEvent::Start { fault, nodes, .. } = &entry.event
-            && fault == "kill"
+            && fault.node_fault() == Some(sbr_format::NodeFault::Kill)
         {
             self.killed.extend(nodes);
         }

@@ -35,7 +35,7 @@ impl<'a> Simulation<'a> {
         let limit = self.hold_limit.saturating_add(memory::in_flight(scenario));
         let nodes = Nodes::new(scenario);
         observer.on_begin(&nodes.processes);
-        let network = Network::new(scenario.conspiracy(), HOP_US, limit);
+        let network = Network::new(scenario.adversary_setup(), HOP_US, limit);
         let mut play = Play {
             rules: self,
             roles: scenario.roles(),
@@ -119,8 +119,9 @@ impl<O: Observer> Play<'_, O> {
                 }
             }
             Order::StartFault(id, fault) => {
-                if fault.node_fault() == Some(NodeFault::Reset) {
-                    self.nodes.reset(fault.nodes(&self.roles));
+                match fault.node_fault() {
+                    Some(NodeFault::Reset) => self.nodes.reset(fault.nodes(&self.roles)),
+                    Some(NodeFault::Pause | NodeFault::Kill) | None => {}
                 }
                 world.network.start_fault(id, *fault);
             }
@@ -131,7 +132,6 @@ impl<O: Observer> Play<'_, O> {
             Order::Settle(ticket) => self.ticket = Some(ticket),
             Order::Subscribed => self.outcome.startup_ms = Some(world.now as f64 / 1e3),
             Order::Finish => return Break((End::Quiet, None)),
-            order => return ending(End::Failed, format!("the simulator cannot do {order:?}")),
         }
         Continue(())
     }

@@ -6,13 +6,14 @@
 //! lets its own echoes make up the difference for one node at a time. When it stops, the nodes that
 //! have no message get another, so the missing echoes never come.
 
-use super::coalition::Plot;
-use super::view::{Hold, Signed, View};
+use super::strategy::{Strategy, silent};
+use super::takeover::{self, Attack};
+use super::view::{Hold, SignedPayload, View};
 use sbr_protocol::{Kind, NodeId, Topic};
 use std::collections::BTreeSet;
 
-pub(super) struct Blackjack {
-    messages: [Signed; 2],
+struct Blackjack {
+    messages: [SignedPayload; 2],
     unfed: Vec<NodeId>,
     /// They hold the message, and have had no Byzantine echo.
     unaided: Vec<NodeId>,
@@ -21,21 +22,16 @@ pub(super) struct Blackjack {
     stopped: bool,
 }
 
-impl Blackjack {
-    pub(super) fn start(messages: [Signed; 2], view: &mut View) -> Self {
+pub(super) fn strategy(_: &mut View) -> Box<dyn Strategy> {
+    takeover::strategy(silent, |messages, view| {
         let id = messages[0].header.id;
         view.hold(id, Hold::kind(Kind::Gossip));
-        Self {
-            unfed: view.shuffled(id),
-            messages,
-            unaided: Vec::new(),
-            backed: BTreeSet::new(),
-            stopped: false,
-        }
-    }
+        let (unfed, unaided, backed) = (view.shuffled(id), Vec::new(), BTreeSet::new());
+        Some(Box::new(Blackjack { messages, unfed, unaided, backed, stopped: false }))
+    })
 }
 
-impl Plot for Blackjack {
+impl Attack for Blackjack {
     fn step(&mut self, view: &mut View) -> bool {
         let [first, second] = &self.messages;
         let (ready, delivered) = (view.ready(first), view.delivered(first).len());

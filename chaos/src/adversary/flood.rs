@@ -1,25 +1,57 @@
 //! `flood`: tries to fill correct nodes' memory, and to crowd out correct senders.
 //!
-//! It fires a volley at each broadcast of the workload. So it never lets up while the run goes on,
-//! and the run can still become quiet.
+//! It sends one burst for each broadcast of the workload. So the flood lasts as long as the
+//! workload does, and the run can still become quiet.
 
-use super::view::{Signed, View};
+use super::strategy::{Sent, Strategy};
+use super::view::{SignedPayload, View};
 use bytes::Bytes;
 use sbr_node::testbed::wire::MAX_PACKET;
 use sbr_protocol::limits::{MAX_MESSAGE, OPEN_PER_SENDER, READIES_PER_PEER};
-use sbr_protocol::{BroadcastId, Message, NodeId, Topic};
+use sbr_protocol::{BroadcastId, Kind, Message, NodeId, Topic};
+use std::collections::BTreeSet;
 
 /// Every vote costs its receiver a signature check, and all nodes share one machine. So the votes go
-/// to a few nodes, the same in every volley, whose caps each volley overruns.
+/// to a few nodes, the same in every burst, whose caps each burst overruns.
 const VICTIMS: usize = 8;
 const SEQUENCE_NUMBERS: u64 = OPEN_PER_SENDER as u64 + 64;
 const DIGESTS: u64 = 8 * READIES_PER_PEER as u64;
 
 /// The flood's sequence numbers start here, above those of any workload.
-pub(super) const FIRST_SEQ: u64 = 1 << 32;
+const FIRST_SEQ: u64 = 1 << 32;
 
-/// Fires volley `number`, on seeing the broadcast of `target`.
-pub(super) fn volley(number: u64, target: BroadcastId, view: &mut View) {
+pub(super) fn strategy(_: &mut View) -> Box<dyn Strategy> {
+    Box::new(Flood { seen: BTreeSet::new() })
+}
+
+struct Flood {
+    seen: BTreeSet<BroadcastId>,
+}
+
+impl Strategy for Flood {
+    fn on_send(&mut self, sent: &Sent<'_>, view: &mut View) -> bool {
+        if sent.body.ok().and_then(Message::header).is_some_and(|it| it.id.sender == sent.from) {
+            self.on_receive(sent, view);
+        }
+        false
+    }
+
+    fn listens_for(&self, kind: Option<Kind>) -> bool {
+        kind == Some(Kind::Gossip)
+    }
+
+    fn on_receive(&mut self, sent: &Sent<'_>, view: &mut View) {
+        if let Ok(Message::Gossip(header, _)) = sent.body
+            && header.id.seq < FIRST_SEQ
+            && self.seen.insert(header.id)
+        {
+            burst(self.seen.len() as u64 - 1, header.id, view);
+        }
+    }
+}
+
+/// Sends burst `number`, on seeing the broadcast `target`.
+fn burst(number: u64, target: BroadcastId, view: &mut View) {
     let Some(&flooder) = view.byzantine().first() else { return };
     let everyone = view.correct().to_vec();
     let listeners = |topic| -> Vec<NodeId> {
@@ -27,7 +59,7 @@ pub(super) fn volley(number: u64, target: BroadcastId, view: &mut View) {
         everyone.iter().copied().filter(listens).take(VICTIMS).collect()
     };
     let (echo_victims, ready_victims) = (listeners(Topic::Echo), listeners(Topic::Ready));
-    let sign = |view: &View, sender, seq, content: u64| -> Option<Signed> {
+    let sign = |view: &View, sender, seq, content: u64| -> Option<SignedPayload> {
         view.sign(BroadcastId { sender, seq }, Bytes::copy_from_slice(&content.to_be_bytes()))
     };
 

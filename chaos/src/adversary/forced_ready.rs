@@ -3,8 +3,9 @@
 //! If those readies spread, all correct nodes would deliver the second message, and agree. So one
 //! victim is kept from hearing them until it has delivered the first.
 
-use super::coalition::Plot;
-use super::view::{Hold, Signed, View};
+use super::strategy::{Strategy, silent};
+use super::takeover::{self, Attack};
+use super::view::{Hold, SignedPayload, View};
 use sbr_protocol::{Kind, NodeId, Topic};
 
 enum Next {
@@ -14,22 +15,22 @@ enum Next {
     End,
 }
 
-pub(super) struct ForcedReady {
-    messages: [Signed; 2],
+struct ForcedReady {
+    messages: [SignedPayload; 2],
     victim: NodeId,
     next: Next,
 }
 
-impl ForcedReady {
-    pub(super) fn start(messages: [Signed; 2], view: &mut View) -> Self {
+pub(super) fn strategy(_: &mut View) -> Box<dyn Strategy> {
+    takeover::strategy(silent, |messages, view| {
         let second = messages[1].header;
         let victim = view.shuffled(second.id).pop().unwrap_or(second.id.sender);
         view.hold(second.id, Hold::kind(Kind::Ready).of(second.digest).to(victim));
-        Self { messages, victim, next: Next::Force }
-    }
+        Some(Box::new(ForcedReady { messages, victim, next: Next::Force }))
+    })
 }
 
-impl Plot for ForcedReady {
+impl Attack for ForcedReady {
     fn step(&mut self, view: &mut View) -> bool {
         let ([first, second], everyone) = (&self.messages, view.correct().to_vec());
         self.next = match self.next {
@@ -41,25 +42,18 @@ impl Plot for ForcedReady {
                 );
                 Next::FreeVictim
             }
-            // The victim may be the one node that it takes, or the one that delivers.
+            // Nobody delivered without the victim's ready, so let the victim hear the readies too.
             Next::FreeVictim if view.delivered(second).is_empty() => {
                 view.release(second.header.id);
                 Next::BackFirst
             }
             Next::FreeVictim | Next::BackFirst => {
                 let (ready, delivered) = (view.ready(second).len(), view.delivered(second).len());
-                view.feed(first, &everyone);
-                view.vote(Topic::Echo, first, &everyone);
-                view.vote(Topic::Ready, first, &everyone);
+                view.feed_and_back(first, &everyone);
                 let found =
                     format!("{ready} nodes are ready for {second}, and {delivered} delivered it");
-                view.log(
-                    first,
-                    format!(
-                        "forced-ready: {found}; gave {first} to node {} and all others",
-                        self.victim
-                    ),
-                );
+                let gave = format!("gave {first} to node {} and all others", self.victim);
+                view.log(first, format!("forced-ready: {found}; {gave}"));
                 Next::End
             }
             Next::End => return false,

@@ -1,12 +1,20 @@
-//! `forge`: ahead of its honest traffic, a node sends lies that a correct node must see through.
+//! `forge`: ahead of its honest traffic, a node sends invalid frames that a correct node must reject.
 
+use super::strategy::Sent;
 use super::view::View;
 use bytes::Bytes;
 use rand::seq::IndexedRandom;
 use sbr_protocol::{BroadcastId, Digest, Header, Message, NodeId};
 
+pub(super) fn send_lies(sent: &Sent<'_>, view: &mut View) -> bool {
+    if let Ok(genuine) = sent.body {
+        lie_about(sent.from, genuine, sent.to, view);
+    }
+    true
+}
+
 /// `forger` is about to send `genuine` to `peers`. Each lie goes to one of the correct ones.
-pub(super) fn attack(forger: NodeId, genuine: &Message, peers: &[NodeId], view: &mut View) {
+fn lie_about(forger: NodeId, genuine: &Message, peers: &[NodeId], view: &mut View) {
     let Some(&header) = genuine.header() else { return };
     let mut rng = view.rng(&format!("forge {forger} {}", genuine.kind().name()), header.id);
     let victims: Vec<_> = peers.iter().copied().filter(|&peer| !view.is_byzantine(peer)).collect();

@@ -1,17 +1,25 @@
 //! `omniscient`: outside the paper's model. Knowing the echo samples, it picks two nodes, and gives
 //! each one's message to the peers that weigh most with it.
 
-use super::coalition::Plot;
-use super::view::{Hold, Signed, View};
-use sbr_protocol::{Kind, NodeId, Topic};
+use super::strategy::{Strategy, silent};
+use super::takeover::{self, Attack};
+use super::view::{Hold, SignedPayload, View};
+use sbr_protocol::{Kind, NodeId};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 /// Pairs are sought among this many nodes, those with the most Byzantine slots.
 const CANDIDATES: usize = 48;
 
+pub(super) fn strategy(view: &mut View) -> Box<dyn Strategy> {
+    let split = best_split(&view.take_echo_samples(), view);
+    takeover::strategy(silent, move |messages, view| {
+        Some(Box::new(Omniscient::start(&messages, split.as_ref(), view)))
+    })
+}
+
 /// Two nodes, and the peers that must hold the first one's message.
-pub(super) struct Split {
+struct Split {
     pair: [NodeId; 2],
     first_camp: Vec<NodeId>,
     /// By how many slots the second node clears the threshold.
@@ -19,7 +27,7 @@ pub(super) struct Split {
 }
 
 /// The best split, given each node's echo sample. It serves every broadcast.
-pub(super) fn best_split(samples: &[Vec<NodeId>], view: &View) -> Option<Split> {
+fn best_split(samples: &[Vec<NodeId>], view: &View) -> Option<Split> {
     let needed = i64::from(view.config().params().echo?.needed());
     let mut nodes = view.correct().to_vec();
     let byzantine = |node: &NodeId| {
@@ -56,25 +64,18 @@ fn split(pair: [NodeId; 2], samples: &[Vec<NodeId>], needed: i64, view: &View) -
     (votes[0] >= needed).then_some(Split { pair, first_camp, margin: votes[1] - needed })
 }
 
-pub(super) struct Omniscient {
+struct Omniscient {
     fed: bool,
 }
 
 impl Omniscient {
-    pub(super) fn start(
-        [first, second]: &[Signed; 2],
-        split: Option<&Split>,
-        view: &mut View,
-    ) -> Self {
+    fn start([first, second]: &[SignedPayload; 2], split: Option<&Split>, view: &mut View) -> Self {
         view.hold(first.header.id, Hold::kind(Kind::Gossip));
         let in_first =
             |node: &NodeId| split.is_none_or(|split| split.first_camp.binary_search(node).is_ok());
         let camps: (Vec<_>, Vec<_>) = view.correct().iter().copied().partition(in_first);
-        for (message, camp) in [(first, camps.0), (second, camps.1)] {
-            view.feed(message, &camp);
-            view.vote(Topic::Echo, message, &camp);
-            view.vote(Topic::Ready, message, &camp);
-        }
+        view.feed_and_back(first, &camps.0);
+        view.feed_and_back(second, &camps.1);
         let step = match split {
             Some(Split { pair: [a, b], margin: 0.., .. }) => {
                 format!("steers node {a} to {first}, and node {b} to {second}")
@@ -89,7 +90,7 @@ impl Omniscient {
     }
 }
 
-impl Plot for Omniscient {
+impl Attack for Omniscient {
     /// Gossip stays held until every node has its message.
     fn step(&mut self, _: &mut View) -> bool {
         !std::mem::replace(&mut self.fed, true)

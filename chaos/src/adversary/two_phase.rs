@@ -3,32 +3,26 @@
 //! The first message goes to as few nodes as it takes for one to deliver it. That leaves as many as
 //! possible for the second.
 
-use super::coalition::Plot;
-use super::view::{Hold, Signed, View};
-use sbr_protocol::{Kind, NodeId, Topic};
+use super::strategy::{Strategy, silent};
+use super::takeover::{self, Attack};
+use super::view::{Hold, SignedPayload, View};
+use sbr_protocol::{Kind, NodeId};
 
-pub(super) struct TwoPhase {
-    messages: [Signed; 2],
+struct TwoPhase {
+    messages: [SignedPayload; 2],
     unfed: Vec<NodeId>,
 }
 
-impl TwoPhase {
-    pub(super) fn start(messages: [Signed; 2], view: &mut View) -> Self {
+pub(super) fn strategy(_: &mut View) -> Box<dyn Strategy> {
+    takeover::strategy(silent, |messages, view| {
         let id = messages[0].header.id;
         // Gossip would feed the nodes that the adversary wants to keep for later.
         view.hold(id, Hold::kind(Kind::Gossip));
-        Self { unfed: view.shuffled(id), messages }
-    }
+        Some(Box::new(TwoPhase { unfed: view.shuffled(id), messages }))
+    })
 }
 
-/// The accomplices echo to each node what it holds, and are ready for that.
-fn give(message: &Signed, nodes: &[NodeId], view: &mut View) {
-    view.feed(message, nodes);
-    view.vote(Topic::Echo, message, nodes);
-    view.vote(Topic::Ready, message, nodes);
-}
-
-impl Plot for TwoPhase {
+impl Attack for TwoPhase {
     fn step(&mut self, view: &mut View) -> bool {
         let [first, second] = &self.messages;
         // Under Contagion, Sieve's delivery shows as a Ready. Not every Ready is one: the
@@ -36,7 +30,7 @@ impl Plot for TwoPhase {
         if view.is_sieved(first) || !view.delivered(first).is_empty() {
             let rest = std::mem::take(&mut self.unfed);
             if !rest.is_empty() {
-                give(second, &rest, view);
+                view.feed_and_back(second, &rest);
                 view.log(
                     second,
                     format!("two-phase: gave {second} to the other {} nodes", rest.len()),
@@ -45,7 +39,7 @@ impl Plot for TwoPhase {
             return !rest.is_empty();
         }
         let Some(node) = self.unfed.pop() else { return false };
-        give(first, &[node], view);
+        view.feed_and_back(first, &[node]);
         view.log(first, format!("two-phase: gave {first} to node {node}"));
         true
     }

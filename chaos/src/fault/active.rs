@@ -2,11 +2,13 @@
 
 use super::parse::LONGEST_DELAY;
 use super::selector::NodeSet;
-use super::{Effect, Fault, NodeFault, Spread};
+use super::{Effect, Fault, Links, Spread};
 use crate::frame::Maker;
 use crate::{Frame, Roles};
 use rand::RngExt;
+use sbr_format::NodeFault;
 use sbr_node::testbed::wire::Stamp;
+use sbr_protocol::{Message, NodeId};
 use siphasher::sip128::{Hasher128, SipHasher13};
 use std::hash::Hasher;
 
@@ -38,10 +40,9 @@ pub(crate) struct ActiveFault {
     fault: Fault,
     /// Tells this fault from others in force with the same words, so that they decide independently.
     twin: usize,
-    dice: SipHasher13,
-    from: Option<NodeSet>,
-    to: Option<NodeSet>,
-    named: Option<NodeSet>,
+    hasher: SipHasher13,
+    links: Links,
+    paused: Option<NodeSet>,
     /// When each node's uplink is next free, in microseconds.
     uplinks: Vec<f64>,
     /// How many frames it has delayed, held, dropped, repeated or altered.
@@ -55,40 +56,26 @@ impl ActiveFault {
         };
         let twin = (0..others.len()).find(|&twin| !taken(twin)).unwrap_or(others.len());
         let key = roles.rng(&format!("fault {twin} {}", fault.words.join(" "))).random();
-        let named = match &fault.effect {
-            Effect::Node(_, nodes) | Effect::Partition { side: Some(nodes), .. } => Some(nodes),
-            _ => None,
-        };
-        let [from, to, named] = [fault.from.as_ref(), fault.to.as_ref(), named]
-            .map(|nodes| Some(nodes?.resolve(roles)));
+        let links = Links::new(&fault, |nodes| nodes.resolve(roles));
+        let is_pause = fault.node_fault() == Some(NodeFault::Pause);
+        let paused = fault.named().filter(|_| is_pause).map(|nodes| nodes.resolve(roles));
         let shaped = matches!(fault.effect, Effect::Bandwidth(_));
         let uplinks = vec![0.0; if shaped { roles.nodes() as usize } else { 0 }];
-        Self {
-            id,
-            fault,
-            twin,
-            dice: SipHasher13::new_with_key(&key),
-            from,
-            to,
-            named,
-            uplinks,
-            touched: 0,
-        }
+        let hasher = SipHasher13::new_with_key(&key);
+        Self { id, fault, twin, hasher, links, paused, uplinks, touched: 0 }
     }
 
     fn covers<T>(&self, frame: &Frame<T>) -> bool {
-        let kinds = &self.fault.kinds;
-        self.from.as_ref().is_none_or(|from| from.has(frame.from))
-            && self.to.as_ref().is_none_or(|to| to.has(frame.to))
-            && (kinds.is_empty() || frame.body.message().is_some_and(|m| kinds.contains(&m.kind())))
+        self.links.covers(frame.from, frame.to, frame.body.message().map(Message::kind))
     }
 
     /// Two numbers in [0, 1) that depend on the seed, the fault, the link and the message alone.
     fn roll<T>(&self, frame: &Frame<T>) -> (f64, f64) {
-        let mut dice = self.dice;
-        dice.write(&(u64::from(frame.from.get()) << 32 | u64::from(frame.to.get())).to_le_bytes());
-        dice.write(&frame.body.hash.as_bytes()[..16]);
-        let (first, second) = dice.finish128().as_u64();
+        let mut hasher = self.hasher;
+        hasher
+            .write(&(u64::from(frame.from.get()) << 32 | u64::from(frame.to.get())).to_le_bytes());
+        hasher.write(&frame.body.hash.as_bytes()[..16]);
+        let (first, second) = hasher.finish128().as_u64();
         let unit = |bits: u64| (bits >> 11) as f64 / (1u64 << 53) as f64;
         (unit(first), unit(second))
     }
@@ -144,14 +131,8 @@ impl ActiveFault {
 
     /// Whether a frame that is due must wait for this fault to end.
     pub(crate) fn holds<T>(&self, frame: &Frame<T>) -> bool {
-        match (&self.fault.effect, &self.named) {
-            (&Effect::Partition { one_way, .. }, Some(side)) => {
-                let leaves = side.has(frame.from);
-                leaves != side.has(frame.to) && (leaves || !one_way) && self.covers(frame)
-            }
-            (Effect::Partition { .. }, None) => self.covers(frame),
-            _ => self.pauses(frame.to),
-        }
+        matches!(self.fault.effect, Effect::Partition { .. }) && self.covers(frame)
+            || self.pauses(frame.to)
     }
 
     /// As [`holds`](Self::holds), and counts the frame if so.
@@ -165,8 +146,7 @@ impl ActiveFault {
         self.fault.holds_frames()
     }
 
-    pub(crate) fn pauses(&self, node: sbr_protocol::NodeId) -> bool {
-        self.fault.node_fault() == Some(NodeFault::Pause)
-            && self.named.as_ref().is_some_and(|n| n.has(node))
+    pub(crate) fn pauses(&self, node: NodeId) -> bool {
+        self.paused.as_ref().is_some_and(|paused| paused.has(node))
     }
 }

@@ -2,6 +2,7 @@
 
 mod active;
 mod hint;
+mod links;
 mod matrix;
 mod parse;
 mod selector;
@@ -9,11 +10,13 @@ mod spelling;
 mod units;
 
 pub(crate) use active::{ActiveFault, Fate, Turn};
+pub use links::Links;
 pub use units::{parse_duration, parse_share};
 
 use crate::Roles;
 use matrix::Matrix;
 use sbr_format::text::printable;
+use sbr_format::{FaultKind, NodeFault};
 use sbr_protocol::{Kind, NodeId};
 use selector::Selector;
 use serde::{Deserialize, Serialize};
@@ -46,18 +49,6 @@ enum Spread {
     Pareto,
 }
 
-/// A fault that strikes a node, and not its frames.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum NodeFault {
-    /// The process is stopped until the fault ends.
-    Pause,
-    /// The process is killed, and counts as faulty.
-    Kill,
-    /// The node's connection is cut. It reconnects and catches up.
-    Reset,
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 enum Effect {
     Delay {
@@ -80,12 +71,14 @@ enum Effect {
         side: Option<Selector>,
         one_way: bool,
     },
-    Node(NodeFault, Selector),
+    /// The nodes that a [`NodeFault`] strikes.
+    Node(Selector),
 }
 
 /// A fault, such as `delay 80ms jitter=20ms kind=echo at=2s for=5s`. It prints as its line.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fault {
+    kind: FaultKind,
     /// The line's words, without `at` and `for`.
     words: Vec<String>,
     effect: Effect,
@@ -112,6 +105,11 @@ impl Fault {
     /// Reads a line, for a run of this many nodes.
     pub fn parse(line: &str, nodes: u32) -> Result<Self, FaultError> {
         parse::line(line, nodes)
+    }
+
+    /// Which fault it is.
+    pub fn kind(&self) -> FaultKind {
+        self.kind
     }
 
     /// The first word.
@@ -152,22 +150,24 @@ impl Fault {
 
     /// What it does to nodes, unless it acts on frames.
     pub fn node_fault(&self) -> Option<NodeFault> {
-        if let Effect::Node(fault, _) = self.effect { Some(fault) } else { None }
+        self.kind.node_fault()
     }
 
     /// Whether it holds frames until it ends.
     pub fn holds_frames(&self) -> bool {
-        matches!(self.effect, Effect::Partition { .. } | Effect::Node(NodeFault::Pause, _))
+        self.kind.holds_frames()
     }
 
     /// The nodes that a `partition`, `pause`, `kill` or `reset` names.
     pub fn nodes(&self, roles: &Roles) -> Vec<NodeId> {
-        let selector = match &self.effect {
-            Effect::Node(_, nodes) | Effect::Partition { side: Some(nodes), .. } => Some(nodes),
-            Effect::Partition { .. } => self.from.as_ref().or(self.to.as_ref()),
-            _ => None,
-        };
-        selector.map_or_else(Vec::new, |selector| selector.resolve(roles).iter().collect())
+        self.named().map_or_else(Vec::new, |selector| selector.resolve(roles).iter().collect())
+    }
+
+    fn named(&self) -> Option<&Selector> {
+        if let Effect::Node(nodes) | Effect::Partition { side: Some(nodes), .. } = &self.effect {
+            return Some(nodes);
+        }
+        self.from.as_ref().or(self.to.as_ref()).filter(|_| self.kind == FaultKind::Partition)
     }
 
     /// The file that a `latency-matrix` needs [loaded](Self::load_matrix).

@@ -3,7 +3,8 @@
 use super::selector::Selector;
 use super::spelling::{self, usual_name, usual_unit, usual_value};
 use super::units::{parse_bit_rate, parse_duration, parse_share};
-use super::{Effect, Fault, FaultError, NodeFault, Remarks, Spread};
+use super::{Effect, Fault, FaultError, Remarks, Spread};
+use sbr_format::FaultKind;
 use sbr_protocol::Kind;
 use std::{ops::Range, time::Duration};
 
@@ -11,21 +12,6 @@ const LONGEST_LINE: usize = 64 << 10;
 
 /// A delayed frame keeps its delay when the fault ends, so a slip of the unit must not cost hours.
 pub(super) const LONGEST_DELAY: Duration = Duration::from_secs(60);
-
-/// Each fault, with an example of what follows its name.
-const FAULTS: [(&str, &str); 11] = [
-    ("delay", "80ms"),
-    ("reorder", "50ms"),
-    ("bandwidth", "10mbit"),
-    ("latency-matrix", "rtt.csv"),
-    ("drop", "5%"),
-    ("duplicate", "5%"),
-    ("corrupt", "1%"),
-    ("partition", "0-255"),
-    ("pause", "3,4"),
-    ("kill", "7"),
-    ("reset", "10-19"),
-];
 
 /// Splits at white space outside quotes.
 fn words(line: &str) -> Vec<Range<usize>> {
@@ -99,22 +85,21 @@ fn path(word: &str) -> Result<&str, String> {
     if path.is_empty() { Err("the path is empty".into()) } else { Ok(path) }
 }
 
-fn effect(name: &str, value: &str, nodes: u32) -> Result<Effect, String> {
+fn effect(kind: FaultKind, value: &str, nodes: u32) -> Result<Effect, String> {
     let selector = || Selector::parse(value, nodes);
-    Ok(match name {
-        "delay" => {
+    Ok(match kind {
+        FaultKind::Delay => {
             Effect::Delay { base: delay(value)?, jitter: Duration::ZERO, spread: Spread::Uniform }
         }
-        "reorder" => Effect::Reorder(delay(value)?),
-        "bandwidth" => Effect::Bandwidth(parse_bit_rate(value)?),
-        "latency-matrix" => Effect::Matrix { path: path(value)?.into(), table: None },
-        "drop" => Effect::Drop(parse_share(value)?),
-        "duplicate" => Effect::Duplicate(parse_share(value)?),
-        "corrupt" => Effect::Corrupt(parse_share(value)?),
-        "partition" => Effect::Partition { side: Some(selector()?), one_way: false },
-        "pause" => Effect::Node(NodeFault::Pause, selector()?),
-        "kill" => Effect::Node(NodeFault::Kill, selector()?),
-        _ => Effect::Node(NodeFault::Reset, selector()?),
+        FaultKind::Reorder => Effect::Reorder(delay(value)?),
+        FaultKind::Bandwidth => Effect::Bandwidth(parse_bit_rate(value)?),
+        FaultKind::LatencyMatrix => Effect::Matrix { path: path(value)?.into(), table: None },
+        FaultKind::Drop => Effect::Drop(parse_share(value)?),
+        FaultKind::Duplicate => Effect::Duplicate(parse_share(value)?),
+        FaultKind::Corrupt => Effect::Corrupt(parse_share(value)?),
+        FaultKind::Partition => Effect::Partition { side: Some(selector()?), one_way: false },
+        FaultKind::Node(_) => Effect::Node(selector()?),
+        FaultKind::Unknown => return Err("this fault is unknown".into()),
     })
 }
 
@@ -125,15 +110,21 @@ impl Fault {
             Effect::Partition { side: Some(_), .. } => {
                 &["oneway", "from", "to", "kind", "at", "for"]
             }
-            Effect::Node(NodeFault::Pause, _) => &["at", "for"],
-            Effect::Node(..) => &["at"],
-            _ => &["from", "to", "kind", "at", "for"],
+            Effect::Node(_) if self.kind.is_instant() => &["at"],
+            Effect::Node(_) => &["at", "for"],
+            Effect::Reorder(_)
+            | Effect::Bandwidth(_)
+            | Effect::Matrix { .. }
+            | Effect::Drop(_)
+            | Effect::Duplicate(_)
+            | Effect::Corrupt(_)
+            | Effect::Partition { side: None, .. } => &["from", "to", "kind", "at", "for"],
         }
     }
 
     fn set(&mut self, key: &str, value: &str, nodes: u32) -> Result<(), String> {
         if !self.options().contains(&key) {
-            let hint = spelling::jitter_hint(key).filter(|_| self.name() == "delay");
+            let hint = spelling::jitter_hint(key).filter(|_| self.kind == FaultKind::Delay);
             let what = format!("an option of {}", self.name());
             return Err(hint.unwrap_or_else(|| unknown(&what, key, self.options())));
         }
@@ -220,37 +211,36 @@ fn one_fault(line: &str, nodes: u32) -> Result<Fault, FaultError> {
     let (mut rest, end) = (terms(line).into_iter().peekable(), line.len()..line.len());
     let first = rest.next().unwrap_or(end.clone());
     let name = usual_name(&line[first.clone()]);
-    let Some((_, example)) = FAULTS.iter().find(|(known, _)| *known == name) else {
-        return Err(error(&first, unknown("a fault", &name, &FAULTS.map(|(name, _)| name))));
+    let Some(&(kind, _, example)) = FaultKind::ALL.iter().find(|row| row.1 == name) else {
+        let names = Vec::from_iter(FaultKind::ALL.iter().map(|row| row.1));
+        return Err(error(&first, unknown("a fault", &name, &names)));
     };
     let needs_value = || format!("{name} needs a value, as in `{name} {example}`");
 
     let (mut words, mut remarks) = (vec![name.clone()], Vec::new());
-    let effect = match rest
-        .next_if(|word| name == "latency-matrix" || !line[word.clone()].contains('='))
-    {
+    let takes_path = kind == FaultKind::LatencyMatrix;
+    let effect = match rest.next_if(|word| takes_path || !line[word.clone()].contains('=')) {
         Some(word) => {
             let typed = &line[word.clone()];
-            let value = if name == "latency-matrix" { typed.into() } else { usual_value(typed) };
-            let effect = effect(&name, &value, nodes.max(1)).map_err(|why| error(&word, why))?;
-            remarks.extend(match effect {
-                Effect::Partition { .. } | Effect::Node(..) => {
-                    spelling::remark_on_nodes(typed, nodes)
-                }
-                _ => spelling::remark_on_value(&line[first.clone()], typed),
-            });
+            let value = if takes_path { typed.into() } else { usual_value(typed) };
+            let effect = effect(kind, &value, nodes.max(1)).map_err(|why| error(&word, why))?;
             // The words seed the fault's decisions, so each gets its usual spelling.
-            words.push(match effect {
-                Effect::Matrix { .. } => value,
-                Effect::Partition { .. } | Effect::Node(..) => value.to_ascii_lowercase(),
-                _ => value.to_ascii_lowercase().replace(',', "."),
-            });
+            if takes_path {
+                words.push(value);
+            } else if matches!(effect, Effect::Partition { .. } | Effect::Node(_)) {
+                remarks.extend(spelling::remark_on_nodes(typed, nodes));
+                words.push(value.to_ascii_lowercase());
+            } else {
+                remarks.extend(spelling::remark_on_value(&line[first.clone()], typed));
+                words.push(value.to_ascii_lowercase().replace(',', "."));
+            }
             effect
         }
-        None if name == "partition" => Effect::Partition { side: None, one_way: true },
+        None if kind == FaultKind::Partition => Effect::Partition { side: None, one_way: true },
         None => return Err(error(rest.peek().unwrap_or(&end), needs_value())),
     };
     let mut fault = Fault {
+        kind,
         words,
         effect,
         from: None,
@@ -286,10 +276,8 @@ fn one_fault(line: &str, nodes: u32) -> Result<Fault, FaultError> {
     if let Some(word) = dist.filter(|_| !seen.iter().any(|key| key == "jitter")) {
         return Err(error(&word, "dist shapes the jitter; add one, as in jitter=20ms".into()));
     }
-    match fault.effect {
-        Effect::Partition { side: None, .. } if fault.from.is_none() && fault.to.is_none() => {
-            Err(error(&first, needs_value()))
-        }
-        _ => Ok(fault),
+    if kind == FaultKind::Partition && fault.named().is_none() {
+        return Err(error(&first, needs_value()));
     }
+    Ok(fault)
 }

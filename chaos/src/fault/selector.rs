@@ -18,9 +18,18 @@ enum Term {
 pub(super) struct Selector(Vec<Term>);
 
 /// A set of nodes.
+#[derive(Clone)]
 pub(super) struct NodeSet(Vec<bool>);
 
 impl NodeSet {
+    /// Those of `members` that are in a group of this many `nodes`.
+    pub(super) fn of(nodes: u32, members: impl Iterator<Item = NodeId>) -> Self {
+        let mut set = vec![false; nodes as usize];
+        members.filter(|node| node.get() < nodes).for_each(|node| set[node.index()] = true);
+        Self(set)
+    }
+
+    #[inline]
     pub(super) fn has(&self, node: NodeId) -> bool {
         self.0.get(node.index()) == Some(&true)
     }
@@ -64,27 +73,30 @@ impl Selector {
         text.to_ascii_lowercase().split(',').map(term).collect::<Result<_, _>>().map(Self)
     }
 
-    /// A share is the head of one seeded order, so `10%` means the same nodes all through a run.
+    /// The nodes that are known without the run's roles and seed: ids, ranges and `all`.
+    pub(super) fn resolve_ids(&self, nodes: u32) -> NodeSet {
+        let ids = |term: &Term| match *term {
+            Term::Range(first, last) => first..last + 1,
+            Term::Share(1.0) => 0..nodes,
+            Term::Share(_) | Term::Correct | Term::Byzantine => 0..0,
+        };
+        NodeSet::of(nodes, self.0.iter().flat_map(ids).map(NodeId::new))
+    }
+
+    /// A share is the start of one seeded order, so `10%` means the same nodes all through a run.
     pub(super) fn resolve(&self, roles: &Roles) -> NodeSet {
-        let mut set = vec![false; roles.nodes() as usize];
-        for term in &self.0 {
-            let nodes = match *term {
-                Term::Range(first, last) => (first..=last).map(NodeId::new).collect(),
-                Term::Correct => roles.correct().to_vec(),
-                Term::Byzantine => roles.byzantine().to_vec(),
-                Term::Share(share) => {
-                    let mut order: Vec<_> = NodeId::all(roles.nodes()).collect();
-                    order.shuffle(&mut roles.rng("shares"));
-                    let count = (share * order.len() as f64).round() as usize;
-                    order.truncate(count.max(usize::from(share > 0.0)));
-                    order
-                }
-            };
-            nodes
-                .iter()
-                .filter(|node| node.get() < roles.nodes())
-                .for_each(|node| set[node.index()] = true);
-        }
-        NodeSet(set)
+        let members = |term: &Term| match *term {
+            Term::Range(first, last) => (first..=last).map(NodeId::new).collect(),
+            Term::Correct => roles.correct().to_vec(),
+            Term::Byzantine => roles.byzantine().to_vec(),
+            Term::Share(share) => {
+                let mut order: Vec<_> = NodeId::all(roles.nodes()).collect();
+                order.shuffle(&mut roles.rng("shares"));
+                let count = (share * order.len() as f64).round() as usize;
+                order.truncate(count.max(usize::from(share > 0.0)));
+                order
+            }
+        };
+        NodeSet::of(roles.nodes(), self.0.iter().flat_map(members))
     }
 }

@@ -1,8 +1,9 @@
-//! The network between the nodes: the adversary first, then the faults, then the wait.
+//! The network between the nodes. A frame passes the adversary, then each fault in force, and then
+//! waits until it is due.
 
 mod transit;
 
-use crate::adversary::{Coalition, Conspiracy, Content};
+use crate::adversary::{AdversarySetup, Attacker, Content};
 use crate::fault::{ActiveFault, Fate};
 use crate::frame::{Bodies, Maker};
 use crate::{Body, Fault, Frame, NodeFault, Roles};
@@ -16,7 +17,7 @@ use transit::Transit;
 /// All frames in flight. The caller brings the time, in microseconds since the run's start.
 pub struct Network<T> {
     roles: Roles,
-    coalition: Coalition,
+    attacker: Attacker,
     faults: Vec<ActiveFault>,
     /// How many frames each fault that has ended touched.
     touched: BTreeMap<u32, u64>,
@@ -34,13 +35,13 @@ pub struct Network<T> {
 impl<T: Clone + Default> Network<T> {
     /// Every frame takes `hop_us`, before any fault. While frames in flight take more than
     /// `memory_limit` bytes, new ones are discarded, counted and logged.
-    pub fn new(conspiracy: Conspiracy, hop_us: u64, memory_limit: usize) -> Self {
-        let roles = conspiracy.roles.clone();
+    pub fn new(adversary: AdversarySetup, hop_us: u64, memory_limit: usize) -> Self {
+        let roles = adversary.roles().clone();
         let mut network = Self {
             dead: vec![false; roles.nodes() as usize],
             roles,
-            bodies: Bodies::new(conspiracy.group),
-            coalition: Coalition::new(conspiracy),
+            bodies: Bodies::new(adversary.group()),
+            attacker: Attacker::new(adversary),
             faults: Vec::new(),
             touched: BTreeMap::new(),
             memory_limit,
@@ -50,7 +51,7 @@ impl<T: Clone + Default> Network<T> {
             stats: NetworkStats::default(),
             log: Vec::new(),
         };
-        network.carry_out_plots(0);
+        network.carry_out_actions(0);
         network
     }
 
@@ -76,7 +77,7 @@ impl<T: Clone + Default> Network<T> {
         if !self.is_let_through(now, from, &body, to.clone().map(|(to, _)| to)) {
             return None;
         }
-        if can_forward && self.faults.is_empty() && !self.coalition.is_plotting() && !self.is_full()
+        if can_forward && self.faults.is_empty() && !self.attacker.awaits_quiet() && !self.is_full()
         {
             return Some(body);
         }
@@ -93,9 +94,8 @@ impl<T: Clone + Default> Network<T> {
         to: impl ExactSizeIterator<Item = NodeId>,
     ) -> bool {
         let count = to.len() as u64;
-        let passes =
-            body.message().is_none_or(|message| self.coalition.intercept(from, message, to));
-        self.carry_out_plots(now);
+        let passes = self.attacker.intercept(from, body, to);
+        self.carry_out_actions(now);
         self.stats.withheld += if passes { 0 } else { count };
         passes
     }
@@ -114,10 +114,10 @@ impl<T: Clone + Default> Network<T> {
         self.stats.forwarded += frames;
     }
 
-    fn carry_out_plots(&mut self, now: u64) {
-        let plots = self.coalition.take_plots();
-        self.log.extend(plots.log.into_iter().map(|event| FaultEntry::new(now, event)));
-        for (from, content, to) in plots.sends {
+    fn carry_out_actions(&mut self, now: u64) {
+        let actions = self.attacker.take_actions();
+        self.log.extend(actions.log.into_iter().map(|event| FaultEntry::new(now, event)));
+        for (from, content, to) in actions.sends {
             let maker =
                 if self.roles.is_byzantine(from) { Maker::Accomplice } else { Maker::Impostor };
             let body = match content {
@@ -127,7 +127,7 @@ impl<T: Clone + Default> Network<T> {
             self.stats.forged += to.len() as u64;
             self.route(now, from, &body, to.into_iter().map(|to| (to, T::default())));
         }
-        if plots.released {
+        if actions.released {
             self.release();
         }
     }
@@ -162,7 +162,7 @@ impl<T: Clone + Default> Network<T> {
             self.faults.iter_mut().for_each(|fault| fault.decide(now, &frame, &mut fate));
             let (is_dropped, is_corrupted) = (fate.losses.drops > 0, fate.losses.corruptions > 0);
             if (is_dropped || is_corrupted) && body.maker == Maker::Node {
-                let faulty = |node| self.roles.is_byzantine(node) && !self.coalition.behaves();
+                let faulty = |node| self.roles.is_byzantine(node) && !self.attacker.behaves;
                 self.stats.lost += u64::from(!faulty(from) && !faulty(to));
             }
             if is_dropped {
@@ -185,26 +185,22 @@ impl<T: Clone + Default> Network<T> {
     /// Replaces the content of `out` with the frames that arrive by `now`.
     pub fn poll_frames(&mut self, now: u64, out: &mut Vec<Frame<T>>) {
         self.transit.poll(now, out);
-        let Self { faults, coalition, held, .. } = self;
-        if coalition.is_plotting() || faults.iter().any(ActiveFault::can_hold) {
+        let Self { faults, attacker, held, .. } = self;
+        if attacker.awaits_quiet() || faults.iter().any(ActiveFault::can_hold) {
             held.extend(out.extract_if(.., |frame| {
                 // Every fault counts the frame, not just the first that holds it.
                 let mut caught = false;
                 faults.iter_mut().for_each(|fault| caught |= fault.catches(frame));
-                caught || coalition.holds(frame)
+                caught || attacker.holds(frame)
             }));
         }
         self.stats.forwarded += out.len() as u64;
     }
 
-    fn is_held(faults: &[ActiveFault], coalition: &Coalition, frame: &Frame<T>) -> bool {
-        faults.iter().any(|fault| fault.holds(frame)) || coalition.holds(frame)
-    }
-
     fn release(&mut self) {
-        let Self { faults, coalition, held, transit: Transit { due, .. }, .. } = self;
-        let mut released: Vec<_> =
-            held.extract_if(.., |frame| !Self::is_held(faults, coalition, frame)).collect();
+        let Self { faults, attacker, held, transit: Transit { due, .. }, .. } = self;
+        let is_held = |frame: &_| faults.iter().any(|it| it.holds(frame)) || attacker.holds(frame);
+        let mut released: Vec<_> = held.extract_if(.., |frame| !is_held(frame)).collect();
         held.shrink_to_fit();
         released.append(due);
         *due = released;
@@ -238,7 +234,7 @@ impl<T: Clone + Default> Network<T> {
             Some(NodeFault::Reset) => {
                 self.transit.discard(|frame| is_struck(frame.from) || is_struck(frame.to))
             }
-            _ => {
+            Some(NodeFault::Pause) | None => {
                 let mut fault = ActiveFault::new(id, fault, &self.roles, &self.faults);
                 fault.touched = self.held.iter().filter(|frame| fault.holds(frame)).count() as u64;
                 self.faults.push(fault);
@@ -262,19 +258,19 @@ impl<T: Clone + Default> Network<T> {
 
     /// Tells the adversary that a node is ready for, or has delivered, a message.
     pub fn observe(&mut self, node: NodeId, progress: Progress) {
-        self.coalition.observe(node, progress);
+        self.attacker.observe(node, progress);
     }
 
     /// Whether the adversary waits for [`on_quiet`](Self::on_quiet). While a fault holds frames it
     /// cannot see what its last step did, and waits for the healing.
     pub fn awaits_quiet(&self) -> bool {
-        self.coalition.is_plotting() && !self.faults.iter().any(ActiveFault::can_hold)
+        self.attacker.awaits_quiet() && !self.faults.iter().any(ActiveFault::can_hold)
     }
 
     /// Call this when nothing is due and every node is idle: the adversary takes its next step.
     pub fn on_quiet(&mut self, now: u64) {
-        self.coalition.on_quiet();
-        self.carry_out_plots(now);
+        self.attacker.on_quiet();
+        self.carry_out_actions(now);
     }
 
     /// The counts so far.

@@ -1,17 +1,18 @@
 //! The proxy: a switch that drives a [`Network`](crate::Network) on TCP, one connection a node.
 //!
-//! It runs on one thread and never blocks on a node. It also counts the quiet: a node is idle once it
-//! reports having handled every packet written to it, and since that report follows on the same
-//! connection all that those packets caused, idle nodes and an empty network mean nothing is in flight.
+//! It runs on one thread and never blocks on a node. It also detects when the network is quiet.
+//! A node is idle once it reports that it has handled every packet written to it. That report comes
+//! after all that those packets made the node send, on the same connection. So when all nodes are
+//! idle and the network is empty, nothing is in flight.
 
-mod door;
-mod express;
+mod fast_path;
+mod listener;
 mod port;
 mod switch;
 
 pub use switch::{Proxy, Remote};
 
-use crate::{Conspiracy, Fault};
+use crate::{AdversarySetup, Fault};
 use sbr_format::{FaultEntry, NetworkStats};
 use sbr_node::testbed::{Clock, LinkKeys};
 use sbr_protocol::NodeId;
@@ -21,7 +22,7 @@ use std::collections::BTreeMap;
 /// All that the proxy is given.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Setup {
-    conspiracy: Conspiracy,
+    adversary: AdversarySetup,
     link_keys: Vec<LinkKeys>,
     admission: [u8; 32],
     hold_limit: usize,
@@ -31,13 +32,13 @@ impl Setup {
     /// `link_keys` is asked only for Byzantine nodes' keys. Nodes get in with a [`token`] made from
     /// `admission`. Frames in flight may take `hold_limit` bytes.
     pub fn new(
-        conspiracy: Conspiracy,
+        adversary: AdversarySetup,
         link_keys: impl Fn(NodeId) -> LinkKeys,
         admission: [u8; 32],
         hold_limit: usize,
     ) -> Self {
-        let link_keys = conspiracy.roles.byzantine().iter().map(|&node| link_keys(node)).collect();
-        Self { conspiracy, link_keys, admission, hold_limit }
+        let link_keys = adversary.roles().byzantine().iter().map(|&node| link_keys(node)).collect();
+        Self { adversary, link_keys, admission, hold_limit }
     }
 }
 
@@ -48,7 +49,6 @@ pub fn token(admission: &[u8; 32], node: NodeId) -> [u8; 32] {
 
 /// What the proxy is told.
 #[derive(Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Command {
     /// Start forwarding, by this clock. Faults that came before it catch the very first frame.
     Go(Clock),
@@ -64,8 +64,7 @@ pub enum Command {
 
 /// What the proxy tells.
 #[derive(Debug)]
-#[non_exhaustive]
-pub enum Report {
+pub enum Output {
     /// The counts, ten times a second and at the end.
     Stats(NetworkStats),
     /// At the end: how many frames each fault touched, by its id.

@@ -79,14 +79,14 @@ impl Port {
     }
 
     /// Asks for a new report, because the node may have acted on its own since its last.
-    pub(super) fn doubt(&mut self) {
+    pub(super) fn force_probe(&mut self) {
         self.probing = true;
         self.push(Packet::Probe);
     }
 
     pub(super) fn probe(&mut self) {
         if !self.is_idle() && !self.probing {
-            self.doubt();
+            self.force_probe();
         }
     }
 

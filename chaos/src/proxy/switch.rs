@@ -1,9 +1,9 @@
-//! The proxy's loop: read, gather, write, and count the quiet.
+//! The proxy's event loop: it reads frames, writes those that are due in batches, and detects quiet.
 
-use super::door::{Door, LISTENER};
-use super::express::{self, Express};
+use super::fast_path::{self, FastPath};
+use super::listener::{LISTENER, Listener};
 use super::port::{Packer, Port, ReadBuffers};
-use super::{Command, Report, Setup};
+use super::{Command, Output, Setup};
 use crate::{Frame, Network, NodeFault, Roles};
 use mio::{Events, Interest, Poll, Token, Waker};
 use sbr_node::testbed::wire::{self, Packet};
@@ -20,7 +20,7 @@ const WAKER: Token = Token(usize::MAX - 2);
 const BUSY_FRAMES: usize = 1000;
 const GATHER_US: u64 = 50_000;
 
-/// With this many frames a node on the short way, the proxy writes at once. Buffers keep the size of
+/// With this many frames a node on the fast path, the proxy writes at once. Buffers keep the size of
 /// the largest round, so this bounds its memory. Smaller rounds would split each vote into more packets.
 const ROUND_FRAMES: usize = 8192;
 
@@ -46,10 +46,10 @@ impl Remote {
 pub struct Proxy {
     poll: Poll,
     commands: mpsc::Receiver<Command>,
-    door: Door,
+    listener: Listener,
     ports: Vec<Port>,
     packer: Packer,
-    express: Express,
+    fast_path: FastPath,
     network: Network<Tag>,
     roles: Roles,
     clock: Option<Clock>,
@@ -62,17 +62,17 @@ pub struct Proxy {
 impl Proxy {
     /// Starts to listen.
     pub fn bind(setup: Setup) -> io::Result<(Self, Remote)> {
-        let (poll, roles) = (Poll::new()?, setup.conspiracy.roles.clone());
+        let (poll, roles) = (Poll::new()?, setup.adversary.roles().clone());
         let (sender, commands) = mpsc::channel();
         let remote = Remote { commands: sender, waker: Waker::new(poll.registry(), WAKER)? };
         let proxy = Self {
-            door: Door::open(poll.registry(), setup.admission, roles.nodes())?,
+            listener: Listener::open(poll.registry(), setup.admission, roles.nodes())?,
             poll,
             commands,
             ports: (0..roles.nodes()).map(|_| Port::new()).collect(),
             packer: Packer::new(setup.link_keys),
-            express: Express::default(),
-            network: Network::new(setup.conspiracy, 0, setup.hold_limit),
+            fast_path: FastPath::default(),
+            network: Network::new(setup.adversary, 0, setup.hold_limit),
             roles,
             clock: None,
             ticket: None,
@@ -85,7 +85,7 @@ impl Proxy {
 
     /// Where nodes connect.
     pub fn address(&self) -> io::Result<SocketAddr> {
-        self.door.address()
+        self.listener.address()
     }
 
     fn now(&self) -> u64 {
@@ -93,7 +93,7 @@ impl Proxy {
     }
 
     /// Runs until it is told to stop, or its [`Remote`] is dropped.
-    pub fn run(mut self, mut report: impl FnMut(Report)) -> io::Result<()> {
+    pub fn run(mut self, mut report: impl FnMut(Output)) -> io::Result<()> {
         let mut events = Events::with_capacity(self.ports.len() + 64);
         let (mut gather_until, mut stats_at, mut wait_us) = (None, 0, 0);
         // The counts are the proxy's sign of life, so they cannot wait for the run's clock to start.
@@ -103,22 +103,22 @@ impl Proxy {
                 Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
                 _ => events.iter().for_each(|event| self.on_event(event)),
             }
-            if self.door.must_retry() {
+            if self.listener.must_retry() {
                 self.admit(LISTENER);
             }
             let stop = self.obey();
             let now = self.now();
             if stop || uptime.now_us() >= stats_at {
                 stats_at = uptime.now_us() + STATS_EVERY_US;
-                self.network.take_log().into_iter().for_each(|entry| report(Report::Log(entry)));
-                report(Report::Stats(self.network.stats()));
+                self.network.take_log().into_iter().for_each(|entry| report(Output::Log(entry)));
+                report(Output::Stats(self.network.stats()));
             }
             if stop {
-                report(Report::Touched(self.network.touched()));
+                report(Output::Touched(self.network.touched()));
                 return Ok(());
             }
-            let busy =
-                !events.is_empty() && self.network.frames_due() + self.express.len() >= BUSY_FRAMES;
+            let busy = !events.is_empty()
+                && self.network.frames_due() + self.fast_path.len() >= BUSY_FRAMES;
             // Gathering must not make a delayed frame late.
             let busy = busy && self.network.next_timed().is_none_or(|due| due > now + 1000);
             if busy && now < *gather_until.get_or_insert(now + GATHER_US) {
@@ -132,7 +132,7 @@ impl Proxy {
                 if self.network.awaits_quiet() {
                     self.network.on_quiet(now);
                 } else if let Some(ticket) = self.ticket.take() {
-                    report(Report::Settled(ticket));
+                    report(Output::Settled(ticket));
                 }
                 wait_us = 0;
                 continue;
@@ -151,7 +151,7 @@ impl Proxy {
             if event.is_readable() {
                 self.read(NodeId::new(index as u32), event.is_read_closed());
             }
-            if self.express.len() >= ROUND_FRAMES * self.ports.len() {
+            if self.fast_path.len() >= ROUND_FRAMES * self.ports.len() {
                 self.forward(self.now());
             }
         } else if event.token() != WAKER {
@@ -162,7 +162,7 @@ impl Proxy {
     /// Handles an event of the listener or of a new connection, and attaches the nodes that came in.
     fn admit(&mut self, event: Token) {
         let absent = self.ports.iter().filter(|port| !port.is_connected()).count();
-        for (node, mut stream) in self.door.poll(self.poll.registry(), event, absent) {
+        for (node, mut stream) in self.listener.poll(self.poll.registry(), event, absent) {
             let Some(port) = self.ports.get_mut(node.index()) else { continue };
             let both = Interest::READABLE | Interest::WRITABLE;
             let registered =
@@ -180,9 +180,9 @@ impl Proxy {
         self.ports[node.index()].read(&mut self.buffers, closing, |packet| match packet {
             Packet::Frames { body, stamps } => {
                 let (to, small) =
-                    (stamps.iter().map(wire::unstamp), body.len() <= express::LARGEST);
+                    (stamps.iter().map(wire::unstamp), body.len() <= fast_path::LARGEST);
                 if let Some(body) = network.send_sealed(clock.now_us(), node, body, to, small) {
-                    self.express.push(node, body, stamps);
+                    self.fast_path.push(node, body, stamps);
                 }
             }
             Packet::Progress(progress) => network.observe(node, progress),
@@ -199,8 +199,8 @@ impl Proxy {
                     NodeId::all(self.roles.nodes()).for_each(|node| self.read(node, true));
                 }
                 Ok(Command::StartFault(id, fault)) => {
-                    self.flush_express();
-                    if matches!(fault.node_fault(), Some(NodeFault::Kill | NodeFault::Reset)) {
+                    self.flush_fast_path();
+                    if fault.node_fault().is_some_and(NodeFault::cuts_connection) {
                         for node in fault.nodes(&self.roles) {
                             self.ports[node.index()].frames.clear();
                             self.ports[node.index()].attach(None);
@@ -211,7 +211,7 @@ impl Proxy {
                 Ok(Command::EndFault(id)) => self.network.end_fault(self.now(), id),
                 Ok(Command::Settle(ticket)) => {
                     self.ticket = Some(ticket);
-                    self.ports.iter_mut().for_each(Port::doubt);
+                    self.ports.iter_mut().for_each(Port::force_probe);
                 }
                 Ok(Command::Stop) | Err(mpsc::TryRecvError::Disconnected) => return true,
                 Err(mpsc::TryRecvError::Empty) => return false,
@@ -225,20 +225,21 @@ impl Proxy {
             self.announce_reconnections();
         }
         self.network.poll_frames(now, &mut self.arrivals);
-        let moved = !self.arrivals.is_empty() || self.express.len() > 0;
+        let moved = !self.arrivals.is_empty() || self.fast_path.len() > 0;
         for frame in self.arrivals.drain(..) {
             self.ports[frame.to.index()].frames.push_back(frame);
         }
-        self.flush_express();
+        self.flush_fast_path();
         self.ports.iter_mut().for_each(|port| port.write(&mut self.packer));
         self.network.count_writing(self.now() - now);
         self.network.backlog = self.ports.iter().map(|port| port.frames.len()).sum();
         moved
     }
 
-    fn flush_express(&mut self) {
-        if self.express.len() > 0 {
-            let frames = self.express.flush(&mut self.ports, |node| self.network.is_running(node));
+    fn flush_fast_path(&mut self) {
+        if self.fast_path.len() > 0 {
+            let frames =
+                self.fast_path.flush(&mut self.ports, |node| self.network.is_running(node));
             self.network.count_forwarded(frames);
         }
     }

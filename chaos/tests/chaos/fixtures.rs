@@ -1,6 +1,6 @@
 //! A network of eight nodes, of which 6 and 7 are Byzantine, with a virtual clock.
 
-use sbr_chaos::{Adversary, Conspiracy, Fault, Network, Roles};
+use sbr_chaos::{Adversary, AdversarySetup, Fault, Network, Roles};
 use sbr_protocol::{BroadcastId, Config, Digest, GroupId, Header, Message, NodeId, Protocol};
 
 pub(crate) const NODES: u32 = 8;
@@ -10,10 +10,17 @@ pub(crate) fn roles(seed: u8) -> Roles {
     Roles::new(NODES, &[6, 7].map(NodeId::new), [seed; 32])
 }
 
-pub(crate) fn conspiracy(adversary: Adversary, seed: u8) -> Conspiracy {
+pub(crate) fn adversary_setup(adversary: Adversary, seed: u8) -> AdversarySetup {
     let params = "G=1,E=4/3,R=4/2,D=4/3".parse().unwrap();
     let config = Config::new(NODES, Protocol::Contagion, params).unwrap();
-    Conspiracy::new(adversary, config, GroupId::new([0; 32]), roles(seed), |_| [1; 32])
+    AdversarySetup::new(
+        adversary,
+        config,
+        GroupId::new([0; 32]),
+        roles(seed),
+        |_| [1; 32],
+        |_| Vec::new(),
+    )
 }
 
 pub(crate) fn fault(line: &str) -> Fault {
@@ -45,7 +52,7 @@ impl Net {
     }
 
     pub(crate) fn with(faults: &[&str], seed: u8, limit: usize) -> Self {
-        let mut network = Network::new(conspiracy(Adversary::None, seed), 0, limit);
+        let mut network = Network::new(adversary_setup(Adversary::NONE, seed), 0, limit);
         (0..).zip(faults).for_each(|(id, line)| network.start_fault(id, fault(line)));
         Self { network, now: 0 }
     }

@@ -3,7 +3,7 @@
 use crate::fixtures::*;
 use bytes::BytesMut;
 use sbr_chaos::Adversary;
-use sbr_chaos::proxy::{Command, Proxy, Remote, Report, Setup, token};
+use sbr_chaos::proxy::{Command, Output, Proxy, Remote, Setup, token};
 use sbr_format::NetworkStats;
 use sbr_node::testbed::wire::{Packet, stamp};
 use sbr_node::testbed::{Clock, LinkKeys};
@@ -22,13 +22,13 @@ const PATIENCE: Duration = Duration::from_secs(30);
 struct Bench {
     address: SocketAddr,
     remote: Remote,
-    reports: mpsc::Receiver<Report>,
+    reports: mpsc::Receiver<Output>,
 }
 
 impl Bench {
     fn new(faults: &[&str]) -> Self {
         let keys = |node| LinkKeys::deal(&[0; 16], node, NODES);
-        let setup = Setup::new(conspiracy(Adversary::None, 0), keys, ADMISSION, 1 << 30);
+        let setup = Setup::new(adversary_setup(Adversary::NONE, 0), keys, ADMISSION, 1 << 30);
         let ((bound, ready), (report, reports)) = (mpsc::channel(), mpsc::channel());
         std::thread::spawn(move || {
             let (proxy, remote) = Proxy::bind(setup).unwrap();
@@ -57,7 +57,7 @@ impl Bench {
 
     fn wait_for(&self, done: impl Fn(&NetworkStats) -> bool) {
         let start = Instant::now();
-        while !matches!(self.reports.recv_timeout(PATIENCE).unwrap(), Report::Stats(s) if done(&s))
+        while !matches!(self.reports.recv_timeout(PATIENCE).unwrap(), Output::Stats(s) if done(&s))
         {
             assert!(start.elapsed() < PATIENCE, "the counts never came");
         }
@@ -174,6 +174,6 @@ fn a_delay_from_time_zero_catches_every_frame_and_keeps_the_order() {
 fn the_counts_keep_coming_before_the_run_starts() {
     let bench = Bench::new(&[]);
     for _ in 0..3 {
-        assert!(matches!(bench.reports.recv_timeout(PATIENCE), Ok(Report::Stats(_))));
+        assert!(matches!(bench.reports.recv_timeout(PATIENCE), Ok(Output::Stats(_))));
     }
 }

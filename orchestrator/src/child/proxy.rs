@@ -2,7 +2,7 @@
 
 use crate::control::{FromProxy, Inbox, Outbox, ToProxy};
 use anyhow::{Context, bail};
-use sbr_chaos::proxy::{Proxy, Report};
+use sbr_chaos::proxy::{Output, Proxy};
 use tokio::sync::mpsc;
 
 pub(super) async fn serve(mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Result<()> {
@@ -23,11 +23,10 @@ pub(super) async fn serve(mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Resul
                     ToProxy::Setup(_) => bail!("the proxy was set up twice"),
                 },
                 report = reported.recv() => outbox.send(&match report {
-                    Some(Report::Stats(stats)) => FromProxy::Stats(stats),
-                    Some(Report::Touched(frames)) => FromProxy::Touched(frames),
-                    Some(Report::Log(entry)) => FromProxy::Log(serde_json::to_string(&entry)?),
-                    Some(Report::Settled(ticket)) => FromProxy::Settled(ticket),
-                    Some(_) => continue,
+                    Some(Output::Stats(stats)) => FromProxy::Stats(stats),
+                    Some(Output::Touched(frames)) => FromProxy::Touched(frames),
+                    Some(Output::Log(entry)) => FromProxy::Log(serde_json::to_string(&entry)?),
+                    Some(Output::Settled(ticket)) => FromProxy::Settled(ticket),
                     None => break,
                 }).await?,
             }

@@ -2,7 +2,7 @@
 
 use crate::control::{Access, NodeSetup, Secret};
 use bytes::Bytes;
-use sbr_chaos::{Adversary, Roles, proxy};
+use sbr_chaos::{OnMesh, Roles, proxy};
 use sbr_format::Folder;
 use sbr_node::testbed::{LinkKeys, ProxyAccess};
 use sbr_protocol::NodeId;
@@ -60,8 +60,9 @@ impl<'a> Dealer<'a> {
     }
 
     pub(super) fn proxy(&self) -> proxy::Setup {
-        let (conspiracy, limit) = (self.scenario().conspiracy(), self.experiment.hold_limit);
-        proxy::Setup::new(conspiracy, |node| self.link_keys(node), self.admission, limit)
+        let (adversary_setup, limit) =
+            (self.scenario().adversary_setup(), self.experiment.hold_limit);
+        proxy::Setup::new(adversary_setup, |node| self.link_keys(node), self.admission, limit)
     }
 
     /// Without a `proxy`, the node is dealt into a mesh.
@@ -74,7 +75,7 @@ impl<'a> Dealer<'a> {
                 Access::Proxy(ProxyAccess::new(proxy, token, group, self.link_keys(node), announce))
             }
             None => Access::Mesh {
-                muted: scenario.adversary == Adversary::Silent && roles.is_byzantine(node),
+                muted: scenario.adversary.on_mesh == OnMesh::Muted && roles.is_byzantine(node),
             },
         };
         NodeSetup {

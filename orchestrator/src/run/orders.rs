@@ -74,7 +74,6 @@ impl Supervisor<'_> {
                 self.watcher.show(Update::State(RunState::Running));
             }
             Order::Finish => (self.over, self.outcome.end) = (true, End::Quiet),
-            order => anyhow::bail!("a run of real processes cannot carry out {order:?}"),
         }
         Ok(())
     }

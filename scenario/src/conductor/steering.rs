@@ -1,7 +1,7 @@
 //! What can be asked and changed while a run goes on.
 
 use super::Conductor;
-use crate::schedule::{FaultStatus, Slot};
+use crate::schedule::{Ending, FaultStatus, ScheduledFault};
 use sbr_chaos::Fault;
 use sbr_format::FaultEffect;
 use sbr_protocol::NodeId;
@@ -26,29 +26,29 @@ impl Conductor {
     /// Ends one fault, or all, and gives the ids of those that were active or scheduled.
     pub fn clear_faults(&mut self, now: u64, id: Option<u32>) -> Vec<u32> {
         let open = [FaultStatus::Active, FaultStatus::Scheduled];
-        let slots = self.schedule.slots.iter_mut();
-        let chosen =
-            slots.filter(|slot| open.contains(&slot.status) && id.is_none_or(|id| id == slot.id));
-        let clear = |slot: &mut Slot| {
-            slot.end(now, "cleared");
-            slot.id
+        let faults = self.schedule.faults.iter_mut();
+        let chosen = faults
+            .filter(|entry| open.contains(&entry.status) && id.is_none_or(|id| id == entry.id));
+        let clear = |entry: &mut ScheduledFault| {
+            entry.end(now, Ending::Cleared);
+            entry.id
         };
         chosen.map(clear).collect()
     }
 
     /// Every fault of the run: its id, its status, and a line that repeats it as it went.
     pub fn faults(&self) -> impl Iterator<Item = (u32, FaultStatus, Fault)> {
-        self.schedule.slots.iter().map(|slot| (slot.id, slot.status, slot.as_played()))
+        self.schedule.faults.iter().map(|entry| (entry.id, entry.status, entry.as_played()))
     }
 
     /// What each fault did. `frames` has the network's counts by id, unless those were lost.
     pub fn effects(&self, frames: Option<&BTreeMap<u32, u64>>) -> Vec<FaultEffect> {
-        self.schedule.slots.iter().map(|slot| slot.effect(&self.roles, frames)).collect()
+        self.schedule.faults.iter().map(|entry| entry.effect(&self.roles, frames)).collect()
     }
 
     /// Whether a live fault holds frames now, so that the run waits because its user asked.
     pub fn is_held_by_user(&self) -> bool {
-        self.schedule.slots.iter().any(|slot| slot.live && slot.is_holding())
+        self.schedule.faults.iter().any(|entry| entry.live && entry.is_holding())
     }
 
     /// Starts one more broadcast, beside the workload.

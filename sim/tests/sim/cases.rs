@@ -21,17 +21,10 @@ const SYSTEMS: [(Protocol, u32, u32); 8] = [
 ];
 
 /// All but `omniscient`, which is outside the model.
-const ADVERSARIES: [Adversary; 9] = [
-    Adversary::None,
-    Adversary::Silent,
-    Adversary::Equivocate,
-    Adversary::Forge,
-    Adversary::Mixed,
-    Adversary::TwoPhase,
-    Adversary::ForcedReady,
-    Adversary::Blackjack,
-    Adversary::Flood,
-];
+/// Those inside the paper's model.
+fn adversaries() -> Vec<Adversary> {
+    Adversary::ALL.iter().copied().filter(|adversary| !adversary.sees_echo_samples).collect()
+}
 
 pub(crate) struct Case {
     pub(crate) scenario: Scenario,
@@ -59,7 +52,7 @@ pub(crate) fn cases(rounds: usize) -> Vec<Case> {
         let tuned = tuner.for_epsilon(1e-9).unwrap();
         assert!(tuned.met, "{protocol}, N={nodes}");
         let config = Config::new(nodes, protocol, tuned.params).unwrap();
-        for adversary in ADVERSARIES.repeat(rounds) {
+        for adversary in adversaries().repeat(rounds) {
             cases.push(case(config, faulty, adversary, cases.len() as u64));
         }
     }
@@ -85,7 +78,7 @@ fn case(config: Config, faulty: u32, adversary: Adversary, seed: u64) -> Case {
     if lines.iter().any(|line| line.starts_with("reset")) {
         lines.push("delay 15ms jitter=5ms".into());
     }
-    if adversary != Adversary::None && rng.random_ratio(1, 4) {
+    if adversary != Adversary::NONE && rng.random_ratio(1, 4) {
         lines.push(format!("{} 30% from=byzantine", ["drop", "corrupt"].choose(&mut rng).unwrap()));
     }
     let roles = scenario.roles();

@@ -64,21 +64,21 @@ fn broken(scenario: &Scenario, property: Property, count: u32) -> (u32, u32) {
 
 #[test]
 fn two_phase_splits_a_sieve_of_40_slots() {
-    let scenario = scenario(Protocol::Sieve, "G=15,E=40/30", Adversary::TwoPhase);
+    let scenario = scenario(Protocol::Sieve, "G=15,E=40/30", "two-phase".parse().unwrap());
     let splits = broken(&scenario, Property::Consistency, trials(1200));
     assert_rate(&scenario, splits, 0.258, |bounds| bounds.consistency);
 }
 
 #[test]
 fn two_phase_splits_a_sieve_of_60_slots() {
-    let scenario = scenario(Protocol::Sieve, "G=15,E=60/44", Adversary::TwoPhase);
+    let scenario = scenario(Protocol::Sieve, "G=15,E=60/44", "two-phase".parse().unwrap());
     let splits = broken(&scenario, Property::Consistency, trials(2400));
     assert_rate(&scenario, splits, 0.054, |bounds| bounds.consistency);
 }
 
 #[test]
 fn silence_starves_a_node_of_echoes() {
-    let scenario = scenario(Protocol::Sieve, "G=15,E=40/30", Adversary::Silent);
+    let scenario = scenario(Protocol::Sieve, "G=15,E=40/30", Adversary::SILENT);
     let starved = broken(&scenario, Property::Validity, trials(1500));
     assert_rate(&scenario, starved, 0.095, |bounds| bounds.validity);
 }
@@ -90,7 +90,7 @@ fn blackjack_breaks_totality_as_often_as_its_exact_odds_say() {
     // The odds assume that Sieve delivers where the adversary wants, which a large E makes likely.
     let params = "G=12,E=200/150,R=20/8,D=30/18".parse().unwrap();
     let mut scenario = Scenario::new(Config::new(40, Protocol::Contagion, params).unwrap(), 1);
-    (scenario.byzantine, scenario.adversary) = (4, Adversary::Blackjack);
+    (scenario.byzantine, scenario.adversary) = (4, "blackjack".parse().unwrap());
     scenario.senders = Senders::Byzantine;
     let splits = broken(&scenario, Property::Totality, trials(3000));
     assert_rate(&scenario, splits, 0.042_608, |bounds| bounds.eps_b);
@@ -121,7 +121,7 @@ impl Observer for SecondMessage {
 fn forced_readies_spread_as_often_as_mu_says() {
     // Nobody echoes the second message, so μ does not depend on G and E, and small ones save time.
     let params = "G=6,E=8/6,R=20/6,D=40/26";
-    let mut scenario = scenario(Protocol::Contagion, params, Adversary::ForcedReady);
+    let mut scenario = scenario(Protocol::Contagion, params, "forced-ready".parse().unwrap());
     let (count, mut spread) = (trials(1500), 0);
     for seed in 0..count {
         scenario.seed = seed.into();

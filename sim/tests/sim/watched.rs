@@ -2,7 +2,7 @@
 
 use crate::HOLD_LIMIT;
 use sbr_analysis::{Judge, Property};
-use sbr_chaos::{Adversary, Roles};
+use sbr_chaos::Roles;
 use sbr_format::{FaultEntry, FaultEvent, Record};
 use sbr_protocol::{Config, Event, NodeId, Protocol, Rule, Step};
 use sbr_scenario::{Scenario, Senders};
@@ -59,7 +59,7 @@ fn two_phase_waits_for_sieve_and_not_for_its_own_readies() {
     let params = "G=10,E=60/44,R=24/7,D=60/45".parse().unwrap();
     let mut scenario = Scenario::new(Config::new(128, Protocol::Contagion, params).unwrap(), 0);
     (scenario.byzantine, scenario.senders) = (12, Senders::Byzantine);
-    scenario.adversary = Adversary::TwoPhase;
+    scenario.adversary = "two-phase".parse().unwrap();
     let mut tempted = 0;
     for seed in 0..20 {
         scenario.seed = seed;

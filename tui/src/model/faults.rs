@@ -1,7 +1,9 @@
 //! The faults in force, and those to come.
 
-use super::{NodeState, partition::Partition};
+use super::NodeState;
+use sbr_chaos::Links;
 use sbr_format::text::printable;
+use sbr_format::{FaultKind, NodeFault};
 use sbr_protocol::{Kind, NodeId};
 use std::collections::BTreeMap;
 
@@ -11,7 +13,7 @@ pub(crate) struct Fault {
     /// Its line, safe to print.
     pub(crate) spec: String,
     paused: Vec<NodeId>,
-    partition: Option<Partition>,
+    partition: Option<Links>,
 }
 
 /// By id.
@@ -26,13 +28,14 @@ impl Faults {
         &mut self,
         id: u32,
         since_us: u64,
-        (name, spec): (&str, &str),
+        (kind, spec): (FaultKind, &str),
         named: Vec<NodeId>,
         nodes: &mut [NodeState],
     ) {
         self.end(id, nodes);
-        let partition = (name == "partition").then(|| Partition::new(spec, &named));
-        let mut paused = if name == "pause" { named } else { Vec::new() };
+        let links = || Links::of_logged(spec, &named, nodes.len() as u32);
+        let partition = (kind == FaultKind::Partition).then(links).flatten();
+        let mut paused = if kind == FaultKind::Node(NodeFault::Pause) { named } else { Vec::new() };
         paused.retain(|node| node.index() < nodes.len());
         paused.iter().for_each(|node| nodes[node.index()].pauses += 1);
         self.active.insert(id, Fault { since_us, spec: printable(spec), paused, partition });
@@ -68,7 +71,8 @@ impl Faults {
 
     /// Since when a partition has held such frames, if one is known to.
     pub(super) fn cut_since(&self, from: NodeId, to: NodeId, kind: Kind) -> Option<u64> {
-        let cuts = |f: &&Fault| f.partition.as_ref().is_some_and(|p| p.holds(from, to, kind));
+        let holds = |links: &Links| from != to && links.covers(from, to, Some(kind));
+        let cuts = |fault: &&Fault| fault.partition.as_ref().is_some_and(holds);
         self.active.values().filter(cuts).map(|fault| fault.since_us).min()
     }
 }

@@ -5,7 +5,6 @@ mod broadcasts;
 mod events;
 mod faults;
 mod latency;
-mod partition;
 mod throughput;
 mod verdict;
 mod voters;
@@ -21,7 +20,7 @@ use broadcasts::Broadcasts;
 use events::Events;
 use faults::Faults;
 use latency::Latency;
-use sbr_format::{Entry, FaultEntry, FaultEvent, Manifest, NetworkStats, Record};
+use sbr_format::{Entry, FaultEntry, FaultEvent, Manifest, NetworkStats, NodeFault, Record};
 use sbr_protocol::{NodeId, Reason, Samples};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -242,10 +241,12 @@ impl Model {
         let (level, text) = match event {
             FaultEvent::Start { id, fault, spec, nodes, .. } => {
                 self.faults.unschedule(id);
-                match fault.as_str() {
-                    "kill" => self.kill(&nodes),
-                    "reset" => {}
-                    name => self.faults.start(id, t_us, (name, &spec), nodes, &mut self.nodes),
+                match fault.node_fault() {
+                    Some(NodeFault::Kill) => self.kill(&nodes),
+                    Some(NodeFault::Reset) => {}
+                    Some(NodeFault::Pause) | None => {
+                        self.faults.start(id, t_us, (fault, &spec), nodes, &mut self.nodes)
+                    }
                 }
                 (Level::Fault, format!("fault: {spec}"))
             }

@@ -119,7 +119,7 @@ impl Run {
     }
 
     pub(super) fn fault(&mut self, t_us: u64, id: u32, spec: &str, nodes: &[u32]) {
-        let fault = spec.split(' ').next().unwrap().into();
+        let fault = spec.split(' ').next().unwrap().to_owned().into();
         let nodes = nodes.iter().copied().map(NodeId::new).collect();
         let event = FaultEvent::Start { id, fault, spec: spec.into(), nodes, live: false };
         let entry = FaultEntry::new(t_us, event);

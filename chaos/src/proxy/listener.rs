@@ -1,4 +1,4 @@
-//! The proxy's listener. Whoever does not open with a valid token is dropped, and told nothing.
+//! The proxy's listener. A connection that does not start with a valid token is closed unanswered.
 
 use super::token;
 use mio::net::{TcpListener, TcpStream};
@@ -15,16 +15,16 @@ const STRANGERS: usize = 32;
 
 pub(super) const LISTENER: Token = Token(usize::MAX - 1);
 
-pub(super) struct Door {
+pub(super) struct Listener {
     listener: TcpListener,
     admission: [u8; 32],
     /// Connections that have not said hello, oldest first, with what they have sent.
-    lobby: BTreeMap<Token, (TcpStream, Vec<u8>)>,
+    pending: BTreeMap<Token, (TcpStream, Vec<u8>)>,
     next: usize,
     must_retry: bool,
 }
 
-impl Door {
+impl Listener {
     /// Tokens below `nodes` are left for the ports.
     pub(super) fn open(registry: &Registry, admission: [u8; 32], nodes: u32) -> io::Result<Self> {
         let socket = Socket::new(Domain::IPV4, Type::STREAM, None)?;
@@ -36,7 +36,7 @@ impl Door {
         Ok(Self {
             listener,
             admission,
-            lobby: BTreeMap::new(),
+            pending: BTreeMap::new(),
             next: nodes as usize,
             must_retry: false,
         })
@@ -52,7 +52,7 @@ impl Door {
         self.must_retry
     }
 
-    /// Handles an event of the listener or the lobby, and gives the nodes that came in. `absent`
+    /// Handles an event of the listener or a pending connection, and gives the nodes that came in. `absent`
     /// nodes are still expected.
     pub(super) fn poll(
         &mut self,
@@ -60,7 +60,7 @@ impl Door {
         event: Token,
         absent: usize,
     ) -> Vec<(NodeId, TcpStream)> {
-        let mut admitted = Vec::from_iter(self.greet(event));
+        let mut admitted = Vec::from_iter(self.read_hello(event));
         if event != LISTENER {
             return admitted;
         }
@@ -72,35 +72,35 @@ impl Door {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
                 // Mostly a lack of descriptors, which strangers must not keep to themselves.
                 Err(_) => {
-                    let Some(&oldest) = self.lobby.keys().next() else {
+                    let Some(&oldest) = self.pending.keys().next() else {
                         self.must_retry = true;
                         break;
                     };
-                    admitted.extend(self.greet(oldest));
-                    self.lobby.remove(&oldest);
+                    admitted.extend(self.read_hello(oldest));
+                    self.pending.remove(&oldest);
                     continue;
                 }
             };
             let token = Token(self.next);
             self.next += 1;
             if registry.register(&mut stream, token, Interest::READABLE).is_ok() {
-                self.lobby.insert(token, (stream, Vec::new()));
-                admitted.extend(self.greet(token));
+                self.pending.insert(token, (stream, Vec::new()));
+                admitted.extend(self.read_hello(token));
             }
-            if self.lobby.len() > absent + STRANGERS {
-                self.lobby.pop_first();
+            if self.pending.len() > absent + STRANGERS {
+                self.pending.pop_first();
             }
         }
         admitted
     }
 
-    fn greet(&mut self, event: Token) -> Option<(NodeId, TcpStream)> {
-        let (stream, hello) = self.lobby.get_mut(&event)?;
+    fn read_hello(&mut self, event: Token) -> Option<(NodeId, TcpStream)> {
+        let (stream, hello) = self.pending.get_mut(&event)?;
         let read = stream.take((4 + HELLO_LEN - hello.len()) as u64).read_to_end(hello);
         if read.is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock) {
             return None;
         }
-        let (stream, hello) = self.lobby.remove(&event)?;
+        let (stream, hello) = self.pending.remove(&event)?;
         let Packet::Hello { node, token: shown } = Packet::parse(hello.get(4..)?)? else {
             return None;
         };

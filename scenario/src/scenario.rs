@@ -1,17 +1,16 @@
-//! What the seed decides.
+//! What to run, and all that is derived from its seed: roles, keys, samples, senders and payloads.
 
 use bytes::Bytes;
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha12Rng;
-use sbr_chaos::{Adversary, Conspiracy, Fault, Roles};
+use sbr_chaos::{Adversary, AdversarySetup, Fault, Roles};
 use sbr_format::{FORMAT, Manifest};
 use sbr_protocol::{Config, GroupId, NodeId, Process, Samples, Signer, Verifier};
 use std::sync::Arc;
 
 /// Who broadcasts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Senders {
     /// Correct nodes, in turn.
     #[default]
@@ -24,7 +23,6 @@ pub enum Senders {
 
 /// How fast broadcasts start.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
 pub enum Rate {
     /// So many a second, whether or not earlier ones are done.
     PerSecond(f64),
@@ -34,7 +32,6 @@ pub enum Rate {
 
 /// What to run.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Scenario {
     /// N, the protocol and its parameters.
     pub config: Config,
@@ -62,7 +59,7 @@ impl Scenario {
         Self {
             config,
             byzantine: 0,
-            adversary: Adversary::None,
+            adversary: Adversary::NONE,
             senders: Senders::Correct,
             broadcasts: 1,
             rate: Rate::PerSecond(1.0),
@@ -72,7 +69,7 @@ impl Scenario {
         }
     }
 
-    /// Each use has its own one-way child of the seed, so whoever is dealt one learns no other.
+    /// Each use has its own one-way child of the seed, so whoever is given one learns no other.
     fn derive(&self, purpose: &str, index: u64) -> [u8; 32] {
         let input = [&self.seed.to_be_bytes(), &index.to_be_bytes(), purpose.as_bytes()].concat();
         blake3::hash(&input).into()
@@ -125,7 +122,7 @@ impl Scenario {
         self.derive("samples", node.get().into())
     }
 
-    /// A node's protocol state, from no more than that node is dealt.
+    /// A node's protocol state, from no more than that node is given.
     pub fn process(
         config: &Config,
         node: NodeId,
@@ -135,12 +132,10 @@ impl Scenario {
         Process::new(config, node, keys, &mut ChaCha12Rng::from_seed(sample_seed))
     }
 
-    /// What the adversary is dealt.
-    pub fn conspiracy(&self) -> Conspiracy {
-        Conspiracy::new(self.adversary, self.config, self.group(), self.roles(), |node| {
-            self.secret_key(node)
-        })
-        .leak(|node| self.samples(node).echo)
+    /// What the adversary is given.
+    pub fn adversary_setup(&self) -> AdversarySetup {
+        let (key, sample) = (|node| self.secret_key(node), |node| self.samples(node).echo);
+        AdversarySetup::new(self.adversary, self.config, self.group(), self.roles(), key, sample)
     }
 
     /// The samples that a node draws.

@@ -1,4 +1,4 @@
-//! The short way through the proxy, for small frames that no fault or adversary touches.
+//! The fast path through the proxy, for small frames that no fault or adversary touches.
 //!
 //! A node sends one body to many peers, and a peer wants one body from many nodes. Turning the one
 //! into the other is most of the proxy's work. Here the stamps stay as they came until the proxy
@@ -24,12 +24,12 @@ struct Run {
 }
 
 #[derive(Default)]
-pub(super) struct Express {
+pub(super) struct FastPath {
     runs: Vec<Run>,
     stamps: Vec<Stamp>,
 }
 
-impl Express {
+impl FastPath {
     pub(super) fn len(&self) -> usize {
         self.stamps.len()
     }

@@ -1,0 +1,143 @@
+//! The table of adversaries, with one row for each name that `--adversary` takes.
+
+use super::strategy::{self, Strategy};
+use super::view::View;
+use super::{blackjack, equivocate, flood, forced_ready, forge, mixed, omniscient, two_phase};
+use std::{fmt, str::FromStr};
+
+/// Makes a strategy at the start of a run.
+type Start = fn(&mut View) -> Box<dyn Strategy>;
+
+/// A row of the table: an attack, and what it needs from a run. It prints as its name.
+#[derive(Clone, Copy, Debug)]
+pub struct Adversary {
+    name: &'static str,
+    /// What the Byzantine nodes do, in a few words for `--help`.
+    help: &'static str,
+    /// Whether it needs a Byzantine sender.
+    pub sender: SenderNeed,
+    /// Whether nodes must report what they are ready for and have delivered.
+    needs_progress: bool,
+    /// How it runs without the proxy.
+    pub on_mesh: OnMesh,
+    /// Whether it is given the correct nodes' echo samples, which the paper's model rules out.
+    pub sees_echo_samples: bool,
+    pub(super) strategy: Start,
+}
+
+/// Whose broadcasts an adversary attacks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SenderNeed {
+    /// Any sender's.
+    Any,
+    /// Only a Byzantine sender's. A run without one gets a warning.
+    Byzantine,
+    /// The same, and the senders are Byzantine unless `--sender` says otherwise.
+    ByzantineByDefault,
+}
+
+/// What Byzantine nodes do in a mesh, where no proxy can run a strategy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnMesh {
+    /// They run as correct nodes do.
+    Honest,
+    /// They are started with their sending turned off.
+    Muted,
+    /// The adversary cannot run there.
+    Refused,
+}
+
+impl Adversary {
+    /// The Byzantine nodes behave.
+    pub const NONE: Self = Self {
+        on_mesh: OnMesh::Honest,
+        ..Self::new("none", "they behave", |_| Box::new(strategy::honest))
+    };
+    /// They send nothing.
+    pub const SILENT: Self = Self {
+        on_mesh: OnMesh::Muted,
+        ..Self::new("silent", "they send nothing", |_| Box::new(strategy::silent))
+    };
+    /// The default with the proxy.
+    pub const MIXED: Self =
+        Self::new("mixed", "some forge, some are silent, senders equivocate", mixed::strategy);
+
+    /// Every adversary, in the order of the help.
+    pub const ALL: &[Self] = &[
+        Self::NONE,
+        Self::SILENT,
+        Self {
+            sender: SenderNeed::Byzantine,
+            ..Self::new("equivocate", "a sender signs two messages", equivocate::strategy)
+        },
+        Self::new("forge", "bad signatures, false names and replays", |_| {
+            Box::new(forge::send_lies)
+        }),
+        Self::MIXED,
+        Self::adaptive("two-phase", "the attack on Sieve", two_phase::strategy),
+        Self::adaptive("forced-ready", "the attack on consistency", forced_ready::strategy),
+        Self::adaptive("blackjack", "the attack on totality", blackjack::strategy),
+        Self::new("flood", "they try to fill nodes' memory", flood::strategy),
+        Self {
+            sees_echo_samples: true,
+            ..Self::adaptive("omniscient", "they know the echo samples", omniscient::strategy)
+        },
+    ];
+
+    /// An adversary inside the paper's model that needs only the proxy.
+    const fn new(name: &'static str, help: &'static str, strategy: Start) -> Self {
+        let (sender, on_mesh) = (SenderNeed::Any, OnMesh::Refused);
+        Self {
+            name,
+            help,
+            sender,
+            needs_progress: false,
+            on_mesh,
+            sees_echo_samples: false,
+            strategy,
+        }
+    }
+
+    /// One that a Byzantine sender plays step by step, by how far the correct nodes have come.
+    const fn adaptive(name: &'static str, help: &'static str, strategy: Start) -> Self {
+        let sender = SenderNeed::ByzantineByDefault;
+        Self { sender, needs_progress: true, ..Self::new(name, help, strategy) }
+    }
+
+    /// Whether it chooses its steps by what nodes are ready for or have delivered.
+    pub fn is_adaptive(self) -> bool {
+        self.needs_progress
+    }
+
+    /// Each name with what it does, for `--help`.
+    pub fn help() -> String {
+        Vec::from_iter(Self::ALL.iter().map(|row| format!("{row} ({})", row.help))).join(", ")
+    }
+
+    /// The names of the adversaries that `wanted` picks.
+    pub fn names(wanted: fn(&Self) -> bool) -> Vec<&'static str> {
+        Self::ALL.iter().filter(|row| wanted(row)).map(|row| row.name).collect()
+    }
+}
+
+impl PartialEq for Adversary {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl fmt::Display for Adversary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name)
+    }
+}
+
+impl FromStr for Adversary {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let name = text.trim().replace('_', "-");
+        let found = Self::ALL.iter().find(|row| row.name.eq_ignore_ascii_case(&name)).copied();
+        found.ok_or_else(|| format!("{text:?} is not one of {}", Self::names(|_| true).join(", ")))
+    }
+}
