@@ -12,6 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 const MOST_FAULTS: usize = 1000;
 
 /// What faults.jsonl says.
+#[derive(Default)]
 pub(crate) struct Faults {
     pub(crate) roles: RoleTable,
     pub(crate) left_model: BTreeSet<String>,
@@ -51,19 +52,7 @@ impl Faults {
         manifest: &Manifest,
         lines: impl Iterator<Item = Result<FaultEntry, BadLine>>,
     ) -> Self {
-        let mut faults = Self {
-            roles: RoleTable::new(manifest),
-            left_model: BTreeSet::new(),
-            has_attacks: false,
-            damage: None,
-            lines: 0,
-            started: BTreeSet::new(),
-            holding: BTreeSet::new(),
-            kinds: BTreeSet::new(),
-            killed_at: BTreeMap::new(),
-            stranger: None,
-            effects: Vec::new(),
-        };
+        let mut faults = Self { roles: RoleTable::new(manifest), ..Self::default() };
         for line in lines {
             faults.lines += 1;
             match line {

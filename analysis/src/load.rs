@@ -1,6 +1,6 @@
 //! How busy the machine was during a run. If it was saturated, latency says little of the protocol.
 
-use crate::numbers::counted;
+use crate::numbers::{counted, millis};
 use crate::read;
 use sbr_format::Folder;
 use serde::Serialize;
@@ -66,7 +66,7 @@ impl Load {
         let (mut totals, mut has_proxy) = (Totals(vec![Busy::default()]), false);
         for sample in read::load(folder).ok()?.flatten() {
             let last = *totals.0.last()?;
-            let length = sample.t_us as f64 / 1e3 - last.0[0];
+            let length = millis(sample.t_us) - last.0[0];
             let shares = Busy([1.0, sample.host, sample.proxy.unwrap_or(0.0)]);
             totals.0.extend((length > 0.0).then(|| last.plus(shares, length)));
             has_proxy |= sample.proxy.is_some();

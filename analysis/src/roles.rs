@@ -18,6 +18,7 @@ pub enum Role {
 }
 
 /// Every node's role.
+#[derive(Default)]
 pub(crate) struct RoleTable {
     roles: Vec<Role>,
     /// Whom a `kill` hit, Byzantine nodes included.

@@ -46,10 +46,10 @@ impl Mean {
     }
 }
 
-/// A [`TrialResults`] in the making.
+/// Adds trials up, one at a time, into [`TrialResults`].
 #[derive(Default)]
 pub struct TrialSums {
-    tally: TrialResults,
+    results: TrialResults,
     /// Each failed trial's seed, by the trial's number.
     failed: BTreeMap<u32, u64>,
     /// In how many trials each note applied.
@@ -62,12 +62,12 @@ pub struct TrialSums {
 impl TrialSums {
     /// Counts trial number `trial`.
     pub fn add(&mut self, trial: u32, summary: &Summary) {
-        let tally = &mut self.tally;
-        tally.trials += 1;
-        tally.inconclusive += u32::from(!summary.inconclusive.is_empty());
-        tally.left_model += u32::from(!summary.left_model.is_empty());
+        let results = &mut self.results;
+        results.trials += 1;
+        results.inconclusive += u32::from(!summary.inconclusive.is_empty());
+        results.left_model += u32::from(!summary.left_model.is_empty());
         for (&property, judgement) in &summary.properties {
-            *tally.violations.entry(property).or_default() += u32::from(judgement.broken > 0);
+            *results.violations.entry(property).or_default() += u32::from(judgement.broken > 0);
         }
         self.failed.extend((summary.verdict == Verdict::Violated).then_some((trial, summary.seed)));
         self.messages.add(summary.messages_per_node);
@@ -86,8 +86,8 @@ impl TrialSums {
 
     /// The result.
     pub fn finish(mut self) -> TrialResults {
-        Property::ALL.iter().for_each(|&p| _ = self.tally.violations.entry(p).or_default());
-        let trials = self.tally.trials;
+        Property::ALL.iter().for_each(|&p| _ = self.results.violations.entry(p).or_default());
+        let trials = self.results.trials;
         let note = |(note, count)| format!("in {count} of {trials} trials, {note}");
         TrialResults {
             failed: self.failed.len() as u32,
@@ -96,7 +96,7 @@ impl TrialSums {
             mean_latency_ms: self.latency.get(),
             last_delivery_ms: self.last.get(),
             notes: self.notes.into_iter().map(note).collect(),
-            ..self.tally
+            ..self.results
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What the report of one run shows. Its charts take the same memory however long the run was.
+//! The data of one run's report: its set-up, its summary and the numbers behind its charts.
 
 use crate::details::Details;
 use crate::fault_log::FaultLog;

@@ -29,8 +29,8 @@ const SPEEDS: [u64; 19] = [
 ];
 const REAL: u64 = 1_000_000;
 
-/// At the speed that a replay chooses, a wave takes at least this many seconds.
-const WAVE_SECONDS: u64 = 4;
+/// At the speed that a replay chooses, a broadcast takes at least this many seconds.
+const BROADCAST_SECONDS: u64 = 4;
 
 /// What the user asks of a replay.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,9 +49,9 @@ pub(crate) enum Control {
     Jump(BroadcastId),
 }
 
-/// A broadcast in time.
+/// When a broadcast began and ended.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Wave {
+pub(crate) struct BroadcastTimes {
     pub(crate) id: BroadcastId,
     pub(crate) start_us: u64,
     /// Its last delivery by a correct node.
@@ -60,7 +60,7 @@ pub(crate) struct Wave {
 
 pub(crate) struct Playback {
     /// In order of their starts.
-    pub(crate) waves: Vec<Wave>,
+    pub(crate) broadcasts: Vec<BroadcastTimes>,
     pub(crate) length_us: u64,
     pub(crate) paused: bool,
     pub(crate) skips_idle: bool,
@@ -73,26 +73,28 @@ pub(crate) struct Playback {
 impl Playback {
     pub(crate) fn new(summary: &Summary, ended_us: u64) -> Self {
         let micros = |ms: f64| (ms * 1e3).round() as u64;
-        let wave = |broadcast: &sbr_analysis::Broadcast| {
+        let times = |broadcast: &sbr_analysis::Broadcast| {
             let start_us = micros(broadcast.started_ms?);
             let end_us = broadcast.last_delivery_ms.map(|ms| start_us.saturating_add(micros(ms)));
             let id = BroadcastId { sender: broadcast.sender, seq: broadcast.seq };
-            Some(Wave { id, start_us, end_us })
+            Some(BroadcastTimes { id, start_us, end_us })
         };
-        let mut waves: Vec<_> = summary.broadcasts.iter().filter_map(wave).collect();
-        waves.sort_unstable_by_key(|wave| (wave.start_us, wave.id));
-        let ends = waves.iter().map(|wave| wave.end_us.unwrap_or(wave.start_us));
+        let mut broadcasts: Vec<_> = summary.broadcasts.iter().filter_map(times).collect();
+        broadcasts.sort_unstable_by_key(|broadcast| (broadcast.start_us, broadcast.id));
+        let ends =
+            broadcasts.iter().map(|broadcast| broadcast.end_us.unwrap_or(broadcast.start_us));
         let length_us = ends.fold(ended_us, u64::max);
 
-        // The median wave sets the speed, since one that a partition held says little of the rest.
-        let spans = waves.iter().filter_map(|wave| Some(wave.end_us? - wave.start_us));
+        // The median broadcast sets the speed, since one that a partition held says little of the rest.
+        let spans =
+            broadcasts.iter().filter_map(|broadcast| Some(broadcast.end_us? - broadcast.start_us));
         let mut spans: Vec<_> = spans.collect();
         spans.sort_unstable();
         let span_us = if spans.is_empty() { length_us } else { percentile(&spans, 50) };
-        let fits = |&speed: &u64| speed <= REAL && speed * WAVE_SECONDS <= span_us;
+        let fits = |&speed: &u64| speed <= REAL && speed * BROADCAST_SECONDS <= span_us;
         let speed = SPEEDS.iter().rposition(fits).unwrap_or(0);
         let (seeking, sought) = (None, None);
-        Self { waves, length_us, paused: false, skips_idle: true, seeking, sought, speed }
+        Self { broadcasts, length_us, paused: false, skips_idle: true, seeking, sought, speed }
     }
 
     pub(crate) fn change_speed(&mut self, by: isize) {

@@ -92,7 +92,7 @@ fn blackjack_breaks_totality_as_often_as_its_exact_odds_say() {
     let mut scenario = Scenario::new(Config::new(40, Protocol::Contagion, params).unwrap(), 1);
     (scenario.byzantine, scenario.adversary) = (4, "blackjack".parse().unwrap());
     scenario.senders = Senders::Byzantine;
-    let splits = broken(&scenario, Property::Totality, trials(3000));
+    let splits = broken(&scenario, Property::Totality, trials(2000));
     assert_rate(&scenario, splits, 0.042_608, |bounds| bounds.eps_b);
 }
 

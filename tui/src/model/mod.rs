@@ -12,7 +12,6 @@ mod window;
 
 pub(crate) use broadcast::{Broadcast, Phase, Progress, subject_of};
 pub(crate) use events::Level;
-pub(crate) use verdict::Standing;
 pub(crate) use voters::{Poll, Vote, VoteKind};
 
 use crate::{Command, RunState, Update};
@@ -116,7 +115,7 @@ impl Model {
             Update::Fault(entry) => self.apply_fault(entry),
             Update::Network(stats) => self.network = stats,
             Update::Died(node) => {
-                self.bury(node);
+                self.mark_dead(node);
                 self.verdict.node_died();
                 self.events.push(self.now_us, Level::Alarm, &format!("node {node} died unasked"));
             }
@@ -269,7 +268,7 @@ impl Model {
 
     fn kill(&mut self, ids: &[NodeId]) {
         for &id in ids {
-            self.bury(id);
+            self.mark_dead(id);
             let Some(node) = self.nodes.get_mut(id.index()) else { continue };
             node.killed = true;
             for (reason, count) in std::mem::take(&mut node.rejected) {
@@ -280,10 +279,10 @@ impl Model {
         self.latency.forget(ids);
     }
 
-    fn bury(&mut self, id: NodeId) {
+    fn mark_dead(&mut self, id: NodeId) {
         if let Some(node) = self.nodes.get_mut(id.index()) {
             node.dead = true;
-            self.verdict.excuse(id);
+            self.verdict.count_as_faulty(id);
         }
     }
 }

@@ -4,7 +4,7 @@
 //! not grow with the run. What happens to an older broadcast is left to the checker.
 
 use super::window::Window;
-use sbr_analysis::{Finding, Judge, Property, Summary};
+use sbr_analysis::{Finding, Judge, Property, Summary, Verdict};
 use sbr_format::{Manifest, Record};
 use sbr_protocol::{BroadcastId, NodeId, Protocol};
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,15 +14,6 @@ const JUDGED_CELLS: usize = 1 << 21;
 
 /// Violations whose evidence is kept.
 const EVIDENCE: usize = 8;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Standing {
-    /// Nothing is broken yet. What holds "eventually" can only be judged at the end.
-    Unbroken,
-    Holds,
-    Violated,
-    Inconclusive,
-}
 
 #[derive(Clone)]
 struct Case {
@@ -67,14 +58,12 @@ impl LiveVerdict {
         }
     }
 
-    pub(crate) fn standing(&self) -> Standing {
-        match self.summary.as_ref().map(|summary| summary.verdict) {
-            Some(sbr_analysis::Verdict::Holds) => Standing::Holds,
-            Some(sbr_analysis::Verdict::Violated) => Standing::Violated,
-            Some(sbr_analysis::Verdict::Inconclusive) => Standing::Inconclusive,
-            None if !self.violations.is_empty() => Standing::Violated,
-            None if self.died => Standing::Inconclusive,
-            None => Standing::Unbroken,
+    /// `None` while nothing is broken. What must hold "eventually" can only be judged at the end.
+    pub(crate) fn so_far(&self) -> Option<Verdict> {
+        match &self.summary {
+            Some(summary) => Some(summary.verdict),
+            None if !self.violations.is_empty() => Some(Verdict::Violated),
+            None => self.died.then_some(Verdict::Inconclusive),
         }
     }
 
@@ -155,7 +144,7 @@ impl LiveVerdict {
     }
 
     /// Counts a node as faulty in the broadcasts to come.
-    pub(super) fn excuse(&mut self, node: NodeId) {
+    pub(super) fn count_as_faulty(&mut self, node: NodeId) {
         if !self.faulty.contains(&node) {
             self.faulty.push(node);
         }

@@ -38,7 +38,7 @@ impl Player {
         let promised = summary.findings.iter().filter(|finding| finding.promised);
         let broken: std::collections::HashMap<_, _> =
             promised.map(|finding| (finding.broadcast, finding.property)).collect();
-        let ids = || playback.waves.iter().map(|wave| wave.id);
+        let ids = || playback.broadcasts.iter().map(|broadcast| broadcast.id);
         let first = ids().find(|id| broken.contains_key(id)).or(ids().next());
         let news = first.and_then(|id| {
             Some(format!("opened on {id}, the first broadcast to break {}", broken.get(&id)?))
@@ -80,11 +80,14 @@ impl Player {
                 self.seek(if control == Control::End { u64::MAX } else { 0 });
             }
             Control::Jump(id) => {
-                let waves = &self.playback.waves;
-                let Some(at) = waves.iter().position(|wave| wave.id == id) else { return };
+                let broadcasts = &self.playback.broadcasts;
+                let Some(at) = broadcasts.iter().position(|broadcast| broadcast.id == id) else {
+                    return;
+                };
                 // One that nobody delivered is shown until the next begins.
-                let next_us = waves.get(at + 1).map(|next| next.start_us);
-                let (start_us, end_us) = (waves[at].start_us, waves[at].end_us.or(next_us));
+                let next_us = broadcasts.get(at + 1).map(|next| next.start_us);
+                let (start_us, end_us) =
+                    (broadcasts[at].start_us, broadcasts[at].end_us.or(next_us));
                 self.pin(Some(id), end_us);
                 self.seek(start_us);
                 (self.playback.paused, self.playback.sought) = (false, Some(id));

@@ -1,12 +1,13 @@
 //! A scripted run, saved and played again.
 
 use super::script::{Run, keys, text};
-use crate::model::{Model, Standing};
+use crate::model::Model;
 use crate::replay::Player;
 use crate::ui::{Action, Ui};
 use crate::view::{self, Colours};
 use insta::assert_snapshot;
 use ratatui::{buffer::Buffer, layout::Rect};
+use sbr_analysis::Verdict;
 use sbr_format::Folder;
 use sbr_protocol::{NodeId, Protocol};
 use std::time::Duration;
@@ -117,7 +118,7 @@ fn it_pauses_after_a_wave_and_then_skips_idle_time_unless_told_not_to() {
 #[test]
 fn a_violation_shows_from_its_moment_and_not_before() {
     let mut session = Session::open(Run::split(Protocol::Contagion, 64).save());
-    while session.model().verdict.standing() == Standing::Unbroken {
+    while session.model().verdict.so_far().is_none() {
         session.press(".");
     }
     let delivered = |session: &mut Session| {
@@ -128,7 +129,7 @@ fn a_violation_shows_from_its_moment_and_not_before() {
     assert_eq!(delivered(&mut session), 2);
     session.press(",");
     assert_eq!(delivered(&mut session), 1);
-    assert_eq!(session.model().verdict.standing(), Standing::Unbroken);
+    assert_eq!(session.model().verdict.so_far(), None);
 }
 
 #[test]
@@ -143,7 +144,7 @@ fn damaged_and_missing_files_leave_the_rest() {
     let mut session = Session::open(root);
     session.press("⇲");
     let model = session.model();
-    assert_eq!(model.verdict.standing(), Standing::Inconclusive);
+    assert_eq!(model.verdict.so_far(), Some(Verdict::Inconclusive));
     let checked = model.verdict.summary().unwrap().latency.unwrap().samples;
     assert_eq!((model.latency.deliveries(), model.has_network()), (checked as u64, false));
 }

@@ -2,31 +2,31 @@
 
 use super::script::{Run, subject};
 use crate::Update;
-use crate::model::Standing;
+use sbr_analysis::Verdict;
 use sbr_format::{FaultEntry, FaultEvent, Record, Traffic};
 use sbr_protocol::{NodeId, Protocol, Reason};
 
-fn standing(run: &mut Run) -> Standing {
+fn so_far(run: &mut Run) -> Option<Verdict> {
     run.0.apply(Update::Clock(60_000_000));
-    run.0.verdict.standing()
+    run.0.verdict.so_far()
 }
 
 #[test]
 fn a_late_broadcast_line_is_no_violation() {
     let (mut run, of) = (Run::new(Protocol::Contagion, 4), subject(0, 0, "m"));
     run.log(1, 900, Record::Deliver(of));
-    assert_eq!(standing(&mut run), Standing::Unbroken);
+    assert_eq!(so_far(&mut run), None);
     run.log(0, 100, Record::Broadcast { of, bytes: 1, due_us: None });
-    assert_eq!(standing(&mut run), Standing::Unbroken);
+    assert_eq!(so_far(&mut run), None);
 }
 
 #[test]
 fn a_broadcast_line_that_never_comes_is_one() {
     let mut run = Run::new(Protocol::Contagion, 4);
     run.log(1, 900, Record::Deliver(subject(0, 0, "forged")));
-    assert_eq!(standing(&mut run), Standing::Unbroken);
+    assert_eq!(so_far(&mut run), None);
     run.log(0, 1_000, Record::Counts(Traffic::default()));
-    assert_eq!(standing(&mut run), Standing::Violated);
+    assert_eq!(so_far(&mut run), Some(Verdict::Violated));
 }
 
 #[test]
@@ -37,22 +37,22 @@ fn a_delivery_of_a_forgotten_broadcast_is_no_violation() {
     }
     run.log(1, 3_000, Record::Deliver(subject(0, 0, "m")));
     run.log(0, 4_000, Record::Counts(Traffic::default()));
-    assert_eq!(standing(&mut run), Standing::Unbroken);
+    assert_eq!(so_far(&mut run), None);
 }
 
 #[test]
 fn only_a_broken_promise_is_a_violation() {
-    assert_eq!(standing(&mut Run::split(Protocol::Murmur, 16)), Standing::Unbroken);
-    assert_eq!(standing(&mut Run::split(Protocol::Sieve, 16)), Standing::Violated);
+    assert_eq!(so_far(&mut Run::split(Protocol::Murmur, 16)), None);
+    assert_eq!(so_far(&mut Run::split(Protocol::Sieve, 16)), Some(Verdict::Violated));
 }
 
 #[test]
 fn a_death_unasked_is_inconclusive_and_a_kill_is_not() {
     let mut run = Run::new(Protocol::Contagion, 4);
     run.fault(0, 1, "kill 1", &[1]);
-    assert_eq!(standing(&mut run), Standing::Unbroken);
+    assert_eq!(so_far(&mut run), None);
     run.0.apply(Update::Died(NodeId::new(2)));
-    assert_eq!((standing(&mut run), run.0.correct()), (Standing::Inconclusive, 1));
+    assert_eq!((so_far(&mut run), run.0.correct()), (Some(Verdict::Inconclusive), 1));
 }
 
 #[test]

@@ -8,7 +8,9 @@ use sbr_protocol::{BroadcastId, NodeId};
 /// The broadcasts to choose from, oldest first, each with its start. A replay has those to come too.
 pub(crate) fn listed(model: &Model, playback: Option<&Playback>) -> Vec<(BroadcastId, u64)> {
     match playback {
-        Some(playback) => playback.waves.iter().map(|wave| (wave.id, wave.start_us)).collect(),
+        Some(playback) => {
+            playback.broadcasts.iter().map(|broadcast| (broadcast.id, broadcast.start_us)).collect()
+        }
         None => model.broadcasts.detailed().iter().map(|b| (b.id, b.origin_us())).collect(),
     }
 }

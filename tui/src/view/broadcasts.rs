@@ -8,6 +8,7 @@ use crate::playback::Playback;
 use crate::ui::{Ui, listed};
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::prelude::*;
+use sbr_analysis::numbers::percentile;
 
 const HEADINGS: [&str; 7] = ["broadcast", "began", "delivered", "", "median", "last", ""];
 
@@ -51,7 +52,7 @@ pub(super) fn draw(
         let times = model.delivery_times(broadcast);
         right(format!("{}/{correct}", times.len()), count);
         if let (Some(&last_us), Some(_)) = (times.last(), broadcast.started_us) {
-            right(units::duration(times[(times.len() - 1) / 2]), median);
+            right(units::duration(percentile(&times, 50)), median);
             right(units::duration(last_us), last);
         }
         let colour = if times.len() == correct { GREEN } else { ORANGE };

@@ -3,8 +3,9 @@
 use super::theme::{ALARM, GREEN, MUTED, ORANGE, SKY};
 use super::{units, widgets::clipped};
 use crate::RunState;
-use crate::model::{Model, Standing};
+use crate::model::Model;
 use ratatui::prelude::*;
+use sbr_analysis::Verdict;
 use sbr_format::text::printable;
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
@@ -15,7 +16,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     if let Some(row) = rows.next() {
         clipped(buf, row, set_up(model, row.width));
     }
-    if model.verdict.standing() == Standing::Violated {
+    if model.verdict.so_far() == Some(Verdict::Violated) {
         buf.set_style(area, ALARM);
     }
 }
@@ -31,11 +32,11 @@ fn title(buf: &mut Buffer, row: Rect, model: &Model) {
         RunState::Draining => "draining",
         RunState::Checking => "checking",
     };
-    let verdict = match model.verdict.standing() {
-        Standing::Unbroken => "no violation so far ".fg(GREEN),
-        Standing::Holds => " ✓ HOLDS ".fg(GREEN).bold().reversed(),
-        Standing::Inconclusive => " ? INCONCLUSIVE ".fg(ORANGE).bold().reversed(),
-        Standing::Violated => "✗ VIOLATED ✗ ".into(),
+    let verdict = match model.verdict.so_far() {
+        None => "no violation so far ".fg(GREEN),
+        Some(Verdict::Holds) => " ✓ HOLDS ".fg(GREEN).bold().reversed(),
+        Some(Verdict::Inconclusive) => " ? INCONCLUSIVE ".fg(ORANGE).bold().reversed(),
+        Some(Verdict::Violated) => "✗ VIOLATED ✗ ".into(),
     };
     let mut status = Line::from(format!(" {stage} {}  ", units::clock(model.now_us)));
     if model.verdict.left_model {

@@ -2,10 +2,11 @@
 
 use super::theme::{GREEN, ORANGE, RED};
 use super::widgets::{clipped, open, panel, scrolled, wrap};
-use crate::model::{Model, Standing};
+use crate::model::Model;
 use crate::ui::Ui;
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, BorderType};
+use sbr_analysis::Verdict;
 
 /// The height that shows it all, or 0 while there is nothing to say.
 pub(super) fn height(model: &Model, width: u16) -> u16 {
@@ -16,10 +17,12 @@ pub(super) fn height(model: &Model, width: u16) -> u16 {
 }
 
 fn frame(model: &Model) -> Block<'static> {
-    match model.verdict.standing() {
-        Standing::Violated => panel("✗ VIOLATED").border_type(BorderType::Thick).border_style(RED),
-        Standing::Inconclusive => panel("Result").border_style(ORANGE),
-        Standing::Holds | Standing::Unbroken => panel("Result").border_style(GREEN),
+    match model.verdict.so_far() {
+        Some(Verdict::Violated) => {
+            panel("✗ VIOLATED").border_type(BorderType::Thick).border_style(RED)
+        }
+        Some(Verdict::Inconclusive) => panel("Result").border_style(ORANGE),
+        Some(Verdict::Holds) | None => panel("Result").border_style(GREEN),
     }
 }
 

@@ -37,6 +37,6 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, playback: &Playb
         buf[(x, bar.y)].set_char(glyph).set_fg(colour);
     };
     (bar.left()..bar.right()).for_each(|x| put(x, '━', '─'));
-    playback.waves.iter().for_each(|wave| put(column(wave.start_us), '┷', '┴'));
+    playback.broadcasts.iter().for_each(|broadcast| put(column(broadcast.start_us), '┷', '┴'));
     put(now, '●', '●');
 }
