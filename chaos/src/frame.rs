@@ -1,7 +1,7 @@
 //! Frames, and the bodies that they share.
 
-use sbr_node::testbed::BodyHash;
 use sbr_protocol::{GroupId, Header, Kind, Message, NodeId, Reason};
+use sbr_wire::BodyHash;
 use std::cell::Cell;
 use std::collections::HashMap;
 use std::rc::{Rc, Weak};

@@ -1,8 +1,11 @@
 //! Turns a node's steps into log records, in the same way for real and for simulated nodes.
 
-use crate::{Record, Traffic};
-use sbr_protocol::{Limit, NodeId, Reason, Step};
+use crate::{Record, Subject, Traffic};
+use sbr_protocol::{Limit, NodeId, Process, Reason, Step};
 use std::collections::BTreeMap;
+
+/// A flood opens broadcasts without end. Only so many get a `votes` line at a time.
+const MOST_VOTES: usize = 64;
 
 /// One node's running totals. Events that a peer can cause without end are summed here, and logged
 /// only now and then, so that a flood cannot fill the disk.
@@ -17,6 +20,8 @@ pub struct StepLog {
     /// For each limit and sender, the lowest and the highest sequence number that met it.
     limits: BTreeMap<(Limit, NodeId), (u64, u64)>,
     partial_catch_up: Option<NodeId>,
+    /// When the totals were last logged.
+    counted_us: u64,
 }
 
 impl StepLog {
@@ -41,18 +46,42 @@ impl StepLog {
         }
     }
 
-    /// The records of all that was summed since the last call.
-    pub fn take_sums(&mut self) -> impl Iterator<Item = Record> + use<> {
-        let rejected = std::mem::take(&mut self.rejected).into_iter();
-        let limits = std::mem::take(&mut self.limits).into_iter();
-        rejected
-            .map(|(reason, (count, from))| Record::Rejected { reason, count, from })
-            .chain(limits.map(|((limit, sender), (first, last))| Record::Limit {
-                limit,
-                sender,
-                first,
-                last,
-            }))
-            .chain(self.partial_catch_up.take().map(|peer| Record::PartialCatchUp { peer }))
+    /// Logs what is only logged now and then: votes, refusals, limits and, once a second, totals.
+    pub fn add_state(&mut self, t_us: u64, process: &mut Process, mut log: impl FnMut(Record)) {
+        log_votes(process, &mut log);
+        self.log_sums(&mut log);
+        if t_us >= self.counted_us + 1_000_000 {
+            self.counted_us = t_us;
+            log(Record::Counts(self.traffic.clone()));
+        }
     }
+
+    /// Ends the log with the node's totals. Given the `process`, its votes are logged first.
+    pub fn close(&mut self, process: Option<&mut Process>, mut log: impl FnMut(Record)) {
+        process.into_iter().for_each(|process| log_votes(process, &mut log));
+        self.log_sums(&mut log);
+        log(Record::Stop(self.traffic.clone()));
+    }
+
+    fn log_sums(&mut self, mut log: impl FnMut(Record)) {
+        for (reason, (count, from)) in std::mem::take(&mut self.rejected) {
+            log(Record::Rejected { reason, count, from });
+        }
+        for ((limit, sender), (first, last)) in std::mem::take(&mut self.limits) {
+            log(Record::Limit { limit, sender, first, last });
+        }
+        if let Some(peer) = self.partial_catch_up.take() {
+            log(Record::PartialCatchUp { peer });
+        }
+    }
+}
+
+fn log_votes(process: &mut Process, mut log: impl FnMut(Record)) {
+    let mut room = MOST_VOTES;
+    process.poll_progress(|id, digest, votes| {
+        if room > 0 {
+            room -= 1;
+            log(Record::Votes { of: Subject { id, digest }, votes });
+        }
+    });
 }

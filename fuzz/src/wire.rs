@@ -1,9 +1,8 @@
 //! The stream between a node and the proxy.
 
 use bytes::BytesMut;
-use sbr_node::testbed::wire::{Codec, Oversized, Packet, stamp};
-use sbr_node::testbed::wire::{Milestone, Progress};
 use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol};
+use sbr_wire::{Codec, Milestone, Oversized, Packet, Progress, stamp};
 use tokio_util::codec::Decoder;
 
 const LIMIT: usize = 300;

@@ -57,9 +57,13 @@ mod member;
 mod mesh;
 mod roster;
 mod sys;
-#[doc(hidden)]
-pub mod testbed;
 mod window;
+
+/// The mesh, for the nodes of `sbr run --net mesh`. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::mesh::{Census, Directory, Mesh, public_key};
+}
 
 pub use deliveries::{Deliveries, Delivery, Lagged};
 pub use error::Error;

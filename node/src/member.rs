@@ -194,6 +194,7 @@ impl Driver {
         }
     }
 
+    /// The only way out for a step: send its messages, then hand out its deliveries.
     fn carry_out(&mut self) {
         self.mesh.send(&self.step);
         for event in self.step.events() {

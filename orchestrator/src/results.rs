@@ -1,10 +1,13 @@
 //! Making a results folder, and writing the files that the nodes do not.
 
+use crate::status::Status;
 use crate::{console, sys};
 use anyhow::{Context, bail};
-use sbr_analysis::{Summary, read};
+use sbr_analysis::{CheckedRun, Summary, read};
 use sbr_chaos::Fault;
-use sbr_format::{FaultEntry, Folder, Manifest, Outcome};
+use sbr_format::text::printable;
+use sbr_format::{End, FaultEntry, Folder, Manifest, Outcome};
+use sbr_report::{Details, Report};
 use sbr_settings::Experiment;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
@@ -20,6 +23,12 @@ pub(crate) struct Results {
     pub(crate) folder: Folder,
     pub(crate) manifest: Manifest,
     faults: File,
+}
+
+/// A run that has ended and been judged.
+pub(crate) struct Checked {
+    pub(crate) summary: Summary,
+    pub(crate) end: End,
 }
 
 impl Results {
@@ -62,17 +71,44 @@ impl Results {
         (&self.faults).write_all(line.as_bytes()).with_context(|| unwritable(&self.folder.faults()))
     }
 
-    /// Prints the run's summary, and where its results and its report are.
-    pub(crate) fn announce(&self, summary: &Summary, json: bool) -> anyhow::Result<()> {
-        let report = Some(self.folder.report()).filter(|report| report.is_file());
-        announce(&self.folder, summary, report, json)
+    /// Ends a run, real or simulated: saves its outcome, checks its logs and writes its report.
+    pub(crate) fn save_and_check(&self, mut outcome: Outcome) -> anyhow::Result<Checked> {
+        outcome.fault_lines = read::faults(&self.folder).map_or(0, Iterator::count) as u64;
+        let saved = replace(&self.folder.outcome(), serde_json::to_string_pretty(&outcome)? + "\n");
+        let summary = saved.and_then(|()| check_and_report(&self.folder));
+        let summary = summary.map_err(|error| match &outcome.cause {
+            Some(cause) => anyhow::anyhow!("{cause}\n{error:#}; the logs so far are kept"),
+            None => anyhow::anyhow!("{error:#}; the logs are kept"),
+        })?;
+        Ok(Checked { summary, end: outcome.end })
     }
 
-    pub(crate) fn save_outcome(&self, outcome: &Outcome) -> anyhow::Result<()> {
-        let mut outcome = outcome.clone();
-        outcome.fault_lines = read::faults(&self.folder).map_or(0, Iterator::count) as u64;
-        replace(&self.folder.outcome(), serde_json::to_string_pretty(&outcome)? + "\n")
+    /// Prints the summary and where the results are, or why there is none. Gives the exit status.
+    pub(crate) fn finish(&self, checked: anyhow::Result<Checked>, json: bool) -> Status {
+        let Ok(Checked { summary, end }) = checked.inspect_err(console::error) else {
+            return Status::Inconclusive;
+        };
+        let report = Some(self.folder.report()).filter(|report| report.is_file());
+        let _ = announce(&self.folder, &summary, report, json).inspect_err(console::error);
+        if end == End::Interrupted { Status::Interrupted } else { summary.verdict.into() }
     }
+}
+
+/// Checks a run that has just ended, and writes its page. The verdict stands without the page.
+fn check_and_report(folder: &Folder) -> anyhow::Result<Summary> {
+    let (mut summary, written) = check_and_draw(folder)?;
+    summary.add_write_error(written);
+    Ok(summary)
+}
+
+/// Writes summary.json, deliveries.csv and report.html from one pass over the logs. Returns the
+/// summary, and whether the page was written.
+pub(crate) fn check_and_draw(folder: &Folder) -> anyhow::Result<(Summary, Result<(), String>)> {
+    let mut details = Details::default();
+    let mut run = CheckedRun::read(folder, &mut details)?;
+    run.save();
+    let written = replace(&folder.report(), Report::of(&run, details).html());
+    Ok((run.summary, written.map_err(|error| printable(&format!("{error:#}")))))
 }
 
 /// Claims a folder for trials. It holds the experiment, and none of a run's files.

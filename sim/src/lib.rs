@@ -18,9 +18,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod brief;
 mod inboxes;
 mod keys;
+mod logs;
 mod memory;
 mod nodes;
 mod observer;

@@ -4,9 +4,9 @@ use crate::Observer;
 use crate::inboxes::Inbox;
 use crate::keys::SharedKeys;
 use sbr_chaos::Network;
-use sbr_node::testbed::wire::Progress;
 use sbr_protocol::{Event, NodeId, Process, Step};
 use sbr_scenario::{Conductor, Scenario};
+use sbr_wire::Progress;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -16,6 +16,25 @@ pub(crate) struct World<'a, O> {
     pub(crate) network: Network<()>,
     pub(crate) conductor: Conductor,
     pub(crate) observer: &'a mut O,
+}
+
+impl<O: Observer> World<'_, O> {
+    /// The only way out for a step: record it, then send its messages, then report its deliveries.
+    fn carry_out(&mut self, node: NodeId, step: &mut Step) {
+        self.observer.on_step(self.now, node, step);
+        step.sends().for_each(|(message, to)| self.network.send(self.now, node, message, to));
+        for event in step.events() {
+            if let Some(progress) = Progress::of(event) {
+                self.network.observe(node, progress);
+            }
+            match *event {
+                Event::Broadcast { id, .. } => self.conductor.on_broadcast(id),
+                Event::Deliver { id, .. } => self.conductor.on_delivery(self.now, node, id),
+                _ => {}
+            }
+        }
+        step.clear();
+    }
 }
 
 pub(crate) struct Nodes {
@@ -50,21 +69,8 @@ impl Nodes {
         world: &mut World<'_, impl Observer>,
         action: impl FnOnce(&mut Process, &mut Step) -> T,
     ) -> T {
-        let (now, step) = (world.now, &mut self.step);
-        let result = action(&mut self.processes[node.index()], step);
-        world.observer.on_step(now, node, step);
-        step.sends().for_each(|(message, to)| world.network.send(now, node, message, to));
-        for event in step.events() {
-            if let Some(progress) = Progress::of(event) {
-                world.network.observe(node, progress);
-            }
-            match *event {
-                Event::Broadcast { id, .. } => world.conductor.on_broadcast(id),
-                Event::Deliver { id, .. } => world.conductor.on_delivery(now, node, id),
-                _ => {}
-            }
-        }
-        step.clear();
+        let result = action(&mut self.processes[node.index()], &mut self.step);
+        world.carry_out(node, &mut self.step);
         result
     }
 

@@ -1,9 +1,8 @@
 //! Writes a simulation's logs into a results folder.
 
 use crate::Observer;
-use crate::brief::Brief;
-use sbr_format::{FaultEntry, FaultEvent, Folder, Manifest, Record};
-use sbr_node::testbed::Journal;
+use crate::logs::{Detail, Logs};
+use sbr_format::{Entry, FaultEntry, FaultEvent, Folder, Manifest, Record};
 use sbr_protocol::{NodeId, Process, Step};
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -13,8 +12,9 @@ use std::path::{Path, PathBuf};
 /// Tallies and refusals are logged at most this often, in virtual time.
 const STATE_EVERY_US: u64 = 10_000;
 
-/// A node's lines wait in memory until they take this much.
+/// Lines wait in memory until they take this much: for a node's own log, and for the combined one.
 const BUFFERED: usize = 32 << 10;
+const BUFFERED_COMBINED: usize = 1 << 20;
 
 /// A file that is open only while it is written, since there may be more logs than descriptors.
 struct Appended(PathBuf);
@@ -34,17 +34,15 @@ fn naming(path: &Path, error: &io::Error) -> io::Error {
     io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display()))
 }
 
-enum Logs {
-    /// The journals, and the nodes that have acted since their state was logged.
-    PerNode(Vec<Journal<Appended>>, BTreeSet<NodeId>),
-    Combined(Brief, BufWriter<Appended>),
-}
-
 /// The observer that writes faults.jsonl, and the nodes' logs in the form that a manifest names.
 ///
 /// It stops the simulation if a file cannot be written, and calls on `progress` as time passes.
 pub struct Recorder<'a> {
     logs: Logs,
+    /// A file for each node, or one for all, with the bytes that wait to be written to it.
+    files: Vec<(Appended, Vec<u8>)>,
+    /// The nodes that have acted since their state was logged.
+    active: BTreeSet<NodeId>,
     faults: BufWriter<Appended>,
     killed: BTreeSet<NodeId>,
     state_due_us: u64,
@@ -56,15 +54,22 @@ pub struct Recorder<'a> {
 impl<'a> Recorder<'a> {
     /// `progress` is given the virtual time, often, and says whether to go on.
     pub fn new(folder: &Folder, manifest: &Manifest, progress: &'a dyn Fn(u64) -> bool) -> Self {
-        let buffered = |path| BufWriter::with_capacity(1 << 20, Appended(path));
-        let logs = if manifest.combined_log {
-            Logs::Combined(Brief::new(manifest.nodes), buffered(folder.events()))
+        let (detail, paths) = if manifest.combined_log {
+            (Detail::Minimal, vec![folder.events()])
         } else {
-            let journal = |node| Journal::new(node, Appended(folder.node_log(node)), false);
-            Logs::PerNode(NodeId::all(manifest.nodes).map(journal).collect(), BTreeSet::new())
+            (Detail::Full, NodeId::all(manifest.nodes).map(|node| folder.node_log(node)).collect())
         };
-        let (faults, killed) = (buffered(folder.faults()), BTreeSet::new());
-        Self { logs, faults, killed, state_due_us: 0, error: None, progress, now_us: 0 }
+        Self {
+            logs: Logs::new(manifest.nodes, detail),
+            files: paths.into_iter().map(|path| (Appended(path), Vec::new())).collect(),
+            active: BTreeSet::new(),
+            faults: BufWriter::with_capacity(BUFFERED_COMBINED, Appended(folder.faults())),
+            killed: BTreeSet::new(),
+            state_due_us: 0,
+            error: None,
+            progress,
+            now_us: 0,
+        }
     }
 
     /// Gives the first error in writing, which names its file.
@@ -75,59 +80,49 @@ impl<'a> Recorder<'a> {
     fn keep(&mut self, result: io::Result<()>) {
         self.error = self.error.take().or(result.err());
     }
-}
-
-fn write_lines(brief: &mut Brief, file: &mut impl Write) -> io::Result<()> {
-    brief.lines.drain(..).try_for_each(|line| {
-        serde_json::to_writer(&mut *file, &line)?;
-        file.write_all(b"\n")
-    })
-}
-
-fn spill(journal: &mut Journal<Appended>) -> io::Result<()> {
-    drop(journal.take_news());
-    if journal.buffered() < BUFFERED { Ok(()) } else { journal.flush() }
+    /// Moves the new lines, which are all `node`'s, to its file. They may wait unless `flush`.
+    fn write(&mut self, node: NodeId, flush: bool) {
+        let (index, most) = match self.logs.detail {
+            Detail::Full => (node.index(), BUFFERED),
+            Detail::Minimal => (0, BUFFERED_COMBINED),
+        };
+        let (file, bytes) = &mut self.files[index];
+        self.logs.lines.drain(..).for_each(|line| line.write_line(bytes));
+        if flush || bytes.len() >= most {
+            let written = file.write_all(bytes);
+            bytes.clear();
+            self.keep(written);
+        }
+    }
 }
 
 impl Observer for Recorder<'_> {
     fn on_begin(&mut self, processes: &[Process]) {
-        let Logs::PerNode(journals, _) = &mut self.logs else { return };
-        let written = processes.iter().zip(journals).try_for_each(|(process, journal)| {
-            journal.log(0, Record::Start { samples: Box::new(process.samples()) });
-            journal.flush()
-        });
-        self.keep(written);
+        if self.logs.detail == Detail::Full {
+            for (node, process) in NodeId::all(processes.len() as u32).zip(processes) {
+                let start = Record::Start { samples: Box::new(process.samples()) };
+                self.logs.lines.push(Entry::new(0, node, start));
+                self.write(node, true);
+            }
+        }
     }
 
     fn on_receive(&mut self, node: NodeId, messages: u64, bytes: u64) {
-        let traffic = match &mut self.logs {
-            Logs::PerNode(journals, _) => journals[node.index()].traffic(),
-            Logs::Combined(brief, _) => &mut brief.of(node).traffic,
-        };
+        let traffic = &mut self.logs.of(node).traffic;
         traffic.received += messages;
         traffic.bytes_received += bytes;
     }
 
     fn on_broadcast_due(&mut self, node: NodeId, due_us: u64) {
-        match &mut self.logs {
-            Logs::PerNode(journals, _) => journals[node.index()].expect_broadcast(due_us),
-            Logs::Combined(brief, _) => brief.of(node).due_us = Some(due_us),
-        }
+        self.logs.of(node).due_us = Some(due_us);
     }
 
     fn on_step(&mut self, now_us: u64, node: NodeId, step: &Step) {
-        let written = match &mut self.logs {
-            Logs::PerNode(journals, active) => {
-                active.insert(node);
-                journals[node.index()].log_step(now_us, step);
-                spill(&mut journals[node.index()])
-            }
-            Logs::Combined(brief, file) => {
-                brief.log_step(now_us, node, step);
-                write_lines(brief, file)
-            }
-        };
-        self.keep(written);
+        if self.logs.detail == Detail::Full {
+            self.active.insert(node);
+        }
+        self.logs.log_step(now_us, node, step);
+        self.write(node, false);
     }
 
     fn on_fault(&mut self, entry: &FaultEntry) {
@@ -143,37 +138,26 @@ impl Observer for Recorder<'_> {
 
     fn on_advance(&mut self, now_us: u64, next_us: u64, processes: &mut [Process]) {
         self.now_us = next_us;
-        if let Logs::PerNode(journals, active) = &mut self.logs
-            && next_us >= self.state_due_us
-        {
+        if next_us >= self.state_due_us {
             self.state_due_us = next_us + STATE_EVERY_US;
-            for node in std::mem::take(active) {
-                journals[node.index()].log_state(now_us, &mut processes[node.index()]);
+            for node in std::mem::take(&mut self.active) {
+                self.logs.log_state(now_us, node, &mut processes[node.index()]);
+                self.write(node, false);
             }
         }
     }
 
     /// As in the testbed, a killed node's own log has no `stop`.
     fn on_end(&mut self, now_us: u64, processes: &mut [Process]) {
-        let mut nodes = NodeId::all(processes.len() as u32);
-        let written = match &mut self.logs {
-            Logs::PerNode(journals, _) => nodes.try_for_each(|node| {
-                let journal = &mut journals[node.index()];
-                if self.killed.contains(&node) {
-                    journal.flush()
-                } else {
-                    journal.close(now_us, &mut processes[node.index()])
-                }
-            }),
-            Logs::Combined(brief, file) => nodes
-                .try_for_each(|node| {
-                    brief.close(now_us, node);
-                    write_lines(brief, file)
-                })
-                .and_then(|()| file.flush()),
-        };
-        let faults = self.faults.flush();
-        self.keep(written.and(faults));
+        let (nodes, per_node) = (processes.len(), self.logs.detail == Detail::Full);
+        for (node, process) in NodeId::all(nodes as u32).zip(processes) {
+            if !(per_node && self.killed.contains(&node)) {
+                self.logs.close(now_us, node, process);
+            }
+            self.write(node, per_node || node.index() + 1 == nodes);
+        }
+        let written = self.faults.flush();
+        self.keep(written);
     }
 
     fn should_stop(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Many independent runs of one scenario, judged by the checker and counted.
 
-use crate::brief::Brief;
+use crate::logs::{Detail, Logs};
 use crate::{Observer, Simulation, memory_needed};
 use rayon::prelude::*;
 use sbr_analysis::{Summary, TrialResults, TrialSums};
@@ -83,30 +83,30 @@ impl<'a> Trials<'a> {
     fn play(&self, seed: u64) -> Option<Summary> {
         let mut scenario = self.scenario.clone();
         scenario.seed = seed;
-        let brief = Brief::new(scenario.config.nodes());
-        let mut witness = Witness { brief, faults: Vec::new(), stop: self.stop };
+        let logs = Logs::new(scenario.config.nodes(), Detail::Minimal);
+        let mut witness = Witness { logs, faults: Vec::new(), stop: self.stop };
         let simulation = Simulation::new(&scenario, self.hold_limit).timeout(self.timeout);
         let outcome = simulation.run(&mut witness);
         let manifest: Manifest = scenario.manifest();
         (outcome.end != End::Interrupted).then(|| {
-            sbr_analysis::check_in_memory(manifest, outcome, witness.faults, witness.brief.lines)
+            sbr_analysis::check_in_memory(manifest, outcome, witness.faults, witness.logs.lines)
         })
     }
 }
 
 /// Keeps a trial's logs in memory.
 struct Witness<'a> {
-    brief: Brief,
+    logs: Logs,
     faults: Vec<FaultEntry>,
     stop: Option<&'a AtomicBool>,
 }
 
 impl Observer for Witness<'_> {
     fn on_broadcast_due(&mut self, node: NodeId, due_us: u64) {
-        self.brief.of(node).due_us = Some(due_us);
+        self.logs.of(node).due_us = Some(due_us);
     }
     fn on_step(&mut self, now_us: u64, node: NodeId, step: &Step) {
-        self.brief.log_step(now_us, node, step);
+        self.logs.log_step(now_us, node, step);
     }
 
     fn on_fault(&mut self, entry: &FaultEntry) {
@@ -114,7 +114,10 @@ impl Observer for Witness<'_> {
     }
 
     fn on_end(&mut self, now_us: u64, processes: &mut [Process]) {
-        NodeId::all(processes.len() as u32).for_each(|node| self.brief.close(now_us, node));
+        processes
+            .iter_mut()
+            .zip(0..)
+            .for_each(|(process, node)| self.logs.close(now_us, NodeId::new(node), process));
     }
 
     fn should_stop(&self) -> bool {

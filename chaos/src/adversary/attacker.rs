@@ -5,8 +5,8 @@ use super::table::Adversary;
 use super::view::{Actions, Knowledge, View};
 use crate::frame::{Body, Frame, Maker};
 use crate::roles::Roles;
-use sbr_node::testbed::wire::Progress;
 use sbr_protocol::{Config, GroupId, Message, NodeId};
+use sbr_wire::Progress;
 use serde::{Deserialize, Serialize};
 
 /// Which adversary runs, and all that it is given at the start.

@@ -6,9 +6,9 @@
 use super::strategy::{Sent, Strategy};
 use super::view::{SignedPayload, View};
 use bytes::Bytes;
-use sbr_node::testbed::wire::MAX_PACKET;
 use sbr_protocol::limits::{MAX_MESSAGE, OPEN_PER_SENDER, READIES_PER_PEER};
 use sbr_protocol::{BroadcastId, Kind, Message, NodeId, Topic};
+use sbr_wire::MAX_PACKET;
 use std::collections::BTreeSet;
 
 /// Every vote costs its receiver a signature check, and all nodes share one machine. So the votes go

@@ -9,11 +9,11 @@ use bytes::Bytes;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use sbr_format::FaultEvent;
-use sbr_node::testbed::wire::{Milestone, Progress};
 use sbr_protocol::spec::Voters;
 use sbr_protocol::{
     BroadcastId, Config, Digest, GroupId, Header, Kind, Message, NodeId, Signer, Topic,
 };
+use sbr_wire::{Milestone, Progress};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;

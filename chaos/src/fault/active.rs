@@ -7,8 +7,8 @@ use crate::frame::Maker;
 use crate::{Frame, Roles};
 use rand::RngExt;
 use sbr_format::NodeFault;
-use sbr_node::testbed::wire::Stamp;
 use sbr_protocol::{Message, NodeId};
+use sbr_wire::Stamp;
 use siphasher::sip128::{Hasher128, SipHasher13};
 use std::hash::Hasher;
 

@@ -6,8 +6,8 @@
 
 use super::port::Port;
 use crate::{Body, Frame};
-use sbr_node::testbed::wire::{self, Stamp};
 use sbr_protocol::NodeId;
+use sbr_wire::{self as wire, Stamp};
 use std::ops::Range;
 use std::rc::Rc;
 

@@ -3,8 +3,8 @@
 use super::token;
 use mio::net::{TcpListener, TcpStream};
 use mio::{Interest, Registry, Token};
-use sbr_node::testbed::wire::{HELLO_LEN, Packet};
 use sbr_protocol::NodeId;
+use sbr_wire::{HELLO_LEN, Packet};
 use socket2::{Domain, Socket, Type};
 use std::collections::BTreeMap;
 use std::io::{self, Read};

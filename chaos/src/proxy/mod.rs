@@ -14,8 +14,8 @@ pub use switch::{Proxy, Remote};
 
 use crate::{AdversarySetup, Fault};
 use sbr_format::{FaultEntry, NetworkStats};
-use sbr_node::testbed::{Clock, LinkKeys};
 use sbr_protocol::NodeId;
+use sbr_wire::{Clock, LinkKeys};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 

@@ -6,9 +6,8 @@ use super::port::{Packer, Port, ReadBuffers};
 use super::{Command, Output, Setup};
 use crate::{Frame, Network, NodeFault, Roles};
 use mio::{Events, Interest, Poll, Token, Waker};
-use sbr_node::testbed::wire::{self, Packet};
-use sbr_node::testbed::{Clock, Tag};
 use sbr_protocol::NodeId;
+use sbr_wire::{self as wire, Clock, Packet, Tag};
 use std::sync::mpsc;
 use std::{io, net::SocketAddr, time::Duration};
 

@@ -5,7 +5,6 @@
 
 use super::Report;
 use super::noise::{Session, TAG};
-use crate::testbed::wire::Codec;
 use bytes::{Buf, BufMut, BytesMut};
 use sbr_protocol::limits::MAX_MESSAGE;
 use sbr_protocol::{Message, NodeId, Reason};
@@ -18,7 +17,6 @@ use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::Instant;
-use tokio_util::codec::Decoder;
 
 /// The most bytes that wait for one peer, beyond its catch-up. Peers' queues share their messages.
 const QUEUE_LIMIT: usize = 64 << 20;
@@ -137,7 +135,7 @@ async fn read<F: Future>(
     report: impl Fn(Vec<Message>) -> F,
 ) -> Result<(), Reason> {
     let (mut sealed, mut plain) = (BytesMut::new(), BytesMut::new());
-    let (mut codec, mut nonce) = (Codec::new(MAX_MESSAGE), 0);
+    let mut nonce = 0;
     while input.readable().await.is_ok() {
         sealed.reserve(CHUNK);
         let Ok(1..) = input.read_buf(&mut sealed).await else { break };
@@ -152,8 +150,13 @@ async fn read<F: Future>(
             sealed.advance(2 + record.len());
         }
         let mut messages = Vec::new();
-        while let Ok(Some(bytes)) = codec.decode(&mut plain) {
-            messages.push(Message::decode(&bytes.map_err(|_| Reason::Oversized)?)?);
+        while let Some(len) = plain.first_chunk().map(|len| u32::from_be_bytes(*len) as usize) {
+            if len > MAX_MESSAGE {
+                return Err(Reason::Oversized);
+            } else if plain.len() < 4 + len {
+                break;
+            }
+            messages.push(Message::decode(&plain.split_to(4 + len)[4..])?);
         }
         for buffer in [&mut sealed, &mut plain].into_iter().filter(|buffer| buffer.is_empty()) {
             *buffer = BytesMut::new();

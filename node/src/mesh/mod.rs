@@ -14,7 +14,7 @@ mod pace;
 mod tests;
 
 pub use census::Census;
-pub(crate) use noise::public_key;
+pub use noise::public_key;
 
 use connect::Dial;
 use link::{Batch, Link};
@@ -44,18 +44,20 @@ const SOUND: Duration = Duration::from_secs(5);
 /// Two dials have crossed only if they arrive within this part of a handshake's time.
 const CROSSING_PART: u32 = 5;
 
-/// Who is who, and where.
-pub(crate) struct Directory {
-    pub(crate) me: NodeId,
-    pub(crate) group: GroupId,
+/// The members of a mesh, and how this node links to them.
+pub struct Directory {
+    /// This node.
+    pub me: NodeId,
+    /// The group, which every handshake must name.
+    pub group: GroupId,
     /// This node's X25519 secret.
-    pub(crate) secret: [u8; 32],
+    pub secret: [u8; 32],
     /// Each member's `host:port` and X25519 key.
-    pub(crate) members: Vec<(String, [u8; 32])>,
+    pub members: Vec<(String, [u8; 32])>,
     /// How long a handshake may take.
-    pub(crate) patience: Duration,
+    pub patience: Duration,
     /// Close with a reset, which leaves no port in TIME_WAIT.
-    pub(crate) abrupt: bool,
+    pub abrupt: bool,
 }
 
 /// What a mesh's tasks share.
@@ -114,7 +116,7 @@ pub struct Mesh {
 
 impl Mesh {
     /// Accepts members on `listener`, and keeps dialling the `needed` ones.
-    pub(crate) fn open(
+    pub fn open(
         listener: TcpListener,
         directory: Directory,
         needed: impl IntoIterator<Item = NodeId>,

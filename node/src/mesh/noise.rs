@@ -36,7 +36,7 @@ pub(super) struct Session {
 }
 
 /// The X25519 public key of `secret`.
-pub(crate) fn public_key(secret: &[u8; 32]) -> [u8; 32] {
+pub fn public_key(secret: &[u8; 32]) -> [u8; 32] {
     let mut curve =
         DefaultResolver.resolve_dh(&DHChoice::Curve25519).expect("X25519 is compiled in");
     curve.set(secret);

@@ -1,7 +1,5 @@
 //! The processes that a run starts: `sbr node ID` and `sbr proxy`.
 
-mod link;
-mod node;
 mod proxy;
 
 use crate::control::{self, TICKET, Ticket};
@@ -30,6 +28,10 @@ fn serve(is_node: bool, ticket: &str) -> anyhow::Result<()> {
     let ticket: Ticket = ticket.parse()?;
     control::runtime()?.block_on(async {
         let (inbox, outbox) = control::connect(&ticket).await.context("cannot reach the run")?;
-        if is_node { node::serve(inbox, outbox).await } else { proxy::serve(inbox, outbox).await }
+        if is_node {
+            sbr_testbed::serve(inbox, outbox).await
+        } else {
+            proxy::serve(inbox, outbox).await
+        }
     })
 }

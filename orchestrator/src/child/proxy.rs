@@ -1,8 +1,9 @@
 //! `sbr proxy`: the switch on a thread of its own, and its control channel on this one.
 
-use crate::control::{FromProxy, Inbox, Outbox, ToProxy};
+use crate::control::proxy::{FromProxy, ToProxy};
 use anyhow::{Context, bail};
 use sbr_chaos::proxy::{Output, Proxy};
+use sbr_testbed::channel::{Inbox, Outbox};
 use tokio::sync::mpsc;
 
 pub(super) async fn serve(mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Result<()> {

@@ -121,7 +121,7 @@ fn addition(words: &[String], nodes: u32) -> anyhow::Result<Request> {
     let request =
         Request::Add { line, matrix: fault.move_matrix(""), remarks: fault.remarks().into() };
     ensure!(
-        control::encode(&request).len() <= LONGEST_REQUEST,
+        sbr_testbed::channel::encode(&request).len() <= LONGEST_REQUEST,
         "the matrix is above the {} KiB that a live run takes; give it to `sbr run --fault`",
         LONGEST_REQUEST >> 10
     );

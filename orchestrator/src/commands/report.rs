@@ -1,12 +1,10 @@
-//! `sbr report`, and the report that ends every run.
+//! `sbr report`: the page of one run, or a comparison of several.
 
 use crate::status::Status;
 use crate::{console, results};
 use anyhow::{Context, anyhow, bail, ensure};
-use sbr_analysis::{CheckedRun, Summary};
 use sbr_format::Folder;
-use sbr_format::text::printable;
-use sbr_report::{Details, OPENING, Report};
+use sbr_report::{OPENING, Report};
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
@@ -34,7 +32,7 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
     );
     let path = match (folders.as_slice(), &args.out) {
         ([folder], None) => {
-            let (summary, written) = check_and_draw(folder)?;
+            let (summary, written) = results::check_and_draw(folder)?;
             written.map_err(|why| anyhow!("{why}; choose another place with --out"))?;
             summary.write_error.iter().for_each(console::warn);
             folder.report()
@@ -48,23 +46,6 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
     };
     console::print(format_args!("report      {}", path.display()))?;
     Ok(Status::Success)
-}
-
-/// Checks a run that has just ended, and writes its page. The verdict stands without the page.
-pub(crate) fn conclude(folder: &Folder) -> anyhow::Result<Summary> {
-    let (mut summary, written) = check_and_draw(folder)?;
-    summary.add_write_error(written);
-    Ok(summary)
-}
-
-/// Writes summary.json, deliveries.csv and report.html from one pass over the logs. Returns the
-/// summary, and whether the page was written.
-fn check_and_draw(folder: &Folder) -> anyhow::Result<(Summary, Result<(), String>)> {
-    let mut details = Details::default();
-    let mut run = CheckedRun::read(folder, &mut details)?;
-    run.save();
-    let written = results::replace(&folder.report(), Report::of(&run, details).html());
-    Ok((run.summary, written.map_err(|error| printable(&format!("{error:#}")))))
 }
 
 fn page(folders: &[Folder]) -> anyhow::Result<String> {

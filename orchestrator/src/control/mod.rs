@@ -2,21 +2,15 @@
 //!
 //! A caller opens with who it is and a token that proves it. Length-prefixed messages follow.
 
-mod messages;
 pub(crate) mod operator;
-
-pub(crate) use messages::{Access, FromNode, FromProxy, NodeSetup, ToNode, ToProxy};
+pub(crate) mod proxy;
 
 use anyhow::Context;
-use bytes::{Bytes, BytesMut};
-use futures_util::StreamExt;
 use sbr_protocol::NodeId;
-use serde::{Serialize, de::DeserializeOwned};
+use sbr_testbed::channel::{Inbox, Outbox};
 use std::{fmt, net::SocketAddr, str::FromStr};
 use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
-use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
-use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
 /// The environment variable that holds a child's [`Ticket`].
 pub(crate) const TICKET: &str = "SBR_TICKET";
@@ -112,51 +106,6 @@ impl FromStr for Ticket {
         let mut hello = [0; HELLO_LEN];
         hex::decode_to_slice(token, &mut hello).context("the ticket is damaged")?;
         Ok(Self { address: address.parse().context("the ticket is damaged")?, hello })
-    }
-}
-
-/// A message with its length.
-pub(crate) fn encode(message: &impl Serialize) -> Bytes {
-    // Writing to a `Vec` cannot fail, and an empty frame would be refused by its reader.
-    let mut frame = postcard::to_extend(message, vec![0; 4]).unwrap_or_else(|_| vec![0; 4]);
-    let len = (frame.len() - 4) as u32;
-    frame[..4].copy_from_slice(&len.to_be_bytes());
-    frame.into()
-}
-
-pub(crate) fn decode<T: DeserializeOwned>(frame: &[u8]) -> anyhow::Result<T> {
-    postcard::from_bytes(frame).context("a control message is damaged")
-}
-
-/// The receiving half of a channel.
-pub(crate) struct Inbox(FramedRead<OwnedReadHalf, LengthDelimitedCodec>);
-
-impl Inbox {
-    pub(crate) fn new(half: OwnedReadHalf, longest: usize) -> Self {
-        let codec = LengthDelimitedCodec::builder().max_frame_length(longest).new_codec();
-        Self(FramedRead::with_capacity(half, codec, 1024))
-    }
-
-    /// The next message, until the channel closes. It can be cancelled without loss.
-    pub(crate) async fn frame(&mut self) -> Option<BytesMut> {
-        let frame = self.0.next().await?.ok()?;
-        if frame.len() > 8 << 10 && self.0.read_buffer().is_empty() {
-            *self.0.read_buffer_mut() = BytesMut::new();
-        }
-        Some(frame)
-    }
-
-    pub(crate) async fn receive<T: DeserializeOwned>(&mut self) -> anyhow::Result<T> {
-        decode(&self.frame().await.context("the run has ended")?)
-    }
-}
-
-/// The sending half of a channel.
-pub(crate) struct Outbox(OwnedWriteHalf);
-
-impl Outbox {
-    pub(crate) async fn send(&mut self, message: &impl Serialize) -> anyhow::Result<()> {
-        self.0.write_all(&encode(message)).await.context("the run has ended")
     }
 }
 

@@ -30,7 +30,7 @@ impl Children {
         }
     }
 
-    /// Call this on the main thread: a child dies with the thread that started it.
+    /// Incoming this on the main thread: a child dies with the thread that started it.
     pub(super) fn spawn(&mut self, peer: Peer, ticket: &Ticket) -> anyhow::Result<()> {
         let path = self.stderr_path(peer);
         let stderr =
@@ -82,8 +82,8 @@ impl Children {
         }
     }
 
-    /// Says how a child ended, and where its last words are.
-    pub(super) fn obituary(&self, peer: Peer, status: WaitStatus) -> String {
+    /// Says how a child ended, and where its stderr is.
+    pub(super) fn describe_death(&self, peer: Peer, status: WaitStatus) -> String {
         let how = match (status.exit_status(), status.terminating_signal()) {
             (Some(code), _) => format!("exit status {code}"),
             (_, signal) => format!("signal {}", signal.unwrap_or_default()),

@@ -3,7 +3,7 @@
 use crate::sys::{self, CpuGauge};
 use rustix::process::Pid;
 use sbr_format::{Folder, LoadSample};
-use sbr_node::testbed::Clock;
+use sbr_wire::Clock;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};

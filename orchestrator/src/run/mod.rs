@@ -1,23 +1,20 @@
 //! `sbr run`: an experiment on real processes.
 
 mod children;
-mod dealer;
-mod hub;
+mod control_server;
+mod fabric;
+mod live_run;
 mod load_meter;
-mod orders;
+mod node_setup;
 pub(crate) mod preflight;
-mod reports;
-mod steering;
 mod supervisor;
-mod survey;
 mod watchdog;
 mod watcher;
 
-use crate::results::Results;
+use crate::results::{Checked, Results};
 use crate::signals::Interrupts;
 use crate::status::Status;
 use crate::{console, control};
-use sbr_analysis::Summary;
 use sbr_format::End;
 use sbr_settings::{Experiment, Flags};
 use sbr_tui::{Command, RunState, Update};
@@ -38,20 +35,12 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
         results.mark_latest();
         experiment.warnings.iter().for_each(console::warn);
         console::note(experiment.introduction());
-        preflight::mesh_note(&experiment).iter().for_each(console::note);
+        fabric::of(experiment.net).needs(&experiment).note.iter().for_each(console::note);
         let mut watcher = Watcher::open(&results.manifest, !experiment.no_tui && !experiment.json);
         let played = play(&experiment, &results, &mut watcher, &mut interrupts).await;
         // This gives the terminal back.
         drop(watcher);
-        let (summary, end) = match played {
-            Ok(played) => played,
-            Err(error) => {
-                console::error(&error);
-                return Ok(Status::Inconclusive);
-            }
-        };
-        let _ = results.announce(&summary, experiment.json).inspect_err(console::error);
-        Ok(if end == End::Interrupted { Status::Interrupted } else { summary.verdict.into() })
+        Ok(results.finish(played, experiment.json))
     })
 }
 
@@ -61,17 +50,12 @@ async fn play(
     results: &Results,
     watcher: &mut Watcher,
     interrupts: &mut Interrupts,
-) -> anyhow::Result<(Summary, End)> {
+) -> anyhow::Result<Checked> {
     let outcome = Supervisor::new(experiment, results, watcher)?.run(interrupts).await;
     watcher.show(Update::State(RunState::Checking));
-    let saved = results.save_outcome(&outcome);
-    saved.map_err(|error| match &outcome.cause {
-        Some(cause) => anyhow::anyhow!("{cause}\n{error:#}; the logs so far are kept"),
-        None => anyhow::anyhow!("{error:#}; the logs are kept"),
-    })?;
-    let summary = crate::commands::report::conclude(&results.folder)?;
-    if watcher.is_dashboard() && outcome.end != End::Interrupted && !interrupts.any_came() {
-        watcher.show(Update::Finished(Box::new(summary.clone())));
+    let checked = results.save_and_check(outcome)?;
+    if watcher.is_dashboard() && checked.end != End::Interrupted && !interrupts.any_came() {
+        watcher.show(Update::Finished(Box::new(checked.summary.clone())));
         loop {
             tokio::select! {
                 _ = interrupts.next() => break,
@@ -81,5 +65,5 @@ async fn play(
             }
         }
     }
-    Ok((summary, outcome.end))
+    Ok(checked)
 }

@@ -1,11 +1,12 @@
 //! Checks, before anything starts, that the machine can hold the run.
 
+use super::fabric;
 use crate::sys;
 use anyhow::{Context, ensure};
 use rustix::process::{Resource, Rlimit, geteuid, getrlimit, setrlimit};
-use sbr_node::testbed::wire::MAX_PROCESSES;
 use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
-use sbr_settings::{Experiment, Net};
+use sbr_settings::Experiment;
+use sbr_wire::MAX_PROCESSES;
 
 /// Descriptors beside the one for each node: streams, listeners and strangers.
 const SPARE: u64 = 96;
@@ -13,9 +14,6 @@ const SPARE: u64 = 96;
 /// Threads beside the one of each node: the proxy's, the dashboard's, the load meter's, and the
 /// run's own if a sweep starts it.
 const OTHER_THREADS: u64 = 8;
-
-/// One end of a mesh's link, in the kernel and in its node.
-const SOCKET_MEMORY: u64 = 10 << 10;
 
 pub(crate) fn check_size(nodes: u32) -> anyhow::Result<()> {
     ensure!(
@@ -28,16 +26,13 @@ pub(crate) fn check_size(nodes: u32) -> anyhow::Result<()> {
 pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
     check_size(experiment.scenario.config.nodes())?;
     let nodes = u64::from(experiment.scenario.config.nodes());
-    let sockets = 2 * connections(experiment);
-    if experiment.net == Net::Mesh {
-        check_mesh(nodes, sockets)?;
-    }
-    // In a mesh, both of a pair may dial before one connection is dropped.
-    let files = if sockets > 0 { 2 * nodes } else { nodes };
-    raise(Resource::Nofile, files + SPARE, "open files", "ulimit -Hn")?;
+    let fabric = fabric::of(experiment.net);
+    fabric.check_limits(experiment)?;
+    let needs = fabric.needs(experiment);
+    raise(Resource::Nofile, nodes + needs.files + SPARE, "open files", "ulimit -Hn")?;
     // The tuner and the checker work on a thread for each core.
     check_threads(nodes + OTHER_THREADS + u64::from(sys::cores()))?;
-    let needed = nodes * node_memory(experiment) + sockets * SOCKET_MEMORY;
+    let needed = nodes * node_memory(experiment) + needs.memory;
     if let Some(available) = sys::available_memory() {
         ensure!(
             needed <= available,
@@ -71,42 +66,6 @@ fn check_threads(needed: u64) -> anyhow::Result<()> {
             needed <= room,
             "the run needs {needed} processes and threads, and {place} has room for {room}; raise \
              {setting}, or lower --nodes"
-        );
-    }
-    Ok(())
-}
-
-/// How many pairs of a mesh are expected to be linked. The proxy's network has none.
-pub(super) fn connections(experiment: &Experiment) -> u64 {
-    let (config, nodes) =
-        (&experiment.scenario.config, f64::from(experiment.scenario.config.nodes()));
-    let unlinked = match (experiment.net, config.protocol().spec().quorums()) {
-        (Net::Proxy, _) => 1.0,
-        (Net::Mesh, Some(_)) => 0.0,
-        (Net::Mesh, None) => (1.0 - 1.0 / nodes).powf(2.0 * f64::from(config.params().total())),
-    };
-    (nodes * (nodes - 1.0) / 2.0 * (1.0 - unlinked)).round() as u64
-}
-
-pub(super) fn mesh_note(experiment: &Experiment) -> Option<String> {
-    let connections = connections(experiment);
-    (connections > 0)
-        .then(|| format!("making about {connections} connections, each with a Noise handshake"))
-}
-
-fn check_mesh(nodes: u64, sockets: u64) -> anyhow::Result<()> {
-    // A port is taken by each listener. Calls to different listeners share the rest.
-    let needs = [
-        (sockets, "sockets", "fs.file-max", sys::available_files()),
-        (sockets, "watched sockets", "fs.epoll.max_user_watches", sys::watchable_files()),
-        (2 * nodes, "ports", "net.ipv4.ip_local_port_range", sys::local_ports()),
-    ];
-    for (needed, what, setting, room) in needs {
-        let room = room.unwrap_or(u64::MAX);
-        ensure!(
-            needed <= room,
-            "the mesh needs about {needed} {what}, and the system has room for {room}; raise \
-             {setting} with sysctl, lower --nodes, or use --net proxy"
         );
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! Notices processes that hang, and runs that overstay.
+//! Notices processes that hang, and runs that take too long.
 //!
 //! It counts its own ticks and not the clock's, so a run that was suspended blames nobody.
 
@@ -30,8 +30,8 @@ pub(super) struct Watchdog {
 }
 
 impl Watchdog {
-    pub(super) fn new(experiment: &Experiment) -> Self {
-        let limit = experiment.timeout.unwrap_or_else(|| allowance(experiment));
+    pub(super) fn new(experiment: &Experiment, linking_seconds: f64) -> Self {
+        let limit = experiment.timeout.unwrap_or_else(|| allowance(experiment, linking_seconds));
         let firm = experiment.timeout.is_some();
         Self { ticks: 0, heard: BTreeMap::new(), limit, firm, used: Duration::ZERO }
     }
@@ -78,7 +78,7 @@ impl Watchdog {
 
 /// Five minutes, the planned time of the workload and the faults, and many times what the
 /// broadcasts should cost on a small machine.
-fn allowance(experiment: &Experiment) -> Duration {
+fn allowance(experiment: &Experiment, linking_seconds: f64) -> Duration {
     let scenario = &experiment.scenario;
     let (broadcasts, nodes) = (scenario.broadcasts as f64, f64::from(scenario.config.nodes()));
     let planned = if let Rate::PerSecond(rate) = scenario.rate { broadcasts / rate } else { 0.0 };
@@ -87,7 +87,6 @@ fn allowance(experiment: &Experiment) -> Duration {
     // An adaptive adversary waits for quiet after each of its steps, and takes about one a node.
     let steps = if scenario.adversary.is_adaptive() { nodes } else { 0.0 };
     let each = nodes / 200.0 * (1.0 + nodes / 1000.0 + scenario.payload as f64 / 1e5) + steps;
-    let linking = super::preflight::connections(experiment) as f64 / 200.0;
-    Duration::from_secs((300.0 + linking + planned + broadcasts * each) as u64)
+    Duration::from_secs((300.0 + linking_seconds + planned + broadcasts * each) as u64)
         + ends.max().unwrap_or_default()
 }

@@ -76,17 +76,7 @@ fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
     if let Err(error) = recorder.finish() {
         (outcome.end, outcome.cause) = (End::Failed, Some(error.to_string()));
     }
-    let saved = results.save_outcome(&outcome);
-    let checked = saved.and_then(|()| crate::commands::report::conclude(&results.folder));
+    let checked = results.save_and_check(outcome);
     bar.finish_and_clear();
-    let summary = match checked {
-        Ok(summary) => summary,
-        Err(error) => {
-            outcome.cause.iter().for_each(console::note);
-            console::error(&error);
-            return Ok(Status::Inconclusive);
-        }
-    };
-    let _ = results.announce(&summary, experiment.json).inspect_err(console::error);
-    Ok(if outcome.end == End::Interrupted { Status::Interrupted } else { summary.verdict.into() })
+    Ok(results.finish(checked, experiment.json))
 }

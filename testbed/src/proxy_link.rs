@@ -1,10 +1,9 @@
 //! A node's one connection, to a proxy that it does not trust.
 
-use super::wire::{Codec, MAX_PACKET, Oversized, Packet, Progress, Stamp};
-use super::{BodyHash, LinkKeys};
 use bytes::BytesMut;
 use sbr_format::Traffic;
 use sbr_protocol::{GroupId, Message, NodeId, Process, Reason, Step};
+use sbr_wire::{BodyHash, Codec, LinkKeys, MAX_PACKET, Oversized, Packet, Progress, Stamp};
 use serde::{Deserialize, Serialize};
 use std::{io, net::SocketAddr};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -48,7 +47,7 @@ impl ProxyAccess {
 }
 
 /// The connection. If it is cut, the node dials again, and the proxy says whom to catch up.
-pub struct ProxyLink {
+pub(crate) struct ProxyLink {
     access: ProxyAccess,
     stream: Option<TcpStream>,
     codec: Codec,
@@ -64,7 +63,7 @@ pub struct ProxyLink {
 
 impl ProxyLink {
     /// Dials the proxy.
-    pub async fn connect(access: ProxyAccess) -> io::Result<Self> {
+    pub(crate) async fn connect(access: ProxyAccess) -> io::Result<Self> {
         Ok(Self {
             stream: Some(access.dial().await?),
             access,
@@ -82,7 +81,12 @@ impl ProxyLink {
 
     /// Waits for input and hands it to `process`. It can be cancelled without loss. Call
     /// [`send`](Self::send) after it.
-    pub async fn receive(&mut self, process: &mut Process, step: &mut Step, traffic: &mut Traffic) {
+    pub(crate) async fn receive(
+        &mut self,
+        process: &mut Process,
+        step: &mut Step,
+        traffic: &mut Traffic,
+    ) {
         let Some(stream) = &mut self.stream else { return std::future::pending().await };
         self.input.reserve(if self.input.is_empty() { CHUNK } else { CHUNK / 8 });
         self.cut = !matches!(stream.read_buf(&mut self.input).await, Ok(1..));
@@ -118,7 +122,7 @@ impl ProxyLink {
     }
 
     /// Sends all that `step` holds, in one write if it is small.
-    pub async fn send(&mut self, step: &Step) {
+    pub(crate) async fn send(&mut self, step: &Step) {
         for (message, to) in step.sends() {
             self.body.clear();
             message.encode(&mut self.body);

@@ -1,6 +1,6 @@
 //! What the user changes in a live run, by `sbr fault` or from the dashboard.
 
-use super::supervisor::Supervisor;
+use super::Supervisor;
 use crate::control::operator::{Answer, FaultRow, Request};
 use crate::results::save_experiment;
 use sbr_chaos::Fault;
@@ -14,7 +14,7 @@ impl Supervisor<'_> {
     pub(super) fn on_request(&mut self, request: Request) -> Answer {
         match request {
             Request::Add { line, matrix, remarks } => {
-                let parsed = Fault::parse(line.trim(), self.roles.nodes());
+                let parsed = Fault::parse(line.trim(), self.run.roles.nodes());
                 let mut fault = parsed.map_err(|error| error.to_string())?;
                 fault.load_matrix(&matrix.unwrap_or_default())?;
                 fault.set_remarks(remarks);
@@ -47,11 +47,11 @@ impl Supervisor<'_> {
                 self.clear_faults(*id).map(|rows| format!("cleared {}", listed(rows)))
             }
             Command::Broadcast => self.steerable().map(|_| {
-                self.conductor.broadcast_now();
+                self.run.conductor.broadcast_now();
                 "asked the next sender for a broadcast".into()
             }),
             &Command::KeepOpen(keep) => {
-                self.conductor.keep_open(keep);
+                self.run.conductor.keep_open(keep);
                 self.watcher.kept_open = keep;
                 let then = if keep { "stays open until o is pressed again" } else { "may finish" };
                 Ok(format!("the run {then}"))
@@ -61,7 +61,7 @@ impl Supervisor<'_> {
     }
 
     fn typed_fault(&self, line: &str) -> Result<Fault, String> {
-        let nodes = self.roles.nodes();
+        let nodes = self.run.roles.nodes();
         let fault = Fault::parse(line, nodes).map_err(|error| error.to_string())?;
         // Reading a pipe or a terminal would stop the run's event loop.
         let special = |path: &&str| Path::new(path).metadata().is_ok_and(|file| !file.is_file());
@@ -73,19 +73,20 @@ impl Supervisor<'_> {
 
     /// The fault log tells the dashboard of a fault only when it starts.
     pub(super) fn show_scheduled(&self) {
-        let scheduled = self.conductor.faults().filter(|fault| fault.1 == FaultStatus::Scheduled);
+        let scheduled =
+            self.run.conductor.faults().filter(|fault| fault.1 == FaultStatus::Scheduled);
         let lines = scheduled.map(|(id, _, fault)| (id, fault.to_string()));
         self.watcher.show(Update::Scheduled(lines.collect()));
     }
 
     /// Adds a fault, whose matrix must be loaded. Its `at` counts from now.
     pub(super) fn add_fault(&mut self, fault: Fault) -> Answer {
-        self.experiment.net.admit_fault(&fault)?;
+        self.run.experiment.net.admit_fault(&fault)?;
         let now = self.steerable()?;
-        if self.conductor.faults().count() >= MAX_FAULTS {
+        if self.run.conductor.faults().count() >= MAX_FAULTS {
             return Err(format!("the run has reached the limit of {MAX_FAULTS} faults"));
         }
-        let added = self.conductor.add_fault(now, fault);
+        let added = self.run.conductor.add_fault(now, fault);
         self.take_effect(now)?;
         Ok(self.rows(|id| id == added))
     }
@@ -95,7 +96,7 @@ impl Supervisor<'_> {
         let now = self.steerable()?;
         // What has expired by now was not cleared, and must not be made to last longer.
         self.take_effect(now)?;
-        let cleared = self.conductor.clear_faults(now, id);
+        let cleared = self.run.conductor.clear_faults(now, id);
         if let (Some(id), []) = (id, &cleared[..]) {
             return Err(match self.rows(|known| known == id).first() {
                 Some(row) => format!("fault {id} is already {}: {}", row.status, row.spec),
@@ -108,8 +109,8 @@ impl Supervisor<'_> {
 
     /// The time, if faults can change now.
     fn steerable(&self) -> Result<u64, String> {
-        let (joined, nodes) = (self.joined, self.roles.nodes());
-        match self.clock {
+        let (joined, nodes) = (self.joined, self.run.roles.nodes());
+        match self.run.clock {
             _ if self.over => Err("the run has ended".into()),
             None => Err(format!(
                 "the run is still starting: {joined} of {nodes} nodes have joined; try again soon"
@@ -134,18 +135,18 @@ impl Supervisor<'_> {
         if !std::mem::take(&mut self.unsaved) {
             return Ok(());
         }
-        let played = self.conductor.faults().filter(|fault| fault.1 != FaultStatus::Cancelled);
+        let played = self.run.conductor.faults().filter(|fault| fault.1 != FaultStatus::Cancelled);
         let played = played.map(|(.., fault)| fault).collect();
-        save_experiment(&self.results.folder, self.experiment, played)
+        save_experiment(&self.results.folder, self.run.experiment, played)
     }
 
     fn rows(&self, wanted: impl Fn(u32) -> bool) -> Vec<FaultRow> {
         let row = |(id, status, fault): (u32, FaultStatus, Fault)| FaultRow {
             id,
             status: status.name().into(),
-            live: id as usize > self.experiment.scenario.faults.len(),
+            live: id as usize > self.run.experiment.scenario.faults.len(),
             spec: fault.to_string(),
         };
-        self.conductor.faults().filter(|&(id, ..)| wanted(id)).map(row).collect()
+        self.run.conductor.faults().filter(|&(id, ..)| wanted(id)).map(row).collect()
     }
 }

@@ -5,7 +5,7 @@
 //! NMAC over the Davies-Meyer compression function. A vote goes to hundreds of peers, and so costs one
 //! key schedule and then one pipelined AES block for each.
 
-use super::wire::{self, Stamp};
+use crate::packet::{self, Stamp};
 use aes::Aes256Enc;
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
 use sbr_protocol::{GroupId, NodeId};
@@ -14,9 +14,6 @@ use siphasher::sip128::SipHasher24;
 
 /// How many tags are computed side by side.
 const LANES: usize = 32;
-
-/// A frame's MAC.
-pub type Tag = [u8; 16];
 
 /// A frame's body, bound to one run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,7 +39,7 @@ pub struct LinkKeys {
 }
 
 impl LinkKeys {
-    /// Derives `owner`'s keys from a secret that only the dealer has.
+    /// Derives `owner`'s keys from a secret that only the orchestrator has.
     pub fn deal(secret: &[u8; 16], owner: NodeId, nodes: u32) -> Self {
         let prf = SipHasher24::new_with_key(secret);
         let key = |peer: NodeId| {
@@ -95,7 +92,7 @@ impl LinkKeys {
             true,
             to,
             |&to| to,
-            |&to, tag| each(wire::stamp(to, &tag.unwrap_or(0).to_le_bytes())),
+            |&to, tag| each(packet::stamp(to, &tag.unwrap_or(0).to_le_bytes())),
         );
     }
 
@@ -105,9 +102,9 @@ impl LinkKeys {
             body,
             false,
             stamps,
-            |stamp| wire::unstamp(stamp).0,
+            |stamp| packet::unstamp(stamp).0,
             |stamp, expected| {
-                let (from, tag) = wire::unstamp(stamp);
+                let (from, tag) = packet::unstamp(stamp);
                 // One comparison of integers, so that timing does not tell how many bytes matched.
                 each(from, expected == Some(u128::from_le_bytes(tag)));
             },
@@ -118,6 +115,7 @@ impl LinkKeys {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Tag;
 
     #[test]
     fn a_tag_binds_run_source_destination_and_body() {
@@ -127,13 +125,13 @@ mod tests {
         let body = hash(1, b"vote");
         let seal = |from, to| {
             let mut tag = Tag::default();
-            keys(from).seal(&body, &[to], |stamp| tag = wire::unstamp(&stamp).1);
+            keys(from).seal(&body, &[to], |stamp| tag = packet::unstamp(&stamp).1);
             tag
         };
         let holds = |at, from, body: &BodyHash, tag: &Tag| {
             let mut verdicts = Vec::new();
             // More than one batch, so that every lane is tried.
-            keys(at).check(body, &[wire::stamp(from, tag); 70], |_, holds| verdicts.push(holds));
+            keys(at).check(body, &[packet::stamp(from, tag); 70], |_, holds| verdicts.push(holds));
             assert_eq!(verdicts, [verdicts[0]; 70]);
             verdicts[0]
         };

@@ -1,6 +1,6 @@
-//! A testbed node's way into a mesh on loopback.
+//! How a node of an experiment joins a mesh on loopback.
 
-use crate::mesh::{self, Directory, Mesh};
+use sbr_node::internal::{Directory, Mesh, public_key};
 use sbr_protocol::{GroupId, NodeId};
 use serde::{Deserialize, Serialize};
 use std::io;
@@ -12,37 +12,38 @@ use tokio::net::{TcpListener, TcpSocket};
 const HANDSHAKE: Duration = Duration::from_secs(60);
 
 /// A node's listener and link key, before it knows its peers.
-pub struct MeshDoor {
+pub(crate) struct MeshListener {
     listener: TcpListener,
     secret: [u8; 32],
 }
 
 /// Where a node listens, and the key by which it is known there.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct MeshCard {
-    address: SocketAddr,
+pub struct MeshAddress {
+    socket: SocketAddr,
     key: [u8; 32],
 }
 
-impl MeshDoor {
+impl MeshListener {
     /// Listens on a loopback port that the kernel picks, under a new key.
-    pub fn open() -> io::Result<(Self, MeshCard)> {
-        let (socket, secret) = (TcpSocket::new_v4()?, crate::random().map_err(io::Error::other)?);
+    pub(crate) fn open() -> io::Result<(Self, MeshAddress)> {
+        let (socket, secret) = (TcpSocket::new_v4()?, &mut [0; 32]);
+        getrandom::fill(secret).map_err(io::Error::other)?;
         socket.bind((Ipv4Addr::LOCALHOST, 0).into())?;
         let listener = socket.listen(i32::MAX as u32)?;
-        let card = MeshCard { address: listener.local_addr()?, key: mesh::public_key(&secret) };
-        Ok((Self { listener, secret }, card))
+        let address = MeshAddress { socket: listener.local_addr()?, key: public_key(secret) };
+        Ok((Self { listener, secret: *secret }, address))
     }
 
-    /// Joins the nodes of `cards`, which are in the order of their ids, and dials the `needed`.
-    pub fn join(
+    /// Joins the nodes at `addresses`, which are in the order of their ids, and dials the `needed`.
+    pub(crate) fn join(
         self,
         me: NodeId,
         group: GroupId,
-        cards: &[MeshCard],
+        addresses: &[MeshAddress],
         needed: Vec<NodeId>,
     ) -> io::Result<Mesh> {
-        let members = cards.iter().map(|card| (card.address.to_string(), card.key)).collect();
+        let members = addresses.iter().map(|peer| (peer.socket.to_string(), peer.key)).collect();
         let (secret, patience) = (self.secret, HANDSHAKE);
         Mesh::open(
             self.listener,

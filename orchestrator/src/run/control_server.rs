@@ -2,9 +2,10 @@
 //! dropped, and told nothing.
 
 use crate::control::operator::{Answer, Greeting, LONGEST_REQUEST, Request};
-use crate::control::{self, HELLO_LEN, Inbox, Peer, Secret, Ticket};
+use crate::control::{HELLO_LEN, Peer, Secret, Ticket};
 use anyhow::Context;
 use bytes::{Bytes, BytesMut};
+use sbr_testbed::channel::{self, Inbox};
 use serde::Serialize;
 use std::collections::VecDeque;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -24,8 +25,8 @@ const LONGEST: usize = 64 << 20;
 const OPERATOR_TIME: Duration = Duration::from_secs(60);
 
 /// What happened on the channel.
-pub(super) enum Call {
-    Opened(Peer, Line),
+pub(super) enum Incoming {
+    Opened(Peer, Connection),
     Message(Peer, BytesMut),
     Closed(Peer),
     /// An operator waits for an answer.
@@ -33,22 +34,22 @@ pub(super) enum Call {
 }
 
 /// Sends to one peer without waiting for it. The conductor's window bounds what can pile up.
-pub(super) struct Line(mpsc::UnboundedSender<Bytes>);
+pub(super) struct Connection(mpsc::UnboundedSender<Bytes>);
 
-impl Line {
+impl Connection {
     /// A peer that has gone is noticed when its process is reaped.
     pub(super) fn send(&self, message: &impl Serialize) {
-        let _ = self.0.send(control::encode(message));
+        let _ = self.0.send(channel::encode(message));
     }
 }
 
-pub(super) struct Hub {
+pub(super) struct ControlServer {
     address: SocketAddr,
     secret: Secret,
-    pub(super) calls: mpsc::Receiver<Call>,
+    pub(super) incoming: mpsc::Receiver<Incoming>,
 }
 
-impl Hub {
+impl ControlServer {
     /// Listens on a loopback port that the kernel picks, for this many nodes and the proxy.
     pub(super) fn open(secret: Secret, nodes: u32) -> anyhow::Result<Self> {
         let listen = || {
@@ -57,9 +58,9 @@ impl Hub {
             socket.listen(i32::MAX as u32)
         };
         let listener = listen().context("cannot listen on loopback")?;
-        let (address, (sender, calls)) = (listener.local_addr()?, mpsc::channel(1024));
+        let (address, (sender, incoming)) = (listener.local_addr()?, mpsc::channel(1024));
         tokio::spawn(accept(listener, secret, nodes, sender));
-        Ok(Self { address, secret, calls })
+        Ok(Self { address, secret, incoming })
     }
 
     pub(super) fn ticket(&self, peer: Peer) -> Ticket {
@@ -67,74 +68,86 @@ impl Hub {
     }
 }
 
-async fn accept(listener: TcpListener, secret: Secret, nodes: u32, calls: mpsc::Sender<Call>) {
+async fn accept(
+    listener: TcpListener,
+    secret: Secret,
+    nodes: u32,
+    incoming: mpsc::Sender<Incoming>,
+) {
     let children = nodes as usize + 1;
-    let mut lobby = VecDeque::<JoinHandle<()>>::new();
+    let mut waiting = VecDeque::<JoinHandle<()>>::new();
     // Each admitted peer's task holds a clone, which is how they are counted.
     let admitted = std::sync::Arc::new(());
     loop {
         let accepted = listener.accept().await;
-        lobby.retain(|greeting| !greeting.is_finished());
+        waiting.retain(|greeting| !greeting.is_finished());
         let Ok((mut stream, _)) = accepted else {
             // Mostly a lack of descriptors, which strangers must not keep to themselves. The wait
             // lets a child's hello arrive first.
             tokio::time::sleep(Duration::from_millis(10)).await;
-            lobby.pop_front().inspect(|oldest| oldest.abort());
+            waiting.pop_front().inspect(|oldest| oldest.abort());
             continue;
         };
-        if lobby.len()
+        if waiting.len()
             >= STRANGERS + children.saturating_sub(std::sync::Arc::strong_count(&admitted) - 1)
         {
-            lobby.pop_front().inspect(|oldest| oldest.abort());
+            waiting.pop_front().inspect(|oldest| oldest.abort());
         }
-        let (calls, admitted) = (calls.clone(), std::sync::Arc::downgrade(&admitted));
-        lobby.push_back(tokio::spawn(async move {
+        let (incoming, admitted) = (incoming.clone(), std::sync::Arc::downgrade(&admitted));
+        waiting.push_back(tokio::spawn(async move {
             let mut hello = [0; HELLO_LEN];
             let peer = stream.read_exact(&mut hello).await.ok().and(secret.admit(&hello));
             if peer == Some(Peer::Operator) {
-                tokio::spawn(tokio::time::timeout(OPERATOR_TIME, attend(stream, nodes, calls)));
+                tokio::spawn(tokio::time::timeout(
+                    OPERATOR_TIME,
+                    serve_operator(stream, nodes, incoming),
+                ));
             } else if let Some(peer) = peer {
                 let seat = admitted.upgrade();
                 tokio::spawn(async move {
-                    converse(stream, peer, calls).await;
+                    serve_child(stream, peer, incoming).await;
                     drop(seat);
                 });
             }
         }));
-        // Lets a caller whose hello is already here leave the lobby before it fills.
+        // Lets a caller whose hello is already here get in before newer callers push it out.
         tokio::task::yield_now().await;
     }
 }
 
 /// Serves an operator's one request. Whatever goes wrong here ends only this connection.
-async fn attend(stream: TcpStream, nodes: u32, calls: mpsc::Sender<Call>) -> Option<()> {
+async fn serve_operator(
+    stream: TcpStream,
+    nodes: u32,
+    incoming: mpsc::Sender<Incoming>,
+) -> Option<()> {
     let _ = stream.set_nodelay(true);
     let (read, mut write) = stream.into_split();
-    write.write_all(&control::encode(&Greeting { nodes })).await.ok()?;
+    write.write_all(&channel::encode(&Greeting { nodes })).await.ok()?;
     let answer = match Inbox::new(read, LONGEST_REQUEST).receive().await {
         Ok(request) => {
             let (reply, answer) = oneshot::channel();
-            calls.send(Call::Request(request, reply)).await.ok()?;
+            incoming.send(Incoming::Request(request, reply)).await.ok()?;
             answer.await.ok()?
         }
         Err(_) => Err("the run cannot read the request; is it the same version of sbr?".into()),
     };
-    write.write_all(&control::encode(&answer)).await.ok()
+    write.write_all(&channel::encode(&answer)).await.ok()
 }
 
-async fn converse(stream: TcpStream, peer: Peer, calls: mpsc::Sender<Call>) {
+async fn serve_child(stream: TcpStream, peer: Peer, incoming: mpsc::Sender<Incoming>) {
     let _ = stream.set_nodelay(true);
     let (read, mut write) = stream.into_split();
-    let (line, mut queued) = mpsc::unbounded_channel::<Bytes>();
+    let (sender, mut queued) = mpsc::unbounded_channel::<Bytes>();
     tokio::spawn(async move {
         while let Some(frame) = queued.recv().await
             && write.write_all(&frame).await.is_ok()
         {}
     });
     let mut inbox = Inbox::new(read, LONGEST);
-    let _ = calls.send(Call::Opened(peer, Line(line))).await;
+    let _ = incoming.send(Incoming::Opened(peer, Connection(sender))).await;
     while let Some(frame) = inbox.frame().await {
-        let _ = calls.send(Call::Message(peer, frame)).await;
+        let _ = incoming.send(Incoming::Message(peer, frame)).await;
     }
-    let _ = calls.send(Call::Closed(peer)).await;
+    let _ = incoming.send(Incoming::Closed(peer)).await;
 }

@@ -4,7 +4,6 @@
 //! same body travel as one [`Packet::Frames`]: the body once, then a peer and a MAC for each. A vote
 //! so costs 20 bytes, and the proxy can still treat each frame on its own.
 
-use super::Tag;
 use bytes::{Buf, BufMut, BytesMut};
 use sbr_protocol::limits::MAX_MESSAGE;
 use sbr_protocol::{BroadcastId, Digest, Event, NodeId, Rule};
@@ -18,6 +17,9 @@ pub const MAX_PACKET: usize = 5 + MAX_MESSAGE + MAX_PROCESSES as usize * size_of
 
 /// The length of a [`Packet::Hello`], and the limit until one has been accepted.
 pub const HELLO_LEN: usize = 1 + 4 + 32;
+
+/// A frame's MAC.
+pub type Tag = [u8; 16];
 
 /// One frame of a [`Packet::Frames`]: the peer and the MAC. The peer is the destination on the way
 /// to the proxy, and the source on the way from it.
@@ -85,7 +87,6 @@ impl Progress {
 
 /// What a node and the proxy say to each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "the variants describe their fields")]
 pub enum Packet<'a> {
     /// Frames that share a body.

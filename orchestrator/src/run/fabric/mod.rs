@@ -1,0 +1,88 @@
+//! A fabric carries the frames of a run of real processes, and can tell when none is in flight.
+//!
+//! To add one, implement [`Fabric`] and give it a [`Net`]. The `Net` says which faults and
+//! adversaries it can carry, since settings are refused before any run exists.
+
+mod mesh;
+mod proxy;
+
+use super::live_run::LiveRun;
+use crate::control::Peer;
+use sbr_protocol::NodeId;
+use sbr_settings::{Experiment, Net};
+use sbr_testbed::{Access, FromNode, MeshAddress};
+use sbr_tui::Update;
+use sbr_wire::Clock;
+
+pub(super) fn of(net: Net) -> Box<dyn Fabric> {
+    match net {
+        Net::Proxy => Box::<proxy::Proxy>::default(),
+        Net::Mesh => Box::<mesh::Mesh>::default(),
+    }
+}
+
+/// What a fabric takes, beyond a process and a control connection for each node.
+#[derive(Default)]
+pub(super) struct Needs {
+    /// Open files in one process.
+    pub(super) files: u64,
+    /// Bytes of memory in all.
+    pub(super) memory: u64,
+    /// A generous time to make the links.
+    pub(super) linking_seconds: f64,
+    /// Tells the user what that time is spent on.
+    pub(super) note: Option<String>,
+}
+
+/// The methods come in the order of a run. The defaults suit a fabric that has nothing to do there.
+#[allow(unused_variables, reason = "the names document the methods")]
+pub(super) trait Fabric {
+    fn needs(&self, experiment: &Experiment) -> Needs {
+        Needs::default()
+    }
+
+    /// Refuses a run that would meet a system limit which only this fabric can meet.
+    fn check_limits(&self, experiment: &Experiment) -> anyhow::Result<()> {
+        Ok(())
+    }
+
+    /// The fabric's own process, which starts before the nodes.
+    fn process(&self) -> Option<Peer> {
+        None
+    }
+
+    /// That process has connected.
+    fn on_connected(&mut self, run: &LiveRun) {}
+
+    /// That process has sent a message, which may hold something to show and log.
+    fn on_message(&mut self, frame: &[u8], run: &mut LiveRun) -> anyhow::Result<Option<Update>> {
+        Ok(None)
+    }
+
+    /// Whether the nodes can start.
+    fn is_ready(&self) -> bool {
+        true
+    }
+
+    /// How this node reaches its peers, once the fabric is ready.
+    fn access(&self, node: NodeId, run: &LiveRun) -> Option<Access>;
+
+    /// Sees each message of a node, before the supervisor does.
+    fn on_node_message(&mut self, node: NodeId, message: &FromNode, run: &mut LiveRun) {}
+
+    /// Starts to carry frames. Gives the nodes' addresses, if they dial each other.
+    fn start(&mut self, clock: Clock, run: &LiveRun) -> Vec<MeshAddress>;
+
+    /// Applies a fault to frames. The supervisor itself pauses and kills processes.
+    fn start_fault(&mut self, id: u32, fault: Box<sbr_chaos::Fault>, run: &LiveRun) {}
+
+    fn end_fault(&mut self, id: u32, run: &LiveRun) {}
+
+    /// Hands `ticket` back to the conductor once no frame moves.
+    fn await_quiet(&mut self, ticket: u64, run: &mut LiveRun);
+
+    fn on_tick(&mut self, run: &mut LiveRun) {}
+
+    /// All nodes have ended. This may be called again, until the fabric's process has ended too.
+    fn stop(&mut self, run: &LiveRun) {}
+}

@@ -1,0 +1,102 @@
+//! The fabric in which every frame passes through one proxy process. The proxy applies the faults,
+//! plays the adversary, and sees for itself when the network is quiet.
+
+use super::Fabric;
+use crate::control::Peer;
+use crate::control::proxy::{FromProxy, ToProxy};
+use crate::run::live_run::LiveRun;
+use sbr_chaos::Fault;
+use sbr_chaos::proxy::{self, Command};
+use sbr_protocol::NodeId;
+use sbr_testbed::{Access, MeshAddress, ProxyAccess, channel};
+use sbr_tui::Update;
+use sbr_wire::{Clock, LinkKeys};
+use std::net::SocketAddr;
+
+#[derive(Default)]
+pub(super) struct Proxy {
+    address: Option<SocketAddr>,
+    told_to_stop: bool,
+}
+
+/// Says whether the proxy is connected.
+fn tell(run: &LiveRun, message: &ToProxy) -> bool {
+    run.connections.get(&Peer::Proxy).inspect(|connection| connection.send(message)).is_some()
+}
+
+/// Keys come from the run's secret and not from its seed, which is printed and shared.
+fn link_keys(run: &LiveRun, node: NodeId) -> LinkKeys {
+    let secret = run.secret.derive(b"link keys");
+    LinkKeys::deal(&std::array::from_fn(|at| secret[at]), node, run.roles.nodes())
+}
+
+fn admission(run: &LiveRun) -> [u8; 32] {
+    run.secret.derive(b"admission")
+}
+
+impl Fabric for Proxy {
+    fn process(&self) -> Option<Peer> {
+        Some(Peer::Proxy)
+    }
+
+    fn on_connected(&mut self, run: &LiveRun) {
+        let (adversary, limit) =
+            (run.experiment.scenario.adversary_setup(), run.experiment.hold_limit);
+        let setup =
+            proxy::Setup::new(adversary, |node| link_keys(run, node), admission(run), limit);
+        tell(run, &ToProxy::Setup(Box::new(setup)));
+    }
+
+    fn on_message(&mut self, frame: &[u8], run: &mut LiveRun) -> anyhow::Result<Option<Update>> {
+        match channel::decode(frame)? {
+            FromProxy::Listening(address) => self.address = Some(address),
+            FromProxy::Stats(stats) => {
+                run.outcome.network = stats;
+                return Ok(Some(Update::Network(stats)));
+            }
+            FromProxy::Touched(frames) => {
+                run.outcome.faults = Some(run.conductor.effects(Some(&frames)));
+            }
+            FromProxy::Log(line) => return Ok(Some(Update::Fault(serde_json::from_str(&line)?))),
+            FromProxy::Settled(ticket) => run.conductor.on_settled(run.now(), ticket),
+        }
+        Ok(None)
+    }
+
+    fn is_ready(&self) -> bool {
+        self.address.is_some()
+    }
+
+    fn access(&self, node: NodeId, run: &LiveRun) -> Option<Access> {
+        let (scenario, token) = (&run.experiment.scenario, proxy::token(&admission(run), node));
+        let (keys, announce) = (link_keys(run, node), scenario.adversary.is_adaptive());
+        Some(Access::Proxy(ProxyAccess::new(
+            self.address?,
+            token,
+            scenario.group(),
+            keys,
+            announce,
+        )))
+    }
+
+    fn start(&mut self, clock: Clock, run: &LiveRun) -> Vec<MeshAddress> {
+        tell(run, &ToProxy::Command(Command::Go(clock)));
+        Vec::new()
+    }
+
+    fn start_fault(&mut self, id: u32, fault: Box<Fault>, run: &LiveRun) {
+        tell(run, &ToProxy::Command(Command::StartFault(id, fault)));
+    }
+
+    fn end_fault(&mut self, id: u32, run: &LiveRun) {
+        tell(run, &ToProxy::Command(Command::EndFault(id)));
+    }
+
+    fn await_quiet(&mut self, ticket: u64, run: &mut LiveRun) {
+        tell(run, &ToProxy::Command(Command::Settle(ticket)));
+    }
+
+    fn stop(&mut self, run: &LiveRun) {
+        self.told_to_stop = self.told_to_stop || tell(run, &ToProxy::Command(Command::Stop));
+    }
+}

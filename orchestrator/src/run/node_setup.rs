@@ -1,0 +1,49 @@
+//! What each node is given when it starts: its own secret key, and no other.
+
+use bytes::Bytes;
+use sbr_format::Folder;
+use sbr_protocol::NodeId;
+use sbr_scenario::{Rate, Scenario};
+use sbr_testbed::{Access, NodeSetup};
+use std::time::Duration;
+
+pub(super) struct NodeSetups<'a> {
+    scenario: &'a Scenario,
+    folder: &'a Folder,
+    watched: bool,
+    public_keys: Bytes,
+}
+
+impl<'a> NodeSetups<'a> {
+    pub(super) fn new(scenario: &'a Scenario, folder: &'a Folder, watched: bool) -> Self {
+        let nodes = NodeId::all(scenario.config.nodes());
+        let public_keys = nodes.flat_map(|node| scenario.signer(node).public_key()).collect();
+        Self { scenario, folder, watched, public_keys }
+    }
+
+    /// Each flush wakes a node. The wait grows with N, as a broadcast's time does, so that flushes
+    /// fall between broadcasts. At `--rate max` there is no such gap, and they are rarer still.
+    fn flush_after(&self) -> Duration {
+        let (least_ms, us_per_node) = if self.watched { (100, 300) } else { (250, 600) };
+        let flat_out = if self.scenario.rate == Rate::Max { 4 } else { 1 };
+        let wait = Duration::from_micros(us_per_node * flat_out) * self.scenario.config.nodes();
+        wait.clamp(Duration::from_millis(least_ms), Duration::from_millis(2500))
+    }
+
+    pub(super) fn of(&self, node: NodeId, access: Access) -> NodeSetup {
+        let scenario = self.scenario;
+        NodeSetup {
+            node,
+            config: scenario.config,
+            group: scenario.group(),
+            secret_key: scenario.secret_key(node),
+            sample_seed: scenario.sample_seed(node),
+            public_keys: self.public_keys.clone(),
+            access,
+            log: self.folder.node_log(node).into(),
+            watched: self.watched,
+            flush_after: self.flush_after(),
+            paces_workload: scenario.rate == Rate::Max,
+        }
+    }
+}

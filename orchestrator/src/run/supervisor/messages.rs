@@ -1,0 +1,72 @@
+//! What the supervisor does with each message from its processes.
+
+use super::Supervisor;
+use crate::control::Peer;
+use crate::run::control_server::Incoming;
+use sbr_protocol::NodeId;
+use sbr_testbed::{FromNode, News, ToNode, channel};
+use sbr_tui::{RunState, Update};
+
+impl Supervisor<'_> {
+    pub(super) fn on_incoming(&mut self, incoming: Incoming) -> anyhow::Result<()> {
+        match incoming {
+            Incoming::Opened(peer, connection) => {
+                self.run.connections.insert(peer, connection);
+                self.watchdog.hear(peer);
+                match peer {
+                    Peer::Node(node) => self.set_up(node),
+                    _ => self.fabric.on_connected(&self.run),
+                }
+            }
+            Incoming::Request(request, reply) => drop(reply.send(self.on_request(request))),
+            Incoming::Closed(peer) => {
+                self.run.connections.remove(&peer);
+                self.watchdog.excuse(peer);
+            }
+            Incoming::Message(peer, frame) => {
+                self.watchdog.hear(peer);
+                if let Peer::Node(node) = peer {
+                    self.on_node(node, channel::decode(&frame)?)?;
+                } else if let Some(update) = self.fabric.on_message(&frame, &mut self.run)? {
+                    self.log_and_show(update)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn set_up(&self, node: NodeId) {
+        let message = match self.fabric.access(node, &self.run).filter(|_| !self.over) {
+            Some(access) => ToNode::Setup(Box::new(self.setups.of(node, access))),
+            None => ToNode::Stop,
+        };
+        self.run.tell(node, &message);
+    }
+
+    fn on_node(&mut self, node: NodeId, message: FromNode) -> anyhow::Result<()> {
+        self.fabric.on_node_message(node, &message, &mut self.run);
+        match message {
+            FromNode::Joined(_) => {
+                self.joined += 1;
+                self.watcher.show(Update::State(RunState::Launching { joined: self.joined }));
+                if self.joined == self.run.roles.nodes() && !self.over {
+                    self.go()?;
+                }
+            }
+            FromNode::News(News { broadcasts, deliveries, lines }) => {
+                if !self.run.roles.is_byzantine(node) {
+                    self.deliveries += deliveries.len() as u64;
+                }
+                let (now, conductor) = (self.run.now(), &mut self.run.conductor);
+                broadcasts.into_iter().for_each(|id| conductor.on_broadcast(id));
+                deliveries.into_iter().for_each(|id| conductor.on_delivery(now, node, id));
+                self.watcher.show(Update::Log(node, lines));
+            }
+            FromNode::Failed(why) => {
+                self.blame(Peer::Node(node), format!("node {node} failed: {why}"))
+            }
+            FromNode::Census(..) | FromNode::Stopped(_) | FromNode::Pong => {}
+        }
+        Ok(())
+    }
+}

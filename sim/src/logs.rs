@@ -1,0 +1,53 @@
+//! The log lines of all simulated nodes, before they go to a file or straight to the checker.
+
+use sbr_format::{Entry, Record, StepLog};
+use sbr_protocol::{NodeId, Process, Step};
+
+/// How much is logged.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Detail {
+    /// All that a real node logs.
+    Full,
+    /// What the checker needs: broadcasts, deliveries, refusals, limits and totals.
+    Minimal,
+}
+
+pub(crate) struct Logs {
+    nodes: Vec<StepLog>,
+    pub(crate) detail: Detail,
+    /// The lines so far, for the owner to take.
+    pub(crate) lines: Vec<Entry>,
+}
+
+impl Logs {
+    pub(crate) fn new(nodes: u32, detail: Detail) -> Self {
+        Self { nodes: vec![StepLog::default(); nodes as usize], detail, lines: Vec::new() }
+    }
+
+    pub(crate) fn of(&mut self, node: NodeId) -> &mut StepLog {
+        &mut self.nodes[node.index()]
+    }
+
+    pub(crate) fn log_step(&mut self, now: u64, node: NodeId, step: &Step) {
+        self.nodes[node.index()].add(step, |record| {
+            let needed = matches!(
+                record,
+                Record::Broadcast { .. } | Record::Deliver(_) | Record::Abandoned(_)
+            );
+            if needed || self.detail == Detail::Full {
+                self.lines.push(Entry::new(now, node, record));
+            }
+        });
+    }
+
+    pub(crate) fn log_state(&mut self, now: u64, node: NodeId, process: &mut Process) {
+        let log = |record| self.lines.push(Entry::new(now, node, record));
+        self.nodes[node.index()].add_state(now, process, log);
+    }
+
+    /// Ends a node's log with its totals.
+    pub(crate) fn close(&mut self, now: u64, node: NodeId, process: &mut Process) {
+        let log = |record| self.lines.push(Entry::new(now, node, record));
+        self.nodes[node.index()].close((self.detail == Detail::Full).then_some(process), log);
+    }
+}

@@ -1,0 +1,58 @@
+//! Length-prefixed messages on TCP, between a run and one of its processes.
+
+use anyhow::Context;
+use bytes::{Bytes, BytesMut};
+use futures_util::StreamExt;
+use serde::{Serialize, de::DeserializeOwned};
+use tokio::io::AsyncWriteExt;
+use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
+use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
+
+/// A message with its length.
+pub fn encode(message: &impl Serialize) -> Bytes {
+    // Writing to a `Vec` cannot fail, and an empty frame would be refused by its reader.
+    let mut frame = postcard::to_extend(message, vec![0; 4]).unwrap_or_else(|_| vec![0; 4]);
+    let len = (frame.len() - 4) as u32;
+    frame[..4].copy_from_slice(&len.to_be_bytes());
+    frame.into()
+}
+
+/// Reads a message, without its length.
+pub fn decode<T: DeserializeOwned>(frame: &[u8]) -> anyhow::Result<T> {
+    postcard::from_bytes(frame).context("a control message is damaged")
+}
+
+/// The receiving half of a channel.
+pub struct Inbox(FramedRead<OwnedReadHalf, LengthDelimitedCodec>);
+
+impl Inbox {
+    /// Reads messages of up to `longest` bytes.
+    pub fn new(half: OwnedReadHalf, longest: usize) -> Self {
+        let codec = LengthDelimitedCodec::builder().max_frame_length(longest).new_codec();
+        Self(FramedRead::with_capacity(half, codec, 1024))
+    }
+
+    /// The next message, until the channel closes. It can be cancelled without loss.
+    pub async fn frame(&mut self) -> Option<BytesMut> {
+        let frame = self.0.next().await?.ok()?;
+        if frame.len() > 8 << 10 && self.0.read_buffer().is_empty() {
+            *self.0.read_buffer_mut() = BytesMut::new();
+        }
+        Some(frame)
+    }
+
+    /// The next message, decoded. A closed channel is an error.
+    pub async fn receive<T: DeserializeOwned>(&mut self) -> anyhow::Result<T> {
+        decode(&self.frame().await.context("the run has ended")?)
+    }
+}
+
+/// The sending half of a channel.
+pub struct Outbox(pub OwnedWriteHalf);
+
+impl Outbox {
+    /// Sends one message.
+    pub async fn send(&mut self, message: &impl Serialize) -> anyhow::Result<()> {
+        self.0.write_all(&encode(message)).await.context("the run has ended")
+    }
+}

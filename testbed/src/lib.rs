@@ -1,0 +1,19 @@
+//! The node that runs in an experiment on real processes: one instance of the protocol, with its
+//! log, its link to the proxy or the mesh, and its control channel to the run.
+//!
+//! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
+//! may change in any release.
+
+pub mod channel;
+mod link;
+mod log_file;
+mod mesh_listener;
+mod messages;
+mod node;
+mod proxy_link;
+
+pub use mesh_listener::MeshAddress;
+pub use messages::{Access, FromNode, News, NodeSetup, ToNode};
+pub use node::serve;
+pub use proxy_link::ProxyAccess;
+pub use sbr_node::internal::Census;

@@ -1,0 +1,45 @@
+//! A node's log file, and the news that the run is sent of it.
+
+use crate::News;
+use anyhow::Context;
+use sbr_format::{Entry, Record};
+use sbr_protocol::NodeId;
+use std::{fs::File, io::Write, path::Path};
+
+const UNWRITABLE: &str = "cannot write its log";
+
+pub(crate) struct LogFile {
+    node: NodeId,
+    file: File,
+    unwritten: Vec<u8>,
+    /// A dashboard wants every line.
+    watched: bool,
+    pub(crate) news: News,
+}
+
+impl LogFile {
+    pub(crate) fn create(path: &Path, node: NodeId, watched: bool) -> anyhow::Result<Self> {
+        let file = File::create_new(path).context(UNWRITABLE)?;
+        Ok(Self { node, file, unwritten: Vec::new(), watched, news: News::default() })
+    }
+
+    /// Adds a line, which waits in memory until [`flush`](Self::flush).
+    pub(crate) fn push(&mut self, t_us: u64, record: Record) {
+        match &record {
+            Record::Broadcast { of, .. } => self.news.broadcasts.push(of.id),
+            Record::Deliver(of) => self.news.deliveries.push(of.id),
+            _ => {}
+        }
+        let start = self.unwritten.len();
+        Entry::new(t_us, self.node, record).write_line(&mut self.unwritten);
+        if self.watched {
+            self.news.lines.extend_from_slice(&self.unwritten[start..]);
+        }
+    }
+
+    pub(crate) fn flush(&mut self) -> anyhow::Result<()> {
+        self.file.write_all(&self.unwritten).context(UNWRITABLE)?;
+        self.unwritten.clear();
+        Ok(())
+    }
+}

@@ -1,0 +1,80 @@
+//! What a run and its nodes say to each other.
+
+#![allow(missing_docs, reason = "a field has a comment where its name is not enough")]
+
+use crate::{MeshAddress, ProxyAccess};
+use bytes::Bytes;
+use sbr_node::internal::Census;
+use sbr_protocol::{BroadcastId, Config, GroupId, NodeId};
+use sbr_wire::Clock;
+use serde::{Deserialize, Serialize};
+use std::{ffi::OsString, time::Duration};
+
+/// How a node reaches its peers. In a mesh, no proxy withholds a silent node's messages, so that
+/// node is `muted`: it accepts links and reads, and sends nothing.
+#[derive(Serialize, Deserialize)]
+pub enum Access {
+    Proxy(ProxyAccess),
+    Mesh { muted: bool },
+}
+
+/// All that a node is given. It does not learn who is Byzantine: behind the proxy, not even itself.
+#[derive(Serialize, Deserialize)]
+pub struct NodeSetup {
+    pub node: NodeId,
+    pub config: Config,
+    pub group: GroupId,
+    pub secret_key: [u8; 32],
+    pub sample_seed: [u8; 32],
+    /// 32 bytes a node.
+    pub public_keys: Bytes,
+    pub access: Access,
+    pub log: OsString,
+    /// A dashboard wants every line of the log.
+    pub watched: bool,
+    /// How long log lines may wait in memory.
+    pub flush_after: Duration,
+    /// The next broadcast waits for deliveries, so they are reported at once.
+    pub paces_workload: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum ToNode {
+    Setup(Box<NodeSetup>),
+    /// With every node's address, in a mesh.
+    Go(Clock, Vec<MeshAddress>),
+    Census {
+        round: u64,
+        paused: Vec<NodeId>,
+        killed: Vec<NodeId>,
+    },
+    Broadcast {
+        seq: u64,
+        payload: Bytes,
+        due_us: u64,
+    },
+    Ping,
+    Stop,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum FromNode {
+    /// The node is set up, and waits for `Go`.
+    Joined(Option<MeshAddress>),
+    Census(u64, Census),
+    /// The last message: how many messages it has received.
+    Stopped(u64),
+    News(News),
+    Pong,
+    /// It cannot go on. This reaches the user even when the disk that holds its stderr is full.
+    Failed(String),
+}
+
+/// What a node has done since it last sent news.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+pub struct News {
+    pub broadcasts: Vec<BroadcastId>,
+    pub deliveries: Vec<BroadcastId>,
+    /// Whole lines of its log, if a dashboard watches.
+    pub lines: Vec<u8>,
+}

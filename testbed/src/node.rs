@@ -1,0 +1,174 @@
+//! The node's event loop: it takes orders from the run and frames from its link, and logs both.
+
+use crate::channel::{Inbox, Outbox};
+use crate::link::Link;
+use crate::log_file::LogFile;
+use crate::mesh_listener::MeshListener;
+use crate::proxy_link::ProxyLink;
+use crate::{Access, FromNode, MeshAddress, News, NodeSetup, ToNode};
+use anyhow::{Context, bail};
+use sbr_format::{Record, StepLog};
+use sbr_protocol::{Process, PublicKeys, Signer, Step};
+use sbr_scenario::Scenario;
+use sbr_wire::Clock;
+use std::{sync::Arc, time::Duration};
+use tokio::time::Instant;
+
+/// Runs one node, from its set-up until the run tells it to stop.
+pub async fn serve(mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Result<()> {
+    let result = set_up_and_run(&mut inbox, &mut outbox).await;
+    if let Err(error) = &result {
+        let _ = outbox.send(&FromNode::Failed(format!("{error:#}"))).await;
+    }
+    result
+}
+
+async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Result<()> {
+    let ToNode::Setup(setup) = inbox.receive().await? else { return Ok(()) };
+    let NodeSetup { node, group, .. } = *setup;
+    let keys = Arc::new(PublicKeys::new(group, setup.public_keys.as_chunks().0.to_vec()));
+    let mut driver = Driver {
+        process: Scenario::process(&setup.config, node, setup.sample_seed, keys),
+        signer: Signer::new(group, node, setup.secret_key),
+        step: Step::default(),
+        steps: StepLog::default(),
+        log: LogFile::create(setup.log.as_ref(), node, setup.watched)?,
+        paces_workload: setup.paces_workload,
+        inbox,
+        outbox,
+    };
+    driver.log.push(0, Record::Start { samples: Box::new(driver.process.samples()) });
+    driver.log.flush()?;
+    let flush_after = setup.flush_after;
+    let Some((clock, link)) = driver.join(*setup).await? else { return driver.close_log(0) };
+    let result = driver.run(clock, link, flush_after).await;
+    // Whatever ended the node, what it has logged is kept.
+    result.and(driver.log.flush())
+}
+
+struct Driver<'a> {
+    process: Process,
+    signer: Signer,
+    step: Step,
+    steps: StepLog,
+    log: LogFile,
+    paces_workload: bool,
+    inbox: &'a mut Inbox,
+    outbox: &'a mut Outbox,
+}
+
+impl Driver<'_> {
+    /// Links the node and starts the process, unless the run ends before all nodes have joined.
+    async fn join(&mut self, setup: NodeSetup) -> anyhow::Result<Option<(Clock, Link)>> {
+        drop(setup.public_keys);
+        match setup.access {
+            Access::Proxy(access) => {
+                let link = ProxyLink::connect(access).await.context("cannot reach the proxy")?;
+                let Some((clock, _)) = self.wait_for_go(None).await? else { return Ok(None) };
+                self.process.start(&mut self.step);
+                Ok(Some((clock, Link::Proxy(Box::new(link)))))
+            }
+            Access::Mesh { muted } => {
+                let (listener, own) = MeshListener::open().context("cannot listen on loopback")?;
+                let Some((clock, all)) = self.wait_for_go(Some(own)).await? else {
+                    return Ok(None);
+                };
+                // The step is dropped: each subscription is sent, and counted, when its link is made.
+                self.process.start(&mut Step::default());
+                let needed = if muted { Vec::new() } else { self.process.peers() };
+                let mesh = listener.join(setup.node, setup.group, &all, needed);
+                let mesh = Box::new(mesh.context("cannot join the mesh")?);
+                Ok(Some((clock, Link::Mesh { mesh, muted })))
+            }
+        }
+    }
+
+    async fn wait_for_go(
+        &mut self,
+        address: Option<MeshAddress>,
+    ) -> anyhow::Result<Option<(Clock, Vec<MeshAddress>)>> {
+        self.outbox.send(&FromNode::Joined(address)).await?;
+        loop {
+            match self.inbox.receive().await? {
+                ToNode::Go(clock, addresses) => return Ok(Some((clock, addresses))),
+                ToNode::Ping => self.outbox.send(&FromNode::Pong).await?,
+                _ => return Ok(None),
+            }
+        }
+    }
+
+    async fn run(
+        &mut self,
+        clock: Clock,
+        mut link: Link,
+        flush_after: Duration,
+    ) -> anyhow::Result<()> {
+        let mut timer = std::pin::pin!(tokio::time::sleep(flush_after));
+        let mut unflushed = true;
+        loop {
+            self.carry_out(clock.now_us(), &mut link).await?;
+            tokio::select! {
+                biased;
+                order = self.inbox.receive() => match order? {
+                    ToNode::Broadcast { seq, payload, due_us } => {
+                        self.steps.due_us = Some(due_us);
+                        self.process.broadcast(&self.signer, seq, payload, &mut self.step)?;
+                    }
+                    ToNode::Ping => {
+                        self.outbox.send(&FromNode::Pong).await?;
+                        continue;
+                    }
+                    ToNode::Census { round, paused, killed } => {
+                        let census = link.census(&paused, &killed);
+                        self.outbox.send(&FromNode::Census(round, census)).await?;
+                        continue;
+                    }
+                    ToNode::Stop => {
+                        self.close_log(clock.now_us())?;
+                        self.send_news().await?;
+                        return self.outbox.send(&FromNode::Stopped(self.steps.traffic.received)).await;
+                    }
+                    ToNode::Setup(_) | ToNode::Go(..) => bail!("the node was started twice"),
+                },
+                () = &mut timer, if unflushed => {
+                    unflushed = false;
+                    let now = clock.now_us();
+                    self.steps.add_state(now, &mut self.process, |record| self.log.push(now, record));
+                    self.log.flush()?;
+                    self.send_news().await?;
+                    continue;
+                }
+                () = link.receive(&mut self.process, &mut self.step, &mut self.steps.traffic) => {}
+            }
+            if !std::mem::replace(&mut unflushed, true) {
+                timer.as_mut().reset(Instant::now() + flush_after);
+            }
+        }
+    }
+
+    /// The only way out for a step: record it, then send its messages, then report its deliveries.
+    async fn carry_out(&mut self, now: u64, link: &mut Link) -> anyhow::Result<()> {
+        self.steps.add(&self.step, |record| self.log.push(now, record));
+        let broadcast = !self.log.news.broadcasts.is_empty();
+        if broadcast {
+            // Else a kill could leave deliveries of a message that no log shows was sent.
+            self.log.flush()?;
+        }
+        link.send(&self.step).await;
+        self.step.clear();
+        if broadcast || self.paces_workload && !self.log.news.deliveries.is_empty() {
+            self.send_news().await?;
+        }
+        Ok(())
+    }
+
+    async fn send_news(&mut self) -> anyhow::Result<()> {
+        let news = std::mem::take(&mut self.log.news);
+        if news == News::default() { Ok(()) } else { self.outbox.send(&FromNode::News(news)).await }
+    }
+
+    fn close_log(&mut self, now: u64) -> anyhow::Result<()> {
+        self.steps.close(Some(&mut self.process), |record| self.log.push(now, record));
+        self.log.flush()
+    }
+}
