@@ -209,14 +209,10 @@ impl Conductor {
         }
     }
 
-    /// A paused sender gives its turn to the next. So does one that a fault keeps from delivering
-    /// its own broadcasts, once it has as many open as a node keeps.
+    /// A paused sender gives its turn to the next. So does one that has as many of its own
+    /// broadcasts undelivered as a node keeps in memory.
     fn is_free_to_send(&self, sender: NodeId) -> bool {
-        let is_cut_off = || {
-            self.window.is_backlogged(sender)
-                && self.schedule.faults.iter().any(ScheduledFault::is_holding)
-        };
-        !self.paused.contains_key(&sender) && !is_cut_off()
+        !self.paused.contains_key(&sender) && !self.window.is_backlogged(sender)
     }
 
     /// Starts a broadcast if one is due.
@@ -280,8 +276,11 @@ impl Conductor {
             holding = true;
             scheduled_only &= entry.is_open_ended() && !entry.live;
         }
-        if stalled && self.remaining() > 0 && scheduled_only {
+        if self.remaining() > 0 && (stalled && scheduled_only || no_sender && !holding) {
             self.window.stop_waiting();
+            if !holding {
+                self.window.write_off_backlogs();
+            }
             if self.broadcast(now) {
                 return;
             }

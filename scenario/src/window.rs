@@ -57,6 +57,11 @@ impl Window {
         }
     }
 
+    /// Call this when nothing moves and nothing is held: what is undelivered then is lost for good.
+    pub(crate) fn write_off_backlogs(&mut self) {
+        self.undelivered.clear();
+    }
+
     /// Stops waiting for nodes that are cut off, or for broadcasts that will never be delivered.
     pub(crate) fn stop_waiting(&mut self) {
         self.open.clear();

@@ -47,3 +47,11 @@ fn a_backlog_is_never_blamed_on_the_protocol() {
     }
     assert!(limited > 0, "no run met a limit");
 }
+
+#[test]
+fn the_highest_rate_overruns_no_sender_when_a_partition_heals() {
+    let mut scenario = backlogged(3);
+    (scenario.rate, scenario.broadcasts, scenario.byzantine) = (Rate::Max, 2000, 0);
+    let tally = Trials::new(&scenario, HOLD_LIMIT).run(1, || ());
+    assert_eq!((tally.failed, tally.left_model, tally.inconclusive), (0, 0, 0), "{scenario:?}");
+}
