@@ -64,7 +64,7 @@ async fn nodes_start_in_any_order_under_every_protocol() {
 
 #[tokio::test]
 async fn a_node_that_was_cut_off_catches_up_on_a_whole_window() {
-    for &protocol in Protocol::ALL {
+    for protocol in sparing_one_of_four() {
         let group = Group::new(4, protocol).await;
         let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
         group.treat(3, Fate::Cut);
@@ -97,7 +97,7 @@ async fn links_cut_in_mid_broadcast_lose_nothing() {
 
 #[tokio::test]
 async fn a_restarted_node_is_linked_and_caught_up() {
-    for &protocol in Protocol::ALL {
+    for protocol in sparing_one_of_four() {
         let group = Group::new(4, protocol).await;
         let mut nodes = group.start_linked(4).await;
         let mut said = all_talk(&mut nodes).await;
@@ -148,7 +148,7 @@ async fn a_peer_that_stops_reading_stalls_nobody_and_is_dropped_at_the_queues_li
 /// One link must not run so far ahead of the others that the node gives broadcasts up.
 #[tokio::test]
 async fn a_node_that_was_paused_reads_a_backlog_of_many_windows() {
-    for &protocol in Protocol::ALL {
+    for protocol in sparing_one_of_four() {
         let group = Group::new(4, protocol).await;
         let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
         group.treat(3, Fate::Stall);
@@ -159,4 +159,9 @@ async fn a_node_that_was_paused_reads_a_backlog_of_many_windows() {
         group.treat(3, Fate::Pass);
         nodes[3].hears(&said).await;
     }
+}
+
+/// The protocols under which a group of four goes on while one member is away.
+fn sparing_one_of_four() -> impl Iterator<Item = Protocol> {
+    Protocol::ALL.iter().copied().filter(|protocol| protocol.spec().tolerated(4) != Some(0))
 }
