@@ -6,6 +6,7 @@
 //! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
 //! may change in any release.
 
+pub mod atomic;
 mod faults;
 mod folder;
 mod guarantee;
@@ -13,6 +14,7 @@ mod load;
 mod log;
 mod manifest;
 mod outcome;
+pub mod spelling;
 pub mod spreadsheet;
 mod step_log;
 pub mod text;
@@ -22,7 +24,7 @@ pub use folder::Folder;
 pub use guarantee::{Guarantee, rounded_up};
 pub use load::LoadSample;
 pub use log::{Entry, Record, Subject, Traffic};
-pub use manifest::{FORMAT, Machine, Manifest};
+pub use manifest::{FORMAT, Host, Manifest};
 pub use outcome::{End, FaultEffect, NetworkStats, Outcome, Unit};
 pub use step_log::StepLog;
 

@@ -44,14 +44,14 @@ pub struct Manifest {
     /// When, in RFC 3339.
     pub started: String,
     /// Where.
-    pub machine: Machine,
+    pub machine: Host,
 }
 
 /// The host of a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
-pub struct Machine {
+pub struct Host {
     /// The operating system and its release.
     pub os: String,
     /// The processor's name.

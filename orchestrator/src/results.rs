@@ -6,7 +6,7 @@ use anyhow::{Context, bail};
 use sbr_analysis::{CheckedRun, Summary, read};
 use sbr_chaos::Fault;
 use sbr_format::text::printable;
-use sbr_format::{End, FaultEntry, Folder, Manifest, Outcome};
+use sbr_format::{End, FaultEntry, Folder, Manifest, Outcome, atomic};
 use sbr_report::{Details, Report};
 use sbr_settings::Experiment;
 use std::fs::{self, File};
@@ -39,7 +39,7 @@ impl Results {
         let folder = claim_for(experiment, &manifest)?;
         let faults = File::create(folder.faults()).with_context(|| unwritable(folder.root()))?;
         let results = Self { folder, manifest, faults };
-        replace(
+        atomic::write(
             &results.folder.manifest(),
             serde_json::to_string_pretty(&results.manifest)? + "\n",
         )?;
@@ -74,8 +74,9 @@ impl Results {
     /// Ends a run, real or simulated: saves its outcome, checks its logs and writes its report.
     pub(crate) fn save_and_check(&self, mut outcome: Outcome) -> anyhow::Result<Checked> {
         outcome.fault_lines = read::faults(&self.folder).map_or(0, Iterator::count) as u64;
-        let saved = replace(&self.folder.outcome(), serde_json::to_string_pretty(&outcome)? + "\n");
-        let summary = saved.and_then(|()| check_and_report(&self.folder));
+        let saved =
+            atomic::write(&self.folder.outcome(), serde_json::to_string_pretty(&outcome)? + "\n");
+        let summary = saved.map_err(Into::into).and_then(|()| check_and_report(&self.folder));
         let summary = summary.map_err(|error| match &outcome.cause {
             Some(cause) => anyhow::anyhow!("{cause}\n{error:#}; the logs so far are kept"),
             None => anyhow::anyhow!("{error:#}; the logs are kept"),
@@ -107,7 +108,7 @@ pub(crate) fn check_and_draw(folder: &Folder) -> anyhow::Result<(Summary, Result
     let mut details = Details::default();
     let mut run = CheckedRun::read(folder, &mut details)?;
     run.save();
-    let written = replace(&folder.report(), Report::of(&run, details).html());
+    let written = atomic::write(&folder.report(), Report::of(&run, details).html());
     Ok((run.summary, written.map_err(|error| printable(&format!("{error:#}")))))
 }
 
@@ -129,10 +130,10 @@ pub(crate) fn save_experiment(
     for (index, fault) in matrices.enumerate() {
         let name = format!("matrix-{}.csv", index + 1);
         if let Some(csv) = fault.move_matrix(&name) {
-            replace(&folder.root().join(name), csv)?;
+            atomic::write(&folder.root().join(name), csv)?;
         }
     }
-    replace(&folder.experiment(), experiment.to_toml(&faults))
+    Ok(atomic::write(&folder.experiment(), experiment.to_toml(&faults))?)
 }
 
 fn claim_for(experiment: &Experiment, manifest: &Manifest) -> anyhow::Result<Folder> {
@@ -144,13 +145,6 @@ fn claim_for(experiment: &Experiment, manifest: &Manifest) -> anyhow::Result<Fol
 
 fn unwritable(path: &Path) -> String {
     format!("cannot write {}", path.display())
-}
-
-/// Writes a whole file or leaves the old one.
-pub(crate) fn replace(path: &Path, content: impl AsRef<[u8]>) -> anyhow::Result<()> {
-    let draft = path.with_added_extension("part");
-    let written = fs::write(&draft, content).and_then(|()| fs::rename(&draft, path));
-    written.inspect_err(|_| drop(fs::remove_file(&draft))).with_context(|| unwritable(path))
 }
 
 /// Takes a new or empty folder. Of several runs that try at once, one makes `nodes` and wins.

@@ -1,6 +1,6 @@
 //! The command line of an experiment, made from the table of keys.
 
-use crate::keys::{KEYS, Key, Shape, Unstated};
+use crate::keys::{KEYS, Setting, Shape, Unstated};
 use crate::{Settings, shipped};
 use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint, value_parser};
 use std::path::PathBuf;
@@ -11,7 +11,7 @@ const FILE: &str = "file";
 #[derive(Clone, Debug, Default)]
 pub struct Flags {
     file: Option<PathBuf>,
-    given: Vec<(&'static Key, Vec<String>)>,
+    given: Vec<(&'static Setting, Vec<String>)>,
 }
 
 impl Flags {
@@ -28,7 +28,7 @@ impl Flags {
         Ok(settings)
     }
 
-    fn read(&mut self, keys: impl Iterator<Item = &'static Key>, matches: &ArgMatches) {
+    fn read(&mut self, keys: impl Iterator<Item = &'static Setting>, matches: &ArgMatches) {
         for key in keys {
             let values = match key.shape {
                 Shape::Switch => matches.get_flag(key.name).then(|| vec!["true".into()]),
@@ -40,7 +40,7 @@ impl Flags {
 }
 
 /// Clap checks no value, so that a flag and a key are refused in the same words.
-fn flag(key: &'static Key) -> Arg {
+fn flag(key: &'static Setting) -> Arg {
     let (Unstated::Is(default) | Unstated::Derived(default)) = key.unstated;
     let arg = Arg::new(key.name).long(key.name).short(key.short).aliases(key.alias);
     let choices = key.choices.map(|names| format!(": {}", names())).unwrap_or_default();
@@ -99,7 +99,7 @@ impl SizingFlags {
         self.0.given.iter().any(|(key, _)| key.name == name)
     }
 
-    fn keys() -> impl Iterator<Item = &'static Key> {
+    fn keys() -> impl Iterator<Item = &'static Setting> {
         let names = ["nodes", "byzantine", "protocol", "epsilon", "bound", "params"];
         KEYS.iter().filter(move |key| names.contains(&key.name))
     }

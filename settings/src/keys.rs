@@ -27,7 +27,7 @@ pub(crate) enum Unstated {
 }
 
 #[derive(Debug)]
-pub(crate) struct Key {
+pub(crate) struct Setting {
     pub(crate) name: &'static str,
     pub(crate) short: Option<char>,
     pub(crate) alias: Option<&'static str>,
@@ -43,7 +43,7 @@ pub(crate) struct Key {
 use Shape::{List, Quantity, Switch, Text};
 use Unstated::{Derived, Is};
 
-impl Key {
+impl Setting {
     const fn new(name: &'static str, shape: Shape, unstated: Unstated, help: &'static str) -> Self {
         Self {
             name,
@@ -84,77 +84,77 @@ fn integer(value: u64) -> Option<Value> {
 
 /// In the order of the help and of a saved experiment.
 #[rustfmt::skip]
-pub(crate) static KEYS: &[Key] = &[
-    Key::new("nodes", Quantity("N"), Is("512"), "How many nodes there are")
+pub(crate) static KEYS: &[Setting] = &[
+    Setting::new("nodes", Quantity("N"), Is("512"), "How many nodes there are")
         .short('n')
         .saved(|e| integer(e.scenario.config.nodes().into())),
-    Key::new("byzantine", Quantity("F"), Is("0.1"),
+    Setting::new("byzantine", Quantity("F"), Is("0.1"),
         "The Byzantine share, as 0.1 or 10%. The seed chooses floor(F*N) nodes")
         .short('f')
         .saved(|e| Some(e.fraction.into())),
-    Key::new("protocol", Text("NAME"), Is("contagion"), "The broadcast protocol")
+    Setting::new("protocol", Text("NAME"), Is("contagion"), "The broadcast protocol")
         .one_of(sbr_protocol::Protocol::names)
         .saved(|e| text(e.scenario.config.protocol())),
-    Key::new("epsilon", Quantity("EPSILON"), Is("1e-9"),
+    Setting::new("epsilon", Quantity("EPSILON"), Is("1e-9"),
         "The target: the most that the probability of a broadcast's failure may be")
         .saved(|e| e.guarantee.target.and_then(|target| text(format!("{target:e}")))),
-    Key::new("bound", Text("FORM"), Is("paper"),
+    Setting::new("bound", Text("FORM"), Is("paper"),
         "The form of Sieve's consistency bound: paper, or tight, which allows smaller samples")
         .saved(|e| text(&e.guarantee.bound)),
-    Key::new("params", Text("PARAMS"), Derived("tuned"),
+    Setting::new("params", Text("PARAMS"), Derived("tuned"),
         "The gossip, echo, ready and delivery samples, as size/threshold: \
          G=16,E=370/288,R=28/9,D=100/64. Any that are left out are tuned")
         .saved(|e| Some(e.scenario.config.params()).filter(|p| p.total() > 0).and_then(text)),
-    Key::new("adversary", Text("NAME"), Derived("mixed; silent with --net mesh"),
+    Setting::new("adversary", Text("NAME"), Derived("mixed; silent with --net mesh"),
         "What the Byzantine nodes do")
         .one_of(sbr_chaos::Adversary::help)
         .saved(|e| text(e.scenario.adversary)),
-    Key::new("sender", Text("WHO"), Derived("correct; byzantine for an adversary that attacks step by step"),
+    Setting::new("sender", Text("WHO"), Derived("correct; byzantine for an adversary that attacks step by step"),
         "Which nodes take turns to broadcast: correct, byzantine or any")
         .saved(|e| values::sender_name(e.scenario.senders).and_then(text)),
-    Key::new("broadcasts", Quantity("COUNT"), Is("20"), "How many broadcasts there are")
+    Setting::new("broadcasts", Quantity("COUNT"), Is("20"), "How many broadcasts there are")
         .saved(|e| integer(e.scenario.broadcasts)),
-    Key::new("rate", Quantity("RATE"), Is("1"),
+    Setting::new("rate", Quantity("RATE"), Is("1"),
         "Broadcasts a second, or max: as fast as they are delivered")
         .saved(|e| match e.scenario.rate {
             Rate::PerSecond(rate) => Some(rate.into()),
             _ => text("max"),
         }),
-    Key::new("payload", Quantity("SIZE"), Is("256B"),
+    Setting::new("payload", Quantity("SIZE"), Is("256B"),
         "The size of each broadcast, from 0 to 1MiB, such as 4KiB or 1kB")
         .saved(|e| text(values::size_text(e.scenario.payload as u64))),
-    Key::new("fault", List("SPEC"), Derived("none"),
+    Setting::new("fault", List("SPEC"), Derived("none"),
         "A fault, such as 'delay 80ms jitter=20ms' or 'partition 0-255 at=2s for=5s'. Repeat the \
          flag for more. These replace the file's faults, and none empties the list")
         .alias("faults")
         .saved(|e| Some(Value::Array(e.scenario.faults.iter().filter_map(text).collect()))),
-    Key::new("net", Text("NET"), Is("proxy"),
+    Setting::new("net", Text("NET"), Is("proxy"),
         "For run: proxy, through which every link can be faulted, or mesh: direct encrypted links")
         .saved(|e| text(e.net.name())),
-    Key::new("seed", Quantity("SEED"), Derived("random, and printed"),
+    Setting::new("seed", Quantity("SEED"), Derived("random, and printed"),
         "Fixes roles, samples, payloads and fault decisions")
         .saved(|e| integer(e.scenario.seed)),
-    Key::new("timeout", Quantity("TIME"), Derived("follows the workload"),
+    Setting::new("timeout", Quantity("TIME"), Derived("follows the workload"),
         "End the run as inconclusive after this long, such as 90s or 5m")
         .saved(|e| e.timeout.map(humantime::format_duration).and_then(text)),
-    Key::new("hold-limit", Quantity("SIZE"), Is("1GiB"),
+    Setting::new("hold-limit", Quantity("SIZE"), Is("1GiB"),
         "The memory for delayed and held frames. Beyond it, frames are discarded and counted")
         .saved(|e| text(values::size_text(e.hold_limit as u64))),
-    Key::new("trials", Quantity("COUNT"), Derived("one run, with its logs"),
+    Setting::new("trials", Quantity("COUNT"), Derived("one run, with its logs"),
         "For sim: play so many independent runs, each with fresh samples and by default one \
          broadcast, and give each property's violation rate beside its bound"),
-    Key::new("node-logs", Text("BOOL"), Derived("true up to N=4096"),
+    Setting::new("node-logs", Text("BOOL"), Derived("true up to N=4096"),
         "For sim: true writes a full log for each node, and false one brief events.jsonl"),
-    Key::new("name", Text("NAME"), Derived("the file's name, or run"),
+    Setting::new("name", Text("NAME"), Derived("the file's name, or run"),
         "What the results call this experiment")
         .saved(|e| text(&e.name)),
-    Key::new("out", Text("DIR"), Derived("results/<time>-<name>"), "The folder for the results"),
-    Key::new("no-tui", Switch, Is("false"), "Print progress lines in place of the dashboard"),
-    Key::new("json", Switch, Is("false"), "Print the summary as JSON, alone, on stdout"),
+    Setting::new("out", Text("DIR"), Derived("results/<time>-<name>"), "The folder for the results"),
+    Setting::new("no-tui", Switch, Is("false"), "Print progress lines in place of the dashboard"),
+    Setting::new("json", Switch, Is("false"), "Print the summary as JSON, alone, on stdout"),
 ];
 
 /// Finds a key in any letter case, with `_` for `-`. The error suggests one.
-pub(crate) fn find(written: &str) -> Result<&'static Key, String> {
+pub(crate) fn find(written: &str) -> Result<&'static Setting, String> {
     let shown = values::excerpt(written.trim());
     let name = shown.to_lowercase().replace(['_', ' '], "-");
     if let Some(key) = KEYS.iter().find(|key| key.name == name || key.alias == Some(&name)) {
@@ -162,10 +162,18 @@ pub(crate) fn find(written: &str) -> Result<&'static Key, String> {
     }
     let names = || KEYS.iter().map(|key| key.name);
     let by_letter = KEYS.iter().find(|key| key.short.is_some_and(|c| name.chars().eq([c])));
-    Err(match by_letter.map(|key| key.name).or_else(|| values::nearest(&name, names())) {
-        Some(near) => format!("unknown key \"{shown}\"; did you mean {near}?"),
-        None => {
-            format!("unknown key \"{shown}\"; the keys are {}", Vec::from_iter(names()).join(", "))
-        }
-    })
+    Err(
+        match by_letter
+            .map(|key| key.name)
+            .or_else(|| sbr_format::spelling::likely_meant(&name, names()))
+        {
+            Some(near) => format!("unknown key \"{shown}\"; did you mean {near}?"),
+            None => {
+                format!(
+                    "unknown key \"{shown}\"; the keys are {}",
+                    Vec::from_iter(names()).join(", ")
+                )
+            }
+        },
+    )
 }

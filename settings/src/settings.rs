@@ -1,6 +1,6 @@
 //! What the user stated, as text, and where.
 
-use crate::keys::{self, Key, Shape, Unstated};
+use crate::keys::{self, Setting, Shape, Unstated};
 use anyhow::{Result, anyhow, ensure};
 use sbr_format::text::printable;
 use std::collections::BTreeMap;
@@ -61,7 +61,7 @@ impl Settings {
 
     /// Replaces a list, as a repeated flag would.
     pub(crate) fn set_list(&mut self, key: &str, values: &[String]) -> Result<()> {
-        let Key { name, shape, .. } = keys::find(key).map_err(anyhow::Error::msg)?;
+        let Setting { name, shape, .. } = keys::find(key).map_err(anyhow::Error::msg)?;
         ensure!(values.len() == 1 || matches!(shape, Shape::List(_)), "--{name} takes one value");
         let stated = values.iter().map(|text| Stated { text: text.clone(), origin: Origin::Flag });
         self.stated.insert(name, stated.collect());

@@ -35,16 +35,6 @@ pub(crate) fn excerpt(text: &str) -> String {
     }
 }
 
-/// The name that `word` is most likely a slip for.
-pub(crate) fn nearest<'a>(word: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let scored = names.map(|name| (strsim::damerau_levenshtein(word, name), name));
-    let close = |&(distance, name): &(usize, &str)| {
-        distance <= name.len().div_ceil(4)
-            || word.len() > 2 && (name.starts_with(word) || word.contains(name))
-    };
-    scored.filter(close).min().map(|(_, name)| name)
-}
-
 fn not(text: &str, wanted: &str) -> String {
     format!("\"{}\" is not {wanted}", excerpt(text))
 }

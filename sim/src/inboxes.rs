@@ -35,7 +35,11 @@ impl Inboxes {
     }
 
     /// Calls `each` for every node that has frames, by id. The frames are freed before the first.
-    pub(crate) fn deal(&mut self, frames: Vec<Frame<()>>, mut each: impl FnMut(NodeId, Inbox<'_>)) {
+    pub(crate) fn distribute(
+        &mut self,
+        frames: Vec<Frame<()>>,
+        mut each: impl FnMut(NodeId, Inbox<'_>),
+    ) {
         for frame in &frames {
             let count = &mut self.ends[frame.to.index()];
             self.addressees.extend((*count == 0).then_some(frame.to));

@@ -143,7 +143,7 @@ impl<O: Observer> Play<'_, O> {
     fn hand_out_frames(&mut self) {
         let mut frames = Vec::new();
         self.world.network.poll_frames(self.world.now, &mut frames);
-        self.inboxes.deal(frames, |node, inbox| {
+        self.inboxes.distribute(frames, |node, inbox| {
             if !self.world.observer.should_stop() {
                 self.nodes.receive(node, &inbox, &mut self.world);
             }

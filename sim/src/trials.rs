@@ -84,24 +84,23 @@ impl<'a> Trials<'a> {
         let mut scenario = self.scenario.clone();
         scenario.seed = seed;
         let logs = Logs::new(scenario.config.nodes(), Detail::Minimal);
-        let mut witness = Witness { logs, faults: Vec::new(), stop: self.stop };
+        let mut log = MemoryLog { logs, faults: Vec::new(), stop: self.stop };
         let simulation = Simulation::new(&scenario, self.hold_limit).timeout(self.timeout);
-        let outcome = simulation.run(&mut witness);
+        let outcome = simulation.run(&mut log);
         let manifest: Manifest = scenario.manifest();
-        (outcome.end != End::Interrupted).then(|| {
-            sbr_analysis::check_in_memory(manifest, outcome, witness.faults, witness.logs.lines)
-        })
+        (outcome.end != End::Interrupted)
+            .then(|| sbr_analysis::check_in_memory(manifest, outcome, log.faults, log.logs.lines))
     }
 }
 
 /// Keeps a trial's logs in memory.
-struct Witness<'a> {
+struct MemoryLog<'a> {
     logs: Logs,
     faults: Vec<FaultEntry>,
     stop: Option<&'a AtomicBool>,
 }
 
-impl Observer for Witness<'_> {
+impl Observer for MemoryLog<'_> {
     fn on_broadcast_due(&mut self, node: NodeId, due_us: u64) {
         self.logs.of(node).due_us = Some(due_us);
     }

@@ -35,16 +35,12 @@ pub(crate) fn key(written: &str) -> Result<&'static str, String> {
         }
         Ok(key) => Ok(key),
         Err(why) => {
-            let mut names = OWN_KEYS.into_iter().chain(["grid", "plot"]);
-            Err(
-                match names
-                    .find(|own| strsim::damerau_levenshtein(own, &name) <= own.len().div_ceil(4))
-                {
-                    Some(near) => format!("unknown key \"{name}\"; did you mean {near}?"),
-                    None if why.ends_with('?') => why,
-                    None => format!("{why}, {}", OWN_KEYS.join(", ")),
-                },
-            )
+            let names = OWN_KEYS.into_iter().chain(["grid", "plot"]);
+            Err(match sbr_format::spelling::likely_meant(&name, names) {
+                Some(near) => format!("unknown key \"{name}\"; did you mean {near}?"),
+                None if why.ends_with('?') => why,
+                None => format!("{why}, {}", OWN_KEYS.join(", ")),
+            })
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use crate::row::{COLUMNS, Row};
 use anyhow::{Context, Result, ensure};
-use std::fs::{self, File};
+use sbr_format::atomic;
+use std::fs::File;
 use std::io::{ErrorKind, Read, Write};
 use std::path::Path;
 
@@ -78,9 +79,7 @@ pub(crate) fn replace<'a>(path: &Path, rows: impl IntoIterator<Item = &'a Row>) 
     if bytes_of(path)? == bytes {
         return Ok(());
     }
-    let draft = path.with_added_extension("part");
-    let written = File::create(&draft)
-        .and_then(|mut file| file.write_all(&bytes).and_then(|()| file.sync_all()))
-        .and_then(|()| fs::rename(&draft, path));
-    written.inspect_err(|_| drop(fs::remove_file(&draft))).with_context(|| unwritable(path))
+    let fill = |mut file: &File| file.write_all(&bytes).and_then(|()| file.sync_all());
+    atomic::write_with(path, atomic::ORDINARY, fill)?;
+    Ok(())
 }

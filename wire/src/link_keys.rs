@@ -40,7 +40,7 @@ pub struct LinkKeys {
 
 impl LinkKeys {
     /// Derives `owner`'s keys from a secret that only the orchestrator has.
-    pub fn deal(secret: &[u8; 16], owner: NodeId, nodes: u32) -> Self {
+    pub fn derive(secret: &[u8; 16], owner: NodeId, nodes: u32) -> Self {
         let prf = SipHasher24::new_with_key(secret);
         let key = |peer: NodeId| {
             let pair = u64::from(owner.min(peer).get()) << 32 | u64::from(owner.max(peer).get());
@@ -120,7 +120,7 @@ mod tests {
     #[test]
     fn a_tag_binds_run_source_destination_and_body() {
         let [a, b, c] = [0, 1, 2].map(NodeId::new);
-        let keys = |owner| LinkKeys::deal(&[9; 16], owner, 3);
+        let keys = |owner| LinkKeys::derive(&[9; 16], owner, 3);
         let hash = |run, body| BodyHash::of(GroupId::new([run; 32]), body);
         let body = hash(1, b"vote");
         let seal = |from, to| {

@@ -54,8 +54,7 @@ fn terms(line: &str) -> Vec<Range<usize>> {
 }
 
 fn unknown(what: &str, word: &str, known: &[&str]) -> String {
-    let distance = |name: &&&str| strsim::damerau_levenshtein(word, name);
-    match known.iter().min_by_key(distance).filter(|name| distance(name) <= 2.min(name.len() - 1)) {
+    match sbr_format::spelling::likely_meant(word, known.iter().copied()) {
         Some(name) => format!("{word:?} is not {what}; did you mean {name}?"),
         None => format!("{word:?} is not {what}; use one of {}", known.join(", ")),
     }

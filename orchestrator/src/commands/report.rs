@@ -39,7 +39,7 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
         }
         (_, Some(out)) => {
             require_replaceable(out)?;
-            results::replace(out, page(&folders)?)?;
+            sbr_format::atomic::write(out, page(&folders)?)?;
             out.clone()
         }
         (_, None) => write_new(&page(&folders)?)?,

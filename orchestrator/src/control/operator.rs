@@ -5,11 +5,10 @@
 
 use super::Ticket;
 use anyhow::{Context, bail};
-use sbr_format::Folder;
+use sbr_format::{Folder, atomic};
 use serde::{Deserialize, Serialize};
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Write};
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::PathBuf;
 
 /// The longest request, in bytes. Most of it is room for a latency matrix.
@@ -51,7 +50,7 @@ pub(crate) struct FaultRow {
     pub(crate) spec: String,
 }
 
-/// The operator's ticket in a run's folder, for its owner's eyes, until this is dropped.
+/// The operator's ticket in a run's folder, which only its owner may read, until this is dropped.
 ///
 /// The run keeps the file locked. One that a killed run left behind is thus known to be stale, and
 /// nobody calls a port that may have passed to another program.
@@ -63,16 +62,11 @@ pub(crate) struct TicketFile {
 impl TicketFile {
     pub(crate) fn write(folder: &Folder, ticket: &Ticket) -> anyhow::Result<Self> {
         let path = folder.root().join(TICKET_FILE);
-        let draft = path.with_added_extension("part");
-        let write = || -> std::io::Result<File> {
-            let mut file = File::options().write(true).create_new(true).mode(0o600).open(&draft)?;
+        let _lock = atomic::write_with(&path, 0o600, |mut file| {
             // Where a file system has no locks, the reader cannot lock either, and just calls.
             let _ = file.try_lock();
-            file.write_all(ticket.to_string().as_bytes())?;
-            fs::rename(&draft, &path).map(|()| file)
-        };
-        let written = write().inspect_err(|_| drop(fs::remove_file(&draft)));
-        let _lock = written.with_context(|| format!("cannot write {}", path.display()))?;
+            file.write_all(ticket.to_string().as_bytes())
+        })?;
         Ok(Self { path, _lock })
     }
 

@@ -21,8 +21,8 @@ pub(super) fn play(experiment: &Experiment, count: u32, stop: &Stop) -> anyhow::
 
     let rates = Rates::new(experiment, count, &tally, &folder);
     let json = serde_json::to_string_pretty(&rates)? + "\n";
-    let saved = results::replace(&folder.root().join("trials.json"), &json);
-    saved.err().iter().for_each(console::error);
+    let saved = sbr_format::atomic::write(&folder.root().join("trials.json"), &json);
+    let _ = saved.inspect_err(|error| console::note(format_args!("error: {error}")));
     let place = format!("results     {}", folder.root().display());
     let printed = if experiment.json {
         console::write(json.as_bytes())

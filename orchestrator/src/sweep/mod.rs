@@ -4,7 +4,7 @@ mod processes;
 
 use crate::signals::Stop;
 use crate::status::Status;
-use crate::{console, results, sys};
+use crate::{console, sys};
 use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressStyle};
 use processes::POLL;
@@ -69,10 +69,12 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
     for plot in &sweep.plots {
         let path = folder.join(format!("{}.svg", plot.name));
         match plot.draw(rows) {
-            Some(svg) => match results::replace(&path, svg) {
+            Some(svg) => match sbr_format::atomic::write(&path, svg) {
                 Ok(()) => files.push(path),
                 Err(error) if rows.len() < total => console::warn(format_args!("{error:#}")),
-                Err(error) => return Err(error.context("the table is complete")),
+                Err(error) => {
+                    return Err(anyhow::Error::from(error).context("the table is complete"));
+                }
             },
             None if rows.len() < total => {}
             None => console::warn(format_args!("no point has values for the plot {}", plot.name)),

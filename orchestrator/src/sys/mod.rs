@@ -5,7 +5,7 @@ mod cgroup;
 
 use anyhow::Context;
 use cgroup::{Cgroups, CpuQuota};
-use sbr_format::Machine;
+use sbr_format::Host;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
@@ -216,8 +216,8 @@ pub(crate) fn cores() -> u32 {
     std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32)
 }
 
-pub(crate) fn machine() -> Machine {
-    let (mut machine, uname) = (Machine::default(), rustix::system::uname());
+pub(crate) fn machine() -> Host {
+    let (mut machine, uname) = (Host::default(), rustix::system::uname());
     let [system, release, arch] =
         [uname.sysname(), uname.release(), uname.machine()].map(|name| name.to_string_lossy());
     machine.os = format!("{system} {release}");

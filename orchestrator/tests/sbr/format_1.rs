@@ -95,3 +95,30 @@ fn a_roster_and_its_key_still_make_a_member() {
     member.wait_until("a delivery", |_| delivered().contains("hello"));
     assert_ne!(read(sandbox.path("group/0.key.seq")), kept("group").text("0.key.seq"));
 }
+
+#[test]
+fn a_mesh_run_is_checked_replayed_and_repeated() {
+    let (sandbox, old) = (copy(), kept("mesh"));
+    sandbox.start_after("rm mesh/summary.json mesh/deliveries.csv", "check mesh").finish(0);
+    assert_keeps(&sandbox.results("mesh").summary(), &old.summary(), "mesh");
+    assert_eq!(sandbox.results("mesh").deliveries_without(1), old.text("deliveries.csv"));
+
+    let mut terminal = Terminal::start_after(&sandbox, "true", "replay mesh");
+    terminal.wait_for("bracha");
+    terminal.press("\x1b[F");
+    terminal.wait_for("HOLDS");
+    terminal.press("q");
+    terminal.assert_ends_restored(0);
+
+    let again = sandbox.run("mesh/experiment.toml");
+    assert_eq!(again.json("manifest.json")["net"], "mesh");
+    assert_eq!(again.deliveries_without(2), old.deliveries_without(1));
+}
+
+#[test]
+fn trials_give_the_same_counts_and_a_failed_seed_still_fails() {
+    let (sandbox, old) = (copy(), kept("trials").json("trials.json"));
+    sandbox.sbr("sim trials/experiment.toml --trials 8 --out again", 1);
+    assert_keeps(&sandbox.results("again").json("trials.json"), &old, "trials");
+    sandbox.sbr(&format!("sim trials/experiment.toml --seed {}", old["failed_seeds"][0]), 1);
+}

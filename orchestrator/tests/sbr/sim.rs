@@ -63,6 +63,49 @@ fn run_and_sim_draw_the_same_samples_and_count_the_same_messages() {
     }
 }
 
+/// Asserts that real and simulated correct nodes deliver the same messages, and gives both runs.
+#[track_caller]
+fn run_and_simulate(sandbox: &Sandbox, args: &str) -> [Results; 2] {
+    let both = [sandbox.run(args), simulate(sandbox, args, "sim")];
+    let [real, simulated] = both.each_ref().map(|results| {
+        let rows = results.deliveries_without(2);
+        Vec::from_iter(rows.lines().filter(|row| row.contains(",correct,")).map(str::to_owned))
+    });
+    assert_eq!(real, simulated);
+    both
+}
+
+#[test]
+fn run_and_sim_agree_under_an_adversary() {
+    let args = format!("-n 20 --adversary forge {QUICK}");
+    for results in run_and_simulate(&Sandbox::new(), &args) {
+        results.assert_all_delivered(18, 3);
+        assert!(results.rejected("bad_signature") > 0);
+    }
+}
+
+#[test]
+fn run_and_sim_agree_under_a_partition() {
+    // Neither half has a quorum, so every delivery waits for the partition to heal.
+    let args = format!("-n 8 --protocol bracha --byzantine 0 --fault 'partition 0-3' {QUICK}");
+    for results in run_and_simulate(&Sandbox::new(), &args) {
+        results.assert_all_delivered(8, 3);
+        let healed = number(&results.lines("faults.jsonl", "end")[0]["t_us"]);
+        assert!(results.correct_events("deliver").iter().all(|it| number(&it["t_us"]) >= healed));
+    }
+}
+
+#[test]
+fn run_and_sim_agree_under_a_reset() {
+    // The delay keeps frames in flight for the reset to lose.
+    let args = "-n 8 --protocol bracha --byzantine 0 --broadcasts 10 --rate 20 --seed 7 \
+        --fault 'delay 60ms' --fault 'reset 0-3 at=400ms'";
+    for results in run_and_simulate(&Sandbox::new(), args) {
+        results.assert_all_delivered(8, 10);
+        assert!(results.lines("faults.jsonl", "start").iter().any(|it| it["fault"] == "reset"));
+    }
+}
+
 #[test]
 fn one_seed_gives_the_same_deliveries_on_any_machine_and_thread_count() {
     let sandbox = Sandbox::new();

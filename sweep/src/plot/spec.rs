@@ -47,12 +47,11 @@ pub(crate) fn varied(points: &[Point]) -> Vec<String> {
 
 fn column(written: &str) -> Result<String, String> {
     let name = plain(written).replace('-', "_");
-    let nearest = COLUMNS.iter().min_by_key(|known| strsim::damerau_levenshtein(known, &name));
-    match nearest {
-        Some(known) if *known == name => Ok(name),
+    match sbr_format::spelling::nearest(&name, COLUMNS.iter().map(String::as_str)) {
+        Some(known) if known == name => Ok(name),
         near => Err(format!(
             "there is no column \"{name:.60}\"; the nearest is {}",
-            near.map_or("", String::as_str)
+            near.unwrap_or_default()
         )),
     }
 }

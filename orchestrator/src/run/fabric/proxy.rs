@@ -27,7 +27,7 @@ fn tell(run: &LiveRun, message: &ToProxy) -> bool {
 /// Keys come from the run's secret and not from its seed, which is printed and shared.
 fn link_keys(run: &LiveRun, node: NodeId) -> LinkKeys {
     let secret = run.secret.derive(b"link keys");
-    LinkKeys::deal(&std::array::from_fn(|at| secret[at]), node, run.roles.nodes())
+    LinkKeys::derive(&std::array::from_fn(|at| secret[at]), node, run.roles.nodes())
 }
 
 fn admission(run: &LiveRun) -> [u8; 32] {
