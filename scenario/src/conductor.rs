@@ -3,7 +3,7 @@
 
 mod steering;
 
-use crate::schedule::{Ending, Schedule, ScheduledFault};
+use crate::schedule::{Ending, Schedule};
 use crate::window::Window;
 use crate::{Rate, Scenario};
 use bytes::Bytes;
