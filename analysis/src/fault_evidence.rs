@@ -94,7 +94,7 @@ impl Faults {
             FaultEvent::End { id, .. } => _ = self.holding.remove(&id),
             FaultEvent::Attack { .. } => self.has_attacks = true,
             FaultEvent::LeftModel { why } => _ = self.left_model.insert(why),
-            _ => {}
+            FaultEvent::Unknown => {}
         }
     }
 }

@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 
 /// One line of faults.jsonl.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct FaultEntry {
     /// Microseconds since the run's start.
     pub t_us: u64,
@@ -119,7 +118,6 @@ impl From<FaultKind> for &str {
 /// What the network or the adversary did. The `event` field names the variant.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "docs/results.md describes each field")]
 pub enum FaultEvent {
     /// A fault took effect. `fault` is the first word of its line `spec`, and `nodes` are those that

@@ -9,7 +9,6 @@ use std::fmt;
 /// It displays as `ε ≤ 8.6e-10 (paper)` or `no guarantee (paper)`, safe for a terminal.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-#[non_exhaustive]
 pub struct Guarantee {
     /// The bound for the protocol as a whole. 1 is no guarantee.
     pub epsilon: f64,

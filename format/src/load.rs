@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 /// How busy the machine was since the line before. The kernel counts in hundredths of a second, so
 /// one sample may lie outside 0 to 1, and only a mean over several is exact.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct LoadSample {
     /// Microseconds since the run's start.
     pub t_us: u64,

@@ -8,7 +8,6 @@ use std::collections::BTreeMap;
 
 /// One line of a node's log.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Entry {
     /// Microseconds since the run's start, on one monotonic clock for all nodes.
     pub t_us: u64,
@@ -47,7 +46,6 @@ pub struct Subject {
 /// What a log line says. The `event` field names the variant.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "docs/results.md describes each field")]
 pub enum Record {
     /// The first line: what the node drew.
@@ -130,7 +128,6 @@ impl Record {
 
 /// A node's totals. Messages to itself never cross the network, and are not counted.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Traffic {
     /// Messages sent, by kind.
     pub sent: BTreeMap<Kind, u64>,

@@ -9,7 +9,6 @@ pub const FORMAT: u32 = 1;
 
 /// What was run. It is all that a reader needs, beside the logs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Manifest {
     /// The version of the results format.
     pub format: u32,
@@ -50,7 +49,6 @@ pub struct Manifest {
 /// The host of a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-#[non_exhaustive]
 pub struct Host {
     /// The operating system and its release.
     pub os: String,

@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 /// Why a run stopped. Only after `Quiet` can "eventually" be judged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum End {
     /// Faults had healed, held frames were released, and nothing was in flight.
     Quiet,
@@ -23,7 +22,6 @@ pub enum End {
 /// How a run ended.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-#[non_exhaustive]
 pub struct Outcome {
     /// Why it stopped.
     pub end: End,
@@ -87,7 +85,6 @@ impl FaultEffect {
 /// What the network has done, in frames. All but `waiting` and `held` only grow.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-#[non_exhaustive]
 pub struct NetworkStats {
     /// Handed to their destination.
     pub forwarded: u64,

@@ -8,7 +8,6 @@ const MAX_FILE: u64 = 16 << 20;
 
 /// Why a file could not be read as text.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum TextError {
     /// It could not be read at all.
     #[error("{0}")]

@@ -60,7 +60,7 @@ impl FaultLog {
                     self.attacks.push(Attack { t_us, broadcast, step: text(step) });
                 }
             }
-            _ => {}
+            FaultEvent::LeftModel { .. } | FaultEvent::Unknown => {}
         }
     }
 }

@@ -94,17 +94,18 @@ impl Scenario {
 
     /// As much of a manifest as the scenario decides, which is all that a verdict depends on.
     pub fn manifest(&self) -> Manifest {
-        let mut manifest = Manifest::default();
-        manifest.format = FORMAT;
-        manifest.nodes = self.config.nodes();
-        manifest.byzantine = self.roles().byzantine().to_vec();
-        manifest.byzantine_fraction = f64::from(self.byzantine) / f64::from(manifest.nodes);
-        manifest.seed = self.seed;
-        manifest.protocol = self.config.protocol();
-        manifest.params = self.config.params();
-        manifest.adversary = self.adversary.to_string();
-        manifest.broadcasts = self.broadcasts;
-        manifest
+        Manifest {
+            format: FORMAT,
+            nodes: self.config.nodes(),
+            byzantine: self.roles().byzantine().to_vec(),
+            byzantine_fraction: f64::from(self.byzantine) / f64::from(self.config.nodes()),
+            seed: self.seed,
+            protocol: self.config.protocol(),
+            params: self.config.params(),
+            adversary: self.adversary.to_string(),
+            broadcasts: self.broadcasts,
+            ..Manifest::default()
+        }
     }
 
     /// A node's Ed25519 secret key.

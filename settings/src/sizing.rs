@@ -92,17 +92,10 @@ impl Sizing {
 
     /// The bounds as a manifest records them.
     pub fn guarantee(&self) -> Guarantee {
-        let mut guarantee = Guarantee::default();
-        guarantee.epsilon = self.bounds.epsilon;
-        guarantee.validity = self.bounds.validity;
-        guarantee.consistency = self.bounds.consistency;
-        guarantee.totality = self.bounds.totality;
-        guarantee.bound = self.form.to_string();
-        guarantee.relaxed = self.bounds.relaxed;
-        if let Goal::Epsilon(target) = self.goal {
-            guarantee.target = Some(target);
-        }
-        guarantee
+        let Bounds { epsilon, validity, consistency, totality, relaxed, .. } = self.bounds;
+        let target = if let Goal::Epsilon(target) = self.goal { Some(target) } else { None };
+        let bound = self.form.to_string();
+        Guarantee { epsilon, validity, consistency, totality, bound, relaxed, target }
     }
 
     /// Whether the tuner chose any sample.

@@ -16,8 +16,7 @@ const QUIT: i32 = 42;
 #[ignore = "the other tests run it on a pseudo-terminal"]
 fn child() {
     let Ok(role) = std::env::var(ROLE) else { return };
-    let mut manifest = Manifest::default();
-    manifest.nodes = 4;
+    let manifest = Manifest { nodes: 4, ..Manifest::default() };
     let (commands, inbox) = mpsc::channel();
     let dashboard = Dashboard::open(&manifest, move |c| drop(commands.send(c))).unwrap();
     dashboard.update(Update::Notice("on air".into()));

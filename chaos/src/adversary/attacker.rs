@@ -113,3 +113,66 @@ impl Attacker {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::adversary::view::Hold;
+    use crate::frame::Bodies;
+    use sbr_protocol::{BroadcastId, Kind, Params, Protocol};
+
+    const CORRECT: NodeId = NodeId::new(0);
+    const BYZANTINE: NodeId = NodeId::new(3);
+    const GROUP: GroupId = GroupId::new([0; 32]);
+
+    /// Holds echoes without ever releasing them, and returns the bytes that it cannot decode.
+    struct Mirror;
+
+    impl Strategy for Mirror {
+        fn on_send(&mut self, sent: &Sent<'_>, view: &mut View) -> bool {
+            view.hold(BroadcastId { sender: CORRECT, seq: 0 }, Hold::kind(Kind::Echo));
+            sent.body.is_ok()
+        }
+
+        fn listens_for(&self, kind: Option<Kind>) -> bool {
+            kind.is_none()
+        }
+
+        fn on_receive(&mut self, sent: &Sent<'_>, view: &mut View) {
+            view.send_bytes(sent.from, sent.body.unwrap_err().to_vec(), sent.to);
+        }
+    }
+
+    /// Has `from` send bytes that cannot be decoded to all, and says whether they go on.
+    fn send_garbage(from: NodeId) -> (Attacker, bool) {
+        let config = Config::new(4, Protocol::Bracha, Params::default()).unwrap();
+        let roles = Roles::new(4, &[BYZANTINE], [0; 32]);
+        let setup = AdversarySetup::new(
+            Adversary::SILENT,
+            config,
+            GROUP,
+            roles,
+            |_| [1; 32],
+            |_| unreachable!(),
+        );
+        let mut attacker = Attacker { strategy: Box::new(Mirror), ..Attacker::new(setup) };
+        let body = Bodies::new(GROUP).of_bytes(&[0xff; 8], Maker::Node);
+        let passes = attacker.intercept(from, &body, NodeId::all(4));
+        (attacker, passes)
+    }
+
+    #[test]
+    fn a_correct_nodes_bytes_are_shown_with_only_their_byzantine_recipients() {
+        let (mut attacker, passes) = send_garbage(CORRECT);
+        assert!(passes);
+        assert_eq!(attacker.take_actions().sends[0].2, [BYZANTINE]);
+    }
+
+    #[test]
+    fn a_strategy_can_withhold_bytes_and_cannot_hold_frames_for_ever() {
+        let (mut attacker, passes) = send_garbage(BYZANTINE);
+        assert!(!passes && attacker.awaits_quiet());
+        attacker.on_quiet();
+        assert!(attacker.take_actions().released && !attacker.awaits_quiet());
+    }
+}

@@ -14,6 +14,7 @@ use std::collections::BTreeSet;
 
 struct Blackjack {
     messages: [SignedPayload; 2],
+    /// They have been given no message.
     unfed: Vec<NodeId>,
     /// They hold the message, and have had no Byzantine echo.
     unaided: Vec<NodeId>,
@@ -50,7 +51,7 @@ impl Attack for Blackjack {
                 ),
             );
         } else if !fresh.is_empty() {
-            // To a node that is ready already, a Byzantine ready cannot feed the epidemic.
+            // To a node that is ready already, a Byzantine ready cannot make the readies spread.
             view.vote(Topic::Ready, first, &fresh);
             view.log(first, format!("blackjack: {count} nodes are ready for {first}"));
             self.backed.extend(fresh);

@@ -1,5 +1,5 @@
 //! `omniscient`: outside the paper's model. Knowing the echo samples, it picks two nodes, and gives
-//! each one's message to the peers that weigh most with it.
+//! each one's message to the peers that fill most of that node's sample.
 
 use super::strategy::{Strategy, silent};
 use super::takeover::{self, Attack};

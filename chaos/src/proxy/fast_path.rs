@@ -1,8 +1,9 @@
 //! The fast path through the proxy, for small frames that no fault or adversary touches.
 //!
 //! A node sends one body to many peers, and a peer wants one body from many nodes. Turning the one
-//! into the other is most of the proxy's work. Here the stamps stay as they came until the proxy
-//! writes, and are then copied once, body by body, straight into each node's packet.
+//! into the other is most of the proxy's work. Each frame is just a stamp (a node's id and a MAC)
+//! beside its body. Here the stamps stay as they came until the proxy writes, and are then copied once,
+//! body by body, straight into each node's packet.
 
 use super::port::Port;
 use crate::{Body, Frame};

@@ -261,7 +261,7 @@ impl Model {
                 self.verdict.left_model = true;
                 (Level::Alarm, format!("outside the paper's model: {why}"))
             }
-            _ => return,
+            FaultEvent::Unknown => return,
         };
         self.events.push(t_us, level, &text);
     }

@@ -36,8 +36,7 @@ fn scatter(node: u32, salt: u8, below: u64) -> u64 {
 impl Run {
     /// A run that has begun. Nodes 3, 13, 23 and so on are Byzantine.
     pub(super) fn new(protocol: Protocol, nodes: u32) -> Self {
-        let mut manifest = Manifest::default();
-        manifest.name = "default".into();
+        let mut manifest = Manifest { name: "default".into(), ..Manifest::default() };
         (manifest.nodes, manifest.protocol, manifest.seed) = (nodes, protocol, 7);
         manifest.byzantine = (3..nodes).step_by(10).map(NodeId::new).collect();
         manifest.byzantine_fraction = 0.1;

@@ -69,8 +69,7 @@ fn latency_counts_correct_nodes_only() {
 fn without_a_proxy_the_rate_comes_from_the_nodes() {
     let mut run = Run::new(Protocol::Contagion, 4);
     for tick in 0..=20 {
-        let mut traffic = Traffic::default();
-        traffic.received = tick * 50;
+        let traffic = Traffic { received: tick * 50, ..Traffic::default() };
         run.log(0, tick * 100_000, Record::Counts(traffic));
         run.0.apply(Update::Clock(tick * 100_000));
     }
