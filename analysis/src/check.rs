@@ -167,18 +167,18 @@ fn broadcasts(run: &Run) -> (Vec<Broadcast>, Option<Latency>) {
     let (mut broadcasts, mut latencies) = (Vec::new(), Vec::new());
     for (&id, timeline) in &run.evidence.timelines {
         let (delivered, digests) = run.evidence.judge.delivered(id);
-        if delivered == 0 && timeline.started_us().is_none() {
+        if delivered == 0 && timeline.started_at().is_none() {
             continue;
         }
         let firsts = timeline.firsts(|node| roles.is_correct(node));
-        let timed = firsts.iter().filter_map(|delivery| delivery.latency_us);
+        let timed = firsts.iter().filter_map(|delivery| delivery.latency);
         latencies.extend(timed.clone());
         broadcasts.push(Broadcast {
             sender: id.sender,
             seq: id.seq,
             sender_role: roles.of(id.sender),
-            started_ms: timeline.started_us().map(millis),
-            late_ms: timeline.late_us().map(millis),
+            started_ms: timeline.started_at().map(millis),
+            late_ms: timeline.lateness().map(millis),
             delivered,
             last_delivery_ms: timed.max().map(millis),
             digests,

@@ -5,11 +5,12 @@
 
 use crate::caveats::Run;
 use crate::numbers::counted;
-use sbr_format::{End, FaultKind, Outcome};
+use sbr_format::{End, FaultKind, Moment, Outcome};
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 /// A killed process may run for a moment after its `kill` is logged.
-const DYING_US: u64 = 5_000_000;
+const DYING: Duration = Duration::from_secs(5);
 
 impl Run {
     pub(crate) fn contradictions(&self) -> Vec<String> {
@@ -18,7 +19,7 @@ impl Run {
         if let Ok(outcome) = &self.outcome {
             found.extend(ending(outcome));
             // The outcome of a run that never began has no times and no counts to compare.
-            if outcome.ended_us > 0 && self.faults.damage.is_none() {
+            if outcome.ended_at > Moment::ZERO && self.faults.damage.is_none() {
                 found.extend(self.against_the_outcome(outcome));
             }
         }
@@ -73,9 +74,9 @@ impl Run {
             let node = timeline.delivered_before_start()?;
             Some(format!("node {node} delivered broadcast {id} before it was sent"))
         });
-        let undead = self.faults.killed_at.iter().find_map(|(node, &killed_us)| {
-            let acted_us = *self.evidence.last_act_us.get(node.index())?;
-            (acted_us > killed_us.saturating_add(DYING_US)).then(|| {
+        let undead = self.faults.killed_at.iter().find_map(|(node, &killed_at)| {
+            let acted_at = *self.evidence.last_act.get(node.index())?;
+            (acted_at > killed_at + DYING).then(|| {
                 format!("node {node} went on long after faults.jsonl says that it was killed")
             })
         });
@@ -123,7 +124,7 @@ impl Run {
                 ));
             }
             if let Some(node) =
-                self.evidence.last_act_us.iter().position(|&t_us| t_us > outcome.ended_us)
+                self.evidence.last_act.iter().position(|&time| time > outcome.ended_at)
             {
                 found.push(format!(
                     "node {node} broadcast or delivered after the run had ended quiet"

@@ -54,7 +54,7 @@ impl fmt::Display for Summary {
 
 /// How much later than their faults asked the proxy sent delayed frames. In virtual time none is late.
 pub fn lateness(stats: &sbr_format::NetworkStats) -> Option<String> {
-    let [mean, most] = [stats.late_mean_us, stats.late_max_us].map(millis);
+    let [mean, most] = [stats.late_mean, stats.late_max].map(millis);
     (most > 0.0).then(|| {
         format!("frames left the proxy {mean:.1} ms late on average, {most:.1} ms at most")
     })

@@ -7,7 +7,7 @@ use crate::roles::RoleTable;
 use crate::timeline::Timeline;
 use crate::traffic::TrafficSums;
 use crate::{Judge, read};
-use sbr_format::{Entry, Folder, Manifest, Record, Traffic};
+use sbr_format::{Entry, Folder, Manifest, Moment, Record, Traffic};
 use sbr_protocol::{BroadcastId, NodeId, Params, Reason, Samples, Threshold};
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
@@ -48,7 +48,7 @@ pub(crate) struct Evidence {
     pub(crate) limits: LimitsMet,
     pub(crate) traffic: TrafficSums,
     /// For every node, the time of its latest broadcast or delivery.
-    pub(crate) last_act_us: Vec<u64>,
+    pub(crate) last_act: Vec<Moment>,
     /// The nodes whose samples do not have the manifest's sizes.
     pub(crate) other_samples: NodeSet,
     /// Whether there is a log of node N, which a group of N does not have.
@@ -68,7 +68,7 @@ impl Evidence {
             rejected: BTreeMap::new(),
             limits: LimitsMet::default(),
             traffic: TrafficSums::default(),
-            last_act_us: vec![0; manifest.nodes as usize],
+            last_act: vec![Moment::ZERO; manifest.nodes as usize],
             other_samples: NodeSet::default(),
             has_surplus_log: false,
             missing: NodeSet::default(),
@@ -165,7 +165,7 @@ impl Evidence {
 
     /// How many broadcasts their senders logged.
     pub(crate) fn broadcasts_logged(&self) -> u64 {
-        self.timelines.values().filter(|timeline| timeline.started_us().is_some()).count() as u64
+        self.timelines.values().filter(|timeline| timeline.started_at().is_some()).count() as u64
     }
 
     fn read_log(
@@ -212,18 +212,18 @@ impl Evidence {
         reading.stopped |= matches!(entry.record, Record::Stop(_));
         self.judge.observe(node, &entry.record);
         if matches!(entry.record, Record::Broadcast { .. } | Record::Deliver(_)) {
-            let last = &mut self.last_act_us[node.index()];
-            *last = entry.t_us.max(*last);
+            let last = &mut self.last_act[node.index()];
+            *last = entry.time.max(*last);
         }
         match entry.record {
             Record::Start { ref samples } if !have_sizes(samples, self.params) => {
                 _ = self.other_samples.insert(node)
             }
-            Record::Broadcast { of, due_us, .. } if of.id.sender == node => {
-                self.timelines.entry(of.id).or_default().start(entry.t_us, due_us);
+            Record::Broadcast { of, due, .. } if of.id.sender == node => {
+                self.timelines.entry(of.id).or_default().start(entry.time, due);
             }
             Record::Deliver(of) => {
-                self.timelines.entry(of.id).or_default().deliver(node, of.digest, entry.t_us);
+                self.timelines.entry(of.id).or_default().deliver(node, of.digest, entry.time);
             }
             _ if !roles.is_correct(node) => {}
             Record::Rejected { reason, count, .. } => {

@@ -3,7 +3,7 @@
 use crate::read::{self, BadLine, LogVisitor};
 use crate::roles::RoleTable;
 use sbr_format::{
-    FaultEffect, FaultEntry, FaultEvent, FaultKind, Folder, Manifest, NodeFault, Unit,
+    FaultEffect, FaultEntry, FaultEvent, FaultKind, Folder, Manifest, Moment, NodeFault, Unit,
 };
 use sbr_protocol::NodeId;
 use std::collections::{BTreeMap, BTreeSet};
@@ -24,7 +24,7 @@ pub(crate) struct Faults {
     pub(crate) started: BTreeSet<u32>,
     pub(crate) holding: BTreeSet<u32>,
     pub(crate) kinds: BTreeSet<FaultKind>,
-    pub(crate) killed_at: BTreeMap<NodeId, u64>,
+    pub(crate) killed_at: BTreeMap<NodeId, Moment>,
     /// A node that a fault names, and that is not in the group.
     pub(crate) stranger: Option<NodeId>,
     /// As much as this file tells of the faults' effects, for a folder whose outcome tells nothing.
@@ -71,7 +71,7 @@ impl Faults {
                 self.stranger = self.stranger.or(strangers.first().copied());
                 for &node in members.iter().filter(|_| fault == FaultKind::Node(NodeFault::Kill)) {
                     self.roles.kill(node);
-                    self.killed_at.entry(node).or_insert(entry.t_us);
+                    self.killed_at.entry(node).or_insert(entry.time);
                 }
                 if self.effects.len() < MOST_FAULTS {
                     let (count, unit) = match fault.node_fault() {

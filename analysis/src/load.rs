@@ -66,7 +66,7 @@ impl Load {
         let (mut totals, mut has_proxy) = (Totals(vec![Busy::default()]), false);
         for sample in read::load(folder).ok()?.flatten() {
             let last = *totals.0.last()?;
-            let length = millis(sample.t_us) - last.0[0];
+            let length = millis(sample.time) - last.0[0];
             let shares = Busy([1.0, sample.host, sample.proxy.unwrap_or(0.0)]);
             totals.0.extend((length > 0.0).then(|| last.plus(shares, length)));
             has_proxy |= sample.proxy.is_some();

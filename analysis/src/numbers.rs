@@ -1,13 +1,16 @@
 //! Units, plurals and percentiles, as the summary, the report and the dashboard all use them.
 
-/// Microseconds as milliseconds.
-pub fn millis(micros: u64) -> f64 {
-    micros as f64 / 1e3
+use sbr_format::micros;
+use std::time::Duration;
+
+/// A span, or a moment since the run's start, in milliseconds.
+pub fn millis(time: impl Into<Duration>) -> f64 {
+    micros(time.into()) as f64 / 1e3
 }
 
-/// Microseconds as seconds.
-pub fn seconds(micros: u64) -> f64 {
-    micros as f64 / 1e6
+/// The same in seconds.
+pub fn seconds(time: impl Into<Duration>) -> f64 {
+    micros(time.into()) as f64 / 1e6
 }
 
 /// "812 B", "1.5 MiB".

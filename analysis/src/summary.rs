@@ -7,6 +7,7 @@ use sbr_protocol::{NodeId, Protocol, Reason};
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::fmt;
+use std::time::Duration;
 
 /// The answer for a run, or for one property.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -190,12 +191,12 @@ pub struct Latency {
 }
 
 impl Latency {
-    pub(crate) fn of(mut micros: Vec<u64>) -> Option<Self> {
-        micros.sort_unstable();
-        let (max_ms, samples) = (millis(*micros.last()?), micros.len());
-        let rank = |percent| millis(percentile(&micros, percent));
+    pub(crate) fn of(mut all: Vec<Duration>) -> Option<Self> {
+        all.sort_unstable();
+        let (max_ms, samples) = (millis(*all.last()?), all.len());
+        let rank = |percent| millis(percentile(&all, percent));
         let mean_ms =
-            micros.iter().map(|&us| u128::from(us)).sum::<u128>() as f64 / samples as f64 / 1e3;
+            all.iter().map(Duration::as_micros).sum::<u128>() as f64 / samples as f64 / 1e3;
         Some(Self { samples, mean_ms, p50_ms: rank(50), p99_ms: rank(99), max_ms })
     }
 }

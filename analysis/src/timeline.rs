@@ -1,15 +1,17 @@
 //! When a broadcast began, and when each node delivered it.
 
+use sbr_format::Moment;
 use sbr_protocol::{Digest, NodeId};
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 /// The times of one broadcast, from the logs of all nodes, faulty ones too.
 #[derive(Default)]
 pub struct Timeline {
-    started_us: Option<u64>,
-    due_us: Option<u64>,
+    started_at: Option<Moment>,
+    due: Option<Moment>,
     /// Grouped, so that a delivery does not cost a digest.
-    deliveries: BTreeMap<Digest, Vec<(NodeId, u64)>>,
+    deliveries: BTreeMap<Digest, Vec<(NodeId, Moment)>>,
 }
 
 /// One `deliver` line.
@@ -18,36 +20,36 @@ pub struct Delivery {
     pub node: NodeId,
     pub(crate) digest: Digest,
     /// When, since the run's start.
-    pub t_us: u64,
+    pub time: Moment,
     /// `None` unless the sender logged the broadcast before it.
-    pub latency_us: Option<u64>,
+    pub latency: Option<Duration>,
 }
 
 impl Timeline {
-    pub(crate) fn start(&mut self, t_us: u64, due_us: Option<u64>) {
-        if self.started_us.is_none() {
-            (self.started_us, self.due_us) = (Some(t_us), due_us);
+    pub(crate) fn start(&mut self, time: Moment, due: Option<Moment>) {
+        if self.started_at.is_none() {
+            (self.started_at, self.due) = (Some(time), due);
         }
     }
 
     /// How long after it was due the broadcast began.
-    pub(crate) fn late_us(&self) -> Option<u64> {
-        Some(self.started_us?.saturating_sub(self.due_us?))
+    pub(crate) fn lateness(&self) -> Option<Duration> {
+        Some(self.started_at? - self.due?)
     }
 
     /// A node whose log has a delivery from before the broadcast began.
     pub(crate) fn delivered_before_start(&self) -> Option<NodeId> {
-        let (start, mut all) = (self.started_us?, self.deliveries.values().flatten());
-        all.find(|&&(_, t_us)| t_us < start).map(|&(node, _)| node)
+        let (start, mut all) = (self.started_at?, self.deliveries.values().flatten());
+        all.find(|&&(_, time)| time < start).map(|&(node, _)| node)
     }
 
-    pub(crate) fn deliver(&mut self, node: NodeId, digest: Digest, t_us: u64) {
-        self.deliveries.entry(digest).or_default().push((node, t_us));
+    pub(crate) fn deliver(&mut self, node: NodeId, digest: Digest, time: Moment) {
+        self.deliveries.entry(digest).or_default().push((node, time));
     }
 
     /// The time of the sender's `broadcast` line.
-    pub fn started_us(&self) -> Option<u64> {
-        self.started_us
+    pub fn started_at(&self) -> Option<Moment> {
+        self.started_at
     }
 
     /// Each correct node's first delivery, by node.
@@ -62,12 +64,12 @@ impl Timeline {
     pub(crate) fn deliveries(&self) -> impl Iterator<Item = Delivery> {
         let mut all = Vec::new();
         for (digest, times) in &self.deliveries {
-            all.extend(times.iter().map(|&(node, t_us)| (node, t_us, digest)));
+            all.extend(times.iter().map(|&(node, time)| (node, time, digest)));
         }
         all.sort();
-        all.into_iter().map(|(node, t_us, &digest)| {
-            let latency_us = self.started_us.and_then(|start| t_us.checked_sub(start));
-            Delivery { node, digest, t_us, latency_us }
+        all.into_iter().map(|(node, time, &digest)| {
+            let latency = self.started_at.and_then(|start| time.checked_since(start));
+            Delivery { node, digest, time, latency }
         })
     }
 }

@@ -4,7 +4,7 @@ use crate::Summary;
 use crate::caveats::Run;
 use crate::timeline::Delivery;
 use sbr_format::text::printable;
-use sbr_format::{Folder, atomic};
+use sbr_format::{Folder, atomic, micros};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
@@ -15,9 +15,10 @@ pub(crate) fn deliveries(folder: &Folder, run: &Run) -> Result<(), String> {
         let mut csv = csv::Writer::from_writer(file);
         csv.write_record(["node", "role", "sender", "seq", "digest", "latency_ms", "t_us"])?;
         for (id, timeline) in &run.evidence.timelines {
-            for Delivery { node, digest, t_us, latency_us } in timeline.deliveries() {
+            for Delivery { node, digest, time, latency } in timeline.deliveries() {
                 let role = run.faults.roles.of(node);
-                let latency_ms = latency_us.map(|us| format!("{}.{:03}", us / 1000, us % 1000));
+                let latency_ms =
+                    latency.map(micros).map(|us| format!("{}.{:03}", us / 1000, us % 1000));
                 csv.serialize((
                     node.get(),
                     role,
@@ -25,7 +26,7 @@ pub(crate) fn deliveries(folder: &Folder, run: &Run) -> Result<(), String> {
                     id.seq,
                     digest,
                     latency_ms,
-                    t_us,
+                    time,
                 ))?;
             }
         }

@@ -1,22 +1,24 @@
 //! The lines of faults.jsonl.
 
+use crate::Moment;
 use sbr_protocol::{BroadcastId, NodeId};
 use serde::{Deserialize, Serialize};
 
 /// One line of faults.jsonl.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FaultEntry {
-    /// Microseconds since the run's start.
-    pub t_us: u64,
+    /// When it happened.
+    #[serde(rename = "t_us")]
+    pub time: Moment,
     /// What happened.
     #[serde(flatten)]
     pub event: FaultEvent,
 }
 
 impl FaultEntry {
-    /// `event`, at `t_us`.
-    pub fn new(t_us: u64, event: FaultEvent) -> Self {
-        Self { t_us, event }
+    /// `event`, at `time`.
+    pub fn new(time: Moment, event: FaultEvent) -> Self {
+        Self { time, event }
     }
 }
 

@@ -18,6 +18,7 @@ pub mod spelling;
 pub mod spreadsheet;
 mod step_log;
 pub mod text;
+mod time;
 
 pub use faults::{FaultEntry, FaultEvent, FaultKind, NodeFault};
 pub use folder::Folder;
@@ -27,6 +28,7 @@ pub use log::{Entry, Record, Subject, Traffic};
 pub use manifest::{FORMAT, Host, Manifest};
 pub use outcome::{End, FaultEffect, NetworkStats, Outcome, Unit};
 pub use step_log::StepLog;
+pub use time::{Moment, micros};
 
 /// The most nodes in any experiment.
 pub const MAX_NODES: u32 = 1_000_000;

@@ -1,5 +1,6 @@
 //! The lines of a node's log.
 
+use crate::Moment;
 use sbr_protocol::{
     BroadcastId, Digest, Event, Kind, Limit, NodeId, Reason, Rule, Samples, Step, Votes,
 };
@@ -9,8 +10,9 @@ use std::collections::BTreeMap;
 /// One line of a node's log.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
-    /// Microseconds since the run's start, on one monotonic clock for all nodes.
-    pub t_us: u64,
+    /// When it happened, on one monotonic clock for all nodes.
+    #[serde(rename = "t_us")]
+    pub time: Moment,
     /// Whose line it is. In the per-node logs of release 0.1, only the first line says.
     #[serde(default)]
     pub node: Option<NodeId>,
@@ -20,9 +22,9 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// What `node` logged at `t_us`.
-    pub fn new(t_us: u64, node: NodeId, record: Record) -> Self {
-        Self { t_us, node: Some(node), record }
+    /// What `node` logged at `time`.
+    pub fn new(time: Moment, node: NodeId, record: Record) -> Self {
+        Self { time, node: Some(node), record }
     }
 
     /// Appends the entry as a line of JSON.
@@ -55,8 +57,8 @@ pub enum Record {
         #[serde(flatten)]
         of: Subject,
         bytes: usize,
-        #[serde(default)]
-        due_us: Option<u64>,
+        #[serde(default, rename = "due_us")]
+        due: Option<Moment>,
     },
     /// The first valid gossip arrived.
     Gossip {
@@ -105,7 +107,7 @@ impl Record {
     pub fn of(event: &Event) -> Option<Self> {
         Some(match *event {
             Event::Broadcast { id, digest, bytes } => {
-                Self::Broadcast { of: Subject { id, digest }, bytes, due_us: None }
+                Self::Broadcast { of: Subject { id, digest }, bytes, due: None }
             }
             Event::Gossip { id, digest, from } => Self::Gossip { of: Subject { id, digest }, from },
             Event::Echo { id, digest } => Self::Echo(Subject { id, digest }),

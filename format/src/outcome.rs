@@ -1,7 +1,9 @@
 //! outcome.json: how the run ended, which the nodes' logs cannot tell.
 
+use crate::Moment;
 use sbr_protocol::NodeId;
 use serde::{Deserialize, Serialize};
+use std::time::Duration;
 
 /// Why a run stopped. Only after `Quiet` can "eventually" be judged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -32,7 +34,8 @@ pub struct Outcome {
     /// From launching the first process until all were subscribed, if it came to that.
     pub startup_ms: Option<f64>,
     /// When it stopped, on the logs' clock.
-    pub ended_us: u64,
+    #[serde(rename = "ended_us")]
+    pub ended_at: Moment,
     /// What the network did.
     pub network: NetworkStats,
     /// How many lines faults.jsonl had. It has no closing line by which a cut would show.
@@ -109,7 +112,9 @@ pub struct NetworkStats {
     /// Discarded because waiting and held frames had reached their memory limit.
     pub overflowed: u64,
     /// The mean time by which delayed frames left later than they were due.
-    pub late_mean_us: u64,
+    #[serde(rename = "late_mean_us", with = "crate::time::as_micros")]
+    pub late_mean: Duration,
     /// The longest such time.
-    pub late_max_us: u64,
+    #[serde(rename = "late_max_us", with = "crate::time::as_micros")]
+    pub late_max: Duration,
 }

@@ -1,8 +1,9 @@
 //! Turns a node's steps into log records, in the same way for real and for simulated nodes.
 
-use crate::{Record, Subject, Traffic};
+use crate::{Moment, Record, Subject, Traffic};
 use sbr_protocol::{Limit, NodeId, Process, Reason, Step};
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 /// A flood opens broadcasts without end. Only so many get a `votes` line at a time.
 const MOST_VOTES: usize = 64;
@@ -14,14 +15,14 @@ pub struct StepLog {
     /// All that the node has sent and received.
     pub traffic: Traffic,
     /// When the broadcast that the node is about to start was due.
-    pub due_us: Option<u64>,
+    pub due: Option<Moment>,
     /// The count, and the first claimed source.
     rejected: BTreeMap<Reason, (u64, NodeId)>,
     /// For each limit and sender, the lowest and the highest sequence number that met it.
     limits: BTreeMap<(Limit, NodeId), (u64, u64)>,
     partial_catch_up: Option<NodeId>,
     /// When the totals were last logged.
-    counted_us: u64,
+    counted_at: Moment,
 }
 
 impl StepLog {
@@ -39,7 +40,7 @@ impl StepLog {
                 }
                 Some(Record::PartialCatchUp { peer }) => self.partial_catch_up = Some(peer),
                 Some(Record::Broadcast { of, bytes, .. }) => {
-                    log(Record::Broadcast { of, bytes, due_us: self.due_us.take() });
+                    log(Record::Broadcast { of, bytes, due: self.due.take() });
                 }
                 record => record.into_iter().for_each(&mut log),
             }
@@ -47,11 +48,11 @@ impl StepLog {
     }
 
     /// Logs what is only logged now and then: votes, refusals, limits and, once a second, totals.
-    pub fn add_state(&mut self, t_us: u64, process: &mut Process, mut log: impl FnMut(Record)) {
+    pub fn add_state(&mut self, time: Moment, process: &mut Process, mut log: impl FnMut(Record)) {
         log_votes(process, &mut log);
         self.log_sums(&mut log);
-        if t_us >= self.counted_us + 1_000_000 {
-            self.counted_us = t_us;
+        if time >= self.counted_at + Duration::from_secs(1) {
+            self.counted_at = time;
             log(Record::Counts(self.traffic.clone()));
         }
     }

@@ -2,7 +2,9 @@
 
 use crate::assert_printable;
 use sbr_chaos::{Adversary, AdversarySetup, Fault, Network, Roles};
+use sbr_format::Moment;
 use sbr_protocol::{GroupId, Message, NodeId, Protocol, Topic};
+use std::time::Duration;
 
 /// Sends a frame on each link, and waits for them all.
 fn enforce(fault: Fault) {
@@ -11,10 +13,10 @@ fn enforce(fault: Fault) {
     let (group, roles) = (GroupId::new([0; 32]), Roles::new(config.nodes(), &[], [0; 32]));
     let adversary_setup =
         AdversarySetup::new(Adversary::NONE, config, group, roles, |_| [1; 32], |_| Vec::new());
-    let mut network = Network::<()>::new(adversary_setup, 0, usize::MAX);
+    let mut network = Network::<()>::new(adversary_setup, Duration::ZERO, usize::MAX);
     network.start_fault(0, fault);
     for &from in &nodes {
-        network.send(0, from, &Message::Subscribe(Topic::Echo), &nodes);
+        network.send(Moment::ZERO, from, &Message::Subscribe(Topic::Echo), &nodes);
     }
     while let Some(now) = network.next_due() {
         network.poll_frames(now, &mut Vec::new());

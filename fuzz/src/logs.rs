@@ -6,7 +6,7 @@
 use crate::assert_printable;
 use sbr_analysis::{CheckedRun, Verdict, read};
 use sbr_chaos::{Adversary, Fault};
-use sbr_format::{End, Folder, Guarantee, LoadSample};
+use sbr_format::{End, Folder, Guarantee, LoadSample, Moment};
 use sbr_protocol::{NodeId, Protocol};
 use sbr_report::{Details, Report, compare};
 use sbr_scenario::{Scenario, Senders};
@@ -76,7 +76,10 @@ fn simulate(protocol: Protocol, adversary: Adversary, fault: &str, combined: boo
     let mut recorder = Recorder::new(&folder, &manifest, &|_| true);
     let outcome = Simulation::new(&scenario, 1 << 20).run(&mut recorder);
     recorder.finish().unwrap();
-    let load = |t_us| serde_json::to_string(&LoadSample::new(t_us, 0.9, Some(0.5))).unwrap() + "\n";
+    let load = |time| {
+        serde_json::to_string(&LoadSample::new(Moment::from_micros(time), 0.9, Some(0.5))).unwrap()
+            + "\n"
+    };
     for (path, text) in [
         (folder.manifest(), serde_json::to_string(&manifest).unwrap()),
         (folder.outcome(), serde_json::to_string(&outcome).unwrap()),

@@ -2,12 +2,12 @@
 
 use crate::fault_log::FaultLog;
 use sbr_analysis::LogVisitor;
-use sbr_format::{Entry, FaultEntry, Record};
+use sbr_format::{Entry, FaultEntry, Moment, Record};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::BTreeMap;
 
 /// When a node first logged `gossip`, `echo` and `ready` for a broadcast.
-pub(crate) type Steps = [Option<u64>; 3];
+pub(crate) type Steps = [Option<Moment>; 3];
 
 /// A node's last totals.
 #[derive(Clone, Copy)]
@@ -54,7 +54,7 @@ impl LogVisitor for Details {
             nodes.push((node, Steps::default()));
         }
         if let Some((_, steps)) = nodes.last_mut().filter(|(last, _)| *last == node) {
-            steps[step].get_or_insert(entry.t_us);
+            steps[step].get_or_insert(entry.time);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The first faults and adversary steps of faults.jsonl.
 
 use crate::page::text;
-use sbr_format::{FaultEntry, FaultEvent};
+use sbr_format::{FaultEntry, FaultEvent, Moment};
 use sbr_protocol::BroadcastId;
 
 const FAULTS: usize = 100;
@@ -13,13 +13,13 @@ pub(crate) struct Fault {
     pub(crate) live: bool,
     /// A `kill` or a `reset`, which happens once and has no end.
     pub(crate) is_instant: bool,
-    pub(crate) start_us: u64,
+    pub(crate) start: Moment,
     /// When it ended, and why.
-    pub(crate) end: Option<(u64, String)>,
+    pub(crate) end: Option<(Moment, String)>,
 }
 
 pub(crate) struct Attack {
-    pub(crate) t_us: u64,
+    pub(crate) time: Moment,
     pub(crate) broadcast: Option<BroadcastId>,
     pub(crate) step: String,
 }
@@ -43,21 +43,21 @@ impl FaultLog {
                         spec: text(spec),
                         live: *live,
                         is_instant: fault.is_instant(),
-                        start_us: entry.t_us,
+                        start: entry.time,
                         end: None,
                     });
                 }
             }
             FaultEvent::End { id, why } => {
                 if let Some(fault) = self.faults.iter_mut().rfind(|fault| fault.id == *id) {
-                    fault.end.get_or_insert_with(|| (entry.t_us, text(why)));
+                    fault.end.get_or_insert_with(|| (entry.time, text(why)));
                 }
             }
             FaultEvent::Attack { broadcast, step } => {
                 self.attack_count += 1;
                 if self.attacks.len() < ATTACKS {
-                    let (t_us, broadcast) = (entry.t_us, *broadcast);
-                    self.attacks.push(Attack { t_us, broadcast, step: text(step) });
+                    let (time, broadcast) = (entry.time, *broadcast);
+                    self.attacks.push(Attack { time, broadcast, step: text(step) });
                 }
             }
             FaultEvent::LeftModel { .. } | FaultEvent::Unknown => {}

@@ -5,6 +5,7 @@ use crate::stats::Distribution;
 use sbr_analysis::CheckedRun;
 use sbr_analysis::numbers::{millis, seconds};
 use sbr_protocol::NodeId;
+use std::time::Duration;
 
 const SLOWEST: usize = 10;
 
@@ -60,29 +61,29 @@ impl Figures {
         let (mut starts, mut deliveries, mut latencies) = (Vec::new(), Vec::new(), Vec::new());
         let (mut steps, mut in_layers) = (<[Vec<f64>; 3]>::default(), [0.0; 3]);
         for (&id, timeline) in timelines {
-            let start = timeline.started_us();
+            let start = timeline.started_at();
             let logged = details.steps.get(&id).map_or(&[][..], Vec::as_slice);
-            let since_start = |at: Steps| at.map(|t_us| t_us?.checked_sub(start?));
+            let since_start = |at: Steps| at.map(|time| time?.checked_since(start?));
             starts.extend(start.map(seconds));
             for &(_, at) in logged {
-                for (all, us) in steps.iter_mut().zip(since_start(at)) {
-                    all.extend(us.map(millis));
+                for (all, span) in steps.iter_mut().zip(since_start(at)) {
+                    all.extend(span.map(millis));
                 }
             }
             for delivery in timeline.firsts(|node| run.is_correct(node)) {
                 let pace = &mut paces[delivery.node.index()];
                 pace.delivered += 1;
-                deliveries.push(seconds(delivery.t_us));
-                let Some(latency_us) = delivery.latency_us else { continue };
-                let ms = millis(latency_us);
+                deliveries.push(seconds(delivery.time));
+                let Some(latency) = delivery.latency else { continue };
+                let ms = millis(latency);
                 latencies.push(ms);
                 pace.timed += 1;
                 pace.total_ms += ms;
                 pace.max_ms = pace.max_ms.max(ms);
                 let found = logged.binary_search_by_key(&delivery.node, |(node, _)| *node);
                 let at = found.map(|index| since_start(logged[index].1)).unwrap_or_default();
-                for (total, us) in in_layers.iter_mut().zip(split(latency_us, at)) {
-                    *total += millis(us);
+                for (total, span) in in_layers.iter_mut().zip(split(latency, at)) {
+                    *total += millis(span);
                 }
             }
         }
@@ -106,7 +107,7 @@ impl Figures {
             cut_short: run
                 .outcome()
                 .filter(|outcome| outcome.end != sbr_format::End::Quiet)
-                .map(|outcome| seconds(outcome.ended_us)),
+                .map(|outcome| seconds(outcome.ended_at)),
             steps: steps.map(Distribution::of),
             latency: Distribution::of(latencies),
             layers,
@@ -127,8 +128,8 @@ fn slowest(mut nodes: Vec<(NodeId, NodeDeliveries)>) -> Vec<(NodeId, NodeDeliver
 
 /// A latency as the time until gossip, from then until ready, and from then until delivery. A node
 /// can skip a step, as when feedback makes it ready first: the next step then ends that layer too.
-fn split(latency_us: u64, [gossip, _, ready]: Steps) -> [u64; 3] {
-    let ready = ready.map_or(latency_us, |us| us.min(latency_us));
-    let gossip = gossip.map_or(ready, |us| us.min(ready));
-    [gossip, ready - gossip, latency_us - ready]
+fn split(latency: Duration, [gossip, _, ready]: [Option<Duration>; 3]) -> [Duration; 3] {
+    let ready = ready.map_or(latency, |span| span.min(latency));
+    let gossip = gossip.map_or(ready, |span| span.min(ready));
+    [gossip, ready - gossip, latency - ready]
 }

@@ -39,8 +39,8 @@ fn with_faults(report: &Report, (first, last): (f64, f64), y: Axis, named: bool)
     let x = Axis::around(format!("{clock} since the run began"), Scale::Linear, &[first, last]);
     let mut chart = Chart::new(x, y);
     let stretches = report.faults.faults.iter().filter_map(|fault| {
-        let from = seconds(fault.start_us);
-        let until = fault.end.as_ref().map_or(f64::MAX, |(t_us, _)| seconds(*t_us));
+        let from = seconds(fault.start);
+        let until = fault.end.as_ref().map_or(f64::MAX, |(time, _)| seconds(*time));
         let until = (!fault.is_instant).then_some(until);
         (from <= last && until.is_none_or(|until| until >= first)).then_some((fault, from, until))
     });
@@ -95,8 +95,8 @@ fn faults(report: &Report) -> Markup {
     let log = &report.faults;
     let rows = html! { @for fault in &log.faults { tr {
         td.prose { code { (fault.spec) } @if fault.live { " (added live)" } }
-        td.n { (secs(seconds(fault.start_us))) }
-        td.n { (or_none(fault.end.as_ref().map(|(t_us, _)| secs(seconds(*t_us))))) }
+        td.n { (secs(seconds(fault.start))) }
+        td.n { (or_none(fault.end.as_ref().map(|(time, _)| secs(seconds(*time))))) }
         td { @match &fault.end {
             Some((_, why)) => (why),
             None if fault.is_instant => "happened once",
@@ -120,7 +120,7 @@ fn touched(report: &Report, id: u32) -> Option<String> {
 fn attacks(report: &Report) -> Markup {
     let log = &report.faults;
     let rows = html! { @for attack in &log.attacks { tr {
-        td.n { (secs(seconds(attack.t_us))) }
+        td.n { (secs(seconds(attack.time))) }
         td { (or_none(attack.broadcast.map(|id| id.to_string()))) }
         td.prose { (attack.step) }
     } } };

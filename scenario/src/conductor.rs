@@ -8,16 +8,17 @@ use crate::window::Window;
 use crate::{Rate, Scenario};
 use bytes::Bytes;
 use sbr_chaos::{Adversary, Fault, NodeFault, Roles};
-use sbr_format::{FaultEntry, FaultEvent};
+use sbr_format::{FaultEntry, FaultEvent, Moment};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::time::Duration;
 
 /// At `--rate max`, a full window that has not moved for this long may never complete, as when a
 /// Byzantine sender's broadcasts are starved. The conductor then asks whether the network has settled.
-const STALL_US: u64 = 500_000;
+const STALL: Duration = Duration::from_millis(500);
 
 /// How long a stalled run waits for its user to clear a live partition or pause, before it heals.
-const USER_WAIT_US: u64 = 60_000_000;
+const USER_WAIT: Duration = Duration::from_secs(60);
 
 /// How many broadcasts may be ordered and not yet started, so that orders cannot pile up.
 const UNCONFIRMED: usize = 64;
@@ -32,7 +33,7 @@ pub enum Order {
         /// What it says.
         payload: Bytes,
         /// When the workload called for it, which is earlier than now if no sender was free.
-        due_us: u64,
+        due: Moment,
     },
     /// Put a fault in force in the network, under this id.
     StartFault(u32, Box<Fault>),
@@ -54,7 +55,7 @@ pub enum Order {
     Finish,
 }
 
-/// Decides what happens when. The caller brings the time, in microseconds since the run's start.
+/// Decides what happens when. The caller brings the time.
 pub struct Conductor {
     scenario: Scenario,
     roles: Roles,
@@ -65,7 +66,7 @@ pub struct Conductor {
     /// For each paused node, how many faults pause it.
     paused: BTreeMap<NodeId, u32>,
     killed: BTreeSet<NodeId>,
-    workload_start: Option<u64>,
+    workload_start: Option<Moment>,
     started: u64,
     /// Broadcasts asked for by hand: how many wait, and how many have started.
     extra: (u64, u64),
@@ -74,12 +75,12 @@ pub struct Conductor {
     /// Empty unless the rate is `max`.
     window: Window,
     /// Since when a broadcast has waited for a sender that is free to start it.
-    waiting_since: Option<u64>,
-    last_move: u64,
+    waiting_since: Option<Moment>,
+    last_move: Moment,
     /// Counts the orders that set anything in motion. An answer to an older ticket is stale.
     ticket: u64,
     asked: bool,
-    settled_since: Option<u64>,
+    settled_since: Option<Moment>,
     keep_open: bool,
     finished: bool,
 }
@@ -88,7 +89,10 @@ impl Conductor {
     /// A run that has not begun. The first [`poll`](Self::poll) gives the faults from time zero.
     pub fn new(scenario: &Scenario) -> Self {
         let (roles, mut schedule) = (scenario.roles(), Schedule::default());
-        scenario.faults.iter().for_each(|fault| _ = schedule.add(0, fault.clone(), false));
+        scenario
+            .faults
+            .iter()
+            .for_each(|fault| _ = schedule.add(Moment::ZERO, fault.clone(), false));
         Self {
             turns: scenario.turns(&roles).into(),
             scenario: scenario.clone(),
@@ -104,7 +108,7 @@ impl Conductor {
             unconfirmed: BTreeSet::new(),
             window: Window::new(scenario.payload),
             waiting_since: None,
-            last_move: 0,
+            last_move: Moment::ZERO,
             ticket: 0,
             asked: false,
             settled_since: None,
@@ -114,7 +118,7 @@ impl Conductor {
     }
 
     /// The next order. Call it until there is none, after every input and at [`next_wake`](Self::next_wake).
-    pub fn poll(&mut self, now: u64) -> Option<Order> {
+    pub fn poll(&mut self, now: Moment) -> Option<Order> {
         if self.orders.is_empty()
             && !self.finished
             && !self.change_fault(now)
@@ -126,19 +130,19 @@ impl Conductor {
     }
 
     /// When [`poll`](Self::poll) may next have an order, if no input comes before.
-    pub fn next_wake(&self, now: u64) -> Option<u64> {
-        let stall = (self.window.is_full() && !self.asked).then_some(self.last_move + STALL_US);
-        let user_wait = self.settled_since.map(|since| since + USER_WAIT_US);
+    pub fn next_wake(&self, now: Moment) -> Option<Moment> {
+        let stall = (self.window.is_full() && !self.asked).then_some(self.last_move + STALL);
+        let user_wait = self.settled_since.map(|since| since + USER_WAIT);
         let times = [self.schedule.next_change(), self.next_broadcast(), stall, user_wait];
         times.into_iter().flatten().filter(|&at| at > now).min()
     }
 
-    fn note_activity(&mut self, now: u64) {
+    fn note_activity(&mut self, now: Moment) {
         (self.ticket, self.asked, self.settled_since, self.last_move) =
             (self.ticket + 1, false, None, now);
     }
 
-    fn change_fault(&mut self, now: u64) -> bool {
+    fn change_fault(&mut self, now: Moment) -> bool {
         let Some((entry, starts)) = self.schedule.poll(now) else { return false };
         let (id, fault, nodes) = (entry.id, entry.fault.clone(), entry.fault.nodes(&self.roles));
         if starts {
@@ -199,11 +203,11 @@ impl Conductor {
         if self.turns.is_empty() { 0 } else { self.scenario.broadcasts - self.started }
     }
 
-    fn next_broadcast(&self) -> Option<u64> {
+    fn next_broadcast(&self) -> Option<Moment> {
         let start = self.workload_start.filter(|_| self.remaining() > 0)?;
         match self.scenario.rate {
             Rate::PerSecond(rate) => {
-                Some(start.saturating_add((self.started as f64 * 1e6 / rate) as u64))
+                Some(start + Duration::from_micros((self.started as f64 * 1e6 / rate) as u64))
             }
             Rate::Max => (!self.window.is_full()).then_some(start),
         }
@@ -216,13 +220,13 @@ impl Conductor {
     }
 
     /// Starts a broadcast if one is due.
-    fn broadcast(&mut self, now: u64) -> bool {
+    fn broadcast(&mut self, now: Moment) -> bool {
         let planned = self.next_broadcast().filter(|&due| due <= now);
         if planned.is_none() && (self.extra.0 == 0 || self.workload_start.is_none()) {
             return false;
         }
         let waiting_since = *self.waiting_since.get_or_insert(now);
-        let due_us = planned.filter(|_| self.scenario.rate != Rate::Max).unwrap_or(waiting_since);
+        let due = planned.filter(|_| self.scenario.rate != Rate::Max).unwrap_or(waiting_since);
         let asleep = |id: &&BroadcastId| self.paused.contains_key(&id.sender);
         if self.unconfirmed.iter().filter(|id| !asleep(id)).count() >= UNCONFIRMED {
             return false;
@@ -246,14 +250,14 @@ impl Conductor {
             self.window.on_broadcast(id, self.roles.correct().len() - dead, behaves);
         }
         self.unconfirmed.insert(id);
-        self.orders.push_back(Order::Broadcast { id, payload, due_us });
+        self.orders.push_back(Order::Broadcast { id, payload, due });
         self.note_activity(now);
         true
     }
 
     /// With nothing left to start, waits for the network to settle, heals it, and finishes.
-    fn settle(&mut self, now: u64) {
-        let stalled = self.window.is_full() && now >= self.last_move + STALL_US;
+    fn settle(&mut self, now: Moment) {
+        let stalled = self.window.is_full() && now >= self.last_move + STALL;
         let no_sender = self.next_broadcast().is_some_and(|due| due <= now);
         let waiting =
             self.workload_start.is_none() || self.remaining() == 0 || stalled || no_sender;
@@ -288,7 +292,7 @@ impl Conductor {
         if self.keep_open {
             // The user ends the run.
         } else if holding {
-            let heals = |live: bool| !live || now >= since + USER_WAIT_US;
+            let heals = |live: bool| !live || now >= since + USER_WAIT;
             let open_ended = self.schedule.holding().filter(|entry| entry.is_open_ended());
             open_ended
                 .filter(|entry| heals(entry.live))
@@ -306,7 +310,7 @@ impl Conductor {
     }
 
     /// Notes that a node has delivered this broadcast.
-    pub fn on_delivery(&mut self, now: u64, node: NodeId, id: BroadcastId) {
+    pub fn on_delivery(&mut self, now: Moment, node: NodeId, id: BroadcastId) {
         let is_correct = !self.roles.is_byzantine(node);
         if is_correct {
             self.last_move = now;
@@ -315,7 +319,7 @@ impl Conductor {
     }
 
     /// Takes the answer to [`Order::Settle`].
-    pub fn on_settled(&mut self, now: u64, ticket: u64) {
+    pub fn on_settled(&mut self, now: Moment, ticket: u64) {
         if ticket == self.ticket {
             self.settled_since = Some(now);
         }

@@ -1,9 +1,8 @@
 //! When each fault starts and ends.
 
 use sbr_chaos::{Fault, Roles};
-use sbr_format::{FaultEffect, Unit};
+use sbr_format::{FaultEffect, Moment, Unit};
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 /// Where a fault is in its life.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,24 +52,24 @@ pub(crate) struct ScheduledFault {
     pub(crate) fault: Fault,
     pub(crate) live: bool,
     pub(crate) status: FaultStatus,
-    start_us: u64,
-    end_us: Option<u64>,
+    start: Moment,
+    end: Option<Moment>,
     pub(crate) ending: Ending,
     /// How many living nodes it named when it started.
     pub(crate) nodes_struck: u64,
 }
 
 impl ScheduledFault {
-    fn next_change(&self) -> Option<u64> {
+    fn next_change(&self) -> Option<Moment> {
         match self.status {
-            FaultStatus::Scheduled => Some(self.start_us),
-            FaultStatus::Active => self.end_us,
+            FaultStatus::Scheduled => Some(self.start),
+            FaultStatus::Active => self.end,
             FaultStatus::Over | FaultStatus::Cancelled => None,
         }
     }
 
     pub(crate) fn is_open_ended(&self) -> bool {
-        self.status == FaultStatus::Active && self.end_us.is_none()
+        self.status == FaultStatus::Active && self.end.is_none()
     }
 
     pub(crate) fn is_holding(&self) -> bool {
@@ -78,10 +77,10 @@ impl ScheduledFault {
     }
 
     /// Ends the fault at the next poll, or cancels it if it has not started.
-    pub(crate) fn end(&mut self, now: u64, why: Ending) {
+    pub(crate) fn end(&mut self, now: Moment, why: Ending) {
         match self.status {
             FaultStatus::Scheduled => self.status = FaultStatus::Cancelled,
-            FaultStatus::Active => (self.end_us, self.ending) = (Some(now.max(self.start_us)), why),
+            FaultStatus::Active => (self.end, self.ending) = (Some(now.max(self.start)), why),
             FaultStatus::Over | FaultStatus::Cancelled => {}
         }
     }
@@ -107,8 +106,8 @@ impl ScheduledFault {
         if !self.live && self.ending != Ending::Cleared {
             return self.fault.clone();
         }
-        let lasts = self.end_us.map(|end| Duration::from_micros(end - self.start_us));
-        self.fault.timed(Duration::from_micros(self.start_us), lasts)
+        let lasts = self.end.map(|end| end - self.start);
+        self.fault.timed(self.start.into(), lasts)
     }
 }
 
@@ -119,30 +118,30 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     /// Adds a fault, whose `at` counts from `now`. Ids count from 1.
-    pub(crate) fn add(&mut self, now: u64, fault: Fault, live: bool) -> u32 {
+    pub(crate) fn add(&mut self, now: Moment, fault: Fault, live: bool) -> u32 {
         let id = self.faults.len() as u32 + 1;
-        let start_us = now + fault.at().unwrap_or_default().as_micros() as u64;
-        let end_us = fault.lasts().map(|lasts| start_us + lasts.as_micros() as u64);
+        let start = now + fault.at().unwrap_or_default();
+        let end = fault.lasts().map(|lasts| start + lasts);
         let status = FaultStatus::Scheduled;
         self.faults.push(ScheduledFault {
             id,
             fault,
             live,
             status,
-            start_us,
-            end_us,
+            start,
+            end,
             ending: Ending::Expired,
             nodes_struck: 0,
         });
         id
     }
 
-    pub(crate) fn next_change(&self) -> Option<u64> {
+    pub(crate) fn next_change(&self) -> Option<Moment> {
         self.faults.iter().filter_map(ScheduledFault::next_change).min()
     }
 
     /// The next fault that starts (`true`) or ends by `now`.
-    pub(crate) fn poll(&mut self, now: u64) -> Option<(&mut ScheduledFault, bool)> {
+    pub(crate) fn poll(&mut self, now: Moment) -> Option<(&mut ScheduledFault, bool)> {
         let due = self.next_change().filter(|&due| due <= now)?;
         let entry = self.faults.iter_mut().find(|entry| entry.next_change() == Some(due))?;
         let starts = entry.status == FaultStatus::Scheduled;

@@ -32,8 +32,9 @@ pub use memory::memory_needed;
 pub use observer::Observer;
 pub use recorder::Recorder;
 pub use simulation::Simulation;
+use std::time::Duration;
 pub use trials::Trials;
 
 /// What every message takes before any fault, so that a latency in milliseconds is also a count of
 /// message delays.
-pub const HOP_US: u64 = 1000;
+pub const HOP: Duration = Duration::from_millis(1);

@@ -1,6 +1,6 @@
 //! The log lines of all simulated nodes, before they go to a file or straight to the checker.
 
-use sbr_format::{Entry, Record, StepLog};
+use sbr_format::{Entry, Moment, Record, StepLog};
 use sbr_protocol::{NodeId, Process, Step};
 
 /// How much is logged.
@@ -28,7 +28,7 @@ impl Logs {
         &mut self.nodes[node.index()]
     }
 
-    pub(crate) fn log_step(&mut self, now: u64, node: NodeId, step: &Step) {
+    pub(crate) fn log_step(&mut self, now: Moment, node: NodeId, step: &Step) {
         self.nodes[node.index()].add(step, |record| {
             let needed = matches!(
                 record,
@@ -40,13 +40,13 @@ impl Logs {
         });
     }
 
-    pub(crate) fn log_state(&mut self, now: u64, node: NodeId, process: &mut Process) {
+    pub(crate) fn log_state(&mut self, now: Moment, node: NodeId, process: &mut Process) {
         let log = |record| self.lines.push(Entry::new(now, node, record));
         self.nodes[node.index()].add_state(now, process, log);
     }
 
     /// Ends a node's log with its totals.
-    pub(crate) fn close(&mut self, now: u64, node: NodeId, process: &mut Process) {
+    pub(crate) fn close(&mut self, now: Moment, node: NodeId, process: &mut Process) {
         let log = |record| self.lines.push(Entry::new(now, node, record));
         self.nodes[node.index()].close((self.detail == Detail::Full).then_some(process), log);
     }

@@ -4,6 +4,7 @@ use crate::Observer;
 use crate::inboxes::Inbox;
 use crate::keys::SharedKeys;
 use sbr_chaos::Network;
+use sbr_format::Moment;
 use sbr_protocol::{Event, NodeId, Process, Step};
 use sbr_scenario::{Conductor, Scenario};
 use sbr_wire::Progress;
@@ -12,7 +13,7 @@ use std::sync::Arc;
 
 /// All that a node's step touches.
 pub(crate) struct World<'a, O> {
-    pub(crate) now: u64,
+    pub(crate) now: Moment,
     pub(crate) network: Network<()>,
     pub(crate) conductor: Conductor,
     pub(crate) observer: &'a mut O,

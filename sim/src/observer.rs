@@ -1,9 +1,9 @@
 //! What a simulation tells its caller.
 
-use sbr_format::FaultEntry;
+use sbr_format::{FaultEntry, Moment};
 use sbr_protocol::{NodeId, Process, Step};
 
-/// Follows a simulation. Times are virtual microseconds, and `processes` is indexed by node.
+/// Follows a simulation. Times are virtual, and `processes` is indexed by node.
 #[allow(unused_variables, reason = "the names document the methods")]
 pub trait Observer {
     /// The nodes have drawn their samples, and nothing has been sent.
@@ -13,19 +13,19 @@ pub trait Observer {
     fn on_receive(&mut self, node: NodeId, messages: u64, bytes: u64) {}
 
     /// A node is about to start a broadcast that was due at this time.
-    fn on_broadcast_due(&mut self, node: NodeId, due_us: u64) {}
+    fn on_broadcast_due(&mut self, node: NodeId, due: Moment) {}
 
     /// A node has acted. The step holds what it meant to send, before any fault or adversary.
-    fn on_step(&mut self, now_us: u64, node: NodeId, step: &Step) {}
+    fn on_step(&mut self, now: Moment, node: NodeId, step: &Step) {}
 
     /// A fault has started or ended, or the adversary has acted.
     fn on_fault(&mut self, entry: &FaultEntry) {}
 
-    /// Nothing more happens until `next_us`.
-    fn on_advance(&mut self, now_us: u64, next_us: u64, processes: &mut [Process]) {}
+    /// Nothing more happens until `next`.
+    fn on_advance(&mut self, now: Moment, next: Moment, processes: &mut [Process]) {}
 
     /// The run is over.
-    fn on_end(&mut self, now_us: u64, processes: &mut [Process]) {}
+    fn on_end(&mut self, now: Moment, processes: &mut [Process]) {}
 
     /// Whether to end the run now, as interrupted. It is asked often, and must then stay true.
     fn should_stop(&self) -> bool {

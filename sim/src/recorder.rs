@@ -2,15 +2,16 @@
 
 use crate::Observer;
 use crate::logs::{Detail, Logs};
-use sbr_format::{Entry, FaultEntry, FaultEvent, Folder, Manifest, Record};
+use sbr_format::{Entry, FaultEntry, FaultEvent, Folder, Manifest, Moment, Record};
 use sbr_protocol::{NodeId, Process, Step};
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 /// Tallies and refusals are logged at most this often, in virtual time.
-const STATE_EVERY_US: u64 = 10_000;
+const STATE_EVERY: Duration = Duration::from_millis(10);
 
 /// Lines wait in memory until they take this much: for a node's own log, and for the combined one.
 const BUFFERED: usize = 32 << 10;
@@ -45,15 +46,15 @@ pub struct Recorder<'a> {
     active: BTreeSet<NodeId>,
     faults: BufWriter<Appended>,
     killed: BTreeSet<NodeId>,
-    state_due_us: u64,
+    state_due: Moment,
     error: Option<io::Error>,
-    progress: &'a dyn Fn(u64) -> bool,
-    now_us: u64,
+    progress: &'a dyn Fn(Moment) -> bool,
+    now: Moment,
 }
 
 impl<'a> Recorder<'a> {
     /// `progress` is given the virtual time, often, and says whether to go on.
-    pub fn new(folder: &Folder, manifest: &Manifest, progress: &'a dyn Fn(u64) -> bool) -> Self {
+    pub fn new(folder: &Folder, manifest: &Manifest, progress: &'a dyn Fn(Moment) -> bool) -> Self {
         let (detail, paths) = if manifest.combined_log {
             (Detail::Minimal, vec![folder.events()])
         } else {
@@ -65,10 +66,10 @@ impl<'a> Recorder<'a> {
             active: BTreeSet::new(),
             faults: BufWriter::with_capacity(BUFFERED_COMBINED, Appended(folder.faults())),
             killed: BTreeSet::new(),
-            state_due_us: 0,
+            state_due: Moment::ZERO,
             error: None,
             progress,
-            now_us: 0,
+            now: Moment::ZERO,
         }
     }
 
@@ -101,7 +102,7 @@ impl Observer for Recorder<'_> {
         if self.logs.detail == Detail::Full {
             for (node, process) in NodeId::all(processes.len() as u32).zip(processes) {
                 let start = Record::Start { samples: Box::new(process.samples()) };
-                self.logs.lines.push(Entry::new(0, node, start));
+                self.logs.lines.push(Entry::new(Moment::ZERO, node, start));
                 self.write(node, true);
             }
         }
@@ -113,15 +114,15 @@ impl Observer for Recorder<'_> {
         traffic.bytes_received += bytes;
     }
 
-    fn on_broadcast_due(&mut self, node: NodeId, due_us: u64) {
-        self.logs.of(node).due_us = Some(due_us);
+    fn on_broadcast_due(&mut self, node: NodeId, due: Moment) {
+        self.logs.of(node).due = Some(due);
     }
 
-    fn on_step(&mut self, now_us: u64, node: NodeId, step: &Step) {
+    fn on_step(&mut self, now: Moment, node: NodeId, step: &Step) {
         if self.logs.detail == Detail::Full {
             self.active.insert(node);
         }
-        self.logs.log_step(now_us, node, step);
+        self.logs.log_step(now, node, step);
         self.write(node, false);
     }
 
@@ -136,23 +137,23 @@ impl Observer for Recorder<'_> {
         self.keep(written);
     }
 
-    fn on_advance(&mut self, now_us: u64, next_us: u64, processes: &mut [Process]) {
-        self.now_us = next_us;
-        if next_us >= self.state_due_us {
-            self.state_due_us = next_us + STATE_EVERY_US;
+    fn on_advance(&mut self, now: Moment, next: Moment, processes: &mut [Process]) {
+        self.now = next;
+        if next >= self.state_due {
+            self.state_due = next + STATE_EVERY;
             for node in std::mem::take(&mut self.active) {
-                self.logs.log_state(now_us, node, &mut processes[node.index()]);
+                self.logs.log_state(now, node, &mut processes[node.index()]);
                 self.write(node, false);
             }
         }
     }
 
     /// As in the testbed, a killed node's own log has no `stop`.
-    fn on_end(&mut self, now_us: u64, processes: &mut [Process]) {
+    fn on_end(&mut self, now: Moment, processes: &mut [Process]) {
         let (nodes, per_node) = (processes.len(), self.logs.detail == Detail::Full);
         for (node, process) in NodeId::all(nodes as u32).zip(processes) {
             if !(per_node && self.killed.contains(&node)) {
-                self.logs.close(now_us, node, process);
+                self.logs.close(now, node, process);
             }
             self.write(node, per_node || node.index() + 1 == nodes);
         }
@@ -161,6 +162,6 @@ impl Observer for Recorder<'_> {
     }
 
     fn should_stop(&self) -> bool {
-        self.error.is_some() || !(self.progress)(self.now_us)
+        self.error.is_some() || !(self.progress)(self.now)
     }
 }

@@ -2,9 +2,9 @@
 
 use crate::inboxes::Inboxes;
 use crate::nodes::{Nodes, World};
-use crate::{HOP_US, Observer, memory};
+use crate::{HOP, Observer, memory};
 use sbr_chaos::{Network, NodeFault, Roles};
-use sbr_format::{End, Outcome};
+use sbr_format::{End, Moment, Outcome};
 use sbr_scenario::{Conductor, Order, Scenario};
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::time::Duration;
@@ -35,11 +35,16 @@ impl<'a> Simulation<'a> {
         let limit = self.hold_limit.saturating_add(memory::in_flight(scenario));
         let nodes = Nodes::new(scenario);
         observer.on_begin(&nodes.processes);
-        let network = Network::new(scenario.adversary_setup(), HOP_US, limit);
+        let network = Network::new(scenario.adversary_setup(), HOP, limit);
         let mut play = Play {
             rules: self,
             roles: scenario.roles(),
-            world: World { now: 0, network, conductor: Conductor::new(scenario), observer },
+            world: World {
+                now: Moment::ZERO,
+                network,
+                conductor: Conductor::new(scenario),
+                observer,
+            },
             nodes,
             inboxes: Inboxes::new(scenario.config.nodes()),
             ticket: None,
@@ -54,7 +59,7 @@ impl<'a> Simulation<'a> {
         let Play { mut outcome, world, mut nodes, .. } = play;
         world.observer.on_end(world.now, &mut nodes.processes);
         (outcome.end, outcome.cause) = (end, cause);
-        (outcome.ended_us, outcome.network) = (world.now, world.network.stats());
+        (outcome.ended_at, outcome.network) = (world.now, world.network.stats());
         outcome.faults = Some(world.conductor.effects(Some(&world.network.touched())));
         outcome
     }
@@ -107,9 +112,9 @@ impl<O: Observer> Play<'_, O> {
     fn obey(&mut self, order: Order) -> Flow {
         let world = &mut self.world;
         match order {
-            Order::Broadcast { id, payload, due_us } => {
+            Order::Broadcast { id, payload, due } => {
                 self.nodes.wake(world);
-                world.observer.on_broadcast_due(id.sender, due_us);
+                world.observer.on_broadcast_due(id.sender, due);
                 let signer = self.rules.scenario.signer(id.sender);
                 let started = self.nodes.act(id.sender, world, |process, step| {
                     process.broadcast(&signer, id.seq, payload, step)
@@ -130,7 +135,9 @@ impl<O: Observer> Play<'_, O> {
             Order::Pause(_) | Order::Resume(_) | Order::Kill(_) => {}
             Order::Log(entry) => world.observer.on_fault(&entry),
             Order::Settle(ticket) => self.ticket = Some(ticket),
-            Order::Subscribed => self.outcome.startup_ms = Some(world.now as f64 / 1e3),
+            Order::Subscribed => {
+                self.outcome.startup_ms = Some(sbr_analysis::numbers::millis(world.now))
+            }
             Order::Finish => return Break((End::Quiet, None)),
         }
         Continue(())
@@ -150,10 +157,9 @@ impl<O: Observer> Play<'_, O> {
         });
     }
 
-    fn advance(&mut self, next: u64) -> Flow {
-        if let Some(limit) = self.rules.timeout.filter(|limit| u128::from(next) > limit.as_micros())
-        {
-            self.world.now = limit.as_micros() as u64;
+    fn advance(&mut self, next: Moment) -> Flow {
+        if let Some(limit) = self.rules.timeout.filter(|&limit| next > Moment::ZERO + limit) {
+            self.world.now = Moment::ZERO + limit;
             let cause = format!("it needs over {limit:?} of virtual time; --timeout allows more");
             return ending(End::Timeout, cause);
         }

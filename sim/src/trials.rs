@@ -4,7 +4,7 @@ use crate::logs::{Detail, Logs};
 use crate::{Observer, Simulation, memory_needed};
 use rayon::prelude::*;
 use sbr_analysis::{Summary, TrialResults, TrialSums};
-use sbr_format::{End, FaultEntry, Manifest};
+use sbr_format::{End, FaultEntry, Manifest, Moment};
 use sbr_protocol::{NodeId, Process, Step};
 use sbr_scenario::Scenario;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -101,22 +101,22 @@ struct MemoryLog<'a> {
 }
 
 impl Observer for MemoryLog<'_> {
-    fn on_broadcast_due(&mut self, node: NodeId, due_us: u64) {
-        self.logs.of(node).due_us = Some(due_us);
+    fn on_broadcast_due(&mut self, node: NodeId, due: Moment) {
+        self.logs.of(node).due = Some(due);
     }
-    fn on_step(&mut self, now_us: u64, node: NodeId, step: &Step) {
-        self.logs.log_step(now_us, node, step);
+    fn on_step(&mut self, now: Moment, node: NodeId, step: &Step) {
+        self.logs.log_step(now, node, step);
     }
 
     fn on_fault(&mut self, entry: &FaultEntry) {
         self.faults.push(entry.clone());
     }
 
-    fn on_end(&mut self, now_us: u64, processes: &mut [Process]) {
+    fn on_end(&mut self, now: Moment, processes: &mut [Process]) {
         processes
             .iter_mut()
             .zip(0..)
-            .for_each(|(process, node)| self.logs.close(now_us, NodeId::new(node), process));
+            .for_each(|(process, node)| self.logs.close(now, NodeId::new(node), process));
     }
 
     fn should_stop(&self) -> bool {

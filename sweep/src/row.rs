@@ -183,7 +183,7 @@ impl Row {
         self.set("mean_latency_ms", measured.mean_latency_ms);
         self.set("last_delivery_ms", measured.last_delivery_ms);
         if engine == Backend::Sim {
-            let delays = |ms: f64| ms / (sbr_sim::HOP_US as f64 / 1000.0);
+            let delays = |ms: f64| ms / sbr_analysis::numbers::millis(sbr_sim::HOP);
             self.set("mean_delays", measured.mean_latency_ms.map(delays));
             self.set("last_delays", measured.last_delivery_ms.map(delays));
         }

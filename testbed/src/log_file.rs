@@ -2,7 +2,7 @@
 
 use crate::News;
 use anyhow::Context;
-use sbr_format::{Entry, Record};
+use sbr_format::{Entry, Moment, Record};
 use sbr_protocol::NodeId;
 use std::{fs::File, io::Write, path::Path};
 
@@ -24,14 +24,14 @@ impl LogFile {
     }
 
     /// Adds a line, which waits in memory until [`flush`](Self::flush).
-    pub(crate) fn push(&mut self, t_us: u64, record: Record) {
+    pub(crate) fn push(&mut self, time: Moment, record: Record) {
         match &record {
             Record::Broadcast { of, .. } => self.news.broadcasts.push(of.id),
             Record::Deliver(of) => self.news.deliveries.push(of.id),
             _ => {}
         }
         let start = self.unwritten.len();
-        Entry::new(t_us, self.node, record).write_line(&mut self.unwritten);
+        Entry::new(time, self.node, record).write_line(&mut self.unwritten);
         if self.watched {
             self.news.lines.extend_from_slice(&self.unwritten[start..]);
         }

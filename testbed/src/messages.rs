@@ -4,6 +4,7 @@
 
 use crate::{MeshAddress, ProxyAccess};
 use bytes::Bytes;
+use sbr_format::Moment;
 use sbr_node::internal::Census;
 use sbr_protocol::{BroadcastId, Config, GroupId, NodeId};
 use sbr_wire::Clock;
@@ -51,7 +52,7 @@ pub enum ToNode {
     Broadcast {
         seq: u64,
         payload: Bytes,
-        due_us: u64,
+        due: Moment,
     },
     Ping,
     Stop,

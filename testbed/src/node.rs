@@ -7,7 +7,7 @@ use crate::mesh_listener::MeshListener;
 use crate::proxy_link::ProxyLink;
 use crate::{Access, FromNode, MeshAddress, News, NodeSetup, ToNode};
 use anyhow::{Context, bail};
-use sbr_format::{Record, StepLog};
+use sbr_format::{Moment, Record, StepLog};
 use sbr_protocol::{Process, PublicKeys, Signer, Step};
 use sbr_scenario::Scenario;
 use sbr_wire::Clock;
@@ -37,10 +37,12 @@ async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Resul
         inbox,
         outbox,
     };
-    driver.log.push(0, Record::Start { samples: Box::new(driver.process.samples()) });
+    driver.log.push(Moment::ZERO, Record::Start { samples: Box::new(driver.process.samples()) });
     driver.log.flush()?;
     let flush_after = setup.flush_after;
-    let Some((clock, link)) = driver.join(*setup).await? else { return driver.close_log(0) };
+    let Some((clock, link)) = driver.join(*setup).await? else {
+        return driver.close_log(Moment::ZERO);
+    };
     let result = driver.run(clock, link, flush_after).await;
     // Whatever ended the node, what it has logged is kept.
     result.and(driver.log.flush())
@@ -106,12 +108,12 @@ impl Driver<'_> {
         let mut timer = std::pin::pin!(tokio::time::sleep(flush_after));
         let mut unflushed = true;
         loop {
-            self.carry_out(clock.now_us(), &mut link).await?;
+            self.carry_out(clock.now(), &mut link).await?;
             tokio::select! {
                 biased;
                 order = self.inbox.receive() => match order? {
-                    ToNode::Broadcast { seq, payload, due_us } => {
-                        self.steps.due_us = Some(due_us);
+                    ToNode::Broadcast { seq, payload, due } => {
+                        self.steps.due = Some(due);
                         self.process.broadcast(&self.signer, seq, payload, &mut self.step)?;
                     }
                     ToNode::Ping => {
@@ -124,7 +126,7 @@ impl Driver<'_> {
                         continue;
                     }
                     ToNode::Stop => {
-                        self.close_log(clock.now_us())?;
+                        self.close_log(clock.now())?;
                         self.send_news().await?;
                         return self.outbox.send(&FromNode::Stopped(self.steps.traffic.received)).await;
                     }
@@ -132,7 +134,7 @@ impl Driver<'_> {
                 },
                 () = &mut timer, if unflushed => {
                     unflushed = false;
-                    let now = clock.now_us();
+                    let now = clock.now();
                     self.steps.add_state(now, &mut self.process, |record| self.log.push(now, record));
                     self.log.flush()?;
                     self.send_news().await?;
@@ -147,7 +149,7 @@ impl Driver<'_> {
     }
 
     /// The only way out for a step: record it, then send its messages, then report its deliveries.
-    async fn carry_out(&mut self, now: u64, link: &mut Link) -> anyhow::Result<()> {
+    async fn carry_out(&mut self, now: Moment, link: &mut Link) -> anyhow::Result<()> {
         self.steps.add(&self.step, |record| self.log.push(now, record));
         let broadcast = !self.log.news.broadcasts.is_empty();
         if broadcast {
@@ -167,7 +169,7 @@ impl Driver<'_> {
         if news == News::default() { Ok(()) } else { self.outbox.send(&FromNode::News(news)).await }
     }
 
-    fn close_log(&mut self, now: u64) -> anyhow::Result<()> {
+    fn close_log(&mut self, now: Moment) -> anyhow::Result<()> {
         self.steps.close(Some(&mut self.process), |record| self.log.push(now, record));
         self.log.flush()
     }

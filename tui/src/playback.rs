@@ -2,6 +2,7 @@
 
 use sbr_analysis::Summary;
 use sbr_analysis::numbers::percentile;
+use sbr_format::{Moment, micros};
 use sbr_protocol::BroadcastId;
 use std::time::Duration;
 
@@ -53,48 +54,47 @@ pub(crate) enum Control {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct BroadcastTimes {
     pub(crate) id: BroadcastId,
-    pub(crate) start_us: u64,
+    pub(crate) start: Moment,
     /// Its last delivery by a correct node.
-    pub(crate) end_us: Option<u64>,
+    pub(crate) end: Option<Moment>,
 }
 
 pub(crate) struct Playback {
     /// In order of their starts.
     pub(crate) broadcasts: Vec<BroadcastTimes>,
-    pub(crate) length_us: u64,
+    pub(crate) length: Moment,
     pub(crate) paused: bool,
     pub(crate) skips_idle: bool,
     /// The moment that is being sought, and the broadcast that starts then.
-    pub(crate) seeking: Option<u64>,
+    pub(crate) seeking: Option<Moment>,
     pub(crate) sought: Option<BroadcastId>,
     speed: usize,
 }
 
 impl Playback {
-    pub(crate) fn new(summary: &Summary, ended_us: u64) -> Self {
-        let micros = |ms: f64| (ms * 1e3).round() as u64;
+    pub(crate) fn new(summary: &Summary, ended_at: Moment) -> Self {
+        let span = |ms: f64| Duration::from_micros((ms * 1e3).round() as u64);
         let times = |broadcast: &sbr_analysis::Broadcast| {
-            let start_us = micros(broadcast.started_ms?);
-            let end_us = broadcast.last_delivery_ms.map(|ms| start_us.saturating_add(micros(ms)));
+            let start = Moment::ZERO + span(broadcast.started_ms?);
+            let end = broadcast.last_delivery_ms.map(|ms| start + span(ms));
             let id = BroadcastId { sender: broadcast.sender, seq: broadcast.seq };
-            Some(BroadcastTimes { id, start_us, end_us })
+            Some(BroadcastTimes { id, start, end })
         };
         let mut broadcasts: Vec<_> = summary.broadcasts.iter().filter_map(times).collect();
-        broadcasts.sort_unstable_by_key(|broadcast| (broadcast.start_us, broadcast.id));
-        let ends =
-            broadcasts.iter().map(|broadcast| broadcast.end_us.unwrap_or(broadcast.start_us));
-        let length_us = ends.fold(ended_us, u64::max);
+        broadcasts.sort_unstable_by_key(|broadcast| (broadcast.start, broadcast.id));
+        let ends = broadcasts.iter().map(|broadcast| broadcast.end.unwrap_or(broadcast.start));
+        let length = ends.fold(ended_at, Moment::max);
 
         // The median broadcast sets the speed, since one that a partition held says little of the rest.
         let spans =
-            broadcasts.iter().filter_map(|broadcast| Some(broadcast.end_us? - broadcast.start_us));
+            broadcasts.iter().filter_map(|broadcast| Some(broadcast.end? - broadcast.start));
         let mut spans: Vec<_> = spans.collect();
         spans.sort_unstable();
-        let span_us = if spans.is_empty() { length_us } else { percentile(&spans, 50) };
-        let fits = |&speed: &u64| speed <= REAL && speed * BROADCAST_SECONDS <= span_us;
+        let median = if spans.is_empty() { length.into() } else { percentile(&spans, 50) };
+        let fits = |&speed: &u64| speed <= REAL && speed * BROADCAST_SECONDS <= micros(median);
         let speed = SPEEDS.iter().rposition(fits).unwrap_or(0);
         let (seeking, sought) = (None, None);
-        Self { broadcasts, length_us, paused: false, skips_idle: true, seeking, sought, speed }
+        Self { broadcasts, length, paused: false, skips_idle: true, seeking, sought, speed }
     }
 
     pub(crate) fn change_speed(&mut self, by: isize) {
@@ -102,8 +102,8 @@ impl Playback {
     }
 
     /// How much of the run this much play shows.
-    pub(crate) fn covered_us(&self, play: Duration) -> u64 {
-        (play.as_secs_f64() * SPEEDS[self.speed] as f64).round() as u64
+    pub(crate) fn covered(&self, play: Duration) -> Duration {
+        Duration::from_micros((play.as_secs_f64() * SPEEDS[self.speed] as f64).round() as u64)
     }
 
     pub(crate) fn speed(&self) -> String {

@@ -1,7 +1,7 @@
 //! What passes between a run and its dashboard.
 
 use sbr_analysis::Summary;
-use sbr_format::{FaultEntry, NetworkStats};
+use sbr_format::{FaultEntry, Moment, NetworkStats};
 use sbr_protocol::NodeId;
 
 /// News of the run.
@@ -9,8 +9,8 @@ use sbr_protocol::NodeId;
 pub enum Update {
     /// The run has come to this state.
     State(RunState),
-    /// The time on the logs' clock, in microseconds. Send about ten a second.
-    Clock(u64),
+    /// The time on the logs' clock. Send about ten a second.
+    Clock(Moment),
     /// Whole lines of a node's log. Different nodes' lines may come in any order.
     Log(NodeId, Vec<u8>),
     /// A line of the fault log.

@@ -6,7 +6,7 @@ use super::{Effect, Fault, Links, Spread};
 use crate::frame::Maker;
 use crate::{Frame, Roles};
 use rand::RngExt;
-use sbr_format::NodeFault;
+use sbr_format::{Moment, NodeFault, micros};
 use sbr_protocol::{Message, NodeId};
 use sbr_wire::Stamp;
 use siphasher::sip128::{Hasher128, SipHasher13};
@@ -15,6 +15,7 @@ use std::hash::Hasher;
 /// What all faults together do to one frame.
 #[derive(Default)]
 pub(crate) struct Fate {
+    /// Fractions of a microsecond add up before the delay is rounded.
     pub(crate) delay_us: f64,
     pub(crate) losses: Losses,
     pub(crate) duplicates: u64,
@@ -31,7 +32,7 @@ pub(crate) struct Losses {
 /// Until when a bandwidth fault keeps a frame.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Turn {
-    pub(crate) until: u64,
+    pub(crate) until: Moment,
     pub(crate) fault: u32,
 }
 
@@ -81,7 +82,7 @@ impl ActiveFault {
     }
 
     /// Adds this fault's part to the fate of a frame that enters the network at `now`.
-    pub(crate) fn decide<T>(&mut self, now: u64, frame: &Frame<T>, fate: &mut Fate) {
+    pub(crate) fn decide<T>(&mut self, now: Moment, frame: &Frame<T>, fate: &mut Fate) {
         if !self.covers(frame) {
             return;
         }
@@ -91,8 +92,8 @@ impl ActiveFault {
         self.touched += u64::from(effects(fate) != before);
     }
 
-    fn apply<T>(&mut self, now: u64, frame: &Frame<T>, fate: &mut Fate) {
-        let us = |time: std::time::Duration| time.as_micros() as f64;
+    fn apply<T>(&mut self, now: Moment, frame: &Frame<T>, fate: &mut Fate) {
+        let us = |span| micros(span) as f64;
         match &self.fault.effect {
             &Effect::Delay { base, jitter, spread } => {
                 let (u, v) = if jitter.is_zero() { (0.0, 0.0) } else { self.roll(frame) };
@@ -117,8 +118,8 @@ impl ActiveFault {
             &Effect::Bandwidth(bits_per_second) => {
                 let bits = 8.0 * (frame.body.size() + size_of::<Stamp>()) as f64;
                 let Some(free) = self.uplinks.get_mut(frame.from.index()) else { return };
-                *free = free.max(now as f64) + bits * 1e6 / bits_per_second;
-                fate.turns.push(Turn { until: *free as u64, fault: self.id });
+                *free = free.max(now.as_micros() as f64) + bits * 1e6 / bits_per_second;
+                fate.turns.push(Turn { until: Moment::from_micros(*free as u64), fault: self.id });
             }
             &Effect::Drop(share) => fate.losses.drops += u32::from(self.roll(frame).0 < share),
             &Effect::Duplicate(share) => fate.duplicates += u64::from(self.roll(frame).0 < share),

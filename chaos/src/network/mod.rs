@@ -7,14 +7,15 @@ use crate::adversary::{AdversarySetup, Attacker, Content};
 use crate::fault::{ActiveFault, Fate};
 use crate::frame::{Bodies, Maker};
 use crate::{Body, Fault, Frame, NodeFault, Roles};
-use sbr_format::{FaultEntry, FaultEvent, NetworkStats};
+use sbr_format::{FaultEntry, FaultEvent, Moment, NetworkStats};
 use sbr_protocol::{Message, NodeId};
 use sbr_wire::Progress;
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::time::Duration;
 use transit::Transit;
 
-/// All frames in flight. The caller brings the time, in microseconds since the run's start.
+/// All frames in flight. The caller brings the time.
 pub struct Network<T> {
     roles: Roles,
     attacker: Attacker,
@@ -33,9 +34,9 @@ pub struct Network<T> {
 }
 
 impl<T: Clone + Default> Network<T> {
-    /// Every frame takes `hop_us`, before any fault. While frames in flight take more than
+    /// Every frame takes `hop`, before any fault. While frames in flight take more than
     /// `memory_limit` bytes, new ones are discarded, counted and logged.
-    pub fn new(adversary: AdversarySetup, hop_us: u64, memory_limit: usize) -> Self {
+    pub fn new(adversary: AdversarySetup, hop: Duration, memory_limit: usize) -> Self {
         let roles = adversary.roles().clone();
         let mut network = Self {
             dead: vec![false; roles.nodes() as usize],
@@ -46,17 +47,17 @@ impl<T: Clone + Default> Network<T> {
             touched: BTreeMap::new(),
             memory_limit,
             backlog: 0,
-            transit: Transit::new(hop_us),
+            transit: Transit::new(hop),
             held: Vec::new(),
             stats: NetworkStats::default(),
             log: Vec::new(),
         };
-        network.carry_out_actions(0);
+        network.carry_out_actions(Moment::ZERO);
         network
     }
 
     /// Takes a message that `from` sends to each of `to`.
-    pub fn send(&mut self, now: u64, from: NodeId, message: &Message, to: &[NodeId]) {
+    pub fn send(&mut self, now: Moment, from: NodeId, message: &Message, to: &[NodeId]) {
         let body = self.bodies.of_message(message, Maker::Node);
         if self.is_let_through(now, from, &body, to.iter().copied()) {
             self.route(now, from, &body, to.iter().map(|&to| (to, T::default())));
@@ -67,7 +68,7 @@ impl<T: Clone + Default> Network<T> {
     /// them itself, it gets their body back and must do so.
     pub(crate) fn send_sealed(
         &mut self,
-        now: u64,
+        now: Moment,
         from: NodeId,
         body: &[u8],
         to: impl ExactSizeIterator<Item = (NodeId, T)> + Clone,
@@ -88,7 +89,7 @@ impl<T: Clone + Default> Network<T> {
     /// Shows the adversary a message, and says whether it lets it go on.
     fn is_let_through(
         &mut self,
-        now: u64,
+        now: Moment,
         from: NodeId,
         body: &Body,
         to: impl ExactSizeIterator<Item = NodeId>,
@@ -106,15 +107,15 @@ impl<T: Clone + Default> Network<T> {
     }
 
     /// Says how long it took to write the frames last polled, which makes the delayed ones late.
-    pub(crate) fn count_writing(&mut self, micros: u64) {
-        self.transit.add_lateness(micros);
+    pub(crate) fn count_writing(&mut self, took: Duration) {
+        self.transit.add_lateness(took);
     }
 
     pub(crate) fn count_forwarded(&mut self, frames: u64) {
         self.stats.forwarded += frames;
     }
 
-    fn carry_out_actions(&mut self, now: u64) {
+    fn carry_out_actions(&mut self, now: Moment) {
         let actions = self.attacker.take_actions();
         self.log.extend(actions.log.into_iter().map(|event| FaultEntry::new(now, event)));
         for (from, content, to) in actions.sends {
@@ -134,7 +135,7 @@ impl<T: Clone + Default> Network<T> {
 
     fn route(
         &mut self,
-        now: u64,
+        now: Moment,
         from: NodeId,
         body: &Rc<Body>,
         to: impl ExactSizeIterator<Item = (NodeId, T)>,
@@ -155,7 +156,7 @@ impl<T: Clone + Default> Network<T> {
             }
             let mut frame = Frame { from, to, body: body.clone(), seal };
             if self.faults.is_empty() {
-                self.transit.push(now, frame, &[], 0);
+                self.transit.push(now, frame, &[], Duration::ZERO);
                 continue;
             }
             let mut fate = Fate::default();
@@ -176,14 +177,15 @@ impl<T: Clone + Default> Network<T> {
             self.stats.duplicated += fate.duplicates;
             self.stats.delayed += u64::from(fate.delay_us > 0.0 || !fate.turns.is_empty());
             fate.turns.sort_unstable();
+            let delay = Duration::from_micros(fate.delay_us as u64);
             for frame in std::iter::repeat_n(frame, 1 + fate.duplicates as usize) {
-                self.transit.push(now, frame, &fate.turns, fate.delay_us as u64);
+                self.transit.push(now, frame, &fate.turns, delay);
             }
         }
     }
 
     /// Replaces the content of `out` with the frames that arrive by `now`.
-    pub fn poll_frames(&mut self, now: u64, out: &mut Vec<Frame<T>>) {
+    pub fn poll_frames(&mut self, now: Moment, out: &mut Vec<Frame<T>>) {
         self.transit.poll(now, out);
         let Self { faults, attacker, held, .. } = self;
         if attacker.awaits_quiet() || faults.iter().any(ActiveFault::can_hold) {
@@ -207,12 +209,12 @@ impl<T: Clone + Default> Network<T> {
     }
 
     /// When [`poll_frames`](Self::poll_frames) next has work. Held frames have no time.
-    pub fn next_due(&self) -> Option<u64> {
+    pub fn next_due(&self) -> Option<Moment> {
         self.transit.next_due()
     }
 
     /// When the next delayed frame is due.
-    pub(crate) fn next_timed(&self) -> Option<u64> {
+    pub(crate) fn next_timed(&self) -> Option<Moment> {
         self.transit.next_timed()
     }
 
@@ -243,7 +245,7 @@ impl<T: Clone + Default> Network<T> {
     }
 
     /// Ends a fault, and lets go of the frames that it holds or queues. Delayed ones keep their time.
-    pub fn end_fault(&mut self, now: u64, id: u32) {
+    pub fn end_fault(&mut self, now: Moment, id: u32) {
         let ended = self.faults.extract_if(.., |fault| fault.id == id);
         self.touched.extend(ended.map(|fault| (id, fault.touched)));
         self.transit.end_queue(now, id, |id| self.faults.iter().any(|fault| fault.id == id));
@@ -268,7 +270,7 @@ impl<T: Clone + Default> Network<T> {
     }
 
     /// Call this when nothing is due and every node is idle: the adversary takes its next step.
-    pub fn on_quiet(&mut self, now: u64) {
+    pub fn on_quiet(&mut self, now: Moment) {
         self.attacker.on_quiet();
         self.carry_out_actions(now);
     }

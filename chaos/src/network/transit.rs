@@ -2,46 +2,47 @@
 
 use crate::Frame;
 use crate::fault::Turn;
-use sbr_format::NetworkStats;
+use sbr_format::{Moment, NetworkStats};
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 /// Release times are rounded up to this, so that frames share their place in the timeline.
-const TICK_US: u64 = 100;
+const TICK: Duration = Duration::from_micros(100);
 
 /// A frame that waits for the bandwidth fault that keeps it longest.
 struct Queued<T> {
     frame: Frame<T>,
     /// The delay that follows.
-    delay_us: u64,
+    delay: Duration,
     /// Its turns at other bandwidth faults, which count if that one ends. The latest is last.
     turns: Box<[Turn]>,
 }
 
 pub(super) struct Transit<T> {
-    hop_us: u64,
+    hop: Duration,
     pub(super) due: Vec<Frame<T>>,
-    timeline: BTreeMap<u64, Vec<Frame<T>>>,
+    timeline: BTreeMap<Moment, Vec<Frame<T>>>,
     /// For each bandwidth fault, its frames by when they leave it.
-    queues: BTreeMap<u32, BTreeMap<u64, Vec<Queued<T>>>>,
+    queues: BTreeMap<u32, BTreeMap<Moment, Vec<Queued<T>>>>,
     /// The frames in the timeline and the queues.
     waiting: usize,
-    /// How many frames have left the timeline, and their summed and longest lateness.
-    lateness: (u64, u128, u64),
+    /// How many frames have left the timeline, and their summed lateness in microseconds, and the longest.
+    lateness: (u64, u128, Duration),
     /// The count and the longest lateness of the last poll alone.
-    polled: (u64, u64),
+    polled: (u64, Duration),
 }
 
 impl<T> Transit<T> {
-    pub(super) fn new(hop_us: u64) -> Self {
+    pub(super) fn new(hop: Duration) -> Self {
         let (timeline, queues) = Default::default();
         Self {
-            hop_us,
+            hop,
             due: Vec::new(),
             timeline,
             queues,
             waiting: 0,
-            lateness: (0, 0, 0),
-            polled: (0, 0),
+            lateness: (0, 0, Duration::ZERO),
+            polled: (0, Duration::ZERO),
         }
     }
 
@@ -50,48 +51,48 @@ impl<T> Transit<T> {
     }
 
     /// The frame waits for the last of its sorted `turns`, then for its delay and the hop.
-    pub(super) fn push(&mut self, now: u64, frame: Frame<T>, turns: &[Turn], delay_us: u64) {
+    pub(super) fn push(&mut self, now: Moment, frame: Frame<T>, turns: &[Turn], delay: Duration) {
         if let Some((turn, others)) = turns.split_last() {
             let queue = self.queues.entry(turn.fault).or_default();
-            let slot = queue.entry(turn.until.next_multiple_of(TICK_US)).or_default();
-            slot.push(Queued { frame, delay_us, turns: others.into() });
-        } else if delay_us + self.hop_us == 0 {
+            let slot = queue.entry(turn.until.next_multiple_of(TICK)).or_default();
+            slot.push(Queued { frame, delay, turns: others.into() });
+        } else if delay.is_zero() && self.hop.is_zero() {
             return self.due.push(frame);
         } else {
-            let at = (now + delay_us + self.hop_us).next_multiple_of(TICK_US);
+            let at = (now + delay + self.hop).next_multiple_of(TICK);
             self.timeline.entry(at).or_default().push(frame);
         }
         self.waiting += 1;
     }
 
     /// Lets go of a bandwidth fault's frames, except those that one still `in_force` would keep.
-    pub(super) fn end_queue(&mut self, now: u64, fault: u32, in_force: impl Fn(u32) -> bool) {
+    pub(super) fn end_queue(&mut self, now: Moment, fault: u32, in_force: impl Fn(u32) -> bool) {
         for queued in self.queues.remove(&fault).unwrap_or_default().into_values().flatten() {
             let mut turns = queued.turns.into_vec();
             turns.retain(|turn| turn.until > now && in_force(turn.fault));
             self.waiting -= 1;
-            self.push(now, queued.frame, &turns, queued.delay_us);
+            self.push(now, queued.frame, &turns, queued.delay);
         }
     }
 
     /// Replaces the content of `out` with the frames that arrive by `now`.
-    pub(super) fn poll(&mut self, now: u64, out: &mut Vec<Frame<T>>) {
+    pub(super) fn poll(&mut self, now: Moment, out: &mut Vec<Frame<T>>) {
         let mut dequeued = Vec::new();
         for queue in self.queues.values_mut() {
             dequeued.extend(queue.extract_if(..=now, |_, _| true));
         }
         for (at, frames) in dequeued {
             self.waiting -= frames.len();
-            frames.into_iter().for_each(|queued| self.push(at, queued.frame, &[], queued.delay_us));
+            frames.into_iter().for_each(|queued| self.push(at, queued.frame, &[], queued.delay));
         }
         out.clear();
-        self.polled = (0, 0);
+        self.polled = (0, Duration::ZERO);
         std::mem::swap(out, &mut self.due);
         for (at, mut frames) in self.timeline.extract_if(..=now, |_, _| true) {
             let (count, sum, longest) = &mut self.lateness;
             self.waiting -= frames.len();
             *count += frames.len() as u64;
-            *sum += frames.len() as u128 * u128::from(now - at);
+            *sum += frames.len() as u128 * (now - at).as_micros();
             *longest = (now - at).max(*longest);
             self.polled = (self.polled.0 + frames.len() as u64, self.polled.1.max(now - at));
             if out.is_empty() { *out = frames } else { out.append(&mut frames) }
@@ -99,18 +100,18 @@ impl<T> Transit<T> {
     }
 
     /// Makes the frames of the last poll so much later still.
-    pub(super) fn add_lateness(&mut self, micros: u64) {
+    pub(super) fn add_lateness(&mut self, by: Duration) {
         if let (count @ 1.., longest) = self.polled {
-            self.lateness.1 += u128::from(count) * u128::from(micros);
-            self.lateness.2 = self.lateness.2.max(longest + micros);
+            self.lateness.1 += u128::from(count) * by.as_micros();
+            self.lateness.2 = self.lateness.2.max(longest + by);
         }
     }
 
-    pub(super) fn next_due(&self) -> Option<u64> {
-        if self.due.is_empty() { self.next_timed() } else { Some(0) }
+    pub(super) fn next_due(&self) -> Option<Moment> {
+        if self.due.is_empty() { self.next_timed() } else { Some(Moment::ZERO) }
     }
 
-    pub(super) fn next_timed(&self) -> Option<u64> {
+    pub(super) fn next_timed(&self) -> Option<Moment> {
         let queued = self.queues.values().filter_map(|queue| queue.keys().next());
         queued.chain(self.timeline.keys().next()).min().copied()
     }
@@ -133,7 +134,7 @@ impl<T> Transit<T> {
     pub(super) fn fill(&self, stats: &mut NetworkStats) {
         let (count, sum, longest) = self.lateness;
         stats.waiting = self.waiting as u64;
-        stats.late_mean_us = sum.checked_div(count.into()).unwrap_or(0) as u64;
-        stats.late_max_us = longest;
+        stats.late_mean = Duration::from_micros(sum.checked_div(count.into()).unwrap_or(0) as u64);
+        stats.late_max = longest;
     }
 }

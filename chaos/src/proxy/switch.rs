@@ -6,6 +6,7 @@ use super::port::{Packer, Port, ReadBuffers};
 use super::{Command, Output, Setup};
 use crate::{Frame, Network, NodeFault, Roles};
 use mio::{Events, Interest, Poll, Token, Waker};
+use sbr_format::Moment;
 use sbr_protocol::NodeId;
 use sbr_wire::{self as wire, Clock, Packet, Tag};
 use std::sync::mpsc;
@@ -14,16 +15,18 @@ use std::{io, net::SocketAddr, time::Duration};
 const WAKER: Token = Token(usize::MAX - 2);
 
 /// With this many frames due, the proxy counts as busy. It then gathers while more keep coming, for
-/// up to `GATHER_US`, so that one write and one waking of a node carry many. Below it, frames
+/// up to `GATHER`, so that one write and one waking of a node carry many. Below it, frames
 /// leave at once, and a small run pays no added latency.
 const BUSY_FRAMES: usize = 1000;
-const GATHER_US: u64 = 50_000;
+const GATHER: Duration = Duration::from_millis(50);
+/// How long it waits for more frames at a time, while it gathers.
+const GATHER_STEP: Duration = Duration::from_millis(1);
 
 /// With this many frames a node on the fast path, the proxy writes at once. Buffers keep the size of
 /// the largest round, so this bounds its memory. Smaller rounds would split each vote into more packets.
 const ROUND_FRAMES: usize = 8192;
 
-const STATS_EVERY_US: u64 = 100_000;
+const STATS_EVERY: Duration = Duration::from_millis(100);
 
 /// Sends commands to a running [`Proxy`] from another thread.
 pub struct Remote {
@@ -71,7 +74,7 @@ impl Proxy {
             ports: (0..roles.nodes()).map(|_| Port::new()).collect(),
             packer: Packer::new(setup.link_keys),
             fast_path: FastPath::default(),
-            network: Network::new(setup.adversary, 0, setup.hold_limit),
+            network: Network::new(setup.adversary, Duration::ZERO, setup.hold_limit),
             roles,
             clock: None,
             ticket: None,
@@ -87,18 +90,18 @@ impl Proxy {
         self.listener.address()
     }
 
-    fn now(&self) -> u64 {
-        self.clock.map_or(0, |clock| clock.now_us())
+    fn now(&self) -> Moment {
+        self.clock.map_or(Moment::ZERO, |clock| clock.now())
     }
 
     /// Runs until it is told to stop, or its [`Remote`] is dropped.
     pub fn run(mut self, mut report: impl FnMut(Output)) -> io::Result<()> {
         let mut events = Events::with_capacity(self.ports.len() + 64);
-        let (mut gather_until, mut stats_at, mut wait_us) = (None, 0, 0);
+        let (mut gather_until, mut stats_at, mut wait) = (None, Moment::ZERO, Duration::ZERO);
         // The counts are the proxy's sign of life, so they cannot wait for the run's clock to start.
         let uptime = Clock::start();
         loop {
-            match self.poll.poll(&mut events, Some(Duration::from_micros(wait_us))) {
+            match self.poll.poll(&mut events, Some(wait)) {
                 Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
                 _ => events.iter().for_each(|event| self.on_event(event)),
             }
@@ -107,8 +110,8 @@ impl Proxy {
             }
             let stop = self.obey();
             let now = self.now();
-            if stop || uptime.now_us() >= stats_at {
-                stats_at = uptime.now_us() + STATS_EVERY_US;
+            if stop || uptime.now() >= stats_at {
+                stats_at = uptime.now() + STATS_EVERY;
                 self.network.take_log().into_iter().for_each(|entry| report(Output::Log(entry)));
                 report(Output::Stats(self.network.stats()));
             }
@@ -119,9 +122,9 @@ impl Proxy {
             let busy = !events.is_empty()
                 && self.network.frames_due() + self.fast_path.len() >= BUSY_FRAMES;
             // Gathering must not make a delayed frame late.
-            let busy = busy && self.network.next_timed().is_none_or(|due| due > now + 1000);
-            if busy && now < *gather_until.get_or_insert(now + GATHER_US) {
-                wait_us = 1000;
+            let busy = busy && self.network.next_timed().is_none_or(|due| due > now + GATHER_STEP);
+            if busy && now < *gather_until.get_or_insert(now + GATHER) {
+                wait = GATHER_STEP;
                 continue;
             }
             gather_until = None;
@@ -133,13 +136,12 @@ impl Proxy {
                 } else if let Some(ticket) = self.ticket.take() {
                     report(Output::Settled(ticket));
                 }
-                wait_us = 0;
+                wait = Duration::ZERO;
                 continue;
             }
-            let until_stats = stats_at.saturating_sub(uptime.now_us());
-            let until_due =
-                self.network.next_due().map_or(u64::MAX, |due| due.saturating_sub(self.now()));
-            wait_us = if watching && moved { 0 } else { until_due.min(until_stats) };
+            let until_stats = stats_at - uptime.now();
+            let until_due = self.network.next_due().map_or(Duration::MAX, |due| due - self.now());
+            wait = if watching && moved { Duration::ZERO } else { until_due.min(until_stats) };
         }
     }
 
@@ -180,7 +182,7 @@ impl Proxy {
             Packet::Frames { body, stamps } => {
                 let (to, small) =
                     (stamps.iter().map(wire::unstamp), body.len() <= fast_path::LARGEST);
-                if let Some(body) = network.send_sealed(clock.now_us(), node, body, to, small) {
+                if let Some(body) = network.send_sealed(clock.now(), node, body, to, small) {
                     self.fast_path.push(node, body, stamps);
                 }
             }
@@ -219,7 +221,7 @@ impl Proxy {
     }
 
     /// Writes all that is due, and says whether there was any.
-    fn forward(&mut self, now: u64) -> bool {
+    fn forward(&mut self, now: Moment) -> bool {
         if !self.reconnected.is_empty() {
             self.announce_reconnections();
         }

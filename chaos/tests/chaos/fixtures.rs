@@ -1,7 +1,9 @@
 //! A network of eight nodes, of which 6 and 7 are Byzantine, with a virtual clock.
 
 use sbr_chaos::{Adversary, AdversarySetup, Fault, Network, Roles};
+use sbr_format::Moment;
 use sbr_protocol::{BroadcastId, Config, Digest, GroupId, Header, Message, NodeId, Protocol};
+use std::time::Duration;
 
 pub(crate) const NODES: u32 = 8;
 pub(crate) const MS: u64 = 1000;
@@ -52,7 +54,8 @@ impl Net {
     }
 
     pub(crate) fn with(faults: &[&str], seed: u8, limit: usize) -> Self {
-        let mut network = Network::new(adversary_setup(Adversary::NONE, seed), 0, limit);
+        let mut network =
+            Network::new(adversary_setup(Adversary::NONE, seed), Duration::ZERO, limit);
         (0..).zip(faults).for_each(|(id, line)| network.start_fault(id, fault(line)));
         Self { network, now: 0 }
     }
@@ -65,7 +68,12 @@ impl Net {
     ) -> &mut Self {
         for seq in seqs {
             let echo = Message::Echo(header(seq));
-            self.network.send(self.now, NodeId::new(from), &echo, &[NodeId::new(to)]);
+            self.network.send(
+                Moment::from_micros(self.now),
+                NodeId::new(from),
+                &echo,
+                &[NodeId::new(to)],
+            );
         }
         self
     }
@@ -78,7 +86,7 @@ impl Net {
     }
 
     pub(crate) fn end(&mut self, id: u32) -> &mut Self {
-        self.network.end_fault(self.now, id);
+        self.network.end_fault(Moment::from_micros(self.now), id);
         self
     }
 
@@ -86,8 +94,8 @@ impl Net {
     pub(crate) fn run(&mut self) -> Vec<Arrival> {
         let (mut arrivals, mut frames) = (Vec::new(), Vec::new());
         while let Some(due) = self.network.next_due() {
-            self.now = self.now.max(due);
-            self.network.poll_frames(self.now, &mut frames);
+            self.now = self.now.max(due.as_micros());
+            self.network.poll_frames(Moment::from_micros(self.now), &mut frames);
             arrivals.extend(frames.iter().map(|frame| Arrival {
                 at: self.now,
                 link: (frame.from.get(), frame.to.get()),

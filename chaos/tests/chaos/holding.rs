@@ -1,7 +1,7 @@
 //! Faults that hold frames or strike nodes, and the limit on what is held.
 
 use crate::fixtures::*;
-use sbr_format::FaultEvent;
+use sbr_format::{FaultEvent, Moment};
 use sbr_protocol::NodeId;
 
 #[track_caller]
@@ -25,7 +25,7 @@ fn partitions_and_pauses_hold_their_links_until_they_end() {
 fn clearing_releases_every_frame_at_once_and_in_order() {
     for line in ["partition 0", "pause 1", "bandwidth 1kbit"] {
         let mut net = Net::new(&[line]);
-        net.send(0, 1, 0..5000).network.poll_frames(0, &mut Vec::new());
+        net.send(0, 1, 0..5000).network.poll_frames(Moment::ZERO, &mut Vec::new());
         assert_eq!(net.end(0).send(0, 1, [5000]).seqs(), upto(5001), "{line}");
         assert_eq!(net.now, 0);
     }

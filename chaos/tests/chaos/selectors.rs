@@ -1,6 +1,7 @@
 //! Aiming a fault at nodes, links and kinds of message.
 
 use crate::fixtures::*;
+use sbr_format::Moment;
 use sbr_protocol::{Message, NodeId};
 
 fn named(selector: &str, seed: u8) -> Vec<u32> {
@@ -33,7 +34,7 @@ fn kind_spares_the_other_kinds() {
     for line in ["drop 100% kind=echo,fetch", "partition 0 kind=echo,fetch"] {
         let mut net = Net::new(&[line]);
         for (seq, kind) in (0..).zip([Message::Echo, Message::Ready, Message::Fetch]) {
-            net.network.send(0, NodeId::new(0), &kind(header(seq)), &[NodeId::new(1)]);
+            net.network.send(Moment::ZERO, NodeId::new(0), &kind(header(seq)), &[NodeId::new(1)]);
         }
         assert_eq!(net.seqs(), [1]);
     }

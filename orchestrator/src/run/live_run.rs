@@ -3,7 +3,7 @@
 use super::control_server::Connection;
 use crate::control::{Peer, Secret};
 use sbr_chaos::Roles;
-use sbr_format::Outcome;
+use sbr_format::{Moment, Outcome};
 use sbr_protocol::NodeId;
 use sbr_scenario::Conductor;
 use sbr_settings::Experiment;
@@ -24,8 +24,8 @@ pub(super) struct LiveRun<'a> {
 }
 
 impl LiveRun<'_> {
-    pub(super) fn now(&self) -> u64 {
-        self.clock.map_or(0, |clock| clock.now_us())
+    pub(super) fn now(&self) -> Moment {
+        self.clock.map_or(Moment::ZERO, |clock| clock.now())
     }
 
     pub(super) fn tell(&self, node: NodeId, message: &ToNode) {

@@ -35,12 +35,12 @@ impl Drop for LoadMeter {
 
 fn sample(file: File, clock: Clock, proxy: Option<Pid>, stopped: &Receiver<()>) -> io::Result<()> {
     let (mut file, gauge) = (BufWriter::new(file), CpuGauge::new());
-    let read = || Some((clock.now_us(), gauge.read()?, proxy.and_then(sys::cpu_time)));
+    let read = || Some((clock.now(), gauge.read()?, proxy.and_then(sys::cpu_time)));
     let (mut last, mut going) = (read(), true);
     while going {
         going = stopped.recv_timeout(PERIOD) == Err(RecvTimeoutError::Timeout);
         let (Some(then), Some(now)) = (last, read()) else { break };
-        let seconds = now.0.saturating_sub(then.0).max(1) as f64 / 1e6;
+        let seconds = (now.0 - then.0).max(Duration::from_micros(1)).as_secs_f64();
         let short = |share: f64| (share * 1e3).round() / 1e3;
         let host = short(gauge.busy(then.1, now.1, seconds));
         let proxy = now.2.zip(then.2).map(|(now, then)| short((now - then) / seconds));

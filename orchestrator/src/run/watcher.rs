@@ -1,11 +1,12 @@
 //! What the user sees during a run: the dashboard, or plain lines on standard error.
 
 use crate::console;
-use sbr_format::{FaultEvent, Manifest};
+use sbr_format::{FaultEvent, Manifest, Moment};
 use sbr_tui::{Command, Dashboard, RunState, Update};
+use std::time::Duration;
 use tokio::sync::mpsc;
 
-const PROGRESS_EVERY_US: u64 = 2_000_000;
+const PROGRESS_EVERY: Duration = Duration::from_secs(2);
 
 /// How far the workload has come.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -22,7 +23,7 @@ pub(super) struct Watcher {
     /// The user keeps the run from finishing.
     pub(super) kept_open: bool,
     broadcasts: u64,
-    shown: (u64, Progress),
+    shown: (Moment, Progress),
 }
 
 impl Watcher {
@@ -56,11 +57,11 @@ impl Watcher {
             Update::Notice(text) => console::note(text),
             Update::Fault(entry) => match entry.event {
                 FaultEvent::Start { id, spec, .. } => {
-                    note_at(entry.t_us, &format!("fault {id}: {spec}"))
+                    note_at(entry.time, &format!("fault {id}: {spec}"))
                 }
-                FaultEvent::End { id, why } => note_at(entry.t_us, &format!("fault {id} {why}")),
+                FaultEvent::End { id, why } => note_at(entry.time, &format!("fault {id} {why}")),
                 FaultEvent::LeftModel { why } => {
-                    note_at(entry.t_us, &format!("left the model: {why}"))
+                    note_at(entry.time, &format!("left the model: {why}"))
                 }
                 _ => {}
             },
@@ -68,10 +69,9 @@ impl Watcher {
         }
     }
 
-    pub(super) fn tick(&mut self, now: u64, progress: Progress) {
+    pub(super) fn tick(&mut self, now: Moment, progress: Progress) {
         self.show(Update::Clock(now));
-        if self.is_dashboard() || now < self.shown.0 + PROGRESS_EVERY_US || progress == self.shown.1
-        {
+        if self.is_dashboard() || now < self.shown.0 + PROGRESS_EVERY || progress == self.shown.1 {
             return;
         }
         self.shown = (now, progress);
@@ -87,6 +87,6 @@ impl Watcher {
     }
 }
 
-fn note_at(t_us: u64, text: &str) {
-    console::note(format_args!("{:6.1} s  {text}", t_us as f64 / 1e6));
+fn note_at(time: Moment, text: &str) {
+    console::note(format_args!("{:6.1} s  {text}", sbr_analysis::numbers::seconds(time)));
 }

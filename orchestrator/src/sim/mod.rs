@@ -9,7 +9,7 @@ use crate::status::Status;
 use crate::{console, sys};
 use anyhow::ensure;
 use indicatif::{ProgressBar, ProgressStyle};
-use sbr_format::End;
+use sbr_format::{End, Moment};
 use sbr_settings::{Experiment, Flags, Net};
 use sbr_sim::{Recorder, Simulation};
 use std::time::Duration;
@@ -64,9 +64,10 @@ fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
     results.mark_latest();
     introduce(experiment);
     let bar = progress_bar(0, "{spinner} {human_pos} ms of virtual time, after {elapsed}");
-    let progress = |now_us| {
-        if bar.position() != now_us / 1000 {
-            bar.set_position(now_us / 1000);
+    let progress = |now: Moment| {
+        let ms = now.as_micros() / 1000;
+        if bar.position() != ms {
+            bar.set_position(ms);
         }
         !stop.is_asked()
     };

@@ -3,7 +3,7 @@
 use super::Conductor;
 use crate::schedule::{Ending, FaultStatus, ScheduledFault};
 use sbr_chaos::Fault;
-use sbr_format::FaultEffect;
+use sbr_format::{FaultEffect, Moment};
 use sbr_protocol::NodeId;
 use std::collections::BTreeMap;
 
@@ -19,12 +19,12 @@ impl Conductor {
     }
 
     /// Adds a fault to the live run, and gives its id. Its `at` counts from now.
-    pub fn add_fault(&mut self, now: u64, fault: Fault) -> u32 {
+    pub fn add_fault(&mut self, now: Moment, fault: Fault) -> u32 {
         self.schedule.add(now, fault, true)
     }
 
     /// Ends one fault, or all, and gives the ids of those that were active or scheduled.
-    pub fn clear_faults(&mut self, now: u64, id: Option<u32>) -> Vec<u32> {
+    pub fn clear_faults(&mut self, now: Moment, id: Option<u32>) -> Vec<u32> {
         let open = [FaultStatus::Active, FaultStatus::Scheduled];
         let faults = self.schedule.faults.iter_mut();
         let chosen = faults

@@ -5,7 +5,7 @@ use crate::audit::Audit;
 use crate::cases::{Case, cases};
 use crate::eavesdropper::Eavesdropper;
 use sbr_analysis::Judge;
-use sbr_format::{End, Record};
+use sbr_format::{End, Moment, Record};
 use sbr_protocol::{Event, NodeId, Step};
 use sbr_sim::{Observer, Simulation};
 use std::collections::BTreeMap;
@@ -20,7 +20,7 @@ struct Watchers<'a> {
 }
 
 impl Observer for Watchers<'_> {
-    fn on_step(&mut self, _: u64, node: NodeId, step: &Step) {
+    fn on_step(&mut self, _: Moment, node: NodeId, step: &Step) {
         for event in step.events() {
             Record::of(event).inspect(|record| self.judge.observe(node, record));
             self.deliveries += usize::from(matches!(event, Event::Deliver { .. }));

@@ -7,7 +7,7 @@ use crate::HOLD_LIMIT;
 use sbr_analysis::Property;
 use sbr_bounds::{Bounds, Form};
 use sbr_chaos::Adversary;
-use sbr_format::End;
+use sbr_format::{End, Moment};
 use sbr_protocol::{Config, Digest, Event, NodeId, Protocol, Step};
 use sbr_scenario::{Scenario, Senders};
 use sbr_sim::{Observer, Simulation, Trials};
@@ -104,7 +104,7 @@ struct SecondMessage {
 }
 
 impl Observer for SecondMessage {
-    fn on_step(&mut self, _: u64, node: NodeId, step: &Step) {
+    fn on_step(&mut self, _: Moment, node: NodeId, step: &Step) {
         for event in step.events() {
             match *event {
                 Event::Broadcast { digest, .. } => self.first = Some(digest),

@@ -3,7 +3,7 @@
 use crate::HOLD_LIMIT;
 use sbr_analysis::{Judge, Property};
 use sbr_chaos::Roles;
-use sbr_format::{FaultEntry, FaultEvent, Record};
+use sbr_format::{FaultEntry, FaultEvent, Moment, Record};
 use sbr_protocol::{Config, Event, NodeId, Protocol, Rule, Step};
 use sbr_scenario::{Scenario, Senders};
 use sbr_sim::{Observer, Simulation};
@@ -12,7 +12,7 @@ use sbr_sim::{Observer, Simulation};
 struct WrongPayload(Judge);
 
 impl Observer for WrongPayload {
-    fn on_step(&mut self, _: u64, node: NodeId, step: &Step) {
+    fn on_step(&mut self, _: Moment, node: NodeId, step: &Step) {
         for mut event in step.events().iter().cloned() {
             if let (Event::Deliver { payload, .. }, 2) = (&mut event, node.get()) {
                 payload.truncate(255);
@@ -39,7 +39,7 @@ struct SecondPhase {
 }
 
 impl Observer for SecondPhase {
-    fn on_step(&mut self, _: u64, node: NodeId, step: &Step) {
+    fn on_step(&mut self, _: Moment, node: NodeId, step: &Step) {
         for event in step.events().iter().filter(|_| !self.roles.is_byzantine(node)) {
             if let Event::Ready { rule, .. } = event {
                 self.ready_by[usize::from(*rule == Rule::Feedback)] = true;

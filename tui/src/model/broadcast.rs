@@ -1,6 +1,6 @@
 //! One broadcast, node by node.
 
-use sbr_format::Record;
+use sbr_format::{Moment, Record};
 use sbr_protocol::spec::Stage;
 use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol, Rule, Votes};
 
@@ -61,7 +61,7 @@ pub(crate) fn subject_of(record: &Record) -> Option<(BroadcastId, Option<Digest>
 /// What a node last said that it had counted.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct LoggedVotes {
-    pub(crate) t_us: u64,
+    pub(crate) time: Moment,
     pub(crate) message: u8,
     pub(crate) votes: Votes,
 }
@@ -76,12 +76,12 @@ pub(crate) struct Progress {
     /// For each phase after `Waiting`, a bit for each message. Feedback can make a node ready that
     /// has never echoed, and for several messages.
     messages: [u16; 4],
-    times_us: [u64; 4],
+    times: [Moment; 4],
     pub(crate) gossip_from: Option<NodeId>,
     /// Why it first became ready.
     pub(crate) rule: Option<Rule>,
     pub(crate) tally: Option<LoggedVotes>,
-    pub(crate) fetched_us: Option<u64>,
+    pub(crate) fetched_at: Option<Moment>,
     pub(crate) abandoned: bool,
 }
 
@@ -93,16 +93,16 @@ impl Progress {
     }
 
     pub(crate) fn has_reached(&self, phase: Phase) -> bool {
-        self.reached_us(phase).is_some()
+        self.reached_at(phase).is_some()
     }
 
-    pub(crate) fn reached_us(&self, phase: Phase) -> Option<u64> {
+    pub(crate) fn reached_at(&self, phase: Phase) -> Option<Moment> {
         let at = (phase as usize).checked_sub(1)?;
-        (self.messages[at] != 0).then_some(self.times_us[at])
+        (self.messages[at] != 0).then_some(self.times[at])
     }
 
-    pub(crate) fn delivered_us(&self) -> Option<u64> {
-        self.reached_us(Phase::Delivered)
+    pub(crate) fn delivered_at(&self) -> Option<Moment> {
+        self.reached_at(Phase::Delivered)
     }
 }
 
@@ -110,9 +110,9 @@ impl Progress {
 pub(crate) struct Broadcast {
     pub(crate) id: BroadcastId,
     /// When it began, once the sender's own line has come.
-    pub(crate) started_us: Option<u64>,
+    pub(crate) started_at: Option<Moment>,
     /// When any node first heard of it.
-    first_us: u64,
+    first_heard: Moment,
     /// The messages that correct nodes have seen, in order of appearance.
     pub(crate) digests: Vec<Digest>,
     /// By node. Byzantine nodes stay `Waiting`.
@@ -122,12 +122,12 @@ pub(crate) struct Broadcast {
 impl Broadcast {
     pub(super) fn new(id: BroadcastId, nodes: usize) -> Self {
         let progress = vec![Progress::default(); nodes];
-        Self { id, started_us: None, first_us: u64::MAX, digests: Vec::new(), progress }
+        Self { id, started_at: None, first_heard: Moment::MAX, digests: Vec::new(), progress }
     }
 
     /// The moment from which its times count.
-    pub(crate) fn origin_us(&self) -> u64 {
-        self.started_us.unwrap_or(self.first_us)
+    pub(crate) fn origin(&self) -> Moment {
+        self.started_at.unwrap_or(self.first_heard)
     }
 
     /// Whether correct nodes have seen different messages.
@@ -136,18 +136,18 @@ impl Broadcast {
     }
 
     /// Records a step, and returns whether it took the node to a phase for the first time.
-    pub(super) fn advance(&mut self, node: NodeId, record: &Record, t_us: u64) -> bool {
+    pub(super) fn advance(&mut self, node: NodeId, record: &Record, time: Moment) -> bool {
         let digest = subject_of(record).and_then(|(_, digest)| digest);
         let message = digest.map_or(0, |digest| self.index_of(digest));
-        self.first_us = self.first_us.min(t_us);
+        self.first_heard = self.first_heard.min(time);
         let progress = &mut self.progress[node.index()];
         match *record {
             Record::Gossip { from, .. } => _ = progress.gossip_from.get_or_insert(from),
             Record::Ready { rule, .. } => _ = progress.rule.get_or_insert(rule),
             Record::Votes { votes, .. } => {
-                progress.tally = Some(LoggedVotes { t_us, message, votes })
+                progress.tally = Some(LoggedVotes { time, message, votes })
             }
-            Record::Fetch(_) => progress.fetched_us = Some(t_us),
+            Record::Fetch(_) => progress.fetched_at = Some(time),
             Record::Abandoned(_) => progress.abandoned = true,
             _ => {}
         }
@@ -155,7 +155,7 @@ impl Broadcast {
         let (new, at) = (!progress.has_reached(to), to as usize - 1);
         progress.messages[at] |= 1 << message;
         if new {
-            progress.times_us[at] = t_us;
+            progress.times[at] = time;
         }
         if to > progress.phase {
             (progress.phase, progress.message) = (to, message);

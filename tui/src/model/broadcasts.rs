@@ -1,9 +1,10 @@
 //! The broadcasts of a run: detail for the latest, and start times for many more.
 
 use super::{Broadcast, subject_of, window::Window};
-use sbr_format::{Record, Subject};
+use sbr_format::{Moment, Record, Subject};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::ops::RangeInclusive;
+use std::time::Duration;
 
 /// How many broadcasts keep their detail: as many as [`DETAIL_CELLS`] allows, within this range.
 const DETAILED: RangeInclusive<usize> = 4..=256;
@@ -19,7 +20,7 @@ pub(crate) struct Broadcasts {
     pub(crate) started: u64,
     /// The one that the user chose to follow.
     pub(crate) pinned: Option<BroadcastId>,
-    starts: Window<u64>,
+    starts: Window<Moment>,
     announced: Window<Broadcast>,
     /// Those without a `broadcast` line. It may be late, or the adversary made them up, so they are
     /// kept apart, where a flood cannot displace the others.
@@ -47,7 +48,7 @@ impl Broadcasts {
     pub(crate) fn detailed(&self) -> Vec<&Broadcast> {
         let all = self.announced.entries.values().chain(self.unannounced.entries.values());
         let mut all: Vec<_> = all.collect();
-        all.sort_unstable_by_key(|broadcast| (broadcast.origin_us(), broadcast.id));
+        all.sort_unstable_by_key(|broadcast| (broadcast.origin(), broadcast.id));
         all
     }
 
@@ -55,36 +56,45 @@ impl Broadcasts {
     pub(crate) fn followed(&self) -> Option<&Broadcast> {
         self.pinned.and_then(|id| self.get(id)).or_else(|| {
             [&self.announced, &self.unannounced].into_iter().find_map(|window| {
-                window.entries.values().max_by_key(|each| (each.origin_us(), each.id))
+                window.entries.values().max_by_key(|each| (each.origin(), each.id))
             })
         })
     }
 
     /// Takes the sender's own line, and returns the latencies of deliveries that came before it.
-    pub(super) fn start(&mut self, Subject { id, .. }: Subject, t_us: u64) -> Vec<(NodeId, u64)> {
+    pub(super) fn start(
+        &mut self,
+        Subject { id, .. }: Subject,
+        time: Moment,
+    ) -> Vec<(NodeId, Duration)> {
         if self.starts.entries.contains_key(&id) {
             return Vec::new();
         }
         self.started += 1;
-        self.starts.get_or_insert(id, || t_us);
+        self.starts.get_or_insert(id, || time);
         let early = self.unannounced.remove(id).unwrap_or_else(|| Broadcast::new(id, self.nodes));
         let broadcast = self.announced.get_or_insert(id, || early);
-        broadcast.started_us = Some(t_us);
+        broadcast.started_at = Some(time);
         let nodes = NodeId::all(self.nodes as u32).zip(&broadcast.progress);
-        nodes.filter_map(|(id, at)| Some((id, at.delivered_us()?.saturating_sub(t_us)))).collect()
+        nodes.filter_map(|(id, at)| Some((id, at.delivered_at()? - time))).collect()
     }
 
     /// Takes a correct node's step, and returns its latency if it is a delivery with a known start.
-    pub(super) fn advance(&mut self, node: NodeId, record: &Record, t_us: u64) -> Option<u64> {
+    pub(super) fn advance(
+        &mut self,
+        node: NodeId,
+        record: &Record,
+        time: Moment,
+    ) -> Option<Duration> {
         let (id, _) = subject_of(record)?;
-        let Some(&started_us) = self.starts.entries.get(&id) else {
+        let Some(&started_at) = self.starts.entries.get(&id) else {
             let early = self.unannounced.get_or_insert(id, || Broadcast::new(id, self.nodes));
-            early.advance(node, record, t_us);
+            early.advance(node, record, time);
             return None;
         };
         let detail = self.announced.entries.get_mut(&id);
-        let new = detail.is_none_or(|broadcast| broadcast.advance(node, record, t_us));
-        (new && matches!(record, Record::Deliver(_))).then(|| t_us.saturating_sub(started_us))
+        let new = detail.is_none_or(|broadcast| broadcast.advance(node, record, time));
+        (new && matches!(record, Record::Deliver(_))).then(|| time - started_at)
     }
 }
 
@@ -95,6 +105,7 @@ mod tests {
     use sbr_protocol::Digest;
 
     const NODE: NodeId = NodeId::new(1);
+    const AT: fn(u64) -> Moment = Moment::from_micros;
 
     fn subject(sender: u32, seq: u64) -> Subject {
         Subject { id: BroadcastId { sender: NodeId::new(sender), seq }, digest: Digest::of(b"m") }
@@ -103,10 +114,10 @@ mod tests {
     #[test]
     fn a_delivery_that_overtakes_its_broadcast_line_is_timed_once() {
         let mut all = Broadcasts::new(4);
-        assert_eq!(all.advance(NODE, &Record::Deliver(subject(0, 0)), 900), None);
-        assert_eq!(all.start(subject(0, 0), 200), [(NODE, 700)]);
-        assert_eq!(all.advance(NODE, &Record::Deliver(subject(0, 0)), 950), None);
-        all.advance(NODE, &Record::Echo(subject(0, 0)), 960);
+        assert_eq!(all.advance(NODE, &Record::Deliver(subject(0, 0)), AT(900)), None);
+        assert_eq!(all.start(subject(0, 0), AT(200)), [(NODE, Duration::from_micros(700))]);
+        assert_eq!(all.advance(NODE, &Record::Deliver(subject(0, 0)), AT(950)), None);
+        all.advance(NODE, &Record::Echo(subject(0, 0)), AT(960));
         assert_eq!(all.followed().unwrap().progress[1].phase, Phase::Delivered);
     }
 
@@ -114,19 +125,22 @@ mod tests {
     fn old_broadcasts_lose_their_detail_but_are_still_timed() {
         let mut all = Broadcasts::new(4);
         for seq in 0..100_000 {
-            all.start(subject(0, seq), seq);
+            all.start(subject(0, seq), AT(seq));
         }
         assert_eq!((all.announced.entries.len(), all.starts.entries.len()), (256, TIMED));
-        assert_eq!(all.advance(NODE, &Record::Deliver(subject(0, 50_000)), 50_007), Some(7));
+        assert_eq!(
+            all.advance(NODE, &Record::Deliver(subject(0, 50_000)), AT(50_007)),
+            Some(Duration::from_micros(7))
+        );
         assert_eq!((all.started, all.followed().unwrap().id.seq), (100_000, 99_999));
     }
 
     #[test]
     fn a_flood_of_unannounced_ids_displaces_nothing() {
         let mut all = Broadcasts::new(4);
-        all.start(subject(0, 0), 0);
+        all.start(subject(0, 0), Moment::ZERO);
         for seq in 0..10_000 {
-            all.advance(NODE, &Record::Echo(subject(3, seq)), seq + 1);
+            all.advance(NODE, &Record::Echo(subject(3, seq)), AT(seq + 1));
         }
         assert_eq!(all.unannounced.entries.len(), 256);
         assert_eq!(all.followed().unwrap().id, subject(0, 0).id);

@@ -1,5 +1,6 @@
 //! The latest things worth telling.
 
+use sbr_format::Moment;
 use sbr_format::text::printable;
 use std::collections::VecDeque;
 
@@ -16,7 +17,7 @@ pub(crate) enum Level {
 
 #[derive(Clone)]
 pub(crate) struct Event {
-    pub(crate) t_us: u64,
+    pub(crate) time: Moment,
     pub(crate) level: Level,
     /// Safe to print.
     pub(crate) text: String,
@@ -45,22 +46,22 @@ fn wording(step: &str) -> String {
 pub(crate) struct Events(VecDeque<Event>);
 
 impl Events {
-    pub(super) fn push(&mut self, t_us: u64, level: Level, text: &str) {
-        self.insert(t_us, level, text, None);
+    pub(super) fn push(&mut self, time: Moment, level: Level, text: &str) {
+        self.insert(time, level, text, None);
     }
 
     /// An adversary can take a step for every node of every broadcast. Steps that differ only in
     /// their numbers share one event, which shows the latest and counts the others.
-    pub(super) fn push_attack(&mut self, mut t_us: u64, label: String, step: String) {
+    pub(super) fn push_attack(&mut self, mut time: Moment, label: String, step: String) {
         let mut repeats = Repeats { wording: wording(&step), count: 0, latest: (label, step) };
         let alike = |event: &Event| {
             event.repeats.as_ref().is_some_and(|other| other.wording == repeats.wording)
         };
         let known = self.0.iter().rposition(alike).and_then(|place| self.0.remove(place));
-        if let Some(Event { t_us: known_us, repeats: Some(known), .. }) = known {
+        if let Some(Event { time: known_at, repeats: Some(known), .. }) = known {
             repeats.count = known.count + 1;
-            if known_us > t_us {
-                (t_us, repeats.latest) = (known_us, known.latest);
+            if known_at > time {
+                (time, repeats.latest) = (known_at, known.latest);
             }
         }
         let (label, step) = &repeats.latest;
@@ -68,13 +69,13 @@ impl Events {
             0 => format!("{label}: {step}"),
             count => format!("{label} (+{count} similar): {step}"),
         };
-        self.insert(t_us, Level::Attack, &text, Some(repeats));
+        self.insert(time, Level::Attack, &text, Some(repeats));
     }
 
-    fn insert(&mut self, t_us: u64, level: Level, text: &str, repeats: Option<Repeats>) {
+    fn insert(&mut self, time: Moment, level: Level, text: &str, repeats: Option<Repeats>) {
         let text = printable(&text.chars().take(LONGEST).collect::<String>());
-        let place = self.0.partition_point(|event| event.t_us <= t_us);
-        self.0.insert(place, Event { t_us, level, text, repeats });
+        let place = self.0.partition_point(|event| event.time <= time);
+        self.0.insert(place, Event { time, level, text, repeats });
         if self.0.len() > KEPT {
             self.0.pop_front();
         }
@@ -92,8 +93,10 @@ mod tests {
     #[test]
     fn steps_that_differ_only_in_numbers_share_a_line() {
         let mut events = Events::default();
-        events.push(0, Level::Fault, "fault: kill 3");
-        let mut attack = |t_us, step: &str| events.push_attack(t_us, "attack".into(), step.into());
+        events.push(Moment::ZERO, Level::Fault, "fault: kill 3");
+        let mut attack = |time, step: &str| {
+            events.push_attack(Moment::from_micros(time), "attack".into(), step.into())
+        };
         for node in 1..=1000 {
             attack(2 * node, &format!("gave 3fa9 to node {node}"));
             attack(2 * node + 1, &format!("echoed to node {node}"));
@@ -101,7 +104,9 @@ mod tests {
         attack(1, "gave beef to node 0");
         attack(3000, "released the held echo messages");
         assert_eq!(
-            Vec::from_iter(events.newest_first().map(|event| (event.t_us, event.text.as_str()))),
+            Vec::from_iter(
+                events.newest_first().map(|event| (event.time.as_micros(), event.text.as_str()))
+            ),
             [
                 (3000, "attack: released the held echo messages"),
                 (2001, "attack (+999 similar): echoed to node 1000"),

@@ -3,13 +3,13 @@
 use super::NodeState;
 use sbr_chaos::Links;
 use sbr_format::text::printable;
-use sbr_format::{FaultKind, NodeFault};
+use sbr_format::{FaultKind, Moment, NodeFault};
 use sbr_protocol::{Kind, NodeId};
 use std::collections::BTreeMap;
 
 #[derive(Clone)]
 pub(crate) struct Fault {
-    pub(crate) since_us: u64,
+    pub(crate) since: Moment,
     /// Its line, safe to print.
     pub(crate) spec: String,
     paused: Vec<NodeId>,
@@ -27,7 +27,7 @@ impl Faults {
     pub(super) fn start(
         &mut self,
         id: u32,
-        since_us: u64,
+        since: Moment,
         (kind, spec): (FaultKind, &str),
         named: Vec<NodeId>,
         nodes: &mut [NodeState],
@@ -38,7 +38,7 @@ impl Faults {
         let mut paused = if kind == FaultKind::Node(NodeFault::Pause) { named } else { Vec::new() };
         paused.retain(|node| node.index() < nodes.len());
         paused.iter().for_each(|node| nodes[node.index()].pauses += 1);
-        self.active.insert(id, Fault { since_us, spec: printable(spec), paused, partition });
+        self.active.insert(id, Fault { since, spec: printable(spec), paused, partition });
     }
 
     /// Returns the fault's line, if it was in force.
@@ -61,8 +61,8 @@ impl Faults {
     }
 
     /// All that can be cleared, by id: its line, and since when it is in force if it is.
-    pub(crate) fn open(&self) -> Vec<(u32, &str, Option<u64>)> {
-        let active = self.active.iter().map(|(&id, f)| (id, f.spec.as_str(), Some(f.since_us)));
+    pub(crate) fn open(&self) -> Vec<(u32, &str, Option<Moment>)> {
+        let active = self.active.iter().map(|(&id, f)| (id, f.spec.as_str(), Some(f.since)));
         let scheduled = self.scheduled.iter().map(|(&id, spec)| (id, spec.as_str(), None));
         let mut all: Vec<_> = active.chain(scheduled).collect();
         all.sort_unstable();
@@ -70,9 +70,9 @@ impl Faults {
     }
 
     /// Since when a partition has held such frames, if one is known to.
-    pub(super) fn cut_since(&self, from: NodeId, to: NodeId, kind: Kind) -> Option<u64> {
+    pub(super) fn cut_since(&self, from: NodeId, to: NodeId, kind: Kind) -> Option<Moment> {
         let holds = |links: &Links| from != to && links.covers(from, to, Some(kind));
         let cuts = |fault: &&Fault| fault.partition.as_ref().is_some_and(holds);
-        self.active.values().filter(cuts).map(|fault| fault.since_us).min()
+        self.active.values().filter(cuts).map(|fault| fault.since).min()
     }
 }

@@ -1,13 +1,15 @@
 //! The time from a broadcast to its delivery, over all deliveries by correct nodes.
 
 use hdrhistogram::Histogram;
+use sbr_format::micros;
 use sbr_protocol::NodeId;
+use std::time::Duration;
 
 /// Microseconds, to three significant digits.
 #[derive(Clone)]
 pub(crate) struct Latency {
     histogram: Histogram<u64>,
-    max_us: u64,
+    max: Duration,
     /// Kept so that a node's deliveries can be taken out when it is killed.
     by_node: Vec<Share>,
 }
@@ -16,27 +18,27 @@ pub(crate) struct Latency {
 struct Share {
     /// The histogram's buckets in order, each with its count.
     buckets: Vec<(u64, u64)>,
-    max_us: u64,
+    max: Duration,
 }
 
 impl Latency {
     pub(super) fn new(nodes: u32) -> Self {
         let histogram = Histogram::new(3).expect("3 digits are within 0 to 5");
-        Self { histogram, max_us: 0, by_node: vec![Share::default(); nodes as usize] }
+        Self { histogram, max: Duration::ZERO, by_node: vec![Share::default(); nodes as usize] }
     }
 
-    pub(super) fn record(&mut self, node: NodeId, latency_us: u64) {
-        if self.histogram.record(latency_us).is_err() {
+    pub(super) fn record(&mut self, node: NodeId, latency: Duration) {
+        if self.histogram.record(micros(latency)).is_err() {
             return;
         }
         let share = &mut self.by_node[node.index()];
-        let bucket = self.histogram.lowest_equivalent(latency_us);
+        let bucket = self.histogram.lowest_equivalent(micros(latency));
         match share.buckets.binary_search_by_key(&bucket, |&(bucket, _)| bucket) {
             Ok(at) => share.buckets[at].1 += 1,
             Err(at) => share.buckets.insert(at, (bucket, 1)),
         }
-        share.max_us = share.max_us.max(latency_us);
-        self.max_us = self.max_us.max(latency_us);
+        share.max = share.max.max(latency);
+        self.max = self.max.max(latency);
     }
 
     pub(super) fn forget(&mut self, nodes: &[NodeId]) {
@@ -48,7 +50,7 @@ impl Latency {
             // Each was recorded before, so it is in range.
             let _ = self.histogram.record_n(bucket, count);
         }
-        self.max_us = self.by_node.iter().map(|share| share.max_us).max().unwrap_or(0);
+        self.max = self.by_node.iter().map(|share| share.max).max().unwrap_or_default();
     }
 
     pub(crate) fn deliveries(&self) -> u64 {
@@ -56,8 +58,10 @@ impl Latency {
     }
 
     /// The median, the 99th percentile and the maximum.
-    pub(crate) fn percentiles_us(&self) -> Option<[u64; 3]> {
-        let at = |quantile| self.histogram.value_at_quantile(quantile).min(self.max_us);
-        (!self.histogram.is_empty()).then(|| [at(0.5), at(0.99), self.max_us])
+    pub(crate) fn percentiles(&self) -> Option<[Duration; 3]> {
+        let at = |quantile| {
+            Duration::from_micros(self.histogram.value_at_quantile(quantile)).min(self.max)
+        };
+        (!self.histogram.is_empty()).then(|| [at(0.5), at(0.99), self.max])
     }
 }

@@ -19,10 +19,13 @@ use broadcasts::Broadcasts;
 use events::Events;
 use faults::Faults;
 use latency::Latency;
-use sbr_format::{Entry, FaultEntry, FaultEvent, Manifest, NetworkStats, NodeFault, Record};
+use sbr_format::{
+    Entry, FaultEntry, FaultEvent, Manifest, Moment, NetworkStats, NodeFault, Record,
+};
 use sbr_protocol::{NodeId, Reason, Samples};
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 use throughput::Throughput;
 use verdict::LiveVerdict;
 
@@ -54,7 +57,7 @@ impl NodeState {
 pub(crate) struct Model {
     pub(crate) manifest: Manifest,
     pub(crate) stage: RunState,
-    pub(crate) now_us: u64,
+    pub(crate) now: Moment,
     pub(crate) nodes: Vec<NodeState>,
     pub(crate) broadcasts: Broadcasts,
     pub(crate) latency: Latency,
@@ -84,7 +87,7 @@ impl Model {
         Self {
             manifest: manifest.clone(),
             stage: RunState::Launching { joined: 0 },
-            now_us: 0,
+            now: Moment::ZERO,
             broadcasts: Broadcasts::new(nodes.len()),
             nodes,
             latency: Latency::new(manifest.nodes),
@@ -110,16 +113,16 @@ impl Model {
     pub(crate) fn apply(&mut self, update: Update) {
         match update {
             Update::State(stage) => self.stage = stage,
-            Update::Clock(now_us) => self.tick(now_us),
+            Update::Clock(now) => self.tick(now),
             Update::Log(node, lines) => self.apply_log(node, &Self::parse(&lines)),
             Update::Fault(entry) => self.apply_fault(entry),
             Update::Network(stats) => self.network = stats,
             Update::Died(node) => {
                 self.mark_dead(node);
                 self.verdict.node_died();
-                self.events.push(self.now_us, Level::Alarm, &format!("node {node} died unasked"));
+                self.events.push(self.now, Level::Alarm, &format!("node {node} died unasked"));
             }
-            Update::Notice(text) => self.events.push(self.now_us, Level::Info, &text),
+            Update::Notice(text) => self.events.push(self.now, Level::Info, &text),
             Update::Scheduled(faults) => self.faults.schedule(faults),
             Update::Answer(command, result) => {
                 if let (Command::KeepOpen(keep), Ok(_)) = (&command, &result) {
@@ -140,8 +143,8 @@ impl Model {
 
     pub(crate) fn apply_log(&mut self, id: NodeId, entries: &[Entry]) {
         let Some(&NodeState { byzantine, killed, .. }) = self.nodes.get(id.index()) else { return };
-        for Entry { t_us, record, .. } in entries {
-            self.verdict.observe(id, *t_us, record);
+        for Entry { time, record, .. } in entries {
+            self.verdict.observe(id, *time, record);
             match record {
                 Record::Start { samples, .. } => {
                     let Samples { gossip, echo, ready, delivery, .. } = &**samples;
@@ -150,14 +153,14 @@ impl Model {
                         (self.slots <= SLOTS).then(|| Arc::new((**samples).clone()));
                 }
                 Record::Broadcast { of, bytes, .. } => {
-                    for (node, latency_us) in self.broadcasts.start(*of, *t_us) {
+                    for (node, latency) in self.broadcasts.start(*of, *time) {
                         if !self.nodes[node.index()].killed {
-                            self.latency.record(node, latency_us);
+                            self.latency.record(node, latency);
                         }
                     }
                     let role = if byzantine { "Byzantine " } else { "" };
                     let text = format!("{role}broadcast {}, {bytes} B", of.id);
-                    self.events.push(*t_us, Level::Info, &text);
+                    self.events.push(*time, Level::Info, &text);
                 }
                 Record::Counts(traffic) | Record::Stop(traffic) => {
                     self.nodes[id.index()].received = traffic.received;
@@ -171,8 +174,8 @@ impl Model {
                         *total = total.saturating_add(*count);
                     }
                 }
-                _ => match self.broadcasts.advance(id, record, *t_us) {
-                    Some(latency_us) if !killed => self.latency.record(id, latency_us),
+                _ => match self.broadcasts.advance(id, record, *time) {
+                    Some(latency) if !killed => self.latency.record(id, latency),
                     _ => {}
                 },
             }
@@ -201,10 +204,10 @@ impl Model {
     }
 
     /// How long after its start each correct node delivered a broadcast, in order.
-    pub(crate) fn delivery_times(&self, broadcast: &Broadcast) -> Vec<u64> {
+    pub(crate) fn delivery_times(&self, broadcast: &Broadcast) -> Vec<Duration> {
         let nodes = self.nodes.iter().zip(&broadcast.progress).filter(|(n, _)| n.is_correct());
-        let times = nodes.filter_map(|(_, progress)| progress.delivered_us());
-        let mut times: Vec<_> = times.map(|t| t.saturating_sub(broadcast.origin_us())).collect();
+        let times = nodes.filter_map(|(_, progress)| progress.delivered_at());
+        let mut times: Vec<_> = times.map(|t| t - broadcast.origin()).collect();
         times.sort_unstable();
         times
     }
@@ -222,9 +225,9 @@ impl Model {
         }
     }
 
-    fn tick(&mut self, now_us: u64) {
-        self.now_us = self.now_us.max(now_us);
-        self.throughput.sample(self.now_us, self.forwarded());
+    fn tick(&mut self, now: Moment) {
+        self.now = self.now.max(now);
+        self.throughput.sample(self.now, self.forwarded());
         self.review();
     }
 
@@ -232,11 +235,11 @@ impl Model {
     pub(crate) fn review(&mut self) {
         for finding in self.verdict.review() {
             let kind = if finding.promised { "violated" } else { "not promised" };
-            self.events.push(self.now_us, Level::Alarm, &format!("{kind}: {finding}"));
+            self.events.push(self.now, Level::Alarm, &format!("{kind}: {finding}"));
         }
     }
 
-    fn apply_fault(&mut self, FaultEntry { t_us, event, .. }: FaultEntry) {
+    fn apply_fault(&mut self, FaultEntry { time, event, .. }: FaultEntry) {
         let (level, text) = match event {
             FaultEvent::Start { id, fault, spec, nodes, .. } => {
                 self.faults.unschedule(id);
@@ -244,7 +247,7 @@ impl Model {
                     Some(NodeFault::Kill) => self.kill(&nodes),
                     Some(NodeFault::Reset) => {}
                     Some(NodeFault::Pause) | None => {
-                        self.faults.start(id, t_us, (fault, &spec), nodes, &mut self.nodes)
+                        self.faults.start(id, time, (fault, &spec), nodes, &mut self.nodes)
                     }
                 }
                 (Level::Fault, format!("fault: {spec}"))
@@ -255,7 +258,7 @@ impl Model {
             }
             FaultEvent::Attack { broadcast, step } => {
                 let label = broadcast.map_or("attack".into(), |id| format!("attack on {id}"));
-                return self.events.push_attack(t_us, label, step);
+                return self.events.push_attack(time, label, step);
             }
             FaultEvent::LeftModel { why } => {
                 self.verdict.left_model = true;
@@ -263,7 +266,7 @@ impl Model {
             }
             FaultEvent::Unknown => return,
         };
-        self.events.push(t_us, level, &text);
+        self.events.push(time, level, &text);
     }
 
     fn kill(&mut self, ids: &[NodeId]) {

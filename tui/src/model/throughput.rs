@@ -1,20 +1,22 @@
 //! Messages a second, from samples of a growing total.
 
+use sbr_format::{Moment, micros};
 use std::collections::VecDeque;
+use std::time::Duration;
 
 const KEPT: usize = 1024;
-const SECOND_US: u64 = 1_000_000;
+const SECOND: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy)]
 struct Sample {
-    t_us: u64,
+    time: Moment,
     total: u64,
 }
 
 impl Sample {
     fn rate_since(self, earlier: Self) -> u64 {
         let messages = self.total.saturating_sub(earlier.total);
-        messages.saturating_mul(SECOND_US) / (self.t_us - earlier.t_us)
+        messages.saturating_mul(micros(SECOND)) / micros(self.time - earlier.time)
     }
 }
 
@@ -23,9 +25,9 @@ impl Sample {
 pub(crate) struct Throughput(VecDeque<Sample>);
 
 impl Throughput {
-    pub(super) fn sample(&mut self, t_us: u64, total: u64) {
-        if self.0.front().is_none_or(|newest| newest.t_us < t_us) {
-            self.0.push_front(Sample { t_us, total });
+    pub(super) fn sample(&mut self, time: Moment, total: u64) {
+        if self.0.front().is_none_or(|newest| newest.time < time) {
+            self.0.push_front(Sample { time, total });
             self.0.truncate(KEPT);
         }
     }
@@ -34,7 +36,7 @@ impl Throughput {
     pub(crate) fn per_second(&self) -> u64 {
         let Some(newest) = self.0.front() else { return 0 };
         let earlier = || self.0.iter().skip(1);
-        let since = earlier().find(|sample| newest.t_us - sample.t_us >= SECOND_US);
+        let since = earlier().find(|sample| newest.time - sample.time >= SECOND);
         since.or(earlier().next_back()).map_or(0, |since| newest.rate_since(*since))
     }
 

@@ -5,7 +5,7 @@
 
 use super::window::Window;
 use sbr_analysis::{Finding, Judge, Property, Summary, Verdict};
-use sbr_format::{Manifest, Record};
+use sbr_format::{Manifest, Moment, Record};
 use sbr_protocol::{BroadcastId, NodeId, Protocol};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -18,7 +18,7 @@ const EVIDENCE: usize = 8;
 #[derive(Clone)]
 struct Case {
     judge: Judge,
-    first_us: u64,
+    first_heard: Moment,
     announced: bool,
     needs_review: bool,
     reported: BTreeSet<Property>,
@@ -27,7 +27,7 @@ struct Case {
 /// How much of a node's log has come.
 #[derive(Clone, Copy, Default)]
 struct Read {
-    until_us: u64,
+    until: Moment,
     last_seq: Option<u64>,
 }
 
@@ -93,14 +93,14 @@ impl LiveVerdict {
         }
     }
 
-    pub(super) fn observe(&mut self, node: NodeId, t_us: u64, record: &Record) {
+    pub(super) fn observe(&mut self, node: NodeId, time: Moment, record: &Record) {
         let nodes = self.read.len() as u32;
         let read = &mut self.read[node.index()];
-        read.until_us = read.until_us.max(t_us);
+        read.until = read.until.max(time);
         let (Record::Broadcast { of, .. } | Record::Deliver(of)) = record else { return };
         let case = self.cases.get_or_insert(of.id, || Case {
             judge: Judge::new(self.protocol, nodes, &self.faulty),
-            first_us: t_us,
+            first_heard: time,
             announced: false,
             needs_review: false,
             reported: BTreeSet::new(),
@@ -121,7 +121,7 @@ impl LiveVerdict {
             // when the sender's log has passed the delivery without coming to its number.
             let sender_heard = case.announced
                 || self.read.get(id.sender.index()).is_none_or(|read| {
-                    read.until_us > case.first_us && read.last_seq < Some(id.seq)
+                    read.until > case.first_heard && read.last_seq < Some(id.seq)
                 });
             case.needs_review = false;
             for finding in case.judge.findings(false) {

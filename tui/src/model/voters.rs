@@ -1,6 +1,7 @@
 //! Whom a node listens to in a broadcast, and what has become of each one's vote.
 
 use super::{Broadcast, Model, Phase, Progress};
+use sbr_format::Moment;
 use sbr_protocol::spec::{Stage, Voters};
 use sbr_protocol::{Config, Kind, NodeId, Rule};
 use std::collections::BTreeMap;
@@ -58,7 +59,7 @@ pub(crate) struct Poll {
     /// The node's log shows that the threshold was reached.
     pub(crate) reached: bool,
     /// The slots that it last said it had counted, and when.
-    pub(crate) counted: Option<(u32, u64)>,
+    pub(crate) counted: Option<(u32, Moment)>,
     /// A member stands once for each of its slots. Empty if the sample is not known.
     pub(crate) members: BTreeMap<Vote, Vec<NodeId>>,
 }
@@ -99,7 +100,7 @@ impl Model {
             let counted = own.tally.filter(|tally| tally.message == message).and_then(|tally| {
                 let votes = tally.votes;
                 let slots = [None, Some(votes.echo), Some(votes.ready), Some(votes.delivery)];
-                Some((slots[layer as usize]?, tally.t_us))
+                Some((slots[layer as usize]?, tally.time))
             });
             let mut members = BTreeMap::<_, Vec<_>>::new();
             for member in self.members(node, layer, broadcast) {
@@ -141,16 +142,16 @@ impl Model {
     ) -> Option<Vote> {
         let (state, (phase, kind)) = (self.nodes.get(member.index())?, layer.vote());
         let progress = &broadcast.progress[member.index()];
-        let cast_us = progress.reached_us(phase);
+        let cast_at = progress.reached_at(phase);
         let agrees = layer == VoteKind::Gossip || progress.messages(phase).any(|m| m == message);
-        let cut_us = self.faults.cut_since(member, node, kind);
-        Some(match cast_us {
+        let cut_at = self.faults.cut_since(member, node, kind);
+        Some(match cast_at {
             _ if state.byzantine => Vote::Byzantine,
             Some(_) if !agrees => Vote::Other,
-            Some(at) if cut_us.is_none_or(|cut| at < cut) => Vote::Cast,
+            Some(at) if cut_at.is_none_or(|cut| at < cut) => Vote::Cast,
             None if state.dead => Vote::Dead,
             None if state.pauses > 0 => Vote::Paused,
-            _ if cut_us.is_some() => Vote::CutOff,
+            _ if cut_at.is_some() => Vote::CutOff,
             _ => Vote::NotYet,
         })
     }

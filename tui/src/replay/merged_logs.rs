@@ -3,7 +3,7 @@
 //! A file is open only while a piece of it is read, since there may be more logs than descriptors.
 
 use sbr_analysis::read::MAX_LINE;
-use sbr_format::{Entry, FaultEntry, Folder, Manifest};
+use sbr_format::{Entry, FaultEntry, Folder, Manifest, Moment};
 use sbr_protocol::NodeId;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -20,10 +20,10 @@ pub(super) enum Line {
 }
 
 impl Line {
-    pub(super) fn t_us(&self) -> u64 {
+    pub(super) fn time(&self) -> Moment {
         match self {
-            Self::Node(_, entry) => entry.t_us,
-            Self::Fault(entry) => entry.t_us,
+            Self::Node(_, entry) => entry.time,
+            Self::Fault(entry) => entry.time,
         }
     }
 }
@@ -111,7 +111,7 @@ pub(super) struct MergedLogs {
     folder: Folder,
     readers: Vec<LogReader>,
     /// The readers that have a head, by its time.
-    order: BinaryHeap<Reverse<(u64, usize)>>,
+    order: BinaryHeap<Reverse<(Moment, usize)>>,
     piece_size: usize,
 }
 
@@ -171,6 +171,6 @@ impl MergedLogs {
     fn advance(&mut self, index: usize) {
         let reader = &mut self.readers[index];
         reader.advance(&self.folder, self.piece_size);
-        self.order.extend(reader.head.as_ref().map(|line| Reverse((line.t_us(), index))));
+        self.order.extend(reader.head.as_ref().map(|line| Reverse((line.time(), index))));
     }
 }

@@ -4,7 +4,7 @@ use super::seeker::Seeker;
 use crate::model::Model;
 use crate::playback::{Control, Playback};
 use sbr_analysis::{CheckError, CheckedRun};
-use sbr_format::Folder;
+use sbr_format::{Folder, Moment};
 use sbr_protocol::BroadcastId;
 use std::time::Duration;
 
@@ -18,9 +18,9 @@ pub(crate) struct Player {
     seeker: Seeker,
     playback: Playback,
     /// Where play pauses by itself: the end of the broadcast that was jumped to.
-    pause_at: Option<(u64, BroadcastId)>,
+    pause_at: Option<(Moment, BroadcastId)>,
     /// Beyond that moment it follows the latest broadcast again.
-    pinned_until: Option<u64>,
+    pinned_until: Option<Moment>,
     /// The events to which it has yet to step.
     steps: u32,
     idle: Duration,
@@ -32,9 +32,9 @@ impl Player {
     /// Opens on the first broadcast that broke a promise, or else on the first.
     pub(crate) fn open(folder: &Folder) -> Result<Self, CheckError> {
         let run = CheckedRun::read(folder, &mut ())?;
-        let ended_us = run.outcome().map_or(0, |outcome| outcome.ended_us);
+        let ended_at = run.outcome().map_or(Moment::ZERO, |outcome| outcome.ended_at);
         let (manifest, summary) = (run.manifest().clone(), run.summary);
-        let playback = Playback::new(&summary, ended_us);
+        let playback = Playback::new(&summary, ended_at);
         let promised = summary.findings.iter().filter(|finding| finding.promised);
         let broken: std::collections::HashMap<_, _> =
             promised.map(|finding| (finding.broadcast, finding.property)).collect();
@@ -56,8 +56,8 @@ impl Player {
     }
 
     pub(crate) fn obey(&mut self, control: Control) {
-        let from_us = self.playback.seeking.unwrap_or(self.seeker.now_us());
-        let skip_us = self.playback.covered_us(SKIP);
+        let from = self.playback.seeking.unwrap_or(self.seeker.now());
+        let skip = self.playback.covered(SKIP);
         match control {
             Control::Pause if self.seeker.is_at_end() => {
                 self.obey(Control::Start);
@@ -67,17 +67,17 @@ impl Player {
             Control::Step => (self.playback.paused, self.steps) = (true, self.steps + 1),
             Control::StepBack => {
                 self.playback.paused = true;
-                let event_us = self.seeker.state.event_us.unwrap_or(0);
-                self.seek(event_us.min(from_us).saturating_sub(1));
+                let last_event = self.seeker.state.last_event.unwrap_or_default();
+                self.seek(last_event.min(from) - Duration::from_micros(1));
             }
-            Control::Forward => self.seek(from_us.saturating_add(skip_us)),
-            Control::Rewind => self.seek(from_us.min(self.seeker.now_us()).saturating_sub(skip_us)),
+            Control::Forward => self.seek(from + skip),
+            Control::Rewind => self.seek(from.min(self.seeker.now()) - skip),
             Control::Faster => self.playback.change_speed(1),
             Control::Slower => self.playback.change_speed(-1),
             Control::SkipIdle => self.playback.skips_idle ^= true,
             Control::Start | Control::End => {
                 self.pin(None, None);
-                self.seek(if control == Control::End { u64::MAX } else { 0 });
+                self.seek(if control == Control::End { Moment::MAX } else { Moment::ZERO });
             }
             Control::Jump(id) => {
                 let broadcasts = &self.playback.broadcasts;
@@ -85,11 +85,10 @@ impl Player {
                     return;
                 };
                 // One that nobody delivered is shown until the next begins.
-                let next_us = broadcasts.get(at + 1).map(|next| next.start_us);
-                let (start_us, end_us) =
-                    (broadcasts[at].start_us, broadcasts[at].end_us.or(next_us));
-                self.pin(Some(id), end_us);
-                self.seek(start_us);
+                let next = broadcasts.get(at + 1).map(|next| next.start);
+                let (start, end) = (broadcasts[at].start, broadcasts[at].end.or(next));
+                self.pin(Some(id), end);
+                self.seek(start);
                 (self.playback.paused, self.playback.sought) = (false, Some(id));
             }
         }
@@ -97,51 +96,49 @@ impl Player {
 
     /// Lets `elapsed` pass. It reads only while `may_go_on`, so that a long seek does not freeze the keys.
     pub(crate) fn advance(&mut self, elapsed: Duration, may_go_on: &dyn Fn() -> bool) {
-        if let Some(t_us) = self.playback.seeking {
-            if self.seeker.move_to(t_us, may_go_on) {
+        if let Some(time) = self.playback.seeking {
+            if self.seeker.move_to(time, may_go_on) {
                 (self.playback.seeking, self.playback.sought) = (None, None);
             }
         } else if self.steps > 0 {
-            while self.steps > 0 && self.next_event(u64::MAX, may_go_on) {
+            while self.steps > 0 && self.next_event(Moment::MAX, may_go_on) {
                 self.steps -= 1;
             }
         } else if !self.playback.paused {
             self.play(elapsed, may_go_on);
         }
-        let passed = self.pinned_until.is_some_and(|end_us| end_us < self.seeker.now_us());
+        let passed = self.pinned_until.is_some_and(|end| end < self.seeker.now());
         if passed && self.playback.seeking.is_none() {
             self.pin(None, None);
         }
         self.playback.paused |= self.seeker.is_at_end();
-        self.playback.length_us = self.playback.length_us.max(self.seeker.now_us());
+        self.playback.length = self.playback.length.max(self.seeker.now());
     }
 
     fn play(&mut self, elapsed: Duration, may_go_on: &dyn Fn() -> bool) {
-        let (now_us, event_us) = (self.seeker.now_us(), self.seeker.state.event_us);
-        let limit_us = self.pause_at.map_or(u64::MAX, |(at, _)| at);
+        let (now, last_event) = (self.seeker.now(), self.seeker.state.last_event);
+        let limit = self.pause_at.map_or(Moment::MAX, |(at, _)| at);
         if self.playback.skips_idle && self.idle >= IDLE {
-            self.next_event(limit_us, may_go_on);
+            self.next_event(limit, may_go_on);
         } else {
-            let to_us = now_us.saturating_add(self.playback.covered_us(elapsed));
-            self.seeker.move_to(to_us.min(limit_us), may_go_on);
+            let to = now + self.playback.covered(elapsed);
+            self.seeker.move_to(to.min(limit), may_go_on);
         }
-        let idle = self.seeker.state.event_us == event_us;
+        let idle = self.seeker.state.last_event == last_event;
         self.idle = if idle { self.idle + elapsed } else { Duration::ZERO };
-        if let Some((_, id)) = self.pause_at.take_if(|(at, _)| *at <= self.seeker.now_us()) {
+        if let Some((_, id)) = self.pause_at.take_if(|(at, _)| *at <= self.seeker.now()) {
             self.playback.paused = true;
             self.news = Some(format!("end of {id}: r plays it again, ] the next, space plays on"));
         }
     }
 
     /// Moves towards the next event, and says whether it has come there, or as far as it can.
-    fn next_event(&mut self, limit_us: u64, may_go_on: &dyn Fn() -> bool) -> bool {
-        let event_us = self.seeker.state.event_us;
+    fn next_event(&mut self, limit: Moment, may_go_on: &dyn Fn() -> bool) -> bool {
+        let last_event = self.seeker.state.last_event;
         loop {
-            let to_us = self.seeker.next().unwrap_or(limit_us).min(limit_us);
-            self.seeker.move_to(to_us.max(self.seeker.now_us()), &|| true);
-            if self.seeker.state.event_us != event_us
-                || to_us == limit_us
-                || self.seeker.is_at_end()
+            let to = self.seeker.next().unwrap_or(limit).min(limit);
+            self.seeker.move_to(to.max(self.seeker.now()), &|| true);
+            if self.seeker.state.last_event != last_event || to == limit || self.seeker.is_at_end()
             {
                 return true;
             }
@@ -151,13 +148,13 @@ impl Player {
         }
     }
 
-    fn seek(&mut self, t_us: u64) {
-        (self.playback.seeking, self.playback.sought) = (Some(t_us), None);
+    fn seek(&mut self, time: Moment) {
+        (self.playback.seeking, self.playback.sought) = (Some(time), None);
         (self.steps, self.idle) = (0, Duration::ZERO);
     }
 
-    fn pin(&mut self, id: Option<BroadcastId>, until_us: Option<u64>) {
+    fn pin(&mut self, id: Option<BroadcastId>, until: Option<Moment>) {
         self.seeker.state.model.broadcasts.pinned = id;
-        (self.pinned_until, self.pause_at) = (until_us, until_us.zip(id));
+        (self.pinned_until, self.pause_at) = (until, until.zip(id));
     }
 }

@@ -4,7 +4,7 @@ use super::merged_logs::{Line, MergedLogs, Place};
 use crate::model::{Model, subject_of};
 use crate::{RunState, Update};
 use sbr_analysis::Summary;
-use sbr_format::{Folder, Manifest, Record};
+use sbr_format::{Folder, Manifest, Moment, Record};
 
 /// Going back starts from a copy of the model. There are at most so many, and fewer of a huge one.
 const COPIES: usize = 8;
@@ -18,7 +18,7 @@ const SPACING: u64 = if cfg!(test) { 64 } else { 20_000 };
 pub(super) struct State {
     pub(super) model: Model,
     /// The time of the latest event.
-    pub(super) event_us: Option<u64>,
+    pub(super) last_event: Option<Moment>,
     lines: u64,
 }
 
@@ -46,7 +46,7 @@ impl State {
     fn new(manifest: &Manifest) -> Self {
         let mut model = Model::new(manifest);
         (model.stage, model.replayed) = (RunState::Running, true);
-        Self { model, event_us: None, lines: 0 }
+        Self { model, last_event: None, lines: 0 }
     }
 }
 
@@ -56,8 +56,8 @@ impl Seeker {
         Self { state, logs, summary, copies: Vec::new(), spacing: SPACING }
     }
 
-    pub(super) fn now_us(&self) -> u64 {
-        self.state.model.now_us
+    pub(super) fn now(&self) -> Moment {
+        self.state.model.now
     }
 
     pub(super) fn is_at_end(&self) -> bool {
@@ -65,23 +65,23 @@ impl Seeker {
     }
 
     /// The time of the next line.
-    pub(super) fn next(&self) -> Option<u64> {
-        self.logs.peek().map(Line::t_us)
+    pub(super) fn next(&self) -> Option<Moment> {
+        self.logs.peek().map(Line::time)
     }
 
-    /// Moves towards `t_us` for as long as `may_go_on`, and says whether it is there, or at the end.
-    pub(super) fn move_to(&mut self, t_us: u64, may_go_on: &dyn Fn() -> bool) -> bool {
-        if t_us < self.now_us() {
-            self.go_back(t_us);
+    /// Moves towards `time` for as long as `may_go_on`, and says whether it is there, or at the end.
+    pub(super) fn move_to(&mut self, time: Moment, may_go_on: &dyn Fn() -> bool) -> bool {
+        if time < self.now() {
+            self.go_back(time);
         }
         let there = loop {
             match self.next() {
-                Some(next_us) if next_us > t_us => {
-                    self.state.model.now_us = t_us;
+                Some(next) if next > time => {
+                    self.state.model.now = time;
                     break true;
                 }
                 // A moment is shown whole or not at all.
-                Some(next_us) if next_us > self.now_us() && !may_go_on() => break false,
+                Some(next) if next > self.now() && !may_go_on() => break false,
                 Some(_) => self.play_line(),
                 None => {
                     self.finish();
@@ -93,9 +93,9 @@ impl Seeker {
         there
     }
 
-    fn go_back(&mut self, t_us: u64) {
+    fn go_back(&mut self, time: Moment) {
         let pinned = self.state.model.broadcasts.pinned;
-        let copy = self.copies.iter().rfind(|(state, _)| state.model.now_us <= t_us).cloned();
+        let copy = self.copies.iter().rfind(|(state, _)| state.model.now <= time).cloned();
         let (state, place) =
             copy.unwrap_or_else(|| (State::new(&self.state.model.manifest), Place::default()));
         self.state = state;
@@ -105,9 +105,9 @@ impl Seeker {
 
     fn play_line(&mut self) {
         let Some(line) = self.logs.take() else { return };
-        let State { model, event_us, lines } = &mut self.state;
-        model.now_us = model.now_us.max(line.t_us());
-        *event_us = is_event(&line).then_some(model.now_us).or(*event_us);
+        let State { model, last_event, lines } = &mut self.state;
+        model.now = model.now.max(line.time());
+        *last_event = is_event(&line).then_some(model.now).or(*last_event);
         *lines += 1;
         match line {
             Line::Fault(entry) => model.apply(Update::Fault(entry)),

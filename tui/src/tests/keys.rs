@@ -4,7 +4,7 @@ use super::script::{Run, subject};
 use crate::Command::{self, *};
 use crate::Update;
 use crate::ui::{Action, View};
-use sbr_format::{FaultEntry, FaultEvent};
+use sbr_format::{FaultEntry, FaultEvent, Moment};
 use sbr_protocol::{NodeId, Protocol};
 use std::time::Duration;
 
@@ -53,7 +53,7 @@ fn a_fault_that_ends_does_not_pass_the_choice_to_another() {
     let mut run = Run::stalled(Protocol::Contagion, 16);
     run.press("f↓");
     let end = FaultEvent::End { id: 2, why: "expired".into() };
-    run.0.apply(Update::Fault(FaultEntry::new(5, end)));
+    run.0.apply(Update::Fault(FaultEntry::new(Moment::from_micros(5), end)));
     assert_asks(&mut run, "c", [ClearFaults(Some(2))]);
 }
 

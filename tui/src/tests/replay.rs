@@ -123,7 +123,7 @@ fn a_violation_shows_from_its_moment_and_not_before() {
     }
     let delivered = |session: &mut Session| {
         let nodes = session.model().broadcasts.followed().unwrap().progress.iter();
-        let messages = nodes.filter(|node| node.delivered_us().is_some()).map(|node| node.message);
+        let messages = nodes.filter(|node| node.delivered_at().is_some()).map(|node| node.message);
         messages.collect::<std::collections::BTreeSet<_>>().len()
     };
     assert_eq!(delivered(&mut session), 2);

@@ -6,7 +6,7 @@ use crate::view::{self, Colours};
 use crate::{RunState, Update};
 use crossterm::event::KeyCode;
 use ratatui::{buffer::Buffer, layout::Rect};
-use sbr_format::{Entry, FaultEntry, FaultEvent, Manifest, NetworkStats, Record, Subject};
+use sbr_format::{Entry, FaultEntry, FaultEvent, Manifest, Moment, NetworkStats, Record, Subject};
 use sbr_format::{Folder, Traffic};
 use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol, Reason, Rule, Samples, Votes};
 use std::collections::BTreeMap;
@@ -64,7 +64,7 @@ impl Run {
             stats.forwarded += [0, 0, 0, 0, 0, 0, 9, 60, 110, 40][tick % 10] * u64::from(nodes);
             (stats.delayed, stats.held, stats.forged) = (stats.forwarded, 41, 322);
             run.0.apply(Update::Network(stats));
-            run.0.apply(Update::Clock(tick as u64 * 100_000));
+            run.0.apply(Update::Clock(Moment::from_micros(tick as u64 * 100_000)));
         }
         run
     }
@@ -90,7 +90,7 @@ impl Run {
         run.fault(200_000, 2, "pause 1", &[1]);
         run.fault(300_000, 3, "kill 2", &[2]);
         run.0.apply(Update::Scheduled(vec![(4, "drop 5% at=60s".into())]));
-        run.log(0, 500_000, Record::Broadcast { of, bytes: 256, due_us: None });
+        run.log(0, 500_000, Record::Broadcast { of, bytes: 256, due: None });
         for node in half.into_iter().filter(|node| ![1, 2].contains(node)) {
             run.log(node, 520_000, Record::Gossip { of, from: of.id.sender });
             run.log(node, 520_000, Record::Echo(of));
@@ -98,7 +98,7 @@ impl Run {
         let mut votes = Votes::default();
         votes.echo = 150.min(nodes / 4);
         run.log(4, 620_000, Record::Votes { of, votes });
-        run.0.apply(Update::Clock(2_000_000));
+        run.0.apply(Update::Clock(Moment::from_micros(2_000_000)));
         run
     }
 
@@ -106,22 +106,22 @@ impl Run {
     pub(super) fn split(protocol: Protocol, nodes: u32) -> Self {
         let mut run = Self::new(protocol, nodes);
         run.wave(0, 500_000, |node| subject(3, 0, if node < nodes / 2 { "yes" } else { "no" }));
-        run.0.apply(Update::Clock(500_000));
+        run.0.apply(Update::Clock(Moment::from_micros(500_000)));
         run
     }
 
-    pub(super) fn log(&mut self, node: u32, t_us: u64, record: Record) {
+    pub(super) fn log(&mut self, node: u32, time: u64, record: Record) {
         let mut line = Vec::new();
-        Entry::new(t_us, NodeId::new(node), record).write_line(&mut line);
+        Entry::new(Moment::from_micros(time), NodeId::new(node), record).write_line(&mut line);
         self.1.logs.entry(node).or_default().extend(&line);
         self.0.apply(Update::Log(NodeId::new(node), line));
     }
 
-    pub(super) fn fault(&mut self, t_us: u64, id: u32, spec: &str, nodes: &[u32]) {
+    pub(super) fn fault(&mut self, time: u64, id: u32, spec: &str, nodes: &[u32]) {
         let fault = spec.split(' ').next().unwrap().to_owned().into();
         let nodes = nodes.iter().copied().map(NodeId::new).collect();
         let event = FaultEvent::Start { id, fault, spec: spec.into(), nodes, live: false };
-        let entry = FaultEntry::new(t_us, event);
+        let entry = FaultEntry::new(Moment::from_micros(time), event);
         self.1.faults += &(serde_json::to_string(&entry).unwrap() + "\n");
         self.0.apply(Update::Fault(entry));
     }
@@ -133,15 +133,17 @@ impl Run {
         fs::create_dir(folder.nodes()).unwrap();
         fs::write(folder.manifest(), serde_json::to_vec(&self.0.manifest).unwrap()).unwrap();
         let lines = self.1.faults.lines().count();
-        let outcome = serde_json::json!({"end": "interrupted", "ended_us": self.0.now_us, "fault_lines": lines});
+        let outcome =
+            serde_json::json!({"end": "interrupted", "ended_us": self.0.now, "fault_lines": lines});
         fs::write(folder.outcome(), outcome.to_string()).unwrap();
         fs::write(folder.faults(), &self.1.faults).unwrap();
         for (&node, lines) in &self.1.logs {
             let (node, mut log, mut entries) = (NodeId::new(node), Vec::new(), Model::parse(lines));
-            entries.sort_by_key(|entry| entry.t_us);
-            Entry::new(0, node, Record::Start { samples: Box::default() }).write_line(&mut log);
+            entries.sort_by_key(|entry| entry.time);
+            Entry::new(Moment::ZERO, node, Record::Start { samples: Box::default() })
+                .write_line(&mut log);
             entries.iter().for_each(|entry| entry.write_line(&mut log));
-            Entry::new(self.0.now_us, node, Record::Stop(Traffic::default())).write_line(&mut log);
+            Entry::new(self.0.now, node, Record::Stop(Traffic::default())).write_line(&mut log);
             fs::write(folder.node_log(node), log).unwrap();
         }
         root
@@ -153,8 +155,8 @@ impl Run {
         self.0.apply(Update::Finished(Box::new(summary)));
     }
 
-    /// One broadcast up to `until_us`. The sender's own line comes last, as it may in a live run.
-    fn wave(&mut self, start_us: u64, until_us: u64, message: impl Fn(u32) -> Subject) {
+    /// One broadcast up to `until`. The sender's own line comes last, as it may in a live run.
+    fn wave(&mut self, start: u64, until: u64, message: impl Fn(u32) -> Subject) {
         for node in 0..self.0.manifest.nodes {
             let of = message(node);
             let steps = [
@@ -163,16 +165,16 @@ impl Run {
                 Record::Ready { of, rule: Rule::Echo },
                 Record::Deliver(of),
             ];
-            let mut t_us = start_us;
+            let mut time = start;
             for (step, record) in (0..).zip(steps) {
-                t_us += 10_000 + scatter(node, step, 180_000);
-                if t_us <= until_us {
-                    self.log(node, t_us, record);
+                time += 10_000 + scatter(node, step, 180_000);
+                if time <= until {
+                    self.log(node, time, record);
                 }
             }
         }
         let of = message(0);
-        self.log(of.id.sender.get(), start_us, Record::Broadcast { of, bytes: 256, due_us: None });
+        self.log(of.id.sender.get(), start, Record::Broadcast { of, bytes: 256, due: None });
     }
 
     pub(super) fn buffer(&self, width: u16, height: u16, colours: Colours) -> Buffer {

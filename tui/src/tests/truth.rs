@@ -3,11 +3,12 @@
 use super::script::{Run, subject};
 use crate::Update;
 use sbr_analysis::Verdict;
-use sbr_format::{FaultEntry, FaultEvent, Record, Traffic};
+use sbr_format::{FaultEntry, FaultEvent, Moment, Record, Traffic};
 use sbr_protocol::{NodeId, Protocol, Reason};
+use std::time::Duration;
 
 fn so_far(run: &mut Run) -> Option<Verdict> {
-    run.0.apply(Update::Clock(60_000_000));
+    run.0.apply(Update::Clock(Moment::from_micros(60_000_000)));
     run.0.verdict.so_far()
 }
 
@@ -16,7 +17,7 @@ fn a_late_broadcast_line_is_no_violation() {
     let (mut run, of) = (Run::new(Protocol::Contagion, 4), subject(0, 0, "m"));
     run.log(1, 900, Record::Deliver(of));
     assert_eq!(so_far(&mut run), None);
-    run.log(0, 100, Record::Broadcast { of, bytes: 1, due_us: None });
+    run.log(0, 100, Record::Broadcast { of, bytes: 1, due: None });
     assert_eq!(so_far(&mut run), None);
 }
 
@@ -33,7 +34,7 @@ fn a_broadcast_line_that_never_comes_is_one() {
 fn a_delivery_of_a_forgotten_broadcast_is_no_violation() {
     let mut run = Run::new(Protocol::Contagion, 4);
     for seq in 0..2_000 {
-        run.log(0, seq, Record::Broadcast { of: subject(0, seq, "m"), bytes: 1, due_us: None });
+        run.log(0, seq, Record::Broadcast { of: subject(0, seq, "m"), bytes: 1, due: None });
     }
     run.log(1, 3_000, Record::Deliver(subject(0, 0, "m")));
     run.log(0, 4_000, Record::Counts(Traffic::default()));
@@ -58,11 +59,11 @@ fn a_death_unasked_is_inconclusive_and_a_kill_is_not() {
 #[test]
 fn latency_counts_correct_nodes_only() {
     let (mut run, of) = (Run::new(Protocol::Contagion, 4), subject(0, 0, "m"));
-    run.log(0, 1_000, Record::Broadcast { of, bytes: 1, due_us: None });
-    for (node, t_us) in [(0, 1_100), (1, 1_200), (2, 1_900), (3, 99_000)] {
-        run.log(node, t_us, Record::Deliver(of));
+    run.log(0, 1_000, Record::Broadcast { of, bytes: 1, due: None });
+    for (node, time) in [(0, 1_100), (1, 1_200), (2, 1_900), (3, 99_000)] {
+        run.log(node, time, Record::Deliver(of));
     }
-    assert_eq!(run.0.latency.percentiles_us(), Some([200, 900, 900]));
+    assert_eq!(run.0.latency.percentiles(), Some([200, 900, 900].map(Duration::from_micros)));
 }
 
 #[test]
@@ -71,7 +72,7 @@ fn without_a_proxy_the_rate_comes_from_the_nodes() {
     for tick in 0..=20 {
         let traffic = Traffic { received: tick * 50, ..Traffic::default() };
         run.log(0, tick * 100_000, Record::Counts(traffic));
-        run.0.apply(Update::Clock(tick * 100_000));
+        run.0.apply(Update::Clock(Moment::from_micros(tick * 100_000)));
     }
     assert_eq!(run.0.throughput.per_second(), 500);
 }
@@ -83,7 +84,7 @@ fn a_node_is_paused_until_its_last_pause_ends() {
     run.fault(0, 2, "pause 2,99", &[2, 99]);
     for (id, paused) in [(1, true), (2, false)] {
         let end = FaultEvent::End { id, why: "expired".into() };
-        run.0.apply(Update::Fault(FaultEntry::new(5, end)));
+        run.0.apply(Update::Fault(FaultEntry::new(Moment::from_micros(5), end)));
         assert_eq!(run.0.nodes[2].pauses > 0, paused);
     }
 }
@@ -102,12 +103,12 @@ fn damaged_lines_and_unknown_nodes_are_passed_over() {
 #[test]
 fn a_killed_node_leaves_the_figures_as_it_leaves_the_checkers() {
     let (mut run, of) = (Run::new(Protocol::Contagion, 4), subject(0, 0, "m"));
-    run.log(0, 1_000, Record::Broadcast { of, bytes: 1, due_us: None });
-    for (node, t_us) in [(0, 1_100), (1, 1_200), (2, 99_000)] {
-        run.log(node, t_us, Record::Deliver(of));
+    run.log(0, 1_000, Record::Broadcast { of, bytes: 1, due: None });
+    for (node, time) in [(0, 1_100), (1, 1_200), (2, 99_000)] {
+        run.log(node, time, Record::Deliver(of));
         run.log(
             node,
-            t_us,
+            time,
             Record::Rejected { reason: Reason::BadMac, count: 1, from: of.id.sender },
         );
     }
@@ -115,8 +116,8 @@ fn a_killed_node_leaves_the_figures_as_it_leaves_the_checkers() {
     // Its last lines may come after the news of its death.
     let late = subject(0, 1, "m");
     run.log(2, 99_500, Record::Deliver(late));
-    run.log(0, 2_000, Record::Broadcast { of: late, bytes: 1, due_us: None });
-    assert_eq!(run.0.latency.percentiles_us(), Some([100, 200, 200]));
+    run.log(0, 2_000, Record::Broadcast { of: late, bytes: 1, due: None });
+    assert_eq!(run.0.latency.percentiles(), Some([100, 200, 200].map(Duration::from_micros)));
     run.interrupt();
     let summary = run.0.verdict.summary().unwrap();
     assert_eq!(summary.latency.unwrap().samples as u64, run.0.latency.deliveries());
@@ -149,9 +150,9 @@ fn each_missing_vote_has_its_reason() {
 fn a_busy_adversary_pushes_no_fault_off_the_screen() {
     let mut run = Run::new(Protocol::Contagion, 4);
     run.fault(0, 1, "kill 1", &[1]);
-    for t_us in 1..1_000 {
-        let step = FaultEvent::Attack { broadcast: None, step: format!("step {t_us}") };
-        run.0.apply(Update::Fault(FaultEntry::new(t_us, step)));
+    for time in 1..1_000 {
+        let step = FaultEvent::Attack { broadcast: None, step: format!("step {time}") };
+        run.0.apply(Update::Fault(FaultEntry::new(Moment::from_micros(time), step)));
     }
     let screen = run.screen(80, 24);
     assert!(screen.contains("fault: kill 1") && screen.contains("step 999"), "{screen}");

@@ -3,15 +3,16 @@
 use super::{Intent, Prompt, Question, Ui, View};
 use crate::model::{Model, Phase};
 use crate::playback::{Control, Playback};
+use sbr_format::Moment;
 use sbr_protocol::{BroadcastId, NodeId};
 
 /// The broadcasts to choose from, oldest first, each with its start. A replay has those to come too.
-pub(crate) fn listed(model: &Model, playback: Option<&Playback>) -> Vec<(BroadcastId, u64)> {
+pub(crate) fn listed(model: &Model, playback: Option<&Playback>) -> Vec<(BroadcastId, Moment)> {
     match playback {
         Some(playback) => {
-            playback.broadcasts.iter().map(|broadcast| (broadcast.id, broadcast.start_us)).collect()
+            playback.broadcasts.iter().map(|broadcast| (broadcast.id, broadcast.start)).collect()
         }
-        None => model.broadcasts.detailed().iter().map(|b| (b.id, b.origin_us())).collect(),
+        None => model.broadcasts.detailed().iter().map(|b| (b.id, b.origin())).collect(),
     }
 }
 

@@ -40,20 +40,20 @@ pub(super) fn draw(
 
     for (index, row) in list(buf, body, rows.len(), chosen) {
         let [name, began, count, bar, median, last, remark] = columns(row);
-        let (id, start_us) = rows[index];
+        let (id, start) = rows[index];
         clipped(buf, name, id.to_string().into());
         let mut right = |text: String, place| Line::from(text).right_aligned().render(place, buf);
-        right(units::clock(start_us), began);
+        right(units::clock(start), began);
         let Some(broadcast) = model.broadcasts.get(id) else {
-            let why = if start_us >= model.now_us { " to come" } else { " past" };
+            let why = if start >= model.now { " to come" } else { " past" };
             why.fg(MUTED).render(remark, buf);
             continue;
         };
         let times = model.delivery_times(broadcast);
         right(format!("{}/{correct}", times.len()), count);
-        if let (Some(&last_us), Some(_)) = (times.last(), broadcast.started_us) {
+        if let (Some(&slowest), Some(_)) = (times.last(), broadcast.started_at) {
             right(units::duration(percentile(&times, 50)), median);
-            right(units::duration(last_us), last);
+            right(units::duration(slowest), last);
         }
         let colour = if times.len() == correct { GREEN } else { ORANGE };
         meter(buf, bar, times.len() as u64, correct as u64, colour);
@@ -69,7 +69,7 @@ fn remarks(model: &Model, broadcast: &Broadcast) -> Line<'static> {
         broken.map(|property| format!(" ✗ {property}").fg(RED).bold()),
         broadcast.is_contested().then(|| format!(" ≠ {messages} messages").fg(ORANGE)),
         sender.filter(|sender| sender.byzantine).map(|_| " × Byzantine".fg(PURPLE)),
-        broadcast.started_us.is_none().then(|| " not in its sender's log".fg(MUTED)),
+        broadcast.started_at.is_none().then(|| " not in its sender's log".fg(MUTED)),
     ];
     remarks.into_iter().flatten().collect()
 }

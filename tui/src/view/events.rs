@@ -21,7 +21,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, caption: Option<
     for (event, row) in shown.zip(inner.rows()) {
         let alarm = if event.level == Level::Alarm { "! " } else { "" };
         let text = Span::styled(format!("{alarm}{}", event.text), style(event.level));
-        let time = format!("{} ", units::clock(event.t_us)).fg(MUTED);
+        let time = format!("{} ", units::clock(event.time)).fg(MUTED);
         clipped(buf, row, Line::from_iter([time, text]));
     }
 }

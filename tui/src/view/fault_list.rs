@@ -31,9 +31,9 @@ fn faults(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
         return placeholder(buf, inner, "none");
     };
     for (index, row) in list(buf, inner, faults.len(), chosen) {
-        let (id, spec, since_us) = faults[index];
-        let (state, colour) = match since_us {
-            Some(t_us) => (format!("since {}", units::clock(t_us)), ORANGE),
+        let (id, spec, since) = faults[index];
+        let (state, colour) = match since {
+            Some(time) => (format!("since {}", units::clock(time)), ORANGE),
             None => ("scheduled".into(), Color::Reset),
         };
         let spans = [format!("#{id:<3} {state:<13} ").fg(MUTED), spec.fg(colour)];

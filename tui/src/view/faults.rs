@@ -14,7 +14,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
         placeholder(buf, inner, "none");
     }
     for ((id, fault), row) in faults.zip(inner.rows()) {
-        let age = format!(" {}", units::clock(model.now_us.saturating_sub(fault.since_us)));
+        let age = format!(" {}", units::clock(model.now - fault.since));
         let columns = [Constraint::Fill(1), Constraint::Length(age.len() as u16)];
         let [left, right] = Layout::horizontal(columns).areas(row);
         let spans = [format!("#{id} ").fg(MUTED), fault.spec.as_str().fg(ORANGE)];

@@ -31,7 +31,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
     }
 
     let note = match (tiling.packed, broadcast) {
-        (1, Some(broadcast)) => format!("began at {}", units::clock(broadcast.origin_us())),
+        (1, Some(broadcast)) => format!("began at {}", units::clock(broadcast.origin())),
         (1, None) => "no broadcast yet".into(),
         (packed, _) => format!("a cell is the slowest of {packed} nodes"),
     };

@@ -38,7 +38,7 @@ fn title(buf: &mut Buffer, row: Rect, model: &Model) {
         Some(Verdict::Inconclusive) => " ? INCONCLUSIVE ".fg(ORANGE).bold().reversed(),
         Some(Verdict::Violated) => "✗ VIOLATED ✗ ".into(),
     };
-    let mut status = Line::from(format!(" {stage} {}  ", units::clock(model.now_us)));
+    let mut status = Line::from(format!(" {stage} {}  ", units::clock(model.now)));
     if model.verdict.left_model {
         status.push_span("outside the model  ".fg(ORANGE));
     }

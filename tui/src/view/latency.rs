@@ -5,12 +5,13 @@ use super::units;
 use super::widgets::{figure, gauge_row, meter, noted, open};
 use crate::model::Model;
 use ratatui::prelude::*;
+use sbr_format::micros;
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     let deliveries = units::count(model.latency.deliveries());
     let frame = noted("Latency", &format!("{deliveries} deliveries"), area);
     let Some(inner) = open(buf, area, frame) else { return };
-    let percentiles = model.latency.percentiles_us();
+    let percentiles = model.latency.percentiles();
     let mut rows = inner.rows();
     for ((at, name), row) in ["p50", "p99", "max"].into_iter().enumerate().zip(rows.by_ref()) {
         let Some(all @ [.., max]) = percentiles else {
@@ -19,7 +20,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
         };
         figure(buf, row, name, units::duration(all[at]).bold());
         if row.width >= 24 {
-            meter(buf, gauge_row(row, 3, 7)[1], all[at], max, SKY);
+            meter(buf, gauge_row(row, 3, 7)[1], micros(all[at]), micros(max), SKY);
         }
     }
     // A layout that leaves a fourth row here has no panel for throughput.

@@ -47,7 +47,7 @@ pub(super) fn draw_in_full(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui)
     }
     all.extend([Line::default(), "Events, newest first".bold().into()]);
     for event in model.events.newest_first() {
-        let text = format!("{} {}", super::units::clock(event.t_us), event.text);
+        let text = format!("{} {}", super::units::clock(event.time), event.text);
         let style = super::events::style(event.level);
         all.extend(wrap(&text, width).into_iter().map(|line| Line::styled(line, style)));
     }

@@ -6,6 +6,8 @@ use crate::model::Model;
 use crate::playback::Playback;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::prelude::*;
+use sbr_format::Moment;
+use std::time::Duration;
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, playback: &Playback) {
     let state = match playback {
@@ -14,11 +16,12 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, playback: &Playb
         Playback { paused: true, .. } => " ‖ paused ".fg(ORANGE),
         _ => " ► playing".fg(GREEN),
     };
-    let moment = format!(" {:>8}  {}", playback.speed(), units::fine_clock(model.now_us));
+    let moment = format!(" {:>8}  {}", playback.speed(), units::fine_clock(model.now));
     let left = Line::from_iter([state.bold(), moment.into()]);
     let idle = if playback.skips_idle { "  skips idle" } else { "" };
-    let length = if playback.length_us < 1_000_000 { units::duration } else { units::clock };
-    let right = Line::from(format!("{}{idle} ", length(playback.length_us)).fg(MUTED));
+    let length = Duration::from(playback.length);
+    let length = if length.as_secs() == 0 { units::duration(length) } else { units::clock(length) };
+    let right = Line::from(format!("{length}{idle} ").fg(MUTED));
     let columns = [Length(left.width() as u16), Fill(1), Length(right.width() as u16)];
     let [start, bar, end] = Layout::horizontal(columns).spacing(1).areas(area);
     left.render(start, buf);
@@ -27,16 +30,16 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, playback: &Playb
         return;
     }
 
-    let column = |t_us: u64| {
-        let share = (t_us as f64 / playback.length_us.max(1) as f64).min(1.0);
+    let column = |time: Moment| {
+        let share = (time.as_micros() as f64 / playback.length.as_micros().max(1) as f64).min(1.0);
         bar.x + (share * f64::from(bar.width - 1)) as u16
     };
-    let now = column(model.now_us);
+    let now = column(model.now);
     let mut put = |x: u16, played: char, ahead: char| {
         let (glyph, colour) = if x <= now { (played, SKY) } else { (ahead, FAINT) };
         buf[(x, bar.y)].set_char(glyph).set_fg(colour);
     };
     (bar.left()..bar.right()).for_each(|x| put(x, '━', '─'));
-    playback.broadcasts.iter().for_each(|broadcast| put(column(broadcast.start_us), '┷', '┴'));
+    playback.broadcasts.iter().for_each(|broadcast| put(column(broadcast.start), '┷', '┴'));
     put(now, '●', '●');
 }

@@ -100,7 +100,7 @@ impl<'a> Supervisor<'a> {
         if let Err(error) = self.supervise(interrupts).await {
             self.end(End::Failed, format!("{error:#}"));
         }
-        self.run.outcome.ended_us = self.run.now();
+        self.run.outcome.ended_at = self.run.now();
         self.load_meter = None;
         // The proxy adds its counts as it stops.
         self.run.outcome.faults = Some(self.run.conductor.effects(None));
@@ -136,7 +136,7 @@ impl<'a> Supervisor<'a> {
         let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut alarm = std::pin::pin!(tokio::time::sleep(Duration::ZERO));
-        let mut alarm_us = None;
+        let mut alarm_at = None;
         self.show_scheduled();
         if let Some(peer) = self.fabric.process() {
             self.launch(peer)?;
@@ -149,7 +149,7 @@ impl<'a> Supervisor<'a> {
                 Some(command) = self.watcher.commands.recv() => self.on_command(command),
                 _ = self.child_ended.recv() => self.reap(false),
                 _ = ticks.tick() => self.on_tick(),
-                () = &mut alarm, if alarm_us.is_some() => alarm_us = None,
+                () = &mut alarm, if alarm_at.is_some() => alarm_at = None,
                 Some(incoming) = self.server.incoming.recv() => self.on_incoming(incoming)?,
                 () = tokio::task::yield_now(), if launching => {
                     for node in NodeId::all(self.run.roles.nodes()).skip(self.launched as usize).take(LAUNCH_BATCH) {
@@ -162,12 +162,10 @@ impl<'a> Supervisor<'a> {
                 let now = self.run.now();
                 self.conduct(now)?;
                 if let Some(at) =
-                    self.run.conductor.next_wake(now).filter(|&at| Some(at) != alarm_us)
+                    self.run.conductor.next_wake(now).filter(|&at| Some(at) != alarm_at)
                 {
-                    alarm_us = Some(at);
-                    alarm.as_mut().reset(
-                        Instant::now() + Duration::from_micros(at.saturating_sub(self.run.now())),
-                    );
+                    alarm_at = Some(at);
+                    alarm.as_mut().reset(Instant::now() + (at - self.run.now()));
                 }
             }
         }

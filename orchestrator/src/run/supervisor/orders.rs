@@ -4,7 +4,7 @@ use super::Supervisor;
 use crate::control::Peer;
 use crate::run::load_meter::LoadMeter;
 use rustix::process::Signal;
-use sbr_format::End;
+use sbr_format::{End, Moment};
 use sbr_protocol::NodeId;
 use sbr_scenario::Order;
 use sbr_testbed::ToNode;
@@ -15,7 +15,7 @@ impl Supervisor<'_> {
     /// Starts the clock. Faults from time zero go ahead of it, and so catch the very first frame.
     pub(super) fn go(&mut self) -> anyhow::Result<()> {
         let mut settle = None;
-        while let Some(order) = self.run.conductor.poll(0) {
+        while let Some(order) = self.run.conductor.poll(Moment::ZERO) {
             match order {
                 Order::Settle(_) => settle = Some(order),
                 order => self.obey(order)?,
@@ -30,7 +30,7 @@ impl Supervisor<'_> {
         settle.map_or(Ok(()), |order| self.obey(order))
     }
 
-    pub(super) fn conduct(&mut self, now: u64) -> anyhow::Result<()> {
+    pub(super) fn conduct(&mut self, now: Moment) -> anyhow::Result<()> {
         while let Some(order) = self.run.conductor.poll(now) {
             self.obey(order)?;
         }
@@ -39,8 +39,8 @@ impl Supervisor<'_> {
 
     fn obey(&mut self, order: Order) -> anyhow::Result<()> {
         match order {
-            Order::Broadcast { id, payload, due_us } => {
-                self.run.tell(id.sender, &ToNode::Broadcast { seq: id.seq, payload, due_us });
+            Order::Broadcast { id, payload, due } => {
+                self.run.tell(id.sender, &ToNode::Broadcast { seq: id.seq, payload, due });
                 if self.run.conductor.started() == self.run.experiment.scenario.broadcasts {
                     self.watcher.show(Update::State(RunState::Draining));
                 }
@@ -62,7 +62,7 @@ impl Supervisor<'_> {
             Order::Log(entry) => self.log_and_show(Update::Fault(entry))?,
             Order::Settle(ticket) => self.fabric.await_quiet(ticket, &mut self.run),
             Order::Subscribed => {
-                let startup_ms = self.began.elapsed().as_micros() as f64 / 1e3;
+                let startup_ms = sbr_analysis::numbers::millis(self.began.elapsed());
                 self.run.outcome.startup_ms = Some(startup_ms);
                 let nodes = self.run.roles.nodes();
                 self.watcher.show(Update::Notice(format!(

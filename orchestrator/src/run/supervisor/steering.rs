@@ -4,7 +4,7 @@ use super::Supervisor;
 use crate::control::operator::{Answer, FaultRow, Request};
 use crate::results::save_experiment;
 use sbr_chaos::Fault;
-use sbr_format::End;
+use sbr_format::{End, Moment};
 use sbr_scenario::FaultStatus;
 use sbr_settings::{MAX_FAULTS, load_fault};
 use sbr_tui::{Command, Update};
@@ -108,19 +108,19 @@ impl Supervisor<'_> {
     }
 
     /// The time, if faults can change now.
-    fn steerable(&self) -> Result<u64, String> {
+    fn steerable(&self) -> Result<Moment, String> {
         let (joined, nodes) = (self.joined, self.run.roles.nodes());
         match self.run.clock {
             _ if self.over => Err("the run has ended".into()),
             None => Err(format!(
                 "the run is still starting: {joined} of {nodes} nodes have joined; try again soon"
             )),
-            Some(clock) => Ok(clock.now_us()),
+            Some(clock) => Ok(clock.now()),
         }
     }
 
     /// Carries a change out and records it, before the user is told of it.
-    fn take_effect(&mut self, now: u64) -> Result<(), String> {
+    fn take_effect(&mut self, now: Moment) -> Result<(), String> {
         (self.steered, self.unsaved) = (true, true);
         self.conduct(now).map_err(|error| {
             self.end(End::Failed, format!("{error:#}"));

@@ -27,10 +27,10 @@ pub(super) fn sentences(
     }
     let Some(broadcast) = broadcast else { return vec!["Waits for the first broadcast.".into()] };
     let own = &broadcast.progress[node.index()];
-    if let Some(t_us) = own.delivered_us() {
+    if let Some(time) = own.delivered_at() {
         let digest = broadcast.digests.get(usize::from(own.message));
         let digest = digest.map_or(String::new(), |digest| format!(" (digest {digest:.8})"));
-        let (letter, at) = (letter(broadcast, own.message), offset(broadcast, t_us));
+        let (letter, at) = (letter(broadcast, own.message), offset(broadcast, time));
         return vec![format!("Delivered{letter} at {at}{digest}.")];
     }
     if state.dead {
@@ -47,8 +47,8 @@ pub(super) fn sentences(
     if state.pauses > 0 {
         sentences.push("Paused: it handles nothing until the fault ends.".into());
     }
-    if let Some(t_us) = own.fetched_us {
-        let at = offset(broadcast, t_us);
+    if let Some(time) = own.fetched_at {
+        let at = offset(broadcast, time);
         sentences
             .push(format!("At {at} it had votes but no payload, and asked the voters for it."));
     }

@@ -25,7 +25,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, node: NodeId) {
     let others = model.broadcasts.detailed().into_iter().rev().filter(|b| b.id != followed.id);
     let others = others.map(|broadcast| {
         let own = &broadcast.progress[node.index()];
-        let at = own.reached_us(own.phase).map(|t_us| format!(" at {}", offset(broadcast, t_us)));
+        let at = own.reached_at(own.phase).map(|time| format!(" at {}", offset(broadcast, time)));
         let text = format!("{:>8} {}{}", broadcast.id, own.phase.name(), at.unwrap_or_default());
         text.fg(MUTED).into()
     });
@@ -34,10 +34,10 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, node: NodeId) {
 
 fn steps(broadcast: &Broadcast, node: NodeId) -> Vec<Line<'static>> {
     let own = &broadcast.progress[node.index()];
-    let sent_us = broadcast.started_us.filter(|_| broadcast.id.sender == node);
-    let mut steps = Vec::from_iter(sent_us.map(|t_us| (t_us, "broadcast".bold())));
+    let sent_at = broadcast.started_at.filter(|_| broadcast.id.sender == node);
+    let mut steps = Vec::from_iter(sent_at.map(|time| (time, "broadcast".bold())));
     for phase in [Phase::Gossip, Phase::Echoed, Phase::Ready, Phase::Delivered] {
-        let Some(t_us) = own.reached_us(phase) else { continue };
+        let Some(time) = own.reached_at(phase) else { continue };
         let letters = String::from_iter(own.messages(phase).map(|m| letter(broadcast, m)));
         let how = match (phase, own.gossip_from, own.rule) {
             (Phase::Gossip, Some(from), _) => format!(" from node {from}"),
@@ -45,11 +45,11 @@ fn steps(broadcast: &Broadcast, node: NodeId) -> Vec<Line<'static>> {
             (Phase::Ready, _, Some(Rule::Feedback)) => ", by readies".into(),
             _ => String::new(),
         };
-        steps.push((t_us, format!("{}{letters}{how}", phase.name()).fg(theme::phase(phase))));
+        steps.push((time, format!("{}{letters}{how}", phase.name()).fg(theme::phase(phase))));
     }
-    steps.extend(own.fetched_us.map(|t_us| (t_us, "asked for the payload".fg(ORANGE))));
-    steps.sort_by_key(|&(t_us, _)| t_us);
+    steps.extend(own.fetched_at.map(|time| (time, "asked for the payload".fg(ORANGE))));
+    steps.sort_by_key(|&(time, _)| time);
     let line =
-        |(t_us, what)| Line::from_iter([format!("{:>8} ", offset(broadcast, t_us)).into(), what]);
+        |(time, what)| Line::from_iter([format!("{:>8} ", offset(broadcast, time)).into(), what]);
     steps.into_iter().map(line).collect()
 }

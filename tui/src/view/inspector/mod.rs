@@ -12,6 +12,7 @@ use crate::model::{Broadcast, Model};
 use crate::ui::Ui;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::prelude::*;
+use sbr_format::Moment;
 use sbr_protocol::NodeId;
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui, node: NodeId) {
@@ -61,6 +62,6 @@ fn letter(broadcast: &Broadcast, message: u8) -> String {
 }
 
 /// A moment, counted from the broadcast's start.
-fn offset(broadcast: &Broadcast, t_us: u64) -> String {
-    format!("+{}", super::units::duration(t_us.saturating_sub(broadcast.origin_us())))
+fn offset(broadcast: &Broadcast, time: Moment) -> String {
+    format!("+{}", super::units::duration(time - broadcast.origin()))
 }

@@ -31,7 +31,7 @@ pub(super) fn draw(
         let known = |n: usize| if slots == 0 { "–".into() } else { n.to_string() };
         let own = match poll.counted {
             _ if poll.reached => "✓ reached".fg(GREEN),
-            Some((slots, t_us)) => format!("{slots} at {}", offset(broadcast, t_us)).into(),
+            Some((slots, time)) => format!("{slots} at {}", offset(broadcast, time)).into(),
             None => "–".fg(MUTED),
         };
         let figures = [known(slots).into(), needed.to_string().into(), known(cast).bold(), own];
