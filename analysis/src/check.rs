@@ -23,9 +23,7 @@ pub fn check(folder: &Folder) -> Result<Summary, CheckError> {
 
 /// A run that has been read and judged.
 pub struct CheckedRun {
-    /// Where it was read from.
     pub folder: Folder,
-    /// The verdict and the statistics.
     pub summary: Summary,
     run: Run,
 }
@@ -53,7 +51,6 @@ impl CheckedRun {
         self.summary.add_write_error(write::summary(&self.folder, &self.summary));
     }
 
-    /// How the run was set up.
     pub fn manifest(&self) -> &Manifest {
         &self.run.manifest
     }

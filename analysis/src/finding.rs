@@ -14,7 +14,6 @@ const DIGESTS_SHOWN: usize = 4;
 /// Some nodes: how many, and the first few by id.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Nodes {
-    /// How many there are.
     pub count: u32,
     /// Up to five of them, the lowest ids first.
     pub examples: Vec<NodeId>,
@@ -41,16 +40,13 @@ impl fmt::Display for Nodes {
 /// One message of a broadcast, and the correct nodes that delivered it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Version {
-    /// The message's hash.
     pub digest: Digest,
-    /// Who delivered it.
     pub nodes: Nodes,
 }
 
 /// One property that one broadcast broke.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Finding {
-    /// What broke.
     pub property: Property,
     /// Whether the protocol promises it. Only then is this a violation.
     pub promised: bool,

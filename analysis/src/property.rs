@@ -21,7 +21,6 @@ pub enum Property {
 }
 
 impl Property {
-    /// Every property, in the order of declaration.
     pub const ALL: &[Self] =
         &[Self::NoDuplication, Self::Integrity, Self::Validity, Self::Consistency, Self::Totality];
 

@@ -15,7 +15,6 @@ use std::time::Duration;
 pub enum Verdict {
     /// The run went quiet, its logs are complete, and they show nothing broken.
     Holds,
-    /// The logs show it broken.
     Violated,
     /// Nothing is shown broken, but the run or its logs are incomplete.
     Inconclusive,
@@ -58,19 +57,14 @@ pub struct Summary {
     pub cause: Option<String>,
     /// Nodes that died or hung unasked.
     pub failed_nodes: Vec<NodeId>,
-    /// The protocol that ran.
     pub protocol: Protocol,
-    /// N.
     pub nodes: u32,
-    /// The seed.
     pub seed: u64,
-    /// What the Byzantine nodes did.
     pub adversary: String,
     /// Every fault, with how many frames or nodes it touched.
     pub faults: Vec<FaultEffect>,
     /// How many nodes are neither Byzantine nor killed.
     pub correct_nodes: u32,
-    /// How many are Byzantine.
     pub byzantine_nodes: u32,
     /// How many others were killed.
     pub killed_nodes: u32,
@@ -136,7 +130,6 @@ impl Summary {
 /// The ε of a run's samples, and whether it speaks of this run.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct RunBounds {
-    /// What the manifest records.
     #[serde(flatten)]
     pub guarantee: Guarantee,
     /// False if the run left the paper's model.
@@ -146,7 +139,6 @@ pub struct RunBounds {
 /// How one property fared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct Judgement {
-    /// What the logs show.
     pub verdict: Verdict,
     /// Whether the protocol promises it. Only then does it decide the run's verdict.
     pub promised: bool,
@@ -157,9 +149,7 @@ pub struct Judgement {
 /// How one broadcast fared.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Broadcast {
-    /// Whose it is.
     pub sender: NodeId,
-    /// Which of theirs it is.
     pub seq: u64,
     /// What the sender is, unless it is outside the group.
     pub sender_role: Option<Role>,
@@ -180,13 +170,9 @@ pub struct Broadcast {
 pub struct Latency {
     /// How many deliveries were timed.
     pub samples: usize,
-    /// The mean.
     pub mean_ms: f64,
-    /// The median.
     pub p50_ms: f64,
-    /// The 99th percentile.
     pub p99_ms: f64,
-    /// The longest.
     pub max_ms: f64,
 }
 

@@ -16,10 +16,8 @@ pub struct Timeline {
 
 /// One `deliver` line.
 pub struct Delivery {
-    /// Who delivered.
     pub node: NodeId,
     pub(crate) digest: Digest,
-    /// When, since the run's start.
     pub time: Moment,
     /// `None` unless the sender logged the broadcast before it.
     pub latency: Option<Duration>,

@@ -9,15 +9,12 @@ use serde::Serialize;
 pub struct Busiest {
     /// Messages sent, without subscriptions.
     pub messages: f64,
-    /// Who sent them.
     pub messages_node: NodeId,
     /// Bytes sent, without subscriptions and framing.
     pub bytes: f64,
-    /// Who sent them.
     pub bytes_node: NodeId,
     /// Bytes received, without framing.
     pub bytes_received: f64,
-    /// Who received them.
     pub bytes_received_node: NodeId,
 }
 

@@ -10,7 +10,6 @@ pub struct TrialResults {
     pub trials: u32,
     /// How many of those timed out or overflowed, so that validity and totality were not judged.
     pub inconclusive: u32,
-    /// How many left the paper's model.
     pub left_model: u32,
     /// For every property, promised or not, how many broke it.
     pub violations: BTreeMap<Property, u32>,
@@ -84,7 +83,6 @@ impl TrialSums {
         }
     }
 
-    /// The result.
     pub fn finish(mut self) -> TrialResults {
         Property::ALL.iter().for_each(|&p| _ = self.results.violations.entry(p).or_default());
         let trials = self.results.trials;

@@ -13,6 +13,8 @@
 //! # Ok::<(), sbr_bounds::BoundsError>(())
 //! ```
 
+#![warn(missing_docs)]
+
 mod binomial;
 mod bounds;
 mod confidence;

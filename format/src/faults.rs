@@ -7,16 +7,13 @@ use serde::{Deserialize, Serialize};
 /// One line of faults.jsonl.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FaultEntry {
-    /// When it happened.
     #[serde(rename = "t_us")]
     pub time: Moment,
-    /// What happened.
     #[serde(flatten)]
     pub event: FaultEvent,
 }
 
 impl FaultEntry {
-    /// `event`, at `time`.
     pub fn new(time: Moment, event: FaultEvent) -> Self {
         Self { time, event }
     }
@@ -25,7 +22,6 @@ impl FaultEntry {
 /// Which fault a line describes. In a file it is the line's first word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(from = "String", into = "&str")]
-#[allow(missing_docs, reason = "docs/faults.md describes each fault")]
 pub enum FaultKind {
     Delay,
     Reorder,
@@ -120,17 +116,29 @@ impl From<FaultKind> for &str {
 /// What the network or the adversary did. The `event` field names the variant.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
-#[allow(missing_docs, reason = "docs/results.md describes each field")]
 pub enum FaultEvent {
     /// A fault took effect. `fault` is the first word of its line `spec`, and `nodes` are those that
     /// a `partition`, `pause`, `kill` or `reset` names. A `kill` or `reset` has no `end`.
-    Start { id: u32, fault: FaultKind, spec: String, nodes: Vec<NodeId>, live: bool },
+    Start {
+        id: u32,
+        fault: FaultKind,
+        spec: String,
+        nodes: Vec<NodeId>,
+        live: bool,
+    },
     /// A fault stopped: `expired`, `cleared` by the user, or `healed` after the workload.
-    End { id: u32, why: String },
+    End {
+        id: u32,
+        why: String,
+    },
     /// The adversary took a step, against one broadcast or none in particular.
-    Attack { broadcast: Option<BroadcastId>, step: String },
-    /// The run left the paper's model.
-    LeftModel { why: String },
+    Attack {
+        broadcast: Option<BroadcastId>,
+        step: String,
+    },
+    LeftModel {
+        why: String,
+    },
     /// An event of a later release.
     #[serde(other)]
     Unknown,

@@ -3,7 +3,6 @@
 use sbr_protocol::NodeId;
 use std::path::{Path, PathBuf};
 
-/// A results folder.
 #[derive(Clone, Debug)]
 pub struct Folder(PathBuf);
 
@@ -13,7 +12,6 @@ impl Folder {
         Self(root.into())
     }
 
-    /// The folder itself.
     pub fn root(&self) -> &Path {
         &self.0
     }
@@ -28,7 +26,6 @@ impl Folder {
         self.0.join("experiment.toml")
     }
 
-    /// The folder of per-node logs.
     pub fn nodes(&self) -> PathBuf {
         self.0.join("nodes")
     }

@@ -12,7 +12,6 @@ use std::fmt;
 pub struct Guarantee {
     /// The bound for the protocol as a whole. 1 is no guarantee.
     pub epsilon: f64,
-    /// The bound on validity.
     pub validity: Option<f64>,
     /// The bound on consistency, if the protocol promises it.
     pub consistency: Option<f64>,

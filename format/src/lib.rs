@@ -30,5 +30,4 @@ pub use outcome::{End, FaultEffect, NetworkStats, Outcome, Unit};
 pub use step_log::StepLog;
 pub use time::{Moment, micros};
 
-/// The most nodes in any experiment.
 pub const MAX_NODES: u32 = 1_000_000;

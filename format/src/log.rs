@@ -16,13 +16,11 @@ pub struct Entry {
     /// Whose line it is. In the per-node logs of release 0.1, only the first line says.
     #[serde(default)]
     pub node: Option<NodeId>,
-    /// What happened.
     #[serde(flatten)]
     pub record: Record,
 }
 
 impl Entry {
-    /// What `node` logged at `time`.
     pub fn new(time: Moment, node: NodeId, record: Record) -> Self {
         Self { time, node: Some(node), record }
     }
@@ -41,17 +39,17 @@ pub struct Subject {
     /// The broadcast, as the fields `sender` and `seq`.
     #[serde(flatten)]
     pub id: BroadcastId,
-    /// The payload's hash.
     pub digest: Digest,
 }
 
 /// What a log line says. The `event` field names the variant.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
-#[allow(missing_docs, reason = "docs/results.md describes each field")]
 pub enum Record {
     /// The first line: what the node drew.
-    Start { samples: Box<Samples> },
+    Start {
+        samples: Box<Samples>,
+    },
     /// The node started a broadcast. This line is on disk before any message of it is sent.
     Broadcast {
         #[serde(flatten)]
@@ -66,9 +64,7 @@ pub enum Record {
         of: Subject,
         from: NodeId,
     },
-    /// The node echoed.
     Echo(Subject),
-    /// The node became ready.
     Ready {
         #[serde(flatten)]
         of: Subject,
@@ -76,7 +72,6 @@ pub enum Record {
     },
     /// The node reached a threshold without the payload, and asked the voters.
     Fetch(Subject),
-    /// The node delivered.
     Deliver(Subject),
     /// The tallies of the leading message of a broadcast that is still undelivered.
     Votes {
@@ -86,13 +81,24 @@ pub enum Record {
         votes: Votes,
     },
     /// `count` inputs were refused since the last such line; the first claimed to be from `from`.
-    Rejected { reason: Reason, count: u64, from: NodeId },
+    Rejected {
+        reason: Reason,
+        count: u64,
+        from: NodeId,
+    },
     /// The sender had too many broadcasts open, and the node gave this one up.
     Abandoned(BroadcastId),
     /// The node caught a peer up, but had already retired older broadcasts.
-    PartialCatchUp { peer: NodeId },
+    PartialCatchUp {
+        peer: NodeId,
+    },
     /// A limit bound in some of `sender`'s broadcasts from `first` to `last`.
-    Limit { limit: Limit, sender: NodeId, first: u64, last: u64 },
+    Limit {
+        limit: Limit,
+        sender: NodeId,
+        first: u64,
+        last: u64,
+    },
     /// The node's totals so far, written about once a second while they change.
     Counts(Traffic),
     /// The last line of a complete log, with the node's totals.
@@ -131,7 +137,6 @@ impl Record {
 /// A node's totals. Messages to itself never cross the network, and are not counted.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Traffic {
-    /// Messages sent, by kind.
     pub sent: BTreeMap<Kind, u64>,
     /// Messages received, refused ones included.
     pub received: u64,

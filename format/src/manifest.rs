@@ -10,21 +10,16 @@ pub const FORMAT: u32 = 1;
 /// What was run. It is all that a reader needs, beside the logs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Manifest {
-    /// The version of the results format.
     pub format: u32,
     /// The experiment's name. It is the user's text.
     pub name: String,
-    /// N.
     pub nodes: u32,
     /// The Byzantine nodes, sorted.
     pub byzantine: Vec<NodeId>,
     /// f as it was asked for.
     pub byzantine_fraction: f64,
-    /// The seed.
     pub seed: u64,
-    /// The protocol.
     pub protocol: Protocol,
-    /// The samples.
     pub params: Params,
     /// The ε of those samples, if it was recorded.
     #[serde(default)]
@@ -42,20 +37,16 @@ pub struct Manifest {
     pub version: String,
     /// When, in RFC 3339.
     pub started: String,
-    /// Where.
     pub machine: Host,
 }
 
-/// The host of a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Host {
     /// The operating system and its release.
     pub os: String,
-    /// The processor's name.
     pub cpu: String,
     /// The cores that the run could use.
     pub cores: u32,
-    /// The memory in MiB, where it is known.
     pub memory_mib: Option<u64>,
 }

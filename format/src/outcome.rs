@@ -11,9 +11,7 @@ use std::time::Duration;
 pub enum End {
     /// Faults had healed, held frames were released, and nothing was in flight.
     Quiet,
-    /// The user stopped it.
     Interrupted,
-    /// It ran out of time.
     Timeout,
     /// A process died or hung, or the run could not go on.
     #[default]
@@ -21,11 +19,9 @@ pub enum End {
     Failed,
 }
 
-/// How a run ended.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Outcome {
-    /// Why it stopped.
     pub end: End,
     /// The cause in words, unless it went quiet.
     pub cause: Option<String>,
@@ -36,7 +32,6 @@ pub struct Outcome {
     /// When it stopped, on the logs' clock.
     #[serde(rename = "ended_us")]
     pub ended_at: Moment,
-    /// What the network did.
     pub network: NetworkStats,
     /// How many lines faults.jsonl had. It has no closing line by which a cut would show.
     pub fault_lines: u64,
@@ -54,18 +49,15 @@ pub enum Unit {
     Nodes,
 }
 
-/// What one fault did in a run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FaultEffect {
     /// Its id in faults.jsonl.
     pub id: u32,
-    /// Its line.
     pub spec: String,
     /// Whether its time came before the run ended.
     pub started: bool,
     /// How many frames or nodes it touched, if that is known.
     pub count: Option<u64>,
-    /// Which of the two it counts.
     pub unit: Unit,
     /// How its line was read, where a user may have meant something else.
     #[serde(default)]
@@ -97,11 +89,8 @@ pub struct NetworkStats {
     pub waiting: u64,
     /// Held now, by a partition, a pause or the adversary.
     pub held: u64,
-    /// Dropped by a fault.
     pub dropped: u64,
-    /// Duplicated by a fault.
     pub duplicated: u64,
-    /// Corrupted by a fault.
     pub corrupted: u64,
     /// Sent by Byzantine nodes, and suppressed by the adversary.
     pub withheld: u64,

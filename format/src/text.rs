@@ -9,10 +9,8 @@ const MAX_FILE: u64 = 16 << 20;
 /// Why a file could not be read as text.
 #[derive(Debug, thiserror::Error)]
 pub enum TextError {
-    /// It could not be read at all.
     #[error("{0}")]
     Io(std::io::Error),
-    /// It is larger than the limit.
     #[error("the file is larger than the limit of {} MiB", MAX_FILE >> 20)]
     TooLarge,
     /// This line is in no encoding that can be told for certain.

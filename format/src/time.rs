@@ -14,15 +14,12 @@ pub struct Moment(u64);
 impl Moment {
     /// The run's start.
     pub const ZERO: Self = Self(0);
-    /// The latest moment there can be.
     pub const MAX: Self = Self(u64::MAX);
 
-    /// The moment so many microseconds after the start.
     pub const fn from_micros(micros: u64) -> Self {
         Self(micros)
     }
 
-    /// Microseconds since the start.
     pub const fn as_micros(self) -> u64 {
         self.0
     }

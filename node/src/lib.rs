@@ -49,6 +49,8 @@
 //! restart it may deliver again what its peers still retain, and it counts as faulty for the
 //! broadcasts that were open. `docs/library.md` in the repository has the formats and the limits.
 
+#![warn(missing_docs)]
+
 mod counter;
 mod deliveries;
 mod error;

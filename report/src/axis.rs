@@ -14,14 +14,10 @@ pub(crate) fn stylesheet(ink: &str) -> Markup {
     PreEscaped(format!("{}{}", include_str!("chart.css"), String::from_iter(rules)))
 }
 
-/// How values are spaced along an axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scale {
-    /// Evenly.
     Linear,
-    /// By their logarithm.
     Log,
-    /// By their square root.
     Sqrt,
 }
 
@@ -60,9 +56,7 @@ fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
 
 /// An axis: its range, its ticks, and where a value lies on it.
 pub struct Axis {
-    /// What it measures.
     pub label: String,
-    /// How its values are spaced.
     pub scale: Scale,
     /// Each tick's value and text.
     pub ticks: Vec<(f64, String)>,

@@ -30,9 +30,7 @@ const UPPER_LIMIT: (&str, &str) = ("line", "m-5 0h10l-5 9z");
 /// One point of a line.
 #[derive(Clone, Copy)]
 pub struct Mark {
-    /// Its value on the horizontal axis.
     pub x: f64,
-    /// Its value on the vertical axis.
     pub y: f64,
     /// The confidence interval of `y`, which is drawn as a bar.
     pub interval: Option<(f64, f64)>,
@@ -54,11 +52,8 @@ pub struct Line {
 
 /// All that a plot shows.
 pub struct LineChart {
-    /// The heading.
     pub title: String,
-    /// The horizontal axis.
     pub x: Axis,
-    /// The vertical axis.
     pub y: Axis,
     /// Whether a line joins its marks, which makes sense only along an axis of numbers.
     pub is_joined: bool,
@@ -69,7 +64,6 @@ pub struct LineChart {
 }
 
 impl LineChart {
-    /// The text of the SVG file.
     pub fn svg(self) -> String {
         let Self { title, mut x, y, is_joined, lines, notes } = self;
         let (x_label, y_label) = (fitted(&x.label, 96), fitted(&y.label, 56));

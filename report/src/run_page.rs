@@ -5,7 +5,6 @@ use crate::{latency, page, setup, timeline, traffic, verdict};
 use maud::html;
 
 impl Report {
-    /// The page.
     pub fn html(&self) -> String {
         let body = html! {
             (verdict::banner(self))

@@ -89,7 +89,6 @@ impl clap::FromArgMatches for Flags {
 pub struct SizingFlags(Flags);
 
 impl SizingFlags {
-    /// The settings that these flags state.
     pub fn settings(&self) -> anyhow::Result<Settings> {
         self.0.settings()
     }

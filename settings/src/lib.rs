@@ -48,7 +48,6 @@ pub struct Experiment {
     pub fraction: f64,
     /// The ε of the samples in use, and the target.
     pub guarantee: Guarantee,
-    /// The network that real processes use.
     pub net: Net,
     /// `None` follows the workload.
     pub timeout: Option<Duration>,
@@ -58,11 +57,9 @@ pub struct Experiment {
     pub trials: Option<u32>,
     /// Whether a simulation writes a log for each node. `None` follows N.
     pub node_logs: Option<bool>,
-    /// The folder for the results, if one was named.
     pub out: Option<PathBuf>,
     /// Print progress lines in place of the dashboard.
     pub no_tui: bool,
-    /// Print the summary as JSON.
     pub json: bool,
     /// What will run, but is probably not what the user meant.
     pub warnings: Vec<String>,

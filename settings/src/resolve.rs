@@ -10,7 +10,6 @@ use sbr_scenario::{Scenario, Senders};
 
 const MAX_BROADCASTS: u64 = 1_000_000;
 
-/// The most trials of one experiment.
 pub const MAX_TRIALS: u64 = 100_000_000;
 
 /// The largest integer in TOML.
@@ -89,7 +88,6 @@ impl Settings {
         self.get("net", str::parse)
     }
 
-    /// How many trials were asked for, if any.
     pub fn trials(&self) -> Result<Option<u32>> {
         let trials = self.optional("trials", |text| values::whole(text, 1..=MAX_TRIALS))?;
         Ok(trials.map(|trials| trials as u32))

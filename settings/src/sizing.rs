@@ -10,11 +10,9 @@ use sbr_protocol::{Config, Params, Protocol};
 /// A group with its samples chosen.
 #[derive(Clone, Debug)]
 pub struct Sizing {
-    /// N, the protocol and the samples.
     pub config: Config,
     /// f as it was asked for.
     pub fraction: f64,
-    /// How many nodes are Byzantine.
     pub byzantine: u32,
     /// The form of Sieve's consistency bound.
     pub form: Form,

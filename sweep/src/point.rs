@@ -53,9 +53,7 @@ pub(crate) fn whole(text: &str) -> Option<u64> {
 /// What measures a point: the value of the key `engine`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Backend {
-    /// The simulator.
     Sim,
-    /// Real processes.
     Run,
     /// The bounds alone: nothing runs.
     Bounds,
@@ -99,7 +97,6 @@ pub struct Point {
 
 /// A point that can be measured.
 pub struct Plan {
-    /// What measures it.
     pub engine: Backend,
     /// How many independent runs it gets.
     pub trials: u32,

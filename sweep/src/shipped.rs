@@ -16,7 +16,6 @@ pub fn find(name: &str) -> Option<(&'static str, &'static str)> {
     ALL.iter().copied().find(|(known, _)| *known == name.trim_start_matches("paper/"))
 }
 
-/// The names, with commas between them.
 pub fn names() -> String {
     ALL.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ")
 }

@@ -136,12 +136,10 @@ impl Store {
         &self.rows
     }
 
-    /// Whether `point` has its row.
     pub fn has(&self, point: &Point) -> bool {
         self.rows.binary_search_by_key(&point.number, Row::point).is_ok()
     }
 
-    /// The path of results.csv.
     pub fn table(&self) -> PathBuf {
         self.folder.join(TABLE)
     }

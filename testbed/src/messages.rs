@@ -1,7 +1,5 @@
 //! What a run and its nodes say to each other.
 
-#![allow(missing_docs, reason = "a field has a comment where its name is not enough")]
-
 use crate::{MeshAddress, ProxyAccess};
 use bytes::Bytes;
 use sbr_format::Moment;

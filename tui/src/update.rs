@@ -4,18 +4,14 @@ use sbr_analysis::Summary;
 use sbr_format::{FaultEntry, Moment, NetworkStats};
 use sbr_protocol::NodeId;
 
-/// News of the run.
 #[derive(Debug)]
 pub enum Update {
-    /// The run has come to this state.
     State(RunState),
     /// The time on the logs' clock. Send about ten a second.
     Clock(Moment),
     /// Whole lines of a node's log. Different nodes' lines may come in any order.
     Log(NodeId, Vec<u8>),
-    /// A line of the fault log.
     Fault(FaultEntry),
-    /// The network's counters.
     Network(NetworkStats),
     /// A node died or hung unasked.
     Died(NodeId),
@@ -29,21 +25,17 @@ pub enum Update {
     Finished(Box<Summary>),
 }
 
-/// How far a run has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RunState {
-    /// Nodes are starting.
     Launching {
         /// How many have joined.
         joined: u32,
     },
     /// Nodes are subscribing to their samples.
     Subscribing,
-    /// The workload is running.
     Running,
     /// The workload is over, and messages are still in flight.
     Draining,
-    /// The checker is reading the logs.
     Checking,
 }
 

@@ -87,7 +87,6 @@ impl Progress {
 
 /// What a node and the proxy say to each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs, reason = "the variants describe their fields")]
 pub enum Packet<'a> {
     /// Frames that share a body.
     Frames { body: &'a [u8], stamps: &'a [Stamp] },
