@@ -44,6 +44,16 @@ pub struct BroadcastId {
     pub seq: u64,
 }
 
+impl BroadcastId {
+    /// The next id in order: the sender's next number, or after its last, the next sender's first.
+    pub(crate) fn successor(self) -> Option<Self> {
+        match self.seq.checked_add(1) {
+            Some(seq) => Some(Self { seq, ..self }),
+            None => Some(Self { sender: NodeId(self.sender.0.checked_add(1)?), seq: 0 }),
+        }
+    }
+}
+
 impl fmt::Display for BroadcastId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&format!("{}:{}", self.sender, self.seq))

@@ -1,24 +1,35 @@
-//! The broadcasts that a node remembers, within the bounds of [`limits`](crate::limits).
+//! The broadcasts that a node holds in memory, within the bounds of [`limits`](crate::limits).
 //!
-//! A broadcast is open, then finished and retained for catch-up, then retired. Only the sequence
-//! number of a retired one is kept, so that it is never echoed or delivered again.
+//! A broadcast is open, then finished and retained for a while, and then leaves memory. So does an
+//! open one whose sender has too many. With a store, memory is only a cache: what leaves goes to the
+//! [`Archive`], and comes back when it is needed. Without one, only its number is kept, so that the
+//! node never echoes or delivers it again.
 
+use crate::archive::{Archive, Standing};
 use crate::limits::{OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER, RETAINED, RETAINED_BYTES};
-use crate::scope::Candidates;
-use crate::{BroadcastId, Event, Limit, NodeId, Step};
+use crate::runs::Runs;
+use crate::scope::{Candidate, Candidates};
+use crate::{BroadcastId, Event, Limit, NodeId, Step, StoreError};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, VecDeque};
 
-/// How many runs of retired sequence numbers are kept apart for one sender.
-const RUNS_PER_SENDER: usize = 2 * OPEN_PER_SENDER;
-
-#[derive(Default)]
+/// One broadcast at one node.
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Instance<S> {
     pub(crate) state: S,
     pub(crate) messages: Candidates,
-    pub(crate) delivered: bool,
+    pub(crate) delivered: Option<Candidate>,
     pub(crate) finished: bool,
     /// Whether a message has come since progress was last reported.
+    #[serde(skip)]
     pub(crate) changed: bool,
+    /// Whether the node has done something in it that the store does not show.
+    #[serde(skip)]
+    pub(crate) unsaved: bool,
+    /// When it last heard a message, counted in messages.
+    #[serde(skip)]
+    pub(crate) last_used: u64,
 }
 
 #[derive(Default)]
@@ -26,24 +37,111 @@ pub(crate) struct Instances<S> {
     pub(crate) live: BTreeMap<BroadcastId, Box<Instance<S>>>,
     /// Finished broadcasts, oldest first, with their payload bytes.
     retained: VecDeque<(BroadcastId, usize)>,
+    /// Without a store: the numbers of the broadcasts that have left memory.
     retired: BTreeMap<NodeId, Runs>,
+    pub(crate) archive: Option<Box<Archive>>,
+    /// Whether the store may hold broadcasts that memory does not.
+    pub(crate) has_spilled: bool,
+    pub(crate) failure: Option<StoreError>,
 }
 
-impl<S> Instances<S> {
-    pub(crate) fn is_retired(&self, id: BroadcastId) -> bool {
-        self.retired.get(&id.sender).is_some_and(|runs| runs.contains(id.seq))
+impl<S: Serialize + DeserializeOwned> Instances<S> {
+    /// Uses the store, if there is one and it has never failed.
+    pub(crate) fn with_archive<T>(
+        &mut self,
+        action: impl FnOnce(&mut Archive) -> Result<T, StoreError>,
+    ) -> Option<T> {
+        let archive = self.archive.as_mut().filter(|_| self.failure.is_none())?;
+        action(archive).map_err(|error| self.failure = Some(error)).ok()
     }
 
-    pub(crate) fn has_retired_any(&self) -> bool {
-        !self.retired.is_empty()
+    pub(crate) fn standing(&mut self, id: BroadcastId) -> Standing {
+        match self.live.get(&id) {
+            Some(instance) if instance.finished => Standing::Finished,
+            Some(_) => Standing::Open,
+            // If the store cannot tell, the node must not act.
+            None if self.archive.is_some() => {
+                self.with_archive(|archive| archive.standing(id)).unwrap_or(Standing::Finished)
+            }
+            None if self.retired.get(&id.sender).is_some_and(|runs| runs.contains(id.seq)) => {
+                Standing::Finished
+            }
+            None => Standing::New,
+        }
     }
 
-    fn retire(&mut self, id: BroadcastId, step: &mut Step) -> Option<Box<Instance<S>>> {
-        if let Some((first, last)) = self.retired.entry(id.sender).or_default().insert(id.seq) {
+    /// Whether any broadcast is neither in memory nor in the store any more.
+    pub(crate) fn has_forgotten_any(&self) -> bool {
+        let mut accounts = self.archive.iter().flat_map(|archive| archive.accounts().values());
+        !self.retired.is_empty() || accounts.any(|account| account.removed_up_to.is_some())
+    }
+
+    /// Reads a broadcast from the store.
+    pub(crate) fn load(&mut self, id: BroadcastId) -> Option<Instance<S>> {
+        self.with_archive(|archive| {
+            let Some((mut instance, payloads)) = archive.load::<Instance<S>>(id)? else {
+                return Ok(None);
+            };
+            if !instance.messages.restore_payloads(payloads) {
+                return Err(StoreError::Damaged(format!(
+                    "a payload of broadcast {id} has changed"
+                )));
+            }
+            Ok(Some(instance))
+        })?
+    }
+
+    fn write(
+        archive: &mut Archive,
+        id: BroadcastId,
+        instance: &mut Instance<S>,
+    ) -> Result<(), StoreError> {
+        instance.unsaved = false;
+        let payloads =
+            Vec::from_iter(instance.messages.candidates().map(|it| instance.messages.payload(it)));
+        archive.save(id, [instance.finished, instance.delivered.is_some()], instance, &payloads)
+    }
+
+    /// Writes all that the node has done since the last call.
+    pub(crate) fn save(&mut self, step: &mut Step) {
+        let mut live = std::mem::take(&mut self.live);
+        self.with_archive(|archive| {
+            let mut unsaved = live.iter_mut().filter(|(_, instance)| instance.unsaved);
+            unsaved.try_for_each(|(&id, instance)| Self::write(archive, id, instance))
+        });
+        self.live = live;
+        self.trim_store(step);
+        self.with_archive(Archive::save_accounts);
+    }
+
+    fn trim_store(&mut self, step: &mut Step) {
+        while let Some(Some((id, head))) = self.with_archive(Archive::remove_excess) {
+            if !head.delivered && !self.live.contains_key(&id) {
+                step.events.push(Event::Abandoned { id });
+            }
+        }
+    }
+
+    /// Takes a broadcast out of memory.
+    fn evict(&mut self, id: BroadcastId, step: &mut Step) {
+        let Some(mut instance) = self.live.remove(&id) else { return };
+        if self.archive.is_some() {
+            self.has_spilled = true;
+            // The votes that an open one has counted will not be sent again, so they are kept too.
+            if instance.unsaved || !instance.finished {
+                self.with_archive(|archive| Self::write(archive, id, &mut instance));
+            }
+            return self.trim_store(step);
+        }
+        if let Some((first, last)) =
+            self.retired.entry(id.sender).or_default().insert_or_fill(id.seq)
+        {
             let (limit, sender) = (Limit::ClosedGap, id.sender);
             step.events.push(Event::LimitMet { limit, sender, first, last });
         }
-        self.live.remove(&id)
+        if instance.delivered.is_none() {
+            step.events.push(Event::Abandoned { id });
+        }
     }
 
     /// Starts a finished broadcast's time in the retention window, or notes that it has grown.
@@ -53,15 +151,15 @@ impl<S> Instances<S> {
             None => self.retained.push_back((id, bytes)),
         }
         while let Some((id, _)) =
-            self.next_to_retire(id.sender).and_then(|at| self.retained.remove(at))
+            self.next_to_evict(id.sender).and_then(|at| self.retained.remove(at))
         {
-            self.retire(id, step);
+            self.evict(id, step);
         }
     }
 
     /// Who leaves an overfull window: the oldest, unless `newcomer` fills more than half of it. Then
     /// it is the newcomer's own oldest, so that one sender's flood cannot flush out the others.
-    fn next_to_retire(&self, newcomer: NodeId) -> Option<usize> {
+    fn next_to_evict(&self, newcomer: NodeId) -> Option<usize> {
         let add = |(count, sum), (_, bytes): &(BroadcastId, usize)| (count + 1, sum + bytes);
         let is_own = |(id, _): &(BroadcastId, usize)| id.sender == newcomer;
         let (count, bytes) = self.retained.iter().fold((0, 0), add);
@@ -75,67 +173,27 @@ impl<S> Instances<S> {
         }
     }
 
-    pub(crate) fn open(&self, sender: NodeId) -> impl Iterator<Item = (BroadcastId, &Instance<S>)> {
+    /// The broadcasts of one sender that are in memory.
+    pub(crate) fn of(&self, sender: NodeId) -> impl Iterator<Item = (BroadcastId, &Instance<S>)> {
         let all = BroadcastId { sender, seq: 0 }..=BroadcastId { sender, seq: u64::MAX };
-        self.live.range(all).map(|(&id, instance)| (id, &**instance)).filter(|(_, i)| !i.finished)
+        self.live.range(all).map(|(&id, instance)| (id, &**instance))
     }
 
-    /// Gives up the sender's oldest open broadcasts until it is within its caps. Giving up the
-    /// newest instead would let a few stuck ones shut a correct sender out for good.
+    /// Evicts the sender's open broadcasts until it is within its caps: to the store, the one that
+    /// has waited longest for a message. Without a store they are given up, and the lowest-numbered
+    /// goes, since giving up the newest would let a few stuck ones shut a correct sender out for good.
     pub(crate) fn enforce_caps(&mut self, sender: NodeId, step: &mut Step) {
         loop {
-            let sizes = self.open(sender).map(|(_, instance)| instance.messages.payload_bytes());
+            let open = || self.of(sender).filter(|(_, instance)| !instance.finished);
+            let sizes = open().map(|(_, instance)| instance.messages.payload_bytes());
             let (count, bytes) = sizes.fold((0, 0), |(count, sum), bytes| (count + 1, sum + bytes));
-            let over = count > OPEN_PER_SENDER || bytes > OPEN_BYTES_PER_SENDER;
-            let Some((id, _)) = self.open(sender).next().filter(|_| over) else { return };
-            if self.retire(id, step).is_some_and(|instance| !instance.delivered) {
-                step.events.push(Event::Abandoned { id });
-            }
+            let victim = match self.archive {
+                _ if count <= OPEN_PER_SENDER && bytes <= OPEN_BYTES_PER_SENDER => None,
+                Some(_) => open().min_by_key(|(_, instance)| instance.last_used),
+                None => open().next(),
+            };
+            let Some((id, _)) = victim else { return };
+            self.evict(id, step);
         }
-    }
-}
-
-/// A set of numbers as sorted, inclusive runs. With too many runs, the lowest gap is filled in.
-#[derive(Default)]
-struct Runs(Vec<(u64, u64)>);
-
-impl Runs {
-    fn contains(&self, seq: u64) -> bool {
-        self.0.get(self.0.partition_point(|run| run.1 < seq)).is_some_and(|run| run.0 <= seq)
-    }
-
-    /// Gives the first and the last number of the gap that was filled in, if one was.
-    fn insert(&mut self, seq: u64) -> Option<(u64, u64)> {
-        let from = self.0.partition_point(|run| run.1.saturating_add(1) < seq);
-        let to = self.0.partition_point(|run| run.0 <= seq.saturating_add(1));
-        let merged = self.0.drain(from..to).fold((seq, seq), |a, b| (a.0.min(b.0), a.1.max(b.1)));
-        self.0.reserve_exact(1);
-        self.0.insert(from, merged);
-        (self.0.len() > RUNS_PER_SENDER).then(|| {
-            let (lowest, before_gap) = self.0.remove(0);
-            (before_gap + 1, std::mem::replace(&mut self.0[0].0, lowest) - 1)
-        })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn runs_merge_in_any_order() {
-        let mut runs = Runs::default();
-        [5, 0, u64::MAX, 3, 4, 4, 1].into_iter().for_each(|seq| assert_eq!(runs.insert(seq), None));
-        assert_eq!(runs.0, [(0, 1), (3, 5), (u64::MAX, u64::MAX)]);
-        assert!(runs.contains(3) && !runs.contains(2) && !runs.contains(6));
-    }
-
-    #[test]
-    fn endless_gaps_take_bounded_room_and_forget_nothing() {
-        let mut runs = Runs::default();
-        let filled = Vec::from_iter((0..10_000).filter_map(|i| runs.insert(2 * i)));
-        assert_eq!(filled[..2], [(1, 1), (3, 3)]);
-        assert_eq!(runs.0.len(), RUNS_PER_SENDER);
-        assert!((0..10_000).all(|i| runs.contains(2 * i)));
     }
 }

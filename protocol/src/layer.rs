@@ -2,13 +2,16 @@
 
 use crate::scope::{Candidate, Scope};
 use crate::{Message, NodeId, Reason, Samples, Topic, Votes};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 /// `Some` is the layer's Deliver indication, which comes at most once in a broadcast.
 pub(crate) type Handled = Result<Option<Candidate>, Reason>;
 
 /// A layer holds what all broadcasts share: samples and subscribers. Its `State` is one broadcast.
-pub(crate) trait Layer: Send {
-    type State: Default + Send;
+pub(crate) trait Layer: Send + 'static {
+    /// Stores hold it, so a change of its fields needs a new record format.
+    type State: Default + Send + Serialize + DeserializeOwned;
 
     /// Names each topic with the peers that this node subscribes to: the paper's Init.
     fn subscriptions(&self, _each: &mut dyn FnMut(Topic, &[NodeId])) {}

@@ -5,6 +5,9 @@
 //! an authenticated link, and carries out the [`Step`] that it fills: messages to send, and events.
 //! A caller's mistake is an error; a peer's misbehaviour is an [`Event::Rejected`].
 //!
+//! [`Process::new`] remembers only recent broadcasts. [`Process::with_store`] keeps them in a
+//! [`Store`], from which peers catch up, and with which the node can start again.
+//!
 //! ```
 //! use rand::SeedableRng;
 //! use sbr_protocol::*;
@@ -23,8 +26,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+<<<<<<< HEAD
 #![warn(missing_docs)]
 
+=======
+mod abilities;
+mod archive;
+mod catch_up;
+>>>>>>> cf41bf1 (Keep broadcasts in a store, and catch up from peers' stores)
 mod engine;
 mod ids;
 mod instances;
@@ -35,13 +44,17 @@ mod message;
 mod params;
 mod process;
 mod protocols;
+mod runs;
 mod sample;
 mod scope;
 #[doc(hidden)]
 pub mod spec;
 mod step;
+mod store;
 mod votes;
 
+pub use abilities::Abilities;
+pub use catch_up::{CatchUp, Listing};
 pub use ids::{BroadcastId, Digest, GroupId, NodeId};
 pub use keys::{PublicKeys, Signer, Verifier};
 pub use message::{Header, Kind, Message, Topic};
@@ -50,4 +63,5 @@ pub use process::{BroadcastError, Process};
 pub use protocols::Protocol;
 pub use sample::Samples;
 pub use step::{Event, Limit, Reason, Rule, Step};
+pub use store::{MemoryStore, Store, StoreError, StoreKey};
 pub use votes::Votes;

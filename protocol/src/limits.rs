@@ -12,15 +12,15 @@ pub const MAX_MESSAGE: usize = 1 + HEADER_LEN + MAX_PAYLOAD;
 /// The largest sample, in slots.
 pub const MAX_SAMPLE: u32 = 100_000;
 
-/// How many finished broadcasts a node keeps, to serve peers that subscribe late or reconnect. A
+/// How many finished broadcasts a node keeps in memory, for peers that subscribe late or reconnect. A
 /// sender that fills more than half of the window displaces only its own.
 pub const RETAINED: usize = 128;
 
 /// How many payload bytes the retained broadcasts may hold together.
 pub const RETAINED_BYTES: usize = 32 << 20;
 
-/// How many unfinished broadcasts a node keeps for one sender. One more displaces that sender's
-/// oldest. It exceeds [`RETAINED`], so that a whole catch-up fits beside new broadcasts.
+/// How many unfinished broadcasts a node keeps in memory for one sender. One more moves another to
+/// the store, or without a store displaces the sender's oldest. It exceeds [`RETAINED`], so that a whole catch-up fits beside new broadcasts.
 pub const OPEN_PER_SENDER: usize = 256;
 
 /// How many payload bytes one sender's unfinished broadcasts may hold together.
@@ -28,3 +28,12 @@ pub const OPEN_BYTES_PER_SENDER: usize = 64 << 20;
 
 /// For how many messages of one broadcast a peer's Ready counts.
 pub const READIES_PER_PEER: usize = 8;
+
+/// How many broadcasts a node that catches up asks of one peer at a time.
+pub(crate) const PAGE_BROADCASTS: usize = 128;
+
+/// A page also ends once its broadcasts take this much room.
+pub(crate) const PAGE_BYTES: u64 = 4 << 20;
+
+/// For how many senders a page says what the store has dropped.
+pub(crate) const PAGE_FLOORS: usize = 16_384;

@@ -2,9 +2,10 @@
 //!
 //! A message is a tag byte; then, unless it is a subscription, the sender (4 bytes), the sequence
 //! number (8), the digest (32) and the signature (64), big-endian; then the payload, if it has one.
+//! [`CatchUp`] has its own layout after the tag.
 
 use crate::limits::{HEADER_LEN, MAX_MESSAGE};
-use crate::{BroadcastId, Digest, NodeId, Reason};
+use crate::{BroadcastId, CatchUp, Digest, NodeId, Reason};
 use bytes::{BufMut, Bytes};
 use serde::{Deserialize, Serialize};
 
@@ -47,6 +48,8 @@ pub enum Message {
     Fetch(Header),
     /// Answers a fetch.
     Payload(Header, Bytes),
+    /// Catching up from a store. Only processes that have one send it.
+    CatchUp(CatchUp),
 }
 
 /// The sorts of message, as counts and faults name them.
@@ -61,16 +64,24 @@ pub enum Kind {
     Ready,
     Fetch,
     Payload,
+    CatchUp,
 }
 
 impl Kind {
     /// Every kind, in the order of declaration.
-    pub const ALL: &[Self] =
-        &[Self::Subscribe, Self::Gossip, Self::Echo, Self::Ready, Self::Fetch, Self::Payload];
+    pub const ALL: &[Self] = &[
+        Self::Subscribe,
+        Self::Gossip,
+        Self::Echo,
+        Self::Ready,
+        Self::Fetch,
+        Self::Payload,
+        Self::CatchUp,
+    ];
 
     /// The name in logs and fault lines.
     pub fn name(self) -> &'static str {
-        ["subscribe", "gossip", "echo", "ready", "fetch", "payload"][self as usize]
+        ["subscribe", "gossip", "echo", "ready", "fetch", "payload", "catch_up"][self as usize]
     }
 }
 
@@ -84,13 +95,14 @@ impl Message {
             Self::Ready(_) => Kind::Ready,
             Self::Fetch(_) => Kind::Fetch,
             Self::Payload(..) => Kind::Payload,
+            Self::CatchUp(_) => Kind::CatchUp,
         }
     }
 
-    /// The signed statement that the message is about. A subscription has none.
+    /// The signed statement that the message is about. Subscribing and catching up have none.
     pub fn header(&self) -> Option<&Header> {
         match self {
-            Self::Subscribe(_) => None,
+            Self::Subscribe(_) | Self::CatchUp(_) => None,
             Self::Gossip(header, _) | Self::Payload(header, _) => Some(header),
             Self::Echo(header) | Self::Ready(header) | Self::Fetch(header) => Some(header),
         }
@@ -105,13 +117,17 @@ impl Message {
 
     /// How many bytes [`encode`](Self::encode) writes.
     pub fn encoded_len(&self) -> usize {
-        1 + self.header().map_or(0, |_| HEADER_LEN) + self.payload().len()
+        match self {
+            Self::CatchUp(message) => message.encoded_len(),
+            _ => 1 + self.header().map_or(0, |_| HEADER_LEN) + self.payload().len(),
+        }
     }
 
     /// Appends the encoding to `out`.
     pub fn encode(&self, out: &mut impl BufMut) {
         out.put_u8(match self {
             Self::Subscribe(topic) => *topic as u8,
+            Self::CatchUp(message) => return message.encode(out),
             other => 2 + other.kind() as u8,
         });
         if let Some(header) = self.header() {
@@ -135,6 +151,9 @@ impl Message {
         let (&tag, rest) = bytes.split_first()?;
         if let Some(&topic) = [Topic::Gossip, Topic::Echo, Topic::Ready].get(usize::from(tag)) {
             return rest.is_empty().then_some(Self::Subscribe(topic));
+        }
+        if tag >= crate::catch_up::FIRST_TAG {
+            return CatchUp::parse(tag, rest).map(Self::CatchUp);
         }
         let (sender, rest) = rest.split_first_chunk()?;
         let (seq, rest) = rest.split_first_chunk()?;

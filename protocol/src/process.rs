@@ -1,11 +1,11 @@
 //! One node, whichever protocol it runs.
 
+use crate::archive::Archive;
 use crate::engine::AnyEngine;
-use crate::layer::Audience;
 use crate::limits::MAX_PAYLOAD;
 use crate::spec::Parts;
-use crate::{BroadcastId, Config, Digest, Event, Message, NodeId, Protocol, Reason};
-use crate::{Samples, Signer, Step, Verifier, Votes};
+use crate::{Abilities, BroadcastId, Config, Digest, Event, Message, NodeId, Reason};
+use crate::{Samples, Signer, Step, Store, StoreError, Verifier, Votes};
 use bytes::Bytes;
 use std::sync::Arc;
 
@@ -22,13 +22,15 @@ pub enum BroadcastError {
     /// The signer belongs to this other node.
     #[error("the signing key is that of node {0}")]
     WrongSigner(NodeId),
+    /// The node's store has failed.
+    #[error(transparent)]
+    Store(StoreError),
 }
 
 /// One node's protocol state, for all broadcasts of all senders.
 pub struct Process {
     me: NodeId,
     nodes: u32,
-    protocol: Protocol,
     engine: Box<dyn AnyEngine>,
 }
 
@@ -42,7 +44,63 @@ impl Process {
     ) -> Self {
         let samples = &Samples::draw(config, rng);
         let engine = (config.protocol().spec().build)(Parts { me, config, samples, verifier });
-        Self { me, nodes: config.nodes(), protocol: config.protocol(), engine }
+        Self { me, nodes: config.nodes(), engine }
+    }
+
+    /// A node whose memory is a cache of `store`, in which it keeps about `limit` bytes. It abandons
+    /// nothing that fits there, and peers that fall behind catch up from there.
+    ///
+    /// To start a node again, give it the same store, and an `rng` that draws the same samples. Then
+    /// [`start`](Self::start) it, and [`relink`](Self::relink) it and its peers.
+    pub fn with_store(
+        config: &Config,
+        me: NodeId,
+        verifier: Arc<dyn Verifier>,
+        rng: &mut impl rand::Rng,
+        store: Box<dyn Store>,
+        limit: u64,
+    ) -> Result<Self, StoreError> {
+        let mut process = Self::new(config, me, verifier, rng);
+        process.engine.attach(Archive::open(store, limit)?);
+        process.check_store().map(|()| process)
+    }
+
+    /// Writes every vote and delivery so far to the store. A node that must survive a crash at any
+    /// instant calls this, and makes the store durable, before it carries out a step. Making room may
+    /// add events to the step. After an error, the step must not be carried out.
+    pub fn save(&mut self, step: &mut Step) -> Result<(), StoreError> {
+        self.engine.save(step);
+        self.check_store()
+    }
+
+    /// Whether the store has failed, after which the node does nothing more.
+    pub fn check_store(&self) -> Result<(), StoreError> {
+        self.engine.store_failure().cloned().map_or(Ok(()), Err)
+    }
+
+    /// Ends the node, and gives back its store. [`save`](Self::save) it first.
+    pub fn into_store(mut self) -> Option<Box<dyn Store>> {
+        self.engine.take_store()
+    }
+
+    /// What the node delivered in this broadcast, if it still keeps that.
+    pub fn delivered_payload(&mut self, id: BroadcastId) -> Option<Bytes> {
+        self.engine.delivered_payload(id)
+    }
+
+    /// The number and the size of each of the node's own broadcasts that is in memory and undelivered.
+    pub fn own_undelivered(&self) -> Vec<(u64, usize)> {
+        self.engine.own_undelivered()
+    }
+
+    /// The highest number of the node's own broadcasts that it has in memory or has ever stored.
+    pub fn highest_own(&self) -> Option<u64> {
+        self.engine.highest_own()
+    }
+
+    /// Says what a peer understands, before it is relinked. By default that is everything.
+    pub fn set_abilities(&mut self, peer: NodeId, abilities: Abilities) {
+        self.engine.set_abilities(peer, abilities);
     }
 
     /// Subscribes to the node's samples.
@@ -64,7 +122,10 @@ impl Process {
             return Err(BroadcastError::TooLarge(payload.len()));
         } else if signer.node() != self.me {
             return Err(BroadcastError::WrongSigner(signer.node()));
-        } else if self.engine.knows(id) {
+        }
+        let is_used = self.engine.knows(id);
+        self.check_store().map_err(BroadcastError::Store)?;
+        if is_used {
             return Err(BroadcastError::SequenceUsed(seq));
         }
         self.engine.broadcast(signer.sign(seq, Digest::of(&payload)), payload, step);
@@ -102,8 +163,7 @@ impl Process {
         let mut peers: Vec<_> = peers.iter().copied().filter(is_peer).collect();
         peers.sort_unstable();
         peers.dedup();
-        self.engine.subscribe(Some(&peers), step);
-        self.engine.catch_up(Audience { topic: None, peers: &peers }, step);
+        self.engine.relink(&peers, step);
     }
 
     /// Names each undelivered broadcast that has heard something since the last call, with its
@@ -112,7 +172,7 @@ impl Process {
         self.engine.poll_progress(&mut each);
     }
 
-    /// How many broadcasts are open or retained.
+    /// How many broadcasts are in memory.
     pub fn remembered(&self) -> usize {
         self.engine.remembered()
     }
@@ -120,15 +180,7 @@ impl Process {
     /// The peers that this node must reach, sorted: those in its samples, or all if it has none.
     /// Whoever else it talks to has this node in a sample.
     pub fn peers(&self) -> Vec<NodeId> {
-        let Samples { gossip, echo, ready, delivery } = self.samples();
-        let mut peers = [gossip, echo, ready, delivery].concat();
-        if self.protocol.spec().quorums().is_some() {
-            peers.extend(NodeId::all(self.nodes));
-        }
-        peers.sort_unstable();
-        peers.dedup();
-        peers.retain(|&peer| peer != self.me);
-        peers
+        self.engine.peers()
     }
 
     /// The samples that this node drew.

@@ -3,6 +3,7 @@
 
 use crate::{BroadcastId, Digest, Event, Header, Message, NodeId, Reason, Step, Verifier};
 use bytes::Bytes;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 
 /// A Byzantine origin can sign one digest in endless ways. Beyond these, each is checked anew.
@@ -10,22 +11,28 @@ const SIGNATURES_KEPT: usize = 8;
 
 /// One of the correctly signed messages of a broadcast. A correct sender signs one, and an
 /// equivocating sender several. It is an index into [`Candidates`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Candidate(u32);
 
+#[derive(Serialize, Deserialize)]
 struct Known {
+    #[serde(with = "stored_header")]
     header: Header,
+    #[serde(skip)]
     other_signatures: Vec<[u8; 64]>,
+    /// A store keeps it apart, so that it is written only once.
+    #[serde(skip)]
     payload: Option<Bytes>,
     fetching: bool,
 }
 
 /// The correctly signed messages of one broadcast. Only a counted vote or the first gossip adds
 /// one, so the samples bound their number.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Candidates {
     signed: Vec<Known>,
     /// Each payload goes to each peer once, so that a fetch cannot be used to amplify traffic.
+    #[serde(skip)]
     served: BTreeSet<(NodeId, Candidate)>,
 }
 
@@ -42,6 +49,18 @@ impl Candidates {
         self.signed[candidate.0 as usize].payload.as_ref()
     }
 
+    pub(crate) fn is_fetching(&self, candidate: Candidate) -> bool {
+        self.signed[candidate.0 as usize].fetching
+    }
+
+    /// Puts back the payloads from a store, and says whether each still has its digest.
+    pub(crate) fn restore_payloads(&mut self, payloads: Vec<Option<Bytes>>) -> bool {
+        self.signed.iter_mut().zip(payloads).all(|(known, payload)| {
+            known.payload = payload;
+            known.payload.as_ref().is_none_or(|payload| Digest::of(payload) == known.header.digest)
+        })
+    }
+
     pub(crate) fn payload_bytes(&self) -> usize {
         self.signed.iter().filter_map(|signed| signed.payload.as_ref()).map(Bytes::len).sum()
     }
@@ -56,6 +75,8 @@ pub(crate) struct Scope<'a> {
     pub(crate) step: &'a mut Step,
     /// That message's candidate, once its signature has been checked for one of its senders.
     admitted: Option<Candidate>,
+    /// Whether the node has done something that it must remember after a restart.
+    pub(crate) has_acted: bool,
 }
 
 impl<'a> Scope<'a> {
@@ -66,7 +87,7 @@ impl<'a> Scope<'a> {
         verifier: &'a dyn Verifier,
         step: &'a mut Step,
     ) -> Self {
-        Self { me, id, messages, verifier, step, admitted: None }
+        Self { me, id, messages, verifier, step, admitted: None, has_acted: false }
     }
 
     fn signed(&mut self, candidate: Candidate) -> &mut Known {
@@ -146,14 +167,10 @@ impl<'a> Scope<'a> {
         })
     }
 
-    pub(crate) fn is_fetching(&self, candidate: Candidate) -> bool {
-        self.messages.signed[candidate.0 as usize].fetching
-    }
-
     /// Asks a peer that has just voted for a payload that is being fetched, since all earlier voters
     /// may be Byzantine and never answer.
     pub(crate) fn fetch_also_from(&mut self, voter: NodeId, candidate: Candidate) {
-        if self.is_fetching(candidate) {
+        if self.messages.is_fetching(candidate) {
             self.send(Message::Fetch, candidate, std::iter::once(voter));
         }
     }
@@ -221,6 +238,27 @@ impl<'a> Scope<'a> {
         candidate: Candidate,
         event: impl FnOnce(BroadcastId, Digest) -> Event,
     ) {
+        self.has_acted = true;
         self.step.events.push(event(self.id, self.messages.header(candidate).digest));
+    }
+}
+
+/// A header in a store has the bytes of its Echo.
+mod stored_header {
+    use crate::{Header, Message};
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub(super) fn serialize<S: Serializer>(header: &Header, out: S) -> Result<S::Ok, S::Error> {
+        let mut bytes = [0; 1 + crate::limits::HEADER_LEN];
+        Message::Echo(*header).encode(&mut &mut bytes[..]);
+        out.serialize_bytes(&bytes)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Header, D::Error> {
+        match Message::decode(<&[u8]>::deserialize(input)?) {
+            Ok(Message::Echo(header)) => Ok(header),
+            _ => Err(D::Error::custom("no header")),
+        }
     }
 }

@@ -77,6 +77,9 @@ pub enum Limit {
     ClosedGap,
     /// The node was ready for too many messages of one broadcast to be ready for one more.
     ReadyCap,
+    /// The node will not get these broadcasts: its peers no longer keep them, or they came after its
+    /// own store had moved past their numbers. A sender may have skipped some of the numbers.
+    Missed,
 }
 
 /// Something that happened in a process.
@@ -98,9 +101,9 @@ pub enum Event {
     Deliver { id: BroadcastId, digest: Digest, payload: Bytes },
     /// A peer's message was refused.
     Rejected { from: NodeId, reason: Reason },
-    /// Its sender had too many broadcasts open, so this one was given up undelivered.
+    /// Its sender had more broadcasts open than the node has room for, so this one was given up undelivered.
     Abandoned { id: BroadcastId },
-    /// A peer was caught up, but older broadcasts had been retired and could not be sent.
+    /// A peer was caught up, but older broadcasts are no longer kept, or it cannot ask for them.
     PartialCatchUp { peer: NodeId },
     /// A limit bound, and may cost deliveries of `sender`'s broadcasts from `first` to `last`.
     LimitMet { limit: Limit, sender: NodeId, first: u64, last: u64 },

@@ -16,9 +16,12 @@ pub struct Votes {
 }
 
 /// The votes of one kind in one broadcast, counted in `K` samples at once.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
+#[serde(bound(serialize = "[u32; K]: Serialize", deserialize = "[u32; K]: Deserialize<'de>"))]
 pub(crate) struct Ballots<const K: usize>(Vec<Backers<K>>);
 
+#[derive(Serialize, Deserialize)]
+#[serde(bound(serialize = "[u32; K]: Serialize", deserialize = "[u32; K]: Deserialize<'de>"))]
 struct Backers<const K: usize> {
     candidate: Candidate,
     /// A bit for each seat that has voted.

@@ -9,6 +9,7 @@ use crate::scope::{Candidate, Scope};
 use crate::spec::{Promises, Quorums, Spec, Stage, Voters};
 use crate::votes::Ballots;
 use crate::{Config, Event, Header, Message, NodeId, Reason, Rule, Votes};
+use serde::{Deserialize, Serialize};
 
 pub(super) static SPEC: Spec = Spec {
     name: "bracha",
@@ -32,7 +33,7 @@ struct Bracha {
     delivery_needed: u32,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 struct State {
     echo: Option<Candidate>,
     ready: Option<Candidate>,

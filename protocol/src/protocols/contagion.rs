@@ -14,6 +14,7 @@ use crate::scope::{Candidate, Scope};
 use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
 use crate::votes::Ballots;
 use crate::{Event, Header, Limit, Message, NodeId, Reason, Rule, Samples, Topic, Votes};
+use serde::{Deserialize, Serialize};
 
 pub(super) static SPEC: Spec = Spec {
     name: "contagion",
@@ -36,7 +37,7 @@ pub(crate) struct Contagion {
     subscribers: PeerSet,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct State {
     sieve: sieve::State,
     ready: Vec<Candidate>,

@@ -12,6 +12,7 @@ use crate::scope::{Candidate, Scope};
 use crate::spec::{Promises, Quorums, Spec, Stage, Voters};
 use crate::votes::Ballots;
 use crate::{Config, Event, Header, Message, NodeId, Reason, Votes};
+use serde::{Deserialize, Serialize};
 
 pub(super) static SPEC: Spec = Spec {
     name: "imbs-raynal",
@@ -35,7 +36,7 @@ struct ImbsRaynal {
     delivery_needed: u32,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 struct State {
     /// The first message that came from the sender.
     sent: Option<Candidate>,

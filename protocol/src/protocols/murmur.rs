@@ -7,6 +7,7 @@ use crate::sample::PeerSet;
 use crate::scope::{Candidate, Scope};
 use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
 use crate::{Event, Message, NodeId, Reason, Samples, Topic, Votes};
+use serde::{Deserialize, Serialize};
 
 pub(super) static SPEC: Spec = Spec {
     name: "murmur",
@@ -22,7 +23,7 @@ pub(crate) struct Murmur {
     links: PeerSet,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct State {
     delivered: Option<Candidate>,
 }

@@ -9,6 +9,7 @@ use crate::scope::{Candidate, Scope};
 use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
 use crate::votes::Ballots;
 use crate::{Event, Header, Message, NodeId, Reason, Samples, Topic, Votes};
+use serde::{Deserialize, Serialize};
 
 pub(super) static SPEC: Spec = Spec {
     name: "sieve",
@@ -26,7 +27,7 @@ pub(crate) struct Sieve {
     subscribers: PeerSet,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct State {
     murmur: murmur::State,
     echo: Option<Candidate>,

@@ -15,4 +15,5 @@ mod retirement;
 mod sampling;
 mod schedules;
 mod signatures;
+mod stores;
 mod voting;

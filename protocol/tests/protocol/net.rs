@@ -21,6 +21,8 @@ pub(crate) struct Net {
     in_flight: Vec<(NodeId, NodeId, Message)>,
     seed: u64,
     rng: ChaCha8Rng,
+    /// The configuration and the size of the stores, if the nodes have any.
+    stored: Option<(Config, u64)>,
 }
 
 impl Net {
@@ -38,7 +40,47 @@ impl Net {
             .collect();
         let delivered = vec![BTreeMap::new(); processes.len()];
         let (events, in_flight) = (Vec::new(), Vec::new());
-        Self { processes, delivered, events, loses: |_, _, _| false, in_flight, seed, rng }
+        Self {
+            processes,
+            delivered,
+            events,
+            loses: |_, _, _| false,
+            in_flight,
+            seed,
+            rng,
+            stored: None,
+        }
+    }
+
+    /// A group whose nodes each have a store of `limit` bytes. None has started.
+    pub(crate) fn stored(config: Config, byzantine: u32, seed: u64, limit: u64) -> Self {
+        let mut net = Self::unstarted(config, byzantine, seed);
+        net.stored = Some((config, limit));
+        net.processes =
+            net.correct().map(|id| net.on_store(id, Box::new(MemoryStore::default()))).collect();
+        net
+    }
+
+    fn on_store(&self, id: NodeId, store: Box<dyn Store>) -> Process {
+        let ((config, limit), samples) =
+            (self.stored.unwrap(), &mut rng(self.seed << 16 | u64::from(id.get())));
+        Process::with_store(&config, id, keys(config.nodes()), samples, store, limit).unwrap()
+    }
+
+    /// Loses the node's memory and all messages to and from it, and starts it again on its store.
+    pub(crate) fn crash(&mut self, id: NodeId) {
+        let store = self.processes.remove(id.index()).into_store().unwrap();
+        self.processes.insert(id.index(), self.on_store(id, store));
+        self.in_flight.retain(|&(from, to, _)| from != id && to != id);
+        self.act(id, Process::start);
+        self.relink(id);
+    }
+
+    /// Both ends of each of the node's links repeat what may have been lost.
+    pub(crate) fn relink(&mut self, id: NodeId) {
+        let all = Vec::from_iter(self.correct());
+        self.act(id, |process, step| process.relink(&all, step));
+        all.iter().for_each(|&peer| self.act(peer, |process, step| process.relink(&[id], step)));
     }
 
     pub(crate) fn correct(&self) -> impl Iterator<Item = NodeId> + use<> {
@@ -48,6 +90,7 @@ impl Net {
     pub(crate) fn act(&mut self, id: NodeId, action: impl FnOnce(&mut Process, &mut Step)) {
         let (mut step, seed) = (Step::default(), self.seed);
         action(&mut self.processes[id.index()], &mut step);
+        self.processes[id.index()].save(&mut step).unwrap();
         for (message, recipients) in step.sends() {
             assert!(!recipients.contains(&id), "seed {seed}: node {id} sent to itself");
             self.in_flight.extend(recipients.iter().map(|&to| (id, to, message.clone())));

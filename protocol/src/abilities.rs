@@ -1,0 +1,31 @@
+//! What a peer understands, so that members of different releases can share a group.
+
+/// The messages that a peer understands beyond those of release 0.1, as a set of bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Abilities(u8);
+
+impl Abilities {
+    /// Those of release 0.1.
+    pub const NONE: Self = Self(0);
+
+    /// It can catch up from a peer's store.
+    pub const CATCH_UP: Self = Self(1);
+
+    /// Those of this release.
+    pub const ALL: Self = Self::CATCH_UP;
+
+    /// The set that a peer has announced. Bits of later releases are kept, and mean nothing here.
+    pub const fn from_bits(bits: u8) -> Self {
+        Self(bits)
+    }
+
+    /// The set as a link announces it.
+    pub const fn bits(self) -> u8 {
+        self.0
+    }
+
+    /// Whether it includes all of `others`.
+    pub const fn has(self, others: Self) -> bool {
+        self.0 & others.0 == others.0
+    }
+}

@@ -1,0 +1,218 @@
+//! Bringing a peer up to date, after it has subscribed late or a link was cut.
+//!
+//! A node repeats at once what it holds in memory. If its store has more, it says so with an
+//! `Offer`, and the peer pulls the rest at its own pace: it asks for a page of ids, and for the
+//! node's votes in each that it has not finished. The answers are ordinary messages, which count
+//! towards the ordinary thresholds, so no single peer is trusted.
+
+use super::{AnyEngine, Engine};
+use crate::archive::Standing;
+use crate::instances::Instance;
+use crate::layer::{Audience, Layer};
+use crate::limits::{PAGE_BROADCASTS, PAGE_BYTES, PAGE_FLOORS};
+use crate::runs::Runs;
+use crate::scope::Scope;
+use crate::{Abilities, BroadcastId, CatchUp, Event, Limit, Listing, Message, NodeId, Step};
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+const FIRST: BroadcastId = BroadcastId { sender: NodeId::new(0), seq: 0 };
+
+/// The node's own catching up.
+#[derive(Default)]
+pub(super) struct Passes {
+    /// The peers whose stores it is going through.
+    active: BTreeMap<NodeId, Pass>,
+    requests: u32,
+    /// For each sender, the highest numbers below which peers say that they keep nothing.
+    floors: BTreeMap<NodeId, Vec<(u64, NodeId)>>,
+}
+
+struct Pass {
+    /// The page that the node waits for.
+    request: u32,
+    /// The peer has offered again meanwhile, perhaps for a topic that earlier pages did not cover.
+    again: bool,
+}
+
+impl<L: Layer> Engine<L> {
+    /// Repeats to the audience all that is in memory, and offers it the rest.
+    pub(super) fn repeat_all(&mut self, audience: Audience<'_>, step: &mut Step) {
+        for (&id, instance) in &mut self.instances.live {
+            let mut scope = Scope::new(self.me, id, &mut instance.messages, &*self.verifier, step);
+            repeat(&self.layer, &instance.state, audience, &mut scope);
+        }
+        let has_forgotten = self.instances.has_forgotten_any();
+        let me = self.me;
+        for &peer in audience.peers.iter().filter(|&&peer| peer != me) {
+            let can_pull = self.abilities(peer).has(Abilities::CATCH_UP);
+            if has_forgotten || self.instances.has_spilled && !can_pull {
+                step.events.push(Event::PartialCatchUp { peer });
+            }
+            if self.instances.has_spilled && can_pull {
+                self.send(peer, CatchUp::Offer, step);
+            }
+            // The page that the node was waiting for may have been lost with the link.
+            if audience.topic.is_none() && self.passes.active.remove(&peer).is_some() && can_pull {
+                self.ask_for_page(peer, FIRST, step);
+            }
+        }
+    }
+
+    fn abilities(&self, peer: NodeId) -> Abilities {
+        self.lesser_peers.get(&peer).copied().unwrap_or(Abilities::ALL)
+    }
+
+    fn send(&self, peer: NodeId, message: CatchUp, step: &mut Step) {
+        step.send(self.me, Message::CatchUp(message), std::iter::once(peer));
+    }
+
+    pub(super) fn on_catch_up(&mut self, from: NodeId, message: &CatchUp, step: &mut Step) {
+        match *message {
+            _ if self.instances.archive.is_none() => {}
+            CatchUp::Offer => match self.passes.active.get_mut(&from) {
+                Some(pass) => pass.again = true,
+                None => self.ask_for_page(from, FIRST, step),
+            },
+            CatchUp::List { request, from: start } => {
+                if let Some(listing) = self.page(request, start) {
+                    self.send(from, CatchUp::Listing(Box::new(listing)), step);
+                }
+            }
+            CatchUp::Listing(ref listing) => self.on_page(from, listing, step),
+            CatchUp::Ask(id) => self.serve(id, step, |layer, state, scope| {
+                repeat(layer, state, Audience { topic: None, peers: &[from] }, scope);
+            }),
+        }
+    }
+
+    /// The first id from `from` on that the node may not have finished.
+    pub(super) fn skip_finished(&self, from: BroadcastId) -> Option<BroadcastId> {
+        let account =
+            self.instances.archive.as_ref().and_then(|it| it.accounts().get(&from.sender));
+        match account.map_or(Some(from.seq), |account| account.finished.first_absent(from.seq)) {
+            Some(seq) => Some(BroadcastId { seq, ..from }),
+            None => BroadcastId { seq: u64::MAX, ..from }.successor(),
+        }
+    }
+
+    fn ask_for_page(&mut self, peer: NodeId, from: BroadcastId, step: &mut Step) {
+        self.passes.requests = self.passes.requests.wrapping_add(1);
+        let (request, from) = (self.passes.requests, self.skip_finished(from).unwrap_or(from));
+        self.passes.active.entry(peer).or_insert(Pass { request, again: false }).request = request;
+        self.send(peer, CatchUp::List { request, from }, step);
+    }
+
+    /// The ids in the store from `from` on, as many as the peer can ask for at once.
+    fn page(&mut self, request: u32, from: BroadcastId) -> Option<Listing> {
+        self.instances.with_archive(|archive| {
+            let (mut all, mut count, mut bytes) = (archive.ids(from, PAGE_BROADCASTS + 1)?, 0, 0);
+            while count < all.len().min(PAGE_BROADCASTS) && bytes < PAGE_BYTES {
+                bytes += archive.weight_at_most(all[count], PAGE_BYTES / PAGE_BROADCASTS as u64)?;
+                count += 1;
+            }
+            let next = all.split_off(count).first().copied();
+            let accounts = archive.accounts().range(from.sender..);
+            let floors = accounts
+                .take_while(|(sender, _)| next.is_none_or(|next| **sender <= next.sender))
+                .filter_map(|(&sender, it)| {
+                    Some(BroadcastId { sender, seq: it.removed_up_to?.saturating_add(1) })
+                });
+            Ok(Listing {
+                request,
+                more: next.is_some(),
+                ids: all,
+                floors: floors.take(PAGE_FLOORS).collect(),
+            })
+        })
+    }
+
+    fn on_page(&mut self, peer: NodeId, listing: &Listing, step: &mut Step) {
+        if self.passes.active.get(&peer).is_none_or(|pass| pass.request != listing.request) {
+            return;
+        }
+        for &id in &listing.ids {
+            match self.instances.standing(id) {
+                Standing::New | Standing::GivenUp => self.send(peer, CatchUp::Ask(id), step),
+                Standing::Open => {
+                    self.send(peer, CatchUp::Ask(id), step);
+                    self.serve(id, step, |layer, state, scope| {
+                        ask_again(layer, state, &[peer], scope)
+                    });
+                }
+                Standing::Finished => {}
+            }
+        }
+        listing.floors.iter().for_each(|&floor| self.on_floor(peer, floor, step));
+        // On a link that keeps order, the next page comes after the answers to this one.
+        match listing.ids.last().filter(|_| listing.more).and_then(|last| last.successor()) {
+            Some(next) => self.ask_for_page(peer, next, step),
+            None if self.passes.active.remove(&peer).is_some_and(|pass| pass.again) => {
+                self.ask_for_page(peer, FIRST, step);
+            }
+            None => {}
+        }
+    }
+
+    /// A peer keeps none of a sender's broadcasts below `floor`. Once more than a third of the
+    /// node's peers say so, it reports those that it lacks.
+    fn on_floor(&mut self, peer: NodeId, floor: BroadcastId, step: &mut Step) {
+        let BroadcastId { sender, seq } = floor;
+        if sender.get() >= self.nodes {
+            return;
+        }
+        let needed = self.peers().len() / 3 + 1;
+        let claims = self.passes.floors.entry(sender).or_default();
+        claims.retain(|&(_, other)| other != peer);
+        claims.push((seq, peer));
+        claims.sort_by_key(|&claim| Reverse(claim));
+        claims.truncate(needed);
+        let Some(&(floor @ 1.., _)) = claims.get(needed - 1) else { return };
+
+        // What is in memory may be waiting only for a payload that is on its way.
+        let delivering = |(id, instance): (BroadcastId, &Instance<_>)| {
+            let messages = &instance.messages;
+            (instance.delivered.is_some()
+                || messages.candidates().any(|it| messages.is_fetching(it)))
+            .then_some(id.seq)
+        };
+        let mut in_hand = Runs::default();
+        self.instances
+            .of(sender)
+            .filter_map(delivering)
+            .for_each(|seq| in_hand.insert_or_drop(seq));
+        self.instances.with_archive(|archive| {
+            let account = archive.account_mut(sender);
+            let gaps = account.finished.gaps(account.reported_below, floor - 1);
+            for (first, last) in gaps.flat_map(|(first, last)| in_hand.gaps(first, last)) {
+                step.events.push(Event::LimitMet { limit: Limit::Missed, sender, first, last });
+            }
+            account.reported_below = account.reported_below.max(floor);
+            Ok(())
+        });
+    }
+}
+
+/// Sends the audience all that the node has said in one broadcast.
+fn repeat<L: Layer>(layer: &L, state: &L::State, audience: Audience<'_>, scope: &mut Scope<'_>) {
+    layer.catch_up(state, audience, scope);
+    // After a cut link, fetches and their answers may have been lost too.
+    if audience.topic.is_none() {
+        ask_again(layer, state, audience.peers, scope);
+        scope.serve_again(audience.peers);
+    }
+}
+
+/// Repeats the node's requests to these sorted peers.
+fn ask_again<L: Layer>(layer: &L, state: &L::State, peers: &[NodeId], scope: &mut Scope<'_>) {
+    for candidate in scope.messages.candidates() {
+        if scope.messages.is_fetching(candidate) {
+            let holders = layer.holders(state, candidate).into_iter();
+            scope.send(
+                Message::Fetch,
+                candidate,
+                holders.filter(|peer| peers.binary_search(peer).is_ok()),
+            );
+        }
+    }
+}

@@ -1,0 +1,332 @@
+//! Runs many broadcasts at once over one protocol and one set of subscriptions.
+
+mod catch_up;
+mod recovery;
+
+use crate::archive::{Archive, Standing};
+use crate::instances::{Instance, Instances};
+use crate::layer::{Audience, Handled, Layer};
+use crate::scope::{Candidate, Scope};
+use crate::spec::Parts;
+use crate::{Abilities, BroadcastId, Digest, Event, Header, Limit, Message, NodeId};
+use crate::{Samples, Step, Store, StoreError, Verifier, Votes};
+use bytes::Bytes;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// An [`Engine`] with its layer's type erased. [`Process`](crate::Process) documents the methods.
+pub(crate) trait AnyEngine: Send {
+    fn subscribe(&self, only: Option<&[NodeId]>, step: &mut Step);
+    fn knows(&mut self, id: BroadcastId) -> bool;
+    fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step);
+    fn handle(&mut self, senders: &[NodeId], message: &Message, step: &mut Step);
+    fn relink(&mut self, peers: &[NodeId], step: &mut Step);
+    fn set_abilities(&mut self, peer: NodeId, abilities: Abilities);
+    fn poll_progress(&mut self, each: &mut dyn FnMut(BroadcastId, Digest, Votes));
+    fn remembered(&self) -> usize;
+    fn peers(&self) -> Vec<NodeId>;
+    fn samples(&self) -> Samples;
+
+    fn attach(&mut self, archive: Archive);
+    fn save(&mut self, step: &mut Step);
+    fn store_failure(&self) -> Option<&StoreError>;
+    fn take_store(&mut self) -> Option<Box<dyn Store>>;
+    fn delivered_payload(&mut self, id: BroadcastId) -> Option<Bytes>;
+    fn own_undelivered(&self) -> Vec<(u64, usize)>;
+    fn highest_own(&self) -> Option<u64>;
+}
+
+pub(crate) struct Engine<L: Layer> {
+    me: NodeId,
+    nodes: u32,
+    listens_to_all: bool,
+    layer: L,
+    verifier: Arc<dyn Verifier>,
+    instances: Instances<L::State>,
+    /// Counts the messages handled, which orders the broadcasts by their last use.
+    clock: u64,
+    passes: catch_up::Passes,
+    /// The peers that do not understand every message.
+    lesser_peers: BTreeMap<NodeId, Abilities>,
+}
+
+/// What handlers made of the input for one broadcast.
+#[derive(Default)]
+struct Effect {
+    /// Not all of it was refused.
+    accepted: bool,
+    delivered: Option<Candidate>,
+}
+
+impl Effect {
+    fn add(&mut self, from: NodeId, handled: Handled, step: &mut Step) {
+        match handled {
+            Ok(delivered) => (self.accepted, self.delivered) = (true, self.delivered.or(delivered)),
+            Err(reason) => step.reject(from, reason),
+        }
+    }
+}
+
+impl<L: Layer> Engine<L> {
+    pub(crate) fn boxed(
+        layer: L,
+        Parts { me, config, verifier, .. }: Parts<'_>,
+    ) -> Box<dyn AnyEngine> {
+        Box::new(Self {
+            me,
+            nodes: config.nodes(),
+            listens_to_all: config.protocol().spec().quorums().is_some(),
+            layer,
+            verifier,
+            instances: Instances::default(),
+            clock: 0,
+            passes: catch_up::Passes::default(),
+            lesser_peers: BTreeMap::new(),
+        })
+    }
+
+    /// Runs a handler on the broadcast of `header`, unless the node is done with it. A new one is
+    /// kept only if the handler took in a correctly signed message, so nobody can use up another
+    /// sender's allowance.
+    fn with_instance(
+        &mut self,
+        header: &Header,
+        step: &mut Step,
+        handler: impl FnOnce(&L, &mut L::State, &mut Scope<'_>) -> Effect,
+    ) {
+        let (id, mut newcomer) = (header.id, None);
+        let instance: &mut Instance<_> = match self.instances.live.get_mut(&id) {
+            Some(instance) => instance,
+            None => match self.instances.standing(id) {
+                Standing::New => newcomer.insert(Instance::default()),
+                Standing::Open => match self.instances.load(id) {
+                    Some(instance) => newcomer.insert(instance),
+                    None => return,
+                },
+                Standing::Finished => return,
+                Standing::GivenUp => return self.on_too_late(header, step),
+            },
+        };
+        let bytes_before = instance.messages.payload_bytes();
+        let mut scope = Scope::new(self.me, id, &mut instance.messages, &*self.verifier, step);
+        let Effect { accepted: true, delivered } =
+            handler(&self.layer, &mut instance.state, &mut scope)
+        else {
+            return;
+        };
+        if let Some(candidate) = delivered {
+            let payload = scope.messages.payload(candidate).cloned().unwrap_or_default();
+            scope.emit(candidate, |id, digest| Event::Deliver { id, digest, payload });
+            instance.delivered = delivered;
+        }
+        let finishes = !instance.finished && self.layer.is_finished(&instance.state);
+        instance.unsaved |= scope.has_acted || finishes;
+        instance.finished |= finishes;
+        self.clock += 1;
+        (instance.changed, instance.last_used) = (true, self.clock);
+        let (finished, bytes) = (instance.finished, instance.messages.payload_bytes());
+
+        let newcomer = newcomer.filter(|instance| instance.messages.candidates().next().is_some());
+        // A finished broadcast still fetches what it is made ready for, and that counts too.
+        let grew = newcomer.is_some() || bytes > bytes_before;
+        self.instances.live.extend(newcomer.map(|instance| (id, Box::new(instance))));
+        if finishes || grew {
+            self.keep_within_limits(id, finished, bytes, step);
+        }
+    }
+
+    fn keep_within_limits(
+        &mut self,
+        id: BroadcastId,
+        finished: bool,
+        bytes: usize,
+        step: &mut Step,
+    ) {
+        if finished {
+            self.instances.retain(id, bytes, step);
+        } else {
+            self.instances.enforce_caps(id.sender, step);
+        }
+    }
+
+    /// A broadcast has come after the store gave its number up. That is reported once.
+    fn on_too_late(&mut self, header: &Header, step: &mut Step) {
+        if self.verifier.verify(header) {
+            step.meet_limit(Limit::Missed, header.id);
+            self.instances.with_archive(|archive| {
+                archive.account_mut(header.id.sender).finished.insert_or_drop(header.id.seq);
+                Ok(())
+            });
+        }
+    }
+
+    /// Answers a request from what the node holds of a broadcast, in memory or in its store. The
+    /// answer changes nothing, so a stored broadcast stays where it is.
+    fn serve(
+        &mut self,
+        id: BroadcastId,
+        step: &mut Step,
+        answer: impl FnOnce(&L, &L::State, &mut Scope<'_>),
+    ) {
+        let mut outside = None;
+        let instance: &mut Instance<_> = match self.instances.live.get_mut(&id) {
+            Some(instance) => instance,
+            None => outside.insert(match self.instances.standing(id) {
+                Standing::New => Instance::default(),
+                _ => match self.instances.load(id) {
+                    Some(instance) => instance,
+                    None => return step.meet_limit(Limit::Retention, id),
+                },
+            }),
+        };
+        let mut scope = Scope::new(self.me, id, &mut instance.messages, &*self.verifier, step);
+        answer(&self.layer, &instance.state, &mut scope);
+    }
+}
+
+impl<L: Layer> AnyEngine for Engine<L> {
+    fn subscribe(&self, only: Option<&[NodeId]>, step: &mut Step) {
+        let wanted = |peer: &NodeId| only.is_none_or(|only| only.binary_search(peer).is_ok());
+        self.layer.subscriptions(&mut |topic, peers| {
+            step.send(self.me, Message::Subscribe(topic), peers.iter().copied().filter(wanted));
+        });
+    }
+
+    fn knows(&mut self, id: BroadcastId) -> bool {
+        self.instances.standing(id) != Standing::New
+    }
+
+    fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step) {
+        let Header { id, digest, .. } = header;
+        step.events.push(Event::Broadcast { id, digest, bytes: payload.len() });
+        self.with_instance(&header, step, |layer, state, scope| {
+            let candidate = scope.insert(header, Some(payload));
+            Effect { accepted: true, delivered: layer.on_broadcast(state, candidate, scope) }
+        });
+    }
+
+    fn handle(&mut self, senders: &[NodeId], message: &Message, step: &mut Step) {
+        match *message {
+            _ if self.instances.failure.is_some() => {}
+            Message::Subscribe(topic) => {
+                for &from in senders {
+                    match self.layer.on_subscribe(from, topic) {
+                        Ok(true) => {
+                            self.repeat_all(Audience { topic: Some(topic), peers: &[from] }, step)
+                        }
+                        Ok(false) => {}
+                        Err(reason) => step.reject(from, reason),
+                    }
+                }
+            }
+            Message::CatchUp(ref message) => {
+                senders.iter().for_each(|&from| self.on_catch_up(from, message, step))
+            }
+            Message::Fetch(ref header) => self.serve(header.id, step, |_, _, scope| {
+                for &from in senders {
+                    scope
+                        .on_fetch(from, header)
+                        .unwrap_or_else(|reason| scope.step.reject(from, reason));
+                }
+            }),
+            Message::Gossip(ref header, _)
+            | Message::Payload(ref header, _)
+            | Message::Echo(ref header)
+            | Message::Ready(ref header) => {
+                self.with_instance(header, step, |layer, state, scope| {
+                    // No peer would repeat the node's own vote to it, so the store must have that.
+                    scope.has_acted = senders == [scope.me];
+                    let mut effect = Effect::default();
+                    for &from in senders {
+                        effect.add(from, layer.on_message(state, from, message, scope), scope.step);
+                    }
+                    effect
+                });
+            }
+        }
+    }
+
+    fn relink(&mut self, peers: &[NodeId], step: &mut Step) {
+        if self.instances.failure.is_none() {
+            self.subscribe(Some(peers), step);
+            self.repeat_all(Audience { topic: None, peers }, step);
+        }
+    }
+
+    fn set_abilities(&mut self, peer: NodeId, abilities: Abilities) {
+        match abilities.has(Abilities::ALL) {
+            true => self.lesser_peers.remove(&peer),
+            false => self.lesser_peers.insert(peer, abilities),
+        };
+    }
+
+    fn poll_progress(&mut self, each: &mut dyn FnMut(BroadcastId, Digest, Votes)) {
+        for (&id, instance) in &mut self.instances.live {
+            if !std::mem::take(&mut instance.changed) || instance.delivered.is_some() {
+                continue;
+            }
+            let votes = |candidate| self.layer.votes(&instance.state, candidate);
+            let own = self.layer.first_seen(&instance.state);
+            let lead = |&candidate: &_| {
+                (votes(candidate).delivery, Some(candidate) == own, votes(candidate).echo)
+            };
+            if let Some(candidate) = instance.messages.candidates().max_by_key(lead) {
+                each(id, instance.messages.header(candidate).digest, votes(candidate));
+            }
+        }
+    }
+
+    fn remembered(&self) -> usize {
+        self.instances.live.len()
+    }
+
+    fn peers(&self) -> Vec<NodeId> {
+        let mut peers = Vec::from_iter(NodeId::all(self.nodes).take_while(|_| self.listens_to_all));
+        self.layer.subscriptions(&mut |_, subscribed| peers.extend(subscribed));
+        peers.sort_unstable();
+        peers.dedup();
+        peers.retain(|&peer| peer != self.me);
+        peers
+    }
+
+    fn samples(&self) -> Samples {
+        self.layer.samples()
+    }
+
+    fn attach(&mut self, archive: Archive) {
+        self.recover(archive);
+    }
+
+    fn save(&mut self, step: &mut Step) {
+        self.instances.save(step);
+    }
+
+    fn store_failure(&self) -> Option<&StoreError> {
+        self.instances.failure.as_ref()
+    }
+
+    fn take_store(&mut self) -> Option<Box<dyn Store>> {
+        self.instances.archive.take().map(|archive| archive.into_store())
+    }
+
+    fn delivered_payload(&mut self, id: BroadcastId) -> Option<Bytes> {
+        let payload =
+            |instance: &Instance<_>| instance.messages.payload(instance.delivered?).cloned();
+        match self.instances.live.get(&id) {
+            Some(instance) => payload(instance),
+            None => payload(&self.instances.load(id)?),
+        }
+    }
+
+    fn own_undelivered(&self) -> Vec<(u64, usize)> {
+        let undelivered =
+            self.instances.of(self.me).filter(|(_, instance)| instance.delivered.is_none());
+        undelivered.map(|(id, instance)| (id.seq, instance.messages.payload_bytes())).collect()
+    }
+
+    fn highest_own(&self) -> Option<u64> {
+        let account = self.instances.archive.as_ref().and_then(|it| it.accounts().get(&self.me));
+        let in_memory = self.instances.of(self.me).map(|(id, _)| id.seq).last();
+        in_memory.max(account.and_then(|account| account.highest))
+    }
+}
