@@ -9,12 +9,15 @@ const FILE: &str = "file";
 
 /// An experiment's file, and the flags that override it.
 #[derive(Clone, Debug, Default)]
-pub struct Flags {
+pub struct Flags<const SIZING_ONLY: bool = false> {
     file: Option<PathBuf>,
     given: Vec<(&'static Setting, Vec<String>)>,
 }
 
-impl Flags {
+/// Only the flags that decide the samples and their ε, without a file.
+pub type SizingFlags = Flags<true>;
+
+impl<const SIZING_ONLY: bool> Flags<SIZING_ONLY> {
     /// Reads the file, if there is one, and lays the flags over it.
     pub fn settings(&self) -> anyhow::Result<Settings> {
         let mut settings =
@@ -28,14 +31,14 @@ impl Flags {
         Ok(settings)
     }
 
-    fn read(&mut self, keys: impl Iterator<Item = &'static Setting>, matches: &ArgMatches) {
-        for key in keys {
-            let values = match key.shape {
-                Shape::Switch => matches.get_flag(key.name).then(|| vec!["true".into()]),
-                _ => matches.get_many(key.name).map(|values| values.cloned().collect()),
-            };
-            self.given.extend(values.map(|values| (key, values)));
-        }
+    /// Whether this flag was given, and not left to its default.
+    pub fn states(&self, name: &str) -> bool {
+        self.given.iter().any(|(key, _)| key.name == name)
+    }
+
+    fn keys() -> impl Iterator<Item = &'static Setting> {
+        let sizing = ["nodes", "byzantine", "protocol", "epsilon", "bound", "params"];
+        KEYS.iter().filter(move |key| !SIZING_ONLY || sizing.contains(&key.name))
     }
 }
 
@@ -55,7 +58,7 @@ fn flag(key: &'static Setting) -> Arg {
     }
 }
 
-impl clap::Args for Flags {
+impl<const SIZING_ONLY: bool> clap::Args for Flags<SIZING_ONLY> {
     fn augment_args(command: Command) -> Command {
         let help = format!(
             "An experiment: a TOML file whose keys are these flags, or the name of one that comes \
@@ -63,7 +66,8 @@ impl clap::Args for Flags {
             shipped::names()
         );
         let file = Arg::new(FILE).value_name("FILE").value_parser(value_parser!(PathBuf));
-        command.arg(file.value_hint(ValueHint::FilePath).help(help)).args(KEYS.iter().map(flag))
+        let file = file.value_hint(ValueHint::FilePath).help(help);
+        command.args((!SIZING_ONLY).then_some(file)).args(Self::keys().map(flag))
     }
 
     fn augment_args_for_update(command: Command) -> Command {
@@ -71,57 +75,23 @@ impl clap::Args for Flags {
     }
 }
 
-impl clap::FromArgMatches for Flags {
+impl<const SIZING_ONLY: bool> clap::FromArgMatches for Flags<SIZING_ONLY> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let mut flags = Self::default();
         flags.update_from_arg_matches(matches).map(|()| flags)
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        self.file = matches.get_one(FILE).cloned().or(self.file.take());
-        self.read(KEYS.iter(), matches);
-        Ok(())
-    }
-}
-
-/// Only the flags that decide the samples and their ε.
-#[derive(Clone, Debug, Default)]
-pub struct SizingFlags(Flags);
-
-impl SizingFlags {
-    pub fn settings(&self) -> anyhow::Result<Settings> {
-        self.0.settings()
-    }
-
-    /// Whether this flag was given, and not left to its default.
-    pub fn states(&self, name: &str) -> bool {
-        self.0.given.iter().any(|(key, _)| key.name == name)
-    }
-
-    fn keys() -> impl Iterator<Item = &'static Setting> {
-        let names = ["nodes", "byzantine", "protocol", "epsilon", "bound", "params"];
-        KEYS.iter().filter(move |key| names.contains(&key.name))
-    }
-}
-
-impl clap::Args for SizingFlags {
-    fn augment_args(command: Command) -> Command {
-        command.args(Self::keys().map(flag))
-    }
-
-    fn augment_args_for_update(command: Command) -> Command {
-        Self::augment_args(command)
-    }
-}
-
-impl clap::FromArgMatches for SizingFlags {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let mut flags = Self::default();
-        flags.update_from_arg_matches(matches).map(|()| flags)
-    }
-
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        self.0.read(Self::keys(), matches);
+        if !SIZING_ONLY {
+            self.file = matches.get_one(FILE).cloned().or(self.file.take());
+        }
+        for key in Self::keys() {
+            let values = match key.shape {
+                Shape::Switch => matches.get_flag(key.name).then(|| vec!["true".into()]),
+                _ => matches.get_many(key.name).map(|values| values.cloned().collect()),
+            };
+            self.given.extend(values.map(|values| (key, values)));
+        }
         Ok(())
     }
 }
