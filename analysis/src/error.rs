@@ -1,8 +1,8 @@
 //! Why a folder cannot be checked at all.
 
-use sbr_format::text::printable;
+use sbr_format::text::{printable, shown};
 use sbr_format::{FORMAT, MAX_NODES};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Why there is no verdict. Damage to anything but the manifest gives an inconclusive one instead.
 #[derive(Debug, thiserror::Error)]
@@ -11,17 +11,11 @@ pub enum CheckError {
     NotResults { folder: PathBuf, why: &'static str },
     #[error("cannot use {}: {}", shown(manifest), printable(why))]
     Damaged { manifest: PathBuf, why: String },
-    /// The manifest is of a later format.
     #[error(
         "{} has format {format}, and this release reads up to format {FORMAT}; use a newer sbr",
         shown(manifest)
     )]
     Newer { manifest: PathBuf, format: u64 },
-    /// The manifest's N is one that no run has.
     #[error("{} claims {nodes} nodes, but a run has from 1 to {MAX_NODES}", shown(manifest))]
     Nodes { manifest: PathBuf, nodes: u64 },
-}
-
-fn shown(path: &Path) -> String {
-    printable(&path.to_string_lossy())
 }

@@ -2,9 +2,8 @@
 
 use crate::axis::{Axis, COLOURS, stylesheet};
 use crate::chart::Chart;
-use crate::page::shortened;
 use maud::{Markup, html};
-use sbr_format::text::printable;
+use sbr_format::text::{printable, shortened};
 
 const WIDTH: usize = 760;
 /// The left and top edges of the area inside the axes, and its width and height.

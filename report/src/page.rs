@@ -3,7 +3,7 @@
 use crate::axis::stylesheet;
 use maud::{Markup, PreEscaped, html};
 use sbr_analysis::Verdict;
-use sbr_format::text::printable;
+use sbr_format::text::{printable, shortened};
 
 /// How every page begins. A file that begins otherwise is no report, and must not be replaced.
 pub const OPENING: &str = "<!DOCTYPE html><!-- sbr report -->";
@@ -86,14 +86,6 @@ pub(crate) fn badge(verdict: Verdict) -> Markup {
 /// Text from a file, of a bounded length and with control characters spelled out.
 pub(crate) fn text(text: &str) -> String {
     printable(&shortened(text, LONGEST))
-}
-
-/// The first `most` characters, and an ellipsis if there are more.
-pub(crate) fn shortened(text: &str, most: usize) -> String {
-    match text.char_indices().nth(most) {
-        Some((end, _)) => format!("{}…", &text[..end]),
-        None => text.into(),
-    }
 }
 
 /// One of the checker's clauses as a sentence. A file's name keeps its case.

@@ -1,10 +1,10 @@
 //! Fault lines, with the files that they name.
 
-use crate::settings::{Origin, Settings, shown};
+use crate::settings::{Origin, Settings};
 use crate::shipped;
 use anyhow::{Result, anyhow, bail};
 use sbr_chaos::Fault;
-use sbr_format::text::{self, printable};
+use sbr_format::text::{self, printable, shown};
 use std::path::Path;
 
 /// Live faults count too, so that the experiment.toml of a run can always be run.

@@ -1,10 +1,10 @@
 //! Reading an experiment file.
 
 use crate::keys::{self, Shape};
-use crate::settings::{Origin, Settings, Stated, shown};
+use crate::settings::{Origin, Settings, Stated};
 use crate::{shipped, values};
 use anyhow::{Result, anyhow, bail};
-use sbr_format::text::{self, TextError, printable};
+use sbr_format::text::{self, TextError, printable, shown};
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::Path;

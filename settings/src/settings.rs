@@ -2,7 +2,7 @@
 
 use crate::keys::{self, Setting, Shape, Unstated};
 use anyhow::{Result, anyhow, ensure};
-use sbr_format::text::printable;
+use sbr_format::text::{printable, shown};
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
@@ -30,11 +30,6 @@ pub struct Settings {
     pub(crate) shipped: bool,
     /// Only a [`Shape::List`] has other than one value.
     pub(crate) stated: BTreeMap<&'static str, Vec<Stated>>,
-}
-
-/// A path, safe for a terminal.
-pub(crate) fn shown(path: &Path) -> String {
-    printable(&path.to_string_lossy())
 }
 
 impl Settings {

@@ -2,7 +2,7 @@
 
 use sbr_bounds::{MAX_TUNED_SAMPLE, MIN_EPSILON};
 use sbr_chaos::{parse_duration, parse_share};
-use sbr_format::text::{expand_home, may_group, printable, with_point};
+use sbr_format::text::{expand_home, may_group, printable, shortened, with_point};
 use sbr_protocol::{Params, ParamsError};
 use sbr_scenario::{Rate, Senders};
 use std::ops::RangeInclusive;
@@ -29,10 +29,7 @@ const UNITS: [(&str, u64); 9] = [
 
 /// The start of the user's text, safe for a terminal.
 pub(crate) fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(60) {
-        Some((end, _)) => printable(&text[..end]) + "…",
-        None => printable(text),
-    }
+    printable(&shortened(text, 60))
 }
 
 fn not(text: &str, wanted: &str) -> String {

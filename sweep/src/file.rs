@@ -6,7 +6,7 @@ use crate::point::Point;
 use crate::shipped;
 use crate::source::{Source, file_name, items, plain};
 use anyhow::{Result, bail};
-use sbr_format::text::{self, TextError, printable};
+use sbr_format::text::{self, TextError, shown};
 use sbr_settings::parse_toml;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -26,7 +26,7 @@ pub struct Sweep {
 impl Sweep {
     /// Reads the file at `path`, or else the shipped sweep of that name.
     pub fn open(path: &Path) -> Result<Self> {
-        let name = printable(&path.to_string_lossy());
+        let name = shown(path);
         let error = match text::read_toml(path) {
             Ok(text) => return Self::parse(&text, path),
             Err(TextError::Io(error)) => error,
