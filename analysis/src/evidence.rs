@@ -1,12 +1,12 @@
 //! One pass over the logs, which keeps what the verdict and the statistics need.
 
+use crate::Judge;
 use crate::limits::LimitsMet;
 use crate::node_set::NodeSet;
-use crate::read::{BadLine, LogVisitor};
+use crate::read::{BadLine, Lines, LogVisitor};
 use crate::roles::RoleTable;
 use crate::timeline::Timeline;
 use crate::traffic::TrafficSums;
-use crate::{Judge, read};
 use sbr_format::{Entry, Folder, Manifest, Moment, Record, Traffic};
 use sbr_protocol::{BroadcastId, NodeId, Params, Reason, Samples, Threshold};
 use std::collections::BTreeMap;
@@ -92,7 +92,7 @@ impl Evidence {
             }
         };
         evidence.has_surplus_log = folder.node_log(NodeId::new(manifest.nodes)).exists();
-        match manifest.combined_log.then(|| read::events(folder)) {
+        match manifest.combined_log.then(|| Lines::open(&folder.events())) {
             Some(Ok(lines)) => {
                 let lines = lines.inspect(|line| {
                     if let Ok(entry @ Entry { node: Some(node), .. }) = line {
@@ -175,7 +175,7 @@ impl Evidence {
         roles: &RoleTable,
         mut visit: impl FnMut(NodeId, &Entry),
     ) -> Reading {
-        let lines = match read::node_log(folder, node) {
+        let lines = match Lines::<Entry>::open(&folder.node_log(node)) {
             Ok(lines) => lines,
             Err(error) => return Reading::unreadable(&error),
         };

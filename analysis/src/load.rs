@@ -1,8 +1,8 @@
 //! How busy the machine was during a run. If it was saturated, latency says little of the protocol.
 
 use crate::numbers::{counted, millis};
-use crate::read;
-use sbr_format::Folder;
+use crate::read::Lines;
+use sbr_format::{Folder, LoadSample};
 use serde::Serialize;
 
 /// From this share of its time, a processor counts as saturated.
@@ -64,7 +64,7 @@ impl Load {
     /// `spans` has each broadcast's start and last delivery, in milliseconds.
     pub(crate) fn read(folder: &Folder, spans: Vec<(f64, f64)>) -> Option<Self> {
         let (mut totals, mut has_proxy) = (Totals(vec![Busy::default()]), false);
-        for sample in read::load(folder).ok()?.flatten() {
+        for sample in Lines::<LoadSample>::open(&folder.load()).ok()?.flatten() {
             let last = *totals.0.last()?;
             let length = millis(sample.time) - last.0[0];
             let shares = Busy([1.0, sample.host, sample.proxy.unwrap_or(0.0)]);

@@ -1,9 +1,7 @@
 //! Reads the files of a results folder, which may be cut short, damaged or of a later release.
 
 use crate::CheckError;
-use sbr_format::{
-    Entry, FORMAT, FaultEntry, Folder, LoadSample, MAX_NODES, Manifest, Outcome, text,
-};
+use sbr_format::{Entry, FORMAT, FaultEntry, Folder, MAX_NODES, Manifest, Outcome, text};
 use sbr_protocol::NodeId;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -66,24 +64,9 @@ pub fn outcome(folder: &Folder) -> io::Result<Outcome> {
     Ok(serde_json::from_str(&whole(&folder.outcome())?)?)
 }
 
-/// Opens one node's log.
-pub fn node_log(folder: &Folder, node: NodeId) -> io::Result<Lines<Entry>> {
-    Lines::open(&folder.node_log(node))
-}
-
-/// Opens the log that all nodes share, if the manifest says `combined_log`.
-pub fn events(folder: &Folder) -> io::Result<Lines<Entry>> {
-    Lines::open(&folder.events())
-}
-
 /// Opens the log of faults and adversary steps.
 pub fn faults(folder: &Folder) -> io::Result<Lines<FaultEntry>> {
     Lines::open(&folder.faults())
-}
-
-/// Opens the samples of the machine's load.
-pub fn load(folder: &Folder) -> io::Result<Lines<LoadSample>> {
-    Lines::open(&folder.load())
 }
 
 /// Reads the text of experiment.toml.
@@ -133,7 +116,7 @@ pub struct Lines<T> {
 }
 
 impl<T> Lines<T> {
-    fn open(path: &Path) -> io::Result<Self> {
+    pub(crate) fn open(path: &Path) -> io::Result<Self> {
         require_file(path)?;
         let reader = Some(BufReader::with_capacity(64 << 10, File::open(path)?));
         Ok(Self { reader, buffer: Vec::new(), line: 0, entry: PhantomData })

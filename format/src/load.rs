@@ -15,10 +15,3 @@ pub struct LoadSample {
     /// The share of one core that the proxy used, if there is a proxy.
     pub proxy: Option<f64>,
 }
-
-impl LoadSample {
-    /// A sample that ends at `time`.
-    pub fn new(time: Moment, host: f64, proxy: Option<f64>) -> Self {
-        Self { time, host, proxy }
-    }
-}

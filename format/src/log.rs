@@ -148,7 +148,7 @@ pub struct Traffic {
 
 impl Traffic {
     /// Counts all that a step sends.
-    pub fn count_step(&mut self, step: &Step) {
+    pub(crate) fn count_step(&mut self, step: &Step) {
         for (message, to) in step.sends() {
             *self.sent.entry(message.kind()).or_default() += to.len() as u64;
             self.bytes_sent += message.encoded_len() as u64 * to.len() as u64;

@@ -76,9 +76,9 @@ fn simulate(protocol: Protocol, adversary: Adversary, fault: &str, combined: boo
     let mut recorder = Recorder::new(&folder, &manifest, &|_| true);
     let outcome = Simulation::new(&scenario, 1 << 20).run(&mut recorder);
     recorder.finish().unwrap();
-    let load = |time| {
-        serde_json::to_string(&LoadSample::new(Moment::from_micros(time), 0.9, Some(0.5))).unwrap()
-            + "\n"
+    let load = |us| {
+        let sample = LoadSample { time: Moment::from_micros(us), host: 0.9, proxy: Some(0.5) };
+        serde_json::to_string(&sample).unwrap() + "\n"
     };
     for (path, text) in [
         (folder.manifest(), serde_json::to_string(&manifest).unwrap()),

@@ -5,8 +5,7 @@ use crate::chart::{self, Chart};
 use crate::page::{self, absent, count, ms, or_none, secs, table};
 use crate::run_report::Report;
 use maud::{Markup, html};
-use sbr_analysis::numbers::counted;
-use sbr_analysis::numbers::seconds;
+use sbr_analysis::numbers::{counted, seconds};
 use sbr_analysis::{Broadcast, Role};
 use sbr_format::Unit;
 

@@ -150,15 +150,14 @@ impl Point {
         anyhow!(printable(&format!("{}, line {line}: {key}: {why}", self.file.display())))
     }
 
+    /// As [`read`](Self::read), for a reader whose only complaint is that it `wanted` something else.
     fn own<T>(
         &self,
         key: &str,
         wanted: &str,
         read: impl Fn(&str) -> Option<T>,
     ) -> Result<Option<T>> {
-        let text = self.value(key);
-        let refuse = |text: &str| self.refuse(key, format!("\"{text:.60}\" is not {wanted}"));
-        text.map(|text| read(text).ok_or_else(|| refuse(text))).transpose()
+        self.read(key, |text| read(text).ok_or_else(|| format!("\"{text:.60}\" is not {wanted}")))
     }
 
     pub(crate) fn engine(&self) -> Result<Backend> {

@@ -2,8 +2,7 @@
 
 use crate::id;
 use crate::point::{Backend, Plan};
-use sbr_analysis::Property;
-use sbr_analysis::TrialResults;
+use sbr_analysis::{Property, TrialResults};
 use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
 use sbr_format::spreadsheet;
 use sbr_format::text::printable;
@@ -203,14 +202,12 @@ impl Row {
 
     fn set_rate(&mut self, name: &str, count: u32, measured: &TrialResults) {
         let trials = measured.trials;
-        if trials > 0 {
-            // An inconclusive trial is no pass, so the upper limit counts it as a failure.
-            let high = confidence_interval(count + measured.inconclusive, trials).1;
-            let low = confidence_interval(count, trials).0;
-            let rate = f64::from(count) / f64::from(trials);
-            self.set(&format!("{name}_rate"), Some(rate));
-            self.set(&format!("{name}_low"), Some(low));
-            self.set(&format!("{name}_high"), Some(high));
-        }
+        // An inconclusive trial is no pass, so the upper limit counts it as a failure.
+        let high = confidence_interval(count + measured.inconclusive, trials).1;
+        let low = confidence_interval(count, trials).0;
+        let rate = f64::from(count) / f64::from(trials);
+        self.set(&format!("{name}_rate"), Some(rate));
+        self.set(&format!("{name}_low"), Some(low));
+        self.set(&format!("{name}_high"), Some(high));
     }
 }

@@ -6,32 +6,17 @@ use sbr_format::{Moment, micros};
 use sbr_protocol::BroadcastId;
 use std::time::Duration;
 
-/// Microseconds of the run in a second of play.
-const SPEEDS: [u64; 19] = [
-    100,
-    200,
-    500,
-    1_000,
-    2_000,
-    5_000,
-    10_000,
-    20_000,
-    50_000,
-    100_000,
-    200_000,
-    500_000,
-    REAL,
-    2 * REAL,
-    5 * REAL,
-    10 * REAL,
-    20 * REAL,
-    50 * REAL,
-    100 * REAL,
-];
+/// How many speeds there are: from 1/10,000 of real time to 100 times it.
+const SPEEDS: usize = 19;
 const REAL: u64 = 1_000_000;
 
 /// At the speed that a replay chooses, a broadcast takes at least this many seconds.
 const BROADCAST_SECONDS: u64 = 4;
+
+/// Microseconds of the run in a second of play: 100, 200, 500, 1,000 and so on.
+fn pace(speed: usize) -> u64 {
+    [100, 200, 500][speed % 3] * 10_u64.pow(speed as u32 / 3)
+}
 
 /// What the user asks of a replay.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -91,23 +76,23 @@ impl Playback {
         let mut spans: Vec<_> = spans.collect();
         spans.sort_unstable();
         let median = if spans.is_empty() { length.into() } else { percentile(&spans, 50) };
-        let fits = |&speed: &u64| speed <= REAL && speed * BROADCAST_SECONDS <= micros(median);
-        let speed = SPEEDS.iter().rposition(fits).unwrap_or(0);
+        let fits = |pace| pace <= REAL && pace * BROADCAST_SECONDS <= micros(median);
+        let speed = (0..SPEEDS).map(pace).rposition(fits).unwrap_or(0);
         let (seeking, sought) = (None, None);
         Self { broadcasts, length, paused: false, skips_idle: true, seeking, sought, speed }
     }
 
     pub(crate) fn change_speed(&mut self, by: isize) {
-        self.speed = self.speed.saturating_add_signed(by).min(SPEEDS.len() - 1);
+        self.speed = self.speed.saturating_add_signed(by).min(SPEEDS - 1);
     }
 
     /// How much of the run this much play shows.
     pub(crate) fn covered(&self, play: Duration) -> Duration {
-        Duration::from_micros((play.as_secs_f64() * SPEEDS[self.speed] as f64).round() as u64)
+        Duration::from_micros((play.as_secs_f64() * pace(self.speed) as f64).round() as u64)
     }
 
     pub(crate) fn speed(&self) -> String {
-        match SPEEDS[self.speed] {
+        match pace(self.speed) {
             slow @ ..REAL => format!("1/{}×", REAL / slow),
             fast => format!("{}×", fast / REAL),
         }

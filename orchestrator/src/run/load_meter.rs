@@ -44,7 +44,7 @@ fn sample(file: File, clock: Clock, proxy: Option<Pid>, stopped: &Receiver<()>) 
         let short = |share: f64| (share * 1e3).round() / 1e3;
         let host = short(gauge.busy(then.1, now.1, seconds));
         let proxy = now.2.zip(then.2).map(|(now, then)| short((now - then) / seconds));
-        serde_json::to_writer(&mut file, &LoadSample::new(now.0, host, proxy))?;
+        serde_json::to_writer(&mut file, &LoadSample { time: now.0, host, proxy })?;
         file.write_all(b"\n")?;
         last = Some(now);
     }
