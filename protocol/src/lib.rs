@@ -26,14 +26,11 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-<<<<<<< HEAD
 #![warn(missing_docs)]
 
-=======
 mod abilities;
 mod archive;
 mod catch_up;
->>>>>>> cf41bf1 (Keep broadcasts in a store, and catch up from peers' stores)
 mod engine;
 mod ids;
 mod instances;
