@@ -1,4 +1,4 @@
-//! Text from people: reading it as they save it, and showing it without letting it act.
+//! Decodes users' text in whatever form they saved it, and makes it safe to display.
 
 use std::io::Read;
 use std::path::{Path, PathBuf};

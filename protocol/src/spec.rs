@@ -1,6 +1,6 @@
 //! What the rest of sbr needs to know about a protocol.
 //!
-//! Nothing outside a protocol's own file asks which protocol is running. It asks the [`Spec`]. These
+//! Other code reads a protocol's [`Spec`], and does not ask which protocol it is. These
 //! items are public only for sbr's other crates, and may change in any release.
 
 use crate::engine::AnyEngine;
@@ -93,7 +93,7 @@ impl TopLayer {
 /// The rules of a protocol in which every node listens to all.
 #[derive(Clone, Copy)]
 pub struct Quorums {
-    /// It tolerates t faulty nodes while N is above this many times t.
+    /// To tolerate t faulty nodes, it requires N > `nodes_per_fault` × t.
     pub nodes_per_fault: u32,
     /// From N and t: the echoes that take a node to its next step, the readies that make it ready,
     /// and the readies on which it delivers.

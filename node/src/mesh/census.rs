@@ -1,4 +1,4 @@
-//! Counting the quiet where no one place sees all traffic.
+//! Finds out from the counts of each link that no message is in flight.
 
 use super::Mesh;
 use sbr_protocol::NodeId;
