@@ -58,13 +58,15 @@ mod key;
 mod member;
 mod mesh;
 mod roster;
+mod store;
 mod sys;
 mod window;
 
-/// The mesh, for the nodes of `sbr run --net mesh`. It may change in any release.
+/// The mesh and the store, for the testbed's nodes. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::mesh::{Census, Directory, Mesh, public_key};
+    pub use crate::store::DiskStore;
 }
 
 pub use deliveries::{Deliveries, Delivery, Lagged};

@@ -1,0 +1,5 @@
+//! What a member keeps across restarts.
+
+mod disk;
+
+pub use disk::DiskStore;
