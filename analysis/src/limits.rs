@@ -65,7 +65,7 @@ impl LimitsMet {
             let ids: BTreeSet<_> = ids.collect();
             let Some(first) = ids.first() else { continue };
             let words = format!(
-                "correct nodes abandoned {} of {whose} senders, who had too many open (first: {first})",
+                "correct nodes abandoned {} of {whose} senders, for lack of room (first: {first})",
                 counted(ids.len() as u64, "broadcast")
             );
             let concerns = Box::new(move |id| ids.contains(&id));
@@ -73,14 +73,19 @@ impl LimitsMet {
         }
         if self.partial_catch_up.len() > 0 {
             let words = format!(
-                "{} caught a peer up only in part, because older broadcasts had left the retention window",
+                "{} caught a peer up only in part, because older broadcasts were no longer kept (--keep allows more)",
                 self.partial_catch_up.nodes()
             );
             causes.push(Cause { words, concerns: Box::new(|_| true), always_counts: false });
         }
         for (limit, Meetings { nodes, spans }) in &self.others {
             let what = match limit {
-                Limit::Retention => "could not serve broadcasts that had left the retention window",
+                Limit::Retention => {
+                    "could not serve broadcasts that were no longer kept (--keep allows more)"
+                }
+                Limit::Missed => {
+                    "missed broadcasts that the stores no longer had room for (--keep allows more)"
+                }
                 Limit::ClosedGap => {
                     "closed gaps in a sender's numbers, giving up broadcasts that were still to come"
                 }
@@ -95,7 +100,8 @@ impl LimitsMet {
             causes.push(Cause {
                 words: format!("{} {what}", nodes.nodes()),
                 concerns,
-                always_counts: false,
+                // The bound on totality assumes that no Ready is withheld.
+                always_counts: *limit == Limit::ReadyCap,
             });
         }
         causes

@@ -7,6 +7,7 @@ use rand_chacha::ChaCha12Rng;
 use sbr_chaos::{Adversary, AdversarySetup, Fault, Roles};
 use sbr_format::{FORMAT, Manifest};
 use sbr_protocol::{Config, GroupId, NodeId, Process, Samples, Signer, Verifier};
+use sbr_protocol::{Store, StoreError};
 use std::sync::Arc;
 
 /// Who broadcasts.
@@ -47,6 +48,8 @@ pub struct Scenario {
     pub rate: Rate,
     /// The bytes in each.
     pub payload: usize,
+    /// The most bytes that each node keeps in its store.
+    pub keep: u64,
     /// The scheduled faults.
     pub faults: Vec<Fault>,
     /// Fixes roles, keys, samples, payloads and fault decisions.
@@ -64,6 +67,7 @@ impl Scenario {
             broadcasts: 1,
             rate: Rate::PerSecond(1.0),
             payload: 256,
+            keep: 1 << 30,
             faults: Vec::new(),
             seed,
         }
@@ -123,14 +127,18 @@ impl Scenario {
         self.derive("samples", node.get().into())
     }
 
-    /// A node's protocol state, from no more than that node is given.
+    /// A node's protocol state, from no more than that node is given. `store` is empty, or the one
+    /// that the node had before it was restarted.
     pub fn process(
         config: &Config,
         node: NodeId,
         sample_seed: [u8; 32],
         keys: Arc<dyn Verifier>,
-    ) -> Process {
-        Process::new(config, node, keys, &mut ChaCha12Rng::from_seed(sample_seed))
+        store: Box<dyn Store>,
+        keep: u64,
+    ) -> Result<Process, StoreError> {
+        let rng = &mut ChaCha12Rng::from_seed(sample_seed);
+        Process::with_store(config, node, keys, rng, store, keep)
     }
 
     /// What the adversary is given.

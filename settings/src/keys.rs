@@ -140,6 +140,9 @@ pub(crate) static KEYS: &[Setting] = &[
     Setting::new("hold-limit", Quantity("SIZE"), Is("1GiB"),
         "The memory for delayed and held frames. Beyond it, frames are discarded and counted")
         .saved(|e| text(values::size_text(e.hold_limit as u64))),
+    Setting::new("keep", Quantity("SIZE"), Is("1GiB"),
+        "How much of past broadcasts each node keeps in its store, for peers that fall behind")
+        .saved(|e| text(values::size_text(e.scenario.keep))),
     Setting::new("trials", Quantity("COUNT"), Derived("one run, with its logs"),
         "For sim: play so many independent runs, each with fresh samples and by default one \
          broadcast, and give each property's violation rate beside its bound"),

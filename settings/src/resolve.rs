@@ -49,6 +49,7 @@ impl Settings {
         let payload = self.get("payload", |text| values::size(text, 0..=MAX_PAYLOAD as u64))?;
         let timeout = self.optional("timeout", values::timeout)?;
         let hold_limit = self.get("hold-limit", |text| values::size(text, 1 << 10..=1 << 40))?;
+        let keep = self.get("keep", |text| values::size(text, 1 << 10..=1 << 40))?;
         let trials = self.trials()?;
         let node_logs = self.optional("node-logs", values::switch)?;
         let out = self.optional("out", values::folder)?;
@@ -63,6 +64,7 @@ impl Settings {
         scenario.broadcasts = broadcasts;
         scenario.rate = rate;
         scenario.payload = payload;
+        scenario.keep = keep as u64;
         scenario.faults = faults;
         let mut warnings = doubts(&scenario, fraction);
         warnings.extend(scenario.faults.iter().flat_map(sbr_chaos::Fault::warnings));

@@ -4,6 +4,9 @@ use sbr_chaos::Frame;
 use sbr_protocol::limits::RETAINED;
 use sbr_scenario::Scenario;
 
+/// About what a broadcast takes in a node's store, without its payload.
+const STORED_RECORD: u64 = 400;
+
 /// The frames of all subscriptions, or of one broadcast: the most that one wave has in flight.
 fn wave(scenario: &Scenario) -> u64 {
     let (config, nodes) = (&scenario.config, u64::from(scenario.config.nodes()));
@@ -24,6 +27,10 @@ pub fn memory_needed(scenario: &Scenario) -> u64 {
     // A frame in flight and its sorted copy; and for samples, its seat and its subscription.
     let per_frame = if scenario.config.protocol().spec().quorums().is_some() { 25 } else { 46 };
     let remembered = scenario.broadcasts.min(RETAINED as u64);
-    let per_node = 2000 + 800 * remembered + 200 * scenario.broadcasts;
-    wave(scenario) * per_frame + u64::from(scenario.config.nodes()) * per_node
+    let (nodes, payload) = (u64::from(scenario.config.nodes()), scenario.payload as u64);
+    let stored = scenario.broadcasts.min(scenario.keep / (payload + STORED_RECORD));
+    // A record also has a bit for each peer whose vote was counted. All stores share the payloads.
+    let record = STORED_RECORD + u64::from(scenario.config.params().total()).min(3 * nodes) / 8;
+    let per_node = 2000 + 800 * remembered + record * stored + 200 * scenario.broadcasts;
+    wave(scenario) * per_frame + nodes * per_node + payload * stored
 }

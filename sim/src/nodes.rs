@@ -5,7 +5,7 @@ use crate::inboxes::Inbox;
 use crate::keys::SharedKeys;
 use sbr_chaos::Network;
 use sbr_format::Moment;
-use sbr_protocol::{Event, NodeId, Process, Step};
+use sbr_protocol::{Event, MemoryStore, NodeId, Process, Step, Store, StoreError};
 use sbr_scenario::{Conductor, Scenario};
 use sbr_wire::Progress;
 use std::collections::{BTreeMap, BTreeSet};
@@ -38,8 +38,20 @@ impl<O: Observer> World<'_, O> {
     }
 }
 
+fn process(
+    scenario: &Scenario,
+    node: NodeId,
+    keys: &Arc<SharedKeys>,
+    store: Box<dyn Store>,
+) -> Result<Process, StoreError> {
+    let seed = scenario.sample_seed(node);
+    Scenario::process(&scenario.config, node, seed, keys.clone(), store, scenario.keep)
+}
+
 pub(crate) struct Nodes {
     pub(crate) processes: Vec<Process>,
+    /// The first node whose store failed, which ends the run.
+    pub(crate) failure: Option<(NodeId, StoreError)>,
     step: Step,
     /// Those that have not subscribed: all at first, then those paused from time zero.
     unstarted: Vec<NodeId>,
@@ -50,17 +62,17 @@ pub(crate) struct Nodes {
 }
 
 impl Nodes {
-    pub(crate) fn new(scenario: &Scenario) -> Self {
+    pub(crate) fn new(scenario: &Scenario) -> Result<Self, StoreError> {
         let (config, keys) = (&scenario.config, Arc::new(SharedKeys::new(scenario)));
-        let process =
-            |node| Scenario::process(config, node, scenario.sample_seed(node), keys.clone());
-        Self {
-            processes: NodeId::all(config.nodes()).map(process).collect(),
+        let fresh = |node| process(scenario, node, &keys, Box::<MemoryStore>::default());
+        Ok(Self {
+            processes: NodeId::all(config.nodes()).map(fresh).collect::<Result<_, _>>()?,
+            failure: None,
             step: Step::default(),
             unstarted: NodeId::all(config.nodes()).collect(),
             cut: BTreeSet::new(),
             unheard: BTreeMap::new(),
-        }
+        })
     }
 
     /// Lets a node act, and carries its step out.
@@ -70,7 +82,12 @@ impl Nodes {
         world: &mut World<'_, impl Observer>,
         action: impl FnOnce(&mut Process, &mut Step) -> T,
     ) -> T {
-        let result = action(&mut self.processes[node.index()], &mut self.step);
+        let process = &mut self.processes[node.index()];
+        let result = action(process, &mut self.step);
+        if let Err(error) = process.check_store() {
+            self.failure.get_or_insert((node, error));
+            self.step.clear();
+        }
         world.carry_out(node, &mut self.step);
         result
     }

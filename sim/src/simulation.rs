@@ -33,7 +33,10 @@ impl<'a> Simulation<'a> {
     pub fn run(self, observer: &mut impl Observer) -> Outcome {
         let scenario = self.scenario;
         let limit = self.hold_limit.saturating_add(memory::in_flight(scenario));
-        let nodes = Nodes::new(scenario);
+        let nodes = match Nodes::new(scenario) {
+            Ok(nodes) => nodes,
+            Err(error) => return Outcome { cause: Some(error.to_string()), ..Outcome::default() },
+        };
         observer.on_begin(&nodes.processes);
         let network = Network::new(scenario.adversary_setup(), HOP, limit);
         let mut play = Play {
@@ -86,6 +89,9 @@ impl<O: Observer> Play<'_, O> {
     fn turn(&mut self) -> Flow {
         if self.world.observer.should_stop() {
             return ending(End::Interrupted, "asked to stop");
+        }
+        if let Some((node, error)) = &self.nodes.failure {
+            return ending(End::Failed, format!("node {node} failed: {error}"));
         }
         while let Some(order) = self.world.conductor.poll(self.world.now) {
             self.obey(order)?;

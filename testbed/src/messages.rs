@@ -28,6 +28,8 @@ pub struct NodeSetup {
     /// 32 bytes a node.
     pub public_keys: Bytes,
     pub access: Access,
+    /// The most bytes that its store keeps.
+    pub keep: u64,
     pub log: OsString,
     /// A dashboard wants every line of the log.
     pub watched: bool,

@@ -27,8 +27,16 @@ async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Resul
     let ToNode::Setup(setup) = inbox.receive().await? else { return Ok(()) };
     let NodeSetup { node, group, .. } = *setup;
     let keys = Arc::new(PublicKeys::new(group, setup.public_keys.as_chunks().0.to_vec()));
+    let store = Box::<sbr_protocol::MemoryStore>::default();
     let mut driver = Driver {
-        process: Scenario::process(&setup.config, node, setup.sample_seed, keys),
+        process: Scenario::process(
+            &setup.config,
+            node,
+            setup.sample_seed,
+            keys,
+            store,
+            setup.keep,
+        )?,
         signer: Signer::new(group, node, setup.secret_key),
         step: Step::default(),
         steps: StepLog::default(),
@@ -150,6 +158,7 @@ impl Driver<'_> {
 
     /// The only way out for a step: record it, then send its messages, then report its deliveries.
     async fn carry_out(&mut self, now: Moment, link: &mut Link) -> anyhow::Result<()> {
+        self.process.check_store()?;
         self.steps.add(&self.step, |record| self.log.push(now, record));
         let broadcast = !self.log.news.broadcasts.is_empty();
         if broadcast {

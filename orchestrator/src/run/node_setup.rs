@@ -40,6 +40,7 @@ impl<'a> NodeSetups<'a> {
             sample_seed: scenario.sample_seed(node),
             public_keys: self.public_keys.clone(),
             access,
+            keep: scenario.keep,
             log: self.folder.node_log(node).into(),
             watched: self.watched,
             flush_after: self.flush_after(),

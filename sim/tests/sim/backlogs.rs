@@ -1,4 +1,4 @@
-//! Faults inside the model that leave nodes thousands of broadcasts behind.
+//! Faults inside the model that leave nodes further behind than their memory reaches.
 
 use crate::HOLD_LIMIT;
 use rand::seq::IndexedRandom;
@@ -17,7 +17,7 @@ fn backlogged(seed: u64) -> Scenario {
     let protocol = Protocol::ALL[seed as usize % Protocol::ALL.len()];
     let mut scenario =
         Scenario::new(Config::new(6, protocol, PARAMS.parse().unwrap()).unwrap(), seed);
-    (scenario.broadcasts, scenario.payload) = (rng.random_range(2000..3000), 8);
+    (scenario.broadcasts, scenario.payload) = (rng.random_range(600..1200), 8);
     scenario.rate =
         *[Rate::Max, Rate::PerSecond(1000.0), Rate::PerSecond(1e5)].choose(&mut rng).unwrap();
     (scenario.byzantine, scenario.senders) = (rng.random_range(0..2), Senders::Any);
@@ -37,15 +37,12 @@ fn backlogged(seed: u64) -> Scenario {
 }
 
 #[test]
-fn a_backlog_is_never_blamed_on_the_protocol() {
-    let mut limited = 0;
+fn every_property_holds_under_a_backlog() {
     for scenario in (0..16).map(backlogged) {
         let tally = Trials::new(&scenario, HOLD_LIMIT).run(1, || ());
-        assert_eq!((tally.trials, tally.inconclusive), (1, 0), "{scenario:?}");
-        assert!(tally.failed <= tally.left_model, "{tally:?}\n{scenario:?}");
-        limited += tally.failed;
+        let counts = (tally.trials, tally.failed, tally.left_model, tally.inconclusive);
+        assert_eq!(counts, (1, 0, 0, 0), "{tally:?}\n{scenario:?}");
     }
-    assert!(limited > 0, "no run met a limit");
 }
 
 #[test]

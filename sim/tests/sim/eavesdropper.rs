@@ -65,7 +65,15 @@ impl Eavesdropper {
         let keys = NodeId::all(config.nodes()).map(|node| scenario.signer(node).public_key());
         let keys = Arc::new(PublicKeys::new(scenario.group(), keys.collect()));
         // It is never started, so it is not its own subscriber, and hears no votes but those given.
-        let process = Scenario::process(&config, me, scenario.sample_seed(me), keys);
+        let process = Scenario::process(
+            &config,
+            me,
+            scenario.sample_seed(me),
+            keys,
+            Box::<sbr_protocol::MemoryStore>::default(),
+            scenario.keep,
+        )
+        .unwrap();
         let (heard, payloads, expected, done, complaint) = Default::default();
         let samples = scenario.samples(me);
         Self { config, samples, process, heard, payloads, expected, done, complaint }

@@ -41,7 +41,7 @@ pub(super) fn sentences(
         return vec![why.into()];
     }
     if own.abandoned {
-        return vec!["Gave this broadcast up: its sender had too many open.".into()];
+        return vec!["Gave this broadcast up: the store had no room for it.".into()];
     }
     let mut sentences = Vec::new();
     if state.pauses > 0 {
