@@ -45,13 +45,15 @@ pub enum NodeFault {
     Kill,
     /// The node's connection is cut. It reconnects and catches up.
     Reset,
+    /// The process is killed, and a new one starts with its store when the fault ends. It stays correct.
+    Restart,
 }
 
 impl NodeFault {
     /// Whether the node loses its connection, and the frames that wait for it.
     pub fn cuts_connection(self) -> bool {
         match self {
-            Self::Kill | Self::Reset => true,
+            Self::Kill | Self::Reset | Self::Restart => true,
             Self::Pause => false,
         }
     }
@@ -71,6 +73,7 @@ impl FaultKind {
         (Self::Node(NodeFault::Pause), "pause", "3,4"),
         (Self::Node(NodeFault::Kill), "kill", "7"),
         (Self::Node(NodeFault::Reset), "reset", "10-19"),
+        (Self::Node(NodeFault::Restart), "restart", "3"),
     ];
 
     /// The first word of its lines.
@@ -87,14 +90,14 @@ impl FaultKind {
     pub fn is_instant(self) -> bool {
         match self.node_fault() {
             Some(NodeFault::Kill | NodeFault::Reset) => true,
-            Some(NodeFault::Pause) | None => false,
+            Some(NodeFault::Pause | NodeFault::Restart) | None => false,
         }
     }
 
-    /// Whether it holds frames until it ends.
+    /// Whether it holds frames until it ends. A restart counts: its frames are lost, and sent again then.
     pub fn holds_frames(self) -> bool {
         match self.node_fault() {
-            Some(NodeFault::Pause) => true,
+            Some(NodeFault::Pause | NodeFault::Restart) => true,
             Some(NodeFault::Kill | NodeFault::Reset) => false,
             None => self == Self::Partition,
         }
@@ -118,7 +121,7 @@ impl From<FaultKind> for &str {
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum FaultEvent {
     /// A fault took effect. `fault` is the first word of its line `spec`, and `nodes` are those that
-    /// a `partition`, `pause`, `kill` or `reset` names. A `kill` or `reset` has no `end`.
+    /// a `partition`, `pause`, `kill`, `reset` or `restart` names. A `kill` or `reset` has no `end`.
     Start {
         id: u32,
         fault: FaultKind,

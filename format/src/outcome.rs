@@ -45,7 +45,7 @@ pub struct Outcome {
 pub enum Unit {
     /// It delays, holds, drops, repeats or alters frames.
     Frames,
-    /// It pauses, kills or resets nodes.
+    /// It pauses, kills, resets or restarts nodes.
     Nodes,
 }
 

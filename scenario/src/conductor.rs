@@ -1,6 +1,7 @@
 //! Decides when things happen in a run. It waits until all nodes have subscribed, starts the
 //! broadcasts and faults, ends the faults that still hold frames, and finishes once all is quiet.
 
+mod restarts;
 mod steering;
 
 use crate::schedule::{Ending, Schedule};
@@ -45,6 +46,10 @@ pub enum Order {
     Resume(NodeId),
     /// Kill it.
     Kill(NodeId),
+    /// Have it save its store and its log, even if it is paused, and then kill it.
+    Crash(NodeId),
+    /// Start it again with its store, and then call [`Conductor::on_back`].
+    Revive(NodeId),
     /// Add this line to faults.jsonl.
     Log(FaultEntry),
     /// Call [`Conductor::on_settled`] with this ticket once nothing moves in the network.
@@ -66,6 +71,7 @@ pub struct Conductor {
     /// For each paused node, how many faults pause it.
     paused: BTreeMap<NodeId, u32>,
     killed: BTreeSet<NodeId>,
+    away: BTreeMap<NodeId, restarts::Absence>,
     workload_start: Option<Moment>,
     started: u64,
     /// Broadcasts asked for by hand: how many wait, and how many have started.
@@ -102,6 +108,7 @@ impl Conductor {
             next_seq: BTreeMap::new(),
             paused: BTreeMap::new(),
             killed: BTreeSet::new(),
+            away: BTreeMap::new(),
             workload_start: None,
             started: 0,
             extra: (0, 0),
@@ -173,6 +180,8 @@ impl Conductor {
                 Some(_) if self.killed.contains(&node) => {}
                 Some(NodeFault::Pause) => self.pause(node, starts),
                 Some(NodeFault::Kill) => self.kill(node),
+                Some(NodeFault::Restart) if starts => self.start_restart(node),
+                Some(NodeFault::Restart) => self.end_restart(node),
                 // The network carries these out.
                 Some(NodeFault::Reset) | None => {}
             }
@@ -187,13 +196,15 @@ impl Conductor {
         if *count == 0 {
             self.paused.remove(&node);
             self.orders.push_back(Order::Resume(node));
-        } else if starts {
+            self.revive_if_free(node);
+        } else if starts && !self.away.contains_key(&node) {
             self.orders.push_back(Order::Pause(node));
         }
     }
 
     fn kill(&mut self, node: NodeId) {
         self.killed.insert(node);
+        self.away.remove(&node);
         self.turns.retain(|&sender| sender != node);
         self.unconfirmed.retain(|id| id.sender != node);
         self.orders.push_back(Order::Kill(node));
@@ -213,10 +224,12 @@ impl Conductor {
         }
     }
 
-    /// A paused sender gives its turn to the next. So does one that has as many of its own
-    /// broadcasts undelivered as a node keeps in memory.
+    /// A sender that is paused or down gives its turn to the next. So does one that has as many of its
+    /// own broadcasts undelivered as a node keeps in memory.
     fn is_free_to_send(&self, sender: NodeId) -> bool {
-        !self.paused.contains_key(&sender) && !self.window.is_backlogged(sender)
+        !self.paused.contains_key(&sender)
+            && !self.away.contains_key(&sender)
+            && !self.window.is_backlogged(sender)
     }
 
     /// Starts a broadcast if one is due.
@@ -261,7 +274,10 @@ impl Conductor {
         let no_sender = self.next_broadcast().is_some_and(|due| due <= now);
         let waiting =
             self.workload_start.is_none() || self.remaining() == 0 || stalled || no_sender;
-        if !waiting || self.unconfirmed.iter().any(|id| !self.paused.contains_key(&id.sender)) {
+        if !waiting
+            || self.is_any_returning()
+            || self.unconfirmed.iter().any(|id| !self.paused.contains_key(&id.sender))
+        {
             return;
         }
         let Some(since) = self.settled_since else {

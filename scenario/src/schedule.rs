@@ -1,6 +1,6 @@
 //! When each fault starts and ends.
 
-use sbr_chaos::{Fault, Roles};
+use sbr_chaos::{Fault, NodeFault, Roles};
 use sbr_format::{FaultEffect, Moment, Unit};
 use std::collections::BTreeMap;
 
@@ -121,7 +121,9 @@ impl Schedule {
     pub(crate) fn add(&mut self, now: Moment, fault: Fault, live: bool) -> u32 {
         let id = self.faults.len() as u32 + 1;
         let start = now + fault.at().unwrap_or_default();
-        let end = fault.lasts().map(|lasts| start + lasts);
+        // Without `for=`, a restarted node is back at once. Other faults then have no end.
+        let at_once = (fault.node_fault() == Some(NodeFault::Restart)).then_some(start);
+        let end = fault.lasts().map(|lasts| start + lasts).or(at_once);
         let status = FaultStatus::Scheduled;
         self.faults.push(ScheduledFault {
             id,

@@ -52,8 +52,9 @@ pub(crate) struct Nodes {
     pub(crate) processes: Vec<Process>,
     /// The first node whose store failed, which ends the run.
     pub(crate) failure: Option<(NodeId, StoreError)>,
+    keys: Arc<SharedKeys>,
     step: Step,
-    /// Those that have not subscribed: all at first, then those paused from time zero.
+    /// Those that have not subscribed: all at first, then those paused from time zero or restarted.
     unstarted: Vec<NodeId>,
     /// Those whose connection was reset, and who have not dialled again.
     cut: BTreeSet<NodeId>,
@@ -68,6 +69,7 @@ impl Nodes {
         Ok(Self {
             processes: NodeId::all(config.nodes()).map(fresh).collect::<Result<_, _>>()?,
             failure: None,
+            keys,
             step: Step::default(),
             unstarted: NodeId::all(config.nodes()).collect(),
             cut: BTreeSet::new(),
@@ -108,6 +110,29 @@ impl Nodes {
                 }
             }
         });
+    }
+
+    /// Replaces a node's process with one that has only its store. It starts when the node next runs.
+    pub(crate) fn crash(
+        &mut self,
+        node: NodeId,
+        scenario: &Scenario,
+        world: &mut World<'_, impl Observer>,
+    ) {
+        let restarted = self.act(node, world, Process::save).and_then(|()| {
+            let stand_in = process(scenario, node, &self.keys, Box::<MemoryStore>::default())?;
+            let old = std::mem::replace(&mut self.processes[node.index()], stand_in);
+            let store = old.into_store().ok_or_else(|| StoreError::Io("it is missing".into()))?;
+            process(scenario, node, &self.keys, store)
+        });
+        match restarted {
+            Ok(process) => self.processes[node.index()] = process,
+            Err(error) => _ = self.failure.get_or_insert((node, error)),
+        }
+        if !self.unstarted.contains(&node) {
+            self.unstarted.push(node);
+        }
+        self.cut.insert(node);
     }
 
     pub(crate) fn reset(&mut self, nodes: Vec<NodeId>) {

@@ -132,13 +132,15 @@ impl<O: Observer> Play<'_, O> {
             Order::StartFault(id, fault) => {
                 match fault.node_fault() {
                     Some(NodeFault::Reset) => self.nodes.reset(fault.nodes(&self.roles)),
-                    Some(NodeFault::Pause | NodeFault::Kill) | None => {}
+                    Some(NodeFault::Pause | NodeFault::Kill | NodeFault::Restart) | None => {}
                 }
                 world.network.start_fault(id, *fault);
             }
             Order::EndFault(id) => world.network.end_fault(world.now, id),
             // A node acts only on frames and orders, and neither reaches one that is not running.
             Order::Pause(_) | Order::Resume(_) | Order::Kill(_) => {}
+            Order::Crash(node) => self.nodes.crash(node, self.rules.scenario, world),
+            Order::Revive(node) => world.conductor.on_back(world.now, node),
             Order::Log(entry) => world.observer.on_fault(&entry),
             Order::Settle(ticket) => self.ticket = Some(ticket),
             Order::Subscribed => {

@@ -11,6 +11,7 @@ mod mesh_listener;
 mod messages;
 mod node;
 mod proxy_link;
+mod store;
 
 pub use mesh_listener::MeshAddress;
 pub use messages::{Access, FromNode, News, NodeSetup, ToNode};

@@ -18,8 +18,15 @@ pub(crate) struct LogFile {
 }
 
 impl LogFile {
-    pub(crate) fn create(path: &Path, node: NodeId, watched: bool) -> anyhow::Result<Self> {
-        let file = File::create_new(path).context(UNWRITABLE)?;
+    /// Makes the file, unless the node was `restarted` and goes on with it.
+    pub(crate) fn open(
+        path: &Path,
+        node: NodeId,
+        watched: bool,
+        restarted: bool,
+    ) -> anyhow::Result<Self> {
+        let file =
+            File::options().append(true).create_new(!restarted).open(path).context(UNWRITABLE)?;
         Ok(Self { node, file, unwritten: Vec::new(), watched, news: News::default() })
     }
 

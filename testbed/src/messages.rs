@@ -2,7 +2,7 @@
 
 use crate::{MeshAddress, ProxyAccess};
 use bytes::Bytes;
-use sbr_format::Moment;
+use sbr_format::{Moment, Traffic};
 use sbr_node::internal::Census;
 use sbr_protocol::{BroadcastId, Config, GroupId, NodeId};
 use sbr_wire::Clock;
@@ -30,6 +30,8 @@ pub struct NodeSetup {
     pub access: Access,
     /// The most bytes that its store keeps.
     pub keep: u64,
+    /// After a restart, the node's totals so far. It then goes on with its store and its log.
+    pub earlier: Option<Traffic>,
     pub log: OsString,
     /// A dashboard wants every line of the log.
     pub watched: bool,
@@ -55,6 +57,8 @@ pub enum ToNode {
         due: Moment,
     },
     Ping,
+    /// Save the store and the log, and wait to be killed.
+    Crash,
     Stop,
 }
 
@@ -65,6 +69,8 @@ pub enum FromNode {
     Census(u64, Census),
     /// The last message: how many messages it has received.
     Stopped(u64),
+    /// The answer to `Crash`, with the node's totals. It does nothing more.
+    Saved(Traffic),
     News(News),
     Pong,
     /// It cannot go on. This reaches the user even when the disk that holds its stderr is full.

@@ -5,6 +5,7 @@ use crate::link::Link;
 use crate::log_file::LogFile;
 use crate::mesh_listener::MeshListener;
 use crate::proxy_link::ProxyLink;
+use crate::store::ScratchStore;
 use crate::{Access, FromNode, MeshAddress, News, NodeSetup, ToNode};
 use anyhow::{Context, bail};
 use sbr_format::{Moment, Record, StepLog};
@@ -27,29 +28,42 @@ async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Resul
     let ToNode::Setup(setup) = inbox.receive().await? else { return Ok(()) };
     let NodeSetup { node, group, .. } = *setup;
     let keys = Arc::new(PublicKeys::new(group, setup.public_keys.as_chunks().0.to_vec()));
-    let store = Box::<sbr_protocol::MemoryStore>::default();
+    let restarted = setup.earlier.is_some();
+    let store = if restarted {
+        ScratchStore::reopen().context("cannot open its store")?
+    } else {
+        ScratchStore::empty()
+    };
     let mut driver = Driver {
         process: Scenario::process(
             &setup.config,
             node,
             setup.sample_seed,
             keys,
-            store,
+            Box::new(store.clone()),
             setup.keep,
         )?,
+        store,
         signer: Signer::new(group, node, setup.secret_key),
         step: Step::default(),
         steps: StepLog::default(),
-        log: LogFile::create(setup.log.as_ref(), node, setup.watched)?,
+        log: LogFile::open(setup.log.as_ref(), node, setup.watched, restarted)?,
         paces_workload: setup.paces_workload,
         inbox,
         outbox,
     };
-    driver.log.push(Moment::ZERO, Record::Start { samples: Box::new(driver.process.samples()) });
-    driver.log.flush()?;
+    if let Some(traffic) = &setup.earlier {
+        driver.steps.traffic = traffic.clone();
+    } else {
+        driver
+            .log
+            .push(Moment::ZERO, Record::Start { samples: Box::new(driver.process.samples()) });
+        driver.log.flush()?;
+    }
     let flush_after = setup.flush_after;
     let Some((clock, link)) = driver.join(*setup).await? else {
-        return driver.close_log(Moment::ZERO);
+        // A restarted node has no clock yet, and its log must not go back in time.
+        return if restarted { Ok(()) } else { driver.close_log(Moment::ZERO) };
     };
     let result = driver.run(clock, link, flush_after).await;
     // Whatever ended the node, what it has logged is kept.
@@ -58,6 +72,7 @@ async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Resul
 
 struct Driver<'a> {
     process: Process,
+    store: ScratchStore,
     signer: Signer,
     step: Step,
     steps: StepLog,
@@ -133,6 +148,7 @@ impl Driver<'_> {
                         self.outbox.send(&FromNode::Census(round, census)).await?;
                         continue;
                     }
+                    ToNode::Crash => return self.crash(clock.now(), &mut link).await,
                     ToNode::Stop => {
                         self.close_log(clock.now())?;
                         self.send_news().await?;
@@ -170,6 +186,19 @@ impl Driver<'_> {
         if broadcast || self.paces_workload && !self.log.news.deliveries.is_empty() {
             self.send_news().await?;
         }
+        Ok(())
+    }
+
+    /// Leaves the store and the log as they are between two steps, and waits for SIGKILL.
+    async fn crash(&mut self, now: Moment, link: &mut Link) -> anyhow::Result<()> {
+        self.process.save(&mut self.step)?;
+        self.store.commit().context("cannot save its store")?;
+        self.carry_out(now, link).await?;
+        self.steps.add_state(now, &mut self.process, |record| self.log.push(now, record));
+        self.log.flush()?;
+        self.send_news().await?;
+        self.outbox.send(&FromNode::Saved(self.steps.traffic.clone())).await?;
+        while self.inbox.frame().await.is_some() {}
         Ok(())
     }
 

@@ -158,7 +158,7 @@ impl Fault {
         self.kind.holds_frames()
     }
 
-    /// The nodes that a `partition`, `pause`, `kill` or `reset` names.
+    /// The nodes that a `partition`, `pause`, `kill`, `reset` or `restart` names.
     pub fn nodes(&self, roles: &Roles) -> Vec<NodeId> {
         self.named().map_or_else(Vec::new, |selector| selector.resolve(roles).iter().collect())
     }

@@ -29,6 +29,8 @@ pub struct Network<T> {
     transit: Transit<T>,
     held: Vec<Frame<T>>,
     dead: Vec<bool>,
+    /// The nodes that each `restart` in force keeps down, sorted, by its id.
+    down: BTreeMap<u32, Vec<NodeId>>,
     stats: NetworkStats,
     log: Vec<FaultEntry>,
 }
@@ -45,6 +47,7 @@ impl<T: Clone + Default> Network<T> {
             attacker: Attacker::new(adversary),
             faults: Vec::new(),
             touched: BTreeMap::new(),
+            down: BTreeMap::new(),
             memory_limit,
             backlog: 0,
             transit: Transit::new(hop),
@@ -159,6 +162,9 @@ impl<T: Clone + Default> Network<T> {
                 self.transit.push(now, frame, &[], Duration::ZERO);
                 continue;
             }
+            if self.is_down(from) || self.is_down(to) {
+                continue;
+            }
             let mut fate = Fate::default();
             self.faults.iter_mut().for_each(|fault| fault.decide(now, &frame, &mut fate));
             let (is_dropped, is_corrupted) = (fate.losses.drops > 0, fate.losses.corruptions > 0);
@@ -223,7 +229,7 @@ impl<T: Clone + Default> Network<T> {
     }
 
     /// Puts a fault in force. A `kill` discards all frames to its nodes, and a `reset` those in
-    /// flight to or from them; the driver deals with the nodes themselves.
+    /// flight to or from them. A `restart` does that until it ends. The driver deals with the nodes themselves.
     pub fn start_fault(&mut self, id: u32, fault: Fault) {
         let struck = fault.nodes(&self.roles);
         let is_struck = |node: NodeId| struck.binary_search(&node).is_ok();
@@ -236,6 +242,13 @@ impl<T: Clone + Default> Network<T> {
             Some(NodeFault::Reset) => {
                 self.transit.discard(|frame| is_struck(frame.from) || is_struck(frame.to))
             }
+            Some(NodeFault::Restart) => {
+                let is_lost = |frame: &Frame<T>| is_struck(frame.from) || is_struck(frame.to);
+                self.held.retain(|frame| !is_lost(frame));
+                self.transit.discard(is_lost);
+                self.down.insert(id, struck);
+                self.faults.push(ActiveFault::new(id, fault, &self.roles, &self.faults));
+            }
             Some(NodeFault::Pause) | None => {
                 let mut fault = ActiveFault::new(id, fault, &self.roles, &self.faults);
                 fault.touched = self.held.iter().filter(|frame| fault.holds(frame)).count() as u64;
@@ -246,15 +259,26 @@ impl<T: Clone + Default> Network<T> {
 
     /// Ends a fault, and lets go of the frames that it holds or queues. Delayed ones keep their time.
     pub fn end_fault(&mut self, now: Moment, id: u32) {
+        self.down.remove(&id);
         let ended = self.faults.extract_if(.., |fault| fault.id == id);
         self.touched.extend(ended.map(|fault| (id, fault.touched)));
         self.transit.end_queue(now, id, |id| self.faults.iter().any(|fault| fault.id == id));
         self.release();
     }
 
-    /// Whether a node can act: it is neither killed nor paused.
+    /// The nodes that this fault keeps down, if it is a `restart` in force.
+    pub(crate) fn kept_down_by(&self, id: u32) -> &[NodeId] {
+        self.down.get(&id).map_or(&[], Vec::as_slice)
+    }
+
+    fn is_down(&self, node: NodeId) -> bool {
+        self.down.values().any(|nodes| nodes.binary_search(&node).is_ok())
+    }
+
+    /// Whether a node can act: it is not killed, paused or down for a restart.
     pub fn is_running(&self, node: NodeId) -> bool {
         self.dead.get(node.index()) == Some(&false)
+            && !self.is_down(node)
             && !self.faults.iter().any(|fault| fault.pauses(node))
     }
 

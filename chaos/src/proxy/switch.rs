@@ -209,7 +209,13 @@ impl Proxy {
                     }
                     self.network.start_fault(id, *fault);
                 }
-                Ok(Command::EndFault(id)) => self.network.end_fault(self.now(), id),
+                Ok(Command::EndFault(id)) => {
+                    // A new process may connect before this command comes, and lose its first frames.
+                    let back = self.network.kept_down_by(id).iter();
+                    self.reconnected
+                        .extend(back.filter(|node| self.ports[node.index()].is_connected()));
+                    self.network.end_fault(self.now(), id);
+                }
                 Ok(Command::Settle(ticket)) => {
                     self.ticket = Some(ticket);
                     self.ports.iter_mut().for_each(Port::force_probe);

@@ -1,7 +1,7 @@
 //! What each node is given when it starts: its own secret key, and no other.
 
 use bytes::Bytes;
-use sbr_format::Folder;
+use sbr_format::{Folder, Traffic};
 use sbr_protocol::NodeId;
 use sbr_scenario::{Rate, Scenario};
 use sbr_testbed::{Access, NodeSetup};
@@ -30,7 +30,7 @@ impl<'a> NodeSetups<'a> {
         wait.clamp(Duration::from_millis(least_ms), Duration::from_millis(2500))
     }
 
-    pub(super) fn of(&self, node: NodeId, access: Access) -> NodeSetup {
+    pub(super) fn of(&self, node: NodeId, access: Access, earlier: Option<Traffic>) -> NodeSetup {
         let scenario = self.scenario;
         NodeSetup {
             node,
@@ -41,6 +41,7 @@ impl<'a> NodeSetups<'a> {
             public_keys: self.public_keys.clone(),
             access,
             keep: scenario.keep,
+            earlier,
             log: self.folder.node_log(node).into(),
             watched: self.watched,
             flush_after: self.flush_after(),

@@ -29,7 +29,8 @@ pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
     let fabric = fabric::of(experiment.net);
     fabric.check_limits(experiment)?;
     let needs = fabric.needs(experiment);
-    raise(Resource::Nofile, nodes + needs.files + SPARE, "open files", "ulimit -Hn")?;
+    // The run itself holds a control connection and a scratch file for each node.
+    raise(Resource::Nofile, nodes + needs.files.max(nodes) + SPARE, "open files", "ulimit -Hn")?;
     // The tuner and the checker work on a thread for each core.
     check_threads(nodes + OTHER_THREADS + u64::from(sys::cores()))?;
     let needed = nodes * node_memory(experiment) + needs.memory;
@@ -76,7 +77,9 @@ fn node_memory(experiment: &Experiment) -> u64 {
     let scenario = &experiment.scenario;
     let (payload, kept) = (scenario.payload as u64, scenario.broadcasts.min(RETAINED as u64));
     let retained = (payload * kept).min(RETAINED_BYTES as u64);
-    (1 << 20) + 48 * u64::from(scenario.config.nodes()) + retained + 3 * payload
+    // A store takes up to 2 MiB before it moves to its file, and that file's cache after.
+    let stored = ((payload + 512) * (scenario.broadcasts - kept)).min(3 << 20);
+    (1 << 20) + stored + 48 * u64::from(scenario.config.nodes()) + retained + 3 * payload
 }
 
 /// The same limit for a standalone member, which goes on with as many as it can get.

@@ -117,6 +117,29 @@ fn reset_nodes_reconnect_and_catch_up() {
 }
 
 #[test]
+fn restarted_nodes_come_back_as_correct_nodes() {
+    let storm = [
+        "delay 30ms",
+        "restart all at=150ms",
+        "restart all at=151ms",
+        "restart 2-5 at=300ms for=200ms",
+    ];
+    let mixed = [
+        "pause 2 at=100ms",
+        "restart 2,3 at=200ms for=300ms",
+        "reset 3 at=250ms",
+        "partition 3 at=300ms",
+    ];
+    for faults in [&["restart 3"][..], &["restart 3 at=150ms for=1s"], &storm, &mixed] {
+        let sandbox = Sandbox::new();
+        let results = sandbox.run(&format!("-n 12 {} {PACED}", flags(faults)));
+        results.assert_all_delivered(11, 8);
+        assert_within_the_model(&results);
+        assert_eq!(["start", "stop"].map(|event| results.events(3, event).len()), [1, 1]);
+    }
+}
+
+#[test]
 fn duplicates_are_delivered_once() {
     let sandbox = Sandbox::new();
     let results = sandbox.run(&format!("-n 8 --fault 'duplicate 100%' {QUICK}"));

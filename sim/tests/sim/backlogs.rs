@@ -21,7 +21,11 @@ fn backlogged(seed: u64) -> Scenario {
     scenario.rate =
         *[Rate::Max, Rate::PerSecond(1000.0), Rate::PerSecond(1e5)].choose(&mut rng).unwrap();
     (scenario.byzantine, scenario.senders) = (rng.random_range(0..2), Senders::Any);
-    let faults: [&[&str]; 8] = [
+    let faults: [&[&str]; 12] = [
+        &["restart 3 at=10ms for=5s"],
+        &["restart all at=15ms", "restart 0-2 at=300ms for=1s", "restart 2 at=500ms for=2s"],
+        &["partition 3", "restart 3 at=20ms for=10ms", "restart 0,1 at=400ms"],
+        &["pause 3 at=9ms", "restart 3 at=200ms", "delay 40ms jitter=30ms", "restart 1 at=600ms"],
         &["partition 3"],
         &["partition 0-2 at=10ms"],
         &["pause 3"],
@@ -38,7 +42,7 @@ fn backlogged(seed: u64) -> Scenario {
 
 #[test]
 fn every_property_holds_under_a_backlog() {
-    for scenario in (0..16).map(backlogged) {
+    for scenario in (0..24).map(backlogged) {
         let tally = Trials::new(&scenario, HOLD_LIMIT).run(1, || ());
         let counts = (tally.trials, tally.failed, tally.left_model, tally.inconclusive);
         assert_eq!(counts, (1, 0, 0, 0), "{tally:?}\n{scenario:?}");
@@ -47,8 +51,31 @@ fn every_property_holds_under_a_backlog() {
 
 #[test]
 fn the_highest_rate_overruns_no_sender_when_a_partition_heals() {
-    let mut scenario = backlogged(3);
+    let mut scenario = backlogged(11);
     (scenario.rate, scenario.broadcasts, scenario.byzantine) = (Rate::Max, 2000, 0);
     let tally = Trials::new(&scenario, HOLD_LIMIT).run(1, || ());
     assert_eq!((tally.failed, tally.left_model, tally.inconclusive), (0, 0, 0), "{scenario:?}");
+}
+
+#[test]
+fn a_backlog_beyond_the_stores_is_reported_as_the_cause_of_the_loss() {
+    let mut scenario = backlogged(0);
+    (scenario.rate, scenario.byzantine, scenario.keep) = (Rate::PerSecond(1000.0), 0, 16 << 10);
+    scenario.faults = vec![Fault::parse("restart 3 at=10ms for=5s", 6).unwrap()];
+    scenario.config = Config::new(6, Protocol::Bracha, PARAMS.parse().unwrap()).unwrap();
+    let root = tempfile::tempdir().unwrap();
+    let (folder, mut manifest) = (sbr_format::Folder::new(root.path()), scenario.manifest());
+    manifest.combined_log = true;
+    let mut recorder = sbr_sim::Recorder::new(&folder, &manifest, &|_| true);
+    let outcome = sbr_sim::Simulation::new(&scenario, HOLD_LIMIT).run(&mut recorder);
+    recorder.finish().unwrap();
+    let events = std::fs::read_to_string(folder.events()).unwrap();
+    let events = events.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let faults = std::fs::read_to_string(folder.faults()).unwrap();
+    let faults = faults.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let summary = sbr_analysis::check_in_memory(manifest, outcome, faults, events);
+    assert_eq!(summary.verdict, sbr_analysis::Verdict::Violated);
+    let names_the_cause =
+        |why: &String| why.contains("missed broadcasts") && why.contains("--keep");
+    assert!(summary.left_model.iter().any(names_the_cause), "{:?}", summary.left_model);
 }

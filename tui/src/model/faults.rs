@@ -13,6 +13,7 @@ pub(crate) struct Fault {
     /// Its line, safe to print.
     pub(crate) spec: String,
     paused: Vec<NodeId>,
+    down: Vec<NodeId>,
     partition: Option<Links>,
 }
 
@@ -35,16 +36,25 @@ impl Faults {
         self.end(id, nodes);
         let links = || Links::of_logged(spec, &named, nodes.len() as u32);
         let partition = (kind == FaultKind::Partition).then(links).flatten();
-        let mut paused = if kind == FaultKind::Node(NodeFault::Pause) { named } else { Vec::new() };
-        paused.retain(|node| node.index() < nodes.len());
+        let struck = |fault| {
+            Vec::from_iter(
+                named
+                    .iter()
+                    .copied()
+                    .filter(|node| kind == FaultKind::Node(fault) && node.index() < nodes.len()),
+            )
+        };
+        let (paused, down) = (struck(NodeFault::Pause), struck(NodeFault::Restart));
+        down.iter().for_each(|node| nodes[node.index()].restarts += 1);
         paused.iter().for_each(|node| nodes[node.index()].pauses += 1);
-        self.active.insert(id, Fault { since, spec: printable(spec), paused, partition });
+        self.active.insert(id, Fault { since, spec: printable(spec), paused, down, partition });
     }
 
     /// Returns the fault's line, if it was in force.
     pub(super) fn end(&mut self, id: u32, nodes: &mut [NodeState]) -> Option<String> {
         let fault = self.active.remove(&id)?;
         fault.paused.iter().for_each(|node| nodes[node.index()].pauses -= 1);
+        fault.down.iter().for_each(|node| nodes[node.index()].restarts -= 1);
         Some(fault.spec)
     }
 

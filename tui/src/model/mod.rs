@@ -40,6 +40,8 @@ pub(crate) struct NodeState {
     pub(crate) dead: bool,
     /// How many active faults pause it.
     pub(crate) pauses: u32,
+    /// How many restarts keep it down. It stays correct.
+    pub(crate) restarts: u32,
     pub(crate) samples: Option<Arc<Samples>>,
     pub(crate) rejected: BTreeMap<Reason, u64>,
     /// The checker counts a killed node as faulty from the start, and so do the figures here.
@@ -246,7 +248,7 @@ impl Model {
                 match fault.node_fault() {
                     Some(NodeFault::Kill) => self.kill(&nodes),
                     Some(NodeFault::Reset) => {}
-                    Some(NodeFault::Pause) | None => {
+                    Some(NodeFault::Pause | NodeFault::Restart) | None => {
                         self.faults.start(id, time, (fault, &spec), nodes, &mut self.nodes)
                     }
                 }

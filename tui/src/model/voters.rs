@@ -149,7 +149,7 @@ impl Model {
             _ if state.byzantine => Vote::Byzantine,
             Some(_) if !agrees => Vote::Other,
             Some(at) if cut_at.is_none_or(|cut| at < cut) => Vote::Cast,
-            None if state.dead => Vote::Dead,
+            None if state.dead || state.restarts > 0 => Vote::Dead,
             None if state.pauses > 0 => Vote::Paused,
             _ if cut_at.is_some() => Vote::CutOff,
             _ => Vote::NotYet,

@@ -21,7 +21,7 @@ impl Mark {
         let progress = broadcast.map(|broadcast| broadcast.progress[index]).unwrap_or_default();
         let contested = broadcast.is_some_and(Broadcast::is_contested);
         match progress.phase {
-            _ if node.dead => Self::Dead,
+            _ if node.dead || node.restarts > 0 => Self::Dead,
             _ if node.byzantine => Self::Byzantine,
             _ if node.pauses > 0 => Self::Paused,
             Phase::Waiting => Self::At(Phase::Waiting, None),

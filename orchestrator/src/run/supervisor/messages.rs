@@ -36,8 +36,9 @@ impl Supervisor<'_> {
     }
 
     fn set_up(&self, node: NodeId) {
+        let earlier = self.restarts.get(&node).and_then(|restart| restart.saved.clone());
         let message = match self.fabric.access(node, &self.run).filter(|_| !self.over) {
-            Some(access) => ToNode::Setup(Box::new(self.setups.of(node, access))),
+            Some(access) => ToNode::Setup(Box::new(self.setups.of(node, access, earlier))),
             None => ToNode::Stop,
         };
         self.run.tell(node, &message);
@@ -46,6 +47,8 @@ impl Supervisor<'_> {
     fn on_node(&mut self, node: NodeId, message: FromNode) -> anyhow::Result<()> {
         self.fabric.on_node_message(node, &message, &mut self.run);
         match message {
+            FromNode::Joined(_) if self.restarts.contains_key(&node) => self.on_rejoined(node),
+            FromNode::Saved(totals) => self.on_saved(node, totals),
             FromNode::Joined(_) => {
                 self.joined += 1;
                 self.watcher.show(Update::State(RunState::Launching { joined: self.joined }));

@@ -2,6 +2,7 @@
 
 mod messages;
 mod orders;
+mod restarts;
 mod steering;
 
 use super::children::Children;
@@ -40,6 +41,7 @@ pub(super) struct Supervisor<'a> {
     watcher: &'a mut Watcher,
     setups: NodeSetups<'a>,
     children: Children,
+    restarts: std::collections::BTreeMap<NodeId, restarts::Restart>,
     watchdog: Watchdog,
     server: ControlServer,
     _ticket: TicketFile,
@@ -86,6 +88,7 @@ impl<'a> Supervisor<'a> {
             _ticket: TicketFile::write(&results.folder, &server.ticket(Peer::Operator))?,
             server,
             child_ended: signals::listen(SignalKind::child())?,
+            restarts: Default::default(),
             launched: 0,
             joined: 0,
             load_meter: None,
@@ -200,7 +203,7 @@ impl<'a> Supervisor<'a> {
     fn reap(&mut self, stopping: bool) {
         while let Some((peer, status)) = self.children.reap() {
             self.watchdog.excuse(peer);
-            let killed = matches!(peer, Peer::Node(node) if self.run.conductor.is_killed(node));
+            let killed = matches!(peer, Peer::Node(node) if self.run.conductor.is_killed(node) || self.has_crashed(node));
             if killed || stopping && status.exit_status() == Some(0) {
                 self.children.tidy(peer);
             } else {

@@ -14,10 +14,10 @@ use sbr_wire::Clock;
 impl Supervisor<'_> {
     /// Starts the clock. Faults from time zero go ahead of it, and so catch the very first frame.
     pub(super) fn go(&mut self) -> anyhow::Result<()> {
-        let mut settle = None;
+        let mut after_go = Vec::new();
         while let Some(order) = self.run.conductor.poll(Moment::ZERO) {
             match order {
-                Order::Settle(_) => settle = Some(order),
+                Order::Settle(_) | Order::Crash(_) | Order::Revive(_) => after_go.push(order),
                 order => self.obey(order)?,
             }
         }
@@ -27,13 +27,14 @@ impl Supervisor<'_> {
         let go = ToNode::Go(clock, self.fabric.start(clock, &self.run));
         NodeId::all(self.run.roles.nodes()).for_each(|node| self.run.tell(node, &go));
         self.watcher.show(Update::State(RunState::Subscribing));
-        settle.map_or(Ok(()), |order| self.obey(order))
+        after_go.into_iter().try_for_each(|order| self.obey(order))
     }
 
     pub(super) fn conduct(&mut self, now: Moment) -> anyhow::Result<()> {
         while let Some(order) = self.run.conductor.poll(now) {
             self.obey(order)?;
         }
+        self.relaunch()?;
         self.save_faults()
     }
 
@@ -59,6 +60,8 @@ impl Supervisor<'_> {
                 self.children.signal(Peer::Node(node), Signal::CONT);
             }
             Order::Kill(node) => self.children.signal(Peer::Node(node), Signal::KILL),
+            Order::Crash(node) => self.crash(node),
+            Order::Revive(node) => self.restarts.entry(node).or_default().wanted = true,
             Order::Log(entry) => self.log_and_show(Update::Fault(entry))?,
             Order::Settle(ticket) => self.fabric.await_quiet(ticket, &mut self.run),
             Order::Subscribed => {

@@ -33,6 +33,9 @@ pub(super) fn sentences(
         let (letter, at) = (letter(broadcast, own.message), offset(broadcast, time));
         return vec![format!("Delivered{letter} at {at}{digest}.")];
     }
+    if state.restarts > 0 && !state.dead {
+        return vec!["Down for a restart: it catches up when the fault ends.".into()];
+    }
     if state.dead {
         return vec!["Dead, and had logged no delivery.".into()];
     }
