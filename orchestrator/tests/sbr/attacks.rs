@@ -96,8 +96,8 @@ fn a_flood_runs_into_every_cap_and_correct_senders_get_through() {
     for reason in ["malformed", "oversized", "second_echo", "ready_cap"] {
         assert!(results.rejected(reason) > 0, "{reason}");
     }
-    // Three volleys open 321 broadcasts each at 8 victims, which keep 256.
-    assert_eq!(results.correct_events("abandoned").len(), 8 * (3 * 321 - 256));
+    // Each volley opens more broadcasts than a node keeps in memory, and the rest go to its store.
+    assert_eq!(results.correct_events("abandoned").len(), 0);
 }
 
 #[test]
