@@ -1,14 +1,15 @@
 //! Sequence numbers that survive a crash.
 //!
 //! The file holds a number that nothing has been signed under, nor under any above it. It is raised
-//! and synced before a number is used, a block at a time, so a crash skips numbers and repeats none.
+//! and synced before a number is used, a block at a time, so a crash repeats none. The member's
+//! store knows how far into the block it had come. Without that, a crash skips the rest of the block.
 
 use crate::Error;
+use serde::{Deserialize, Serialize};
 use std::fs::{File, TryLockError};
 use std::io::{self, Read};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::SystemTime;
 
 const BLOCK: u64 = 256;
@@ -18,15 +19,31 @@ const DIGITS: usize = 20;
 
 const YEAR_2025: u64 = 1_735_689_600;
 
+/// Follows the digits until the key first runs. Release 0.1 reads it as white space and overwrites it.
+const NEVER_RUN: &str = " \n";
+
+/// A counter's state, as the store records it with each broadcast.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Numbers {
+    next: u64,
+    /// What the file says.
+    reserved: u64,
+}
+
 pub(crate) struct Counter {
-    file: Option<(PathBuf, Arc<File>)>,
+    file: Option<(PathBuf, File)>,
     next: u64,
     reserved: u64,
+    may_have_run: bool,
 }
 
 fn store(file: &File, number: u64) -> io::Result<()> {
     file.write_all_at(format!("{number:0DIGITS$}\n").as_bytes(), 0)?;
     file.sync_data()
+}
+
+fn cannot_keep(path: &Path, error: io::Error) -> Error {
+    Error::file(path, format!("cannot keep the key's counter: {error}"))
 }
 
 /// Without a record, the time in microseconds is above every number that an earlier life used.
@@ -40,14 +57,15 @@ impl Counter {
     /// The counter of a key that has signed nothing.
     pub(crate) fn create(path: &Path) -> io::Result<()> {
         let file = File::options().write(true).create_new(true).mode(0o600).open(path)?;
-        file.write_all_at(format!("{:0DIGITS$}\n", 0).as_bytes(), 0)
+        file.write_all_at(format!("{:0DIGITS$}{NEVER_RUN}", 0).as_bytes(), 0)
     }
 
     /// Takes the counter for this process alone. A key without a file has no earlier life.
     pub(crate) fn open(path: Option<&Path>) -> Result<Self, Error> {
-        let Some(path) = path else { return Ok(Self { file: None, next: 0, reserved: u64::MAX }) };
-        let failed =
-            |error: io::Error| Error::file(path, format!("cannot keep the key's counter: {error}"));
+        let Some(path) = path else {
+            return Ok(Self { file: None, next: 0, reserved: u64::MAX, may_have_run: false });
+        };
+        let failed = |error| cannot_keep(path, error);
         let mut options = File::options();
         let file =
             options.read(true).write(true).create(true).mode(0o600).open(path).map_err(failed)?;
@@ -68,8 +86,28 @@ impl Counter {
                 return Err(Error::file(path, why));
             }
         };
-        store(&file, next).map_err(failed)?;
-        Ok(Self { file: Some((path.into(), Arc::new(file))), next, reserved: next })
+        let may_have_run = &bytes[DIGITS.min(bytes.len())..] != NEVER_RUN.as_bytes();
+        Ok(Self { file: Some((path.into(), file)), next, reserved: next, may_have_run })
+    }
+
+    /// Whether the key may have voted before. Only one that was just made is known not to have.
+    pub(crate) fn may_have_run(&self) -> bool {
+        self.may_have_run
+    }
+
+    /// Marks the key as run, and goes on from what the store has `recorded` if the file is as it was
+    /// then. Any node that has signed since, with another store or none, has raised the file.
+    pub(crate) fn begin(&mut self, recorded: Option<Numbers>) -> Result<(), Error> {
+        if let Some(recorded) = recorded.filter(|it| it.reserved == self.reserved) {
+            self.next = recorded.next;
+        }
+        let Some((path, file)) = &self.file else { return Ok(()) };
+        let stored = store(file, self.reserved).and_then(|()| file.set_len(DIGITS as u64 + 1));
+        stored.map_err(|error| cannot_keep(path, error))
+    }
+
+    pub(crate) fn numbers(&self) -> Numbers {
+        Numbers { next: self.next, reserved: self.reserved }
     }
 
     /// Notes a number that an earlier life used, as peers may show after a restore from a backup.
@@ -78,31 +116,34 @@ impl Counter {
     }
 
     /// A number under which nothing has been signed.
-    pub(crate) async fn take(&mut self) -> Result<u64, Error> {
+    pub(crate) fn take(&mut self) -> Result<u64, Error> {
         let used_up = || Error::Invalid("the key's sequence numbers are used up".into());
         let block = self.next.checked_add(BLOCK).ok_or_else(used_up)?;
         if self.next >= self.reserved {
-            self.reserve(block).await?;
+            self.reserve(block)?;
         }
         self.next += 1;
         Ok(self.next - 1)
     }
 
-    /// Gives back the unused numbers, so that an orderly restart leaves no gap.
-    pub(crate) async fn close(mut self) {
-        let _ = self.reserve(self.next).await;
-        // Closing is not enough while a child that another thread is starting shares the descriptor.
-        self.file.iter().for_each(|(_, file)| drop(file.unlock()));
+    /// Gives back the unused numbers, so that no kind of restart leaves a gap. The store must
+    /// first forget their block: another node could raise the file to the end of that very block.
+    pub(crate) fn give_back(&mut self) -> Result<(), Error> {
+        self.reserve(self.next)
     }
 
-    async fn reserve(&mut self, until: u64) -> Result<(), Error> {
-        let Some((path, file)) = self.file.clone() else { return Ok(()) };
-        let stored = tokio::task::spawn_blocking(move || store(&file, until)).await;
-        stored
-            .unwrap_or_else(|error| Err(error.into()))
-            .map_err(|error| Error::file(&path, error))?;
+    fn reserve(&mut self, until: u64) -> Result<(), Error> {
+        let Some((path, file)) = &self.file else { return Ok(()) };
+        store(file, until).map_err(|error| cannot_keep(path, error))?;
         self.reserved = until;
         Ok(())
+    }
+}
+
+impl Drop for Counter {
+    /// Closing is not enough while a child that another thread is starting shares the descriptor.
+    fn drop(&mut self) {
+        self.file.iter().for_each(|(_, file)| drop(file.unlock()));
     }
 }
 
@@ -117,13 +158,13 @@ mod tests {
         assert_eq!([at(40), at(YEAR_2025)], [None, Some(YEAR_2025 * 1_000_000)]);
     }
 
-    #[tokio::test]
-    async fn closing_frees_the_key_although_its_descriptor_is_shared() {
+    #[test]
+    fn closing_frees_the_key_although_its_descriptor_is_shared() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("seq");
         let counter = Counter::open(Some(&path)).unwrap();
         let _inherited = counter.file.as_ref().unwrap().1.try_clone().unwrap();
-        counter.close().await;
+        drop(counter);
         assert!(Counter::open(Some(&path)).is_ok());
     }
 }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// A roster, a key or a counter cannot be read or written.
+    /// A roster, a key, a counter or a store cannot be read or written.
     #[error("{}: {why}", printable(&path.to_string_lossy()))]
     #[non_exhaustive]
     File {

@@ -45,18 +45,21 @@
 //! # Ok(()) }
 //! ```
 //!
-//! Deliveries come in no promised order. A node keeps only its sequence numbers on disk, so after a
-//! restart it may deliver again what its peers still retain, and it counts as faulty for the
-//! broadcasts that were open. `docs/library.md` in the repository has the formats and the limits.
+//! A member keeps its votes and deliveries in a store beside its key. Killed at any instant, it comes
+//! back as a correct member, and catches up from its peers' stores. Members deliver in different
+//! orders. `docs/library.md` in the repository has the formats and the limits.
 
 #![warn(missing_docs)]
 
 mod counter;
 mod deliveries;
+mod driver;
 mod error;
+mod feed;
 mod key;
 mod member;
 mod mesh;
+mod options;
 mod roster;
 mod store;
 mod sys;
@@ -69,11 +72,12 @@ pub mod internal {
     pub use crate::store::DiskStore;
 }
 
-pub use deliveries::{Deliveries, Delivery, Lagged};
+pub use deliveries::{Deliveries, Delivery, LagCause, Lagged};
 pub use error::Error;
 pub use key::{Key, PublicKey};
 pub use member::Node;
 pub use mesh::Links;
+pub use options::Options;
 pub use roster::{Member, Roster};
 pub use sbr_protocol::limits::MAX_PAYLOAD;
 pub use sbr_protocol::{NodeId, Params, Protocol};

@@ -1,28 +1,47 @@
 //! Back-pressure: how many of its own broadcasts a sender keeps open.
 
-use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
 use std::time::Duration;
 use tokio::time::Instant;
 
 /// A broadcast that a later one has overtaken by this long is taken for lost.
 const PATIENCE: Duration = Duration::from_secs(30);
 
-/// The sender's undelivered broadcasts. An eighth of what peers retain is open at most, so that a
-/// peer whose link is cut for a moment finds all that it missed.
+/// The most broadcasts that are open, and about the most bytes. Enough to share each sync of the disk
+/// among many, and well within what a peer holds in memory.
+const MOST: usize = 64;
+const MOST_BYTES: u64 = 4 << 20;
+
+/// What a broadcast takes in a store beyond its payload, generously.
+const OVERHEAD: u64 = 1024;
+
+/// The sender's undelivered broadcasts. Only its own deliveries make room, so no one peer holds it up.
 ///
-/// A sender that was cut off can miss its own broadcasts for good. So a window that stays full lets
-/// one more through, after waits that double; its delivery writes the lost ones off.
-#[derive(Default)]
+/// A sender that was cut off from peers of release 0.1 can miss its own broadcasts and never be told.
+/// So a window that stays full lets one more through, after waits that double. Its delivery takes the
+/// overtaken ones out of the window. They stay in the store, and are still offered to every peer.
 pub(crate) struct Window {
     open: VecDeque<(u64, usize, Instant)>,
+    most_bytes: u64,
     probes: u32,
 }
 
 impl Window {
+    /// The window of a sender who can count on `share` bytes of its store. It leaves half of them free,
+    /// so that the store need not drop what is open.
+    pub(crate) fn new(share: u64) -> Self {
+        Self { open: VecDeque::new(), most_bytes: MOST_BYTES.min(share / 2), probes: 0 }
+    }
+
     fn is_full(&self) -> bool {
-        let bytes: usize = self.open.iter().map(|(_, bytes, _)| bytes).sum();
-        self.open.len() >= RETAINED / 8 || bytes >= RETAINED_BYTES / 8
+        let bytes: u64 = self.open.iter().map(|&(_, bytes, _)| bytes as u64 + OVERHEAD).sum();
+        self.open.len() >= MOST || bytes >= self.most_bytes
+    }
+
+    /// Stops waiting for broadcasts that peers no longer keep.
+    pub(crate) fn on_missed(&mut self, numbers: RangeInclusive<u64>) {
+        self.open.retain(|(seq, ..)| !numbers.contains(seq));
     }
 
     /// When the next broadcast may start, if not now.
@@ -49,15 +68,15 @@ mod tests {
 
     #[test]
     fn lost_broadcasts_slow_a_sender_and_never_stop_it() {
-        let (mut window, start) = (Window::default(), Instant::now());
-        for seq in 0..16 {
+        let (mut window, start) = (Window::new(u64::MAX), Instant::now());
+        for seq in 0..64 {
             assert_eq!(window.blocked_until(start), None);
             window.on_broadcast(seq, 1, start);
         }
         assert_eq!(window.blocked_until(start), Some(start + PATIENCE));
-        window.on_broadcast(16, 1, start + PATIENCE);
+        window.on_broadcast(64, 1, start + PATIENCE);
         assert_eq!(window.blocked_until(start + PATIENCE), Some(start + 3 * PATIENCE));
-        window.on_delivery(16);
+        window.on_delivery(64);
         assert!(window.open.is_empty());
     }
 }

@@ -4,12 +4,13 @@
 //! and joined, they are a stream of messages, each behind a 4-byte big-endian length.
 
 use super::Report;
+use super::greeting::Greeting;
 use super::noise::{Session, TAG};
+use super::requests::Requests;
 use bytes::{Buf, BufMut, BytesMut};
 use sbr_protocol::limits::MAX_MESSAGE;
 use sbr_protocol::{Message, NodeId, Reason};
 use snow::StatelessTransportState as Cipher;
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -30,7 +31,7 @@ const RECORD: usize = u16::MAX as usize - TAG;
 /// How much is read at a time.
 const CHUNK: usize = 16 << 10;
 
-fn weight(message: &Message) -> usize {
+pub(super) fn weight(message: &Message) -> usize {
     size_of::<Message>() + message.encoded_len()
 }
 
@@ -38,7 +39,7 @@ fn weight(message: &Message) -> usize {
 pub(super) struct Batch {
     pub(super) peer: NodeId,
     pub(super) link: u64,
-    pub(super) messages: VecDeque<Message>,
+    pub(super) messages: Vec<Message>,
     _turn: Option<OwnedSemaphorePermit>,
 }
 
@@ -46,7 +47,8 @@ pub(super) struct Batch {
 pub(super) struct Link {
     pub(super) id: u64,
     pub(super) dialler: NodeId,
-    pub(super) incarnation: u64,
+    pub(super) greeting: Greeting,
+    pub(super) requests: Requests,
     pub(super) since: Instant,
     pub(super) sent: u64,
     pub(super) received: u64,
@@ -62,12 +64,25 @@ impl Link {
         reports: mpsc::Sender<Report>,
         tasks: &mut JoinSet<()>,
     ) -> Self {
-        let Session { id, dialler, incarnation, .. } = session;
+        let Session { id, dialler, greeting, .. } = session;
         let ((queue, outgoing), queued) =
             (mpsc::unbounded_channel(), Arc::<AtomicUsize>::default());
         let task = tasks.spawn(serve(session, outgoing, queued.clone(), reports));
         let (since, queue, limit) = (Instant::now(), Some(queue), usize::MAX);
-        Self { id, dialler, incarnation, since, sent: 0, received: 0, queue, queued, limit, task }
+        let requests = Requests::default();
+        Self {
+            id,
+            dialler,
+            greeting,
+            requests,
+            since,
+            sent: 0,
+            received: 0,
+            queue,
+            queued,
+            limit,
+            task,
+        }
     }
 
     /// Queues a message, and says whether the queue is still within its limit.
@@ -79,8 +94,12 @@ impl Link {
         fits
     }
 
+    pub(super) fn queued(&self) -> usize {
+        self.queued.load(Relaxed)
+    }
+
     pub(super) fn keeps_up(&self) -> bool {
-        self.queued.load(Relaxed) < QUEUE_SHORT
+        self.queued() < QUEUE_SHORT
     }
 
     /// Call this once the catch-up is queued. Counting that would close the link again and again.
@@ -116,7 +135,7 @@ async fn serve(
     };
     let (turn, reports) = (&Arc::new(Semaphore::new(1)), &reports);
     let report = |messages: Vec<Message>| async move {
-        let (messages, _turn) = (messages.into(), turn.clone().acquire_owned().await.ok());
+        let _turn = turn.clone().acquire_owned().await.ok();
         let _ = reports.send(Report::Received(Batch { peer, link, messages, _turn })).await;
     };
     let offence = tokio::select! {

@@ -2,14 +2,17 @@
 //!
 //! A node dials the peers that it subscribes to, and accepts any member. Nothing is queued for a
 //! peer without a link. Instead both ends of each new link repeat all that they have told each other
-//! and still remember, so starting late, reconnecting and restarting are one case. A link whose
+//! and hold in memory, and offer the rest from their stores, so starting late, reconnecting and restarting are one case. A link whose
 //! queue outgrows its limit is simply closed.
 
 mod census;
 mod connect;
+mod greeting;
 mod link;
 mod noise;
-mod pace;
+#[cfg(test)]
+pub(crate) mod puppet;
+mod requests;
 #[cfg(test)]
 mod tests;
 
@@ -17,12 +20,12 @@ pub use census::Census;
 pub use noise::public_key;
 
 use connect::Dial;
+use greeting::Greeting;
 use link::{Batch, Link};
 use noise::Session;
-use pace::Pace;
 use sbr_format::Traffic;
-use sbr_protocol::{GroupId, NodeId, Process, Reason, Step};
-use std::collections::BTreeMap;
+use sbr_protocol::{Abilities, GroupId, NodeId, Process, Reason, Step};
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -30,7 +33,10 @@ use std::time::Duration;
 use tokio::net::TcpListener;
 use tokio::sync::{Semaphore, mpsc};
 use tokio::task::JoinSet;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::timeout;
+
+/// How often a node looks whether a peer whose requests wait has read enough.
+const LOOK_AGAIN: Duration = Duration::from_millis(5);
 
 /// Reports that may wait for the node. Beyond these, links stop reading, each in its turn.
 const BACKLOG: usize = 64;
@@ -63,8 +69,7 @@ pub struct Directory {
 /// What a mesh's tasks share.
 struct Context {
     directory: Directory,
-    /// Random for each start, so that a peer can tell a restart from a second dial.
-    incarnation: u64,
+    greeting: Greeting,
     reports: mpsc::Sender<Report>,
     dials: Semaphore,
     refused: AtomicU64,
@@ -106,9 +111,8 @@ pub struct Mesh {
     tasks: JoinSet<()>,
     /// Peers that have been linked since the last `send`, which therefore carries their catch-up.
     fresh: Vec<NodeId>,
-    /// Between calls of `receive`, what the links that `pace` holds back have read.
-    unread: Vec<Batch>,
-    pace: Option<Pace>,
+    /// Peers that have sent requests which are not all answered, or whose answers are not yet sent.
+    askers: BTreeSet<NodeId>,
     links: Links,
     /// Counts all that happens, so that two equal readings prove that nothing did.
     activity: u64,
@@ -121,28 +125,21 @@ impl Mesh {
         directory: Directory,
         needed: impl IntoIterator<Item = NodeId>,
     ) -> io::Result<Self> {
-        let (me, incarnation) = (directory.me, getrandom::u64().map_err(io::Error::other)?);
+        let (me, greeting) = (directory.me, Greeting::new(Abilities::ALL)?);
         let (sender, reports) = mpsc::channel(BACKLOG);
         let (dials, refused) = (Semaphore::new(DIALS), AtomicU64::new(0));
-        let context = Arc::new(Context { directory, incarnation, reports: sender, dials, refused });
+        let context = Arc::new(Context { directory, greeting, reports: sender, dials, refused });
         let needed = needed.into_iter().filter(|&peer| peer != me);
         let peers: BTreeMap<_, _> =
             needed.map(|peer| (peer, Peer { needed: true, ..Peer::default() })).collect();
         // Each node starts with its successor, so the two of a pair seldom dial at the same time.
         let order = Vec::from_iter(peers.range(me..).chain(peers.range(..me)).map(|(&id, _)| id));
         let links = Links { missing: peers.len(), ..Links::default() };
-        let (tasks, fresh, unread, pace) = Default::default();
-        let mut mesh =
-            Self { context, reports, peers, tasks, fresh, unread, pace, links, activity: 0 };
+        let (tasks, fresh, askers) = Default::default();
+        let mut mesh = Self { context, reports, peers, tasks, fresh, askers, links, activity: 0 };
         mesh.tasks.spawn(connect::accept(listener, mesh.context.clone()));
         order.into_iter().for_each(|peer| mesh.dial_if_needed(peer));
         Ok(mesh)
-    }
-
-    /// Keeps links in step with each other. This suits only senders that keep a window: a burst of
-    /// hundreds of broadcasts would be delayed.
-    pub(crate) fn paced(self) -> Self {
-        Self { pace: Some(Pace::new(Instant::now())), ..self }
     }
 
     pub(crate) fn links(&self) -> Links {
@@ -159,26 +156,49 @@ impl Mesh {
     /// [`send`](Self::send) after it.
     pub async fn receive(&mut self, process: &mut Process, step: &mut Step, traffic: &mut Traffic) {
         let mut reports = Vec::new();
-        let (arrival, waiting) =
-            (self.reports.recv_many(&mut reports, BACKLOG), !self.unread.is_empty());
-        match self.pace.as_ref().filter(|_| waiting) {
-            Some(pace) => drop(timeout_at(pace.deadline(), arrival).await),
-            None => drop(arrival.await),
+        let arrival = self.reports.recv_many(&mut reports, BACKLOG);
+        if self.askers.is_empty() {
+            arrival.await;
+        } else {
+            let _ = timeout(LOOK_AGAIN, arrival).await;
         }
-        self.pace.iter_mut().for_each(|pace| pace.count(Instant::now(), waiting));
+        self.handle(reports, process, step, traffic);
+    }
+
+    /// Hands `process` the input that is waiting, and says whether there was any.
+    pub(crate) fn receive_waiting(
+        &mut self,
+        process: &mut Process,
+        step: &mut Step,
+        traffic: &mut Traffic,
+    ) -> bool {
+        let reports = Vec::from_iter(std::iter::from_fn(|| self.reports.try_recv().ok()));
+        let has_any = !reports.is_empty();
+        self.handle(reports, process, step, traffic);
+        has_any
+    }
+
+    fn handle(
+        &mut self,
+        reports: Vec<Report>,
+        process: &mut Process,
+        step: &mut Step,
+        traffic: &mut Traffic,
+    ) {
+        let relinked = self.fresh.len();
         for report in reports {
             // Dialling a dead peer goes on for ever, and changes nothing.
             self.activity += u64::from(!matches!(report, Report::Dialled(_, None)));
             match report {
-                Report::Accepted(session) => self.adopt(*session),
+                Report::Accepted(session) => self.adopt(*session, process),
                 Report::Dialled(id, session) => {
                     let peer = self.peers.entry(id).or_default();
                     peer.dial = None;
                     peer.failures = peer.failures.saturating_add(session.is_none().into());
-                    session.into_iter().for_each(|session| self.adopt(*session));
+                    session.into_iter().for_each(|session| self.adopt(*session, process));
                     self.dial_if_needed(id);
                 }
-                Report::Received(batch) => self.unread.push(batch),
+                Report::Received(batch) => self.read(batch, process, step, traffic),
                 Report::Closed { peer, link, offence } => {
                     offence.into_iter().for_each(|reason| step.reject(peer, reason));
                     if self.link(peer).is_some_and(|current| current.id == link) {
@@ -187,34 +207,39 @@ impl Mesh {
                 }
             }
         }
-        while self.read(process, step, traffic) {}
-        if !self.fresh.is_empty() {
-            process.relink(&self.fresh, step);
+        for &id in &self.askers {
+            let link = self.peers.get_mut(&id).and_then(|peer| peer.link.as_mut());
+            link.into_iter().for_each(|link| link.answer(id, process, step));
+        }
+        if self.fresh.len() > relinked {
+            process.relink(&self.fresh[relinked..], step);
         }
         while self.tasks.try_join_next().is_some() {}
     }
 
-    /// Hands over what is unread and not early. Says whether that may have freed a link that waits.
-    fn read(&mut self, process: &mut Process, step: &mut Step, traffic: &mut Traffic) -> bool {
-        let mut progress = false;
-        self.unread.retain_mut(|Batch { peer, link, messages, .. }| {
-            let current = self.peers.get_mut(peer).and_then(|peer| peer.link.as_mut());
-            let mut current = current.filter(|current| current.id == *link);
-            // Only a current link may wait, so a peer has one batch here however often it dials.
-            while let Some(message) = messages.pop_front_if(|message| {
-                current.is_none() || !self.pace.as_ref().is_some_and(|pace| pace.is_early(message))
-            }) {
-                progress = true;
-                current.iter_mut().for_each(|link| link.received += 1);
-                traffic.count_received(message.encoded_len(), 1);
-                match &mut self.pace {
-                    Some(pace) => pace.handle(*peer, &message, process, step),
-                    None => process.handle(*peer, &message, step),
-                }
+    fn read(
+        &mut self,
+        batch: Batch,
+        process: &mut Process,
+        step: &mut Step,
+        traffic: &mut Traffic,
+    ) {
+        let Batch { peer, link, messages, .. } = batch;
+        let mut current = self.link(peer).filter(|current| current.id == link);
+        for message in messages {
+            traffic.count_received(message.encoded_len(), 1);
+            match &mut current {
+                Some(link) => link.handle(peer, message, process, step),
+                // The peer repeats its requests on its new link.
+                None if requests::is_request(&message) => {}
+                None => process.handle(peer, &message, step),
             }
-            !messages.is_empty()
-        });
-        progress && !self.unread.is_empty()
+        }
+        match current.map(|link| &link.requests) {
+            Some(requests) if requests.are_too_many() => self.unlink(peer),
+            Some(requests) if requests.are_under_way() => drop(self.askers.insert(peer)),
+            _ => {}
+        }
     }
 
     /// Queues all that `step` holds. It never waits for a peer.
@@ -224,7 +249,9 @@ impl Mesh {
             let message = Arc::new(message.clone());
             self.activity += 1;
             for &peer in to {
-                if self.link(peer).is_some_and(|link| !link.push(&message)) {
+                // The step may have been filled before a link to an older release replaced another.
+                let link = self.link(peer).filter(|link| link.greeting.understands(&message));
+                if link.is_some_and(|link| !link.push(&message)) {
                     overfull.push(peer);
                 }
             }
@@ -233,11 +260,17 @@ impl Mesh {
             self.link(peer).into_iter().for_each(Link::limit_queue);
         }
         overfull.into_iter().for_each(|peer| self.unlink(peer));
+        self.askers.retain(|id| {
+            let link = self.peers.get_mut(id).and_then(|peer| peer.link.as_mut());
+            link.is_some_and(|link| {
+                link.requests.on_step_sent();
+                link.requests.are_under_way()
+            })
+        });
     }
 
     /// Sends what is queued, and waits up to `patience` for each peer to have read it.
-    pub(crate) async fn close(mut self, patience: Duration) {
-        self.unread.clear();
+    pub(crate) async fn close(&mut self, patience: Duration) {
         let links = self.peers.values_mut().filter_map(|peer| peer.link.as_mut());
         let mut open: Vec<_> = links.map(Link::finish).collect();
         let drain = async {
@@ -247,7 +280,7 @@ impl Mesh {
                 }
             }
         };
-        let _ = tokio::time::timeout(patience, drain).await;
+        let _ = timeout(patience, drain).await;
         self.tasks.shutdown().await;
     }
 
@@ -257,12 +290,12 @@ impl Mesh {
 
     /// If two dials cross, both ends keep the connection that the lower id made. A later dial means
     /// that the peer has lost the link, however sound it looks from here.
-    fn adopt(&mut self, session: Session) {
+    fn adopt(&mut self, session: Session, process: &mut Process) {
         let (id, crossing) = (session.peer, self.context.directory.patience / CROSSING_PART);
         let peer = self.peers.entry(id).or_default();
         match &peer.link {
             Some(old)
-                if old.incarnation == session.incarnation
+                if old.greeting == session.greeting
                     && old.dialler < session.dialler
                     && old.since.elapsed() < crossing =>
             {
@@ -275,6 +308,7 @@ impl Mesh {
             }
         }
         peer.dial.iter_mut().for_each(Dial::call_off);
+        process.set_abilities(id, session.greeting.abilities());
         peer.link = Some(Link::start(session, self.context.reports.clone(), &mut self.tasks));
         self.fresh.push(id);
     }

@@ -6,6 +6,7 @@
 //! once it has answered the second under the new keys.
 
 use super::Context;
+use super::greeting::Greeting;
 use sbr_protocol::NodeId;
 use snow::params::DHChoice;
 use snow::resolvers::{CryptoResolver, DefaultResolver};
@@ -20,7 +21,7 @@ const GROUP_PREFIX: usize = 8;
 /// The length of an authentication tag.
 pub(super) const TAG: usize = 16;
 
-/// Each handshake message: an ephemeral key, and the incarnation under a tag.
+/// Each handshake message: an ephemeral key, and the greeting under a tag.
 const HANDSHAKE: usize = 32 + 8 + TAG;
 
 /// A connection whose other end has proved to be `peer`.
@@ -30,7 +31,7 @@ pub(super) struct Session {
     pub(super) cipher: StatelessTransportState,
     pub(super) peer: NodeId,
     pub(super) dialler: NodeId,
-    pub(super) incarnation: u64,
+    pub(super) greeting: Greeting,
     /// The same at both ends, and different for every connection.
     pub(super) id: u64,
 }
@@ -48,7 +49,7 @@ struct Handshake {
     state: HandshakeState,
     peer: NodeId,
     dialler: NodeId,
-    incarnation: [u8; 8],
+    greeting: Greeting,
 }
 
 impl Handshake {
@@ -63,25 +64,24 @@ impl Handshake {
             builder.local_private_key(&directory.secret).ok()?.remote_public_key(key).ok()?;
         let state =
             if peer == listener { builder.build_initiator() } else { builder.build_responder() };
-        Some(Box::new(Self { state: state.ok()?, peer, dialler, incarnation: [0; 8] }))
+        Some(Box::new(Self { state: state.ok()?, peer, dialler, greeting: Greeting::default() }))
     }
 
     fn write(&mut self, context: &Context) -> Option<[u8; HANDSHAKE]> {
         let mut message = [0; HANDSHAKE];
-        self.state.write_message(&context.incarnation.to_be_bytes(), &mut message).ok()?;
+        self.state.write_message(&context.greeting.0, &mut message).ok()?;
         Some(message)
     }
 
     fn read(&mut self, message: &[u8; HANDSHAKE]) -> Option<()> {
-        self.state.read_message(message, &mut self.incarnation).ok().map(drop)
+        self.state.read_message(message, &mut self.greeting.0).ok().map(drop)
     }
 
     fn finish(self, stream: TcpStream) -> Option<Box<Session>> {
-        let Self { state, peer, dialler, incarnation } = self;
+        let Self { state, peer, dialler, greeting } = self;
         let id = u64::from_be_bytes(*state.get_handshake_hash().first_chunk()?);
-        let (cipher, incarnation) =
-            (state.into_stateless_transport_mode().ok()?, u64::from_be_bytes(incarnation));
-        Some(Box::new(Session { stream, cipher, peer, dialler, incarnation, id }))
+        let cipher = state.into_stateless_transport_mode().ok()?;
+        Some(Box::new(Session { stream, cipher, peer, dialler, greeting, id }))
     }
 }
 

@@ -50,7 +50,7 @@ impl Scene {
         let (secret, patience) = (key.link_secret(), Duration::MAX);
         let rogue = Context {
             directory: Directory { me: ROGUE, group, secret, members, patience, abrupt: false },
-            incarnation: 0,
+            greeting: Greeting::default(),
             reports: mpsc::channel(1).0,
             dials: Semaphore::new(0),
             refused: AtomicU64::new(0),
@@ -141,11 +141,14 @@ async fn a_member_that_calls_again_and_again_holds_one_link() {
 }
 
 #[tokio::test]
-async fn broadcasts_that_are_given_up_are_counted() {
+async fn more_open_broadcasts_than_memory_holds_are_not_given_up() {
     let mut scene = Scene::new().await;
-    let _link = scene.echo((0..OPEN_PER_SENDER as u64 + 5).map(|seq| (&scene.signer, seq))).await;
-    soon(until(|| scene.nodes[0].0.abandoned() == 5)).await;
+    let numbers = 0..OPEN_PER_SENDER as u64 + 5;
+    let mut link = scene.echo(numbers.map(|seq| (&scene.signer, seq))).await;
+    link.stream.shutdown().await.unwrap();
+    let _ = soon(link.stream.read_to_end(&mut Vec::new())).await;
     scene.still_delivers().await;
+    assert_eq!(scene.nodes[0].0.abandoned(), 0);
 }
 
 #[tokio::test]

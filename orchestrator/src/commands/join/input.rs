@@ -3,8 +3,11 @@
 use crate::console;
 use anyhow::{Context, Result};
 use sbr_node::{Error, MAX_PAYLOAD, Node};
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use tokio::runtime::Handle;
+
+/// Lines that have come together are broadcast together, so that they share their syncs of the disk.
+const READ_AHEAD: usize = 64 << 10;
 
 enum Line {
     Payload(Vec<u8>),
@@ -25,15 +28,22 @@ fn next_line(input: &mut impl BufRead) -> io::Result<Option<Line>> {
     Ok(Some(if line.len() > MAX_PAYLOAD { Line::TooLong } else { Line::Payload(line) }))
 }
 
-/// Reads a line only when the node has taken the one before, until the input ends.
+/// Reads more only when the node has taken the lines before, until the input ends.
 pub(super) fn broadcast(node: &Node, runtime: &Handle) -> Result<()> {
-    let mut input = io::stdin().lock();
+    let mut input = BufReader::with_capacity(READ_AHEAD, io::stdin().lock());
+    let (mut lines, mut first) = (Vec::new(), 1);
     for number in 1_u64.. {
-        match next_line(&mut input) {
-            Ok(Some(Line::Payload(payload))) => match runtime.block_on(node.broadcast(payload)) {
+        if !input.buffer().contains(&b'\n') {
+            match runtime.block_on(node.broadcast_all(lines.drain(..))) {
                 Err(Error::Left) => return Ok(()),
-                sent => drop(sent.with_context(|| format!("cannot broadcast line {number}"))?),
-            },
+                sent => drop(
+                    sent.with_context(|| format!("cannot broadcast all lines from {first} on"))?,
+                ),
+            }
+            first = number;
+        }
+        match next_line(&mut input) {
+            Ok(Some(Line::Payload(payload))) => lines.push(payload),
             Ok(Some(Line::TooLong)) => console::warn(format_args!(
                 "line {number} was not broadcast: it is longer than {MAX_PAYLOAD} bytes"
             )),

@@ -1,7 +1,7 @@
 //! `sbr join`.
 //!
-//! The node has the main thread to itself. Each standard stream has a thread of its own, so that
-//! one that blocks never keeps the node from voting.
+//! Each standard stream has a thread of its own, so that one that blocks holds up neither the others
+//! nor the answer to a signal.
 
 mod input;
 mod output;
@@ -12,7 +12,7 @@ use crate::signals::listen;
 use crate::status::Status;
 use crate::{console, control, run};
 use anyhow::{Context, Result, anyhow};
-use sbr_node::{Deliveries, Error, Key, Node, Roster};
+use sbr_node::{Deliveries, Error, Key, Node, Options, Roster};
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -41,6 +41,15 @@ pub(crate) struct Args {
     /// Where used sequence numbers are recorded [default: the key's file, with .seq added]
     #[arg(long, value_name = "FILE")]
     counter: Option<PathBuf>,
+    /// Where votes and deliveries are kept [default: beside the counter, ending in .store]
+    #[arg(long, value_name = "FILE")]
+    store: Option<PathBuf>,
+    /// About how much of the disk the store may take, as 500MiB [default: 1GiB]
+    #[arg(long, value_name = "SIZE", value_parser = size, allow_hyphen_values = true)]
+    keep: Option<u64>,
+    /// Print deliveries from this index on [default: after the last that was printed]
+    #[arg(long, value_name = "INDEX")]
+    from: Option<u64>,
 }
 
 pub(crate) fn main(args: &Args) -> Result<Status> {
@@ -69,15 +78,18 @@ async fn enter(args: &Args, roster: &Roster, key: Key) -> Result<(Node, Deliveri
     let id = roster.id_of(&key.public()).with_context(|| {
         format!("{} belongs to no member of {}", args.key.display(), args.roster.display())
     })?;
-    let (joined, address) = match &args.listen {
-        None => (Node::join(roster, key).await, roster.members()[id.index()].address().into()),
-        Some(address) => {
-            let listener = TcpListener::bind(address.trim()).await;
-            let listener = listener.with_context(|| format!("cannot listen on {address}"))?;
-            let address = listener.local_addr()?.to_string();
-            (Node::join_on(listener, roster, key).await, address)
-        }
-    };
+    let (mut options, mut address) =
+        (Options::default(), roster.members()[id.index()].address().into());
+    if let Some(wanted) = &args.listen {
+        let listener = TcpListener::bind(wanted.trim()).await;
+        let listener = listener.with_context(|| format!("cannot listen on {wanted}"))?;
+        address = listener.local_addr()?.to_string();
+        options = options.listener(listener);
+    }
+    options = args.store.iter().fold(options, Options::store);
+    options = args.keep.into_iter().fold(options, Options::keep);
+    options = args.from.into_iter().fold(options, Options::resume_from);
+    let joined = Node::join_with(roster, key, options).await;
     let (node, deliveries) = joined.map_err(|error| match error {
         Error::Listen { .. } => anyhow!("{error}; correct the roster, or give --listen"),
         error => error.into(),
@@ -90,6 +102,12 @@ async fn serve(args: &Args, roster: &Roster, key: Key) -> Result<Status> {
     // SIGHUP is left alone, for nohup's sake. It is safe to die of it.
     let mut interrupt = listen(SignalKind::interrupt())?;
     let mut terminate = listen(SignalKind::terminate())?;
+    if node.started_without_store() {
+        console::warn(
+            "this member starts without its store; if its key has run in this group before, it has \
+             forgotten its votes and counts as faulty for earlier broadcasts",
+        );
+    }
     let (protocol, nodes) = (roster.protocol(), roster.members().len());
     console::note(format_args!(
         "member {} of {nodes} ({protocol}), listening on {address}; each line of input is broadcast",
@@ -121,7 +139,8 @@ async fn serve(args: &Args, roster: &Roster, key: Key) -> Result<Status> {
             Ok(printed) => printed??,
             Err(_) => {
                 // Standard error may be the same full pipe.
-                let why = "standard output is not being read, so some deliveries were not printed";
+                let why =
+                    "standard output is not being read, so some deliveries wait for the next start";
                 let _ = tokio::time::timeout(DRAIN / 5, thread(move |_| console::warn(why))?).await;
             }
         }

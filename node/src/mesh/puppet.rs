@@ -1,0 +1,46 @@
+//! Lets a test speak as a member, and hear what that member is sent.
+
+use super::*;
+use crate::{Key, Roster};
+use sbr_protocol::Message;
+use tokio::net::TcpStream;
+
+/// One link from the played member to a real one.
+pub(crate) struct Puppet {
+    link: Link,
+    reports: mpsc::Receiver<Report>,
+    _tasks: JoinSet<()>,
+}
+
+impl Puppet {
+    /// Calls `peer` as the member that has `key`, with the greeting of release 0.1.
+    pub(crate) async fn call(roster: &Roster, key: &Key, peer: usize) -> Self {
+        let (me, group) = (roster.id_of(&key.public()).unwrap(), roster.fingerprint());
+        let members = roster.members().iter().map(|m| (m.address().into(), m.key().link)).collect();
+        let (secret, patience, (sender, reports)) =
+            (key.link_secret(), Duration::MAX, mpsc::channel(1));
+        let context = Context {
+            directory: Directory { me, group, secret, members, patience, abrupt: false },
+            greeting: Greeting::default(),
+            reports: sender.clone(),
+            dials: Semaphore::new(0),
+            refused: AtomicU64::new(0),
+        };
+        let stream = TcpStream::connect(roster.members()[peer].address()).await.unwrap();
+        let session = noise::call(stream, NodeId::new(peer as u32), &context).await.unwrap();
+        let mut tasks = JoinSet::new();
+        Self { link: Link::start(*session, sender, &mut tasks), reports, _tasks: tasks }
+    }
+
+    pub(crate) fn say(&mut self, message: Message) {
+        self.link.push(&Arc::new(message));
+    }
+
+    /// The next messages, or `None` once the link has ended.
+    pub(crate) async fn hear(&mut self) -> Option<Vec<Message>> {
+        match self.reports.recv().await? {
+            Report::Received(batch) => Some(batch.messages),
+            _ => None,
+        }
+    }
+}
