@@ -9,9 +9,6 @@ use tokio::net::TcpListener;
 const KEEP_ON_DISK: u64 = 1 << 30;
 const KEEP_IN_MEMORY: u64 = 32 << 20;
 
-/// The least limit on a store. It must have room for a largest payload.
-const LEAST_KEEP: u64 = 4 << 20;
-
 /// Choices for [`Node::join_with`](crate::Node::join_with).
 #[derive(Debug, Default)]
 #[must_use]
@@ -25,6 +22,8 @@ pub struct Options {
 }
 
 impl Options {
+    /// The least limit on a store, in bytes. It must have room for a largest payload.
+    pub const LEAST_KEEP: u64 = 4 << 20;
     /// Listens here instead of at the member's address, as behind a port forward.
     pub fn listener(self, listener: TcpListener) -> Self {
         Self { listener: Some(listener), ..self }
@@ -50,8 +49,8 @@ impl Options {
 
     /// Where the store is, and how many bytes of records the protocol may keep in it.
     pub(crate) fn storage(&self, key: &Key, group: GroupId) -> Result<(Place, u64), Error> {
-        if let Some(keep @ ..LEAST_KEEP) = self.keep {
-            let least = LEAST_KEEP >> 20;
+        if let Some(keep @ ..Self::LEAST_KEEP) = self.keep {
+            let least = Self::LEAST_KEEP >> 20;
             return Err(Error::Invalid(format!(
                 "a store needs at least {least} MiB, not {keep} bytes"
             )));

@@ -26,7 +26,7 @@ pub use resolve::MAX_TRIALS;
 pub use settings::Settings;
 pub use sizing::Sizing;
 pub use tuning::{Goal, on_slow_tuning};
-pub use values::{budget, share_of, whole};
+pub use values::{budget, share_of, size, whole};
 
 use sbr_chaos::Fault;
 use sbr_format::{Guarantee, Manifest};

@@ -97,7 +97,7 @@ pub(crate) fn params(text: &str) -> std::result::Result<Params, ParamsError> {
 }
 
 /// Reads `256B`, `4KiB`, `1.5 kB` or `0` as bytes.
-pub(crate) fn size(text: &str, range: RangeInclusive<u64>) -> Result<usize> {
+pub fn size(text: &str, range: RangeInclusive<u64>) -> Result<usize> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let unit = UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit));
     if matches!(unit, Some((_, 1))) {

@@ -30,7 +30,13 @@ impl Bookmark {
     /// Notes that the deliveries below `index` have been read.
     pub(crate) fn set(&mut self, index: u64) {
         if self.file.is_none() {
-            self.file = File::options().write(true).create(true).mode(0o600).open(&self.path).ok();
+            self.file = File::options()
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .mode(0o600)
+                .open(&self.path)
+                .ok();
         }
         self.file.iter().for_each(|file| drop(file.write_all_at(&self.content(index), 0)));
     }

@@ -97,6 +97,7 @@ async fn a_counter_from_a_backup_skips_what_peers_show() {
     group.stop(nodes.pop().unwrap()).await;
     until(|| nodes[0].node.links().linked == 2).await;
     fs::write(&path, backup).unwrap();
+    fs::remove_file(group.store_file(3)).unwrap();
     let mut restored = group.start(3).await;
     restored.hears(&said).await;
     assert_eq!(restored.say("again").await.1, 1);

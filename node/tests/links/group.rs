@@ -2,7 +2,7 @@
 
 use crate::relay::{self, Board, Call, Fate};
 use bytes::Bytes;
-use sbr_node::{Deliveries, Error, Key, Member, Node, Protocol, Roster};
+use sbr_node::{Deliveries, Error, Key, Member, Node, Options, Protocol, Roster};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -103,6 +103,21 @@ impl Group {
         self.folder.path().join(format!("{id}.key"))
     }
 
+    /// The store of a member that has run.
+    pub(crate) fn store_file(&self, id: usize) -> PathBuf {
+        let mut paths = std::fs::read_dir(&self.folder).unwrap().map(|it| it.unwrap().path());
+        let start = self.key_file(id).display().to_string();
+        paths
+            .find(|it| {
+                it.to_str().is_some_and(|it| it.starts_with(&start) && it.ends_with(".store"))
+            })
+            .unwrap()
+    }
+
+    pub(crate) async fn start_with(&self, id: usize, options: Options) -> Result<Running, Error> {
+        self.launch(id, &self.roster, Key::load(self.key_file(id))?, options).await
+    }
+
     /// Starts a node at the address of member `id`, whatever its roster and key.
     pub(crate) async fn start_as(
         &self,
@@ -110,9 +125,19 @@ impl Group {
         roster: &Roster,
         key: Key,
     ) -> Result<Running, Error> {
+        self.launch(id, roster, key, Options::default()).await
+    }
+
+    async fn launch(
+        &self,
+        id: usize,
+        roster: &Roster,
+        key: Key,
+        options: Options,
+    ) -> Result<Running, Error> {
         let listener = relay::listener().await;
         let address = listener.local_addr().unwrap();
-        let (node, deliveries) = Node::join_on(listener, roster, key).await?;
+        let (node, deliveries) = Node::join_with(roster, key, options.listener(listener)).await?;
         self.board().targets.insert(id, address);
         Ok(Running { node, deliveries })
     }

@@ -36,7 +36,7 @@ async fn payloads_from_empty_to_the_limit_arrive_under_every_protocol() {
 #[tokio::test]
 async fn a_lone_sender_waits_and_a_cancelled_call_broadcasts_nothing() {
     for &protocol in Protocol::ALL {
-        for (size, room) in [(1, 16), (MAX_PAYLOAD, 4)] {
+        for (size, room) in [(1, 64), (MAX_PAYLOAD, 4)] {
             let group = Group::new(2, protocol).await;
             let mut nodes = vec![group.start(0).await];
             let mut said = fill(&nodes[0], &vec![1; size].into(), room).await;
@@ -76,28 +76,6 @@ async fn a_sender_that_never_pauses_loses_nothing() {
         }
         all_hear(&mut nodes, &said).await;
     }
-}
-
-#[tokio::test]
-async fn lagged_accounts_for_every_delivery_in_its_place() {
-    let group = Group::new(1, Protocol::Bracha).await;
-    let (mut running, payload) = (group.start(0).await, Bytes::from(vec![0; MAX_PAYLOAD]));
-    for turn in 0..150 {
-        running.say(payload.clone()).await;
-        if turn == 140 {
-            assert_eq!(running.next().await.1, 0);
-        }
-    }
-    let (mut deliveries, mut next, mut gaps) = (group.stop(running).await, 1, 0);
-    while let Some(item) = soon(deliveries.recv()).await {
-        match item {
-            Ok(delivery) => {
-                assert_eq!(delivery.seq, std::mem::replace(&mut next, delivery.seq + 1))
-            }
-            Err(lagged) => (next, gaps) = (next + lagged.missed, gaps + 1),
-        }
-    }
-    assert_eq!((next, gaps), (150, 2));
 }
 
 #[tokio::test]

@@ -22,10 +22,13 @@ async fn nodes_that_dial_at_once_keep_one_connection_a_pair_and_lose_nothing() {
 }
 
 #[tokio::test]
-async fn a_node_dials_only_its_samples_and_draws_them_anew_at_each_start() {
+async fn a_node_dials_only_its_samples_and_keeps_them_as_long_as_its_store() {
     let group = Group::with_params(64, Protocol::Murmur, "G=24").await;
     let (roster, mut samples) = (&group.roster, Vec::new());
-    for _ in 0..2 {
+    for life in 0..3 {
+        if life == 2 {
+            std::fs::remove_file(group.store_file(0)).unwrap();
+        }
         let running = group.start(0).await;
         let needed = running.node.links().missing;
         assert!((1..63).contains(&needed), "{needed} of {}", roster.members().len());
@@ -41,7 +44,8 @@ async fn a_node_dials_only_its_samples_and_draws_them_anew_at_each_start() {
         }
         group.board().dialled.clear();
     }
-    assert_ne!(samples[0], samples[1]);
+    assert_eq!(samples[0], samples[1]);
+    assert_ne!(samples[1], samples[2]);
 }
 
 #[tokio::test]
@@ -63,12 +67,12 @@ async fn nodes_start_in_any_order_under_every_protocol() {
 }
 
 #[tokio::test]
-async fn a_node_that_was_cut_off_catches_up_on_a_whole_window() {
+async fn a_node_that_was_cut_off_catches_up_on_more_than_memory_holds() {
     for protocol in sparing_one_of_four() {
         let group = Group::new(4, protocol).await;
         let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
         group.treat(3, Fate::Cut);
-        for turn in 0..127 {
+        for turn in 0..300 {
             said.push(nodes[turn % 3].say(turn.to_string()).await);
         }
         all_hear(&mut nodes[..3], &said).await;
@@ -132,20 +136,19 @@ async fn a_peer_that_stops_reading_stalls_nobody_and_is_dropped_at_the_queues_li
     let group = Group::new(4, Protocol::Bracha).await;
     let mut nodes = group.start_linked(4).await;
     group.treat(3, Fate::Stall);
-    let (payload, mut mebibytes) = (Bytes::from(vec![7; MAX_PAYLOAD]), 0);
+    let (payload, mut said) = (Bytes::from(vec![7; MAX_PAYLOAD]), Vec::new());
     while nodes[0].node.links().linked == 3 {
-        let said = nodes[0].say(payload.clone()).await;
-        all_hear(&mut nodes[..3], &[said]).await;
-        mebibytes += 1;
-        assert!(mebibytes < 128, "the queue holds 64 MiB, and the kernel's buffers less");
+        said.push(nodes[0].say(payload.clone()).await);
+        all_hear(&mut nodes[..3], &said[said.len() - 1..]).await;
+        assert!(said.len() < 128, "the queue holds 64 MiB, and the kernel's buffers less");
     }
-    assert!(mebibytes >= 64);
+    assert!(said.len() >= 64);
     group.treat(3, Fate::Pass);
-    let last = nodes[0].say("welcome back").await;
-    while nodes[3].next().await != last {}
+    said.push(nodes[0].say("welcome back").await);
+    nodes[3].hears(&said).await;
 }
 
-/// One link must not run so far ahead of the others that the node gives broadcasts up.
+/// One link runs far ahead of the others, and what it opens must wait in the store.
 #[tokio::test]
 async fn a_node_that_was_paused_reads_a_backlog_of_many_windows() {
     for protocol in sparing_one_of_four() {

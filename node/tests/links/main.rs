@@ -6,3 +6,4 @@ mod intruders;
 mod library;
 mod linking;
 mod relay;
+mod store;

@@ -1,5 +1,6 @@
 //! The testbed's speed and memory, on real processes. Name cases to run only those.
 
+mod group;
 mod run;
 
 use anyhow::{Result, ensure};
@@ -19,6 +20,8 @@ const CASES: &[(&str, Case)] = &[
     ("delay", || delay("default -n 512 --broadcasts 10")),
     ("payload", payload),
     ("mesh", || wave("-n 512 --net mesh --broadcasts 3 --rate 0.2")),
+    ("durable", group::durable),
+    ("catch-up", group::catch_up),
 ];
 
 const FLAT_OUT: &str = "-n 512 --rate max --broadcasts 320";

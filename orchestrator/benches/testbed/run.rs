@@ -9,7 +9,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use tempfile::TempDir;
 
-const SBR: &str = env!("CARGO_BIN_EXE_sbr");
+pub(crate) const SBR: &str = env!("CARGO_BIN_EXE_sbr");
 
 /// The summary of a run that held.
 pub(crate) struct Run(Value);

@@ -1,108 +1,14 @@
 //! `sbr init` and `sbr join`: groups of real processes, with no orchestrator.
 
-use crate::harness::{Broadcast, SBR, Sandbox, broadcast_of, eventually, read};
-use rustix::process::{Pid, Signal, kill_process};
+use crate::group::{Group, reserve};
+use crate::harness::{Sandbox, read};
+use rustix::process::Signal;
 use serde_json::Value;
-use socket2::{Domain, Socket, Type};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::Write;
-use std::net::SocketAddr;
 use std::os::unix::fs::PermissionsExt;
-use std::process::{Child, Command, Stdio};
-use tempfile::NamedTempFile;
-
-/// A port that is bound and not listened on. The kernel gives it to nobody else, but a member can
-/// listen on it, again and again.
-fn reserve(address: &str) -> std::io::Result<(Socket, u16)> {
-    let address: SocketAddr = address.parse().unwrap();
-    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
-    socket.set_reuse_address(true)?;
-    socket.bind(&address.into())?;
-    let port = socket.local_addr()?.as_socket().unwrap().port();
-    Ok((socket, port))
-}
-
-struct Group {
-    sandbox: Sandbox,
-    _ports: Vec<Socket>,
-}
-
-impl Group {
-    fn new(flags: &str, hosts: &[&str]) -> Self {
-        let place = |host: &&str| {
-            let ip = if *host == "localhost" { "127.0.0.1" } else { host };
-            let (socket, port) = reserve(&format!("{ip}:0")).unwrap();
-            (socket, format!("{host}:{port}"))
-        };
-        let (_ports, addresses): (_, Vec<_>) = hosts.iter().map(place).unzip();
-        let sandbox = Sandbox::new();
-        sandbox.sbr(&format!("init g {flags} --address '{}'", addresses.join(",")), 0);
-        Self { sandbox, _ports }
-    }
-
-    fn join(&self, id: usize) -> Member {
-        self.join_with(id, &[], None)
-    }
-
-    fn join_with(&self, id: usize, flags: &[&str], output: Option<Stdio>) -> Member {
-        let [stdout, stderr] = [(); 2].map(|()| NamedTempFile::new().unwrap());
-        let child = Command::new(SBR)
-            .args(["join", "--roster", "roster.toml", "--key", &format!("{id}.key")])
-            .args(flags)
-            .current_dir(self.sandbox.path("g"))
-            .stdin(Stdio::piped())
-            .stdout(output.unwrap_or_else(|| File::create(&stdout).unwrap().into()))
-            .stderr(File::create(&stderr).unwrap())
-            .spawn()
-            .unwrap();
-        let member = Member { child, stdout, stderr };
-        member.wait_for_note("listening on");
-        member
-    }
-}
-
-struct Member {
-    child: Child,
-    stdout: NamedTempFile,
-    stderr: NamedTempFile,
-}
-
-impl Member {
-    fn say(&mut self, line: impl AsRef<[u8]>) {
-        self.child.stdin.as_mut().unwrap().write_all(&[line.as_ref(), b"\n"].concat()).unwrap();
-    }
-
-    #[track_caller]
-    fn wait_for_note(&self, text: &str) {
-        let found = eventually(|| read(&self.stderr).contains(text).then_some(()));
-        assert!(found.is_some(), "no {text:?} in\n{}", read(&self.stderr));
-    }
-
-    /// Waits for `count` deliveries, of which no two may have one sender and number.
-    #[track_caller]
-    fn delivered(&self, count: usize) -> BTreeMap<Broadcast, Value> {
-        let lines = || fs::read(&self.stdout).unwrap().iter().filter(|&&b| b == b'\n').count();
-        eventually(|| (lines() >= count).then_some(()));
-        let text = read(&self.stdout);
-        let lines = text.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
-        let all = BTreeMap::from_iter(lines.map(|line| (broadcast_of(&line), line)));
-        assert_eq!([all.len(), text.lines().count()], [count; 2], "{}", read(&self.stderr));
-        all
-    }
-
-    fn end(&mut self, signal: Option<Signal>) -> Option<i32> {
-        signal.into_iter().for_each(|it| kill_process(Pid::from_child(&self.child), it).unwrap());
-        eventually(|| self.child.try_wait().unwrap()).expect("sbr join goes on").code()
-    }
-}
-
-impl Drop for Member {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
-    }
-}
+use std::process::Stdio;
 
 #[test]
 fn members_start_in_any_order_and_one_survives_a_crash() {
@@ -130,7 +36,8 @@ fn members_start_in_any_order_and_one_survives_a_crash() {
         assert_eq!(members.remove(&victim).unwrap().end(Some(Signal::KILL)), None);
         say(members.get_mut(&other).unwrap(), other, "meanwhile");
         members.values().for_each(|member| drop(member.delivered(15)));
-        say(members.entry(victim).or_insert(group.join(victim)), victim, "after the crash");
+        let restarted = group.join_with(victim, &["--from", "0"], None);
+        say(members.entry(victim).or_insert(restarted), victim, "after the crash");
 
         // A number that was used twice would leave one of its payloads undelivered.
         let all = members[&other].delivered(18);
@@ -147,15 +54,15 @@ fn members_start_in_any_order_and_one_survives_a_crash() {
 }
 
 #[test]
-fn a_sender_with_no_peer_to_remind_it_repeats_no_number() {
-    let (group, mut numbers) = (Group::new("", &["127.0.0.1"]), Vec::new());
-    for signal in [Signal::INT, Signal::KILL, Signal::KILL, Signal::TERM] {
-        let mut member = group.join(0);
+fn a_sender_with_no_peer_to_remind_it_repeats_and_skips_no_number() {
+    let group = Group::new("", &["127.0.0.1"]);
+    for (seq, signal) in (0..).zip([Signal::INT, Signal::KILL, Signal::KILL, Signal::TERM]) {
+        let mut member = group.join_with(0, &["--from", &seq.to_string()], None);
         member.say("again");
-        numbers.extend(member.delivered(1).into_keys().map(|(_, seq)| seq));
+        assert_eq!(Vec::from_iter(member.delivered(1).into_keys()), [(0, seq)]);
+        assert!(!read(&member.stderr).contains("without its store"));
         member.end(Some(signal));
     }
-    assert!(numbers.starts_with(&[0, 1]) && numbers.is_sorted_by(|a, b| a < b), "{numbers:?}");
 }
 
 #[test]
@@ -172,7 +79,10 @@ fn names_and_ipv6_link_and_a_newcomer_learns_what_is_missing() {
     first.wait_for_note("1 linked, none missing");
     for member in [first, second] {
         member.delivered(1);
-        assert_eq!(read(&member.stdout), "{\"sender\":0,\"seq\":0,\"payload\":\"hello\"}\n");
+        assert_eq!(
+            read(&member.stdout),
+            "{\"sender\":0,\"seq\":0,\"payload\":\"hello\",\"index\":0}\n"
+        );
     }
 }
 
@@ -207,6 +117,7 @@ fn a_member_leaves_when_its_output_is_closed_or_full() {
     member.say("lost");
     assert_eq!(member.end(None), Some(2));
     member.wait_for_note("cannot write to standard output");
+    assert_eq!(group.join(0).delivered(1)[&(0, 0)]["payload"], "lost");
 }
 
 #[test]

@@ -52,6 +52,10 @@ pub(crate) struct Args {
     from: Option<u64>,
 }
 
+fn size(text: &str) -> Result<u64, String> {
+    sbr_settings::size(text.trim(), Options::LEAST_KEEP..=1 << 50).map(|bytes| bytes as u64)
+}
+
 pub(crate) fn main(args: &Args) -> Result<Status> {
     let roster = Roster::load(&args.roster)?;
     let mut key = Key::load(&args.key)?;
