@@ -1,6 +1,6 @@
 //! `sbr init` and `sbr join`: groups of real processes, with no orchestrator.
 
-use crate::group::{Group, reserve};
+use crate::group::{Group, Member, reserve};
 use crate::harness::{Sandbox, read};
 use rustix::process::Signal;
 use serde_json::Value;
