@@ -41,6 +41,16 @@ impl Running {
         (self.node.id().index(), soon(self.node.broadcast(payload.clone())).await.unwrap(), payload)
     }
 
+    pub(crate) async fn say_all(
+        &self,
+        payloads: impl IntoIterator<Item = impl Into<Bytes>>,
+    ) -> Vec<Said> {
+        let payloads = Vec::from_iter(payloads.into_iter().map(Into::into));
+        let numbers = soon(self.node.broadcast_all(payloads.clone())).await.unwrap();
+        let said = numbers.into_iter().zip(payloads);
+        said.map(|(seq, payload)| (self.node.id().index(), seq, payload)).collect()
+    }
+
     pub(crate) async fn next(&mut self) -> Said {
         let delivery = soon(self.deliveries.recv()).await.unwrap().unwrap();
         (delivery.sender.index(), delivery.seq, delivery.payload)

@@ -70,10 +70,8 @@ async fn a_murmur_sender_waits_for_its_only_peer_rather_than_overrun_it() {
 async fn a_sender_that_never_pauses_loses_nothing() {
     for &protocol in Protocol::ALL {
         let group = Group::new(4, protocol).await;
-        let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
-        for turn in 0..600 {
-            said.push(nodes[0].say(turn.to_string()).await);
-        }
+        let mut nodes = group.start_linked(4).await;
+        let said = nodes[0].say_all((0..600).map(|turn| turn.to_string())).await;
         all_hear(&mut nodes, &said).await;
     }
 }

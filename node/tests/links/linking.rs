@@ -72,8 +72,8 @@ async fn a_node_that_was_cut_off_catches_up_on_more_than_memory_holds() {
         let group = Group::new(4, protocol).await;
         let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
         group.treat(3, Fate::Cut);
-        for turn in 0..300 {
-            said.push(nodes[turn % 3].say(turn.to_string()).await);
+        for node in &nodes[..3] {
+            said.extend(node.say_all((0..100).map(|turn| turn.to_string())).await);
         }
         all_hear(&mut nodes[..3], &said).await;
         until(|| nodes[3].node.links().missing == 3).await;
@@ -153,11 +153,9 @@ async fn a_peer_that_stops_reading_stalls_nobody_and_is_dropped_at_the_queues_li
 async fn a_node_that_was_paused_reads_a_backlog_of_many_windows() {
     for protocol in sparing_one_of_four() {
         let group = Group::new(4, protocol).await;
-        let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
+        let mut nodes = group.start_linked(4).await;
         group.treat(3, Fate::Stall);
-        for _ in 0..1000 {
-            said.push(nodes[0].say(vec![5; 500]).await);
-        }
+        let said = nodes[0].say_all(vec![vec![5; 500]; 1000]).await;
         all_hear(&mut nodes[..3], &said).await;
         group.treat(3, Fate::Pass);
         nodes[3].hears(&said).await;

@@ -79,9 +79,7 @@ async fn a_member_that_was_away_too_long_is_told_what_it_missed() {
         nodes.push(group.start_with(id, small()).await.unwrap());
     }
     let mut said = vec![nodes[1].say("from a quiet sender").await];
-    for _ in 0..400 {
-        said.push(nodes[0].say(vec![1; 10_000]).await);
-    }
+    said.extend(nodes[0].say_all(vec![vec![1; 10_000]; 400]).await);
     all_hear(&mut nodes, &said).await;
     let (mut late, mut missed) = (group.start(3).await, 0);
     let mut due = BTreeSet::from_iter(said.iter().map(|it| (it.0, it.1)));
