@@ -35,6 +35,11 @@ impl Folder {
         self.nodes().join(format!("{:04}.jsonl", node.get()))
     }
 
+    /// A node's store, once it has outgrown its memory. It is removed when the run ends.
+    pub fn node_store(&self, node: NodeId) -> PathBuf {
+        self.node_log(node).with_extension("store")
+    }
+
     /// An [`Entry`](crate::Entry) a line, in place of the per-node logs, if the manifest
     /// says `combined_log`.
     pub fn events(&self) -> PathBuf {

@@ -30,6 +30,8 @@ pub struct NodeSetup {
     pub access: Access,
     /// The most bytes that its store keeps.
     pub keep: u64,
+    /// Where its store goes if it needs a file.
+    pub store: OsString,
     /// After a restart, the node's totals so far. It then goes on with its store and its log.
     pub earlier: Option<Traffic>,
     pub log: OsString,

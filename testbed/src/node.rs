@@ -29,11 +29,8 @@ async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Resul
     let NodeSetup { node, group, .. } = *setup;
     let keys = Arc::new(PublicKeys::new(group, setup.public_keys.as_chunks().0.to_vec()));
     let restarted = setup.earlier.is_some();
-    let store = if restarted {
-        ScratchStore::reopen().context("cannot open its store")?
-    } else {
-        ScratchStore::empty()
-    };
+    let store = ScratchStore::open(setup.store.clone().into(), restarted)
+        .context("cannot open its store")?;
     let mut driver = Driver {
         process: Scenario::process(
             &setup.config,

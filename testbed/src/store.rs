@@ -4,12 +4,8 @@ use bytes::Bytes;
 use sbr_node::internal::DiskStore;
 use sbr_protocol::{MemoryStore, Store, StoreKey};
 use std::io;
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-
-/// The run gives each node a file without a name as its standard input, and the same one after a
-/// restart. The system frees it when the run ends, however that happens.
-const SCRATCH_FILE: &str = "/dev/stdin";
 
 /// The store moves to the file once this much has been written to it. From then on it is committed
 /// as often, because an open transaction takes memory.
@@ -24,23 +20,18 @@ pub(crate) struct ScratchStore(Arc<Mutex<State>>);
 
 #[derive(Default)]
 struct State {
+    path: PathBuf,
     memory: MemoryStore,
     file: Option<DiskStore>,
     uncommitted: usize,
 }
 
-fn open_file() -> io::Result<DiskStore> {
-    DiskStore::scratch(Path::new(SCRATCH_FILE))
-}
-
 impl ScratchStore {
-    pub(crate) fn empty() -> Self {
-        Self(Arc::default())
-    }
-
-    /// The store that the node's last process committed.
-    pub(crate) fn reopen() -> io::Result<Self> {
-        Ok(Self(Arc::new(Mutex::new(State { file: Some(open_file()?), ..State::default() }))))
+    /// An empty store, or after a restart the one that the node's last process committed. The file is
+    /// made only when it is needed.
+    pub(crate) fn open(path: PathBuf, restarted: bool) -> io::Result<Self> {
+        let file = restarted.then(|| DiskStore::scratch(&path)).transpose()?;
+        Ok(Self(Arc::new(Mutex::new(State { path, file, ..State::default() }))))
     }
 
     /// Puts all of the store in the file, where it outlives this process.
@@ -64,7 +55,7 @@ impl State {
     fn commit(&mut self) -> io::Result<()> {
         let file = match &mut self.file {
             Some(file) => file,
-            none => none.insert(open_file()?),
+            none => none.insert(DiskStore::scratch(&self.path)?),
         };
         let mut memory = std::mem::take(&mut self.memory);
         for key in memory.keys(StoreKey::FIRST, usize::MAX)? {

@@ -4,7 +4,7 @@ use crate::control::{Peer, TICKET, Ticket};
 use anyhow::Context;
 use rustix::process::{Pid, Signal, WaitOptions, WaitStatus, kill_process, wait, waitpid};
 use sbr_format::Folder;
-use std::collections::{BTreeMap, HashMap, btree_map::Entry};
+use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
 use std::io::Read;
 use std::os::unix::process::CommandExt;
@@ -16,28 +16,12 @@ pub(super) struct Children {
     /// A pid stays here until it is reaped, so it cannot have passed to another process.
     pids: BTreeMap<Peer, Pid>,
     peers: HashMap<Pid, Peer>,
-    /// The file for each node's store. It has no name, so it lasts exactly as long as the run.
-    scratch_files: BTreeMap<Peer, File>,
+    nodes: u32,
 }
 
 impl Children {
-    pub(super) fn new(folder: Folder) -> Self {
-        Self {
-            folder,
-            pids: BTreeMap::new(),
-            peers: HashMap::new(),
-            scratch_files: BTreeMap::new(),
-        }
-    }
-
-    /// A node finds its scratch file as its standard input.
-    fn stdin(&mut self, peer: Peer) -> std::io::Result<Stdio> {
-        let file = match self.scratch_files.entry(peer) {
-            _ if !matches!(peer, Peer::Node(_)) => return Ok(Stdio::null()),
-            Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => entry.insert(tempfile::tempfile_in(self.folder.root())?),
-        };
-        Ok(file.try_clone()?.into())
+    pub(super) fn new(folder: Folder, nodes: u32) -> Self {
+        Self { folder, pids: BTreeMap::new(), peers: HashMap::new(), nodes }
     }
 
     fn stderr_path(&self, peer: Peer) -> PathBuf {
@@ -47,7 +31,7 @@ impl Children {
         }
     }
 
-    /// Incoming this on the main thread: a child dies with the thread that started it.
+    /// Call this on the main thread: a child dies with the thread that started it.
     pub(super) fn spawn(&mut self, peer: Peer, ticket: &Ticket) -> anyhow::Result<()> {
         let path = self.stderr_path(peer);
         let stderr =
@@ -59,9 +43,7 @@ impl Children {
         };
         // In a group of its own, a child misses the terminal's Ctrl-C and is stopped in good order.
         command.env(TICKET, ticket.to_string()).process_group(0);
-        let stdin =
-            self.stdin(peer).with_context(|| format!("cannot make a scratch file for {peer}"))?;
-        let child = command.stdin(stdin).stdout(Stdio::null()).stderr(stderr).spawn();
+        let child = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(stderr).spawn();
         let pid = Pid::from_child(&child.with_context(|| format!("cannot start {peer}"))?);
         self.pids.insert(peer, pid);
         self.peers.insert(pid, peer);
@@ -125,6 +107,9 @@ impl Drop for Children {
                 .is_err_and(|e| e == rustix::io::Errno::INTR)
             {}
             self.tidy(peer);
+        }
+        for node in sbr_protocol::NodeId::all(self.nodes) {
+            let _ = fs::remove_file(self.folder.node_store(node));
         }
     }
 }

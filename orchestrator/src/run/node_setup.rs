@@ -41,6 +41,7 @@ impl<'a> NodeSetups<'a> {
             public_keys: self.public_keys.clone(),
             access,
             keep: scenario.keep,
+            store: self.folder.node_store(node).into(),
             earlier,
             log: self.folder.node_log(node).into(),
             watched: self.watched,

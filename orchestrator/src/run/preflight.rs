@@ -29,8 +29,7 @@ pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
     let fabric = fabric::of(experiment.net);
     fabric.check_limits(experiment)?;
     let needs = fabric.needs(experiment);
-    // The run itself holds a control connection and a scratch file for each node.
-    raise(Resource::Nofile, nodes + needs.files.max(nodes) + SPARE, "open files", "ulimit -Hn")?;
+    raise(Resource::Nofile, nodes + needs.files + SPARE, "open files", "ulimit -Hn")?;
     // The tuner and the checker work on a thread for each core.
     check_threads(nodes + OTHER_THREADS + u64::from(sys::cores()))?;
     let needed = nodes * node_memory(experiment) + needs.memory;

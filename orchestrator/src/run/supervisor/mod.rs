@@ -82,7 +82,7 @@ impl<'a> Supervisor<'a> {
             },
             results,
             watcher,
-            children: Children::new(results.folder.clone()),
+            children: Children::new(results.folder.clone(), experiment.scenario.config.nodes()),
             watchdog: Watchdog::new(experiment, fabric.needs(experiment).linking_seconds),
             fabric,
             _ticket: TicketFile::write(&results.folder, &server.ticket(Peer::Operator))?,
