@@ -7,9 +7,11 @@
 
 use crate::archive::{Archive, Standing};
 use crate::limits::{OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER, RETAINED, RETAINED_BYTES};
+use crate::panel::Panel;
 use crate::runs::Runs;
-use crate::scope::{Candidate, Candidates};
-use crate::{BroadcastId, Event, Limit, NodeId, Step, StoreError};
+use crate::sample::Drawer;
+use crate::scope::{Candidate, Candidates, Scope};
+use crate::{BroadcastId, Event, Limit, NodeId, Step, StoreError, Verifier};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, VecDeque};
@@ -19,6 +21,8 @@ use std::collections::{BTreeMap, VecDeque};
 pub(crate) struct Instance<S> {
     pub(crate) state: S,
     pub(crate) messages: Candidates,
+    /// With fresh samples: the broadcast's own.
+    pub(crate) panel: Option<Box<Panel>>,
     pub(crate) delivered: Option<Candidate>,
     pub(crate) finished: bool,
     /// Whether a message has come since progress was last reported.
@@ -30,6 +34,32 @@ pub(crate) struct Instance<S> {
     /// When it last heard a message, counted in messages.
     #[serde(skip)]
     pub(crate) last_used: u64,
+}
+
+impl<S> Instance<S> {
+    /// Draws the broadcast's own samples, unless they are in memory.
+    pub(crate) fn seat(&mut self, drawer: &Drawer, id: BroadcastId) {
+        let panel = self.panel.get_or_insert_default();
+        if !panel.is_seated() {
+            panel.seat(&drawer.draw(id));
+        }
+    }
+
+    /// What a handler gets. The `shared` panel serves unless the broadcast has its own.
+    pub(crate) fn enter<'a>(
+        &'a mut self,
+        me: NodeId,
+        id: BroadcastId,
+        shared: &'a mut Panel,
+        verifier: &'a dyn Verifier,
+        step: &'a mut Step,
+    ) -> (&'a mut S, Scope<'a>) {
+        let needs_fresh_votes = self.panel.is_some() && !self.finished;
+        let panel = self.panel.as_deref_mut().unwrap_or(shared);
+        let mut scope = Scope::new(me, id, &mut self.messages, panel, verifier, step);
+        scope.needs_fresh_votes = needs_fresh_votes;
+        (&mut self.state, scope)
+    }
 }
 
 #[derive(Default)]
@@ -97,9 +127,19 @@ impl<S: Serialize + DeserializeOwned> Instances<S> {
         instance: &mut Instance<S>,
     ) -> Result<(), StoreError> {
         instance.unsaved = false;
-        let payloads =
-            Vec::from_iter(instance.messages.candidates().map(|it| instance.messages.payload(it)));
-        archive.save(id, [instance.finished, instance.delivered.is_some()], instance, &payloads)
+        // Whoever still needs the votes of a finished broadcast will ask, so its subscribers can go.
+        let emptied = instance.panel.as_ref().filter(|_| instance.finished).map(|_| Box::default());
+        let kept = emptied.and_then(|empty| instance.panel.replace(empty));
+        let messages = &instance.messages;
+        let payloads = Vec::from_iter(messages.candidates().map(|it| messages.payload(it)));
+        let saved = archive.save(
+            id,
+            [instance.finished, instance.delivered.is_some()],
+            instance,
+            &payloads,
+        );
+        instance.panel = kept.or(instance.panel.take());
+        saved
     }
 
     /// Writes all that the node has done since the last call.

@@ -1,23 +1,29 @@
 //! The interface that every protocol offers, to the layer above it and to the engine.
 
-use crate::scope::{Candidate, Scope};
-use crate::{Message, NodeId, Reason, Samples, Topic, Votes};
+use crate::panel::Panel;
+use crate::scope::{Audience, Candidate, Scope};
+use crate::{Message, NodeId, Reason, Topic, Votes};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// `Some` is the layer's Deliver indication, which comes at most once in a broadcast.
 pub(crate) type Handled = Result<Option<Candidate>, Reason>;
 
-/// A layer holds what all broadcasts share: samples and subscribers. Its `State` is one broadcast.
+/// A layer holds its thresholds, and what else all broadcasts share. Its `State` is one broadcast.
 pub(crate) trait Layer: Send + 'static {
     /// Stores hold it, so a change of its fields needs a new record format.
     type State: Default + Send + Serialize + DeserializeOwned;
 
     /// Names each topic with the peers that this node subscribes to: the paper's Init.
-    fn subscriptions(&self, _each: &mut dyn FnMut(Topic, &[NodeId])) {}
+    fn subscriptions(&self, _: &Panel, _each: &mut dyn FnMut(Topic, &[NodeId])) {}
 
     /// Adds a subscriber, and says whether it is new.
-    fn on_subscribe(&mut self, _from: NodeId, _topic: Topic) -> Result<bool, Reason> {
+    fn on_subscribe(
+        &mut self,
+        _: &mut Panel,
+        _from: NodeId,
+        _topic: Topic,
+    ) -> Result<bool, Reason> {
         Err(Reason::Unexpected)
     }
 
@@ -45,30 +51,15 @@ pub(crate) trait Layer: Send + 'static {
     fn votes(&self, state: &Self::State, candidate: Candidate) -> Votes;
 
     /// The peers whose votes show that they hold this payload, and so can be asked for it.
-    fn holders(&self, _state: &Self::State, _candidate: Candidate) -> Vec<NodeId> {
+    fn holders(&self, _state: &Self::State, _: Candidate, _: &Panel) -> Vec<NodeId> {
         Vec::new()
     }
 
     /// The message that this node got by gossip.
     fn first_seen(&self, state: &Self::State) -> Option<Candidate>;
 
-    fn samples(&self) -> Samples {
-        Samples::default()
-    }
-}
-
-/// Who needs catching up: a new subscriber to one topic, or peers whose link was cut.
-#[derive(Clone, Copy)]
-pub(crate) struct Audience<'a> {
-    pub(crate) topic: Option<Topic>,
-    /// Sorted.
-    pub(crate) peers: &'a [NodeId],
-}
-
-impl Audience<'_> {
-    /// Those of the audience that are among the sorted `members` of `topic`.
-    pub(crate) fn among(self, topic: Topic, members: &[NodeId]) -> impl Iterator<Item = NodeId> {
-        let peers = if self.topic.is_none_or(|only| only == topic) { self.peers } else { &[] };
-        peers.iter().copied().filter(|peer| members.binary_search(peer).is_ok())
+    /// The gossip peers that this node picked.
+    fn gossip_sample(&self) -> &[NodeId] {
+        &[]
     }
 }

@@ -32,6 +32,32 @@ pub enum Topic {
     Ready,
 }
 
+/// The votes that a subscriber wants in one broadcast.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Interest {
+    /// The peer is in its echo sample only.
+    Echoes,
+    /// The peer is in its ready or its delivery sample only.
+    Readies,
+    /// Both.
+    Both,
+}
+
+impl Interest {
+    /// The topics that it stands for.
+    pub fn topics(self) -> &'static [Topic] {
+        match self {
+            Self::Echoes => &[Topic::Echo],
+            Self::Readies => &[Topic::Ready],
+            Self::Both => &[Topic::Echo, Topic::Ready],
+        }
+    }
+}
+
+/// The tag of a `Listen` for echoes. Those for the other interests follow it.
+const LISTEN_TAG: u8 = 12;
+
 /// One protocol message. Receiving it twice has the effect of receiving it once.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -50,6 +76,8 @@ pub enum Message {
     Payload(Header, Bytes),
     /// Catching up from a store. Only processes that have one send it.
     CatchUp(CatchUp),
+    /// With fresh samples: asks for the peer's votes in this broadcast, past and future.
+    Listen(Header, Interest),
 }
 
 /// The sorts of message, as counts and faults name them.
@@ -65,6 +93,7 @@ pub enum Kind {
     Fetch,
     Payload,
     CatchUp,
+    Listen,
 }
 
 impl Kind {
@@ -77,11 +106,13 @@ impl Kind {
         Self::Fetch,
         Self::Payload,
         Self::CatchUp,
+        Self::Listen,
     ];
 
     /// The name in logs and fault lines.
     pub fn name(self) -> &'static str {
-        ["subscribe", "gossip", "echo", "ready", "fetch", "payload", "catch_up"][self as usize]
+        ["subscribe", "gossip", "echo", "ready", "fetch", "payload", "catch_up", "listen"]
+            [self as usize]
     }
 }
 
@@ -96,6 +127,7 @@ impl Message {
             Self::Fetch(_) => Kind::Fetch,
             Self::Payload(..) => Kind::Payload,
             Self::CatchUp(_) => Kind::CatchUp,
+            Self::Listen(..) => Kind::Listen,
         }
     }
 
@@ -103,7 +135,9 @@ impl Message {
     pub fn header(&self) -> Option<&Header> {
         match self {
             Self::Subscribe(_) | Self::CatchUp(_) => None,
-            Self::Gossip(header, _) | Self::Payload(header, _) => Some(header),
+            Self::Gossip(header, _) | Self::Payload(header, _) | Self::Listen(header, _) => {
+                Some(header)
+            }
             Self::Echo(header) | Self::Ready(header) | Self::Fetch(header) => Some(header),
         }
     }
@@ -128,6 +162,7 @@ impl Message {
         out.put_u8(match self {
             Self::Subscribe(topic) => *topic as u8,
             Self::CatchUp(message) => return message.encode(out),
+            Self::Listen(_, interest) => LISTEN_TAG + *interest as u8,
             other => 2 + other.kind() as u8,
         });
         if let Some(header) = self.header() {
@@ -152,7 +187,7 @@ impl Message {
         if let Some(&topic) = [Topic::Gossip, Topic::Echo, Topic::Ready].get(usize::from(tag)) {
             return rest.is_empty().then_some(Self::Subscribe(topic));
         }
-        if tag >= crate::catch_up::FIRST_TAG {
+        if (crate::catch_up::FIRST_TAG..LISTEN_TAG).contains(&tag) {
             return CatchUp::parse(tag, rest).map(Self::CatchUp);
         }
         let (sender, rest) = rest.split_first_chunk()?;
@@ -168,6 +203,9 @@ impl Message {
             (5, []) => Some(Self::Ready(header)),
             (6, []) => Some(Self::Fetch(header)),
             (7, _) => Some(Self::Payload(header, Bytes::copy_from_slice(rest))),
+            (12, []) => Some(Self::Listen(header, Interest::Echoes)),
+            (13, []) => Some(Self::Listen(header, Interest::Readies)),
+            (14, []) => Some(Self::Listen(header, Interest::Both)),
             _ => None,
         }
     }

@@ -189,13 +189,68 @@ impl From<Params> for String {
     }
 }
 
+/// When a node draws its echo, ready and delivery samples.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Sampling {
+    /// Once, for all broadcasts. An adversary that watches many broadcasts can learn them.
+    #[default]
+    Reused,
+    /// Anew for every broadcast, as in the paper.
+    Fresh,
+}
+
+impl fmt::Display for Sampling {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Reused => "reused",
+            Self::Fresh => "fresh",
+        })
+    }
+}
+
+impl FromStr for Sampling {
+    type Err = ParamsError;
+
+    fn from_str(text: &str) -> Result<Self, ParamsError> {
+        let is_named = |it: &Self| it.to_string().eq_ignore_ascii_case(text.trim());
+        let found = [Self::Fresh, Self::Reused].into_iter().find(is_named);
+        found.map_or_else(|| refuse(format!("{text:?} is not one of fresh, reused")), Ok)
+    }
+}
+
 /// What all nodes of a group agree on: its size, the protocol, and every parameter that it needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "(u32, Protocol, Params)", into = "(u32, Protocol, Params)")]
+#[serde(try_from = "SerialConfig", into = "SerialConfig")]
 pub struct Config {
     nodes: u32,
     protocol: Protocol,
     params: Params,
+    sampling: Sampling,
+}
+
+/// N, the protocol and the parameters, which end in [`FRESH`] if samples are fresh.
+#[derive(Serialize, Deserialize)]
+struct SerialConfig(u32, Protocol, String);
+
+const FRESH: &str = ",fresh";
+
+impl From<Config> for SerialConfig {
+    fn from(Config { nodes, protocol, params, sampling }: Config) -> Self {
+        let suffix = if sampling == Sampling::Fresh { FRESH } else { "" };
+        Self(nodes, protocol, format!("{params}{suffix}"))
+    }
+}
+
+impl TryFrom<SerialConfig> for Config {
+    type Error = ParamsError;
+
+    fn try_from(SerialConfig(nodes, protocol, text): SerialConfig) -> Result<Self, ParamsError> {
+        let (params, sampling) =
+            text.strip_suffix(FRESH).map_or((&*text, Sampling::Reused), |it| (it, Sampling::Fresh));
+        Ok(Self::new(nodes, protocol, params.parse()?)?.with_sampling(sampling))
+    }
 }
 
 impl Config {
@@ -212,8 +267,20 @@ impl Config {
             let names = needed.join(", ").replace(&last, &last.replace(',', " and"));
             refuse(format!("{protocol} needs {names}"))
         } else {
-            Ok(Self { nodes, protocol, params })
+            Ok(Self { nodes, protocol, params, sampling: Sampling::Reused })
         }
+    }
+
+    /// The same with fresh or reused samples. A protocol without an echo sample has none to renew,
+    /// and stays as it is.
+    #[must_use]
+    pub fn with_sampling(self, sampling: Sampling) -> Self {
+        if self.params.echo.is_some() { Self { sampling, ..self } } else { self }
+    }
+
+    /// When samples are drawn.
+    pub fn sampling(&self) -> Sampling {
+        self.sampling
     }
 
     /// N.

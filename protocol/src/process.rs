@@ -3,6 +3,7 @@
 use crate::archive::Archive;
 use crate::engine::AnyEngine;
 use crate::limits::MAX_PAYLOAD;
+use crate::sample::Drawer;
 use crate::spec::Parts;
 use crate::{Abilities, BroadcastId, Config, Digest, Event, Message, NodeId, Reason};
 use crate::{Samples, Signer, Step, Store, StoreError, Verifier, Votes};
@@ -43,7 +44,9 @@ impl Process {
         rng: &mut impl rand::Rng,
     ) -> Self {
         let samples = &Samples::draw(config, rng);
-        let engine = (config.protocol().spec().build)(Parts { me, config, samples, verifier });
+        let drawer = Drawer::new(config, rng);
+        let engine =
+            (config.protocol().spec().build)(Parts { me, config, samples, drawer, verifier });
         Self { me, nodes: config.nodes(), engine }
     }
 
@@ -177,13 +180,14 @@ impl Process {
         self.engine.remembered()
     }
 
-    /// The peers that this node must reach, sorted: those in its samples, or all if it has none.
+    /// The peers that this node must reach, sorted: those in its samples, or all if it has none or draws
+    /// fresh ones.
     /// Whoever else it talks to has this node in a sample.
     pub fn peers(&self) -> Vec<NodeId> {
         self.engine.peers()
     }
 
-    /// The samples that this node drew.
+    /// The samples that this node drew for all broadcasts.
     pub fn samples(&self) -> Samples {
         self.engine.samples()
     }

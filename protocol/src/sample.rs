@@ -1,7 +1,7 @@
 //! Drawing samples, and the sets of peers that the layers keep.
 
-use crate::{Config, NodeId, Threshold};
-use rand::{Rng, RngExt};
+use crate::{BroadcastId, Config, NodeId, Sampling, Threshold};
+use rand::{Rng, RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
 
 /// One node's samples, each sorted. A peer drawn k times stands k times. A quorum protocol draws none.
@@ -19,15 +19,54 @@ pub struct Samples {
 }
 
 impl Samples {
-    /// Draws what [`Process::new`](crate::Process::new) would draw from the same generator.
+    /// Draws what [`Process::new`](crate::Process::new) would draw from the same generator. With
+    /// fresh samples that is only the gossip sample.
     pub fn draw(config: &Config, rng: &mut impl Rng) -> Self {
+        let (nodes, expected) = (config.nodes(), config.params().gossip);
+        let gossip = expected.map_or_else(Vec::new, |g| independently(nodes, g, rng));
+        match config.sampling() {
+            Sampling::Reused => Self { gossip, ..Self::voters(config, rng) },
+            Sampling::Fresh => Self { gossip, ..Self::default() },
+        }
+    }
+
+    /// All samples that a process made from the same generator uses in one broadcast.
+    pub fn draw_for(config: &Config, rng: &mut impl Rng, id: BroadcastId) -> Self {
+        let standing = Self::draw(config, rng);
+        match Drawer::new(config, rng) {
+            Some(drawer) => Self { gossip: standing.gossip, ..drawer.draw(id) },
+            None => standing,
+        }
+    }
+
+    fn voters(config: &Config, rng: &mut impl Rng) -> Self {
         let (nodes, params) = (config.nodes(), config.params());
         Self {
-            gossip: params.gossip.map_or_else(Vec::new, |g| independently(nodes, g, rng)),
+            gossip: Vec::new(),
             echo: with_replacement(nodes, params.echo, rng),
             ready: with_replacement(nodes, params.ready, rng),
             delivery: with_replacement(nodes, params.delivery, rng),
         }
+    }
+}
+
+/// Draws each broadcast's fresh samples, as a keyed function of its id. So they are independent of
+/// all others to anyone without the key, and the same again after a restart.
+pub(crate) struct Drawer {
+    config: Config,
+    key: [u8; 32],
+}
+
+impl Drawer {
+    /// `None` if samples are reused.
+    pub(crate) fn new(config: &Config, rng: &mut impl Rng) -> Option<Self> {
+        (config.sampling() == Sampling::Fresh).then(|| Self { config: *config, key: rng.random() })
+    }
+
+    pub(crate) fn draw(&self, id: BroadcastId) -> Samples {
+        let name = [&id.sender.get().to_be_bytes()[..], &id.seq.to_be_bytes()].concat();
+        let seed = blake3::keyed_hash(&self.key, &name).into();
+        Samples::voters(&self.config, &mut rand_chacha::ChaCha12Rng::from_seed(seed))
     }
 }
 
@@ -69,6 +108,9 @@ pub(crate) struct Electorate<const K: usize> {
 }
 
 impl<const K: usize> Electorate<K> {
+    pub(crate) const EMPTY: Self =
+        Self { peers: Vec::new(), slots: Vec::new(), starts: Vec::new(), shift: 0 };
+
     pub(crate) fn new(samples: [&[NodeId]; K]) -> Self {
         let mut peers = samples.concat();
         peers.sort();
@@ -111,12 +153,24 @@ impl<const K: usize> Electorate<K> {
 }
 
 /// A sorted set of peers.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct PeerSet(Vec<NodeId>);
 
 impl PeerSet {
     pub(crate) fn from_sorted(peers: Vec<NodeId>) -> Self {
         Self(peers)
+    }
+
+    /// Adds sorted peers.
+    pub(crate) fn extend(&mut self, peers: &[NodeId]) {
+        if let [peer] = *peers {
+            self.insert(peer);
+        } else {
+            // A stable sort merges two sorted halves in one pass.
+            self.0.extend(peers);
+            self.0.sort();
+            self.0.dedup();
+        }
     }
 
     /// Whether the peer is new.

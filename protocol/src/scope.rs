@@ -1,7 +1,8 @@
 //! What a protocol's handlers can do within one broadcast: check and keep signed messages, fetch
 //! their payloads, send, and report events.
 
-use crate::{BroadcastId, Digest, Event, Header, Message, NodeId, Reason, Step, Verifier};
+use crate::panel::Panel;
+use crate::{BroadcastId, Digest, Event, Header, Message, NodeId, Reason, Step, Topic, Verifier};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
@@ -71,6 +72,9 @@ pub(crate) struct Scope<'a> {
     pub(crate) me: NodeId,
     pub(crate) id: BroadcastId,
     pub(crate) messages: &'a mut Candidates,
+    pub(crate) panel: &'a mut Panel,
+    /// The panel is this broadcast's own, and the node still waits for its votes.
+    pub(crate) needs_fresh_votes: bool,
     verifier: &'a dyn Verifier,
     pub(crate) step: &'a mut Step,
     /// That message's candidate, once its signature has been checked for one of its senders.
@@ -84,10 +88,21 @@ impl<'a> Scope<'a> {
         me: NodeId,
         id: BroadcastId,
         messages: &'a mut Candidates,
+        panel: &'a mut Panel,
         verifier: &'a dyn Verifier,
         step: &'a mut Step,
     ) -> Self {
-        Self { me, id, messages, verifier, step, admitted: None, has_acted: false }
+        Self {
+            me,
+            id,
+            messages,
+            panel,
+            needs_fresh_votes: false,
+            verifier,
+            step,
+            admitted: None,
+            has_acted: false,
+        }
     }
 
     fn signed(&mut self, candidate: Candidate) -> &mut Known {
@@ -129,6 +144,13 @@ impl<'a> Scope<'a> {
         signed.reserve_exact(1);
         signed.push(Known { header, other_signatures: Vec::new(), payload, fetching: false });
         Candidate(signed.len() as u32 - 1)
+    }
+
+    /// Takes in the node's own broadcast.
+    pub(crate) fn insert_own(&mut self, header: Header, payload: Bytes) -> Candidate {
+        let candidate = self.find(&header.digest).unwrap_or_else(|| self.insert(header, None));
+        self.signed(candidate).payload = Some(payload);
+        candidate
     }
 
     /// Verifies a vote's header and takes it in.
@@ -179,7 +201,7 @@ impl<'a> Scope<'a> {
     pub(crate) fn hold_or_fetch(
         &mut self,
         candidate: Candidate,
-        voters: impl FnOnce() -> Vec<NodeId>,
+        voters: impl FnOnce(&Panel) -> Vec<NodeId>,
     ) -> bool {
         let signed = self.signed(candidate);
         if signed.payload.is_some() {
@@ -187,7 +209,7 @@ impl<'a> Scope<'a> {
         }
         if !std::mem::replace(&mut signed.fetching, true) {
             self.emit(candidate, |id, digest| Event::Fetch { id, digest });
-            self.send(Message::Fetch, candidate, voters().into_iter());
+            self.send(Message::Fetch, candidate, voters(self.panel).into_iter());
         }
         false
     }
@@ -220,6 +242,19 @@ impl<'a> Scope<'a> {
         to: impl Iterator<Item = NodeId>,
     ) {
         self.step.send(self.me, message(self.messages.header(candidate)), to);
+    }
+
+    /// Sends an Echo or a Ready to the subscribers of that topic: to all, or to those of an audience.
+    pub(crate) fn vote(&mut self, topic: Topic, candidate: Candidate, only: Option<Audience<'_>>) {
+        let header = self.messages.header(candidate);
+        let (vote, subscribers) = match topic {
+            Topic::Echo => (Message::Echo(header), self.panel.echo_subscribers.peers()),
+            _ => (Message::Ready(header), self.panel.ready_subscribers.peers()),
+        };
+        match only {
+            Some(audience) => self.step.send(self.me, vote, audience.among(topic, subscribers)),
+            None => self.step.send(self.me, vote, subscribers.iter().copied()),
+        }
     }
 
     pub(crate) fn send_payload(
@@ -260,5 +295,21 @@ mod stored_header {
             Ok(Message::Echo(header)) => Ok(header),
             _ => Err(D::Error::custom("no header")),
         }
+    }
+}
+
+/// Who needs catching up: a new subscriber to one topic, or peers whose link was cut.
+#[derive(Clone, Copy)]
+pub(crate) struct Audience<'a> {
+    pub(crate) topic: Option<Topic>,
+    /// Sorted.
+    pub(crate) peers: &'a [NodeId],
+}
+
+impl Audience<'_> {
+    /// Those of the audience that are among the sorted `members` of `topic`.
+    pub(crate) fn among(self, topic: Topic, members: &[NodeId]) -> impl Iterator<Item = NodeId> {
+        let peers = if self.topic.is_none_or(|only| only == topic) { self.peers } else { &[] };
+        peers.iter().copied().filter(|peer| members.binary_search(peer).is_ok())
     }
 }

@@ -4,6 +4,7 @@
 //! items are public only for sbr's other crates, and may change in any release.
 
 use crate::engine::AnyEngine;
+use crate::sample::Drawer;
 use crate::{Config, NodeId, Samples, Verifier};
 use std::sync::Arc;
 
@@ -27,6 +28,7 @@ pub(crate) struct Parts<'a> {
     pub(crate) me: NodeId,
     pub(crate) config: &'a Config,
     pub(crate) samples: &'a Samples,
+    pub(crate) drawer: Option<Drawer>,
     pub(crate) verifier: Arc<dyn Verifier>,
 }
 

@@ -89,6 +89,8 @@ pub enum Limit {
 pub enum Event {
     /// This node signed and started a broadcast of `bytes` bytes.
     Broadcast { id: BroadcastId, digest: Digest, bytes: usize },
+    /// This node drew fresh samples for a broadcast.
+    Draw { id: BroadcastId },
     /// The first valid gossip of a broadcast arrived.
     Gossip { id: BroadcastId, digest: Digest, from: NodeId },
     /// This node echoed.

@@ -8,10 +8,10 @@
 use super::{AnyEngine, Engine};
 use crate::archive::Standing;
 use crate::instances::Instance;
-use crate::layer::{Audience, Layer};
+use crate::layer::Layer;
 use crate::limits::{PAGE_BROADCASTS, PAGE_BYTES, PAGE_FLOORS};
 use crate::runs::Runs;
-use crate::scope::Scope;
+use crate::scope::{Audience, Scope};
 use crate::{Abilities, BroadcastId, CatchUp, Event, Limit, Listing, Message, NodeId, Step};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -39,8 +39,12 @@ impl<L: Layer> Engine<L> {
     /// Repeats to the audience all that is in memory, and offers it the rest.
     pub(super) fn repeat_all(&mut self, audience: Audience<'_>, step: &mut Step) {
         for (&id, instance) in &mut self.instances.live {
-            let mut scope = Scope::new(self.me, id, &mut instance.messages, &*self.verifier, step);
-            repeat(&self.layer, &instance.state, audience, &mut scope);
+            if let Some(drawer) = self.drawer.as_ref().filter(|_| !instance.finished) {
+                instance.seat(drawer, id);
+            }
+            let (state, mut scope) =
+                instance.enter(self.me, id, &mut self.panel, &*self.verifier, step);
+            repeat(&self.layer, state, audience, &mut scope);
         }
         let has_forgotten = self.instances.has_forgotten_any();
         let me = self.me;
@@ -205,9 +209,10 @@ fn repeat<L: Layer>(layer: &L, state: &L::State, audience: Audience<'_>, scope: 
 
 /// Repeats the node's requests to these sorted peers.
 fn ask_again<L: Layer>(layer: &L, state: &L::State, peers: &[NodeId], scope: &mut Scope<'_>) {
+    super::fresh::listen(scope, |peer| peers.binary_search(peer).is_ok());
     for candidate in scope.messages.candidates() {
         if scope.messages.is_fetching(candidate) {
-            let holders = layer.holders(state, candidate).into_iter();
+            let holders = layer.holders(state, candidate, scope.panel).into_iter();
             scope.send(
                 Message::Fetch,
                 candidate,

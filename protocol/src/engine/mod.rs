@@ -1,12 +1,15 @@
 //! Runs many broadcasts at once over one protocol and one set of subscriptions.
 
 mod catch_up;
+mod fresh;
 mod recovery;
 
 use crate::archive::{Archive, Standing};
 use crate::instances::{Instance, Instances};
-use crate::layer::{Audience, Handled, Layer};
-use crate::scope::{Candidate, Scope};
+use crate::layer::{Handled, Layer};
+use crate::panel::Panel;
+use crate::sample::Drawer;
+use crate::scope::{Audience, Candidate, Scope};
 use crate::spec::Parts;
 use crate::{Abilities, BroadcastId, Digest, Event, Header, Limit, Message, NodeId};
 use crate::{Samples, Step, Store, StoreError, Verifier, Votes};
@@ -41,6 +44,10 @@ pub(crate) struct Engine<L: Layer> {
     nodes: u32,
     listens_to_all: bool,
     layer: L,
+    /// The samples that serve all broadcasts, and their subscribers.
+    panel: Panel,
+    /// With fresh samples: what draws each broadcast's own.
+    drawer: Option<Drawer>,
     verifier: Arc<dyn Verifier>,
     instances: Instances<L::State>,
     /// Counts the messages handled, which orders the broadcasts by their last use.
@@ -70,13 +77,17 @@ impl Effect {
 impl<L: Layer> Engine<L> {
     pub(crate) fn boxed(
         layer: L,
-        Parts { me, config, verifier, .. }: Parts<'_>,
+        Parts { me, config, samples, drawer, verifier }: Parts<'_>,
     ) -> Box<dyn AnyEngine> {
+        let mut panel = Panel::default();
+        panel.seat(samples);
         Box::new(Self {
             me,
             nodes: config.nodes(),
-            listens_to_all: config.protocol().spec().quorums().is_some(),
+            listens_to_all: config.protocol().spec().quorums().is_some() || drawer.is_some(),
             layer,
+            panel,
+            drawer,
             verifier,
             instances: Instances::default(),
             clock: 0,
@@ -108,20 +119,26 @@ impl<L: Layer> Engine<L> {
             },
         };
         let bytes_before = instance.messages.payload_bytes();
-        let mut scope = Scope::new(self.me, id, &mut instance.messages, &*self.verifier, step);
-        let Effect { accepted: true, delivered } =
-            handler(&self.layer, &mut instance.state, &mut scope)
-        else {
+        if let Some(drawer) = &self.drawer {
+            instance.seat(drawer, id);
+        }
+        let (state, mut scope) =
+            instance.enter(self.me, id, &mut self.panel, &*self.verifier, step);
+        let Effect { accepted: true, delivered } = handler(&self.layer, state, &mut scope) else {
             return;
         };
         if let Some(candidate) = delivered {
             let payload = scope.messages.payload(candidate).cloned().unwrap_or_default();
             scope.emit(candidate, |id, digest| Event::Deliver { id, digest, payload });
-            instance.delivered = delivered;
         }
+        let has_acted = scope.has_acted;
         let finishes = !instance.finished && self.layer.is_finished(&instance.state);
-        instance.unsaved |= scope.has_acted || finishes;
+        instance.delivered = instance.delivered.or(delivered);
+        instance.unsaved |= has_acted || finishes;
         instance.finished |= finishes;
+        if instance.finished && instance.messages.candidates().nth(1).is_none() {
+            instance.shed_samples();
+        }
         self.clock += 1;
         (instance.changed, instance.last_used) = (true, self.clock);
         let (finished, bytes) = (instance.finished, instance.messages.payload_bytes());
@@ -179,15 +196,21 @@ impl<L: Layer> Engine<L> {
                 },
             }),
         };
-        let mut scope = Scope::new(self.me, id, &mut instance.messages, &*self.verifier, step);
-        answer(&self.layer, &instance.state, &mut scope);
+        if let Some(drawer) =
+            self.drawer.as_ref().filter(|_| !instance.finished && instance.panel.is_some())
+        {
+            instance.seat(drawer, id);
+        }
+        let (state, mut scope) =
+            instance.enter(self.me, id, &mut self.panel, &*self.verifier, step);
+        answer(&self.layer, state, &mut scope);
     }
 }
 
 impl<L: Layer> AnyEngine for Engine<L> {
     fn subscribe(&self, only: Option<&[NodeId]>, step: &mut Step) {
         let wanted = |peer: &NodeId| only.is_none_or(|only| only.binary_search(peer).is_ok());
-        self.layer.subscriptions(&mut |topic, peers| {
+        self.layer.subscriptions(&self.panel, &mut |topic, peers| {
             step.send(self.me, Message::Subscribe(topic), peers.iter().copied().filter(wanted));
         });
     }
@@ -199,18 +222,24 @@ impl<L: Layer> AnyEngine for Engine<L> {
     fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step) {
         let Header { id, digest, .. } = header;
         step.events.push(Event::Broadcast { id, digest, bytes: payload.len() });
+        if self.drawer.is_some() {
+            self.open_fresh(&header, step);
+        }
         self.with_instance(&header, step, |layer, state, scope| {
-            let candidate = scope.insert(header, Some(payload));
+            let candidate = scope.insert_own(header, payload);
             Effect { accepted: true, delivered: layer.on_broadcast(state, candidate, scope) }
         });
     }
 
     fn handle(&mut self, senders: &[NodeId], message: &Message, step: &mut Step) {
         match *message {
-            _ if self.instances.failure.is_some() => {}
+            _ if self.instances.failure.is_some() || !self.admit_fresh(senders, message, step) => {}
+            Message::Listen(ref header, interest) => {
+                self.on_listen(senders, header, interest, step)
+            }
             Message::Subscribe(topic) => {
                 for &from in senders {
-                    match self.layer.on_subscribe(from, topic) {
+                    match self.layer.on_subscribe(&mut self.panel, from, topic) {
                         Ok(true) => {
                             self.repeat_all(Audience { topic: Some(topic), peers: &[from] }, step)
                         }
@@ -282,7 +311,7 @@ impl<L: Layer> AnyEngine for Engine<L> {
 
     fn peers(&self) -> Vec<NodeId> {
         let mut peers = Vec::from_iter(NodeId::all(self.nodes).take_while(|_| self.listens_to_all));
-        self.layer.subscriptions(&mut |_, subscribed| peers.extend(subscribed));
+        self.layer.subscriptions(&self.panel, &mut |_, subscribed| peers.extend(subscribed));
         peers.sort_unstable();
         peers.dedup();
         peers.retain(|&peer| peer != self.me);
@@ -290,7 +319,9 @@ impl<L: Layer> AnyEngine for Engine<L> {
     }
 
     fn samples(&self) -> Samples {
-        self.layer.samples()
+        let (echo, ready) = (self.panel.echo(), self.panel.ready());
+        let gossip = self.layer.gossip_sample().to_vec();
+        Samples { gossip, echo: echo.sample(0), ready: ready.sample(0), delivery: ready.sample(1) }
     }
 
     fn attach(&mut self, archive: Archive) {

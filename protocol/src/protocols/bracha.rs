@@ -4,8 +4,9 @@
 //! Votes, signatures and fetching are those of Contagion, so that the two compare fairly.
 
 use crate::engine::Engine;
-use crate::layer::{Audience, Handled, Layer};
-use crate::scope::{Candidate, Scope};
+use crate::layer::{Handled, Layer};
+use crate::panel::Panel;
+use crate::scope::{Audience, Candidate, Scope};
 use crate::spec::{Promises, Quorums, Spec, Stage, Voters};
 use crate::votes::Ballots;
 use crate::{Config, Event, Header, Message, NodeId, Reason, Rule, Votes};
@@ -87,7 +88,7 @@ impl Bracha {
         };
         let deliver = ready >= self.delivery_needed && !state.delivered;
         if rule.is_none() && !deliver
-            || !scope.hold_or_fetch(candidate, || self.holders(state, candidate))
+            || !scope.hold_or_fetch(candidate, |panel| self.holders(state, candidate, panel))
         {
             return None;
         }
@@ -169,7 +170,7 @@ impl Layer for Bracha {
         state.echo
     }
 
-    fn holders(&self, state: &State, candidate: Candidate) -> Vec<NodeId> {
+    fn holders(&self, state: &State, candidate: Candidate, _: &Panel) -> Vec<NodeId> {
         let only_ready = |&seat: &usize| state.echoes.cast_by(seat).all(|echo| echo != candidate);
         let seats = state
             .echoes

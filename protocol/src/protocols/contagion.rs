@@ -7,10 +7,10 @@
 
 use super::sieve::{self, Sieve};
 use crate::engine::Engine;
-use crate::layer::{Audience, Handled, Layer};
+use crate::layer::{Handled, Layer};
 use crate::limits::READIES_PER_PEER;
-use crate::sample::{Electorate, PeerSet};
-use crate::scope::{Candidate, Scope};
+use crate::panel::Panel;
+use crate::scope::{Audience, Candidate, Scope};
 use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
 use crate::votes::Ballots;
 use crate::{Event, Header, Limit, Message, NodeId, Reason, Rule, Samples, Topic, Votes};
@@ -30,11 +30,9 @@ pub(super) static SPEC: Spec = Spec {
 
 pub(crate) struct Contagion {
     sieve: Sieve,
-    /// ℛ and 𝒟, with R̂ and D̂.
-    samples: Electorate<2>,
+    /// R̂ and D̂.
     ready_needed: u32,
     delivery_needed: u32,
-    subscribers: PeerSet,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -50,13 +48,7 @@ impl Contagion {
         samples: &Samples,
         [echo_needed, ready_needed, delivery_needed]: [u32; 3],
     ) -> Self {
-        Self {
-            sieve: Sieve::new(samples, echo_needed),
-            samples: Electorate::new([&samples.ready, &samples.delivery]),
-            ready_needed,
-            delivery_needed,
-            subscribers: PeerSet::default(),
-        }
+        Self { sieve: Sieve::new(samples, echo_needed), ready_needed, delivery_needed }
     }
 
     /// Upon Sieve's Deliver, and upon R̂ readies. Each Ready is sent once.
@@ -70,7 +62,7 @@ impl Contagion {
         if !state.ready.contains(&candidate) {
             state.ready.push(candidate);
             scope.emit(candidate, |id, digest| Event::Ready { id, digest, rule });
-            scope.send(Message::Ready, candidate, self.subscribers.peers().iter().copied());
+            scope.vote(Topic::Ready, candidate, None);
         }
     }
 
@@ -89,7 +81,7 @@ impl Contagion {
         header: &Header,
         scope: &mut Scope<'_>,
     ) -> Result<(), Reason> {
-        let (seat, slots) = self.samples.seat(from).ok_or(Reason::NotInSample)?;
+        let (seat, slots) = scope.panel.ready().seat(from).ok_or(Reason::NotInSample)?;
         let known = scope.find(&header.digest);
         let other = |count, candidate| (Some(candidate) != known).then_some(count + 1);
         if state.replies.cast_by(seat).try_fold(0, other).ok_or(Reason::Duplicate)?
@@ -117,7 +109,9 @@ impl Contagion {
         if infected && !must_act {
             scope.step.meet_limit(Limit::ReadyCap, scope.id);
         }
-        if !must_act || !scope.hold_or_fetch(candidate, || self.holders(state, candidate)) {
+        if !must_act
+            || !scope.hold_or_fetch(candidate, |panel| self.holders(state, candidate, panel))
+        {
             return None;
         }
         if deliver {
@@ -133,27 +127,28 @@ impl Contagion {
 impl Layer for Contagion {
     type State = State;
 
-    fn subscriptions(&self, each: &mut dyn FnMut(Topic, &[NodeId])) {
-        self.sieve.subscriptions(each);
-        each(Topic::Ready, self.samples.peers());
+    fn subscriptions(&self, panel: &Panel, each: &mut dyn FnMut(Topic, &[NodeId])) {
+        self.sieve.subscriptions(panel, each);
+        each(Topic::Ready, panel.ready().peers());
     }
 
     /// Upon ReadySubscribe.
-    fn on_subscribe(&mut self, from: NodeId, topic: Topic) -> Result<bool, Reason> {
+    fn on_subscribe(
+        &mut self,
+        panel: &mut Panel,
+        from: NodeId,
+        topic: Topic,
+    ) -> Result<bool, Reason> {
         match topic {
-            Topic::Ready => Ok(self.subscribers.insert(from)),
-            _ => self.sieve.on_subscribe(from, topic),
+            Topic::Ready => Ok(panel.ready_subscribers.insert(from)),
+            _ => self.sieve.on_subscribe(panel, from, topic),
         }
     }
 
     fn catch_up(&self, state: &State, audience: Audience<'_>, scope: &mut Scope<'_>) {
         self.sieve.catch_up(&state.sieve, audience, scope);
         for &candidate in &state.ready {
-            scope.send(
-                Message::Ready,
-                candidate,
-                audience.among(Topic::Ready, self.subscribers.peers()),
-            );
+            scope.vote(Topic::Ready, candidate, Some(audience));
         }
     }
 
@@ -202,16 +197,19 @@ impl Layer for Contagion {
         Votes { ready, delivery, ..self.sieve.votes(&state.sieve, candidate) }
     }
 
-    fn holders(&self, state: &State, candidate: Candidate) -> Vec<NodeId> {
-        state.replies.voters(candidate).map(|seat| self.samples.peers()[seat]).collect()
+    fn holders(&self, state: &State, candidate: Candidate, panel: &Panel) -> Vec<NodeId> {
+        state
+            .replies
+            .voters(candidate)
+            .filter_map(|seat| panel.ready().peers().get(seat).copied())
+            .collect()
     }
 
     fn first_seen(&self, state: &State) -> Option<Candidate> {
         self.sieve.first_seen(&state.sieve)
     }
 
-    fn samples(&self) -> Samples {
-        let (ready, delivery) = (self.samples.sample(0), self.samples.sample(1));
-        Samples { ready, delivery, ..self.sieve.samples() }
+    fn gossip_sample(&self) -> &[NodeId] {
+        self.sieve.gossip_sample()
     }
 }

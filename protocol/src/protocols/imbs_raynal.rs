@@ -7,8 +7,9 @@
 //! witnesses. A witness travels as an Echo.
 
 use crate::engine::Engine;
-use crate::layer::{Audience, Handled, Layer};
-use crate::scope::{Candidate, Scope};
+use crate::layer::{Handled, Layer};
+use crate::panel::Panel;
+use crate::scope::{Audience, Candidate, Scope};
 use crate::spec::{Promises, Quorums, Spec, Stage, Voters};
 use crate::votes::Ballots;
 use crate::{Config, Event, Header, Message, NodeId, Reason, Votes};
@@ -96,7 +97,8 @@ impl ImbsRaynal {
         let [witnesses] = state.witnesses.slots(candidate);
         let relay = witnesses >= self.relay_needed && !state.witnessed.contains(&candidate);
         let deliver = witnesses >= self.delivery_needed && !state.delivered;
-        if !relay && !deliver || !scope.hold_or_fetch(candidate, || self.holders(state, candidate))
+        if !relay && !deliver
+            || !scope.hold_or_fetch(candidate, |panel| self.holders(state, candidate, panel))
         {
             return None;
         }
@@ -162,7 +164,7 @@ impl Layer for ImbsRaynal {
         Votes { echo: state.witnesses.slots(candidate)[0], ..Votes::default() }
     }
 
-    fn holders(&self, state: &State, candidate: Candidate) -> Vec<NodeId> {
+    fn holders(&self, state: &State, candidate: Candidate, _: &Panel) -> Vec<NodeId> {
         state.witnesses.voters(candidate).map(|seat| NodeId::new(seat as u32)).collect()
     }
 

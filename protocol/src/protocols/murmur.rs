@@ -2,9 +2,10 @@
 //! it sees to its gossip sample, and delivers it.
 
 use crate::engine::Engine;
-use crate::layer::{Audience, Handled, Layer};
+use crate::layer::{Handled, Layer};
+use crate::panel::Panel;
 use crate::sample::PeerSet;
-use crate::scope::{Candidate, Scope};
+use crate::scope::{Audience, Candidate, Scope};
 use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
 use crate::{Event, Message, NodeId, Reason, Samples, Topic, Votes};
 use serde::{Deserialize, Serialize};
@@ -53,12 +54,12 @@ impl Murmur {
 impl Layer for Murmur {
     type State = State;
 
-    fn subscriptions(&self, each: &mut dyn FnMut(Topic, &[NodeId])) {
+    fn subscriptions(&self, _: &Panel, each: &mut dyn FnMut(Topic, &[NodeId])) {
         each(Topic::Gossip, &self.drawn);
     }
 
     /// Upon GossipSubscribe: the link is reciprocated.
-    fn on_subscribe(&mut self, from: NodeId, topic: Topic) -> Result<bool, Reason> {
+    fn on_subscribe(&mut self, _: &mut Panel, from: NodeId, topic: Topic) -> Result<bool, Reason> {
         match topic {
             Topic::Gossip => Ok(self.links.insert(from)),
             _ => Err(Reason::Unexpected),
@@ -107,7 +108,7 @@ impl Layer for Murmur {
         state.delivered
     }
 
-    fn samples(&self) -> Samples {
-        Samples { gossip: self.drawn.clone(), ..Samples::default() }
+    fn gossip_sample(&self) -> &[NodeId] {
+        &self.drawn
     }
 }

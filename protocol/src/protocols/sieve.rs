@@ -3,9 +3,9 @@
 
 use super::murmur::{self, Murmur};
 use crate::engine::Engine;
-use crate::layer::{Audience, Handled, Layer};
-use crate::sample::{Electorate, PeerSet};
-use crate::scope::{Candidate, Scope};
+use crate::layer::{Handled, Layer};
+use crate::panel::Panel;
+use crate::scope::{Audience, Candidate, Scope};
 use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
 use crate::votes::Ballots;
 use crate::{Event, Header, Message, NodeId, Reason, Samples, Topic, Votes};
@@ -21,10 +21,8 @@ pub(super) static SPEC: Spec = Spec {
 
 pub(crate) struct Sieve {
     murmur: Murmur,
-    /// ℰ and Ê.
-    sample: Electorate<1>,
+    /// Ê.
     needed: u32,
-    subscribers: PeerSet,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -37,19 +35,14 @@ pub(crate) struct State {
 
 impl Sieve {
     pub(crate) fn new(samples: &Samples, needed: u32) -> Self {
-        Self {
-            murmur: Murmur::new(samples),
-            sample: Electorate::new([&samples.echo]),
-            needed,
-            subscribers: PeerSet::default(),
-        }
+        Self { murmur: Murmur::new(samples), needed }
     }
 
     /// Upon Murmur's Deliver.
     fn on_gossip(&self, state: &mut State, candidate: Candidate, scope: &mut Scope<'_>) {
         state.echo = Some(candidate);
         scope.emit(candidate, |id, digest| Event::Echo { id, digest });
-        scope.send(Message::Echo, candidate, self.subscribers.peers().iter().copied());
+        scope.vote(Topic::Echo, candidate, None);
     }
 
     /// Upon Echo. It is kept even if the gossip has not come yet.
@@ -60,7 +53,7 @@ impl Sieve {
         header: &Header,
         scope: &mut Scope<'_>,
     ) -> Result<(), Reason> {
-        let (seat, slots) = self.sample.seat(from).ok_or(Reason::NotInSample)?;
+        let (seat, slots) = scope.panel.echo().seat(from).ok_or(Reason::NotInSample)?;
         if let Some(earlier) = state.replies.cast_by(seat).next() {
             let same = scope.find(&header.digest) == Some(earlier);
             return Err(if same { Reason::Duplicate } else { Reason::SecondEcho });
@@ -81,27 +74,28 @@ impl Sieve {
 impl Layer for Sieve {
     type State = State;
 
-    fn subscriptions(&self, each: &mut dyn FnMut(Topic, &[NodeId])) {
-        self.murmur.subscriptions(each);
-        each(Topic::Echo, self.sample.peers());
+    fn subscriptions(&self, panel: &Panel, each: &mut dyn FnMut(Topic, &[NodeId])) {
+        self.murmur.subscriptions(panel, each);
+        each(Topic::Echo, panel.echo().peers());
     }
 
     /// Upon EchoSubscribe.
-    fn on_subscribe(&mut self, from: NodeId, topic: Topic) -> Result<bool, Reason> {
+    fn on_subscribe(
+        &mut self,
+        panel: &mut Panel,
+        from: NodeId,
+        topic: Topic,
+    ) -> Result<bool, Reason> {
         match topic {
-            Topic::Echo => Ok(self.subscribers.insert(from)),
-            _ => self.murmur.on_subscribe(from, topic),
+            Topic::Echo => Ok(panel.echo_subscribers.insert(from)),
+            _ => self.murmur.on_subscribe(panel, from, topic),
         }
     }
 
     fn catch_up(&self, state: &State, audience: Audience<'_>, scope: &mut Scope<'_>) {
         self.murmur.catch_up(&state.murmur, audience, scope);
         if let Some(candidate) = state.echo {
-            scope.send(
-                Message::Echo,
-                candidate,
-                audience.among(Topic::Echo, self.subscribers.peers()),
-            );
+            scope.vote(Topic::Echo, candidate, Some(audience));
         }
     }
 
@@ -146,7 +140,7 @@ impl Layer for Sieve {
         state.echo
     }
 
-    fn samples(&self) -> Samples {
-        Samples { echo: self.sample.sample(0), ..self.murmur.samples() }
+    fn gossip_sample(&self) -> &[NodeId] {
+        self.murmur.gossip_sample()
     }
 }

@@ -6,6 +6,7 @@ mod catch_up;
 mod codec;
 mod fetching;
 mod fixtures;
+mod fresh;
 mod hostile;
 mod imbs_raynal;
 mod net;

@@ -11,11 +11,14 @@ use std::io;
 use std::sync::{Arc, Mutex};
 
 const ROOM: u64 = 1 << 30;
+const BRACHA: (Protocol, Sampling) = (Protocol::Bracha, Sampling::Reused);
+const FRESH: (Protocol, Sampling) = (Protocol::Contagion, Sampling::Fresh);
 
 /// Six nodes, so that every protocol can do without one.
-fn group(protocol: Protocol, byzantine: u32, seed: u64, limit: u64) -> Net {
+fn group((protocol, sampling): (Protocol, Sampling), byzantine: u32, seed: u64, limit: u64) -> Net {
     let params = "G=6,E=400/260,R=100/35,D=400/250";
-    let mut net = Net::stored(config(6, protocol, params), byzantine, seed, limit);
+    let mut net =
+        Net::stored(config(6, protocol, params).with_sampling(sampling), byzantine, seed, limit);
     net.correct().for_each(|id| net.act(id, Process::start));
     net
 }
@@ -47,18 +50,18 @@ fn missed(net: &Net) -> Vec<(NodeId, u64, u64)> {
 #[test]
 fn a_node_far_behind_catches_up_whatever_gaps_the_numbers_have() {
     let numbers = Vec::from_iter((0..700).map(|n| n * n * n).chain([u64::MAX]));
-    for &protocol in Protocol::ALL {
+    for protocol in Protocol::ALL.iter().map(|&it| (it, Sampling::Reused)).chain([FRESH]) {
         let mut net = group(protocol, 0, 1, ROOM);
         fall_behind(&mut net, &numbers);
         numbers.iter().for_each(|&seq| net.assert_all_delivered(0, seq, seq.to_string()));
         assert!(net.processes.iter().all(|it| it.remembered() <= OPEN_PER_SENDER + RETAINED));
-        assert_eq!(missed(&net), [], "{protocol}");
+        assert_eq!(missed(&net), [], "{protocol:?}");
     }
 }
 
 #[test]
 fn a_node_that_was_away_for_too_long_is_told_exactly_what_it_missed() {
-    let mut net = group(Protocol::Bracha, 0, 1, 100 << 10);
+    let mut net = group(BRACHA, 0, 1, 100 << 10);
     (0..10).for_each(|seq| net.broadcast(0, seq, "early"));
     net.settle();
     fall_behind(&mut net, &Vec::from_iter(10..600));
@@ -70,7 +73,7 @@ fn a_node_that_was_away_for_too_long_is_told_exactly_what_it_missed() {
 
 #[test]
 fn one_senders_flood_does_not_push_another_out_of_the_store() {
-    let mut net = group(Protocol::Bracha, 1, 1, 200 << 10);
+    let mut net = group(BRACHA, 1, 1, 200 << 10);
     (0..150).for_each(|seq| net.broadcast(0, seq, "kept"));
     net.settle();
     for seq in 0..1000 {
@@ -91,9 +94,8 @@ fn one_senders_flood_does_not_push_another_out_of_the_store() {
 /// The net itself fails the test if a node delivers twice, or is blamed for a second vote.
 #[test]
 fn nodes_that_crash_at_random_stay_correct_under_an_equivocating_sender() {
-    for (seed, &protocol) in
-        (0..12).zip([Protocol::Contagion, Protocol::Bracha, Protocol::ImbsRaynal].iter().cycle())
-    {
+    let reused = [Protocol::Contagion, Protocol::ImbsRaynal].map(|it| (it, Sampling::Reused));
+    for (seed, protocol) in (0..12).zip(reused.into_iter().chain([BRACHA, FRESH]).cycle()) {
         let (mut net, mut rng) = (group(protocol, 1, seed, ROOM), rng(seed));
         for seq in 0..150 {
             net.broadcast(seq as u32 % 5, seq, "correct");
@@ -114,15 +116,15 @@ fn nodes_that_crash_at_random_stay_correct_under_an_equivocating_sender() {
         for seq in 0..150 {
             net.assert_all_delivered(seq as u32 % 5, seq, "correct");
             let versions = net.deliveries(5, seq);
-            assert!(BTreeSet::from_iter(&versions).len() <= 1, "{protocol}, seed {seed}, {seq}");
-            assert!(matches!(versions.len(), 0 | 5), "{protocol}, seed {seed}, {seq}");
+            assert!(BTreeSet::from_iter(&versions).len() <= 1, "{protocol:?}, seed {seed}, {seq}");
+            assert!(matches!(versions.len(), 0 | 5), "{protocol:?}, seed {seed}, {seq}");
         }
     }
 }
 
 #[test]
 fn a_peer_of_the_first_release_is_sent_nothing_new() {
-    let mut net = group(Protocol::Bracha, 0, 1, ROOM);
+    let mut net = group(BRACHA, 0, 1, ROOM);
     net.processes.iter_mut().for_each(|process| process.set_abilities(node(5), Abilities::NONE));
     fall_behind(&mut net, &Vec::from_iter(0..300));
     // It gets what is in its peers' memories, which differ a little.

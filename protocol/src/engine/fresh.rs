@@ -1,0 +1,117 @@
+//! Fresh samples: private echo, ready and delivery samples for every broadcast.
+//!
+//! A node draws them when it first sees the sender's signature, in gossip or in a peer's `Listen`,
+//! and then sends each member a `Listen` of its own. Since a `Listen` carries that signature, it
+//! opens the broadcast at a peer that lags, within the sender's allowance like any other message.
+//! So no subscription ever has to be refused, or repeated later.
+
+use super::{Effect, Engine};
+use crate::archive::Standing;
+use crate::instances::Instance;
+use crate::layer::Layer;
+use crate::scope::{Audience, Scope};
+use crate::{Event, Header, Interest, Message, NodeId, Reason, Step, Topic};
+
+impl<L: Layer> Engine<L> {
+    /// Whether a message's handlers must run. It opens a new broadcast first, if the message may.
+    pub(super) fn admit_fresh(
+        &mut self,
+        senders: &[NodeId],
+        message: &Message,
+        step: &mut Step,
+    ) -> bool {
+        let Some(header) = message.header().filter(|_| self.drawer.is_some()) else { return true };
+        let is_vote = matches!(message, Message::Echo(_) | Message::Ready(_));
+        if let Some(instance) = self.instances.live.get(&header.id) {
+            // Further votes for what a node has finished change nothing, and need no samples.
+            let finished = instance.delivered.filter(|_| instance.finished);
+            return !is_vote
+                || finished.is_none_or(|it| instance.messages.header(it).digest != header.digest);
+        }
+        let refusal = match message {
+            _ if self.instances.standing(header.id) != Standing::New => return true,
+            _ if is_vote => Reason::NotInSample,
+            Message::Payload(..) | Message::Fetch(_) => Reason::Unexpected,
+            _ if !self.verifier.verify(header) => Reason::BadSignature,
+            _ => {
+                self.open_fresh(header, step);
+                return true;
+            }
+        };
+        senders.iter().for_each(|&from| step.reject(from, refusal));
+        false
+    }
+
+    /// Draws the samples for a header that is correctly signed, and subscribes to them.
+    pub(super) fn open_fresh(&mut self, header: &Header, step: &mut Step) {
+        step.events.push(Event::Draw { id: header.id });
+        self.with_instance(header, step, |_, _, scope| {
+            scope.insert(*header, None);
+            // Its peers will remember the subscriptions, so the node must too.
+            scope.has_acted = true;
+            listen(scope, |_| true);
+            Effect { accepted: true, delivered: None }
+        });
+    }
+
+    /// Upon EchoSubscribe and ReadySubscribe for one broadcast. The answer is the votes cast so far,
+    /// also to a peer that asks again, which may have lost them.
+    pub(super) fn on_listen(
+        &mut self,
+        senders: &[NodeId],
+        header: &Header,
+        interest: Interest,
+        step: &mut Step,
+    ) {
+        if self.drawer.is_none() {
+            return senders.iter().for_each(|&from| step.reject(from, Reason::Unexpected));
+        }
+        let mut peers = senders.to_vec();
+        peers.sort_unstable();
+        peers.dedup();
+        let subscribe = |layer: &L, state: &L::State, scope: &mut Scope<'_>| {
+            for &topic in interest.topics() {
+                let subscribers = match topic {
+                    Topic::Echo => &mut scope.panel.echo_subscribers,
+                    _ => &mut scope.panel.ready_subscribers,
+                };
+                subscribers.extend(&peers);
+                layer.catch_up(state, Audience { topic: Some(topic), peers: &peers }, scope);
+            }
+        };
+        if self.instances.standing(header.id) == Standing::Open {
+            self.with_instance(header, step, |layer, state, scope| {
+                subscribe(layer, state, scope);
+                Effect { accepted: true, delivered: None }
+            });
+        } else {
+            self.serve(header.id, step, subscribe);
+        }
+    }
+}
+
+/// Subscribes to the `wanted` members of the broadcast's own samples, with one message for each.
+pub(super) fn listen(scope: &mut Scope<'_>, wanted: impl Fn(&NodeId) -> bool) {
+    let Some(first) = scope.messages.candidates().next().filter(|_| scope.needs_fresh_votes) else {
+        return;
+    };
+    let (header, echo, ready) =
+        (scope.messages.header(first), scope.panel.echo(), scope.panel.ready());
+    let (in_echo, in_ready) =
+        (|peer: &NodeId| echo.seat(*peer).is_some(), |peer: &NodeId| ready.seat(*peer).is_some());
+    let (echo, ready) = (
+        echo.peers().iter().copied().filter(&wanted),
+        ready.peers().iter().copied().filter(&wanted),
+    );
+    let (me, message) = (scope.me, |interest| Message::Listen(header, interest));
+    scope.step.send(me, message(Interest::Echoes), echo.clone().filter(|peer| !in_ready(peer)));
+    scope.step.send(me, message(Interest::Readies), ready.filter(|peer| !in_echo(peer)));
+    scope.step.send(me, message(Interest::Both), echo.filter(in_ready));
+}
+
+impl<S> Instance<S> {
+    /// Frees a finished broadcast's samples. A vote for another message has them drawn again.
+    pub(super) fn shed_samples(&mut self) {
+        self.panel.iter_mut().for_each(|panel| panel.unseat());
+    }
+}

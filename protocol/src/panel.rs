@@ -1,0 +1,51 @@
+//! Whose votes a node counts, and who counts its votes.
+//!
+//! With reused samples a node has one panel for all broadcasts. With fresh samples each broadcast
+//! has its own, drawn from the node's secret and the broadcast's id.
+
+use crate::Samples;
+use crate::sample::{Electorate, PeerSet};
+use serde::{Deserialize, Serialize};
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Panel {
+    /// A store does not keep these, since they can be drawn again.
+    #[serde(skip)]
+    voters: Option<Box<Voters>>,
+    pub(crate) echo_subscribers: PeerSet,
+    pub(crate) ready_subscribers: PeerSet,
+}
+
+struct Voters {
+    echo: Electorate<1>,
+    ready: Electorate<2>,
+}
+
+impl Panel {
+    pub(crate) fn seat(&mut self, samples: &Samples) {
+        let echo = Electorate::new([&samples.echo]);
+        let ready = Electorate::new([&samples.ready, &samples.delivery]);
+        self.voters = Some(Box::new(Voters { echo, ready }));
+    }
+
+    pub(crate) fn is_seated(&self) -> bool {
+        self.voters.is_some()
+    }
+
+    /// Frees the samples' memory.
+    pub(crate) fn unseat(&mut self) {
+        self.voters = None;
+    }
+
+    /// ℰ.
+    pub(crate) fn echo(&self) -> &Electorate<1> {
+        static NOBODY: Electorate<1> = Electorate::EMPTY;
+        self.voters.as_ref().map_or(&NOBODY, |voters| &voters.echo)
+    }
+
+    /// ℛ and 𝒟.
+    pub(crate) fn ready(&self) -> &Electorate<2> {
+        static NOBODY: Electorate<2> = Electorate::EMPTY;
+        self.voters.as_ref().map_or(&NOBODY, |voters| &voters.ready)
+    }
+}
