@@ -14,7 +14,7 @@ mod network;
 pub mod proxy;
 mod roles;
 
-pub use adversary::{Adversary, AdversarySetup, OnMesh, SenderNeed};
+pub use adversary::{Adversary, AdversarySetup, Insight, OnMesh, SenderNeed};
 pub use fault::{Fault, FaultError, Links, parse_duration, parse_share};
 pub use frame::{Body, Frame};
 pub use network::Network;

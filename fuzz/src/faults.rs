@@ -12,7 +12,7 @@ fn enforce(fault: Fault) {
     let nodes = Vec::from_iter(NodeId::all(config.nodes()));
     let (group, roles) = (GroupId::new([0; 32]), Roles::new(config.nodes(), &[], [0; 32]));
     let adversary_setup =
-        AdversarySetup::new(Adversary::NONE, config, group, roles, |_| [1; 32], |_| Vec::new());
+        AdversarySetup::new(Adversary::NONE, config, group, roles, |_| [1; 32], |_| [0; 32]);
     let mut network = Network::<()>::new(adversary_setup, Duration::ZERO, usize::MAX);
     network.start_fault(0, fault);
     for &from in &nodes {

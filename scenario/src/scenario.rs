@@ -143,11 +143,16 @@ impl Scenario {
 
     /// What the adversary is given.
     pub fn adversary_setup(&self) -> AdversarySetup {
-        let (key, sample) = (|node| self.secret_key(node), |node| self.samples(node).echo);
-        AdversarySetup::new(self.adversary, self.config, self.group(), self.roles(), key, sample)
+        let (key, seed) = (|node| self.secret_key(node), |node| self.sample_seed(node));
+        AdversarySetup::new(self.adversary, self.config, self.group(), self.roles(), key, seed)
     }
 
-    /// The samples that a node draws.
+    /// The samples that a node uses in one broadcast.
+    pub fn samples_for(&self, node: NodeId, id: sbr_protocol::BroadcastId) -> Samples {
+        Samples::draw_for(&self.config, &mut ChaCha12Rng::from_seed(self.sample_seed(node)), id)
+    }
+
+    /// The samples that a node draws for all broadcasts.
     pub fn samples(&self, node: NodeId) -> Samples {
         Samples::draw(&self.config, &mut ChaCha12Rng::from_seed(self.sample_seed(node)))
     }

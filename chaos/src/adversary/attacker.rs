@@ -1,7 +1,7 @@
 //! Runs a strategy inside the network, and shows it only the frames to and from Byzantine nodes.
 
 use super::strategy::{Sent, Strategy};
-use super::table::Adversary;
+use super::table::{Adversary, Insight};
 use super::view::{Actions, Knowledge, View};
 use crate::frame::{Body, Frame, Maker};
 use crate::roles::Roles;
@@ -18,21 +18,21 @@ pub struct AdversarySetup {
 }
 
 impl AdversarySetup {
-    /// `secret_key` is asked only for Byzantine nodes' keys, and `echo_sample` only if the
-    /// adversary's row says that it sees the samples.
+    /// `secret_key` is asked only for Byzantine nodes' keys, and `sample_seed` only if the
+    /// adversary's row gives it some insight into the samples.
     pub fn new(
         adversary: Adversary,
         config: Config,
         group: GroupId,
         roles: Roles,
         secret_key: impl Fn(NodeId) -> [u8; 32],
-        echo_sample: impl Fn(NodeId) -> Vec<NodeId>,
+        sample_seed: impl Fn(NodeId) -> [u8; 32],
     ) -> Self {
         let secret_keys = roles.byzantine().iter().map(|&node| secret_key(node)).collect();
-        let leaked = if adversary.sees_echo_samples { roles.nodes() } else { 0 };
-        let echo_samples = NodeId::all(leaked).map(echo_sample).collect();
+        let leaked = if adversary.insight == Insight::Subscriptions { 0 } else { roles.nodes() };
+        let sample_seeds = NodeId::all(leaked).map(sample_seed).collect();
         let row = Adversary::ALL.iter().take_while(|&&row| row != adversary).count();
-        Self { row, knowledge: Knowledge { config, group, roles, secret_keys, echo_samples } }
+        Self { row, knowledge: Knowledge { config, group, roles, secret_keys, sample_seeds } }
     }
 
     pub(crate) fn roles(&self) -> &Roles {
@@ -54,7 +54,8 @@ pub(crate) struct Attacker {
 
 impl Attacker {
     pub(crate) fn new(AdversarySetup { row, knowledge }: AdversarySetup) -> Self {
-        let (adversary, mut view) = (Adversary::ALL[row], View::new(knowledge));
+        let (adversary, mut view) =
+            (Adversary::ALL[row], View::new(knowledge, Adversary::ALL[row].insight));
         let strategy = (adversary.strategy)(&mut view);
         Self { behaves: adversary == Adversary::NONE, strategy, view }
     }
@@ -74,13 +75,17 @@ impl Attacker {
             return self.strategy.on_send(&Sent { from, body, to: &Vec::from_iter(to) }, view);
         }
         let listens = self.strategy.listens_for(body.ok().map(Message::kind));
-        if listens || matches!(body, Ok(Message::Subscribe(_))) {
+        if listens || matches!(body, Ok(Message::Subscribe(_) | Message::Listen(..))) {
             let to = &Vec::from_iter(to.filter(|&node| view.is_byzantine(node)));
-            if let Ok(Message::Subscribe(topic)) = body {
-                to.iter().for_each(|&accomplice| view.on_subscribe(from, accomplice, *topic));
-            }
             if listens && !to.is_empty() {
                 self.strategy.on_receive(&Sent { from, body, to }, view);
+            }
+            match body {
+                Ok(Message::Subscribe(topic)) => view.on_subscribe(from, to, *topic),
+                Ok(Message::Listen(header, interest)) => {
+                    view.on_listen(from, to, header.id, *interest)
+                }
+                _ => {}
             }
         }
         true
@@ -93,7 +98,10 @@ impl Attacker {
     /// The adversary's own frames are never held.
     pub(crate) fn holds<T>(&self, frame: &Frame<T>) -> bool {
         frame.body.maker == Maker::Node
-            && frame.body.message().is_some_and(|message| self.view.holds(message, frame.to))
+            && frame
+                .body
+                .message()
+                .is_some_and(|message| self.view.holds(message, frame.from, frame.to))
     }
 
     pub(crate) fn observe(&mut self, node: NodeId, progress: Progress) {

@@ -55,7 +55,9 @@ fn burst(number: u64, target: BroadcastId, view: &mut View) {
     let Some(&flooder) = view.byzantine().first() else { return };
     let everyone = view.correct().to_vec();
     let listeners = |topic| -> Vec<NodeId> {
-        let listens = |&node: &NodeId| view.heard_by(node, topic).contains(&flooder);
+        let listens = |&node: &NodeId| {
+            view.has_fresh_samples() || view.heard_by(node, topic, target).contains(&flooder)
+        };
         everyone.iter().copied().filter(listens).take(VICTIMS).collect()
     };
     let (echo_victims, ready_victims) = (listeners(Topic::Echo), listeners(Topic::Ready));
@@ -80,7 +82,7 @@ fn burst(number: u64, target: BroadcastId, view: &mut View) {
         }
     }
     // A valid broadcast costs every node the most. It has another sender, since a sender that is
-    // over its cap forfeits the totality of its own broadcasts, which would prove nothing.
+    // over its share of the store forfeits the totality of its own broadcasts, which would prove nothing.
     if let Some(signed) =
         view.byzantine().get(1).and_then(|&sender| sign(view, sender, FIRST_SEQ + number, number))
     {

@@ -12,7 +12,9 @@ mod forced_ready;
 mod forge;
 mod mixed;
 mod omniscient;
+mod probe;
 mod strategy;
+mod subscribers;
 mod table;
 mod takeover;
 mod two_phase;
@@ -20,5 +22,5 @@ mod view;
 
 pub use attacker::AdversarySetup;
 pub(crate) use attacker::Attacker;
-pub use table::{Adversary, OnMesh, SenderNeed};
+pub use table::{Adversary, Insight, OnMesh, SenderNeed};
 pub(crate) use view::Content;

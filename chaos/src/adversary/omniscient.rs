@@ -11,9 +11,11 @@ use std::collections::BTreeMap;
 /// Pairs are sought among this many nodes, those with the most Byzantine slots.
 const CANDIDATES: usize = 48;
 
-pub(super) fn strategy(view: &mut View) -> Box<dyn Strategy> {
-    let split = best_split(&view.take_echo_samples(), view);
+pub(super) fn strategy(_: &mut View) -> Box<dyn Strategy> {
+    let standing = std::cell::OnceCell::new();
     takeover::strategy(silent, move |messages, view| {
+        let search = || best_split(&view.echo_samples(messages[0].header.id), view);
+        let split = if view.has_fresh_samples() { &search() } else { standing.get_or_init(search) };
         Some(Box::new(Omniscient::start(&messages, split.as_ref(), view)))
     })
 }
@@ -26,7 +28,7 @@ struct Split {
     margin: i64,
 }
 
-/// The best split, given each node's echo sample. It serves every broadcast.
+/// The best split, given each node's echo sample. With reused samples it serves every broadcast.
 fn best_split(samples: &[Vec<NodeId>], view: &View) -> Option<Split> {
     let needed = i64::from(view.config().params().echo?.needed());
     let mut nodes = view.correct().to_vec();

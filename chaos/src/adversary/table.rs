@@ -2,7 +2,9 @@
 
 use super::strategy::{self, Strategy};
 use super::view::View;
-use super::{blackjack, equivocate, flood, forced_ready, forge, mixed, omniscient, two_phase};
+use super::{
+    blackjack, equivocate, flood, forced_ready, forge, mixed, omniscient, probe, two_phase,
+};
 use std::{fmt, str::FromStr};
 
 /// Makes a strategy at the start of a run.
@@ -20,8 +22,8 @@ pub struct Adversary {
     needs_progress: bool,
     /// How it runs without the proxy.
     pub on_mesh: OnMesh,
-    /// Whether it is given the correct nodes' echo samples, which the paper's model rules out.
-    pub sees_echo_samples: bool,
+    /// What it is told of the correct nodes' samples.
+    pub insight: Insight,
     pub(super) strategy: Start,
 }
 
@@ -34,6 +36,17 @@ pub enum SenderNeed {
     Byzantine,
     /// The same, and the senders are Byzantine unless `--sender` says otherwise.
     ByzantineByDefault,
+}
+
+/// What an adversary knows of the correct nodes' samples.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Insight {
+    /// Only who has subscribed to Byzantine nodes.
+    Subscriptions,
+    /// Also how many slots Byzantine nodes fill in each sample, as the paper's model allows.
+    ByzantineSlots,
+    /// The whole echo samples, which the paper's model rules out.
+    EchoSamples,
 }
 
 /// What Byzantine nodes do in a mesh, where no proxy can run a strategy.
@@ -77,9 +90,18 @@ impl Adversary {
         Self::adaptive("two-phase", "the attack on Sieve", two_phase::strategy),
         Self::adaptive("forced-ready", "the attack on consistency", forced_ready::strategy),
         Self::adaptive("blackjack", "the attack on totality", blackjack::strategy),
+        Self {
+            insight: Insight::ByzantineSlots,
+            ..Self::adaptive(
+                "informed-blackjack",
+                "the same, knowing each node's Byzantine slots",
+                blackjack::informed,
+            )
+        },
+        Self::adaptive("probe", "learns a reused sample over many broadcasts", probe::strategy),
         Self::new("flood", "they try to fill nodes' memory", flood::strategy),
         Self {
-            sees_echo_samples: true,
+            insight: Insight::EchoSamples,
             ..Self::adaptive("omniscient", "they know the echo samples", omniscient::strategy)
         },
     ];
@@ -93,7 +115,7 @@ impl Adversary {
             sender,
             needs_progress: false,
             on_mesh,
-            sees_echo_samples: false,
+            insight: Insight::Subscriptions,
             strategy,
         }
     }

@@ -46,8 +46,9 @@ impl<F: Fn([SignedPayload; 2], &mut View) -> Option<Box<dyn Attack>>> Takeover<F
         while self.signed.len() > 2 * REMEMBERED
             && !self.attacks.contains_key(&self.signed[0].header.id)
         {
-            self.signed.pop_front();
+            self.signed.pop_front().inspect(|old| view.forget_subscribers(old.header.id));
         }
+        view.track_subscribers(id);
         self.signed.extend([first.clone(), second.clone()]);
         if let Some(mut attack) = (self.start)([first, second], view) {
             view.watch(id);

@@ -1,17 +1,21 @@
 //! The adversary's knowledge and powers, which are those of the paper's model.
 //!
 //! It knows who subscribed to Byzantine nodes, and who is ready for or has delivered what. It can
-//! speak as a Byzantine node, and hold correct nodes' messages by kind. Nothing here tells which
+//! speak as a Byzantine node, and hold correct nodes' messages by kind, source and destination. Nothing here tells which
 //! correct nodes talk to each other.
 
+use super::subscribers::Subscribers;
+use super::table::Insight;
 use crate::roles::Roles;
 use bytes::Bytes;
+use rand::SeedableRng;
 use rand::seq::SliceRandom;
-use rand_chacha::ChaCha8Rng;
+use rand_chacha::{ChaCha8Rng, ChaCha12Rng};
 use sbr_format::FaultEvent;
 use sbr_protocol::spec::Voters;
 use sbr_protocol::{
-    BroadcastId, Config, Digest, GroupId, Header, Kind, Message, NodeId, Signer, Topic,
+    BroadcastId, Config, Digest, GroupId, Header, Interest, Kind, Message, NodeId, Samples,
+    Sampling, Signer, Topic,
 };
 use sbr_wire::{Milestone, Progress};
 use serde::{Deserialize, Serialize};
@@ -26,8 +30,9 @@ pub(super) struct Knowledge {
     pub(super) roles: Roles,
     /// In the order of [`Roles::byzantine`].
     pub(super) secret_keys: Vec<[u8; 32]>,
-    /// Every node's echo sample. Empty for an adversary inside the model.
-    pub(super) echo_samples: Vec<Vec<NodeId>>,
+    /// What each node draws its samples from. Only the view reads these, and shows a strategy no more
+    /// than its [`Insight`]. Empty for one that sees only subscriptions.
+    pub(super) sample_seeds: Vec<[u8; 32]>,
 }
 
 /// What a frame of the adversary's holds.
@@ -57,16 +62,18 @@ impl fmt::Display for SignedPayload {
     }
 }
 
-/// Which of correct nodes' messages must wait. It names no source, and what it catches is not shown.
+/// Which of correct nodes' messages must wait. What it catches is not shown.
 pub(super) struct Hold {
     kind: Kind,
     digest: Option<Digest>,
     to: Option<NodeId>,
+    /// The sources whose messages pass.
+    exempt: BTreeSet<NodeId>,
 }
 
 impl Hold {
     pub(super) fn kind(kind: Kind) -> Self {
-        Self { kind, digest: None, to: None }
+        Self { kind, digest: None, to: None, exempt: BTreeSet::new() }
     }
 
     pub(super) fn of(self, digest: Digest) -> Self {
@@ -76,6 +83,10 @@ impl Hold {
     pub(super) fn to(self, node: NodeId) -> Self {
         Self { to: Some(node), ..self }
     }
+}
+
+fn vote_for(topic: Topic, header: Header) -> Message {
+    if topic == Topic::Echo { Message::Echo(header) } else { Message::Ready(header) }
 }
 
 static NOBODY: BTreeSet<NodeId> = BTreeSet::new();
@@ -91,8 +102,10 @@ struct Reached {
 
 pub(super) struct View {
     knowledge: Knowledge,
-    /// For each correct node and topic, the Byzantine nodes that it subscribed to, sorted.
-    subscribed: Vec<[Vec<NodeId>; 2]>,
+    insight: Insight,
+    standing: Subscribers,
+    /// With fresh samples: for each broadcast whose subscribers are tracked.
+    per_broadcast: BTreeMap<BroadcastId, Subscribers>,
     /// For each message of the broadcasts that are [watched](Self::watch).
     progress: BTreeMap<BroadcastId, BTreeMap<Digest, Reached>>,
     holds: BTreeMap<BroadcastId, Hold>,
@@ -100,17 +113,40 @@ pub(super) struct View {
 }
 
 impl View {
-    pub(super) fn new(knowledge: Knowledge) -> Self {
-        let subscribed = vec![Default::default(); knowledge.roles.nodes() as usize];
-        let (progress, holds, actions) = Default::default();
-        Self { knowledge, subscribed, progress, holds, actions }
+    pub(super) fn new(knowledge: Knowledge, insight: Insight) -> Self {
+        let (standing, per_broadcast, progress, holds, actions) = Default::default();
+        let mut view =
+            Self { knowledge, insight, standing, per_broadcast, progress, holds, actions };
+        if insight == Insight::EchoSamples {
+            let why = "the adversary sees the correct nodes' echo samples".into();
+            view.actions.log.push(FaultEvent::LeftModel { why });
+        }
+        view
     }
 
-    /// Every node's echo sample, if the adversary's row asks for them. The run then leaves the model.
-    pub(super) fn take_echo_samples(&mut self) -> Vec<Vec<NodeId>> {
-        let why = "the adversary sees the correct nodes' echo samples".into();
-        self.actions.log.push(FaultEvent::LeftModel { why });
-        std::mem::take(&mut self.knowledge.echo_samples)
+    fn samples(&self, node: NodeId, id: BroadcastId, needed: Insight) -> Samples {
+        let seed = self.knowledge.sample_seeds.get(node.index()).filter(|_| self.insight == needed);
+        let draw = |&seed| Samples::draw_for(self.config(), &mut ChaCha12Rng::from_seed(seed), id);
+        seed.map(draw).unwrap_or_default()
+    }
+
+    /// Every node's echo sample in a broadcast. They are empty unless the adversary's row asks for them.
+    pub(super) fn echo_samples(&self, id: BroadcastId) -> Vec<Vec<NodeId>> {
+        NodeId::all(self.config().nodes())
+            .map(|node| self.samples(node, id, Insight::EchoSamples).echo)
+            .collect()
+    }
+
+    /// How many slots of a node's ready sample, and of its delivery sample, are Byzantine. Both are 0
+    /// unless the adversary's row asks for them.
+    pub(super) fn byzantine_slots(&self, node: NodeId, id: BroadcastId) -> [usize; 2] {
+        let Samples { ready, delivery, .. } = self.samples(node, id, Insight::ByzantineSlots);
+        [ready, delivery]
+            .map(|sample| sample.iter().filter(|&&peer| self.is_byzantine(peer)).count())
+    }
+
+    pub(super) fn has_fresh_samples(&self) -> bool {
+        self.config().sampling() == Sampling::Fresh
     }
 
     pub(super) fn config(&self) -> &Config {
@@ -178,13 +214,26 @@ impl View {
         self.holds.insert(id, hold);
     }
 
-    pub(super) fn holds(&self, message: &Message, to: NodeId) -> bool {
+    pub(super) fn holds(&self, message: &Message, from: NodeId, to: NodeId) -> bool {
         let Some(header) = message.header() else { return false };
         self.holds.get(&header.id).is_some_and(|hold| {
             hold.kind == message.kind()
                 && hold.digest.is_none_or(|digest| digest == header.digest)
                 && hold.to.is_none_or(|node| node == to)
+                && !hold.exempt.contains(&from)
         })
+    }
+
+    /// Lets the held messages of these sources pass, if they have sent any.
+    pub(super) fn release_from<'a>(
+        &mut self,
+        id: BroadcastId,
+        sources: impl IntoIterator<Item = &'a NodeId>,
+    ) {
+        if let Some(hold) = self.holds.get_mut(&id) {
+            hold.exempt.extend(sources);
+            self.actions.released = true;
+        }
     }
 
     pub(super) fn first_held(&self) -> Option<BroadcastId> {
@@ -212,21 +261,51 @@ impl View {
         Some(SignedPayload { header: signer.sign(id.seq, Digest::of(&payload)), payload })
     }
 
-    pub(super) fn on_subscribe(&mut self, node: NodeId, accomplice: NodeId, topic: Topic) {
-        let known = &mut self.subscribed[node.index()][usize::from(topic == Topic::Ready)];
-        if topic != Topic::Gossip
-            && let Err(at) = known.binary_search(&accomplice)
-        {
-            known.insert(at, accomplice);
+    pub(super) fn on_subscribe(&mut self, node: NodeId, accomplices: &[NodeId], topic: Topic) {
+        accomplices.iter().for_each(|&accomplice| self.standing.add(node, accomplice, topic));
+    }
+
+    /// With fresh samples, [`vote`](Self::vote) works only in broadcasts for which this was called
+    /// before any node subscribed.
+    pub(super) fn track_subscribers(&mut self, id: BroadcastId) {
+        if self.has_fresh_samples() {
+            self.per_broadcast.entry(id).or_default();
         }
     }
 
-    /// The Byzantine nodes whose echoes or readies `node` counts.
-    pub(super) fn heard_by(&self, node: NodeId, topic: Topic) -> &[NodeId] {
+    pub(super) fn forget_subscribers(&mut self, id: BroadcastId) {
+        self.per_broadcast.remove(&id);
+    }
+
+    /// A node subscribes for one broadcast, and gets the votes that it has been promised.
+    pub(super) fn on_listen(
+        &mut self,
+        node: NodeId,
+        accomplices: &[NodeId],
+        id: BroadcastId,
+        interest: Interest,
+    ) {
+        let Some(subscribers) = self.per_broadcast.get_mut(&id) else { return };
+        for (&topic, &accomplice) in
+            interest.topics().iter().flat_map(|topic| accomplices.iter().map(move |it| (topic, it)))
+        {
+            subscribers.add(node, accomplice, topic);
+            for &(_, header) in subscribers.entry(node).promised.iter().filter(|it| it.0 == topic) {
+                self.actions.sends.push((
+                    accomplice,
+                    Content::Message(vote_for(topic, header)),
+                    vec![node],
+                ));
+            }
+        }
+    }
+
+    /// The Byzantine nodes whose echoes or readies `node` is known to count in a broadcast.
+    pub(super) fn heard_by(&self, node: NodeId, topic: Topic, id: BroadcastId) -> &[NodeId] {
         match self.config().protocol().spec().listens_to {
             Voters::All(_) => self.byzantine(),
             Voters::Samples(_) => {
-                &self.subscribed[node.index()][usize::from(topic == Topic::Ready)]
+                self.per_broadcast.get(&id).unwrap_or(&self.standing).accomplices(node, topic)
             }
         }
     }
@@ -254,15 +333,23 @@ impl View {
     }
 
     /// Every accomplice that one of `nodes` listens to votes for the message, to that node.
+    /// With fresh samples a node may not have subscribed yet. It is then shown the signature, so that it
+    /// draws its samples, and gets each vote when it subscribes.
     pub(super) fn vote(&mut self, topic: Topic, message: &SignedPayload, nodes: &[NodeId]) {
-        let mut audiences = BTreeMap::<NodeId, Vec<NodeId>>::new();
-        for &node in nodes {
-            self.heard_by(node, topic)
-                .iter()
-                .for_each(|&voter| audiences.entry(voter).or_default().push(node));
+        let (header, mut audiences) = (message.header, BTreeMap::<NodeId, Vec<NodeId>>::new());
+        if let Some(subscribers) = self.per_broadcast.get_mut(&header.id) {
+            let unaware =
+                Vec::from_iter(nodes.iter().copied().filter(|&node| !subscribers.has(node)));
+            nodes.iter().for_each(|&node| subscribers.entry(node).promised.push((topic, header)));
+            if let Some(&accomplice) = self.byzantine().first() {
+                self.send(accomplice, Message::Listen(header, Interest::Echoes), &unaware);
+            }
         }
-        let vote = if topic == Topic::Echo { Message::Echo } else { Message::Ready };
-        let send = |(voter, to)| (voter, Content::Message(vote(message.header)), to);
+        for &node in nodes {
+            let voters = self.heard_by(node, topic, header.id);
+            voters.iter().for_each(|&voter| audiences.entry(voter).or_default().push(node));
+        }
+        let send = |(voter, to)| (voter, Content::Message(vote_for(topic, header)), to);
         self.actions.sends.extend(audiences.into_iter().map(send));
     }
 

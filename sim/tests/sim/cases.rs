@@ -20,10 +20,13 @@ const SYSTEMS: [(Protocol, u32, u32); 8] = [
     (Protocol::ImbsRaynal, 21, 4),
 ];
 
-/// All but `omniscient`, which is outside the model.
 /// Those inside the paper's model.
 fn adversaries() -> Vec<Adversary> {
-    Adversary::ALL.iter().copied().filter(|adversary| !adversary.sees_echo_samples).collect()
+    Adversary::ALL
+        .iter()
+        .copied()
+        .filter(|adversary| adversary.insight != sbr_chaos::Insight::EchoSamples)
+        .collect()
 }
 
 pub(crate) struct Case {

@@ -4,6 +4,7 @@ mod audit;
 mod backlogs;
 mod cases;
 mod eavesdropper;
+mod fresh;
 mod properties;
 mod rates;
 mod watched;
