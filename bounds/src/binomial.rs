@@ -14,6 +14,11 @@ impl Chance {
     pub(crate) const NEVER: Self = Self { yes: 0.0, no: 1.0 };
     pub(crate) const ALWAYS: Self = Self { yes: 1.0, no: 0.0 };
 
+    /// The logarithm of `no`. It stays finite, so that it can be multiplied by 0 or subtracted.
+    pub(crate) fn ln_no(self) -> f64 {
+        if self.yes < 0.5 { log1p(-self.yes) } else { log(self.no.max(f64::MIN_POSITIVE)) }
+    }
+
     /// How much more likely this is than `lower`.
     pub(crate) fn above(self, lower: Self) -> f64 {
         let difference = if self.yes < 0.5 { self.yes - lower.yes } else { lower.no - self.no };
@@ -59,6 +64,11 @@ impl Coin {
         let (p, q) = (chance.yes.clamp(0.0, 1.0), chance.no.clamp(0.0, 1.0));
         let (ln_p, ln_q) = if p < q { (log(p), log1p(-p)) } else { (log1p(-q), log(q)) };
         Self { p, q, ln_p, ln_q }
+    }
+
+    /// The logarithm of pⁿ.
+    pub(crate) fn ln_all(&self, n: u32) -> f64 {
+        if n == 0 { 0.0 } else { self.ln_p * f64::from(n) }
     }
 
     /// P(Bin(n, p) = k), for k ≤ n.

@@ -2,7 +2,7 @@
 
 use crate::binomial::either;
 use crate::contagion::Epidemics;
-use crate::sieve::{self, Consistency};
+use crate::sieve;
 use crate::stop_sizes::EXACT_NODES;
 use crate::{BoundsError, Form, System, murmur};
 use sbr_protocol::Config;
@@ -36,13 +36,23 @@ pub struct Bounds {
     pub totality: Option<f64>,
     /// The largest of those three. 1 is no guarantee.
     pub epsilon: f64,
-    /// μ and ε_b are the cheaper upper bounds that serve above 4,096 nodes.
+    /// μ, and the paper's ε_b, are the cheaper upper bounds that serve above 4,096 nodes.
     pub relaxed: bool,
 }
 
 impl Bounds {
     /// The bounds of `config`, with this many Byzantine nodes.
     pub fn of(config: &Config, byzantine: u32, form: Form) -> Result<Self, BoundsError> {
+        Self::in_forms(config, byzantine, form, form)
+    }
+
+    /// The same with one form for Sieve's consistency, and another for ε_b.
+    pub(crate) fn in_forms(
+        config: &Config,
+        byzantine: u32,
+        sieve_form: Form,
+        eps_b_form: Form,
+    ) -> Result<Self, BoundsError> {
         let (system, params) = (System::new(config.nodes(), byzantine)?, config.params());
         let mut bounds = Self::default();
         let mut promise = (Some(0.0), None, None);
@@ -55,13 +65,14 @@ impl Bounds {
             promise.2 = Some(gap);
             if let Some(echo) = params.echo {
                 let validity = sieve::total_validity(system, gap, echo.size(), echo.needed());
-                let split = Consistency::new(system, form, echo, PRUNED).bound();
+                let split = sieve::consistency(system, sieve_form, echo, PRUNED);
                 (bounds.sieve_total_validity, bounds.sieve_consistency) =
                     (Some(validity), Some(split));
                 promise = (Some(validity), Some(split), None);
                 if let Some((ready, delivery)) = params.ready.zip(params.delivery) {
                     bounds.relaxed = system.nodes() > EXACT_NODES;
-                    let epidemics = Epidemics::new(system, ready, bounds.relaxed, PRUNED);
+                    let epidemics =
+                        Epidemics::reported(system, ready, eps_b_form, bounds.relaxed, PRUNED);
                     let (mu, eps_b) = (epidemics.mu(delivery), epidemics.eps_b(delivery));
                     let starved = sieve::overwhelmed(system, delivery.size(), delivery.needed());
                     (bounds.mu, bounds.eps_b) = (Some(mu), Some(eps_b));

@@ -1,44 +1,68 @@
 //! Contagion's own terms: μ for consistency, and ε_b for totality.
 
-use crate::System;
-use crate::binomial::{Chance, Coin, any_of};
+use crate::binomial::any_of;
 use crate::stop_sizes::{Span, StopSizes};
+use crate::{Form, System};
 use libm::pow;
 use sbr_protocol::Threshold;
 
 /// What one ready sample leads to. It is the costly part, and serves any delivery sample.
 pub(crate) struct Epidemics {
     system: System,
+    form: Form,
     forced: StopSizes,
-    blackjack: StopSizes,
+    seeded: StopSizes,
 }
 
 impl Epidemics {
-    pub(crate) fn new(system: System, ready: Threshold, relaxed: bool, floor: f64) -> Self {
-        let forced = StopSizes::forced(system, ready, relaxed, floor);
-        Self { system, forced, blackjack: StopSizes::blackjack(system, ready, relaxed, floor) }
+    /// With `relaxed`, both terms are the cheaper upper bounds.
+    pub(crate) fn new(
+        system: System,
+        ready: Threshold,
+        form: Form,
+        relaxed: bool,
+        floor: f64,
+    ) -> Self {
+        let seeded = match form {
+            Form::Paper => StopSizes::blackjack(system, ready, relaxed, floor),
+            Form::Tight => StopSizes::informed(system, ready, relaxed, floor),
+        };
+        Self { system, form, forced: StopSizes::forced(system, ready, relaxed, floor), seeded }
     }
 
-    /// One node delivers what `ready` nodes are ready for.
-    fn delivers(&self, delivery: Threshold, ready: u32) -> Chance {
-        Coin::new(self.system.share(ready)).at_least(delivery.size(), delivery.needed())
+    /// The same for a bound that is computed once: the direct ε_b is cheap enough in full at any N.
+    pub(crate) fn reported(
+        system: System,
+        ready: Threshold,
+        form: Form,
+        relaxed: bool,
+        floor: f64,
+    ) -> Self {
+        if form == Form::Paper {
+            return Self::new(system, ready, form, relaxed, floor);
+        }
+        let seeded = StopSizes::informed(system, ready, false, floor);
+        Self { system, form, forced: StopSizes::forced(system, ready, relaxed, floor), seeded }
     }
 
     /// Byzantine readies alone make some correct node deliver.
     pub(crate) fn mu(&self, delivery: Threshold) -> f64 {
         expect(&self.forced, |span| {
-            any_of(self.system.correct(), self.delivers(delivery, span.high).yes)
+            any_of(self.system.correct(), self.system.reaches(delivery, span.high).yes)
         })
     }
 
     /// The epidemic stops where some correct node can deliver, and some need not.
     pub(crate) fn eps_b(&self, delivery: Threshold) -> f64 {
         let c = self.system.correct();
-        expect(&self.blackjack, |span| {
-            let unaided = self.delivers(delivery, span.low);
-            let aided = self.delivers(delivery, span.high + self.system.byzantine());
-            // α = 1 − P(all deliver unaided) − P(none delivers aided), from the smaller side.
+        expect(&self.seeded, |span| {
+            let unaided = self.system.reaches(delivery, span.low);
+            let aided = self.system.reaches(delivery, span.high + self.system.byzantine());
             let (some_can, some_cannot) = (any_of(c, aided.yes), any_of(c, unaided.no));
+            if self.form == Form::Tight {
+                return some_can.min(some_cannot);
+            }
+            // α = 1 − P(all deliver unaided) − P(none delivers aided), from the smaller side.
             let alpha = if some_can < some_cannot {
                 some_can - pow(unaided.yes, c.into())
             } else {

@@ -1,7 +1,8 @@
 //! The ε theorems of "Scalable Byzantine Reliable Broadcast" (Guerraoui, Kuznetsov, Monti, Pavlovic,
 //! Seredinschi and Vonlanthen), and a search for the smallest samples that they back.
 //!
-//! Every value is an upper bound: probability that is left out for speed is added to the result.
+//! [`Bounds`] are for one broadcast, and a [`RunBound`] is for many. Both are upper bounds: probability
+//! that is left out for speed is added to the result. [`AttackOdds`] are what real attacks achieve.
 //! The arithmetic uses no system library, so every machine tunes to the same parameters.
 //!
 //! ```
@@ -15,13 +16,17 @@
 
 #![warn(missing_docs)]
 
+mod attacks;
 mod binomial;
 mod bounds;
 mod confidence;
 mod contagion;
 mod cost;
+mod form;
 mod murmur;
+mod run;
 mod sieve;
+mod sieve_direct;
 mod simplified_sieve;
 mod size_distribution;
 mod stop_sizes;
@@ -29,11 +34,13 @@ mod system;
 mod threshold_contagion;
 mod tuner;
 
+pub use attacks::{AttackOdds, MAX_BLACKJACK_NODES};
 pub use bounds::{Bounds, FLOOR};
 #[doc(hidden)]
 pub use confidence::confidence_interval;
 pub use cost::messages_per_node;
-pub use sieve::Form;
+pub use form::Form;
+pub use run::{Broadcasters, NoBound, Run, RunBound, RunEpsilon, SampleUse};
 pub use simplified_sieve::SimplifiedSieve;
 pub use system::{BoundsError, System};
 pub use threshold_contagion::ThresholdContagion;

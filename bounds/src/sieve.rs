@@ -1,39 +1,9 @@
-//! Sieve's total validity and consistency.
+//! Sieve's total validity, and the paper's theorem on its consistency.
 
 use crate::binomial::{Chance, Coin, any_of, either};
-use crate::{BoundsError, System};
+use crate::{Form, System, sieve_direct};
 use libm::{exp, log, log1p, sqrt};
 use sbr_protocol::Threshold;
-use serde::{Deserialize, Serialize};
-use std::{fmt, str::FromStr};
-
-/// Which bound on Sieve's consistency to use.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Form {
-    /// The paper's theorem.
-    #[default]
-    Paper,
-    /// The same proof with exact binomial tails for its Chernoff step. It is not peer-reviewed.
-    Tight,
-}
-
-impl fmt::Display for Form {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(if *self == Self::Paper { "paper" } else { "tight" })
-    }
-}
-
-impl FromStr for Form {
-    type Err = BoundsError;
-
-    fn from_str(text: &str) -> Result<Self, BoundsError> {
-        let named = |form: &Self| form.to_string().eq_ignore_ascii_case(text.trim());
-        let form = [Self::Paper, Self::Tight].into_iter().find(named);
-        form.ok_or_else(|| BoundsError(format!("{text:?} is not one of paper, tight")))
-    }
-}
 
 /// The paper's ε_o: one sample has so many Byzantine slots that the others miss its threshold.
 pub(crate) fn overwhelmed(system: System, size: u32, needed: u32) -> f64 {
@@ -44,10 +14,32 @@ pub(crate) fn total_validity(system: System, murmur_totality: f64, size: u32, ne
     either(murmur_totality, any_of(system.correct(), overwhelmed(system, size, needed)))
 }
 
-/// The consistency theorem for one echo sample. Vectors run over F, a node's Byzantine slots.
-pub(crate) struct Consistency {
+/// The bound on consistency. What is left out comes to a few times `floor` at most.
+pub(crate) fn consistency(system: System, form: Form, echo: Threshold, floor: f64) -> f64 {
+    consistency_in_steps(system, form, echo, floor, 1)
+}
+
+/// About the same, from a few hundred values of L. It guides a search, and is never reported.
+pub(crate) fn estimate_consistency(system: System, form: Form, echo: Threshold, floor: f64) -> f64 {
+    consistency_in_steps(system, form, echo, floor, system.correct().div_ceil(512))
+}
+
+fn consistency_in_steps(
     system: System,
     form: Form,
+    echo: Threshold,
+    floor: f64,
+    stride: u32,
+) -> f64 {
+    match form {
+        Form::Paper => Consistency::new(system, echo, floor).sum(stride),
+        Form::Tight => sieve_direct::consistency(system, echo, stride),
+    }
+}
+
+/// The paper's theorem for one echo sample. Vectors run over F, a node's Byzantine slots.
+struct Consistency {
+    system: System,
     size: u32,
     needed: u32,
     floor: f64,
@@ -57,15 +49,14 @@ pub(crate) struct Consistency {
 }
 
 impl Consistency {
-    /// What is left out comes to a few times `floor` at most.
-    pub(crate) fn new(system: System, form: Form, echo: Threshold, floor: f64) -> Self {
+    fn new(system: System, echo: Threshold, floor: f64) -> Self {
         let (size, coin, c) = (echo.size(), Coin::new(system.f()), f64::from(system.correct()));
         let mode = ((f64::from(size + 1) * coin.p) as u32).min(size);
         let matters = |&byzantine: &u32| coin.exactly(size, byzantine) > floor / (100.0 * c * c);
         let first = (0..mode).rev().take_while(matters).last().unwrap_or(mode);
         let last = (mode + 1..=size).take_while(matters).last().unwrap_or(mode);
         let weights = (first..=last).map(|byzantine| coin.exactly(size, byzantine)).collect();
-        Self { system, form, size, needed: echo.needed(), floor, first, weights }
+        Self { system, size, needed: echo.needed(), floor, first, weights }
     }
 
     /// For each F, the chance that a node delivers what `holders` correct nodes echo.
@@ -98,17 +89,13 @@ impl Consistency {
     /// For each F, a bound on delivering any of the messages that `holders` nodes echo between them.
     fn delivers_any(&self, holders: u32) -> Vec<f64> {
         let p = f64::from(holders) / f64::from(self.system.correct());
-        let exact = if self.form == Form::Tight { self.delivers(holders) } else { Vec::new() };
         let bound = |at: usize| {
             let byzantine = f64::from(self.first) + at as f64;
             let (n, k) = (f64::from(self.size) - byzantine, f64::from(self.needed) - byzantine);
-            match self.form {
-                _ if k <= 0.0 => 1.0,
-                Form::Paper if p <= (k - sqrt(k)) / n => {
-                    exp(k * (1.0 + log(n * p / k)) - n * p).min(1.0)
-                }
-                Form::Tight if p * (n - 1.0) <= k - 1.0 => exact[at].yes,
-                _ => 1.0,
+            if k > 0.0 && p <= (k - sqrt(k)) / n {
+                exp(k * (1.0 + log(n * p / k)) - n * p).min(1.0)
+            } else {
+                1.0
             }
         };
         (0..self.weights.len()).map(bound).collect()
@@ -122,10 +109,9 @@ impl Consistency {
     fn first_phase(&self, cost: u32) -> Chance {
         let c = self.system.correct();
         let (whole, rest) = (self.delivers_any(cost), self.delivers_any(c % cost));
-        let psi = self.mean(whole.into_iter().zip(rest).map(|(whole, rest)| match self.form {
-            Form::Paper => either(any_of(c / cost, whole), rest),
-            Form::Tight => (f64::from(c / cost) * whole + rest).min(1.0),
-        }));
+        let psi = self.mean(
+            whole.into_iter().zip(rest).map(|(whole, rest)| either(any_of(c / cost, whole), rest)),
+        );
         Chance { yes: any_of(c, psi), no: exp(f64::from(c) * log1p(-psi)) }
     }
 
@@ -146,16 +132,6 @@ impl Consistency {
         };
         let (plus, minus) = (given(&|at| now[at].above(earlier[at])), given(&|at| earlier[at].no));
         either(plus, any_of(self.system.correct() - 1, minus))
-    }
-
-    /// The theorem's bound.
-    pub(crate) fn bound(&self) -> f64 {
-        self.sum(1)
-    }
-
-    /// The bound from a few hundred values of L. It guides a search, and is never reported.
-    pub(crate) fn estimate(&self) -> f64 {
-        self.sum(self.system.correct().div_ceil(512))
     }
 
     fn sum(&self, stride: u32) -> f64 {

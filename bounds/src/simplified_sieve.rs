@@ -1,15 +1,16 @@
 //! Simplified Sieve, played against the two-phase adversary.
 //!
-//! Sieve's consistency theorem really bounds this weaker system. A correct node keeps one echo
+//! The paper's consistency theorem really bounds this weaker system. A correct node keeps one echo
 //! sample for each message, all with the same Byzantine slots and independent otherwise, and
 //! delivers every message that reaches the threshold in its own sample. The game shares no
-//! arithmetic with the bounds, so its win rate is a check on them.
+//! arithmetic with the bounds, so its win rate is a check on that theorem. The direct bound is about
+//! Sieve itself, and this game can exceed it.
 
 use crate::System;
 use rand::Rng;
 use sbr_protocol::Threshold;
 
-/// The game that Sieve's consistency bound is about.
+/// The game that the paper's bound on Sieve's consistency is about.
 ///
 /// Byzantine nodes echo every message to everyone. The adversary has correct nodes echo a first
 /// message, one at a time, until some correct node delivers it. It gives a second message to all

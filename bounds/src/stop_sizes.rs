@@ -1,7 +1,7 @@
 //! How many nodes end up ready, in the two games behind Contagion's bounds.
 //!
 //! The exact chain costs about N² steps. The relaxed forms bound it from above with one binomial
-//! tail for each of a few thousand spans of sizes.
+//! tail for each of a few thousand spans of sizes. The direct bound needs no chain.
 
 use crate::binomial::Coin;
 use crate::threshold_contagion::falls;
@@ -80,15 +80,7 @@ impl StopSizes {
 
     /// γ⁻, over all rounds: correct nodes are made ready one at a time, and Byzantine ones never are.
     pub(crate) fn blackjack(system: System, ready: Threshold, relaxed: bool, floor: f64) -> Self {
-        let (c, sample, threshold) = (system.correct(), ready.size(), ready.needed());
-        let game = ThresholdContagion {
-            nodes: c,
-            sample,
-            link: system.share(c),
-            rounds: c.max(2),
-            batch: 1,
-            threshold,
-        };
+        let (c, game) = (system.correct(), ThresholdContagion::among_correct(system, ready));
         if !relaxed {
             return Self::exact(game, floor);
         }
@@ -105,6 +97,21 @@ impl StopSizes {
         });
         Self::new(spans, 0.0, floor)
     }
+    /// The same under any choice of seeds: a stop at x needs at most x nodes to have fallen to the
+    /// first x. `grouped` gives a larger bound with fewer spans, which is quicker to search with.
+    pub(crate) fn informed(system: System, ready: Threshold, grouped: bool, floor: f64) -> Self {
+        let c = system.correct();
+        let span = |low: u32, high: u32| {
+            let stops = Coin::of(system.reaches(ready, low)).at_least(c, high + 1).no;
+            Span { low, high, weight: stops * f64::from(high - low + 1) }
+        };
+        let groups = Self::new(spans(0, c).map(|(low, high)| span(low, high)), 0.0, floor);
+        if grouped {
+            return groups;
+        }
+        let sizes = groups.spans.iter().flat_map(|group| group.low..=group.high);
+        Self { spans: sizes.map(|size| span(size, size)).collect(), pruned: groups.pruned }
+    }
 }
 
 /// Covers `first..=last`. Spans narrow towards both ends, where most of the weight lies.
@@ -119,8 +126,8 @@ fn spans(first: u32, last: u32) -> impl Iterator<Item = (u32, u32)> {
 
 #[cfg(test)]
 mod tests {
-    use crate::System;
     use crate::contagion::Epidemics;
+    use crate::{Form, System};
     use sbr_protocol::Threshold;
 
     #[test]
@@ -133,8 +140,9 @@ mod tests {
                 let (ready, delivery) =
                     (Threshold::new(r, r_hat).unwrap(), Threshold::new(d, d_hat).unwrap());
                 let [exact, relaxed] = [false, true].map(|relaxed| {
-                    let epidemics = Epidemics::new(system, ready, relaxed, 1e-30);
-                    [epidemics.mu(delivery), epidemics.eps_b(delivery)]
+                    let [paper, tight] = [Form::Paper, Form::Tight]
+                        .map(|form| Epidemics::new(system, ready, form, relaxed, 1e-30));
+                    [paper.mu(delivery), paper.eps_b(delivery), tight.eps_b(delivery)]
                 });
                 for (exact, relaxed) in exact.into_iter().zip(relaxed) {
                     assert!(

@@ -1,5 +1,8 @@
 //! The group that a bound is about.
 
+use crate::binomial::{Chance, Coin};
+use sbr_protocol::Threshold;
+
 /// Why a bound cannot be computed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
@@ -45,6 +48,11 @@ impl System {
     /// The chance that a slot holds one of `count` given nodes.
     pub(crate) fn share(self, count: u32) -> f64 {
         f64::from(count) / f64::from(self.nodes)
+    }
+
+    /// The chance that `voters` given nodes fill enough slots of one sample to reach its threshold.
+    pub(crate) fn reaches(self, sample: Threshold, voters: u32) -> Chance {
+        Coin::new(self.share(voters)).at_least(sample.size(), sample.needed())
     }
 
     /// The f of every formula: B/N.

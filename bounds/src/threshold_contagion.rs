@@ -4,10 +4,11 @@
 //! is healthy after t of them falls by the u-th with chance (π(u) − π(t)) / (1 − π(t)), and the
 //! epidemic stops when its size equals t. The state is that one size.
 
-use crate::BoundsError;
 use crate::binomial::{Chance, Coin};
 use crate::size_distribution::SizeDistribution;
 use crate::system::{MAX_NODES, require};
+use crate::{BoundsError, System};
+use sbr_protocol::Threshold;
 
 /// A game on a random multigraph: in each round the player infects a batch of healthy nodes, blindly,
 /// and then every node with enough infected predecessors falls, until none is left that has.
@@ -53,6 +54,12 @@ impl ThresholdContagion {
         // Every round that changes anything infects at least one node.
         (0..self.rounds.min(self.nodes))
             .fold(self.certain(0), |sizes, _| self.sweep(&sizes, false, 1e-100).0)
+    }
+
+    /// γ⁻: correct nodes are made ready one at a time, and Byzantine ones never are.
+    pub(crate) fn among_correct(system: System, ready: Threshold) -> Self {
+        let (nodes, sample, threshold) = (system.correct(), ready.size(), ready.needed());
+        Self { nodes, sample, link: system.share(nodes), rounds: nodes.max(2), batch: 1, threshold }
     }
 
     pub(crate) fn certain(&self, size: u32) -> Vec<f64> {

@@ -6,7 +6,7 @@
 use super::search::{greatest, least};
 use super::{MAX_TUNED_SAMPLE, Tuner};
 use crate::murmur;
-use crate::sieve::{Consistency, total_validity};
+use crate::sieve::{estimate_consistency, total_validity};
 use sbr_protocol::Threshold;
 use std::collections::HashMap;
 
@@ -43,7 +43,7 @@ impl<'a> EchoSearch<'a> {
 
     fn consistency(&mut self, size: u32, needed: u32) -> f64 {
         let Tuner { system, form, .. } = *self.tuner;
-        let estimate = |echo| Consistency::new(system, form, echo, self.floor).estimate();
+        let estimate = |echo| estimate_consistency(system, form, echo, self.floor);
         *self
             .known
             .entry((size, needed))

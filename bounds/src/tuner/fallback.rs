@@ -18,9 +18,10 @@ impl Tuner {
     pub(super) fn fallback(&self, epsilon: f64) -> Result<Params, BoundsError> {
         // Samples that the user made weak do not drag the others down: those stay tuned for ε.
         if self.kept != Params::default() {
-            let free = Self::new(self.system, self.protocol, self.form).for_epsilon(epsilon)?;
+            let free = Self { kept: Params::default(), ..*self }.for_epsilon(epsilon)?;
             return self.overlay(free.params);
         }
+        let epsilon = self.for_each_broadcast(epsilon);
         self.safest(u32::MAX, epsilon, 0.3).map_or_else(|| self.moderate(epsilon), Ok)
     }
 
@@ -30,7 +31,7 @@ impl Tuner {
             self.system.nodes(),
             self.system.byzantine().min(self.system.nodes() / 10),
         )?;
-        let found = Self::new(tame, self.protocol, self.form).search(epsilon);
+        let found = Self { system: tame, kept: Params::default(), ..*self }.search(epsilon);
         found.map(|(params, _)| params).ok_or_else(|| BoundsError("found no samples at all".into()))
     }
 

@@ -6,7 +6,7 @@ mod ready;
 mod search;
 
 use crate::system::require;
-use crate::{Bounds, BoundsError, Form, System};
+use crate::{Bounds, BoundsError, FLOOR, Form, Run, RunBound, SampleUse, System};
 use echo::{EchoChoice, EchoSearch};
 use libm::{exp, log};
 use ready::{ReadyChoice, ReadySearch};
@@ -44,12 +44,20 @@ pub struct Tuner {
     protocol: Protocol,
     form: Form,
     kept: Params,
+    run: Option<Run>,
 }
 
 impl Tuner {
     /// A tuner that is free to choose every sample.
     pub fn new(system: System, protocol: Protocol, form: Form) -> Self {
-        Self { system, protocol, form, kept: Params::default() }
+        Self { system, protocol, form, kept: Params::default(), run: None }
+    }
+
+    /// Has the samples meet the target by the [`RunBound`] of `run` too. If such a run has no bound,
+    /// they are tuned for its first broadcast, and the target counts as missed.
+    #[must_use]
+    pub fn for_run(self, run: Run) -> Self {
+        Self { run: Some(run), ..self }
     }
 
     /// Leaves the samples in `params` as they are, and chooses only the others.
@@ -71,11 +79,13 @@ impl Tuner {
         if self.config(self.kept).is_ok() {
             return self.judge(self.kept, epsilon);
         }
-        // At large N the search only estimates Sieve's bound, and can land a little above it.
+        // The search can land a little above the target: at large N it only estimates Sieve's bound,
+        // and it leaves out what a run adds once.
         for margin in [1.0, 0.95, 0.8, 0.5, 0.1] {
-            let Some((params, _)) = self.search(epsilon * margin) else { break };
+            let each = self.for_each_broadcast(epsilon) * margin;
+            let Some((params, _)) = self.search(each) else { break };
             let tuned = self.judge(params, epsilon)?;
-            if tuned.met {
+            if tuned.met || self.has_no_bound() && tuned.bounds.epsilon <= epsilon {
                 return Ok(tuned);
             }
         }
@@ -105,8 +115,38 @@ impl Tuner {
     }
 
     fn judge(&self, params: Params, epsilon: f64) -> Result<Tuned, BoundsError> {
-        let bounds = Bounds::of(&self.config(params)?, self.system.byzantine(), self.form)?;
-        Ok(Tuned { params, met: bounds.epsilon <= epsilon, bounds })
+        let (config, byzantine) = (self.config(params)?, self.system.byzantine());
+        let bounds = Bounds::of(&config, byzantine, self.form)?;
+        let run =
+            self.run.map(|run| RunBound::of(&config, byzantine, self.form, run)).transpose()?;
+        let run_met = run.is_none_or(|run| run.planned().is_ok_and(|run| run.epsilon <= epsilon));
+        Ok(Tuned { params, met: run_met && bounds.epsilon <= epsilon, bounds })
+    }
+
+    /// The run, if its bound depends on echo samples that can hold a Byzantine node.
+    fn sampled_run(&self) -> Option<Run> {
+        let has_echo = self.protocol.spec().top_layer() >= Some(TopLayer::Sieve);
+        self.run.filter(|_| has_echo && self.system.byzantine() > 0)
+    }
+
+    /// No samples at all give the run a bound.
+    fn has_no_bound(&self) -> bool {
+        self.sampled_run().is_some_and(|run| {
+            let is_reused = run.samples == SampleUse::Reused && run.broadcasts > 1;
+            is_reused && run.has_byzantine_sender(self.system)
+        })
+    }
+
+    /// How much of a run's `epsilon` one broadcast may take.
+    fn for_each_broadcast(&self, epsilon: f64) -> f64 {
+        let fresh = self.sampled_run().filter(|run| run.samples == SampleUse::Fresh);
+        fresh.map_or(epsilon, |run| (epsilon / run.broadcasts.max(1) as f64).max(FLOOR))
+    }
+
+    /// The form of ε_b to search with. The direct one is the larger, so meeting it meets both.
+    fn eps_b_form(&self) -> Form {
+        let is_needed = self.run.is_some_and(|run| run.has_byzantine_sender(self.system));
+        if is_needed { Form::Tight } else { self.form }
     }
 
     /// The smallest parameters for `epsilon`, and about the ε that they have.

@@ -45,7 +45,9 @@ impl<'a> ReadySearch<'a> {
         let candidates =
             tuner.kept.ready.map_or_else(|| explore(tuner, risk, floor), |kept| vec![kept]);
         let relaxed = tuner.system.nodes() > EXACT_NODES;
-        let play = |ready| (ready, Epidemics::new(tuner.system, ready, relaxed, floor));
+        let play = |ready| {
+            (ready, Epidemics::new(tuner.system, ready, tuner.eps_b_form(), relaxed, floor))
+        };
         Self { tuner, finalists: candidates.into_iter().map(play).collect() }
     }
 
@@ -64,10 +66,8 @@ fn explore(tuner: &Tuner, risk: f64, floor: f64) -> Vec<Threshold> {
     let mut size_with = |size: u32, needed: u32| {
         *sizes.entry((size, needed)).or_insert_with(|| {
             let ready = Threshold::new(size, needed).ok()?;
-            Some(
-                least_delivery(tuner, ready, &Epidemics::new(system, ready, relaxed, floor), risk)?
-                    .size(),
-            )
+            let epidemics = Epidemics::new(system, ready, tuner.eps_b_form(), relaxed, floor);
+            Some(least_delivery(tuner, ready, &epidemics, risk)?.size())
         })
     };
     let mut best_with = |needed: u32| {

@@ -1,7 +1,9 @@
 //! The bounds against reference values, enumeration and played games; the tuner against its promises.
 
+mod attacks;
 mod edges;
 mod reference;
+mod run;
 mod simplified_sieve;
 mod threshold_contagion;
 mod tuner;

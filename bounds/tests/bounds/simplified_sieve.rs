@@ -1,9 +1,9 @@
 //! Sieve's consistency bound, against the game that it bounds.
 
-use crate::{FORMS, bounds, params, standard_error};
+use crate::{bounds, params, standard_error};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use sbr_bounds::{SimplifiedSieve, System};
+use sbr_bounds::{Form, SimplifiedSieve, System};
 use sbr_protocol::{Protocol, Threshold};
 
 fn win_rate(nodes: u32, byzantine: u32, (size, needed): (u32, u32), games: u32) -> f64 {
@@ -34,7 +34,7 @@ fn tiny_games_have_their_exact_rates() {
 }
 
 #[test]
-fn both_bounds_lie_above_the_played_rate() {
+fn the_papers_bound_lies_above_the_played_rate() {
     const GAMES: u32 = 4_000;
     for (nodes, byzantine, echo) in [
         (8, 1, (20, 15)),
@@ -52,10 +52,8 @@ fn both_bounds_lie_above_the_played_rate() {
         let setting = format!("N={nodes}, B={byzantine}, E={echo:?}, played {rate}");
         assert!(rate > 0.002, "too rare to test a bound: {setting}");
         let params = params(&format!("G=10,E={}/{}", echo.0, echo.1));
-        let [paper, tight] = FORMS.map(|form| {
-            bounds(nodes, byzantine, Protocol::Sieve, params, form).sieve_consistency.unwrap()
-        });
-        assert!(rate <= paper && rate <= tight, "{setting}: paper {paper}, tight {tight}");
-        assert!(tight < 1.0, "the tight bound says nothing: {setting}");
+        let split =
+            bounds(nodes, byzantine, Protocol::Sieve, params, Form::Paper).sieve_consistency;
+        assert!(Some(rate) <= split, "{setting}: {split:?}");
     }
 }
