@@ -17,7 +17,7 @@ pub struct Guarantee {
     pub consistency: Option<f64>,
     /// The bound on totality, if the protocol promises it.
     pub totality: Option<f64>,
-    /// The form of Sieve's consistency bound: `paper` or `tight`.
+    /// The form of the bounds: `paper` or `tight`.
     pub bound: String,
     /// Whether a cheaper, looser upper bound stood in for the exact computation.
     pub relaxed: bool,

@@ -82,11 +82,13 @@ Examples:
 pub(crate) const BOUNDS: &str = "\
 Examples:
   sbr bounds -n 512 -f 0.1 --params G=16,E=370/288,R=28/9,D=100/64
+  sbr bounds -n 512 --attacks --broadcasts 1000
   sbr bounds -n 1024 --bound tight --json";
 
 pub(crate) const TUNE: &str = "\
 Examples:
   sbr tune -n 1024 --epsilon 1e-12        the smallest samples for that ε
+  sbr tune -n 1024 --broadcasts 1000      the same for a whole run, at the default ε
   sbr tune -n 1024 --budget 100           the smallest ε for that average size";
 
 pub(crate) const INIT: &str = "\

@@ -99,7 +99,7 @@ pub(crate) static KEYS: &[Setting] = &[
         "The target: the most that the probability of a broadcast's failure may be")
         .saved(|e| e.guarantee.target.and_then(|target| text(format!("{target:e}")))),
     Setting::new("bound", Text("FORM"), Is("paper"),
-        "The form of Sieve's consistency bound: paper, or tight, which allows smaller samples")
+        "The form of the bounds: paper, or tight, which is sbr's own and allows a smaller echo sample")
         .saved(|e| text(&e.guarantee.bound)),
     Setting::new("params", Text("PARAMS"), Derived("tuned"),
         "The gossip, echo, ready and delivery samples, as size/threshold: \

@@ -25,7 +25,7 @@ pub use net::Net;
 pub use resolve::MAX_TRIALS;
 pub use settings::Settings;
 pub use sizing::Sizing;
-pub use tuning::{Goal, on_slow_tuning};
+pub use tuning::{Goal, attack_odds, on_slow_tuning};
 pub use values::{budget, share_of, size, whole};
 
 use sbr_chaos::Fault;

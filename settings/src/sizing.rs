@@ -3,7 +3,7 @@
 use crate::tuning::{self, Goal, Problem};
 use crate::{Settings, values};
 use anyhow::{Result, anyhow};
-use sbr_bounds::{Bounds, Form, MAX_TUNED_SAMPLE};
+use sbr_bounds::{Bounds, Form, MAX_TUNED_SAMPLE, Run, RunBound};
 use sbr_format::{Guarantee, MAX_NODES, rounded_up};
 use sbr_protocol::{Config, Params, Protocol};
 
@@ -14,13 +14,15 @@ pub struct Sizing {
     /// f as it was asked for.
     pub fraction: f64,
     pub byzantine: u32,
-    /// The form of Sieve's consistency bound.
+    /// The form of the bounds.
     pub form: Form,
     /// What the samples should reach.
     pub goal: Goal,
     /// What they do reach.
     pub bounds: Bounds,
-    /// Whether that meets the goal.
+    /// The run that they were sized for, if any, and its bound.
+    pub run: Option<(Run, RunBound)>,
+    /// Whether that meets the goal, by the run's bound too.
     pub met: bool,
     /// The samples that the user fixed, used or not.
     stated: Params,
@@ -52,6 +54,11 @@ impl Settings {
 
     /// Tunes the samples that `params` leaves out, for `budget` or else for `epsilon`.
     pub fn sizing(&self, budget: Option<f64>) -> Result<Sizing> {
+        self.sizing_for(budget, None)
+    }
+
+    /// The same, where the goal also applies to the bound of a whole `run`.
+    pub fn sizing_for(&self, budget: Option<f64>, run: Option<Run>) -> Result<Sizing> {
         let nodes = self.nodes()?;
         let (fraction, byzantine) = self.byzantine(nodes)?;
         let protocol: Protocol = self.get("protocol", values::named)?;
@@ -64,7 +71,7 @@ impl Settings {
         let (config, within_budget) = match Config::new(nodes, protocol, kept) {
             Ok(complete) if budget.is_none() => (complete, false),
             _ => {
-                let solved = Problem { nodes, byzantine, protocol, form, kept, goal }.solve();
+                let solved = Problem { nodes, byzantine, protocol, form, kept, goal, run }.solve();
                 let blamed = if budget.is_some() { "budget" } else { "params" };
                 let (params, met) = solved.map_err(|why| self.refuse(blamed, why))?;
                 let config = Config::new(nodes, protocol, params).map_err(|why| {
@@ -74,11 +81,14 @@ impl Settings {
             }
         };
         let bounds = tuning::bounds(&config, byzantine, form).map_err(|why| anyhow!(why))?;
+        let bounded = |run| tuning::run_bound(&config, byzantine, form, run).map(|it| (run, it));
+        let run = run.map(bounded).transpose().map_err(|why| anyhow!(why))?;
+        let whole = run.map_or(0.0, |(_, bound)| bound.planned().map_or(1.0, |it| it.epsilon));
         let met = match goal {
-            Goal::Epsilon(target) => bounds.epsilon <= target,
-            Goal::Budget(_) => within_budget && bounds.epsilon < 1.0,
+            Goal::Epsilon(target) => bounds.epsilon.max(whole) <= target,
+            Goal::Budget(_) => within_budget && bounds.epsilon.max(whole) < 1.0,
         };
-        Ok(Sizing { config, fraction, byzantine, form, goal, bounds, met, stated })
+        Ok(Sizing { config, fraction, byzantine, form, goal, bounds, run, met, stated })
     }
 }
 
@@ -128,10 +138,17 @@ impl Sizing {
             ));
         }
         let relaxed = if bounds.relaxed { "relaxed " } else { "" };
-        let have = match bounds.epsilon {
-            epsilon if epsilon < 1.0 => format!("only ε ≤ {}", rounded_up(epsilon)),
-            _ => "no guarantee".into(),
-        } + &format!(" under the {relaxed}{form} bound");
+        let (epsilon, scope) = match self.run.map(|(_, bound)| bound.planned()) {
+            Some(Err(why)) => return Some(format!("the run has no bound: {why}")),
+            Some(Ok(whole)) if whole.epsilon >= bounds.epsilon => {
+                (whole.epsilon, "for the whole run".into())
+            }
+            _ => (bounds.epsilon, format!("under the {relaxed}{form} bound")),
+        };
+        let have = match epsilon {
+            epsilon if epsilon < 1.0 => format!("only ε ≤ {} {scope}", rounded_up(epsilon)),
+            _ => format!("no guarantee {scope}"),
+        };
         let group = format!("with {byzantine} of {nodes} nodes Byzantine");
         let kept = match self.stated.used_by(config.protocol()) {
             kept if kept.total() == 0 => String::new(),

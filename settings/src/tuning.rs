@@ -1,6 +1,6 @@
 //! The tuner and the bounds, remembered for the life of the process: a sweep asks many times.
 
-use sbr_bounds::{Bounds, Form, System, Tuner};
+use sbr_bounds::{AttackOdds, Bounds, Form, Run, RunBound, System, Tuner};
 use sbr_protocol::spec::TopLayer;
 use sbr_protocol::{Config, Params, Protocol};
 use std::collections::BTreeMap;
@@ -50,6 +50,7 @@ pub(crate) struct Problem {
     pub(crate) form: Form,
     pub(crate) kept: Params,
     pub(crate) goal: Goal,
+    pub(crate) run: Option<Run>,
 }
 
 impl Problem {
@@ -57,7 +58,7 @@ impl Problem {
     pub(crate) fn solve(self) -> Answer<(Params, bool)> {
         static SOLVED: Memo<(Params, bool)> = Memo::new();
         SOLVED.get(format!("{self:?}"), || {
-            let Self { nodes, byzantine, protocol, form, kept, goal } = self;
+            let Self { nodes, byzantine, protocol, form, kept, goal, run } = self;
             let system = System::new(nodes, byzantine).map_err(|why| why.to_string())?;
             let large_budget = matches!(goal, Goal::Budget(size) if size > 2000.0);
             if is_slow(nodes, byzantine, protocol)
@@ -72,6 +73,7 @@ impl Problem {
                 }
             }
             let tuner = Tuner::new(system, protocol, form).keeping(kept);
+            let tuner = run.into_iter().fold(tuner, Tuner::for_run);
             let tuned = match goal {
                 Goal::Epsilon(epsilon) => tuner.for_epsilon(epsilon),
                 Goal::Budget(size) => tuner.for_budget(size),
@@ -107,6 +109,22 @@ pub(crate) fn bounds(config: &Config, byzantine: u32, form: Form) -> Answer<Boun
             *value = value.max(sbr_bounds::FLOOR);
         }
         Ok(bounds)
+    })
+}
+
+/// The bound of a whole run.
+pub(crate) fn run_bound(config: &Config, byzantine: u32, form: Form, run: Run) -> Answer<RunBound> {
+    static COMPUTED: Memo<RunBound> = Memo::new();
+    COMPUTED.get(format!("{:?}", (config, byzantine, form, run)), || {
+        RunBound::of(config, byzantine, form, run).map_err(|why| why.to_string())
+    })
+}
+
+/// The exact odds of the attacks on `config`.
+pub fn attack_odds(config: &Config, byzantine: u32) -> Result<AttackOdds, String> {
+    static COMPUTED: Memo<AttackOdds> = Memo::new();
+    COMPUTED.get(format!("{:?}", (config, byzantine)), || {
+        AttackOdds::of(config, byzantine).map_err(|why| why.to_string())
     })
 }
 

@@ -13,6 +13,9 @@ use std::sync::LazyLock;
 
 const MOST_SEEDS: usize = 10;
 
+/// The last columns, which the tables of earlier releases lack.
+pub(crate) const ATTACK_COLUMNS: [&str; 2] = ["attack_consistency", "attack_totality"];
+
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
 pub(crate) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
     let first = "point name engine net protocol nodes byzantine byzantine_nodes adversary sender \
@@ -25,7 +28,10 @@ pub(crate) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
     let rates = Property::ALL.iter().flat_map(|property| {
         ["violations", "rate", "low", "high"].map(|part| format!("{}_{part}", property.name()))
     });
-    let last = ["failed_seeds", "warnings", "point_id"].map(String::from);
+    let last = ["failed_seeds", "warnings", "point_id"]
+        .into_iter()
+        .chain(ATTACK_COLUMNS)
+        .map(String::from);
     first.split_whitespace().map(String::from).chain(rates).chain(last).collect()
 });
 
@@ -51,16 +57,22 @@ impl Row {
         row.set_samples(plan);
         row.set_bounds("paper", &plan.paper);
         row.set_bounds("tight", &plan.tight);
+        row.set_attacks(plan);
         if measured.trials > 0 {
             row.set_measured(plan.engine, measured);
         }
         row
     }
 
-    /// A row of a table without `point_id`, in which a rate of 0 is an empty cell.
-    pub(crate) fn upgraded(mut cells: Vec<String>) -> Self {
+    /// A row that may lack the last columns, whose cells are then empty.
+    pub(crate) fn padded(mut cells: Vec<String>) -> Self {
         cells.resize(COLUMNS.len(), String::new());
-        let mut row = Self(cells);
+        Self(cells)
+    }
+
+    /// A row of a table without `point_id`, in which a rate of 0 is an empty cell.
+    pub(crate) fn upgraded(cells: Vec<String>) -> Self {
+        let mut row = Self::padded(cells);
         for column in COLUMNS.iter().filter(|column| column.ends_with("_rate")) {
             if row.trials() > 0 && row.text(column).is_empty() {
                 row.set_text(column, 0);
@@ -88,6 +100,8 @@ impl Row {
     /// A hash of the row that stays the same when its point is moved or written differently.
     pub(crate) fn digest(&self) -> String {
         let cells = COLUMNS.iter().zip(&self.0).filter(|(column, _)| !column.starts_with("point"));
+        // Earlier releases named the folders of runs by a hash without these.
+        let cells = cells.filter(|(column, _)| !ATTACK_COLUMNS.contains(&column.as_str()));
         id::short_hash(&format!("{}{:?}", self.experiment(), Vec::from_iter(cells)))
     }
 
@@ -175,6 +189,14 @@ impl Row {
         self.set(&format!("validity_{form}"), bounds.validity);
         self.set(&format!("consistency_{form}"), bounds.consistency);
         self.set(&format!("totality_{form}"), bounds.totality);
+    }
+
+    fn set_attacks(&mut self, plan: &Plan) {
+        let scenario = &plan.experiment.scenario;
+        if let Ok(odds) = sbr_settings::attack_odds(&scenario.config, scenario.byzantine) {
+            self.set("attack_consistency", odds.consistency);
+            self.set("attack_totality", odds.totality);
+        }
     }
 
     fn set_measured(&mut self, engine: Backend, measured: &TrialResults) {

@@ -1,6 +1,6 @@
 //! Rows as a CSV file.
 
-use crate::row::{COLUMNS, Row};
+use crate::row::{ATTACK_COLUMNS, COLUMNS, Row};
 use anyhow::{Context, Result, ensure};
 use sbr_format::atomic;
 use std::fs::File;
@@ -43,10 +43,11 @@ fn parse(bytes: &[u8]) -> Result<Table> {
     let mut reader = csv::Reader::from_reader(bytes);
     let header = reader.headers()?;
     let lacks_ids = header.iter().eq(COLUMNS.iter().take_while(|name| *name != "point_id"));
-    ensure!(lacks_ids || header.iter().eq(COLUMNS.iter()), "its columns differ");
+    let lacks_attacks = header.iter().eq(&COLUMNS[..COLUMNS.len() - ATTACK_COLUMNS.len()]);
+    ensure!(lacks_ids || lacks_attacks || header.iter().eq(COLUMNS.iter()), "its columns differ");
     let rows = reader.records().zip(1_usize..).map(|(record, number)| {
         let cells = record?.iter().map(String::from).collect();
-        let row = if lacks_ids { Row::upgraded(cells) } else { Row(cells) };
+        let row = if lacks_ids { Row::upgraded(cells) } else { Row::padded(cells) };
         ensure!(!lacks_ids || row.point() == number, "row {number} is not point {number}");
         ensure!(row.point() > 0, "row {number} has no point's number");
         Ok(row)

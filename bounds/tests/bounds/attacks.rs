@@ -36,7 +36,8 @@ fn blackjack_matches_its_reference_values() {
         (40, 4, "R=20/7,D=40/24", 1.283754e-3),
         (512, 51, "R=28/9,D=99/63", 1.609642e-10),
         (512, 51, "R=40/12,D=127/85", 8.925572e-11),
-        //TINY
+        (128, 6, "R=120/36,D=300/185", 5.617181e-31),
+        (128, 6, "R=100/28,D=400/240", 7.504170e-42),
     ] {
         let found = odds(nodes, byzantine, Protocol::Contagion, &format!("E=9/7,{samples}"));
         assert_close(found.totality, wanted);

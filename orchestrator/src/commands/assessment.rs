@@ -2,13 +2,31 @@
 
 use crate::console;
 use anyhow::Result;
-use sbr_bounds::{Bounds, Form, messages_per_node};
+use sbr_bounds::{
+    AttackOdds, Bounds, Broadcasters, Form, MAX_BLACKJACK_NODES, Run, SampleUse, messages_per_node,
+};
 use sbr_format::rounded_up;
 use sbr_protocol::{Config, Params, Protocol};
 use sbr_settings::{Goal, Sizing};
 use serde_json::{Map, Value, json};
 
+/// The flag that asks about a whole run.
+#[derive(clap::Args)]
+pub(super) struct RunFlag {
+    /// Hold a whole run of this many broadcasts to the target, with fresh samples and any sender
+    #[arg(long, value_name = "COUNT", value_parser = |text: &str| sbr_settings::whole(text, 1..=u64::MAX))]
+    #[arg(overrides_with = "broadcasts", allow_hyphen_values = true)]
+    broadcasts: Option<u64>,
+}
+
+impl RunFlag {
+    pub(super) fn run(&self) -> Option<Run> {
+        self.broadcasts.map(|count| Run::new(SampleUse::Fresh, Broadcasters::Any, count))
+    }
+}
+
 pub(super) struct Assessment<'a> {
+    attacks: Option<AttackOdds>,
     sizing: &'a Sizing,
     paper: Bounds,
     tight: Bounds,
@@ -21,6 +39,7 @@ impl<'a> Assessment<'a> {
         let bracha = Config::new(sizing.config.nodes(), Protocol::Bracha, Params::default())?;
         Ok(Self {
             sizing,
+            attacks: None,
             paper: sizing.bounds_in(Form::Paper)?,
             tight: sizing.bounds_in(Form::Tight)?,
             messages: messages_per_node(&sizing.config),
@@ -28,11 +47,23 @@ impl<'a> Assessment<'a> {
         })
     }
 
+    /// Adds the exact odds of the attacks.
+    pub(super) fn with_attacks(self) -> Result<Self> {
+        let attacks = AttackOdds::of(&self.sizing.config, self.sizing.byzantine)?;
+        if attacks.too_large {
+            console::warn(format!(
+                "the odds of blackjack are computed only up to {MAX_BLACKJACK_NODES} nodes"
+            ));
+        }
+        Ok(Self { attacks: Some(attacks), ..self })
+    }
+
     pub(super) fn print(&self, as_json: bool) -> Result<()> {
         if as_json {
             return console::print_json(&self.json()?);
         }
-        console::print([self.setting(), self.table(), self.cost()].join("\n\n"))
+        let parts = [Some(self.setting()), Some(self.table()), self.attacks(), Some(self.cost())];
+        console::print(Vec::from_iter(parts.into_iter().flatten()).join("\n\n"))
     }
 
     fn json(&self) -> Result<Map<String, Value>> {
@@ -58,6 +89,14 @@ impl<'a> Assessment<'a> {
         all.extend(fields(bounds)?);
         let forms = json!({"paper": fields(&self.paper)?, "tight": fields(&self.tight)?});
         all.insert("forms".into(), forms);
+        let whole = self.sizing.run.and_then(|(_, bound)| bound.planned().ok());
+        all.insert("broadcasts".into(), json!(self.sizing.run.map(|(run, _)| run.broadcasts)));
+        all.insert("run_epsilon".into(), json!(whole.map(|whole| whole.epsilon)));
+        all.insert("run".into(), json!(whole));
+        if let Some(attacks) = self.attacks {
+            all.insert("attack_consistency".into(), json!(attacks.consistency));
+            all.insert("attack_totality".into(), json!(attacks.totality));
+        }
         Ok(all)
     }
 
@@ -76,8 +115,46 @@ impl<'a> Assessment<'a> {
             lines.push(row("params", params));
             lines.push(row("", format!("{} slots in all; {origin}", params.total())));
         }
+        if let Some((run, bound)) = self.sizing.run {
+            let claim = match bound.planned().map(|whole| whole.epsilon) {
+                Err(why) => format!("no bound: {why}"),
+                Ok(0.0) => "ε = 0".into(),
+                Ok(1.0) => "no guarantee".into(),
+                Ok(epsilon) => format!("ε ≤ {}", rounded_up(epsilon)),
+            };
+            let count = match run.broadcasts {
+                1 => "1 broadcast".into(),
+                count => format!("{count} broadcasts"),
+            };
+            let fresh = if params.echo.is_some() { ", with fresh samples" } else { "" };
+            lines.push(row("whole run", format!("{claim} ({count} by any sender{fresh})")));
+        }
         lines.push(row("bound", self.sizing.guarantee()));
         lines.join("\n")
+    }
+
+    fn attacks(&self) -> Option<String> {
+        let attacks = self.attacks?;
+        let line = |name, odds: Option<f64>, what: &str| {
+            let odds = odds
+                .map(|odds| if odds < 1e-40 { "< 1e-40".into() } else { format!("{odds:.2e}") });
+            odds.map(|odds| row(name, format!("{odds:10}{what}")))
+        };
+        let too_large = format!("not computed above {MAX_BLACKJACK_NODES} nodes");
+        let lines = [
+            line("consistency", attacks.consistency, "two-phase makes Sieve deliver two messages"),
+            line("totality", attacks.totality, "blackjack makes only some nodes deliver"),
+            attacks.too_large.then(|| row("totality", too_large)),
+        ];
+        let lines = Vec::from_iter(lines.into_iter().flatten());
+        Some(if lines.is_empty() {
+            row(
+                "attacks",
+                format!("none with known odds applies to {}", self.sizing.config.protocol()),
+            )
+        } else {
+            format!("{}\n{}", row("attacks", "exact odds against one broadcast"), lines.join("\n"))
+        })
     }
 
     fn table(&self) -> String {

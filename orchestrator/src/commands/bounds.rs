@@ -1,6 +1,6 @@
 //! `sbr bounds`.
 
-use super::assessment::Assessment;
+use super::assessment::{Assessment, RunFlag};
 use crate::console;
 use crate::status::Status;
 use sbr_settings::SizingFlags;
@@ -9,14 +9,21 @@ use sbr_settings::SizingFlags;
 pub(crate) struct Args {
     #[command(flatten)]
     flags: SizingFlags,
+    #[command(flatten)]
+    run: RunFlag,
+    /// Also give the exact odds of the two-phase and blackjack attacks
+    #[arg(long)]
+    attacks: bool,
     /// Print the bounds as JSON
     #[arg(long)]
     json: bool,
 }
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
-    let sizing = args.flags.settings()?.sizing(None)?;
-    Assessment::of(&sizing)?.print(args.json)?;
+    let sizing = args.flags.settings()?.sizing_for(None, args.run.run())?;
+    let assessment = Assessment::of(&sizing)?;
+    let assessment = if args.attacks { assessment.with_attacks()? } else { assessment };
+    assessment.print(args.json)?;
     sizing.unused().iter().chain(&sizing.shortfall()).for_each(console::warn);
     Ok(Status::Success)
 }

@@ -1,6 +1,6 @@
 //! `sbr tune`.
 
-use super::assessment::Assessment;
+use super::assessment::{Assessment, RunFlag};
 use crate::console;
 use crate::status::Status;
 use sbr_settings::{SizingFlags, budget};
@@ -9,6 +9,8 @@ use sbr_settings::{SizingFlags, budget};
 pub(crate) struct Args {
     #[command(flatten)]
     flags: SizingFlags,
+    #[command(flatten)]
+    run: RunFlag,
     /// Find the smallest ε for this average sample size, in place of meeting --epsilon
     #[arg(long, value_name = "SIZE", value_parser = budget)]
     #[arg(conflicts_with = "epsilon", overrides_with = "budget", allow_hyphen_values = true)]
@@ -19,7 +21,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
-    let sizing = args.flags.settings()?.sizing(args.budget)?;
+    let sizing = args.flags.settings()?.sizing_for(args.budget, args.run.run())?;
     Assessment::of(&sizing)?.print(args.json)?;
     sizing.unused().iter().for_each(console::warn);
     sizing.shortfall().iter().for_each(console::note);

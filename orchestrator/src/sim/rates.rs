@@ -3,6 +3,8 @@
 use sbr_analysis::Property;
 use sbr_analysis::TrialResults;
 use sbr_format::{Folder, rounded_up};
+use sbr_protocol::Protocol;
+use sbr_scenario::{Scenario, Senders};
 use sbr_settings::Experiment;
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -40,6 +42,22 @@ struct Rate {
     high: f64,
     /// For one trial. `None` if the protocol does not promise the property.
     bound: Option<f64>,
+    /// The exact odds of the trials' attack on this property, where they are known.
+    attack: Option<f64>,
+}
+
+/// The property that the scenario attacks, and the odds, if it is the game that they are for.
+fn exact_odds(scenario: &Scenario) -> Option<(Property, f64)> {
+    let is_one_attack = scenario.broadcasts == 1 && scenario.senders == Senders::Byzantine;
+    if !is_one_attack || scenario.byzantine == 0 || !scenario.faults.is_empty() {
+        return None;
+    }
+    let odds = || sbr_settings::attack_odds(&scenario.config, scenario.byzantine).ok();
+    match (scenario.adversary.to_string().as_str(), scenario.config.protocol()) {
+        ("two-phase", Protocol::Sieve) => Some((Property::Consistency, odds()?.consistency?)),
+        ("blackjack", Protocol::Contagion) => Some((Property::Totality, odds()?.totality?)),
+        _ => None,
+    }
 }
 
 impl<'a> Rates<'a> {
@@ -51,6 +69,7 @@ impl<'a> Rates<'a> {
     ) -> Self {
         let (scenario, guarantee, trials) =
             (&experiment.scenario, &experiment.guarantee, tally.trials);
+        let odds = exact_odds(scenario);
         let rate = |property: Property, broken: u32| {
             let own = guarantee.properties().find(|(name, _)| *name == property.name());
             // No duplication and integrity do not depend on the samples: they hold for certain.
@@ -64,6 +83,7 @@ impl<'a> Rates<'a> {
                 low: sbr_bounds::confidence_interval(broken, trials).0,
                 high: sbr_bounds::confidence_interval(possible, trials).1,
                 bound: promised.then(|| (each * scenario.broadcasts as f64).min(1.0)),
+                attack: odds.filter(|&(attacked, _)| attacked == property).map(|(_, odds)| odds),
             }
         };
         Self {
@@ -131,7 +151,7 @@ impl fmt::Display for Rates<'_> {
             "{:16}{broken:>12}  {:34}bound ({})",
             "violated", "rate (95% interval)", self.bound
         )?;
-        for (property, &Rate { rate, low, high, bound }) in &self.rates {
+        for (property, &Rate { rate, low, high, bound, attack }) in &self.rates {
             let (low, high) = (figure(low, f64::floor), figure(high, f64::ceil));
             let measured = match rate {
                 Some(rate) if rate > 0.0 => {
@@ -145,7 +165,16 @@ impl fmt::Display for Rates<'_> {
                 Some(1.0) => "no guarantee".into(),
                 Some(bound) => rounded_up(bound),
             };
-            writeln!(f, "{property:16}{:>12}  {measured:34}{bound}", self.violations[property])?;
+            let odds = match attack {
+                None => String::new(),
+                Some(..1e-40) => "; the attack's exact odds are under 1e-40".into(),
+                Some(odds) => format!("; the attack's exact odds are {odds:.2e}"),
+            };
+            writeln!(
+                f,
+                "{property:16}{:>12}  {measured:34}{bound}{odds}",
+                self.violations[property]
+            )?;
         }
         self.caveats().iter().try_for_each(|line| writeln!(f, "note        {line}"))?;
         let Some(first) = self.failed_seeds.first() else { return Ok(()) };

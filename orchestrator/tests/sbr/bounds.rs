@@ -45,6 +45,35 @@ fn tuned_samples_meet_the_target_and_keep_what_is_given() {
 }
 
 #[test]
+fn samples_are_tuned_for_a_whole_run() {
+    let tuned = json("tune -n 64 --broadcasts 1000", 0);
+    let whole = tuned["run_epsilon"].as_f64().unwrap();
+    assert!(whole <= 1e-9 && whole >= 1000.0 * epsilon(&tuned), "{tuned}");
+    let longer = format!("-n 64 --params {} --broadcasts 1e6", tuned["params"].as_str().unwrap());
+    let missed = Sandbox::new().sbr(&format!("tune {longer}"), 1);
+    assert!(missed.stderr.contains("for the whole run"), "{missed}");
+    assert!(missed.stdout.contains("\nwhole run    ε ≤ "), "{missed}");
+    let past_its_limit = json("bounds -n 4 -f 0.5 --protocol bracha --broadcasts 2", 0);
+    assert_eq!(past_its_limit.get("run_epsilon"), Some(&Value::Null));
+}
+
+#[test]
+fn the_odds_of_the_attacks_are_given_or_said_to_be_missing() {
+    let flags = "--attacks --params G=16,E=40/32,R=20/7,D=40/24";
+    let found = json(&format!("bounds -n 40 {flags}"), 0);
+    for (key, wanted) in [("attack_consistency", 9.064712e-4), ("attack_totality", 1.283754e-3)] {
+        assert!((found[key].as_f64().unwrap() / wanted - 1.0).abs() < 1e-6, "{found}");
+    }
+    let large = Sandbox::new().sbr(&format!("bounds -n 1025 {flags}"), 0);
+    assert!(large.stdout.contains("not computed above 1024 nodes"), "{large}");
+
+    let attack = "-n 40 --protocol sieve --adversary two-phase --params G=16,E=40/32";
+    let trials = json(&format!("sim {attack} --broadcasts 1 --trials 2 --seed 1"), 0);
+    assert_eq!(trials["rates"]["consistency"]["attack"], found["attack_consistency"]);
+    assert_eq!(trials["rates"]["validity"]["attack"], Value::Null);
+}
+
+#[test]
 fn a_larger_budget_buys_a_smaller_epsilon() {
     let [small, large] = [60, 120].map(|size| json(&format!("tune -n 64 --budget {size}"), 0));
     assert!(number(&small["total_size"]) <= 240 && number(&large["total_size"]) <= 480);

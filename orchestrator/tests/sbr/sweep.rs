@@ -204,6 +204,19 @@ fn a_folder_without_point_ids_resumes_and_grows() {
 }
 
 #[test]
+fn a_table_without_the_odds_of_attacks_resumes() {
+    let sandbox = Sandbox::new();
+    sweep(&sandbox, ATTACK, 1);
+    assert!(number(&rows(&sandbox)[0], "attack_consistency") > 0.0);
+    let table = read(sandbox.path("out/results.csv"));
+    let without = |line: &str| format!("{}\n", line.rsplitn(3, ',').last().unwrap());
+    fs::write(sandbox.path("out/results.csv"), String::from_iter(table.lines().map(without)))
+        .unwrap();
+    assert_eq!(measured(&sweep(&sandbox, ATTACK, 1)), 0);
+    assert_eq!(column(&rows(&sandbox), "attack_consistency"), [""; 3]);
+}
+
+#[test]
 fn an_interrupted_sweep_keeps_its_rows() {
     for engine in ["sim", "run"] {
         let sandbox = Sandbox::new();

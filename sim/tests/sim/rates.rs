@@ -5,7 +5,7 @@
 
 use crate::HOLD_LIMIT;
 use sbr_analysis::Property;
-use sbr_bounds::{Bounds, Form};
+use sbr_bounds::{AttackOdds, Bounds, Form};
 use sbr_chaos::Adversary;
 use sbr_format::{End, Moment};
 use sbr_protocol::{Config, Digest, Event, NodeId, Protocol, Step};
@@ -23,6 +23,10 @@ fn scenario(protocol: Protocol, params: &str, adversary: Adversary) -> Scenario 
         scenario.senders = Senders::Byzantine;
     }
     scenario
+}
+
+fn odds(scenario: &Scenario) -> AttackOdds {
+    AttackOdds::of(&scenario.config, scenario.byzantine).unwrap()
 }
 
 fn trials(usual: u32) -> u32 {
@@ -66,14 +70,18 @@ fn broken(scenario: &Scenario, property: Property, count: u32) -> (u32, u32) {
 fn two_phase_splits_a_sieve_of_40_slots() {
     let scenario = scenario(Protocol::Sieve, "G=15,E=40/30", "two-phase".parse().unwrap());
     let splits = broken(&scenario, Property::Consistency, trials(1200));
-    assert_rate(&scenario, splits, 0.258, |bounds| bounds.consistency);
+    assert_rate(&scenario, splits, odds(&scenario).consistency.unwrap(), |bounds| {
+        bounds.consistency
+    });
 }
 
 #[test]
 fn two_phase_splits_a_sieve_of_60_slots() {
     let scenario = scenario(Protocol::Sieve, "G=15,E=60/44", "two-phase".parse().unwrap());
     let splits = broken(&scenario, Property::Consistency, trials(2400));
-    assert_rate(&scenario, splits, 0.054, |bounds| bounds.consistency);
+    assert_rate(&scenario, splits, odds(&scenario).consistency.unwrap(), |bounds| {
+        bounds.consistency
+    });
 }
 
 #[test]
@@ -83,8 +91,6 @@ fn silence_starves_a_node_of_echoes() {
     assert_rate(&scenario, starved, 0.095, |bounds| bounds.validity);
 }
 
-/// The exact odds sum, over each pair of successive sizes at which the readies stop spreading, the
-/// chance that nobody could deliver at the first, and some but not all can at the second.
 #[test]
 fn blackjack_breaks_totality_as_often_as_its_exact_odds_say() {
     // The odds assume that Sieve delivers where the adversary wants, which a large E makes likely.
@@ -93,7 +99,7 @@ fn blackjack_breaks_totality_as_often_as_its_exact_odds_say() {
     (scenario.byzantine, scenario.adversary) = (4, "blackjack".parse().unwrap());
     scenario.senders = Senders::Byzantine;
     let splits = broken(&scenario, Property::Totality, trials(2000));
-    assert_rate(&scenario, splits, 0.042_608, |bounds| bounds.eps_b);
+    assert_rate(&scenario, splits, odds(&scenario).totality.unwrap(), |bounds| bounds.eps_b);
 }
 
 /// Sees whether a correct node delivers another message than the one that the sender began with.

@@ -7,7 +7,8 @@ use sbr_report::{Axis, Line, LineChart, Mark, Scale};
 const MOST_LINES: usize = 42;
 
 fn is_probability(column: &str) -> bool {
-    ["_rate", "_paper", "_tight", "_reached"].iter().any(|end| column.ends_with(end))
+    column.starts_with("attack_")
+        || ["_rate", "_paper", "_tight", "_reached"].iter().any(|end| column.ends_with(end))
 }
 
 /// A column in words: what it counts, and what tells it from others that count the same.
@@ -29,6 +30,8 @@ fn words(column: &str) -> (String, String) {
         "epsilon_reached" => ("probability", "ε"),
         "epsilon_paper" => ("probability", "ε by the paper's bound"),
         "epsilon_tight" => ("probability", "ε by the tight bound"),
+        "attack_consistency" => ("probability", "exact odds of two-phase"),
+        "attack_totality" => ("probability", "exact odds of blackjack"),
         "failure_rate" => ("probability", "measured failures"),
         _ if is_probability(column) => {
             let kind =
