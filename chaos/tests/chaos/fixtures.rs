@@ -21,7 +21,7 @@ pub(crate) fn adversary_setup(adversary: Adversary, seed: u8) -> AdversarySetup 
         GroupId::new([0; 32]),
         roles(seed),
         |_| [1; 32],
-        |_| Vec::new(),
+        |_| [2; 32],
     )
 }
 
