@@ -11,8 +11,11 @@ impl Abilities {
     /// It can catch up from a peer's store.
     pub const CATCH_UP: Self = Self(1);
 
+    /// It can pull a large payload in chunks.
+    pub const PULL: Self = Self(2);
+
     /// Those of this release.
-    pub const ALL: Self = Self::CATCH_UP;
+    pub const ALL: Self = Self(Self::CATCH_UP.0 | Self::PULL.0);
 
     /// The set that a peer has announced. Bits of later releases are kept, and mean nothing here.
     pub const fn from_bits(bits: u8) -> Self {

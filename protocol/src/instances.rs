@@ -10,8 +10,8 @@ use crate::limits::{OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER, RETAINED, RETAINED_B
 use crate::panel::Panel;
 use crate::runs::Runs;
 use crate::sample::Drawer;
-use crate::scope::{Candidate, Candidates, Scope};
-use crate::{BroadcastId, Event, Limit, NodeId, Step, StoreError, Verifier};
+use crate::scope::{Candidate, Candidates, Local, Scope};
+use crate::{BroadcastId, Event, Limit, NodeId, Step, StoreError};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, VecDeque};
@@ -48,15 +48,14 @@ impl<S> Instance<S> {
     /// What a handler gets. The `shared` panel serves unless the broadcast has its own.
     pub(crate) fn enter<'a>(
         &'a mut self,
-        me: NodeId,
         id: BroadcastId,
+        node: &'a Local,
         shared: &'a mut Panel,
-        verifier: &'a dyn Verifier,
         step: &'a mut Step,
     ) -> (&'a mut S, Scope<'a>) {
         let needs_fresh_votes = self.panel.is_some() && !self.finished;
         let panel = self.panel.as_deref_mut().unwrap_or(shared);
-        let mut scope = Scope::new(me, id, &mut self.messages, panel, verifier, step);
+        let mut scope = Scope::new(id, node, &mut self.messages, panel, step);
         scope.needs_fresh_votes = needs_fresh_votes;
         (&mut self.state, scope)
     }

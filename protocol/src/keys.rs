@@ -46,6 +46,12 @@ impl Signer {
 pub trait Verifier: Send + Sync {
     /// Whether the sender that `header` names really signed it.
     fn verify(&self, header: &Header) -> bool;
+
+    /// Lets many processes in one program hold one copy of a payload that each has put together from
+    /// chunks. It must give back equal bytes.
+    fn share(&self, _digest: Digest, payload: bytes::Bytes) -> bytes::Bytes {
+        payload
+    }
 }
 
 /// The public key of every node in a group.

@@ -58,6 +58,11 @@ pub(crate) trait Layer: Send + 'static {
     /// The message that this node got by gossip.
     fn first_seen(&self, state: &Self::State) -> Option<Candidate>;
 
+    /// The peers to which this node gossips, sorted.
+    fn gossip_links(&self) -> &[NodeId] {
+        &[]
+    }
+
     /// The gossip peers that this node picked.
     fn gossip_sample(&self) -> &[NodeId] {
         &[]

@@ -49,6 +49,7 @@ mod scope;
 pub mod spec;
 mod step;
 mod store;
+mod transfer;
 mod votes;
 
 pub use abilities::Abilities;
@@ -62,4 +63,5 @@ pub use protocols::Protocol;
 pub use sample::Samples;
 pub use step::{Event, Limit, Reason, Rule, Step};
 pub use store::{MemoryStore, Store, StoreError, StoreKey};
+pub use transfer::{Announcement, Chunk, ChunkSet, Part, Transfer};
 pub use votes::Votes;

@@ -37,3 +37,22 @@ pub(crate) const PAGE_BYTES: u64 = 4 << 20;
 
 /// For how many senders a page says what the store has dropped.
 pub(crate) const PAGE_FLOORS: usize = 16_384;
+
+/// The largest payload that always travels whole.
+pub const PUSHED_UP_TO: usize = 16 << 10;
+
+/// The bytes in each piece of a payload that is pulled. It must be a power of two, and at least the
+/// 1 KiB of BLAKE3's own chunks.
+pub const CHUNK: usize = 8 << 10;
+
+/// How many chunks a node asks of a peer before it has answered. Each answer allows one more.
+pub(crate) const FIRST_REQUESTS: u32 = 4;
+
+/// The most chunks that one peer may owe.
+pub(crate) const MOST_REQUESTS: u32 = 16;
+
+/// A peer counts as stalled once others have made this many round trips while it owes chunks.
+pub(crate) const STALLED_AFTER: u32 = 4;
+
+/// A node announces its chunks again at the latest when it has this many new ones.
+pub(crate) const ANNOUNCE_EVERY: u32 = 8;

@@ -5,7 +5,7 @@
 //! [`CatchUp`] has its own layout after the tag.
 
 use crate::limits::{HEADER_LEN, MAX_MESSAGE};
-use crate::{BroadcastId, CatchUp, Digest, NodeId, Reason};
+use crate::{BroadcastId, CatchUp, Digest, NodeId, Part, Reason};
 use bytes::{BufMut, Bytes};
 use serde::{Deserialize, Serialize};
 
@@ -78,6 +78,8 @@ pub enum Message {
     CatchUp(CatchUp),
     /// With fresh samples: asks for the peer's votes in this broadcast, past and future.
     Listen(Header, Interest),
+    /// A step in pulling a large payload. Its kind is that of the message that it stands for.
+    Transfer(Header, Part),
 }
 
 /// The sorts of message, as counts and faults name them.
@@ -128,6 +130,7 @@ impl Message {
             Self::Payload(..) => Kind::Payload,
             Self::CatchUp(_) => Kind::CatchUp,
             Self::Listen(..) => Kind::Listen,
+            Self::Transfer(_, part) => part.kind(),
         }
     }
 
@@ -135,9 +138,10 @@ impl Message {
     pub fn header(&self) -> Option<&Header> {
         match self {
             Self::Subscribe(_) | Self::CatchUp(_) => None,
-            Self::Gossip(header, _) | Self::Payload(header, _) | Self::Listen(header, _) => {
-                Some(header)
-            }
+            Self::Gossip(header, _)
+            | Self::Payload(header, _)
+            | Self::Listen(header, _)
+            | Self::Transfer(header, _) => Some(header),
             Self::Echo(header) | Self::Ready(header) | Self::Fetch(header) => Some(header),
         }
     }
@@ -153,6 +157,7 @@ impl Message {
     pub fn encoded_len(&self) -> usize {
         match self {
             Self::CatchUp(message) => message.encoded_len(),
+            Self::Transfer(_, part) => 1 + HEADER_LEN + part.encoded_len(),
             _ => 1 + self.header().map_or(0, |_| HEADER_LEN) + self.payload().len(),
         }
     }
@@ -163,6 +168,7 @@ impl Message {
             Self::Subscribe(topic) => *topic as u8,
             Self::CatchUp(message) => return message.encode(out),
             Self::Listen(_, interest) => LISTEN_TAG + *interest as u8,
+            Self::Transfer(_, part) => part.tag(),
             other => 2 + other.kind() as u8,
         });
         if let Some(header) = self.header() {
@@ -171,7 +177,10 @@ impl Message {
             out.put_slice(header.digest.as_bytes());
             out.put_slice(&header.signature);
         }
-        out.put_slice(self.payload());
+        match self {
+            Self::Transfer(_, part) => part.encode(out),
+            _ => out.put_slice(self.payload()),
+        }
     }
 
     /// Reads exactly one message. The payload is copied, so that it pins no receive buffer.
@@ -206,6 +215,9 @@ impl Message {
             (12, []) => Some(Self::Listen(header, Interest::Echoes)),
             (13, []) => Some(Self::Listen(header, Interest::Readies)),
             (14, []) => Some(Self::Listen(header, Interest::Both)),
+            (crate::transfer::FIRST_TAG.., _) => {
+                Some(Self::Transfer(header, Part::parse(tag, rest)?))
+            }
             _ => None,
         }
     }

@@ -6,7 +6,7 @@ use crate::limits::MAX_PAYLOAD;
 use crate::sample::Drawer;
 use crate::spec::Parts;
 use crate::{Abilities, BroadcastId, Config, Digest, Event, Message, NodeId, Reason};
-use crate::{Samples, Signer, Step, Store, StoreError, Verifier, Votes};
+use crate::{Samples, Signer, Step, Store, StoreError, Transfer, Verifier, Votes};
 use bytes::Bytes;
 use std::sync::Arc;
 
@@ -65,6 +65,7 @@ impl Process {
     ) -> Result<Self, StoreError> {
         let mut process = Self::new(config, me, verifier, rng);
         process.engine.attach(Archive::open(store, limit)?);
+        process.set_transfer(Transfer::Pull);
         process.check_store().map(|()| process)
     }
 
@@ -101,9 +102,19 @@ impl Process {
         self.engine.highest_own()
     }
 
+    /// Sets how the node sends large payloads. One with a store lets peers pull them, and one
+    /// without pushes them. Either takes them in both forms.
+    pub fn set_transfer(&mut self, transfer: Transfer) {
+        self.engine.habits().transfer = transfer;
+    }
+
     /// Says what a peer understands, before it is relinked. By default that is everything.
     pub fn set_abilities(&mut self, peer: NodeId, abilities: Abilities) {
-        self.engine.set_abilities(peer, abilities);
+        let lesser_peers = &mut self.engine.habits().lesser_peers;
+        match abilities.has(Abilities::ALL) {
+            true => lesser_peers.remove(&peer),
+            false => lesser_peers.insert(peer, abilities),
+        };
     }
 
     /// Subscribes to the node's samples.

@@ -2,10 +2,13 @@
 //! their payloads, send, and report events.
 
 use crate::panel::Panel;
+use crate::transfer::{self, Download, Habits, Tree};
+use crate::{Abilities, Announcement, ChunkSet, Part};
 use crate::{BroadcastId, Digest, Event, Header, Message, NodeId, Reason, Step, Topic, Verifier};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 /// A Byzantine origin can sign one digest in endless ways. Beyond these, each is checked anew.
 const SIGNATURES_KEPT: usize = 8;
@@ -25,6 +28,18 @@ struct Known {
     #[serde(skip)]
     payload: Option<Bytes>,
     fetching: bool,
+    /// The chunks so far, while the payload is being pulled.
+    download: Option<Box<Download>>,
+    /// Made when a peer first asks for a chunk.
+    #[serde(skip)]
+    upload: Option<Box<Upload>>,
+}
+
+#[derive(Default)]
+struct Upload {
+    tree: Option<Tree>,
+    /// Each chunk goes to each peer once.
+    sent: BTreeMap<NodeId, ChunkSet>,
 }
 
 /// The correctly signed messages of one broadcast. Only a counted vote or the first gossip adds
@@ -32,6 +47,8 @@ struct Known {
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Candidates {
     signed: Vec<Known>,
+    /// The one whose chunks the node announces before it has them all.
+    pub(crate) announced: Option<Candidate>,
     /// Each payload goes to each peer once, so that a fetch cannot be used to amplify traffic.
     #[serde(skip)]
     served: BTreeSet<(NodeId, Candidate)>,
@@ -63,8 +80,36 @@ impl Candidates {
     }
 
     pub(crate) fn payload_bytes(&self) -> usize {
-        self.signed.iter().filter_map(|signed| signed.payload.as_ref()).map(Bytes::len).sum()
+        let payloads =
+            self.signed.iter().filter_map(|signed| signed.payload.as_ref()).map(Bytes::len);
+        payloads.chain(self.downloads().map(|(_, download)| download.bytes())).sum()
     }
+
+    pub(crate) fn downloads(&self) -> impl Iterator<Item = (Candidate, &Download)> {
+        self.candidates()
+            .zip(&self.signed)
+            .filter_map(|(it, known)| Some((it, known.download.as_deref()?)))
+    }
+
+    pub(crate) fn download_mut(&mut self, candidate: Candidate) -> &mut Download {
+        self.signed[candidate.0 as usize].download.get_or_insert_default()
+    }
+
+    /// A download is needed until its payload is here, for a fetch or as the first gossip.
+    pub(crate) fn drop_needless_downloads(&mut self, has_gossip: impl Fn() -> bool) {
+        for known in self.signed.iter_mut().filter(|known| known.download.is_some()) {
+            if known.payload.is_some() || !known.fetching && has_gossip() {
+                known.download = None;
+            }
+        }
+    }
+}
+
+/// What all of a node's broadcasts share.
+pub(crate) struct Local {
+    pub(crate) me: NodeId,
+    pub(crate) verifier: Arc<dyn Verifier>,
+    pub(crate) habits: Habits,
 }
 
 /// One broadcast at one node, as the handlers of one message see it.
@@ -76,6 +121,7 @@ pub(crate) struct Scope<'a> {
     /// The panel is this broadcast's own, and the node still waits for its votes.
     pub(crate) needs_fresh_votes: bool,
     verifier: &'a dyn Verifier,
+    pub(crate) habits: &'a Habits,
     pub(crate) step: &'a mut Step,
     /// That message's candidate, once its signature has been checked for one of its senders.
     admitted: Option<Candidate>,
@@ -85,15 +131,16 @@ pub(crate) struct Scope<'a> {
 
 impl<'a> Scope<'a> {
     pub(crate) fn new(
-        me: NodeId,
         id: BroadcastId,
+        node: &'a Local,
         messages: &'a mut Candidates,
         panel: &'a mut Panel,
-        verifier: &'a dyn Verifier,
         step: &'a mut Step,
     ) -> Self {
+        let (me, verifier, habits) = (node.me, &*node.verifier, &node.habits);
         Self {
             me,
+            habits,
             id,
             messages,
             panel,
@@ -142,7 +189,14 @@ impl<'a> Scope<'a> {
     pub(crate) fn insert(&mut self, header: Header, payload: Option<Bytes>) -> Candidate {
         let signed = &mut self.messages.signed;
         signed.reserve_exact(1);
-        signed.push(Known { header, other_signatures: Vec::new(), payload, fetching: false });
+        signed.push(Known {
+            header,
+            other_signatures: Vec::new(),
+            payload,
+            fetching: false,
+            download: None,
+            upload: None,
+        });
         Candidate(signed.len() as u32 - 1)
     }
 
@@ -151,6 +205,19 @@ impl<'a> Scope<'a> {
         let candidate = self.find(&header.digest).unwrap_or_else(|| self.insert(header, None));
         self.signed(candidate).payload = Some(payload);
         candidate
+    }
+
+    /// Takes in a payload whose every chunk has passed its check.
+    pub(crate) fn insert_assembled(
+        &mut self,
+        candidate: Candidate,
+        payload: Bytes,
+    ) -> (Header, Bytes) {
+        let header = self.messages.header(candidate);
+        let payload = self.verifier.share(header.digest, payload);
+        let known = self.signed(candidate);
+        (known.payload, known.download) = (Some(payload.clone()), None);
+        (header, payload)
     }
 
     /// Verifies a vote's header and takes it in.
@@ -226,9 +293,48 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
+    /// Sends those of the wanted chunks that the node has, and has not sent to this peer before.
+    pub(crate) fn on_want(
+        &mut self,
+        from: NodeId,
+        header: &Header,
+        chunks: ChunkSet,
+    ) -> Result<(), Reason> {
+        // A node that has restarted may have lost chunks that it announced.
+        let Some(candidate) = self.find(&header.digest) else { return Ok(()) };
+        let Known { header, payload, download, upload, .. } =
+            &mut self.messages.signed[candidate.0 as usize];
+        let Upload { tree, sent } = &mut **upload.get_or_insert_default();
+        let sent = sent.entry(from).or_default();
+        if chunks & !*sent == 0 {
+            return Err(Reason::Duplicate);
+        }
+        for index in transfer::indices(chunks & !*sent) {
+            let chunk = match payload {
+                Some(payload) if payload.len() <= crate::limits::CHUNK => None,
+                Some(payload) => {
+                    tree.get_or_insert_with(|| Tree::of(payload)).chunk(payload, index)
+                }
+                None => download.as_ref().and_then(|download| download.chunk(index)).cloned(),
+            };
+            if let Some(chunk) = chunk {
+                *sent |= 1 << index;
+                self.step.send(
+                    self.me,
+                    Message::Transfer(*header, Part::Chunk(chunk.into())),
+                    std::iter::once(from),
+                );
+            }
+        }
+        Ok(())
+    }
+
     /// Repeats the answers that these sorted peers may have lost, and lets them ask again. Their
     /// own second fetch is not enough: it may have come before this, and been refused as a duplicate.
     pub(crate) fn serve_again(&mut self, peers: &[NodeId]) {
+        for upload in self.messages.signed.iter_mut().filter_map(|known| known.upload.as_mut()) {
+            upload.sent.retain(|peer, _| peers.binary_search(peer).is_err());
+        }
         let is_lost = |(peer, _): &(NodeId, Candidate)| peers.binary_search(peer).is_ok();
         for (peer, candidate) in self.messages.served.extract_if(.., is_lost).collect::<Vec<_>>() {
             self.send_payload(Message::Payload, candidate, std::iter::once(peer));
@@ -257,15 +363,25 @@ impl<'a> Scope<'a> {
         }
     }
 
+    /// Sends a payload whole, or if it is large, announces it to the peers that can pull it.
     pub(crate) fn send_payload(
         &mut self,
         message: fn(Header, Bytes) -> Message,
         candidate: Candidate,
         to: impl Iterator<Item = NodeId>,
     ) {
-        if let Some(payload) = self.messages.payload(candidate) {
-            self.step.send(self.me, message(self.messages.header(candidate), payload.clone()), to);
+        let Some(payload) = self.messages.payload(candidate) else { return };
+        let (header, bytes) = (self.messages.header(candidate), payload.len());
+        let whole = message(header, payload.clone());
+        let is_gossip = matches!(whole, Message::Gossip(..));
+        if !self.habits.announces(bytes, is_gossip, self.id.sender == self.me) {
+            return self.step.send(self.me, whole, to);
         }
+        let (pulling, others): (Vec<_>, Vec<_>) =
+            to.partition(|&peer| self.habits.can(peer, Abilities::PULL));
+        let announcement = Part::Announce(Announcement::whole(bytes, is_gossip));
+        self.step.send(self.me, Message::Transfer(header, announcement), pulling.into_iter());
+        self.step.send(self.me, whole, others.into_iter());
     }
 
     pub(crate) fn emit(

@@ -1,6 +1,6 @@
 //! What a process asks its driver to do.
 
-use crate::{BroadcastId, Digest, Message, NodeId};
+use crate::{BroadcastId, Digest, Header, Message, NodeId, Part};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -147,6 +147,24 @@ impl Step {
         self.sends.clear();
         self.recipients.clear();
         self.events.clear();
+    }
+
+    /// A part of a transfer that is waiting to be sent, so that a later one can be merged into it.
+    /// Only the latest sends are searched.
+    pub(crate) fn find_part(
+        &mut self,
+        header: &Header,
+        is_it: impl Fn(&Part, &[NodeId]) -> bool,
+    ) -> Option<&mut Part> {
+        let found = (0..self.sends.len()).rev().take(64).find(|&at| {
+            let start = at.checked_sub(1).map_or(0, |before| self.sends[before].1);
+            let (message, end) = &self.sends[at];
+            matches!(message, Message::Transfer(other, part) if other == header && is_it(part, &self.recipients[start..*end]))
+        })?;
+        match &mut self.sends[found].0 {
+            Message::Transfer(_, part) => Some(part),
+            _ => None,
+        }
     }
 
     pub(crate) fn meet_limit(&mut self, limit: Limit, BroadcastId { sender, seq }: BroadcastId) {

@@ -42,14 +42,13 @@ impl<L: Layer> Engine<L> {
             if let Some(drawer) = self.drawer.as_ref().filter(|_| !instance.finished) {
                 instance.seat(drawer, id);
             }
-            let (state, mut scope) =
-                instance.enter(self.me, id, &mut self.panel, &*self.verifier, step);
+            let (state, mut scope) = instance.enter(id, &self.node, &mut self.panel, step);
             repeat(&self.layer, state, audience, &mut scope);
         }
         let has_forgotten = self.instances.has_forgotten_any();
-        let me = self.me;
+        let me = self.node.me;
         for &peer in audience.peers.iter().filter(|&&peer| peer != me) {
-            let can_pull = self.abilities(peer).has(Abilities::CATCH_UP);
+            let can_pull = self.node.habits.can(peer, Abilities::CATCH_UP);
             if has_forgotten || self.instances.has_spilled && !can_pull {
                 step.events.push(Event::PartialCatchUp { peer });
             }
@@ -63,12 +62,8 @@ impl<L: Layer> Engine<L> {
         }
     }
 
-    fn abilities(&self, peer: NodeId) -> Abilities {
-        self.lesser_peers.get(&peer).copied().unwrap_or(Abilities::ALL)
-    }
-
     fn send(&self, peer: NodeId, message: CatchUp, step: &mut Step) {
-        step.send(self.me, Message::CatchUp(message), std::iter::once(peer));
+        step.send(self.node.me, Message::CatchUp(message), std::iter::once(peer));
     }
 
     pub(super) fn on_catch_up(&mut self, from: NodeId, message: &CatchUp, step: &mut Step) {
@@ -140,6 +135,8 @@ impl<L: Layer> Engine<L> {
                 Standing::New | Standing::GivenUp => self.send(peer, CatchUp::Ask(id), step),
                 Standing::Open => {
                     self.send(peer, CatchUp::Ask(id), step);
+                    // Asking again changes what the node waits for, so it must be in memory.
+                    self.recall(id, step);
                     self.serve(id, step, |layer, state, scope| {
                         ask_again(layer, state, &[peer], scope)
                     });
@@ -200,6 +197,7 @@ impl<L: Layer> Engine<L> {
 /// Sends the audience all that the node has said in one broadcast.
 fn repeat<L: Layer>(layer: &L, state: &L::State, audience: Audience<'_>, scope: &mut Scope<'_>) {
     layer.catch_up(state, audience, scope);
+    super::pull::announce_again(layer, audience, scope);
     // After a cut link, fetches and their answers may have been lost too.
     if audience.topic.is_none() {
         ask_again(layer, state, audience.peers, scope);
@@ -209,6 +207,7 @@ fn repeat<L: Layer>(layer: &L, state: &L::State, audience: Audience<'_>, scope: 
 
 /// Repeats the node's requests to these sorted peers.
 fn ask_again<L: Layer>(layer: &L, state: &L::State, peers: &[NodeId], scope: &mut Scope<'_>) {
+    super::pull::request_again(peers, scope);
     super::fresh::listen(scope, |peer| peers.binary_search(peer).is_ok());
     for candidate in scope.messages.candidates() {
         if scope.messages.is_fetching(candidate) {

@@ -10,7 +10,7 @@ use crate::archive::Standing;
 use crate::instances::Instance;
 use crate::layer::Layer;
 use crate::scope::{Audience, Scope};
-use crate::{Event, Header, Interest, Message, NodeId, Reason, Step, Topic};
+use crate::{Event, Header, Interest, Kind, Message, NodeId, Reason, Step, Topic};
 
 impl<L: Layer> Engine<L> {
     /// Whether a message's handlers must run. It opens a new broadcast first, if the message may.
@@ -31,8 +31,8 @@ impl<L: Layer> Engine<L> {
         let refusal = match message {
             _ if self.instances.standing(header.id) != Standing::New => return true,
             _ if is_vote => Reason::NotInSample,
-            Message::Payload(..) | Message::Fetch(_) => Reason::Unexpected,
-            _ if !self.verifier.verify(header) => Reason::BadSignature,
+            _ if matches!(message.kind(), Kind::Payload | Kind::Fetch) => Reason::Unexpected,
+            _ if !self.node.verifier.verify(header) => Reason::BadSignature,
             _ => {
                 self.open_fresh(header, step);
                 return true;

@@ -2,6 +2,7 @@
 
 mod catch_up;
 mod fresh;
+mod pull;
 mod recovery;
 
 use crate::archive::{Archive, Standing};
@@ -9,13 +10,13 @@ use crate::instances::{Instance, Instances};
 use crate::layer::{Handled, Layer};
 use crate::panel::Panel;
 use crate::sample::Drawer;
-use crate::scope::{Audience, Candidate, Scope};
+use crate::scope::{Audience, Candidate, Local, Scope};
 use crate::spec::Parts;
-use crate::{Abilities, BroadcastId, Digest, Event, Header, Limit, Message, NodeId};
-use crate::{Samples, Step, Store, StoreError, Verifier, Votes};
+use crate::transfer::Habits;
+use crate::{BroadcastId, Digest, Event, Header, Limit, Message, NodeId};
+use crate::{Samples, Step, Store, StoreError, Transfer, Votes};
 use bytes::Bytes;
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 /// An [`Engine`] with its layer's type erased. [`Process`](crate::Process) documents the methods.
 pub(crate) trait AnyEngine: Send {
@@ -24,7 +25,7 @@ pub(crate) trait AnyEngine: Send {
     fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step);
     fn handle(&mut self, senders: &[NodeId], message: &Message, step: &mut Step);
     fn relink(&mut self, peers: &[NodeId], step: &mut Step);
-    fn set_abilities(&mut self, peer: NodeId, abilities: Abilities);
+    fn habits(&mut self) -> &mut Habits;
     fn poll_progress(&mut self, each: &mut dyn FnMut(BroadcastId, Digest, Votes));
     fn remembered(&self) -> usize;
     fn peers(&self) -> Vec<NodeId>;
@@ -40,7 +41,7 @@ pub(crate) trait AnyEngine: Send {
 }
 
 pub(crate) struct Engine<L: Layer> {
-    me: NodeId,
+    node: Local,
     nodes: u32,
     listens_to_all: bool,
     layer: L,
@@ -48,13 +49,10 @@ pub(crate) struct Engine<L: Layer> {
     panel: Panel,
     /// With fresh samples: what draws each broadcast's own.
     drawer: Option<Drawer>,
-    verifier: Arc<dyn Verifier>,
     instances: Instances<L::State>,
     /// Counts the messages handled, which orders the broadcasts by their last use.
     clock: u64,
     passes: catch_up::Passes,
-    /// The peers that do not understand every message.
-    lesser_peers: BTreeMap<NodeId, Abilities>,
 }
 
 /// What handlers made of the input for one broadcast.
@@ -81,18 +79,22 @@ impl<L: Layer> Engine<L> {
     ) -> Box<dyn AnyEngine> {
         let mut panel = Panel::default();
         panel.seat(samples);
+        let has_quorums = config.protocol().spec().quorums().is_some();
+        let habits = Habits {
+            transfer: Transfer::Push,
+            pushes_gossip: has_quorums,
+            lesser_peers: BTreeMap::new(),
+        };
         Box::new(Self {
-            me,
+            node: Local { me, verifier, habits },
             nodes: config.nodes(),
-            listens_to_all: config.protocol().spec().quorums().is_some() || drawer.is_some(),
+            listens_to_all: has_quorums || drawer.is_some(),
             layer,
             panel,
             drawer,
-            verifier,
             instances: Instances::default(),
             clock: 0,
             passes: catch_up::Passes::default(),
-            lesser_peers: BTreeMap::new(),
         })
     }
 
@@ -122,8 +124,7 @@ impl<L: Layer> Engine<L> {
         if let Some(drawer) = &self.drawer {
             instance.seat(drawer, id);
         }
-        let (state, mut scope) =
-            instance.enter(self.me, id, &mut self.panel, &*self.verifier, step);
+        let (state, mut scope) = instance.enter(id, &self.node, &mut self.panel, step);
         let Effect { accepted: true, delivered } = handler(&self.layer, state, &mut scope) else {
             return;
         };
@@ -132,6 +133,9 @@ impl<L: Layer> Engine<L> {
             scope.emit(candidate, |id, digest| Event::Deliver { id, digest, payload });
         }
         let has_acted = scope.has_acted;
+        instance
+            .messages
+            .drop_needless_downloads(|| self.layer.first_seen(&instance.state).is_some());
         let finishes = !instance.finished && self.layer.is_finished(&instance.state);
         instance.delivered = instance.delivered.or(delivered);
         instance.unsaved |= has_acted || finishes;
@@ -168,7 +172,7 @@ impl<L: Layer> Engine<L> {
 
     /// A broadcast has come after the store gave its number up. That is reported once.
     fn on_too_late(&mut self, header: &Header, step: &mut Step) {
-        if self.verifier.verify(header) {
+        if self.node.verifier.verify(header) {
             step.meet_limit(Limit::Missed, header.id);
             self.instances.with_archive(|archive| {
                 archive.account_mut(header.id.sender).finished.insert_or_drop(header.id.seq);
@@ -201,8 +205,7 @@ impl<L: Layer> Engine<L> {
         {
             instance.seat(drawer, id);
         }
-        let (state, mut scope) =
-            instance.enter(self.me, id, &mut self.panel, &*self.verifier, step);
+        let (state, mut scope) = instance.enter(id, &self.node, &mut self.panel, step);
         answer(&self.layer, state, &mut scope);
     }
 }
@@ -211,7 +214,11 @@ impl<L: Layer> AnyEngine for Engine<L> {
     fn subscribe(&self, only: Option<&[NodeId]>, step: &mut Step) {
         let wanted = |peer: &NodeId| only.is_none_or(|only| only.binary_search(peer).is_ok());
         self.layer.subscriptions(&self.panel, &mut |topic, peers| {
-            step.send(self.me, Message::Subscribe(topic), peers.iter().copied().filter(wanted));
+            step.send(
+                self.node.me,
+                Message::Subscribe(topic),
+                peers.iter().copied().filter(wanted),
+            );
         });
     }
 
@@ -237,6 +244,7 @@ impl<L: Layer> AnyEngine for Engine<L> {
             Message::Listen(ref header, interest) => {
                 self.on_listen(senders, header, interest, step)
             }
+            Message::Transfer(ref header, ref part) => self.on_part(senders, header, part, step),
             Message::Subscribe(topic) => {
                 for &from in senders {
                     match self.layer.on_subscribe(&mut self.panel, from, topic) {
@@ -282,11 +290,8 @@ impl<L: Layer> AnyEngine for Engine<L> {
         }
     }
 
-    fn set_abilities(&mut self, peer: NodeId, abilities: Abilities) {
-        match abilities.has(Abilities::ALL) {
-            true => self.lesser_peers.remove(&peer),
-            false => self.lesser_peers.insert(peer, abilities),
-        };
+    fn habits(&mut self) -> &mut Habits {
+        &mut self.node.habits
     }
 
     fn poll_progress(&mut self, each: &mut dyn FnMut(BroadcastId, Digest, Votes)) {
@@ -314,7 +319,7 @@ impl<L: Layer> AnyEngine for Engine<L> {
         self.layer.subscriptions(&self.panel, &mut |_, subscribed| peers.extend(subscribed));
         peers.sort_unstable();
         peers.dedup();
-        peers.retain(|&peer| peer != self.me);
+        peers.retain(|&peer| peer != self.node.me);
         peers
     }
 
@@ -351,13 +356,14 @@ impl<L: Layer> AnyEngine for Engine<L> {
 
     fn own_undelivered(&self) -> Vec<(u64, usize)> {
         let undelivered =
-            self.instances.of(self.me).filter(|(_, instance)| instance.delivered.is_none());
+            self.instances.of(self.node.me).filter(|(_, instance)| instance.delivered.is_none());
         undelivered.map(|(id, instance)| (id.seq, instance.messages.payload_bytes())).collect()
     }
 
     fn highest_own(&self) -> Option<u64> {
-        let account = self.instances.archive.as_ref().and_then(|it| it.accounts().get(&self.me));
-        let in_memory = self.instances.of(self.me).map(|(id, _)| id.seq).last();
+        let account =
+            self.instances.archive.as_ref().and_then(|it| it.accounts().get(&self.node.me));
+        let in_memory = self.instances.of(self.node.me).map(|(id, _)| id.seq).last();
         in_memory.max(account.and_then(|account| account.highest))
     }
 }

@@ -22,14 +22,19 @@ impl<L: Layer> Engine<L> {
             let latest = (highest.saturating_sub(LATEST - 1)..=highest)
                 .map(|seq| BroadcastId { sender, seq });
             for id in self.open_in_store(sender).into_iter().chain(latest) {
-                if !self.instances.live.contains_key(&id)
-                    && let Some(instance) = self.instances.load(id)
-                {
-                    let (finished, bytes) = (instance.finished, instance.messages.payload_bytes());
-                    self.instances.live.insert(id, Box::new(instance));
-                    self.keep_within_limits(id, finished, bytes, &mut Step::default());
-                }
+                self.recall(id, &mut Step::default());
             }
+        }
+    }
+
+    /// Brings a broadcast from the store into memory, unless it is there.
+    pub(super) fn recall(&mut self, id: BroadcastId, step: &mut Step) {
+        if !self.instances.live.contains_key(&id)
+            && let Some(instance) = self.instances.load(id)
+        {
+            let (finished, bytes) = (instance.finished, instance.messages.payload_bytes());
+            self.instances.live.insert(id, Box::new(instance));
+            self.keep_within_limits(id, finished, bytes, step);
         }
     }
 

@@ -209,6 +209,10 @@ impl Layer for Contagion {
         self.sieve.first_seen(&state.sieve)
     }
 
+    fn gossip_links(&self) -> &[NodeId] {
+        self.sieve.gossip_links()
+    }
+
     fn gossip_sample(&self) -> &[NodeId] {
         self.sieve.gossip_sample()
     }

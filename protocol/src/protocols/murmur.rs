@@ -108,6 +108,10 @@ impl Layer for Murmur {
         state.delivered
     }
 
+    fn gossip_links(&self) -> &[NodeId] {
+        self.links.peers()
+    }
+
     fn gossip_sample(&self) -> &[NodeId] {
         &self.drawn
     }

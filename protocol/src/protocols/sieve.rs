@@ -140,6 +140,10 @@ impl Layer for Sieve {
         state.echo
     }
 
+    fn gossip_links(&self) -> &[NodeId] {
+        self.murmur.gossip_links()
+    }
+
     fn gossip_sample(&self) -> &[NodeId] {
         self.murmur.gossip_sample()
     }

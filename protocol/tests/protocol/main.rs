@@ -17,4 +17,5 @@ mod sampling;
 mod schedules;
 mod signatures;
 mod stores;
+mod transfer;
 mod voting;

@@ -1,0 +1,186 @@
+//! Collects one payload from the peers that have announced it, and decides what to ask of each.
+//!
+//! Each chunk is asked of one peer, the rarest first, and a peer gets more requests at once as it
+//! answers. What a peer owes is asked of others too once others have made several round trips without a word from it.
+//! At the end, a peer that has the whole payload and nothing to do is asked for a chunk that another
+//! still owes. So one correct such peer is always enough.
+
+use super::part::{MOST_CHUNKS, indices};
+use super::{Announcement, Chunk, ChunkSet};
+use crate::NodeId;
+use crate::limits::{ANNOUNCE_EVERY, CHUNK, FIRST_REQUESTS, MOST_REQUESTS, STALLED_AFTER};
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Download {
+    chunks: BTreeMap<u8, Chunk>,
+    have: ChunkSet,
+    /// Those of `have` that the node has told its gossip peers of.
+    announced: ChunkSet,
+    sources: BTreeMap<NodeId, Source>,
+    /// Stands in for a clock: the longest chain of requests so far, each sent after the answer to
+    /// the one before.
+    round_trips: u32,
+    /// For each missing chunk, that count when it was last asked for.
+    asked_at: BTreeMap<u8, u32>,
+    /// The first peer that announced it as gossip.
+    pub(crate) gossip_from: Option<NodeId>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Source {
+    has: ChunkSet,
+    is_whole: bool,
+    /// Asked for, and not yet received from this peer.
+    owes: ChunkSet,
+    /// How many good chunks it has sent.
+    answered: u32,
+    /// The count of round trips when this peer last answered, or began to owe.
+    heard_at: u32,
+    /// It has sent a false chunk, and is asked for nothing more.
+    has_lied: bool,
+    /// Its link was cut, so it may have lost requests, or restarted without its chunks.
+    was_cut_off: bool,
+}
+
+impl Download {
+    pub(crate) fn bytes(&self) -> usize {
+        self.chunks.len() * CHUNK
+    }
+
+    pub(crate) fn chunk(&self, index: usize) -> Option<&Chunk> {
+        self.chunks.get(&(index as u8))
+    }
+
+    pub(crate) fn has_source(&self, peer: NodeId) -> bool {
+        self.sources.contains_key(&peer)
+    }
+
+    pub(crate) fn is_whole_at(&self, peer: NodeId) -> bool {
+        self.sources.get(&peer).is_some_and(|source| source.is_whole)
+    }
+
+    pub(crate) fn on_announcement(&mut self, from: NodeId, announcement: Announcement) {
+        let source = self.sources.entry(from).or_default();
+        // A peer announces the whole again when it has relinked, and requests may have been lost.
+        if announcement.is_whole && (source.is_whole || source.was_cut_off) {
+            source.owes = 0;
+        }
+        source.has |= announcement.chunks;
+        source.is_whole |= announcement.is_whole;
+        self.gossip_from = self.gossip_from.or(announcement.is_gossip.then_some(from));
+    }
+
+    /// Takes a chunk that has passed its check.
+    pub(crate) fn on_chunk(&mut self, from: NodeId, chunk: &Chunk) {
+        let answered = self.asked_at.remove(&chunk.index).map_or(0, |asked| asked + 1);
+        self.round_trips = self.round_trips.max(answered);
+        if let Some(source) = self.sources.get_mut(&from) {
+            source.answered += u32::from(source.owes >> chunk.index & 1 == 1);
+            source.owes &= !(1 << chunk.index);
+            source.heard_at = self.round_trips;
+        }
+        self.have |= 1 << chunk.index;
+        self.chunks.entry(chunk.index).or_insert_with(|| chunk.clone());
+    }
+
+    pub(crate) fn on_false_chunk(&mut self, from: NodeId) {
+        self.sources.entry(from).and_modify(|source| (source.has_lied, source.owes) = (true, 0));
+    }
+
+    /// Forgets what these sorted peers owe, so that it is asked for again.
+    pub(crate) fn on_cut(&mut self, peers: &[NodeId]) {
+        for (_, source) in
+            self.sources.iter_mut().filter(|(peer, _)| peers.binary_search(peer).is_ok())
+        {
+            (source.owes, source.was_cut_off) = (0, true);
+        }
+    }
+
+    /// The payload, once every chunk is here.
+    pub(crate) fn assemble(&self) -> Option<Bytes> {
+        let (_, end) = self.chunks.last_key_value()?;
+        (end.index == end.last && self.chunks.len() == usize::from(end.last) + 1).then(|| {
+            Vec::from_iter(self.chunks.values().map(|chunk| &chunk.data[..])).concat().into()
+        })
+    }
+
+    /// What the node has so far.
+    pub(crate) fn announcement(&self) -> Option<Announcement> {
+        (self.have != 0).then_some(Announcement {
+            is_gossip: true,
+            is_whole: false,
+            chunks: self.have,
+        })
+    }
+
+    /// The same, if enough is new to be worth a message to every gossip peer: a few chunks, or any
+    /// while no more are on their way.
+    pub(crate) fn take_news(&mut self) -> Option<Announcement> {
+        let new = (self.have & !self.announced).count_ones();
+        let is_waiting = self.sources.values().all(|source| source.owes & !self.have == 0);
+        let enough = self.announced.count_ones().div_ceil(2).clamp(1, ANNOUNCE_EVERY);
+        if new == 0 || new < enough && !is_waiting {
+            return None;
+        }
+        self.announced = self.have;
+        self.announcement()
+    }
+
+    /// Calls `ask` with each new request. Nodes start at different `offset`s, so that neighbours get
+    /// different chunks and can trade them.
+    pub(crate) fn request(&mut self, offset: usize, mut ask: impl FnMut(NodeId, ChunkSet)) {
+        let count = self.round_trips;
+        let is_stalled = |source: &Source| count.saturating_sub(source.heard_at) >= STALLED_AFTER;
+        let expected = self.sources.values().filter(|source| !is_stalled(source));
+        let mut owed = expected.fold(0, |owed, source| owed | source.owes);
+        for peer in Vec::from_iter(self.sources.keys().copied()) {
+            let source = &self.sources[&peer];
+            // Peers that have yet to answer must not be owed most of the payload between them.
+            let first = if (owed & !self.have).count_ones() < MOST_CHUNKS as u32 / 4 {
+                FIRST_REQUESTS
+            } else {
+                1
+            };
+            let room = (first + source.answered)
+                .min(MOST_REQUESTS)
+                .saturating_sub(source.owes.count_ones());
+            let is_idle = source.owes == 0;
+            let can_ask = room > 0 && !source.has_lied && (is_idle || !is_stalled(source));
+            let useful = if can_ask { source.has & !self.have } else { 0 };
+            let wanted = match useful & !owed {
+                0 if useful != 0 && source.is_whole && is_idle => {
+                    self.fewest(useful, 1, offset, |source| source.owes)
+                }
+                0 => continue,
+                unasked => self.fewest(unasked, room, offset, |source| source.has),
+            };
+            owed |= wanted;
+            self.asked_at.extend(indices(wanted).map(|index| (index as u8, count)));
+            let source = self.sources.entry(peer).or_default();
+            source.owes |= wanted;
+            if is_idle {
+                source.heard_at = count;
+            }
+            ask(peer, wanted);
+        }
+    }
+
+    /// The `count` chunks of `among` that stand in the fewest sources' sets.
+    fn fewest(
+        &self,
+        among: ChunkSet,
+        count: u32,
+        offset: usize,
+        set: impl Fn(&Source) -> ChunkSet,
+    ) -> ChunkSet {
+        let mut sources = [0_u32; MOST_CHUNKS];
+        let sets = self.sources.values().map(set).filter(|set| set & among != among);
+        sets.flat_map(|set| indices(set & among)).for_each(|index| sources[index] += 1);
+        let mut order = Vec::from_iter(indices(among));
+        order.sort_unstable_by_key(|&index| (sources[index], (index + offset) % MOST_CHUNKS));
+        order.into_iter().take(count as usize).fold(0, |chosen, index| chosen | 1 << index)
+    }
+}
