@@ -19,6 +19,12 @@ pub struct TrialResults {
     pub failed_seeds: Vec<u64>,
     /// The mean over trials of the messages that a correct node sent per broadcast.
     pub messages_per_node: Option<f64>,
+    /// The same for its bytes.
+    pub bytes_per_node: Option<f64>,
+    /// The mean over trials of the most bytes that any correct node sent per broadcast.
+    pub busiest_bytes_sent: Option<f64>,
+    /// The same for the bytes received.
+    pub busiest_bytes_received: Option<f64>,
     /// The mean over trials of the mean time to a correct node's delivery.
     pub mean_latency_ms: Option<f64>,
     /// The mean over broadcasts of the time to the last such delivery.
@@ -54,6 +60,9 @@ pub struct TrialSums {
     /// In how many trials each note applied.
     notes: BTreeMap<String, u32>,
     messages: Mean,
+    bytes: Mean,
+    busiest_sent: Mean,
+    busiest_received: Mean,
     latency: Mean,
     last: Mean,
 }
@@ -70,6 +79,9 @@ impl TrialSums {
         }
         self.failed.extend((summary.verdict == Verdict::Violated).then_some((trial, summary.seed)));
         self.messages.add(summary.messages_per_node);
+        self.bytes.add(summary.bytes_per_node);
+        self.busiest_sent.add(summary.busiest.map(|busiest| busiest.bytes));
+        self.busiest_received.add(summary.busiest.map(|busiest| busiest.bytes_received));
         self.latency.add(summary.latency.map(|latency| latency.mean_ms));
         summary.broadcasts.iter().for_each(|broadcast| self.last.add(broadcast.last_delivery_ms));
 
@@ -91,6 +103,9 @@ impl TrialSums {
             failed: self.failed.len() as u32,
             failed_seeds: self.failed.into_values().collect(),
             messages_per_node: self.messages.get(),
+            bytes_per_node: self.bytes.get(),
+            busiest_bytes_sent: self.busiest_sent.get(),
+            busiest_bytes_received: self.busiest_received.get(),
             mean_latency_ms: self.latency.get(),
             last_delivery_ms: self.last.get(),
             notes: self.notes.into_iter().map(note).collect(),

@@ -1,6 +1,6 @@
 //! Frames, and the bodies that they share.
 
-use sbr_protocol::{GroupId, Header, Kind, Message, NodeId, Reason};
+use sbr_protocol::{GroupId, Header, Kind, Message, NodeId, Part, Reason};
 use sbr_wire::BodyHash;
 use std::cell::Cell;
 use std::collections::HashMap;
@@ -75,7 +75,7 @@ impl Drop for Body {
 /// Makes bodies, shares equal ones, and knows how much memory they take.
 pub(crate) struct Bodies {
     group: GroupId,
-    known: HashMap<(Maker, Kind, Option<Header>, u8), Weak<Body>>,
+    known: HashMap<(Maker, Kind, Option<Header>, u128), Weak<Body>>,
     sweep_at: usize,
     ledger: Rc<Cell<usize>>,
 }
@@ -90,8 +90,16 @@ impl Bodies {
     }
 
     pub(crate) fn of_message(&mut self, message: &Message, maker: Maker) -> Rc<Body> {
-        let topic = if let Message::Subscribe(topic) = message { *topic as u8 } else { 0 };
-        let key = (maker, message.kind(), message.header().copied(), topic);
+        // What tells apart the messages that have one kind and one header.
+        let detail = match message {
+            Message::Subscribe(topic) => *topic as u128,
+            Message::Listen(_, interest) => *interest as u128,
+            Message::Transfer(_, Part::Announce(announcement)) => announcement.chunks,
+            Message::Transfer(_, Part::Want(chunks)) => *chunks,
+            Message::Transfer(_, Part::Chunk(chunk)) => chunk.index.into(),
+            _ => 0,
+        };
+        let key = (maker, message.kind(), message.header().copied(), detail);
         let known = self.known.get(&key).and_then(Weak::upgrade);
         if let Some(body) = known.filter(|body| body.message() == Some(message)) {
             return body;

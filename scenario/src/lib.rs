@@ -13,5 +13,5 @@ mod schedule;
 mod window;
 
 pub use conductor::{Conductor, Order};
-pub use scenario::{Rate, Scenario, Senders};
+pub use scenario::{DEFAULT_KEEP, Rate, Scenario, Senders};
 pub use schedule::FaultStatus;

@@ -7,8 +7,11 @@ use rand_chacha::ChaCha12Rng;
 use sbr_chaos::{Adversary, AdversarySetup, Fault, Roles};
 use sbr_format::{FORMAT, Manifest};
 use sbr_protocol::{Config, GroupId, NodeId, Process, Samples, Signer, Verifier};
-use sbr_protocol::{Store, StoreError};
+use sbr_protocol::{Store, StoreError, Transfer};
 use std::sync::Arc;
+
+/// The most bytes that a node keeps in its store, unless the experiment says otherwise.
+pub const DEFAULT_KEEP: u64 = 1 << 30;
 
 /// Who broadcasts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,6 +51,8 @@ pub struct Scenario {
     pub rate: Rate,
     /// The bytes in each.
     pub payload: usize,
+    /// How large payloads travel.
+    pub transfer: Transfer,
     /// The most bytes that each node keeps in its store.
     pub keep: u64,
     /// The scheduled faults.
@@ -67,7 +72,8 @@ impl Scenario {
             broadcasts: 1,
             rate: Rate::PerSecond(1.0),
             payload: 256,
-            keep: 1 << 30,
+            transfer: Transfer::Pull,
+            keep: DEFAULT_KEEP,
             faults: Vec::new(),
             seed,
         }
@@ -139,6 +145,17 @@ impl Scenario {
     ) -> Result<Process, StoreError> {
         let rng = &mut ChaCha12Rng::from_seed(sample_seed);
         Process::with_store(config, node, keys, rng, store, keep)
+    }
+
+    /// How a node sends large payloads. The adversary takes over a broadcast of its own node by the
+    /// payload that it sees on the wire, so such a node does not merely announce it.
+    pub fn transfer_of(&self, is_byzantine: bool) -> Transfer {
+        let is_controlled = is_byzantine && self.adversary != Adversary::NONE;
+        if is_controlled && self.transfer == Transfer::Pull {
+            Transfer::PushOwn
+        } else {
+            self.transfer
+        }
     }
 
     /// What the adversary is given.

@@ -11,6 +11,14 @@ use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+/// The keys that release 0.1 wrote into every results folder's experiment.toml. Later releases add
+/// `keep`, and people seldom write them all.
+#[rustfmt::skip]
+const ALWAYS_SAVED: [&str; 14] = [
+    "nodes", "byzantine", "protocol", "bound", "adversary", "sender", "broadcasts", "rate", "payload",
+    "fault", "net", "seed", "hold-limit", "name",
+];
+
 impl Settings {
     /// Reads the file at `path`, or else the shipped experiment of that name.
     pub(crate) fn open(path: &Path) -> Result<Self> {
@@ -71,6 +79,8 @@ impl Settings {
             });
             settings.stated.insert(key.name, stated.collect::<Result<_>>()?);
         }
+        settings.saved_by_first_release =
+            !seen.contains_key("keep") && ALWAYS_SAVED.iter().all(|key| seen.contains_key(key));
         Ok(settings)
     }
 }

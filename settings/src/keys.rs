@@ -123,6 +123,10 @@ pub(crate) static KEYS: &[Setting] = &[
     Setting::new("payload", Quantity("SIZE"), Is("256B"),
         "The size of each broadcast, from 0 to 1MiB, such as 4KiB or 1kB")
         .saved(|e| text(values::size_text(e.scenario.payload as u64))),
+    Setting::new("transfer", Text("HOW"), Derived("pull"),
+        "How large payloads travel: pull, in chunks that each node asks for once, or push, whole \
+         over every gossip link, as in the paper")
+        .saved(|e| text(values::transfer_name(e.scenario.transfer))),
     Setting::new("fault", List("SPEC"), Derived("none"),
         "A fault, such as 'delay 80ms jitter=20ms' or 'partition 0-255 at=2s for=5s'. Repeat the \
          flag for more. These replace the file's faults, and none empties the list")

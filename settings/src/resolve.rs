@@ -5,6 +5,7 @@ use crate::{Experiment, Net, Settings, tuning, values};
 use anyhow::{Context, Result, anyhow};
 use sbr_chaos::SenderNeed;
 use sbr_format::Guarantee;
+use sbr_protocol::Transfer;
 use sbr_protocol::limits::MAX_PAYLOAD;
 use sbr_scenario::{Scenario, Senders};
 
@@ -64,6 +65,8 @@ impl Settings {
         scenario.broadcasts = broadcasts;
         scenario.rate = rate;
         scenario.payload = payload;
+        let unstated = if self.saved_by_first_release { Transfer::Push } else { Transfer::Pull };
+        scenario.transfer = self.optional("transfer", values::transfer)?.unwrap_or(unstated);
         scenario.keep = keep as u64;
         scenario.faults = faults;
         let mut warnings = doubts(&scenario, fraction);

@@ -28,6 +28,8 @@ pub struct Settings {
     pub(crate) file: PathBuf,
     /// The file is built in, and so are the files that it names.
     pub(crate) shipped: bool,
+    /// Release 0.1 saved the file in a results folder. It pushed every payload, and so does its replay.
+    pub(crate) saved_by_first_release: bool,
     /// Only a [`Shape::List`] has other than one value.
     pub(crate) stated: BTreeMap<&'static str, Vec<Stated>>,
 }

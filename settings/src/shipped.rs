@@ -23,6 +23,7 @@ pub const ALL: &[(&str, &str)] = shipped![
     "partition",
     "two-phase-tuned",
     "two-phase-weak",
+    "withhold",
     "wide-area"
 ];
 

@@ -246,6 +246,7 @@ fn a_saved_experiment_reads_back_the_same() {
         &["--protocol", "bracha", "--rate", "max", "--seed", "9223372036854775807"],
         &["--protocol", "murmur", "-n", "100", "-f", "29%", "--sender", "byzantine"],
         &["--name", "a \"b\"\n\x1b\\ é", "--timeout", "1.2345s", "--rate", "0.003"],
+        &["--payload", "1MiB", "--transfer", "push"],
         &["--payload", "1kB", "--hold-limit", "3MB", "--fault", "partition 0-9 at=1.5s for=2m"],
     ] {
         let first = from_args(args).unwrap();
@@ -254,6 +255,18 @@ fn a_saved_experiment_reads_back_the_same() {
     }
     let quiet = from_text(&saved(&from_flags("--out here --json --no-tui").unwrap())).unwrap();
     assert_eq!((quiet.out, quiet.json, quiet.no_tui), (None, false, false));
+}
+
+#[test]
+fn a_file_that_the_first_release_saved_pushes_and_any_other_pulls() {
+    use sbr_protocol::Transfer::{Pull, Push};
+    let first_release = "nodes = 8\nbyzantine = 0.25\nprotocol = \"bracha\"\nbound = \"paper\"\n\
+        adversary = \"mixed\"\nsender = \"correct\"\nbroadcasts = 3\nrate = 10.0\npayload = \"1MiB\"\n\
+        fault = []\nnet = \"proxy\"\nseed = 7\nhold-limit = \"1GiB\"\nname = \"old\"\n";
+    let transfer = |text: &str| from_text(text).unwrap().scenario.transfer;
+    assert_eq!(transfer(first_release), Push);
+    assert_eq!(transfer(&format!("{first_release}transfer = \"pull\"")), Pull);
+    assert_eq!(transfer("nodes = 8\npayload = \"1MiB\""), Pull);
 }
 
 #[test]

@@ -172,3 +172,13 @@ pub(crate) fn folder(text: &str) -> Result<std::path::PathBuf> {
 pub(crate) fn named<T: std::str::FromStr>(text: &str) -> std::result::Result<T, T::Err> {
     excerpt(text).replace('_', "-").parse()
 }
+
+pub(crate) fn transfer_name(transfer: sbr_protocol::Transfer) -> &'static str {
+    if transfer == sbr_protocol::Transfer::Push { "push" } else { "pull" }
+}
+
+pub(crate) fn transfer(text: &str) -> std::result::Result<sbr_protocol::Transfer, String> {
+    let all = [sbr_protocol::Transfer::Pull, sbr_protocol::Transfer::Push];
+    let found = all.into_iter().find(|&it| transfer_name(it).eq_ignore_ascii_case(text.trim()));
+    found.ok_or_else(|| format!("\"{}\" is not one of pull, push", excerpt(text)))
+}

@@ -1,6 +1,7 @@
 //! How much memory a simulation takes.
 
 use sbr_chaos::Frame;
+use sbr_protocol::Transfer;
 use sbr_protocol::limits::RETAINED;
 use sbr_scenario::Scenario;
 
@@ -32,5 +33,8 @@ pub fn memory_needed(scenario: &Scenario) -> u64 {
     // A record also has a bit for each peer whose vote was counted. All stores share the payloads.
     let record = STORED_RECORD + u64::from(scenario.config.params().total()).min(3 * nodes) / 8;
     let per_node = 2000 + 800 * remembered + record * stored + 200 * scenario.broadcasts;
-    wave(scenario) * per_frame + nodes * per_node + payload * stored
+    // Until a pulled payload is whole, each node has its own list of the chunks and their proofs.
+    let pulled =
+        if scenario.transfer == Transfer::Push { 0 } else { payload / 16 * remembered.min(32) };
+    wave(scenario) * per_frame + nodes * (per_node + pulled) + payload * stored
 }

@@ -3,7 +3,7 @@
 use crate::Observer;
 use crate::inboxes::Inbox;
 use crate::keys::SharedKeys;
-use sbr_chaos::Network;
+use sbr_chaos::{Network, Roles};
 use sbr_format::Moment;
 use sbr_protocol::{Event, MemoryStore, NodeId, Process, Step, Store, StoreError};
 use sbr_scenario::{Conductor, Scenario};
@@ -40,12 +40,16 @@ impl<O: Observer> World<'_, O> {
 
 fn process(
     scenario: &Scenario,
+    roles: &Roles,
     node: NodeId,
     keys: &Arc<SharedKeys>,
     store: Box<dyn Store>,
 ) -> Result<Process, StoreError> {
     let seed = scenario.sample_seed(node);
-    Scenario::process(&scenario.config, node, seed, keys.clone(), store, scenario.keep)
+    let mut process =
+        Scenario::process(&scenario.config, node, seed, keys.clone(), store, scenario.keep)?;
+    process.set_transfer(scenario.transfer_of(roles.is_byzantine(node)));
+    Ok(process)
 }
 
 pub(crate) struct Nodes {
@@ -65,7 +69,8 @@ pub(crate) struct Nodes {
 impl Nodes {
     pub(crate) fn new(scenario: &Scenario) -> Result<Self, StoreError> {
         let (config, keys) = (&scenario.config, Arc::new(SharedKeys::new(scenario)));
-        let fresh = |node| process(scenario, node, &keys, Box::<MemoryStore>::default());
+        let roles = scenario.roles();
+        let fresh = |node| process(scenario, &roles, node, &keys, Box::<MemoryStore>::default());
         Ok(Self {
             processes: NodeId::all(config.nodes()).map(fresh).collect::<Result<_, _>>()?,
             failure: None,
@@ -120,10 +125,12 @@ impl Nodes {
         world: &mut World<'_, impl Observer>,
     ) {
         let restarted = self.act(node, world, Process::save).and_then(|()| {
-            let stand_in = process(scenario, node, &self.keys, Box::<MemoryStore>::default())?;
+            let roles = scenario.roles();
+            let stand_in =
+                process(scenario, &roles, node, &self.keys, Box::<MemoryStore>::default())?;
             let old = std::mem::replace(&mut self.processes[node.index()], stand_in);
             let store = old.into_store().ok_or_else(|| StoreError::Io("it is missing".into()))?;
-            process(scenario, node, &self.keys, store)
+            process(scenario, &roles, node, &self.keys, store)
         });
         match restarted {
             Ok(process) => self.processes[node.index()] = process,

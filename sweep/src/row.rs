@@ -7,14 +7,23 @@ use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
 use sbr_format::spreadsheet;
 use sbr_format::text::printable;
 use sbr_protocol::Threshold;
-use sbr_scenario::Rate;
+use sbr_protocol::limits::PUSHED_UP_TO;
+use sbr_scenario::{DEFAULT_KEEP, Rate};
 use std::fmt::Display;
 use std::sync::LazyLock;
 
 const MOST_SEEDS: usize = 10;
 
-/// The last columns, which the tables of earlier releases lack.
-pub(crate) const ATTACK_COLUMNS: [&str; 2] = ["attack_consistency", "attack_totality"];
+/// The last columns, of which the tables of earlier releases lack some or all. New ones go at the end.
+pub(crate) const LATER_COLUMNS: &[&str] = &[
+    "attack_consistency",
+    "attack_totality",
+    "keep",
+    "transfer",
+    "bytes_per_node",
+    "busiest_bytes_sent",
+    "busiest_bytes_received",
+];
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
 pub(crate) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
@@ -30,7 +39,7 @@ pub(crate) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
     });
     let last = ["failed_seeds", "warnings", "point_id"]
         .into_iter()
-        .chain(ATTACK_COLUMNS)
+        .chain(LATER_COLUMNS.iter().copied())
         .map(String::from);
     first.split_whitespace().map(String::from).chain(rates).chain(last).collect()
 });
@@ -67,7 +76,11 @@ impl Row {
     /// A row that may lack the last columns, whose cells are then empty.
     pub(crate) fn padded(mut cells: Vec<String>) -> Self {
         cells.resize(COLUMNS.len(), String::new());
-        Self(cells)
+        let mut row = Self(cells);
+        if row.text("transfer").is_empty() {
+            row.set_text("transfer", "push");
+        }
+        row
     }
 
     /// A row of a table without `point_id`, in which a rate of 0 is an empty cell.
@@ -94,14 +107,30 @@ impl Row {
     pub(crate) fn experiment(&self) -> String {
         let keys = COLUMNS[1..].iter().take_while(|column| *column != "sample_size");
         let cells = Vec::from_iter(keys.map(|column| self.text(column)));
-        format!("{cells:?}{}", id::inputs(&self.text("point_id")))
+        format!("{cells:?}{}{}", id::inputs(&self.text("point_id")), self.later_keys())
+    }
+
+    /// The keys among the later columns that make this row differ from what an earlier release measured.
+    fn later_keys(&self) -> String {
+        let is_large = self.number("payload").is_some_and(|bytes| bytes > PUSHED_UP_TO as f64);
+        let differs = |column: &&str| match *column {
+            "transfer" => is_large && self.text(column) == "pull",
+            "keep" => self.number(column).is_some_and(|bytes| bytes != DEFAULT_KEEP as f64),
+            _ => false,
+        };
+        LATER_COLUMNS
+            .iter()
+            .copied()
+            .filter(differs)
+            .map(|column| format!(" {column}={}", self.text(column)))
+            .collect()
     }
 
     /// A hash of the row that stays the same when its point is moved or written differently.
     pub(crate) fn digest(&self) -> String {
         let cells = COLUMNS.iter().zip(&self.0).filter(|(column, _)| !column.starts_with("point"));
         // Earlier releases named the folders of runs by a hash without these.
-        let cells = cells.filter(|(column, _)| !ATTACK_COLUMNS.contains(&column.as_str()));
+        let cells = cells.filter(|(column, _)| !LATER_COLUMNS.contains(&column.as_str()));
         id::short_hash(&format!("{}{:?}", self.experiment(), Vec::from_iter(cells)))
     }
 
@@ -142,6 +171,7 @@ impl Row {
         // Where a file spells a unit, the table has a number that can be plotted.
         self.set_text("payload", scenario.payload);
         self.set_text("hold_limit", experiment.hold_limit);
+        self.set_text("keep", scenario.keep);
         self.set("timeout", experiment.timeout.map(|time| time.as_secs_f64()));
         if let Rate::PerSecond(rate) = scenario.rate {
             self.set("rate", Some(rate));
@@ -201,6 +231,9 @@ impl Row {
 
     fn set_measured(&mut self, engine: Backend, measured: &TrialResults) {
         self.set("messages_per_node", measured.messages_per_node);
+        self.set("bytes_per_node", measured.bytes_per_node);
+        self.set("busiest_bytes_sent", measured.busiest_bytes_sent);
+        self.set("busiest_bytes_received", measured.busiest_bytes_received);
         self.set("mean_latency_ms", measured.mean_latency_ms);
         self.set("last_delivery_ms", measured.last_delivery_ms);
         if engine == Backend::Sim {

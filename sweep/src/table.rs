@@ -1,6 +1,6 @@
 //! Rows as a CSV file.
 
-use crate::row::{ATTACK_COLUMNS, COLUMNS, Row};
+use crate::row::{COLUMNS, LATER_COLUMNS, Row};
 use anyhow::{Context, Result, ensure};
 use sbr_format::atomic;
 use std::fs::File;
@@ -43,8 +43,10 @@ fn parse(bytes: &[u8]) -> Result<Table> {
     let mut reader = csv::Reader::from_reader(bytes);
     let header = reader.headers()?;
     let lacks_ids = header.iter().eq(COLUMNS.iter().take_while(|name| *name != "point_id"));
-    let lacks_attacks = header.iter().eq(&COLUMNS[..COLUMNS.len() - ATTACK_COLUMNS.len()]);
-    ensure!(lacks_ids || lacks_attacks || header.iter().eq(COLUMNS.iter()), "its columns differ");
+    let lacking = COLUMNS.len().saturating_sub(header.len());
+    let fits =
+        lacking <= LATER_COLUMNS.len() && header.iter().eq(&COLUMNS[..COLUMNS.len() - lacking]);
+    ensure!(lacks_ids || fits, "its columns differ");
     let rows = reader.records().zip(1_usize..).map(|(record, number)| {
         let cells = record?.iter().map(String::from).collect();
         let row = if lacks_ids { Row::upgraded(cells) } else { Row::padded(cells) };

@@ -17,7 +17,7 @@ pub enum Access {
     Mesh { muted: bool },
 }
 
-/// All that a node is given. It does not learn who is Byzantine: behind the proxy, not even itself.
+/// All that a node is given. It does not learn which other nodes are Byzantine.
 #[derive(Serialize, Deserialize)]
 pub struct NodeSetup {
     pub node: NodeId,
@@ -28,6 +28,7 @@ pub struct NodeSetup {
     /// 32 bytes a node.
     pub public_keys: Bytes,
     pub access: Access,
+    pub transfer: sbr_protocol::Transfer,
     /// The most bytes that its store keeps.
     pub keep: u64,
     /// Where its store goes if it needs a file.

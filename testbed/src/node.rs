@@ -49,6 +49,7 @@ async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Resul
         inbox,
         outbox,
     };
+    driver.process.set_transfer(setup.transfer);
     if let Some(traffic) = &setup.earlier {
         driver.steps.traffic = traffic.clone();
     } else {

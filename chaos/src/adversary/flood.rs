@@ -41,7 +41,8 @@ impl Strategy for Flood {
     }
 
     fn on_receive(&mut self, sent: &Sent<'_>, view: &mut View) {
-        if let Ok(Message::Gossip(header, _)) = sent.body
+        if let Some(header) =
+            sent.body.ok().filter(|it| it.kind() == Kind::Gossip).and_then(Message::header)
             && header.id.seq < FIRST_SEQ
             && self.seen.insert(header.id)
         {

@@ -19,6 +19,7 @@ mod table;
 mod takeover;
 mod two_phase;
 mod view;
+mod withhold;
 
 pub use attacker::AdversarySetup;
 pub(crate) use attacker::Attacker;

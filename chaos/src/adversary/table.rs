@@ -4,6 +4,7 @@ use super::strategy::{self, Strategy};
 use super::view::View;
 use super::{
     blackjack, equivocate, flood, forced_ready, forge, mixed, omniscient, probe, two_phase,
+    withhold,
 };
 use std::{fmt, str::FromStr};
 
@@ -100,6 +101,11 @@ impl Adversary {
         },
         Self::adaptive("probe", "learns a reused sample over many broadcasts", probe::strategy),
         Self::new("flood", "they try to fill nodes' memory", flood::strategy),
+        Self::new(
+            "withhold",
+            "they announce large payloads, and stall, trickle or lie",
+            withhold::strategy,
+        ),
         Self {
             insight: Insight::EchoSamples,
             ..Self::adaptive("omniscient", "they know the echo samples", omniscient::strategy)

@@ -18,7 +18,8 @@ const CASES: &[(&str, Case)] = &[
     ("dashboard", dashboard),
     ("delay", || delay("default -n 64 --broadcasts 10")),
     ("delay", || delay("default -n 512 --broadcasts 10")),
-    ("payload", payload),
+    ("payload", || payload("pull")),
+    ("payload", || payload("push")),
     ("mesh", || wave("-n 512 --net mesh --broadcasts 3 --rate 0.2")),
     ("durable", group::durable),
     ("catch-up", group::catch_up),
@@ -98,12 +99,14 @@ fn delay(args: &str) -> Result<String> {
     Ok(format!("frames released {mean:.1} ms late on average, {most:.1} ms at most  [{args}]"))
 }
 
-fn payload() -> Result<String> {
-    let (args, mut peak) = ("-n 512 --payload 1MiB --broadcasts 3 --rate 0.05", f64::NAN);
+fn payload(transfer: &str) -> Result<String> {
+    let args = &format!("-n 512 --payload 1MiB --transfer {transfer} --broadcasts 3 --rate 0.05");
+    let mut peak = f64::NAN;
     let run =
         Run::watched(args, |pid, _| peak = peak.max(memory_mib(pid).unwrap_or(f64::NAN) / 512.0))?;
     Ok(format!(
-        "last delivery after {:.0} ms (median), at most {peak:.1} MiB a node  [{args}]",
-        run.median_wave_ms()
+        "last delivery after {:.0} ms (median), {:.2} copies and at most {peak:.1} MiB a node  [{args}]",
+        run.median_wave_ms(),
+        run.number("/bytes_received_per_node") / f64::from(1 << 20)
     ))
 }

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 pub(super) struct NodeSetups<'a> {
     scenario: &'a Scenario,
+    roles: sbr_chaos::Roles,
     folder: &'a Folder,
     watched: bool,
     public_keys: Bytes,
@@ -18,7 +19,7 @@ impl<'a> NodeSetups<'a> {
     pub(super) fn new(scenario: &'a Scenario, folder: &'a Folder, watched: bool) -> Self {
         let nodes = NodeId::all(scenario.config.nodes());
         let public_keys = nodes.flat_map(|node| scenario.signer(node).public_key()).collect();
-        Self { scenario, folder, watched, public_keys }
+        Self { scenario, roles: scenario.roles(), folder, watched, public_keys }
     }
 
     /// Each flush wakes a node. The wait grows with N, as a broadcast's time does, so that flushes
@@ -40,6 +41,7 @@ impl<'a> NodeSetups<'a> {
             sample_seed: scenario.sample_seed(node),
             public_keys: self.public_keys.clone(),
             access,
+            transfer: scenario.transfer_of(self.roles.is_byzantine(node)),
             keep: scenario.keep,
             store: self.folder.node_store(node).into(),
             earlier,

@@ -5,6 +5,7 @@ mod backlogs;
 mod cases;
 mod eavesdropper;
 mod fresh;
+mod payloads;
 mod properties;
 mod rates;
 mod watched;

@@ -22,6 +22,10 @@ fn words(column: &str) -> (String, String) {
         }
         "messages_per_node" => ("messages per node", "measured"),
         "expected_messages" => ("messages per node", "by formula, if all behave"),
+        "payload" => ("payload (bytes)", ""),
+        "bytes_per_node" => ("bytes", "sent, mean"),
+        "busiest_bytes_sent" => ("bytes", "sent by the busiest node"),
+        "busiest_bytes_received" => ("bytes", "received by the busiest node"),
         "mean_latency_ms" => ("latency (ms)", "mean"),
         "last_delivery_ms" => ("latency (ms)", "last node"),
         "mean_delays" => ("message delays", "mean"),

@@ -1,0 +1,93 @@
+//! `withhold`: the attack on pulled payloads.
+//!
+//! As soon as any of them hears of a broadcast, all Byzantine nodes tell every correct node that they
+//! have the whole payload. A third then answer no request, a third send only some chunks, and a third
+//! send false ones. All of them ask each announcer for everything, at each of its announcements.
+
+use super::strategy::{Sent, Strategy};
+use super::view::View;
+use bytes::Bytes;
+use sbr_protocol::limits::{CHUNK, MAX_PAYLOAD};
+use sbr_protocol::{
+    Announcement, BroadcastId, Chunk, ChunkSet, Header, Kind, Message, NodeId, Part,
+};
+use std::collections::BTreeSet;
+
+/// A node that trickles sends one chunk in so many.
+const TRICKLE: u64 = 4;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Habit {
+    Stalls,
+    Trickles,
+    Lies,
+}
+
+fn habit(node: NodeId, view: &View) -> Habit {
+    let rank = view.byzantine().partition_point(|&other| other < node);
+    [Habit::Stalls, Habit::Trickles, Habit::Lies][rank % 3]
+}
+
+#[derive(Default)]
+struct Withhold {
+    announced: BTreeSet<BroadcastId>,
+    chunks_seen: u64,
+}
+
+pub(super) fn strategy(_: &mut View) -> Box<dyn Strategy> {
+    Box::new(Withhold::default())
+}
+
+impl Withhold {
+    fn announce_first(&mut self, header: Header, view: &mut View) {
+        if self.announced.insert(header.id) {
+            let claim =
+                Message::Transfer(header, Part::Announce(Announcement::whole(MAX_PAYLOAD, true)));
+            let everyone = view.correct().to_vec();
+            view.byzantine()
+                .to_vec()
+                .into_iter()
+                .for_each(|node| view.send(node, claim.clone(), &everyone));
+            view.log_against(
+                header.id,
+                "withhold: all Byzantine nodes announced the payload".into(),
+            );
+        }
+    }
+}
+
+impl Strategy for Withhold {
+    fn on_send(&mut self, sent: &Sent<'_>, view: &mut View) -> bool {
+        match sent.body {
+            Ok(Message::Transfer(_, Part::Chunk(_))) => {
+                self.chunks_seen += 1;
+                habit(sent.from, view) == Habit::Trickles
+                    && self.chunks_seen.is_multiple_of(TRICKLE)
+            }
+            _ => true,
+        }
+    }
+
+    fn listens_for(&self, kind: Option<Kind>) -> bool {
+        matches!(kind, Some(Kind::Gossip | Kind::Fetch))
+    }
+
+    fn on_receive(&mut self, sent: &Sent<'_>, view: &mut View) {
+        let Ok(&Message::Transfer(header, ref part)) = sent.body else { return };
+        for &node in sent.to {
+            let answer = match *part {
+                Part::Announce(_) => {
+                    self.announce_first(header, view);
+                    Part::Want(ChunkSet::MAX)
+                }
+                Part::Want(chunks) if habit(node, view) == Habit::Lies => {
+                    let (index, data) =
+                        (chunks.trailing_zeros() as u8, Bytes::from_static(&[0; CHUNK]));
+                    Part::Chunk(Box::new(Chunk { index, last: 127, proof: vec![[0; 32]; 7], data }))
+                }
+                _ => continue,
+            };
+            view.send(node, Message::Transfer(header, answer), &[sent.from]);
+        }
+    }
+}
