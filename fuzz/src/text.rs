@@ -4,7 +4,7 @@ use crate::assert_printable;
 use crate::messages::config;
 use sbr_format::text::{TextError, decode, decode_toml, printable};
 use sbr_node::{Key, Member, PublicKey, Roster};
-use sbr_protocol::{Config, Params, Protocol};
+use sbr_protocol::{Config, Params, Protocol, Sampling};
 
 fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(order).collect()
@@ -75,7 +75,12 @@ pub(crate) fn rosters() -> Vec<Vec<u8>> {
             .zip(addresses)
             .map(|(id, address): (u8, _)| Member::new(address, fixed_key(id)).unwrap());
         let roster = Roster::new(protocol, config(protocol).params(), members.collect());
-        let text = roster.unwrap().tuned_for(0.1, 1e-9).unwrap().to_string();
+        let text = roster
+            .unwrap()
+            .with_sampling(Sampling::Fresh)
+            .tuned_for(0.1, 1e-9)
+            .unwrap()
+            .to_string();
         // The group's id is random, and a seeded test needs the same input each time.
         let drawn = text.lines().find(|line| line.starts_with("group")).unwrap();
         text.replace(drawn, &format!("group = \"{}\"", "ab".repeat(32))).into()

@@ -4,8 +4,9 @@
 //! [`Node::join`] links it to its peers over authenticated, encrypted TCP, in whatever order they
 //! start. What one member gives to [`Node::broadcast`] then comes out of every correct member's
 //! [`Deliveries`], and no two of them deliver different payloads for one sender and sequence number.
-//! Contagion fails in that with a probability of at most ε, and Bracha never, while no more members
-//! are faulty than the group tolerates. Sieve and Murmur promise less.
+//! While no more members are faulty than the group tolerates, Bracha never fails in that, and
+//! Contagion with a probability of at most ε for each broadcast. That takes [`Sampling::Fresh`] if a
+//! Byzantine member may broadcast. Sieve and Murmur promise less.
 //!
 //! This group lives in one process:
 //!
@@ -35,7 +36,7 @@
 //! }
 //! ```
 //!
-//! For a group of processes, `sbr init` writes a roster with tuned samples, and the keys:
+//! For a group of processes, `sbr init` writes a roster with tuned, fresh samples, and the keys:
 //!
 //! ```no_run
 //! # use sbr_node::{Key, Node, Roster};
@@ -80,7 +81,7 @@ pub use mesh::Links;
 pub use options::Options;
 pub use roster::{Member, Roster};
 pub use sbr_protocol::limits::MAX_PAYLOAD;
-pub use sbr_protocol::{NodeId, Params, Protocol};
+pub use sbr_protocol::{NodeId, Params, Protocol, Sampling};
 
 fn random() -> Result<[u8; 32], Error> {
     let mut bytes = [0; 32];

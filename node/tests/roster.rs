@@ -1,6 +1,6 @@
 //! Rosters as programs make them, and as people edit them.
 
-use sbr_node::{Key, Member, Params, Protocol, PublicKey, Roster};
+use sbr_node::{Key, Member, Params, Protocol, PublicKey, Roster, Sampling};
 use std::sync::Mutex;
 
 /// The same key for an id throughout the tests.
@@ -50,11 +50,34 @@ fn a_roster_reads_back_however_it_was_saved() {
 }
 
 #[test]
+fn only_fresh_samples_take_the_second_format() {
+    let reused = roster();
+    assert_eq!(reused.sampling(), Sampling::Reused);
+    assert!(reused.to_string().contains("\nformat = 1\n"));
+    assert!(!reused.to_string().contains("\nsamples"));
+
+    let fresh = reused.clone().with_sampling(Sampling::Fresh);
+    let text = fresh.to_string();
+    assert!(text.contains("\nformat = 2\n") && text.contains("\nsamples = \"fresh\"\n"), "{text}");
+    assert_eq!(text.to_uppercase().parse::<Roster>().unwrap(), fresh);
+    assert_eq!(text.replace("\"fresh\"", "\"reused\"").parse::<Roster>().unwrap(), reused);
+    let unstated = text.replace("samples = \"fresh\"", "").parse::<Roster>();
+    assert_eq!(unstated.unwrap_err().to_string(), "samples is missing");
+
+    for protocol in [Protocol::Bracha, Protocol::Murmur] {
+        let roster = Roster::new(protocol, reused.params(), reused.members().to_vec()).unwrap();
+        assert!(roster.with_sampling(Sampling::Fresh).to_string().contains("\nformat = 1\n"));
+    }
+}
+
+#[test]
 fn a_mistake_is_refused_by_its_line_and_cause() {
     let text = roster().to_string();
     let [first, second] = [0, 1].map(|id| key(id).to_string());
     for (old, new, cause) in [
-        ("format = 1", "format = 2\nnew = 1", "reads format 1, not 2"),
+        ("format = 1", "format = 3\nnew = 1", "reads formats 1 and 2, not 3"),
+        ("format = 1", "samples = 'fresh'\nformat = 1", "samples needs format = 2"),
+        ("format = 1", "samples = 'new'\nformat = 2", "not one of fresh, reused"),
         ("group = \"", "group = \"0", "64 hexadecimal digits"),
         ("nodes = 3", "nodes = 4", "member 3 is missing"),
         ("nodes = 3", "nodes = 10001", "from 1 to 10000"),

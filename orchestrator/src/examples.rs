@@ -94,6 +94,7 @@ Examples:
 pub(crate) const INIT: &str = "\
 Examples:
   sbr init -n 4 group                     four members on this machine
+  sbr init -n 64 --broadcasts 1000 group  one ε for 1,000 broadcasts together
   sbr init group --address a.example:7400,b.example:7400";
 
 pub(crate) const JOIN: &str = "\

@@ -141,7 +141,11 @@ impl Sizing {
         let (epsilon, scope) = match self.run.map(|(_, bound)| bound.planned()) {
             Some(Err(why)) => return Some(format!("the run has no bound: {why}")),
             Some(Ok(whole)) if whole.epsilon >= bounds.epsilon => {
-                (whole.epsilon, "for the whole run".into())
+                let is_single = self.run.is_some_and(|(run, _)| run.broadcasts == 1);
+                (
+                    whole.epsilon,
+                    if is_single { "for one broadcast" } else { "for the whole run" }.into(),
+                )
             }
             _ => (bounds.epsilon, format!("under the {relaxed}{form} bound")),
         };

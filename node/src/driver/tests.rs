@@ -6,7 +6,7 @@ use crate::{Deliveries, Key, LagCause, Member, Node, NodeId, Options, Protocol, 
 use bytes::Bytes;
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
-use sbr_protocol::{Digest, Message};
+use sbr_protocol::{Digest, Interest, Message, Sampling};
 use std::collections::BTreeMap;
 use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
@@ -16,6 +16,9 @@ use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 
 const CORRECT: usize = 3;
+
+/// Each member fills about 500 slots. So three make an echo or a delivery, and one makes a ready.
+const PARAMS: &str = "G=100,E=2000/1200,R=2000/300,D=2000/1200";
 
 /// The sender, the number and the payload at each index.
 type Stream = BTreeMap<u64, (u32, u64, Bytes)>;
@@ -83,7 +86,7 @@ impl Seat {
     }
 }
 
-async fn play(seed: u64) {
+async fn play(seed: u64, protocol: Protocol) {
     let (rng, folder) = (&mut ChaCha8Rng::seed_from_u64(seed), TempDir::new().unwrap());
     let (mut seats, mut members, mut keys) = (Vec::new(), Vec::new(), Vec::new());
     for id in 0..=CORRECT {
@@ -96,7 +99,8 @@ async fn play(seed: u64) {
         let (disk, stream, echoes) = Default::default();
         seats.push(Seat { listener, disk, stream, echoes });
     }
-    let roster = Roster::new(Protocol::Bracha, Default::default(), members).unwrap();
+    let roster = Roster::new(protocol, PARAMS.parse().unwrap(), members).unwrap();
+    let roster = roster.with_sampling(Sampling::Fresh);
     let liar = keys[CORRECT].signer(roster.fingerprint(), NodeId::new(CORRECT as u32));
     let mut lives = Vec::new();
     for (id, seat) in seats[..CORRECT].iter().enumerate() {
@@ -112,6 +116,9 @@ async fn play(seed: u64) {
             let header = liar.sign(seq, Digest::of(&payload));
             let _ = life.lies.send(Message::Gossip(header, payload));
             let _ = life.lies.send(Message::Echo(header));
+            if roster.sampling() == Sampling::Fresh {
+                let _ = life.lies.send(Message::Listen(header, Interest::Echoes));
+            }
         }
         let victim = rng.next_u32() as usize % CORRECT;
         seats[victim].disk.fail_after(rng.next_u32() % 80);
@@ -152,6 +159,7 @@ async fn play(seed: u64) {
         life.node.leave().await;
         assert_eq!(life.reader.await.unwrap(), None);
         life.witness.await.unwrap();
+        assert!(!seat.echoes.lock().unwrap().is_empty(), "no vote was witnessed");
         let stream = seat.stream.lock().unwrap();
         assert!(stream.keys().copied().eq(0..stream.len() as u64));
     }
@@ -159,8 +167,9 @@ async fn play(seed: u64) {
 
 #[tokio::test]
 async fn torn_writes_cost_no_delivery_and_cause_no_second_vote() {
-    for seed in 0..2 {
-        let played = tokio::time::timeout(Duration::from_secs(90), play(seed)).await;
+    for (seed, protocol) in [(0, Protocol::Bracha), (1, Protocol::Bracha), (2, Protocol::Contagion)]
+    {
+        let played = tokio::time::timeout(Duration::from_secs(90), play(seed, protocol)).await;
         played.unwrap_or_else(|_| panic!("the streams of seed {seed} never agreed"));
     }
 }

@@ -22,6 +22,8 @@ impl Greeting {
         Ok(Self(bytes))
     }
 
+    /// A `Listen` needs no ability: only a group with fresh samples sends it, and release 0.1 cannot
+    /// join one.
     pub(super) fn understands(self, message: &Message) -> bool {
         !matches!(message, Message::CatchUp(_)) || self.abilities().has(Abilities::CATCH_UP)
     }

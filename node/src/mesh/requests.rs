@@ -5,7 +5,7 @@
 //! costs bounded work. Its other messages are still read, or two busy peers could wait for each other.
 
 use super::link::{Link, weight};
-use sbr_protocol::{CatchUp, Message, NodeId, Process, Step};
+use sbr_protocol::{CatchUp, Kind, Message, NodeId, Process, Step};
 use std::collections::VecDeque;
 
 /// Requests wait while this many bytes are queued for their peer.
@@ -14,8 +14,13 @@ const BUSY: usize = 8 << 20;
 /// A correct peer asks a page at a time, and never has this many requests waiting.
 const MOST_WAITING: usize = 16_384;
 
+/// Whether the answer can be far larger than the message. A request for chunks counts as a fetch.
+///
+/// A `Listen` does not wait. Its answer is a few votes of its own size, which the queue's limit
+/// bounds, and a correct peer sends one for every open broadcast, which can exceed [`MOST_WAITING`].
 pub(super) fn is_request(message: &Message) -> bool {
-    matches!(message, Message::Fetch(_) | Message::CatchUp(CatchUp::Ask(_) | CatchUp::List { .. }))
+    message.kind() == Kind::Fetch
+        || matches!(message, Message::CatchUp(CatchUp::Ask(_) | CatchUp::List { .. }))
 }
 
 #[derive(Default)]

@@ -3,16 +3,30 @@
 use super::{Member, Roster, first_clash};
 use crate::{Error, PublicKey};
 use sbr_format::text::printable;
-use sbr_protocol::{Config, GroupId, Params};
+use sbr_protocol::{Config, GroupId, Params, Sampling};
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::str::FromStr;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-const FORMAT: u32 = 1;
-const KEYS: &[&str] =
-    &["format", "group", "nodes", "protocol", "params", "byzantine", "epsilon", "member"];
+/// Samples are reused. Every release reads it, so it is written whenever it can say all.
+const FIRST_FORMAT: u32 = 1;
+
+/// It adds the key `samples`.
+const SAMPLES_FORMAT: u32 = 2;
+
+const KEYS: &[&str] = &[
+    "format",
+    "group",
+    "nodes",
+    "protocol",
+    "params",
+    "samples",
+    "byzantine",
+    "epsilon",
+    "member",
+];
 const MEMBER_KEYS: &[&str] = &["id", "address", "key"];
 
 /// A cause, and the offset in the text at which it lies, if it lies anywhere.
@@ -105,16 +119,29 @@ fn parse(text: &str) -> Result<Roster, Refusal> {
     let top = Fields::new(table.get_ref(), None)?;
     // The version comes first, since a later format may have other keys.
     let format = top.optional("format", |text| match text.parse() {
-        Ok(FORMAT) => Ok(()),
-        _ => Err(format!("this version of sbr reads format {FORMAT}, not {text}")),
+        Ok(format @ FIRST_FORMAT..=SAMPLES_FORMAT) => Ok(format),
+        _ => Err(format!(
+            "this version of sbr reads formats {FIRST_FORMAT} and {SAMPLES_FORMAT}, not {text}"
+        )),
     })?;
-    format.ok_or_else(|| Refusal(None, format!("it is no roster: it lacks format = {FORMAT}")))?;
+    let format = format.ok_or_else(|| {
+        let lines = format!("format = {FIRST_FORMAT} or format = {SAMPLES_FORMAT}");
+        Refusal(None, format!("it is no roster: it lacks {lines}"))
+    })?;
     top.allow_only(KEYS)?;
+    let sampling = match format {
+        SAMPLES_FORMAT => top.get("samples", Sampling::from_str)?,
+        _ if top.values.contains_key("samples") => {
+            return Err(top.blame("samples", format!("samples needs format = {SAMPLES_FORMAT}")));
+        }
+        _ => Sampling::Reused,
+    };
     let group = top.get("group", group_id)?;
     let nodes = top.get("nodes", |text| whole(text, 1, Roster::MAX_MEMBERS as u32))?;
     let params = top.optional("params", Params::from_str)?.unwrap_or_default();
     let config = Config::new(nodes, top.get("protocol", str::parse)?, params)
-        .map_err(|why| top.blame("params", format!("params: {why}")))?;
+        .map_err(|why| top.blame("params", format!("params: {why}")))?
+        .with_sampling(sampling);
     let (byzantine, epsilon) = (top.optional("byzantine", share)?, top.optional("epsilon", share)?);
     Ok(Roster { group, config, byzantine, epsilon, members: members(&top, nodes)? })
 }
@@ -172,13 +199,17 @@ impl Display for Roster {
             "# The roster of an sbr group. It holds no secret, and each member needs a copy."
         )?;
         writeln!(f, "# Copies may differ in addresses. Members whose copies differ in the group,")?;
-        writeln!(f, "# the protocol, the params or any key refuse to link.")?;
-        writeln!(f, "format = {FORMAT}")?;
+        writeln!(f, "# the protocol, the params, the samples or any key refuse to link.")?;
+        let is_reused = self.sampling() == Sampling::Reused;
+        writeln!(f, "format = {}", if is_reused { FIRST_FORMAT } else { SAMPLES_FORMAT })?;
         writeln!(f, "group = \"{}\"", hex::encode(self.group.as_bytes()))?;
         writeln!(f, "nodes = {}", self.members.len())?;
         writeln!(f, "protocol = \"{}\"", self.protocol())?;
         if self.params().total() > 0 {
             writeln!(f, "params = \"{}\"", self.params())?;
+        }
+        if !is_reused {
+            writeln!(f, "samples = \"{}\"", self.sampling())?;
         }
         if self.byzantine.or(self.epsilon).is_some() {
             writeln!(
@@ -186,6 +217,14 @@ impl Display for Roster {
                 "\n# With at most this share of members faulty or absent, a broadcast fails with a"
             )?;
             writeln!(f, "# probability of at most epsilon. Editing these two tunes nothing.")?;
+            if !is_reused {
+                writeln!(f, "# The risk adds up: for K broadcasts it is at most K times epsilon.")?;
+            } else if self.params().echo.is_some() {
+                writeln!(
+                    f,
+                    "# Samples are reused, so there is no bound if a Byzantine member broadcasts."
+                )?;
+            }
         }
         for (key, value) in [("byzantine", self.byzantine), ("epsilon", self.epsilon)] {
             value.map_or(Ok(()), |value| writeln!(f, "{key} = {value:?}"))?;

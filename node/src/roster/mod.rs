@@ -4,7 +4,7 @@ mod address;
 mod file;
 
 use crate::{Error, PublicKey};
-use sbr_protocol::{Config, GroupId, NodeId, Params, Protocol};
+use sbr_protocol::{Config, GroupId, NodeId, Params, Protocol, Sampling};
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
@@ -78,6 +78,9 @@ impl Roster {
     /// secret key has, such as one of zeros, is refused.
     ///
     /// `sbr tune` finds `params`. [`Protocol::Bracha`] needs none, and takes the default.
+    ///
+    /// The group reuses its samples, which bounds nothing if a Byzantine member broadcasts. See
+    /// [`with_sampling`](Self::with_sampling).
     pub fn new(protocol: Protocol, params: Params, members: Vec<Member>) -> Result<Self, Error> {
         let (nodes, most) = (members.len(), Self::MAX_MEMBERS);
         if nodes > most {
@@ -100,6 +103,15 @@ impl Roster {
         let path = path.as_ref();
         let text = sbr_format::text::read_toml(path).map_err(|error| Error::file(path, error))?;
         text.parse().map_err(|error| Error::file(path, error))
+    }
+
+    /// The same members with fresh or reused samples. Members whose rosters differ in this never
+    /// link, and release 0.1 refuses a roster with fresh samples.
+    ///
+    /// Only Sieve and Contagion have samples to renew. Any other protocol stays as it is.
+    #[must_use]
+    pub fn with_sampling(self, sampling: Sampling) -> Self {
+        Self { config: self.config.with_sampling(sampling), ..self }
     }
 
     /// Records, for those who read the file, that a broadcast fails with a probability of at most
@@ -132,6 +144,11 @@ impl Roster {
         self.config.params()
     }
 
+    /// Whether members draw their echo, ready and delivery samples once, or for every broadcast.
+    pub fn sampling(&self) -> Sampling {
+        self.config.sampling()
+    }
+
     /// The members, in the order of their ids.
     pub fn members(&self) -> &[Member] {
         &self.members
@@ -150,7 +167,11 @@ impl Roster {
     /// Members whose rosters disagree on anything else never link.
     pub(crate) fn fingerprint(&self) -> GroupId {
         let mut hasher = blake3::Hasher::new_derive_key("sbr 1 roster");
-        let rules = format!("{} {}\n", self.config.protocol(), self.config.params());
+        let rules = match self.sampling() {
+            // Release 0.1 hashes just this, and its groups and their stores must keep their names.
+            Sampling::Reused => format!("{} {}\n", self.protocol(), self.params()),
+            sampling => format!("{} {} {sampling}\n", self.protocol(), self.params()),
+        };
         hasher.update(self.group.as_bytes()).update(rules.as_bytes());
         for Member { key, .. } in &self.members {
             hasher.update(&key.signing).update(&key.link);

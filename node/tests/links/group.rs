@@ -2,7 +2,7 @@
 
 use crate::relay::{self, Board, Call, Fate};
 use bytes::Bytes;
-use sbr_node::{Deliveries, Error, Key, Member, Node, Options, Protocol, Roster};
+use sbr_node::{Deliveries, Error, Key, Member, Node, Options, Protocol, Roster, Sampling};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -91,6 +91,12 @@ pub(crate) struct Group {
 impl Group {
     pub(crate) async fn new(size: usize, protocol: Protocol) -> Self {
         Self::with_params(size, protocol, PARAMS).await
+    }
+
+    /// A group under Contagion with fresh samples.
+    pub(crate) async fn fresh(size: usize) -> Self {
+        let group = Self::new(size, Protocol::Contagion).await;
+        Self { roster: group.roster.with_sampling(Sampling::Fresh), ..group }
     }
 
     pub(crate) async fn with_params(size: usize, protocol: Protocol, params: &str) -> Self {

@@ -2,7 +2,7 @@
 
 use crate::group::{Group, Running, all_talk, soon, until};
 use crate::relay::OPENING;
-use sbr_node::{Key, Protocol, Roster};
+use sbr_node::{Key, Protocol, Roster, Sampling};
 use std::sync::atomic::Ordering::SeqCst;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -140,4 +140,14 @@ async fn a_full_lobby_drops_its_oldest_and_still_admits_members() {
     }
     let waits = |idler: &TcpStream| idler.try_read(&mut [0]).is_err();
     assert!(later.last().is_some_and(waits));
+}
+
+#[tokio::test]
+async fn members_that_differ_only_in_their_sampling_never_link() {
+    let group = Group::fresh(2).await;
+    let reused = group.roster.clone().with_sampling(Sampling::Reused);
+    let key = Key::load(group.key_file(1)).unwrap();
+    let nodes = [group.start(0).await, group.start_as(1, &reused, key).await.unwrap()];
+    until(|| nodes.iter().all(|running| running.node.links().refused > 0)).await;
+    assert!(nodes.iter().all(|running| running.node.links().linked == 0));
 }

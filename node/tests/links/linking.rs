@@ -68,8 +68,7 @@ async fn nodes_start_in_any_order_under_every_protocol() {
 
 #[tokio::test]
 async fn a_node_that_was_cut_off_catches_up_on_more_than_memory_holds() {
-    for protocol in sparing_one_of_four() {
-        let group = Group::new(4, protocol).await;
+    for group in sparing_one_of_four().await {
         let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
         group.treat(3, Fate::Cut);
         for node in &nodes[..3] {
@@ -87,22 +86,22 @@ async fn a_node_that_was_cut_off_catches_up_on_more_than_memory_holds() {
 
 #[tokio::test]
 async fn links_cut_in_mid_broadcast_lose_nothing() {
-    let group = Group::new(4, Protocol::Contagion).await;
-    let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
-    for turn in 0..60 {
-        said.push(nodes[turn % 4].say(vec![turn as u8; 70_000]).await);
-        if turn % 7 == 0 {
-            group.treat(turn % 4, Fate::Cut);
-            group.treat(turn % 4, Fate::Pass);
+    for group in [Group::new(4, Protocol::Contagion).await, Group::fresh(4).await] {
+        let (mut nodes, mut said) = (group.start_linked(4).await, Vec::new());
+        for turn in 0..60 {
+            said.push(nodes[turn % 4].say(vec![turn as u8; 70_000]).await);
+            if turn % 7 == 0 {
+                group.treat(turn % 4, Fate::Cut);
+                group.treat(turn % 4, Fate::Pass);
+            }
         }
+        all_hear(&mut nodes, &said).await;
     }
-    all_hear(&mut nodes, &said).await;
 }
 
 #[tokio::test]
 async fn a_restarted_node_is_linked_and_caught_up() {
-    for protocol in sparing_one_of_four() {
-        let group = Group::new(4, protocol).await;
+    for group in sparing_one_of_four().await {
         let mut nodes = group.start_linked(4).await;
         let mut said = all_talk(&mut nodes).await;
         // As when a host loses power: its peers do not see its connections end.
@@ -151,8 +150,7 @@ async fn a_peer_that_stops_reading_stalls_nobody_and_is_dropped_at_the_queues_li
 /// One link runs far ahead of the others, and what it opens must wait in the store.
 #[tokio::test]
 async fn a_node_that_was_paused_reads_a_backlog_of_many_windows() {
-    for protocol in sparing_one_of_four() {
-        let group = Group::new(4, protocol).await;
+    for group in sparing_one_of_four().await {
         let mut nodes = group.start_linked(4).await;
         group.treat(3, Fate::Stall);
         let said = nodes[0].say_all(vec![vec![5; 500]; 1000]).await;
@@ -162,7 +160,11 @@ async fn a_node_that_was_paused_reads_a_backlog_of_many_windows() {
     }
 }
 
-/// The protocols under which a group of four goes on while one member is away.
-fn sparing_one_of_four() -> impl Iterator<Item = Protocol> {
-    Protocol::ALL.iter().copied().filter(|protocol| protocol.spec().tolerated(4) != Some(0))
+/// A group of four of each kind that goes on while one member is away.
+async fn sparing_one_of_four() -> Vec<Group> {
+    let mut groups = vec![Group::fresh(4).await];
+    for &protocol in Protocol::ALL.iter().filter(|it| it.spec().tolerated(4) != Some(0)) {
+        groups.push(Group::new(4, protocol).await);
+    }
+    groups
 }

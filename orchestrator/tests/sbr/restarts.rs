@@ -34,8 +34,18 @@ impl Stream {
 
 #[test]
 fn members_killed_at_random_agree_on_everything_beside_an_equivocator() {
+    kill_at_random("--protocol bracha");
+}
+
+/// Each member fills about 500 slots. So three make an echo or a delivery, and one makes a ready.
+#[test]
+fn members_with_fresh_samples_killed_at_random_agree_too() {
+    kill_at_random("--samples fresh --params G=100,E=2000/1200,R=2000/300,D=2000/1200");
+}
+
+fn kill_at_random(flags: &str) {
     const SEED: u8 = 1;
-    let group = Group::new("--protocol bracha", &["127.0.0.1"; 4]);
+    let group = Group::new(flags, &["127.0.0.1"; 4]);
     let mut members = [0, 1, 2].map(|id| group.join(id));
     let (mut streams, mut liars) = (<[Stream; 3]>::default(), Vec::new());
     for round in 0..8 {

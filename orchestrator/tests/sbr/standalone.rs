@@ -3,6 +3,7 @@
 use crate::group::{Group, Member, reserve};
 use crate::harness::{Sandbox, read};
 use rustix::process::Signal;
+use sbr_node::{Roster, Sampling};
 use serde_json::Value;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
@@ -127,9 +128,7 @@ fn init_says_what_the_group_tolerates_and_keeps_keys_private() {
     assert!(out.contains("tolerates no faulty or absent member"), "{out}");
     assert!(out.contains("all 8 members must be up"), "{out}");
     assert!(out.contains("--roster 'my group/roster.toml' --key 'my group/7.key'"), "{out}");
-    let roster = sbr_node::Roster::load(sandbox.path("my group/roster.toml")).unwrap();
-    let tuned: Value = serde_json::from_str(&sandbox.sbr("tune -n 8 --json", 0).stdout).unwrap();
-    assert_eq!(tuned["params"], roster.params().to_string());
+    let roster = Roster::load(sandbox.path("my group/roster.toml")).unwrap();
     assert_eq!(roster.members()[7].address(), "127.0.0.1:7407");
     let mode = sandbox.path("my group/7.key").metadata().unwrap().permissions().mode();
     assert_eq!(mode & 0o777, 0o600);
@@ -140,11 +139,53 @@ fn init_says_what_the_group_tolerates_and_keeps_keys_private() {
 }
 
 #[test]
+fn init_tunes_fresh_samples_by_the_runs_bound_and_says_what_it_gives() {
+    let sandbox = Sandbox::new();
+    let init = |name: &str, flags: &str| {
+        let out = sandbox.sbr(&format!("init {name} -n 20 {flags}"), 0).stdout;
+        (out, Roster::load(sandbox.path(&format!("{name}/roster.toml"))).unwrap())
+    };
+    let tune = |flags: &str| -> Value {
+        serde_json::from_str(&sandbox.sbr(&format!("tune -n 20 --json {flags}"), 0).stdout).unwrap()
+    };
+    let (out, one) = init("one", "");
+    assert_eq!((one.sampling(), one.epsilon()), (Sampling::Fresh, Some(1e-9)));
+    assert_eq!(tune("--broadcasts 1")["params"], one.params().to_string());
+    assert!(out.contains("for each broadcast") && out.contains("adds up"), "{out}");
+    assert!(out.contains("--protocol bracha is cheaper here: 39 messages"), "{out}");
+
+    let (out, many) = init("many", "--broadcasts 1000");
+    let tuned = tune("--broadcasts 1000");
+    assert_eq!(tuned["params"], many.params().to_string());
+    let whole = sbr_format::rounded_up(tuned["run_epsilon"].as_f64().unwrap());
+    assert!(out.contains(&format!("ε ≤ {whole} for 1000 broadcasts")), "{out}");
+    assert!(many.epsilon().unwrap() >= tuned["run_epsilon"].as_f64().unwrap() / 1000.0);
+
+    let (out, reused) = init("reused", "--samples reused");
+    assert_eq!(reused.sampling(), Sampling::Reused);
+    assert!(out.contains("no bound if a Byzantine member broadcasts"), "{out}");
+    let (out, bracha) = init("bracha", "--protocol bracha");
+    assert!(bracha.to_string().contains("format = 1"));
+    assert!(out.contains("ε = 0") && !out.contains("cheaper") && !out.contains("samples"), "{out}");
+}
+
+#[test]
+fn join_says_what_reused_samples_do_not_guarantee() {
+    for (flags, is_told) in [("--samples reused", true), ("", false), ("--protocol bracha", false)]
+    {
+        let group = Group::new(flags, &["127.0.0.1"]);
+        let notes = read(&group.join(0).stderr);
+        assert_eq!(notes.contains("no bound if a Byzantine member broadcasts"), is_told, "{notes}");
+    }
+}
+
+#[test]
 fn init_overwrites_nothing_and_leaves_nothing_half_made() {
     let sandbox = Sandbox::new();
     for (flags, cause) in [
         ("", "--nodes"),
         ("-n 10001", "at most 10000"),
+        ("-n 3 --samples new", "not one of fresh, reused"),
         ("-n 3 --port 65534", "past 65535"),
         ("-n 3 --address a:1,b:1", "--address names 2"),
         ("--address a:1,b:0", "from 1 to 65535"),

@@ -12,7 +12,7 @@ use crate::signals::listen;
 use crate::status::Status;
 use crate::{console, control, run};
 use anyhow::{Context, Result, anyhow};
-use sbr_node::{Deliveries, Error, Key, Node, Options, Roster};
+use sbr_node::{Deliveries, Error, Key, Node, Options, Roster, Sampling};
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -110,6 +110,12 @@ async fn serve(args: &Args, roster: &Roster, key: Key) -> Result<Status> {
         console::warn(
             "this member starts without its store; if its key has run in this group before, it has \
              forgotten its votes and counts as faulty for earlier broadcasts",
+        );
+    }
+    if roster.params().echo.is_some() && roster.sampling() == Sampling::Reused {
+        console::warn(
+            "this roster reuses its samples, so its ε is no bound if a Byzantine member \
+             broadcasts; `sbr init` makes a group with fresh samples",
         );
     }
     let (protocol, nodes) = (roster.protocol(), roster.members().len());

@@ -1,12 +1,15 @@
 //! `sbr init`.
 
+mod report;
+
 use super::quorum::Quorum;
 use crate::console;
 use crate::signals::Stop;
 use crate::status::Status;
 use anyhow::{Context, Result, bail, ensure};
-use sbr_format::text::shell_word;
-use sbr_node::{Key, Member, Protocol, Roster};
+use sbr_bounds::{Broadcasters, Run, SampleUse};
+use sbr_format::rounded_up;
+use sbr_node::{Key, Member, Roster, Sampling};
 use sbr_settings::{Goal, Sizing, SizingFlags};
 use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
@@ -29,6 +32,14 @@ pub(crate) struct Args {
     dir: PathBuf,
     #[command(flatten)]
     flags: SizingFlags,
+    /// When members draw their samples: fresh, for every broadcast; or reused, which release 0.1
+    /// can join, but which has no bound if a Byzantine member broadcasts
+    #[arg(long, value_name = "WHEN", default_value_t = Sampling::Fresh, overrides_with = "samples")]
+    samples: Sampling,
+    /// Hold this many broadcasts together to --epsilon, in place of each by itself
+    #[arg(long, value_name = "COUNT", value_parser = |text: &str| sbr_settings::whole(text, 1..=u64::MAX))]
+    #[arg(overrides_with = "broadcasts", allow_hyphen_values = true)]
+    broadcasts: Option<u64>,
     /// The port of member 0 on 127.0.0.1. The others follow it
     #[arg(long, default_value_t = FIRST_PORT, value_parser = clap::value_parser!(u16).range(1..))]
     port: u16,
@@ -43,7 +54,8 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
         settings.set("nodes", &args.address.len().to_string())?;
     }
     let addresses = args.addresses(settings.nodes()? as usize)?;
-    let sizing = settings.sizing(None)?;
+    let mut sizing = settings.sizing_for(None, Some(args.run()))?;
+    sizing.config = sizing.config.with_sampling(args.samples);
 
     let (stop, mut draft) = (Stop::catch()?, Draft::default());
     let mut file = draft.begin(&args.dir)?;
@@ -54,22 +66,42 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
         }
         members.push(Member::new(address, draft.key(key_path(&args.dir, id))?.public())?);
     }
-    let epsilon = match sizing.goal {
-        Goal::Epsilon(target) if sizing.met => target,
-        _ => sizing.bounds.epsilon.min(1.0),
-    };
     let roster = Roster::new(sizing.config.protocol(), sizing.config.params(), members)?;
-    let roster = roster.tuned_for(sizing.fraction, epsilon)?;
+    let roster =
+        roster.with_sampling(args.samples).tuned_for(sizing.fraction, recorded_epsilon(&sizing))?;
+    let report = report::report(&args.dir, &sizing, Quorum::of(&roster))?;
     let written = file.write_all(roster.to_string().as_bytes()).and_then(|()| file.sync_all());
     written.with_context(|| format!("cannot write {}", args.dir.join(ROSTER).display()))?;
     draft.keep();
 
     sizing.unused().into_iter().chain(sizing.shortfall()).for_each(console::warn);
-    console::print(report(&args.dir, &sizing, Quorum::of(&roster)))?;
+    console::print(report)?;
     Ok(Status::Success)
 }
 
+/// The bound on one broadcast by any member.
+fn epsilon_of_one(sizing: &Sizing) -> f64 {
+    let one = sizing.run.and_then(|(_, bound)| bound.after(1).ok());
+    one.map_or(1.0, |one| one.epsilon.max(sizing.bounds.epsilon).min(1.0))
+}
+
+/// A roster's ε is always that of one broadcast, whatever the samples were tuned for.
+fn recorded_epsilon(sizing: &Sizing) -> f64 {
+    let is_for_one = sizing.run.is_some_and(|(run, _)| run.broadcasts == 1);
+    match sizing.goal {
+        Goal::Epsilon(target) if sizing.met && is_for_one => target,
+        _ => rounded_up(epsilon_of_one(sizing)).parse().unwrap_or(1.0),
+    }
+}
+
 impl Args {
+    /// What the samples are tuned for. Nothing stops a Byzantine member from broadcasting.
+    fn run(&self) -> Run {
+        let is_fresh = self.samples == Sampling::Fresh;
+        let samples = if is_fresh { SampleUse::Fresh } else { SampleUse::Reused };
+        Run::new(samples, Broadcasters::Any, self.broadcasts.unwrap_or(1))
+    }
+
     fn addresses(&self, nodes: usize) -> Result<Vec<String>> {
         let (most, given) = (Roster::MAX_MEMBERS, self.address.len());
         ensure!(nodes <= most, "a group has at most {most} members, not {nodes}");
@@ -141,41 +173,4 @@ fn exists(path: &Path) -> bool {
 
 fn taken(path: &Path) -> String {
     format!("{} exists, and sbr init overwrites nothing; choose another folder", path.display())
-}
-
-fn report(dir: &Path, sizing: &Sizing, quorum: Quorum) -> String {
-    let (config, f) = (sizing.config, sizing.fraction);
-    let (protocol, nodes) = (config.protocol(), config.nodes());
-    // A path that starts with a dash would be read as a flag.
-    let dir = if dir.to_string_lossy().starts_with('-') { &Path::new(".").join(dir) } else { dir };
-    let word = |path: PathBuf| shell_word(&path.to_string_lossy());
-    let (roster, key) = (word(dir.join(ROSTER)), |id| word(key_path(dir, id as usize)));
-
-    let rules = [protocol.to_string(), config.params().to_string(), sizing.guarantee().to_string()];
-    let rules = Vec::from_iter(rules.into_iter().filter(|part| !part.is_empty())).join("  ");
-    let mut lines = vec![format!("Wrote {roster} and a secret key for each member."), rules];
-    if quorum.absent > 0 {
-        lines.push(format!("The group tolerates {} faulty or absent of {nodes}.", quorum.absent));
-    } else if let Some(quorums) = protocol.spec().quorums() {
-        let least = quorums.nodes_per_fault + 1;
-        lines.push(format!(
-            "Below {least} members, {protocol} tolerates no faulty or absent member."
-        ));
-    } else if sizing.byzantine == 0 {
-        let cause = format!("floor(f*N) is 0 for f={f} and N={nodes}");
-        lines.push(format!("{cause}: the group tolerates no faulty or absent member."));
-        if let Some(bracha @ 1..) = Protocol::Bracha.spec().tolerated(nodes) {
-            lines.push(format!("Raise -f, or choose --protocol bracha, which tolerates {bracha}."));
-        }
-    }
-    lines.push(format!("To count on delivery, {quorum}."));
-    lines.push("\nStart each member in a terminal of its own, and type a line in any:".into());
-    for id in 0..nodes {
-        if nodes <= 8 || id < 2 || id == nodes - 1 {
-            lines.push(format!("  sbr join --roster {roster} --key {}", key(id)));
-        } else if id == 2 {
-            lines.push("  ...".into());
-        }
-    }
-    lines.join("\n")
 }
