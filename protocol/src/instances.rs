@@ -71,6 +71,8 @@ pub(crate) struct Instances<S> {
     pub(crate) archive: Option<Box<Archive>>,
     /// Whether the store may hold broadcasts that memory does not.
     pub(crate) has_spilled: bool,
+    /// Whether some of those may be open.
+    pub(crate) has_spilled_open: bool,
     pub(crate) failure: Option<StoreError>,
 }
 
@@ -166,6 +168,7 @@ impl<S: Serialize + DeserializeOwned> Instances<S> {
         let Some(mut instance) = self.live.remove(&id) else { return };
         if self.archive.is_some() {
             self.has_spilled = true;
+            self.has_spilled_open |= !instance.finished;
             // The votes that an open one has counted will not be sent again, so they are kept too.
             if instance.unsaved || !instance.finished {
                 self.with_archive(|archive| Self::write(archive, id, &mut instance));

@@ -56,3 +56,7 @@ pub(crate) const STALLED_AFTER: u32 = 4;
 
 /// A node announces its chunks again at the latest when it has this many new ones.
 pub(crate) const ANNOUNCE_EVERY: u32 = 8;
+
+/// With fresh samples: for how many broadcasts that a node has not heard of it keeps one peer's
+/// subscription. The peer is asked to repeat further ones.
+pub const EARLY_LISTENS_PER_PEER: usize = 256;

@@ -3,8 +3,8 @@
 //! With reused samples a node has one panel for all broadcasts. With fresh samples each broadcast
 //! has its own, drawn from the node's secret and the broadcast's id.
 
-use crate::Samples;
 use crate::sample::{Electorate, PeerSet};
+use crate::{Samples, Topic};
 use serde::{Deserialize, Serialize};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -35,6 +35,11 @@ impl Panel {
     /// Frees the samples' memory.
     pub(crate) fn unseat(&mut self) {
         self.voters = None;
+    }
+
+    /// Those who count the node's echoes, or else its readies.
+    pub(crate) fn subscribers(&mut self, topic: Topic) -> &mut PeerSet {
+        if topic == Topic::Echo { &mut self.echo_subscribers } else { &mut self.ready_subscribers }
     }
 
     /// ℰ.

@@ -200,6 +200,12 @@ impl<'a> Scope<'a> {
         Candidate(signed.len() as u32 - 1)
     }
 
+    /// Passes on this verified header's signature from now on. A sender can sign one message in many
+    /// ways, so a signature that came with an Echo would show who is in the node's echo sample.
+    pub(crate) fn adopt_signature(&mut self, candidate: Candidate, header: &Header) {
+        self.signed(candidate).header = *header;
+    }
+
     /// Takes in the node's own broadcast.
     pub(crate) fn insert_own(&mut self, header: Header, payload: Bytes) -> Candidate {
         let candidate = self.find(&header.digest).unwrap_or_else(|| self.insert(header, None));
@@ -246,6 +252,7 @@ impl<'a> Scope<'a> {
         }
         Ok(match self.verify(header)? {
             Some(candidate) if first || self.signed(candidate).fetching => {
+                self.adopt_signature(candidate, header);
                 let signed = self.signed(candidate);
                 signed.fetching = false;
                 signed.payload.get_or_insert_with(|| payload.clone());

@@ -14,8 +14,8 @@ use rand_chacha::{ChaCha8Rng, ChaCha12Rng};
 use sbr_format::FaultEvent;
 use sbr_protocol::spec::Voters;
 use sbr_protocol::{
-    BroadcastId, Config, Digest, GroupId, Header, Interest, Kind, Message, NodeId, Samples,
-    Sampling, Signer, Topic,
+    Announcement, BroadcastId, Config, Digest, GroupId, Header, Interest, Kind, Message, NodeId,
+    Part, Samples, Sampling, Signer, Topic,
 };
 use sbr_wire::{Milestone, Progress};
 use serde::{Deserialize, Serialize};
@@ -333,7 +333,7 @@ impl View {
     }
 
     /// Every accomplice that one of `nodes` listens to votes for the message, to that node.
-    /// With fresh samples a node may not have subscribed yet. It is then shown the signature, so that it
+    /// With fresh samples a node may not have subscribed yet. It is then told of the broadcast, so that it
     /// draws its samples, and gets each vote when it subscribes.
     pub(super) fn vote(&mut self, topic: Topic, message: &SignedPayload, nodes: &[NodeId]) {
         let (header, mut audiences) = (message.header, BTreeMap::<NodeId, Vec<NodeId>>::new());
@@ -342,7 +342,9 @@ impl View {
                 Vec::from_iter(nodes.iter().copied().filter(|&node| !subscribers.has(node)));
             nodes.iter().for_each(|&node| subscribers.entry(node).promised.push((topic, header)));
             if let Some(&accomplice) = self.byzantine().first() {
-                self.send(accomplice, Message::Listen(header, Interest::Echoes), &unaware);
+                // An announcement of no chunks is gossip that gives a node nothing to echo.
+                let nothing = Announcement { is_gossip: true, is_whole: false, chunks: 0 };
+                self.send(accomplice, Message::Transfer(header, Part::Announce(nothing)), &unaware);
             }
         }
         for &node in nodes {

@@ -55,8 +55,12 @@ impl<L: Layer> Engine<L> {
             if self.instances.has_spilled && can_pull {
                 self.send(peer, CatchUp::Offer, step);
             }
-            // The page that the node was waiting for may have been lost with the link.
-            if audience.topic.is_none() && self.passes.active.remove(&peer).is_some() && can_pull {
+            // The page that the node was waiting for may have been lost with the link. So may its
+            // requests in broadcasts that are now in its store, which it repeats as it meets them.
+            if audience.topic.is_none()
+                && (self.passes.active.remove(&peer).is_some() || self.instances.has_spilled_open)
+                && can_pull
+            {
                 self.ask_for_page(peer, FIRST, step);
             }
         }
@@ -68,20 +72,22 @@ impl<L: Layer> Engine<L> {
 
     pub(super) fn on_catch_up(&mut self, from: NodeId, message: &CatchUp, step: &mut Step) {
         match *message {
+            CatchUp::Ask(id) => self.serve(id, step, |layer, state, scope| {
+                repeat(layer, state, Audience { topic: None, peers: &[from] }, scope);
+            }),
             _ if self.instances.archive.is_none() => {}
             CatchUp::Offer => match self.passes.active.get_mut(&from) {
                 Some(pass) => pass.again = true,
                 None => self.ask_for_page(from, FIRST, step),
             },
             CatchUp::List { request, from: start } => {
+                // The page must also show what is so far only in memory.
+                self.instances.save(step);
                 if let Some(listing) = self.page(request, start) {
                     self.send(from, CatchUp::Listing(Box::new(listing)), step);
                 }
             }
             CatchUp::Listing(ref listing) => self.on_page(from, listing, step),
-            CatchUp::Ask(id) => self.serve(id, step, |layer, state, scope| {
-                repeat(layer, state, Audience { topic: None, peers: &[from] }, scope);
-            }),
         }
     }
 

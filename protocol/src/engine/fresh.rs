@@ -1,16 +1,15 @@
 //! Fresh samples: private echo, ready and delivery samples for every broadcast.
 //!
-//! A node draws them when it first sees the sender's signature, in gossip or in a peer's `Listen`,
-//! and then sends each member a `Listen` of its own. Since a `Listen` carries that signature, it
-//! opens the broadcast at a peer that lags, within the sender's allowance like any other message.
-//! So no subscription ever has to be refused, or repeated later.
+//! A node draws them when it first hears of a broadcast by gossip, and then sends each member a
+//! `Listen`. A `Listen` itself must never make a node draw: the adversary would release one node's
+//! messages, watch who subscribes to it next, and so learn that node's samples.
 
 use super::{Effect, Engine};
 use crate::archive::Standing;
 use crate::instances::Instance;
 use crate::layer::Layer;
 use crate::scope::{Audience, Scope};
-use crate::{Event, Header, Interest, Kind, Message, NodeId, Reason, Step, Topic};
+use crate::{CatchUp, Event, Header, Interest, Kind, Message, NodeId, Reason, Step, Topic};
 
 impl<L: Layer> Engine<L> {
     /// Whether a message's handlers must run. It opens a new broadcast first, if the message may.
@@ -30,8 +29,14 @@ impl<L: Layer> Engine<L> {
         }
         let refusal = match message {
             _ if self.instances.standing(header.id) != Standing::New => return true,
+            &Message::Listen(_, interest) => {
+                senders
+                    .iter()
+                    .for_each(|&from| self.early_listeners.add(header.id, from, interest));
+                return false;
+            }
             _ if is_vote => Reason::NotInSample,
-            _ if matches!(message.kind(), Kind::Payload | Kind::Fetch) => Reason::Unexpected,
+            _ if message.kind() != Kind::Gossip => Reason::Unexpected,
             _ if !self.node.verifier.verify(header) => Reason::BadSignature,
             _ => {
                 self.open_fresh(header, step);
@@ -45,8 +50,20 @@ impl<L: Layer> Engine<L> {
     /// Draws the samples for a header that is correctly signed, and subscribes to them.
     pub(super) fn open_fresh(&mut self, header: &Header, step: &mut Step) {
         step.events.push(Event::Draw { id: header.id });
+        // A peer that is asked repeats its subscription, if it has one.
+        let ask = Message::CatchUp(CatchUp::Ask(header.id));
+        step.send(self.node.me, ask, self.early_listeners.maybe_dropped(header.id));
+        let listeners = self.early_listeners.take(header.id);
         self.with_instance(header, step, |_, _, scope| {
             scope.insert(*header, None);
+            for topic in [Topic::Echo, Topic::Ready] {
+                let wanting =
+                    listeners.iter().filter(|(_, interest)| interest.topics().contains(&topic));
+                scope
+                    .panel
+                    .subscribers(topic)
+                    .extend(&Vec::from_iter(wanting.map(|&(peer, _)| peer)));
+            }
             // Its peers will remember the subscriptions, so the node must too.
             scope.has_acted = true;
             listen(scope, |_| true);
@@ -71,11 +88,7 @@ impl<L: Layer> Engine<L> {
         peers.dedup();
         let subscribe = |layer: &L, state: &L::State, scope: &mut Scope<'_>| {
             for &topic in interest.topics() {
-                let subscribers = match topic {
-                    Topic::Echo => &mut scope.panel.echo_subscribers,
-                    _ => &mut scope.panel.ready_subscribers,
-                };
-                subscribers.extend(&peers);
+                scope.panel.subscribers(topic).extend(&peers);
                 layer.catch_up(state, Audience { topic: Some(topic), peers: &peers }, scope);
             }
         };

@@ -1,6 +1,7 @@
 //! Runs many broadcasts at once over one protocol and one set of subscriptions.
 
 mod catch_up;
+mod early;
 mod fresh;
 mod pull;
 mod recovery;
@@ -49,6 +50,7 @@ pub(crate) struct Engine<L: Layer> {
     panel: Panel,
     /// With fresh samples: what draws each broadcast's own.
     drawer: Option<Drawer>,
+    early_listeners: early::EarlyListeners,
     instances: Instances<L::State>,
     /// Counts the messages handled, which orders the broadcasts by their last use.
     clock: u64,
@@ -92,6 +94,7 @@ impl<L: Layer> Engine<L> {
             layer,
             panel,
             drawer,
+            early_listeners: early::EarlyListeners::default(),
             instances: Instances::default(),
             clock: 0,
             passes: catch_up::Passes::default(),

@@ -72,6 +72,7 @@ fn on_announcement<L: Layer>(
     if let Some(payload) = scope.messages.payload(candidate).cloned() {
         return layer.on_message(state, from, &Message::Gossip(*header, payload), scope);
     }
+    scope.adopt_signature(candidate, header);
     let announcement = Announcement { is_gossip: is_news, ..announcement };
     scope.messages.download_mut(candidate).on_announcement(from, announcement);
     request(candidate, scope);

@@ -21,7 +21,9 @@ impl<L: Layer> Engine<L> {
         for (sender, highest) in highest {
             let latest = (highest.saturating_sub(LATEST - 1)..=highest)
                 .map(|seq| BroadcastId { sender, seq });
-            for id in self.open_in_store(sender).into_iter().chain(latest) {
+            let open = self.open_in_store(sender);
+            self.instances.has_spilled_open |= open.len() >= OPEN_PER_SENDER;
+            for id in open.into_iter().chain(latest) {
                 self.recall(id, &mut Step::default());
             }
         }

@@ -90,6 +90,9 @@ impl Contagion {
             return Err(Reason::ReadyCap);
         }
         let candidate = scope.admit(header)?;
+        if state.replies.slots(candidate) == [0; 2] && scope.messages.payload(candidate).is_none() {
+            scope.adopt_signature(candidate, header);
+        }
         state.replies.cast(candidate, seat, slots);
         scope.fetch_also_from(from, candidate);
         Ok(())

@@ -88,12 +88,85 @@ fn a_subscriber_gets_earlier_and_later_votes_of_that_broadcast_only() {
     assert_eq!(echoes(hear(&mut process, node(1), &other.gossip()), &other), []);
 }
 
+/// Otherwise the adversary could release one node's messages, and see who is in its samples.
 #[test]
-fn a_subscription_that_the_sender_did_not_sign_opens_nothing() {
-    let (mut process, mut forged) = (lone_node(), signed(1, 0, "m").header);
-    forged.id.seq = 1;
-    let out = hear(&mut process, node(7), &Message::Listen(forged, Interest::Both));
-    assert_eq!((out.rejected(), process.remembered()), (vec![Reason::BadSignature], 0));
+fn nothing_shows_that_a_node_has_an_early_subscriber() {
+    let (mut process, m) = (lone_node(), signed(1, 0, "m"));
+    for (from, message) in [
+        (node(7), Message::Listen(m.header, Interest::Both)),
+        (node(9), Message::CatchUp(CatchUp::Ask(m.header.id))),
+    ] {
+        let Output(step) = hear(&mut process, from, &message);
+        assert_eq!((step.sends().count(), step.events().len(), process.remembered()), (0, 0, 0));
+    }
+}
+
+#[test]
+fn a_peer_with_too_many_early_subscriptions_is_asked_to_repeat_them() {
+    let (mut process, kept) = (lone_node(), limits::EARLY_LISTENS_PER_PEER as u64);
+    for seq in 0..=kept {
+        hear(&mut process, node(7), &Message::Listen(signed(1, seq, "m").header, Interest::Echoes));
+    }
+    for (seq, is_kept) in [(kept - 1, true), (kept, false)] {
+        let m = signed(1, seq, "m");
+        let out = hear(&mut process, node(1), &m.gossip());
+        assert_eq!(out.recipients(&m.echo()) == [node(7)], is_kept);
+        assert_eq!(
+            out.recipients(&Message::CatchUp(CatchUp::Ask(m.header.id))) == [node(7)],
+            !is_kept
+        );
+    }
+}
+
+#[test]
+fn a_node_that_is_asked_subscribes_again_even_from_its_store() {
+    let config = fresh(NODES, Protocol::Contagion, PARAMS);
+    let store = Box::<MemoryStore>::default();
+    let mut process =
+        Process::with_store(&config, node(0), keys(NODES), &mut rng(1), store, 1 << 30).unwrap();
+    for seq in 0..=limits::OPEN_PER_SENDER as u64 {
+        hear(&mut process, node(1), &signed(1, seq, "m").gossip());
+    }
+    let spilled = signed(1, 0, "m");
+    let peer = *samples_in(&spilled).echo.iter().find(|peer| peer.get() > 0).unwrap();
+
+    let store = Box::<MemoryStore>::default();
+    let mut other =
+        Process::with_store(&config, peer, keys(NODES), &mut rng(2), store, 1 << 30).unwrap();
+    hear(&mut other, node(1), &spilled.gossip());
+
+    // The peer has everything in memory, and so offers nothing. The node asks all the same.
+    let mut step = Step::default();
+    process.relink(&[peer], &mut step);
+    let is_list = |it: &Message| matches!(it, Message::CatchUp(CatchUp::List { .. }));
+    let list = Output(step).sent_to(peer).into_iter().find(is_list).unwrap();
+    let listing = hear(&mut other, node(0), &list).sent_to(node(0)).remove(0);
+    let is_listen =
+        |it: &Message| matches!(it, Message::Listen(header, _) if *header == spilled.header);
+    assert!(hear(&mut process, peer, &listing).sent_to(peer).iter().any(is_listen));
+}
+
+/// A sender can sign one message in many ways, one for each node that echoes it.
+#[test]
+fn a_signature_that_came_with_an_echo_is_not_passed_on() {
+    struct AnySignature;
+    impl Verifier for AnySignature {
+        fn verify(&self, _: &Header) -> bool {
+            true
+        }
+    }
+    let config = config(NODES, Protocol::Contagion, PARAMS);
+    let mut process =
+        Process::new(&config, node(0), std::sync::Arc::new(AnySignature), &mut rng(1));
+    let (samples, m) = (process.samples(), signed(1, 0, "m"));
+    let mut marked = m.header;
+    marked.signature[0] ^= 1;
+    let echoer = *samples.echo.iter().find(|peer| peer.get() > 0).unwrap();
+    assert_eq!(hear(&mut process, echoer, &Message::Echo(marked)).rejected(), []);
+    let fetches = samples.ready.iter().flat_map(|&peer| {
+        hear(&mut process, peer, &m.ready()).recipients(&Message::Fetch(m.header))
+    });
+    assert!(fetches.count() > 0);
 }
 
 #[test]
