@@ -28,6 +28,12 @@ impl Logs {
         &mut self.nodes[node.index()]
     }
 
+    pub(crate) fn count_received(&mut self, node: NodeId, messages: u64, bytes: u64) {
+        let traffic = &mut self.of(node).traffic;
+        traffic.received += messages;
+        traffic.bytes_received += bytes;
+    }
+
     pub(crate) fn log_step(&mut self, now: Moment, node: NodeId, step: &Step) {
         self.nodes[node.index()].add(step, |record| {
             let needed = matches!(

@@ -109,9 +109,7 @@ impl Observer for Recorder<'_> {
     }
 
     fn on_receive(&mut self, node: NodeId, messages: u64, bytes: u64) {
-        let traffic = &mut self.logs.of(node).traffic;
-        traffic.received += messages;
-        traffic.bytes_received += bytes;
+        self.logs.count_received(node, messages, bytes);
     }
 
     fn on_broadcast_due(&mut self, node: NodeId, due: Moment) {

@@ -101,6 +101,9 @@ struct MemoryLog<'a> {
 }
 
 impl Observer for MemoryLog<'_> {
+    fn on_receive(&mut self, node: NodeId, messages: u64, bytes: u64) {
+        self.logs.count_received(node, messages, bytes);
+    }
     fn on_broadcast_due(&mut self, node: NodeId, due: Moment) {
         self.logs.of(node).due = Some(due);
     }

@@ -30,7 +30,7 @@ fn a_pulled_payload_arrives_about_once_and_a_pushed_one_on_every_link() {
 #[test]
 fn withholding_stops_no_delivery_and_costs_few_copies() {
     let copies = copies("withhold", Transfer::Pull, &["delay 60ms jitter=25ms"]);
-    assert!(copies < 2.5, "{copies}");
+    assert!((1.0..2.5).contains(&copies), "{copies}");
 }
 
 #[test]
