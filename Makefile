@@ -29,7 +29,7 @@ experiment: build
 paper: build
 	@for file in experiments/paper/*.toml; do \
 	    name=$$(basename $$file .toml); \
-	    "$(SBR)" sweep $$file --out results/paper/$$name || case "$$name $$?" in "attacks 1" | "odds 1") ;; *) false ;; esac || exit; \
+	    "$(SBR)" sweep $$file --out results/paper/$$name || case "$$name $$?" in "attacks 1" | "odds 1" | "probe 1") ;; *) false ;; esac || exit; \
 	    cp results/paper/$$name/results.csv docs/evaluation/$$name.csv || exit; \
 	    cp results/paper/$$name/*.svg docs/evaluation/ || exit; \
 	done

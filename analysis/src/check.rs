@@ -7,7 +7,7 @@ use crate::numbers::millis;
 use crate::read::{self, LogVisitor};
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
 use crate::{Load, RunBounds, Timeline, write};
-use sbr_format::{Entry, FaultEntry, Folder, Manifest, Outcome};
+use sbr_format::{Entry, FaultEntry, Folder, Guarantee, Manifest, Outcome};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::BTreeMap;
 
@@ -117,7 +117,10 @@ fn summarize(run: &Run) -> Summary {
         properties,
         inconclusive,
         left_model,
-        bounds: manifest.bounds.clone().map(|guarantee| RunBounds { guarantee, applies }),
+        bounds: manifest.bounds.clone().map(|planned| RunBounds {
+            guarantee: Guarantee { run: run.claim(applies), ..planned },
+            applies,
+        }),
         limited,
         notes: fault_notes(faults).chain(run.notes(&broadcasts)).chain(limits.notes).collect(),
         end: outcome.map(|outcome| outcome.end),

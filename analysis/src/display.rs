@@ -2,8 +2,8 @@
 
 use crate::numbers::{bytes, counted, millis};
 use crate::{Judgement, Latency, RunBounds, Summary, Verdict};
-use sbr_format::rounded_up;
 use sbr_format::text::printable;
+use sbr_format::{NoBound, rounded_up};
 use std::fmt;
 
 const DEFAULT_COLUMNS: usize = 100;
@@ -32,6 +32,7 @@ impl fmt::Display for Summary {
         lines.list("left model", &self.left_model);
         lines.list("incomplete", &self.inconclusive);
         lines.list("violation", findings(true));
+        lines.list("run bound", self.bounds.iter().map(|bounds| &bounds.guarantee.run));
         lines.list("bound", self.bounds.iter().flat_map(bound_lines));
         lines.list("deliveries", [self.deliveries_line()]);
         lines
@@ -134,6 +135,9 @@ impl Summary {
 
 fn bound_lines(RunBounds { guarantee, applies }: &RunBounds) -> Vec<String> {
     let mut lines = vec![match (guarantee.epsilon < 1.0, applies) {
+        (true, true) if guarantee.run.cause == Some(NoBound::ReusedSamples) => {
+            format!("{guarantee} for the first broadcast only")
+        }
         (true, true) => format!("{guarantee} for each broadcast"),
         (true, false) => format!("{guarantee} does not apply: the run left the model"),
         (false, _) => guarantee.to_string(),

@@ -8,8 +8,8 @@ use crate::roles::RoleTable;
 use crate::timeline::Timeline;
 use crate::traffic::TrafficSums;
 use sbr_format::{Entry, Folder, Manifest, Moment, Record, Traffic};
-use sbr_protocol::{BroadcastId, NodeId, Params, Reason, Samples, Threshold};
-use std::collections::BTreeMap;
+use sbr_protocol::{BroadcastId, NodeId, Params, Reason, Samples, Sampling, Threshold};
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::ErrorKind;
 
 /// Why a node's log is incomplete.
@@ -40,10 +40,12 @@ impl Reading {
     }
 }
 
-/// What the nodes' logs say. All but `timelines` and the flaws of logs is about correct nodes only.
+/// What the nodes' logs say. All but `timelines`, `drawn` and the flaws of logs is about correct nodes only.
 pub(crate) struct Evidence {
     pub(crate) judge: Judge,
     pub(crate) timelines: BTreeMap<BroadcastId, Timeline>,
+    /// The broadcasts for which fresh samples were drawn.
+    pub(crate) drawn: BTreeSet<BroadcastId>,
     pub(crate) rejected: BTreeMap<Reason, u64>,
     pub(crate) limits: LimitsMet,
     pub(crate) traffic: TrafficSums,
@@ -57,6 +59,7 @@ pub(crate) struct Evidence {
     pub(crate) unfinished: NodeSet,
     pub(crate) damaged: NodeSet,
     pub(crate) first_damage: Option<String>,
+    /// The samples that a node draws at its start.
     params: Params,
 }
 
@@ -65,6 +68,7 @@ impl Evidence {
         Self {
             judge: Judge::new(manifest.protocol, manifest.nodes, &roles.faulty()),
             timelines: BTreeMap::new(),
+            drawn: BTreeSet::new(),
             rejected: BTreeMap::new(),
             limits: LimitsMet::default(),
             traffic: TrafficSums::default(),
@@ -75,7 +79,10 @@ impl Evidence {
             unfinished: NodeSet::default(),
             damaged: NodeSet::default(),
             first_damage: None,
-            params: manifest.params.used_by(manifest.protocol),
+            params: match manifest.samples {
+                Sampling::Reused => manifest.params.used_by(manifest.protocol),
+                _ => Params::default(),
+            },
         }
     }
 
@@ -225,6 +232,7 @@ impl Evidence {
             Record::Deliver(of) => {
                 self.timelines.entry(of.id).or_default().deliver(node, of.digest, entry.time);
             }
+            Record::Draw(id) => _ = self.drawn.insert(id),
             _ if !roles.is_correct(node) => {}
             Record::Rejected { reason, count, .. } => {
                 let total = self.rejected.entry(reason).or_default();

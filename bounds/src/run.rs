@@ -142,6 +142,13 @@ impl RunBound {
         self.after(self.planned)
     }
 
+    /// For validity, consistency and totality: the risk that is run once, and that of each broadcast.
+    #[doc(hidden)]
+    pub fn risks(&self) -> [Option<(f64, f64)>; 3] {
+        let floored = |risk: f64| if risk > 0.0 { risk.clamp(FLOOR, 1.0) } else { 0.0 };
+        self.risks.map(|risk| risk.map(|risk| (floored(risk.fixed), floored(risk.each))))
+    }
+
     /// The bound for this many broadcasts.
     pub fn after(&self, broadcasts: u64) -> Result<RunEpsilon, NoBound> {
         if let Some((_, why)) = self.ends.filter(|&(first, _)| broadcasts >= first) {

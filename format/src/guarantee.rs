@@ -1,15 +1,20 @@
 //! What the paper's theorems promise of a run's samples.
 
 use crate::text::printable;
+use crate::{RunClaim, RunTerms};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
-/// Upper bounds on the probability that one broadcast fails, within the paper's model.
+/// Upper bounds on the probability that one broadcast fails, within the paper's model, and beside
+/// them the bound of the whole run.
 ///
-/// It displays as `ε ≤ 8.6e-10 (paper)` or `no guarantee (paper)`, safe for a terminal.
+/// The former display as `ε ≤ 8.6e-10 (paper)` or `no guarantee (paper)`, safe for a terminal.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Guarantee {
+    /// In a manifest, for the run as it was planned. In a summary, for the run as it went.
+    #[serde(flatten)]
+    pub run: RunClaim,
     /// The bound for the protocol as a whole. 1 is no guarantee.
     pub epsilon: f64,
     pub validity: Option<f64>,
@@ -23,6 +28,8 @@ pub struct Guarantee {
     pub relaxed: bool,
     /// The ε that was asked for.
     pub target: Option<f64>,
+    /// What `run` follows from. Older results lack it.
+    pub run_terms: Option<RunTerms>,
 }
 
 impl Default for Guarantee {
@@ -36,6 +43,8 @@ impl Default for Guarantee {
             bound: "paper".into(),
             relaxed: false,
             target: None,
+            run: RunClaim::default(),
+            run_terms: None,
         }
     }
 }

@@ -14,6 +14,7 @@ mod load;
 mod log;
 mod manifest;
 mod outcome;
+mod run_guarantee;
 pub mod spelling;
 pub mod spreadsheet;
 mod step_log;
@@ -27,6 +28,7 @@ pub use load::LoadSample;
 pub use log::{Entry, Record, Subject, Traffic};
 pub use manifest::{FORMAT, Host, Manifest};
 pub use outcome::{End, FaultEffect, NetworkStats, Outcome, Unit};
+pub use run_guarantee::{NoBound, Risk, RunClaim, RunTerms};
 pub use step_log::StepLog;
 pub use time::{Moment, micros};
 

@@ -58,6 +58,8 @@ pub enum Record {
         #[serde(default, rename = "due_us")]
         due: Option<Moment>,
     },
+    /// The node drew fresh samples for this broadcast.
+    Draw(BroadcastId),
     /// The first valid gossip arrived.
     Gossip {
         #[serde(flatten)]
@@ -127,6 +129,7 @@ impl Record {
                 Self::Limit { limit, sender, first, last }
             }
             Event::Rejected { from, reason } => Self::Rejected { reason, count: 1, from },
+            Event::Draw { id } => Self::Draw(id),
             Event::Abandoned { id } => Self::Abandoned(id),
             Event::PartialCatchUp { peer } => Self::PartialCatchUp { peer },
             _ => return None,

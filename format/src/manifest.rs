@@ -1,7 +1,7 @@
 //! manifest.json: what was run.
 
 use crate::Guarantee;
-use sbr_protocol::{NodeId, Params, Protocol};
+use sbr_protocol::{Config, NodeId, Params, Protocol, Sampling};
 use serde::{Deserialize, Serialize};
 
 /// The version of the results format that this release writes.
@@ -21,6 +21,9 @@ pub struct Manifest {
     pub seed: u64,
     pub protocol: Protocol,
     pub params: Params,
+    /// Whether the echo, ready and delivery samples are drawn anew for each broadcast.
+    #[serde(default)]
+    pub samples: Sampling,
     /// The ε of those samples, if it was recorded.
     #[serde(default)]
     pub bounds: Option<Guarantee>,
@@ -38,6 +41,13 @@ pub struct Manifest {
     /// When, in RFC 3339.
     pub started: String,
     pub machine: Host,
+}
+
+impl Manifest {
+    /// What the nodes ran, unless the parameters do not fit the protocol.
+    pub fn config(&self) -> Option<Config> {
+        Some(Config::new(self.nodes, self.protocol, self.params).ok()?.with_sampling(self.samples))
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -4,6 +4,7 @@ use crate::page::{count, decimal, ms, or_none, text};
 use crate::run_report::Report;
 use crate::verdict::delivered_by_all;
 use sbr_analysis::Latency;
+use sbr_protocol::Sampling;
 
 pub(crate) type Facts = Vec<(&'static str, String)>;
 
@@ -24,12 +25,19 @@ pub(crate) fn setup(report: &Report) -> Facts {
     let host = format!("{} × {}, {}", machine.cores, machine.cpu, machine.os);
     let guarantee = manifest.bounds.as_ref().map(|guarantee| text(&guarantee.to_string()));
     let params = manifest.params.to_string().replace(',', ", ");
+    let whole_run = summary.bounds.as_ref().map(|bounds| bounds.guarantee.run.headline());
+    let drawn = manifest.params.used_by(manifest.protocol).echo.map(|_| match manifest.samples {
+        Sampling::Reused => "once, and reused",
+        _ => "fresh for each broadcast",
+    });
     let byzantine = count(summary.byzantine_nodes);
     vec![
         ("Protocol", manifest.protocol.to_string()),
         ("Nodes", count(manifest.nodes)),
         ("Byzantine", format!("{byzantine} (f = {})", manifest.byzantine_fraction)),
         ("Samples", or_none((!params.is_empty()).then_some(params))),
+        ("Samples drawn", or_none(drawn.map(String::from))),
+        ("Bound of the run", or_none(whole_run)),
         ("Bound", or_none(guarantee)),
         ("Adversary", text(&manifest.adversary)),
         ("Senders", or_none(key("sender"))),

@@ -5,7 +5,7 @@ use crate::run_report::Report;
 use maud::{Markup, html};
 use sbr_analysis::numbers::counted;
 use sbr_analysis::{Finding, Judgement, Property, Summary, Verdict};
-use sbr_format::rounded_up;
+use sbr_format::{NoBound, rounded_up};
 use sbr_protocol::Protocol;
 
 /// The most items in a list of reasons, and the most findings of one property.
@@ -36,7 +36,11 @@ pub(crate) fn caveats(report: &Report) -> Markup {
     let simulated = "this run was simulated: its times follow from the modelled delays, and say \
                      nothing of a real machine's speed";
     let simulated = Vec::from_iter(report.is_simulated().then(|| simulated.to_owned()));
+    // Leaving the model has its own list of reasons.
+    let cause = summary.bounds.as_ref().and_then(|bounds| bounds.guarantee.run.cause);
+    let no_bound = cause.filter(|&cause| cause != NoBound::LeftModel).map(|it| it.to_string());
     html! {
+        (aside("warning", "The run has no bound", no_bound.as_slice()))
         (aside("warning", "The run is incomplete", &summary.inconclusive))
         (aside("warning", "Outside the paper's model: ε does not apply", &summary.left_model))
         (aside("warning", "The machine was saturated", saturation.as_slice()))
@@ -108,8 +112,19 @@ pub(crate) fn headline(report: &Report) -> Markup {
         Some(bounds) if bounds.guarantee.epsilon >= 1.0 => {
             ("1".into(), "ε: these samples guarantee nothing")
         }
+        Some(bounds) if bounds.guarantee.run.cause == Some(NoBound::ReusedSamples) => {
+            (at_most(bounds.guarantee.epsilon), "ε, for the first broadcast only")
+        }
         Some(bounds) => (at_most(bounds.guarantee.epsilon), "ε, the chance that a broadcast fails"),
     };
+    let whole_run = summary.bounds.as_ref().map(|bounds| match bounds.guarantee.run.epsilon {
+        None => ("no bound".into(), "on the chance that the run fails"),
+        Some(1.0) => ("1".into(), "ε of the whole run: no guarantee"),
+        Some(epsilon) if bounds.guarantee.run.correct_senders_only => {
+            (at_most(epsilon), "ε of the whole run, with correct senders")
+        }
+        Some(epsilon) => (at_most(epsilon), "ε of the whole run"),
+    });
     let messages = summary.messages_per_node.map(|messages| decimal(messages, 1));
     let tiles = [
         (delivered_by_all(summary), "broadcasts delivered by every correct node"),
@@ -118,7 +133,7 @@ pub(crate) fn headline(report: &Report) -> Markup {
         (or_none(messages), "messages per correct node per broadcast"),
         (epsilon, meaning),
     ];
-    html! { div.tiles { @for (value, label) in tiles { div { b { (value) } (label) } } } }
+    html! { div.tiles { @for (value, label) in whole_run.into_iter().chain(tiles) { div { b { (value) } (label) } } } }
 }
 
 fn at_most(bound: f64) -> String {
@@ -175,6 +190,13 @@ pub(crate) fn properties(report: &Report) -> Markup {
         p.small {
             "ε bounds the probability that one broadcast breaks a property, within the paper's \
              model. It is computed from the sample sizes, and not measured by this run."
+            @if let Some(bounds) = summary.bounds.as_ref().map(|bounds| &bounds.guarantee.run) {
+                @if bounds.epsilon.is_some() {
+                    " Over all its broadcasts the bounds are: " (bounds.by_property()) "."
+                } @else {
+                    " It is no bound on this run as a whole."
+                }
+            }
         }
     };
     section("properties", "Properties", body)

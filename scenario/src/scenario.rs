@@ -7,7 +7,7 @@ use rand_chacha::ChaCha12Rng;
 use sbr_chaos::{Adversary, AdversarySetup, Fault, Roles};
 use sbr_format::{FORMAT, Manifest};
 use sbr_protocol::{Config, GroupId, NodeId, Process, Samples, Signer, Verifier};
-use sbr_protocol::{Store, StoreError, Transfer};
+use sbr_protocol::{Sampling, Store, StoreError, Transfer, limits::RETAINED};
 use std::sync::Arc;
 
 /// The most bytes that a node keeps in its store, unless the experiment says otherwise.
@@ -112,10 +112,35 @@ impl Scenario {
             seed: self.seed,
             protocol: self.config.protocol(),
             params: self.config.params(),
+            samples: self.config.sampling(),
             adversary: self.adversary.to_string(),
             broadcasts: self.broadcasts,
             ..Manifest::default()
         }
+    }
+
+    /// Whether any Byzantine node may broadcast, in the workload or on the adversary's own account.
+    pub fn has_byzantine_senders(&self) -> bool {
+        self.byzantine > 0
+            && (self.senders != Senders::Correct || self.adversary.own_broadcasts > 0)
+    }
+
+    /// How many broadcasts correct nodes will take part in: the workload's and the adversary's own.
+    pub fn all_broadcasts(&self) -> u64 {
+        let own = if self.byzantine > 0 { self.adversary.own_broadcasts } else { 0 };
+        self.broadcasts.saturating_mul(1 + own)
+    }
+
+    /// About how many bytes fresh samples add to a node's memory, and to each record in its store.
+    pub fn memory_for_fresh_samples(&self) -> (u64, u64) {
+        if self.config.sampling() != Sampling::Fresh {
+            return (0, 0);
+        }
+        let peers = u64::from(self.config.params().total().min(2 * self.config.nodes()));
+        // A broadcast keeps its subscribers while it is remembered, and its samples while it is open.
+        let remembered = self.all_broadcasts().min(RETAINED as u64);
+        let open = remembered.min(RETAINED as u64 / 4);
+        (peers * (6 * remembered + 16 * open), 4 * peers)
     }
 
     /// A node's Ed25519 secret key.

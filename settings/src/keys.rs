@@ -96,7 +96,8 @@ pub(crate) static KEYS: &[Setting] = &[
         .one_of(sbr_protocol::Protocol::names)
         .saved(|e| text(e.scenario.config.protocol())),
     Setting::new("epsilon", Quantity("EPSILON"), Is("1e-9"),
-        "The target: the most that the probability of a broadcast's failure may be")
+        "The target: the most that the probability of a broadcast's failure may be, and of a whole \
+         run's if a Byzantine node may broadcast")
         .saved(|e| e.guarantee.target.and_then(|target| text(format!("{target:e}")))),
     Setting::new("bound", Text("FORM"), Is("paper"),
         "The form of the bounds: paper, or tight, which is sbr's own and allows a smaller echo sample")
@@ -105,6 +106,11 @@ pub(crate) static KEYS: &[Setting] = &[
         "The gossip, echo, ready and delivery samples, as size/threshold: \
          G=16,E=370/288,R=28/9,D=100/64. Any that are left out are tuned")
         .saved(|e| Some(e.scenario.config.params()).filter(|p| p.total() > 0).and_then(text)),
+    Setting::new("samples", Text("USE"),
+        Derived("fresh if they are tuned and a Byzantine node may send one of several broadcasts; else reused"),
+        "fresh draws the echo, ready and delivery samples for every broadcast, and reused once, \
+         which lets an adversary learn them")
+        .saved(|e| e.scenario.config.params().echo.and(text(e.scenario.config.sampling()))),
     Setting::new("adversary", Text("NAME"), Derived("mixed; silent with --net mesh"),
         "What the Byzantine nodes do")
         .one_of(sbr_chaos::Adversary::help)
@@ -148,7 +154,7 @@ pub(crate) static KEYS: &[Setting] = &[
         "How much of past broadcasts each node keeps in its store, for peers that fall behind")
         .saved(|e| text(values::size_text(e.scenario.keep))),
     Setting::new("trials", Quantity("COUNT"), Derived("one run, with its logs"),
-        "For sim: play so many independent runs, each with fresh samples and by default one \
+        "For sim: play so many independent runs, each with its own seed and by default one \
          broadcast, and give each property's violation rate beside its bound"),
     Setting::new("node-logs", Text("BOOL"), Derived("true up to N=4096"),
         "For sim: true writes a full log for each node, and false one brief events.jsonl"),

@@ -10,6 +10,7 @@ mod flags;
 mod keys;
 mod net;
 mod resolve;
+mod sampling;
 mod settings;
 pub mod shipped;
 mod sizing;
@@ -25,11 +26,12 @@ pub use net::Net;
 pub use resolve::MAX_TRIALS;
 pub use settings::Settings;
 pub use sizing::Sizing;
-pub use tuning::{Goal, attack_odds, on_slow_tuning};
+pub use tuning::{Goal, attack_odds, bounds, on_slow_tuning};
 pub use values::{budget, share_of, size, whole};
 
 use sbr_chaos::Fault;
 use sbr_format::{Guarantee, Manifest};
+use sbr_protocol::Sampling;
 use sbr_scenario::Scenario;
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
@@ -85,7 +87,8 @@ impl Experiment {
         let group = format!(
             "{protocol} on {nodes} nodes, {byzantine} Byzantine ({adversary}), seed {seed}"
         );
-        let parts = [group, params.to_string(), self.guarantee.to_string()];
+        let fresh = if config.sampling() == Sampling::Fresh { " (fresh)" } else { "" };
+        let parts = [group, format!("{params}{fresh}"), self.guarantee.run.to_string()];
         Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty())).join("  ")
     }
 

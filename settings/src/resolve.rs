@@ -1,7 +1,7 @@
 //! Checking settings, alone and against each other, and choosing what they leave open.
 
 use crate::settings::{Origin, Stated};
-use crate::{Experiment, Net, Settings, tuning, values};
+use crate::{Experiment, Net, Settings, sampling, tuning, values};
 use anyhow::{Context, Result, anyhow};
 use sbr_chaos::SenderNeed;
 use sbr_format::Guarantee;
@@ -19,8 +19,11 @@ const MAX_SEED: u64 = i64::MAX as u64;
 impl Settings {
     /// Checks every value. Without a stated seed, each call draws another.
     pub fn resolve(&self) -> Result<Experiment> {
-        let (mut experiment, sizing) = (self.untuned()?, self.sizing(None)?);
-        (experiment.scenario.config, experiment.guarantee) = (sizing.config, sizing.guarantee());
+        let mut experiment = self.untuned()?;
+        let sizing = self.sizing_for(None, self.run_to_tune_for()?)?;
+        let scenario = &mut experiment.scenario;
+        scenario.config = sizing.config.with_sampling(scenario.config.sampling());
+        experiment.guarantee = sampling::guarantee(scenario, &sizing)?;
         experiment.warnings.extend(sizing.unused().into_iter().chain(sizing.shortfall()));
         Ok(experiment)
     }
@@ -38,7 +41,7 @@ impl Settings {
     }
 
     /// All that does not depend on the samples, for which the smallest stand in.
-    fn untuned(&self) -> Result<Experiment> {
+    pub(crate) fn untuned(&self) -> Result<Experiment> {
         let faults = self.faults(self.nodes()?)?;
         let (name, seed) = (self.name()?, self.seed()?);
         let net = self.net()?;
@@ -70,6 +73,7 @@ impl Settings {
         scenario.keep = keep as u64;
         scenario.faults = faults;
         let mut warnings = doubts(&scenario, fraction);
+        self.choose_sampling(&mut scenario, &mut warnings)?;
         warnings.extend(scenario.faults.iter().flat_map(sbr_chaos::Fault::warnings));
 
         Ok(Experiment {

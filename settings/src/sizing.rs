@@ -98,12 +98,21 @@ impl Sizing {
         tuning::bounds(&self.config, self.byzantine, form).map_err(|why| anyhow!(why))
     }
 
-    /// The bounds as a manifest records them.
+    /// The bounds of one broadcast, as a manifest records them.
     pub fn guarantee(&self) -> Guarantee {
         let Bounds { epsilon, validity, consistency, totality, relaxed, .. } = self.bounds;
         let target = if let Goal::Epsilon(target) = self.goal { Some(target) } else { None };
         let bound = self.form.to_string();
-        Guarantee { epsilon, validity, consistency, totality, bound, relaxed, target }
+        Guarantee {
+            epsilon,
+            validity,
+            consistency,
+            totality,
+            bound,
+            relaxed,
+            target,
+            ..Guarantee::default()
+        }
     }
 
     /// Whether the tuner chose any sample.

@@ -43,6 +43,7 @@ fn the_defaults_are_the_documented_ones() {
         protocol = "contagion"
         epsilon = "1e-9"
         bound = "paper"
+        samples = "reused"
         adversary = "mixed"
         sender = "correct"
         broadcasts = 20
@@ -52,6 +53,7 @@ fn the_defaults_are_the_documented_ones() {
         net = "proxy"
         seed = 7
         hold-limit = "1GiB"
+        keep = "1GiB"
         name = "run""#;
     let mut table: toml::Table = saved(&experiment).parse().unwrap();
     let params = experiment.scenario.config.params();
@@ -279,6 +281,45 @@ fn every_file_in_experiments_is_shipped_and_runs_by_name() {
     for name in names {
         let experiment = from_args(&[&name]).unwrap();
         assert_eq!(experiment.name, *name);
-        assert_eq!(experiment.warnings.len(), usize::from(name.ends_with("-weak")), "{name}");
+        let is_weak = name.ends_with("-weak") || name == "informed-blackjack";
+        assert_eq!(experiment.warnings.len(), usize::from(is_weak), "{name}");
     }
+}
+
+#[test]
+fn unstated_samples_are_fresh_where_reuse_would_void_the_target() {
+    for (flags, samples, is_bounded) in [
+        ("", Some("reused"), true),
+        ("--sender byzantine", Some("fresh"), true),
+        ("--sender any", Some("fresh"), true),
+        ("--adversary probe", Some("fresh"), true),
+        ("--adversary flood --broadcasts 1", Some("fresh"), true),
+        ("--adversary flood --broadcasts 1 --samples reused", Some("reused"), false),
+        ("--sender any -f 0", Some("reused"), true),
+        ("--sender any --broadcasts 1", Some("reused"), true),
+        ("--sender any --params G=20", Some("reused"), false),
+        ("--sender any --samples reused", Some("reused"), false),
+        ("--samples Fresh", Some("fresh"), true),
+        ("--sender any --protocol sieve", Some("fresh"), true),
+        ("--sender any --protocol murmur", None, true),
+        ("--sender any --protocol bracha", None, true),
+        ("--protocol bracha -f 0.4", None, false),
+    ] {
+        let experiment = from_flags(&format!("-n 40 {flags}")).unwrap();
+        let table: toml::Table = saved(&experiment).parse().unwrap();
+        assert_eq!(table.get("samples").and_then(|it| it.as_str()), samples, "{flags}");
+        let run = &experiment.guarantee.run;
+        assert_eq!(run.epsilon.is_some(), is_bounded, "{flags}");
+        if is_bounded && experiment.scenario.has_byzantine_senders() {
+            assert!(run.epsilon <= Some(1e-9), "{flags}: {run}");
+        }
+        let again = from_text(&saved(&experiment)).unwrap();
+        assert_eq!(
+            (again.scenario.config, &again.guarantee.run),
+            (experiment.scenario.config, run)
+        );
+    }
+    let warnings = from_flags("--protocol bracha --samples fresh").unwrap().warnings;
+    assert!(warnings[0].ends_with("has no effect"), "{warnings:?}");
+    assert_refused("a typo", from_flags("--samples new"), r#"--samples: "new" is not one of"#);
 }

@@ -90,7 +90,7 @@ pub(crate) fn is_slow(nodes: u32, byzantine: u32, protocol: Protocol) -> bool {
 }
 
 /// The bounds of `config`. A value too small to be computed is raised to one that is true.
-pub(crate) fn bounds(config: &Config, byzantine: u32, form: Form) -> Answer<Bounds> {
+pub fn bounds(config: &Config, byzantine: u32, form: Form) -> Result<Bounds, String> {
     static COMPUTED: Memo<Bounds> = Memo::new();
     COMPUTED.get(format!("{:?}", (config, byzantine, form)), || {
         let mut bounds = Bounds::of(config, byzantine, form).map_err(|why| why.to_string())?;

@@ -1,14 +1,15 @@
 //! The log lines of all simulated nodes, before they go to a file or straight to the checker.
 
 use sbr_format::{Entry, Moment, Record, StepLog};
-use sbr_protocol::{NodeId, Process, Step};
+use sbr_protocol::{BroadcastId, NodeId, Process, Step};
+use std::collections::BTreeSet;
 
 /// How much is logged.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Detail {
     /// All that a real node logs.
     Full,
-    /// What the checker needs: broadcasts, deliveries, refusals, limits and totals.
+    /// What the checker needs: broadcasts, each one's first draw, deliveries, refusals, limits and totals.
     Minimal,
 }
 
@@ -17,11 +18,14 @@ pub(crate) struct Logs {
     pub(crate) detail: Detail,
     /// The lines so far, for the owner to take.
     pub(crate) lines: Vec<Entry>,
+    /// The broadcasts for which some node has drawn fresh samples.
+    drawn: BTreeSet<BroadcastId>,
 }
 
 impl Logs {
     pub(crate) fn new(nodes: u32, detail: Detail) -> Self {
-        Self { nodes: vec![StepLog::default(); nodes as usize], detail, lines: Vec::new() }
+        let nodes = vec![StepLog::default(); nodes as usize];
+        Self { nodes, detail, lines: Vec::new(), drawn: BTreeSet::new() }
     }
 
     pub(crate) fn of(&mut self, node: NodeId) -> &mut StepLog {
@@ -36,10 +40,11 @@ impl Logs {
 
     pub(crate) fn log_step(&mut self, now: Moment, node: NodeId, step: &Step) {
         self.nodes[node.index()].add(step, |record| {
-            let needed = matches!(
-                record,
-                Record::Broadcast { .. } | Record::Deliver(_) | Record::Abandoned(_)
-            );
+            let needed = match record {
+                Record::Broadcast { .. } | Record::Deliver(_) | Record::Abandoned(_) => true,
+                Record::Draw(id) => self.drawn.insert(id),
+                _ => false,
+            };
             if needed || self.detail == Detail::Full {
                 self.lines.push(Entry::new(now, node, record));
             }

@@ -1,8 +1,7 @@
 //! How much memory a simulation takes.
 
 use sbr_chaos::Frame;
-use sbr_protocol::Transfer;
-use sbr_protocol::limits::RETAINED;
+use sbr_protocol::{Sampling, Transfer, limits::RETAINED};
 use sbr_scenario::Scenario;
 
 /// About what a broadcast takes in a node's store, without its payload.
@@ -15,7 +14,10 @@ fn wave(scenario: &Scenario) -> u64 {
         return nodes * nodes;
     }
     let gossip = config.params().gossip.map_or(0, u64::from);
-    nodes * (u64::from(config.params().total()) + gossip).min(3 * nodes)
+    let votes = (u64::from(config.params().total()) + gossip).min(3 * nodes);
+    // With fresh samples, a broadcast's subscriptions travel among its votes.
+    let listens = if config.sampling() == Sampling::Fresh { votes.min(nodes) } else { 0 };
+    nodes * (votes + listens)
 }
 
 /// Frames in their plain hop are not held back, so one wave comes on top of the hold limit.
@@ -32,7 +34,9 @@ pub fn memory_needed(scenario: &Scenario) -> u64 {
     let stored = scenario.broadcasts.min(scenario.keep / (payload + STORED_RECORD));
     // A record also has a bit for each peer whose vote was counted. All stores share the payloads.
     let record = STORED_RECORD + u64::from(scenario.config.params().total()).min(3 * nodes) / 8;
-    let per_node = 2000 + 800 * remembered + record * stored + 200 * scenario.broadcasts;
+    let (samples, subscribers) = scenario.memory_for_fresh_samples();
+    let kept = 800 * remembered + samples + (record + subscribers) * stored;
+    let per_node = 2000 + kept + 200 * scenario.broadcasts;
     // Until a pulled payload is whole, each node has its own list of the chunks and their proofs.
     let pulled =
         if scenario.transfer == Transfer::Push { 0 } else { payload / 16 * remembered.min(32) };

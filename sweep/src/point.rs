@@ -3,6 +3,7 @@
 use crate::id::Identity;
 use crate::source::plain;
 use anyhow::{Result, anyhow};
+use sbr_analysis::TrialResults;
 use sbr_bounds::{Bounds, Form};
 use sbr_format::text::printable;
 use sbr_protocol::Params;
@@ -112,6 +113,12 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// A sentence for each bound that a measured rate is above.
+    pub fn excesses(&self, measured: &TrialResults) -> Vec<String> {
+        let forms = [(Form::Paper, self.paper.clone()), (Form::Tight, self.tight.clone())];
+        let Experiment { scenario, guarantee, .. } = &self.experiment;
+        measured.excesses(&forms, scenario.broadcasts, &guarantee.run)
+    }
     /// The seed of a trial on real processes. They count up from the experiment's, and all but that
     /// one wrap at 2^53, above which jq and JavaScript round a number.
     pub fn run_seed(&self, trial: u32) -> u64 {
@@ -276,10 +283,16 @@ impl Point {
         if budget.is_some() || tune_nodes.is_some() {
             let mut tuned = settings.clone();
             tune_nodes.map(|nodes| tuned.set("nodes", &nodes.to_string())).transpose()?;
-            settings.set("params", &tuned.sizing(budget)?.config.params().to_string())?;
+            let sizing = tuned.sizing_for(budget, settings.run_to_tune_for()?)?;
+            if self.choice("samples").is_none() {
+                // These samples count as tuned, although they are passed on as fixed.
+                settings.set("samples", &settings.sampling()?.to_string())?;
+            }
+            settings.set("params", &sizing.config.params().to_string())?;
             chosen = true;
         }
-        let (mut experiment, sizing) = (settings.resolve()?, settings.sizing(None)?);
+        let mut experiment = settings.resolve()?;
+        let sizing = settings.sizing_for(None, settings.run_to_tune_for()?)?;
         if chosen && self.choice("epsilon").is_none() {
             // Samples that are swept on purpose have no target to miss.
             let shortfall = sizing.shortfall();

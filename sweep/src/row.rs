@@ -6,8 +6,8 @@ use sbr_analysis::{Property, TrialResults};
 use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
 use sbr_format::spreadsheet;
 use sbr_format::text::printable;
-use sbr_protocol::Threshold;
 use sbr_protocol::limits::PUSHED_UP_TO;
+use sbr_protocol::{Sampling, Threshold};
 use sbr_scenario::{DEFAULT_KEEP, Rate};
 use std::fmt::Display;
 use std::sync::LazyLock;
@@ -23,6 +23,8 @@ pub(crate) const LATER_COLUMNS: &[&str] = &[
     "bytes_per_node",
     "busiest_bytes_sent",
     "busiest_bytes_received",
+    "samples",
+    "run_epsilon",
 ];
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
@@ -59,26 +61,29 @@ impl Row {
         row.set_text("point", number);
         row.set_text("point_id", &plan.id);
         row.set_keys(plan);
-        row.set_text(
-            "warnings",
-            [&plan.experiment.warnings[..], &measured.notes].concat().join("; "),
-        );
+        let warnings = [&plan.experiment.warnings[..], &measured.notes, &plan.excesses(measured)];
+        row.set_text("warnings", warnings.concat().join("; "));
         row.set_samples(plan);
         row.set_bounds("paper", &plan.paper);
         row.set_bounds("tight", &plan.tight);
         row.set_attacks(plan);
+        let whole_run = plan.experiment.guarantee.run.epsilon;
+        row.set("run_epsilon", whole_run.filter(|_| measured.left_model == 0));
         if measured.trials > 0 {
             row.set_measured(plan.engine, measured);
         }
         row
     }
 
-    /// A row that may lack the last columns, whose cells are then empty.
+    /// A row that may lack the last columns, whose cells are then empty. Its samples were reused.
     pub(crate) fn padded(mut cells: Vec<String>) -> Self {
         cells.resize(COLUMNS.len(), String::new());
         let mut row = Self(cells);
         if row.text("transfer").is_empty() {
             row.set_text("transfer", "push");
+        }
+        if row.text("samples").is_empty() && !row.text("echo").is_empty() {
+            row.set_text("samples", Sampling::Reused);
         }
         row
     }
@@ -116,6 +121,7 @@ impl Row {
         let differs = |column: &&str| match *column {
             "transfer" => is_large && self.text(column) == "pull",
             "keep" => self.number(column).is_some_and(|bytes| bytes != DEFAULT_KEEP as f64),
+            "samples" => self.text(column).parse() == Ok(Sampling::Fresh),
             _ => false,
         };
         LATER_COLUMNS

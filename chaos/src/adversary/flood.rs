@@ -7,7 +7,7 @@ use super::strategy::{Sent, Strategy};
 use super::view::{SignedPayload, View};
 use bytes::Bytes;
 use sbr_protocol::limits::{MAX_MESSAGE, OPEN_PER_SENDER, READIES_PER_PEER};
-use sbr_protocol::{BroadcastId, Kind, Message, NodeId, Topic};
+use sbr_protocol::{Announcement, BroadcastId, Kind, Message, NodeId, Part, Topic};
 use sbr_wire::MAX_PACKET;
 use std::collections::BTreeSet;
 
@@ -78,6 +78,12 @@ fn burst(number: u64, target: BroadcastId, view: &mut View) {
     }
     for content in 0..DIGESTS {
         if let Some(signed) = sign(view, flooder, first + 2 * SEQUENCE_NUMBERS - 1, content) {
+            // With fresh samples a vote opens no broadcast, but an announcement does.
+            if content == 0 && view.has_fresh_samples() {
+                let nothing = Announcement { is_gossip: true, is_whole: false, chunks: 0 };
+                let opening = Message::Transfer(signed.header, Part::Announce(nothing));
+                view.send(flooder, opening, &echo_victims);
+            }
             view.send(flooder, Message::Echo(signed.header), &echo_victims);
             view.send(flooder, Message::Ready(signed.header), &ready_victims);
         }

@@ -25,6 +25,8 @@ pub struct Adversary {
     pub on_mesh: OnMesh,
     /// What it is told of the correct nodes' samples.
     pub insight: Insight,
+    /// For each of the workload's broadcasts, the most of its own that make nodes draw fresh samples.
+    pub own_broadcasts: u64,
     pub(super) strategy: Start,
 }
 
@@ -100,7 +102,10 @@ impl Adversary {
             )
         },
         Self::adaptive("probe", "learns a reused sample over many broadcasts", probe::strategy),
-        Self::new("flood", "they try to fill nodes' memory", flood::strategy),
+        Self {
+            own_broadcasts: 2,
+            ..Self::new("flood", "they try to fill nodes' memory", flood::strategy)
+        },
         Self::new(
             "withhold",
             "they announce large payloads, and stall, trickle or lie",
@@ -122,6 +127,7 @@ impl Adversary {
             needs_progress: false,
             on_mesh,
             insight: Insight::Subscriptions,
+            own_broadcasts: 0,
             strategy,
         }
     }

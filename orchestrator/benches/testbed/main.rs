@@ -12,6 +12,7 @@ const CASES: &[(&str, Case)] = &[
     ("small", || wave("-n 16 --broadcasts 41 --rate 20")),
     ("wave", || wave("-n 512 --broadcasts 21 --rate 2")),
     ("throughput", throughput),
+    ("fresh", fresh),
     ("memory", memory),
     ("large", || wave("-n 4096 --broadcasts 5 --rate 0.33")),
     ("bracha", bracha),
@@ -50,6 +51,21 @@ fn wave(args: &str) -> Result<String> {
 
 fn throughput() -> Result<String> {
     Ok(format!("{:.1} ms a broadcast  [{FLAT_OUT}]", Run::plain(FLAT_OUT)?.ms_per_broadcast()))
+}
+
+/// The same sample sizes, drawn for each broadcast and drawn once.
+fn fresh() -> Result<String> {
+    let measure = |samples| -> Result<(f64, f64)> {
+        let wave = Run::plain(&format!("-n 512 --broadcasts 21 --rate 2 --samples {samples}"))?;
+        let flat_out = Run::plain(&format!("{FLAT_OUT} --samples {samples}"))?;
+        Ok((wave.median_wave_ms(), 1e3 / flat_out.ms_per_broadcast()))
+    };
+    let ((fresh_ms, fresh), (reused_ms, reused)) = (measure("fresh")?, measure("reused")?);
+    Ok(format!(
+        "last delivery after {fresh_ms:.1} ms (median), reused {reused_ms:.1}; {fresh:.1} broadcasts \
+         a second, reused {reused:.1}: {:.2} times  [-n 512 --rate 2; {FLAT_OUT}]",
+        fresh / reused
+    ))
 }
 
 fn memory() -> Result<String> {

@@ -77,8 +77,9 @@ fn node_memory(experiment: &Experiment) -> u64 {
     let (payload, kept) = (scenario.payload as u64, scenario.broadcasts.min(RETAINED as u64));
     let retained = (payload * kept).min(RETAINED_BYTES as u64);
     // A store takes up to 2 MiB before it moves to its file, and that file's cache after.
-    let stored = ((payload + 512) * (scenario.broadcasts - kept)).min(3 << 20);
-    (1 << 20) + stored + 48 * u64::from(scenario.config.nodes()) + retained + 3 * payload
+    let (samples, subscribers) = scenario.memory_for_fresh_samples();
+    let stored = ((payload + 512 + subscribers) * (scenario.broadcasts - kept)).min(3 << 20);
+    (1 << 20) + samples + stored + 48 * u64::from(scenario.config.nodes()) + retained + 3 * payload
 }
 
 /// The same limit for a standalone member, which goes on with as many as it can get.

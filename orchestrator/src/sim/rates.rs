@@ -2,8 +2,9 @@
 
 use sbr_analysis::Property;
 use sbr_analysis::TrialResults;
-use sbr_format::{Folder, rounded_up};
-use sbr_protocol::Protocol;
+use sbr_bounds::Form;
+use sbr_format::{Folder, Guarantee, NoBound, RunClaim, rounded_up};
+use sbr_protocol::{Protocol, Sampling};
 use sbr_scenario::{Scenario, Senders};
 use sbr_settings::Experiment;
 use serde::Serialize;
@@ -23,6 +24,11 @@ pub(super) struct Rates<'a> {
     violations: &'a BTreeMap<Property, u32>,
     rates: BTreeMap<Property, Rate>,
     bound: &'a str,
+    /// As in the summary of one trial.
+    bounds: Guarantee,
+    samples: Sampling,
+    /// A sentence for each bound that a measured rate is above.
+    above_bound: Vec<String>,
     failed: u32,
     failed_seeds: &'a [u64],
     messages_per_node: Option<f64>,
@@ -40,7 +46,7 @@ struct Rate {
     rate: Option<f64>,
     low: f64,
     high: f64,
-    /// For one trial. `None` if the protocol does not promise the property.
+    /// One broadcast's ε times the broadcasts of a trial. `None` if the protocol does not promise the property.
     bound: Option<f64>,
     /// The exact odds of the trials' attack on this property, where they are known.
     attack: Option<f64>,
@@ -58,6 +64,17 @@ fn exact_odds(scenario: &Scenario) -> Option<(Property, f64)> {
         ("blackjack", Protocol::Contagion) => Some((Property::Totality, odds()?.totality?)),
         _ => None,
     }
+}
+
+/// Holds the rates against the run's bound, the chosen form's and the paper's.
+fn excesses(experiment: &Experiment, tally: &TrialResults) -> Vec<String> {
+    let Experiment { scenario, guarantee, .. } = experiment;
+    let chosen = guarantee.bound.parse().ok().filter(|&form| form != Form::Paper);
+    // The paper's bounds can take seconds, and no rate of 0 is above them.
+    let forms = [Form::Paper].into_iter().chain(chosen).filter(|_| tally.failed > 0);
+    let bounds = |form| sbr_settings::bounds(&scenario.config, scenario.byzantine, form).ok();
+    let forms = Vec::from_iter(forms.filter_map(|form| Some((form, bounds(form)?))));
+    tally.excesses(&forms, scenario.broadcasts, &guarantee.run)
 }
 
 impl<'a> Rates<'a> {
@@ -86,7 +103,14 @@ impl<'a> Rates<'a> {
                 attack: odds.filter(|&(attacked, _)| attacked == property).map(|(_, odds)| odds),
             }
         };
+        let mut bounds = guarantee.clone();
+        if tally.left_model > 0 && bounds.run.epsilon.is_some() {
+            bounds.run = RunClaim::none(bounds.run.broadcasts, NoBound::LeftModel);
+        }
         Self {
+            bounds,
+            samples: scenario.config.sampling(),
+            above_bound: excesses(experiment, tally),
             trials,
             planned,
             seed: scenario.seed,
@@ -114,8 +138,10 @@ impl<'a> Rates<'a> {
             lines.push(format!("interrupted after {trials} of {planned} trials"));
         }
         if broadcasts > 1 {
+            let is_void = self.bounds.run.cause == Some(NoBound::ReusedSamples);
+            let condition = if is_void { ", but only if its samples are fresh" } else { "" };
             lines.push(format!(
-                "a trial has {broadcasts} broadcasts, so its bound is {broadcasts} times ε"
+                "a trial has {broadcasts} broadcasts, so its bound is {broadcasts} times ε{condition}"
             ));
         }
         if inconclusive > 0 {
@@ -145,6 +171,10 @@ fn figure(value: f64, round: fn(f64) -> f64) -> String {
 
 impl fmt::Display for Rates<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "run bound   {}", self.bounds.run)?;
+        if self.bounds.run.epsilon.is_some() {
+            writeln!(f, "            {}", self.bounds.run.by_property())?;
+        }
         let broken = format!("of {}", self.trials);
         writeln!(
             f,
@@ -176,6 +206,7 @@ impl fmt::Display for Rates<'_> {
                 self.violations[property]
             )?;
         }
+        self.above_bound.iter().try_for_each(|line| writeln!(f, "ABOVE BOUND {line}"))?;
         self.caveats().iter().try_for_each(|line| writeln!(f, "note        {line}"))?;
         let Some(first) = self.failed_seeds.first() else { return Ok(()) };
         let shown = Vec::from_iter(self.failed_seeds.iter().take(SEEDS_SHOWN).map(u64::to_string));

@@ -156,7 +156,9 @@ fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
         store.append(Row::of(point.number, &plan, &measured))?;
         let (total, outcome) = (sweep.points.len(), in_words(&measured));
         console::note(format_args!("[{}/{total}] {point}{outcome}", point.number));
-        measured.notes.iter().for_each(|note| console::warn(format_args!("{point}: {note}")));
+        for note in measured.notes.iter().chain(&plan.excesses(&measured)) {
+            console::warn(format_args!("{point}: {note}"));
+        }
     }
     Ok(())
 }

@@ -7,6 +7,7 @@ mod dashboard;
 mod delivery;
 mod faults;
 mod format_1;
+mod fresh;
 mod group;
 mod hardship;
 mod harness;

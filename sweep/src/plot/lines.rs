@@ -32,6 +32,7 @@ fn words(column: &str) -> (String, String) {
         "last_delays" => ("message delays", "last node"),
         "expected_delays" => ("message delays", "by formula"),
         "epsilon_reached" => ("probability", "ε"),
+        "run_epsilon" => ("probability", "ε of the whole run"),
         "epsilon_paper" => ("probability", "ε by the paper's bound"),
         "epsilon_tight" => ("probability", "ε by the tight bound"),
         "attack_consistency" => ("probability", "exact odds of two-phase"),

@@ -27,8 +27,8 @@ pub struct Plot {
 }
 
 /// The keys whose values are words. They make a poor x axis.
-const WORDS: [&str; 8] =
-    ["name", "engine", "protocol", "adversary", "sender", "fault", "bound", "params"];
+const WORDS: [&str; 9] =
+    ["name", "engine", "protocol", "adversary", "sender", "fault", "bound", "params", "samples"];
 
 /// The columns of the keys that differ between points, the one with the most values first.
 pub(crate) fn varied(points: &[Point]) -> Vec<String> {

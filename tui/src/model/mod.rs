@@ -5,6 +5,7 @@ mod broadcasts;
 mod events;
 mod faults;
 mod latency;
+mod run_bound;
 mod throughput;
 mod verdict;
 mod voters;
@@ -19,6 +20,7 @@ use broadcasts::Broadcasts;
 use events::Events;
 use faults::Faults;
 use latency::Latency;
+use run_bound::LiveBound;
 use sbr_format::{
     Entry, FaultEntry, FaultEvent, Manifest, Moment, NetworkStats, NodeFault, Record,
 };
@@ -70,6 +72,7 @@ pub(crate) struct Model {
     pub(crate) faults: Faults,
     pub(crate) events: Events,
     pub(crate) verdict: LiveVerdict,
+    pub(crate) bound: LiveBound,
     /// A finished run is played from its logs, which have no running count of frames or messages.
     pub(crate) replayed: bool,
     pub(crate) kept_open: bool,
@@ -86,6 +89,10 @@ impl Model {
                 node.byzantine = true;
             }
         }
+        let (bound, mut events) = (LiveBound::new(manifest), Events::default());
+        if let Some(claim) = bound.claim.as_ref().filter(|claim| claim.epsilon.is_none()) {
+            events.push(Moment::ZERO, Level::Fault, &claim.to_string());
+        }
         Self {
             manifest: manifest.clone(),
             stage: RunState::Launching { joined: 0 },
@@ -97,7 +104,8 @@ impl Model {
             network: NetworkStats::default(),
             rejected: BTreeMap::new(),
             faults: Faults::default(),
-            events: Events::default(),
+            events,
+            bound,
             verdict: LiveVerdict::new(manifest),
             replayed: false,
             kept_open: false,
@@ -138,6 +146,7 @@ impl Model {
                 let shown =
                     broken.map(|f| f.broadcast).find(|&id| self.broadcasts.get(id).is_some());
                 self.broadcasts.pinned = self.broadcasts.pinned.or(shown);
+                self.bound.claim = summary.bounds.as_ref().map(|it| it.guarantee.run.clone());
                 self.verdict.finish(summary);
             }
         }
@@ -163,6 +172,10 @@ impl Model {
                     let role = if byzantine { "Byzantine " } else { "" };
                     let text = format!("{role}broadcast {}, {bytes} B", of.id);
                     self.events.push(*time, Level::Info, &text);
+                    let started = self.broadcasts.started;
+                    if let Some(end) = self.bound.on_broadcast(&self.manifest, started, byzantine) {
+                        self.events.push(*time, Level::Fault, &end);
+                    }
                 }
                 Record::Counts(traffic) | Record::Stop(traffic) => {
                     self.nodes[id.index()].received = traffic.received;

@@ -3,7 +3,8 @@
 use super::{Broadcast, Model, Phase, Progress};
 use sbr_format::Moment;
 use sbr_protocol::spec::{Stage, Voters};
-use sbr_protocol::{Config, Kind, NodeId, Rule};
+use sbr_protocol::{Kind, NodeId, Rule, Sampling};
+use sbr_scenario::Scenario;
 use std::collections::BTreeMap;
 
 /// One of a node's thresholds.
@@ -84,7 +85,7 @@ impl Model {
     /// A node's thresholds, from the lowest layer up.
     pub(crate) fn polls(&self, node: NodeId, broadcast: &Broadcast) -> Vec<Poll> {
         let (manifest, own) = (&self.manifest, &broadcast.progress[node.index()]);
-        let config = Config::new(manifest.nodes, manifest.protocol, manifest.params);
+        let config = manifest.config();
         let [echo, ready, delivery] = config.map_or([None; 3], |config| config.thresholds());
         let message = Self::leading(own);
         let delivered = own.has_reached(Phase::Delivered);
@@ -116,7 +117,11 @@ impl Model {
     fn members(&self, node: NodeId, layer: VoteKind, broadcast: &Broadcast) -> Vec<NodeId> {
         let all = NodeId::all(self.manifest.nodes);
         let samples = |node: NodeId| self.nodes[node.index()].samples.as_deref();
-        match (self.manifest.protocol.spec().listens_to, layer, samples(node)) {
+        // Fresh samples are not logged. They follow from the seed.
+        let fresh = self.manifest.config().filter(|config| config.sampling() == Sampling::Fresh);
+        let fresh =
+            fresh.map(|it| Scenario::new(it, self.manifest.seed).samples_for(node, broadcast.id));
+        match (self.manifest.protocol.spec().listens_to, layer, fresh.as_ref().or(samples(node))) {
             (Voters::All(_), VoteKind::Gossip, _) => vec![broadcast.id.sender],
             (Voters::All(_), ..) => all.collect(),
             (.., None) => Vec::new(),

@@ -86,16 +86,30 @@ fn a_users_text_stays_text() {
 
 #[test]
 fn the_header_has_the_bound_while_it_applies() {
-    let mut bounds = sbr_format::Guarantee::default();
-    (bounds.epsilon, bounds.relaxed) = (8.51e-10, true);
+    use sbr_format::{Guarantee, NoBound, RunTerms};
+    let risks = RunTerms::named([None, None, Some((8.51e-10, 0.0))]);
+    let ends = Some((2, NoBound::ReusedSamples));
+    let run_terms = Some(RunTerms { planned: 1, byzantine_senders: true, risks, ends });
     let mut run = Run::new(Protocol::Contagion, 16);
+    let mut manifest = run.0.manifest.clone();
+    (manifest.name, manifest.broadcasts) = ("a long name ".repeat(9), 1);
+    manifest.bounds = Some(Guarantee { run_terms, ..Guarantee::default() });
+    run.0 = crate::model::Model::new(&manifest);
     run.0.apply(Update::State(RunState::Subscribing));
-    run.0.manifest.name = "a long name ".repeat(9);
-    run.0.manifest.bounds = Some(bounds);
     let title = |run: &Run| run.screen(80, 24).lines().next().unwrap().to_owned();
     let inside = title(&run);
-    assert!(inside.contains("ε ≤ 8.6e-10 (paper, relaxed) subscribing"), "{inside}");
+    assert!(inside.contains("ε ≤ 8.6e-10 for the run subscribing"), "{inside}");
+
+    run.0.apply(Update::State(RunState::Running));
+    for seq in 0..2 {
+        let id = sbr_protocol::BroadcastId { sender: sbr_protocol::NodeId::new(0), seq };
+        let of = sbr_format::Subject { id, digest: sbr_protocol::Digest::of(b"m") };
+        let record = sbr_format::Record::Broadcast { of, bytes: 1, due: None };
+        let entry = sbr_format::Entry::new(sbr_format::Moment::ZERO, id.sender, record);
+        run.0.apply_log(id.sender, &[entry]);
+        assert_eq!(title(&run).contains("no bound without --samples fresh"), seq == 1);
+    }
     run.0.verdict.left_model = true;
     let outside = title(&run);
-    assert!(outside.contains("outside the model") && !outside.contains('ε'), "{outside}");
+    assert!(outside.contains("outside the model") && !outside.contains("bound"), "{outside}");
 }

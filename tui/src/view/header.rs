@@ -6,7 +6,9 @@ use crate::RunState;
 use crate::model::Model;
 use ratatui::prelude::*;
 use sbr_analysis::Verdict;
+use sbr_format::NoBound;
 use sbr_format::text::printable;
+use sbr_protocol::Sampling;
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     let mut rows = area.rows();
@@ -48,8 +50,8 @@ fn title(buf: &mut Buffer, row: Rect, model: &Model) {
     let columns = [Constraint::Fill(1), Constraint::Length(status.width() as u16)];
     let [left, right] = Layout::horizontal(columns).areas(row);
     let badge = " sbr ".fg(SKY).bold().reversed();
-    let bound = bound(model).filter(|bound| badge.width() + bound.width() <= left.width.into());
-    let bound = bound.unwrap_or_default();
+    let fits = |bound: &Span<'_>| badge.width() + bound.width() <= left.width.into();
+    let bound = bound(model).into_iter().find(fits).unwrap_or_default();
     let name = Line::from(vec![badge, format!(" {}", printable(&model.manifest.name)).bold()]);
     let room = usize::from(left.width) - bound.width();
     let columns = [Constraint::Length(name.width().min(room) as u16), Constraint::Fill(1)];
@@ -59,17 +61,32 @@ fn title(buf: &mut Buffer, row: Rect, model: &Model) {
     status.right_aligned().render(right, buf);
 }
 
-/// The samples' ε, while the run is inside the model to which it applies.
-fn bound(model: &Model) -> Option<Span<'static>> {
-    let bounds = model.manifest.bounds.as_ref().filter(|_| !model.verdict.left_model)?;
-    let missed = bounds.epsilon >= 1.0 || bounds.target.is_some_and(|most| bounds.epsilon > most);
-    let text = format!("  {bounds}");
-    Some(if missed { text.fg(ORANGE) } else { text.into() })
+/// The run's bound while it is inside the model, in its fullest wording first.
+fn bound(model: &Model) -> Vec<Span<'static>> {
+    let known = model.manifest.bounds.as_ref().zip(model.bound.claim.as_ref());
+    let Some((bounds, run)) = known.filter(|_| !model.verdict.left_model) else {
+        return Vec::new();
+    };
+    // With correct senders alone, the target is for one broadcast.
+    let whole = run.epsilon.unwrap_or(1.0);
+    let judged = if run.correct_senders_only { bounds.epsilon } else { whole.max(bounds.epsilon) };
+    let missed = whole >= 1.0 || bounds.target.is_some_and(|most| judged > most);
+    let details: &[&str] = match run.cause {
+        None => &[" for the run"],
+        Some(NoBound::ReusedSamples) => {
+            &[": samples are reused; --samples fresh gives one", " without --samples fresh"]
+        }
+        Some(NoBound::TooManyByzantine) => &[": past the quorums' limit; lower --byzantine"],
+        Some(_) => &[],
+    };
+    let texts = details.iter().chain(&[""]).map(|detail| format!("  {}{detail}", run.headline()));
+    texts.map(|text| if missed { text.fg(ORANGE) } else { text.into() }).collect()
 }
 
 fn set_up(model: &Model, width: u16) -> Line<'static> {
     let manifest = &model.manifest;
-    let params = manifest.params.used_by(manifest.protocol).to_string();
+    let fresh = if manifest.samples == Sampling::Fresh { " fresh" } else { "" };
+    let params = format!("{}{fresh}", manifest.params.used_by(manifest.protocol));
     let line = |gap: &'static str, in_full: bool| {
         let mut faulty = manifest.byzantine_fraction.to_string();
         if in_full {

@@ -8,7 +8,7 @@ use crate::run::live_run::LiveRun;
 use crate::sys;
 use anyhow::ensure;
 use sbr_chaos::OnMesh;
-use sbr_protocol::NodeId;
+use sbr_protocol::{NodeId, Sampling};
 use sbr_settings::Experiment;
 use sbr_testbed::{Access, Census, FromNode, MeshAddress, ToNode};
 use sbr_wire::Clock;
@@ -34,6 +34,8 @@ fn connections(experiment: &Experiment) -> u64 {
     let nodes = f64::from(config.nodes());
     let unlinked = match config.protocol().spec().quorums() {
         Some(_) => 0.0,
+        // Any node may be in some broadcast's sample.
+        None if config.sampling() == Sampling::Fresh => 0.0,
         None => (1.0 - 1.0 / nodes).powf(2.0 * f64::from(config.params().total())),
     };
     (nodes * (nodes - 1.0) / 2.0 * (1.0 - unlinked)).round() as u64

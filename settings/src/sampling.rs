@@ -1,0 +1,74 @@
+//! Whether an experiment's samples are fresh or reused, and the bound of its whole run.
+
+use crate::{Settings, Sizing, tuning, values};
+use anyhow::{Result, anyhow};
+use sbr_bounds::{Broadcasters, Run, SampleUse};
+use sbr_format::{Guarantee, NoBound, RunTerms};
+use sbr_protocol::Sampling;
+use sbr_scenario::Scenario;
+
+impl Settings {
+    /// Whether the experiment draws samples for each broadcast, stated or not.
+    pub fn sampling(&self) -> Result<Sampling> {
+        Ok(self.untuned()?.scenario.config.sampling())
+    }
+
+    /// The run whose bound tuned samples must meet too. With correct senders alone there is none,
+    /// and neither is there if no samples could give the run a bound.
+    pub fn run_to_tune_for(&self) -> Result<Option<Run>> {
+        let scenario = self.untuned()?.scenario;
+        let run = run_of(&scenario);
+        let is_bounded = run.samples == SampleUse::Fresh || run.broadcasts == 1;
+        let has_votes = scenario.config.params().echo.is_some();
+        Ok((scenario.has_byzantine_senders() && has_votes && is_bounded).then_some(run))
+    }
+
+    /// Unstated, samples are fresh where reusing them would void the ε that they are tuned for.
+    pub(crate) fn choose_sampling(
+        &self,
+        scenario: &mut Scenario,
+        warnings: &mut Vec<String>,
+    ) -> Result<()> {
+        let protocol = scenario.config.protocol();
+        let fixed = self.optional("params", values::params)?.unwrap_or_default().used_by(protocol);
+        let can_be_learnt = scenario.has_byzantine_senders() && scenario.all_broadcasts() > 1;
+        let unstated =
+            if fixed.total() == 0 && can_be_learnt { Sampling::Fresh } else { Sampling::Reused };
+        let stated = self.optional("samples", values::named)?;
+        scenario.config = scenario.config.with_sampling(stated.unwrap_or(unstated));
+        if stated.is_some_and(|stated| stated != scenario.config.sampling()) {
+            warnings.push(format!(
+                "{protocol} has no echo, ready or delivery sample, so samples = fresh has no effect"
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn run_of(scenario: &Scenario) -> Run {
+    let is_fresh = scenario.config.sampling() == Sampling::Fresh;
+    Run::new(
+        if is_fresh { SampleUse::Fresh } else { SampleUse::Reused },
+        if scenario.has_byzantine_senders() { Broadcasters::Any } else { Broadcasters::Correct },
+        scenario.all_broadcasts(),
+    )
+}
+
+/// The bounds of `scenario`, whose samples are those of `sizing`.
+pub(crate) fn guarantee(scenario: &Scenario, sizing: &Sizing) -> Result<Guarantee> {
+    let run = run_of(scenario);
+    let bound = tuning::run_bound(&sizing.config, sizing.byzantine, sizing.form, run);
+    let bound = bound.map_err(|why| anyhow!(why))?;
+    let cause = |why| match why {
+        sbr_bounds::NoBound::ReusedSamples => NoBound::ReusedSamples,
+        _ => NoBound::TooManyByzantine,
+    };
+    // A bound that ends at all is over by the second broadcast.
+    let ends = (0..=2).find_map(|count| Some((count, cause(bound.after(count).err()?))));
+    // Who sends matters only to samples that must stay secret.
+    let byzantine_senders =
+        scenario.has_byzantine_senders() || sizing.config.params().echo.is_none();
+    let risks = RunTerms::named(bound.risks());
+    let terms = RunTerms { planned: run.broadcasts, byzantine_senders, risks, ends };
+    Ok(Guarantee { run: terms.claim(0, false), run_terms: Some(terms), ..sizing.guarantee() })
+}
