@@ -15,6 +15,10 @@ use sbr_wire::Clock;
 use std::{sync::Arc, time::Duration};
 use tokio::time::Instant;
 
+/// While the link always has input, tokio looks at other sockets only after 128 reads. A busy node
+/// makes it look this often, or it would miss the run's pings and be taken to have hung.
+const YIELD_EVERY: Duration = Duration::from_millis(100);
+
 /// Runs one node, from its set-up until the run tells it to stop.
 pub async fn serve(mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Result<()> {
     let result = set_up_and_run(&mut inbox, &mut outbox).await;
@@ -127,9 +131,14 @@ impl Driver<'_> {
         flush_after: Duration,
     ) -> anyhow::Result<()> {
         let mut timer = std::pin::pin!(tokio::time::sleep(flush_after));
-        let mut unflushed = true;
+        let (mut unflushed, mut yield_at) = (true, Moment::ZERO);
         loop {
-            self.carry_out(clock.now(), &mut link).await?;
+            let now = clock.now();
+            self.carry_out(now, &mut link).await?;
+            if now >= yield_at {
+                yield_at = now + YIELD_EVERY;
+                tokio::task::yield_now().await;
+            }
             tokio::select! {
                 biased;
                 order = self.inbox.receive() => match order? {
