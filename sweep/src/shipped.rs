@@ -7,8 +7,16 @@ macro_rules! shipped {
 }
 
 /// Each name, with the text of its file.
-pub const ALL: &[(&str, &str)] =
-    shipped!["attacks", "crossover", "odds", "probe", "sample-size", "scaling", "system-size"];
+pub const ALL: &[(&str, &str)] = shipped![
+    "attacks",
+    "crossover",
+    "odds",
+    "payload",
+    "probe",
+    "sample-size",
+    "scaling",
+    "system-size"
+];
 
 /// The name and the text of a sweep, asked for with or without `paper/`.
 pub fn find(name: &str) -> Option<(&'static str, &'static str)> {
