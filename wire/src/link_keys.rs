@@ -1,19 +1,14 @@
 //! The MAC on every frame.
 //!
-//! The body is hashed once, with BLAKE3 keyed by the run's id. A tag is then E(k) ⊕ k, where E is
-//! AES-256 under that hash and k is the secret of one direction of one link. This is the outer step of
-//! NMAC over the Davies-Meyer compression function. A vote goes to hundreds of peers, and so costs one
-//! key schedule and then one pipelined AES block for each.
+//! The body is hashed once, with BLAKE3 keyed by the run's id. A tag is then SipHash-2-4, with 128 bits
+//! of output, of that hash and the source's id, under the key that the link's two ends share. The id
+//! keeps a frame from being reflected. A vote goes to hundreds of peers, and costs one short SipHash
+//! for each.
 
-use crate::packet::{self, Stamp};
-use aes::Aes256Enc;
-use aes::cipher::{BlockCipherEncrypt, KeyInit};
+use crate::packet::{self, Stamp, Tag};
 use sbr_protocol::{GroupId, NodeId};
 use serde::{Deserialize, Serialize};
 use siphasher::sip128::SipHasher24;
-
-/// How many tags are computed side by side.
-const LANES: usize = 32;
 
 /// A frame's body, bound to one run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,65 +52,45 @@ impl LinkKeys {
         self.owner
     }
 
-    /// The two directions of a link differ in one bit, so that a frame cannot be reflected.
-    fn secret(&self, peer: NodeId, outward: bool) -> Option<u128> {
-        let key = u128::from_le_bytes(*self.keys.as_chunks().0.get(peer.index())?);
-        Some(key ^ u128::from(outward == (self.owner < peer)))
-    }
-
-    /// Calls `each` with every frame and its right tag, if the frame's peer exists.
-    fn tags<T>(
-        &self,
-        body: &BodyHash,
-        outward: bool,
-        frames: &[T],
-        peer: impl Fn(&T) -> NodeId,
-        mut each: impl FnMut(&T, Option<u128>),
-    ) {
-        let (cipher, mut blocks) = (Aes256Enc::new(&body.0.into()), [aes::Block::default(); LANES]);
-        for frames in frames.chunks(LANES) {
-            let secret = |frame| self.secret(peer(frame), outward);
-            for (block, frame) in blocks.iter_mut().zip(frames) {
-                *block = secret(frame).unwrap_or(0).to_le_bytes().into();
-            }
-            cipher.encrypt_blocks(&mut blocks[..frames.len()]);
-            for (block, frame) in blocks.iter().zip(frames) {
-                each(frame, secret(frame).map(|secret| secret ^ u128::from_le_bytes(block.0)));
-            }
-        }
+    /// The tag of a frame that `source` sends on the link to `peer`, if that peer exists.
+    fn tag(&self, body: &BodyHash, peer: NodeId, source: NodeId) -> Option<Tag> {
+        let key = self.keys.as_chunks().0.get(peer.index())?;
+        let mut input = [0; 32 + 4];
+        input[..32].copy_from_slice(&body.0);
+        input[32..].copy_from_slice(&source.get().to_be_bytes());
+        Some(SipHasher24::new_with_key(key).hash(&input).as_bytes())
     }
 
     /// Stamps the owner's frames with this body, one for each of `to`.
     pub fn seal(&self, body: &BodyHash, to: &[NodeId], mut each: impl FnMut(Stamp)) {
-        self.tags(
-            body,
-            true,
-            to,
-            |&to| to,
-            |&to, tag| each(packet::stamp(to, &tag.unwrap_or(0).to_le_bytes())),
-        );
+        for &to in to {
+            each(packet::stamp(to, &self.tag(body, to, self.owner).unwrap_or_default()));
+        }
     }
 
     /// Says of each stamp whom it names, and whether that node sent this body to the owner.
     pub fn check(&self, body: &BodyHash, stamps: &[Stamp], mut each: impl FnMut(NodeId, bool)) {
-        self.tags(
-            body,
-            false,
-            stamps,
-            |stamp| packet::unstamp(stamp).0,
-            |stamp, expected| {
-                let (from, tag) = packet::unstamp(stamp);
-                // One comparison of integers, so that timing does not tell how many bytes matched.
-                each(from, expected == Some(u128::from_le_bytes(tag)));
-            },
-        );
+        for (from, tag) in stamps.iter().map(packet::unstamp) {
+            // One comparison of integers, so that timing does not tell how many bytes matched.
+            let expected = self.tag(body, from, from).map(u128::from_le_bytes);
+            each(from, expected == Some(u128::from_le_bytes(tag)));
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Tag;
+    /// The key and the input are the bytes 0, 1, 2 and so on, as in SipHash's own test vectors. The
+    /// tag is from `openssl mac -macopt hexkey:KEY -macopt size:16 SIPHASH`.
+    #[test]
+    fn a_tag_is_siphash_2_4_of_the_hash_and_the_source() {
+        let keys = LinkKeys { owner: NodeId::new(0x2021_2223), keys: (0..16).collect() };
+        let (body, mut stamps) = (BodyHash(std::array::from_fn(|at| at as u8)), Vec::new());
+        keys.seal(&body, &[NodeId::new(0)], |stamp| stamps.push(stamp));
+        let tag = 0x3dc47d1f29c448461e9e76ed904f6711_u128.to_be_bytes();
+        assert_eq!(stamps, [packet::stamp(NodeId::new(0), &tag)]);
+    }
 
     #[test]
     fn a_tag_binds_run_source_destination_and_body() {
@@ -130,9 +105,7 @@ mod tests {
         };
         let holds = |at, from, body: &BodyHash, tag: &Tag| {
             let mut verdicts = Vec::new();
-            // More than one batch, so that every lane is tried.
-            keys(at).check(body, &[packet::stamp(from, tag); 70], |_, holds| verdicts.push(holds));
-            assert_eq!(verdicts, [verdicts[0]; 70]);
+            keys(at).check(body, &[packet::stamp(from, tag)], |_, holds| verdicts.push(holds));
             verdicts[0]
         };
         let tag = seal(a, b);
