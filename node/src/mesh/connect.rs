@@ -19,6 +19,10 @@ const BACK_OFF: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs
 /// A dial gives up its turn after this part of its time, so that silent peers hold up no others.
 const TURN_PART: u32 = 20;
 
+/// How long a node waits for a call from a lower id, for each member of the group. A larger group
+/// takes longer to dial. The wait is never longer than a dial's turn.
+const WAIT_PER_MEMBER: Duration = Duration::from_millis(4);
+
 /// How many callers may be in their handshake. One more displaces the oldest.
 const LOBBY: usize = 128;
 
@@ -44,6 +48,8 @@ impl Dial {
             let turn = async {
                 if failures > 0 {
                     sleep(back_off(failures)).await;
+                } else if peer < context.directory.me {
+                    let_lower_ids_call(&context).await;
                 }
                 context.dials.acquire().await
             };
@@ -61,6 +67,23 @@ impl Dial {
     pub(super) fn call_off(&mut self) {
         self.0 = None;
     }
+}
+
+/// Two dials that cross cost two handshakes for one link. So the higher id waits for a moment in which
+/// no member calls, but for no longer than a handshake may take.
+async fn let_lower_ids_call(context: &Context) {
+    let (members, patience) = (context.directory.members.len() as u32, context.directory.patience);
+    let moment = (WAIT_PER_MEMBER * members).min(patience / TURN_PART);
+    let lull = async {
+        loop {
+            let before = context.answered.load(Relaxed);
+            sleep(moment).await;
+            if context.answered.load(Relaxed) == before {
+                return;
+            }
+        }
+    };
+    let _ = timeout(patience, lull).await;
 }
 
 fn back_off(failures: u32) -> Duration {
@@ -135,7 +158,10 @@ pub(super) async fn accept(listener: TcpListener, context: Arc<Context>) {
 async fn greet(stream: TcpStream, context: Arc<Context>) {
     let answer = async { noise::answer(tuned(stream, &context)?, &context).await };
     match timeout(context.directory.patience, answer).await {
-        Ok(Some(session)) => drop(context.reports.send(Report::Accepted(session)).await),
+        Ok(Some(session)) => {
+            context.answered.fetch_add(1, Relaxed);
+            let _ = context.reports.send(Report::Accepted(session)).await;
+        }
         _ => drop(context.refused.fetch_add(1, Relaxed)),
     }
 }

@@ -15,6 +15,8 @@ pub(crate) mod puppet;
 mod requests;
 #[cfg(test)]
 mod tests;
+#[cfg(target_arch = "x86_64")]
+mod x25519;
 
 pub use census::Census;
 pub use noise::public_key;
@@ -73,6 +75,15 @@ struct Context {
     reports: mpsc::Sender<Report>,
     dials: Semaphore,
     refused: AtomicU64,
+    /// How many calls from members have been answered.
+    answered: AtomicU64,
+}
+
+impl Context {
+    fn new(directory: Directory, greeting: Greeting, reports: mpsc::Sender<Report>) -> Self {
+        let (dials, (refused, answered)) = (Semaphore::new(DIALS), Default::default());
+        Self { directory, greeting, reports, dials, refused, answered }
+    }
 }
 
 /// What they tell the node.
@@ -127,12 +138,11 @@ impl Mesh {
     ) -> io::Result<Self> {
         let (me, greeting) = (directory.me, Greeting::new(Abilities::ALL)?);
         let (sender, reports) = mpsc::channel(BACKLOG);
-        let (dials, refused) = (Semaphore::new(DIALS), AtomicU64::new(0));
-        let context = Arc::new(Context { directory, greeting, reports: sender, dials, refused });
+        let context = Arc::new(Context::new(directory, greeting, sender));
         let needed = needed.into_iter().filter(|&peer| peer != me);
         let peers: BTreeMap<_, _> =
             needed.map(|peer| (peer, Peer { needed: true, ..Peer::default() })).collect();
-        // Each node starts with its successor, so the two of a pair seldom dial at the same time.
+        // Each node starts with its successor, so that calls are spread over the listeners.
         let order = Vec::from_iter(peers.range(me..).chain(peers.range(..me)).map(|(&id, _)| id));
         let links = Links { missing: peers.len(), ..Links::default() };
         let (tasks, fresh, askers) = Default::default();

@@ -7,11 +7,15 @@
 
 use super::Context;
 use super::greeting::Greeting;
+#[cfg(target_arch = "x86_64")]
+use super::x25519::Resolver;
 use sbr_protocol::NodeId;
 use snow::params::DHChoice;
-use snow::resolvers::{CryptoResolver, DefaultResolver};
+use snow::resolvers::CryptoResolver;
+#[cfg(not(target_arch = "x86_64"))]
+use snow::resolvers::DefaultResolver as Resolver;
 use snow::{Builder, HandshakeState, StatelessTransportState};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
 
 const PATTERN: &str = "Noise_KK_25519_ChaChaPoly_BLAKE2s";
@@ -23,6 +27,9 @@ pub(super) const TAG: usize = 16;
 
 /// Each handshake message: an ephemeral key, and the greeting under a tag.
 const HANDSHAKE: usize = 32 + 8 + TAG;
+
+/// All that a caller sends before it is answered.
+const OPENING: usize = MAGIC.len() + GROUP_PREFIX + 4 + HANDSHAKE;
 
 /// A connection whose other end has proved to be `peer`.
 pub(super) struct Session {
@@ -38,8 +45,7 @@ pub(super) struct Session {
 
 /// The X25519 public key of `secret`.
 pub fn public_key(secret: &[u8; 32]) -> [u8; 32] {
-    let mut curve =
-        DefaultResolver.resolve_dh(&DHChoice::Curve25519).expect("X25519 is compiled in");
+    let mut curve = Resolver.resolve_dh(&DHChoice::Curve25519).expect("X25519 is compiled in");
     curve.set(secret);
     std::array::from_fn(|at| curve.pubkey()[at])
 }
@@ -59,7 +65,8 @@ impl Handshake {
         let (_, key) = directory.members.get(peer.index()).filter(|_| peer != directory.me)?;
         let ids = [dialler, listener].map(|id| id.get().to_be_bytes());
         let prologue = [&MAGIC[..], directory.group.as_bytes(), ids.as_flattened()].concat();
-        let builder = Builder::new(PATTERN.parse().ok()?).prologue(&prologue).ok()?;
+        let builder = Builder::with_resolver(PATTERN.parse().ok()?, Box::new(Resolver));
+        let builder = builder.prologue(&prologue).ok()?;
         let builder =
             builder.local_private_key(&directory.secret).ok()?.remote_public_key(key).ok()?;
         let state =
@@ -85,7 +92,7 @@ impl Handshake {
     }
 }
 
-async fn read<const N: usize>(stream: &mut TcpStream) -> Option<[u8; N]> {
+async fn read<const N: usize>(stream: &mut (impl AsyncRead + Unpin)) -> Option<[u8; N]> {
     let mut bytes = [0; N];
     stream.read_exact(&mut bytes).await.ok().map(|_| bytes)
 }
@@ -108,10 +115,11 @@ pub(super) async fn call(
 
 pub(super) async fn answer(mut stream: TcpStream, context: &Context) -> Option<Box<Session>> {
     let (me, group) = (context.directory.me, context.directory.group);
-    read(&mut stream).await.filter(|magic| *magic == MAGIC)?;
-    read::<GROUP_PREFIX>(&mut stream).await.filter(|start| group.as_bytes().starts_with(start))?;
-    let caller = NodeId::new(u32::from_be_bytes(read(&mut stream).await?));
-    let first = read(&mut stream).await?;
+    let opening = &mut BufReader::with_capacity(OPENING, (&mut stream).take(OPENING as u64));
+    read(opening).await.filter(|magic| *magic == MAGIC)?;
+    read::<GROUP_PREFIX>(opening).await.filter(|start| group.as_bytes().starts_with(start))?;
+    let caller = NodeId::new(u32::from_be_bytes(read(opening).await?));
+    let first = read(opening).await?;
     let mut handshake = Handshake::new(context, caller, me)?;
     handshake.read(&first)?;
     stream.write_all(&handshake.write(context)?).await.ok()?;

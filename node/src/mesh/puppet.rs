@@ -19,13 +19,8 @@ impl Puppet {
         let members = roster.members().iter().map(|m| (m.address().into(), m.key().link)).collect();
         let (secret, patience, (sender, reports)) =
             (key.link_secret(), Duration::MAX, mpsc::channel(1));
-        let context = Context {
-            directory: Directory { me, group, secret, members, patience, abrupt: false },
-            greeting: Greeting::default(),
-            reports: sender.clone(),
-            dials: Semaphore::new(0),
-            refused: AtomicU64::new(0),
-        };
+        let directory = Directory { me, group, secret, members, patience, abrupt: false };
+        let context = Context::new(directory, Greeting::default(), sender.clone());
         let stream = TcpStream::connect(roster.members()[peer].address()).await.unwrap();
         let session = noise::call(stream, NodeId::new(peer as u32), &context).await.unwrap();
         let mut tasks = JoinSet::new();

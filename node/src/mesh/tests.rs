@@ -48,13 +48,8 @@ impl Scene {
         }
         let members = roster.members().iter().map(|m| (m.address().into(), m.key().link)).collect();
         let (secret, patience) = (key.link_secret(), Duration::MAX);
-        let rogue = Context {
-            directory: Directory { me: ROGUE, group, secret, members, patience, abrupt: false },
-            greeting: Greeting::default(),
-            reports: mpsc::channel(1).0,
-            dials: Semaphore::new(0),
-            refused: AtomicU64::new(0),
-        };
+        let directory = Directory { me: ROGUE, group, secret, members, patience, abrupt: false };
+        let rogue = Context::new(directory, Greeting::default(), mpsc::channel(1).0);
         Self { nodes, rogue, signer: key.signer(group, ROGUE), earlier_life, listener }
     }
 
