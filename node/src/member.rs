@@ -160,6 +160,9 @@ impl Node {
 
     /// Leaves the group, after giving peers up to two seconds to read this node's last votes. The
     /// key, the store and the port are then free.
+    ///
+    /// If a large broadcast of its own is undelivered, the node first stays for up to two seconds
+    /// more, so that peers can pull the payload.
     pub async fn leave(mut self) {
         let _ = self.leave.try_send(());
         while self.status.changed().await.is_ok() {}

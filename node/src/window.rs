@@ -39,6 +39,11 @@ impl Window {
         self.open.len() >= MOST || bytes >= self.most_bytes
     }
 
+    /// The bytes of the largest open broadcast, or 0.
+    pub(crate) fn largest(&self) -> usize {
+        self.open.iter().map(|&(_, bytes, _)| bytes).max().unwrap_or(0)
+    }
+
     /// Stops waiting for broadcasts that peers no longer keep.
     pub(crate) fn on_missed(&mut self, numbers: RangeInclusive<u64>) {
         self.open.retain(|(seq, ..)| !numbers.contains(seq));

@@ -16,6 +16,7 @@ use crate::window::Window;
 use crate::{Error, LagCause, Lagged, Links};
 use bytes::Bytes;
 use sbr_format::Traffic;
+use sbr_protocol::limits::PUSHED_UP_TO;
 use sbr_protocol::{BroadcastError, Event, Limit, NodeId, Process, Signer, Step, StoreError};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -26,7 +27,8 @@ use tokio::time::Instant;
 /// How long a handshake may take.
 const HANDSHAKE: Duration = Duration::from_secs(5);
 
-/// How long a node that leaves waits for its peers to read its last votes.
+/// How long a node that leaves waits for its peers to pull its large payloads, and then again for them
+/// to read its last votes.
 const FAREWELL: Duration = Duration::from_secs(2);
 
 /// How long a node goes on gathering input while more keeps coming.
@@ -68,6 +70,7 @@ pub(crate) struct Driver {
     unsent: Vec<u64>,
     /// Callers who get their number once the step is committed.
     accepted: Vec<(Reply, u64)>,
+    leaving_since: Option<Instant>,
     status: watch::Sender<Status>,
     // These are dropped in order: the stream ends when the store and the key are free.
     store: MemberStore,
@@ -110,9 +113,15 @@ impl Driver {
         loop {
             self.carry_out()?;
             self.update_status(|status| status.links = self.mesh.links());
+            if self.may_leave() {
+                return Ok(());
+            }
             let delivered = self.store.progress.delivered;
             tokio::select! {
-                _ = orders.leaving.recv() => return Ok(()),
+                _ = orders.leaving.recv(), if self.leaving_since.is_none() => {
+                    self.leaving_since = Some(Instant::now());
+                    continue;
+                }
                 _ = &mut orders.unwanted => return Ok(()),
                 Some(request) = orders.requests.recv(), if self.may_broadcast() => self.accept(request)?,
                 () = self.mesh.receive(&mut self.process, &mut self.step, &mut traffic) => {}
@@ -153,7 +162,16 @@ impl Driver {
     }
 
     fn may_broadcast(&self) -> bool {
-        self.window.blocked_until(Instant::now()).is_none()
+        self.leaving_since.is_none() && self.window.blocked_until(Instant::now()).is_none()
+    }
+
+    /// A large payload has only been announced, so a node that leaves first stays to serve it.
+    fn may_leave(&self) -> bool {
+        self.leaving_since.is_some_and(|since| {
+            self.window.largest() <= PUSHED_UP_TO
+                || self.mesh.links().linked == 0
+                || since.elapsed() >= FAREWELL
+        })
     }
 
     fn accept(&mut self, (payload, reply): Request) -> Result<(), StoreError> {

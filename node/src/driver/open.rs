@@ -9,7 +9,8 @@ use crate::window::Window;
 use crate::{Deliveries, Error, Key, Options, Roster, deliveries};
 use rand_chacha::ChaCha20Rng;
 use rand_chacha::rand_core::SeedableRng;
-use sbr_protocol::{NodeId, Process, PublicKeys, Step};
+use sbr_protocol::spec::TopLayer;
+use sbr_protocol::{NodeId, Process, PublicKeys, Step, Transfer};
 use std::sync::Arc;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
@@ -48,8 +49,14 @@ impl Driver {
         let keys = PublicKeys::new(group, members.iter().map(|it| it.key().signing).collect());
         let (rng, ledger) =
             (&mut ChaCha20Rng::from_seed(store.secret), Box::new(store.ledger.clone()));
-        let process = Process::with_store(roster.config(), id, Arc::new(keys), rng, ledger, limit)
-            .map_err(failed)?;
+        let mut process =
+            Process::with_store(roster.config(), id, Arc::new(keys), rng, ledger, limit)
+                .map_err(failed)?;
+        // Murmur has no votes, so only the queues of its links can hold a sender back, and
+        // announcements would never fill those.
+        if roster.protocol().spec().top_layer() == Some(TopLayer::Murmur) {
+            process.set_transfer(Transfer::PushOwn);
+        }
 
         let started_without_store = !store.progress.has_run && counter.may_have_run();
         counter.begin(store.progress.numbers)?;
@@ -86,6 +93,7 @@ impl Driver {
             window,
             unsent: Vec::new(),
             accepted: Vec::new(),
+            leaving_since: None,
             feed: Feed::new(outlet, read, store.outlives_the_node()),
             status,
             store,

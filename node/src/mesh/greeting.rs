@@ -25,7 +25,11 @@ impl Greeting {
     /// A `Listen` needs no ability: only a group with fresh samples sends it, and release 0.1 cannot
     /// join one.
     pub(super) fn understands(self, message: &Message) -> bool {
-        !matches!(message, Message::CatchUp(_)) || self.abilities().has(Abilities::CATCH_UP)
+        self.abilities().has(match message {
+            Message::CatchUp(_) => Abilities::CATCH_UP,
+            Message::Transfer(..) => Abilities::PULL,
+            _ => Abilities::NONE,
+        })
     }
 
     pub(super) fn abilities(self) -> Abilities {
@@ -39,6 +43,32 @@ impl Greeting {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::mesh::requests::is_request;
+    use sbr_protocol::{Announcement, CatchUp, Digest, GroupId, Interest, NodeId, Part, Signer};
+
+    #[test]
+    fn a_message_needs_its_ability_and_waits_only_if_its_answer_can_be_large() {
+        let signer = Signer::new(GroupId::new([1; 32]), NodeId::new(0), [2; 32]);
+        let header = signer.sign(0, Digest::of(b""));
+        let announce = Part::Announce(Announcement::whole(1 << 20, false));
+        for (message, needs, waits) in [
+            (Message::Echo(header), Abilities::NONE, false),
+            (Message::Listen(header, Interest::Both), Abilities::NONE, false),
+            (Message::Fetch(header), Abilities::NONE, true),
+            (Message::CatchUp(CatchUp::Offer), Abilities::CATCH_UP, false),
+            (Message::CatchUp(CatchUp::Ask(header.id)), Abilities::CATCH_UP, true),
+            (Message::Transfer(header, announce), Abilities::PULL, false),
+            (Message::Transfer(header, Part::Want(1)), Abilities::PULL, true),
+        ] {
+            let [able, unable] = [needs, Abilities::from_bits(!needs.bits())]
+                .map(|abilities| Greeting::new(abilities).unwrap());
+            assert!(able.understands(&message), "{message:?}");
+            for greeting in [unable, Greeting::default()] {
+                assert_eq!(greeting.understands(&message), needs == Abilities::NONE, "{message:?}");
+            }
+            assert_eq!(is_request(&message), waits, "{message:?}");
+        }
+    }
 
     #[test]
     fn only_the_whole_mark_announces_abilities() {

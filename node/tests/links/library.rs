@@ -87,13 +87,12 @@ async fn a_node_without_a_reader_goes_on_voting() {
 
 #[tokio::test]
 async fn leaving_flushes_what_is_queued() {
-    let group = Group::new(2, Protocol::Murmur).await;
-    let (mut nodes, mut said) = (group.start_linked(2).await, Vec::new());
-    for _ in 0..4 {
-        said.push(nodes[0].say(vec![3; MAX_PAYLOAD]).await);
+    for (group, count) in [(Group::new(2, Protocol::Murmur).await, 4), (Group::fresh(4).await, 1)] {
+        let mut nodes = group.start_linked(group.roster.members().len()).await;
+        let said = nodes[0].say_all(vec![vec![3; MAX_PAYLOAD]; count]).await;
+        group.stop(nodes.remove(0)).await;
+        all_hear(&mut nodes, &said).await;
     }
-    group.stop(nodes.remove(0)).await;
-    nodes[0].hears(&said).await;
 }
 
 #[tokio::test]

@@ -4,6 +4,7 @@ use crate::group::{Group, all_hear, all_talk, soon, until};
 use crate::relay::{Fate, OPENING};
 use bytes::Bytes;
 use sbr_node::{MAX_PAYLOAD, Protocol};
+use std::sync::atomic::Ordering::SeqCst;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
@@ -11,9 +12,12 @@ use tokio::net::TcpStream;
 async fn nodes_that_dial_at_once_keep_one_connection_a_pair_and_lose_nothing() {
     let group = Group::new(8, Protocol::Bracha).await;
     let mut nodes = Vec::new();
+    group.board().is_holding.send_replace(true);
     for id in 0..8 {
         nodes.push(group.start(id).await);
     }
+    until(|| group.board().is_holding.receiver_count() >= 8 * 7).await;
+    group.board().is_holding.send_replace(false);
     all_talk(&mut nodes).await;
     group.settle(&nodes).await;
     assert!(group.board().calls.len() > 28, "no pair dialled twice");
@@ -96,6 +100,22 @@ async fn links_cut_in_mid_broadcast_lose_nothing() {
             }
         }
         all_hear(&mut nodes, &said).await;
+    }
+}
+
+/// Gossip goes to all, so pushing would bring each node six copies.
+#[tokio::test]
+async fn the_largest_payload_is_pulled_and_reaches_a_late_member_too() {
+    for group in [Group::new(8, Protocol::Contagion).await, Group::fresh(8).await] {
+        let (mut nodes, mut payload) = (group.start_linked(7).await, vec![0; MAX_PAYLOAD]);
+        blake3::Hasher::new().finalize_xof().fill(&mut payload);
+        let said = [nodes[0].say(payload).await];
+        all_hear(&mut nodes, &said).await;
+        nodes.push(group.start(7).await);
+        nodes[7].hears(&said).await;
+        let carried: usize = group.board().calls.iter().map(|it| it.carried.load(SeqCst)).sum();
+        let copies = carried as f64 / (7 * MAX_PAYLOAD) as f64;
+        assert!((1.0..3.0).contains(&copies), "{copies}");
     }
 }
 

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::tcp::{ReadHalf, WriteHalf};
@@ -35,6 +35,8 @@ pub(crate) struct Call {
     pub(crate) alter: AtomicBool,
     /// What the caller sent, and what it was sent.
     pub(crate) tapes: [Mutex<Vec<u8>>; 2],
+    /// The bytes in both directions.
+    pub(crate) carried: AtomicUsize,
     ended: AtomicBool,
 }
 
@@ -53,6 +55,8 @@ pub(crate) struct Board {
     /// Who has been dialled, with or without success.
     pub(crate) dialled: BTreeSet<usize>,
     pub(crate) calls: Vec<Arc<Call>>,
+    /// While this is true, new calls wait. Each that does holds a receiver.
+    pub(crate) is_holding: watch::Sender<bool>,
 }
 
 pub(crate) async fn listener() -> TcpListener {
@@ -75,6 +79,9 @@ async fn put_through(board: Arc<Mutex<Board>>, mut caller: TcpStream, to: usize)
     let mut opening = [0; OPENING];
     caller.read_exact(&mut opening).await.ok()?;
     let from = u32::from_be_bytes(*opening.last_chunk()?) as usize;
+    let mut is_holding = board.lock().unwrap().is_holding.subscribe();
+    is_holding.wait_for(|is_holding| !is_holding).await.ok()?;
+    drop(is_holding);
     let target = {
         let mut board = board.lock().unwrap();
         board.dialled.insert(to);
@@ -85,7 +92,8 @@ async fn put_through(board: Arc<Mutex<Board>>, mut caller: TcpStream, to: usize)
     callee.write_all(&opening).await.ok()?;
     let (tapes, fate) =
         ([opening.to_vec(), Vec::new()].map(Mutex::new), watch::Sender::new(Fate::Pass));
-    let call = Arc::new(Call { from, to, fate, alter: false.into(), tapes, ended: false.into() });
+    let (alter, carried, ended) = Default::default();
+    let call = Arc::new(Call { from, to, fate, alter, tapes, carried, ended });
     {
         let mut board = board.lock().unwrap();
         // It may have been barred while it was being connected.
@@ -107,6 +115,7 @@ async fn pump(mut input: ReadHalf<'_>, mut output: WriteHalf<'_>, call: &Call, t
     let (mut buffer, mut fate) = (vec![0; 64 << 10], call.fate.subscribe());
     while let Ok(count @ 1..) = input.read(&mut buffer).await {
         let _ = fate.wait_for(|&fate| fate == Fate::Pass).await;
+        call.carried.fetch_add(count, SeqCst);
         buffer[count - 1] ^= u8::from(call.alter.swap(false, SeqCst));
         if let Some(tape) = Some(&mut *call.tapes[tape].lock().unwrap()).filter(|t| t.len() < TAPE)
         {

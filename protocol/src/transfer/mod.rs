@@ -26,7 +26,8 @@ pub enum Transfer {
     Push,
     /// It announces them, and peers ask for the chunks that they lack.
     Pull,
-    /// It pushes its own broadcasts only. That shows an adversary what its own nodes broadcast.
+    /// It pushes its own broadcasts only. That shows an adversary what its own nodes broadcast, and
+    /// lets full links hold back a sender that gets no votes.
     #[doc(hidden)]
     PushOwn,
 }
