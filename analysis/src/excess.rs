@@ -23,9 +23,12 @@ impl TrialResults {
                     Property::NoDuplication | Property::Integrity => None,
                 };
                 let name = if *form == Form::Paper { "paper's".into() } else { form.to_string() };
-                Some((name, each? * broadcasts as f64))
+                let times =
+                    if broadcasts > 1 { format!("{broadcasts} times ") } else { String::new() };
+                Some((format!("{times}the {name} bound"), each? * broadcasts as f64))
             };
-            let whole = run.properties.get(property.name()).map(|&bound| ("run's".into(), bound));
+            let whole =
+                run.properties.get(property.name()).map(|&bound| ("the run's bound".into(), bound));
             for (name, bound) in forms.iter().filter_map(of_form).chain(whole) {
                 sentences.extend(self.excess(property, broken, &name, bound));
             }
@@ -38,8 +41,8 @@ impl TrialResults {
         (f64::from(broken) > bound * f64::from(trials)).then(|| {
             let is_clear = confidence_interval(broken, trials).0 > bound;
             format!(
-                "{property} broke in {broken} of {trials} trials, which is above the {name} bound \
-                 of {}, {} sampling error",
+                "{property} broke in {broken} of {trials} trials, which is above {name} ({}), {} \
+                 sampling error",
                 rounded_up(bound),
                 if is_clear { "by more than" } else { "but within" }
             )
