@@ -43,7 +43,8 @@ impl TrialResults {
             format!(
                 "{property} broke in {broken} of {trials} trials, which is above {name} ({}), {} \
                  sampling error",
-                rounded_up(bound),
+                // Two digits would show it as 1, which no rate is above.
+                if bound > 0.99 { bound.to_string() } else { rounded_up(bound) },
                 if is_clear { "by more than" } else { "but within" }
             )
         })
