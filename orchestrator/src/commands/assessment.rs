@@ -6,7 +6,7 @@ use sbr_bounds::{
     AttackOdds, Bounds, Broadcasters, Form, MAX_BLACKJACK_NODES, Run, SampleUse, messages_per_node,
 };
 use sbr_format::rounded_up;
-use sbr_protocol::{Config, Params, Protocol};
+use sbr_protocol::{Config, Params, Protocol, Sampling};
 use sbr_settings::{Goal, Sizing};
 use serde_json::{Map, Value, json};
 
@@ -37,12 +37,14 @@ pub(super) struct Assessment<'a> {
 impl<'a> Assessment<'a> {
     pub(super) fn of(sizing: &'a Sizing) -> Result<Self> {
         let bracha = Config::new(sizing.config.nodes(), Protocol::Bracha, Params::default())?;
+        let is_fresh = sizing.run.is_some_and(|(run, _)| run.samples == SampleUse::Fresh);
+        let sampling = if is_fresh { Sampling::Fresh } else { sizing.config.sampling() };
         Ok(Self {
             sizing,
             attacks: None,
             paper: sizing.bounds_in(Form::Paper)?,
             tight: sizing.bounds_in(Form::Tight)?,
-            messages: messages_per_node(&sizing.config),
+            messages: messages_per_node(&sizing.config.with_sampling(sampling)),
             bracha_messages: messages_per_node(&bracha),
         })
     }
