@@ -234,7 +234,7 @@ fn trials_without_a_failure_give_an_upper_limit() {
         let figure = |name: &str| tally["rates"][property][name].as_f64().unwrap();
         assert_eq!(tally["violations"][property], 0);
         assert!((figure("high") - limit).abs() < 1e-6 && figure("bound") <= 1e-9, "{tally}");
-        let row = output.stdout.lines().find(|row| row.trim_start().starts_with(property));
+        let row = output.stdout.lines().find(|row| row.starts_with(property));
         assert!(row.is_some_and(|row| row.contains("0.071")), "{output}");
     }
 }

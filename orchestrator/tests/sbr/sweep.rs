@@ -209,7 +209,14 @@ fn a_table_without_the_odds_of_attacks_resumes() {
     sweep(&sandbox, ATTACK, 1);
     assert!(number(&rows(&sandbox)[0], "attack_consistency") > 0.0);
     let table = read(sandbox.path("out/results.csv"));
-    let without = |line: &str| format!("{}\n", line.rsplitn(3, ',').last().unwrap());
+    let later = table
+        .lines()
+        .next()
+        .unwrap()
+        .split(',')
+        .skip_while(|it| *it != "attack_consistency")
+        .count();
+    let without = |line: &str| format!("{}\n", line.rsplitn(later + 1, ',').last().unwrap());
     fs::write(sandbox.path("out/results.csv"), String::from_iter(table.lines().map(without)))
         .unwrap();
     assert_eq!(measured(&sweep(&sandbox, ATTACK, 1)), 0);

@@ -280,6 +280,15 @@ impl<L: Layer> AnyEngine for Engine<L> {
                     for &from in senders {
                         effect.add(from, layer.on_message(state, from, message, scope), scope.step);
                     }
+                    if let (Message::Payload(..), &[from, ..]) = (message, senders)
+                        && effect.accepted
+                    {
+                        effect.add(
+                            from,
+                            pull::take_as_gossip(layer, state, header, scope),
+                            scope.step,
+                        );
+                    }
                     effect
                 });
             }

@@ -88,8 +88,10 @@ fn on_chunk<L: Layer>(
     scope: &mut Scope<'_>,
 ) -> Handled {
     // The answers to the last requests come after the payload is whole.
-    let is_wanted =
-        |&candidate: &Candidate| scope.messages.downloads().any(|(other, _)| other == candidate);
+    let is_wanted = |&candidate: &Candidate| {
+        scope.messages.is_fetching(candidate)
+            || scope.messages.downloads().any(|(other, _)| other == candidate)
+    };
     let Some(candidate) = scope.find(&header.digest).filter(is_wanted) else { return Ok(None) };
     let download = scope.messages.download_mut(candidate);
     if !chunk.belongs_to(&header.digest) {
@@ -97,12 +99,13 @@ fn on_chunk<L: Layer>(
         request(candidate, scope);
         return Err(Reason::BadDigest);
     }
-    download.on_chunk(from, chunk);
+    let is_new = download.on_chunk(from, chunk);
     let gossip_from = download.gossip_from.filter(|_| layer.first_seen(state).is_none());
-    let Some(payload) = download.assemble() else {
+    let Some(payload) = is_new.then(|| download.assemble(&header.digest)).flatten() else {
         request(candidate, scope);
+        // A node announces chunks of one payload only, however many its sender has signed.
         if gossip_from.is_some()
-            && is_first_download(candidate, scope)
+            && scope.messages.announced.is_none_or(|announced| announced == candidate)
             && let Some(news) = scope.messages.download_mut(candidate).take_news()
         {
             announce(candidate, news, layer.gossip_links().iter().copied(), scope);
@@ -116,11 +119,21 @@ fn on_chunk<L: Layer>(
     }
 }
 
-/// A node announces chunks of one payload only, however many its sender has signed.
-fn is_first_download(candidate: Candidate, scope: &Scope<'_>) -> bool {
-    let mut gossiped =
-        scope.messages.downloads().filter(|(_, download)| download.gossip_from.is_some());
-    scope.messages.announced.or(gossiped.next().map(|(first, _)| first)) == Some(candidate)
+/// A fetched payload has come whole while the node was pulling it as gossip. The peer that announced
+/// it will not do so again, so it counts as that peer's gossip too.
+pub(super) fn take_as_gossip<L: Layer>(
+    layer: &L,
+    state: &mut L::State,
+    header: &Header,
+    scope: &mut Scope<'_>,
+) -> Handled {
+    let known = scope.find(&header.digest).filter(|_| layer.first_seen(state).is_none());
+    let pulled = scope.messages.downloads().find(|&(candidate, _)| Some(candidate) == known);
+    let gossip = pulled.and_then(|(candidate, download)| {
+        let payload = scope.messages.payload(candidate)?.clone();
+        Some((download.gossip_from?, Message::Gossip(scope.messages.header(candidate), payload)))
+    });
+    gossip.map_or(Ok(None), |(from, gossip)| layer.on_message(state, from, &gossip, scope))
 }
 
 fn request(candidate: Candidate, scope: &mut Scope<'_>) {
@@ -150,7 +163,8 @@ fn announce(
     scope: &mut Scope<'_>,
 ) {
     let (me, header, habits) = (scope.me, scope.messages.header(candidate), scope.habits);
-    scope.messages.announced = Some(candidate);
+    // After a restart the node must not announce another, or its peers would refuse a third.
+    scope.has_acted |= scope.messages.announced.replace(candidate).is_none();
     let download = scope.messages.download_mut(candidate);
     let to = Vec::from_iter(peers.filter(|&peer| {
         peer != me && habits.can(peer, Abilities::PULL) && !download.is_whole_at(peer)
@@ -181,7 +195,10 @@ pub(super) fn announce_again<L: Layer>(layer: &L, audience: Audience<'_>, scope:
 
 /// Repeats the requests for chunks that these sorted peers may have lost.
 pub(super) fn request_again(peers: &[NodeId], scope: &mut Scope<'_>) {
-    for candidate in Vec::from_iter(scope.messages.downloads().map(|(candidate, _)| candidate)) {
+    let mut candidates = Vec::from_iter(scope.messages.downloads().map(|(candidate, _)| candidate));
+    // The order in which the node first met them would show whose echoes it counts.
+    candidates.sort_unstable_by_key(|&candidate| scope.messages.header(candidate).digest);
+    for candidate in candidates {
         scope.messages.download_mut(candidate).on_cut(peers);
         request(candidate, scope);
     }

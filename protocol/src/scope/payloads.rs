@@ -41,6 +41,10 @@ impl Scope<'_> {
         if !self.messages.served.insert((from, candidate)) {
             return Err(Reason::Duplicate);
         }
+        // The peer may have dropped chunks that it pulled as gossip, once it had another message.
+        if let Some(upload) = &mut self.signed(candidate).upload {
+            upload.sent.remove(&from);
+        }
         self.send_payload(Message::Payload, candidate, std::iter::once(from));
         Ok(())
     }

@@ -7,8 +7,8 @@
 
 use super::part::{MOST_CHUNKS, indices};
 use super::{Announcement, Chunk, ChunkSet};
-use crate::NodeId;
 use crate::limits::{ANNOUNCE_EVERY, CHUNK, FIRST_REQUESTS, MOST_REQUESTS, STALLED_AFTER};
+use crate::{Digest, NodeId};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -41,8 +41,14 @@ struct Source {
     heard_at: u32,
     /// It has sent a false chunk, and is asked for nothing more.
     has_lied: bool,
-    /// Its link was cut, so it may have lost requests, or restarted without its chunks.
+    /// Its link was cut, so it may have lost requests, or restarted without its chunks. A download
+    /// that was in the store may have missed that.
+    #[serde(skip, default = "assume_so")]
     was_cut_off: bool,
+}
+
+fn assume_so() -> bool {
+    true
 }
 
 impl Download {
@@ -73,8 +79,9 @@ impl Download {
         self.gossip_from = self.gossip_from.or(announcement.is_gossip.then_some(from));
     }
 
-    /// Takes a chunk that has passed its check.
-    pub(crate) fn on_chunk(&mut self, from: NodeId, chunk: &Chunk) {
+    /// Takes a chunk that has passed its check, and says whether it is new.
+    pub(crate) fn on_chunk(&mut self, from: NodeId, chunk: &Chunk) -> bool {
+        let is_new = self.have >> chunk.index & 1 == 0;
         let answered = self.asked_at.remove(&chunk.index).map_or(0, |asked| asked + 1);
         self.round_trips = self.round_trips.max(answered);
         if let Some(source) = self.sources.get_mut(&from) {
@@ -84,6 +91,7 @@ impl Download {
         }
         self.have |= 1 << chunk.index;
         self.chunks.entry(chunk.index).or_insert_with(|| chunk.clone());
+        is_new
     }
 
     pub(crate) fn on_false_chunk(&mut self, from: NodeId) {
@@ -99,12 +107,14 @@ impl Download {
         }
     }
 
-    /// The payload, once every chunk is here.
-    pub(crate) fn assemble(&self) -> Option<Bytes> {
+    /// The payload, once every chunk is here. It is hashed again, because a sender can sign the root
+    /// of a misshapen tree, whose chunks each pass their check and make up no payload with that digest.
+    pub(crate) fn assemble(&self, digest: &Digest) -> Option<Bytes> {
         let (_, end) = self.chunks.last_key_value()?;
-        (end.index == end.last && self.chunks.len() == usize::from(end.last) + 1).then(|| {
-            Vec::from_iter(self.chunks.values().map(|chunk| &chunk.data[..])).concat().into()
-        })
+        let is_whole = end.index == end.last && self.chunks.len() == usize::from(end.last) + 1;
+        let parts =
+            is_whole.then(|| Vec::from_iter(self.chunks.values().map(|chunk| &chunk.data[..])))?;
+        Some(Bytes::from(parts.concat())).filter(|payload| Digest::of(payload) == *digest)
     }
 
     /// What the node has so far.

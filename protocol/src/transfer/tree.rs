@@ -4,6 +4,7 @@
 //! the sibling of each node on the way from there to the root.
 
 use super::Chunk;
+use super::part::MOST_CHUNKS;
 use crate::Digest;
 use crate::limits::CHUNK;
 use blake3::hazmat::{
@@ -54,7 +55,7 @@ impl Chunk {
     pub(crate) fn belongs_to(&self, digest: &Digest) -> bool {
         let (mut at, mut width) = (usize::from(self.index), usize::from(self.last) + 1);
         let sizes = if self.index == self.last { 1..=CHUNK } else { CHUNK..=CHUNK };
-        if at >= width || !sizes.contains(&self.data.len()) {
+        if at >= width || width > MOST_CHUNKS || !sizes.contains(&self.data.len()) {
             return false;
         }
         let (mut value, mut siblings) = (leaf(at, &self.data), self.proof.iter());
@@ -78,6 +79,34 @@ impl Chunk {
 mod tests {
     use super::*;
     use crate::limits::MAX_PAYLOAD;
+
+    #[test]
+    fn no_chunk_of_an_oversized_payload_holds() {
+        let payload = Bytes::from(vec![1; MAX_PAYLOAD + 1]);
+        let (tree, digest) = (Tree::of(&payload), Digest::of(&payload));
+        for index in [0, MOST_CHUNKS] {
+            assert!(!tree.chunk(&payload, index).unwrap().belongs_to(&digest));
+        }
+    }
+
+    /// A sender can sign the root of a tree that has two leaves for one place.
+    #[test]
+    fn chunks_of_a_misshapen_tree_make_no_payload() {
+        let data = [1, 2, 3, 4].map(|byte| Bytes::from(vec![byte; CHUNK]));
+        let [a, other_b, b, c] =
+            [(0, 0), (1, 1), (1, 2), (2, 3)].map(|(at, it)| leaf(at, &data[it]));
+        let left = merge_subtrees_non_root(&a, &other_b, Mode::Hash);
+        let upper = merge_subtrees_non_root(&left, &b, Mode::Hash);
+        let digest = Digest::from_bytes(*merge_subtrees_root(&upper, &c, Mode::Hash).as_bytes());
+        let mut download = super::super::Download::default();
+        for (index, last, proof, it) in
+            [(0, 7, vec![other_b, b, c], 0), (1, 2, vec![left, c], 2), (2, 2, vec![upper], 3)]
+        {
+            let chunk = Chunk { index, last, proof, data: data[it].clone() };
+            assert!(chunk.belongs_to(&digest) && download.on_chunk(crate::NodeId::new(0), &chunk));
+        }
+        assert_eq!(download.assemble(&digest), None);
+    }
 
     #[test]
     fn a_chunk_holds_only_as_it_was_made() {

@@ -135,3 +135,28 @@ fn transfers_survive_crashes_and_an_equivocating_sender() {
         }
     }
 }
+
+#[test]
+fn a_peer_that_fetches_may_ask_for_the_chunks_again() {
+    let message = signed(1, 0, large(5 * CHUNK, 0));
+    let (mut server, all) =
+        (holder(&message), Message::Transfer(message.header, Part::Want(ChunkSet::MAX)));
+    assert_eq!(server.hear(node(3), &all).sent_to(node(3)).len(), 5);
+    server.hear(node(3), &Message::Fetch(message.header));
+    assert_eq!(server.hear(node(3), &all).sent_to(node(3)).len(), 5);
+}
+
+#[test]
+fn a_fetched_payload_also_counts_as_the_gossip_that_was_being_pulled() {
+    let (mut probe, message) = (Probe::new(Protocol::Contagion), signed(1, 0, large(5 * CHUNK, 0)));
+    probe.hear(node(2), &announcement(&message));
+    probe
+        .samples
+        .ready
+        .clone()
+        .into_iter()
+        .for_each(|peer| drop(probe.hear(peer, &message.ready())));
+    let Output(step) =
+        probe.hear(node(3), &Message::Payload(message.header, message.bytes.clone()));
+    assert!(step.events().iter().any(|event| matches!(event, Event::Echo { .. })));
+}
