@@ -22,6 +22,11 @@ impl Census {
     pub fn is_balanced(&self) -> bool {
         self.balance == 0 && self.pending == 0
     }
+
+    /// How many ends of links are still to be made or to end.
+    pub fn pending(&self) -> u64 {
+        self.pending
+    }
 }
 
 impl std::ops::AddAssign for Census {

@@ -70,7 +70,7 @@ impl Dial {
 }
 
 /// Two dials that cross cost two handshakes for one link. So the higher id waits for a moment in which
-/// no member calls, but for no longer than a handshake may take.
+/// no lower id calls, but for no longer than a handshake may take.
 async fn let_lower_ids_call(context: &Context) {
     let (members, patience) = (context.directory.members.len() as u32, context.directory.patience);
     let moment = (WAIT_PER_MEMBER * members).min(patience / TURN_PART);
@@ -159,7 +159,7 @@ async fn greet(stream: TcpStream, context: Arc<Context>) {
     let answer = async { noise::answer(tuned(stream, &context)?, &context).await };
     match timeout(context.directory.patience, answer).await {
         Ok(Some(session)) => {
-            context.answered.fetch_add(1, Relaxed);
+            context.answered.fetch_add((session.peer < context.directory.me).into(), Relaxed);
             let _ = context.reports.send(Report::Accepted(session)).await;
         }
         _ => drop(context.refused.fetch_add(1, Relaxed)),

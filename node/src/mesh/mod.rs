@@ -75,7 +75,7 @@ struct Context {
     reports: mpsc::Sender<Report>,
     dials: Semaphore,
     refused: AtomicU64,
-    /// How many calls from members have been answered.
+    /// How many calls from lower ids have been answered.
     answered: AtomicU64,
 }
 

@@ -17,6 +17,11 @@ use std::collections::BTreeMap;
 /// One end of a link, in the kernel and in its node.
 const SOCKET_MEMORY: u64 = 10 << 10;
 
+/// A round wakes every node, and takes time from the handshakes. So the next one waits a tick more for
+/// so many ends of links that are still to be made, up to a limit.
+const PENDING_PER_TICK: u64 = 2000;
+const MOST_TICKS: u64 = 30;
+
 #[derive(Default)]
 pub(super) struct Mesh {
     addresses: BTreeMap<NodeId, MeshAddress>,
@@ -26,6 +31,8 @@ pub(super) struct Mesh {
     unanswered: usize,
     sum: Census,
     previous: Option<Census>,
+    /// The ticks since the last round began.
+    ticks: u64,
 }
 
 /// How many pairs of nodes are expected to be linked.
@@ -104,7 +111,9 @@ impl Fabric for Mesh {
 
     /// After a round that did not balance, the next waits for a tick, and leaves the nodes to work.
     fn on_tick(&mut self, run: &mut LiveRun) {
-        if self.ticket.is_some() && self.unanswered == 0 {
+        self.ticks += 1;
+        let is_due = self.ticks > (self.sum.pending() / PENDING_PER_TICK).min(MOST_TICKS);
+        if self.ticket.is_some() && self.unanswered == 0 && is_due {
             self.begin_round(run);
         }
     }
@@ -118,6 +127,7 @@ impl Mesh {
             alive.into_iter().partition(|node| run.paused.contains(node));
         (self.round, self.unanswered, self.sum) =
             (self.round + 1, running.len(), Census::default());
+        self.ticks = 0;
         let question = ToNode::Census { round: self.round, paused, killed };
         running.iter().for_each(|&node| run.tell(node, &question));
         self.end_round_if_answered(run);
