@@ -75,7 +75,7 @@ impl Drop for Body {
 /// Makes bodies, shares equal ones, and knows how much memory they take.
 pub(crate) struct Bodies {
     group: GroupId,
-    known: HashMap<(Maker, Kind, Option<Header>, u128), Weak<Body>>,
+    known: HashMap<(Maker, Kind, Option<Header>, u64), Weak<Body>>,
     sweep_at: usize,
     ledger: Rc<Cell<usize>>,
 }
@@ -92,8 +92,8 @@ impl Bodies {
     pub(crate) fn of_message(&mut self, message: &Message, maker: Maker) -> Rc<Body> {
         // What tells apart the messages that have one kind and one header.
         let detail = match message {
-            Message::Subscribe(topic) => *topic as u128,
-            Message::Listen(_, interest) => *interest as u128,
+            Message::Subscribe(topic) => *topic as u64,
+            Message::Listen(_, interest) => *interest as u64,
             Message::Transfer(_, Part::Announce(announcement)) => announcement.chunks,
             Message::Transfer(_, Part::Want(chunks)) => *chunks,
             Message::Transfer(_, Part::Chunk(chunk)) => chunk.index.into(),

@@ -43,13 +43,13 @@ pub const PUSHED_UP_TO: usize = 16 << 10;
 
 /// The bytes in each piece of a payload that is pulled. It must be a power of two, and at least the
 /// 1 KiB of BLAKE3's own chunks.
-pub const CHUNK: usize = 8 << 10;
+pub const CHUNK: usize = 16 << 10;
 
 /// How many chunks a node asks of a peer before it has answered. Each answer allows one more.
-pub(crate) const FIRST_REQUESTS: u32 = 4;
+pub(crate) const FIRST_REQUESTS: u32 = 2;
 
 /// The most chunks that one peer may owe.
-pub(crate) const MOST_REQUESTS: u32 = 16;
+pub(crate) const MOST_REQUESTS: u32 = 8;
 
 /// A peer counts as stalled once others have made this many round trips while it owes chunks.
 pub(crate) const STALLED_AFTER: u32 = 4;

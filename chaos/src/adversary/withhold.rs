@@ -83,7 +83,7 @@ impl Strategy for Withhold {
                 Part::Want(chunks) if habit(node, view) == Habit::Lies => {
                     let (index, data) =
                         (chunks.trailing_zeros() as u8, Bytes::from_static(&[0; CHUNK]));
-                    Part::Chunk(Box::new(Chunk { index, last: 127, proof: vec![[0; 32]; 7], data }))
+                    Part::Chunk(Box::new(Chunk { index, last: 63, proof: vec![[0; 32]; 6], data }))
                 }
                 _ => continue,
             };

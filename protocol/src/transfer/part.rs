@@ -9,11 +9,11 @@ use serde::{Deserialize, Serialize};
 pub(crate) const FIRST_TAG: u8 = 15;
 
 /// The most chunks in a payload.
-pub(super) const MOST_CHUNKS: usize = u128::BITS as usize;
-const _: () = assert!(MAX_PAYLOAD <= MOST_CHUNKS * CHUNK);
+pub(super) const MOST_CHUNKS: usize = MAX_PAYLOAD / CHUNK;
+const _: () = assert!(MOST_CHUNKS <= ChunkSet::BITS as usize);
 
 /// Some chunks of a payload: bit i stands for chunk i.
-pub type ChunkSet = u128;
+pub type ChunkSet = u64;
 
 /// The chunks of a set, in order.
 pub(crate) fn indices(mut set: ChunkSet) -> impl Iterator<Item = usize> {
@@ -99,9 +99,9 @@ impl Part {
         match self {
             Self::Announce(Announcement { is_gossip, is_whole, chunks }) => {
                 out.put_u8(u8::from(*is_gossip) | u8::from(*is_whole) << 1);
-                out.put_u128(*chunks);
+                out.put_u64(*chunks);
             }
-            Self::Want(chunks) => out.put_u128(*chunks),
+            Self::Want(chunks) => out.put_u64(*chunks),
             Self::Chunk(chunk) => {
                 out.put_slice(&[chunk.index, chunk.last, chunk.proof.len() as u8]);
                 out.put_slice(chunk.proof.as_flattened());
@@ -118,10 +118,10 @@ impl Part {
                 Self::Announce(Announcement {
                     is_gossip,
                     is_whole,
-                    chunks: rest.try_get_u128().ok()?,
+                    chunks: rest.try_get_u64().ok()?,
                 })
             }
-            1 => Self::Want(rest.try_get_u128().ok()?),
+            1 => Self::Want(rest.try_get_u64().ok()?),
             2 => {
                 let (&[index, last, hashes], rest) = rest.split_first_chunk()?;
                 let (proof, data) = rest.split_at_checked(32 * usize::from(hashes))?;

@@ -70,7 +70,7 @@ fn one_correct_announcer_is_enough_among_many_that_stall_or_lie() {
     let message = signed(1, 0, large(MAX_PAYLOAD, 0));
     let (mut server, mut client) = (holder(&message), Probe::new(Protocol::Murmur));
     (10..60).for_each(|staller| drop(client.hear(node(staller), &announcement(&message))));
-    let lie = Chunk { index: 0, last: 127, proof: vec![[0; 32]; 7], data: large(CHUNK, 1) };
+    let lie = Chunk { index: 0, last: 63, proof: vec![[0; 32]; 6], data: large(CHUNK, 1) };
     let out = client.hear(node(10), &Message::Transfer(message.header, Part::Chunk(lie.into())));
     assert_eq!((out.rejected(), out.sent_to(node(10))), (vec![Reason::BadDigest], vec![]));
 
