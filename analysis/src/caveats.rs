@@ -125,7 +125,7 @@ pub(crate) fn fault_notes(faults: &[FaultEffect]) -> impl Iterator<Item = String
 
 fn bad_ending(outcome: &Outcome) -> Vec<String> {
     let end = match outcome.end {
-        End::Quiet => None,
+        End::Quiet | End::Settled => None,
         End::Interrupted => Some("the run was interrupted"),
         End::Timeout => Some("the run timed out"),
         _ => Some("the run failed"),

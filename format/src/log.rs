@@ -101,6 +101,21 @@ pub enum Record {
         first: u64,
         last: u64,
     },
+    /// The JSON text of a program's value, cut short if it is long. One log of a run has this line.
+    Value {
+        digest: Digest,
+        text: String,
+    },
+    /// A program's `read` lacks a value that an earlier one had.
+    Lost(Subject),
+    /// A program answered a request to broadcast with an error that means that nothing happened.
+    Refused {
+        #[serde(flatten)]
+        id: BroadcastId,
+        code: i64,
+    },
+    /// A program answered a request to broadcast with another error, or never: it may have happened.
+    Unacknowledged(BroadcastId),
     /// The node's totals so far, written about once a second while they change.
     Counts(Traffic),
     /// The last line of a complete log, with the node's totals.
@@ -141,6 +156,9 @@ impl Record {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Traffic {
     pub sent: BTreeMap<Kind, u64>,
+    /// A program's messages by the `type` of their bodies, in place of `sent`.
+    #[serde(default)]
+    pub sent_by_type: BTreeMap<String, u64>,
     /// Messages received, refused ones included.
     pub received: u64,
     /// The encoded size of every message sent, without framing.
@@ -167,6 +185,7 @@ impl Traffic {
     /// Messages sent for broadcasts. Subscriptions serve all broadcasts, and are left out.
     pub fn sent_for_broadcasts(&self) -> u64 {
         let counts = self.sent.iter().filter(|(kind, _)| **kind != Kind::Subscribe);
-        counts.fold(0, |sum, (_, count)| sum.saturating_add(*count))
+        let counts = counts.map(|(_, count)| count).chain(self.sent_by_type.values());
+        counts.fold(0, |sum, count| sum.saturating_add(*count))
     }
 }

@@ -1,6 +1,6 @@
 //! manifest.json: what was run.
 
-use crate::Guarantee;
+use crate::{Guarantee, ProgramInfo, Property};
 use sbr_protocol::{Config, NodeId, Params, Protocol, Sampling};
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +20,12 @@ pub struct Manifest {
     pub byzantine_fraction: f64,
     pub seed: u64,
     pub protocol: Protocol,
+    /// The user's program, if the nodes ran one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub program: Option<ProgramInfo>,
+    /// The properties that the run is held to, if the user chose them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub promises: Option<Vec<Property>>,
     pub params: Params,
     /// Whether the echo, ready and delivery samples are drawn anew for each broadcast.
     #[serde(default)]

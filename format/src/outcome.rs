@@ -5,12 +5,15 @@ use sbr_protocol::NodeId;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
-/// Why a run stopped. Only after `Quiet` can "eventually" be judged.
+/// Why a run stopped. Only after `Quiet` or `Settled` can "eventually" be judged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum End {
     /// Faults had healed, held frames were released, and nothing was in flight.
     Quiet,
+    /// A program's run, which was not counted quiet: faults had healed, and then every node had every
+    /// value, or the time to settle ran out.
+    Settled,
     Interrupted,
     Timeout,
     /// A process died or hung, or the run could not go on.
@@ -37,6 +40,19 @@ pub struct Outcome {
     pub fault_lines: u64,
     /// What each fault did, those that never started included. Release 0.1 did not record it.
     pub faults: Option<Vec<FaultEffect>>,
+    /// How far apart the reads were, if a program's deliveries were found by reading.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reads: Option<ReadGaps>,
+}
+
+/// For each delivery that a `read` found, the time in which it may have happened: from the node's
+/// last read before it, or the broadcast, until the reply. A latency is too long by at most that.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ReadGaps {
+    #[serde(rename = "mean_us", with = "crate::time::as_micros")]
+    pub mean: Duration,
+    #[serde(rename = "longest_us", with = "crate::time::as_micros")]
+    pub longest: Duration,
 }
 
 /// What a fault acts on.

@@ -8,10 +8,12 @@
 //! may change in any release.
 
 mod conductor;
+mod program;
 mod scenario;
 mod schedule;
 mod window;
 
 pub use conductor::{Conductor, Order};
+pub use program::Program;
 pub use scenario::{DEFAULT_KEEP, Rate, Scenario, Senders};
 pub use schedule::FaultStatus;

@@ -1,11 +1,12 @@
 //! What to run, and all that is derived from its seed: roles, keys, samples, senders and payloads.
 
+use crate::Program;
 use bytes::Bytes;
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha12Rng;
 use sbr_chaos::{Adversary, AdversarySetup, Fault, Roles};
-use sbr_format::{FORMAT, Manifest};
+use sbr_format::{FORMAT, Manifest, Property};
 use sbr_protocol::{Config, GroupId, NodeId, Process, Samples, Signer, Verifier};
 use sbr_protocol::{Sampling, Store, StoreError, Transfer, limits::RETAINED};
 use std::sync::Arc;
@@ -37,8 +38,12 @@ pub enum Rate {
 /// What to run.
 #[derive(Clone, Debug)]
 pub struct Scenario {
-    /// N, the protocol and its parameters.
+    /// N, the protocol and its parameters. With a program, only N counts.
     pub config: Config,
+    /// The user's program, if the nodes run one.
+    pub program: Option<Program>,
+    /// The properties that the run is held to, if the user chose them.
+    pub promises: Option<Vec<Property>>,
     /// How many nodes are Byzantine.
     pub byzantine: u32,
     /// What they do.
@@ -66,6 +71,8 @@ impl Scenario {
     pub fn new(config: Config, seed: u64) -> Self {
         Self {
             config,
+            program: None,
+            promises: None,
             byzantine: 0,
             adversary: Adversary::NONE,
             senders: Senders::Correct,
@@ -111,6 +118,8 @@ impl Scenario {
             byzantine_fraction: f64::from(self.byzantine) / f64::from(self.config.nodes()),
             seed: self.seed,
             protocol: self.config.protocol(),
+            program: self.program.as_ref().map(Program::info),
+            promises: self.promises.clone(),
             params: self.config.params(),
             samples: self.config.sampling(),
             adversary: self.adversary.to_string(),

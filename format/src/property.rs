@@ -1,11 +1,11 @@
 //! The five properties, and which protocol promises which.
 
 use sbr_protocol::Protocol;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use std::fmt;
 
 /// A property of one broadcast, over the correct nodes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Property {
     /// No correct node delivers more than once.
@@ -45,7 +45,7 @@ impl Property {
     }
 
     /// Whether it says "eventually", so that only a quiet run can break it.
-    pub(crate) fn is_liveness(self) -> bool {
+    pub fn is_liveness(self) -> bool {
         matches!(self, Self::Validity | Self::Totality)
     }
 }
@@ -53,5 +53,21 @@ impl Property {
 impl fmt::Display for Property {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&self.name().replace('_', " "))
+    }
+}
+
+impl std::str::FromStr for Property {
+    type Err = String;
+
+    /// Takes any letter case, and `-` or a space for `_`.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let name = text.trim().to_lowercase().replace(['-', ' '], "_");
+        let names = || Self::ALL.iter().map(|property| property.name());
+        Self::ALL.iter().copied().find(|property| property.name() == name).ok_or_else(|| {
+            match crate::spelling::likely_meant(&name, names()) {
+                Some(near) => format!("unknown property; did you mean {near}?"),
+                None => format!("the properties are {}", Vec::from_iter(names()).join(", ")),
+            }
+        })
     }
 }

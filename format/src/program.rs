@@ -1,0 +1,117 @@
+//! What a manifest says of a user's program.
+
+use sbr_protocol::NodeId;
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+/// The program that the nodes ran, in place of a built-in protocol.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ProgramInfo {
+    /// The command line. It is the user's text.
+    pub command: String,
+    pub offers: Offers,
+    pub topology: Topology,
+}
+
+/// What a program does beyond Maelstrom's broadcast workload. One that offers nothing is plain.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Offers {
+    /// It reports each delivery, so nobody has to find them by `read`.
+    pub deliver: bool,
+    /// It acts only on input, and says when it has handled each line.
+    pub done: bool,
+}
+
+/// The neighbours that a program is advised to use. It may write to any node.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Topology {
+    /// ⌈√N⌉ wide, filled by rows, without wrapping.
+    #[default]
+    Grid,
+    Line,
+    /// Everyone is everyone's neighbour.
+    Total,
+    /// Trees in heap order, with so many children to a node.
+    Tree2,
+    Tree3,
+    Tree4,
+}
+
+impl Topology {
+    const NAMES: &[(Self, &str)] = &[
+        (Self::Grid, "grid"),
+        (Self::Line, "line"),
+        (Self::Total, "total"),
+        (Self::Tree2, "tree2"),
+        (Self::Tree2, "tree"),
+        (Self::Tree3, "tree3"),
+        (Self::Tree4, "tree4"),
+    ];
+
+    /// The neighbours of `node` in a group of `nodes`, sorted.
+    pub fn neighbours(self, node: NodeId, nodes: u32) -> Vec<NodeId> {
+        let me = node.get();
+        let tree = |children: u32| {
+            let parent = me.checked_sub(1).map(|before| before / children);
+            parent.into_iter().chain((1..=children).map(|nth| children * me + nth)).collect()
+        };
+        let ids: Vec<u32> = match self {
+            Self::Grid => {
+                let width = nodes.saturating_sub(1).isqrt() + 1;
+                let left = (!me.is_multiple_of(width)).then(|| me - 1);
+                let right = Some(me + 1).filter(|next| !next.is_multiple_of(width));
+                let around = [me.checked_sub(width), left, right, Some(me + width)];
+                around.into_iter().flatten().collect()
+            }
+            Self::Line => tree(1),
+            Self::Total => (0..nodes).filter(|&other| other != me).collect(),
+            Self::Tree2 => tree(2),
+            Self::Tree3 => tree(3),
+            Self::Tree4 => tree(4),
+        };
+        ids.into_iter().filter(|&id| id < nodes).map(NodeId::new).collect()
+    }
+}
+
+impl fmt::Display for Topology {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::NAMES.iter().find(|row| row.0 == *self).map_or("", |row| row.1))
+    }
+}
+
+impl std::str::FromStr for Topology {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let row = Self::NAMES.iter().find(|row| row.1.eq_ignore_ascii_case(text));
+        row.map(|row| row.0).ok_or("the topology is grid, line, total, tree2, tree3 or tree4")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn neighbours_are_mutual_and_in_maelstroms_order() {
+        let of = |topology: Topology, node, nodes| {
+            Vec::from_iter(topology.neighbours(NodeId::new(node), nodes).iter().map(|n| n.get()))
+        };
+        assert_eq!(of(Topology::Grid, 1, 5), [0, 2, 4]);
+        assert_eq!(of(Topology::Grid, 2, 5), [1]);
+        assert_eq!(of(Topology::Grid, 4, 9), [1, 3, 5, 7]);
+        assert_eq!(of(Topology::Tree3, 1, 6), [0, 4, 5]);
+        assert_eq!(of(Topology::Line, 3, 9), [2, 4]);
+        for &(topology, _) in Topology::NAMES {
+            for (nodes, node) in (1..20).flat_map(|nodes| (0..nodes).map(move |node| (nodes, node)))
+            {
+                let is_mutual =
+                    |&peer: &u32| peer != node && of(topology, peer, nodes).contains(&node);
+                assert!(of(topology, node, nodes).iter().all(is_mutual), "{topology} {nodes}");
+            }
+        }
+    }
+}

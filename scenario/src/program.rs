@@ -1,0 +1,27 @@
+//! A user's program, which the nodes run in place of a built-in protocol.
+
+use sbr_format::{Offers, ProgramInfo, Topology};
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// How to start a program, and how its run ends.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Program {
+    /// The command line as the user wrote it.
+    pub command: String,
+    /// The same, split as a shell would. There is at least one word.
+    pub words: Vec<String>,
+    /// The folder in which it runs.
+    pub dir: PathBuf,
+    pub topology: Topology,
+    /// How long it may take to deliver everything once the faults have healed.
+    pub settle: Duration,
+    /// What it offers. This is known only once one of its processes has been asked.
+    pub offers: Offers,
+}
+
+impl Program {
+    pub(crate) fn info(&self) -> ProgramInfo {
+        ProgramInfo { command: self.command.clone(), offers: self.offers, topology: self.topology }
+    }
+}
