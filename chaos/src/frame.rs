@@ -29,10 +29,22 @@ pub(crate) enum Maker {
     Corruption,
 }
 
+/// What a body's bytes say.
+enum Meaning {
+    Message(Message),
+    Undecodable(Reason),
+    /// A program's line, of which the network knows only the `type`, and which twin wrote it.
+    Line {
+        kind: Option<Box<str>>,
+        twin: u8,
+    },
+}
+
 /// A frame's content. A vote to hundreds of peers from hundreds of voters is held once.
 pub struct Body {
     pub(crate) bytes: Vec<u8>,
-    message: Result<Message, Reason>,
+    meaning: Meaning,
+    /// Seeds the faults' decisions. For a line it is the hash of its number on its link, not of its bytes.
     pub(crate) hash: BodyHash,
     pub(crate) maker: Maker,
     /// Scratch space for the proxy: the last write that had this body, and its place in it.
@@ -45,8 +57,25 @@ pub struct Body {
 impl Body {
     /// What a receiver makes of it, after checking the MAC.
     pub fn open(&self) -> Result<&Message, Reason> {
+        match self.authentic()? {
+            Meaning::Message(message) => Ok(message),
+            Meaning::Undecodable(reason) => Err(*reason),
+            Meaning::Line { .. } => Err(Reason::Malformed),
+        }
+    }
+
+    /// The body and the twin that [`send_line`](crate::Network::send_line) was given, unless a
+    /// fault has corrupted it.
+    pub fn line(&self) -> Result<(&[u8], u8), Reason> {
+        match self.authentic()? {
+            Meaning::Line { twin, .. } => Ok((&self.bytes, *twin)),
+            Meaning::Message(_) | Meaning::Undecodable(_) => Err(Reason::Malformed),
+        }
+    }
+
+    fn authentic(&self) -> Result<&Meaning, Reason> {
         match self.maker {
-            Maker::Node | Maker::Accomplice => self.message.as_ref().map_err(|reason| *reason),
+            Maker::Node | Maker::Accomplice => Ok(&self.meaning),
             Maker::Impostor | Maker::Corruption => Err(Reason::BadMac),
         }
     }
@@ -57,12 +86,22 @@ impl Body {
     }
 
     pub(crate) fn message(&self) -> Option<&Message> {
-        self.message.as_ref().ok()
+        if let Meaning::Message(message) = &self.meaning { Some(message) } else { None }
     }
 
-    /// The payload is held twice, encoded and decoded.
+    pub(crate) fn is_line(&self) -> bool {
+        matches!(self.meaning, Meaning::Line { .. })
+    }
+
+    /// The `type` of a line, if it has one.
+    pub(crate) fn line_kind(&self) -> Option<&str> {
+        if let Meaning::Line { kind, .. } = &self.meaning { kind.as_deref() } else { None }
+    }
+
+    /// A message's payload is held twice, encoded and decoded.
     fn memory(&self) -> usize {
-        size_of::<Self>() + 2 * self.bytes.len()
+        let again = if self.is_line() { self.line_kind().map_or(0, str::len) } else { self.size() };
+        size_of::<Self>() + self.size() + again
     }
 }
 
@@ -77,12 +116,15 @@ pub(crate) struct Bodies {
     group: GroupId,
     known: HashMap<(Maker, Kind, Option<Header>, u64), Weak<Body>>,
     sweep_at: usize,
+    /// How many lines each link has carried.
+    lines: HashMap<(NodeId, NodeId), u64>,
     ledger: Rc<Cell<usize>>,
 }
 
 impl Bodies {
     pub(crate) fn new(group: GroupId) -> Self {
-        Self { group, known: HashMap::new(), sweep_at: 0, ledger: Rc::default() }
+        let (known, lines, ledger) = Default::default();
+        Self { group, known, sweep_at: 0, lines, ledger }
     }
 
     pub(crate) fn memory(&self) -> usize {
@@ -110,7 +152,7 @@ impl Bodies {
         }
         let mut bytes = Vec::with_capacity(message.encoded_len());
         message.encode(&mut bytes);
-        let body = self.make(bytes, Ok(message.clone()), maker);
+        let body = self.make(bytes, Meaning::Message(message.clone()), maker);
         self.known.insert(key, Rc::downgrade(&body));
         body
     }
@@ -118,8 +160,24 @@ impl Bodies {
     pub(crate) fn of_bytes(&mut self, bytes: &[u8], maker: Maker) -> Rc<Body> {
         match Message::decode(bytes) {
             Ok(message) => self.of_message(&message, maker),
-            Err(reason) => self.make(bytes.to_vec(), Err(reason), maker),
+            Err(reason) => self.make(bytes.to_vec(), Meaning::Undecodable(reason), maker),
         }
+    }
+
+    /// A program retries with the very same bytes. If those decided its fate, as a message's do,
+    /// a line that was dropped once would be dropped for ever.
+    pub(crate) fn of_line(
+        &mut self,
+        link: (NodeId, NodeId),
+        bytes: &[u8],
+        kind: Option<&str>,
+        twin: u8,
+    ) -> Rc<Body> {
+        let number = self.lines.entry(link).or_default();
+        *number += 1;
+        let hash = BodyHash::of(self.group, &number.to_le_bytes());
+        let meaning = Meaning::Line { kind: kind.map(Box::from), twin };
+        self.make_with_hash(bytes.to_vec(), meaning, Maker::Node, hash)
     }
 
     /// The body with one bit of its last byte flipped, which leaves its kind readable unless
@@ -127,14 +185,29 @@ impl Bodies {
     pub(crate) fn corrupted(&mut self, body: &Body) -> Rc<Body> {
         let mut bytes = body.bytes.clone();
         bytes.last_mut().into_iter().for_each(|byte| *byte ^= 0x10);
+        if let Meaning::Line { kind, twin } = &body.meaning {
+            let meaning = Meaning::Line { kind: kind.clone(), twin: *twin };
+            return self.make_with_hash(bytes, meaning, Maker::Corruption, body.hash);
+        }
         self.of_bytes(&bytes, Maker::Corruption)
     }
 
-    fn make(&self, bytes: Vec<u8>, message: Result<Message, Reason>, maker: Maker) -> Rc<Body> {
-        let (hash, ledger) = (BodyHash::of(self.group, &bytes), self.ledger.clone());
+    fn make(&self, bytes: Vec<u8>, meaning: Meaning, maker: Maker) -> Rc<Body> {
+        let hash = BodyHash::of(self.group, &bytes);
+        self.make_with_hash(bytes, meaning, maker, hash)
+    }
+
+    fn make_with_hash(
+        &self,
+        bytes: Vec<u8>,
+        meaning: Meaning,
+        maker: Maker,
+        hash: BodyHash,
+    ) -> Rc<Body> {
+        let ledger = self.ledger.clone();
         let body = Body {
             bytes,
-            message,
+            meaning,
             hash,
             maker,
             place: Cell::default(),

@@ -14,8 +14,8 @@ mod network;
 pub mod proxy;
 mod roles;
 
-pub use adversary::{Adversary, AdversarySetup, Insight, OnMesh, SenderNeed};
-pub use fault::{Fault, FaultError, Links, parse_duration, parse_share};
+pub use adversary::{Adversary, AdversarySetup, Insight, OnMesh, OnProgram, SenderNeed};
+pub use fault::{Fault, FaultError, Kinds, Links, parse_duration, parse_share};
 pub use frame::{Body, Frame};
 pub use network::Network;
 pub use roles::Roles;

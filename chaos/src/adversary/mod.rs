@@ -23,5 +23,5 @@ mod withhold;
 
 pub use attacker::AdversarySetup;
 pub(crate) use attacker::Attacker;
-pub use table::{Adversary, Insight, OnMesh, SenderNeed};
+pub use table::{Adversary, Insight, OnMesh, OnProgram, SenderNeed};
 pub(crate) use view::Content;

@@ -23,6 +23,8 @@ pub struct Adversary {
     needs_progress: bool,
     /// How it runs without the proxy.
     pub on_mesh: OnMesh,
+    /// How it runs against a user's program.
+    pub on_program: OnProgram,
     /// What it is told of the correct nodes' samples.
     pub insight: Insight,
     /// For each of the workload's broadcasts, the most of its own that make nodes draw fresh samples.
@@ -63,15 +65,30 @@ pub enum OnMesh {
     Refused,
 }
 
+/// What Byzantine nodes do when they run a user's program, whose messages no strategy understands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnProgram {
+    /// They run as correct nodes do.
+    Honest,
+    /// What they send to other nodes is withheld.
+    Silent,
+    /// Each is two processes with one identity, and each of those talks to one camp.
+    Twins,
+    /// The adversary cannot attack a program.
+    Refused,
+}
+
 impl Adversary {
     /// The Byzantine nodes behave.
     pub const NONE: Self = Self {
         on_mesh: OnMesh::Honest,
+        on_program: OnProgram::Honest,
         ..Self::new("none", "they behave", |_| Box::new(strategy::honest))
     };
     /// They send nothing.
     pub const SILENT: Self = Self {
         on_mesh: OnMesh::Muted,
+        on_program: OnProgram::Silent,
         ..Self::new("silent", "they send nothing", |_| Box::new(strategy::silent))
     };
     /// The default with the proxy.
@@ -84,6 +101,7 @@ impl Adversary {
         Self::SILENT,
         Self {
             sender: SenderNeed::Byzantine,
+            on_program: OnProgram::Twins,
             ..Self::new("equivocate", "a sender signs two messages", equivocate::strategy)
         },
         Self::new("forge", "bad signatures, false names and replays", |_| {
@@ -126,6 +144,7 @@ impl Adversary {
             sender,
             needs_progress: false,
             on_mesh,
+            on_program: OnProgram::Refused,
             insight: Insight::Subscriptions,
             own_broadcasts: 0,
             strategy,

@@ -7,7 +7,7 @@ use crate::frame::Maker;
 use crate::{Frame, Roles};
 use rand::RngExt;
 use sbr_format::{Moment, NodeFault, micros};
-use sbr_protocol::{Message, NodeId};
+use sbr_protocol::NodeId;
 use sbr_wire::Stamp;
 use siphasher::sip128::{Hasher128, SipHasher13};
 use std::hash::Hasher;
@@ -67,10 +67,10 @@ impl ActiveFault {
     }
 
     fn covers<T>(&self, frame: &Frame<T>) -> bool {
-        self.links.covers(frame.from, frame.to, frame.body.message().map(Message::kind))
+        self.links.covers_frame(frame)
     }
 
-    /// Two numbers in [0, 1) that depend on the seed, the fault, the link and the message alone.
+    /// Two numbers in [0, 1) that depend on the seed, the fault, the link and the body's hash alone.
     fn roll<T>(&self, frame: &Frame<T>) -> (f64, f64) {
         let mut hasher = self.hasher;
         hasher
@@ -126,13 +126,14 @@ impl ActiveFault {
             &Effect::Corrupt(share) => {
                 fate.losses.corruptions += u32::from(self.roll(frame).0 < share)
             }
+            Effect::Partition { lossy: true, .. } => fate.losses.drops += 1,
             Effect::Matrix { .. } | Effect::Partition { .. } | Effect::Node(..) => {}
         }
     }
 
     /// Whether a frame that is due must wait for this fault to end.
     pub(crate) fn holds<T>(&self, frame: &Frame<T>) -> bool {
-        matches!(self.fault.effect, Effect::Partition { .. }) && self.covers(frame)
+        matches!(self.fault.effect, Effect::Partition { lossy: false, .. }) && self.covers(frame)
             || self.pauses(frame.to)
     }
 
@@ -144,7 +145,7 @@ impl ActiveFault {
     }
 
     pub(crate) fn can_hold(&self) -> bool {
-        self.fault.holds_frames()
+        self.fault.holds_frames() && !self.fault.loses_frames()
     }
 
     pub(crate) fn pauses(&self, node: NodeId) -> bool {

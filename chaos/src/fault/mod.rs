@@ -2,6 +2,7 @@
 
 mod active;
 mod hint;
+mod kinds;
 mod links;
 mod matrix;
 mod parse;
@@ -10,6 +11,7 @@ mod spelling;
 mod units;
 
 pub(crate) use active::{ActiveFault, Fate, Turn};
+pub use kinds::Kinds;
 pub use links::Links;
 pub use units::{parse_duration, parse_share};
 
@@ -17,7 +19,7 @@ use crate::Roles;
 use matrix::Matrix;
 use sbr_format::text::printable;
 use sbr_format::{FaultKind, NodeFault};
-use sbr_protocol::{Kind, NodeId};
+use sbr_protocol::NodeId;
 use selector::Selector;
 use serde::{Deserialize, Serialize};
 use std::{fmt, ops::Range, time::Duration};
@@ -70,6 +72,8 @@ enum Effect {
     Partition {
         side: Option<Selector>,
         one_way: bool,
+        /// It drops the frames that it would otherwise hold.
+        lossy: bool,
     },
     /// The nodes that a [`NodeFault`] strikes.
     Node(Selector),
@@ -84,7 +88,7 @@ pub struct Fault {
     effect: Effect,
     from: Option<Selector>,
     to: Option<Selector>,
-    kinds: Vec<Kind>,
+    kinds: Vec<String>,
     at: Option<Duration>,
     lasts: Option<Duration>,
     remarks: Remarks,
@@ -102,9 +106,14 @@ impl PartialEq for Remarks {
 }
 
 impl Fault {
-    /// Reads a line, for a run of this many nodes.
+    /// Reads a line, for a run of a built-in protocol on this many nodes.
     pub fn parse(line: &str, nodes: u32) -> Result<Self, FaultError> {
-        parse::line(line, nodes)
+        Self::parse_with(line, nodes, Kinds::BuiltIn)
+    }
+
+    /// Reads a line, for a run of this many nodes whose messages have these `kinds`.
+    pub fn parse_with(line: &str, nodes: u32, kinds: Kinds) -> Result<Self, FaultError> {
+        parse::line(line, nodes, kinds)
     }
 
     /// Which fault it is.
@@ -153,9 +162,18 @@ impl Fault {
         self.kind.node_fault()
     }
 
-    /// Whether it holds frames until it ends.
+    /// Whether it keeps frames from nodes until it ends, so that a run must heal it. A lossy
+    /// partition counts, though only what is sent again gets through afterwards.
     pub fn holds_frames(&self) -> bool {
         self.kind.holds_frames()
+    }
+
+    /// Whether it is a `drop`, a `corrupt` or a lossy partition.
+    pub fn loses_frames(&self) -> bool {
+        matches!(
+            self.effect,
+            Effect::Drop(_) | Effect::Corrupt(_) | Effect::Partition { lossy: true, .. }
+        )
     }
 
     /// The nodes that a `partition`, `pause`, `kill`, `reset` or `restart` names.

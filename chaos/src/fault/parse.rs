@@ -3,9 +3,9 @@
 use super::selector::Selector;
 use super::spelling::{self, usual_name, usual_unit, usual_value};
 use super::units::{parse_bit_rate, parse_duration, parse_share};
-use super::{Effect, Fault, FaultError, Remarks, Spread};
+use super::{Effect, Fault, FaultError, Kinds, Remarks, Spread};
 use sbr_format::FaultKind;
-use sbr_protocol::Kind;
+
 use std::{ops::Range, time::Duration};
 
 const LONGEST_LINE: usize = 64 << 10;
@@ -53,7 +53,7 @@ fn terms(line: &str) -> Vec<Range<usize>> {
     terms
 }
 
-fn unknown(what: &str, word: &str, known: &[&str]) -> String {
+pub(super) fn unknown(what: &str, word: &str, known: &[&str]) -> String {
     match sbr_format::spelling::likely_meant(word, known.iter().copied()) {
         Some(name) => format!("{word:?} is not {what}; did you mean {name}?"),
         None => format!("{word:?} is not {what}; use one of {}", known.join(", ")),
@@ -96,7 +96,9 @@ fn effect(kind: FaultKind, value: &str, nodes: u32) -> Result<Effect, String> {
         FaultKind::Drop => Effect::Drop(parse_share(value)?),
         FaultKind::Duplicate => Effect::Duplicate(parse_share(value)?),
         FaultKind::Corrupt => Effect::Corrupt(parse_share(value)?),
-        FaultKind::Partition => Effect::Partition { side: Some(selector()?), one_way: false },
+        FaultKind::Partition => {
+            Effect::Partition { side: Some(selector()?), one_way: false, lossy: false }
+        }
         FaultKind::Node(_) => Effect::Node(selector()?),
         FaultKind::Unknown => return Err("this fault is unknown".into()),
     })
@@ -107,8 +109,9 @@ impl Fault {
         match self.effect {
             Effect::Delay { .. } => &["jitter", "dist", "from", "to", "kind", "at", "for"],
             Effect::Partition { side: Some(_), .. } => {
-                &["oneway", "from", "to", "kind", "at", "for"]
+                &["oneway", "lossy", "from", "to", "kind", "at", "for"]
             }
+            Effect::Partition { side: None, .. } => &["lossy", "from", "to", "kind", "at", "for"],
             Effect::Node(_) if self.kind.is_instant() => &["at"],
             Effect::Node(_) => &["at", "for"],
             Effect::Reorder(_)
@@ -116,12 +119,11 @@ impl Fault {
             | Effect::Matrix { .. }
             | Effect::Drop(_)
             | Effect::Duplicate(_)
-            | Effect::Corrupt(_)
-            | Effect::Partition { side: None, .. } => &["from", "to", "kind", "at", "for"],
+            | Effect::Corrupt(_) => &["from", "to", "kind", "at", "for"],
         }
     }
 
-    fn set(&mut self, key: &str, value: &str, nodes: u32) -> Result<(), String> {
+    fn set(&mut self, key: &str, value: &str, nodes: u32, kinds: Kinds) -> Result<(), String> {
         if !self.options().contains(&key) {
             let hint = spelling::jitter_hint(key).filter(|_| self.kind == FaultKind::Delay);
             let what = format!("an option of {}", self.name());
@@ -129,7 +131,8 @@ impl Fault {
         }
         match (key, &mut self.effect) {
             ("oneway", Effect::Partition { one_way, .. }) if value.is_empty() => *one_way = true,
-            ("oneway", _) => return Err("oneway takes no value".into()),
+            ("lossy", Effect::Partition { lossy, .. }) if value.is_empty() => *lossy = true,
+            ("oneway" | "lossy", _) => return Err(format!("{key} takes no value")),
             _ if value.is_empty() => return Err(format!("write {key}=VALUE")),
             ("jitter", Effect::Delay { jitter, .. }) => *jitter = delay(value)?,
             ("dist", Effect::Delay { spread, .. }) => {
@@ -151,32 +154,28 @@ impl Fault {
             ("at", _) => self.at = Some(moment(value)?),
             ("for", _) => self.lasts = Some(moment(value)?),
             _ => {
-                let names: Vec<_> = Kind::ALL.iter().map(|kind| kind.name()).collect();
-                for name in value.split(',') {
-                    let kind = Kind::ALL.iter().find(|kind| kind.name() == name);
-                    self.kinds
-                        .push(*kind.ok_or_else(|| unknown("a kind of message", name, &names))?);
-                }
+                self.kinds =
+                    value.split(',').map(|name| kinds.admit(name)).collect::<Result<_, _>>()?
             }
         }
         Ok(())
     }
 }
 
-pub(super) fn line(line: &str, nodes: u32) -> Result<Fault, FaultError> {
+pub(super) fn line(line: &str, nodes: u32, kinds: Kinds) -> Result<Fault, FaultError> {
     if line.len() > LONGEST_LINE {
         let (line, why) =
             (line.chars().take(40).collect(), "the line is longer than 64 KiB".into());
         return Err(FaultError { line, word: 0..0, why });
     }
-    one_fault(line, nodes).map_err(|error| {
-        let better = second_fault(line, nodes).or_else(|| unquoted_path(line, &error));
+    one_fault(line, nodes, kinds).map_err(|error| {
+        let better = second_fault(line, nodes, kinds).or_else(|| unquoted_path(line, &error));
         better.map_or(error, |(word, why)| FaultError { line: line.into(), word, why })
     })
 }
 
 /// Finds the name and the value of another fault, in a line that could not be read as one.
-fn second_fault(line: &str, nodes: u32) -> Option<(Range<usize>, String)> {
+fn second_fault(line: &str, nodes: u32, kinds: Kinds) -> Option<(Range<usize>, String)> {
     let spaced = line.replace([';', ',', '&', '+', '|'], " ");
     let words = words(&spaced);
     let pair = words.get(2..)?.windows(2).enumerate().find(|&(at, pair)| {
@@ -184,7 +183,7 @@ fn second_fault(line: &str, nodes: u32) -> Option<(Range<usize>, String)> {
         let ends = [Some(&pair[1]), words.get(at + 4)];
         ends.into_iter()
             .flatten()
-            .any(|last| one_fault(&spaced[pair[0].start..last.end], nodes).is_ok())
+            .any(|last| one_fault(&spaced[pair[0].start..last.end], nodes, kinds).is_ok())
     })?;
     let why = "a second fault starts here; give each fault its own --fault, its own entry in the \
                file's list, or its own `sbr fault add`";
@@ -204,7 +203,7 @@ fn unquoted_path(line: &str, error: &FaultError) -> Option<(Range<usize>, String
     applies.then_some((first.start..last.end, why))
 }
 
-fn one_fault(line: &str, nodes: u32) -> Result<Fault, FaultError> {
+fn one_fault(line: &str, nodes: u32, kinds: Kinds) -> Result<Fault, FaultError> {
     let error =
         |word: &Range<usize>, why| FaultError { line: line.into(), word: word.clone(), why };
     let (mut rest, end) = (terms(line).into_iter().peekable(), line.len()..line.len());
@@ -218,7 +217,10 @@ fn one_fault(line: &str, nodes: u32) -> Result<Fault, FaultError> {
 
     let (mut words, mut remarks) = (vec![name.clone()], Vec::new());
     let takes_path = kind == FaultKind::LatencyMatrix;
-    let effect = match rest.next_if(|word| takes_path || !line[word.clone()].contains('=')) {
+    let is_option = |word: &str| {
+        word.contains('=') || kind == FaultKind::Partition && word.eq_ignore_ascii_case("lossy")
+    };
+    let effect = match rest.next_if(|word| takes_path || !is_option(&line[word.clone()])) {
         Some(word) => {
             let typed = &line[word.clone()];
             let value = if takes_path { typed.into() } else { usual_value(typed) };
@@ -235,7 +237,9 @@ fn one_fault(line: &str, nodes: u32) -> Result<Fault, FaultError> {
             }
             effect
         }
-        None if kind == FaultKind::Partition => Effect::Partition { side: None, one_way: true },
+        None if kind == FaultKind::Partition => {
+            Effect::Partition { side: None, one_way: true, lossy: false }
+        }
         None => return Err(error(rest.peek().unwrap_or(&end), needs_value())),
     };
     let mut fault = Fault {
@@ -257,7 +261,11 @@ fn one_fault(line: &str, nodes: u32) -> Result<Fault, FaultError> {
                 if matches!(key.as_str(), "from" | "to") {
                     fault.remarks.0.extend(spelling::remark_on_nodes(value, nodes));
                 }
-                format!("{key}={}", usual_value(value).to_ascii_lowercase())
+                if key == "kind" {
+                    format!("kind={}", kinds.usual(value))
+                } else {
+                    format!("{key}={}", usual_value(value).to_ascii_lowercase())
+                }
             }
             None => usual_name(&usual_value(&line[word.clone()])),
         };
@@ -265,7 +273,7 @@ fn one_fault(line: &str, nodes: u32) -> Result<Fault, FaultError> {
         if seen.contains(&key.to_owned()) {
             return Err(error(&word, format!("{key} is given twice")));
         }
-        fault.set(key, value, nodes.max(1)).map_err(|why| error(&word, why))?;
+        fault.set(key, value, nodes.max(1), kinds).map_err(|why| error(&word, why))?;
         seen.push(key.to_owned());
         dist = dist.or((key == "dist").then_some(word));
         if !matches!(key, "at" | "for") {

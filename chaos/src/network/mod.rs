@@ -1,6 +1,7 @@
 //! The network between the nodes. A frame passes the adversary, then each fault in force, and then
 //! waits until it is due.
 
+mod lines;
 mod transit;
 
 use crate::adversary::{AdversarySetup, Attacker, Content};
@@ -163,14 +164,14 @@ impl<T: Clone + Default> Network<T> {
                 continue;
             }
             if self.is_down(from) || self.is_down(to) {
+                self.stats.lost += u64::from(self.is_lost_for_good(&frame));
                 continue;
             }
             let mut fate = Fate::default();
             self.faults.iter_mut().for_each(|fault| fault.decide(now, &frame, &mut fate));
             let (is_dropped, is_corrupted) = (fate.losses.drops > 0, fate.losses.corruptions > 0);
             if (is_dropped || is_corrupted) && body.maker == Maker::Node {
-                let faulty = |node| self.roles.is_byzantine(node) && !self.attacker.behaves;
-                self.stats.lost += u64::from(!faulty(from) && !faulty(to));
+                self.stats.lost += u64::from(self.is_between_correct_nodes(from, to));
             }
             if is_dropped {
                 self.stats.dropped += 1;
@@ -188,6 +189,10 @@ impl<T: Clone + Default> Network<T> {
                 self.transit.push(now, frame, &fate.turns, delay);
             }
         }
+    }
+
+    fn is_between_correct_nodes(&self, from: NodeId, to: NodeId) -> bool {
+        self.attacker.behaves || !self.roles.is_byzantine(from) && !self.roles.is_byzantine(to)
     }
 
     /// Replaces the content of `out` with the frames that arrive by `now`.
@@ -237,15 +242,11 @@ impl<T: Clone + Default> Network<T> {
             Some(NodeFault::Kill) => {
                 struck.iter().for_each(|node| self.dead[node.index()] = true);
                 self.held.retain(|frame| !is_struck(frame.to));
-                self.transit.discard(|frame| is_struck(frame.to));
+                self.transit.discard(|frame| is_struck(frame.to), drop);
             }
-            Some(NodeFault::Reset) => {
-                self.transit.discard(|frame| is_struck(frame.from) || is_struck(frame.to))
-            }
+            Some(NodeFault::Reset) => self.cut_off(&struck, false),
             Some(NodeFault::Restart) => {
-                let is_lost = |frame: &Frame<T>| is_struck(frame.from) || is_struck(frame.to);
-                self.held.retain(|frame| !is_lost(frame));
-                self.transit.discard(is_lost);
+                self.cut_off(&struck, true);
                 self.down.insert(id, struck);
                 self.faults.push(ActiveFault::new(id, fault, &self.roles, &self.faults));
             }
@@ -255,6 +256,16 @@ impl<T: Clone + Default> Network<T> {
                 self.faults.push(fault);
             }
         }
+    }
+
+    /// Discards the frames in flight to or from these sorted nodes.
+    fn cut_off(&mut self, nodes: &[NodeId], held_too: bool) {
+        let is_cut = |frame: &Frame<T>| {
+            nodes.binary_search(&frame.from).is_ok() || nodes.binary_search(&frame.to).is_ok()
+        };
+        let mut cut = Vec::from_iter(self.held.extract_if(.., |frame| held_too && is_cut(frame)));
+        self.transit.discard(is_cut, |frame| cut.push(frame));
+        self.stats.lost += cut.iter().filter(|frame| self.is_lost_for_good(frame)).count() as u64;
     }
 
     /// Ends a fault, and lets go of the frames that it holds or queues. Delayed ones keep their time.

@@ -116,16 +116,22 @@ impl<T> Transit<T> {
         queued.chain(self.timeline.keys().next()).min().copied()
     }
 
-    /// Emptied slots go too, or the run would wait for them before it counts as quiet.
-    pub(super) fn discard(&mut self, lost: impl Fn(&Frame<T>) -> bool) {
-        self.due.retain(|frame| !lost(frame));
+    /// Hands the frames that are `lost` to `bin`. Emptied slots go too, or the run would wait for
+    /// them before it counts as quiet.
+    pub(super) fn discard(
+        &mut self,
+        lost: impl Fn(&Frame<T>) -> bool,
+        mut bin: impl FnMut(Frame<T>),
+    ) {
+        self.due.extract_if(.., |frame| lost(frame)).for_each(&mut bin);
         self.timeline.retain(|_, frames| {
-            self.waiting -= frames.extract_if(.., |frame| lost(frame)).count();
+            self.waiting -= frames.extract_if(.., |frame| lost(frame)).map(&mut bin).count();
             !frames.is_empty()
         });
         for queue in self.queues.values_mut() {
             queue.retain(|_, frames| {
-                self.waiting -= frames.extract_if(.., |queued| lost(&queued.frame)).count();
+                let taken = frames.extract_if(.., |queued| lost(&queued.frame));
+                self.waiting -= taken.map(|queued| bin(queued.frame)).count();
                 !frames.is_empty()
             });
         }

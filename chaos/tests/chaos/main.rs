@@ -5,6 +5,8 @@ mod effects;
 mod fixtures;
 mod grammar;
 mod holding;
+mod lines;
+mod lossy;
 mod matrix;
 mod proxy;
 mod selectors;

@@ -1,0 +1,39 @@
+//! The lines of users' programs. Faults act on them as on any frame, and no strategy sees them.
+
+use super::Network;
+use crate::Frame;
+use crate::frame::Maker;
+use sbr_format::Moment;
+use sbr_protocol::NodeId;
+
+impl<T: Clone + Default> Network<T> {
+    /// Takes the `body` of a line, whose `type` is `kind`. It arrives with its `twin`, which tells
+    /// apart the processes that share the identity `from`.
+    ///
+    /// Each sending gets its own random decisions, by how many lines the link has carried before.
+    pub fn send_line(
+        &mut self,
+        now: Moment,
+        from: NodeId,
+        to: NodeId,
+        body: &[u8],
+        kind: Option<&str>,
+        twin: u8,
+    ) {
+        let body = self.bodies.of_line((from, to), body, kind, twin);
+        self.route(now, from, &body, std::iter::once((to, T::default())));
+    }
+
+    /// Counts a line that the adversary kept from the network.
+    pub fn count_withheld(&mut self) {
+        self.stats.withheld += 1;
+    }
+
+    /// Whether a frame that a `reset` or `restart` takes counts as lost. The built-in protocols
+    /// send theirs again when they catch up, and a corrupted line has been counted already.
+    pub(super) fn is_lost_for_good(&self, frame: &Frame<T>) -> bool {
+        frame.body.is_line()
+            && frame.body.maker == Maker::Node
+            && self.is_between_correct_nodes(frame.from, frame.to)
+    }
+}
