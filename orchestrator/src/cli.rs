@@ -53,6 +53,9 @@ enum Command {
     /// List the experiments and sweeps that run by name, or print one to edit
     #[command(after_help = examples::EXPERIMENTS)]
     Experiments(commands::experiments::Args),
+    /// List the example programs for `--program`, or print one to start from
+    #[command(after_help = examples::PROGRAMS)]
+    Programs(commands::programs::Args),
     /// Print the script that completes sbr's commands and flags in a shell
     #[command(after_help = examples::COMPLETIONS)]
     Completions(commands::completions::Args),
@@ -74,6 +77,7 @@ pub(crate) fn main() -> ExitCode {
         Command::Init(args) => commands::init::main(&args),
         Command::Join(args) => commands::join::main(&args),
         Command::Experiments(args) => commands::experiments::main(&args),
+        Command::Programs(args) => commands::programs::main(&args),
         Command::Completions(args) => commands::completions::main(&args, Cli::command()),
     };
     result.inspect_err(console::error).unwrap_or(Status::BadInput).into()

@@ -107,6 +107,11 @@ Examples:
   sbr experiments                         list them
   sbr experiments partition > mine.toml   copy one, to edit and run";
 
+pub(crate) const PROGRAMS: &str = "\
+Examples:
+  sbr programs                            list them
+  sbr programs bracha.py > node.py        copy one, to edit and run";
+
 pub(crate) const COMPLETIONS: &str = "\
 Examples:
   sbr completions bash > ~/.local/share/bash-completion/completions/sbr

@@ -1,11 +1,10 @@
 //! `sbr experiments`: lists the experiments and sweeps that are built in, or prints one.
 
+use super::listing::rows;
 use crate::console;
 use crate::status::Status;
 use anyhow::Context;
 use std::path::Path;
-
-const NAME_COLUMNS: usize = 22;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -33,35 +32,10 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
 }
 
 fn list() -> String {
-    let room = console::columns().saturating_sub(NAME_COLUMNS);
-    let rows = |files: &[(&str, &str)]| {
-        String::from_iter(files.iter().map(|(name, text)| {
-            let about = wrap(opening_comment(text), room).join(&format!("\n{:NAME_COLUMNS$}", ""));
-            format!("{:NAME_COLUMNS$}{about}\n", format!("  {name}"))
-        }))
-    };
     format!(
         "Experiments, for `sbr run NAME` and `sbr sim NAME`:\n{}\nSweeps, for `sbr sweep NAME`:\n{}\n\
          To edit one: sbr experiments NAME > mine.toml",
         rows(sbr_settings::shipped::ALL),
         rows(sbr_sweep::shipped::ALL)
     )
-}
-
-/// The words of a file's first paragraph.
-fn opening_comment(text: &str) -> impl Iterator<Item = &str> {
-    text.lines().map_while(|line| line.strip_prefix("# ")).flat_map(str::split_whitespace)
-}
-
-fn wrap<'a>(words: impl Iterator<Item = &'a str>, room: usize) -> Vec<String> {
-    let mut lines = Vec::<String>::new();
-    for word in words {
-        match lines.last_mut() {
-            Some(line) if line.chars().count() + word.chars().count() < room => {
-                line.extend([" ", word]);
-            }
-            _ => lines.push(word.into()),
-        }
-    }
-    lines
 }

@@ -8,6 +8,8 @@ pub(crate) mod experiments;
 pub(crate) mod fault;
 pub(crate) mod init;
 pub(crate) mod join;
+mod listing;
+pub(crate) mod programs;
 mod quorum;
 pub(crate) mod replay;
 pub(crate) mod report;
