@@ -3,20 +3,24 @@
 use crate::settings::{Origin, Settings};
 use crate::shipped;
 use anyhow::{Result, anyhow, bail};
-use sbr_chaos::Fault;
+use sbr_chaos::{Fault, Kinds};
 use sbr_format::text::{self, printable, shown};
 use std::path::Path;
 
 /// Live faults count too, so that the experiment.toml of a run can always be run.
 pub const MAX_FAULTS: usize = 1_000;
 
-/// Reads a fault line for a run of `nodes`. A latency matrix's path starts at `base`.
-pub fn load_fault(line: &str, nodes: u32, base: &Path) -> Result<Fault> {
-    load(line, nodes, base, false)
+pub(crate) fn kinds(runs_program: bool) -> Kinds {
+    if runs_program { Kinds::Program } else { Kinds::BuiltIn }
 }
 
-fn load(line: &str, nodes: u32, base: &Path, built_in: bool) -> Result<Fault> {
-    let mut fault = Fault::parse(line.trim(), nodes)?;
+/// Reads a fault line for a run of `nodes`. A latency matrix's path starts at `base`.
+pub fn load_fault(line: &str, nodes: u32, kinds: Kinds, base: &Path) -> Result<Fault> {
+    load(line, nodes, kinds, base, false)
+}
+
+fn load(line: &str, nodes: u32, kinds: Kinds, base: &Path, built_in: bool) -> Result<Fault> {
+    let mut fault = Fault::parse_with(line.trim(), nodes, kinds)?;
     if let Some(path) = fault.matrix_path().map(|path| base.join(text::expand_home(path))) {
         let loaded = shipped::matrix(&path)
             .filter(|_| built_in)
@@ -50,6 +54,7 @@ impl Settings {
             load(
                 &line.text,
                 nodes,
+                kinds(self.runs_program()),
                 self.base(line.origin),
                 self.shipped && line.origin != Origin::Flag,
             )

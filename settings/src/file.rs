@@ -77,7 +77,12 @@ impl Settings {
                 })?;
                 Ok(Stated { text, origin: Origin::Line(line) })
             });
-            settings.stated.insert(key.name, stated.collect::<Result<_>>()?);
+            let mut stated = stated.collect::<Result<Vec<_>>>()?;
+            if stated.is_empty() && key.name == "promises" {
+                // So that its refusal has a line to name.
+                stated.push(Stated { text: String::new(), origin: Origin::Line(line) });
+            }
+            settings.stated.insert(key.name, stated);
         }
         settings.saved_by_first_release =
             !seen.contains_key("keep") && ALWAYS_SAVED.iter().all(|key| seen.contains_key(key));

@@ -43,8 +43,12 @@ impl<const SIZING_ONLY: bool> Flags<SIZING_ONLY> {
 }
 
 /// Clap checks no value, so that a flag and a key are refused in the same words.
-fn flag(key: &'static Setting) -> Arg {
+fn flag(key: &'static Setting, takes_programs: bool) -> Arg {
     let (Unstated::Is(default) | Unstated::Derived(default)) = key.unstated;
+    let default = match key.with_program.filter(|_| takes_programs) {
+        Some(other) => format!("{default}; {other} with --program"),
+        None => default.into(),
+    };
     let arg = Arg::new(key.name).long(key.name).short(key.short).aliases(key.alias);
     let choices = key.choices.map(|names| format!(": {}", names())).unwrap_or_default();
     let arg = arg.help(format!("{}{choices} [default: {default}]", key.help));
@@ -67,7 +71,9 @@ impl<const SIZING_ONLY: bool> clap::Args for Flags<SIZING_ONLY> {
         );
         let file = Arg::new(FILE).value_name("FILE").value_parser(value_parser!(PathBuf));
         let file = file.value_hint(ValueHint::FilePath).help(help);
-        command.args((!SIZING_ONLY).then_some(file)).args(Self::keys().map(flag))
+        command
+            .args((!SIZING_ONLY).then_some(file))
+            .args(Self::keys().map(|key| flag(key, !SIZING_ONLY)))
     }
 
     fn augment_args_for_update(command: Command) -> Command {

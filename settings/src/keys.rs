@@ -26,6 +26,20 @@ pub(crate) enum Unstated {
     Derived(&'static str),
 }
 
+/// The runs on which a key has an effect. In others it gets a warning, and is not read or saved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Scope {
+    All,
+    BuiltIn,
+    Programs,
+}
+
+impl Scope {
+    pub(crate) fn includes(self, runs_program: bool) -> bool {
+        self == Self::All || (self == Self::Programs) == runs_program
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Setting {
     pub(crate) name: &'static str,
@@ -33,6 +47,9 @@ pub(crate) struct Setting {
     pub(crate) alias: Option<&'static str>,
     pub(crate) shape: Shape,
     pub(crate) unstated: Unstated,
+    /// The default with a program, if that is another.
+    pub(crate) with_program: Option<&'static str>,
+    pub(crate) scope: Scope,
     pub(crate) help: &'static str,
     /// The names that it takes, for the help, if they come from a table.
     pub(crate) choices: Option<fn() -> String>,
@@ -40,6 +57,7 @@ pub(crate) struct Setting {
     pub(crate) save: fn(&Experiment) -> Option<Value>,
 }
 
+use Scope::{BuiltIn, Programs};
 use Shape::{List, Quantity, Switch, Text};
 use Unstated::{Derived, Is};
 
@@ -51,6 +69,8 @@ impl Setting {
             alias: None,
             shape,
             unstated,
+            with_program: None,
+            scope: Scope::All,
             help,
             choices: None,
             save: |_| None,
@@ -63,6 +83,14 @@ impl Setting {
 
     const fn alias(self, alias: &'static str) -> Self {
         Self { alias: Some(alias), ..self }
+    }
+
+    const fn only(self, scope: Scope) -> Self {
+        Self { scope, ..self }
+    }
+
+    const fn with_program(self, default: &'static str) -> Self {
+        Self { with_program: Some(default), ..self }
     }
 
     const fn one_of(self, choices: fn() -> String) -> Self {
@@ -87,31 +115,59 @@ fn integer(value: u64) -> Option<Value> {
 pub(crate) static KEYS: &[Setting] = &[
     Setting::new("nodes", Quantity("N"), Is("512"), "How many nodes there are")
         .short('n')
+        .with_program("5")
         .saved(|e| integer(e.scenario.config.nodes().into())),
     Setting::new("byzantine", Quantity("F"), Is("0.1"),
         "The Byzantine share, as 0.1 or 10%. The seed chooses floor(F*N) nodes")
         .short('f')
+        .with_program("0")
         .saved(|e| Some(e.fraction.into())),
     Setting::new("protocol", Text("NAME"), Is("contagion"), "The broadcast protocol")
         .one_of(sbr_protocol::Protocol::names)
+        .only(BuiltIn)
         .saved(|e| text(e.scenario.config.protocol())),
+    Setting::new("program", Text("COMMAND"), Derived("none"),
+        "Your own node in place of a built-in protocol, such as 'python3 node.py'. The command is \
+         split as a shell would, and run without one")
+        .only(Programs)
+        .saved(|e| text(&e.scenario.program.as_ref()?.command)),
+    Setting::new("program-dir", Text("DIR"), Derived("the folder of the file that names the program, or the current one"),
+        "The folder in which the program runs")
+        .only(Programs)
+        .saved(|e| text(values::folder_text(&e.scenario.program.as_ref()?.dir))),
+    Setting::new("topology", Text("NAME"), Is("grid"),
+        "The neighbours that a program is advised to use: grid, line, total, tree2, tree3 or tree4")
+        .only(Programs)
+        .saved(|e| text(e.scenario.program.as_ref()?.topology)),
+    Setting::new("settle", Quantity("TIME"), Is("10s"),
+        "How long a program may take to deliver everything, once the faults have healed")
+        .only(Programs)
+        .saved(|e| text(humantime::format_duration(e.scenario.program.as_ref()?.settle))),
+    Setting::new("promises", List("PROPERTIES"), Derived("the protocol's; for a program, all that can be judged"),
+        "The properties to hold the run to, with commas: no-duplication, integrity, validity, \
+         consistency, totality")
+        .saved(|e| Some(Vec::from_iter(e.scenario.promises.as_ref()?.iter().map(|it| it.name())).into())),
     Setting::new("epsilon", Quantity("EPSILON"), Is("1e-9"),
         "The target: the most that the probability of a broadcast's failure may be, and of a whole \
          run's if a Byzantine node may broadcast")
+        .only(BuiltIn)
         .saved(|e| e.guarantee.target.and_then(|target| text(format!("{target:e}")))),
     Setting::new("bound", Text("FORM"), Is("paper"),
         "The form of the bounds: paper, or tight, which is sbr's own and allows a smaller echo sample")
+        .only(BuiltIn)
         .saved(|e| text(&e.guarantee.bound)),
     Setting::new("params", Text("PARAMS"), Derived("tuned"),
         "The gossip, echo, ready and delivery samples, as size/threshold: \
          G=16,E=370/288,R=28/9,D=100/64. Any that are left out are tuned")
+        .only(BuiltIn)
         .saved(|e| Some(e.scenario.config.params()).filter(|p| p.total() > 0).and_then(text)),
     Setting::new("samples", Text("USE"),
         Derived("fresh if they are tuned and a Byzantine node may send one of several broadcasts; else reused"),
         "fresh draws the echo, ready and delivery samples for every broadcast, and reused once, \
          which lets an adversary learn them")
+        .only(BuiltIn)
         .saved(|e| e.scenario.config.params().echo.and(text(e.scenario.config.sampling()))),
-    Setting::new("adversary", Text("NAME"), Derived("mixed; silent with --net mesh"),
+    Setting::new("adversary", Text("NAME"), Derived("mixed; silent with --net mesh; none with --program"),
         "What the Byzantine nodes do")
         .one_of(sbr_chaos::Adversary::help)
         .saved(|e| text(e.scenario.adversary)),
@@ -128,10 +184,12 @@ pub(crate) static KEYS: &[Setting] = &[
         }),
     Setting::new("payload", Quantity("SIZE"), Is("256B"),
         "The size of each broadcast, from 0 to 1MiB, such as 4KiB or 1kB")
+        .only(BuiltIn)
         .saved(|e| text(values::size_text(e.scenario.payload as u64))),
     Setting::new("transfer", Text("HOW"), Derived("pull"),
         "How large payloads travel: pull, in chunks that each node asks for once, or push, whole \
          over every gossip link, as in the paper")
+        .only(BuiltIn)
         .saved(|e| text(values::transfer_name(e.scenario.transfer))),
     Setting::new("fault", List("SPEC"), Derived("none"),
         "A fault, such as 'delay 80ms jitter=20ms' or 'partition 0-255 at=2s for=5s'. Repeat the \
@@ -149,9 +207,11 @@ pub(crate) static KEYS: &[Setting] = &[
         .saved(|e| e.timeout.map(humantime::format_duration).and_then(text)),
     Setting::new("hold-limit", Quantity("SIZE"), Is("1GiB"),
         "The memory for delayed and held frames. Beyond it, frames are discarded and counted")
+        .with_program("256MiB")
         .saved(|e| text(values::size_text(e.hold_limit as u64))),
     Setting::new("keep", Quantity("SIZE"), Is("1GiB"),
         "How much of past broadcasts each node keeps in its store, for peers that fall behind")
+        .only(BuiltIn)
         .saved(|e| text(values::size_text(e.scenario.keep))),
     Setting::new("trials", Quantity("COUNT"), Derived("one run, with its logs"),
         "For sim: play so many independent runs, each with its own seed and by default one \

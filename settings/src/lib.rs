@@ -9,6 +9,7 @@ mod file;
 mod flags;
 mod keys;
 mod net;
+mod program;
 mod resolve;
 mod sampling;
 mod settings;
@@ -29,7 +30,7 @@ pub use sizing::Sizing;
 pub use tuning::{Goal, attack_odds, bounds, on_slow_tuning};
 pub use values::{budget, share_of, size, whole};
 
-use sbr_chaos::Fault;
+use sbr_chaos::{Fault, Kinds};
 use sbr_format::{Guarantee, Manifest};
 use sbr_protocol::Sampling;
 use sbr_scenario::Scenario;
@@ -48,7 +49,7 @@ pub struct Experiment {
     pub scenario: Scenario,
     /// f as it was asked for.
     pub fraction: f64,
-    /// The ε of the samples in use, and the target.
+    /// The ε of the samples in use, and the target. It says nothing of a program.
     pub guarantee: Guarantee,
     pub net: Net,
     /// `None` follows the workload.
@@ -74,9 +75,15 @@ impl Experiment {
         saved.scenario.faults = faults.to_vec();
         let table: toml::Table = keys::KEYS
             .iter()
+            .filter(|key| key.scope.includes(self.scenario.program.is_some()))
             .filter_map(|key| Some((key.name.into(), (key.save)(&saved)?)))
             .collect();
         format!("# `sbr run` or `sbr sim` on this file repeats the run.\n{table}")
+    }
+
+    /// What `kind=` may name in its faults.
+    pub fn kinds(&self) -> Kinds {
+        faults::kinds(self.scenario.program.is_some())
     }
 
     /// One line that says what will run.
@@ -84,9 +91,11 @@ impl Experiment {
         let (scenario, config) = (&self.scenario, &self.scenario.config);
         let (protocol, nodes, params) = (config.protocol(), config.nodes(), config.params());
         let (byzantine, adversary, seed) = (scenario.byzantine, scenario.adversary, scenario.seed);
-        let group = format!(
-            "{protocol} on {nodes} nodes, {byzantine} Byzantine ({adversary}), seed {seed}"
-        );
+        let group = format!("on {nodes} nodes, {byzantine} Byzantine ({adversary}), seed {seed}");
+        if let Some(program) = &scenario.program {
+            return format!("the program {group}  topology {}", program.topology);
+        }
+        let group = format!("{protocol} {group}");
         let fresh = if config.sampling() == Sampling::Fresh { " (fresh)" } else { "" };
         let parts = [group, format!("{params}{fresh}"), self.guarantee.run.to_string()];
         Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty())).join("  ")
@@ -97,7 +106,7 @@ impl Experiment {
         let mut manifest = self.scenario.manifest();
         manifest.name.clone_from(&self.name);
         manifest.byzantine_fraction = self.fraction;
-        manifest.bounds = Some(self.guarantee.clone());
+        manifest.bounds = self.scenario.program.is_none().then(|| self.guarantee.clone());
         manifest.combined_log =
             !self.node_logs.unwrap_or(manifest.nodes <= NODE_LOGS_UP_TO || net != "sim");
         manifest.net = net.into();

@@ -1,13 +1,14 @@
 //! Checking settings, alone and against each other, and choosing what they leave open.
 
 use crate::settings::{Origin, Stated};
-use crate::{Experiment, Net, Settings, sampling, tuning, values};
+use crate::{Experiment, Net, Settings, program, sampling, tuning, values};
 use anyhow::{Context, Result, anyhow};
-use sbr_chaos::SenderNeed;
-use sbr_format::Guarantee;
+use sbr_chaos::{Adversary, SenderNeed};
+use sbr_format::{Guarantee, Property};
 use sbr_protocol::Transfer;
 use sbr_protocol::limits::MAX_PAYLOAD;
 use sbr_scenario::{Scenario, Senders};
+use std::collections::BTreeSet;
 
 const MAX_BROADCASTS: u64 = 1_000_000;
 
@@ -20,6 +21,9 @@ impl Settings {
     /// Checks every value. Without a stated seed, each call draws another.
     pub fn resolve(&self) -> Result<Experiment> {
         let mut experiment = self.untuned()?;
+        if self.runs_program() {
+            return Ok(experiment);
+        }
         let sizing = self.sizing_for(None, self.run_to_tune_for()?)?;
         let scenario = &mut experiment.scenario;
         scenario.config = sizing.config.with_sampling(scenario.config.sampling());
@@ -42,12 +46,11 @@ impl Settings {
 
     /// All that does not depend on the samples, for which the smallest stand in.
     pub(crate) fn untuned(&self) -> Result<Experiment> {
+        let program = self.program()?;
         let faults = self.faults(self.nodes()?)?;
         let (name, seed) = (self.name()?, self.seed()?);
         let net = self.net()?;
-        let adversary =
-            self.optional("adversary", values::named)?.unwrap_or(net.default_adversary());
-        net.admit_adversary(adversary).map_err(|why| self.refuse("adversary", why))?;
+        let adversary = self.adversary(net)?;
         let broadcasts = self.get("broadcasts", |text| values::whole(text, 1..=MAX_BROADCASTS))?;
         let rate = self.get("rate", values::rate)?;
         let payload = self.get("payload", |text| values::size(text, 0..=MAX_PAYLOAD as u64))?;
@@ -68,11 +71,15 @@ impl Settings {
         scenario.broadcasts = broadcasts;
         scenario.rate = rate;
         scenario.payload = payload;
-        let unstated = if self.saved_by_first_release { Transfer::Push } else { Transfer::Pull };
+        let pushes = self.saved_by_first_release && program.is_none();
+        let unstated = if pushes { Transfer::Push } else { Transfer::Pull };
         scenario.transfer = self.optional("transfer", values::transfer)?.unwrap_or(unstated);
         scenario.keep = keep as u64;
         scenario.faults = faults;
-        let mut warnings = doubts(&scenario, fraction);
+        scenario.program = program;
+        scenario.promises = self.promises()?;
+        let mut warnings = self.keys_without_effect();
+        warnings.extend(doubts(&scenario, fraction));
         self.choose_sampling(&mut scenario, &mut warnings)?;
         warnings.extend(scenario.faults.iter().flat_map(sbr_chaos::Fault::warnings));
 
@@ -94,7 +101,42 @@ impl Settings {
     }
 
     pub(crate) fn net(&self) -> Result<Net> {
-        self.get("net", str::parse)
+        let net = self.get("net", str::parse)?;
+        if self.runs_program() { self.net_for_program(net) } else { Ok(net) }
+    }
+
+    fn adversary(&self, net: Net) -> Result<Adversary> {
+        let stated = self.optional("adversary", values::named)?;
+        let (adversary, admitted) = if self.runs_program() {
+            let adversary = stated.unwrap_or(Adversary::NONE);
+            (adversary, program::admit_adversary(adversary))
+        } else {
+            let adversary = stated.unwrap_or(net.default_adversary());
+            (adversary, net.admit_adversary(adversary))
+        };
+        admitted.map(|()| adversary).map_err(|why| self.refuse("adversary", why))
+    }
+
+    /// In the usual order. `default` states none, so that a flag can undo a file's.
+    fn promises(&self) -> Result<Option<Vec<Property>>> {
+        let lists = self.list("promises").iter().flat_map(|stated| stated.text.split(','));
+        let names = Vec::from_iter(lists.map(str::trim).filter(|name| !name.is_empty()));
+        match names[..] {
+            [] if !self.stated.contains_key("promises") => return Ok(None),
+            [] => {
+                let why =
+                    "a run that promises nothing cannot fail; name a property, or write default";
+                return Err(self.refuse("promises", why));
+            }
+            [only] if only.eq_ignore_ascii_case("default") => return Ok(None),
+            _ => {}
+        }
+        let read = |name: &&str| {
+            let refuse = |why| format!("\"{}\": {why}", values::excerpt(name));
+            name.parse().map_err(|why| self.refuse("promises", refuse(why)))
+        };
+        let promises = names.iter().map(read).collect::<Result<BTreeSet<Property>>>()?;
+        Ok(Some(Vec::from_iter(promises)))
     }
 
     pub fn trials(&self) -> Result<Option<u32>> {
@@ -161,7 +203,11 @@ fn rounds_to_none(fraction: f64, scenario: &Scenario) -> String {
 /// Why a scenario that can run may not show what its user expects.
 fn doubts(scenario: &Scenario, fraction: f64) -> Vec<String> {
     let Scenario { byzantine, adversary, senders, .. } = *scenario;
-    let mut doubts = Vec::new();
+    let mut doubts = Vec::from_iter(scenario.program.as_ref().and_then(program::doubt));
+    // F is 0 by default only with a program.
+    if scenario.program.is_some() && fraction == 0.0 && adversary == Adversary::SILENT {
+        doubts.push("no node is Byzantine, so none is silent; add --byzantine".into());
+    }
     if byzantine == 0 && fraction > 0.0 {
         doubts.push(rounds_to_none(fraction, scenario));
     }

@@ -65,8 +65,15 @@ impl Settings {
         Ok(())
     }
 
+    /// The values of a key. One that has no effect, with a program or without one, has none.
     pub(crate) fn list(&self, key: &str) -> &[Stated] {
-        self.stated.get(key).map_or(&[], Vec::as_slice)
+        let counts = keys::KEYS.iter().any(|row| row.name == key && self.is_in(row.scope));
+        self.stated.get(key).filter(|_| counts).map_or(&[], Vec::as_slice)
+    }
+
+    /// Where a key is stated, with or without effect.
+    pub(crate) fn origin(&self, key: &str) -> Option<Origin> {
+        Some(self.stated.get(key)?.first()?.origin)
     }
 
     /// The value of a key, if it is stated.
@@ -88,7 +95,9 @@ impl Settings {
         if let Some(value) = self.optional(key, &read)? {
             return Ok(value);
         }
-        match keys::find(key).map_err(anyhow::Error::msg)?.unstated {
+        let row = keys::find(key).map_err(anyhow::Error::msg)?;
+        let for_program = row.with_program.filter(|_| self.runs_program());
+        match for_program.map_or(row.unstated, Unstated::Is) {
             Unstated::Is(default) => read(default).map_err(|why| self.refuse(key, why)),
             Unstated::Derived(_) => Err(self.refuse(key, "it needs a value")),
         }
@@ -96,7 +105,7 @@ impl Settings {
 
     /// An error that names the flag, or the file and line, where `key` is stated.
     pub(crate) fn refuse(&self, key: &str, why: impl Display) -> anyhow::Error {
-        let origin = self.list(key).first().map_or(Origin::Flag, |stated| stated.origin);
+        let origin = self.origin(key).unwrap_or(Origin::Flag);
         anyhow!("{}: {}", self.place(key, origin), printable(&why.to_string()))
     }
 

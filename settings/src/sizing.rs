@@ -47,6 +47,10 @@ impl Settings {
 
     /// The group with the smallest samples that there are.
     pub(crate) fn least_config(&self) -> Result<Config> {
+        if self.runs_program() {
+            // It only carries N. Bracha's needs no samples.
+            return Ok(Config::new(self.nodes()?, Protocol::Bracha, Params::default())?);
+        }
         let (least, protocol) =
             ("G=1,E=1/1,R=2/1,D=1/1".parse::<Params>()?, self.get("protocol", values::named)?);
         Ok(Config::new(self.nodes()?, protocol, least.used_by(protocol))?)

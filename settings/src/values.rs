@@ -168,6 +168,12 @@ pub(crate) fn folder(text: &str) -> Result<std::path::PathBuf> {
     if text.is_empty() { Err(not(text, "a folder's path")) } else { Ok(expand_home(text)) }
 }
 
+/// A value is read without the spaces around it, so a name that ends in one needs its slash.
+pub(crate) fn folder_text(path: &std::path::Path) -> String {
+    let text = path.to_string_lossy();
+    format!("{text}{}", if text.ends_with(char::is_whitespace) { "/" } else { "" })
+}
+
 /// Reads a name with a library's parser, whose names have `-` between words.
 pub(crate) fn named<T: std::str::FromStr>(text: &str) -> std::result::Result<T, T::Err> {
     excerpt(text).replace('_', "-").parse()

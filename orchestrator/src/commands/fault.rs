@@ -116,7 +116,9 @@ fn addition(words: &[String], nodes: u32) -> anyhow::Result<Request> {
         *path = format!("\"{path}\"");
     }
     let line = words.join(" ");
-    let mut fault = sbr_settings::load_fault(&line, nodes, Path::new(""))?;
+    // Any kind passes here. The run reads the line again, and knows which kinds it has.
+    let mut fault =
+        sbr_settings::load_fault(&line, nodes, sbr_chaos::Kinds::Program, Path::new(""))?;
     fault.warnings().for_each(console::warn);
     let request =
         Request::Add { line, matrix: fault.move_matrix(""), remarks: fault.remarks().into() };

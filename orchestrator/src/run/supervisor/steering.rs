@@ -14,7 +14,11 @@ impl Supervisor<'_> {
     pub(super) fn on_request(&mut self, request: Request) -> Answer {
         match request {
             Request::Add { line, matrix, remarks } => {
-                let parsed = Fault::parse(line.trim(), self.run.roles.nodes());
+                let parsed = Fault::parse_with(
+                    line.trim(),
+                    self.run.roles.nodes(),
+                    self.run.experiment.kinds(),
+                );
                 let mut fault = parsed.map_err(|error| error.to_string())?;
                 fault.load_matrix(&matrix.unwrap_or_default())?;
                 fault.set_remarks(remarks);
@@ -61,14 +65,14 @@ impl Supervisor<'_> {
     }
 
     fn typed_fault(&self, line: &str) -> Result<Fault, String> {
-        let nodes = self.run.roles.nodes();
-        let fault = Fault::parse(line, nodes).map_err(|error| error.to_string())?;
+        let (nodes, kinds) = (self.run.roles.nodes(), self.run.experiment.kinds());
+        let fault = Fault::parse_with(line, nodes, kinds).map_err(|error| error.to_string())?;
         // Reading a pipe or a terminal would stop the run's event loop.
         let special = |path: &&str| Path::new(path).metadata().is_ok_and(|file| !file.is_file());
         if let Some(path) = fault.matrix_path().filter(special) {
             return Err(format!("{path} is not a regular file"));
         }
-        load_fault(line, nodes, Path::new("")).map_err(|error| format!("{error:#}"))
+        load_fault(line, nodes, kinds, Path::new("")).map_err(|error| format!("{error:#}"))
     }
 
     /// The fault log tells the dashboard of a fault only when it starts.

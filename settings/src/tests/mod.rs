@@ -1,3 +1,5 @@
+mod programs;
+
 use crate::{Experiment, Flags, Settings, shipped, values};
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
