@@ -4,8 +4,9 @@ use crate::evidence::Evidence;
 use crate::fault_evidence::Faults;
 use crate::node_set::NodeSet;
 use crate::numbers::counted;
-use crate::{Broadcast, Role};
+use crate::{Broadcast, Finding, Property, Role, Timeline};
 use sbr_format::{End, FaultEffect, Manifest, Outcome};
+use sbr_protocol::{BroadcastId, Protocol};
 use std::io::{self, ErrorKind};
 
 /// All that was read from a folder.
@@ -17,6 +18,13 @@ pub(crate) struct Run {
 }
 
 impl Run {
+    /// Every broadcast that a node began or delivered. A value that a program made up is none.
+    pub(crate) fn timelines(&self) -> impl Iterator<Item = (&BroadcastId, &Timeline)> {
+        let Manifest { protocol, nodes, .. } = self.manifest;
+        let all = self.evidence.timelines.iter();
+        all.filter(move |(id, _)| !protocol.is_program() || id.sender.get() < nodes)
+    }
+
     /// Every reason why the absence of findings would prove nothing.
     pub(crate) fn inconclusive(&self) -> Vec<String> {
         let Self { evidence, faults, .. } = self;
@@ -44,19 +52,23 @@ impl Run {
         }
         reasons.extend(self.shortfall().filter(|_| !faults.roles.any_killed()));
         reasons.extend(self.contradictions());
+        reasons.extend(self.untested());
         if faults.roles.count(Role::Correct) == 0 {
             reasons.push("no node is correct, so there is nothing to judge".into());
         }
         reasons
     }
 
-    pub(crate) fn left_model(&self) -> Vec<String> {
-        let mut reasons = Vec::new();
+    pub(crate) fn lost_frames(&self) -> Option<String> {
         let lost = self.outcome.as_ref().map_or(0, |outcome| outcome.network.lost);
-        if lost > 0 {
-            reasons.push(format!("links between correct nodes lost {}", counted(lost, "frame")));
-        }
-        reasons.extend(self.too_many_faulty());
+        (lost > 0).then(|| format!("links between correct nodes lost {}", counted(lost, "frame")))
+    }
+
+    /// The paper's model is no measure of a program.
+    pub(crate) fn left_model(&self) -> Vec<String> {
+        let Some(protocol) = self.manifest.protocol.built_in() else { return Vec::new() };
+        let mut reasons = Vec::from_iter(self.lost_frames());
+        reasons.extend(self.too_many_faulty(protocol));
         reasons.extend(self.faults.left_model.iter().cloned());
         reasons
     }
@@ -68,8 +80,8 @@ impl Run {
     }
 
     /// Samples are sized for f. Quorums tolerate a share of N that does not depend on f.
-    fn too_many_faulty(&self) -> Option<String> {
-        let Manifest { nodes, protocol, byzantine_fraction: f, .. } = self.manifest;
+    fn too_many_faulty(&self, protocol: Protocol) -> Option<String> {
+        let Manifest { nodes, byzantine_fraction: f, .. } = self.manifest;
         let [byzantine, killed] =
             [Role::Byzantine, Role::Killed].map(|role| self.faults.roles.count(role));
         let (allowed, by) = match protocol.spec().tolerated(nodes) {
@@ -82,9 +94,26 @@ impl Run {
         })
     }
 
-    pub(crate) fn notes(&self, broadcasts: &[Broadcast]) -> Vec<String> {
-        let mut notes = Vec::new();
-        for (role, name) in [(Role::Byzantine, "Byzantine"), (Role::Killed, "killed")] {
+    /// The promises that the user added to a protocol's own.
+    fn unbounded(&self, protocol: Protocol) -> Vec<String> {
+        let promises = self.manifest.promised();
+        let added =
+            Property::ALL.iter().filter(|p| promises.includes(**p) && !p.is_promised_by(protocol));
+        let note =
+            |property| format!("{protocol} itself does not promise {property}, so no ε covers it");
+        added.map(note).collect()
+    }
+
+    pub(crate) fn notes(&self, broadcasts: &[Broadcast], findings: &[Finding]) -> Vec<String> {
+        let mut notes = match self.manifest.protocol.built_in() {
+            Some(protocol) => self.unbounded(protocol),
+            None => self.program_notes(findings),
+        };
+        for (role, name) in [
+            (Role::Byzantine, "Byzantine"),
+            (Role::Killed, "killed"),
+            (Role::Restarted, "restarted"),
+        ] {
             let undelivered = |b: &&Broadcast| b.sender_role == Some(role) && b.delivered == 0;
             let count = broadcasts.iter().filter(undelivered).count() as u64;
             if count > 0 {
@@ -96,7 +125,7 @@ impl Run {
             }
         }
         if let Some(shortfall) = self.shortfall().filter(|_| self.faults.roles.any_killed()) {
-            let quiet = self.outcome.as_ref().is_ok_and(|outcome| outcome.end == End::Quiet);
+            let quiet = self.outcome.as_ref().is_ok_and(|outcome| outcome.end.is_complete());
             notes.push(shortfall + if quiet { "; a killed node sends no more" } else { "" });
         }
         notes

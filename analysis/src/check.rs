@@ -60,14 +60,14 @@ impl CheckedRun {
         self.run.outcome.as_ref().ok()
     }
 
-    /// Whether `node` was neither Byzantine nor killed.
+    /// Whether `node` was neither Byzantine nor killed, nor a restarted program.
     pub fn is_correct(&self, node: NodeId) -> bool {
         self.run.faults.roles.is_correct(node)
     }
 
     /// Every broadcast that a node began or delivered.
-    pub fn timelines(&self) -> &BTreeMap<BroadcastId, Timeline> {
-        &self.run.evidence.timelines
+    pub fn timelines(&self) -> impl Iterator<Item = (&BroadcastId, &Timeline)> {
+        self.run.timelines()
     }
 }
 
@@ -90,7 +90,9 @@ fn summarize(run: &Run) -> Summary {
     let Run { manifest, evidence, faults: Faults { roles, .. }, .. } = run;
     let outcome = run.outcome.as_ref().ok();
     let inconclusive = run.inconclusive();
-    let findings = evidence.judge.findings(inconclusive.is_empty());
+    let mut findings = evidence.judge.findings(inconclusive.is_empty());
+    findings.iter_mut().for_each(|finding| finding.name_values(&evidence.values));
+    let promises = manifest.promised();
     let verdict = |broken: bool| match (broken, inconclusive.is_empty()) {
         (true, _) => Verdict::Violated,
         (false, true) => Verdict::Holds,
@@ -99,8 +101,9 @@ fn summarize(run: &Run) -> Summary {
     let mut properties = BTreeMap::new();
     for &property in Property::ALL {
         let broken = findings.iter().filter(|finding| finding.property == property).count();
-        let promised = property.is_promised_by(manifest.protocol);
-        properties.insert(property, Judgement { verdict: verdict(broken > 0), promised, broken });
+        let (promised, judged) = (promises.includes(property), promises.can_judge(property));
+        let verdict = if judged { verdict(broken > 0) } else { Verdict::Inconclusive };
+        properties.insert(property, Judgement { verdict, promised, judged, broken });
     }
     let (broadcasts, latency) = broadcasts(run);
     let limits = evidence.limits.consequences(roles, &findings);
@@ -109,7 +112,8 @@ fn summarize(run: &Run) -> Summary {
     let applies = left_model.is_empty();
     let faults = outcome.and_then(|outcome| outcome.faults.as_ref()).unwrap_or(&run.faults.effects);
     // Broadcasts that an adversary made up cost messages too, so they count beside the logged ones.
-    let all_broadcasts = evidence.timelines.len();
+    let all_broadcasts = run.timelines().count();
+    let notes = run.notes(&broadcasts, &findings);
     let [messages_per_node, bytes_per_node, bytes_received_per_node] =
         evidence.traffic.means(all_broadcasts);
     let mut summary = Summary {
@@ -122,11 +126,13 @@ fn summarize(run: &Run) -> Summary {
             applies,
         }),
         limited,
-        notes: fault_notes(faults).chain(run.notes(&broadcasts)).chain(limits.notes).collect(),
+        notes: fault_notes(faults).chain(notes).chain(limits.notes).collect(),
         end: outcome.map(|outcome| outcome.end),
         cause: outcome.and_then(|outcome| outcome.cause.clone()),
         failed_nodes: outcome.map(|outcome| outcome.failed_nodes.clone()).unwrap_or_default(),
         protocol: manifest.protocol,
+        program: manifest.program.clone(),
+        promises,
         nodes: manifest.nodes,
         seed: manifest.seed,
         adversary: manifest.adversary.clone(),
@@ -134,13 +140,16 @@ fn summarize(run: &Run) -> Summary {
         correct_nodes: roles.count(Role::Correct),
         byzantine_nodes: roles.count(Role::Byzantine),
         killed_nodes: roles.count(Role::Killed),
+        restarted_nodes: roles.count(Role::Restarted),
         startup_ms: outcome.and_then(|outcome| outcome.startup_ms),
         latency,
+        reads: outcome.and_then(|outcome| outcome.reads),
         load: None,
         throughput: throughput(&broadcasts, roles.count(Role::Correct)),
         messages_per_node,
         bytes_per_node,
         bytes_received_per_node,
+        messages_by_type: evidence.traffic.by_type.clone(),
         busiest: evidence.traffic.busiest(all_broadcasts),
         rejected: evidence.rejected.clone(),
         network: outcome.map(|outcome| outcome.network),
@@ -165,7 +174,7 @@ fn throughput(broadcasts: &[Broadcast], correct_nodes: u32) -> Option<f64> {
 fn broadcasts(run: &Run) -> (Vec<Broadcast>, Option<Latency>) {
     let roles = &run.faults.roles;
     let (mut broadcasts, mut latencies) = (Vec::new(), Vec::new());
-    for (&id, timeline) in &run.evidence.timelines {
+    for (&id, timeline) in run.timelines() {
         let (delivered, digests) = run.evidence.judge.delivered(id);
         if delivered == 0 && timeline.started_at().is_none() {
             continue;
@@ -177,6 +186,11 @@ fn broadcasts(run: &Run) -> (Vec<Broadcast>, Option<Latency>) {
             sender: id.sender,
             seq: id.seq,
             sender_role: roles.of(id.sender),
+            value: timeline
+                .sent()
+                .and_then(|sent| run.evidence.values.text(sent))
+                .map(String::from),
+            answer: run.evidence.answers.get(&id).copied(),
             started_ms: timeline.started_at().map(millis),
             late_ms: timeline.lateness().map(millis),
             delivered,

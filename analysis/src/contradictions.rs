@@ -18,6 +18,9 @@ impl Run {
         found.extend(self.within_the_logs());
         if let Ok(outcome) = &self.outcome {
             found.extend(ending(outcome));
+            if outcome.end == End::Settled && !self.manifest.protocol.is_program() {
+                found.push("the run ended settled, as only a program's can".into());
+            }
             // The outcome of a run that never began has no times and no counts to compare.
             if outcome.ended_at > Moment::ZERO && self.faults.damage.is_none() {
                 found.extend(self.against_the_outcome(outcome));
@@ -116,20 +119,14 @@ impl Run {
         if self.manifest.byzantine.is_empty() && network.lost < network.dropped {
             found.push("frames were dropped between correct nodes, and outcome.json does not count them as lost".into());
         }
-        if outcome.end == End::Quiet {
-            if let Some(id) = faults.holding.first().filter(|_| faults.lines >= outcome.fault_lines)
-            {
-                found.push(format!(
-                    "the run ended quiet, but fault {id} holds frames and never ended"
-                ));
-            }
-            if let Some(node) =
-                self.evidence.last_act.iter().position(|&time| time > outcome.ended_at)
-            {
-                found.push(format!(
-                    "node {node} broadcast or delivered after the run had ended quiet"
-                ));
-            }
+        let holding = faults.holding.first().filter(|_| faults.lines >= outcome.fault_lines);
+        if let Some(id) = holding.filter(|_| outcome.end.is_complete()) {
+            let end = if outcome.end == End::Quiet { "quiet" } else { "settled" };
+            found.push(format!("the run ended {end}, but fault {id} holds frames and never ended"));
+        }
+        let late = self.evidence.last_act.iter().position(|&time| time > outcome.ended_at);
+        if let Some(node) = late.filter(|_| outcome.end == End::Quiet) {
+            found.push(format!("node {node} broadcast or delivered after the run had ended quiet"));
         }
         found
     }

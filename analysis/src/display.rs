@@ -2,7 +2,7 @@
 
 use crate::numbers::{bytes, counted, millis};
 use crate::{Judgement, Latency, RunBounds, Summary, Verdict};
-use sbr_format::text::printable;
+use sbr_format::text::{printable, shortened};
 use sbr_format::{NoBound, rounded_up};
 use std::fmt;
 
@@ -12,6 +12,9 @@ const LABEL_COLUMNS: usize = 12;
 
 /// How many items stand under one label.
 const ITEMS: usize = 4;
+
+/// How many of a program's types of message are named.
+const TYPES: usize = 6;
 
 /// How many lines one item may take.
 const ITEM_LINES: usize = 5;
@@ -32,11 +35,12 @@ impl fmt::Display for Summary {
         lines.list("left model", &self.left_model);
         lines.list("incomplete", &self.inconclusive);
         lines.list("violation", findings(true));
+        lines.list("program", self.program_line());
         lines.list("run bound", self.bounds.iter().map(|bounds| &bounds.guarantee.run));
         lines.list("bound", self.bounds.iter().flat_map(bound_lines));
         lines.list("deliveries", [self.deliveries_line()]);
-        lines
-            .list("latency", self.latency.map(latency_line).into_iter().chain(late_starts.clone()));
+        let latency = [self.latency.map(latency_line), self.coarseness(), late_starts.clone()];
+        lines.list("latency", latency.into_iter().flatten());
         lines.list(
             "throughput",
             self.throughput
@@ -45,7 +49,10 @@ impl fmt::Display for Summary {
         );
         lines.list("delays", self.network.as_ref().and_then(lateness));
         lines.list("messages", self.traffic_line());
-        lines.list("rejected", [self.rejected_line()]);
+        lines.list("by type", self.types_line());
+        // Nothing is forged in a program's run, so a zero would say nothing.
+        let may_reject = !self.protocol.is_program() || !self.rejected.is_empty();
+        lines.list("rejected", may_reject.then(|| self.rejected_line()));
         lines.list("start-up", self.startup_ms.map(|ms| format!("{ms:.0} ms")));
         lines.list("unpromised", findings(false));
         lines.list("note", self.notes.iter().filter(|note| Some(*note) != late_starts.as_ref()));
@@ -75,17 +82,35 @@ impl Summary {
         if self.verdict == Verdict::Violated && self.limited {
             line += ", after a limit of sbr was met";
         }
-        if !self.inconclusive.is_empty() {
-            line += "; validity and totality were not judged";
-        }
+        line.extend(self.left_open().map(|open| format!("; {open}")));
         for (property, judgement) in self.properties.iter().filter(|(_, j)| !j.promised) {
-            line += &format!("; {} does not promise {property}", self.protocol);
+            line += &if !judgement.judged {
+                format!("; {property} is judged only if the program offers `deliver`")
+            } else if self.promises.are_stated() {
+                format!("; --promises leaves out {property}")
+            } else {
+                format!("; {} does not promise {property}", self.protocol)
+            };
             if judgement.broken > 0 {
-                line +=
-                    &format!(", and {} broke it", counted(judgement.broken as u64, "broadcast"));
+                line += &format!(", and {} broke it", self.cases(judgement.broken));
             }
         }
         line
+    }
+
+    fn program_line(&self) -> Option<String> {
+        let program = self.program.as_ref()?;
+        let command = shortened(&program.command, 160);
+        Some(format!("{command} ({}; topology {})", program.offers, program.topology))
+    }
+
+    fn types_line(&self) -> Option<String> {
+        let types = self.messages_by_type.commonest_first();
+        let each = |(name, count): &(&str, u64)| format!("{} {count}", shortened(name, 24));
+        let mut parts = Vec::from_iter(types.iter().take(TYPES).map(each));
+        let more = types.len() - parts.len();
+        parts.extend((more > 0).then(|| format!("and {more} more in summary.json")));
+        (!parts.is_empty()).then(|| parts.join(", "))
     }
 
     fn deliveries_line(&self) -> String {
@@ -127,7 +152,12 @@ impl Summary {
         };
         // A node cannot tell a frame that the network corrupted from a forged one.
         let corrupted = self.network.is_some_and(|network| network.corrupted > 0);
-        let forged = part(true, if corrupted { "forged or corrupted" } else { "forged" });
+        let name = match (self.protocol.is_program(), corrupted) {
+            (true, _) => "corrupted",
+            (false, true) => "forged or corrupted",
+            (false, false) => "forged",
+        };
+        let forged = part(true, name);
         let other = part(false, "other").map(|other| format!("; {other}"));
         forged.unwrap_or_else(|| "0 forged".into()) + &other.unwrap_or_default()
     }

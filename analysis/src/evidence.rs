@@ -1,12 +1,12 @@
 //! One pass over the logs, which keeps what the verdict and the statistics need.
 
-use crate::Judge;
 use crate::limits::LimitsMet;
 use crate::node_set::NodeSet;
 use crate::read::{BadLine, Lines, LogVisitor};
 use crate::roles::RoleTable;
 use crate::timeline::Timeline;
 use crate::traffic::TrafficSums;
+use crate::{Answer, Judge, Values};
 use sbr_format::{Entry, Folder, Manifest, Moment, Record, Traffic};
 use sbr_protocol::{BroadcastId, NodeId, Params, Reason, Samples, Sampling, Threshold};
 use std::collections::{BTreeMap, BTreeSet};
@@ -40,12 +40,16 @@ impl Reading {
     }
 }
 
-/// What the nodes' logs say. All but `timelines`, `drawn` and the flaws of logs is about correct nodes only.
+/// What the nodes' logs say. All but `timelines`, `drawn`, `values`, `answers` and the flaws of logs
+/// is about correct nodes only.
 pub(crate) struct Evidence {
     pub(crate) judge: Judge,
     pub(crate) timelines: BTreeMap<BroadcastId, Timeline>,
     /// The broadcasts for which fresh samples were drawn.
     pub(crate) drawn: BTreeSet<BroadcastId>,
+    pub(crate) values: Values,
+    /// The broadcasts that a program did not answer with `broadcast_ok`.
+    pub(crate) answers: BTreeMap<BroadcastId, Answer>,
     pub(crate) rejected: BTreeMap<Reason, u64>,
     pub(crate) limits: LimitsMet,
     pub(crate) traffic: TrafficSums,
@@ -66,9 +70,11 @@ pub(crate) struct Evidence {
 impl Evidence {
     pub(crate) fn new(manifest: &Manifest, roles: &RoleTable) -> Self {
         Self {
-            judge: Judge::new(manifest.protocol, manifest.nodes, &roles.faulty()),
+            judge: Judge::new(manifest.promised(), manifest.nodes, &roles.faulty()),
             timelines: BTreeMap::new(),
             drawn: BTreeSet::new(),
+            values: Values::default(),
+            answers: BTreeMap::new(),
             rejected: BTreeMap::new(),
             limits: LimitsMet::default(),
             traffic: TrafficSums::default(),
@@ -80,7 +86,7 @@ impl Evidence {
             damaged: NodeSet::default(),
             first_damage: None,
             params: match manifest.samples {
-                Sampling::Reused => manifest.params.used_by(manifest.protocol),
+                Sampling::Reused => manifest.params_used(),
                 _ => Params::default(),
             },
         }
@@ -227,10 +233,17 @@ impl Evidence {
                 _ = self.other_samples.insert(node)
             }
             Record::Broadcast { of, due, .. } if of.id.sender == node => {
-                self.timelines.entry(of.id).or_default().start(entry.time, due);
+                self.timelines.entry(of.id).or_default().start(entry.time, due, of.digest);
             }
             Record::Deliver(of) => {
                 self.timelines.entry(of.id).or_default().deliver(node, of.digest, entry.time);
+            }
+            Record::Value { .. } => self.values.observe(&entry.record),
+            Record::Refused { id, .. } if id.sender == node => {
+                self.answers.insert(id, Answer::Refused);
+            }
+            Record::Unacknowledged(id) if id.sender == node => {
+                self.answers.entry(id).or_insert(Answer::Unacknowledged);
             }
             Record::Draw(id) => _ = self.drawn.insert(id),
             _ if !roles.is_correct(node) => {}

@@ -23,6 +23,7 @@ pub(crate) struct Faults {
     /// The ids of the faults that started, and of those that still held frames at the end.
     pub(crate) started: BTreeSet<u32>,
     pub(crate) holding: BTreeSet<u32>,
+    /// A lossy partition counts as a `drop`.
     pub(crate) kinds: BTreeSet<FaultKind>,
     pub(crate) killed_at: BTreeMap<NodeId, Moment>,
     /// A node that a fault names, and that is not in the group.
@@ -73,6 +74,10 @@ impl Faults {
                     self.roles.kill(node);
                     self.killed_at.entry(node).or_insert(entry.time);
                 }
+                if fault == FaultKind::Node(NodeFault::Restart) {
+                    members.iter().for_each(|&node| self.roles.restart(node));
+                }
+                let fault = if fault.is_lossy_partition(&spec) { FaultKind::Drop } else { fault };
                 if self.effects.len() < MOST_FAULTS {
                     let (count, unit) = match fault.node_fault() {
                         Some(_) => (Some(members.len() as u64), Unit::Nodes),

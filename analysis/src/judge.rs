@@ -1,9 +1,9 @@
 //! The five properties as code, without IO.
 
 use crate::node_set::NodeSet;
-use crate::{Finding, Nodes, Property, Version};
-use sbr_format::Record;
-use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol};
+use crate::{Finding, Nodes, OfProgram, Property, Values, Version};
+use sbr_format::{Promises, Record};
+use sbr_protocol::{BroadcastId, Digest, NodeId};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -24,7 +24,7 @@ use std::collections::{BTreeMap, BTreeSet};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Judge {
-    protocol: Protocol,
+    promises: Promises,
     is_correct: Vec<bool>,
     correct: Vec<NodeId>,
     incomplete: NodeSet,
@@ -38,20 +38,26 @@ struct Case {
     delivered: NodeSet,
     repeated: NodeSet,
     by_digest: BTreeMap<Digest, NodeSet>,
+    /// The programs that had the value in one read, and not in a later one.
+    lost: NodeSet,
+    /// The sender said that it would not broadcast, or did not say that it had.
+    refused: bool,
+    unacknowledged: bool,
 }
 
 impl Judge {
     /// A judge for a group of `nodes`, of which all but `faulty` are correct.
-    pub fn new(protocol: Protocol, nodes: u32, faulty: &[NodeId]) -> Self {
+    pub fn new(promises: impl Into<Promises>, nodes: u32, faulty: &[NodeId]) -> Self {
         let mut is_correct = vec![true; nodes as usize];
         for node in faulty.iter().filter(|node| node.get() < nodes) {
             is_correct[node.index()] = false;
         }
         let correct = NodeId::all(nodes).filter(|node| is_correct[node.index()]).collect();
-        Self { protocol, is_correct, correct, incomplete: NodeSet::default(), cases: [].into() }
+        let promises = promises.into();
+        Self { promises, is_correct, correct, incomplete: NodeSet::default(), cases: [].into() }
     }
 
-    /// Takes one line of `node`'s log. Only a correct node's `broadcast` and `deliver` count.
+    /// Takes one line of `node`'s log. Only a correct node's lines count.
     pub fn observe(&mut self, node: NodeId, record: &Record) {
         if self.is_correct.get(node.index()) != Some(&true) {
             return;
@@ -67,6 +73,13 @@ impl Judge {
                     case.repeated.insert(node);
                 }
             }
+            Record::Lost(of) => _ = self.cases.entry(of.id).or_default().lost.insert(node),
+            Record::Refused { id, .. } if id.sender == node => {
+                self.cases.entry(*id).or_default().refused = true;
+            }
+            Record::Unacknowledged(id) if id.sender == node => {
+                self.cases.entry(*id).or_default().unacknowledged = true;
+            }
             _ => {}
         }
     }
@@ -77,24 +90,30 @@ impl Judge {
         self.incomplete.insert(node);
     }
 
-    /// What is broken so far, by broadcast and then by property. Validity and totality are judged
-    /// only if the run is `quiet`: nothing more will be delivered, and all of it was observed.
+    /// What is broken so far, by broadcast and then by property. A missing delivery counts only
+    /// if the run is `quiet`: nothing more will be delivered, and all of it was observed.
     ///
     /// A delivery counts against integrity until its sender's `broadcast` line is observed, so a
     /// caller that follows a live run must have caught up with the sender before it believes one.
     pub fn findings(&self, quiet: bool) -> Vec<Finding> {
         let mut findings = Vec::new();
         for (&broadcast, case) in &self.cases {
-            for &property in Property::ALL.iter().filter(|p| quiet || !p.is_liveness()) {
-                let nodes = self.witnesses(property, broadcast.sender, case);
+            for &property in Property::ALL.iter().filter(|&&p| self.promises.can_judge(p)) {
+                let nodes = self.witnesses(property, broadcast.sender, case, quiet);
                 if nodes.count > 0 {
                     findings.push(Finding {
                         property,
-                        promised: property.is_promised_by(self.protocol),
+                        promised: self.promises.includes(property),
                         broadcast,
                         nodes,
                         sent: case.sent.iter().copied().collect(),
                         digests: case.versions(),
+                        of_program: self.promises.under_test().is_program().then(|| OfProgram {
+                            values: Values::default(),
+                            invented: broadcast.sender.index() >= self.is_correct.len(),
+                            refused: case.refused,
+                            lost: case.lost.nodes(),
+                        }),
                     });
                 }
             }
@@ -108,39 +127,50 @@ impl Judge {
     }
 
     /// The correct nodes that show `property` broken; none if it holds.
-    fn witnesses(&self, property: Property, sender: NodeId, case: &Case) -> Nodes {
+    fn witnesses(&self, property: Property, sender: NodeId, case: &Case, quiet: bool) -> Nodes {
         match property {
             Property::NoDuplication => case.repeated.nodes(),
             Property::Integrity => {
                 // A sender outside the group is not excused: nobody can have signed for it.
                 let faulty = self.is_correct.get(sender.index()) == Some(&false);
                 let excused = faulty || case.sent.is_empty() && self.incomplete.contains(sender);
-                case.deliverers_of(|digest| !excused && !case.sent.contains(digest))
+                case.deliverers_of(|digest| {
+                    !excused && (case.refused || !case.sent.contains(digest))
+                })
             }
+            Property::Validity if case.refused || case.unacknowledged => Nodes::default(),
             Property::Validity => {
                 let nobody = NodeSet::default();
                 let sets = case.sent.iter().map(|sent| case.by_digest.get(sent).unwrap_or(&nobody));
-                let mut owing =
-                    sets.map(|delivered| match self.protocol.spec().promises.total_validity {
-                        true => self.correct_outside(delivered),
-                        false => {
-                            Nodes::new(u32::from(!delivered.contains(sender)), [sender].into_iter())
-                        }
-                    });
+                let mut owing = sets.map(|delivered| match self.promises.has_total_validity() {
+                    true => self.lacking(delivered, case, quiet),
+                    false => Nodes::new(
+                        u32::from(quiet && !delivered.contains(sender)),
+                        [sender].into_iter(),
+                    ),
+                });
                 owing.find(|nodes| nodes.count > 0).unwrap_or_default()
             }
             Property::Consistency if case.by_digest.len() > 1 => {
                 let commonest = case.versions()[0].digest;
                 case.deliverers_of(|digest| *digest != commonest)
             }
-            Property::Totality if case.delivered.len() > 0 => self.correct_outside(&case.delivered),
+            Property::Totality if case.delivered.len() > 0 => {
+                self.lacking(&case.delivered, case, quiet)
+            }
             Property::Consistency | Property::Totality => Nodes::default(),
         }
     }
 
-    fn correct_outside(&self, set: &NodeSet) -> Nodes {
-        let outside = self.correct.iter().copied().filter(|&node| !set.contains(node));
-        Nodes::new(self.correct.len() as u32 - set.len(), outside)
+    /// The correct nodes that lost the value, and once it is `quiet`, those that never `delivered`.
+    fn lacking(&self, delivered: &NodeSet, case: &Case, quiet: bool) -> Nodes {
+        if !quiet {
+            return case.lost.nodes();
+        }
+        let lacks = |&node: &NodeId| !delivered.contains(node) || case.lost.contains(node);
+        let lost = case.lost.iter().filter(|&node| delivered.contains(node)).count() as u32;
+        let count = self.correct.len() as u32 - delivered.len() + lost;
+        Nodes::new(count, self.correct.iter().copied().filter(lacks))
     }
 }
 

@@ -16,6 +16,7 @@
 //! # Ok::<(), sbr_analysis::CheckError>(())
 //! ```
 
+mod by_type;
 mod caveats;
 mod check;
 mod contradictions;
@@ -30,7 +31,7 @@ mod limits;
 mod load;
 mod node_set;
 pub mod numbers;
-
+mod program;
 pub mod read;
 mod roles;
 mod run_bound;
@@ -38,19 +39,22 @@ mod summary;
 mod timeline;
 mod traffic;
 mod trials;
+mod values;
 mod write;
 
+pub use by_type::ByType;
 pub use check::{CheckedRun, check, check_in_memory};
 pub use display::lateness;
 pub use error::CheckError;
-pub use finding::{Finding, Nodes, Version};
+pub use finding::{Finding, Nodes, OfProgram, Version};
 pub use judge::Judge;
 pub use load::Load;
 pub use read::LogVisitor;
 pub use roles::Role;
 pub use run_bound::{run_claim, run_terms};
 pub use sbr_format::Property;
-pub use summary::{Broadcast, Judgement, Latency, RunBounds, Summary, Verdict};
+pub use summary::{Answer, Broadcast, Judgement, Latency, RunBounds, Summary, Verdict};
 pub use timeline::{Delivery, Timeline};
 pub use traffic::Busiest;
 pub use trials::{TrialResults, TrialSums};
+pub use values::Values;

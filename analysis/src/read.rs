@@ -50,6 +50,16 @@ pub fn manifest(folder: &Folder) -> Result<Manifest, CheckError> {
     if !(0.0..=1.0).contains(&f) {
         return Err(damaged(format!("its Byzantine fraction {f:?} is not between 0 and 1")));
     }
+    if manifest.protocol.is_program() != manifest.program.is_some() {
+        let has = if manifest.program.is_some() { "a" } else { "no" };
+        return Err(damaged(format!(
+            "its protocol is {}, and it has {has} `program`",
+            manifest.protocol
+        )));
+    }
+    if manifest.promises.as_ref().is_some_and(Vec::is_empty) {
+        return Err(damaged("its `promises` name no property".into()));
+    }
     if let Some(bounds) = &manifest.bounds {
         let risks = bounds.run_terms.iter().flat_map(|terms| terms.risks.values());
         let values = bounds.properties().map(|(_, value)| value).chain([bounds.epsilon]);

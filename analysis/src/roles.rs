@@ -9,12 +9,14 @@ use std::collections::BTreeSet;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
-    /// Neither Byzantine nor killed.
+    /// None of the others.
     Correct,
     /// The adversary's, whether or not it was also killed.
     Byzantine,
     /// Correct until a `kill` fault ended it.
     Killed,
+    /// A program that a `restart` fault started anew, with nothing that it knew before.
+    Restarted,
 }
 
 /// Every node's role.
@@ -23,6 +25,8 @@ pub(crate) struct RoleTable {
     roles: Vec<Role>,
     /// Whom a `kill` hit, Byzantine nodes included.
     killed: BTreeSet<NodeId>,
+    /// A built-in protocol's node comes back with its store, and stays correct.
+    restarts_forget: bool,
 }
 
 impl RoleTable {
@@ -31,14 +35,20 @@ impl RoleTable {
         for node in manifest.byzantine.iter().filter(|node| node.get() < manifest.nodes) {
             roles[node.index()] = Role::Byzantine;
         }
-        Self { roles, killed: BTreeSet::new() }
+        Self { roles, killed: BTreeSet::new(), restarts_forget: manifest.protocol.is_program() }
     }
 
     pub(crate) fn kill(&mut self, node: NodeId) {
         let Some(role) = self.roles.get_mut(node.index()) else { return };
         self.killed.insert(node);
-        if *role == Role::Correct {
+        if *role != Role::Byzantine {
             *role = Role::Killed;
+        }
+    }
+
+    pub(crate) fn restart(&mut self, node: NodeId) {
+        if self.restarts_forget && self.is_correct(node) {
+            self.roles[node.index()] = Role::Restarted;
         }
     }
 

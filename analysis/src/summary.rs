@@ -1,9 +1,11 @@
 //! What the checker concludes. This is summary.json.
 
 use crate::numbers::{counted, millis, percentile};
-use crate::{Busiest, Finding, Load, Property, Role, Version};
-use sbr_format::{End, FaultEffect, Guarantee, NetworkStats};
-use sbr_protocol::{NodeId, Protocol, Reason};
+use crate::{Busiest, ByType, Finding, Load, Property, Role, Version};
+use sbr_format::{
+    End, FaultEffect, Guarantee, NetworkStats, ProgramInfo, Promises, ReadGaps, UnderTest,
+};
+use sbr_protocol::{NodeId, Reason};
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::fmt;
@@ -13,7 +15,7 @@ use std::time::Duration;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
-    /// The run went quiet, its logs are complete, and they show nothing broken.
+    /// The run went quiet or settled, its logs are complete, and they show nothing broken.
     Holds,
     Violated,
     /// Nothing is shown broken, but the run or its logs are incomplete.
@@ -36,11 +38,11 @@ impl fmt::Display for Verdict {
 /// A width, as in `{:76}`, sets another limit, from 48 up.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Summary {
-    /// The verdict on the properties that the protocol promises.
+    /// The verdict on the promised properties.
     pub verdict: Verdict,
     /// Each of the five properties, promised or not.
     pub properties: BTreeMap<Property, Judgement>,
-    /// Why the run cannot pass. If there is any reason, validity and totality were not judged.
+    /// Why the run cannot pass. If there is any reason, a missing delivery breaks nothing.
     pub inconclusive: Vec<String>,
     /// How the run left the paper's model, outside which its bounds say nothing.
     pub left_model: Vec<String>,
@@ -57,21 +59,31 @@ pub struct Summary {
     pub cause: Option<String>,
     /// Nodes that died or hung unasked.
     pub failed_nodes: Vec<NodeId>,
-    pub protocol: Protocol,
+    pub protocol: UnderTest,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub program: Option<ProgramInfo>,
+    /// What the run was held to. In the file, `properties` says so.
+    #[serde(skip)]
+    pub promises: Promises,
     pub nodes: u32,
     pub seed: u64,
     pub adversary: String,
     /// Every fault, with how many frames or nodes it touched.
     pub faults: Vec<FaultEffect>,
-    /// How many nodes are neither Byzantine nor killed.
+    /// How many nodes the properties speak of.
     pub correct_nodes: u32,
     pub byzantine_nodes: u32,
     /// How many others were killed.
     pub killed_nodes: u32,
+    /// How many others were restarted programs, which count as faulty.
+    pub restarted_nodes: u32,
     /// From launching the first process until all were subscribed.
     pub startup_ms: Option<f64>,
     /// Over each correct node's first delivery of each broadcast, if there is any.
     pub latency: Option<Latency>,
+    /// By how much that may be too long, if deliveries were found by reading.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reads: Option<ReadGaps>,
     /// How busy the machine was meanwhile, if that was sampled for long enough to tell.
     pub load: Option<Load>,
     /// The broadcasts that every correct node delivered, for each second from the first broadcast's
@@ -84,6 +96,9 @@ pub struct Summary {
     pub bytes_per_node: Option<f64>,
     /// The mean bytes that a correct node received per broadcast, without framing.
     pub bytes_received_per_node: Option<f64>,
+    /// All that a program's correct nodes sent each other.
+    #[serde(skip_serializing_if = "ByType::is_empty")]
+    pub messages_by_type: ByType,
     /// The highest of each of those three over the correct nodes.
     pub busiest: Option<Busiest>,
     /// The inputs that correct nodes refused, by reason.
@@ -107,6 +122,23 @@ impl Summary {
     pub fn delivered_by_all(&self) -> usize {
         let counts = self.broadcasts.iter().map(|broadcast| broadcast.delivered);
         counts.filter(|&count| count > 0 && count == self.correct_nodes).count()
+    }
+
+    /// Validity and totality, as far as an incomplete run left them open. A lost value breaks them
+    /// even then.
+    pub fn left_open(&self) -> Option<String> {
+        let open = self.properties.iter().filter(|(p, it)| p.is_liveness() && it.broken == 0);
+        match Vec::from_iter(open.map(|(property, _)| property))[..] {
+            _ if self.inconclusive.is_empty() => None,
+            [first, second] => Some(format!("{first} and {second} were not judged")),
+            [only] => Some(format!("{only} was not judged")),
+            _ => None,
+        }
+    }
+
+    /// What a [`Judgement`] counts. A program can break a property with a value of no broadcast.
+    pub fn cases(&self, count: usize) -> String {
+        counted(count as u64, if self.protocol.is_program() { "value" } else { "broadcast" })
     }
 
     /// Adds the error of writing a file, if there was one, to [`write_error`](Self::write_error).
@@ -140,10 +172,22 @@ pub struct RunBounds {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct Judgement {
     pub verdict: Verdict,
-    /// Whether the protocol promises it. Only then does it decide the run's verdict.
+    /// Whether the run is held to it. Only then does it decide the run's verdict.
     pub promised: bool,
+    /// False if no run of this program could show it broken. The verdict is then inconclusive.
+    pub judged: bool,
     /// How many broadcasts broke it.
     pub broken: usize,
+}
+
+/// How a program answered a request to broadcast, if not with `broadcast_ok`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Answer {
+    /// With an error that means that nothing happened.
+    Refused,
+    /// With another error, or not at all.
+    Unacknowledged,
 }
 
 /// How one broadcast fared.
@@ -153,6 +197,11 @@ pub struct Broadcast {
     pub seq: u64,
     /// What the sender is, unless it is outside the group.
     pub sender_role: Option<Role>,
+    /// The JSON text of the value that a program was asked to broadcast.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub answer: Option<Answer>,
     /// The time of the sender's `broadcast` line, since the run's start.
     pub started_ms: Option<f64>,
     /// How long after it was due it began, as when every sender was paused.

@@ -10,6 +10,7 @@ use std::time::Duration;
 pub struct Timeline {
     started_at: Option<Moment>,
     due: Option<Moment>,
+    sent: Option<Digest>,
     /// Grouped, so that a delivery does not cost a digest.
     deliveries: BTreeMap<Digest, Vec<(NodeId, Moment)>>,
 }
@@ -24,10 +25,15 @@ pub struct Delivery {
 }
 
 impl Timeline {
-    pub(crate) fn start(&mut self, time: Moment, due: Option<Moment>) {
+    pub(crate) fn start(&mut self, time: Moment, due: Option<Moment>, sent: Digest) {
         if self.started_at.is_none() {
-            (self.started_at, self.due) = (Some(time), due);
+            (self.started_at, self.due, self.sent) = (Some(time), due, Some(sent));
         }
+    }
+
+    /// The message in the sender's `broadcast` line.
+    pub(crate) fn sent(&self) -> Option<Digest> {
+        self.sent
     }
 
     /// How long after it was due the broadcast began.

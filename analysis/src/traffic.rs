@@ -1,5 +1,6 @@
 //! What the mean and the busiest correct node sent and received.
 
+use crate::ByType;
 use sbr_format::Traffic;
 use sbr_protocol::{Kind, NodeId};
 use serde::Serialize;
@@ -31,6 +32,7 @@ pub(crate) struct TrafficSums {
     nodes: u32,
     /// Messages sent, bytes sent and bytes received.
     measures: [Measure; 3],
+    pub(crate) by_type: ByType,
 }
 
 impl TrafficSums {
@@ -40,6 +42,7 @@ impl TrafficSums {
         let bytes_sent = traffic.bytes_sent.saturating_sub(subscriptions);
         let values = [traffic.sent_for_broadcasts(), bytes_sent, traffic.bytes_received];
         self.nodes += 1;
+        self.by_type.add(&traffic.sent_by_type);
         for (measure, value) in self.measures.iter_mut().zip(values) {
             measure.sum += u128::from(value);
             if measure.most.is_none_or(|(most, _)| value > most) {

@@ -1,6 +1,7 @@
 //! Adds up the summaries of many independent runs.
 
-use crate::{Property, Summary, Verdict};
+use crate::{Answer, Finding, Property, Summary, Verdict};
+use sbr_format::End;
 use std::collections::BTreeMap;
 
 /// What trials showed. It does not depend on the order in which they ended.
@@ -11,9 +12,9 @@ pub struct TrialResults {
     /// How many of those timed out or overflowed, so that validity and totality were not judged.
     pub inconclusive: u32,
     pub left_model: u32,
-    /// For every property, promised or not, how many broke it.
+    /// For every property that can be judged, promised or not, how many broke it.
     pub violations: BTreeMap<Property, u32>,
-    /// How many broke a property that the protocol promises.
+    /// How many broke a promised property.
     pub failed: u32,
     /// Their seeds, in the order of the trials.
     pub failed_seeds: Vec<u64>,
@@ -74,7 +75,7 @@ impl TrialSums {
         results.trials += 1;
         results.inconclusive += u32::from(!summary.inconclusive.is_empty());
         results.left_model += u32::from(!summary.left_model.is_empty());
-        for (&property, judgement) in &summary.properties {
+        for (&property, judgement) in summary.properties.iter().filter(|(_, it)| it.judged) {
             *results.violations.entry(property).or_default() += u32::from(judgement.broken > 0);
         }
         self.failed.extend((summary.verdict == Verdict::Violated).then_some((trial, summary.seed)));
@@ -89,15 +90,29 @@ impl TrialSums {
             summary.late_starts().map(|_| "broadcasts began late, which latency does not count");
         let limited =
             summary.limited.then_some("a limit on the nodes' memory may have cost deliveries");
-        let others = late.into_iter().chain(limited).map(String::from);
+        let answered = |answer| summary.broadcasts.iter().any(|b| b.answer == Some(answer));
+        let is_settled = summary.end == Some(End::Settled);
+        let of_program = [
+            (answered(Answer::Refused), "the program refused a broadcast"),
+            (answered(Answer::Unacknowledged), "the program did not acknowledge a broadcast"),
+            (summary.coarseness().is_some(), "latency includes the wait for a read"),
+            (
+                is_settled && summary.findings.iter().any(Finding::time_could_mend),
+                "a delivery was missing when the time to settle ran out; --settle allows more",
+            ),
+        ];
+        let of_program = of_program.into_iter().filter_map(|(is_so, note)| is_so.then_some(note));
+        let others = late.into_iter().chain(limited).chain(of_program).map(String::from);
         for note in crate::caveats::idle_faults(&summary.faults).chain(others) {
             *self.notes.entry(note).or_default() += 1;
         }
     }
 
     pub fn finish(mut self) -> TrialResults {
-        Property::ALL.iter().for_each(|&p| _ = self.results.violations.entry(p).or_default());
         let trials = self.results.trials;
+        if trials == 0 {
+            self.results.violations.extend(Property::ALL.iter().map(|&property| (property, 0)));
+        }
         let note = |(note, count)| format!("in {count} of {trials} trials, {note}");
         TrialResults {
             failed: self.failed.len() as u32,

@@ -94,6 +94,11 @@ impl FaultKind {
         }
     }
 
+    /// Whether a fault of this kind, with the line `spec`, is a partition that drops what it cuts off.
+    pub fn is_lossy_partition(self, spec: &str) -> bool {
+        self == Self::Partition && spec.split_whitespace().any(|w| w.eq_ignore_ascii_case("lossy"))
+    }
+
     /// Whether it holds frames until it ends. A restart counts: its frames are lost, and sent again then.
     pub fn holds_frames(self) -> bool {
         match self.node_fault() {

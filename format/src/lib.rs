@@ -15,6 +15,7 @@ mod log;
 mod manifest;
 mod outcome;
 mod program;
+mod promises;
 mod property;
 mod run_guarantee;
 pub mod spelling;
@@ -22,6 +23,7 @@ pub mod spreadsheet;
 mod step_log;
 pub mod text;
 mod time;
+mod under_test;
 
 pub use faults::{FaultEntry, FaultEvent, FaultKind, NodeFault};
 pub use folder::Folder;
@@ -31,9 +33,11 @@ pub use log::{Entry, Record, Subject, Traffic};
 pub use manifest::{FORMAT, Host, Manifest};
 pub use outcome::{End, FaultEffect, NetworkStats, Outcome, ReadGaps, Unit};
 pub use program::{Offers, ProgramInfo, Topology};
+pub use promises::Promises;
 pub use property::Property;
 pub use run_guarantee::{NoBound, Risk, RunClaim, RunTerms};
 pub use step_log::StepLog;
 pub use time::{Moment, micros};
+pub use under_test::UnderTest;
 
 pub const MAX_NODES: u32 = 1_000_000;

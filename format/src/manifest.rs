@@ -1,7 +1,7 @@
 //! manifest.json: what was run.
 
-use crate::{Guarantee, ProgramInfo, Property};
-use sbr_protocol::{Config, NodeId, Params, Protocol, Sampling};
+use crate::{Guarantee, ProgramInfo, Property, UnderTest};
+use sbr_protocol::{Config, NodeId, Params, Sampling};
 use serde::{Deserialize, Serialize};
 
 /// The version of the results format that this release writes.
@@ -19,7 +19,7 @@ pub struct Manifest {
     /// f as it was asked for.
     pub byzantine_fraction: f64,
     pub seed: u64,
-    pub protocol: Protocol,
+    pub protocol: UnderTest,
     /// The user's program, if the nodes ran one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub program: Option<ProgramInfo>,
@@ -50,9 +50,15 @@ pub struct Manifest {
 }
 
 impl Manifest {
-    /// What the nodes ran, unless the parameters do not fit the protocol.
+    /// What the nodes ran, unless that is a program, or the parameters do not fit the protocol.
     pub fn config(&self) -> Option<Config> {
-        Some(Config::new(self.nodes, self.protocol, self.params).ok()?.with_sampling(self.samples))
+        let config = Config::new(self.nodes, self.protocol.built_in()?, self.params).ok()?;
+        Some(config.with_sampling(self.samples))
+    }
+
+    /// The samples that the nodes drew. A program has none.
+    pub fn params_used(&self) -> Params {
+        self.protocol.built_in().map(|protocol| self.params.used_by(protocol)).unwrap_or_default()
     }
 }
 

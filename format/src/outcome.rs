@@ -22,6 +22,13 @@ pub enum End {
     Failed,
 }
 
+impl End {
+    /// Whether the run came to its own end, and was not cut short.
+    pub fn is_complete(self) -> bool {
+        matches!(self, Self::Quiet | Self::Settled)
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Outcome {

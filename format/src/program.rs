@@ -24,6 +24,17 @@ pub struct Offers {
     pub done: bool,
 }
 
+impl fmt::Display for Offers {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match (self.deliver, self.done) {
+            (false, false) => "plain",
+            (true, false) => "offers deliver",
+            (false, true) => "offers done",
+            (true, true) => "offers deliver and done",
+        })
+    }
+}
+
 /// The neighbours that a program is advised to use. It may write to any node.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

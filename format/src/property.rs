@@ -12,7 +12,7 @@ pub enum Property {
     NoDuplication,
     /// What a correct node delivers from a correct sender is what that sender broadcast.
     Integrity,
-    /// A correct sender delivers its own message. Under Sieve, every correct node delivers it.
+    /// A correct sender delivers its own message. Under Sieve or a program, every correct node does.
     Validity,
     /// All correct nodes that deliver, deliver the same message.
     Consistency,
@@ -35,7 +35,7 @@ impl Property {
         }
     }
 
-    /// Whether a run of `protocol` is held to this property.
+    /// Whether `protocol` itself promises it. What a run is held to is [`Promises`](crate::Promises).
     pub fn is_promised_by(self, protocol: Protocol) -> bool {
         match self {
             Self::NoDuplication | Self::Integrity | Self::Validity => true,

@@ -115,13 +115,18 @@ fn loads(reports: &[Report]) -> Markup {
 }
 
 fn layers(reports: &[Report]) -> Markup {
+    if reports.iter().all(|report| report.manifest.protocol.is_program()) {
+        return html! {};
+    }
     let means = reports.iter().filter_map(|report| report.summary.latency);
     let longest = means.map(|latency| latency.mean_ms).fold(0.0, f64::max);
     html! { figure #chart-layers {
         h3 { "Mean time in each layer" }
         @for (index, report) in reports.iter().enumerate() {
             p.run { (label(index, report)) }
-            @if report.manifest.combined_log { (absent(latency::NO_STEPS)) }
+            @if report.manifest.protocol.is_program() {
+                    (absent("A program has no layers that sbr knows of."))
+                } @else if report.manifest.combined_log { (absent(latency::NO_STEPS)) }
             @else if report.figures.layers.is_empty() { (absent("No delivery was timed.")) }
             @else { (chart::stack(&report.figures.layers, longest)) }
         }

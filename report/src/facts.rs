@@ -3,7 +3,8 @@
 use crate::page::{count, decimal, ms, or_none, text};
 use crate::run_report::Report;
 use crate::verdict::delivered_by_all;
-use sbr_analysis::Latency;
+use sbr_analysis::numbers::millis;
+use sbr_analysis::{Latency, Property};
 use sbr_protocol::Sampling;
 
 pub(crate) type Facts = Vec<(&'static str, String)>;
@@ -19,20 +20,31 @@ pub(crate) fn setup(report: &Report) -> Facts {
     let faults = Vec::from_iter(report.faults.faults.iter().map(|fault| fault.spec.as_str()));
     let network = match manifest.net.as_str() {
         "sim" => "simulated, in virtual time".into(),
+        _ if manifest.protocol.is_program() => "real processes, on pipes".into(),
         net => format!("real processes ({})", text(net)),
     };
     let machine = &manifest.machine;
     let host = format!("{} × {}, {}", machine.cores, machine.cpu, machine.os);
     let guarantee = manifest.bounds.as_ref().map(|guarantee| text(&guarantee.to_string()));
-    let params = manifest.params.to_string().replace(',', ", ");
+    let program = manifest.program.as_ref();
+    let params = manifest.protocol.built_in().map(|_| manifest.params.to_string());
+    let params = params.unwrap_or_default().replace(',', ", ");
+    let promises = manifest.promises.as_ref().map(|stated| {
+        Vec::from_iter(stated.iter().take(Property::ALL.len()).map(Property::to_string)).join(", ")
+    });
     let whole_run = summary.bounds.as_ref().map(|bounds| bounds.guarantee.run.headline());
-    let drawn = manifest.params.used_by(manifest.protocol).echo.map(|_| match manifest.samples {
+    let drawn = manifest.params_used().echo.map(|_| match manifest.samples {
         Sampling::Reused => "once, and reused",
         _ => "fresh for each broadcast",
     });
     let byzantine = count(summary.byzantine_nodes);
     vec![
         ("Protocol", manifest.protocol.to_string()),
+        ("Command", or_none(program.map(|program| text(&program.command)))),
+        ("Kind of program", or_none(program.map(|program| program.offers.to_string()))),
+        ("Topology", or_none(program.map(|program| program.topology.to_string()))),
+        ("Time to settle", or_none(program.and(key("settle")))),
+        ("Promises", or_none(promises)),
         ("Nodes", count(manifest.nodes)),
         ("Byzantine", format!("{byzantine} (f = {})", manifest.byzantine_fraction)),
         ("Samples", or_none((!params.is_empty()).then_some(params))),
@@ -43,7 +55,7 @@ pub(crate) fn setup(report: &Report) -> Facts {
         ("Senders", or_none(key("sender"))),
         ("Broadcasts", count(manifest.broadcasts as f64)),
         ("Rate", or_none(rate)),
-        ("Payload", or_none(key("payload"))),
+        ("Payload", or_none(key("payload").filter(|_| program.is_none()))),
         ("Faults", if faults.is_empty() { "none".into() } else { text(&faults.join("; ")) }),
         ("Network", network),
         ("Seed", manifest.seed.to_string()),
@@ -69,6 +81,7 @@ pub(crate) fn results(report: &Report) -> Facts {
         ("Median latency", latency(|latency| latency.p50_ms)),
         ("99th percentile", latency(|latency| latency.p99_ms)),
         ("Longest latency", latency(|latency| latency.max_ms)),
+        ("Mean gap between reads", or_none(summary.reads.map(|gaps| ms(millis(gaps.mean))))),
         ("Broadcasts a second", or_none(summary.throughput.map(|rate| decimal(rate, 2)))),
         ("Messages per node per broadcast", or_none(messages)),
         ("Rejected inputs", count(rejected)),
@@ -83,6 +96,10 @@ pub(crate) fn conditions(report: &Report) -> Facts {
     let busy = |share: Option<f64>| or_none(share.map(|share| format!("{:.0}%", 100.0 * share)));
     vec![
         ("Killed nodes", count(summary.killed_nodes)),
+        (
+            "Restarted nodes",
+            or_none(summary.program.as_ref().map(|_| count(summary.restarted_nodes))),
+        ),
         ("Start-up", or_none(summary.startup_ms.filter(|_| !report.is_simulated()).map(ms))),
         ("Host busy", busy(summary.load.map(|load| load.host))),
         ("Proxy busy", busy(summary.load.and_then(|load| load.proxy))),

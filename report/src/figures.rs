@@ -56,11 +56,11 @@ pub(crate) struct Figures {
 
 impl Figures {
     pub(crate) fn of(run: &CheckedRun, details: &Details) -> Self {
-        let timelines = run.timelines();
+        let broadcasts = run.timelines().count();
         let mut paces = vec![NodeDeliveries::default(); run.manifest().nodes as usize];
         let (mut starts, mut deliveries, mut latencies) = (Vec::new(), Vec::new(), Vec::new());
         let (mut steps, mut in_layers) = (<[Vec<f64>; 3]>::default(), [0.0; 3]);
-        for (&id, timeline) in timelines {
+        for (&id, timeline) in run.timelines() {
             let start = timeline.started_at();
             let logged = details.steps.get(&id).map_or(&[][..], Vec::as_slice);
             let since_start = |at: Steps| at.map(|time| time?.checked_since(start?));
@@ -88,7 +88,7 @@ impl Figures {
             }
         }
         let has_layers = !latencies.is_empty() && !details.steps.is_empty();
-        let stages = run.manifest().protocol.spec().stages.iter();
+        let stages = run.manifest().protocol.built_in().into_iter().flat_map(|it| it.spec().stages);
         let names = stages.filter(|_| has_layers).map(|&(_, name)| name);
         let layers = names.zip(in_layers.map(|total| total / latencies.len() as f64)).collect();
         let load = |measure: &dyn Fn(&Totals) -> f64| {
@@ -99,19 +99,19 @@ impl Figures {
                 busiest,
             })
         };
-        let per_broadcast = |t: &Totals| t.sent_for_broadcasts as f64 / timelines.len() as f64;
+        let per_broadcast = |t: &Totals| t.sent_for_broadcasts as f64 / broadcasts as f64;
         let nodes = NodeId::all(run.manifest().nodes).zip(paces);
         Self {
             starts: Distribution::of(starts),
             deliveries: Distribution::of(deliveries),
             cut_short: run
                 .outcome()
-                .filter(|outcome| outcome.end != sbr_format::End::Quiet)
+                .filter(|outcome| !outcome.end.is_complete())
                 .map(|outcome| seconds(outcome.ended_at)),
             steps: steps.map(Distribution::of),
             latency: Distribution::of(latencies),
             layers,
-            sent_per_broadcast: (!timelines.is_empty()).then(|| load(&per_broadcast)).flatten(),
+            sent_per_broadcast: (broadcasts > 0).then(|| load(&per_broadcast)).flatten(),
             received: load(&|totals| totals.received as f64),
             bytes_sent: load(&|totals| totals.bytes_sent as f64),
             bytes_received: load(&|totals| totals.bytes_received as f64),

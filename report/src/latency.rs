@@ -30,6 +30,7 @@ pub(crate) fn section(report: &Report) -> Markup {
             (absent("No correct node delivered a broadcast whose start is logged."))
         }
         @if let Some(late) = report.summary.late_starts() { p { (page::sentence(&late)) } }
+        @if let Some(coarse) = report.summary.coarseness() { p { (page::sentence(&coarse)) } }
         div.pair {
             @if let Some(latency) = &figures.latency {
                 (Chart::histogram(latency, SINCE, "deliveries").draw(
@@ -43,7 +44,7 @@ pub(crate) fn section(report: &Report) -> Markup {
         @if !steps.is_empty() {
             (table(&HEADINGS, rows))
         }
-        @if report.manifest.combined_log { (absent(NO_STEPS)) }
+        @if report.manifest.combined_log && !report.manifest.protocol.is_program() { (absent(NO_STEPS)) }
         @if let Some(latency) = figures.latency.as_ref().filter(|_| !figures.layers.is_empty()) {
             figure #chart-layers {
                 h3 { "Time in each layer" }

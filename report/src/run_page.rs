@@ -14,6 +14,7 @@ impl Report {
             (timeline::section(self))
             (latency::section(self))
             (traffic::load(self))
+            (traffic::by_type(self))
             (traffic::slowest(self))
             (traffic::rejected(self))
             (timeline::broadcasts(self))

@@ -40,10 +40,18 @@ impl Report {
 
     /// The default name would not tell one run from another.
     pub(crate) fn name(&self) -> String {
-        let Manifest { name, protocol, nodes, .. } = &self.manifest;
+        let Manifest { name, nodes, .. } = &self.manifest;
         match name.trim() {
-            "" | "run" => format!("{protocol}, N={nodes}"),
+            "" | "run" => format!("{}, N={nodes}", self.subject()),
             name => page::text(name),
+        }
+    }
+
+    /// The protocol's name, or the program's command.
+    pub(crate) fn subject(&self) -> String {
+        match &self.manifest.program {
+            Some(program) => page::text(&sbr_format::text::shortened(&program.command, 60)),
+            None => self.manifest.protocol.to_string(),
         }
     }
 

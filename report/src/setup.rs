@@ -14,7 +14,7 @@ pub(crate) fn byline(report: &Report) -> String {
     let manifest = &report.manifest;
     format!(
         "{} on {} {} nodes, {} Byzantine ({}) · seed {} · {}",
-        manifest.protocol,
+        report.subject(),
         count(manifest.nodes),
         if report.is_simulated() { "simulated" } else { "real" },
         count(report.summary.byzantine_nodes),
@@ -60,7 +60,12 @@ pub(crate) fn repetition(report: &Report) -> Markup {
         @if path.is_none() { p { "In the results folder:" } }
         pre.command { "sbr " (verb) " " (shell_word(path.unwrap_or("experiment.toml"))) }
         p.small {
-            "The seed fixes roles, samples, payloads and fault decisions."
+            @if report.manifest.protocol.is_program() {
+                "This runs the command in the file, and needs the program, which the folder does \
+                 not hold. The seed fixes roles and fault decisions."
+            } @else {
+                "The seed fixes roles, samples, payloads and fault decisions."
+            }
             @if !report.is_simulated() { " Timing on real processes varies from run to run." }
             @if file.contains("latency-matrix") {
                 " The run also needs the matrix files that lie beside experiment.toml."

@@ -6,7 +6,7 @@ use crate::page::{self, absent, count, ms, or_none, secs, table};
 use crate::run_report::Report;
 use maud::{Markup, html};
 use sbr_analysis::numbers::{counted, seconds};
-use sbr_analysis::{Broadcast, Role};
+use sbr_analysis::{Answer, Broadcast, Role};
 use sbr_format::Unit;
 
 const LANES: usize = 10;
@@ -132,6 +132,7 @@ fn attacks(report: &Report) -> Markup {
 
 pub(crate) fn broadcasts(report: &Report) -> Markup {
     let summary = &report.summary;
+    let is_program = summary.protocol.is_program();
     let is_whole = |b: &Broadcast| b.delivered == summary.correct_nodes && b.digests.len() == 1;
     let start = |b: &Broadcast| b.started_ms.unwrap_or(f64::MAX);
     let mut all = Vec::from_iter(&summary.broadcasts);
@@ -143,16 +144,29 @@ pub(crate) fn broadcasts(report: &Report) -> Markup {
                 Some(Role::Correct) => {}
                 Some(Role::Byzantine) => " (Byzantine)",
                 Some(Role::Killed) => " (killed)",
-                None => " (no member)",
+                Some(Role::Restarted) => " (restarted)",
+                        None => " (no member)",
             }
         }
         td.n { (broadcast.seq) }
+                @if is_program {
+                    td.n {
+                        (or_none(broadcast.value.as_deref().map(page::text)))
+                        @match broadcast.answer {
+                            Some(Answer::Refused) => " (refused)",
+                            Some(Answer::Unacknowledged) => " (not acknowledged)",
+                            None => {}
+                        }
+                    }
+                }
         td.n { (or_none(broadcast.started_ms.map(|ms| secs(ms / 1e3)))) }
         td.n { (count(broadcast.delivered)) " of " (count(summary.correct_nodes)) }
         td.n { (broadcast.digests.len()) }
         td.n { (or_none(broadcast.last_delivery_ms.map(ms))) }
     } } };
-    let headings = ["Sender", "#Number", "#Began", "#Delivered by", "#Versions", "#Last delivery"];
+    let mut headings = vec!["Sender", "#Number"];
+    headings.extend(is_program.then_some("#Value"));
+    headings.extend(["#Began", "#Delivered by", "#Versions", "#Last delivery"]);
     let body = html! { details open[all.len() <= 8] {
         summary { "Each broadcast, the incomplete and the split ones first" }
         (table(&headings, rows))

@@ -1,7 +1,7 @@
 //! What the nodes sent and refused, and which of them lagged.
 
 use crate::chart::Chart;
-use crate::page::{absent, bytes, count, decimal, ms, or_none, section, table};
+use crate::page::{absent, bytes, count, decimal, ms, or_none, rest, section, table, text};
 use crate::run_report::Report;
 use maud::{Markup, html};
 use sbr_format::NetworkStats;
@@ -9,6 +9,9 @@ use sbr_protocol::Reason;
 use std::cmp::Reverse;
 
 pub(crate) const SENT: &str = "messages sent per broadcast";
+
+/// The most types of message in the table.
+const TYPES: usize = 20;
 
 pub(crate) fn load(report: &Report) -> Markup {
     let figures = &report.figures;
@@ -31,7 +34,10 @@ pub(crate) fn load(report: &Report) -> Markup {
             (Chart::histogram(&sent.spread, SENT, "correct nodes").draw(
                 "chart-load",
                 "How evenly the work is shared",
-                "Subscriptions serve all broadcasts, so they count only in the whole run's totals.",
+                match report.manifest.protocol.is_program() {
+                    true => "Messages between nodes. Requests, replies and lines to sbr do not count.",
+                    false => "Subscriptions serve all broadcasts, so they count only in the whole run's totals.",
+                },
             ))
         }
         @if figures.received.is_some() {
@@ -39,6 +45,27 @@ pub(crate) fn load(report: &Report) -> Markup {
         } @else { (absent("No correct node logged its totals.")) }
     };
     section("load", "Load per node", body)
+}
+
+pub(crate) fn by_type(report: &Report) -> Markup {
+    let counts = &report.summary.messages_by_type;
+    let types = counts.commonest_first();
+    let Some(&(_, most)) = types.first() else { return html! {} };
+    let rows = html! {
+        @for &(name, messages) in types.iter().take(TYPES) {
+            tr {
+                th scope="row" { code { (text(name)) } }
+                td.n { (count(messages as f64)) }
+                td.n { (tenths(100.0 * messages as f64 / counts.total().max(1) as f64)) "%" }
+                (bar(messages as f64, most as f64))
+            }
+        }
+    };
+    let body = html! {
+        (table(&["Type", "#Sent by correct nodes", "#Share", ""], rows))
+        (rest(TYPES, types.len(), "summary.json"))
+    };
+    section("types", "Messages by type", body)
 }
 
 fn tenths(value: f64) -> String {
@@ -88,6 +115,7 @@ fn meaning(reason: Reason) -> &'static str {
 }
 
 pub(crate) fn rejected(report: &Report) -> Markup {
+    let is_program = report.manifest.protocol.is_program();
     let mut reasons = Vec::from_iter(&report.summary.rejected);
     reasons.sort_by_key(|(_, inputs)| Reverse(**inputs));
     let most = reasons.first().map_or(0, |(_, inputs)| **inputs);
@@ -98,8 +126,13 @@ pub(crate) fn rejected(report: &Report) -> Markup {
         (bar(**inputs as f64, most as f64))
     } } };
     let body = html! {
-        @if reasons.is_empty() { (absent("The logs show no input that a correct node rejected.")) }
-        @else { (table(&["Reason", "Meaning", "#Inputs", ""], rows)) }
+        @if !reasons.is_empty() {
+            (table(&["Reason", "Meaning", "#Inputs", ""], rows))
+        } @else if is_program {
+            (absent("No corrupted frame had to be kept from a correct node."))
+        } @else {
+            (absent("The logs show no input that a correct node rejected."))
+        }
         @if let Some(stats) = &report.summary.network { (network(stats)) }
     };
     section("rejected", "Rejected input", body)

@@ -5,8 +5,7 @@ use crate::run_report::Report;
 use maud::{Markup, html};
 use sbr_analysis::numbers::counted;
 use sbr_analysis::{Finding, Judgement, Property, Summary, Verdict};
-use sbr_format::{NoBound, rounded_up};
-use sbr_protocol::Protocol;
+use sbr_format::{End, NoBound, Promises, rounded_up};
 
 /// The most items in a list of reasons, and the most findings of one property.
 const ITEMS: usize = 10;
@@ -45,6 +44,7 @@ pub(crate) fn caveats(report: &Report) -> Markup {
         (aside("warning", "Outside the paper's model: ε does not apply", &summary.left_model))
         (aside("warning", "The machine was saturated", saturation.as_slice()))
         (aside("info", "Times are virtual", &simulated))
+        (aside("info", "Times are coarse", summary.coarseness().as_slice()))
         (aside("info", "Notes", &Vec::from_iter(notes.cloned())))
     }
 }
@@ -60,7 +60,13 @@ fn aside(class: &str, title: &str, clauses: &[String]) -> Markup {
 }
 
 fn in_words(summary: &Summary) -> (String, String) {
-    let protocol = summary.protocol;
+    let (promises, does_not) = match summary.protocol.built_in() {
+        _ if summary.promises.are_stated() => {
+            ("--promises lists".to_owned(), "--promises leaves out".to_owned())
+        }
+        Some(protocol) => (format!("{protocol} promises"), format!("{protocol} does not promise")),
+        None => ("the program is held to".into(), "the program is not held to".into()),
+    };
     let broadcasts = counted(summary.broadcasts.len() as u64, "broadcast");
     let broken = |promised: bool| {
         let all = summary.properties.iter();
@@ -70,15 +76,20 @@ fn in_words(summary: &Summary) -> (String, String) {
         Verdict::Holds => (
             "The properties hold".into(),
             format!(
-                "The run went quiet, and the complete logs of {} show that {broadcasts} kept \
-                 every property that {protocol} promises.",
+                "The run {}, and the complete logs of {} show that {broadcasts} kept every property \
+                 that {promises}.",
+                if summary.end == Some(End::Settled) { "settled" } else { "went quiet" },
                 counted(summary.correct_nodes.into(), "correct node")
             ),
         ),
         Verdict::Violated => {
             let names = Vec::from_iter(broken(true).map(|(property, _)| property.to_string()));
             let each = broken(true).map(|(property, Judgement { broken, .. })| {
-                format!("{broken} of {broadcasts} broke {property}, which {protocol} promises.")
+                let cases = match summary.protocol.is_program() {
+                    true => summary.cases(*broken),
+                    false => format!("{broken} of {broadcasts}"),
+                };
+                format!("{cases} broke {property}, which {promises}.")
             });
             (format!("Violated: {}", names.join(", ")), Vec::from_iter(each).join(" "))
         }
@@ -88,12 +99,13 @@ fn in_words(summary: &Summary) -> (String, String) {
                 .to_owned(),
         ),
     };
-    if !summary.inconclusive.is_empty() {
-        words += " Validity and totality were not judged.";
-    }
+    words.extend(summary.left_open().map(|open| format!(" {}", sentence(&open))));
     for (property, judgement) in broken(false) {
-        let broken = counted(judgement.broken as u64, "broadcast");
-        words += &format!(" {broken} broke {property}, which {protocol} does not promise.");
+        let broken = summary.cases(judgement.broken);
+        words += &format!(" {broken} broke {property}, which {does_not}.");
+    }
+    for (property, _) in summary.properties.iter().filter(|(_, judgement)| !judgement.judged) {
+        words += &format!(" Reads cannot show {property}, so it was not judged.");
     }
     (title, words)
 }
@@ -131,20 +143,20 @@ pub(crate) fn headline(report: &Report) -> Markup {
         (or_none(summary.latency.map(|latency| ms(latency.p50_ms))), "median latency"),
         (or_none(summary.latency.map(|latency| ms(latency.p99_ms))), "99th percentile"),
         (or_none(messages), "messages per correct node per broadcast"),
-        (epsilon, meaning),
     ];
-    html! { div.tiles { @for (value, label) in whole_run.into_iter().chain(tiles) { div { b { (value) } (label) } } } }
+    let epsilon = (!summary.protocol.is_program()).then_some((epsilon, meaning));
+    html! { div.tiles { @for (value, label) in whole_run.into_iter().chain(tiles).chain(epsilon) { div { b { (value) } (label) } } } }
 }
 
 fn at_most(bound: f64) -> String {
     if bound == 0.0 { "0".into() } else { format!("≤\u{a0}{}", rounded_up(bound)) }
 }
 
-fn meaning(property: Property, protocol: Protocol) -> &'static str {
+fn meaning(property: Property, promises: Promises) -> &'static str {
     match property {
         Property::NoDuplication => "No correct node delivers more than once.",
         Property::Integrity => "What is delivered from a correct sender is what it broadcast.",
-        Property::Validity if protocol.spec().promises.total_validity => {
+        Property::Validity if promises.has_total_validity() => {
             "Every correct node delivers a correct sender's message."
         }
         Property::Validity => "A correct sender delivers its own message.",
@@ -153,9 +165,17 @@ fn meaning(property: Property, protocol: Protocol) -> &'static str {
     }
 }
 
-fn epsilon_of(summary: &Summary, property: Property) -> String {
-    if !property.is_promised_by(summary.protocol) {
+/// A property's ε; or for a program, which has none, whether it is promised.
+fn promise_of(summary: &Summary, property: Property) -> String {
+    let promised = summary.promises.includes(property);
+    let Some(protocol) = summary.protocol.built_in() else {
+        return if promised { "yes" } else { "no" }.into();
+    };
+    if !promised {
         return "not promised".into();
+    }
+    if !property.is_promised_by(protocol) {
+        return "no bound".into();
     }
     if matches!(property, Property::NoDuplication | Property::Integrity) {
         return "by construction".into();
@@ -176,15 +196,21 @@ pub(crate) fn properties(report: &Report) -> Markup {
         tr {
             th.name scope="row" { (property) }
             td {
-                @if judgement.broken > 0 && !judgement.promised {
+                @if !judgement.judged {
+                        span.badge { "not judged" }
+                    } @else if judgement.broken > 0 && !judgement.promised {
                     span.badge { "broken" }
                 } @else { (badge(judgement.verdict)) }
-                @if judgement.broken > 0 { " by " (counted(judgement.broken as u64, "broadcast")) }
+                @if judgement.broken > 0 { " by " (summary.cases(judgement.broken)) }
             }
-            td.n { (epsilon_of(summary, property)) }
-            td.prose { (meaning(property, summary.protocol)) }
+            td.n { (promise_of(summary, property)) }
+            td.prose { (meaning(property, summary.promises)) }
         }
     } };
+    if summary.protocol.is_program() {
+        let body = table(&["Property", "In this run", "#Promised", "Meaning"], rows);
+        return section("properties", "Properties", body);
+    }
     let body = html! {
         (table(&["Property", "In this run", "#ε", "Meaning"], rows))
         p.small {
@@ -217,8 +243,9 @@ pub(crate) fn evidence(report: &Report) -> Markup {
         } }
         (page::rest(shown.len(), findings.len(), "summary.json"))
         p.small {
-            "A broadcast is named by its sender and its number, and a message by its digest. Each \
-             delivery is a row of deliveries.csv."
+            "A broadcast is named by its sender and its number"
+            @if !report.summary.protocol.is_program() { ", and a message by its digest" }
+            ". Each delivery is a row of deliveries.csv."
         }
     };
     html! { @if !findings.is_empty() { (section("evidence", "Evidence", body)) } }
@@ -232,7 +259,7 @@ fn finding(finding: &Finding) -> Markup {
             @for (index, version) in finding.digests.iter().take(DIGESTS).enumerate() {
                 @let percent = 100.0 * f64::from(version.nodes.count) / f64::from(most);
                 div.version {
-                    code title=(version.digest) { (format!("{:.8}", version.digest)) }
+                    code title=(version.digest) { (finding.name(version.digest)) }
                     span { (counted(version.nodes.count.into(), "node")) }
                     div { i class={ "bar c" (index) } style=(format!("width:{percent:.1}%")) {} }
                 }

@@ -117,7 +117,10 @@ impl Scenario {
             byzantine: self.roles().byzantine().to_vec(),
             byzantine_fraction: f64::from(self.byzantine) / f64::from(self.config.nodes()),
             seed: self.seed,
-            protocol: self.config.protocol(),
+            protocol: match self.program {
+                Some(_) => sbr_format::UnderTest::Program,
+                None => self.config.protocol().into(),
+            },
             program: self.program.as_ref().map(Program::info),
             promises: self.promises.clone(),
             params: self.config.params(),

@@ -32,7 +32,7 @@ impl Run {
         let mut manifest = Manifest::default();
         (manifest.format, manifest.nodes, manifest.broadcasts) = (1, 4, 1);
         (manifest.byzantine, manifest.byzantine_fraction) = (vec![NodeId::new(3)], 0.25);
-        manifest.protocol = protocol.parse().unwrap();
+        manifest.protocol = protocol.to_owned().try_into().unwrap();
         manifest.params = "G=2,E=4/3,R=4/2,D=4/3".parse().unwrap();
         let root = TempDir::new().unwrap();
         Self {
@@ -43,6 +43,27 @@ impl Run {
             folder: Folder::new(root.path()),
             _root: root,
         }
+    }
+
+    /// Four correct nodes of a program, which may offer `deliver`, and a settled end.
+    pub(crate) fn program(deliver: bool) -> Self {
+        let mut run = Self::new("program");
+        run.manifest["program"] = json!({"command": "python3 node.py", "offers": {"deliver": deliver}, "topology": "line"});
+        (run.manifest["byzantine"], run.manifest["byzantine_fraction"]) = (json!([]), json!(0));
+        run.outcome["end"] = json!("settled");
+        if !deliver {
+            run.outcome["reads"] = json!({"mean_us": 20_000, "longest_us": 55_000});
+        }
+        run
+    }
+
+    /// A program's node 0 broadcasts 17, and these nodes deliver it.
+    pub(crate) fn spreads(self, nodes: &[usize]) -> Self {
+        self.names("17").sends(0, "17").delivers(nodes, 0, "17")
+    }
+
+    pub(crate) fn names(self, value: &str) -> Self {
+        self.logs(3, json!({"t_us": 1, "event": "value", "digest": digest(value), "text": value}))
     }
 
     /// Node 0 broadcasts "a", and the correct nodes deliver it.
@@ -82,7 +103,8 @@ impl Run {
         self
     }
 
-    /// Writes the files. Node n has sent 10(n + 1) echoes, 1 gossip and 7 subscriptions.
+    /// Writes the files. Node n has sent 10(n + 1) echoes, 1 gossip and 7 subscriptions; or
+    /// as a program, 10(n + 1) of type `gossip` and one of a type that is markup.
     pub(crate) fn write(&self) -> &Folder {
         let folder = &self.folder;
         let text = |lines: &[Value]| lines.iter().map(|l| format!("{l}\n")).collect::<String>();
@@ -93,9 +115,13 @@ impl Run {
         for (node, lines) in (0..).zip(&self.logs) {
             let start =
                 json!({"t_us": 0, "event": "start", "node": node, "samples": Samples::default()});
-            let stop = json!({"t_us": 99_000, "event": "stop",
+            let mut stop = json!({"t_us": 99_000, "event": "stop",
                 "sent": {"echo": 10 * (node + 1), "gossip": 1, "subscribe": 7},
                 "received": 0, "bytes_sent": 0, "bytes_received": 0});
+            if self.manifest["protocol"] == "program" {
+                stop["sent"] = json!({});
+                stop["sent_by_type"] = json!({"gossip": 10 * (node + 1), "<b>\u{1b}": 1});
+            }
             let log = format!("{start}\n{}{stop}\n", text(lines));
             fs::write(folder.node_log(NodeId::new(node)), log).unwrap();
         }

@@ -6,4 +6,6 @@ mod files;
 mod fixture;
 mod inconclusive;
 mod model;
+mod programs;
+mod promises;
 mod properties;

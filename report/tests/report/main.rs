@@ -7,6 +7,7 @@ mod fixture;
 mod comparison;
 mod figures;
 mod limits;
+mod programs;
 mod verdicts;
 
 use fixture::Run;

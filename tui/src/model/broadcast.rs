@@ -1,8 +1,8 @@
 //! One broadcast, node by node.
 
-use sbr_format::{Moment, Record};
+use sbr_format::{Moment, Record, UnderTest};
 use sbr_protocol::spec::Stage;
-use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol, Rule, Votes};
+use sbr_protocol::{BroadcastId, Digest, NodeId, Rule, Votes};
 
 /// Messages of one broadcast that are told apart. Any further ones share the index after these.
 const MESSAGES: usize = 8;
@@ -19,14 +19,15 @@ pub(crate) enum Phase {
 }
 
 impl Phase {
-    /// The phases after `Waiting` that `protocol` has.
-    pub(crate) fn of(protocol: Protocol) -> Vec<Self> {
+    /// The phases after `Waiting` that the nodes have. A program only delivers.
+    pub(crate) fn of(under_test: UnderTest) -> Vec<Self> {
         let phase = |(stage, _): &_| match stage {
             Stage::Gossip => Self::Gossip,
             Stage::Echo => Self::Echoed,
             Stage::Ready => Self::Ready,
         };
-        protocol.spec().stages.iter().map(phase).chain([Self::Delivered]).collect()
+        let stages = under_test.built_in().into_iter().flat_map(|protocol| protocol.spec().stages);
+        stages.map(phase).chain([Self::Delivered]).collect()
     }
 
     fn reached_by(record: &Record) -> Option<Self> {
@@ -51,6 +52,7 @@ pub(crate) fn subject_of(record: &Record) -> Option<(BroadcastId, Option<Digest>
         | Record::Echo(of)
         | Record::Ready { of, .. }
         | Record::Fetch(of)
+        | Record::Lost(of)
         | Record::Deliver(of)
         | Record::Votes { of, .. } => Some((of.id, Some(of.digest))),
         Record::Abandoned(id) => Some((id, None)),
@@ -83,6 +85,8 @@ pub(crate) struct Progress {
     pub(crate) tally: Option<LoggedVotes>,
     pub(crate) fetched_at: Option<Moment>,
     pub(crate) abandoned: bool,
+    /// When a program's read first lacked the value that it had delivered.
+    pub(crate) lost_at: Option<Moment>,
 }
 
 impl Progress {
@@ -111,6 +115,8 @@ pub(crate) struct Broadcast {
     pub(crate) id: BroadcastId,
     /// When it began, once the sender's own line has come.
     pub(crate) started_at: Option<Moment>,
+    /// The message in that line.
+    pub(crate) sent: Option<Digest>,
     /// When any node first heard of it.
     first_heard: Moment,
     /// The messages that correct nodes have seen, in order of appearance.
@@ -122,7 +128,14 @@ pub(crate) struct Broadcast {
 impl Broadcast {
     pub(super) fn new(id: BroadcastId, nodes: usize) -> Self {
         let progress = vec![Progress::default(); nodes];
-        Self { id, started_at: None, first_heard: Moment::MAX, digests: Vec::new(), progress }
+        Self {
+            id,
+            started_at: None,
+            sent: None,
+            first_heard: Moment::MAX,
+            digests: Vec::new(),
+            progress,
+        }
     }
 
     /// The moment from which its times count.
@@ -149,6 +162,7 @@ impl Broadcast {
             }
             Record::Fetch(_) => progress.fetched_at = Some(time),
             Record::Abandoned(_) => progress.abandoned = true,
+            Record::Lost(_) => _ = progress.lost_at.get_or_insert(time),
             _ => {}
         }
         let Some(to) = Phase::reached_by(record) else { return false };

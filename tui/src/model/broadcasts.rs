@@ -64,7 +64,7 @@ impl Broadcasts {
     /// Takes the sender's own line, and returns the latencies of deliveries that came before it.
     pub(super) fn start(
         &mut self,
-        Subject { id, .. }: Subject,
+        Subject { id, digest }: Subject,
         time: Moment,
     ) -> Vec<(NodeId, Duration)> {
         if self.starts.entries.contains_key(&id) {
@@ -74,7 +74,7 @@ impl Broadcasts {
         self.starts.get_or_insert(id, || time);
         let early = self.unannounced.remove(id).unwrap_or_else(|| Broadcast::new(id, self.nodes));
         let broadcast = self.announced.get_or_insert(id, || early);
-        broadcast.started_at = Some(time);
+        (broadcast.started_at, broadcast.sent) = (Some(time), Some(digest));
         let nodes = NodeId::all(self.nodes as u32).zip(&broadcast.progress);
         nodes.filter_map(|(id, at)| Some((id, at.delivered_at()? - time))).collect()
     }

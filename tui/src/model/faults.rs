@@ -79,9 +79,10 @@ impl Faults {
         all
     }
 
-    /// Since when a partition has held such frames, if one is known to.
-    pub(super) fn cut_since(&self, from: NodeId, to: NodeId, kind: Kind) -> Option<Moment> {
-        let holds = |links: &Links| from != to && links.covers(from, to, Some(kind));
+    /// Since when a partition has held or dropped frames of this kind, or without one, of every
+    /// kind, if one is known to.
+    pub(crate) fn cut_since(&self, from: NodeId, to: NodeId, kind: Option<Kind>) -> Option<Moment> {
+        let holds = |links: &Links| from != to && links.covers(from, to, kind);
         let cuts = |fault: &&Fault| fault.partition.as_ref().is_some_and(holds);
         self.active.values().filter(cuts).map(|fault| fault.since).min()
     }

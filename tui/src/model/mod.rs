@@ -21,10 +21,12 @@ use events::Events;
 use faults::Faults;
 use latency::Latency;
 use run_bound::LiveBound;
+use sbr_analysis::ByType;
+use sbr_format::text::printable;
 use sbr_format::{
     Entry, FaultEntry, FaultEvent, Manifest, Moment, NetworkStats, NodeFault, Record,
 };
-use sbr_protocol::{NodeId, Reason, Samples};
+use sbr_protocol::{Digest, NodeId, Reason, Samples};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
@@ -42,18 +44,23 @@ pub(crate) struct NodeState {
     pub(crate) dead: bool,
     /// How many active faults pause it.
     pub(crate) pauses: u32,
-    /// How many restarts keep it down. It stays correct.
+    /// How many restarts keep it down. A built-in protocol's node stays correct.
     pub(crate) restarts: u32,
+    /// It is a program that was restarted, and so is faulty.
+    pub(crate) forgot: bool,
+    /// What a program has sent.
+    pub(crate) sent: ByType,
     pub(crate) samples: Option<Arc<Samples>>,
     pub(crate) rejected: BTreeMap<Reason, u64>,
-    /// The checker counts a killed node as faulty from the start, and so do the figures here.
-    killed: bool,
-    received: u64,
+    pub(crate) received: u64,
+    /// The checker counts a killed node or a restarted program as faulty from the start, and so do
+    /// the figures here.
+    left_out: bool,
 }
 
 impl NodeState {
     pub(crate) fn is_correct(&self) -> bool {
-        !self.byzantine && !self.dead
+        !self.byzantine && !self.dead && !self.forgot
     }
 }
 
@@ -153,7 +160,9 @@ impl Model {
     }
 
     pub(crate) fn apply_log(&mut self, id: NodeId, entries: &[Entry]) {
-        let Some(&NodeState { byzantine, killed, .. }) = self.nodes.get(id.index()) else { return };
+        let Some(&NodeState { byzantine, left_out, .. }) = self.nodes.get(id.index()) else {
+            return;
+        };
         for Entry { time, record, .. } in entries {
             self.verdict.observe(id, *time, record);
             match record {
@@ -165,12 +174,13 @@ impl Model {
                 }
                 Record::Broadcast { of, bytes, .. } => {
                     for (node, latency) in self.broadcasts.start(*of, *time) {
-                        if !self.nodes[node.index()].killed {
+                        if !self.nodes[node.index()].left_out {
                             self.latency.record(node, latency);
                         }
                     }
                     let role = if byzantine { "Byzantine " } else { "" };
-                    let text = format!("{role}broadcast {}, {bytes} B", of.id);
+                    let what = self.value(of.digest).unwrap_or_else(|| format!("{bytes} B"));
+                    let text = format!("{role}broadcast {}, {what}", of.id);
                     self.events.push(*time, Level::Info, &text);
                     let started = self.broadcasts.started;
                     if let Some(end) = self.bound.on_broadcast(&self.manifest, started, byzantine) {
@@ -178,11 +188,22 @@ impl Model {
                     }
                 }
                 Record::Counts(traffic) | Record::Stop(traffic) => {
-                    self.nodes[id.index()].received = traffic.received;
+                    let node = &mut self.nodes[id.index()];
+                    (node.received, node.sent) = (traffic.received, ByType::default());
+                    node.sent.add(&traffic.sent_by_type);
+                }
+                Record::Refused { id: broadcast, code } => {
+                    let text =
+                        format!("node {id} refused broadcast {broadcast}, with error {code}");
+                    self.events.push(*time, Level::Fault, &text);
+                }
+                Record::Unacknowledged(broadcast) => {
+                    let text = format!("node {id} did not acknowledge broadcast {broadcast}");
+                    self.events.push(*time, Level::Fault, &text);
                 }
                 // What a Byzantine node says of itself proves nothing.
                 _ if byzantine => {}
-                Record::Rejected { .. } if killed => {}
+                Record::Rejected { .. } if left_out => {}
                 Record::Rejected { reason, count, .. } => {
                     for totals in [&mut self.rejected, &mut self.nodes[id.index()].rejected] {
                         let total = totals.entry(*reason).or_default();
@@ -190,7 +211,7 @@ impl Model {
                     }
                 }
                 _ => match self.broadcasts.advance(id, record, *time) {
-                    Some(latency) if !killed => self.latency.record(id, latency),
+                    Some(latency) if !left_out => self.latency.record(id, latency),
                     _ => {}
                 },
             }
@@ -201,6 +222,15 @@ impl Model {
     pub(crate) fn phases(&self) -> Vec<Phase> {
         let brief = self.manifest.combined_log;
         if brief { vec![Phase::Delivered] } else { Phase::of(self.manifest.protocol) }
+    }
+
+    pub(crate) fn is_program(&self) -> bool {
+        self.manifest.protocol.is_program()
+    }
+
+    /// "value 17", if `digest` is that of a program's value whose text has come.
+    pub(crate) fn value(&self, digest: Digest) -> Option<String> {
+        self.verdict.values.text(digest).map(|text| format!("value {}", printable(text)))
     }
 
     /// Whether the network's counters are known.
@@ -227,7 +257,7 @@ impl Model {
         times
     }
 
-    /// How many nodes are neither Byzantine nor dead.
+    /// How many nodes are neither Byzantine nor dead, nor restarted programs.
     pub(crate) fn correct(&self) -> usize {
         self.nodes.iter().filter(|node| node.is_correct()).count()
     }
@@ -259,9 +289,12 @@ impl Model {
             FaultEvent::Start { id, fault, spec, nodes, .. } => {
                 self.faults.unschedule(id);
                 match fault.node_fault() {
-                    Some(NodeFault::Kill) => self.kill(&nodes),
+                    Some(NodeFault::Kill) => self.leave_out(&nodes, |node| node.dead = true),
                     Some(NodeFault::Reset) => {}
                     Some(NodeFault::Pause | NodeFault::Restart) | None => {
+                        if fault.node_fault() == Some(NodeFault::Restart) && self.is_program() {
+                            self.leave_out(&nodes, |node| node.forgot = true);
+                        }
                         self.faults.start(id, time, (fault, &spec), nodes, &mut self.nodes)
                     }
                 }
@@ -275,6 +308,8 @@ impl Model {
                 let label = broadcast.map_or("attack".into(), |id| format!("attack on {id}"));
                 return self.events.push_attack(time, label, step);
             }
+            // The paper's model is no measure of a program.
+            FaultEvent::LeftModel { .. } if self.is_program() => return,
             FaultEvent::LeftModel { why } => {
                 self.verdict.left_model = true;
                 (Level::Alarm, format!("outside the paper's model: {why}"))
@@ -284,11 +319,13 @@ impl Model {
         self.events.push(time, level, &text);
     }
 
-    fn kill(&mut self, ids: &[NodeId]) {
+    /// Takes nodes that have become faulty out of the figures, and `mark`s them.
+    fn leave_out(&mut self, ids: &[NodeId], mark: fn(&mut NodeState)) {
         for &id in ids {
-            self.mark_dead(id);
             let Some(node) = self.nodes.get_mut(id.index()) else { continue };
-            node.killed = true;
+            mark(node);
+            node.left_out = true;
+            self.verdict.count_as_faulty(id);
             for (reason, count) in std::mem::take(&mut node.rejected) {
                 self.rejected.entry(reason).and_modify(|all| *all = all.saturating_sub(count));
             }

@@ -4,9 +4,9 @@
 //! not grow with the run. What happens to an older broadcast is left to the checker.
 
 use super::window::Window;
-use sbr_analysis::{Finding, Judge, Property, Summary, Verdict};
-use sbr_format::{Manifest, Moment, Record};
-use sbr_protocol::{BroadcastId, NodeId, Protocol};
+use sbr_analysis::{Finding, Judge, Property, Summary, Values, Verdict};
+use sbr_format::{Manifest, Moment, Promises, Record};
+use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Nodes times broadcasts under judgement.
@@ -34,7 +34,9 @@ struct Read {
 #[derive(Clone)]
 pub(crate) struct LiveVerdict {
     pub(crate) left_model: bool,
-    protocol: Protocol,
+    /// A program's values.
+    pub(crate) values: Values,
+    promises: Promises,
     faulty: Vec<NodeId>,
     read: Vec<Read>,
     cases: Window<Case>,
@@ -48,7 +50,8 @@ impl LiveVerdict {
         let nodes = manifest.nodes as usize;
         Self {
             left_model: false,
-            protocol: manifest.protocol,
+            values: Values::default(),
+            promises: manifest.promised(),
             faulty: manifest.byzantine.clone(),
             read: vec![Read::default(); nodes],
             cases: Window::new((JUDGED_CELLS / nodes.max(1)).clamp(4, 1024)),
@@ -74,7 +77,7 @@ impl LiveVerdict {
             return findings.find(|f| f.promised && f.broadcast == id).map(|f| f.property);
         }
         let mut reported = self.cases.entries.get(&id)?.reported.iter().copied();
-        reported.find(|property| property.is_promised_by(self.protocol))
+        reported.find(|&property| self.promises.includes(property))
     }
 
     pub(crate) fn summary(&self) -> Option<&Summary> {
@@ -97,9 +100,14 @@ impl LiveVerdict {
         let nodes = self.read.len() as u32;
         let read = &mut self.read[node.index()];
         read.until = read.until.max(time);
-        let (Record::Broadcast { of, .. } | Record::Deliver(of)) = record else { return };
-        let case = self.cases.get_or_insert(of.id, || Case {
-            judge: Judge::new(self.protocol, nodes, &self.faulty),
+        self.values.observe(record);
+        let id = match *record {
+            Record::Broadcast { of, .. } | Record::Deliver(of) | Record::Lost(of) => of.id,
+            Record::Refused { id, .. } | Record::Unacknowledged(id) => id,
+            _ => return,
+        };
+        let case = self.cases.get_or_insert(id, || Case {
+            judge: Judge::new(self.promises, nodes, &self.faulty),
             first_heard: time,
             announced: false,
             needs_review: false,
@@ -109,7 +117,7 @@ impl LiveVerdict {
         case.needs_review = true;
         if matches!(record, Record::Broadcast { .. }) {
             case.announced = true;
-            read.last_seq = read.last_seq.max(Some(of.id.seq));
+            read.last_seq = read.last_seq.max(Some(id.seq));
         }
     }
 
@@ -124,7 +132,8 @@ impl LiveVerdict {
                     read.until > case.first_heard && read.last_seq < Some(id.seq)
                 });
             case.needs_review = false;
-            for finding in case.judge.findings(false) {
+            for mut finding in case.judge.findings(false) {
+                finding.name_values(&self.values);
                 if finding.property == Property::Integrity && !sender_heard {
                     case.needs_review = true;
                     continue;

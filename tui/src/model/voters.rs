@@ -85,11 +85,12 @@ impl Model {
     /// A node's thresholds, from the lowest layer up.
     pub(crate) fn polls(&self, node: NodeId, broadcast: &Broadcast) -> Vec<Poll> {
         let (manifest, own) = (&self.manifest, &broadcast.progress[node.index()]);
+        let Some(protocol) = manifest.protocol.built_in() else { return Vec::new() };
         let config = manifest.config();
         let [echo, ready, delivery] = config.map_or([None; 3], |config| config.thresholds());
         let message = Self::leading(own);
         let delivered = own.has_reached(Phase::Delivered);
-        let sieved = delivered && !manifest.protocol.spec().has(Stage::Ready);
+        let sieved = delivered && !protocol.spec().has(Stage::Ready);
         let layers = [
             (VoteKind::Gossip, None, own.has_reached(Phase::Gossip)),
             (VoteKind::Echo, echo, sieved || own.rule == Some(Rule::Echo)),
@@ -104,7 +105,7 @@ impl Model {
                 Some((slots[layer as usize]?, tally.time))
             });
             let mut members = BTreeMap::<_, Vec<_>>::new();
-            for member in self.members(node, layer, broadcast) {
+            for member in self.members(protocol.spec().listens_to, node, layer, broadcast) {
                 let vote = self.vote(member, node, layer, broadcast, message);
                 vote.inspect(|&vote| members.entry(vote).or_default().push(member));
             }
@@ -114,14 +115,20 @@ impl Model {
         layers.into_iter().filter_map(poll).collect()
     }
 
-    fn members(&self, node: NodeId, layer: VoteKind, broadcast: &Broadcast) -> Vec<NodeId> {
+    fn members(
+        &self,
+        voters: Voters,
+        node: NodeId,
+        layer: VoteKind,
+        broadcast: &Broadcast,
+    ) -> Vec<NodeId> {
         let all = NodeId::all(self.manifest.nodes);
         let samples = |node: NodeId| self.nodes[node.index()].samples.as_deref();
         // Fresh samples are not logged. They follow from the seed.
         let fresh = self.manifest.config().filter(|config| config.sampling() == Sampling::Fresh);
         let fresh =
             fresh.map(|it| Scenario::new(it, self.manifest.seed).samples_for(node, broadcast.id));
-        match (self.manifest.protocol.spec().listens_to, layer, fresh.as_ref().or(samples(node))) {
+        match (voters, layer, fresh.as_ref().or(samples(node))) {
             (Voters::All(_), VoteKind::Gossip, _) => vec![broadcast.id.sender],
             (Voters::All(_), ..) => all.collect(),
             (.., None) => Vec::new(),
@@ -149,7 +156,7 @@ impl Model {
         let progress = &broadcast.progress[member.index()];
         let cast_at = progress.reached_at(phase);
         let agrees = layer == VoteKind::Gossip || progress.messages(phase).any(|m| m == message);
-        let cut_at = self.faults.cut_since(member, node, kind);
+        let cut_at = self.faults.cut_since(member, node, Some(kind));
         Some(match cast_at {
             _ if state.byzantine => Vote::Byzantine,
             Some(_) if !agrees => Vote::Other,

@@ -119,7 +119,7 @@ impl Seeker {
                     Record::Deliver(of) => {
                         model.broadcasts.get(of.id).is_some_and(|b| b.is_contested())
                     }
-                    ref record => matches!(record, Record::Broadcast { .. }),
+                    ref record => matches!(record, Record::Broadcast { .. } | Record::Lost(_)),
                 };
                 if judge {
                     model.review();

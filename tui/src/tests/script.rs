@@ -7,7 +7,7 @@ use crate::{RunState, Update};
 use crossterm::event::KeyCode;
 use ratatui::{buffer::Buffer, layout::Rect};
 use sbr_format::{Entry, FaultEntry, FaultEvent, Manifest, Moment, NetworkStats, Record, Subject};
-use sbr_format::{Folder, Traffic};
+use sbr_format::{Folder, ProgramInfo, Traffic, UnderTest};
 use sbr_protocol::{BroadcastId, Digest, NodeId, Protocol, Reason, Rule, Samples, Votes};
 use std::collections::BTreeMap;
 use std::fs;
@@ -37,11 +37,23 @@ impl Run {
     /// A run that has begun. Nodes 3, 13, 23 and so on are Byzantine.
     pub(super) fn new(protocol: Protocol, nodes: u32) -> Self {
         let mut manifest = Manifest { name: "default".into(), ..Manifest::default() };
-        (manifest.nodes, manifest.protocol, manifest.seed) = (nodes, protocol, 7);
+        (manifest.nodes, manifest.protocol, manifest.seed) = (nodes, protocol.into(), 7);
         manifest.byzantine = (3..nodes).step_by(10).map(NodeId::new).collect();
         manifest.byzantine_fraction = 0.1;
         manifest.params = "G=16,E=370/288,R=28/9,D=100/64".parse().unwrap();
         (manifest.adversary, manifest.broadcasts) = ("mixed".into(), 20);
+        let mut model = Model::new(&manifest);
+        model.apply(Update::State(RunState::Running));
+        Self(model, Files::default(), Ui::default())
+    }
+
+    /// A plain program on nine correct nodes, before its first broadcast.
+    pub(super) fn program(command: &str) -> Self {
+        let program = Some(ProgramInfo { command: command.into(), ..ProgramInfo::default() });
+        let mut manifest =
+            Manifest { protocol: UnderTest::Program, program, ..Manifest::default() };
+        (manifest.name, manifest.nodes, manifest.seed) = ("run".into(), 9, 7);
+        (manifest.adversary, manifest.broadcasts) = ("none".into(), 1);
         let mut model = Model::new(&manifest);
         model.apply(Update::State(RunState::Running));
         Self(model, Files::default(), Ui::default())

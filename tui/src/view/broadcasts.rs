@@ -66,6 +66,7 @@ fn remarks(model: &Model, broadcast: &Broadcast) -> Line<'static> {
     let broken = model.verdict.broken_by(broadcast.id);
     let messages = broadcast.digests.len();
     let remarks = [
+        broadcast.sent.and_then(|sent| model.value(sent)).map(|value| format!(" {value}").into()),
         broken.map(|property| format!(" ✗ {property}").fg(RED).bold()),
         broadcast.is_contested().then(|| format!(" ≠ {messages} messages").fg(ORANGE)),
         sender.filter(|sender| sender.byzantine).map(|_| " × Byzantine".fg(PURPLE)),

@@ -68,12 +68,17 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
 }
 
 fn title(model: &Model, broadcast: Option<&Broadcast>) -> String {
-    let Some(Broadcast { id, .. }) = broadcast else { return "Nodes".into() };
+    let Some(Broadcast { id, sent, digests, .. }) = broadcast else { return "Nodes".into() };
+    let value = sent.or(digests.first().copied()).and_then(|digest| model.value(digest));
+    let value = value.map_or(String::new(), |value| format!(", {value}"));
+    if model.is_program() && id.sender.index() >= model.nodes.len() {
+        return format!("Broadcast by nobody{value}");
+    }
     let byzantine = model.nodes.get(id.sender.index()).is_some_and(|sender| sender.byzantine);
     let pinned = !model.replayed && model.broadcasts.pinned == Some(*id);
     let notes = [(byzantine, ", Byzantine sender"), (pinned, ", pinned")];
     let notes = String::from_iter(notes.map(|(holds, note)| if holds { note } else { "" }));
-    format!("Broadcast {id}{notes}")
+    format!("Broadcast {id}{value}{notes}")
 }
 
 /// The phase's shape, with the message's letter, if there is one, in the last place.

@@ -7,7 +7,7 @@ use crate::model::Model;
 use ratatui::prelude::*;
 use sbr_analysis::Verdict;
 use sbr_format::NoBound;
-use sbr_format::text::printable;
+use sbr_format::text::{printable, shortened};
 use sbr_protocol::Sampling;
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
@@ -29,8 +29,10 @@ fn title(buf: &mut Buffer, row: Rect, model: &Model) {
         _ if model.replayed => "replay",
         RunState::Running | RunState::Draining if model.kept_open => "kept open",
         RunState::Launching { .. } => "launching",
+        RunState::Subscribing if model.is_program() => "launching",
         RunState::Subscribing => "subscribing",
         RunState::Running => "running",
+        RunState::Draining if model.is_program() => "settling",
         RunState::Draining => "draining",
         RunState::Checking => "checking",
     };
@@ -85,15 +87,25 @@ fn bound(model: &Model) -> Vec<Span<'static>> {
 
 fn set_up(model: &Model, width: u16) -> Line<'static> {
     let manifest = &model.manifest;
-    let fresh = if manifest.samples == Sampling::Fresh { " fresh" } else { "" };
-    let params = format!("{}{fresh}", manifest.params.used_by(manifest.protocol));
+    let (subject, params) = match &manifest.program {
+        Some(program) => {
+            let room = usize::from(width / 4).max(12);
+            (printable(&shortened(&program.command, room)), program.topology.to_string())
+        }
+        None => {
+            let fresh = if manifest.samples == Sampling::Fresh { " fresh" } else { "" };
+            (manifest.protocol.to_string(), format!("{}{fresh}", manifest.params_used()))
+        }
+    };
+    let offers = manifest.program.as_ref().map(|program| program.offers.to_string());
     let line = |gap: &'static str, in_full: bool| {
         let mut faulty = manifest.byzantine_fraction.to_string();
         if in_full {
             faulty += &format!(" ({} Byzantine)", manifest.byzantine.len());
         }
         let facts = [
-            ("", manifest.protocol.to_string()),
+            ("", subject.clone()),
+            ("", offers.clone().unwrap_or_default()),
             ("N=", manifest.nodes.to_string()),
             ("F=", faulty),
             ("", params.clone()),

@@ -9,7 +9,9 @@ use sbr_format::micros;
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     let deliveries = units::count(model.latency.deliveries());
-    let frame = noted("Latency", &format!("{deliveries} deliveries"), area);
+    let by_reads = model.manifest.program.as_ref().is_some_and(|program| !program.offers.deliver);
+    let title = if by_reads { "Latency by reads" } else { "Latency" };
+    let frame = noted(title, &format!("{deliveries} deliveries"), area);
     let Some(inner) = open(buf, area, frame) else { return };
     let percentiles = model.latency.percentiles();
     let mut rows = inner.rows();

@@ -11,7 +11,11 @@ pub(super) fn height(model: &Model) -> u16 {
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     let correct = model.correct();
-    let frame = noted("Layers", &format!("of {correct} correct"), area);
+    let frame = noted(
+        if model.is_program() { "Nodes" } else { "Layers" },
+        &format!("of {correct} correct"),
+        area,
+    );
     let Some(inner) = open(buf, area, frame) else { return };
     let progress = model.broadcasts.followed().map_or(&[][..], |broadcast| &broadcast.progress);
     let phases = model.phases();

@@ -16,8 +16,10 @@ pub(super) fn line(
     let phases = model.phases();
     let phases = [Phase::Waiting].iter().chain(&phases);
     let phases: Vec<_> = phases.map(|&phase| entry(Mark::At(phase, None))).collect();
-    let conditions = [Mark::Byzantine, Mark::Paused, Mark::Dead].map(entry);
-    let mut present = conditions.to_vec();
+    let rare = [Mark::Restarted, Mark::Lost].into_iter().filter(|mark| shown.contains(mark));
+    let conditions = [Mark::Byzantine, Mark::Paused, Mark::Dead].into_iter().chain(rare);
+    let conditions = Vec::from_iter(conditions.map(entry));
+    let mut present = conditions.clone();
     present.push(entry(Mark::Split));
     present.retain(|(mark, ..)| shown.contains(mark));
 
@@ -27,10 +29,12 @@ pub(super) fn line(
             let messages = |digits: usize| -> Vec<_> {
                 let named = (0..).zip(&broadcast.digests).map(|(index, digest)| {
                     let mark = Mark::At(Phase::Delivered, Some(index));
-                    (mark, mark.glyph().to_string(), format!("delivered {digest:.digits$}"))
+                    let name = model.verdict.values.name(*digest, digits);
+                    (mark, mark.glyph().to_string(), format!("delivered {name}"))
                 });
                 let pending = (Mark::At(Phase::Waiting, None), "a b".into(), "not yet".into());
-                named.chain([pending]).collect()
+                // A program holds no message that sbr knows of before it delivers.
+                named.chain((!model.is_program()).then_some(pending)).collect()
             };
             [[messages(8), phases, present.clone()].concat(), [messages(4), present].concat()]
         }

@@ -13,6 +13,10 @@ pub(super) enum Mark {
     Byzantine,
     Paused,
     Dead,
+    /// A program that runs again, and counts as faulty.
+    Restarted,
+    /// A program that no longer has the value.
+    Lost,
 }
 
 impl Mark {
@@ -24,6 +28,8 @@ impl Mark {
             _ if node.dead || node.restarts > 0 => Self::Dead,
             _ if node.byzantine => Self::Byzantine,
             _ if node.pauses > 0 => Self::Paused,
+            _ if node.forgot => Self::Restarted,
+            _ if progress.lost_at.is_some() => Self::Lost,
             Phase::Waiting => Self::At(Phase::Waiting, None),
             phase => Self::At(phase, contested.then_some(progress.message)),
         }
@@ -39,10 +45,10 @@ impl Mark {
             }
         });
         let urgency = |mark: &Self| match *mark {
-            Self::Dead => 0,
+            Self::Dead | Self::Lost => 0,
             Self::Paused | Self::Split => 1,
             Self::At(phase, _) => 2 + phase as u8,
-            Self::Byzantine => u8::MAX,
+            Self::Byzantine | Self::Restarted => u8::MAX,
         };
         match noted.min_by_key(urgency) {
             Some(Self::At(..)) if split => Self::Split,
@@ -58,6 +64,8 @@ impl Mark {
             Self::Byzantine => '×',
             Self::Paused => '‖',
             Self::Dead => '†',
+            Self::Restarted => '↻',
+            Self::Lost => '!',
         }
     }
 
@@ -77,6 +85,8 @@ impl Mark {
             Self::Byzantine => "Byzantine",
             Self::Paused => "paused",
             Self::Dead => "dead",
+            Self::Restarted => "restarted",
+            Self::Lost => "lost it",
         }
     }
 
@@ -88,8 +98,8 @@ impl Mark {
             Self::At(_, Some(message)) => theme::message(message).into(),
             Self::At(phase, None) => theme::phase(phase).into(),
             Self::Byzantine => PURPLE.into(),
-            Self::Paused => Style::from(ORANGE).bold(),
-            Self::Split | Self::Dead => Style::from(RED).bold(),
+            Self::Paused | Self::Restarted => Style::from(ORANGE).bold(),
+            Self::Split | Self::Dead | Self::Lost => Style::from(RED).bold(),
         }
     }
 }

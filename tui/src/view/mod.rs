@@ -24,6 +24,7 @@ mod theme;
 mod throughput;
 mod tiling;
 mod timeline;
+mod types;
 mod units;
 mod widgets;
 
@@ -60,7 +61,7 @@ pub(crate) fn draw(
     if ui.help {
         help::draw(buf, body, model);
     }
-    ui.prompt.as_ref().inspect(|typed| prompt::draw(buf, body, typed));
+    ui.prompt.as_ref().inspect(|typed| prompt::draw(buf, body, model, typed));
     if let Some(Err(why)) = &ui.message {
         prompt::draw_refusal(buf, body, why);
     }

@@ -1,7 +1,7 @@
 //! The overview screen: which panel goes where.
 
 use super::{curve, events, faults, grid, latency, layers, network, rejected, result};
-use super::{startup, throughput, tiling};
+use super::{startup, throughput, tiling, types};
 use crate::{model::Model, ui::Ui};
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Constraint::*, Layout, Rect};
@@ -44,12 +44,12 @@ fn spacious(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
 
     let rate = if model.replayed { Length(0) } else { Fill(3) };
     let rows = [Length(layers::height(model)), Length(5), rate, Length(8), Fill(2), Fill(2)];
-    let panels = [
+    let panels: [fn(&mut Buffer, Rect, &Model); 6] = [
         layers::draw,
         latency::draw,
         throughput::draw,
         network::draw,
-        rejected::draw,
+        if model.is_program() { types::draw } else { rejected::draw },
         faults::draw,
     ];
     for (draw, area) in panels.into_iter().zip(Layout::vertical(rows).split(side).iter()) {
@@ -88,7 +88,12 @@ fn compact(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
         _ => [Fill(6), Fill(5), Length(20)],
     };
     let [gauges, chart, times] = Layout::horizontal(columns).areas(progress);
-    layers::draw(buf, gauges, model);
+    // A program has only one gauge, which the curve repeats.
+    if model.is_program() {
+        types::draw(buf, gauges, model);
+    } else {
+        layers::draw(buf, gauges, model);
+    }
     curve::draw(buf, chart, model);
     latency::draw(buf, times, model);
 

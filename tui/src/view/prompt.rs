@@ -2,6 +2,7 @@
 
 use super::theme::{MUTED, ORANGE, SKY};
 use super::widgets::{open, panel, stack, wrap};
+use crate::model::Model;
 use crate::ui::{Prompt, Question};
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, Clear};
@@ -14,8 +15,16 @@ const EXAMPLES: [&str; 4] = [
     "options: from=0-7 to=8-15 kind=echo at=2s for=5s",
 ];
 
-pub(super) fn draw(buf: &mut Buffer, area: Rect, prompt: &Prompt) {
+const PROGRAM_EXAMPLES: [&str; 4] = [
+    "delay 80ms jitter=20ms  reorder 50ms  bandwidth 10mbit  restart 3 for=1s",
+    "partition 0-1  partition 0-1 lossy  pause 3,4  kill 2  drop 5%",
+    "duplicate 5%  corrupt 1%  latency-matrix rtt.csv",
+    "options: from=0-1 to=2-4 kind=<a body's type> at=2s for=5s",
+];
+
+pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, prompt: &Prompt) {
     let (title, advice): (_, &[_]) = match prompt.question {
+        Question::Fault if model.is_program() => ("Add a fault", &PROGRAM_EXAMPLES),
         Question::Fault => ("Add a fault", &EXAMPLES),
         Question::Node => ("Inspect the node with this id", &[]),
     };

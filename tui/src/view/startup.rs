@@ -19,7 +19,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     };
     let steps = [
         format!("Start the nodes: {joined} of {nodes} have joined"),
-        "Subscribe to samples".into(),
+        if model.is_program() { "Send the topology" } else { "Subscribe to samples" }.into(),
         "Broadcast".into(),
     ];
     let mut rows = inner.centered(Constraint::Length(56), Constraint::Length(5)).rows();

@@ -56,7 +56,8 @@ pub(super) fn sentences(
             .push(format!("At {at} it had votes but no payload, and asked the voters for it."));
     }
     let Some(poll) = obstacle(polls, own) else { return sentences };
-    let hears_all = model.manifest.protocol.spec().quorums().is_some();
+    let hears_all =
+        model.manifest.protocol.built_in().is_some_and(|it| it.spec().quorums().is_some());
     let (needed, ready) = (poll.needed, polls.iter().find(|poll| poll.layer == VoteKind::Ready));
     let or = ready.map_or(String::new(), |ready| format!(", or for {} readies", ready.needed));
     let (goal, voters) = match poll.layer {

@@ -48,6 +48,7 @@ fn steps(broadcast: &Broadcast, node: NodeId) -> Vec<Line<'static>> {
         steps.push((time, format!("{}{letters}{how}", phase.name()).fg(theme::phase(phase))));
     }
     steps.extend(own.fetched_at.map(|time| (time, "asked for the payload".fg(ORANGE))));
+    steps.extend(own.lost_at.map(|time| (time, "lost it".fg(ORANGE))));
     steps.sort_by_key(|&(time, _)| time);
     let line =
         |(time, what)| Line::from_iter([format!("{:>8} ", offset(broadcast, time)).into(), what]);

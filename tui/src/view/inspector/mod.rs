@@ -2,12 +2,13 @@
 
 mod diagnosis;
 mod history;
+mod program;
 mod samples;
 mod votes;
 
-use super::grid;
 use super::mark::Mark;
 use super::widgets::{noted, open, panel, stack, wrap};
+use super::{grid, types};
 use crate::model::{Broadcast, Model};
 use crate::ui::Ui;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -24,7 +25,10 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui, node: N
     let polls = broadcast.filter(|_| told).map_or(Vec::new(), |b| model.polls(node, b));
 
     let width = panel("").inner(main).width;
-    let sentences = diagnosis::sentences(model, node, broadcast, &polls);
+    let sentences = match &model.manifest.program {
+        Some(program) => program::sentences(model, program, node, broadcast),
+        None => diagnosis::sentences(model, node, broadcast, &polls),
+    };
     let lines: Vec<_> = sentences.iter().flat_map(|sentence| wrap(sentence, width)).collect();
     // At least three lines, so that the panels below hold still while a wave passes.
     let height = lines.len().clamp(3, 12) as u16 + 2;
@@ -44,10 +48,13 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui, node: N
         grid::draw(buf, nodes, model, ui);
         [bottom, events]
     } else {
-        let members = if polls.is_empty() { Length(0) } else { Fill(5) };
+        let members = if polls.is_empty() && !model.is_program() { Length(0) } else { Fill(5) };
         Layout::horizontal([members, Fill(4)]).areas(bottom)
     };
     history::draw(buf, events, model, node);
+    if model.is_program() {
+        types::draw_counts(buf, members, "It sent", &model.nodes[node.index()].sent);
+    }
     if let Some(broadcast) = broadcast.filter(|_| !polls.is_empty()) {
         votes::draw(buf, middle, &polls, broadcast, node);
         let first = diagnosis::obstacle(&polls, &broadcast.progress[node.index()]);

@@ -1,0 +1,75 @@
+//! What qualifies the verdict on a user's program.
+
+use crate::caveats::Run;
+use crate::numbers::{counted, millis};
+use crate::{Answer, Finding, Property, Role, Summary};
+use sbr_format::End;
+
+impl Run {
+    /// Why a program's run cannot pass, though it ended well.
+    pub(crate) fn untested(&self) -> Vec<String> {
+        let promises = self.manifest.promised();
+        let hidden =
+            Property::ALL.iter().filter(|&&p| promises.includes(p) && !promises.can_judge(p));
+        let mut reasons = Vec::from_iter(hidden.map(|property| {
+            format!(
+                "{property} is promised, and cannot be judged unless the program offers `deliver`"
+            )
+        }));
+        let asked = self.evidence.timelines.iter().filter(|(id, timeline)| {
+            self.faults.roles.is_correct(id.sender) && timeline.started_at().is_some()
+        });
+        let mut asked = asked.peekable();
+        if asked.peek().is_some() && asked.all(|(id, _)| self.evidence.answers.contains_key(id)) {
+            reasons.push("no correct node answered a `broadcast` with `broadcast_ok`".into());
+        }
+        reasons
+    }
+
+    pub(crate) fn program_notes(&self, findings: &[Finding]) -> Vec<String> {
+        let mut notes = Vec::new();
+        let is_settled = self.outcome.as_ref().is_ok_and(|outcome| outcome.end == End::Settled);
+        if is_settled && findings.iter().any(Finding::time_could_mend) {
+            notes.push(
+                "the run never fell quiet, so a missing delivery might still have come; --settle \
+                 allows more time"
+                    .into(),
+            );
+        }
+        for (answer, what, meaning) in [
+            (Answer::Refused, "refused", "a refused value must not be delivered"),
+            (Answer::Unacknowledged, "did not acknowledge", "such a value is not owed delivery"),
+        ] {
+            let ids = self.evidence.answers.iter().filter(|(_, given)| **given == answer);
+            if let Some((first, _)) = ids.clone().next() {
+                let broadcasts = counted(ids.count() as u64, "broadcast");
+                notes.push(format!("the program {what} {broadcasts} (first: {first}); {meaning}"));
+            }
+        }
+        let restarted = self.faults.roles.count(Role::Restarted);
+        if restarted > 0 {
+            let nodes = counted(restarted.into(), "node");
+            notes.push(format!(
+                "a restarted program counts as faulty, so the verdict leaves out {nodes}"
+            ));
+        }
+        notes.extend(self.lost_frames());
+        notes
+    }
+}
+
+impl Summary {
+    /// Says how coarse latency is, if deliveries were found by reading.
+    pub fn coarseness(&self) -> Option<String> {
+        let by_reads = self.program.as_ref().is_some_and(|program| !program.offers.deliver);
+        (by_reads && self.latency.is_some()).then(|| match self.reads {
+            Some(gaps) => format!(
+                "deliveries were found by reads, so latency is too long by up to {:.1} ms on \
+                 average, and {:.1} ms at worst",
+                millis(gaps.mean),
+                millis(gaps.longest)
+            ),
+            None => "deliveries were found by reads, so latency includes the wait for one".into(),
+        })
+    }
+}
