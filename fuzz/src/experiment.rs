@@ -1,7 +1,7 @@
 //! Experiment files, read, checked and saved again.
 
 use crate::assert_printable;
-use sbr_chaos::Fault;
+use sbr_chaos::{Fault, Kinds};
 use sbr_format::MAX_NODES;
 use sbr_format::text::decode_toml;
 use sbr_settings::{Experiment, Settings, parse_toml, shipped};
@@ -17,7 +17,7 @@ pub(crate) const MOST_NODES: u32 = 64;
 fn names_a_file(value: &DeValue<'_>) -> bool {
     match value {
         DeValue::String(line) => {
-            Fault::parse(line.trim(), MAX_NODES).is_ok_and(|fault| fault.matrix_path().is_some())
+            Fault::parse_with(line.trim(), MAX_NODES, Kinds::Program).is_ok_and(|fault| fault.matrix_path().is_some())
         }
         DeValue::Array(items) => items.iter().any(|item| names_a_file(item.get_ref())),
         DeValue::Table(table) => table.values().any(|item| names_a_file(item.get_ref())),
@@ -60,6 +60,7 @@ pub(crate) fn check(input: &[u8]) -> bool {
     assert_printable(first.introduction());
 
     let file = saved(&first);
+    assert_eq!(first.manifest("sim").bounds.is_none(), first.scenario.program.is_some());
     let second = parse(&decode_toml(file.as_bytes()).unwrap()).unwrap().resolve().unwrap();
     assert_eq!(saved(&second), file);
     let meaning = |it: &Experiment| {
@@ -94,9 +95,19 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
         no-tui = true
         json = false
     "#;
+    let program = r#"
+        program = "env A=1 python3 'my node.py' \"-v\" | b"
+        topology = "Tree"
+        settle = "1,5 s"
+        promises = ["totality, no-duplication", "Validity"]
+        adversary = "silent"
+        byzantine = 0.2
+        payload = 9
+        fault = ["partition 0-1 lossy kind=Vote,(none)", "restart 2"]
+    "#;
     let built_in = shipped::ALL.iter().map(|(_, text)| *text);
     let built_in = built_in.filter(|text| self_contained(text.as_bytes()).is_some());
     // One that names nodes by their ids does not fit the smaller group.
     let built_in = built_in.filter(|text| !text.contains("\"partition "));
-    [every_key].into_iter().chain(built_in).map(Vec::from).collect()
+    [every_key, program].into_iter().chain(built_in).map(Vec::from).collect()
 }

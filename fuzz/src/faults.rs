@@ -1,7 +1,7 @@
 //! Fault lines and latency matrices, read and then put in force.
 
 use crate::assert_printable;
-use sbr_chaos::{Adversary, AdversarySetup, Fault, Network, Roles};
+use sbr_chaos::{Adversary, AdversarySetup, Fault, Kinds, Network, Roles};
 use sbr_format::Moment;
 use sbr_protocol::{GroupId, Message, NodeId, Protocol, Topic};
 use std::time::Duration;
@@ -17,6 +17,7 @@ fn enforce(fault: Fault) {
     network.start_fault(0, fault);
     for &from in &nodes {
         network.send(Moment::ZERO, from, &Message::Subscribe(Topic::Echo), &nodes);
+        network.send_line(Moment::ZERO, from, nodes[0], b"{}", Some("Vote"), 0);
     }
     while let Some(now) = network.next_due() {
         network.poll_frames(now, &mut Vec::new());
@@ -26,11 +27,17 @@ fn enforce(fault: Fault) {
 /// A fault prints as a line that means the same, since that line is what repeats a run.
 pub(crate) fn check_line(input: &[u8]) -> bool {
     let Ok(line) = str::from_utf8(input) else { return false };
-    let parse = |line: &str| Fault::parse(line, 4);
-    let Ok(fault) = parse(line).inspect_err(|error| assert_printable(error)) else { return false };
-    assert_eq!(parse(&fault.to_string()).as_ref(), Ok(&fault));
-    enforce(fault);
-    true
+    let is_read = |kinds| {
+        let parse = |line: &str| Fault::parse_with(line, 4, kinds);
+        let Ok(fault) = parse(line).inspect_err(|error| assert_printable(error)) else { return false };
+        assert_eq!(parse(&fault.to_string()).as_ref(), Ok(&fault));
+        enforce(fault);
+        true
+    };
+    let (for_built_in, for_program) = (is_read(Kinds::BuiltIn), is_read(Kinds::Program));
+    // `sbr fault add` and the dashboard read any run's lines as a program's.
+    assert!(for_program || !for_built_in);
+    for_program
 }
 
 pub(crate) fn lines() -> Vec<Vec<u8>> {
@@ -45,6 +52,7 @@ pub(crate) fn lines() -> Vec<Vec<u8>> {
         "corrupt 100% to=byzantine,all",
         "partition 0-1 oneway",
         "partition from=1 to=2",
+        "partition 1 lossy kind=Vote,(none)",
         "pause 2,3 for=250us",
         "kill 3 at=1h",
         "reset 1-2",

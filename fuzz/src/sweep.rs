@@ -14,6 +14,9 @@ const MOST_POINTS: usize = 6;
 /// Stands in users' text, and must never reach a plot as markup.
 const MARKUP: &str = "<blink>";
 
+/// A point's id covers the files that its program names, and this one names none.
+const PROGRAM: &str = "no-such-program";
+
 struct AnyMachine;
 
 impl Preflight for AnyMachine {
@@ -28,6 +31,9 @@ impl Preflight for AnyMachine {
 
 /// Whether a point needs no tuning, and its bounds are quick to compute.
 fn is_cheap(point: &Point) -> bool {
+    if let Some(program) = point.value("program") {
+        return program == PROGRAM && point.value("program-dir").is_none();
+    }
     let is_small = |text: &str| text.parse().is_ok_and(|number: u32| number <= MOST_NODES);
     let sizes = ["gossip", "echo", "ready", "delivery"].map(|key| point.value(key));
     point.value("nodes").is_some_and(is_small)
@@ -111,6 +117,16 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
         fault = ["none", ["delay 80ms", "kill 3"]]
         "#
     );
+    let program = format!(
+        r#"
+        program = "{PROGRAM}"
+        promises = ["validity", "integrity"]
+        [grid]
+        topology = ["line", "tree4"]
+        settle = [1, "2.5s"]
+        fault = ["partition 0 lossy kind={MARKUP}"]
+        "#
+    );
     let built_in = sbr_sweep::shipped::ALL.iter().map(|(_, text)| Vec::from(*text));
-    [declared_plots.into(), default_plots.into()].into_iter().chain(built_in).collect()
+    [declared_plots.into(), default_plots.into(), program.into()].into_iter().chain(built_in).collect()
 }

@@ -4,6 +4,7 @@ pub(crate) const SBR: &str = "\
 Examples:
   sbr run default -n 512 -f 0.1           watch 512 processes deliver
   sbr run -n 64 --sender byzantine --adversary equivocate
+  sbr run --program 'python3 node.py'     test your own protocol
   sbr experiments                         list what runs by name
   sbr fault add partition 0-255           split the newest run
   sbr sim two-phase-weak --trials 1000    how often an attack succeeds
@@ -22,13 +23,15 @@ Examples:
   sbr run -n 64 --sender byzantine --adversary equivocate
   sbr run -n 64 --fault 'delay 80ms jitter=20ms' --json
   sbr run -n 32 --net mesh                on direct links, with no proxy
+  sbr run --program 'python3 node.py' -n 25 --fault 'partition 0-9 lossy'
   sbr run results/latest/experiment.toml  repeat the newest run";
 
 pub(crate) const SIM: &str = "\
 Examples:
   sbr sim -n 10000 --broadcasts 1         more nodes than processes allow
   sbr sim partition -n 64 --seed 7        the same deliveries every time
-  sbr sim two-phase-weak --trials 1000    how often an attack succeeds";
+  sbr sim two-phase-weak --trials 1000    how often an attack succeeds
+  sbr sim --program ./node -n 7 -f 0.29 --sender any --adversary equivocate";
 
 pub(crate) const SWEEP: &str = "\
 Examples:
@@ -52,7 +55,8 @@ Faults:
   drop 5%                  duplicate 5%   corrupt 1%         reset 10-19
   latency-matrix rtt.csv   pause 3,4      kill 7
 Where they make sense: from=0-99 to=100-199 kind=echo at=2s for=5s.
-Here, at= counts from now.";
+A partition holds frames, or with `lossy` drops them.
+For a program, kind= names the type of a body. Here, at= counts from now.";
 
 pub(crate) const FAULT_LIST: &str = "\
 Examples:

@@ -8,6 +8,9 @@ use toml::de::{DeTable, DeValue};
 
 const MAX_POINTS: usize = 10_000;
 
+/// The keys whose one value may be a list.
+const LISTS: [&str; 2] = ["fault", "promises"];
+
 /// A key, and the values that it takes in turn.
 #[derive(Clone)]
 pub(crate) struct Axis {
@@ -19,7 +22,7 @@ impl Axis {
     /// A key outside the grids, which holds for all points.
     pub(crate) fn fixed(source: &Source<'_>, written: &str, value: &Value<'_>) -> Result<Self> {
         let key = point::key(written).map_err(|why| source.refuse(value, why))?;
-        if key != "fault" && value.get_ref().is_array() {
+        if !LISTS.contains(&key) && value.get_ref().is_array() {
             let why = format!("{key} takes one value here; to vary it, move it under [grid]");
             return Err(source.refuse(value, why));
         }
@@ -34,7 +37,7 @@ impl Axis {
             let lists = match item.get_ref() {
                 DeValue::Table(table) => range(source, table)
                     .map_err(|why| source.refuse(item, format!("{key}: {why}")))?,
-                _ if key == "fault" => vec![source.texts(key, item)?],
+                _ if LISTS.contains(&key) => vec![source.texts(key, item)?],
                 _ => vec![vec![source.text(key, item)?]],
             };
             let line = source.line(item);

@@ -1,6 +1,12 @@
 //! The `point_id` column, by which a resumed sweep finds a point's row without tuning it again.
 
+use sbr_scenario::Program;
 use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::Read;
+
+/// How much of one of a program's files is hashed.
+const MOST_HASHED: u64 = 1 << 30;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -10,8 +16,8 @@ const VERSION_WITHOUT_IDS: &str = "0.1.0";
 /// All that decides a point's row.
 pub(crate) struct Identity<'a> {
     pub(crate) keys: BTreeMap<&'static str, &'a Vec<String>>,
-    /// The contents of the latency matrices that its faults name.
-    pub(crate) matrices: Vec<String>,
+    /// The contents of the latency matrices that its faults name, and the hashes of its program's files.
+    pub(crate) files: Vec<String>,
 }
 
 /// The first 16 hex digits of a hash.
@@ -19,8 +25,18 @@ pub(crate) fn short_hash(text: &str) -> String {
     blake3::hash(text.as_bytes()).to_hex()[..16].into()
 }
 
-fn hash_inputs(version: &str, matrices: &[String]) -> String {
-    short_hash(&format!("{version}{matrices:?}"))
+/// A hash of each file that a word of the command names, such as its script. Rows that an earlier
+/// version of a program gave must not pass for this one's.
+pub(crate) fn files_of(program: &Program) -> impl Iterator<Item = String> {
+    let files = program.words.iter().map(|word| program.dir.join(word)).filter(|path| path.is_file());
+    files.filter_map(|path| {
+        let file = File::open(path).ok()?.take(MOST_HASHED);
+        Some(blake3::Hasher::new().update_reader(file).ok()?.finalize().to_string())
+    })
+}
+
+fn hash_inputs(version: &str, files: &[String]) -> String {
+    short_hash(&format!("{version}{files:?}"))
 }
 
 impl Identity<'_> {
@@ -28,11 +44,11 @@ impl Identity<'_> {
     /// that a point with more trials is still known as the same point.
     pub(crate) fn id(&self) -> String {
         let keys = Vec::from_iter(self.keys.iter().filter(|(key, _)| **key != "trials"));
-        format!("{}-{}", short_hash(&format!("{keys:?}")), hash_inputs(VERSION, &self.matrices))
+        format!("{}-{}", short_hash(&format!("{keys:?}")), hash_inputs(VERSION, &self.files))
     }
 }
 
-/// The part of an id that stands for what no other cell shows: sbr's version and the matrices.
+/// The part of an id that stands for what no other cell shows: sbr's version and the files.
 /// A row without an id has no record of its matrices, so it can fit only a point with none.
 pub(crate) fn inputs(id: &str) -> String {
     id.split_once('-')
@@ -50,7 +66,7 @@ impl SweepHash {
     }
 
     /// The hash of the sweep that ends with this point.
-    pub(crate) fn add(&mut self, Identity { keys, matrices }: &Identity<'_>) -> String {
-        self.0.update(format!("{keys:?}{matrices:?}").as_bytes()).finalize().to_string()
+    pub(crate) fn add(&mut self, Identity { keys, files }: &Identity<'_>) -> String {
+        self.0.update(format!("{keys:?}{files:?}").as_bytes()).finalize().to_string()
     }
 }

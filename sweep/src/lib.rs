@@ -9,6 +9,7 @@
 mod file;
 mod grid;
 mod id;
+mod plan;
 mod plot;
 mod point;
 mod row;
@@ -20,7 +21,8 @@ mod stored;
 mod table;
 
 pub use file::Sweep;
+pub use plan::Plan;
 pub use plot::Plot;
-pub use point::{Backend, Plan, Point, Preflight};
+pub use point::{Backend, Point, Preflight};
 pub use row::Row;
 pub use store::{Earlier, Store};

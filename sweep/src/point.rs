@@ -1,10 +1,10 @@
 //! One point of a sweep: from its keys to the experiment that they mean.
 
-use crate::id::Identity;
+use crate::id::{self, Identity};
+use crate::plan::{Plan, Tuning};
 use crate::source::plain;
 use anyhow::{Result, anyhow};
-use sbr_analysis::TrialResults;
-use sbr_bounds::{Bounds, Form};
+use sbr_bounds::Form;
 use sbr_format::text::printable;
 use sbr_protocol::Params;
 use sbr_settings::{Experiment, MAX_TRIALS, Settings};
@@ -79,7 +79,7 @@ pub trait Preflight {
     fn check(&self, engine: Backend, experiment: &Experiment) -> Result<()>;
 }
 
-/// A key with its value. Only `fault` has other than one.
+/// A key with its value. Only `fault` and `promises` have other than one.
 pub(crate) struct Choice {
     pub(crate) key: &'static str,
     pub(crate) values: Vec<String>,
@@ -94,39 +94,6 @@ pub struct Point {
     pub number: usize,
     pub(crate) file: Arc<Path>,
     pub(crate) choices: Vec<Arc<Choice>>,
-}
-
-/// A point that can be measured.
-pub struct Plan {
-    pub engine: Backend,
-    /// How many independent runs it gets.
-    pub trials: u32,
-    /// What each of them runs, under a seed of its own.
-    pub experiment: Experiment,
-    pub(crate) id: String,
-    pub(crate) paper: Bounds,
-    pub(crate) tight: Bounds,
-    pub(crate) budget: Option<f64>,
-    pub(crate) tune_nodes: Option<u64>,
-    /// The shares that were stated for the echo, ready and delivery thresholds.
-    pub(crate) shares: [Option<f64>; 3],
-}
-
-impl Plan {
-    /// A sentence for each bound that a measured rate is above.
-    pub fn excesses(&self, measured: &TrialResults) -> Vec<String> {
-        let forms = [(Form::Paper, self.paper.clone()), (Form::Tight, self.tight.clone())];
-        let Experiment { scenario, guarantee, .. } = &self.experiment;
-        measured.excesses(&forms, scenario.broadcasts, &guarantee.run)
-    }
-    /// The seed of a trial on real processes. They count up from the experiment's, and all but that
-    /// one wrap at 2^53, above which jq and JavaScript round a number.
-    pub fn run_seed(&self, trial: u32) -> u64 {
-        match (self.experiment.scenario.seed, trial) {
-            (stated, 0) => stated,
-            (stated, _) => stated.wrapping_add(trial.into()) % (1 << 53),
-        }
-    }
 }
 
 impl Display for Point {
@@ -181,17 +148,21 @@ impl Point {
         for choice in self.choices.iter().filter(|choice| !OWN_KEYS.contains(&choice.key)) {
             settings.set_at(choice.key, &choice.values, choice.line);
         }
+        if settings.runs_program() && self.engine()? == Backend::Bounds {
+            return Err(self.refuse("engine", "a program has no bounds; use sim or run"));
+        }
         Ok(settings)
     }
 
-    /// Its keys and the latency matrices that they name, found without tuning.
+    /// Its keys and the files that they name, found without tuning.
     pub(crate) fn identity(&self) -> Result<Identity<'_>> {
         let settings = self.settings()?;
         let stated =
             BTreeMap::from_iter(self.choices.iter().map(|choice| (choice.key, &choice.values)));
         let mut faults = settings.faults(settings.nodes()?)?;
-        let matrices = Vec::from_iter(faults.iter_mut().filter_map(|fault| fault.move_matrix("")));
-        Ok(Identity { keys: stated, matrices })
+        let mut files = Vec::from_iter(faults.iter_mut().filter_map(|fault| fault.move_matrix("")));
+        files.extend(settings.program()?.iter().flat_map(id::files_of));
+        Ok(Identity { keys: stated, files })
     }
 
     fn share(&self, sample: &str) -> Result<Option<f64>> {
@@ -264,13 +235,34 @@ impl Point {
         if engine == Backend::Run {
             preflight.check_processes(settings.nodes()?)?;
         }
-        self.set_samples(&mut settings)?;
+        if !settings.runs_program() {
+            self.set_samples(&mut settings)?;
+        }
         settings.screen(|experiment| preflight.check(engine, experiment))
     }
 
     /// Checks every value, tunes, and refuses what this machine cannot hold.
     pub fn plan(&self, preflight: &impl Preflight) -> Result<Plan> {
-        let (engine, (trials, tune_nodes, budget)) = (self.engine()?, self.amounts()?);
+        let (engine, (trials, ..), settings) = (self.engine()?, self.amounts()?, self.settings()?);
+        let (experiment, tuning) = if settings.runs_program() {
+            (self.with_program(&settings)?, None)
+        } else {
+            self.tuned(settings).map(|(experiment, tuning)| (experiment, Some(tuning)))?
+        };
+        preflight.check(engine, &experiment)?;
+        Ok(Plan { engine, trials, experiment, id: self.identity()?.id(), tuning })
+    }
+
+    fn with_program(&self, settings: &Settings) -> Result<Experiment> {
+        let mut experiment = settings.resolve()?;
+        let of_samples = OWN_KEYS.into_iter().filter(|&key| key != "engine" && key != "trials");
+        let idle = of_samples.filter(|key| self.choice(key).is_some());
+        experiment.warnings.extend(idle.map(|key| format!("{key} has no effect with a program")));
+        Ok(experiment)
+    }
+
+    fn tuned(&self, mut settings: Settings) -> Result<(Experiment, Tuning)> {
+        let (_, tune_nodes, budget) = self.amounts()?;
         if budget.is_some() && self.choice("epsilon").is_some() {
             return Err(
                 self.refuse("budget", "samples are tuned for a budget or for epsilon, not both")
@@ -278,7 +270,6 @@ impl Point {
         }
         let shares = [self.share("echo")?, self.share("ready")?, self.share("delivery")?];
 
-        let mut settings = self.settings()?;
         let mut chosen = self.set_samples(&mut settings)?;
         if budget.is_some() || tune_nodes.is_some() {
             let mut tuned = settings.clone();
@@ -298,9 +289,7 @@ impl Point {
             let shortfall = sizing.shortfall();
             experiment.warnings.retain(|warning| Some(warning) != shortfall.as_ref());
         }
-        preflight.check(engine, &experiment)?;
         let (paper, tight) = (sizing.bounds_in(Form::Paper)?, sizing.bounds_in(Form::Tight)?);
-        let id = self.identity()?.id();
-        Ok(Plan { engine, trials, experiment, id, paper, tight, budget, tune_nodes, shares })
+        Ok((experiment, Tuning { paper, tight, budget, tune_nodes, shares }))
     }
 }

@@ -1,7 +1,8 @@
 //! The table's columns, and a point's row.
 
 use crate::id;
-use crate::point::{Backend, Plan};
+use crate::plan::{Plan, Tuning};
+use crate::point::Backend;
 use sbr_analysis::{Property, TrialResults};
 use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
 use sbr_format::spreadsheet;
@@ -25,6 +26,11 @@ pub(crate) const LATER_COLUMNS: &[&str] = &[
     "busiest_bytes_received",
     "samples",
     "run_epsilon",
+    "program",
+    "program_dir",
+    "topology",
+    "settle",
+    "promises",
 ];
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
@@ -63,14 +69,16 @@ impl Row {
         row.set_keys(plan);
         let warnings = [&plan.experiment.warnings[..], &measured.notes, &plan.excesses(measured)];
         row.set_text("warnings", warnings.concat().join("; "));
-        row.set_samples(plan);
-        row.set_bounds("paper", &plan.paper);
-        row.set_bounds("tight", &plan.tight);
-        row.set_attacks(plan);
-        let whole_run = plan.experiment.guarantee.run.epsilon;
-        row.set("run_epsilon", whole_run.filter(|_| measured.left_model == 0));
+        if let Some(tuning) = &plan.tuning {
+            row.set_samples(plan, tuning);
+            row.set_bounds("paper", &tuning.paper);
+            row.set_bounds("tight", &tuning.tight);
+            row.set_attacks(plan);
+            let whole_run = plan.experiment.guarantee.run.epsilon;
+            row.set("run_epsilon", whole_run.filter(|_| measured.left_model == 0));
+        }
         if measured.trials > 0 {
-            row.set_measured(plan.engine, measured);
+            row.set_measured(plan, measured);
         }
         row
     }
@@ -79,7 +87,7 @@ impl Row {
     pub(crate) fn padded(mut cells: Vec<String>) -> Self {
         cells.resize(COLUMNS.len(), String::new());
         let mut row = Self(cells);
-        if row.text("transfer").is_empty() {
+        if row.text("transfer").is_empty() && row.text("program").is_empty() {
             row.set_text("transfer", "push");
         }
         if row.text("samples").is_empty() && !row.text("echo").is_empty() {
@@ -122,6 +130,7 @@ impl Row {
             "transfer" => is_large && self.text(column) == "pull",
             "keep" => self.number(column).is_some_and(|bytes| bytes != DEFAULT_KEEP as f64),
             "samples" => self.text(column).parse() == Ok(Sampling::Fresh),
+            "program" | "program_dir" | "topology" | "settle" | "promises" => !self.text(column).is_empty(),
             _ => false,
         };
         LATER_COLUMNS
@@ -175,9 +184,16 @@ impl Row {
             self.set_text(&key.replace('-', "_"), text);
         }
         // Where a file spells a unit, the table has a number that can be plotted.
-        self.set_text("payload", scenario.payload);
+        if let Some(program) = &scenario.program {
+            self.set_text("protocol", "program");
+            self.set("settle", Some(program.settle.as_secs_f64()));
+        } else {
+            self.set_text("payload", scenario.payload);
+            self.set_text("keep", scenario.keep);
+        }
         self.set_text("hold_limit", experiment.hold_limit);
-        self.set_text("keep", scenario.keep);
+        let promises = scenario.promises.iter().flatten().map(|property| property.name());
+        self.set_text("promises", Vec::from_iter(promises).join(","));
         self.set("timeout", experiment.timeout.map(|time| time.as_secs_f64()));
         if let Rate::PerSecond(rate) = scenario.rate {
             self.set("rate", Some(rate));
@@ -187,20 +203,20 @@ impl Row {
         self.set_text("engine", plan.engine.name());
         self.set_text("net", if plan.engine == Backend::Run { experiment.net.name() } else { "" });
         self.set_text("byzantine_nodes", scenario.byzantine);
-        self.set("tune_nodes", plan.tune_nodes.map(|nodes| nodes as f64));
-        self.set("budget", plan.budget);
-        if plan.budget.is_some() {
+        }
+
+    fn set_samples(&mut self, plan: &Plan, tuning: &Tuning) {
+        self.set("tune_nodes", tuning.tune_nodes.map(|nodes| nodes as f64));
+        self.set("budget", tuning.budget);
+        if tuning.budget.is_some() {
             self.set_text("epsilon", "");
         }
-    }
-
-    fn set_samples(&mut self, plan: &Plan) {
         let config = &plan.experiment.scenario.config;
         let params = config.params();
         let samples = [params.echo, params.ready, params.delivery];
         self.set("gossip", params.gossip);
         for ((name, sample), stated) in
-            ["echo", "ready", "delivery"].iter().zip(samples).zip(plan.shares)
+            ["echo", "ready", "delivery"].iter().zip(samples).zip(tuning.shares)
         {
             let share = |sample: Threshold| f64::from(sample.needed()) / f64::from(sample.size());
             self.set(name, sample.map(Threshold::size));
@@ -212,7 +228,7 @@ impl Row {
         let count = params.gossip.iter().count() + samples.iter().flatten().count();
         self.set("sample_size", (count > 0).then(|| f64::from(params.total()) / count as f64));
         self.set("epsilon_reached", Some(plan.experiment.guarantee.epsilon));
-        self.set_text("relaxed", plan.paper.relaxed);
+        self.set_text("relaxed", tuning.paper.relaxed);
         self.set("expected_messages", Some(messages_per_node(config)));
         // One for each stage. In a group that tolerates no fault, a node's own vote can save one.
         let spec = config.protocol().spec();
@@ -235,26 +251,29 @@ impl Row {
         }
     }
 
-    fn set_measured(&mut self, engine: Backend, measured: &TrialResults) {
+    fn set_measured(&mut self, plan: &Plan, measured: &TrialResults) {
+        let is_program = plan.experiment.scenario.program.is_some();
         self.set("messages_per_node", measured.messages_per_node);
         self.set("bytes_per_node", measured.bytes_per_node);
         self.set("busiest_bytes_sent", measured.busiest_bytes_sent);
         self.set("busiest_bytes_received", measured.busiest_bytes_received);
         self.set("mean_latency_ms", measured.mean_latency_ms);
         self.set("last_delivery_ms", measured.last_delivery_ms);
-        if engine == Backend::Sim {
+        if plan.engine == Backend::Sim {
             let delays = |ms: f64| ms / sbr_analysis::numbers::millis(sbr_sim::HOP);
             self.set("mean_delays", measured.mean_latency_ms.map(delays));
             self.set("last_delays", measured.last_delivery_ms.map(delays));
         }
         self.set_text("trials", measured.trials);
         self.set_text("inconclusive", measured.inconclusive);
-        self.set_text("left_model", measured.left_model);
+        self.set("left_model", (!is_program).then_some(measured.left_model));
         let seeds = measured.failed_seeds.iter().take(MOST_SEEDS).map(u64::to_string);
         self.set_text("failed_seeds", Vec::from_iter(seeds).join(" "));
         self.set_text("failures", measured.failed);
         self.set_rate("failure", measured.failed, measured);
-        for property in Property::ALL {
+        // What a program's offers leave unjudged has no rate, not one of 0.
+        let is_judged = |property: &&Property| !is_program || measured.violations.contains_key(property);
+        for property in Property::ALL.iter().filter(is_judged) {
             let count = measured.violations.get(property).copied().unwrap_or(0);
             self.set_text(&format!("{}_violations", property.name()), count);
             self.set_rate(property.name(), count, measured);

@@ -1,6 +1,6 @@
 //! A sweep's folder: the table, which grows by a row a point, and the rows that no longer fit.
 
-use crate::point::{Plan, Point};
+use crate::{Plan, Point};
 use crate::row::Row;
 use crate::runs::Runs;
 use crate::stored::{Entry, Stored};

@@ -1,7 +1,7 @@
 //! Which of a folder's rows belong to which points of a sweep that may have changed.
 
 use crate::id::SweepHash;
-use crate::point::{Plan, Point};
+use crate::{Plan, Point};
 use crate::row::Row;
 use crate::table::Table;
 use anyhow::{Context, Result};

@@ -45,7 +45,9 @@ fn a_program_runs_beside_its_file_and_a_saved_copy_finds_it_from_anywhere() {
         fs::write(&file, text).unwrap();
         let first = from_args(&[&[file.to_str().unwrap()], flags].concat()).unwrap();
         let second = from_text(&saved(&first)).unwrap();
-        assert_eq!(format!("{:?}", second.scenario), format!("{:?}", first.scenario));
+        assert_eq!(saved(&second), saved(&first));
+        assert_eq!(second.scenario.program, first.scenario.program);
+        assert_eq!(second.scenario.faults, first.scenario.faults);
         first.scenario.program.unwrap().dir
     };
     let every_key = r#"

@@ -85,7 +85,7 @@ impl Plot {
     fn series_of(&self, row: &Row) -> String {
         let stated = self.series.iter().filter(|column| !row.text(column).is_empty());
         let parts = stated.map(|column| match column.as_str() {
-            "name" | "protocol" | "adversary" | "params" => row.text(column),
+            "name" | "protocol" | "program" | "adversary" | "params" => row.text(column),
             "byzantine" => format!("f={}", row.text(column)),
             "nodes" => format!("N={}", row.text(column)),
             _ => format!("{column}={}", row.text(column)),

@@ -27,8 +27,8 @@ pub struct Plot {
 }
 
 /// The keys whose values are words. They make a poor x axis.
-const WORDS: [&str; 9] =
-    ["name", "engine", "protocol", "adversary", "sender", "fault", "bound", "params", "samples"];
+const WORDS: [&str; 13] =
+    ["name", "engine", "protocol", "adversary", "sender", "fault", "bound", "params", "samples", "program", "program_dir", "topology", "promises"];
 
 /// The columns of the keys that differ between points, the one with the most values first.
 pub(crate) fn varied(points: &[Point]) -> Vec<String> {
@@ -80,9 +80,13 @@ impl Plot {
     pub(crate) fn defaults(points: &[Point]) -> Vec<Self> {
         let varied = varied(points);
         let uses = |engine| points.iter().any(|point| point.engine().ok() == Some(engine));
+        let has_bounds = points.iter().any(|point| point.choice("program").is_none());
+        let beside = |measured, formulas: &[&'static str]| {
+            [&[measured], if has_bounds { formulas } else { &[] }].concat()
+        };
         let mut plots = vec![
-            Self::of("failures", &["failure_rate", "epsilon_paper", "epsilon_tight"], &varied),
-            Self::of("messages", &["messages_per_node", "expected_messages"], &varied),
+            Self::of("failures", &beside("failure_rate", &["epsilon_paper", "epsilon_tight"]), &varied),
+            Self::of("messages", &beside("messages_per_node", &["expected_messages"]), &varied),
         ];
         if uses(Backend::Sim) || uses(Backend::Run) {
             plots.push(Self::of("latency", &["last_delivery_ms", "mean_latency_ms"], &varied));

@@ -1,0 +1,47 @@
+//! A point that is checked and tuned.
+
+use crate::point::Backend;
+use sbr_analysis::TrialResults;
+use sbr_bounds::{Bounds, Form};
+use sbr_settings::Experiment;
+
+/// A point that can be measured.
+pub struct Plan {
+    pub engine: Backend,
+    /// How many independent runs it gets.
+    pub trials: u32,
+    /// What each of them runs, under a seed of its own.
+    pub experiment: Experiment,
+    pub(crate) id: String,
+    /// `None` for a program.
+    pub(crate) tuning: Option<Tuning>,
+}
+
+/// How a built-in protocol's samples were chosen, and their bounds.
+pub(crate) struct Tuning {
+    pub(crate) paper: Bounds,
+    pub(crate) tight: Bounds,
+    pub(crate) budget: Option<f64>,
+    pub(crate) tune_nodes: Option<u64>,
+    /// The shares that were stated for the echo, ready and delivery thresholds.
+    pub(crate) shares: [Option<f64>; 3],
+}
+
+impl Plan {
+    /// A sentence for each bound that a measured rate is above.
+    pub fn excesses(&self, measured: &TrialResults) -> Vec<String> {
+        let Some(Tuning { paper, tight, .. }) = &self.tuning else { return Vec::new() };
+        let forms = [(Form::Paper, paper.clone()), (Form::Tight, tight.clone())];
+        let Experiment { scenario, guarantee, .. } = &self.experiment;
+        measured.excesses(&forms, scenario.broadcasts, &guarantee.run)
+    }
+
+    /// The seed of a trial on real processes. They count up from the experiment's, and all but that
+    /// one wrap at 2^53, above which jq and JavaScript round a number.
+    pub fn run_seed(&self, trial: u32) -> u64 {
+        match (self.experiment.scenario.seed, trial) {
+            (stated, 0) => stated,
+            (stated, _) => stated.wrapping_add(trial.into()) % (1 << 53),
+        }
+    }
+}
