@@ -16,9 +16,8 @@ pub(crate) const MOST_NODES: u32 = 64;
 
 fn names_a_file(value: &DeValue<'_>) -> bool {
     match value {
-        DeValue::String(line) => {
-            Fault::parse_with(line.trim(), MAX_NODES, Kinds::Program).is_ok_and(|fault| fault.matrix_path().is_some())
-        }
+        DeValue::String(line) => Fault::parse_with(line.trim(), MAX_NODES, Kinds::Program)
+            .is_ok_and(|fault| fault.matrix_path().is_some()),
         DeValue::Array(items) => items.iter().any(|item| names_a_file(item.get_ref())),
         DeValue::Table(table) => table.values().any(|item| names_a_file(item.get_ref())),
         _ => false,

@@ -29,7 +29,9 @@ pub(crate) fn check_line(input: &[u8]) -> bool {
     let Ok(line) = str::from_utf8(input) else { return false };
     let is_read = |kinds| {
         let parse = |line: &str| Fault::parse_with(line, 4, kinds);
-        let Ok(fault) = parse(line).inspect_err(|error| assert_printable(error)) else { return false };
+        let Ok(fault) = parse(line).inspect_err(|error| assert_printable(error)) else {
+            return false;
+        };
         assert_eq!(parse(&fault.to_string()).as_ref(), Ok(&fault));
         enforce(fault);
         true

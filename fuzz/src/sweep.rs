@@ -128,5 +128,8 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
         "#
     );
     let built_in = sbr_sweep::shipped::ALL.iter().map(|(_, text)| Vec::from(*text));
-    [declared_plots.into(), default_plots.into(), program.into()].into_iter().chain(built_in).collect()
+    [declared_plots.into(), default_plots.into(), program.into()]
+        .into_iter()
+        .chain(built_in)
+        .collect()
 }

@@ -28,7 +28,8 @@ pub(crate) fn short_hash(text: &str) -> String {
 /// A hash of each file that a word of the command names, such as its script. Rows that an earlier
 /// version of a program gave must not pass for this one's.
 pub(crate) fn files_of(program: &Program) -> impl Iterator<Item = String> {
-    let files = program.words.iter().map(|word| program.dir.join(word)).filter(|path| path.is_file());
+    let files =
+        program.words.iter().map(|word| program.dir.join(word)).filter(|path| path.is_file());
     files.filter_map(|path| {
         let file = File::open(path).ok()?.take(MOST_HASHED);
         Some(blake3::Hasher::new().update_reader(file).ok()?.finalize().to_string())
@@ -46,6 +47,11 @@ impl Identity<'_> {
         let keys = Vec::from_iter(self.keys.iter().filter(|(key, _)| **key != "trials"));
         format!("{}-{}", short_hash(&format!("{keys:?}")), hash_inputs(VERSION, &self.files))
     }
+}
+
+/// The part of an id that stands for the keys as written.
+pub(crate) fn keys(id: &str) -> &str {
+    id.split_once('-').map_or(id, |(hash, _)| hash)
 }
 
 /// The part of an id that stands for what no other cell shows: sbr's version and the files.

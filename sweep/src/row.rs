@@ -130,7 +130,9 @@ impl Row {
             "transfer" => is_large && self.text(column) == "pull",
             "keep" => self.number(column).is_some_and(|bytes| bytes != DEFAULT_KEEP as f64),
             "samples" => self.text(column).parse() == Ok(Sampling::Fresh),
-            "program" | "program_dir" | "topology" | "settle" | "promises" => !self.text(column).is_empty(),
+            "program" | "program_dir" | "topology" | "settle" | "promises" => {
+                !self.text(column).is_empty()
+            }
             _ => false,
         };
         LATER_COLUMNS
@@ -203,7 +205,7 @@ impl Row {
         self.set_text("engine", plan.engine.name());
         self.set_text("net", if plan.engine == Backend::Run { experiment.net.name() } else { "" });
         self.set_text("byzantine_nodes", scenario.byzantine);
-        }
+    }
 
     fn set_samples(&mut self, plan: &Plan, tuning: &Tuning) {
         self.set("tune_nodes", tuning.tune_nodes.map(|nodes| nodes as f64));
@@ -272,7 +274,8 @@ impl Row {
         self.set_text("failures", measured.failed);
         self.set_rate("failure", measured.failed, measured);
         // What a program's offers leave unjudged has no rate, not one of 0.
-        let is_judged = |property: &&Property| !is_program || measured.violations.contains_key(property);
+        let is_judged =
+            |property: &&Property| !is_program || measured.violations.contains_key(property);
         for property in Property::ALL.iter().filter(is_judged) {
             let count = measured.violations.get(property).copied().unwrap_or(0);
             self.set_text(&format!("{}_violations", property.name()), count);

@@ -1,10 +1,10 @@
 //! A sweep's folder: the table, which grows by a row a point, and the rows that no longer fit.
 
-use crate::{Plan, Point};
 use crate::row::Row;
 use crate::runs::Runs;
 use crate::stored::{Entry, Stored};
 use crate::table;
+use crate::{Plan, Point};
 use anyhow::{Context, Result, bail, ensure};
 use std::fs::{self, File, TryLockError};
 use std::io::{ErrorKind, Write};

@@ -1,9 +1,9 @@
 //! Which of a folder's rows belong to which points of a sweep that may have changed.
 
-use crate::id::SweepHash;
-use crate::{Plan, Point};
+use crate::id::{self, SweepHash};
 use crate::row::Row;
 use crate::table::Table;
+use crate::{Plan, Point};
 use anyhow::{Context, Result};
 use sbr_analysis::TrialResults;
 use std::collections::{BTreeMap, BTreeSet};
@@ -60,6 +60,11 @@ impl Stored {
                 stored.entries.push(Entry { row, was_in_table, point: None });
             }
         }
+        // Editing a program changes all of its points at once, and is no sign of another sweep.
+        let written = BTreeSet::from_iter(ids.iter().map(|id| id::keys(id)));
+        stored.is_related = stored.entries.iter().any(|Entry { row, .. }| {
+            !row.text("program").is_empty() && written.contains(id::keys(&row.text("point_id")))
+        });
         for (point, id) in points.iter().zip(&ids) {
             stored.take(id, point, id)?;
         }

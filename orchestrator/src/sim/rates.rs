@@ -3,7 +3,7 @@
 use sbr_analysis::Property;
 use sbr_analysis::TrialResults;
 use sbr_bounds::Form;
-use sbr_format::{Folder, Guarantee, NoBound, RunClaim, rounded_up};
+use sbr_format::{Folder, Guarantee, NoBound, ProgramInfo, RunClaim, rounded_up};
 use sbr_protocol::{Protocol, Sampling};
 use sbr_scenario::{Scenario, Senders};
 use sbr_settings::Experiment;
@@ -23,10 +23,13 @@ pub(super) struct Rates<'a> {
     left_model: u32,
     violations: &'a BTreeMap<Property, u32>,
     rates: BTreeMap<Property, Rate>,
-    bound: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    program: Option<ProgramInfo>,
+    /// The form of the bounds. A program has none of this and the next two.
+    bound: Option<&'a str>,
     /// As in the summary of one trial.
-    bounds: Guarantee,
-    samples: Sampling,
+    bounds: Option<Guarantee>,
+    samples: Option<Sampling>,
     /// A sentence for each bound that a measured rate is above.
     above_bound: Vec<String>,
     failed: u32,
@@ -46,7 +49,10 @@ struct Rate {
     rate: Option<f64>,
     low: f64,
     high: f64,
-    /// One broadcast's ε times the broadcasts of a trial. `None` if the protocol does not promise the property.
+    /// Whether a trial that breaks it has failed.
+    promised: bool,
+    /// One broadcast's ε times the broadcasts of a trial. `None` for a program, and if the protocol
+    /// itself does not promise the property.
     bound: Option<f64>,
     /// The exact odds of the trials' attack on this property, where they are known.
     attack: Option<f64>,
@@ -69,6 +75,9 @@ fn exact_odds(scenario: &Scenario) -> Option<(Property, f64)> {
 /// Holds the rates against the run's bound, the chosen form's and the paper's.
 fn excesses(experiment: &Experiment, tally: &TrialResults) -> Vec<String> {
     let Experiment { scenario, guarantee, .. } = experiment;
+    if scenario.program.is_some() {
+        return Vec::new();
+    }
     let chosen = guarantee.bound.parse().ok().filter(|&form| form != Form::Paper);
     // The paper's bounds can take seconds, and no rate of 0 is above them.
     let forms = [Form::Paper].into_iter().chain(chosen).filter(|_| tally.failed > 0);
@@ -87,19 +96,22 @@ impl<'a> Rates<'a> {
         let (scenario, guarantee, trials) =
             (&experiment.scenario, &experiment.guarantee, tally.trials);
         let odds = exact_odds(scenario);
+        let manifest = scenario.manifest();
+        let (promises, protocol) = (manifest.promised(), manifest.protocol.built_in());
         let rate = |property: Property, broken: u32| {
             let own = guarantee.properties().find(|(name, _)| *name == property.name());
             // No duplication and integrity do not depend on the samples: they hold for certain.
             let certain = matches!(property, Property::NoDuplication | Property::Integrity);
             let each = own.map_or(if certain { 0.0 } else { 1.0 }, |(_, bound)| bound);
-            let promised = property.is_promised_by(scenario.config.protocol());
+            let is_bounded = protocol.is_some_and(|protocol| property.is_promised_by(protocol));
             // A trial that was not played out may have been about to fail.
             let possible = broken + tally.inconclusive;
             Rate {
                 rate: (trials > 0).then(|| f64::from(broken) / f64::from(trials)),
                 low: sbr_bounds::confidence_interval(broken, trials).0,
                 high: sbr_bounds::confidence_interval(possible, trials).1,
-                bound: promised.then(|| (each * scenario.broadcasts as f64).min(1.0)),
+                promised: promises.includes(property),
+                bound: is_bounded.then(|| (each * scenario.broadcasts as f64).min(1.0)),
                 attack: odds.filter(|&(attacked, _)| attacked == property).map(|(_, odds)| odds),
             }
         };
@@ -108,8 +120,9 @@ impl<'a> Rates<'a> {
             bounds.run = RunClaim::none(bounds.run.broadcasts, NoBound::LeftModel);
         }
         Self {
-            bounds,
-            samples: scenario.config.sampling(),
+            program: manifest.program,
+            bounds: protocol.map(|_| bounds),
+            samples: protocol.map(|_| scenario.config.sampling()),
             above_bound: excesses(experiment, tally),
             trials,
             planned,
@@ -119,7 +132,7 @@ impl<'a> Rates<'a> {
             left_model: tally.left_model,
             violations: &tally.violations,
             rates: tally.violations.iter().map(|(&p, &broken)| (p, rate(p, broken))).collect(),
-            bound: &guarantee.bound,
+            bound: protocol.map(|_| guarantee.bound.as_str()),
             failed: tally.failed,
             failed_seeds: &tally.failed_seeds,
             messages_per_node: tally.messages_per_node,
@@ -137,8 +150,8 @@ impl<'a> Rates<'a> {
         if trials < planned {
             lines.push(format!("interrupted after {trials} of {planned} trials"));
         }
-        if broadcasts > 1 {
-            let is_void = self.bounds.run.cause == Some(NoBound::ReusedSamples);
+        if let Some(bounds) = self.bounds.as_ref().filter(|_| broadcasts > 1) {
+            let is_void = bounds.run.cause == Some(NoBound::ReusedSamples);
             let condition = if is_void { ", but only if its samples are fresh" } else { "" };
             lines.push(format!(
                 "a trial has {broadcasts} broadcasts, so its bound is {broadcasts} times ε{condition}"
@@ -149,7 +162,7 @@ impl<'a> Rates<'a> {
                 "{inconclusive} trials were inconclusive; the upper limits count them as failures"
             ));
         }
-        if left_model > 0 {
+        if left_model > 0 && self.bounds.is_some() {
             lines.push(format!(
                 "{left_model} trials left the paper's model, where the bounds say nothing"
             ));
@@ -171,17 +184,16 @@ fn figure(value: f64, round: fn(f64) -> f64) -> String {
 
 impl fmt::Display for Rates<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "run bound   {}", self.bounds.run)?;
-        if self.bounds.run.epsilon.is_some() {
-            writeln!(f, "            {}", self.bounds.run.by_property())?;
+        if let Some(Guarantee { run, .. }) = &self.bounds {
+            writeln!(f, "run bound   {run}")?;
+            if run.epsilon.is_some() {
+                writeln!(f, "            {}", run.by_property())?;
+            }
         }
         let broken = format!("of {}", self.trials);
-        writeln!(
-            f,
-            "{:16}{broken:>12}  {:34}bound ({})",
-            "violated", "rate (95% interval)", self.bound
-        )?;
-        for (property, &Rate { rate, low, high, bound, attack }) in &self.rates {
+        let last = self.bound.map_or("promised".into(), |form| format!("bound ({form})"));
+        writeln!(f, "{:16}{broken:>12}  {:34}{last}", "violated", "rate (95% interval)")?;
+        for (property, &Rate { rate, low, high, promised, bound, attack }) in &self.rates {
             let (low, high) = (figure(low, f64::floor), figure(high, f64::ceil));
             let measured = match rate {
                 Some(rate) if rate > 0.0 => {
@@ -190,9 +202,10 @@ impl fmt::Display for Rates<'_> {
                 _ => format!("≤ {high}"),
             };
             let bound = match bound {
-                None => "not promised".into(),
+                _ if self.program.is_some() => if promised { "yes" } else { "no" }.into(),
+                _ if !promised => "not promised".into(),
                 Some(0.0) => "0".into(),
-                Some(1.0) => "no guarantee".into(),
+                None | Some(1.0) => "no guarantee".into(),
                 Some(bound) => rounded_up(bound),
             };
             let odds = match attack {

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressStyle};
 use processes::POLL;
 use sbr_analysis::TrialResults;
+use sbr_format::text::{printable, shown};
 use sbr_settings::Experiment;
 use sbr_sim::Trials;
 use sbr_sweep::{Backend, Earlier, Plan, Point, Preflight, Row, Store, Sweep, shipped};
@@ -105,7 +106,8 @@ fn resume(earlier: Earlier, total: usize) -> Result<Store> {
     Ok(store)
 }
 
-/// Resolves every point that has no row, and warns once of each doubt. False if interrupted.
+/// Resolves every point that has no row, names each command, and warns once of each doubt. It
+/// starts nothing. False if interrupted.
 fn check(sweep: &Sweep, mut earlier: Option<&mut Earlier>, stop: &Stop) -> Result<bool> {
     const MOST_WARNINGS: usize = 5;
     let is_done = |point| earlier.as_ref().is_some_and(|earlier| earlier.has(point));
@@ -114,11 +116,18 @@ fn check(sweep: &Sweep, mut earlier: Option<&mut Earlier>, stop: &Stop) -> Resul
         .iter()
         .try_for_each(|point| point.screen(&ThisMachine).with_context(|| point.to_string()))?;
     let bar = progress("checking points", points.len() as u64);
-    let mut warned = BTreeSet::new();
+    let (mut warned, mut named) = (BTreeSet::new(), BTreeSet::new());
     for point in points {
         let Some(plan) = plan(point, stop)? else { return Ok(false) };
         if let Some(earlier) = &mut earlier {
             earlier.match_plan(point, &plan)?;
+        }
+        if let Some(program) = &plan.experiment.scenario.program {
+            let (command, dir) = (printable(&program.command), shown(&program.dir));
+            let line = format!("the sweep runs `{command}` in {dir}");
+            if named.insert(line.clone()) {
+                bar.suspend(|| console::note(line));
+            }
         }
         for warning in plan.experiment.warnings {
             if warned.len() < MOST_WARNINGS && warned.insert(warning.clone()) {

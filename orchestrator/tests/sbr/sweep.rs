@@ -22,17 +22,17 @@ echo = [20, 30, 300]
 type Row = BTreeMap<String, String>;
 
 #[track_caller]
-fn sweep(sandbox: &Sandbox, file: &str, status: i32) -> Output {
+pub(crate) fn sweep(sandbox: &Sandbox, file: &str, status: i32) -> Output {
     fs::write(sandbox.path("s.toml"), file).unwrap();
     sandbox.sbr(SWEEP, status)
 }
 
-fn rows(sandbox: &Sandbox) -> Vec<Row> {
+pub(crate) fn rows(sandbox: &Sandbox) -> Vec<Row> {
     let mut table = csv::Reader::from_path(sandbox.path("out/results.csv")).unwrap();
     table.deserialize().map(Result::unwrap).collect()
 }
 
-fn column<'a>(rows: &'a [Row], name: &str) -> Vec<&'a str> {
+pub(crate) fn column<'a>(rows: &'a [Row], name: &str) -> Vec<&'a str> {
     rows.iter().map(|row| row[name].as_str()).collect()
 }
 
@@ -40,7 +40,7 @@ fn number(row: &Row, name: &str) -> f64 {
     row[name].parse().unwrap_or_else(|_| panic!("{name} is {:?}", row[name]))
 }
 
-fn json(sandbox: &Sandbox, args: &str, status: i32) -> Value {
+pub(crate) fn json(sandbox: &Sandbox, args: &str, status: i32) -> Value {
     serde_json::from_str(&sandbox.sbr(&format!("{args} --json"), status).stdout).unwrap()
 }
 

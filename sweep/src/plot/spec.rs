@@ -27,8 +27,21 @@ pub struct Plot {
 }
 
 /// The keys whose values are words. They make a poor x axis.
-const WORDS: [&str; 13] =
-    ["name", "engine", "protocol", "adversary", "sender", "fault", "bound", "params", "samples", "program", "program_dir", "topology", "promises"];
+const WORDS: [&str; 13] = [
+    "name",
+    "engine",
+    "protocol",
+    "adversary",
+    "sender",
+    "fault",
+    "bound",
+    "params",
+    "samples",
+    "program",
+    "program_dir",
+    "topology",
+    "promises",
+];
 
 /// The columns of the keys that differ between points, the one with the most values first.
 pub(crate) fn varied(points: &[Point]) -> Vec<String> {
@@ -82,10 +95,14 @@ impl Plot {
         let uses = |engine| points.iter().any(|point| point.engine().ok() == Some(engine));
         let has_bounds = points.iter().any(|point| point.choice("program").is_none());
         let beside = |measured, formulas: &[&'static str]| {
-            [&[measured], if has_bounds { formulas } else { &[] }].concat()
+            [&[measured][..], if has_bounds { formulas } else { &[] }].concat()
         };
         let mut plots = vec![
-            Self::of("failures", &beside("failure_rate", &["epsilon_paper", "epsilon_tight"]), &varied),
+            Self::of(
+                "failures",
+                &beside("failure_rate", &["epsilon_paper", "epsilon_tight"]),
+                &varied,
+            ),
             Self::of("messages", &beside("messages_per_node", &["expected_messages"]), &varied),
         ];
         if uses(Backend::Sim) || uses(Backend::Run) {
