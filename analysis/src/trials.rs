@@ -32,6 +32,8 @@ pub struct TrialResults {
     pub last_delivery_ms: Option<f64>,
     /// What qualifies the figures: faults that did nothing, late starts, and limits that were met.
     pub notes: Vec<String>,
+    /// Why the trials ended early, if a user's program failed in one.
+    pub program_failure: Option<String>,
 }
 
 /// A mean in whole millionths, since a sum of floats would depend on the order of the trials.

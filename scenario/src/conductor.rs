@@ -1,6 +1,7 @@
 //! Decides when things happen in a run. It waits until all nodes have subscribed, starts the
 //! broadcasts and faults, ends the faults that still hold frames, and finishes once all is quiet.
 
+mod programs;
 mod restarts;
 mod steering;
 
@@ -9,7 +10,7 @@ use crate::window::Window;
 use crate::{Rate, Scenario};
 use bytes::Bytes;
 use sbr_chaos::{Adversary, Fault, NodeFault, Roles};
-use sbr_format::{FaultEntry, FaultEvent, Moment};
+use sbr_format::{End, Entry, FaultEntry, FaultEvent, Moment, Record};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
@@ -56,7 +57,7 @@ pub enum Order {
     Settle(u64),
     /// All nodes are subscribed, and the workload starts.
     Subscribed,
-    /// The run is quiet, and over.
+    /// The run is over. [`Conductor::ending`] says how.
     Finish,
 }
 
@@ -82,13 +83,16 @@ pub struct Conductor {
     window: Window,
     /// Since when a broadcast has waited for a sender that is free to start it.
     waiting_since: Option<Moment>,
+    /// When a correct node last delivered, or an order set anything in motion; and the latter alone.
     last_move: Moment,
+    last_order: Moment,
     /// Counts the orders that set anything in motion. An answer to an older ticket is stale.
     ticket: u64,
     asked: bool,
     settled_since: Option<Moment>,
     keep_open: bool,
-    finished: bool,
+    program: Option<programs::ProgramRun>,
+    ending: Option<(End, Option<String>)>,
 }
 
 impl Conductor {
@@ -101,6 +105,10 @@ impl Conductor {
             .for_each(|fault| _ = schedule.add(Moment::ZERO, fault.clone(), false));
         Self {
             turns: scenario.turns(&roles).into(),
+            program: scenario
+                .program
+                .as_ref()
+                .map(|it| programs::ProgramRun::new(it, roles.correct())),
             scenario: scenario.clone(),
             roles,
             schedule,
@@ -116,18 +124,19 @@ impl Conductor {
             window: Window::new(scenario.payload),
             waiting_since: None,
             last_move: Moment::ZERO,
+            last_order: Moment::ZERO,
             ticket: 0,
             asked: false,
             settled_since: None,
             keep_open: false,
-            finished: false,
+            ending: None,
         }
     }
 
     /// The next order. Call it until there is none, after every input and at [`next_wake`](Self::next_wake).
     pub fn poll(&mut self, now: Moment) -> Option<Order> {
         if self.orders.is_empty()
-            && !self.finished
+            && self.ending.is_none()
             && !self.change_fault(now)
             && !self.broadcast(now)
         {
@@ -139,14 +148,17 @@ impl Conductor {
     /// When [`poll`](Self::poll) may next have an order, if no input comes before.
     pub fn next_wake(&self, now: Moment) -> Option<Moment> {
         let stall = (self.window.is_full() && !self.asked).then_some(self.last_move + STALL);
-        let user_wait = self.settled_since.map(|since| since + USER_WAIT);
-        let times = [self.schedule.next_change(), self.next_broadcast(), stall, user_wait];
+        let user_wait = self.settled_since.or(self.lull_start()).map(|since| since + USER_WAIT);
+        let (lull, deadline) = (self.lull_start(), self.settle_deadline());
+        let times =
+            [self.schedule.next_change(), self.next_broadcast(), stall, user_wait, lull, deadline];
         times.into_iter().flatten().filter(|&at| at > now).min()
     }
 
     fn note_activity(&mut self, now: Moment) {
         (self.ticket, self.asked, self.settled_since, self.last_move) =
             (self.ticket + 1, false, None, now);
+        self.last_order = now;
     }
 
     fn change_fault(&mut self, now: Moment) -> bool {
@@ -205,9 +217,14 @@ impl Conductor {
     fn kill(&mut self, node: NodeId) {
         self.killed.insert(node);
         self.away.remove(&node);
+        self.count_as_faulty(node);
+        self.orders.push_back(Order::Kill(node));
+    }
+
+    fn count_as_faulty(&mut self, node: NodeId) {
         self.turns.retain(|&sender| sender != node);
         self.unconfirmed.retain(|id| id.sender != node);
-        self.orders.push_back(Order::Kill(node));
+        self.program.iter_mut().for_each(|program| program.on_faulty(node));
     }
 
     fn remaining(&self) -> u64 {
@@ -263,6 +280,7 @@ impl Conductor {
             self.window.on_broadcast(id, self.roles.correct().len() - dead, behaves);
         }
         self.unconfirmed.insert(id);
+        self.program.iter_mut().for_each(|program| program.on_broadcast(id));
         self.orders.push_back(Order::Broadcast { id, payload, due });
         self.note_activity(now);
         true
@@ -280,19 +298,25 @@ impl Conductor {
         {
             return;
         }
-        let Some(since) = self.settled_since else {
-            if !std::mem::replace(&mut self.asked, true) {
-                self.orders.push_back(Order::Settle(self.ticket));
-            }
-            return;
-        };
-        if self.workload_start.is_none() {
+        // Programs have no subscriptions to wait for.
+        if self.workload_start.is_none() && (self.settled_since.is_some() || self.program.is_some())
+        {
             self.workload_start = Some(now);
             self.orders.push_back(Order::Subscribed);
             return self.note_activity(now);
         }
+        let is_quiet = self.settled_since.is_some();
+        let counts_quiet = self.program.as_ref().is_none_or(|program| program.counts_quiet);
+        if counts_quiet && !is_quiet && !std::mem::replace(&mut self.asked, true) {
+            return self.orders.push_back(Order::Settle(self.ticket));
+        }
+        let Some(since) = self.settled_since.or(self.lull_start().filter(|&at| at <= now)) else {
+            return;
+        };
+        // A program that may still try again is also helped by the end of a fault that loses frames.
+        let losses_too = !is_quiet && self.program.as_ref().is_some_and(|it| !it.is_complete());
         let (mut holding, mut scheduled_only) = (false, true);
-        for entry in self.schedule.holding() {
+        for entry in self.schedule.in_the_way(losses_too) {
             holding = true;
             scheduled_only &= entry.is_open_ended() && !entry.live;
         }
@@ -309,14 +333,17 @@ impl Conductor {
             // The user ends the run.
         } else if holding {
             let heals = |live: bool| !live || now >= since + USER_WAIT;
-            let open_ended = self.schedule.holding().filter(|entry| entry.is_open_ended());
+            let open_ended =
+                self.schedule.in_the_way(losses_too).filter(|entry| entry.is_open_ended());
             open_ended
                 .filter(|entry| heals(entry.live))
                 .for_each(|entry| entry.end(now, Ending::Healed));
             self.change_fault(now);
-        } else {
-            self.finished = true;
+        } else if is_quiet {
+            self.ending = Some((End::Quiet, None));
             self.orders.push_back(Order::Finish);
+        } else {
+            self.finish_in_lull(now);
         }
     }
 
@@ -332,6 +359,16 @@ impl Conductor {
             self.last_move = now;
         }
         self.window.on_delivery(node, id, is_correct);
+        self.program.iter_mut().for_each(|program| program.on_delivery(node, id));
+    }
+
+    /// Notes a line of a node's log, if it is a broadcast or a delivery.
+    pub fn on_logged(&mut self, now: Moment, entry: &Entry) {
+        match (entry.node, &entry.record) {
+            (_, Record::Broadcast { of, .. }) => self.on_broadcast(of.id),
+            (Some(node), Record::Deliver(of)) => self.on_delivery(now, node, of.id),
+            _ => {}
+        }
     }
 
     /// Takes the answer to [`Order::Settle`].

@@ -221,6 +221,19 @@ impl Scenario {
         self.shuffled("senders", senders)
     }
 
+    /// For each node, which twin of a Byzantine program it talks to from broadcast number `index` on.
+    /// Half the time the correct nodes are split evenly, and otherwise anywhere.
+    pub fn camps(&self, roles: &Roles, index: u64) -> Vec<u8> {
+        let correct = self.shuffled(&format!("camps {index}"), roles.correct().to_vec());
+        let [is_even, high, low, ..] = self.derive("first camp", index);
+        let anywhere = 1 + usize::from(u16::from_be_bytes([high, low]))
+            % correct.len().saturating_sub(1).max(1);
+        let mut camps = vec![0; roles.nodes() as usize];
+        let first = if is_even < 128 { correct.len() / 2 } else { anywhere };
+        correct.iter().skip(first).for_each(|node| camps[node.index()] = 1);
+        camps
+    }
+
     /// The payload of the run's broadcast number `index`.
     pub(crate) fn payload(&self, index: u64) -> Bytes {
         let mut payload = vec![0; self.payload];

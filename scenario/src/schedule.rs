@@ -152,8 +152,14 @@ impl Schedule {
         Some((entry, starts))
     }
 
-    /// The faults that hold frames now.
-    pub(crate) fn holding(&mut self) -> impl Iterator<Item = &mut ScheduledFault> {
-        self.faults.iter_mut().filter(|entry| entry.is_holding())
+    /// The faults that hold frames now, and with `losses_too` those that lose frames.
+    pub(crate) fn in_the_way(
+        &mut self,
+        losses_too: bool,
+    ) -> impl Iterator<Item = &mut ScheduledFault> {
+        let loses = |entry: &ScheduledFault| {
+            entry.status == FaultStatus::Active && entry.fault.loses_frames()
+        };
+        self.faults.iter_mut().filter(move |entry| entry.is_holding() || losses_too && loses(entry))
     }
 }

@@ -24,7 +24,9 @@ mod logs;
 mod memory;
 mod nodes;
 mod observer;
+mod programs;
 mod recorder;
+mod replicas;
 mod simulation;
 mod trials;
 

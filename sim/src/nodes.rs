@@ -1,23 +1,16 @@
 //! The simulated nodes: what a process and its link do in the testbed.
 
 use crate::Observer;
-use crate::inboxes::Inbox;
+use crate::inboxes::{Inbox, Inboxes};
 use crate::keys::SharedKeys;
-use sbr_chaos::{Network, Roles};
-use sbr_format::Moment;
+use crate::replicas::{Breakdown, Replicas, World};
+use sbr_chaos::{Frame, NodeFault, Roles};
+use sbr_format::{Moment, Outcome};
 use sbr_protocol::{Event, MemoryStore, NodeId, Process, Step, Store, StoreError};
-use sbr_scenario::{Conductor, Scenario};
+use sbr_scenario::{Order, Scenario};
 use sbr_wire::Progress;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-
-/// All that a node's step touches.
-pub(crate) struct World<'a, O> {
-    pub(crate) now: Moment,
-    pub(crate) network: Network<()>,
-    pub(crate) conductor: Conductor,
-    pub(crate) observer: &'a mut O,
-}
 
 impl<O: Observer> World<'_, O> {
     /// The only way out for a step: record it, then send its messages, then report its deliveries.
@@ -52,10 +45,13 @@ fn process(
     Ok(process)
 }
 
-pub(crate) struct Nodes {
-    pub(crate) processes: Vec<Process>,
+pub(crate) struct Nodes<'a> {
+    scenario: &'a Scenario,
+    roles: Roles,
+    inboxes: Inboxes,
+    processes: Vec<Process>,
     /// The first node whose store failed, which ends the run.
-    pub(crate) failure: Option<(NodeId, StoreError)>,
+    failure: Option<(NodeId, StoreError)>,
     keys: Arc<SharedKeys>,
     step: Step,
     /// Those that have not subscribed: all at first, then those paused from time zero or restarted.
@@ -66,13 +62,16 @@ pub(crate) struct Nodes {
     unheard: BTreeMap<NodeId, Vec<NodeId>>,
 }
 
-impl Nodes {
-    pub(crate) fn new(scenario: &Scenario) -> Result<Self, StoreError> {
+impl<'a> Nodes<'a> {
+    pub(crate) fn new(scenario: &'a Scenario) -> Result<Self, StoreError> {
         let (config, keys) = (&scenario.config, Arc::new(SharedKeys::new(scenario)));
         let roles = scenario.roles();
         let fresh = |node| process(scenario, &roles, node, &keys, Box::<MemoryStore>::default());
         Ok(Self {
             processes: NodeId::all(config.nodes()).map(fresh).collect::<Result<_, _>>()?,
+            scenario,
+            roles,
+            inboxes: Inboxes::new(config.nodes()),
             failure: None,
             keys,
             step: Step::default(),
@@ -83,7 +82,7 @@ impl Nodes {
     }
 
     /// Lets a node act, and carries its step out.
-    pub(crate) fn act<T>(
+    fn act<T>(
         &mut self,
         node: NodeId,
         world: &mut World<'_, impl Observer>,
@@ -99,12 +98,7 @@ impl Nodes {
         result
     }
 
-    pub(crate) fn receive(
-        &mut self,
-        node: NodeId,
-        inbox: &Inbox<'_>,
-        world: &mut World<'_, impl Observer>,
-    ) {
+    fn handle(&mut self, node: NodeId, inbox: &Inbox<'_>, world: &mut World<'_, impl Observer>) {
         let bytes = inbox.iter().map(|(_, body)| body.size() as u64).sum();
         world.observer.on_receive(node, inbox.iter().len() as u64, bytes);
         self.act(node, world, |process, step| {
@@ -118,12 +112,8 @@ impl Nodes {
     }
 
     /// Replaces a node's process with one that has only its store. It starts when the node next runs.
-    pub(crate) fn crash(
-        &mut self,
-        node: NodeId,
-        scenario: &Scenario,
-        world: &mut World<'_, impl Observer>,
-    ) {
+    fn crash(&mut self, node: NodeId, world: &mut World<'_, impl Observer>) {
+        let scenario = self.scenario;
         let restarted = self.act(node, world, Process::save).and_then(|()| {
             let roles = scenario.roles();
             let stand_in =
@@ -142,12 +132,12 @@ impl Nodes {
         self.cut.insert(node);
     }
 
-    pub(crate) fn reset(&mut self, nodes: Vec<NodeId>) {
-        self.cut.extend(nodes);
+    fn check_stores(&mut self) -> Result<(), Breakdown> {
+        self.failure.take().map_or(Ok(()), |(node, error)| Err(failed(node, error)))
     }
 
     /// Has every running node do what it has put off: subscribe, reconnect, and catch up peers.
-    pub(crate) fn wake(&mut self, world: &mut World<'_, impl Observer>) {
+    fn catch_up(&mut self, world: &mut World<'_, impl Observer>) {
         let running = |node: &NodeId| world.network.is_running(*node);
         let starting: Vec<_> = self.unstarted.extract_if(.., |node| running(node)).collect();
         let resumed: Vec<_> = self.unheard.extract_if(.., |node, _| running(node)).collect();
@@ -170,5 +160,74 @@ impl Nodes {
                 self.unheard.entry(node).or_default().extend(peers);
             }
         }
+    }
+}
+
+fn failed(node: NodeId, error: impl std::fmt::Display) -> Breakdown {
+    Breakdown { node: Some(node), cause: format!("node {node} failed: {error}") }
+}
+
+impl Replicas for Nodes<'_> {
+    fn begin(&mut self, world: &mut World<'_, impl Observer>) -> Result<(), Breakdown> {
+        world.observer.on_begin(&self.processes);
+        Ok(())
+    }
+
+    fn obey(
+        &mut self,
+        order: &Order,
+        world: &mut World<'_, impl Observer>,
+    ) -> Result<(), Breakdown> {
+        match *order {
+            Order::Broadcast { id, ref payload, due } => {
+                self.catch_up(world);
+                world.observer.on_broadcast_due(id.sender, due);
+                let signer = self.scenario.signer(id.sender);
+                self.act(id.sender, world, |process, step| {
+                    process.broadcast(&signer, id.seq, payload.clone(), step)
+                })
+                .map_err(|error| failed(id.sender, error))?;
+            }
+            Order::StartFault(_, ref fault) if fault.node_fault() == Some(NodeFault::Reset) => {
+                self.cut.extend(fault.nodes(&self.roles));
+            }
+            Order::Crash(node) => self.crash(node, world),
+            // A node acts only on frames and orders, and neither reaches one that is not running.
+            _ => {}
+        }
+        self.check_stores()
+    }
+
+    fn wake(&mut self, world: &mut World<'_, impl Observer>) -> Result<(), Breakdown> {
+        self.catch_up(world);
+        self.check_stores()
+    }
+
+    fn receive(
+        &mut self,
+        frames: Vec<Frame<()>>,
+        world: &mut World<'_, impl Observer>,
+    ) -> Result<(), Breakdown> {
+        let mut inboxes = std::mem::replace(&mut self.inboxes, Inboxes::new(0));
+        inboxes.distribute(frames, |node, inbox| {
+            if !world.observer.should_stop() {
+                self.handle(node, &inbox, world);
+            }
+        });
+        self.inboxes = inboxes;
+        self.check_stores()
+    }
+
+    fn advance(&mut self, next: Moment, world: &mut World<'_, impl Observer>) {
+        world.observer.on_advance(world.now, next, &mut self.processes);
+    }
+
+    fn end(
+        &mut self,
+        _: &mut Outcome,
+        world: &mut World<'_, impl Observer>,
+    ) -> Result<(), Breakdown> {
+        world.observer.on_end(world.now, &mut self.processes);
+        Ok(())
     }
 }

@@ -1,9 +1,11 @@
 //! What a simulation tells its caller.
 
-use sbr_format::{FaultEntry, Moment};
+use sbr_format::{Entry, FaultEntry, Moment};
 use sbr_protocol::{NodeId, Process, Step};
 
 /// Follows a simulation. Times are virtual, and `processes` is indexed by node.
+///
+/// A run of programs has no `processes` and no steps. It gives the lines of its logs instead.
 #[allow(unused_variables, reason = "the names document the methods")]
 pub trait Observer {
     /// The nodes have drawn their samples, and nothing has been sent.
@@ -17,6 +19,9 @@ pub trait Observer {
 
     /// A node has acted. The step holds what it meant to send, before any fault or adversary.
     fn on_step(&mut self, now: Moment, node: NodeId, step: &Step) {}
+
+    /// The next line of a program's log, from `start` to `stop`.
+    fn on_program_log(&mut self, entry: Entry) {}
 
     /// A fault has started or ended, or the adversary has acted.
     fn on_fault(&mut self, entry: &FaultEntry) {}

@@ -124,6 +124,12 @@ impl Observer for Recorder<'_> {
         self.write(node, false);
     }
 
+    fn on_program_log(&mut self, entry: Entry) {
+        let (node, is_last) = (entry.node, matches!(entry.record, Record::Stop(_)));
+        self.logs.lines.push(entry);
+        node.into_iter().for_each(|node| self.write(node, is_last));
+    }
+
     fn on_fault(&mut self, entry: &FaultEntry) {
         if let FaultEvent::Start { fault, nodes, .. } = &entry.event
             && fault.node_fault() == Some(sbr_format::NodeFault::Kill)

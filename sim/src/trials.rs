@@ -4,11 +4,12 @@ use crate::logs::{Detail, Logs};
 use crate::{Observer, Simulation, memory_needed};
 use rayon::prelude::*;
 use sbr_analysis::{Summary, TrialResults, TrialSums};
-use sbr_format::{End, FaultEntry, Manifest, Moment};
+use sbr_format::{End, Entry, FaultEntry, Manifest, Moment};
+use sbr_program::{Options, Pool};
 use sbr_protocol::{NodeId, Process, Step};
 use sbr_scenario::Scenario;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 /// Plays a scenario under many seeds, on all cores. Each seed deals fresh roles and samples.
@@ -58,15 +59,27 @@ impl<'a> Trials<'a> {
             .fold(0, |seed, &byte| seed << 8 | u64::from(byte))
     }
 
-    /// Plays `count` trials. `each` is called after every one.
+    /// Plays `count` trials. `each` is called after every one. If a program crashes, hangs or
+    /// breaks the rules, that trial is the last.
     pub fn run(self, count: u32, each: impl Fn() + Sync) -> TrialResults {
         let sums = Mutex::new(TrialSums::default());
+        let (pool, failure) = (Pool::default(), OnceLock::new());
         let play_all = || {
             // In order, so that trials that are stopped early are the first ones.
             (0..count).par_bridge().try_for_each(|trial| {
-                let summary = self.play(self.seed(trial))?;
+                // Checking starts new processes, so it grows rarer as the trials go on.
+                let check_determinism = trial == 0 || trial.is_power_of_two();
+                let programs = Options { pool: Some(&pool), check_determinism, folder: None };
+                let summary = self.play(self.seed(trial), programs)?;
                 sums.lock().unwrap_or_else(PoisonError::into_inner).add(trial, &summary);
                 each();
+                if self.scenario.program.is_some() && summary.end == Some(End::Failed) {
+                    let cause = summary.cause.unwrap_or_default();
+                    failure.get_or_init(|| {
+                        format!("in the trial with seed {}, {cause}", summary.seed)
+                    });
+                    return None;
+                }
                 Some(())
             })
         };
@@ -77,16 +90,17 @@ impl<'a> Trials<'a> {
             Some(pool) => pool.install(play_all),
             None => play_all(),
         };
-        sums.into_inner().unwrap_or_else(PoisonError::into_inner).finish()
+        let results = sums.into_inner().unwrap_or_else(PoisonError::into_inner).finish();
+        TrialResults { program_failure: failure.into_inner(), ..results }
     }
 
-    fn play(&self, seed: u64) -> Option<Summary> {
+    fn play(&self, seed: u64, programs: Options<'_>) -> Option<Summary> {
         let mut scenario = self.scenario.clone();
         scenario.seed = seed;
         let logs = Logs::new(scenario.config.nodes(), Detail::Minimal);
         let mut log = MemoryLog { logs, faults: Vec::new(), stop: self.stop };
         let simulation = Simulation::new(&scenario, self.hold_limit).timeout(self.timeout);
-        let outcome = simulation.run(&mut log);
+        let outcome = simulation.programs(programs).run(&mut log);
         let manifest: Manifest = scenario.manifest();
         (outcome.end != End::Interrupted)
             .then(|| sbr_analysis::check_in_memory(manifest, outcome, log.faults, log.logs.lines))
@@ -109,6 +123,10 @@ impl Observer for MemoryLog<'_> {
     }
     fn on_step(&mut self, now: Moment, node: NodeId, step: &Step) {
         self.logs.log_step(now, node, step);
+    }
+
+    fn on_program_log(&mut self, entry: Entry) {
+        self.logs.lines.push(entry);
     }
 
     fn on_fault(&mut self, entry: &FaultEntry) {

@@ -66,6 +66,10 @@ impl Children {
 
     /// The next child that has ended.
     pub(super) fn reap(&mut self) -> Option<(Peer, WaitStatus)> {
+        // A run of programs has none here, and must not take their statuses from their host.
+        if self.pids.is_empty() {
+            return None;
+        }
         loop {
             let (pid, status) = wait(WaitOptions::NOHANG).ok()??;
             if let Some(peer) = self.peers.remove(&pid) {

@@ -27,15 +27,16 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     // Before resolving, which would tune for a group that cannot run.
     preflight::check_size(settings.nodes()?)?;
     settings.screen(preflight::check)?;
-    let experiment = settings.resolve()?;
+    let mut experiment = settings.resolve()?;
     preflight::check(&experiment)?;
+    crate::programs::prepare(&mut experiment, sbr_program::Time::Wall)?;
     control::runtime()?.block_on(async {
         let mut interrupts = Interrupts::catch()?;
         let results = Results::create(&experiment, experiment.net.name())?;
         results.mark_latest();
         experiment.warnings.iter().for_each(console::warn);
         console::note(experiment.introduction());
-        fabric::of(experiment.net).needs(&experiment).note.iter().for_each(console::note);
+        fabric::of(&experiment).needs(&experiment).note.iter().for_each(console::note);
         let mut watcher = Watcher::open(&results.manifest, !experiment.no_tui && !experiment.json);
         let played = play(&experiment, &results, &mut watcher, &mut interrupts).await;
         // This gives the terminal back.

@@ -24,9 +24,12 @@ pub(crate) fn check_size(nodes: u32) -> anyhow::Result<()> {
 }
 
 pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
+    if experiment.scenario.program.is_some() {
+        return check_programs(&experiment.scenario, false);
+    }
     check_size(experiment.scenario.config.nodes())?;
     let nodes = u64::from(experiment.scenario.config.nodes());
-    let fabric = fabric::of(experiment.net);
+    let fabric = fabric::of(experiment);
     fabric.check_limits(experiment)?;
     let needs = fabric.needs(experiment);
     raise(Resource::Nofile, nodes + needs.files + SPARE, "open files", "ulimit -Hn")?;
@@ -43,6 +46,20 @@ pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
         );
     }
     Ok(())
+}
+
+/// A program's memory is unknown, so this checks only for room for its processes and pipes.
+pub(crate) fn check_programs(
+    scenario: &sbr_scenario::Scenario,
+    on_all_cores: bool,
+) -> anyhow::Result<()> {
+    check_size(scenario.config.nodes())?;
+    // Twins, and those that the check of determinism starts.
+    let group = u64::from(scenario.config.nodes() + scenario.byzantine) + 16;
+    let programs = group * if on_all_cores { u64::from(sys::cores()) } else { 1 };
+    // Each has three pipes, and a guardian with one.
+    raise(Resource::Nofile, 4 * programs + SPARE, "open files", "ulimit -Hn")?;
+    check_threads(2 * programs + OTHER_THREADS + u64::from(sys::cores()))
 }
 
 /// Every limit on processes counts threads, and those that already run.

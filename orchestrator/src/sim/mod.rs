@@ -20,8 +20,9 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
         settings.one_broadcast_unless_stated();
     }
     settings.screen(preflight)?;
-    let experiment = settings.resolve()?;
+    let mut experiment = settings.resolve()?;
     preflight(&experiment)?;
+    crate::programs::prepare(&mut experiment, sbr_program::Time::Virtual)?;
     let stop = Stop::catch()?;
     match experiment.trials {
         Some(count) => trials::play(&experiment, count, &stop),
@@ -73,7 +74,9 @@ fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
     };
     let mut recorder = Recorder::new(&results.folder, &results.manifest, &progress);
     let simulation = Simulation::new(&experiment.scenario, experiment.hold_limit);
-    let mut outcome = simulation.timeout(experiment.timeout).run(&mut recorder);
+    let programs =
+        sbr_program::Options { folder: Some(&results.folder), pool: None, check_determinism: true };
+    let mut outcome = simulation.timeout(experiment.timeout).programs(programs).run(&mut recorder);
     if let Err(error) = recorder.finish() {
         (outcome.end, outcome.cause) = (End::Failed, Some(error.to_string()));
     }

@@ -32,7 +32,13 @@ pub(super) fn play(experiment: &Experiment, count: u32, stop: &Stop) -> anyhow::
     if printed.inspect_err(console::error).is_err() || experiment.json {
         console::note(place);
     }
+    tally
+        .program_failure
+        .iter()
+        .for_each(|why| console::note(format_args!("error: the trials stopped: {why}")));
     Ok(match tally {
+        _ if tally.program_failure.is_some() && tally.failed == 0 => Status::Inconclusive,
+        _ if tally.program_failure.is_some() => Status::Failure,
         _ if tally.trials < count => Status::Interrupted,
         _ if tally.failed > 0 => Status::Failure,
         _ if tally.inconclusive > 0 => Status::Inconclusive,

@@ -18,6 +18,10 @@ pub(super) struct Absence {
 
 impl Conductor {
     pub(super) fn start_restart(&mut self, node: NodeId) {
+        // A program has no store, so its new process has forgotten what it promised.
+        if self.program.is_some() {
+            self.count_as_faulty(node);
+        }
         if !self.away.contains_key(&node) {
             self.orders.push_back(Order::Crash(node));
         }

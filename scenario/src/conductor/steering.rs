@@ -13,6 +13,11 @@ impl Conductor {
         self.started
     }
 
+    /// How the run ended, and why, after [`Order::Finish`](super::Order::Finish).
+    pub fn ending(&self) -> (sbr_format::End, Option<String>) {
+        self.ending.clone().unwrap_or_default()
+    }
+
     /// Whether this node was killed on purpose.
     pub fn is_killed(&self, node: NodeId) -> bool {
         self.killed.contains(&node)

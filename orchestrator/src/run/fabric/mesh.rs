@@ -9,6 +9,7 @@ use crate::sys;
 use anyhow::ensure;
 use sbr_chaos::OnMesh;
 use sbr_protocol::{NodeId, Sampling};
+use sbr_scenario::Order;
 use sbr_settings::Experiment;
 use sbr_testbed::{Access, Census, FromNode, MeshAddress, ToNode};
 use sbr_wire::Clock;
@@ -104,9 +105,11 @@ impl Fabric for Mesh {
     }
 
     /// An earlier round is given up, since it may wait for a node that has stopped running.
-    fn await_quiet(&mut self, ticket: u64, run: &mut LiveRun) {
+    fn obey(&mut self, order: Order, run: &mut LiveRun) -> Option<Order> {
+        let Order::Settle(ticket) = order else { return Some(order) };
         (self.ticket, self.previous) = (Some(ticket), None);
         self.begin_round(run);
+        None
     }
 
     /// After a round that did not balance, the next waits for a tick, and leaves the nodes to work.

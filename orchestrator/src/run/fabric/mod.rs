@@ -4,18 +4,24 @@
 //! adversaries it can carry, since settings are refused before any run exists.
 
 mod mesh;
+mod programs;
 mod proxy;
 
 use super::live_run::LiveRun;
 use crate::control::Peer;
+use sbr_format::Folder;
+use sbr_program::HostNews;
 use sbr_protocol::NodeId;
+use sbr_scenario::Order;
 use sbr_settings::{Experiment, Net};
 use sbr_testbed::{Access, FromNode, MeshAddress};
 use sbr_tui::Update;
 use sbr_wire::Clock;
+use tokio::sync::mpsc::UnboundedReceiver;
 
-pub(super) fn of(net: Net) -> Box<dyn Fabric> {
-    match net {
+pub(super) fn of(experiment: &Experiment) -> Box<dyn Fabric> {
+    match experiment.net {
+        _ if experiment.scenario.program.is_some() => Box::<programs::Pipes>::default(),
         Net::Proxy => Box::<proxy::Proxy>::default(),
         Net::Mesh => Box::<mesh::Mesh>::default(),
     }
@@ -46,6 +52,15 @@ pub(super) trait Fabric {
         Ok(())
     }
 
+    /// Starts the nodes, if they are the fabric's own and not the supervisor's, and gives their news.
+    fn host_nodes(
+        &mut self,
+        run: &LiveRun,
+        folder: &Folder,
+    ) -> anyhow::Result<Option<UnboundedReceiver<HostNews>>> {
+        Ok(None)
+    }
+
     /// The fabric's own process, which starts before the nodes.
     fn process(&self) -> Option<Peer> {
         None
@@ -73,13 +88,9 @@ pub(super) trait Fabric {
     /// Starts to carry frames. Gives the nodes' addresses, if they dial each other.
     fn start(&mut self, clock: Clock, run: &LiveRun) -> Vec<MeshAddress>;
 
-    /// Applies a fault to frames. The supervisor itself pauses and kills processes.
-    fn start_fault(&mut self, id: u32, fault: Box<sbr_chaos::Fault>, run: &LiveRun) {}
-
-    fn end_fault(&mut self, id: u32, run: &LiveRun) {}
-
-    /// Hands `ticket` back to the conductor once no frame moves.
-    fn await_quiet(&mut self, ticket: u64, run: &mut LiveRun);
+    /// Carries out an order, or gives it back for the supervisor to. Every fabric takes
+    /// [`Order::Settle`], and hands the ticket to the conductor once no frame moves.
+    fn obey(&mut self, order: Order, run: &mut LiveRun) -> Option<Order>;
 
     fn on_tick(&mut self, run: &mut LiveRun) {}
 

@@ -5,9 +5,10 @@ use super::Fabric;
 use crate::control::Peer;
 use crate::control::proxy::{FromProxy, ToProxy};
 use crate::run::live_run::LiveRun;
-use sbr_chaos::Fault;
+
 use sbr_chaos::proxy::{self, Command};
 use sbr_protocol::NodeId;
+use sbr_scenario::Order;
 use sbr_testbed::{Access, MeshAddress, ProxyAccess, channel};
 use sbr_tui::Update;
 use sbr_wire::{Clock, LinkKeys};
@@ -84,16 +85,15 @@ impl Fabric for Proxy {
         Vec::new()
     }
 
-    fn start_fault(&mut self, id: u32, fault: Box<Fault>, run: &LiveRun) {
-        tell(run, &ToProxy::Command(Command::StartFault(id, fault)));
-    }
-
-    fn end_fault(&mut self, id: u32, run: &LiveRun) {
-        tell(run, &ToProxy::Command(Command::EndFault(id)));
-    }
-
-    fn await_quiet(&mut self, ticket: u64, run: &mut LiveRun) {
-        tell(run, &ToProxy::Command(Command::Settle(ticket)));
+    fn obey(&mut self, order: Order, run: &mut LiveRun) -> Option<Order> {
+        let command = match order {
+            Order::StartFault(id, fault) => Command::StartFault(id, fault),
+            Order::EndFault(id) => Command::EndFault(id),
+            Order::Settle(ticket) => Command::Settle(ticket),
+            order => return Some(order),
+        };
+        tell(run, &ToProxy::Command(command));
+        None
     }
 
     fn stop(&mut self, run: &LiveRun) {

@@ -44,18 +44,18 @@ impl Supervisor<'_> {
         self.run.tell(node, &message);
     }
 
+    pub(super) fn on_joined(&mut self, joined: u32) -> anyhow::Result<()> {
+        self.joined = joined;
+        self.watcher.show(Update::State(RunState::Launching { joined }));
+        if joined == self.run.roles.nodes() && !self.over { self.go() } else { Ok(()) }
+    }
+
     fn on_node(&mut self, node: NodeId, message: FromNode) -> anyhow::Result<()> {
         self.fabric.on_node_message(node, &message, &mut self.run);
         match message {
             FromNode::Joined(_) if self.restarts.contains_key(&node) => self.on_rejoined(node),
             FromNode::Saved(totals) => self.on_saved(node, totals),
-            FromNode::Joined(_) => {
-                self.joined += 1;
-                self.watcher.show(Update::State(RunState::Launching { joined: self.joined }));
-                if self.joined == self.run.roles.nodes() && !self.over {
-                    self.go()?;
-                }
-            }
+            FromNode::Joined(_) => self.on_joined(self.joined + 1)?,
             FromNode::News(News { broadcasts, deliveries, lines }) => {
                 if !self.run.roles.is_byzantine(node) {
                     self.deliveries += deliveries.len() as u64;

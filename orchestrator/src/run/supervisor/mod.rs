@@ -1,5 +1,6 @@
 //! A run's event loop: launch the processes, follow the conductor, and stop them all.
 
+mod hosted;
 mod messages;
 mod orders;
 mod restarts;
@@ -37,6 +38,9 @@ const GRACE: Duration = Duration::from_secs(10);
 pub(super) struct Supervisor<'a> {
     run: LiveRun<'a>,
     fabric: Box<dyn Fabric>,
+    /// Until its host has stopped, the news of the nodes that the fabric hosts.
+    host_news: Option<tokio::sync::mpsc::UnboundedReceiver<sbr_program::HostNews>>,
+
     results: &'a Results,
     watcher: &'a mut Watcher,
     setups: NodeSetups<'a>,
@@ -66,7 +70,7 @@ impl<'a> Supervisor<'a> {
     ) -> anyhow::Result<Self> {
         let (secret, scenario) = (Secret::new()?, &experiment.scenario);
         let server = ControlServer::open(secret, scenario.config.nodes())?;
-        let fabric = fabric::of(experiment.net);
+        let fabric = fabric::of(experiment);
         Ok(Self {
             began: Instant::now(),
             setups: NodeSetups::new(scenario, &results.folder, watcher.is_dashboard()),
@@ -89,6 +93,7 @@ impl<'a> Supervisor<'a> {
             server,
             child_ended: signals::listen(SignalKind::child())?,
             restarts: Default::default(),
+            host_news: None,
             launched: 0,
             joined: 0,
             load_meter: None,
@@ -106,14 +111,14 @@ impl<'a> Supervisor<'a> {
         self.run.outcome.ended_at = self.run.now();
         self.load_meter = None;
         // The proxy adds its counts as it stops.
-        self.run.outcome.faults = Some(self.run.conductor.effects(None));
+        self.run.outcome.faults.get_or_insert_with(|| self.run.conductor.effects(None));
         self.stop(interrupts).await;
         self.run.outcome
     }
 
     /// Ends the run early. The first cause stands, but even a quiet run can still fail as it stops.
     fn end(&mut self, end: End, cause: String) {
-        if !self.over || self.run.outcome.end == End::Quiet {
+        if !self.over || matches!(self.run.outcome.end, End::Quiet | End::Settled) {
             self.watcher.show(Update::Notice(cause.clone()));
             (self.over, self.run.outcome.end, self.run.outcome.cause) = (true, end, Some(cause));
         }
@@ -141,6 +146,10 @@ impl<'a> Supervisor<'a> {
         let mut alarm = std::pin::pin!(tokio::time::sleep(Duration::ZERO));
         let mut alarm_at = None;
         self.show_scheduled();
+        self.host_news = self.fabric.host_nodes(&self.run, &self.results.folder)?;
+        if self.host_news.is_some() {
+            self.launched = self.run.roles.nodes();
+        }
         if let Some(peer) = self.fabric.process() {
             self.launch(peer)?;
         }
@@ -154,6 +163,7 @@ impl<'a> Supervisor<'a> {
                 _ = ticks.tick() => self.on_tick(),
                 () = &mut alarm, if alarm_at.is_some() => alarm_at = None,
                 Some(incoming) = self.server.incoming.recv() => self.on_incoming(incoming)?,
+                news = hosted::next(&mut self.host_news) => self.on_host_news(news)?,
                 () = tokio::task::yield_now(), if launching => {
                     for node in NodeId::all(self.run.roles.nodes()).skip(self.launched as usize).take(LAUNCH_BATCH) {
                         self.launch(Peer::Node(node))?;
@@ -221,7 +231,10 @@ impl<'a> Supervisor<'a> {
             self.children.signal(peer, Signal::CONT);
         }
         let mut deadline = Instant::now() + GRACE;
-        while self.children.alive().next().is_some() || !self.run.connections.is_empty() {
+        while self.host_news.is_some()
+            || self.children.alive().next().is_some()
+            || !self.run.connections.is_empty()
+        {
             if !self.children.alive().any(|peer| is_node(&peer)) {
                 self.fabric.stop(&self.run);
             }
@@ -239,6 +252,12 @@ impl<'a> Supervisor<'a> {
                 Some(incoming) = self.server.incoming.recv() => if let Err(error) = self.on_incoming(incoming) {
                     self.end(End::Failed, format!("{error:#}"));
                 },
+                news = hosted::next(&mut self.host_news) => {
+                    deadline = Instant::now() + GRACE;
+                    if let Err(error) = self.on_host_news(news) {
+                        self.end(End::Failed, format!("{error:#}"));
+                    }
+                }
                 () = tokio::time::sleep_until(deadline) => {
                     // Nodes wait for a proxy that hangs, and the proxy is not told before they end.
                     let stuck = self.children.alive().next().unwrap_or(Peer::Proxy);

@@ -4,7 +4,7 @@ use super::Supervisor;
 use crate::control::Peer;
 use crate::run::load_meter::LoadMeter;
 use rustix::process::Signal;
-use sbr_format::{End, Moment};
+use sbr_format::Moment;
 use sbr_protocol::NodeId;
 use sbr_scenario::Order;
 use sbr_testbed::ToNode;
@@ -18,6 +18,7 @@ impl Supervisor<'_> {
         while let Some(order) = self.run.conductor.poll(Moment::ZERO) {
             match order {
                 Order::Settle(_) | Order::Crash(_) | Order::Revive(_) => after_go.push(order),
+                Order::Subscribed | Order::Broadcast { .. } => after_go.push(order),
                 order => self.obey(order)?,
             }
         }
@@ -40,17 +41,21 @@ impl Supervisor<'_> {
 
     fn obey(&mut self, order: Order) -> anyhow::Result<()> {
         match order {
+            Order::Broadcast { .. }
+                if self.run.conductor.started() == self.run.experiment.scenario.broadcasts =>
+            {
+                self.watcher.show(Update::State(RunState::Draining));
+            }
+            Order::EndFault(_) => self.unsaved |= self.steered,
+            _ => {}
+        }
+        let Some(order) = self.fabric.obey(order, &mut self.run) else { return Ok(()) };
+        match order {
             Order::Broadcast { id, payload, due } => {
-                self.run.tell(id.sender, &ToNode::Broadcast { seq: id.seq, payload, due });
-                if self.run.conductor.started() == self.run.experiment.scenario.broadcasts {
-                    self.watcher.show(Update::State(RunState::Draining));
-                }
+                self.run.tell(id.sender, &ToNode::Broadcast { seq: id.seq, payload, due })
             }
-            Order::StartFault(id, fault) => self.fabric.start_fault(id, fault, &self.run),
-            Order::EndFault(id) => {
-                self.unsaved |= self.steered;
-                self.fabric.end_fault(id, &self.run);
-            }
+            // These are the fabric's, if it has any use for them.
+            Order::StartFault(..) | Order::EndFault(_) | Order::Settle(_) => {}
             Order::Pause(node) => {
                 self.run.paused.insert(node);
                 self.children.signal(Peer::Node(node), Signal::STOP);
@@ -63,17 +68,20 @@ impl Supervisor<'_> {
             Order::Crash(node) => self.crash(node),
             Order::Revive(node) => self.restarts.entry(node).or_default().wanted = true,
             Order::Log(entry) => self.log_and_show(Update::Fault(entry))?,
-            Order::Settle(ticket) => self.fabric.await_quiet(ticket, &mut self.run),
+
             Order::Subscribed => {
                 let startup_ms = sbr_analysis::numbers::millis(self.began.elapsed());
                 self.run.outcome.startup_ms = Some(startup_ms);
                 let nodes = self.run.roles.nodes();
-                self.watcher.show(Update::Notice(format!(
-                    "{nodes} nodes subscribed in {startup_ms:.0} ms"
-                )));
+                let did = if self.host_news.is_some() { "started" } else { "subscribed" };
+                self.watcher
+                    .show(Update::Notice(format!("{nodes} nodes {did} in {startup_ms:.0} ms")));
                 self.watcher.show(Update::State(RunState::Running));
             }
-            Order::Finish => (self.over, self.run.outcome.end) = (true, End::Quiet),
+            Order::Finish => {
+                self.over = true;
+                (self.run.outcome.end, self.run.outcome.cause) = self.run.conductor.ending();
+            }
         }
         Ok(())
     }

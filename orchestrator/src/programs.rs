@@ -1,0 +1,39 @@
+//! Gets an experiment with a user's program ready to run.
+
+use crate::console;
+use crate::run::preflight;
+use anyhow::ensure;
+use sbr_format::Property;
+use sbr_format::text::shown;
+use sbr_program::Time;
+use sbr_scenario::Senders;
+use sbr_settings::Experiment;
+
+/// Prints the experiment's command, if it has one, and starts it once to learn what it offers. Refuses
+/// an experiment that needs more.
+pub(crate) fn prepare(experiment: &mut Experiment, time: Time) -> anyhow::Result<()> {
+    let scenario = &mut experiment.scenario;
+    let Some(program) = &scenario.program else { return Ok(()) };
+    preflight::check_programs(scenario, experiment.trials.is_some())?;
+    let place = Some(&program.dir)
+        .filter(|dir| *dir != "" && std::env::current_dir().ok().as_ref() != Some(dir));
+    let place = place.map_or(String::new(), |dir| format!(", in {}", shown(dir)));
+    console::note(format_args!(
+        "running `{}`{place}",
+        sbr_format::text::printable(&program.command)
+    ));
+
+    let offers = sbr_program::probe(scenario, program)?;
+    ensure!(
+        offers.done || time == Time::Wall,
+        "virtual time needs a program that offers \"done\" in its `init_ok`, and this one does not; `sbr run` runs it on the wall clock"
+    );
+    let needs_deliver = "needs a program that offers \"deliver\" in its `init_ok`, since a `read` does not say whose value it shows";
+    let may_equivocate = scenario.byzantine > 0 && scenario.senders != Senders::Correct;
+    ensure!(offers.deliver || !may_equivocate, "a Byzantine sender {needs_deliver}");
+    let promises_consistency =
+        scenario.promises.iter().flatten().any(|&it| it == Property::Consistency);
+    ensure!(offers.deliver || !promises_consistency, "judging consistency {needs_deliver}");
+    scenario.program.iter_mut().for_each(|program| program.offers = offers);
+    Ok(())
+}

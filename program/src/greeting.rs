@@ -1,0 +1,60 @@
+//! The first two requests that a program gets: `init` and `topology`.
+
+use sbr_protocol::NodeId;
+use sbr_scenario::{Program, Scenario};
+use serde_json::{Map, Value, json};
+
+/// The `msg_id`s of the two. Later requests have higher ones.
+pub(crate) const INIT: u64 = 1;
+pub(crate) const TOPOLOGY: u64 = 2;
+
+/// Makes the bodies of those requests for any node of one group.
+pub struct Greetings {
+    pub(crate) nodes: u32,
+    /// The longest line that a program may write. An answer to `read` grows with the workload.
+    pub(crate) longest_line: usize,
+    /// The fields of `init` that all nodes share, as JSON without the braces.
+    shared: String,
+    /// Each node's seed and secret key.
+    secrets: Vec<(u64, [u8; 32])>,
+    pub(crate) topology: String,
+}
+
+impl Greetings {
+    pub fn new(scenario: &Scenario, program: &Program) -> Self {
+        let nodes = scenario.config.nodes();
+        let name = |node: NodeId| format!("n{node}");
+        let by_name = |value: &dyn Fn(NodeId) -> Value| {
+            Value::Object(Map::from_iter(NodeId::all(nodes).map(|node| (name(node), value(node)))))
+        };
+        let names = Value::from_iter(NodeId::all(nodes).map(name));
+        let keys = by_name(&|node| hex::encode(scenario.signer(node).public_key()).into());
+        let neighbours = by_name(&|node| {
+            program.topology.neighbours(node, nodes).into_iter().map(name).collect()
+        });
+        let secrets = |node| {
+            // JavaScript keeps 53 bits of an integer.
+            let seed = scenario.sample_seed(node)[..6]
+                .iter()
+                .fold(0, |seed, &byte| seed << 8 | u64::from(byte));
+            (seed, scenario.secret_key(node))
+        };
+        let faulty = scenario.byzantine;
+        Self {
+            nodes,
+            longest_line: (1 << 20) + 16 * scenario.broadcasts as usize,
+            shared: format!(r#""node_ids":{names},"sbr":1,"faulty":{faulty},"public_keys":{keys}"#),
+            secrets: NodeId::all(nodes).map(secrets).collect(),
+            topology: json!({"type": "topology", "msg_id": TOPOLOGY, "topology": neighbours})
+                .to_string(),
+        }
+    }
+
+    pub(crate) fn init(&self, node: NodeId) -> String {
+        let (seed, key) = self.secrets[node.index()];
+        let (shared, key) = (&self.shared, hex::encode(key));
+        format!(
+            r#"{{"type":"init","msg_id":{INIT},"node_id":"n{node}",{shared},"seed":{seed},"secret_key":"{key}"}}"#
+        )
+    }
+}

@@ -1,0 +1,155 @@
+//! Starts, pauses and ends a group's processes.
+
+use super::{Options, Programs, Time};
+use crate::ledger::Ledger;
+use crate::pipes::LONGEST_WAIT;
+use crate::reads::Reads;
+use crate::stderr::Stderr;
+use crate::transcript::{self, Transcript};
+use crate::{Failure, Greetings, Instance, Pool, exchange, greeting};
+use sbr_protocol::NodeId;
+use sbr_scenario::{Program, Scenario};
+use std::os::fd::BorrowedFd;
+use std::time::Duration;
+
+/// So many processes start at a time. If hundreds did, each would seem to hang.
+const STARTING: usize = 16;
+
+/// The bytes of lines that are recorded for the check of determinism, for all nodes together.
+const TRANSCRIPTS: usize = 64 << 20;
+
+impl<'a> Programs<'a> {
+    /// A group with no processes yet.
+    pub fn new(
+        scenario: &'a Scenario,
+        program: &'a Program,
+        time: Time,
+        hold_limit: usize,
+        options: Options<'a>,
+    ) -> Self {
+        let (nodes, roles) = (scenario.config.nodes(), scenario.roles());
+        Self {
+            scenario,
+            program,
+            options,
+            time,
+            hold_limit,
+            camps: scenario.camps(&roles, 0),
+            roles,
+            greetings: Greetings::new(scenario, program),
+            instances: Default::default(),
+            paused: Default::default(),
+            timers: Default::default(),
+            timers_set: 0,
+            timer_bytes: 0,
+            next_request: greeting::TOPOLOGY,
+            replies: 0,
+            ledger: Ledger::new(nodes),
+            reads: (!program.offers.deliver).then(|| Reads::new(nodes)),
+        }
+    }
+
+    /// Starts every node, and waits until all have answered `init` and `topology`. `go_on` is told how
+    /// many have, and may give up.
+    pub fn start(&mut self, mut go_on: impl FnMut(u32) -> bool) -> Result<(), Failure> {
+        let mut unstarted = NodeId::all(self.roles.nodes()).peekable();
+        loop {
+            let starting = self.instances.values().filter(|it| !it.is_ready()).count();
+            let launched = self.instances.keys().filter(|(_, twin)| *twin == 0).count();
+            if !go_on(launched.saturating_sub(starting) as u32)
+                || starting == 0 && unstarted.peek().is_none()
+            {
+                return Ok(());
+            }
+            unstarted
+                .by_ref()
+                .take(STARTING.saturating_sub(starting))
+                .try_for_each(|node| self.launch(node))?;
+            self.exchange(None, LONGEST_WAIT)?;
+        }
+    }
+
+    pub(super) fn launch(&mut self, node: NodeId) -> Result<(), Failure> {
+        let nodes = self.roles.nodes();
+        for twin in 0..self.twins(node) {
+            let mut instance = match self.options.pool.and_then(Pool::take) {
+                Some(mut used) => {
+                    used.reset(&self.greetings, node);
+                    used
+                }
+                None => Instance::start(self.program, &self.greetings, node)?,
+            };
+            let ending = if twin == 0 { "stderr" } else { "twin.stderr" };
+            instance.stderr = self.options.folder.map_or_else(Stderr::default, |folder| {
+                Stderr::saved_in(folder.node_log(node).with_extension(ending), nodes)
+            });
+            instance.transcript = self
+                .options
+                .check_determinism
+                .then(|| Transcript::new(TRANSCRIPTS / nodes as usize));
+            self.instances.insert((node, twin), instance);
+        }
+        Ok(())
+    }
+
+    pub(super) fn set_paused(&mut self, node: NodeId, paused: bool) {
+        if paused {
+            self.paused.insert(node)
+        } else {
+            self.paused.remove(&node)
+        };
+        // In virtual time a program acts only on input, and a paused one gets none.
+        if self.time == Time::Wall {
+            for (_, instance) in self.instances.range_mut((node, 0)..=(node, 1)) {
+                instance.is_paused = paused;
+                instance.child.set_paused(paused);
+            }
+        }
+    }
+
+    pub(super) fn kill(&mut self, node: NodeId) {
+        for (_, mut instance) in self.instances.extract_if((node, 0)..=(node, 1), |_, _| true) {
+            let _ = instance.read_stderr();
+        }
+        self.timers.retain(|_, ((owner, _), _)| *owner != node);
+        self.timer_bytes =
+            self.timers.values().map(|(_, token)| super::TIMER_BYTES + token.len()).sum();
+        self.reads.iter_mut().for_each(|reads| reads.forget(node));
+    }
+
+    /// One round of [`exchange`] with all the processes.
+    pub(crate) fn exchange(
+        &mut self,
+        waker: Option<BorrowedFd<'_>>,
+        wait: Duration,
+    ) -> Result<(), Failure> {
+        exchange(&mut Vec::from_iter(self.instances.values_mut()), waker, wait)?;
+        self.check_backlog()
+    }
+
+    pub(crate) fn check_alive(&mut self) -> Result<(), Failure> {
+        self.instances.values_mut().try_for_each(Instance::check_alive)
+    }
+
+    /// Ends the processes of a run that went well, or hands them to the pool.
+    pub fn finish(&mut self, should_stop: &dyn Fn() -> bool) -> Result<(), Failure> {
+        // A line after the last `done`, or a crash, may not have been seen yet.
+        self.exchange(None, Duration::ZERO)?;
+        self.check_alive()?;
+        if self.options.check_determinism {
+            for some in Vec::from_iter(self.instances.values_mut()).chunks_mut(STARTING) {
+                transcript::check(some, self.program, &self.greetings, should_stop)?;
+            }
+        }
+        if let Some(pool) = self.options.pool {
+            pool.give(std::mem::take(&mut self.instances).into_values());
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Programs<'_> {
+    fn drop(&mut self) {
+        self.instances.values_mut().for_each(|instance| drop(instance.read_stderr()));
+    }
+}

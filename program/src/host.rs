@@ -1,0 +1,289 @@
+//! Runs a group of programs on the wall clock, on a thread of its own. It routes their lines through
+//! the same network that the proxy and the simulator use, and writes their logs.
+
+use crate::instance::PATIENCE;
+use crate::pipes::LONGEST_WAIT;
+use crate::{Failure, Options, Programs, Time};
+use sbr_chaos::Network;
+use sbr_format::{Entry, FaultEntry, Folder, Moment, NetworkStats, ReadGaps};
+use sbr_protocol::NodeId;
+use sbr_scenario::{Order, Program, Scenario};
+use sbr_wire::Clock;
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::net::UnixStream;
+use std::sync::mpsc::{self, TryRecvError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+/// How often the counts are reported and the logs are written.
+const REPORT_EVERY: Duration = Duration::from_millis(100);
+
+/// What a host tells.
+#[derive(Debug)]
+pub enum HostNews {
+    /// So many nodes have answered `init` and `topology`.
+    Joined(u32),
+    /// New lines of the nodes' logs.
+    Logged(Vec<Entry>),
+    Stats(NetworkStats),
+    /// A line for faults.jsonl.
+    Fault(FaultEntry),
+    /// The answer to [`Order::Settle`].
+    Settled(u64),
+    /// A program has set a timer, for the first time.
+    UsesTimers,
+    /// The answer to [`Order::Revive`].
+    Back(NodeId),
+    Failed(Failure),
+    /// The last news: when the logs ended, how many frames each fault touched, and the reads' gaps.
+    Stopped {
+        at: Moment,
+        touched: BTreeMap<u32, u64>,
+        reads: Option<ReadGaps>,
+    },
+}
+
+enum Command {
+    Go(Clock),
+    Obey(Order),
+    /// Stop, after reading every node once more if this is set.
+    Stop(bool),
+}
+
+/// The handle of a host's thread. Dropping it kills the programs.
+pub struct Host {
+    commands: Option<mpsc::Sender<Command>>,
+    waker: UnixStream,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Host {
+    /// Starts the programs. Their lines wait until [`go`](Self::go).
+    pub fn start(
+        scenario: Scenario,
+        program: Program,
+        hold_limit: usize,
+        folder: Folder,
+        tell: impl Fn(HostNews) + Send + 'static,
+    ) -> io::Result<Self> {
+        let ((sender, commands), (waker, woken)) = (mpsc::channel(), UnixStream::pair()?);
+        waker.set_nonblocking(true).and(woken.set_nonblocking(true))?;
+        let thread = std::thread::Builder::new().name("programs".into()).spawn(move || {
+            let options = Options { folder: Some(&folder), ..Options::default() };
+            let routing = Routing {
+                programs: Programs::new(&scenario, &program, Time::Wall, hold_limit, options),
+                network: Network::new(scenario.adversary_setup(), Duration::ZERO, hold_limit),
+                folder: &folder,
+                commands,
+                woken,
+                tell: &tell,
+                clock: None,
+                ticket: None,
+                stop: None,
+                unwritten: BTreeMap::new(),
+            };
+            routing.run();
+        })?;
+        Ok(Self { commands: Some(sender), waker, thread: Some(thread) })
+    }
+
+    /// Starts to route, by this clock.
+    pub fn go(&self, clock: Clock) {
+        self.send(Command::Go(clock));
+    }
+
+    pub fn obey(&self, order: Order) {
+        self.send(Command::Obey(order));
+    }
+
+    /// Ends the run. One that is `complete` is judged, so its nodes are read once more.
+    pub fn stop(&self, complete: bool) {
+        self.send(Command::Stop(complete));
+    }
+
+    fn send(&self, command: Command) {
+        if let Some(commands) = &self.commands {
+            let _ = commands.send(command);
+        }
+        let _ = (&self.waker).write(&[0]);
+    }
+}
+
+impl Drop for Host {
+    fn drop(&mut self) {
+        self.commands = None;
+        let _ = (&self.waker).write(&[0]);
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+/// The state of a host's thread.
+struct Routing<'a> {
+    programs: Programs<'a>,
+    network: Network<()>,
+    folder: &'a Folder,
+    commands: mpsc::Receiver<Command>,
+    woken: UnixStream,
+    tell: &'a dyn Fn(HostNews),
+    clock: Option<Clock>,
+    ticket: Option<u64>,
+    /// Once it is told to stop: whether the run is complete.
+    stop: Option<bool>,
+    /// Log lines that wait for their files.
+    unwritten: BTreeMap<NodeId, Vec<u8>>,
+}
+
+impl Routing<'_> {
+    fn now(&self) -> Moment {
+        self.clock.map_or(Moment::ZERO, |clock| clock.now())
+    }
+
+    fn run(mut self) {
+        let routed = self.start().and_then(|()| self.route());
+        let at = self.now();
+        let reads = self.programs.close_logs(at);
+        let reported = self.report();
+        routed
+            .and(reported)
+            .err()
+            .into_iter()
+            .for_each(|failure| (self.tell)(HostNews::Failed(failure)));
+        drop(self.programs);
+        (self.tell)(HostNews::Stopped { at, touched: self.network.touched(), reads });
+    }
+
+    fn start(&mut self) -> Result<(), Failure> {
+        let (commands, tell, mut told, mut given_up) = (&self.commands, self.tell, 0, false);
+        self.programs.start(|joined| {
+            // Until all have joined, the only command that can come is to stop.
+            given_up = !matches!(commands.try_recv(), Err(TryRecvError::Empty));
+            if std::mem::replace(&mut told, joined) != joined {
+                tell(HostNews::Joined(joined));
+            }
+            !given_up
+        })?;
+        self.stop = given_up.then_some(false);
+        Ok(())
+    }
+
+    fn route(&mut self) -> Result<(), Failure> {
+        let (mut frames, mut report_at, mut uses_timers) = (Vec::new(), Moment::ZERO, false);
+        let mut last_reads_since = None;
+        loop {
+            self.take_commands()?;
+            let now = self.now();
+            if self.clock.is_none() && self.stop.is_none() {
+                self.programs.exchange(Some(self.woken.as_fd()), LONGEST_WAIT)?;
+                continue;
+            }
+            self.programs.carry_out(now, &mut self.network)?;
+            self.network.poll_frames(now, &mut frames);
+            self.programs.receive(now, &frames);
+            self.pass_on_log();
+            let mut next_read = None;
+            let stop = self.stop;
+            match stop {
+                Some(false) => return Ok(()),
+                Some(true) if self.has_read_last(now, &mut last_reads_since)? => {
+                    return self.programs.finish(&|| false);
+                }
+                Some(true) => {}
+                None => next_read = self.programs.send_reads(now),
+            }
+            if self.programs.uses_timers() && !std::mem::replace(&mut uses_timers, true) {
+                (self.tell)(HostNews::UsesTimers);
+            }
+            let due = self.network.next_due().into_iter().chain(self.programs.next_timer()).min();
+            if let Some(ticket) = self.ticket.take_if(|_| due.is_none() && self.programs.is_idle())
+            {
+                (self.tell)(HostNews::Settled(ticket));
+            }
+            if now >= report_at {
+                report_at = now + REPORT_EVERY;
+                self.programs.check_alive()?;
+                self.report()?;
+            }
+            let wake = due.into_iter().chain(next_read).fold(report_at, Moment::min);
+            self.programs.exchange(Some(self.woken.as_fd()), wake - self.now())?;
+        }
+    }
+
+    /// Sends the last reads, at the first call, and says whether all have been answered.
+    fn has_read_last(&mut self, now: Moment, since: &mut Option<Moment>) -> Result<bool, Failure> {
+        if since.is_none() {
+            self.programs.send_last_reads(now);
+        }
+        let waited = now - *since.get_or_insert(now);
+        match self.programs.unread() {
+            Some(instance) if waited >= PATIENCE => Err(instance.fail_on_input(format!(
+                "hung: no `read_ok` answered its last `read` in {} s.",
+                PATIENCE.as_secs()
+            ))),
+            unread => Ok(unread.is_none()),
+        }
+    }
+
+    fn take_commands(&mut self) -> Result<(), Failure> {
+        let _ = self.woken.read(&mut [0; 4096]);
+        loop {
+            match self.commands.try_recv() {
+                Ok(Command::Go(clock)) => self.clock = Some(clock),
+                Ok(Command::Obey(order)) => self.obey(order)?,
+                Ok(Command::Stop(complete)) => _ = self.stop.get_or_insert(complete),
+                Err(TryRecvError::Empty) => return Ok(()),
+                Err(TryRecvError::Disconnected) => {
+                    self.stop = Some(false);
+                    return Ok(());
+                }
+            }
+        }
+    }
+
+    fn obey(&mut self, order: Order) -> Result<(), Failure> {
+        let now = self.now();
+        self.programs.obey(now, &order)?;
+        match order {
+            Order::StartFault(id, fault) => self.network.start_fault(id, *fault),
+            Order::EndFault(id) => self.network.end_fault(now, id),
+            Order::Settle(ticket) => self.ticket = Some(ticket),
+            // Lines wait for the new process until it has answered `init`.
+            Order::Revive(node) => (self.tell)(HostNews::Back(node)),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn pass_on_log(&mut self) {
+        let entries = self.programs.take_log();
+        for entry in &entries {
+            entry
+                .node
+                .into_iter()
+                .for_each(|node| entry.write_line(self.unwritten.entry(node).or_default()));
+        }
+
+        if !entries.is_empty() {
+            (self.tell)(HostNews::Logged(entries));
+        }
+    }
+
+    fn report(&mut self) -> Result<(), Failure> {
+        self.pass_on_log();
+        self.network.take_log().into_iter().for_each(|entry| (self.tell)(HostNews::Fault(entry)));
+        (self.tell)(HostNews::Stats(self.network.stats()));
+        std::mem::take(&mut self.unwritten).into_iter().try_for_each(|(node, lines)| {
+            let path = self.folder.node_log(node);
+            let written = File::options()
+                .create(true)
+                .append(true)
+                .open(&path)
+                .and_then(|mut file| file.write_all(&lines));
+            written.map_err(|error| {
+                Failure::general(format!("cannot write {}: {error}", path.display()))
+            })
+        })
+    }
+}

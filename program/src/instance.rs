@@ -1,0 +1,342 @@
+//! One process of a program: the lines that wait for it, and the rules for the lines that it writes.
+
+use crate::child::Child;
+use crate::failure::{Failure, quoted};
+use crate::greeting::{Greetings, INIT, TOPOLOGY};
+use crate::line::{self, Answer, Output, Reply};
+use crate::stderr::Stderr;
+use crate::transcript::Transcript;
+use sbr_format::Offers;
+use sbr_protocol::NodeId;
+use sbr_scenario::Program;
+use std::collections::VecDeque;
+use std::fmt::Display;
+use std::io::Write;
+use std::time::Duration;
+
+/// A program that writes more than this, and meanwhile handles no input, is flooding.
+const BURST_LINES: usize = 200_000;
+const BURST_BYTES: usize = 128 << 20;
+
+/// A program that keeps sbr waiting for this long has hung.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(10);
+
+/// Which reply an instance still owes before it takes part.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Stage {
+    Init,
+    Topology,
+    Ready,
+}
+
+/// A running program. Lines are queued here, and [`exchange`](crate::exchange) moves them.
+pub struct Instance {
+    pub(crate) child: Child,
+    pub(crate) stderr: Stderr,
+    pub(crate) node: NodeId,
+    nodes: u32,
+    longest_line: usize,
+    pub(crate) offers: Offers,
+    /// Whether `offers` is only a guess, which its `init_ok` replaces.
+    pub(crate) is_probe: bool,
+    stage: Stage,
+    /// Whole lines that wait to be written, and how many bytes the first ones have that may go now.
+    pub(crate) input: VecDeque<u8>,
+    pub(crate) released: usize,
+    pub(crate) is_mid_line: bool,
+    /// The last line that was written to it whole, or each one whose `done` has not come.
+    pub(crate) unfinished: VecDeque<Vec<u8>>,
+    next_id: u64,
+    /// How many lines it has said `done` to, since `init`.
+    handled: u64,
+    is_resetting: bool,
+    /// The start of a line of output.
+    partial: Vec<u8>,
+    outputs: Vec<Output>,
+    output_bytes: usize,
+    /// The lines and bytes since it last handled an input.
+    burst: (usize, usize),
+    /// For how long it has kept sbr waiting.
+    pub(crate) waited: Duration,
+    pub(crate) is_paused: bool,
+    pub(crate) transcript: Option<Transcript>,
+}
+
+impl Instance {
+    /// Starts a process, and sends it `init`.
+    pub fn start(program: &Program, greetings: &Greetings, node: NodeId) -> Result<Self, Failure> {
+        let mut instance = Self::spawn(program, node)?;
+        instance.greet(greetings, node);
+        // Some programs give up if `init` does not come at once.
+        instance.write()?;
+        Ok(instance)
+    }
+
+    pub(crate) fn spawn(program: &Program, node: NodeId) -> Result<Self, Failure> {
+        let child = Child::spawn(program).map_err(|error| {
+            let name = quoted(program.words.first().map_or(&[], |name| name.as_bytes()));
+            let hint = match error.kind() {
+                std::io::ErrorKind::NotFound if !program.dir.join(".").is_dir() => "; its folder is missing",
+                std::io::ErrorKind::NotFound => {
+                    "; it is missing, or the interpreter on its first line is. A file in the current folder needs ./"
+                }
+                std::io::ErrorKind::PermissionDenied => "; make it executable, or name its interpreter first",
+                _ => "",
+            };
+            let message = format!("node {node} cannot start {name}: {error}{hint}");
+            Failure { node: Some(node), is_crash: false, message }
+        })?;
+        if program.offers == Offers::default() {
+            child.narrow_input();
+        }
+        Ok(Self {
+            child,
+            stderr: Stderr::default(),
+            node,
+            nodes: 1,
+            longest_line: 0,
+            offers: program.offers,
+            is_probe: false,
+            stage: Stage::Init,
+            input: VecDeque::new(),
+            released: 0,
+            is_mid_line: false,
+            unfinished: VecDeque::new(),
+            next_id: 0,
+            handled: 0,
+            is_resetting: false,
+            partial: Vec::new(),
+            outputs: Vec::new(),
+            output_bytes: 0,
+            burst: (0, 0),
+            waited: Duration::ZERO,
+            is_paused: false,
+            transcript: None,
+        })
+    }
+
+    /// Has an idle program that offers `done` forget everything, and start again as `node`.
+    pub fn reset(&mut self, greetings: &Greetings, node: NodeId) {
+        self.transcript = None;
+        self.send("sbr", r#"{"type":"reset"}"#);
+        self.is_resetting = true;
+        self.take_outputs();
+        self.greet(greetings, node);
+    }
+
+    pub(crate) fn join(&mut self, greetings: &Greetings, node: NodeId) {
+        (self.node, self.nodes, self.longest_line) =
+            (node, greetings.nodes, greetings.longest_line);
+        (self.stage, self.next_id, self.handled) = (Stage::Init, 0, 0);
+    }
+
+    fn greet(&mut self, greetings: &Greetings, node: NodeId) {
+        self.join(greetings, node);
+        self.send("c0", &greetings.init(node));
+        self.send("c0", &greetings.topology);
+        self.release_line();
+    }
+
+    /// Queues a line from `src`. `body` is JSON.
+    pub fn send(&mut self, src: impl Display, body: &str) {
+        let (id, node, mut line) = (self.next_id, self.node, Vec::with_capacity(body.len() + 64));
+        self.next_id += 1;
+        let _ = writeln!(line, r#"{{"id":{id},"src":"{src}","dest":"n{node}","body":{body}}}"#);
+        self.send_whole(line);
+    }
+
+    pub(crate) fn send_whole(&mut self, line: Vec<u8>) {
+        self.input.extend(&line);
+        if self.offers.done || self.stage == Stage::Ready {
+            self.released = self.input.len();
+        }
+        if self.offers.done {
+            self.unfinished.push_back(line);
+        }
+    }
+
+    /// A program without `done` may handle requests side by side. So it gets `topology` only when it
+    /// has answered `init`, and other lines only when it has answered both.
+    fn release_line(&mut self) {
+        let end = self.input.range(self.released..).position(|&byte| byte == b'\n');
+        self.released += end.map_or(0, |end| end + 1);
+    }
+
+    /// All that it has asked for since the last call, in order. `done` is left out.
+    pub fn take_outputs(&mut self) -> Vec<Output> {
+        self.output_bytes = 0;
+        std::mem::take(&mut self.outputs)
+    }
+
+    pub(crate) fn has_outputs(&self) -> bool {
+        !self.outputs.is_empty()
+    }
+
+    pub(crate) fn has_answered_init(&self) -> bool {
+        self.stage != Stage::Init
+    }
+
+    pub(crate) fn is_ready(&self) -> bool {
+        self.stage == Stage::Ready
+    }
+
+    /// Whether it has handled all its input, as far as its offers let anyone know.
+    pub fn is_idle(&self) -> bool {
+        self.is_ready()
+            && self.input.is_empty()
+            && (!self.offers.done || self.unfinished.is_empty())
+    }
+
+    /// The memory that its waiting lines take.
+    pub(crate) fn backlog(&self) -> usize {
+        2 * self.input.len() + self.partial.len() + self.output_bytes
+    }
+
+    pub(crate) fn note_progress(&mut self) {
+        self.burst = (0, 0);
+        if self.is_ready() {
+            self.waited = Duration::ZERO;
+        }
+    }
+
+    /// Takes bytes of its standard output.
+    pub(crate) fn take_bytes(&mut self, bytes: &[u8]) -> Result<(), Failure> {
+        for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
+            let mut line = std::mem::take(&mut self.partial);
+            line.extend_from_slice(piece);
+            if line.len() > self.longest_line {
+                let what =
+                    format!("wrote a line that is too long, over {} bytes", self.longest_line);
+                return Err(self.fail_at(what, &line));
+            }
+            if line.ends_with(b"\n") {
+                self.take_line(&line)?;
+                line.clear();
+            }
+            self.partial = line;
+        }
+        Ok(())
+    }
+
+    fn take_line(&mut self, line: &[u8]) -> Result<(), Failure> {
+        self.burst = (self.burst.0 + 1, self.burst.1 + line.len());
+        if self.burst.0 > BURST_LINES || self.burst.1 > BURST_BYTES {
+            let (lines, mib) = (self.burst.0, self.burst.1 >> 20);
+            let what = format!(
+                "floods: it wrote {lines} lines, of {mib} MiB, and handled no input meanwhile. The last"
+            );
+            return Err(self.fail_at(what, line));
+        }
+        if line.trim_ascii().is_empty() {
+            return Ok(());
+        }
+        let parsed = line::parse(line, self.node, self.nodes, self.is_resetting);
+        let taken = parsed.and_then(|output| self.take_output(output, line));
+        taken.map_err(|why| self.fail_at(format!("wrote a line that {why}"), line))
+    }
+
+    /// The error completes "wrote a line that …".
+    fn take_output(&mut self, output: Output, line: &[u8]) -> Result<(), String> {
+        if self.is_probe && self.has_answered_init() {
+            return Ok(());
+        }
+        if self.offers.done && self.unfinished.is_empty() {
+            return Err(
+                "follows its last `done`, though a program that offers `done` acts only on input"
+                    .into(),
+            );
+        }
+        if self.is_resetting {
+            self.is_resetting = false;
+            self.unfinished.pop_front();
+            return if output == Output::Done {
+                Ok(())
+            } else {
+                Err("answers `reset`, and is no `done`".into())
+            };
+        }
+        if let (Some(transcript), Some(cause)) = (&mut self.transcript, self.unfinished.front()) {
+            transcript.add(cause, line, output == Output::Done);
+        }
+        match output {
+            Output::Done | Output::Timer { .. } if !self.offers.done => {
+                return Err("needs the offer \"done\", which is not in its `init_ok`".into());
+            }
+            Output::Deliver { .. } if !self.offers.deliver => {
+                return Err("needs the offer \"deliver\", which is not in its `init_ok`".into());
+            }
+            Output::Done => {
+                self.unfinished.pop_front();
+                self.handled += 1;
+                match self.stage {
+                    Stage::Init => {
+                        return Err("ends its handling of `init` before any `init_ok`".into());
+                    }
+                    // The topology is only advice, so a program may ignore it.
+                    Stage::Topology if self.handled >= 2 => self.stage = Stage::Ready,
+                    Stage::Topology | Stage::Ready => {}
+                }
+                self.note_progress();
+            }
+            Output::Reply(Reply { request, answer }) if self.stage == Stage::Init => {
+                self.take_init_reply(request, answer)?;
+            }
+            Output::Reply(Reply { request: Some(TOPOLOGY), .. }) => {
+                (self.stage, self.released) = (Stage::Ready, self.input.len());
+                self.note_progress();
+            }
+            output => {
+                self.output_bytes += output.size();
+                self.outputs.push(output);
+            }
+        }
+        Ok(())
+    }
+
+    fn take_init_reply(&mut self, request: Option<u64>, answer: Answer) -> Result<(), String> {
+        match (request, answer) {
+            (Some(INIT), Answer::InitOk(offers)) if self.is_probe => self.offers = offers,
+            (Some(INIT), Answer::InitOk(offers)) if offers == self.offers => self.release_line(),
+            (Some(INIT), Answer::InitOk(_)) => {
+                return Err("has other offers than its first process had".into());
+            }
+            _ => return Err(format!("should be `init_ok`, with \"in_reply_to\": {INIT}")),
+        }
+        (self.stage, self.waited) = (Stage::Topology, Duration::ZERO);
+        Ok(())
+    }
+
+    /// What sbr waits for, after "it".
+    pub(crate) fn describe_hang(&self) -> String {
+        let what = match self.stage {
+            Stage::Init if !self.is_resetting => "did not answer `init`",
+            _ if self.offers.done => "did not say `done`",
+            Stage::Init | Stage::Topology => "did not answer `topology`",
+            Stage::Ready => "read no input",
+        };
+        let hint = match self.partial.is_empty() {
+            true => "does it flush its output?".into(),
+            false => format!("{} has no newline.", quoted(&self.partial)),
+        };
+        format!("hung: it {what} for {} s; {hint}", PATIENCE.as_secs())
+    }
+
+    /// A failure that quotes a line of its output.
+    pub(crate) fn fail_at(&mut self, what: impl Display, line: &[u8]) -> Failure {
+        self.fail(format!("{what}: {}.", quoted(line)))
+    }
+
+    /// A failure that quotes the input that it was handling. `what` ends a sentence.
+    pub(crate) fn fail_on_input(&mut self, what: impl Display) -> Failure {
+        match self.unfinished.front() {
+            Some(line) => self.fail(format!("{what} Its last input was {}.", quoted(line))),
+            None => self.fail(what),
+        }
+    }
+
+    fn fail(&mut self, what: impl Display) -> Failure {
+        let _ = self.read_stderr();
+        let message = format!("node {} {what} {}", self.node, self.stderr.describe());
+        Failure { node: Some(self.node), is_crash: false, message }
+    }
+}

@@ -1,0 +1,244 @@
+//! Reads one line of a program's output.
+
+use sbr_format::Offers;
+use sbr_protocol::{BroadcastId, NodeId};
+use serde::Deserialize;
+use serde_json::Value;
+use serde_json::value::RawValue;
+use std::borrow::Cow;
+use std::time::Duration;
+
+const MAELSTROM_SERVICES: [&str; 4] = ["lin-kv", "seq-kv", "lww-kv", "lin-tso"];
+
+/// What a line asks for.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Output {
+    /// A message to a node. `kind` is the `type` of its body, and `body` is JSON.
+    Send { to: NodeId, kind: Option<String>, body: String },
+    /// The program has delivered `value`, which is JSON.
+    Deliver { id: BroadcastId, value: String },
+    /// It wants `token`, which is JSON, back after this long.
+    Timer { after: Duration, token: String },
+    /// It answers a request.
+    Reply(Reply),
+    /// It has handled one line of input.
+    Done,
+}
+
+impl Output {
+    /// About how much memory it takes.
+    pub(crate) fn size(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::Send { body: text, .. }
+                | Self::Deliver { value: text, .. }
+                | Self::Timer { token: text, .. } => text.len(),
+                Self::Reply(Reply { answer: Answer::Values(values), .. }) => {
+                    size_of_val(&values[..])
+                }
+                Self::Reply(_) | Self::Done => 0,
+            }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Reply {
+    /// The `msg_id` of the request.
+    pub(crate) request: Option<u64>,
+    pub(crate) answer: Answer,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Answer {
+    InitOk(Offers),
+    BroadcastOk,
+    Values(Vec<Value>),
+    Error(i64),
+    Other,
+}
+
+#[derive(Deserialize)]
+struct Envelope<'a> {
+    #[serde(default)]
+    src: Value,
+    #[serde(borrow)]
+    dest: Cow<'a, str>,
+    #[serde(borrow)]
+    body: &'a RawValue,
+}
+
+/// Reads a line of `writer`, in a group of `nodes`. One that `has_no_name` has been reset, and need
+/// not know its `src`. The error completes "node 3 wrote a line that …".
+pub(crate) fn parse(
+    line: &[u8],
+    writer: NodeId,
+    nodes: u32,
+    has_no_name: bool,
+) -> Result<Output, String> {
+    let Envelope { src, dest, body } = match serde_json::from_slice(line) {
+        Ok(envelope) if line.trim_ascii_start().starts_with(b"{") => envelope,
+        Err(error) if !error.is_data() => {
+            return Err("is no JSON (free text belongs on standard error)".into());
+        }
+        _ => return Err("is no JSON object with `src`, `dest` and `body`".into()),
+    };
+    if !has_no_name && src.as_str().and_then(|name| numbered(name, 'n')) != Some(writer.get()) {
+        return Err(format!("does not have its own name, n{writer}, as `src`"));
+    }
+    let body = body.get();
+    match (&*dest, numbered(&dest, 'n')) {
+        (_, Some(to)) if to < nodes => {
+            Ok(Output::Send { to: NodeId::new(to), kind: kind(body), body: body.into() })
+        }
+        ("sbr", _) => to_sbr(object(body)?),
+        (client, _) if numbered(client, 'c').is_some() => reply(object(body)?).map(Output::Reply),
+        (service, _) if MAELSTROM_SERVICES.contains(&service) => Err(format!(
+            "is for a service of Maelstrom, and sbr has none of them ({})",
+            MAELSTROM_SERVICES.join(", ")
+        )),
+        _ => Err(format!("has no node (n0 to n{}), client or `sbr` as `dest`", nodes - 1)),
+    }
+}
+
+/// The number in a name such as `n3`. Each number has one spelling.
+fn numbered(name: &str, letter: char) -> Option<u32> {
+    let digits = name.strip_prefix(letter)?;
+    (digits == "0" || !digits.starts_with(['0', '+'])).then(|| digits.parse().ok())?
+}
+
+fn kind(body: &str) -> Option<String> {
+    #[derive(Deserialize)]
+    struct Typed {
+        r#type: String,
+    }
+    serde_json::from_str::<Typed>(body).ok().filter(|_| body.starts_with('{')).map(|it| it.r#type)
+}
+
+fn object(body: &str) -> Result<Value, String> {
+    let body = serde_json::from_str(body).ok().filter(Value::is_object);
+    body.ok_or_else(|| "has no JSON object as `body`".into())
+}
+
+fn to_sbr(body: Value) -> Result<Output, String> {
+    match body["type"].as_str() {
+        Some("done") => Ok(Output::Done),
+        Some("deliver") => {
+            let sender = body["sender"].as_str().and_then(|name| numbered(name, 'n'));
+            let (Some(sender), Some(seq), Some(value)) =
+                (sender, body["seq"].as_u64(), body.get("message"))
+            else {
+                return Err(
+                    "delivers without a `sender` such as \"n3\", a `seq` from 0 and a `message`"
+                        .into(),
+                );
+            };
+            let id = BroadcastId { sender: NodeId::new(sender), seq };
+            Ok(Output::Deliver { id, value: value_text(value) })
+        }
+        Some("timer") => {
+            let seconds = body["after_ms"].as_f64().map(|ms| ms / 1e3);
+            let after = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+            let after = after.ok_or("asks for a timer without an `after_ms` of 0 or more")?;
+            Ok(Output::Timer { after, token: body["token"].to_string() })
+        }
+        _ => Err("is for `sbr`, and has no `type` of deliver, done or timer".into()),
+    }
+}
+
+fn reply(mut body: Value) -> Result<Reply, String> {
+    let answer = match body["type"].as_str() {
+        Some("init_ok") => Answer::InitOk(offers(&body["sbr"])?),
+        Some("broadcast_ok") => Answer::BroadcastOk,
+        Some("read_ok") => match body.get_mut("messages").map(Value::take) {
+            Some(Value::Array(values)) => Answer::Values(values),
+            // Go writes an empty list so.
+            Some(Value::Null) => Answer::Values(Vec::new()),
+            _ => return Err("answers `read` without a list of `messages`".into()),
+        },
+        Some("error") => Answer::Error(body["code"].as_i64().unwrap_or(-1)),
+        _ => Answer::Other,
+    };
+    Ok(Reply { request: body["in_reply_to"].as_u64(), answer })
+}
+
+/// Some plain nodes answer with a copy of the request, which has `"sbr": 1`. That offers nothing.
+fn offers(listed: &Value) -> Result<Offers, String> {
+    let mut offers = Offers::default();
+    for offer in listed.as_array().into_iter().flatten() {
+        match offer.as_str() {
+            Some("deliver") => offers.deliver = true,
+            Some("done") => offers.done = true,
+            _ => return Err("offers something other than \"deliver\" and \"done\"".into()),
+        }
+    }
+    Ok(offers)
+}
+
+/// The integer that a value is. Some languages write 17 as 17.0.
+pub(crate) fn integer(value: &Value) -> Option<u64> {
+    let whole = |number: &f64| number.fract() == 0.0 && (0.0..9e15).contains(number);
+    value.as_u64().or_else(|| value.as_f64().filter(whole).map(|number| number as u64))
+}
+
+/// One spelling for each value, so that equal values have equal digests.
+pub fn value_text(value: &Value) -> String {
+    let mut sorted = integer(value).map_or_else(|| value.clone(), Value::from);
+    sorted.sort_all_objects();
+    sorted.to_string()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(dest: &str, body: &str) -> Result<Output, String> {
+        let line = format!(r#"{{"src":"n1","dest":"{dest}","body":{body}}}"#);
+        parse(line.as_bytes(), NodeId::new(1), 4, false)
+    }
+
+    #[test]
+    fn a_body_between_nodes_may_be_any_json() {
+        for (body, kind) in
+            [(r#"{"type":"a"}"#, Some("a")), (r#"["a"]"#, None), (r#"{"type":1}"#, None)]
+        {
+            let (to, kind) = (NodeId::new(3), kind.map(String::from));
+            assert_eq!(read("n3", body), Ok(Output::Send { to, kind, body: body.into() }));
+        }
+    }
+
+    #[test]
+    fn a_wrong_address_is_refused() {
+        for dest in ["n4", "n01", "n+1", "n", "N1", "", "lin-kv"] {
+            assert!(read(dest, "{}").is_err(), "{dest}");
+        }
+        for line in [r#"{"src":"n2","dest":"n3","body":{}}"#, r#"{"dest":"n3","body":{}}"#] {
+            let refusal = parse(line.as_bytes(), NodeId::new(1), 4, false).unwrap_err();
+            assert!(refusal.contains("its own name, n1"), "{refusal}");
+        }
+    }
+
+    #[test]
+    fn equal_values_have_one_spelling() {
+        let text = |json| value_text(&serde_json::from_str(json).unwrap());
+        assert_eq!(text("17.0"), "17");
+        assert_eq!(text(r#"{"b":1, "a":2}"#), r#"{"a":2,"b":1}"#);
+        assert_ne!(text(r#""17""#), "17");
+    }
+
+    #[test]
+    fn no_damage_to_a_line_causes_a_panic() {
+        let lines = [
+            r#"{"src":"n1","dest":"sbr","body":{"type":"timer","after_ms":1e300,"token":[1]}}"#,
+            r#"{"src":"n1","dest":"sbr","body":{"type":"deliver","sender":"n3","seq":0,"message":1}}"#,
+            r#"{"src":"n1","dest":"c0","body":{"type":"read_ok","messages":[1],"in_reply_to":3}}"#,
+        ];
+        let mut refused = 0;
+        for line in lines.map(str::as_bytes) {
+            for (at, byte) in (0..line.len()).flat_map(|at| b"\xff\"-9[{ ".map(|byte| (at, byte))) {
+                let damaged = [&line[..at], &[byte], &line[at + 1..]].concat();
+                refused += usize::from(parse(&damaged, NodeId::new(1), 4, false).is_err());
+            }
+        }
+        assert!(refused > 1000, "{refused}");
+    }
+}

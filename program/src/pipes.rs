@@ -1,0 +1,188 @@
+//! Moves lines to and from many programs on one thread, and notices those that crash or hang.
+
+use crate::instance::PATIENCE;
+use crate::{Failure, Instance};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use sbr_format::Offers;
+use std::io::{ErrorKind, Read, Write};
+use std::os::fd::BorrowedFd;
+use std::time::{Duration, Instant};
+
+/// The longest wait in one [`exchange`]. No more than twice this is held against a program, so that a
+/// run that was suspended blames nobody.
+pub(crate) const LONGEST_WAIT: Duration = Duration::from_millis(100);
+
+/// How long a program that has closed a pipe gets to exit, so that its status can be told.
+const EXIT_WAIT: Duration = Duration::from_millis(500);
+
+/// The most that is read from a pipe at a time, so that no program starves the others.
+const CHUNK: usize = 64 << 10;
+
+/// Writes what waits, and reads what has come. If nothing has, it waits up to `wait`, or until `waker`
+/// can be read.
+pub fn exchange(
+    instances: &mut [&mut Instance],
+    waker: Option<BorrowedFd<'_>>,
+    wait: Duration,
+) -> Result<(), Failure> {
+    let began = Instant::now();
+    let mut fds = Vec::with_capacity(3 * instances.len() + 1);
+    instances.iter_mut().try_for_each(|instance| instance.write())?;
+    // For each descriptor that can be read, its instance, and whether it is standard error.
+    let mut readers = Vec::with_capacity(2 * instances.len());
+    for (index, instance) in instances.iter().enumerate() {
+        if let Some(stderr) = &instance.child.stderr {
+            fds.push(PollFd::new(stderr, PollFlags::IN));
+            readers.push((index, true));
+        }
+        fds.push(PollFd::new(&instance.child.stdout, PollFlags::IN));
+        readers.push((index, false));
+    }
+    let blocked = instances.iter().filter(|instance| instance.released > 0 && !instance.is_paused);
+    fds.extend(blocked.map(|instance| PollFd::new(&instance.child.stdin, PollFlags::OUT)));
+    fds.extend(waker.map(|waker| PollFd::from_borrowed_fd(waker, PollFlags::IN)));
+    let timeout = Timespec::try_from(wait.min(LONGEST_WAIT)).ok();
+    let ready = match poll(&mut fds, timeout.as_ref()) {
+        Ok(ready) => ready,
+        Err(rustix::io::Errno::INTR) => return Ok(()),
+        Err(error) => {
+            return Err(Failure::general(format!("cannot wait for the programs: {error}")));
+        }
+    };
+    let mut events = fds.iter().map(PollFd::revents);
+    readers.retain(|_| events.next().is_some_and(|events| !events.is_empty()));
+    for (index, is_stderr) in readers {
+        if is_stderr {
+            instances[index].read_stderr()?
+        } else {
+            _ = instances[index].read_stdout()?
+        }
+    }
+    let passed = began.elapsed().min(2 * LONGEST_WAIT);
+    for instance in instances {
+        // A process that it has started may keep its pipes open after it has gone.
+        if ready == 0 && wait >= LONGEST_WAIT {
+            instance.check_alive()?;
+        }
+        instance.count_waiting(passed)?;
+    }
+    Ok(())
+}
+
+/// Exchanges lines until each program has handled all its input, or `should_stop`.
+pub fn finish_inputs<'a>(
+    instances: impl IntoIterator<Item = &'a mut Instance>,
+    should_stop: &dyn Fn() -> bool,
+) -> Result<(), Failure> {
+    let mut busy = Vec::from_iter(instances.into_iter().filter(|instance| !instance.is_idle()));
+    while !busy.is_empty() && !should_stop() {
+        exchange(&mut busy, None, LONGEST_WAIT)?;
+        busy.retain(|instance| !instance.is_idle());
+    }
+    Ok(())
+}
+
+impl Instance {
+    /// Many plain programs poll their input and then read one line from a buffer, and so stall if
+    /// two lines wait. A plain program therefore gets one line at a time, when its pipe is empty.
+    pub(crate) fn write(&mut self) -> Result<(), Failure> {
+        let is_plain = self.offers == Offers::default();
+        while self.released > 0 && !self.is_paused {
+            if is_plain && !self.is_mid_line && !self.child.is_input_empty() {
+                break;
+            }
+            let waiting = self.input.as_slices().0;
+            let mut bytes = &waiting[..waiting.len().min(self.released)];
+            if is_plain {
+                bytes = bytes.split_inclusive(|&byte| byte == b'\n').next().unwrap_or(bytes);
+                // A line that wraps around the queue's end must still go in one write.
+                if !bytes.ends_with(b"\n") && bytes.len() < self.input.len() {
+                    self.input.make_contiguous();
+                    continue;
+                }
+            }
+            let written = match self.child.stdin.write(bytes) {
+                Ok(count @ 1..) => &bytes[..count],
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+                _ => return Err(self.crash("standard input")),
+            };
+            if !self.offers.done && !self.is_mid_line {
+                let last = written.split_inclusive(|&byte| byte == b'\n').next_back();
+                self.unfinished = last.into_iter().map(Vec::from).collect();
+            }
+            let count = written.len();
+            self.is_mid_line = !written.ends_with(b"\n");
+            self.input.drain(..count);
+            self.released -= count;
+            if !self.offers.done {
+                self.note_progress();
+            }
+        }
+        Ok(())
+    }
+
+    /// Says whether anything came.
+    fn read_stdout(&mut self) -> Result<bool, Failure> {
+        let mut buffer = [0; CHUNK];
+        match self.child.stdout.read(&mut buffer) {
+            Ok(count @ 1..) => self.take_bytes(&buffer[..count]).map(|()| true),
+            Err(error)
+                if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) =>
+            {
+                Ok(false)
+            }
+            _ => Err(self.crash("standard output")),
+        }
+    }
+
+    pub(crate) fn read_stderr(&mut self) -> Result<(), Failure> {
+        let (Some(pipe), mut buffer) = (&mut self.child.stderr, [0; CHUNK]) else { return Ok(()) };
+        match pipe.read(&mut buffer) {
+            Ok(count @ 1..) => self.stderr.add(&buffer[..count]).map_err(|error| {
+                Failure::general(format!(
+                    "cannot save the standard error of node {}: {error}",
+                    self.node
+                ))
+            })?,
+            Err(error)
+                if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {}
+            _ => self.child.stderr = None,
+        }
+        Ok(())
+    }
+
+    pub(crate) fn check_alive(&mut self) -> Result<(), Failure> {
+        if self.child.ending().is_some() { Err(self.crash("")) } else { Ok(()) }
+    }
+
+    /// The program has ended, or has closed `pipe`.
+    fn crash(&mut self, pipe: &str) -> Failure {
+        // What it wrote before its end may say more than its status.
+        let mut last_words = Vec::new();
+        let _ = (&mut self.child.stdout).take(CHUNK as u64).read_to_end(&mut last_words);
+        if let Err(failure) = self.take_bytes(&last_words) {
+            return failure;
+        }
+        let began = Instant::now();
+        while self.child.ending().is_none() && began.elapsed() < EXIT_WAIT {
+            let _ = self.read_stderr();
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        let what = match self.child.ending() {
+            Some(how) => format!("crashed: it ended unasked, with {how}."),
+            None => format!("crashed: it closed its {pipe}."),
+        };
+        Failure { is_crash: true, ..self.fail_on_input(what) }
+    }
+
+    fn count_waiting(&mut self, passed: Duration) -> Result<(), Failure> {
+        self.waited =
+            if self.is_idle() || self.is_paused { Duration::ZERO } else { self.waited + passed };
+        if self.waited < PATIENCE {
+            return Ok(());
+        }
+        self.check_alive()?;
+        Err(self.fail_on_input(self.describe_hang()))
+    }
+}

@@ -1,0 +1,25 @@
+//! Keeps programs running between one simulation and the next.
+
+use crate::Instance;
+use std::sync::{Mutex, PoisonError};
+
+/// Idle processes of one program that offers `done`. A `reset` is far quicker than a new process.
+#[derive(Default)]
+pub struct Pool(Mutex<Vec<Instance>>);
+
+impl Pool {
+    pub(crate) fn take(&self) -> Option<Instance> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).pop()
+    }
+
+    pub(crate) fn give(&self, instances: impl Iterator<Item = Instance>) {
+        let idle = instances.filter(Instance::is_idle);
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(idle);
+    }
+}
+
+impl std::fmt::Debug for Pool {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Pool")
+    }
+}

@@ -1,0 +1,134 @@
+//! Finds the deliveries of a program that does not report them, by comparing its answers to `read`.
+
+use crate::ledger::Ledger;
+use crate::line::{integer, value_text};
+use sbr_format::{Moment, ReadGaps, Record};
+use sbr_protocol::{BroadcastId, NodeId};
+use serde_json::Value;
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+/// The least pause between two reads of a node that lacks a value, and what each node of the group
+/// adds to it, so that reads leave the processors to the protocol.
+const LEAST_PAUSE: Duration = Duration::from_millis(10);
+const PAUSE_PER_NODE: Duration = Duration::from_micros(400);
+/// A node that has every value is still read now and then, since it may lose one.
+const PAUSE_WHEN_COMPLETE: Duration = Duration::from_millis(500);
+/// A read without an answer is sent again after this long, which is how long Maelstrom waits.
+const RETRY: Duration = Duration::from_secs(5);
+
+/// One invented value already decides the verdict, so only so many are told apart.
+const MOST_INVENTED: usize = 100;
+
+#[derive(Clone, Default)]
+struct Reader {
+    /// How often each value was in its last answer, up to twice.
+    counts: Vec<u8>,
+    distinct: usize,
+    invented: BTreeSet<u64>,
+    /// The `msg_id` of the read that has no answer yet, and when it was sent.
+    open: Option<(u64, Moment)>,
+    /// When the last read that was answered was sent, and when the answer came.
+    last: (Moment, Moment),
+}
+
+pub(crate) struct Reads {
+    readers: Vec<Reader>,
+    /// The number of each value that nobody broadcast, by its text.
+    invented: BTreeMap<String, u64>,
+    /// The count, the sum and the longest of the gaps in which a delivery happened.
+    gaps: (u32, Duration, Duration),
+}
+
+impl Reads {
+    pub(crate) fn new(nodes: u32) -> Self {
+        Self {
+            readers: vec![Reader::default(); nodes as usize],
+            invented: BTreeMap::new(),
+            gaps: Default::default(),
+        }
+    }
+
+    /// When to read this node next, on the wall clock, once there are so many `broadcasts`.
+    pub(crate) fn next_read(&self, node: NodeId, broadcasts: usize) -> Moment {
+        let Reader { open, distinct, last: (sent, answered), .. } = self.readers[node.index()];
+        // A long answer takes the program's time, and sbr's.
+        let least = LEAST_PAUSE.max(PAUSE_PER_NODE * self.readers.len() as u32)
+            + Duration::from_micros(self.readers.len() as u64) * distinct as u32;
+        match open {
+            Some((_, sent)) => sent + RETRY,
+            None if distinct >= broadcasts => answered + least.max(PAUSE_WHEN_COMPLETE),
+            None => answered.max(sent + least),
+        }
+    }
+
+    pub(crate) fn on_sent(&mut self, now: Moment, node: NodeId, request: u64) {
+        self.readers[node.index()].open = Some((request, now));
+    }
+
+    pub(crate) fn is_open(&self, node: NodeId) -> bool {
+        self.readers[node.index()].open.is_some()
+    }
+
+    /// A new process knows none of its predecessor's values.
+    pub(crate) fn forget(&mut self, node: NodeId) {
+        self.readers[node.index()] = Reader::default();
+    }
+
+    /// Logs what has changed since the node's last answer. An answer to an earlier read is stale.
+    pub(crate) fn on_answer(
+        &mut self,
+        now: Moment,
+        node: NodeId,
+        request: u64,
+        values: &[Value],
+        ledger: &mut Ledger,
+    ) {
+        let reader = &mut self.readers[node.index()];
+        let Some((_, sent)) = reader.open.take_if(|open| open.0 == request) else { return };
+        let (before, _) = std::mem::replace(&mut reader.last, (sent, now));
+        let mut counts = vec![0; ledger.broadcasts.len()];
+        for value in values {
+            match integer(value).and_then(|index| counts.get_mut(index as usize)) {
+                Some(count) => *count = 2.min(*count + 1),
+                None => self.on_invented(now, node, value, ledger),
+            }
+        }
+        let reader = &mut self.readers[node.index()];
+        reader.counts.resize(counts.len(), 0);
+        for (index, (&old, &new)) in
+            reader.counts.iter().zip(&counts).enumerate().filter(|(_, (old, new))| old != new)
+        {
+            let ((id, began), value) = (ledger.broadcasts[index], index.to_string());
+            if new == 0 {
+                let of = ledger.subject(now, node, id, &value);
+                ledger.log(now, node, Record::Lost(of));
+            }
+            (old..new).for_each(|_| _ = ledger.deliver(now, node, id, &value));
+            if old == 0 {
+                let ((count, sum, longest), gap) = (self.gaps, now - before.max(began));
+                self.gaps = (count + 1, sum + gap, longest.max(gap));
+            }
+        }
+        reader.distinct = counts.iter().filter(|&&count| count > 0).count();
+        reader.counts = counts;
+    }
+
+    /// It is logged as a broadcast of node N, which is no member of the group.
+    fn on_invented(&mut self, now: Moment, node: NodeId, value: &Value, ledger: &mut Ledger) {
+        let (text, known) = (value_text(value), self.invented.len());
+        if known >= MOST_INVENTED && !self.invented.contains_key(&text) {
+            return;
+        }
+        let seq = *self.invented.entry(text.clone()).or_insert(known as u64);
+        let sender = NodeId::new(self.readers.len() as u32);
+        if self.readers[node.index()].invented.insert(seq) {
+            ledger.deliver(now, node, BroadcastId { sender, seq }, &text);
+        }
+    }
+
+    pub(crate) fn gaps(&self) -> ReadGaps {
+        let (count, sum, longest) = self.gaps;
+        ReadGaps { mean: sum / count.max(1), longest }
+    }
+}
