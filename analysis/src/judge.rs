@@ -84,6 +84,23 @@ impl Judge {
         }
     }
 
+    /// Forgets all that these nodes did, as if they had been faulty from the start.
+    pub fn leave_out(&mut self, nodes: &[NodeId]) {
+        for node in nodes {
+            self.is_correct.get_mut(node.index()).map(std::mem::take);
+        }
+        let is_correct = |node: NodeId| self.is_correct.get(node.index()) == Some(&true);
+        self.correct.retain(|&node| is_correct(node));
+        for (id, case) in &mut self.cases {
+            let sets = [&mut case.delivered, &mut case.repeated, &mut case.lost];
+            sets.into_iter()
+                .chain(case.by_digest.values_mut())
+                .for_each(|set| set.retain(is_correct));
+            case.by_digest.retain(|_, set| set.len() > 0);
+            case.sent.retain(|_| is_correct(id.sender));
+        }
+    }
+
     /// Says that lines of `node`'s log are lost, so that a delivery without a `broadcast` line
     /// proves nothing: that line may be among them.
     pub(crate) fn missed_lines_of(&mut self, node: NodeId) {

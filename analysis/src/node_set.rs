@@ -21,6 +21,12 @@ impl NodeSet {
         new
     }
 
+    pub(crate) fn retain(&mut self, keep: impl Fn(NodeId) -> bool) {
+        for node in std::mem::take(self).iter().filter(|&node| keep(node)) {
+            self.insert(node);
+        }
+    }
+
     pub(crate) fn contains(&self, node: NodeId) -> bool {
         self.words.get(&(node.get() / 64)).is_some_and(|word| word >> (node.get() % 64) & 1 == 1)
     }

@@ -60,7 +60,10 @@ fn the_files() {
         "digests": [{"digest": b, "nodes": {"count": 3, "examples": [0, 1, 2]}}]});
     for (pointer, expected) in [
         ("/verdict", json!("holds")),
-        ("/properties/no_duplication", json!({"verdict": "holds", "promised": true, "broken": 0})),
+        (
+            "/properties/no_duplication",
+            json!({"verdict": "holds", "promised": true, "judged": true, "broken": 0}),
+        ),
         ("/startup_ms", json!(250.0)),
         ("/messages_per_node", json!((11.0 + 21.0 + 31.0) / 3.0 / 2.0)),
         ("/rejected", json!({"bad_mac": 5, "duplicate": 4})),

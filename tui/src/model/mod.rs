@@ -294,6 +294,7 @@ impl Model {
                     Some(NodeFault::Pause | NodeFault::Restart) | None => {
                         if fault.node_fault() == Some(NodeFault::Restart) && self.is_program() {
                             self.leave_out(&nodes, |node| node.forgot = true);
+                            self.verdict.rejudge_without(&nodes);
                         }
                         self.faults.start(id, time, (fault, &spec), nodes, &mut self.nodes)
                     }

@@ -159,6 +159,18 @@ impl LiveVerdict {
         }
     }
 
+    /// Takes restarted programs out of the open broadcasts too, in which they may now deliver again.
+    /// What only they had broken is no violation any more.
+    pub(super) fn rejudge_without(&mut self, nodes: &[NodeId]) {
+        for (id, case) in &mut self.cases.entries {
+            case.judge.leave_out(nodes);
+            let still = Vec::from_iter(case.judge.findings(false).iter().map(|it| it.property));
+            case.reported.retain(|property| still.contains(property));
+            self.violations.retain(|(of, property), _| of != id || still.contains(property));
+            case.needs_review = true;
+        }
+    }
+
     pub(super) fn node_died(&mut self) {
         self.died = true;
     }

@@ -52,6 +52,17 @@ fn a_restarted_program_leaves_the_figures() {
 }
 
 #[test]
+fn what_a_restarted_program_loses_or_repeats_is_no_violation() {
+    let (mut run, of) = (gossip(), subject(0, 0, "17"));
+    run.log(1, 1_100_000, Record::Lost(of));
+    tick(&mut run, 1_200_000);
+    run.fault(1_300_000, 3, "restart 1", &[1]);
+    run.log(1, 1_400_000, Record::Deliver(of));
+    tick(&mut run, 1_500_000);
+    assert_eq!(run.0.verdict.so_far(), None);
+}
+
+#[test]
 fn a_lost_or_invented_value_is_a_violation_at_once() {
     for (record, words) in [
         (Record::Lost(subject(0, 0, "17")), "node 1 lost the value 17"),
