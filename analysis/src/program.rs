@@ -3,7 +3,7 @@
 use crate::caveats::Run;
 use crate::numbers::{counted, millis};
 use crate::{Answer, Finding, Property, Role, Summary};
-use sbr_format::End;
+use sbr_format::{End, Offers};
 
 impl Run {
     /// Why a program's run cannot pass, though it ended well.
@@ -51,6 +51,16 @@ impl Run {
             let nodes = counted(restarted.into(), "node");
             notes.push(format!(
                 "a restarted program counts as faulty, so the verdict leaves out {nodes}"
+            ));
+        }
+        let stopped = restarted + self.faults.roles.count(Role::Killed);
+        // A plain program does not read `faulty`.
+        let was_told =
+            self.manifest.program.as_ref().is_some_and(|it| it.offers != Offers::default());
+        if was_told && stopped > 0 && findings.iter().any(|finding| finding.promised) {
+            notes.push(format!(
+                "the program was told to tolerate {}, and faults killed or restarted {stopped} more",
+                counted(self.faults.roles.count(Role::Byzantine).into(), "faulty node")
             ));
         }
         notes.extend(self.lost_frames());

@@ -139,6 +139,11 @@ fn a_restarted_program_is_faulty() {
         (summary.verdict, summary.correct_nodes, summary.restarted_nodes),
         (Verdict::Holds, 3, 1)
     );
+    let stalled = Run::program(true).spreads(&[]).fault("restart", &[2]).check();
+    assert_says(
+        &stalled,
+        &["told to tolerate 0 faulty nodes, and faults killed or restarted 1 more"],
+    );
     assert_eq!(Run::good().fault("restart", &[2]).check().correct_nodes, 3);
 }
 
