@@ -6,23 +6,30 @@ use anyhow::ensure;
 use sbr_format::Property;
 use sbr_format::text::shown;
 use sbr_program::Time;
-use sbr_scenario::Senders;
+use sbr_scenario::{Program, Senders};
 use sbr_settings::Experiment;
 
 /// Prints the experiment's command, if it has one, and starts it once to learn what it offers. Refuses
 /// an experiment that needs more.
 pub(crate) fn prepare(experiment: &mut Experiment, time: Time) -> anyhow::Result<()> {
+    if let Some(program) = &experiment.scenario.program {
+        console::note(format_args!("running {}", command_and_place(program)));
+    }
+    learn_offers(experiment, time)
+}
+
+/// The command, as a terminal may show it, and its folder unless that is the current one.
+pub(crate) fn command_and_place(program: &Program) -> String {
+    let place = Some(&program.dir).filter(|dir| std::env::current_dir().ok().as_ref() != Some(dir));
+    let place = place.map_or(String::new(), |dir| format!(", in {}", shown(dir)));
+    format!("`{}`{place}", sbr_format::text::printable(&program.command))
+}
+
+/// As [`prepare`], for a caller that has printed the command.
+pub(crate) fn learn_offers(experiment: &mut Experiment, time: Time) -> anyhow::Result<()> {
     let scenario = &mut experiment.scenario;
     let Some(program) = &scenario.program else { return Ok(()) };
     preflight::check_programs(scenario, experiment.trials.is_some())?;
-    let place = Some(&program.dir)
-        .filter(|dir| *dir != "" && std::env::current_dir().ok().as_ref() != Some(dir));
-    let place = place.map_or(String::new(), |dir| format!(", in {}", shown(dir)));
-    console::note(format_args!(
-        "running `{}`{place}",
-        sbr_format::text::printable(&program.command)
-    ));
-
     let offers = sbr_program::probe(scenario, program)?;
     ensure!(
         offers.done || time == Time::Wall,

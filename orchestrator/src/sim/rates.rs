@@ -25,6 +25,9 @@ pub(super) struct Rates<'a> {
     rates: BTreeMap<Property, Rate>,
     #[serde(skip_serializing_if = "Option::is_none")]
     program: Option<ProgramInfo>,
+    /// Why the program stopped the trials short.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    program_failure: Option<&'a str>,
     /// The form of the bounds. A program has none of this and the next two.
     bound: Option<&'a str>,
     /// As in the summary of one trial.
@@ -121,6 +124,7 @@ impl<'a> Rates<'a> {
         }
         Self {
             program: manifest.program,
+            program_failure: tally.program_failure.as_deref(),
             bounds: protocol.map(|_| bounds),
             samples: protocol.map(|_| scenario.config.sampling()),
             above_bound: excesses(experiment, tally),
@@ -148,7 +152,9 @@ impl<'a> Rates<'a> {
         let Self { trials, planned, broadcasts, inconclusive, left_model, .. } = *self;
         let mut lines = Vec::new();
         if trials < planned {
-            lines.push(format!("interrupted after {trials} of {planned} trials"));
+            let how =
+                if self.program_failure.is_some() { "the program failed" } else { "interrupted" };
+            lines.push(format!("{how} after {trials} of {planned} trials"));
         }
         if let Some(bounds) = self.bounds.as_ref().filter(|_| broadcasts > 1) {
             let is_void = bounds.run.cause == Some(NoBound::ReusedSamples);

@@ -1,6 +1,7 @@
 //! `sbr sweep`: checks the points of a [`Sweep`], measures each with its engine, and saves the plots.
 
 mod processes;
+mod programs;
 
 use crate::signals::Stop;
 use crate::status::Status;
@@ -8,8 +9,8 @@ use crate::{console, sys};
 use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressStyle};
 use processes::POLL;
+use programs::Demands;
 use sbr_analysis::TrialResults;
-use sbr_format::text::{printable, shown};
 use sbr_settings::Experiment;
 use sbr_sim::Trials;
 use sbr_sweep::{Backend, Earlier, Plan, Point, Preflight, Row, Store, Sweep, shipped};
@@ -54,7 +55,10 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
     let (folder, total) = (args.out.as_ref().unwrap_or(&sweep.out), sweep.points.len());
     // A folder is made only for a sweep that can run, but what one holds need not be checked again.
     let mut earlier = if args.dry_run { None } else { Earlier::open(folder, &sweep.points)? };
-    if !check(&sweep, earlier.as_mut(), &stop)? {
+    let mut demands = Demands::default();
+    let is_checked = check(&sweep, earlier.as_mut(), &mut demands, &stop)?;
+    demands.print_commands();
+    if !is_checked || !args.dry_run && !demands.are_met(&stop)? {
         console::note("interrupted while checking the points");
         return Ok(Status::Interrupted);
     }
@@ -106,9 +110,14 @@ fn resume(earlier: Earlier, total: usize) -> Result<Store> {
     Ok(store)
 }
 
-/// Resolves every point that has no row, names each command, and warns once of each doubt. It
-/// starts nothing. False if interrupted.
-fn check(sweep: &Sweep, mut earlier: Option<&mut Earlier>, stop: &Stop) -> Result<bool> {
+/// Resolves every point that has no row, and warns once of each doubt. It starts no program. False
+/// if interrupted.
+fn check<'a>(
+    sweep: &'a Sweep,
+    mut earlier: Option<&mut Earlier>,
+    demands: &mut Demands<'a>,
+    stop: &Stop,
+) -> Result<bool> {
     const MOST_WARNINGS: usize = 5;
     let is_done = |point| earlier.as_ref().is_some_and(|earlier| earlier.has(point));
     let points = Vec::from_iter(sweep.points.iter().filter(|point| !is_done(point)));
@@ -116,24 +125,18 @@ fn check(sweep: &Sweep, mut earlier: Option<&mut Earlier>, stop: &Stop) -> Resul
         .iter()
         .try_for_each(|point| point.screen(&ThisMachine).with_context(|| point.to_string()))?;
     let bar = progress("checking points", points.len() as u64);
-    let (mut warned, mut named) = (BTreeSet::new(), BTreeSet::new());
+    let mut warned = BTreeSet::new();
     for point in points {
         let Some(plan) = plan(point, stop)? else { return Ok(false) };
         if let Some(earlier) = &mut earlier {
             earlier.match_plan(point, &plan)?;
         }
-        if let Some(program) = &plan.experiment.scenario.program {
-            let (command, dir) = (printable(&program.command), shown(&program.dir));
-            let line = format!("the sweep runs `{command}` in {dir}");
-            if named.insert(line.clone()) {
-                bar.suspend(|| console::note(line));
-            }
-        }
-        for warning in plan.experiment.warnings {
+        for warning in &plan.experiment.warnings {
             if warned.len() < MOST_WARNINGS && warned.insert(warning.clone()) {
                 bar.suspend(|| console::warn(format_args!("{point}: {warning}")));
             }
         }
+        demands.add(point, plan);
         bar.inc(1);
     }
     Ok(true)
@@ -156,7 +159,7 @@ fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
         let bar = progress("trials", plan.trials.into());
         let measured = match plan.engine {
             Backend::Bounds => Some(TrialResults::default()),
-            Backend::Sim => simulate(&plan, &bar, stop)?,
+            Backend::Sim => simulate(&plan, &bar, stop).with_context(|| point.to_string())?,
             Backend::Run => processes::run(&plan, &store.runs(point.number), &bar, stop)
                 .with_context(|| point.to_string())?,
         };
@@ -182,12 +185,18 @@ fn in_words(&TrialResults { trials, failed, inconclusive, .. }: &TrialResults) -
 }
 
 fn simulate(plan: &Plan, bar: &ProgressBar, stop: &Stop) -> Result<Option<TrialResults>> {
-    let (experiment, count, bar) = (plan.experiment.clone(), plan.trials, bar.clone());
-    unless_stopped(stop, move || {
+    let Some(experiment) = programs::with_offers(plan, stop)? else { return Ok(None) };
+    let (count, bar) = (plan.trials, bar.clone());
+    let measured = unless_stopped(stop, move || {
         let each = || bar.inc(1);
         let trials = Trials::new(&experiment.scenario, experiment.hold_limit);
         trials.timeout(experiment.timeout).within(sys::available_memory()).run(count, each)
-    })
+    })?;
+    // Its trials stopped short, so a resumed sweep must measure the point again.
+    if let Some(why) = measured.as_ref().and_then(|measured| measured.program_failure.as_ref()) {
+        bail!("the trials stopped: {why}");
+    }
+    Ok(measured)
 }
 
 /// Does `work` on a thread, which is left behind on Ctrl-C: one large trial can take a minute.

@@ -18,7 +18,7 @@ fn a_dry_run_names_each_command_once_and_starts_none() {
     let file = "program = 'touch started'\nbudget = 40\n[grid]\ntopology = ['line', 'grid']";
     fs::write(sandbox.path("s.toml"), file).unwrap();
     let output = sandbox.sbr("sweep s.toml --dry-run", 0);
-    assert_eq!(output.stderr.matches("the sweep runs `touch started` in /").count(), 1, "{output}");
+    assert_eq!(output.stderr.matches("the sweep runs `touch started`").count(), 1, "{output}");
     assert!(output.stderr.contains("budget has no effect with a program"), "{output}");
     sweep(&sandbox, &format!("engine = 'bounds'\n{file}"), 2)
         .assert_refusal("a program has no bounds");
@@ -111,4 +111,14 @@ fn a_program_that_cannot_serve_a_point_is_refused_before_any_is_measured() {
     let file = "nodes = 4\n[grid]\nprogram = ['python3 bracha.py', 'python3 gossip.py']";
     sweep(&sandbox, file, 2).assert_refusal("point 2");
     assert!(!sandbox.path("out").exists());
+}
+
+#[test]
+fn a_program_that_fails_in_a_trial_stops_the_sweep_and_leaves_no_row() {
+    let sandbox = with_examples();
+    let program = "sh -c 'grep --line-buffered -m 3 . | python3 bracha.py'";
+    let output =
+        sweep(&sandbox, &format!("program = {program:?}\ntrials = 2\n[grid]\nnodes = [4]"), 3);
+    assert!(output.stderr.contains("point 1 (nodes=4): the trials stopped"), "{output}");
+    assert!(rows(&sandbox).is_empty());
 }

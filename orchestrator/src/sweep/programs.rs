@@ -1,0 +1,55 @@
+//! The users' programs in a sweep: each is named, and then tried, before any point is measured.
+
+use super::unless_stopped;
+use crate::signals::Stop;
+use crate::{console, programs};
+use anyhow::{Context, Result};
+use sbr_program::Time;
+use sbr_settings::Experiment;
+use sbr_sweep::{Backend, Plan, Point};
+use std::collections::BTreeSet;
+
+/// The first point that makes each demand on each program.
+#[derive(Default)]
+pub(super) struct Demands<'a> {
+    seen: BTreeSet<String>,
+    firsts: Vec<(&'a Point, Plan)>,
+}
+
+impl<'a> Demands<'a> {
+    pub(super) fn add(&mut self, point: &'a Point, plan: Plan) {
+        let scenario = &plan.experiment.scenario;
+        let Some(program) = &scenario.program else { return };
+        let needs = (plan.engine, scenario.has_byzantine_senders(), &scenario.promises);
+        if self.seen.insert(format!("{:?}", (&program.command, &program.dir, needs))) {
+            self.firsts.push((point, plan));
+        }
+    }
+
+    pub(super) fn print_commands(&self) {
+        let all =
+            self.firsts.iter().filter_map(|(_, plan)| plan.experiment.scenario.program.as_ref());
+        for command in BTreeSet::from_iter(all.map(programs::command_and_place)) {
+            console::note(format_args!("the sweep runs {command}"));
+        }
+    }
+
+    /// Refuses a program that does not start, or offers too little. False if interrupted.
+    pub(super) fn are_met(&self, stop: &Stop) -> Result<bool> {
+        for (point, plan) in &self.firsts {
+            if with_offers(plan, stop).with_context(|| point.to_string())?.is_none() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
+
+/// The plan's experiment, with what its program offers, if it has one. `None` if interrupted.
+pub(super) fn with_offers(plan: &Plan, stop: &Stop) -> Result<Option<Experiment>> {
+    let (mut experiment, is_simulated) = (plan.experiment.clone(), plan.engine == Backend::Sim);
+    experiment.trials = is_simulated.then_some(plan.trials);
+    let time = if is_simulated { Time::Virtual } else { Time::Wall };
+    let ask = move || programs::learn_offers(&mut experiment, time).map(|()| experiment);
+    unless_stopped(stop, ask)?.transpose()
+}
