@@ -176,9 +176,9 @@ impl Programs<'_> {
         std::mem::take(&mut self.ledger.lines)
     }
 
-    /// Ends the logs, and says how coarse the reads were.
+    /// Ends the logs, and says how coarse the reads were. In virtual time they are exact.
     pub fn close_logs(&mut self, now: Moment) -> Option<ReadGaps> {
         self.ledger.close(now);
-        self.reads.as_ref().map(Reads::gaps)
+        self.reads.as_ref().filter(|_| self.time == Time::Wall).map(Reads::gaps)
     }
 }
