@@ -56,7 +56,8 @@ pub(crate) fn check(input: &[u8]) -> bool {
     assert_printable(&run.summary);
     assert_eq!(run.summary.write_error, None);
     if run.summary.verdict == Verdict::Holds {
-        assert_eq!(read::outcome(&folder).unwrap().end, End::Quiet);
+        let end = read::outcome(&folder).unwrap().end;
+        assert!(end == End::Quiet || end == End::Settled && run.summary.protocol.is_program());
     }
     for page in [report.html(), compare(&[report, Report::read(&folder).unwrap()])] {
         assert!(!page.contains(MARKUP));

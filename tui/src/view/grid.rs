@@ -69,7 +69,9 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
 
 fn title(model: &Model, broadcast: Option<&Broadcast>) -> String {
     let Some(Broadcast { id, sent, digests, .. }) = broadcast else { return "Nodes".into() };
-    let value = sent.or(digests.first().copied()).and_then(|digest| model.value(digest));
+    // Correct nodes may all deliver a twin's rival value, and not the one that was logged.
+    let shown = if let [only] = digests[..] { Some(only) } else { *sent };
+    let value = shown.and_then(|digest| model.value(digest));
     let value = value.map_or(String::new(), |value| format!(", {value}"));
     if model.is_program() && id.sender.index() >= model.nodes.len() {
         return format!("Broadcast by nobody{value}");
