@@ -47,7 +47,7 @@ impl fmt::Display for Summary {
                 .filter(|_| self.broadcasts.len() > 1)
                 .map(|rate| format!("{rate:.2} broadcasts a second")),
         );
-        lines.list("delays", self.network.as_ref().and_then(lateness));
+        lines.list("delays", self.lateness());
         lines.list("messages", self.traffic_line());
         lines.list("by type", self.types_line());
         // Nothing is forged in a program's run, so a zero would say nothing.
@@ -60,15 +60,17 @@ impl fmt::Display for Summary {
     }
 }
 
-/// How much later than their faults asked the proxy sent delayed frames. In virtual time none is late.
-pub fn lateness(stats: &sbr_format::NetworkStats) -> Option<String> {
-    let [mean, most] = [stats.late_mean, stats.late_max].map(millis);
-    (most > 0.0).then(|| {
-        format!("frames left the proxy {mean:.1} ms late on average, {most:.1} ms at most")
-    })
-}
-
 impl Summary {
+    /// How much later than their faults asked delayed frames were sent. In virtual time none is late.
+    pub fn lateness(&self) -> Option<String> {
+        let stats = self.network?;
+        let [mean, most] = [stats.late_mean, stats.late_max].map(millis);
+        let from = if self.protocol.is_program() { "sbr" } else { "the proxy" };
+        (most > 0.0).then(|| {
+            format!("frames left {from} {mean:.1} ms late on average, {most:.1} ms at most")
+        })
+    }
+
     fn verdict_line(&self) -> String {
         let names = |wanted: fn(&Judgement) -> bool| {
             let chosen = self.properties.iter().filter(|(_, judgement)| wanted(judgement));

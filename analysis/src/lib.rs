@@ -44,7 +44,6 @@ mod write;
 
 pub use by_type::ByType;
 pub use check::{CheckedRun, check, check_in_memory};
-pub use display::lateness;
 pub use error::CheckError;
 pub use finding::{Finding, Nodes, OfProgram, Version};
 pub use judge::Judge;

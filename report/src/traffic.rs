@@ -133,12 +133,12 @@ pub(crate) fn rejected(report: &Report) -> Markup {
         } @else {
             (absent("The logs show no input that a correct node rejected."))
         }
-        @if let Some(stats) = &report.summary.network { (network(stats)) }
+        @if let Some(stats) = &report.summary.network { (network(stats, report.summary.lateness())) }
     };
     section("rejected", "Rejected input", body)
 }
 
-fn network(stats: &NetworkStats) -> Markup {
+fn network(stats: &NetworkStats, lateness: Option<String>) -> Markup {
     let frames = [
         (stats.forwarded, "forwarded"),
         (stats.delayed, "delayed"),
@@ -158,6 +158,6 @@ fn network(stats: &NetworkStats) -> Markup {
         div.legend { @for (frames, fate) in frames {
             span { b { (count(frames as f64)) } " " (fate) }
         } }
-        @if let Some(lateness) = sbr_analysis::lateness(stats) { p { "Delayed " (lateness) "." } }
+        @if let Some(lateness) = lateness { p { "Delayed " (lateness) "." } }
     } }
 }
