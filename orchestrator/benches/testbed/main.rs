@@ -1,6 +1,7 @@
 //! The testbed's speed and memory, on real processes. Name cases to run only those.
 
 mod group;
+mod program;
 mod run;
 
 use anyhow::{Result, ensure};
@@ -22,6 +23,8 @@ const CASES: &[(&str, Case)] = &[
     ("payload", || payload("pull")),
     ("payload", || payload("push")),
     ("mesh", || wave("-n 512 --net mesh --broadcasts 3 --rate 0.2")),
+    ("program", || program::lines("plain")),
+    ("program", || program::lines("extended")),
     ("durable", group::durable),
     ("catch-up", group::catch_up),
 ];
@@ -29,6 +32,11 @@ const CASES: &[(&str, Case)] = &[
 const FLAT_OUT: &str = "-n 512 --rate max --broadcasts 320";
 
 fn main() -> Result<()> {
+    if let [_, flag, kind] = &Vec::from_iter(std::env::args())[..]
+        && flag == program::AS_NODE
+    {
+        return program::node(kind == "extended");
+    }
     let wanted = Vec::from_iter(std::env::args().skip(1).filter(|arg| !arg.starts_with('-')));
     let mut names = Vec::from_iter(CASES.iter().map(|(name, _)| *name));
     names.dedup();

@@ -25,10 +25,19 @@ impl Run {
     }
 
     /// `on_progress` gets the process id and the number of broadcasts started, every few seconds.
-    pub(crate) fn watched(args: &str, mut on_progress: impl FnMut(u32, u64)) -> Result<Self> {
+    pub(crate) fn watched(args: &str, on_progress: impl FnMut(u32, u64)) -> Result<Self> {
+        Self::start(args, &[], on_progress)
+    }
+
+    /// A run whose nodes are this command line.
+    pub(crate) fn of_program(program: &str, args: &str) -> Result<Self> {
+        Self::start(args, &["--program", program], |_, _| {})
+    }
+
+    fn start(args: &str, more: &[&str], mut on_progress: impl FnMut(u32, u64)) -> Result<Self> {
         let folder = TempDir::new()?;
         let mut command = Command::new(SBR);
-        command.args(arguments(args)).current_dir(&folder).stdout(Stdio::null());
+        command.args(arguments(args)).args(more).current_dir(&folder).stdout(Stdio::null());
         let (mut child, mut last) = (command.stderr(Stdio::piped()).spawn()?, String::new());
         for line in BufReader::new(child.stderr.take().context("no stderr")?).lines() {
             last = line?;

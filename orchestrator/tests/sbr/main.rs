@@ -17,6 +17,7 @@ mod live;
 mod lossy_partitions;
 mod mesh;
 mod processes;
+mod programs;
 mod protocols;
 mod replay;
 mod report;
