@@ -30,7 +30,11 @@ pub(crate) fn learn_offers(experiment: &mut Experiment, time: Time) -> anyhow::R
     let scenario = &mut experiment.scenario;
     let Some(program) = &scenario.program else { return Ok(()) };
     preflight::check_programs(scenario, experiment.trials.is_some())?;
-    let offers = sbr_program::probe(scenario, program)?;
+    let program = sbr_program::probe(scenario, program)?;
+    if program.bare_init {
+        console::note("it failed on an `init` with sbr's keys, so it gets only Maelstrom's");
+    }
+    let offers = program.offers;
     ensure!(
         offers.done || time == Time::Wall,
         "virtual time needs a program that offers \"done\" in its `init_ok`, and this one does not; `sbr run` runs it on the wall clock"
@@ -41,6 +45,6 @@ pub(crate) fn learn_offers(experiment: &mut Experiment, time: Time) -> anyhow::R
     let promises_consistency =
         scenario.promises.iter().flatten().any(|&it| it == Property::Consistency);
     ensure!(offers.deliver || !promises_consistency, "judging consistency {needs_deliver}");
-    scenario.program.iter_mut().for_each(|program| program.offers = offers);
+    scenario.program = Some(program);
     Ok(())
 }

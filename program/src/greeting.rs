@@ -15,6 +15,8 @@ pub struct Greetings {
     pub(crate) longest_line: usize,
     /// The fields of `init` that all nodes share, as JSON without the braces.
     shared: String,
+    /// Those that sbr adds to Maelstrom's, unless the program takes none.
+    extension: Option<String>,
     /// Each node's seed and secret key.
     secrets: Vec<(u64, [u8; 32])>,
     pub(crate) topology: String,
@@ -43,7 +45,9 @@ impl Greetings {
         Self {
             nodes,
             longest_line: (1 << 20) + 16 * scenario.broadcasts as usize,
-            shared: format!(r#""node_ids":{names},"sbr":1,"faulty":{faulty},"public_keys":{keys}"#),
+            shared: format!(r#""type":"init","msg_id":{INIT},"node_ids":{names}"#),
+            extension: (!program.bare_init)
+                .then(|| format!(r#""sbr":1,"faulty":{faulty},"public_keys":{keys}"#)),
             secrets: NodeId::all(nodes).map(secrets).collect(),
             topology: json!({"type": "topology", "msg_id": TOPOLOGY, "topology": neighbours})
                 .to_string(),
@@ -52,9 +56,9 @@ impl Greetings {
 
     pub(crate) fn init(&self, node: NodeId) -> String {
         let (seed, key) = self.secrets[node.index()];
-        let (shared, key) = (&self.shared, hex::encode(key));
-        format!(
-            r#"{{"type":"init","msg_id":{INIT},"node_id":"n{node}",{shared},"seed":{seed},"secret_key":"{key}"}}"#
-        )
+        let extension = self.extension.as_ref().map_or(String::new(), |shared| {
+            format!(r#",{shared},"seed":{seed},"secret_key":"{}""#, hex::encode(key))
+        });
+        format!(r#"{{{},"node_id":"n{node}"{extension}}}"#, self.shared)
     }
 }

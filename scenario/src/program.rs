@@ -18,6 +18,8 @@ pub struct Program {
     pub settle: Duration,
     /// What it offers. This is known only once one of its processes has been asked.
     pub offers: Offers,
+    /// Whether it takes no keys in `init` but Maelstrom's. This too is known only then.
+    pub bare_init: bool,
 }
 
 impl Program {

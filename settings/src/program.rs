@@ -41,6 +41,7 @@ impl Settings {
             topology: self.get("topology", str::parse)?,
             settle: self.get("settle", values::timeout)?,
             offers: Offers::default(),
+            bare_init: false,
         }))
     }
 

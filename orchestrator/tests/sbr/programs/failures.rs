@@ -25,10 +25,10 @@ fn assert_fails(statement: &str, causes: &[&str]) {
         let summary = results.summary();
         assert_eq!(summary["failed_nodes"], serde_json::json!([2]), "{output}");
         let cause = summary["cause"].as_str().unwrap();
-        for text in causes.iter().chain(&["n2", "last words"]) {
+        for text in causes.iter().chain(&["node 2", "last words"]) {
             assert!(cause.contains(text), "{text:?} is not in {cause:?}");
         }
-        assert!(output.stdout.contains("last words") && cause.len() < 4000, "{output}");
+        assert!(output.stderr.contains("last words") && cause.len() < 4000, "{output}");
         assert_eq!(results.text("nodes/0002.stderr").lines().next(), Some("last words"));
         program.sandbox.sbr("check out", 3);
     }
@@ -85,7 +85,7 @@ fn a_flood() {
 #[test]
 #[ignore = "waits for programs that hang"]
 fn a_hang() {
-    assert_fails("__import__('time').sleep(100)", &["topology"]);
+    assert_fails("__import__('time').sleep(100)", &["hung"]);
 }
 
 #[test]
@@ -103,7 +103,7 @@ fn what_a_program_cannot_serve_is_refused() {
     let gossip = Program::new("gossip.py");
     for (args, cause) in [
         ("sim", "done"),
-        (&format!("run {TWINS}"), "deliver"),
+        (&format!("run -f 0.2 {TWINS}"), "deliver"),
         ("run --promises consistency", "deliver"),
         ("run -f 0.2 --adversary forge", "forge"),
     ] {

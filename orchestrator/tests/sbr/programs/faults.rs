@@ -73,7 +73,7 @@ fn killed_and_restarted_programs_count_as_faulty() {
 #[test]
 fn kind_matches_the_type_of_a_body() {
     let bracha = Program::new("bracha.py");
-    let results = bracha.play(&format!("sim {QUICK} --fault 'delay 1s kind=ready'"), 0);
+    let results = bracha.play(&format!("sim {QUICK} -f 0.2 --fault 'delay 1s kind=ready'"), 0);
     let summary = results.summary();
     assert!((1000.0..1100.0).contains(&summary["latency"]["max_ms"].as_f64().unwrap()));
     bracha.assert_breaks(&format!("sim {QUICK} --fault 'drop 100% kind=echo'"), &["validity"]);

@@ -14,8 +14,8 @@ use std::sync::LazyLock;
 
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/programs");
 
-/// One of four nodes is Byzantine, and broadcasts two values at once.
-const TWINS: &str = "-n 4 -f 0.25 --sender byzantine --adversary equivocate";
+/// Byzantine nodes broadcast two values at once.
+const TWINS: &str = "--sender byzantine --adversary equivocate";
 
 /// For runs that wait in vain for a value.
 const IMPATIENT: &str = "--settle 1s";

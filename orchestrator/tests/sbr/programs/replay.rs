@@ -16,7 +16,8 @@ fn logs(results: &Results) -> Vec<String> {
 #[test]
 fn a_seed_replays_to_the_byte_also_from_the_saved_experiment() {
     let bracha = Program::new("bracha.py");
-    let play = |seed| logs(&bracha.play(&format!("sim {TWINS} {SHAKEN} --seed {seed}"), 0));
+    let play =
+        |seed| logs(&bracha.play(&format!("sim -n 4 -f 0.25 {TWINS} {SHAKEN} --seed {seed}"), 0));
     let (other, first) = (play(8), play(7));
     assert_ne!(first, other);
     assert_eq!(first, play(7));
@@ -45,6 +46,6 @@ fn the_command_is_printed_and_only_a_run_runs_it() {
 
     assert!(sandbox.sbr("check out", 0).stdout.contains("gossip.py"));
     sandbox.sbr("report out", 0);
-    Terminal::start_after(sandbox, "true", "replay out").wait_for("gossip.py");
+    Terminal::start_after(sandbox, "true", "replay out").wait_for("N=5");
     assert!(!sandbox.path("ran").exists());
 }

@@ -8,6 +8,7 @@ use std::process::{Command, Stdio};
 
 const READ: &str = "reply(messages=sorted(self.values))";
 const ECHO_QUORUM: &str = "self.echo_quorum = (n + t) // 2 + 1";
+const ONE_SHORT: &str = "self.echo_quorum = (n + t) // 2";
 
 /// Gossip in which node 2 answers a read with `values`.
 fn reading(values: &str) -> Program {
@@ -26,6 +27,14 @@ fn plain_gossip_reaches_everyone_in_every_topology() {
         assert_eq!(outcome["end"], "settled");
         assert!(number(&outcome["reads"]["longest_us"]) > 0, "{outcome}");
     }
+}
+
+#[test]
+fn a_plain_program_that_refuses_unknown_keys_gets_none() {
+    let name = "self.name = body[\"node_id\"]";
+    let strict = Program::edited("gossip.py", &[(name, &format!("{name}; assert len(body) == 4"))]);
+    let output = strict.sandbox.sbr(&strict.args(&format!("run {QUICK}")), 0);
+    assert!(output.stderr.contains("only Maelstrom's"), "{output}");
 }
 
 #[test]
@@ -59,10 +68,10 @@ fn a_value_that_one_node_never_gets_is_found() {
 #[test]
 fn a_lost_value_is_found() {
     let forgets = "self.reads = getattr(self, 'reads', 0) + (0 in self.values)\n            \
-         reply(messages=[v for v in self.values if (self.name, self.reads, v) != ('n2', 2, 0)])";
+         reply(messages=[v for v in self.values if v or self.name != 'n2' or self.reads < 2])";
     let gossip = Program::edited("gossip.py", &[(READ, forgets)]);
     let results =
-        gossip.assert_breaks("run --broadcasts 6 --rate 4 --seed 7", &["validity", "totality"]);
+        gossip.assert_breaks(&format!("run {QUICK} {IMPATIENT}"), &["validity", "totality"]);
     assert_eq!(results.events(2, "lost").len(), 1);
 }
 
@@ -106,12 +115,11 @@ fn bracha_delivers_beside_silent_nodes_and_falls_quiet() {
 
 #[test]
 fn twins_split_bracha_only_if_its_quorum_is_too_small() {
-    let weak = Program::edited(
-        "bracha.py",
-        &[(ECHO_QUORUM, "self.echo_quorum = t + 1"), ("= 2 * t + 1", "= t + 1")],
-    );
+    let weak = Program::edited("bracha.py", &[(ECHO_QUORUM, ONE_SHORT)]);
     for command in ["run", "sim"] {
-        let args = format!("{command} {QUICK} {TWINS}");
+        // Two camps of two. Each has its echoes before the other's readies can win it over.
+        let args =
+            format!("{command} {QUICK} {TWINS} -n 5 -f 0.2 --fault 'delay 300ms kind=ready'");
         Program::new("bracha.py").play(&args, 0);
         let results = weak.play(&args, 1);
         assert_eq!(results.summary()["properties"]["consistency"]["verdict"], "violated");
@@ -120,13 +128,12 @@ fn twins_split_bracha_only_if_its_quorum_is_too_small() {
 
 #[test]
 fn trials_with_twins_find_a_quorum_that_is_one_short() {
-    let trials = "sim --sender byzantine --adversary equivocate --broadcasts 2 --seed 7 \
-                  --fault 'reorder 50ms' --trials 30";
+    let trials = format!("sim {TWINS} --broadcasts 2 --seed 7 --fault 'reorder 50ms' --trials 30");
     let bracha = Program::new("bracha.py");
     for group in ["-n 4 -f 0.25", "-n 5 -f 0.2", "-n 7 -f 0.29"] {
         bracha.play(&format!("{trials} {group}"), 0);
     }
-    Program::edited("bracha.py", &[(ECHO_QUORUM, "self.echo_quorum = (n + t) // 2")])
+    Program::edited("bracha.py", &[(ECHO_QUORUM, ONE_SHORT)])
         .play(&format!("{trials} -n 5 -f 0.2"), 1);
 }
 
