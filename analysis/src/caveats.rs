@@ -29,7 +29,7 @@ impl Run {
     pub(crate) fn inconclusive(&self) -> Vec<String> {
         let Self { evidence, faults, .. } = self;
         let mut reasons = match &self.outcome {
-            Ok(outcome) => bad_ending(outcome),
+            Ok(outcome) => bad_ending(outcome, &self.manifest),
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 vec!["outcome.json is missing: the run is still going, or was killed".into()]
             }
@@ -152,7 +152,7 @@ pub(crate) fn fault_notes(faults: &[FaultEffect]) -> impl Iterator<Item = String
     idle_faults(faults).chain(effective.flat_map(|fault| fault.remarks.iter().cloned()))
 }
 
-fn bad_ending(outcome: &Outcome) -> Vec<String> {
+fn bad_ending(outcome: &Outcome, manifest: &Manifest) -> Vec<String> {
     let end = match outcome.end {
         End::Quiet | End::Settled => None,
         End::Interrupted => Some("the run was interrupted"),
@@ -167,7 +167,8 @@ fn bad_ending(outcome: &Outcome) -> Vec<String> {
     for &node in &outcome.failed_nodes {
         failed.insert(node);
     }
-    if failed.len() > 0 {
+    // A program can fail in other ways, and the cause says which.
+    if failed.len() > 0 && manifest.program.is_none() {
         reasons.push(format!("{} died or hung unasked", failed.nodes()));
     }
     if outcome.network.overflowed > 0 {

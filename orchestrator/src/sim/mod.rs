@@ -80,7 +80,10 @@ fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
     if let Err(error) = recorder.finish() {
         (outcome.end, outcome.cause) = (End::Failed, Some(error.to_string()));
     }
+    // The summary cuts a long cause short, and the end of a program's standard error matters most.
+    let failure = outcome.cause.clone().filter(|_| !outcome.failed_nodes.is_empty());
     let checked = results.save_and_check(outcome);
     bar.finish_and_clear();
+    failure.iter().for_each(console::note);
     Ok(results.finish(checked, experiment.json))
 }
