@@ -182,3 +182,24 @@ fn a_run_takes_no_more_faults_than_its_file_can_hold() {
     assert!(run.finish(0).stdout.contains("never started"));
     sandbox.sbr("run out/experiment.toml --out again", 0);
 }
+
+#[test]
+fn a_live_fault_names_any_type_of_a_program_and_only_the_kinds_of_a_protocol() {
+    let sandbox = Sandbox::new();
+    let run = gated(&sandbox, &format!("-n 4 --protocol bracha {QUICK}"));
+    assert_refused(&sandbox, "add drop 5% kind=ecko", "did you mean echo?");
+    fault(&sandbox, "clear");
+    run.finish(0);
+
+    let sandbox = Sandbox::new();
+    fs::write(sandbox.path("gossip.py"), include_str!("../../../examples/gossip.py")).unwrap();
+    let mut run =
+        sandbox.start(&format!("run --program 'python3 gossip.py' {QUICK} {GATE} --out out"));
+    run.wait_for_note("fault 1: partition");
+    let added = fault(&sandbox, "add drop 100% kind=Gossip");
+    assert!(added["spec"].as_str().unwrap().starts_with("drop 100% kind=Gossip "), "{added}");
+    fault(&sandbox, "clear 1");
+    run.finish(0);
+    // Its bodies have the type `gossip`.
+    assert_eq!(sandbox.results("out").json("outcome.json")["faults"][1]["count"], 0);
+}
