@@ -56,6 +56,11 @@ impl Folder {
         self.0.join("load.jsonl")
     }
 
+    /// The [`Story`](crate::story::Story) of a run that followed a script.
+    pub fn story(&self) -> PathBuf {
+        self.0.join("story.json")
+    }
+
     /// The page that a user hands on, derived from the logs.
     pub fn report(&self) -> PathBuf {
         self.0.join("report.html")

@@ -21,6 +21,7 @@ mod run_guarantee;
 pub mod spelling;
 pub mod spreadsheet;
 mod step_log;
+pub mod story;
 pub mod text;
 mod time;
 mod under_test;

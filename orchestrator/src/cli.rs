@@ -23,6 +23,9 @@ enum Command {
     /// Run an experiment in virtual time, once or as many trials
     #[command(after_help = examples::SIM)]
     Sim(Flags),
+    /// Search for an attack that breaks a promise, shrink it, and draw it
+    #[command(after_help = examples::SEARCH)]
+    Search(crate::search::Args),
     /// Run a grid of experiments, and write one table and its plots
     #[command(after_help = examples::SWEEP)]
     Sweep(crate::sweep::Args),
@@ -67,6 +70,7 @@ pub(crate) fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Run(flags) => run::main(&flags),
         Command::Sim(flags) => crate::sim::main(&flags),
+        Command::Search(args) => crate::search::main(&args),
         Command::Sweep(args) => crate::sweep::main(&args),
         Command::Fault(args) => commands::fault::main(&args),
         Command::Check(args) => commands::check::main(&args),

@@ -33,6 +33,17 @@ Examples:
   sbr sim two-phase-weak --trials 1000    how often an attack succeeds
   sbr sim --program ./node -n 7 -f 0.29 --sender any --adversary equivocate";
 
+pub(crate) const SEARCH: &str = "\
+Examples:
+  sbr search --program 'python3 node.py'  try groups of 4 to 8 nodes
+  sbr search --program ./node -n 4 -f 0.25 --seed 1 --trials 10000
+  sbr search --protocol sieve -n 8 -f 0.125 --params G=8,E=6/4
+  sbr search --protocol murmur --promises consistency
+  sbr sim results/latest/experiment.toml  play the counterexample again
+
+Exit status: 1 it found a counterexample, 0 it found none, 2 bad usage or input,
+3 nothing could be judged, 130 interrupted.";
+
 pub(crate) const SWEEP: &str = "\
 Examples:
   sbr sweep sample-size                   the paper's ε against sample size

@@ -9,6 +9,7 @@ mod examples;
 mod programs;
 mod results;
 mod run;
+mod search;
 mod signals;
 mod sim;
 mod status;

@@ -136,11 +136,20 @@ pub(crate) fn save_experiment(
     Ok(atomic::write(&folder.experiment(), experiment.to_toml(&faults))?)
 }
 
+/// Refuses a folder that is in use, for a command that claims it only after long work.
+pub(crate) fn check_out(experiment: &Experiment) -> anyhow::Result<()> {
+    let Some(out) = &experiment.out else { return Ok(()) };
+    let is_taken = fs::read_dir(out).map_or(out.exists(), |mut listing| listing.next().is_some());
+    if is_taken { Err(taken(out)) } else { Ok(()) }
+}
+
 fn claim_for(experiment: &Experiment, manifest: &Manifest) -> anyhow::Result<Folder> {
     let Some(out) = &experiment.out else { return claim_fresh(manifest) };
-    claim(out)?.with_context(|| {
-        format!("{} is not empty, and results are never overwritten", out.display())
-    })
+    claim(out)?.ok_or_else(|| taken(out))
+}
+
+fn taken(out: &Path) -> anyhow::Error {
+    anyhow::anyhow!("{} is not empty, and results are never overwritten", out.display())
 }
 
 fn unwritable(path: &Path) -> String {

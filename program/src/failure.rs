@@ -19,7 +19,8 @@ pub struct Failure {
 }
 
 impl Failure {
-    pub(crate) fn general(message: impl ToString) -> Self {
+    /// A failure for which no node is to blame.
+    pub fn general(message: impl ToString) -> Self {
         Self { node: None, is_crash: false, message: message.to_string() }
     }
 }

@@ -60,7 +60,7 @@ pub struct Programs<'a> {
     timers: BTreeMap<(Moment, u64), (Identity, String)>,
     timers_set: u64,
     timer_bytes: usize,
-    next_request: u64,
+
     /// How many replies have come.
     replies: u64,
     ledger: Ledger,
@@ -93,34 +93,21 @@ impl Programs<'_> {
         )
     }
 
-    fn new_request(&mut self) -> u64 {
-        self.next_request += 1;
-        self.next_request
-    }
-
     fn broadcast(&mut self, now: Moment, id: BroadcastId, due: Moment) {
-        let request = self.new_request();
-        let value = self.ledger.broadcast(now, id, due, request);
+        let (request, value) = self.ledger.broadcast(now, id, due);
         if self.twins(id.sender) > 1 {
             self.camps = self.scenario.camps(&self.roles, value);
         }
         for (&(_, twin), instance) in self.instances.range_mut((id.sender, 0)..=(id.sender, 1)) {
-            let value = value + RIVAL * u64::from(twin);
-            instance.send(
-                "c0",
-                &format!(r#"{{"type":"broadcast","msg_id":{request},"message":{value}}}"#),
-            );
+            instance.send_broadcast(request, value + RIVAL * u64::from(twin));
         }
     }
 
     /// Asks a node for its values, unless it reports its deliveries.
     fn read(&mut self, now: Moment, node: NodeId) {
-        let request = self.next_request + 1;
         if let (Some(reads), Some(instance)) = (&mut self.reads, self.instances.get_mut(&(node, 0)))
         {
-            self.next_request = request;
-            reads.on_sent(now, node, request);
-            instance.send("c0", &format!(r#"{{"type":"read","msg_id":{request}}}"#));
+            reads.send(now, instance, &mut self.ledger);
         }
     }
 

@@ -50,6 +50,7 @@ pub struct Instance {
     /// How many lines it has said `done` to, since `init`.
     handled: u64,
     is_resetting: bool,
+    has_failed: bool,
     /// The start of a line of output.
     partial: Vec<u8>,
     outputs: Vec<Output>,
@@ -105,6 +106,7 @@ impl Instance {
             next_id: 0,
             handled: 0,
             is_resetting: false,
+            has_failed: false,
             partial: Vec::new(),
             outputs: Vec::new(),
             output_bytes: 0,
@@ -115,8 +117,25 @@ impl Instance {
         })
     }
 
+    /// Resets a `used` process if there is one, and otherwise starts a new one.
+    pub fn reuse_or_start(
+        used: Option<Self>,
+        program: &Program,
+        greetings: &Greetings,
+        node: NodeId,
+    ) -> Result<Self, Failure> {
+        let Some(mut used) = used else { return Self::start(program, greetings, node) };
+        used.reset(greetings, node);
+        Ok(used)
+    }
+
+    /// Whether a [`Failure`] has named it.
+    pub fn has_failed(&self) -> bool {
+        self.has_failed
+    }
+
     /// Has an idle program that offers `done` forget everything, and start again as `node`.
-    pub fn reset(&mut self, greetings: &Greetings, node: NodeId) {
+    fn reset(&mut self, greetings: &Greetings, node: NodeId) {
         self.transcript = None;
         self.send("sbr", r#"{"type":"reset"}"#);
         self.is_resetting = true;
@@ -143,6 +162,23 @@ impl Instance {
         self.next_id += 1;
         let _ = writeln!(line, r#"{{"id":{id},"src":"{src}","dest":"n{node}","body":{body}}}"#);
         self.send_whole(line);
+    }
+
+    /// Queues a client's request to broadcast `value`.
+    pub fn send_broadcast(&mut self, request: u64, value: u64) {
+        self.send("c0", &format!(r#"{{"type":"broadcast","msg_id":{request},"message":{value}}}"#));
+    }
+
+    /// Queues the return of a timer's token.
+    pub fn send_timer(&mut self, token: &str) {
+        self.send("sbr", &format!(r#"{{"type":"timer","token":{token}}}"#));
+    }
+
+    /// From now on its standard error goes to this results folder, if any, under its node's name.
+    pub fn keep_stderr(&mut self, folder: Option<&sbr_format::Folder>, is_twin: bool) {
+        let ending = if is_twin { "twin.stderr" } else { "stderr" };
+        let path = folder.map(|folder| folder.node_log(self.node).with_extension(ending));
+        self.stderr = path.map_or_else(Stderr::default, |path| Stderr::saved_in(path, self.nodes));
     }
 
     pub(crate) fn send_whole(&mut self, line: Vec<u8>) {
@@ -336,6 +372,7 @@ impl Instance {
 
     fn fail(&mut self, what: impl Display) -> Failure {
         let _ = self.read_stderr();
+        self.has_failed = true;
         let message = format!("node {} {what} {}", self.node, self.stderr.describe());
         Failure { node: Some(self.node), is_crash: false, message }
     }

@@ -1,5 +1,7 @@
 //! What the programs were asked to broadcast and what they delivered, as the lines of their logs.
 
+use crate::Reads;
+use crate::line::{Answer, Reply};
 use sbr_format::{Entry, Moment, Record, Subject, Traffic, text::shortened};
 use sbr_protocol::{BroadcastId, Digest, NodeId, Reason};
 use std::collections::{BTreeMap, BTreeSet};
@@ -24,9 +26,12 @@ struct Account {
     corrupted: Option<(u64, NodeId)>,
 }
 
-pub(crate) struct Ledger {
+/// The logs of one run's programs.
+pub struct Ledger {
+    /// The highest `msg_id` so far.
+    pub(crate) last_request: u64,
     /// The lines so far, for the driver to take.
-    pub(crate) lines: Vec<Entry>,
+    pub lines: Vec<Entry>,
     accounts: Vec<Account>,
     /// Each broadcast and when it began. Its value is its place here.
     pub(crate) broadcasts: Vec<(BroadcastId, Moment)>,
@@ -39,13 +44,14 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    pub(crate) fn new(nodes: u32) -> Self {
+    pub fn new(nodes: u32) -> Self {
         let start =
             |node| Entry::new(Moment::ZERO, node, Record::Start { samples: Box::default() });
         Self {
             lines: NodeId::all(nodes).map(start).collect(),
             accounts: vec![Account::default(); nodes as usize],
             broadcasts: Vec::new(),
+            last_request: crate::greeting::TOPOLOGY,
             unanswered: BTreeMap::new(),
             explained: BTreeSet::new(),
             types: BTreeSet::new(),
@@ -72,25 +78,43 @@ impl Ledger {
         Subject { id, digest }
     }
 
-    /// Logs the next broadcast, whose request has this `msg_id`, and gives its value.
-    pub(crate) fn broadcast(
-        &mut self,
-        now: Moment,
-        id: BroadcastId,
-        due: Moment,
-        request: u64,
-    ) -> u64 {
-        let value = self.broadcasts.len() as u64;
+    /// A `msg_id` that no other request of the run has.
+    pub fn new_request(&mut self) -> u64 {
+        self.last_request += 1;
+        self.last_request
+    }
+
+    /// Logs the next broadcast, and gives its request's `msg_id` and its value.
+    pub fn broadcast(&mut self, now: Moment, id: BroadcastId, due: Moment) -> (u64, u64) {
+        let (request, value) = (self.new_request(), self.broadcasts.len() as u64);
         let text = value.to_string();
         let of = self.subject(now, id.sender, id, &text);
         self.log(now, id.sender, Record::Broadcast { of, bytes: text.len(), due: Some(due) });
         self.broadcasts.push((id, now));
         self.unanswered.insert(request, id);
-        value
+        (request, value)
+    }
+
+    /// As Maelstrom does, this ignores a reply that nobody waits for.
+    pub fn take_reply(
+        &mut self,
+        now: Moment,
+        node: NodeId,
+        reply: Reply,
+        reads: Option<&mut Reads>,
+    ) {
+        match (reply.request, reply.answer, reads) {
+            (Some(request), Answer::BroadcastOk, _) => self.answer(now, node, request, None),
+            (Some(request), Answer::Error(code), _) => self.answer(now, node, request, Some(code)),
+            (Some(request), Answer::Values(values), Some(reads)) => {
+                reads.on_answer(now, node, request, &values, self)
+            }
+            _ => {}
+        }
     }
 
     /// Takes a node's answer, with an error's code, if it is one to a request to broadcast.
-    pub(crate) fn answer(&mut self, now: Moment, node: NodeId, request: u64, error: Option<i64>) {
+    fn answer(&mut self, now: Moment, node: NodeId, request: u64, error: Option<i64>) {
         let Some(&id) = self.unanswered.get(&request).filter(|id| id.sender == node) else {
             return;
         };
@@ -105,13 +129,7 @@ impl Ledger {
     }
 
     /// Logs a delivery, unless the node has made far more of them than there are broadcasts.
-    pub(crate) fn deliver(
-        &mut self,
-        now: Moment,
-        node: NodeId,
-        id: BroadcastId,
-        value: &str,
-    ) -> bool {
+    pub fn deliver(&mut self, now: Moment, node: NodeId, id: BroadcastId, value: &str) -> bool {
         let deliveries = &mut self.accounts[node.index()].deliveries;
         *deliveries += 1;
         let fits = *deliveries <= 1000 + 4 * self.broadcasts.len() as u64;
@@ -122,7 +140,7 @@ impl Ledger {
         fits
     }
 
-    pub(crate) fn count_sent(&mut self, node: NodeId, kind: Option<&str>, bytes: usize) {
+    pub fn count_sent(&mut self, node: NodeId, kind: Option<&str>, bytes: usize) {
         let account = &mut self.accounts[node.index()];
         account.changed = true;
         account.traffic.bytes_sent += bytes as u64;
@@ -139,7 +157,7 @@ impl Ledger {
         *account.traffic.sent_by_type.entry(kind).or_default() += 1;
     }
 
-    pub(crate) fn count_received(&mut self, node: NodeId, bytes: usize) {
+    pub fn count_received(&mut self, node: NodeId, bytes: usize) {
         let account = &mut self.accounts[node.index()];
         account.changed = true;
         account.traffic.count_received(bytes, 1);
@@ -176,7 +194,7 @@ impl Ledger {
     }
 
     /// Ends every log.
-    pub(crate) fn close(&mut self, now: Moment) {
+    pub fn close(&mut self, now: Moment) {
         for id in std::mem::take(&mut self.unanswered).into_values() {
             self.log(now, id.sender, Record::Unacknowledged(id));
         }

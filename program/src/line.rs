@@ -181,7 +181,7 @@ pub(crate) fn integer(value: &Value) -> Option<u64> {
 }
 
 /// One spelling for each value, so that equal values have equal digests.
-pub fn value_text(value: &Value) -> String {
+pub(crate) fn value_text(value: &Value) -> String {
     let mut sorted = integer(value).map_or_else(|| value.clone(), Value::from);
     sorted.sort_all_objects();
     sorted.to_string()

@@ -32,7 +32,8 @@ struct Reader {
     last: (Moment, Moment),
 }
 
-pub(crate) struct Reads {
+/// What each node's reads have shown so far.
+pub struct Reads {
     readers: Vec<Reader>,
     /// The number of each value that nobody broadcast, by its text.
     invented: BTreeMap<String, u64>,
@@ -41,7 +42,7 @@ pub(crate) struct Reads {
 }
 
 impl Reads {
-    pub(crate) fn new(nodes: u32) -> Self {
+    pub fn new(nodes: u32) -> Self {
         Self {
             readers: vec![Reader::default(); nodes as usize],
             invented: BTreeMap::new(),
@@ -62,7 +63,10 @@ impl Reads {
         }
     }
 
-    pub(crate) fn on_sent(&mut self, now: Moment, node: NodeId, request: u64) {
+    /// Asks a node for its values.
+    pub fn send(&mut self, now: Moment, instance: &mut crate::Instance, ledger: &mut Ledger) {
+        let (node, request) = (instance.node, ledger.new_request());
+        instance.send("c0", &format!(r#"{{"type":"read","msg_id":{request}}}"#));
         self.readers[node.index()].open = Some((request, now));
     }
 

@@ -21,6 +21,7 @@ mod run_page;
 mod run_report;
 mod setup;
 mod stats;
+mod story;
 mod timeline;
 mod traffic;
 mod verdict;

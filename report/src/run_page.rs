@@ -11,6 +11,7 @@ impl Report {
             (verdict::headline(self))
             (verdict::properties(self))
             (verdict::evidence(self))
+            (crate::story::section(self))
             (timeline::section(self))
             (latency::section(self))
             (traffic::load(self))

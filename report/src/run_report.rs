@@ -15,6 +15,8 @@ pub struct Report {
     pub(crate) experiment: Result<String, String>,
     pub(crate) summary: Summary,
     pub(crate) faults: FaultLog,
+    /// If the run followed a script: its story, or why that cannot be read.
+    pub(crate) story: Option<std::io::Result<sbr_format::story::Story>>,
     pub(crate) figures: Figures,
 }
 
@@ -35,6 +37,7 @@ impl Report {
             summary: run.summary.clone(),
             figures: Figures::of(run, &details),
             faults: details.faults,
+            story: run.folder.story().exists().then(|| read::story(&run.folder)),
         }
     }
 

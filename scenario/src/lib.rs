@@ -11,9 +11,11 @@ mod conductor;
 mod program;
 mod scenario;
 mod schedule;
+mod script;
 mod window;
 
 pub use conductor::{Conductor, Order};
 pub use program::Program;
 pub use scenario::{DEFAULT_KEEP, Rate, Scenario, Senders};
 pub use schedule::FaultStatus;
+pub use script::{Link, ScriptStep};

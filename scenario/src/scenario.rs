@@ -1,6 +1,6 @@
 //! What to run, and all that is derived from its seed: roles, keys, samples, senders and payloads.
 
-use crate::Program;
+use crate::{Program, ScriptStep};
 use bytes::Bytes;
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
@@ -62,8 +62,13 @@ pub struct Scenario {
     pub keep: u64,
     /// The scheduled faults.
     pub faults: Vec<Fault>,
+    /// If there is one, it takes the place of the workload, the adversary and the faults.
+    pub script: Option<Vec<ScriptStep>>,
     /// Fixes roles, keys, samples, payloads and fault decisions.
     pub seed: u64,
+    /// Nodes that get other keys and samples than the seed's, so that a rehearsal gives theirs away to
+    /// nobody.
+    pub stand_ins: Vec<NodeId>,
 }
 
 impl Scenario {
@@ -82,6 +87,8 @@ impl Scenario {
             transfer: Transfer::Pull,
             keep: DEFAULT_KEEP,
             faults: Vec::new(),
+            script: None,
+            stand_ins: Vec::new(),
             seed,
         }
     }
@@ -90,6 +97,28 @@ impl Scenario {
     fn derive(&self, purpose: &str, index: u64) -> [u8; 32] {
         let input = [&self.seed.to_be_bytes(), &index.to_be_bytes(), purpose.as_bytes()].concat();
         blake3::hash(&input).into()
+    }
+
+    fn secret_of(&self, node: NodeId, purpose: &str) -> [u8; 32] {
+        let stand_in = u64::from(self.stand_ins.contains(&node)) << 32;
+        self.derive(purpose, u64::from(node.get()) | stand_in)
+    }
+
+    /// The seed of trial number `trial`. The first has the scenario's own. The others' are hashed from it,
+    /// so that neighbouring seeds share no trials, and cut to 48 bits, which every JSON reader keeps exact.
+    pub fn seed_of_trial(&self, trial: u32) -> u64 {
+        if trial == 0 {
+            return self.seed;
+        }
+        let input = [&self.seed.to_be_bytes()[..], &trial.to_be_bytes(), b"trial"].concat();
+        blake3::hash(&input).as_bytes()[..6]
+            .iter()
+            .fold(0, |seed, &byte| seed << 8 | u64::from(byte))
+    }
+
+    /// What the results call the adversary.
+    pub fn adversary_name(&self) -> String {
+        if self.script.is_some() { "script".into() } else { self.adversary.to_string() }
     }
 
     fn shuffled(&self, purpose: &str, mut nodes: Vec<NodeId>) -> Vec<NodeId> {
@@ -125,7 +154,7 @@ impl Scenario {
             promises: self.promises.clone(),
             params: self.config.params(),
             samples: self.config.sampling(),
-            adversary: self.adversary.to_string(),
+            adversary: self.adversary_name(),
             broadcasts: self.broadcasts,
             ..Manifest::default()
         }
@@ -157,7 +186,7 @@ impl Scenario {
 
     /// A node's Ed25519 secret key.
     pub fn secret_key(&self, node: NodeId) -> [u8; 32] {
-        self.derive("signing key", node.get().into())
+        self.secret_of(node, "signing key")
     }
 
     /// A node's signer.
@@ -167,7 +196,7 @@ impl Scenario {
 
     /// The seed of a node's samples, for [`Scenario::process`].
     pub fn sample_seed(&self, node: NodeId) -> [u8; 32] {
-        self.derive("samples", node.get().into())
+        self.secret_of(node, "samples")
     }
 
     /// A node's protocol state, from no more than that node is given. `store` is empty, or the one

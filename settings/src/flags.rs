@@ -7,17 +7,25 @@ use std::path::PathBuf;
 
 const FILE: &str = "file";
 
+/// Which keys a command has flags for.
+const ALL: u8 = 0;
+const SIZING: u8 = 1;
+const SEARCH: u8 = 2;
+
 /// An experiment's file, and the flags that override it.
 #[derive(Clone, Debug, Default)]
-pub struct Flags<const SIZING_ONLY: bool = false> {
+pub struct Flags<const WHICH: u8 = ALL> {
     file: Option<PathBuf>,
     given: Vec<(&'static Setting, Vec<String>)>,
 }
 
 /// Only the flags that decide the samples and their ε, without a file.
-pub type SizingFlags = Flags<true>;
+pub type SizingFlags = Flags<SIZING>;
 
-impl<const SIZING_ONLY: bool> Flags<SIZING_ONLY> {
+/// The flags of a search, which makes up its own workload, adversary and faults.
+pub type SearchFlags = Flags<SEARCH>;
+
+impl<const WHICH: u8> Flags<WHICH> {
     /// Reads the file, if there is one, and lays the flags over it.
     pub fn settings(&self) -> anyhow::Result<Settings> {
         let mut settings =
@@ -38,7 +46,25 @@ impl<const SIZING_ONLY: bool> Flags<SIZING_ONLY> {
 
     fn keys() -> impl Iterator<Item = &'static Setting> {
         let sizing = ["nodes", "byzantine", "protocol", "epsilon", "bound", "params"];
-        KEYS.iter().filter(move |key| !SIZING_ONLY || sizing.contains(&key.name))
+        let search = [
+            "program",
+            "program-dir",
+            "topology",
+            "settle",
+            "promises",
+            "samples",
+            "seed",
+            "trials",
+            "timeout",
+            "name",
+            "out",
+            "json",
+        ];
+        KEYS.iter().filter(move |key| match WHICH {
+            SIZING => sizing.contains(&key.name),
+            SEARCH => sizing.contains(&key.name) || search.contains(&key.name),
+            _ => key.name != "script",
+        })
     }
 }
 
@@ -62,7 +88,7 @@ fn flag(key: &'static Setting, takes_programs: bool) -> Arg {
     }
 }
 
-impl<const SIZING_ONLY: bool> clap::Args for Flags<SIZING_ONLY> {
+impl<const WHICH: u8> clap::Args for Flags<WHICH> {
     fn augment_args(command: Command) -> Command {
         let help = format!(
             "An experiment: a TOML file whose keys are these flags, or the name of one that comes \
@@ -72,8 +98,8 @@ impl<const SIZING_ONLY: bool> clap::Args for Flags<SIZING_ONLY> {
         let file = Arg::new(FILE).value_name("FILE").value_parser(value_parser!(PathBuf));
         let file = file.value_hint(ValueHint::FilePath).help(help);
         command
-            .args((!SIZING_ONLY).then_some(file))
-            .args(Self::keys().map(|key| flag(key, !SIZING_ONLY)))
+            .args((WHICH != SIZING).then_some(file))
+            .args(Self::keys().map(|key| flag(key, WHICH != SIZING)))
     }
 
     fn augment_args_for_update(command: Command) -> Command {
@@ -81,14 +107,14 @@ impl<const SIZING_ONLY: bool> clap::Args for Flags<SIZING_ONLY> {
     }
 }
 
-impl<const SIZING_ONLY: bool> clap::FromArgMatches for Flags<SIZING_ONLY> {
+impl<const WHICH: u8> clap::FromArgMatches for Flags<WHICH> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let mut flags = Self::default();
         flags.update_from_arg_matches(matches).map(|()| flags)
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        if !SIZING_ONLY {
+        if WHICH != SIZING {
             self.file = matches.get_one(FILE).cloned().or(self.file.take());
         }
         for key in Self::keys() {

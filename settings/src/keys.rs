@@ -221,6 +221,8 @@ pub(crate) static KEYS: &[Setting] = &[
     Setting::new("name", Text("NAME"), Derived("the file's name, or run"),
         "What the results call this experiment")
         .saved(|e| text(&e.name)),
+    Setting::new("script", List("STEP"), Derived("none"), "The steps of a counterexample, as sbr search saves them. It has no flag")
+        .saved(|e| Some(Vec::from_iter(e.scenario.script.as_ref()?.iter().map(ToString::to_string)).into())),
     Setting::new("out", Text("DIR"), Derived("results/<time>-<name>"), "The folder for the results"),
     Setting::new("no-tui", Switch, Is("false"), "Print progress lines in place of the dashboard"),
     Setting::new("json", Switch, Is("false"), "Print the summary as JSON, alone, on stdout"),

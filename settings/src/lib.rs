@@ -12,6 +12,7 @@ mod net;
 mod program;
 mod resolve;
 mod sampling;
+mod search;
 mod settings;
 pub mod shipped;
 mod sizing;
@@ -22,9 +23,10 @@ mod values;
 
 pub use faults::{MAX_FAULTS, load_fault};
 pub use file::{parse_toml, scalar};
-pub use flags::{Flags, SizingFlags};
+pub use flags::{Flags, SearchFlags, SizingFlags};
 pub use net::Net;
 pub use resolve::MAX_TRIALS;
+pub use search::SearchPlan;
 pub use settings::Settings;
 pub use sizing::Sizing;
 pub use tuning::{Goal, attack_odds, bounds, on_slow_tuning};
@@ -76,8 +78,16 @@ impl Experiment {
         let table: toml::Table = keys::KEYS
             .iter()
             .filter(|key| key.scope.includes(self.scenario.program.is_some()))
+            .filter(|key| {
+                self.scenario.script.is_none() || !search::REPLACED_BY_SCRIPT.contains(&key.name)
+            })
             .filter_map(|key| Some((key.name.into(), (key.save)(&saved)?)))
             .collect();
+        if self.scenario.script.is_some() {
+            let steps_in_lines =
+                toml::to_string_pretty(&table).unwrap_or_else(|_| table.to_string());
+            return format!("# `sbr sim` on this file plays its script.\n{steps_in_lines}");
+        }
         format!("# `sbr run` or `sbr sim` on this file repeats the run.\n{table}")
     }
 
@@ -90,7 +100,8 @@ impl Experiment {
     pub fn introduction(&self) -> String {
         let (scenario, config) = (&self.scenario, &self.scenario.config);
         let (protocol, nodes, params) = (config.protocol(), config.nodes(), config.params());
-        let (byzantine, adversary, seed) = (scenario.byzantine, scenario.adversary, scenario.seed);
+        let (byzantine, adversary, seed) =
+            (scenario.byzantine, scenario.adversary_name(), scenario.seed);
         let group = format!("on {nodes} nodes, {byzantine} Byzantine ({adversary}), seed {seed}");
         if let Some(program) = &scenario.program {
             return format!("the program {group}  topology {}", program.topology);

@@ -21,14 +21,14 @@ impl Settings {
     /// Checks every value. Without a stated seed, each call draws another.
     pub fn resolve(&self) -> Result<Experiment> {
         let mut experiment = self.untuned()?;
-        if self.runs_program() {
-            return Ok(experiment);
+        if !self.runs_program() {
+            let sizing = self.sizing_for(None, self.run_to_tune_for()?)?;
+            let scenario = &mut experiment.scenario;
+            scenario.config = sizing.config.with_sampling(scenario.config.sampling());
+            experiment.guarantee = sampling::guarantee(scenario, &sizing)?;
+            experiment.warnings.extend(sizing.unused().into_iter().chain(sizing.shortfall()));
         }
-        let sizing = self.sizing_for(None, self.run_to_tune_for()?)?;
-        let scenario = &mut experiment.scenario;
-        scenario.config = sizing.config.with_sampling(scenario.config.sampling());
-        experiment.guarantee = sampling::guarantee(scenario, &sizing)?;
-        experiment.warnings.extend(sizing.unused().into_iter().chain(sizing.shortfall()));
+        self.add_script(&mut experiment)?;
         Ok(experiment)
     }
 
@@ -152,6 +152,9 @@ impl Settings {
 
     /// Refuses what only the simulator can do.
     pub fn require_real(&self) -> Result<()> {
+        if self.stated.contains_key("script") {
+            return Err(self.refuse("script", "only `sbr sim` plays a script"));
+        }
         if self.trials()?.is_some() {
             let why = "only `sbr sim` plays trials; `sbr sweep` can repeat real runs over seeds";
             return Err(self.refuse("trials", why));
@@ -167,7 +170,7 @@ impl Settings {
         Ok(self.optional("name", values::name)?.or_else(stem).unwrap_or_else(|| "run".into()))
     }
 
-    fn seed(&self) -> Result<u64> {
+    pub(crate) fn seed(&self) -> Result<u64> {
         match self.optional("seed", |text| values::whole(text, 0..=MAX_SEED))? {
             Some(seed) => Ok(seed),
             // Short enough to type, and exact in every JSON reader.

@@ -42,7 +42,10 @@ impl Settings {
 
     /// The usual spelling of a key. The error suggests one.
     pub fn key(written: &str) -> Result<&'static str, String> {
-        keys::find(written).map(|key| key.name)
+        match keys::find(written)?.name {
+            "script" => Err("only `sbr sim` plays a script".into()),
+            name => Ok(name),
+        }
     }
 
     /// Replaces the values of a [`key`](Self::key), as this line of the file would.

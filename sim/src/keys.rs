@@ -10,14 +10,14 @@ use std::sync::{Mutex, PoisonError};
 const CACHED: usize = 1 << 16;
 
 /// Checks each distinct header once, with real Ed25519, and derives only the keys that it needs.
-pub(crate) struct SharedKeys {
+pub struct SharedKeys {
     scenario: Scenario,
     verdicts: Mutex<HashMap<Header, bool>>,
     payloads: Mutex<HashMap<Digest, Bytes>>,
 }
 
 impl SharedKeys {
-    pub(crate) fn new(scenario: &Scenario) -> Self {
+    pub fn new(scenario: &Scenario) -> Self {
         Self { scenario: scenario.clone(), verdicts: Mutex::default(), payloads: Mutex::default() }
     }
 }

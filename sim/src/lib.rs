@@ -30,6 +30,7 @@ mod replicas;
 mod simulation;
 mod trials;
 
+pub use keys::SharedKeys;
 pub use memory::memory_needed;
 pub use observer::Observer;
 pub use recorder::Recorder;

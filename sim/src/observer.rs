@@ -21,7 +21,7 @@ pub trait Observer {
     fn on_step(&mut self, now: Moment, node: NodeId, step: &Step) {}
 
     /// The next line of a program's log, from `start` to `stop`.
-    fn on_program_log(&mut self, entry: Entry) {}
+    fn on_log_line(&mut self, entry: Entry) {}
 
     /// A fault has started or ended, or the adversary has acted.
     fn on_fault(&mut self, entry: &FaultEntry) {}

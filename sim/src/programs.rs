@@ -16,7 +16,7 @@ impl From<Failure> for Breakdown {
 fn pass_on_log(programs: &mut Programs<'_>, world: &mut World<'_, impl Observer>) {
     for entry in programs.take_log() {
         world.conductor.on_logged(world.now, &entry);
-        world.observer.on_program_log(entry);
+        world.observer.on_log_line(entry);
     }
 }
 

@@ -124,7 +124,7 @@ impl Observer for Recorder<'_> {
         self.write(node, false);
     }
 
-    fn on_program_log(&mut self, entry: Entry) {
+    fn on_log_line(&mut self, entry: Entry) {
         let (node, is_last) = (entry.node, matches!(entry.record, Record::Stop(_)));
         self.logs.lines.push(entry);
         node.into_iter().for_each(|node| self.write(node, is_last));

@@ -46,19 +46,6 @@ impl<'a> Trials<'a> {
         Self { stop: Some(stop), ..self }
     }
 
-    /// The first trial has the scenario's seed. The others' are hashed from it, so that neighbouring
-    /// seeds share no trials, and cut to 48 bits, which every JSON reader keeps exact.
-    fn seed(&self, trial: u32) -> u64 {
-        if trial == 0 {
-            return self.scenario.seed;
-        }
-        let input =
-            [&self.scenario.seed.to_be_bytes()[..], &trial.to_be_bytes(), b"trial"].concat();
-        blake3::hash(&input).as_bytes()[..6]
-            .iter()
-            .fold(0, |seed, &byte| seed << 8 | u64::from(byte))
-    }
-
     /// Plays `count` trials. `each` is called after every one. If a program crashes, hangs or
     /// breaks the rules, that trial is the last.
     pub fn run(self, count: u32, each: impl Fn() + Sync) -> TrialResults {
@@ -70,7 +57,7 @@ impl<'a> Trials<'a> {
                 // Checking starts new processes, so it grows rarer as the trials go on.
                 let check_determinism = trial == 0 || trial.is_power_of_two();
                 let programs = Options { pool: Some(&pool), check_determinism, folder: None };
-                let summary = self.play(self.seed(trial), programs)?;
+                let summary = self.play(self.scenario.seed_of_trial(trial), programs)?;
                 sums.lock().unwrap_or_else(PoisonError::into_inner).add(trial, &summary);
                 each();
                 if self.scenario.program.is_some() && summary.end == Some(End::Failed) {
@@ -125,7 +112,7 @@ impl Observer for MemoryLog<'_> {
         self.logs.log_step(now, node, step);
     }
 
-    fn on_program_log(&mut self, entry: Entry) {
+    fn on_log_line(&mut self, entry: Entry) {
         self.logs.lines.push(entry);
     }
 

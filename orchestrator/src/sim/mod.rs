@@ -1,6 +1,7 @@
 //! `sbr sim`: an experiment in virtual time.
 
 mod rates;
+pub(crate) mod script;
 mod trials;
 
 use crate::results::Results;
@@ -26,6 +27,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     let stop = Stop::catch()?;
     match experiment.trials {
         Some(count) => trials::play(&experiment, count, &stop),
+        None if experiment.scenario.script.is_some() => script::main(&experiment),
         None => play_once(&experiment, &stop),
     }
 }
@@ -53,7 +55,7 @@ fn introduce(experiment: &Experiment) {
 }
 
 /// It shows only where standard error is a terminal.
-fn progress_bar(length: u64, template: &str) -> ProgressBar {
+pub(crate) fn progress_bar(length: u64, template: &str) -> ProgressBar {
     let style = ProgressStyle::with_template(template);
     let bar = ProgressBar::new(length).with_style(style.unwrap_or(ProgressStyle::default_bar()));
     bar.enable_steady_tick(Duration::from_millis(100));

@@ -4,9 +4,9 @@ use super::{Options, Programs, Time};
 use crate::ledger::Ledger;
 use crate::pipes::LONGEST_WAIT;
 use crate::reads::Reads;
-use crate::stderr::Stderr;
+
 use crate::transcript::{self, Transcript};
-use crate::{Failure, Greetings, Instance, Pool, exchange, greeting};
+use crate::{Failure, Greetings, Instance, Pool, exchange};
 use sbr_protocol::NodeId;
 use sbr_scenario::{Program, Scenario};
 use std::os::fd::BorrowedFd;
@@ -42,7 +42,7 @@ impl<'a> Programs<'a> {
             timers: Default::default(),
             timers_set: 0,
             timer_bytes: 0,
-            next_request: greeting::TOPOLOGY,
+
             replies: 0,
             ledger: Ledger::new(nodes),
             reads: (!program.offers.deliver).then(|| Reads::new(nodes)),
@@ -72,17 +72,9 @@ impl<'a> Programs<'a> {
     pub(super) fn launch(&mut self, node: NodeId) -> Result<(), Failure> {
         let nodes = self.roles.nodes();
         for twin in 0..self.twins(node) {
-            let mut instance = match self.options.pool.and_then(Pool::take) {
-                Some(mut used) => {
-                    used.reset(&self.greetings, node);
-                    used
-                }
-                None => Instance::start(self.program, &self.greetings, node)?,
-            };
-            let ending = if twin == 0 { "stderr" } else { "twin.stderr" };
-            instance.stderr = self.options.folder.map_or_else(Stderr::default, |folder| {
-                Stderr::saved_in(folder.node_log(node).with_extension(ending), nodes)
-            });
+            let used = self.options.pool.and_then(Pool::take);
+            let mut instance = Instance::reuse_or_start(used, self.program, &self.greetings, node)?;
+            instance.keep_stderr(self.options.folder, twin > 0);
             instance.transcript = self
                 .options
                 .check_determinism

@@ -5,7 +5,7 @@
 //! camp, and by the other Byzantine nodes' twins of that camp.
 
 use super::{Identity, Programs, TIMER_BYTES};
-use crate::line::{Answer, Output, Reply};
+use crate::line::Output;
 use crate::{Failure, finish_inputs};
 use sbr_chaos::{Frame, Network, OnProgram};
 use sbr_format::Moment;
@@ -40,7 +40,7 @@ impl Programs<'_> {
         for (_, (owner, token)) in due {
             self.timer_bytes -= TIMER_BYTES + token.len();
             if let Some(instance) = self.instances.get_mut(&owner) {
-                instance.send("sbr", &format!(r#"{{"type":"timer","token":{token}}}"#));
+                instance.send_timer(&token);
             }
         }
     }
@@ -137,8 +137,9 @@ impl Programs<'_> {
             }
             Output::Reply(reply) => {
                 self.replies += 1;
-                self.take_reply(now, node, reply);
-                if self.replies > 100_000 + self.next_request * u64::from(self.roles.nodes()) {
+                self.ledger.take_reply(now, node, reply, self.reads.as_mut());
+                if self.replies > 100_000 + self.ledger.last_request * u64::from(self.roles.nodes())
+                {
                     return Err("it replies far more often than it was asked");
                 }
             }
@@ -153,20 +154,6 @@ impl Programs<'_> {
             OnProgram::Honest => true,
             OnProgram::Twins => self.roles.is_byzantine(to) || self.camps[to.index()] == twin,
             OnProgram::Silent | OnProgram::Refused => false,
-        }
-    }
-
-    /// As Maelstrom does, this ignores a reply that nobody waits for.
-    fn take_reply(&mut self, now: Moment, node: NodeId, Reply { request, answer }: Reply) {
-        match (request, answer, &mut self.reads) {
-            (Some(request), Answer::BroadcastOk, _) => self.ledger.answer(now, node, request, None),
-            (Some(request), Answer::Error(code), _) => {
-                self.ledger.answer(now, node, request, Some(code))
-            }
-            (Some(request), Answer::Values(values), Some(reads)) => {
-                reads.on_answer(now, node, request, &values, &mut self.ledger);
-            }
-            _ => {}
         }
     }
 

@@ -1,0 +1,148 @@
+//! A user's program as actors. Its processes serve one play after another, by `reset`.
+
+use super::{Actor, Actors, Body, Effect};
+use sbr_format::{Entry, Folder, Moment};
+use sbr_program::{Failure, Greetings, Instance, Ledger, Output, Reads, finish_inputs};
+use sbr_protocol::{BroadcastId, NodeId};
+use sbr_scenario::{Program, Scenario};
+use serde_json::Value;
+use std::collections::BTreeMap;
+
+pub(super) struct ProgramActors {
+    program: Program,
+    folder: Option<Folder>,
+    nodes: u32,
+    greetings: Greetings,
+    instances: BTreeMap<Actor, Instance>,
+    spare: Vec<Instance>,
+    ledger: Ledger,
+    /// `None` if the program reports its deliveries.
+    reads: Option<Reads>,
+}
+
+impl ProgramActors {
+    pub(super) fn new(scenario: &Scenario, program: &Program, folder: Option<&Folder>) -> Self {
+        Self {
+            program: program.clone(),
+            folder: folder.cloned(),
+            nodes: scenario.config.nodes(),
+            greetings: Greetings::new(scenario, program),
+            instances: BTreeMap::new(),
+            spare: Vec::new(),
+            ledger: Ledger::new(0),
+            reads: None,
+        }
+    }
+}
+
+impl Actors for ProgramActors {
+    fn cast(&mut self, scenario: &Scenario) {
+        (self.nodes, self.greetings) =
+            (scenario.config.nodes(), Greetings::new(scenario, &self.program));
+    }
+
+    fn clear(&mut self) {
+        // One that is not idle has failed, or was cut off by another's failure.
+        self.spare
+            .extend(std::mem::take(&mut self.instances).into_values().filter(Instance::is_idle));
+        self.ledger = Ledger::new(self.nodes);
+        self.reads = (!self.program.offers.deliver).then(|| Reads::new(self.nodes));
+    }
+
+    fn start(&mut self, actor: Actor) -> Result<(), Failure> {
+        let mut instance =
+            Instance::reuse_or_start(self.spare.pop(), &self.program, &self.greetings, actor.0)?;
+        instance.keep_stderr(self.folder.as_ref(), actor.1 > 0);
+        self.instances.insert(actor, instance);
+        Ok(())
+    }
+
+    fn broadcast(&mut self, now: Moment, actor: Actor, id: BroadcastId, value: u64) {
+        let request = if actor.1 == 0 {
+            self.ledger.broadcast(now, id, now).0
+        } else {
+            self.ledger.new_request()
+        };
+        self.instances.entry(actor).and_modify(|instance| instance.send_broadcast(request, value));
+    }
+
+    fn receive(&mut self, actor: Actor, from: NodeId, body: &Body) {
+        if actor.1 == 0 && from != actor.0 {
+            self.ledger.count_received(actor.0, body.len());
+        }
+        self.instances
+            .entry(actor)
+            .and_modify(|instance| instance.send(format_args!("n{from}"), body));
+    }
+
+    fn fire_timer(&mut self, actor: Actor, token: &str) {
+        self.instances.entry(actor).and_modify(|instance| instance.send_timer(token));
+    }
+
+    fn run(&mut self, now: Moment) -> Result<Vec<(Actor, Effect)>, Failure> {
+        if let Some(reads) = &mut self.reads {
+            let busy = self
+                .instances
+                .iter_mut()
+                .filter(|(actor, instance)| actor.1 == 0 && !instance.is_idle());
+            busy.for_each(|(_, instance)| reads.send(now, instance, &mut self.ledger));
+        }
+        // If several fail at once, the lowest is blamed, whichever was quickest.
+        let mut failures = Vec::new();
+        while let Err(failure) = finish_inputs(self.instances.values_mut(), &|| false) {
+            let count = self.instances.len();
+            self.instances.retain(|_, instance| !instance.has_failed());
+            failures.push(failure);
+            if self.instances.len() == count {
+                break;
+            }
+        }
+        if let Some(failure) = failures.into_iter().min_by_key(|failure| failure.node) {
+            return Err(failure);
+        }
+        let mut effects = Vec::new();
+        for (&actor @ (node, twin), instance) in &mut self.instances {
+            for output in instance.take_outputs() {
+                match output {
+                    Output::Send { to, kind, body } => {
+                        if twin == 0 && to != node {
+                            self.ledger.count_sent(node, kind.as_deref(), body.len());
+                        }
+                        effects.push((actor, Effect::Send { to, body: body.into() }));
+                    }
+                    Output::Timer { after, token } => {
+                        effects.push((actor, Effect::Timer { after, token }))
+                    }
+                    // Deliveries beyond the ledger's limit add nothing: those before it repeat each other.
+                    Output::Deliver { id, value } if twin == 0 => {
+                        _ = self.ledger.deliver(now, node, id, &value)
+                    }
+                    Output::Reply(reply) if twin == 0 => {
+                        self.ledger.take_reply(now, node, reply, self.reads.as_mut())
+                    }
+                    Output::Deliver { .. } | Output::Reply(_) | Output::Done => {}
+                }
+            }
+        }
+        Ok(effects)
+    }
+
+    fn take_log(&mut self, closing: Option<Moment>) -> Vec<Entry> {
+        closing.into_iter().for_each(|now| self.ledger.close(now));
+        std::mem::take(&mut self.ledger.lines)
+    }
+
+    fn describe(&self, body: &str) -> (String, String) {
+        let Ok(Value::Object(mut fields)) = serde_json::from_str(body) else {
+            return (String::new(), body.into());
+        };
+        let plain = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
+        let kind = fields.shift_remove("type").as_ref().map(plain).unwrap_or_default();
+        let short = |value| sbr_format::text::shortened(&plain(value), 24);
+        (
+            kind,
+            Vec::from_iter(fields.iter().map(|(key, value)| format!("{key}={}", short(value))))
+                .join(" "),
+        )
+    }
+}

@@ -1,0 +1,20 @@
+//! Searches for a scenario in which a protocol breaks a promise, and shrinks it to a short script.
+//!
+//! Only the correct nodes run. What the Byzantine nodes say, and the order in which messages arrive,
+//! are the steps of a script. [`Search`] makes scripts up as it plays them, and [`replay`] plays one.
+//! docs/search.md says why no script leaves the model.
+//!
+//! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
+//! may change in any release.
+
+mod actors;
+mod narrator;
+mod play;
+mod rehearsal;
+mod scenarios;
+mod search;
+mod shrink;
+
+pub use play::{Flaw, Played, replay};
+pub use search::{Finding, Search, Searched};
+pub use shrink::shrink;

@@ -1,0 +1,120 @@
+//! Makes a scenario up while it is played. Each draws its own mix of lies and its own kind of schedule,
+//! since one distribution for all would make every extreme rare.
+
+mod lies;
+mod schedule;
+mod twins;
+
+use crate::play::{Halt, Play, fingerprint};
+use crate::rehearsal::Rehearsal;
+use rand::RngExt;
+use rand::seq::{IndexedRandom, SliceRandom};
+use rand_chacha::ChaCha8Rng;
+use sbr_protocol::NodeId;
+use sbr_scenario::ScriptStep;
+use schedule::Schedule;
+
+/// Plays one random scenario, up to the point at which all messages arrive.
+pub(crate) fn play(
+    play: &mut Play<'_>,
+    rehearsal: &Rehearsal,
+    rng: &mut ChaCha8Rng,
+) -> Result<(), Halt> {
+    play.begin()?;
+    let schedule = Schedule::draw(play.roles.correct(), rng);
+    let senders = [
+        &rehearsal.correct_senders[..],
+        &rehearsal.byzantine_senders,
+        &rehearsal.byzantine_senders,
+    ]
+    .concat();
+    let mut targets = Vec::new();
+    for _ in 0..pick(&[1, 1, 1, 1, 2, 2, 3], rng) {
+        let sender = pick(&senders, rng);
+        let is_again = targets.iter().any(|&(other, _)| other == sender);
+        targets.push((sender, u64::from(is_again || rng.random_bool(0.05))));
+    }
+    // A correct sender mostly does broadcast. If not, the lies about its broadcast stand alone.
+    let correct = targets.iter().filter(|(sender, _)| !play.roles.is_byzantine(*sender));
+    let broadcasts = Vec::from_iter(
+        correct.filter(|_| rng.random_bool(0.8)).map(|&(sender, _)| ScriptStep::Broadcast(sender)),
+    );
+
+    // With no lies, the Byzantine nodes are silent.
+    let (has_twins, has_lies) = pick(
+        &[
+            (false, false),
+            (true, false),
+            (true, true),
+            (false, true),
+            (false, true),
+            (false, true),
+            (false, true),
+            (false, true),
+            (false, true),
+            (false, true),
+        ],
+        rng,
+    );
+    let mut steps =
+        if has_lies { lies::draw(play.roles, rehearsal, &targets, rng) } else { Vec::new() };
+    for broadcast in broadcasts {
+        let at = if rng.random_bool(0.6) { 0 } else { rng.random_range(0..=steps.len()) };
+        steps.insert(at, broadcast);
+    }
+    let mut twins = if has_twins { Some(twins::Twins::start(play, &targets, rng)?) } else { None };
+    let hearsay = pick(&[0.0, 0.0, 0.0, 0.3], rng);
+    let mut steps = steps.into_iter();
+    for _ in 0..MOST_TURNS {
+        let mut turn = Vec::from_iter(steps.next());
+        if let Some(twins) = &mut twins {
+            turn.extend(twins.next_steps(play, rehearsal, rng)?);
+        }
+        if turn.is_empty() {
+            // Twins go on for as long as the correct nodes give them something to answer.
+            let heard = play.sent.len();
+            schedule.catch_up(play, rng)?;
+            if twins.is_none() || play.sent.len() == heard {
+                break;
+            }
+        }
+        for step in turn {
+            play.take(step)?;
+            if rng.random_bool(hearsay) {
+                pass_on(play, rehearsal, rng)?;
+            }
+            schedule.interleave(play, rng)?;
+        }
+    }
+    // Messages that come when all seems over find a node that delivers twice.
+    while rng.random_bool(2.0 * hearsay) {
+        pass_on(play, rehearsal, rng)?;
+    }
+    play.take(ScriptStep::Flush { except: Vec::new(), order: rng.random_range(0..1000) })
+}
+
+const MOST_TURNS: usize = 1000;
+
+/// A Byzantine node repeats, as its own, something that a correct node has sent it.
+fn pass_on(play: &mut Play<'_>, rehearsal: &Rehearsal, rng: &mut ChaCha8Rng) -> Result<(), Halt> {
+    let heard =
+        Vec::from_iter(play.sent.iter().filter(|((_, to), _)| play.roles.is_byzantine(*to)));
+    let Some(((_, from), body)) = heard.choose(rng).copied().cloned() else { return Ok(()) };
+    let after = Vec::from_iter((!rehearsal.knows(&body)).then(|| fingerprint(&body)));
+    let to = some_of(play.roles.correct(), 1, rng);
+    play.take(ScriptStep::Say { from, to, body, after })
+}
+
+/// One of `choices`, which must not be empty.
+fn pick<T: Copy>(choices: &[T], rng: &mut ChaCha8Rng) -> T {
+    choices[rng.random_range(0..choices.len())]
+}
+
+/// A sorted subset of at least so many nodes, in which each size is as likely as any other.
+fn some_of(nodes: &[NodeId], least: usize, rng: &mut ChaCha8Rng) -> Vec<NodeId> {
+    let mut some = nodes.to_vec();
+    some.shuffle(rng);
+    some.truncate(rng.random_range(least.min(nodes.len())..=nodes.len()));
+    some.sort_unstable();
+    some
+}
