@@ -23,6 +23,15 @@ pub(crate) fn print(text: impl Display) -> anyhow::Result<()> {
     write(lines(text).as_bytes())
 }
 
+/// As [`print`], but to standard error if standard output is for `json` alone.
+pub(crate) fn print_beside_json(text: impl Display, json: bool) -> anyhow::Result<()> {
+    if !json {
+        return print(text);
+    }
+    note(text);
+    Ok(())
+}
+
 /// Writes a command's result to standard output as JSON.
 pub(crate) fn print_json(value: &impl serde::Serialize) -> anyhow::Result<()> {
     write((serde_json::to_string_pretty(value)? + "\n").as_bytes())

@@ -45,7 +45,7 @@ struct Outcome {
     end: &'static str,
     /// The sizes that were to be tried, or the finding's.
     nodes: Vec<u32>,
-    /// The bound on the chance that one broadcast fails, for a built-in protocol's finding.
+    /// The bound on the chance that one broadcast fails, if a built-in protocol promises the property.
     epsilon: Option<f64>,
     results: Option<String>,
 }
@@ -81,8 +81,7 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
     };
     let tried =
         format!("{}{unjudged} in {:.1} s", counted(scenarios, "scenario"), took.as_secs_f64());
-    let say =
-        |text: String| if first.json { Ok(console::note(text)) } else { console::print(text) };
+
     let status = if let Some(finding) = finding {
         console::note(format_args!("found a counterexample after {tried}"));
         save(plan.experiments[finding.group].clone(), finding, &stop, &mut outcome)?
@@ -91,7 +90,9 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
         Status::Inconclusive
     } else {
         let limit = if end == "timeout" { " --timeout allows more." } else { "" };
-        say(format!("No counterexample in {tried}. This is no proof that there is none.{limit}"))?;
+        let text =
+            format!("No counterexample in {tried}. This is no proof that there is none.{limit}");
+        console::print_beside_json(text, first.json)?;
         match () {
             _ if stop.is_asked() => Status::Interrupted,
             _ if inconclusive == scenarios => Status::Inconclusive,
@@ -202,10 +203,11 @@ fn save(
         ));
         return Ok(Status::Inconclusive);
     }
-    let is_sampled = experiment.scenario.program.is_none();
+    let is_bounded = experiment.scenario.program.is_none()
+        && matches!(flaw, Flaw::Broken(property) if property.is_promised_by(experiment.scenario.config.protocol()));
     (outcome.found, outcome.property, outcome.steps) = (true, Some(flaw.name()), Some(steps));
     (outcome.nodes, outcome.epsilon) =
-        (vec![summary.nodes], is_sampled.then_some(experiment.guarantee.epsilon));
+        (vec![summary.nodes], is_bounded.then_some(experiment.guarantee.epsilon));
 
     let cut_short = if stop.is_asked() { ", until it was interrupted" } else { "" };
     console::note(format_args!(
@@ -214,11 +216,7 @@ fn save(
     ));
     script::tell(&story, experiment.json)?;
     let text = conclusion(&experiment, &summary, flaw, &results.folder);
-    if experiment.json {
-        console::note(text)
-    } else {
-        console::print(text)?
-    }
+    console::print_beside_json(text, experiment.json)?;
     Ok(Status::Failure)
 }
 
@@ -248,7 +246,8 @@ fn conclusion(
             }
             true => String::new(),
         };
-        lines.push(format!("bound       {guarantee} for one broadcast{remark}"));
+        let trivial = if guarantee.epsilon >= 1.0 { "ε ≤ 1, that is " } else { "" };
+        lines.push(format!("bound       {trivial}{guarantee} for one broadcast{remark}"));
     }
     let file = sbr_format::text::shell_word(&folder.experiment().display().to_string());
     lines.push(format!(

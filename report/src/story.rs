@@ -125,8 +125,8 @@ fn diagram(report: &Report, story: &Story) -> Markup {
             @for message in &honest { (arrow(message, "honest")) }
             @for message in &lies { (arrow(message, "lie")) }
             @for (index, same) in lies.chunk_by(|first, second| first.line == second.line).enumerate() {
-                // Neighbouring labels take turns above and below the line.
-                @let lift = if index % 2 == 0 { 19.0 } else { -10.0 };
+                // Neighbouring labels stand at two heights.
+                @let lift = if index % 2 == 0 { -8.0 } else { -23.0 };
                 g.byzantine { text.label x=(x(same[0].sent)) y=(y(same[0].from) + lift) { (same[0].line) ". " (text(&shortened(&same[0].kind, 10))) } }
             }
             @for numbered in marks.iter().enumerate() { (mark(numbered)) }

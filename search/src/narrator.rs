@@ -25,8 +25,8 @@ pub(crate) fn small_value(digest: Digest) -> String {
 }
 
 fn words((kind, rest): Description) -> String {
-    let kind = if kind.is_empty() { "a message" } else { &kind };
-    shortened(&if rest.is_empty() { kind.into() } else { format!("{kind} ({rest})") }, LONGEST_BODY)
+    let kind = if kind.is_empty() { "a message".into() } else { format!("\"{kind}\"") };
+    shortened(&if rest.is_empty() { kind } else { format!("{kind} ({rest})") }, LONGEST_BODY)
 }
 
 fn names(nodes: &[NodeId]) -> String {

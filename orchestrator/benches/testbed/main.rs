@@ -3,6 +3,7 @@
 mod group;
 mod program;
 mod run;
+mod search;
 
 use anyhow::{Result, ensure};
 use run::{Run, median, memory_mib};
@@ -25,6 +26,8 @@ const CASES: &[(&str, Case)] = &[
     ("mesh", || wave("-n 512 --net mesh --broadcasts 3 --rate 0.2")),
     ("program", || program::lines("plain")),
     ("program", || program::lines("extended")),
+    ("search", || search::scenarios(&["--protocol", "bracha"])),
+    ("search", || search::scenarios(&["--program", "python3 bracha.py"])),
     ("durable", group::durable),
     ("catch-up", group::catch_up),
 ];

@@ -47,7 +47,7 @@ pub(crate) fn play(experiment: &Experiment) -> anyhow::Result<Replayed> {
     Ok(Replayed { results, checked, story: played.story, has_crashed })
 }
 
-/// Prints the numbered lines. Standard output is for the JSON alone, if there is any.
+/// Prints the numbered lines.
 pub(crate) fn tell(story: &Story, json: bool) -> anyhow::Result<()> {
     let is_long = story.lines.len() > MOST_LINES;
     let lines = (1..)
@@ -60,10 +60,5 @@ pub(crate) fn tell(story: &Story, json: bool) -> anyhow::Result<()> {
     if is_long {
         text += "     The report has the lines that are left out here.";
     }
-    if json {
-        console::note(text)
-    } else {
-        console::print(text)?
-    }
-    Ok(())
+    console::print_beside_json(text, json)
 }

@@ -23,6 +23,7 @@ mod replay;
 mod report;
 mod restarts;
 mod results;
+mod search;
 mod sim;
 mod standalone;
 mod strangers;

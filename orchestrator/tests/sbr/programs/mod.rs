@@ -4,6 +4,7 @@ mod failures;
 mod faults;
 mod lifetime;
 mod replay;
+mod search;
 mod tutorial;
 mod verdicts;
 
