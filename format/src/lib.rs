@@ -38,7 +38,7 @@ pub use promises::Promises;
 pub use property::Property;
 pub use run_guarantee::{NoBound, Risk, RunClaim, RunTerms};
 pub use step_log::StepLog;
-pub use time::{Moment, micros};
+pub use time::{ClockKind, Moment, micros};
 pub use under_test::UnderTest;
 
 pub const MAX_NODES: u32 = 1_000_000;

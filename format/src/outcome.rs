@@ -42,6 +42,9 @@ pub struct Outcome {
     /// When it stopped, on the logs' clock.
     #[serde(rename = "ended_us")]
     pub ended_at: Moment,
+    /// For real processes on the virtual clock: the wall time in which that clock got so far.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wall_ms: Option<f64>,
     pub network: NetworkStats,
     /// How many lines faults.jsonl had. It has no closing line by which a cut would show.
     pub fault_lines: u64,

@@ -89,6 +89,17 @@ pub(crate) mod as_micros {
     }
 }
 
+/// Which clock a run follows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ClockKind {
+    /// The machine's. Nodes run freely, and their work takes time.
+    #[default]
+    Wall,
+    /// The network's. It waits for the nodes, so only delays take time.
+    Virtual,
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

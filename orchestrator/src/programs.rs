@@ -3,15 +3,15 @@
 use crate::console;
 use crate::run::preflight;
 use anyhow::ensure;
+use sbr_format::ClockKind;
 use sbr_format::Property;
 use sbr_format::text::shown;
-use sbr_program::Time;
 use sbr_scenario::{Program, Senders};
 use sbr_settings::Experiment;
 
 /// Prints the experiment's command, if it has one, and starts it once to learn what it offers. Refuses
 /// an experiment that needs more.
-pub(crate) fn prepare(experiment: &mut Experiment, time: Time) -> anyhow::Result<()> {
+pub(crate) fn prepare(experiment: &mut Experiment, time: ClockKind) -> anyhow::Result<()> {
     if let Some(program) = &experiment.scenario.program {
         console::note(format_args!("running {}", command_and_place(program)));
     }
@@ -26,7 +26,7 @@ pub(crate) fn command_and_place(program: &Program) -> String {
 }
 
 /// As [`prepare`], for a caller that has printed the command.
-pub(crate) fn learn_offers(experiment: &mut Experiment, time: Time) -> anyhow::Result<()> {
+pub(crate) fn learn_offers(experiment: &mut Experiment, time: ClockKind) -> anyhow::Result<()> {
     let scenario = &mut experiment.scenario;
     let Some(program) = &scenario.program else { return Ok(()) };
     preflight::check_programs(scenario, experiment.trials.is_some())?;
@@ -36,7 +36,7 @@ pub(crate) fn learn_offers(experiment: &mut Experiment, time: Time) -> anyhow::R
     }
     let offers = program.offers;
     ensure!(
-        offers.done || time == Time::Wall,
+        offers.done || time == ClockKind::Wall,
         "virtual time needs a program that offers \"done\" in its `init_ok`, and this one does not; `sbr run` runs it on the wall clock"
     );
     let needs_deliver = "needs a program that offers \"deliver\" in its `init_ok`, since a `read` does not say whose value it shows";

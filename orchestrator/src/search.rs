@@ -111,7 +111,7 @@ fn prepare(plan: &mut SearchPlan) -> anyhow::Result<()> {
         anyhow::bail!("there is no size to try")
     };
     results::check_out(largest)?;
-    programs::prepare(largest, sbr_program::Time::Virtual)?;
+    programs::prepare(largest, sbr_format::ClockKind::Virtual)?;
     others
         .iter_mut()
         .for_each(|other| other.scenario.program.clone_from(&largest.scenario.program));

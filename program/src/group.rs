@@ -7,7 +7,7 @@ use crate::ledger::Ledger;
 use crate::reads::Reads;
 use crate::{Failure, Greetings, Instance, Pool};
 use sbr_chaos::{OnProgram, Roles};
-use sbr_format::{Entry, Folder, Moment, ReadGaps};
+use sbr_format::{ClockKind, Entry, Folder, Moment, ReadGaps};
 use sbr_protocol::{BroadcastId, NodeId};
 use sbr_scenario::{Order, Program, Scenario};
 use std::collections::{BTreeMap, BTreeSet};
@@ -20,15 +20,6 @@ const TIMER_BYTES: usize = 96;
 
 /// A node, and which of its twins. Only a Byzantine node under `equivocate` has a twin 1.
 type Identity = (NodeId, u8);
-
-/// Which clock a run follows.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Time {
-    /// Programs run freely.
-    Wall,
-    /// Time waits until every program has said `done`.
-    Virtual,
-}
 
 /// What a driver chooses about its programs.
 #[derive(Clone, Copy, Debug, Default)]
@@ -46,7 +37,7 @@ pub struct Programs<'a> {
     scenario: &'a Scenario,
     program: &'a Program,
     options: Options<'a>,
-    time: Time,
+    time: ClockKind,
     /// The most bytes of lines that may wait outside the network.
     hold_limit: usize,
     roles: Roles,
@@ -166,6 +157,6 @@ impl Programs<'_> {
     /// Ends the logs, and says how coarse the reads were. In virtual time they are exact.
     pub fn close_logs(&mut self, now: Moment) -> Option<ReadGaps> {
         self.ledger.close(now);
-        self.reads.as_ref().filter(|_| self.time == Time::Wall).map(Reads::gaps)
+        self.reads.as_ref().filter(|_| self.time == ClockKind::Wall).map(Reads::gaps)
     }
 }

@@ -3,8 +3,9 @@
 
 use crate::instance::PATIENCE;
 use crate::pipes::LONGEST_WAIT;
-use crate::{Failure, Options, Programs, Time};
+use crate::{Failure, Options, Programs};
 use sbr_chaos::Network;
+use sbr_format::ClockKind;
 use sbr_format::{Entry, FaultEntry, Folder, Moment, NetworkStats, ReadGaps};
 use sbr_protocol::NodeId;
 use sbr_scenario::{Order, Program, Scenario};
@@ -74,7 +75,7 @@ impl Host {
         let thread = std::thread::Builder::new().name("programs".into()).spawn(move || {
             let options = Options { folder: Some(&folder), ..Options::default() };
             let routing = Routing {
-                programs: Programs::new(&scenario, &program, Time::Wall, hold_limit, options),
+                programs: Programs::new(&scenario, &program, ClockKind::Wall, hold_limit, options),
                 network: Network::new(scenario.adversary_setup(), Duration::ZERO, hold_limit),
                 folder: &folder,
                 commands,

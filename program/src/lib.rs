@@ -25,7 +25,7 @@ mod transcript;
 
 pub use failure::Failure;
 pub use greeting::Greetings;
-pub use group::{Options, Programs, Time};
+pub use group::{Options, Programs};
 pub use host::{Host, HostNews};
 pub use instance::Instance;
 pub use ledger::Ledger;

@@ -54,6 +54,8 @@ pub struct Experiment {
     /// The ε of the samples in use, and the target. It says nothing of a program.
     pub guarantee: Guarantee,
     pub net: Net,
+    /// The clock of a run of real processes.
+    pub clock: sbr_format::ClockKind,
     /// `None` follows the workload.
     pub timeout: Option<Duration>,
     /// The most bytes of frames that the network holds back.

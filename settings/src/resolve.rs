@@ -89,6 +89,7 @@ impl Settings {
             fraction,
             guarantee: Guarantee::default(),
             net,
+            clock: sbr_format::ClockKind::Wall,
             timeout,
             hold_limit,
             trials,

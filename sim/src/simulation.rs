@@ -4,8 +4,9 @@ use crate::nodes::Nodes;
 use crate::replicas::{Breakdown, Replicas, World};
 use crate::{HOP, Observer, memory};
 use sbr_chaos::Network;
+use sbr_format::ClockKind;
 use sbr_format::{End, Moment, Outcome};
-use sbr_program::{Options, Programs, Time};
+use sbr_program::{Options, Programs};
 use sbr_scenario::{Conductor, Order, Scenario};
 use std::time::Duration;
 
@@ -42,7 +43,7 @@ impl<'a> Simulation<'a> {
         let Self { scenario, hold_limit, programs, .. } = self;
         match &scenario.program {
             Some(program) => self.play(
-                Programs::new(scenario, program, Time::Virtual, hold_limit, programs),
+                Programs::new(scenario, program, ClockKind::Virtual, hold_limit, programs),
                 observer,
             ),
             None => match Nodes::new(scenario) {

@@ -29,7 +29,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     settings.screen(preflight::check)?;
     let mut experiment = settings.resolve()?;
     preflight::check(&experiment)?;
-    crate::programs::prepare(&mut experiment, sbr_program::Time::Wall)?;
+    crate::programs::prepare(&mut experiment, sbr_format::ClockKind::Wall)?;
     control::runtime()?.block_on(async {
         let mut interrupts = Interrupts::catch()?;
         let results = Results::create(&experiment, experiment.net.name())?;

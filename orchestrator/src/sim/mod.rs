@@ -23,7 +23,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     settings.screen(preflight)?;
     let mut experiment = settings.resolve()?;
     preflight(&experiment)?;
-    crate::programs::prepare(&mut experiment, sbr_program::Time::Virtual)?;
+    crate::programs::prepare(&mut experiment, sbr_format::ClockKind::Virtual)?;
     let stop = Stop::catch()?;
     match experiment.trials {
         Some(count) => trials::play(&experiment, count, &stop),

@@ -4,7 +4,7 @@ use super::unless_stopped;
 use crate::signals::Stop;
 use crate::{console, programs};
 use anyhow::{Context, Result};
-use sbr_program::Time;
+use sbr_format::ClockKind;
 use sbr_settings::Experiment;
 use sbr_sweep::{Backend, Plan, Point};
 use std::collections::BTreeSet;
@@ -49,7 +49,7 @@ impl<'a> Demands<'a> {
 pub(super) fn with_offers(plan: &Plan, stop: &Stop) -> Result<Option<Experiment>> {
     let (mut experiment, is_simulated) = (plan.experiment.clone(), plan.engine == Backend::Sim);
     experiment.trials = is_simulated.then_some(plan.trials);
-    let time = if is_simulated { Time::Virtual } else { Time::Wall };
+    let time = if is_simulated { ClockKind::Virtual } else { ClockKind::Wall };
     let ask = move || programs::learn_offers(&mut experiment, time).map(|()| experiment);
     unless_stopped(stop, ask)?.transpose()
 }

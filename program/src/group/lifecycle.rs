@@ -1,9 +1,10 @@
 //! Starts, pauses and ends a group's processes.
 
-use super::{Options, Programs, Time};
+use super::{Options, Programs};
 use crate::ledger::Ledger;
 use crate::pipes::LONGEST_WAIT;
 use crate::reads::Reads;
+use sbr_format::ClockKind;
 
 use crate::transcript::{self, Transcript};
 use crate::{Failure, Greetings, Instance, Pool, exchange};
@@ -23,7 +24,7 @@ impl<'a> Programs<'a> {
     pub fn new(
         scenario: &'a Scenario,
         program: &'a Program,
-        time: Time,
+        time: ClockKind,
         hold_limit: usize,
         options: Options<'a>,
     ) -> Self {
@@ -91,7 +92,7 @@ impl<'a> Programs<'a> {
             self.paused.remove(&node)
         };
         // In virtual time a program acts only on input, and a paused one gets none.
-        if self.time == Time::Wall {
+        if self.time == ClockKind::Wall {
             for (_, instance) in self.instances.range_mut((node, 0)..=(node, 1)) {
                 instance.is_paused = paused;
                 instance.child.set_paused(paused);

@@ -35,19 +35,22 @@ pub(crate) fn play(
         targets.push((sender, u64::from(is_again || rng.random_bool(0.05))));
     }
     // With no lies and no twins, the Byzantine nodes are silent.
-let ways = [(false, false), (true, false), (true, true), (false, true)];
-let way = ways[rng.random_range(0..10).min(3)];
-let (has_twins, has_lies) = if play.roles.byzantine().is_empty() { ways[0] } else { way };
-if !has_twins && !has_lies {
-    targets.push((rehearsal.correct_senders[0], 0));
-}
-// A correct sender mostly does broadcast. If not, the lies about its broadcast stand alone.
+    let ways = [(false, false), (true, false), (true, true), (false, true)];
+    let way = ways[rng.random_range(0..10).min(3)];
+    let (has_twins, has_lies) = if play.roles.byzantine().is_empty() { ways[0] } else { way };
+    if !has_twins && !has_lies {
+        targets.push((rehearsal.correct_senders[0], 0));
+    }
+    // A correct sender mostly does broadcast. If not, the lies about its broadcast stand alone.
     let correct = targets.iter().filter(|(sender, _)| !play.roles.is_byzantine(*sender));
     let broadcasts = Vec::from_iter(
-        correct.filter(|_| !has_lies || rng.random_bool(0.8)).map(|&(sender, _)| ScriptStep::Broadcast(sender)),
+        correct
+            .filter(|_| !has_lies || rng.random_bool(0.8))
+            .map(|&(sender, _)| ScriptStep::Broadcast(sender)),
     );
 
-    let mut steps = if has_lies { lies::draw(play.roles, rehearsal, &targets, rng) } else { Vec::new() };
+    let mut steps =
+        if has_lies { lies::draw(play.roles, rehearsal, &targets, rng) } else { Vec::new() };
     for broadcast in broadcasts {
         let at = if rng.random_bool(0.6) { 0 } else { rng.random_range(0..=steps.len()) };
         steps.insert(at, broadcast);

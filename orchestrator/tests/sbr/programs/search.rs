@@ -108,7 +108,13 @@ fn a_crash_on_a_byzantine_message_is_a_finding() {
         "{found}"
     );
     program.replay(1);
-assert!(program.sandbox.results("again").text("outcome.json").contains("AssertionError: a second send"));
+    assert!(
+        program
+            .sandbox
+            .results("again")
+            .text("outcome.json")
+            .contains("AssertionError: a second send")
+    );
     program.mend();
     program.replay(0);
 }
