@@ -1,6 +1,6 @@
 //! manifest.json: what was run.
 
-use crate::{Guarantee, ProgramInfo, Property, UnderTest};
+use crate::{ClockKind, Guarantee, ProgramInfo, Property, UnderTest};
 use sbr_protocol::{Config, NodeId, Params, Sampling};
 use serde::{Deserialize, Serialize};
 
@@ -39,6 +39,9 @@ pub struct Manifest {
     pub broadcasts: u64,
     /// The network: `proxy`, `mesh`, or `sim` for the simulator.
     pub net: String,
+    /// Older folders lack it, so read it with [`clock`](Self::clock).
+    #[serde(default, rename = "clock")]
+    pub recorded_clock: Option<ClockKind>,
     /// Whether one brief events.jsonl stands in for the per-node logs.
     #[serde(default)]
     pub combined_log: bool,
@@ -50,6 +53,32 @@ pub struct Manifest {
 }
 
 impl Manifest {
+    /// Whether the simulator played it, and not real processes.
+    pub fn is_simulated(&self) -> bool {
+        self.net == "sim"
+    }
+
+    /// The clock of all times in the logs.
+    pub fn clock(&self) -> ClockKind {
+        if self.is_simulated() {
+            ClockKind::Virtual
+        } else {
+            self.recorded_clock.unwrap_or_default()
+        }
+    }
+
+    /// Why real processes cannot run this on the virtual clock, if they cannot.
+    pub fn needs_wall_clock(&self) -> Option<&'static str> {
+        let reasons = [
+            (self.net == "mesh", "the virtual clock needs the proxy, and a mesh has none"),
+            (
+                self.program.as_ref().is_some_and(|program| !program.offers.done),
+                "the virtual clock needs a program that offers \"done\" in its `init_ok`, and this one does not",
+            ),
+        ];
+        reasons.into_iter().find_map(|(applies, why)| applies.then_some(why))
+    }
+
     /// What the nodes ran, unless that is a program, or the parameters do not fit the protocol.
     pub fn config(&self) -> Option<Config> {
         let config = Config::new(self.nodes, self.protocol.built_in()?, self.params).ok()?;

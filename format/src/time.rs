@@ -100,6 +100,16 @@ pub enum ClockKind {
     Virtual,
 }
 
+impl ClockKind {
+    /// The name that `--clock` takes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Wall => "wall",
+            Self::Virtual => "virtual",
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

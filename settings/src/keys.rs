@@ -199,6 +199,10 @@ pub(crate) static KEYS: &[Setting] = &[
     Setting::new("net", Text("NET"), Is("proxy"),
         "For run: proxy, through which every link can be faulted, or mesh: direct encrypted links")
         .saved(|e| text(e.net.name())),
+    Setting::new("clock", Text("CLOCK"), Is("wall"),
+        "For run: wall, which measures this machine too, or virtual, which waits for the nodes, so \
+         that latency comes from the delays alone")
+        .saved(|e| text(e.clock.name())),
     Setting::new("seed", Quantity("SEED"), Derived("random, and printed"),
         "Fixes roles, samples, payloads and fault decisions")
         .saved(|e| integer(e.scenario.seed)),

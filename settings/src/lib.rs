@@ -4,6 +4,7 @@
 //! [`Settings::resolve`] checks them together and gives an [`Experiment`]. A new setting is a row in
 //! `keys::KEYS`, which makes its flag, help, file key and saved form, and a line in `resolve`.
 
+mod clock;
 mod faults;
 mod file;
 mod flags;
@@ -33,7 +34,7 @@ pub use tuning::{Goal, attack_odds, bounds, on_slow_tuning};
 pub use values::{budget, share_of, size, whole};
 
 use sbr_chaos::{Fault, Kinds};
-use sbr_format::{Guarantee, Manifest};
+use sbr_format::{ClockKind, Guarantee, Manifest};
 use sbr_protocol::Sampling;
 use sbr_scenario::Scenario;
 use std::path::PathBuf;
@@ -54,8 +55,9 @@ pub struct Experiment {
     /// The ε of the samples in use, and the target. It says nothing of a program.
     pub guarantee: Guarantee,
     pub net: Net,
-    /// The clock of a run of real processes.
-    pub clock: sbr_format::ClockKind,
+    /// The clock of a run of real processes, once [`fit_clock`](Self::fit_clock) has checked it.
+    pub clock: ClockKind,
+    clock_is_from_flag: bool,
     /// `None` follows the workload.
     pub timeout: Option<Duration>,
     /// The most bytes of frames that the network holds back.
@@ -123,6 +125,8 @@ impl Experiment {
         manifest.combined_log =
             !self.node_logs.unwrap_or(manifest.nodes <= NODE_LOGS_UP_TO || net != "sim");
         manifest.net = net.into();
+        manifest.recorded_clock =
+            Some(if manifest.is_simulated() { ClockKind::Virtual } else { self.clock });
         manifest.version = env!("CARGO_PKG_VERSION").into();
         manifest.started = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
         manifest

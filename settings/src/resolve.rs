@@ -1,7 +1,7 @@
 //! Checking settings, alone and against each other, and choosing what they leave open.
 
 use crate::settings::{Origin, Stated};
-use crate::{Experiment, Net, Settings, program, sampling, tuning, values};
+use crate::{Experiment, Net, Settings, clock, program, sampling, tuning, values};
 use anyhow::{Context, Result, anyhow};
 use sbr_chaos::{Adversary, SenderNeed};
 use sbr_format::{Guarantee, Property};
@@ -89,7 +89,8 @@ impl Settings {
             fraction,
             guarantee: Guarantee::default(),
             net,
-            clock: sbr_format::ClockKind::Wall,
+            clock: self.get("clock", clock::read)?,
+            clock_is_from_flag: self.origin("clock") == Some(Origin::Flag),
             timeout,
             hold_limit,
             trials,

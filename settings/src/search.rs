@@ -12,7 +12,7 @@ const MOST_NODES: u32 = 128;
 const MOST_STEPS: usize = 100_000;
 
 /// A script says who broadcasts and what goes wrong, so these keys have no effect beside one.
-pub(crate) const REPLACED_BY_SCRIPT: [&str; 9] = [
+pub(crate) const REPLACED_BY_SCRIPT: [&str; 10] = [
     "adversary",
     "sender",
     "broadcasts",
@@ -21,6 +21,7 @@ pub(crate) const REPLACED_BY_SCRIPT: [&str; 9] = [
     "transfer",
     "fault",
     "net",
+    "clock",
     "hold-limit",
 ];
 

@@ -5,6 +5,7 @@ use crate::plan::{Plan, Tuning};
 use crate::source::plain;
 use anyhow::{Result, anyhow};
 use sbr_bounds::Form;
+use sbr_format::ClockKind;
 use sbr_format::text::printable;
 use sbr_protocol::Params;
 use sbr_settings::{Experiment, MAX_TRIALS, Settings};
@@ -61,6 +62,19 @@ pub enum Backend {
 }
 
 impl Backend {
+    pub(crate) fn named(text: &str) -> Option<Self> {
+        [Self::Sim, Self::Run, Self::Bounds].into_iter().find(|engine| engine.name() == plain(text))
+    }
+
+    /// The clock by which it measures an experiment that asks for `asked`.
+    pub(crate) fn clock(self, asked: ClockKind) -> Option<ClockKind> {
+        match self {
+            Self::Sim => Some(ClockKind::Virtual),
+            Self::Run => Some(asked),
+            Self::Bounds => None,
+        }
+    }
+
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Sim => "sim",
@@ -135,9 +149,7 @@ impl Point {
     }
 
     pub(crate) fn engine(&self) -> Result<Backend> {
-        let all = [Backend::Sim, Backend::Run, Backend::Bounds];
-        let read = |text: &str| all.into_iter().find(|engine| engine.name() == plain(text));
-        Ok(self.own("engine", "one of sim, run, bounds", read)?.unwrap_or(Backend::Sim))
+        Ok(self.own("engine", "one of sim, run, bounds", Backend::named)?.unwrap_or(Backend::Sim))
     }
 
     fn settings(&self) -> Result<Settings> {

@@ -5,8 +5,8 @@ use crate::plan::{Plan, Tuning};
 use crate::point::Backend;
 use sbr_analysis::{Property, TrialResults};
 use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
-use sbr_format::spreadsheet;
 use sbr_format::text::printable;
+use sbr_format::{ClockKind, spreadsheet};
 use sbr_protocol::limits::PUSHED_UP_TO;
 use sbr_protocol::{Sampling, Threshold};
 use sbr_scenario::{DEFAULT_KEEP, Rate};
@@ -31,6 +31,7 @@ pub(crate) const LATER_COLUMNS: &[&str] = &[
     "topology",
     "settle",
     "promises",
+    "clock",
 ];
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
@@ -93,6 +94,11 @@ impl Row {
         if row.text("samples").is_empty() && !row.text("echo").is_empty() {
             row.set_text("samples", Sampling::Reused);
         }
+        if row.text("clock").is_empty() {
+            let engine = Backend::named(&row.text("engine"));
+            let clock = engine.and_then(|engine| engine.clock(ClockKind::Wall));
+            row.set_text("clock", clock.map_or("", ClockKind::name));
+        }
         row
     }
 
@@ -130,6 +136,10 @@ impl Row {
             "transfer" => is_large && self.text(column) == "pull",
             "keep" => self.number(column).is_some_and(|bytes| bytes != DEFAULT_KEEP as f64),
             "samples" => self.text(column).parse() == Ok(Sampling::Fresh),
+            "clock" => {
+                self.text("engine") == Backend::Run.name()
+                    && self.text(column) == ClockKind::Virtual.name()
+            }
             "program" | "program_dir" | "topology" | "settle" | "promises" => {
                 !self.text(column).is_empty()
             }
@@ -204,6 +214,7 @@ impl Row {
         self.set_text("fault", if faults.is_empty() { "none".into() } else { faults.join("; ") });
         self.set_text("engine", plan.engine.name());
         self.set_text("net", if plan.engine == Backend::Run { experiment.net.name() } else { "" });
+        self.set_text("clock", plan.engine.clock(experiment.clock).map_or("", ClockKind::name));
         self.set_text("byzantine_nodes", scenario.byzantine);
     }
 
@@ -261,7 +272,7 @@ impl Row {
         self.set("busiest_bytes_received", measured.busiest_bytes_received);
         self.set("mean_latency_ms", measured.mean_latency_ms);
         self.set("last_delivery_ms", measured.last_delivery_ms);
-        if plan.engine == Backend::Sim {
+        if plan.engine.clock(plan.experiment.clock) == Some(ClockKind::Virtual) {
             let delays = |ms: f64| ms / sbr_analysis::numbers::millis(sbr_sim::HOP);
             self.set("mean_delays", measured.mean_latency_ms.map(delays));
             self.set("last_delays", measured.last_delivery_ms.map(delays));

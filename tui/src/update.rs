@@ -3,12 +3,15 @@
 use sbr_analysis::Summary;
 use sbr_format::{FaultEntry, Moment, NetworkStats};
 use sbr_protocol::NodeId;
+use std::time::Duration;
 
 #[derive(Debug)]
 pub enum Update {
     State(RunState),
     /// The time on the logs' clock. Send about ten a second.
     Clock(Moment),
+    /// On the virtual clock: the wall time in which it got as far as the last `Clock`.
+    WallTime(Duration),
     /// Whole lines of a node's log. Different nodes' lines may come in any order.
     Log(NodeId, Vec<u8>),
     Fault(FaultEntry),

@@ -28,8 +28,10 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     preflight::check_size(settings.nodes()?)?;
     settings.screen(preflight::check)?;
     let mut experiment = settings.resolve()?;
-    preflight::check(&experiment)?;
+    // Every program can run on the wall clock. What it offers decides whether it has to.
     crate::programs::prepare(&mut experiment, sbr_format::ClockKind::Wall)?;
+    experiment.fit_clock()?;
+    preflight::check(&experiment)?;
     control::runtime()?.block_on(async {
         let mut interrupts = Interrupts::catch()?;
         let results = Results::create(&experiment, experiment.net.name())?;

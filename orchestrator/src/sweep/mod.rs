@@ -156,6 +156,8 @@ fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
             continue;
         }
         let Some(plan) = plan(point, stop)? else { break };
+        let fitted = programs::with_fitting_clock(point, plan, stop);
+        let Some(plan) = fitted.with_context(|| point.to_string())? else { break };
         let bar = progress("trials", plan.trials.into());
         let measured = match plan.engine {
             Backend::Bounds => Some(TrialResults::default()),

@@ -53,3 +53,21 @@ pub(super) fn with_offers(plan: &Plan, stop: &Stop) -> Result<Option<Experiment>
     let ask = move || programs::learn_offers(&mut experiment, time).map(|()| experiment);
     unless_stopped(stop, ask)?.transpose()
 }
+
+/// The plan of real runs, with the clock that they will follow, so that its row names that one.
+/// `None` if interrupted.
+pub(super) fn with_fitting_clock(
+    point: &Point,
+    mut plan: Plan,
+    stop: &Stop,
+) -> Result<Option<Plan>> {
+    if plan.engine == Backend::Run && plan.experiment.clock == ClockKind::Virtual {
+        let Some(mut experiment) = with_offers(&plan, stop)? else { return Ok(None) };
+        experiment.fit_clock()?;
+        for warning in &experiment.warnings[plan.experiment.warnings.len()..] {
+            console::warn(format_args!("{point}: {warning}"));
+        }
+        plan.experiment = experiment;
+    }
+    Ok(Some(plan))
+}

@@ -1,3 +1,4 @@
+mod clock;
 mod programs;
 
 use crate::{Experiment, Flags, Settings, shipped, values};
@@ -54,6 +55,7 @@ fn the_defaults_are_the_documented_ones() {
         transfer = "pull"
         fault = []
         net = "proxy"
+        clock = "wall"
         seed = 7
         hold-limit = "1GiB"
         keep = "1GiB"

@@ -21,6 +21,7 @@ fn a_program_has_its_own_defaults_and_saves_nothing_of_the_built_in_protocols() 
         rate = 1.0
         fault = []
         net = "proxy"
+        clock = "wall"
         seed = 7
         hold-limit = "256MiB"
         name = "run""#;

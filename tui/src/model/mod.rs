@@ -69,6 +69,8 @@ pub(crate) struct Model {
     pub(crate) manifest: Manifest,
     pub(crate) stage: RunState,
     pub(crate) now: Moment,
+    /// The wall time in which a live run's virtual clock got to `now`.
+    wall_time: Option<Duration>,
     pub(crate) nodes: Vec<NodeState>,
     pub(crate) broadcasts: Broadcasts,
     pub(crate) latency: Latency,
@@ -104,6 +106,7 @@ impl Model {
             manifest: manifest.clone(),
             stage: RunState::Launching { joined: 0 },
             now: Moment::ZERO,
+            wall_time: None,
             broadcasts: Broadcasts::new(nodes.len()),
             nodes,
             latency: Latency::new(manifest.nodes),
@@ -131,6 +134,7 @@ impl Model {
         match update {
             Update::State(stage) => self.stage = stage,
             Update::Clock(now) => self.tick(now),
+            Update::WallTime(elapsed) => self.wall_time = Some(elapsed),
             Update::Log(node, lines) => self.apply_log(node, &Self::parse(&lines)),
             Update::Fault(entry) => self.apply_fault(entry),
             Update::Network(stats) => self.network = stats,
