@@ -50,6 +50,7 @@ pub struct Programs<'a> {
     /// Each timer's owner and token, by when it is due and in the order in which they were set.
     timers: BTreeMap<(Moment, u64), (Identity, String)>,
     timers_set: u64,
+has_told_of_timers: bool,
     timer_bytes: usize,
 
     /// How many replies have come.
@@ -137,10 +138,10 @@ impl Programs<'_> {
         self.instances.values().all(|it| it.is_paused || it.is_idle() && !it.has_outputs())
     }
 
-    /// Whether any program has set a timer, and so may never fall quiet.
-    pub fn uses_timers(&self) -> bool {
-        self.timers_set > 0
-    }
+    /// Says, once, that a program has set a timer, and so may never fall quiet.
+pub fn take_first_timer(&mut self) -> bool {
+    self.timers_set > 0 && !std::mem::replace(&mut self.has_told_of_timers, true)
+}
 
     /// When the next timer of a running node is due.
     pub fn next_timer(&self) -> Option<Moment> {

@@ -8,7 +8,7 @@ use sbr_chaos::Network;
 use sbr_format::ClockKind;
 use sbr_format::{Entry, FaultEntry, Folder, Moment, NetworkStats, ReadGaps};
 use sbr_protocol::NodeId;
-use sbr_scenario::{Order, Program, Scenario};
+use sbr_scenario::{News, Order, Program, Scenario, Turn};
 use sbr_wire::Clock;
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -32,10 +32,12 @@ pub enum HostNews {
     Stats(NetworkStats),
     /// A line for faults.jsonl.
     Fault(FaultEntry),
-    /// The answer to [`Order::Settle`].
-    Settled(u64),
-    /// A program has set a timer, for the first time.
-    UsesTimers,
+    /// On the wall clock: news for the conductor, beside that in the logs.
+News(News),
+/// On the virtual clock: the end of the host's turn.
+Turn(Turn),
+/// It is at work, and has nothing else to tell.
+Alive,
     /// The answer to [`Order::Revive`].
     Back(NodeId),
     Failed(Failure),
@@ -171,7 +173,7 @@ impl Routing<'_> {
     }
 
     fn route(&mut self) -> Result<(), Failure> {
-        let (mut frames, mut report_at, mut uses_timers) = (Vec::new(), Moment::ZERO, false);
+        let (mut frames, mut report_at) = (Vec::new(), Moment::ZERO);
         let mut last_reads_since = None;
         loop {
             self.take_commands()?;
@@ -194,13 +196,12 @@ impl Routing<'_> {
                 Some(true) => {}
                 None => next_read = self.programs.send_reads(now),
             }
-            if self.programs.uses_timers() && !std::mem::replace(&mut uses_timers, true) {
-                (self.tell)(HostNews::UsesTimers);
+            if self.programs.take_first_timer() { (self.tell)(HostNews::News(News::UsesTimers));
             }
             let due = self.network.next_due().into_iter().chain(self.programs.next_timer()).min();
             if let Some(ticket) = self.ticket.take_if(|_| due.is_none() && self.programs.is_idle())
             {
-                (self.tell)(HostNews::Settled(ticket));
+                (self.tell)(HostNews::News(News::Settled(now, ticket)));
             }
             if now >= report_at {
                 report_at = now + REPORT_EVERY;

@@ -7,10 +7,10 @@ mod steering;
 
 use crate::schedule::{Ending, Schedule};
 use crate::window::Window;
-use crate::{Rate, Scenario};
+use crate::{News, Rate, Scenario};
 use bytes::Bytes;
 use sbr_chaos::{Adversary, Fault, NodeFault, Roles};
-use sbr_format::{End, Entry, FaultEntry, FaultEvent, Moment, Record};
+use sbr_format::{End, FaultEntry, FaultEvent, Moment};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
@@ -26,8 +26,7 @@ const USER_WAIT: Duration = Duration::from_secs(60);
 const UNCONFIRMED: usize = 64;
 
 /// What the driver must do.
-#[derive(Debug)]
-pub enum Order {
+#[derive(Debug, serde::Serialize, serde::Deserialize)] pub enum Order {
     /// Make the sender start a broadcast.
     Broadcast {
         /// Its sender and number.
@@ -362,14 +361,20 @@ impl Conductor {
         self.program.iter_mut().for_each(|program| program.on_delivery(node, id));
     }
 
-    /// Notes a line of a node's log, if it is a broadcast or a delivery.
-    pub fn on_logged(&mut self, now: Moment, entry: &Entry) {
-        match (entry.node, &entry.record) {
-            (_, Record::Broadcast { of, .. }) => self.on_broadcast(of.id),
-            (Some(node), Record::Deliver(of)) => self.on_delivery(now, node, of.id),
-            _ => {}
-        }
+    /// Notes any news of the nodes.
+pub fn hear(&mut self, news: News) {
+    match news {
+        News::Broadcast(id) => self.on_broadcast(id),
+        News::Delivery(now, node, id) => self.on_delivery(now, node, id),
+        News::UsesTimers => self.on_timer(),
+        News::Settled(now, ticket) => self.on_settled(now, ticket),
     }
+}
+
+/// Whether a delivery can lead to an order sooner than [`next_wake`](Self::next_wake) has said.
+pub fn reacts_to_deliveries(&self) -> bool {
+    self.program.is_some() || self.scenario.rate == Rate::Max && (self.remaining() > 0 || self.extra.0 > 0)
+}
 
     /// Takes the answer to [`Order::Settle`].
     pub fn on_settled(&mut self, now: Moment, ticket: u64) {

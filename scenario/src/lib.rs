@@ -12,6 +12,7 @@ mod program;
 mod scenario;
 mod schedule;
 mod script;
+mod turns;
 mod window;
 
 pub use conductor::{Conductor, Order};
@@ -19,3 +20,4 @@ pub use program::Program;
 pub use scenario::{DEFAULT_KEEP, Rate, Scenario, Senders};
 pub use schedule::FaultStatus;
 pub use script::{Link, ScriptStep};
+pub use turns::{News, Turn, TurnCommand};

@@ -18,6 +18,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod backlog;
+mod engine;
 mod inboxes;
 mod keys;
 mod logs;
@@ -30,8 +32,11 @@ mod replicas;
 mod simulation;
 mod trials;
 
+pub use backlog::{Backlog, Chore};
+pub use engine::{Engine, Stepped};
 pub use keys::SharedKeys;
-pub use memory::memory_needed;
+pub use memory::{memory_needed, network_limit};
+pub use replicas::{Breakdown, Replicas, World};
 pub use observer::Observer;
 pub use recorder::Recorder;
 pub use simulation::Simulation;

@@ -21,8 +21,9 @@ fn wave(scenario: &Scenario) -> u64 {
 }
 
 /// Frames in their plain hop are not held back, so one wave comes on top of the hold limit.
-pub(crate) fn in_flight(scenario: &Scenario) -> usize {
-    usize::try_from(wave(scenario) * size_of::<Frame<()>>() as u64).unwrap_or(usize::MAX)
+pub fn network_limit(scenario: &Scenario, hold_limit: usize) -> usize {
+    let wave = usize::try_from(wave(scenario) * size_of::<Frame<()>>() as u64);
+    hold_limit.saturating_add(wave.unwrap_or(usize::MAX))
 }
 
 /// An estimate, in bytes, of what a simulation needs beside its hold limit and its logs.

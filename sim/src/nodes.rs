@@ -1,15 +1,15 @@
 //! The simulated nodes: what a process and its link do in the testbed.
 
-use crate::Observer;
+use crate::{Backlog, Chore, Observer};
 use crate::inboxes::{Inbox, Inboxes};
 use crate::keys::SharedKeys;
 use crate::replicas::{Breakdown, Replicas, World};
-use sbr_chaos::{Frame, NodeFault, Roles};
+use sbr_chaos::{Frame, Roles};
 use sbr_format::{Moment, Outcome};
 use sbr_protocol::{Event, MemoryStore, NodeId, Process, Step, Store, StoreError};
-use sbr_scenario::{Order, Scenario};
+use sbr_scenario::{News, Order, Scenario};
 use sbr_wire::Progress;
-use std::collections::{BTreeMap, BTreeSet};
+
 use std::sync::Arc;
 
 impl<O: Observer> World<'_, O> {
@@ -22,8 +22,8 @@ impl<O: Observer> World<'_, O> {
                 self.network.observe(node, progress);
             }
             match *event {
-                Event::Broadcast { id, .. } => self.conductor.on_broadcast(id),
-                Event::Deliver { id, .. } => self.conductor.on_delivery(self.now, node, id),
+                Event::Broadcast { id, .. } => self.news.push(News::Broadcast(id)),
+                Event::Deliver { id, .. } => self.news.push(News::Delivery(self.now, node, id)),
                 _ => {}
             }
         }
@@ -47,19 +47,13 @@ fn process(
 
 pub(crate) struct Nodes<'a> {
     scenario: &'a Scenario,
-    roles: Roles,
     inboxes: Inboxes,
     processes: Vec<Process>,
     /// The first node whose store failed, which ends the run.
     failure: Option<(NodeId, StoreError)>,
     keys: Arc<SharedKeys>,
     step: Step,
-    /// Those that have not subscribed: all at first, then those paused from time zero or restarted.
-    unstarted: Vec<NodeId>,
-    /// Those whose connection was reset, and who have not dialled again.
-    cut: BTreeSet<NodeId>,
-    /// For each paused node, the peers that have reconnected meanwhile.
-    unheard: BTreeMap<NodeId, Vec<NodeId>>,
+    backlog: Backlog,
 }
 
 impl<'a> Nodes<'a> {
@@ -69,15 +63,11 @@ impl<'a> Nodes<'a> {
         let fresh = |node| process(scenario, &roles, node, &keys, Box::<MemoryStore>::default());
         Ok(Self {
             processes: NodeId::all(config.nodes()).map(fresh).collect::<Result<_, _>>()?,
-            scenario,
-            roles,
-            inboxes: Inboxes::new(config.nodes()),
+            scenario, inboxes: Inboxes::new(config.nodes()),
             failure: None,
             keys,
             step: Step::default(),
-            unstarted: NodeId::all(config.nodes()).collect(),
-            cut: BTreeSet::new(),
-            unheard: BTreeMap::new(),
+            backlog: Backlog::new(roles),
         })
     }
 
@@ -126,10 +116,7 @@ impl<'a> Nodes<'a> {
             Ok(process) => self.processes[node.index()] = process,
             Err(error) => _ = self.failure.get_or_insert((node, error)),
         }
-        if !self.unstarted.contains(&node) {
-            self.unstarted.push(node);
-        }
-        self.cut.insert(node);
+        
     }
 
     fn check_stores(&mut self) -> Result<(), Breakdown> {
@@ -138,29 +125,12 @@ impl<'a> Nodes<'a> {
 
     /// Has every running node do what it has put off: subscribe, reconnect, and catch up peers.
     fn catch_up(&mut self, world: &mut World<'_, impl Observer>) {
-        let running = |node: &NodeId| world.network.is_running(*node);
-        let starting: Vec<_> = self.unstarted.extract_if(.., |node| running(node)).collect();
-        let resumed: Vec<_> = self.unheard.extract_if(.., |node, _| running(node)).collect();
-        let back: Vec<_> = self.cut.extract_if(.., running).collect();
-        for node in starting {
-            self.act(node, world, Process::start);
-        }
-        for (node, peers) in resumed {
-            self.act(node, world, |process, step| process.relink(&peers, step));
-        }
-        if back.is_empty() {
-            return;
-        }
-        let everyone: Vec<_> = NodeId::all(self.processes.len() as u32).collect();
-        for &node in &everyone {
-            let peers = if back.binary_search(&node).is_ok() { &everyone } else { &back };
-            if world.network.is_running(node) {
-                self.act(node, world, |process, step| process.relink(peers, step));
-            } else if !world.conductor.is_killed(node) {
-                self.unheard.entry(node).or_default().extend(peers);
-            }
-        }
-    }
+        for (node, chore) in self.backlog.take_rounds(&world.network).into_iter().flatten() {
+    self.act(node, world, |process, step| match chore {
+        Chore::Start => process.start(step),
+        Chore::Relink(peers) => process.relink(&peers, step),
+    });
+} }
 }
 
 fn failed(node: NodeId, error: impl std::fmt::Display) -> Breakdown {
@@ -168,6 +138,8 @@ fn failed(node: NodeId, error: impl std::fmt::Display) -> Breakdown {
 }
 
 impl Replicas for Nodes<'_> {
+type Seal = ();
+
     fn begin(&mut self, world: &mut World<'_, impl Observer>) -> Result<(), Breakdown> {
         world.observer.on_begin(&self.processes);
         Ok(())
@@ -178,7 +150,8 @@ impl Replicas for Nodes<'_> {
         order: &Order,
         world: &mut World<'_, impl Observer>,
     ) -> Result<(), Breakdown> {
-        match *order {
+        self.backlog.note(order);
+match *order {
             Order::Broadcast { id, ref payload, due } => {
                 self.catch_up(world);
                 world.observer.on_broadcast_due(id.sender, due);
@@ -188,9 +161,7 @@ impl Replicas for Nodes<'_> {
                 })
                 .map_err(|error| failed(id.sender, error))?;
             }
-            Order::StartFault(_, ref fault) if fault.node_fault() == Some(NodeFault::Reset) => {
-                self.cut.extend(fault.nodes(&self.roles));
-            }
+            
             Order::Crash(node) => self.crash(node, world),
             // A node acts only on frames and orders, and neither reaches one that is not running.
             _ => {}

@@ -5,7 +5,7 @@ use crate::replicas::{Breakdown, Replicas, World};
 use sbr_chaos::Frame;
 use sbr_format::{End, Moment, Outcome};
 use sbr_program::{Failure, Programs};
-use sbr_scenario::Order;
+use sbr_scenario::{News, Order};
 
 impl From<Failure> for Breakdown {
     fn from(failure: Failure) -> Self {
@@ -15,12 +15,14 @@ impl From<Failure> for Breakdown {
 
 fn pass_on_log(programs: &mut Programs<'_>, world: &mut World<'_, impl Observer>) {
     for entry in programs.take_log() {
-        world.conductor.on_logged(world.now, &entry);
+        world.news.extend(News::of(&entry));
         world.observer.on_log_line(entry);
     }
 }
 
 impl Replicas for Programs<'_> {
+type Seal = ();
+
     fn begin(&mut self, world: &mut World<'_, impl Observer>) -> Result<(), Breakdown> {
         Ok(self.start(|_| !world.observer.should_stop())?)
     }
@@ -39,9 +41,7 @@ impl Replicas for Programs<'_> {
         let completed =
             self.complete_instant(world.now, &mut world.network, &|| world.observer.should_stop());
         pass_on_log(self, world);
-        if self.uses_timers() {
-            world.conductor.on_timer();
-        }
+        world.news.extend(self.take_first_timer().then_some(News::UsesTimers));
         Ok(completed?)
     }
 

@@ -4,43 +4,49 @@ use crate::Observer;
 use sbr_chaos::{Frame, Network};
 use sbr_format::{Moment, Outcome};
 use sbr_protocol::NodeId;
-use sbr_scenario::{Conductor, Order};
+use sbr_scenario::{News, Order};
 
 /// All that a node's step touches.
-pub(crate) struct World<'a, O> {
-    pub(crate) now: Moment,
-    pub(crate) network: Network<()>,
-    pub(crate) conductor: Conductor,
-    pub(crate) observer: &'a mut O,
+pub struct World<'a, O, Seal = ()> {
+    pub now: Moment,
+    /// No order comes before this moment, so nodes may work ahead up to it.
+    pub horizon: Moment,
+    pub network: Network<Seal>,
+    /// For the conductor.
+    pub news: Vec<News>,
+    pub observer: &'a mut O,
 }
 
 /// Why the nodes cannot go on, and which of them is to blame.
-pub(crate) struct Breakdown {
-    pub(crate) node: Option<NodeId>,
-    pub(crate) cause: String,
+pub struct Breakdown {
+    pub node: Option<NodeId>,
+    pub cause: String,
 }
 
 /// The nodes of a run. They are asked as a group, so that those in other processes can all work on
 /// one instant at once.
-pub(crate) trait Replicas {
+pub trait Replicas {
+/// What a frame carries beside its body, such as a MAC.
+type Seal: Clone + Default;
+
     /// Nothing has been sent yet.
-    fn begin(&mut self, world: &mut World<'_, impl Observer>) -> Result<(), Breakdown>;
+    fn begin(&mut self, world: &mut World<'_, impl Observer, Self::Seal>) -> Result<(), Breakdown>;
 
     /// Carries out the nodes' part of an order, before the network hears of it.
     fn obey(
         &mut self,
         order: &Order,
-        world: &mut World<'_, impl Observer>,
+        world: &mut World<'_, impl Observer, Self::Seal>,
     ) -> Result<(), Breakdown>;
 
     /// Has every running node do what it has put off.
-    fn wake(&mut self, world: &mut World<'_, impl Observer>) -> Result<(), Breakdown>;
+    fn wake(&mut self, world: &mut World<'_, impl Observer, Self::Seal>) -> Result<(), Breakdown>;
 
     /// Hands over the frames that arrive now, and fires the timers that are due.
     fn receive(
         &mut self,
-        frames: Vec<Frame<()>>,
-        world: &mut World<'_, impl Observer>,
+        frames: Vec<Frame<Self::Seal>>,
+        world: &mut World<'_, impl Observer, Self::Seal>,
     ) -> Result<(), Breakdown>;
 
     /// When a node next acts without a frame or an order.
@@ -48,13 +54,16 @@ pub(crate) trait Replicas {
         None
     }
 
-    /// Nothing more happens until `next`.
-    fn advance(&mut self, next: Moment, world: &mut World<'_, impl Observer>);
+    /// Whether nodes have already handled frames of later moments, which an order could now change.
+fn is_ahead(&self) -> bool { false }
+
+/// Nothing more happens until `next`.
+    fn advance(&mut self, next: Moment, world: &mut World<'_, impl Observer, Self::Seal>);
 
     /// Ends the logs. `outcome` says how the run ended.
     fn end(
         &mut self,
         outcome: &mut Outcome,
-        world: &mut World<'_, impl Observer>,
+        world: &mut World<'_, impl Observer, Self::Seal>,
     ) -> Result<(), Breakdown>;
 }

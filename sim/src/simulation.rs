@@ -1,11 +1,9 @@
 //! The loop: follow the conductor, hand out what is due, and jump the clock.
 
 use crate::nodes::Nodes;
-use crate::replicas::{Breakdown, Replicas, World};
-use crate::{HOP, Observer, memory};
+use crate::{Breakdown, Engine, HOP, Observer, Replicas, Stepped, network_limit};
 use sbr_chaos::Network;
-use sbr_format::ClockKind;
-use sbr_format::{End, Moment, Outcome};
+use sbr_format::{ClockKind, End, Moment, Outcome};
 use sbr_program::{Options, Programs};
 use sbr_scenario::{Conductor, Order, Scenario};
 use std::time::Duration;
@@ -53,31 +51,24 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    fn play(self, replicas: impl Replicas, observer: &mut impl Observer) -> Outcome {
-        let limit = self.hold_limit.saturating_add(memory::in_flight(self.scenario));
-        let network = Network::new(self.scenario.adversary_setup(), HOP, limit);
-        let world = World {
-            now: Moment::ZERO,
-            network,
-            conductor: Conductor::new(self.scenario),
-            observer,
-        };
-        let mut play = Play {
-            timeout: self.timeout,
-            world,
-            replicas,
-            ticket: None,
-            outcome: Outcome::default(),
-        };
-        let Err(stop) = play.until_stopped();
-        play.pass_on_attacks();
-        let Play { mut outcome, mut world, mut replicas, .. } = play;
+    fn play(self, replicas: impl Replicas<Seal = ()>, observer: &mut impl Observer) -> Outcome {
+        let limit = network_limit(self.scenario, self.hold_limit);
+let network = Network::new(self.scenario.adversary_setup(), HOP, limit);
+let mut play = Play {
+    timeout: self.timeout,
+    conductor: Conductor::new(self.scenario),
+    engine: Engine::new(network, replicas, observer),
+    outcome: Outcome::default(),
+};
+let Err(stop) = play.until_stopped();
+        play.engine.pass_on_attacks();
+let Play { mut outcome, conductor, engine: Engine { mut world, mut replicas, .. }, .. } = play;
         stop.record(&mut outcome);
         if let Err(breakdown) = replicas.end(&mut outcome, &mut world) {
             Stop::from(breakdown).record(&mut outcome);
         }
         (outcome.ended_at, outcome.network) = (world.now, world.network.stats());
-        outcome.faults = Some(world.conductor.effects(Some(&world.network.touched())));
+        outcome.faults = Some(conductor.effects(Some(&world.network.touched())));
         outcome
     }
 }
@@ -106,90 +97,64 @@ impl From<Breakdown> for Stop {
     }
 }
 
-struct Play<'a, O, R> {
+struct Play<'a, O, R: Replicas> {
     timeout: Option<Duration>,
-    world: World<'a, O>,
-    replicas: R,
-    /// The conductor waits to hear that nothing moves.
-    ticket: Option<u64>,
+    conductor: Conductor,
+    engine: Engine<'a, O, R>,
     outcome: Outcome,
 }
 
 impl<O: Observer, R: Replicas> Play<'_, O, R> {
     fn until_stopped(&mut self) -> Result<std::convert::Infallible, Stop> {
-        self.replicas.begin(&mut self.world)?;
+        self.engine.replicas.begin(&mut self.engine.world)?;
         loop {
             self.turn()?;
         }
     }
 
     fn turn(&mut self) -> Result<(), Stop> {
-        if self.world.observer.should_stop() {
+        if self.engine.world.observer.should_stop() {
             return Err(Stop::new(End::Interrupted, "asked to stop"));
         }
-        while let Some(order) = self.world.conductor.poll(self.world.now) {
+        let now = self.engine.world.now;
+        while let Some(order) = self.conductor.poll(now) {
             self.obey(order)?;
+            self.pass_on_news();
         }
-        self.replicas.wake(&mut self.world)?;
-        self.pass_on_attacks();
-        let World { now, network, conductor, .. } = &mut self.world;
-        let due = network.next_due().into_iter().chain(self.replicas.next_timer()).min();
-        if due.is_some_and(|due| due <= *now) {
-            let mut frames = Vec::new();
-            network.poll_frames(*now, &mut frames);
-            self.replicas.receive(frames, &mut self.world)?;
-        } else if due.is_none() && network.awaits_quiet() {
-            network.on_quiet(*now);
-        } else if let Some(ticket) = self.ticket.take_if(|_| due.is_none()) {
-            conductor.on_settled(*now, ticket);
-        } else if let Some(next) = due.into_iter().chain(conductor.next_wake(*now)).min() {
-            return self.advance(next);
-        } else {
-            return Err(Stop::new(
-                End::Failed,
-                "nothing more can happen, and the workload is not done",
-            ));
-        }
-        Ok(())
-    }
-
-    fn obey(&mut self, order: Order) -> Result<(), Stop> {
-        let world = &mut self.world;
-        self.replicas.obey(&order, world)?;
-        match order {
-            Order::StartFault(id, fault) => world.network.start_fault(id, *fault),
-            Order::EndFault(id) => world.network.end_fault(world.now, id),
-            Order::Broadcast { .. }
-            | Order::Pause(_)
-            | Order::Resume(_)
-            | Order::Kill(_)
-            | Order::Crash(_) => {}
-            Order::Revive(node) => world.conductor.on_back(world.now, node),
-            Order::Log(entry) => world.observer.on_fault(&entry),
-            Order::Settle(ticket) => self.ticket = Some(ticket),
-            Order::Subscribed => {
-                self.outcome.startup_ms = Some(sbr_analysis::numbers::millis(world.now))
-            }
-            Order::Finish => {
-                let (end, cause) = world.conductor.ending();
-                return Err(Stop { end, cause, blamed: None });
-            }
-        }
-        Ok(())
-    }
-
-    fn pass_on_attacks(&mut self) {
-        self.world.network.take_log().iter().for_each(|entry| self.world.observer.on_fault(entry));
-    }
-
-    fn advance(&mut self, next: Moment) -> Result<(), Stop> {
+        let stepped = self.engine.step()?;
+        self.pass_on_news();
+        let Stepped::Idle(due) = stepped else { return Ok(()) };
+        let Some(next) = due.into_iter().chain(self.conductor.next_wake(now)).min() else {
+            return Err(Stop::new(End::Failed, "nothing more can happen, and the workload is not done"));
+        };
         if let Some(limit) = self.timeout.filter(|&limit| next > Moment::ZERO + limit) {
-            self.world.now = Moment::ZERO + limit;
+            self.engine.world.now = Moment::ZERO + limit;
             let cause = format!("it needs over {limit:?} of virtual time; --timeout allows more");
             return Err(Stop::new(End::Timeout, cause));
         }
-        self.replicas.advance(next, &mut self.world);
-        self.world.now = next;
+        self.engine.advance(next);
+        Ok(())
+    }
+
+    fn pass_on_news(&mut self) {
+        self.engine.world.news.drain(..).for_each(|news| self.conductor.hear(news));
+    }
+
+    fn obey(&mut self, order: Order) -> Result<(), Stop> {
+        let now = self.engine.world.now;
+        match order {
+            Order::Log(entry) => self.engine.world.observer.on_fault(&entry),
+            Order::Subscribed => self.outcome.startup_ms = Some(sbr_analysis::numbers::millis(now)),
+            Order::Finish => {
+                let (end, cause) = self.conductor.ending();
+                return Err(Stop { end, cause, blamed: None });
+            }
+            Order::Revive(node) => {
+                self.engine.obey(order)?;
+                self.conductor.on_back(now, node);
+            }
+            order => self.engine.obey(order)?,
+        }
         Ok(())
     }
 }

@@ -14,6 +14,8 @@ use std::{ffi::OsString, time::Duration};
 #[derive(Serialize, Deserialize)]
 pub enum Access {
     Proxy(ProxyAccess),
+/// Through a proxy that also owns the clock.
+Lockstep(ProxyAccess),
     Mesh { muted: bool },
 }
 

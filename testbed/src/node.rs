@@ -1,5 +1,7 @@
 //! The node's event loop: it takes orders from the run and frames from its link, and logs both.
 
+mod lockstep;
+
 use crate::channel::{Inbox, Outbox};
 use crate::link::Link;
 use crate::log_file::LogFile;
@@ -63,13 +65,21 @@ async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Resul
         driver.log.flush()?;
     }
     let flush_after = setup.flush_after;
-    let Some((clock, link)) = driver.join(*setup).await? else {
-        // A restarted node has no clock yet, and its log must not go back in time.
-        return if restarted { Ok(()) } else { driver.close_log(Moment::ZERO) };
-    };
-    let result = driver.run(clock, link, flush_after).await;
+    let result = match driver.join(*setup).await? {
+    Some(Joined::Wall(clock, link)) => driver.run(clock, link, flush_after).await,
+    Some(Joined::Virtual(link)) => driver.run_in_lockstep(*link, flush_after).await,
+    // A restarted node has no clock yet, and its log must not go back in time.
+    None if restarted => Ok(()),
+    None => driver.close_log(Moment::ZERO),
+};
     // Whatever ended the node, what it has logged is kept.
     result.and(driver.log.flush())
+}
+
+/// A node's link, on either clock.
+enum Joined {
+    Wall(Clock, Link),
+    Virtual(Box<lockstep::LockstepLink>),
 }
 
 struct Driver<'a> {
@@ -86,15 +96,18 @@ struct Driver<'a> {
 
 impl Driver<'_> {
     /// Links the node and starts the process, unless the run ends before all nodes have joined.
-    async fn join(&mut self, setup: NodeSetup) -> anyhow::Result<Option<(Clock, Link)>> {
+    async fn join(&mut self, setup: NodeSetup) -> anyhow::Result<Option<Joined>> {
         drop(setup.public_keys);
         match setup.access {
             Access::Proxy(access) => {
                 let link = ProxyLink::connect(access).await.context("cannot reach the proxy")?;
                 let Some((clock, _)) = self.wait_for_go(None).await? else { return Ok(None) };
                 self.process.start(&mut self.step);
-                Ok(Some((clock, Link::Proxy(Box::new(link)))))
-            }
+                Ok(Some(Joined::Wall(clock, Link::Proxy(Box::new(link))))) }
+Access::Lockstep(access) => {
+    let link = lockstep::LockstepLink::connect(access).await.context("cannot reach the proxy")?;
+    Ok(self.wait_for_go(None).await?.map(|_| Joined::Virtual(Box::new(link))))
+}
             Access::Mesh { muted } => {
                 let (listener, own) = MeshListener::open().context("cannot listen on loopback")?;
                 let Some((clock, all)) = self.wait_for_go(Some(own)).await? else {
@@ -105,7 +118,7 @@ impl Driver<'_> {
                 let needed = if muted { Vec::new() } else { self.process.peers() };
                 let mesh = listener.join(setup.node, setup.group, &all, needed);
                 let mesh = Box::new(mesh.context("cannot join the mesh")?);
-                Ok(Some((clock, Link::Mesh { mesh, muted })))
+                Ok(Some(Joined::Wall(clock, Link::Mesh { mesh, muted })))
             }
         }
     }
@@ -156,19 +169,12 @@ impl Driver<'_> {
                         continue;
                     }
                     ToNode::Crash => return self.crash(clock.now(), &mut link).await,
-                    ToNode::Stop => {
-                        self.close_log(clock.now())?;
-                        self.send_news().await?;
-                        return self.outbox.send(&FromNode::Stopped(self.steps.traffic.received)).await;
-                    }
+                    ToNode::Stop => return self.stop(clock.now()).await,
                     ToNode::Setup(_) | ToNode::Go(..) => bail!("the node was started twice"),
                 },
                 () = &mut timer, if unflushed => {
                     unflushed = false;
-                    let now = clock.now();
-                    self.steps.add_state(now, &mut self.process, |record| self.log.push(now, record));
-                    self.log.flush()?;
-                    self.send_news().await?;
+                    self.flush_log(clock.now()).await?;
                     continue;
                 }
                 () = link.receive(&mut self.process, &mut self.step, &mut self.steps.traffic) => {}
@@ -198,13 +204,32 @@ impl Driver<'_> {
 
     /// Leaves the store and the log as they are between two steps, and waits for SIGKILL.
     async fn crash(&mut self, now: Moment, link: &mut Link) -> anyhow::Result<()> {
-        self.process.save(&mut self.step)?;
-        self.store.commit().context("cannot save its store")?;
-        self.carry_out(now, link).await?;
-        self.steps.add_state(now, &mut self.process, |record| self.log.push(now, record));
-        self.log.flush()?;
-        self.send_news().await?;
-        self.outbox.send(&FromNode::Saved(self.steps.traffic.clone())).await?;
+        self.save_store()?;
+self.carry_out(now, link).await?;
+self.await_kill(now).await
+}
+
+fn save_store(&mut self) -> anyhow::Result<()> {
+    self.process.save(&mut self.step)?;
+    self.store.commit().context("cannot save its store")
+}
+
+/// Logs the node's state, and writes all lines to the file and to the run.
+async fn flush_log(&mut self, now: Moment) -> anyhow::Result<()> {
+    self.steps.add_state(now, &mut self.process, |record| self.log.push(now, record));
+    self.log.flush()?;
+    self.send_news().await
+}
+
+async fn stop(&mut self, now: Moment) -> anyhow::Result<()> {
+    self.close_log(now)?;
+    self.send_news().await?;
+    self.outbox.send(&FromNode::Stopped(self.steps.traffic.received)).await
+}
+
+async fn await_kill(&mut self, now: Moment) -> anyhow::Result<()> {
+self.flush_log(now).await?;
+self.outbox.send(&FromNode::Saved(self.steps.traffic.clone())).await?;
         while self.inbox.frame().await.is_some() {}
         Ok(())
     }

@@ -2,6 +2,7 @@
 //! waits until it is due.
 
 mod lines;
+mod lookahead;
 mod transit;
 
 use crate::adversary::{AdversarySetup, Attacker, Content};
@@ -25,7 +26,9 @@ pub struct Network<T> {
     touched: BTreeMap<u32, u64>,
     bodies: Bodies,
     memory_limit: usize,
-    /// Frames that the driver has taken but not yet passed on.
+/// What a frame counts against that limit, beside its body.
+pub(crate) frame_bytes: usize,
+/// Frames that the driver has taken but not yet passed on.
     pub(crate) backlog: usize,
     transit: Transit<T>,
     held: Vec<Frame<T>>,
@@ -50,7 +53,7 @@ impl<T: Clone + Default> Network<T> {
             touched: BTreeMap::new(),
             down: BTreeMap::new(),
             memory_limit,
-            backlog: 0,
+            frame_bytes: size_of::<Frame<T>>(), backlog: 0,
             transit: Transit::new(hop),
             held: Vec::new(),
             stats: NetworkStats::default(),
@@ -107,7 +110,7 @@ impl<T: Clone + Default> Network<T> {
 
     fn is_full(&self) -> bool {
         let frames = self.transit.len() + self.held.len() + self.backlog;
-        frames * size_of::<Frame<T>>() + self.bodies.memory() > self.memory_limit
+        frames * self.frame_bytes + self.bodies.memory() > self.memory_limit
     }
 
     /// Says how long it took to write the frames last polled, which makes the delayed ones late.
@@ -286,10 +289,14 @@ impl<T: Clone + Default> Network<T> {
         self.down.values().any(|nodes| nodes.binary_search(&node).is_ok())
     }
 
-    /// Whether a node can act: it is not killed, paused or down for a restart.
+    /// Whether a node was killed.
+pub fn is_dead(&self, node: NodeId) -> bool {
+    self.dead.get(node.index()) != Some(&false)
+}
+
+/// Whether a node can act: it is not killed, paused or down for a restart.
     pub fn is_running(&self, node: NodeId) -> bool {
-        self.dead.get(node.index()) == Some(&false)
-            && !self.is_down(node)
+        !self.is_dead(node) && !self.is_down(node)
             && !self.faults.iter().any(|fault| fault.pauses(node))
     }
 

@@ -18,10 +18,9 @@ struct Queued<T> {
     turns: Box<[Turn]>,
 }
 
-pub(super) struct Transit<T> {
-    hop: Duration,
+pub(super) struct Transit<T> { pub(super) hop: Duration,
     pub(super) due: Vec<Frame<T>>,
-    timeline: BTreeMap<Moment, Vec<Frame<T>>>,
+    pub(super) timeline: BTreeMap<Moment, Vec<Frame<T>>>,
     /// For each bandwidth fault, its frames by when they leave it.
     queues: BTreeMap<u32, BTreeMap<Moment, Vec<Queued<T>>>>,
     /// The frames in the timeline and the queues.
@@ -112,9 +111,13 @@ impl<T> Transit<T> {
     }
 
     pub(super) fn next_timed(&self) -> Option<Moment> {
-        let queued = self.queues.values().filter_map(|queue| queue.keys().next());
-        queued.chain(self.timeline.keys().next()).min().copied()
-    }
+        self.next_queued().into_iter().chain(self.timeline.keys().next().copied()).min()
+}
+
+/// When the next frame leaves a bandwidth fault's queue.
+pub(super) fn next_queued(&self) -> Option<Moment> {
+    self.queues.values().filter_map(|queue| queue.keys().next()).min().copied()
+}
 
     /// Hands the frames that are `lost` to `bin`. Emptied slots go too, or the run would wait for
     /// them before it counts as quiet.

@@ -9,8 +9,10 @@ mod fast_path;
 mod listener;
 mod port;
 mod switch;
+mod windows;
 
 pub use switch::{Proxy, Remote};
+pub use windows::{Lost, Reaction, Windows};
 
 use crate::{AdversarySetup, Fault};
 use sbr_format::{FaultEntry, NetworkStats};
@@ -40,6 +42,9 @@ impl Setup {
         let link_keys = adversary.roles().byzantine().iter().map(|&node| link_keys(node)).collect();
         Self { adversary, link_keys, admission, hold_limit }
     }
+
+/// Who is Byzantine.
+pub fn roles(&self) -> &crate::Roles { self.adversary.roles() }
 }
 
 /// What admits one node to the proxy.

@@ -197,7 +197,7 @@ impl Packer {
     }
 
     /// The adversary's frames get their MAC here. An impostor has only the wrong key to try.
-    fn tag(&self, frame: &Frame<Tag>) -> Tag {
+    pub(super) fn tag(&self, frame: &Frame<Tag>) -> Tag {
         if !matches!(frame.body.maker, Maker::Accomplice | Maker::Impostor) {
             return frame.seal;
         }

@@ -2,12 +2,42 @@
 
 use crate::control::proxy::{FromProxy, ToProxy};
 use anyhow::{Context, bail};
-use sbr_chaos::proxy::{Output, Proxy};
+use sbr_chaos::proxy::{Output, Proxy, Setup};
+use sbr_lockstep::Stepper;
+use sbr_program::HostNews;
 use sbr_testbed::channel::{Inbox, Outbox};
 use tokio::sync::mpsc;
 
-pub(super) async fn serve(mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Result<()> {
-    let ToProxy::Setup(setup) = inbox.receive().await? else { return Ok(()) };
+pub(super) async fn serve(mut inbox: Inbox, outbox: Outbox) -> anyhow::Result<()> {
+    match inbox.receive().await? {
+    ToProxy::Setup(setup) => on_wall_clock(setup, inbox, outbox).await,
+    ToProxy::SetUpLockstep(setup) => on_virtual_clock(*setup, inbox, outbox).await,
+    ToProxy::Command(_) | ToProxy::Turn(_) => Ok(()),
+} }
+
+async fn on_virtual_clock(setup: Setup, mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Result<()> {
+    let (sender, mut news) = mpsc::unbounded_channel();
+    let (stepper, address) = Stepper::of_nodes(setup, move |news| drop(sender.send(news)))?;
+    outbox.send(&FromProxy::Listening(address)).await?;
+    loop {
+        tokio::select! {
+            order = inbox.receive() => match order? {
+                ToProxy::Turn(command) => stepper.send(command),
+                _ => bail!("the proxy got an order for the wall clock"),
+            },
+            news = news.recv() => outbox.send(&match news.context("the stepper panicked")? {
+                HostNews::Turn(turn) => FromProxy::Turn(turn),
+                HostNews::Stats(stats) => FromProxy::Stats(stats),
+                HostNews::Fault(entry) => FromProxy::Log(serde_json::to_string(&entry)?),
+                HostNews::Failed(failure) => FromProxy::Failed(failure.to_string()),
+                HostNews::Stopped { touched, .. } => return outbox.send(&FromProxy::Touched(touched)).await,
+                _ => FromProxy::Alive,
+            }).await?,
+        }
+    }
+}
+
+async fn on_wall_clock(setup: Box<Setup>, mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Result<()> {
     let (reports, mut reported) = mpsc::channel(1024);
     let (bound, binding) = tokio::sync::oneshot::channel();
     let switch = std::thread::Builder::new().name("switch".into()).spawn(move || {
@@ -21,7 +51,7 @@ pub(super) async fn serve(mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Resul
             tokio::select! {
                 order = inbox.receive() => match order? {
                     ToProxy::Command(command) => remote.send(command),
-                    ToProxy::Setup(_) => bail!("the proxy was set up twice"),
+                    _ => bail!("the proxy was set up twice"),
                 },
                 report = reported.recv() => outbox.send(&match report {
                     Some(Output::Stats(stats)) => FromProxy::Stats(stats),

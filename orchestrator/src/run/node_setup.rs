@@ -12,14 +12,18 @@ pub(super) struct NodeSetups<'a> {
     roles: sbr_chaos::Roles,
     folder: &'a Folder,
     watched: bool,
-    public_keys: Bytes,
+/// Whether the next broadcast waits for the nodes' own news of their deliveries.
+paces_workload: bool,
+public_keys: Bytes,
 }
 
 impl<'a> NodeSetups<'a> {
-    pub(super) fn new(scenario: &'a Scenario, folder: &'a Folder, watched: bool) -> Self {
+    pub(super) fn new(experiment: &'a sbr_settings::Experiment, folder: &'a Folder, watched: bool) -> Self {
+let scenario = &experiment.scenario;
+let paces_workload = scenario.rate == Rate::Max && experiment.clock == sbr_format::ClockKind::Wall;
         let nodes = NodeId::all(scenario.config.nodes());
         let public_keys = nodes.flat_map(|node| scenario.signer(node).public_key()).collect();
-        Self { scenario, roles: scenario.roles(), folder, watched, public_keys }
+        Self { scenario, roles: scenario.roles(), folder, watched, paces_workload, public_keys }
     }
 
     /// Each flush wakes a node. The wait grows with N, as a broadcast's time does, so that flushes
@@ -48,7 +52,7 @@ impl<'a> NodeSetups<'a> {
             log: self.folder.node_log(node).into(),
             watched: self.watched,
             flush_after: self.flush_after(),
-            paces_workload: scenario.rate == Rate::Max,
+            paces_workload: self.paces_workload,
         }
     }
 }

@@ -41,7 +41,7 @@ impl<'a> Programs<'a> {
             instances: Default::default(),
             paused: Default::default(),
             timers: Default::default(),
-            timers_set: 0,
+            timers_set: 0, has_told_of_timers: false,
             timer_bytes: 0,
 
             replies: 0,

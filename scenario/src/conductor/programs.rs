@@ -69,8 +69,7 @@ impl ProgramRun {
 }
 
 impl Conductor {
-    /// Notes that a program has set a timer.
-    pub fn on_timer(&mut self) {
+    pub(super) fn on_timer(&mut self) {
         self.program.iter_mut().for_each(|program| program.uses_timers = true);
     }
 

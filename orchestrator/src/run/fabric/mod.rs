@@ -12,7 +12,7 @@ use crate::control::Peer;
 use sbr_format::Folder;
 use sbr_program::HostNews;
 use sbr_protocol::NodeId;
-use sbr_scenario::Order;
+use sbr_scenario::{Order, TurnCommand};
 use sbr_settings::{Experiment, Net};
 use sbr_testbed::{Access, FromNode, MeshAddress};
 use sbr_tui::Update;
@@ -92,7 +92,10 @@ pub(super) trait Fabric {
     /// [`Order::Settle`], and hands the ticket to the conductor once no frame moves.
     fn obey(&mut self, order: Order, run: &mut LiveRun) -> Option<Order>;
 
-    fn on_tick(&mut self, run: &mut LiveRun) {}
+    /// On the virtual clock, which takes the place of `obey`: gives the network its turn.
+fn give_turn(&mut self, command: TurnCommand, run: &LiveRun) {}
+
+fn on_tick(&mut self, run: &mut LiveRun) {}
 
     /// All nodes have ended. This may be called again, until the fabric's process has ended too.
     fn stop(&mut self, run: &LiveRun) {}

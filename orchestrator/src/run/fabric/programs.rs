@@ -3,17 +3,20 @@
 
 use super::Fabric;
 use crate::run::live_run::LiveRun;
-use sbr_format::{End, Folder};
+use sbr_format::Folder;
+use sbr_lockstep::Stepper;
 use sbr_program::{Host, HostNews};
 use sbr_protocol::NodeId;
-use sbr_scenario::Order;
+use sbr_scenario::{Order, TurnCommand};
 use sbr_testbed::{Access, MeshAddress};
 use sbr_wire::Clock;
 use tokio::sync::mpsc::{self, UnboundedReceiver};
 
 #[derive(Default)]
 pub(super) struct Pipes {
-    host: Option<Host>,
+    /// The host on the wall clock, or the one on the virtual clock.
+host: Option<Host>,
+stepper: Option<Stepper>,
 }
 
 impl Fabric for Pipes {
@@ -25,13 +28,11 @@ impl Fabric for Pipes {
         let (scenario, (sender, news)) = (&run.experiment.scenario, mpsc::unbounded_channel());
         let Some(program) = scenario.program.clone() else { return Ok(None) };
         let tell = move |news| drop(sender.send(news));
-        self.host = Some(Host::start(
-            scenario.clone(),
-            program,
-            run.experiment.hold_limit,
-            folder.clone(),
-            tell,
-        )?);
+        let (scenario, limit, folder) = (scenario.clone(), run.experiment.hold_limit, folder.clone());
+match run.turns {
+    Some(_) => self.stepper = Some(Stepper::of_programs(scenario, program, limit, folder, tell)?),
+    None => self.host = Some(Host::start(scenario, program, limit, folder, tell)?),
+}
         Ok(Some(news))
     }
 
@@ -56,9 +57,12 @@ impl Fabric for Pipes {
         }
     }
 
-    fn stop(&mut self, run: &LiveRun) {
-        self.host
-            .iter()
-            .for_each(|host| host.stop(matches!(run.outcome.end, End::Quiet | End::Settled)));
+    fn give_turn(&mut self, command: TurnCommand, _: &LiveRun) {
+    if let Some(stepper) = &self.stepper { stepper.send(command); }
+}
+
+fn stop(&mut self, run: &LiveRun) {
+self.host.iter().for_each(|host| host.stop(run.is_complete()));
+self.give_turn(TurnCommand::Stop { complete: run.is_complete() }, run);
     }
 }

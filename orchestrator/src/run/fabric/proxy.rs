@@ -8,7 +8,7 @@ use crate::run::live_run::LiveRun;
 
 use sbr_chaos::proxy::{self, Command};
 use sbr_protocol::NodeId;
-use sbr_scenario::Order;
+use sbr_scenario::{Order, TurnCommand};
 use sbr_testbed::{Access, MeshAddress, ProxyAccess, channel};
 use sbr_tui::Update;
 use sbr_wire::{Clock, LinkKeys};
@@ -41,11 +41,12 @@ impl Fabric for Proxy {
     }
 
     fn on_connected(&mut self, run: &LiveRun) {
-        let (adversary, limit) =
-            (run.experiment.scenario.adversary_setup(), run.experiment.hold_limit);
-        let setup =
-            proxy::Setup::new(adversary, |node| link_keys(run, node), admission(run), limit);
-        tell(run, &ToProxy::Setup(Box::new(setup)));
+        let (scenario, limit) = (&run.experiment.scenario, run.experiment.hold_limit);
+let setup = |limit| Box::new(proxy::Setup::new(scenario.adversary_setup(), |node| link_keys(run, node), admission(run), limit));
+tell(run, &match run.turns {
+    Some(_) => ToProxy::SetUpLockstep(setup(sbr_sim::network_limit(scenario, limit))),
+    None => ToProxy::Setup(setup(limit)),
+});
     }
 
     fn on_message(&mut self, frame: &[u8], run: &mut LiveRun) -> anyhow::Result<Option<Update>> {
@@ -60,6 +61,9 @@ impl Fabric for Proxy {
             }
             FromProxy::Log(line) => return Ok(Some(Update::Fault(serde_json::from_str(&line)?))),
             FromProxy::Settled(ticket) => run.conductor.on_settled(run.now(), ticket),
+FromProxy::Turn(turn) => run.on_turn(turn),
+FromProxy::Alive => {}
+FromProxy::Failed(why) => anyhow::bail!(why),
         }
         Ok(None)
     }
@@ -70,18 +74,13 @@ impl Fabric for Proxy {
 
     fn access(&self, node: NodeId, run: &LiveRun) -> Option<Access> {
         let (scenario, token) = (&run.experiment.scenario, proxy::token(&admission(run), node));
-        let (keys, announce) = (link_keys(run, node), scenario.adversary.is_adaptive());
-        Some(Access::Proxy(ProxyAccess::new(
-            self.address?,
-            token,
-            scenario.group(),
-            keys,
-            announce,
-        )))
-    }
+        // On the virtual clock the proxy hears of deliveries for the conductor too.
+let announce = scenario.adversary.is_adaptive() || run.turns.is_some();
+let access = ProxyAccess::new(self.address?, token, scenario.group(), link_keys(run, node), announce);
+Some(if run.turns.is_some() { Access::Lockstep(access) } else { Access::Proxy(access) }) }
 
     fn start(&mut self, clock: Clock, run: &LiveRun) -> Vec<MeshAddress> {
-        tell(run, &ToProxy::Command(Command::Go(clock)));
+        if run.turns.is_none() { tell(run, &ToProxy::Command(Command::Go(clock))); }
         Vec::new()
     }
 
@@ -96,7 +95,15 @@ impl Fabric for Proxy {
         None
     }
 
-    fn stop(&mut self, run: &LiveRun) {
-        self.told_to_stop = self.told_to_stop || tell(run, &ToProxy::Command(Command::Stop));
+    fn give_turn(&mut self, command: TurnCommand, run: &LiveRun) {
+    tell(run, &ToProxy::Turn(command));
+}
+
+fn stop(&mut self, run: &LiveRun) {
+let stop = match run.turns {
+    Some(_) => ToProxy::Turn(TurnCommand::Stop { complete: run.is_complete() }),
+    None => ToProxy::Command(Command::Stop),
+};
+self.told_to_stop = self.told_to_stop || tell(run, &stop);
     }
 }

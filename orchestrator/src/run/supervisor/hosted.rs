@@ -28,8 +28,9 @@ impl Supervisor<'_> {
                 self.watcher.show(Update::Network(stats));
             }
             Some(HostNews::Fault(entry)) => self.log_and_show(Update::Fault(entry))?,
-            Some(HostNews::Settled(ticket)) => self.run.conductor.on_settled(now, ticket),
-            Some(HostNews::UsesTimers) => self.run.conductor.on_timer(),
+            Some(HostNews::News(news)) => self.run.conductor.hear(news),
+Some(HostNews::Turn(turn)) => self.run.on_turn(turn),
+Some(HostNews::Alive) => {}
             Some(HostNews::Back(node)) => self.run.conductor.on_back(now, node),
             Some(HostNews::Failed(failure)) => {
                 self.blame(failure.node.map_or(Peer::Proxy, Peer::Node), failure.to_string())
@@ -50,7 +51,10 @@ impl Supervisor<'_> {
 
     fn on_logged(&mut self, entry: &Entry) {
         let Some(node) = entry.node else { return };
-        self.run.conductor.on_logged(self.run.now(), entry);
+        // On the virtual clock, news comes with the turn.
+if let Some(news) = sbr_scenario::News::of(entry).filter(|_| self.run.turns.is_none()) {
+    self.run.conductor.hear(news);
+}
         self.deliveries += u64::from(
             matches!(entry.record, Record::Deliver(_)) && !self.run.roles.is_byzantine(node),
         );

@@ -18,7 +18,7 @@ impl Supervisor<'_> {
                     _ => self.fabric.on_connected(&self.run),
                 }
             }
-            Incoming::Request(request, reply) => drop(reply.send(self.on_request(request))),
+            Incoming::Request(request, reply) => self.steer(super::turns::Steering::Request(request, reply)),
             Incoming::Closed(peer) => {
                 self.run.connections.remove(&peer);
                 self.watchdog.excuse(peer);
@@ -60,9 +60,10 @@ impl Supervisor<'_> {
                 if !self.run.roles.is_byzantine(node) {
                     self.deliveries += deliveries.len() as u64;
                 }
-                let (now, conductor) = (self.run.now(), &mut self.run.conductor);
+                // On the virtual clock, news comes with the turn.
+if self.run.turns.is_none() { let (now, conductor) = (self.run.now(), &mut self.run.conductor);
                 broadcasts.into_iter().for_each(|id| conductor.on_broadcast(id));
-                deliveries.into_iter().for_each(|id| conductor.on_delivery(now, node, id));
+                deliveries.into_iter().for_each(|id| conductor.on_delivery(now, node, id)); }
                 self.watcher.show(Update::Log(node, lines));
             }
             FromNode::Failed(why) => {

@@ -55,7 +55,7 @@ impl Supervisor<'_> {
         self.restarts.remove(&node);
         if let Some(clock) = self.run.clock {
             self.run.tell(node, &ToNode::Go(clock, Vec::new()));
-            self.run.conductor.on_back(clock.now(), node);
+            self.run.conductor.on_back(self.run.now(), node);
         }
     }
 }

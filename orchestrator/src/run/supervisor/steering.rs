@@ -119,7 +119,7 @@ impl Supervisor<'_> {
             None => Err(format!(
                 "the run is still starting: {joined} of {nodes} nodes have joined; try again soon"
             )),
-            Some(clock) => Ok(clock.now()),
+            Some(_) => Ok(self.run.now()),
         }
     }
 
