@@ -42,7 +42,11 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
     for packet in [
         Packet::Progress(Progress { id, digest, milestone: Milestone::Delivered }),
         Packet::Relink(&[[0, 0, 0, 2]]),
-        Packet::Probe, Packet::At(7), Packet::Body(b"body"), Packet::Arrivals(&[[1; 24]]), Packet::Act(sbr_wire::Act::Crash),
+        Packet::Probe,
+        Packet::At(7),
+        Packet::Body(b"body"),
+        Packet::Arrivals(&[[1; 24]]),
+        Packet::Act(sbr_wire::Act::Crash),
         Packet::Idle { received: 3 },
     ] {
         packet.encode(&mut stream);

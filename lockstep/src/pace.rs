@@ -19,11 +19,20 @@ pub struct Pace {
 impl Pace {
     /// How far virtual time may go from `now`, if the conductor next acts at `wake`. The error is the
     /// time on the `wall` clock at which to ask again.
-    pub fn allow(&mut self, now: Moment, wake: Option<Moment>, wall: Moment) -> Result<Moment, Moment> {
+    pub fn allow(
+        &mut self,
+        now: Moment,
+        wake: Option<Moment>,
+        wall: Moment,
+    ) -> Result<Moment, Moment> {
         self.written_off = self.written_off.max(wall - (now + MOST_CATCH_UP));
         let (allowed, wake) = (wall - self.written_off, wake.unwrap_or(Moment::MAX));
         let worthwhile = wake.min(now + SHORTEST_TURN);
-        if allowed < worthwhile { Err(worthwhile + self.written_off) } else { Ok(allowed.min(wake)) }
+        if allowed < worthwhile {
+            Err(worthwhile + self.written_off)
+        } else {
+            Ok(allowed.min(wake))
+        }
     }
 }
 

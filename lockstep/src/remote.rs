@@ -25,7 +25,13 @@ pub(crate) struct RemoteNodes {
 
 impl RemoteNodes {
     pub(crate) fn new(windows: Windows, roles: Roles) -> Self {
-        Self { windows, nodes: roles.nodes(), backlog: Backlog::new(roles), handed_out: VecDeque::new(), reactions: VecDeque::new() }
+        Self {
+            windows,
+            nodes: roles.nodes(),
+            backlog: Backlog::new(roles),
+            handed_out: VecDeque::new(),
+            reactions: VecDeque::new(),
+        }
     }
 
     /// The run learns why from the node's own process, and then stops this one.
@@ -34,21 +40,38 @@ impl RemoteNodes {
         for _ in (0..500).take_while(|_| !observer.should_stop()) {
             std::thread::sleep(Duration::from_millis(10));
         }
-        Breakdown { node: Some(node), cause: format!("node {node} closed its connection to the proxy") }
+        Breakdown {
+            node: Some(node),
+            cause: format!("node {node} closed its connection to the proxy"),
+        }
     }
 
-    fn tell(&mut self, steps: &[(NodeId, Packet<'_>)], world: &mut World<'_, impl Observer, Tag>) -> Result<(), Breakdown> {
+    fn tell(
+        &mut self,
+        steps: &[(NodeId, Packet<'_>)],
+        world: &mut World<'_, impl Observer, Tag>,
+    ) -> Result<(), Breakdown> {
         let reactions = self.windows.tell(world.now, steps, &|| world.observer.should_stop());
-        reactions.map_err(|lost| self.lose(lost, world.observer))?.into_iter().for_each(|it| carry_out(it, world));
+        reactions
+            .map_err(|lost| self.lose(lost, world.observer))?
+            .into_iter()
+            .for_each(|it| carry_out(it, world));
         Ok(())
     }
 
     fn await_node(&mut self, node: NodeId, observer: &impl Observer) -> Result<(), Breakdown> {
-        self.windows.await_node(node, &|| observer.should_stop()).map_err(|lost| self.lose(lost, observer))
+        self.windows
+            .await_node(node, &|| observer.should_stop())
+            .map_err(|lost| self.lose(lost, observer))
     }
 
     /// Has a node save what must outlive it, unless it is down already.
-    fn end_node(&mut self, node: NodeId, act: Act, world: &mut World<'_, impl Observer, Tag>) -> Result<(), Breakdown> {
+    fn end_node(
+        &mut self,
+        node: NodeId,
+        act: Act,
+        world: &mut World<'_, impl Observer, Tag>,
+    ) -> Result<(), Breakdown> {
         if self.windows.is_connected(node) {
             self.tell(&[(node, Packet::Act(act))], world)?;
             self.windows.disconnect(node);
@@ -56,8 +79,13 @@ impl RemoteNodes {
         Ok(())
     }
 
-    fn open_window(&mut self, due: &[Frame<Tag>], world: &mut World<'_, impl Observer, Tag>) -> Result<(), Breakdown> {
-        let ahead = world.network.frames_before(world.network.window_end(world.now).min(world.horizon));
+    fn open_window(
+        &mut self,
+        due: &[Frame<Tag>],
+        world: &mut World<'_, impl Observer, Tag>,
+    ) -> Result<(), Breakdown> {
+        let ahead =
+            world.network.frames_before(world.network.window_end(world.now).min(world.horizon));
         let frames = Vec::from_iter(due.iter().map(|frame| (world.now, frame)).chain(ahead));
         let moments = frames.chunk_by(|first, second| first.0 == second.0);
         self.handed_out = moments.map(|frames| (frames[0].0, frames.len())).collect();
@@ -68,7 +96,9 @@ impl RemoteNodes {
 }
 
 fn carry_out(reaction: Reaction, world: &mut World<'_, impl Observer, Tag>) {
-    reaction.carry_out(&mut world.network, |node, id| world.news.push(News::Delivery(world.now, node, id)));
+    reaction.carry_out(&mut world.network, |node, id| {
+        world.news.push(News::Delivery(world.now, node, id))
+    });
 }
 
 impl Replicas for RemoteNodes {
@@ -78,7 +108,11 @@ impl Replicas for RemoteNodes {
         NodeId::all(self.nodes).try_for_each(|node| self.await_node(node, world.observer))
     }
 
-    fn obey(&mut self, order: &Order, world: &mut World<'_, impl Observer, Tag>) -> Result<(), Breakdown> {
+    fn obey(
+        &mut self,
+        order: &Order,
+        world: &mut World<'_, impl Observer, Tag>,
+    ) -> Result<(), Breakdown> {
         self.backlog.note(order);
         match *order {
             Order::Broadcast { id, .. } => {
@@ -95,28 +129,42 @@ impl Replicas for RemoteNodes {
 
     fn wake(&mut self, world: &mut World<'_, impl Observer, Tag>) -> Result<(), Breakdown> {
         // Relinking lists every peer for every node, so a few nodes are told at a time.
-        for chores in self.backlog.take_rounds(&world.network).iter().flat_map(|round| round.chunks(256)) {
+        for chores in
+            self.backlog.take_rounds(&world.network).iter().flat_map(|round| round.chunks(256))
+        {
             let ids = |chore: &Chore| match chore {
                 Chore::Start => None,
-                Chore::Relink(peers) => Some(Vec::from_iter(peers.iter().map(|peer| peer.get().to_be_bytes()))),
+                Chore::Relink(peers) => {
+                    Some(Vec::from_iter(peers.iter().map(|peer| peer.get().to_be_bytes())))
+                }
             };
             let lists = Vec::from_iter(chores.iter().map(|(node, chore)| (*node, ids(chore))));
-            let steps = lists.iter().map(|(node, peers)| (*node, peers.as_deref().map_or(Packet::Act(Act::Start), Packet::Relink)));
+            let steps = lists.iter().map(|(node, peers)| {
+                (*node, peers.as_deref().map_or(Packet::Act(Act::Start), Packet::Relink))
+            });
             self.tell(&Vec::from_iter(steps), world)?;
         }
         Ok(())
     }
 
-    fn receive(&mut self, frames: Vec<Frame<Tag>>, world: &mut World<'_, impl Observer, Tag>) -> Result<(), Breakdown> {
+    fn receive(
+        &mut self,
+        frames: Vec<Frame<Tag>>,
+        world: &mut World<'_, impl Observer, Tag>,
+    ) -> Result<(), Breakdown> {
         if !self.is_ahead() && !frames.is_empty() {
             self.open_window(&frames, world)?;
         }
-        let expected = self.handed_out.pop_front_if(|(at, _)| *at <= world.now).unwrap_or((world.now, 0));
+        let expected =
+            self.handed_out.pop_front_if(|(at, _)| *at <= world.now).unwrap_or((world.now, 0));
         if expected != (world.now, frames.len()) {
-            let cause = "the virtual clock handed out other frames than arrived, which is a bug in sbr".into();
+            let cause =
+                "the virtual clock handed out other frames than arrived, which is a bug in sbr"
+                    .into();
             return Err(Breakdown { node: None, cause });
         }
-        while let Some(reaction) = self.reactions.pop_front_if(|reaction| reaction.at <= world.now) {
+        while let Some(reaction) = self.reactions.pop_front_if(|reaction| reaction.at <= world.now)
+        {
             carry_out(reaction, world);
         }
         Ok(())
@@ -129,7 +177,11 @@ impl Replicas for RemoteNodes {
     fn advance(&mut self, _: Moment, _: &mut World<'_, impl Observer, Tag>) {}
 
     /// The nodes end their own logs.
-    fn end(&mut self, _: &mut Outcome, _: &mut World<'_, impl Observer, Tag>) -> Result<(), Breakdown> {
+    fn end(
+        &mut self,
+        _: &mut Outcome,
+        _: &mut World<'_, impl Observer, Tag>,
+    ) -> Result<(), Breakdown> {
         Ok(())
     }
 }

@@ -10,9 +10,9 @@ use sbr_scenario::{News, Program, Scenario, Turn, TurnCommand};
 use sbr_sim::{Breakdown, Engine, HOP, Observer, Recorder, Replicas, Stepped, network_limit};
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Instant;
 
@@ -25,7 +25,10 @@ pub struct Stepper {
 
 impl Stepper {
     /// A stepper for node processes, which connect to the address that it gives.
-    pub fn of_nodes(setup: Setup, tell: impl Fn(HostNews) + Send + 'static) -> io::Result<(Self, SocketAddr)> {
+    pub fn of_nodes(
+        setup: Setup,
+        tell: impl Fn(HostNews) + Send + 'static,
+    ) -> io::Result<(Self, SocketAddr)> {
         let (bound, binding) = mpsc::channel();
         let stepper = Self::spawn(move |commands, is_cut_short| {
             let roles = setup.roles().clone();
@@ -33,7 +36,11 @@ impl Stepper {
                 Ok((windows, network)) => {
                     let _ = bound.send(windows.address());
                     let mut reporter = Reporter::new(&tell, is_cut_short);
-                    tell(serve(Engine::new(network, RemoteNodes::new(windows, roles), &mut reporter), commands, None));
+                    tell(serve(
+                        Engine::new(network, RemoteNodes::new(windows, roles), &mut reporter),
+                        commands,
+                        None,
+                    ));
                 }
                 Err(error) => drop(bound.send(Err(error))),
             }
@@ -42,14 +49,26 @@ impl Stepper {
     }
 
     /// A stepper that starts programs, and writes their logs into `folder`.
-    pub fn of_programs(scenario: Scenario, program: Program, hold_limit: usize, folder: Folder, tell: impl Fn(HostNews) + Send + 'static) -> io::Result<Self> {
+    pub fn of_programs(
+        scenario: Scenario,
+        program: Program,
+        hold_limit: usize,
+        folder: Folder,
+        tell: impl Fn(HostNews) + Send + 'static,
+    ) -> io::Result<Self> {
         Self::spawn(move |commands, is_cut_short| {
             let options = Options { folder: Some(&folder), pool: None, check_determinism: true };
-            let programs = Programs::new(&scenario, &program, ClockKind::Virtual, hold_limit, options);
-            let network = Network::new(scenario.adversary_setup(), HOP, network_limit(&scenario, hold_limit));
+            let programs =
+                Programs::new(&scenario, &program, ClockKind::Virtual, hold_limit, options);
+            let network =
+                Network::new(scenario.adversary_setup(), HOP, network_limit(&scenario, hold_limit));
             let mut reporter = Reporter::new(&tell, is_cut_short);
             reporter.recorder = Some(Recorder::new(&folder, &scenario.manifest(), &|_| true));
-            let stopped = serve(Engine::new(network, programs, &mut reporter), commands, Some(scenario.config.nodes()));
+            let stopped = serve(
+                Engine::new(network, programs, &mut reporter),
+                commands,
+                Some(scenario.config.nodes()),
+            );
             if let Some(Err(error)) = reporter.recorder.map(Recorder::finish) {
                 tell(HostNews::Failed(Failure::general(error)));
             }
@@ -57,10 +76,15 @@ impl Stepper {
         })
     }
 
-    fn spawn(work: impl FnOnce(&Receiver<TurnCommand>, &AtomicBool) + Send + 'static) -> io::Result<Self> {
-        let ((sender, commands), is_cut_short) = (mpsc::channel(), Arc::new(AtomicBool::new(false)));
+    fn spawn(
+        work: impl FnOnce(&Receiver<TurnCommand>, &AtomicBool) + Send + 'static,
+    ) -> io::Result<Self> {
+        let ((sender, commands), is_cut_short) =
+            (mpsc::channel(), Arc::new(AtomicBool::new(false)));
         let flag = is_cut_short.clone();
-        let thread = std::thread::Builder::new().name("stepper".into()).spawn(move || work(&commands, &flag))?;
+        let thread = std::thread::Builder::new()
+            .name("stepper".into())
+            .spawn(move || work(&commands, &flag))?;
         Ok(Self { commands: sender, is_cut_short, thread: Some(thread) })
     }
 
@@ -82,7 +106,11 @@ impl Drop for Stepper {
 
 /// Takes turns until the run ends, and gives the last news. `joining` is the number of nodes, if the run
 /// does not hear from them itself.
-fn serve<R: Replicas>(mut engine: Engine<'_, Reporter<'_>, R>, commands: &Receiver<TurnCommand>, joining: Option<u32>) -> HostNews {
+fn serve<R: Replicas>(
+    mut engine: Engine<'_, Reporter<'_>, R>,
+    commands: &Receiver<TurnCommand>,
+    joining: Option<u32>,
+) -> HostNews {
     let tell = engine.world.observer.tell;
     let served = engine.replicas.begin(&mut engine.world).and_then(|()| {
         joining.into_iter().for_each(|nodes| tell(HostNews::Joined(nodes)));
@@ -92,17 +120,26 @@ fn serve<R: Replicas>(mut engine: Engine<'_, Reporter<'_>, R>, commands: &Receiv
     let mut outcome = Outcome { end, ..Outcome::default() };
     engine.pass_on_attacks();
     let ended = engine.replicas.end(&mut outcome, &mut engine.world);
-    if let Some(Breakdown { node, cause }) = served.and(ended).err().filter(|_| !engine.world.observer.should_stop()) {
+    if let Some(Breakdown { node, cause }) =
+        served.and(ended).err().filter(|_| !engine.world.observer.should_stop())
+    {
         let mut failure = Failure::general(cause);
         failure.node = node;
         tell(HostNews::Failed(failure));
     }
     tell(HostNews::Stats(engine.world.network.stats()));
-    HostNews::Stopped { at: engine.world.now, touched: engine.world.network.touched(), reads: outcome.reads }
+    HostNews::Stopped {
+        at: engine.world.now,
+        touched: engine.world.network.touched(),
+        reads: outcome.reads,
+    }
 }
 
 /// Says whether the run was complete.
-fn take_turns<R: Replicas>(engine: &mut Engine<'_, Reporter<'_>, R>, commands: &Receiver<TurnCommand>) -> Result<bool, Breakdown> {
+fn take_turns<R: Replicas>(
+    engine: &mut Engine<'_, Reporter<'_>, R>,
+    commands: &Receiver<TurnCommand>,
+) -> Result<bool, Breakdown> {
     let (tell, mut counted_at) = (engine.world.observer.tell, Instant::now());
     loop {
         if counted_at.elapsed() >= REPORT_EVERY {
@@ -116,23 +153,34 @@ fn take_turns<R: Replicas>(engine: &mut Engine<'_, Reporter<'_>, R>, commands: &
             Err(RecvTimeoutError::Timeout) => continue,
             Err(RecvTimeoutError::Disconnected) => return Ok(false),
         };
-        tell(HostNews::Turn(Turn { now: engine.world.now, is_fresh, news: std::mem::take(&mut engine.world.news) }));
+        tell(HostNews::Turn(Turn {
+            now: engine.world.now,
+            is_fresh,
+            news: std::mem::take(&mut engine.world.news),
+        }));
     }
 }
 
 /// Lets time pass, and says whether it stopped at a moment at which nothing has happened yet.
-fn run<R: Replicas>(engine: &mut Engine<'_, Reporter<'_>, R>, until: Moment, at_news: bool) -> Result<bool, Breakdown> {
+fn run<R: Replicas>(
+    engine: &mut Engine<'_, Reporter<'_>, R>,
+    until: Moment,
+    at_news: bool,
+) -> Result<bool, Breakdown> {
     let began = Instant::now();
     engine.world.horizon = if at_news { Moment::ZERO } else { until };
     while !engine.world.observer.should_stop() {
         let stepped = engine.step()?;
-        if engine.world.news.last().is_some_and(|news| at_news || matches!(news, News::Settled(..))) {
+        if engine.world.news.last().is_some_and(|news| at_news || matches!(news, News::Settled(..)))
+        {
             break;
         }
         if let Stepped::Idle(due) = stepped {
             engine.advance(due.map_or(until, |due| due.min(until)));
             // A slow run still gives the turn back often, so that its user can steer it.
-            if engine.world.now == until || !engine.replicas.is_ahead() && began.elapsed() >= REPORT_EVERY {
+            if engine.world.now == until
+                || !engine.replicas.is_ahead() && began.elapsed() >= REPORT_EVERY
+            {
                 return Ok(true);
             }
         }

@@ -50,7 +50,7 @@ pub struct Programs<'a> {
     /// Each timer's owner and token, by when it is due and in the order in which they were set.
     timers: BTreeMap<(Moment, u64), (Identity, String)>,
     timers_set: u64,
-has_told_of_timers: bool,
+    has_told_of_timers: bool,
     timer_bytes: usize,
 
     /// How many replies have come.
@@ -139,9 +139,9 @@ impl Programs<'_> {
     }
 
     /// Says, once, that a program has set a timer, and so may never fall quiet.
-pub fn take_first_timer(&mut self) -> bool {
-    self.timers_set > 0 && !std::mem::replace(&mut self.has_told_of_timers, true)
-}
+    pub fn take_first_timer(&mut self) -> bool {
+        self.timers_set > 0 && !std::mem::replace(&mut self.has_told_of_timers, true)
+    }
 
     /// When the next timer of a running node is due.
     pub fn next_timer(&self) -> Option<Moment> {

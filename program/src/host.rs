@@ -33,11 +33,11 @@ pub enum HostNews {
     /// A line for faults.jsonl.
     Fault(FaultEntry),
     /// On the wall clock: news for the conductor, beside that in the logs.
-News(News),
-/// On the virtual clock: the end of the host's turn.
-Turn(Turn),
-/// It is at work, and has nothing else to tell.
-Alive,
+    News(News),
+    /// On the virtual clock: the end of the host's turn.
+    Turn(Turn),
+    /// It is at work, and has nothing else to tell.
+    Alive,
     /// The answer to [`Order::Revive`].
     Back(NodeId),
     Failed(Failure),
@@ -196,7 +196,8 @@ impl Routing<'_> {
                 Some(true) => {}
                 None => next_read = self.programs.send_reads(now),
             }
-            if self.programs.take_first_timer() { (self.tell)(HostNews::News(News::UsesTimers));
+            if self.programs.take_first_timer() {
+                (self.tell)(HostNews::News(News::UsesTimers));
             }
             let due = self.network.next_due().into_iter().chain(self.programs.next_timer()).min();
             if let Some(ticket) = self.ticket.take_if(|_| due.is_none() && self.programs.is_idle())

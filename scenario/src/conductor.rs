@@ -26,7 +26,8 @@ const USER_WAIT: Duration = Duration::from_secs(60);
 const UNCONFIRMED: usize = 64;
 
 /// What the driver must do.
-#[derive(Debug, serde::Serialize, serde::Deserialize)] pub enum Order {
+#[derive(Debug, serde::Serialize, serde::Deserialize)]
+pub enum Order {
     /// Make the sender start a broadcast.
     Broadcast {
         /// Its sender and number.
@@ -362,19 +363,20 @@ impl Conductor {
     }
 
     /// Notes any news of the nodes.
-pub fn hear(&mut self, news: News) {
-    match news {
-        News::Broadcast(id) => self.on_broadcast(id),
-        News::Delivery(now, node, id) => self.on_delivery(now, node, id),
-        News::UsesTimers => self.on_timer(),
-        News::Settled(now, ticket) => self.on_settled(now, ticket),
+    pub fn hear(&mut self, news: News) {
+        match news {
+            News::Broadcast(id) => self.on_broadcast(id),
+            News::Delivery(now, node, id) => self.on_delivery(now, node, id),
+            News::UsesTimers => self.on_timer(),
+            News::Settled(now, ticket) => self.on_settled(now, ticket),
+        }
     }
-}
 
-/// Whether a delivery can lead to an order sooner than [`next_wake`](Self::next_wake) has said.
-pub fn reacts_to_deliveries(&self) -> bool {
-    self.program.is_some() || self.scenario.rate == Rate::Max && (self.remaining() > 0 || self.extra.0 > 0)
-}
+    /// Whether a delivery can lead to an order sooner than [`next_wake`](Self::next_wake) has said.
+    pub fn reacts_to_deliveries(&self) -> bool {
+        self.program.is_some()
+            || self.scenario.rate == Rate::Max && (self.remaining() > 0 || self.extra.0 > 0)
+    }
 
     /// Takes the answer to [`Order::Settle`].
     pub fn on_settled(&mut self, now: Moment, ticket: u64) {

@@ -28,7 +28,12 @@ pub struct Backlog {
 impl Backlog {
     /// No node has started.
     pub fn new(roles: Roles) -> Self {
-        Self { unstarted: NodeId::all(roles.nodes()).collect(), roles, cut: BTreeSet::new(), unheard: BTreeMap::new() }
+        Self {
+            unstarted: NodeId::all(roles.nodes()).collect(),
+            roles,
+            cut: BTreeSet::new(),
+            unheard: BTreeMap::new(),
+        }
     }
 
     /// Notes the chores that an order leaves behind.
@@ -46,14 +51,22 @@ impl Backlog {
     }
 
     /// Takes the running nodes' chores, in their order. No round has two for one node.
-    pub fn take_rounds<T: Clone + Default>(&mut self, network: &Network<T>) -> [Vec<(NodeId, Chore)>; 3] {
+    pub fn take_rounds<T: Clone + Default>(
+        &mut self,
+        network: &Network<T>,
+    ) -> [Vec<(NodeId, Chore)>; 3] {
         let running = |node: &NodeId| network.is_running(*node);
-        let starting = self.unstarted.extract_if(.., |node| running(node)).map(|node| (node, Chore::Start)).collect();
+        let starting = self
+            .unstarted
+            .extract_if(.., |node| running(node))
+            .map(|node| (node, Chore::Start))
+            .collect();
         let resumed = self.unheard.extract_if(.., |node, _| running(node));
         let resumed = resumed.map(|(node, peers)| (node, Chore::Relink(peers.into()))).collect();
         let (back, mut relinking) = (Vec::from_iter(self.cut.extract_if(.., running)), Vec::new());
         if !back.is_empty() {
-            let (back, everyone) = (Rc::<[_]>::from(back), Rc::<[_]>::from_iter(NodeId::all(self.roles.nodes())));
+            let (back, everyone) =
+                (Rc::<[_]>::from(back), Rc::<[_]>::from_iter(NodeId::all(self.roles.nodes())));
             for &node in everyone.iter() {
                 let peers = if back.binary_search(&node).is_ok() { &everyone } else { &back };
                 if running(&node) {

@@ -25,7 +25,8 @@ pub struct Engine<'a, O, R: Replicas> {
 impl<'a, O: Observer, R: Replicas> Engine<'a, O, R> {
     /// An engine at time zero.
     pub fn new(network: Network<R::Seal>, replicas: R, observer: &'a mut O) -> Self {
-        let world = World { now: Moment::ZERO, horizon: Moment::ZERO, network, news: Vec::new(), observer };
+        let world =
+            World { now: Moment::ZERO, horizon: Moment::ZERO, network, news: Vec::new(), observer };
         Self { world, replicas, ticket: None }
     }
 

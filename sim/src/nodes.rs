@@ -1,9 +1,9 @@
 //! The simulated nodes: what a process and its link do in the testbed.
 
-use crate::{Backlog, Chore, Observer};
 use crate::inboxes::{Inbox, Inboxes};
 use crate::keys::SharedKeys;
 use crate::replicas::{Breakdown, Replicas, World};
+use crate::{Backlog, Chore, Observer};
 use sbr_chaos::{Frame, Roles};
 use sbr_format::{Moment, Outcome};
 use sbr_protocol::{Event, MemoryStore, NodeId, Process, Step, Store, StoreError};
@@ -63,7 +63,8 @@ impl<'a> Nodes<'a> {
         let fresh = |node| process(scenario, &roles, node, &keys, Box::<MemoryStore>::default());
         Ok(Self {
             processes: NodeId::all(config.nodes()).map(fresh).collect::<Result<_, _>>()?,
-            scenario, inboxes: Inboxes::new(config.nodes()),
+            scenario,
+            inboxes: Inboxes::new(config.nodes()),
             failure: None,
             keys,
             step: Step::default(),
@@ -116,7 +117,6 @@ impl<'a> Nodes<'a> {
             Ok(process) => self.processes[node.index()] = process,
             Err(error) => _ = self.failure.get_or_insert((node, error)),
         }
-        
     }
 
     fn check_stores(&mut self) -> Result<(), Breakdown> {
@@ -126,11 +126,12 @@ impl<'a> Nodes<'a> {
     /// Has every running node do what it has put off: subscribe, reconnect, and catch up peers.
     fn catch_up(&mut self, world: &mut World<'_, impl Observer>) {
         for (node, chore) in self.backlog.take_rounds(&world.network).into_iter().flatten() {
-    self.act(node, world, |process, step| match chore {
-        Chore::Start => process.start(step),
-        Chore::Relink(peers) => process.relink(&peers, step),
-    });
-} }
+            self.act(node, world, |process, step| match chore {
+                Chore::Start => process.start(step),
+                Chore::Relink(peers) => process.relink(&peers, step),
+            });
+        }
+    }
 }
 
 fn failed(node: NodeId, error: impl std::fmt::Display) -> Breakdown {
@@ -138,7 +139,7 @@ fn failed(node: NodeId, error: impl std::fmt::Display) -> Breakdown {
 }
 
 impl Replicas for Nodes<'_> {
-type Seal = ();
+    type Seal = ();
 
     fn begin(&mut self, world: &mut World<'_, impl Observer>) -> Result<(), Breakdown> {
         world.observer.on_begin(&self.processes);
@@ -151,7 +152,7 @@ type Seal = ();
         world: &mut World<'_, impl Observer>,
     ) -> Result<(), Breakdown> {
         self.backlog.note(order);
-match *order {
+        match *order {
             Order::Broadcast { id, ref payload, due } => {
                 self.catch_up(world);
                 world.observer.on_broadcast_due(id.sender, due);
@@ -161,7 +162,7 @@ match *order {
                 })
                 .map_err(|error| failed(id.sender, error))?;
             }
-            
+
             Order::Crash(node) => self.crash(node, world),
             // A node acts only on frames and orders, and neither reaches one that is not running.
             _ => {}

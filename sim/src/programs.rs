@@ -21,7 +21,7 @@ fn pass_on_log(programs: &mut Programs<'_>, world: &mut World<'_, impl Observer>
 }
 
 impl Replicas for Programs<'_> {
-type Seal = ();
+    type Seal = ();
 
     fn begin(&mut self, world: &mut World<'_, impl Observer>) -> Result<(), Breakdown> {
         Ok(self.start(|_| !world.observer.should_stop())?)

@@ -26,8 +26,8 @@ pub struct Breakdown {
 /// The nodes of a run. They are asked as a group, so that those in other processes can all work on
 /// one instant at once.
 pub trait Replicas {
-/// What a frame carries beside its body, such as a MAC.
-type Seal: Clone + Default;
+    /// What a frame carries beside its body, such as a MAC.
+    type Seal: Clone + Default;
 
     /// Nothing has been sent yet.
     fn begin(&mut self, world: &mut World<'_, impl Observer, Self::Seal>) -> Result<(), Breakdown>;
@@ -55,9 +55,11 @@ type Seal: Clone + Default;
     }
 
     /// Whether nodes have already handled frames of later moments, which an order could now change.
-fn is_ahead(&self) -> bool { false }
+    fn is_ahead(&self) -> bool {
+        false
+    }
 
-/// Nothing more happens until `next`.
+    /// Nothing more happens until `next`.
     fn advance(&mut self, next: Moment, world: &mut World<'_, impl Observer, Self::Seal>);
 
     /// Ends the logs. `outcome` says how the run ended.

@@ -53,16 +53,17 @@ impl<'a> Simulation<'a> {
 
     fn play(self, replicas: impl Replicas<Seal = ()>, observer: &mut impl Observer) -> Outcome {
         let limit = network_limit(self.scenario, self.hold_limit);
-let network = Network::new(self.scenario.adversary_setup(), HOP, limit);
-let mut play = Play {
-    timeout: self.timeout,
-    conductor: Conductor::new(self.scenario),
-    engine: Engine::new(network, replicas, observer),
-    outcome: Outcome::default(),
-};
-let Err(stop) = play.until_stopped();
+        let network = Network::new(self.scenario.adversary_setup(), HOP, limit);
+        let mut play = Play {
+            timeout: self.timeout,
+            conductor: Conductor::new(self.scenario),
+            engine: Engine::new(network, replicas, observer),
+            outcome: Outcome::default(),
+        };
+        let Err(stop) = play.until_stopped();
         play.engine.pass_on_attacks();
-let Play { mut outcome, conductor, engine: Engine { mut world, mut replicas, .. }, .. } = play;
+        let Play { mut outcome, conductor, engine: Engine { mut world, mut replicas, .. }, .. } =
+            play;
         stop.record(&mut outcome);
         if let Err(breakdown) = replicas.end(&mut outcome, &mut world) {
             Stop::from(breakdown).record(&mut outcome);
@@ -125,7 +126,10 @@ impl<O: Observer, R: Replicas> Play<'_, O, R> {
         self.pass_on_news();
         let Stepped::Idle(due) = stepped else { return Ok(()) };
         let Some(next) = due.into_iter().chain(self.conductor.next_wake(now)).min() else {
-            return Err(Stop::new(End::Failed, "nothing more can happen, and the workload is not done"));
+            return Err(Stop::new(
+                End::Failed,
+                "nothing more can happen, and the workload is not done",
+            ));
         };
         if let Some(limit) = self.timeout.filter(|&limit| next > Moment::ZERO + limit) {
             self.engine.world.now = Moment::ZERO + limit;

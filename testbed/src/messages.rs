@@ -14,9 +14,11 @@ use std::{ffi::OsString, time::Duration};
 #[derive(Serialize, Deserialize)]
 pub enum Access {
     Proxy(ProxyAccess),
-/// Through a proxy that also owns the clock.
-Lockstep(ProxyAccess),
-    Mesh { muted: bool },
+    /// Through a proxy that also owns the clock.
+    Lockstep(ProxyAccess),
+    Mesh {
+        muted: bool,
+    },
 }
 
 /// All that a node is given. It does not learn which other nodes are Byzantine.

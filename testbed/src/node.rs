@@ -66,12 +66,12 @@ async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Resul
     }
     let flush_after = setup.flush_after;
     let result = match driver.join(*setup).await? {
-    Some(Joined::Wall(clock, link)) => driver.run(clock, link, flush_after).await,
-    Some(Joined::Virtual(link)) => driver.run_in_lockstep(*link, flush_after).await,
-    // A restarted node has no clock yet, and its log must not go back in time.
-    None if restarted => Ok(()),
-    None => driver.close_log(Moment::ZERO),
-};
+        Some(Joined::Wall(clock, link)) => driver.run(clock, link, flush_after).await,
+        Some(Joined::Virtual(link)) => driver.run_in_lockstep(*link, flush_after).await,
+        // A restarted node has no clock yet, and its log must not go back in time.
+        None if restarted => Ok(()),
+        None => driver.close_log(Moment::ZERO),
+    };
     // Whatever ended the node, what it has logged is kept.
     result.and(driver.log.flush())
 }
@@ -103,11 +103,14 @@ impl Driver<'_> {
                 let link = ProxyLink::connect(access).await.context("cannot reach the proxy")?;
                 let Some((clock, _)) = self.wait_for_go(None).await? else { return Ok(None) };
                 self.process.start(&mut self.step);
-                Ok(Some(Joined::Wall(clock, Link::Proxy(Box::new(link))))) }
-Access::Lockstep(access) => {
-    let link = lockstep::LockstepLink::connect(access).await.context("cannot reach the proxy")?;
-    Ok(self.wait_for_go(None).await?.map(|_| Joined::Virtual(Box::new(link))))
-}
+                Ok(Some(Joined::Wall(clock, Link::Proxy(Box::new(link)))))
+            }
+            Access::Lockstep(access) => {
+                let link = lockstep::LockstepLink::connect(access)
+                    .await
+                    .context("cannot reach the proxy")?;
+                Ok(self.wait_for_go(None).await?.map(|_| Joined::Virtual(Box::new(link))))
+            }
             Access::Mesh { muted } => {
                 let (listener, own) = MeshListener::open().context("cannot listen on loopback")?;
                 let Some((clock, all)) = self.wait_for_go(Some(own)).await? else {
@@ -205,31 +208,31 @@ Access::Lockstep(access) => {
     /// Leaves the store and the log as they are between two steps, and waits for SIGKILL.
     async fn crash(&mut self, now: Moment, link: &mut Link) -> anyhow::Result<()> {
         self.save_store()?;
-self.carry_out(now, link).await?;
-self.await_kill(now).await
-}
+        self.carry_out(now, link).await?;
+        self.await_kill(now).await
+    }
 
-fn save_store(&mut self) -> anyhow::Result<()> {
-    self.process.save(&mut self.step)?;
-    self.store.commit().context("cannot save its store")
-}
+    fn save_store(&mut self) -> anyhow::Result<()> {
+        self.process.save(&mut self.step)?;
+        self.store.commit().context("cannot save its store")
+    }
 
-/// Logs the node's state, and writes all lines to the file and to the run.
-async fn flush_log(&mut self, now: Moment) -> anyhow::Result<()> {
-    self.steps.add_state(now, &mut self.process, |record| self.log.push(now, record));
-    self.log.flush()?;
-    self.send_news().await
-}
+    /// Logs the node's state, and writes all lines to the file and to the run.
+    async fn flush_log(&mut self, now: Moment) -> anyhow::Result<()> {
+        self.steps.add_state(now, &mut self.process, |record| self.log.push(now, record));
+        self.log.flush()?;
+        self.send_news().await
+    }
 
-async fn stop(&mut self, now: Moment) -> anyhow::Result<()> {
-    self.close_log(now)?;
-    self.send_news().await?;
-    self.outbox.send(&FromNode::Stopped(self.steps.traffic.received)).await
-}
+    async fn stop(&mut self, now: Moment) -> anyhow::Result<()> {
+        self.close_log(now)?;
+        self.send_news().await?;
+        self.outbox.send(&FromNode::Stopped(self.steps.traffic.received)).await
+    }
 
-async fn await_kill(&mut self, now: Moment) -> anyhow::Result<()> {
-self.flush_log(now).await?;
-self.outbox.send(&FromNode::Saved(self.steps.traffic.clone())).await?;
+    async fn await_kill(&mut self, now: Moment) -> anyhow::Result<()> {
+        self.flush_log(now).await?;
+        self.outbox.send(&FromNode::Saved(self.steps.traffic.clone())).await?;
         while self.inbox.frame().await.is_some() {}
         Ok(())
     }

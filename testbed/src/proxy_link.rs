@@ -19,7 +19,10 @@ const CHUNK: usize = 64 << 10;
 pub struct ProxyAccess {
     address: SocketAddr,
     token: [u8; 32],
-    pub(crate) group: GroupId, pub(crate) keys: LinkKeys, announce: bool, }
+    pub(crate) group: GroupId,
+    pub(crate) keys: LinkKeys,
+    announce: bool,
+}
 
 impl ProxyAccess {
     /// With `announce`, the node tells the network what it is ready for and what it delivers.
@@ -34,29 +37,35 @@ impl ProxyAccess {
     }
 
     /// Appends a packet for each of a step's messages, and its progress if the node announces that.
-pub(crate) fn encode(&self, step: &Step, output: &mut BytesMut) {
-    let (mut body, mut stamps) = (Vec::new(), Vec::new());
-    for (message, to) in step.sends() {
-        self.encode_message(message, to, (&mut body, &mut stamps), output);
+    pub(crate) fn encode(&self, step: &Step, output: &mut BytesMut) {
+        let (mut body, mut stamps) = (Vec::new(), Vec::new());
+        for (message, to) in step.sends() {
+            self.encode_message(message, to, (&mut body, &mut stamps), output);
+        }
+        self.encode_progress(step, output);
     }
-    self.encode_progress(step, output);
-}
 
-/// `body` and `stamps` are scratch space.
-fn encode_message(&self, message: &Message, to: &[NodeId], (body, stamps): (&mut Vec<u8>, &mut Vec<Stamp>), output: &mut BytesMut) {
-    body.clear();
-    message.encode(body);
-    stamps.clear();
-    self.keys.seal(&BodyHash::of(self.group, body), to, |stamp| stamps.push(stamp));
-    Packet::Frames { body, stamps }.encode(output);
-}
+    /// `body` and `stamps` are scratch space.
+    fn encode_message(
+        &self,
+        message: &Message,
+        to: &[NodeId],
+        (body, stamps): (&mut Vec<u8>, &mut Vec<Stamp>),
+        output: &mut BytesMut,
+    ) {
+        body.clear();
+        message.encode(body);
+        stamps.clear();
+        self.keys.seal(&BodyHash::of(self.group, body), to, |stamp| stamps.push(stamp));
+        Packet::Frames { body, stamps }.encode(output);
+    }
 
-fn encode_progress(&self, step: &Step, output: &mut BytesMut) {
-    let announced = step.events().iter().filter(|_| self.announce).filter_map(Progress::of);
-    announced.for_each(|progress| Packet::Progress(progress).encode(output));
-}
+    fn encode_progress(&self, step: &Step, output: &mut BytesMut) {
+        let announced = step.events().iter().filter(|_| self.announce).filter_map(Progress::of);
+        announced.for_each(|progress| Packet::Progress(progress).encode(output));
+    }
 
-pub(crate) async fn dial(&self) -> io::Result<TcpStream> {
+    pub(crate) async fn dial(&self) -> io::Result<TcpStream> {
         let mut stream = TcpStream::connect(self.address).await?;
         stream.set_nodelay(true)?;
         let mut hello = BytesMut::new();
@@ -144,7 +153,12 @@ impl ProxyLink {
     /// Sends all that `step` holds, in one write if it is small.
     pub(crate) async fn send(&mut self, step: &Step) {
         for (message, to) in step.sends() {
-            self.access.encode_message(message, to, (&mut self.body, &mut self.stamps), &mut self.output);
+            self.access.encode_message(
+                message,
+                to,
+                (&mut self.body, &mut self.stamps),
+                &mut self.output,
+            );
             if self.output.len() >= CHUNK {
                 self.flush().await;
             }

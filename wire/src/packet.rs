@@ -120,15 +120,15 @@ pub enum Packet<'a> {
     Relink(&'a [[u8; 4]]),
     /// The node is ready for, or has delivered, a message.
     Progress(Progress),
-/// On the virtual clock: the packets that follow are one step, at this time in microseconds. A
-/// `Probe` ends the last step of a window.
-At(u64),
-/// The next body of this window.
-Body(&'a [u8]),
-/// Frames of this step, with bodies of this window.
-Arrivals(&'a [Arrival]),
-/// What the node does in this step.
-Act(Act),
+    /// On the virtual clock: the packets that follow are one step, at this time in microseconds. A
+    /// `Probe` ends the last step of a window.
+    At(u64),
+    /// The next body of this window.
+    Body(&'a [u8]),
+    /// Frames of this step, with bodies of this window.
+    Arrivals(&'a [Arrival]),
+    /// What the node does in this step.
+    Act(Act),
 }
 
 impl<'a> Packet<'a> {
@@ -149,10 +149,19 @@ impl<'a> Packet<'a> {
                 out.put_slice(&token);
             }
             Self::Probe => out.put_u8(2),
-Self::At(micros) => { out.put_u8(8); out.put_u64(micros); }
-Self::Body(body) => { out.put_u8(9); out.put_slice(body); }
-Self::Arrivals(arrivals) => { out.put_u8(10); out.put_slice(arrivals.as_flattened()); }
-Self::Act(act) => out.put_u8(11 + act as u8),
+            Self::At(micros) => {
+                out.put_u8(8);
+                out.put_u64(micros);
+            }
+            Self::Body(body) => {
+                out.put_u8(9);
+                out.put_slice(body);
+            }
+            Self::Arrivals(arrivals) => {
+                out.put_u8(10);
+                out.put_slice(arrivals.as_flattened());
+            }
+            Self::Act(act) => out.put_u8(11 + act as u8),
             Self::Idle { received } => {
                 out.put_u8(3);
                 out.put_u64(received);
@@ -202,10 +211,10 @@ Self::Act(act) => out.put_u8(11 + act as u8),
                 })
             }
             8 => Self::At(u64::from_be_bytes(rest.try_into().ok()?)),
-9 => Self::Body(rest),
-10 => Self::Arrivals(whole(rest)?),
-11..=14 if rest.is_empty() => Self::Act(Act::ALL[usize::from(kind - 11)]),
-_ => return None,
+            9 => Self::Body(rest),
+            10 => Self::Arrivals(whole(rest)?),
+            11..=14 if rest.is_empty() => Self::Act(Act::ALL[usize::from(kind - 11)]),
+            _ => return None,
         })
     }
 }

@@ -48,8 +48,8 @@ impl AdversarySetup {
 pub(crate) struct Attacker {
     /// Whether the adversary is `none`, so that no node is faulty in fact.
     pub(crate) behaves: bool,
-/// Whether it may hold and release frames.
-pub(crate) is_adaptive: bool,
+    /// Whether it may hold and release frames.
+    pub(crate) is_adaptive: bool,
     strategy: Box<dyn Strategy>,
     view: View,
 }
@@ -59,7 +59,12 @@ impl Attacker {
         let (adversary, mut view) =
             (Adversary::ALL[row], View::new(knowledge, Adversary::ALL[row].insight));
         let strategy = (adversary.strategy)(&mut view);
-        Self { behaves: adversary == Adversary::NONE, is_adaptive: adversary.is_adaptive(), strategy, view }
+        Self {
+            behaves: adversary == Adversary::NONE,
+            is_adaptive: adversary.is_adaptive(),
+            strategy,
+            view,
+        }
     }
 
     /// Sees a body on its way into the network, and says whether it goes on.

@@ -132,20 +132,20 @@ impl ActiveFault {
     }
 
     /// The least that it delays any frame at all, in microseconds.
-pub(crate) fn least_delay_us(&self) -> u64 {
-    match &self.fault.effect {
-        _ if !self.links.covers_all() => 0,
-        &Effect::Delay { base, jitter, spread } => match spread {
-            Spread::Uniform => micros(base.saturating_sub(jitter)),
-            Spread::Normal if !jitter.is_zero() => 0,
-            Spread::Normal | Spread::Pareto => micros(base),
-        },
-        Effect::Matrix { table: Some(table), .. } => table.least_one_way_us() as u64,
-        _ => 0,
+    pub(crate) fn least_delay_us(&self) -> u64 {
+        match &self.fault.effect {
+            _ if !self.links.covers_all() => 0,
+            &Effect::Delay { base, jitter, spread } => match spread {
+                Spread::Uniform => micros(base.saturating_sub(jitter)),
+                Spread::Normal if !jitter.is_zero() => 0,
+                Spread::Normal | Spread::Pareto => micros(base),
+            },
+            Effect::Matrix { table: Some(table), .. } => table.least_one_way_us() as u64,
+            _ => 0,
+        }
     }
-}
 
-/// Whether a frame that is due must wait for this fault to end.
+    /// Whether a frame that is due must wait for this fault to end.
     pub(crate) fn holds<T>(&self, frame: &Frame<T>) -> bool {
         matches!(self.fault.effect, Effect::Partition { lossy: false, .. }) && self.covers(frame)
             || self.pauses(frame.to)

@@ -45,10 +45,10 @@ impl Links {
     }
 
     pub(super) fn covers_all(&self) -> bool {
-    self.side.is_none() && self.from.is_none() && self.to.is_none() && self.names.is_empty()
-}
+        self.side.is_none() && self.from.is_none() && self.to.is_none() && self.names.is_empty()
+    }
 
-/// Whether the fault applies to such a frame. One that cannot be decoded has no `kind`.
+    /// Whether the fault applies to such a frame. One that cannot be decoded has no `kind`.
     #[inline]
     pub fn covers(&self, from: NodeId, to: NodeId, kind: Option<Kind>) -> bool {
         self.covers_link(from, to)

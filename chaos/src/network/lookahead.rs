@@ -13,7 +13,10 @@ impl<T> Network<T> {
         if self.attacker.is_adaptive {
             return now;
         }
-        let delays = self.faults.iter().fold(0, |sum: u64, fault| sum.saturating_add(fault.least_delay_us()));
+        let delays = self
+            .faults
+            .iter()
+            .fold(0, |sum: u64, fault| sum.saturating_add(fault.least_delay_us()));
         // One microsecond less covers the rounding of a frame's summed delays.
         let end = now + self.transit.hop + Duration::from_micros(delays.saturating_sub(1));
         // A frame that waits for bandwidth has its delay from earlier faults, which may be none.
@@ -22,7 +25,11 @@ impl<T> Network<T> {
 
     /// The frames that [`poll_frames`](Self::poll_frames) will give before `end`, with their times.
     pub fn frames_before(&self, end: Moment) -> impl Iterator<Item = (Moment, &Frame<T>)> {
-        let frames = self.transit.timeline.range(..end).flat_map(|(&at, frames)| frames.iter().map(move |frame| (at, frame)));
+        let frames = self
+            .transit
+            .timeline
+            .range(..end)
+            .flat_map(|(&at, frames)| frames.iter().map(move |frame| (at, frame)));
         frames.filter(|(_, frame)| !self.faults.iter().any(|fault| fault.holds(frame)))
     }
 }

@@ -26,9 +26,9 @@ pub struct Network<T> {
     touched: BTreeMap<u32, u64>,
     bodies: Bodies,
     memory_limit: usize,
-/// What a frame counts against that limit, beside its body.
-pub(crate) frame_bytes: usize,
-/// Frames that the driver has taken but not yet passed on.
+    /// What a frame counts against that limit, beside its body.
+    pub(crate) frame_bytes: usize,
+    /// Frames that the driver has taken but not yet passed on.
     pub(crate) backlog: usize,
     transit: Transit<T>,
     held: Vec<Frame<T>>,
@@ -53,7 +53,8 @@ impl<T: Clone + Default> Network<T> {
             touched: BTreeMap::new(),
             down: BTreeMap::new(),
             memory_limit,
-            frame_bytes: size_of::<Frame<T>>(), backlog: 0,
+            frame_bytes: size_of::<Frame<T>>(),
+            backlog: 0,
             transit: Transit::new(hop),
             held: Vec::new(),
             stats: NetworkStats::default(),
@@ -290,13 +291,14 @@ impl<T: Clone + Default> Network<T> {
     }
 
     /// Whether a node was killed.
-pub fn is_dead(&self, node: NodeId) -> bool {
-    self.dead.get(node.index()) != Some(&false)
-}
+    pub fn is_dead(&self, node: NodeId) -> bool {
+        self.dead.get(node.index()) != Some(&false)
+    }
 
-/// Whether a node can act: it is not killed, paused or down for a restart.
+    /// Whether a node can act: it is not killed, paused or down for a restart.
     pub fn is_running(&self, node: NodeId) -> bool {
-        !self.is_dead(node) && !self.is_down(node)
+        !self.is_dead(node)
+            && !self.is_down(node)
             && !self.faults.iter().any(|fault| fault.pauses(node))
     }
 

@@ -18,7 +18,8 @@ struct Queued<T> {
     turns: Box<[Turn]>,
 }
 
-pub(super) struct Transit<T> { pub(super) hop: Duration,
+pub(super) struct Transit<T> {
+    pub(super) hop: Duration,
     pub(super) due: Vec<Frame<T>>,
     pub(super) timeline: BTreeMap<Moment, Vec<Frame<T>>>,
     /// For each bandwidth fault, its frames by when they leave it.
@@ -112,12 +113,12 @@ impl<T> Transit<T> {
 
     pub(super) fn next_timed(&self) -> Option<Moment> {
         self.next_queued().into_iter().chain(self.timeline.keys().next().copied()).min()
-}
+    }
 
-/// When the next frame leaves a bandwidth fault's queue.
-pub(super) fn next_queued(&self) -> Option<Moment> {
-    self.queues.values().filter_map(|queue| queue.keys().next()).min().copied()
-}
+    /// When the next frame leaves a bandwidth fault's queue.
+    pub(super) fn next_queued(&self) -> Option<Moment> {
+        self.queues.values().filter_map(|queue| queue.keys().next()).min().copied()
+    }
 
     /// Hands the frames that are `lost` to `bin`. Emptied slots go too, or the run would wait for
     /// them before it counts as quiet.

@@ -43,8 +43,10 @@ impl Setup {
         Self { adversary, link_keys, admission, hold_limit }
     }
 
-/// Who is Byzantine.
-pub fn roles(&self) -> &crate::Roles { self.adversary.roles() }
+    /// Who is Byzantine.
+    pub fn roles(&self) -> &crate::Roles {
+        self.adversary.roles()
+    }
 }
 
 /// What admits one node to the proxy.

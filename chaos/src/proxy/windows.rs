@@ -36,11 +36,21 @@ pub struct Reaction {
 
 impl Reaction {
     /// Puts its frames into the network, and calls `delivered` with each of its deliveries.
-    pub fn carry_out(self, network: &mut Network<Tag>, mut delivered: impl FnMut(NodeId, BroadcastId)) {
+    pub fn carry_out(
+        self,
+        network: &mut Network<Tag>,
+        mut delivered: impl FnMut(NodeId, BroadcastId),
+    ) {
         for packet in self.packets.iter().filter_map(|packet| Packet::parse(packet)) {
             match packet {
                 Packet::Frames { body, stamps } => {
-                    network.send_sealed(self.at, self.node, body, stamps.iter().map(wire::unstamp), false);
+                    network.send_sealed(
+                        self.at,
+                        self.node,
+                        body,
+                        stamps.iter().map(wire::unstamp),
+                        false,
+                    );
                 }
                 Packet::Progress(progress) => {
                     network.observe(self.node, progress);
@@ -109,9 +119,15 @@ impl Windows {
                 for (node, mut stream) in self.listener.poll(self.poll.registry(), token, absent) {
                     let deregistered = self.poll.registry().deregister(&mut stream);
                     let stream = TcpStream::from(stream);
-                    let modes = [deregistered, stream.set_nonblocking(false), stream.set_nodelay(true)];
-                    let waits = [stream.set_read_timeout(Some(WAIT)), stream.set_write_timeout(Some(WAIT))];
-                    if let Some(slot) = self.streams.get_mut(node.index()).filter(|_| modes.iter().chain(&waits).all(Result::is_ok)) {
+                    let modes =
+                        [deregistered, stream.set_nonblocking(false), stream.set_nodelay(true)];
+                    let waits =
+                        [stream.set_read_timeout(Some(WAIT)), stream.set_write_timeout(Some(WAIT))];
+                    if let Some(slot) = self
+                        .streams
+                        .get_mut(node.index())
+                        .filter(|_| modes.iter().chain(&waits).all(Result::is_ok))
+                    {
                         *slot = Some(stream);
                     }
                 }
@@ -121,19 +137,31 @@ impl Windows {
     }
 
     /// Gives each of these nodes one step at `now`, and returns their reactions in the same order.
-    pub fn tell(&mut self, now: Moment, steps: &[(NodeId, Packet<'_>)], give_up: &dyn Fn() -> bool) -> Result<Vec<Reaction>, Lost> {
+    pub fn tell(
+        &mut self,
+        now: Moment,
+        steps: &[(NodeId, Packet<'_>)],
+        give_up: &dyn Fn() -> bool,
+    ) -> Result<Vec<Reaction>, Lost> {
         let mut output = BytesMut::new();
         for &(node, packet) in steps {
-            [Packet::At(now.as_micros()), packet, Packet::Probe].iter().for_each(|packet| packet.encode(&mut output));
+            [Packet::At(now.as_micros()), packet, Packet::Probe]
+                .iter()
+                .for_each(|packet| packet.encode(&mut output));
             self.write(node, &mut output, give_up)?;
         }
         self.gather(steps.iter().map(|step| step.0), give_up)
     }
 
     /// Hands out frames that are sorted by time. The reactions are sorted by time and then by node.
-    pub fn hand_out(&mut self, mut frames: Vec<(Moment, &Frame<Tag>)>, give_up: &dyn Fn() -> bool) -> Result<Vec<Reaction>, Lost> {
+    pub fn hand_out(
+        &mut self,
+        mut frames: Vec<(Moment, &Frame<Tag>)>,
+        give_up: &dyn Fn() -> bool,
+    ) -> Result<Vec<Reaction>, Lost> {
         frames.sort_by_key(|(_, frame)| frame.to);
-        let (mut output, mut nodes, mut arrivals) = (BytesMut::new(), Vec::new(), Vec::<Arrival>::new());
+        let (mut output, mut nodes, mut arrivals) =
+            (BytesMut::new(), Vec::new(), Vec::<Arrival>::new());
         for window in frames.chunk_by(|first, second| first.1.to == second.1.to) {
             let (node, mut bodies) = (window[0].1.to, 0);
             self.written += 1;
@@ -150,8 +178,10 @@ impl Windows {
                             self.write(node, &mut output, give_up)?;
                         }
                         let mut arrival = [0; _];
-                        arrival[..4].copy_from_slice(&(frame.body.place.get().1 as u32).to_be_bytes());
-                        arrival[4..].copy_from_slice(&wire::stamp(frame.from, &self.packer.tag(frame)));
+                        arrival[..4]
+                            .copy_from_slice(&(frame.body.place.get().1 as u32).to_be_bytes());
+                        arrival[4..]
+                            .copy_from_slice(&wire::stamp(frame.from, &self.packer.tag(frame)));
                         arrivals.push(arrival);
                     }
                     Packet::Arrivals(&arrivals).encode(&mut output);
@@ -168,8 +198,14 @@ impl Windows {
     }
 
     /// Writes all of `output`, and clears it.
-    fn write(&mut self, node: NodeId, output: &mut BytesMut, give_up: &dyn Fn() -> bool) -> Result<(), Lost> {
-        let (stream, mut rest) = (self.streams[node.index()].as_mut().ok_or(Lost(node))?, &output[..]);
+    fn write(
+        &mut self,
+        node: NodeId,
+        output: &mut BytesMut,
+        give_up: &dyn Fn() -> bool,
+    ) -> Result<(), Lost> {
+        let (stream, mut rest) =
+            (self.streams[node.index()].as_mut().ok_or(Lost(node))?, &output[..]);
         while !rest.is_empty() {
             rest = &rest[patiently(|| stream.write(rest), give_up).ok_or(Lost(node))?..];
         }
@@ -178,21 +214,33 @@ impl Windows {
     }
 
     /// Reads each node's answer, up to its `Idle`.
-    fn gather(&mut self, nodes: impl Iterator<Item = NodeId>, give_up: &dyn Fn() -> bool) -> Result<Vec<Reaction>, Lost> {
+    fn gather(
+        &mut self,
+        nodes: impl Iterator<Item = NodeId>,
+        give_up: &dyn Fn() -> bool,
+    ) -> Result<Vec<Reaction>, Lost> {
         let (mut reactions, mut input) = (Vec::<Reaction>::new(), BytesMut::new());
         for node in nodes {
-            let (stream, mut codec) = (self.streams[node.index()].as_mut().ok_or(Lost(node))?, Codec::new(MAX_PACKET));
+            let (stream, mut codec) =
+                (self.streams[node.index()].as_mut().ok_or(Lost(node))?, Codec::new(MAX_PACKET));
             loop {
                 let Ok(Some(packet)) = codec.decode(&mut input) else {
-                    let count = patiently(|| stream.read(&mut self.buffer), give_up).ok_or(Lost(node))?;
+                    let count =
+                        patiently(|| stream.read(&mut self.buffer), give_up).ok_or(Lost(node))?;
                     input.extend_from_slice(&self.buffer[..count]);
                     continue;
                 };
                 let packet = packet.map_err(|_| Lost(node))?;
                 match (Packet::parse(&packet), reactions.last_mut()) {
                     (Some(Packet::Idle { .. }), _) => break,
-                    (Some(Packet::At(at)), _) => reactions.push(Reaction { at: Moment::from_micros(at), node, packets: Vec::new() }),
-                    (Some(_), Some(reaction)) if reaction.node == node => reaction.packets.push(packet),
+                    (Some(Packet::At(at)), _) => reactions.push(Reaction {
+                        at: Moment::from_micros(at),
+                        node,
+                        packets: Vec::new(),
+                    }),
+                    (Some(_), Some(reaction)) if reaction.node == node => {
+                        reaction.packets.push(packet)
+                    }
                     _ => return Err(Lost(node)),
                 }
             }
@@ -202,11 +250,18 @@ impl Windows {
 }
 
 /// Repeats a read or a write until it moves some bytes.
-fn patiently(mut attempt: impl FnMut() -> io::Result<usize>, give_up: &dyn Fn() -> bool) -> Option<usize> {
+fn patiently(
+    mut attempt: impl FnMut() -> io::Result<usize>,
+    give_up: &dyn Fn() -> bool,
+) -> Option<usize> {
     while !give_up() {
         match attempt() {
             Ok(count @ 1..) => return Some(count),
-            Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted) => {}
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted
+                ) => {}
             _ => break,
         }
     }

@@ -10,12 +10,17 @@ use tokio::sync::mpsc;
 
 pub(super) async fn serve(mut inbox: Inbox, outbox: Outbox) -> anyhow::Result<()> {
     match inbox.receive().await? {
-    ToProxy::Setup(setup) => on_wall_clock(setup, inbox, outbox).await,
-    ToProxy::SetUpLockstep(setup) => on_virtual_clock(*setup, inbox, outbox).await,
-    ToProxy::Command(_) | ToProxy::Turn(_) => Ok(()),
-} }
+        ToProxy::Setup(setup) => on_wall_clock(setup, inbox, outbox).await,
+        ToProxy::SetUpLockstep(setup) => on_virtual_clock(*setup, inbox, outbox).await,
+        ToProxy::Command(_) | ToProxy::Turn(_) => Ok(()),
+    }
+}
 
-async fn on_virtual_clock(setup: Setup, mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Result<()> {
+async fn on_virtual_clock(
+    setup: Setup,
+    mut inbox: Inbox,
+    mut outbox: Outbox,
+) -> anyhow::Result<()> {
     let (sender, mut news) = mpsc::unbounded_channel();
     let (stepper, address) = Stepper::of_nodes(setup, move |news| drop(sender.send(news)))?;
     outbox.send(&FromProxy::Listening(address)).await?;
@@ -37,7 +42,11 @@ async fn on_virtual_clock(setup: Setup, mut inbox: Inbox, mut outbox: Outbox) ->
     }
 }
 
-async fn on_wall_clock(setup: Box<Setup>, mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Result<()> {
+async fn on_wall_clock(
+    setup: Box<Setup>,
+    mut inbox: Inbox,
+    mut outbox: Outbox,
+) -> anyhow::Result<()> {
     let (reports, mut reported) = mpsc::channel(1024);
     let (bound, binding) = tokio::sync::oneshot::channel();
     let switch = std::thread::Builder::new().name("switch".into()).spawn(move || {

@@ -9,9 +9,9 @@ use std::{collections::BTreeMap, net::SocketAddr};
 pub(crate) enum ToProxy {
     Setup(Box<proxy::Setup>),
     Command(proxy::Command),
-/// The same two on the virtual clock.
-SetUpLockstep(Box<proxy::Setup>),
-Turn(sbr_scenario::TurnCommand),
+    /// The same two on the virtual clock.
+    SetUpLockstep(Box<proxy::Setup>),
+    Turn(sbr_scenario::TurnCommand),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -23,7 +23,7 @@ pub(crate) enum FromProxy {
     /// A line for faults.jsonl, in JSON.
     Log(String),
     Settled(u64),
-Turn(sbr_scenario::Turn),
-Alive,
-Failed(String),
+    Turn(sbr_scenario::Turn),
+    Alive,
+    Failed(String),
 }

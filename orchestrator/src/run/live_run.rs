@@ -21,8 +21,9 @@ pub(super) struct LiveRun<'a> {
     /// The wall clock, which starts when all nodes have joined.
     pub(super) clock: Option<Clock>,
     /// On the virtual clock, where the conductor and the network stand.
-pub(super) turns: Option<Turns>,
-pub(super) outcome: Outcome, }
+    pub(super) turns: Option<Turns>,
+    pub(super) outcome: Outcome,
+}
 
 /// The conductor's side of a run on the virtual clock.
 #[derive(Default)]
@@ -37,21 +38,28 @@ pub(super) struct Turns {
 
 impl LiveRun<'_> {
     /// The time on the logs' clock.
-pub(super) fn now(&self) -> Moment {
-    self.turns.as_ref().map_or_else(|| self.wall_time(), |turns| turns.now)
-}
-
-pub(super) fn wall_time(&self) -> Moment { self.clock.map_or(Moment::ZERO, |clock| clock.now()) }
-
-/// Whether the run has got to its end, and was not cut short.
-pub(super) fn is_complete(&self) -> bool { self.outcome.end.is_complete() }
-
-pub(super) fn on_turn(&mut self, sbr_scenario::Turn { now, is_fresh, news }: sbr_scenario::Turn) {
-    news.into_iter().for_each(|news| self.conductor.hear(news));
-    if let Some(turns) = &mut self.turns {
-        (turns.now, turns.is_fresh, turns.is_waiting) = (now, is_fresh, false);
+    pub(super) fn now(&self) -> Moment {
+        self.turns.as_ref().map_or_else(|| self.wall_time(), |turns| turns.now)
     }
-}
+
+    pub(super) fn wall_time(&self) -> Moment {
+        self.clock.map_or(Moment::ZERO, |clock| clock.now())
+    }
+
+    /// Whether the run has got to its end, and was not cut short.
+    pub(super) fn is_complete(&self) -> bool {
+        self.outcome.end.is_complete()
+    }
+
+    pub(super) fn on_turn(
+        &mut self,
+        sbr_scenario::Turn { now, is_fresh, news }: sbr_scenario::Turn,
+    ) {
+        news.into_iter().for_each(|news| self.conductor.hear(news));
+        if let Some(turns) = &mut self.turns {
+            (turns.now, turns.is_fresh, turns.is_waiting) = (now, is_fresh, false);
+        }
+    }
 
     pub(super) fn tell(&self, node: NodeId, message: &ToNode) {
         self.connections.get(&Peer::Node(node)).inspect(|connection| connection.send(message));

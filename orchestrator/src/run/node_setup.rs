@@ -12,15 +12,20 @@ pub(super) struct NodeSetups<'a> {
     roles: sbr_chaos::Roles,
     folder: &'a Folder,
     watched: bool,
-/// Whether the next broadcast waits for the nodes' own news of their deliveries.
-paces_workload: bool,
-public_keys: Bytes,
+    /// Whether the next broadcast waits for the nodes' own news of their deliveries.
+    paces_workload: bool,
+    public_keys: Bytes,
 }
 
 impl<'a> NodeSetups<'a> {
-    pub(super) fn new(experiment: &'a sbr_settings::Experiment, folder: &'a Folder, watched: bool) -> Self {
-let scenario = &experiment.scenario;
-let paces_workload = scenario.rate == Rate::Max && experiment.clock == sbr_format::ClockKind::Wall;
+    pub(super) fn new(
+        experiment: &'a sbr_settings::Experiment,
+        folder: &'a Folder,
+        watched: bool,
+    ) -> Self {
+        let scenario = &experiment.scenario;
+        let paces_workload =
+            scenario.rate == Rate::Max && experiment.clock == sbr_format::ClockKind::Wall;
         let nodes = NodeId::all(scenario.config.nodes());
         let public_keys = nodes.flat_map(|node| scenario.signer(node).public_key()).collect();
         Self { scenario, roles: scenario.roles(), folder, watched, paces_workload, public_keys }

@@ -41,7 +41,8 @@ impl<'a> Programs<'a> {
             instances: Default::default(),
             paused: Default::default(),
             timers: Default::default(),
-            timers_set: 0, has_told_of_timers: false,
+            timers_set: 0,
+            has_told_of_timers: false,
             timer_bytes: 0,
 
             replies: 0,

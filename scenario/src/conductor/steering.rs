@@ -42,12 +42,12 @@ impl Conductor {
     }
 
     /// Starts and ends the faults that are due, so that their status is up to date. Their orders wait
-/// for [`poll`](Self::poll).
-pub fn change_faults(&mut self, now: Moment) {
-    while self.change_fault(now) {}
-}
+    /// for [`poll`](Self::poll).
+    pub fn change_faults(&mut self, now: Moment) {
+        while self.change_fault(now) {}
+    }
 
-/// Every fault of the run: its id, its status, and a line that repeats it as it went.
+    /// Every fault of the run: its id, its status, and a line that repeats it as it went.
     pub fn faults(&self) -> impl Iterator<Item = (u32, FaultStatus, Fault)> {
         self.schedule.faults.iter().map(|entry| (entry.id, entry.status, entry.as_played()))
     }

@@ -68,7 +68,11 @@ impl LockstepLink {
 }
 
 impl Driver<'_> {
-    pub(super) async fn run_in_lockstep(&mut self, mut link: LockstepLink, flush_after: Duration) -> anyhow::Result<()> {
+    pub(super) async fn run_in_lockstep(
+        &mut self,
+        mut link: LockstepLink,
+        flush_after: Duration,
+    ) -> anyhow::Result<()> {
         let mut timer = std::pin::pin!(tokio::time::sleep(flush_after));
         let mut unflushed = true;
         loop {
@@ -111,10 +115,16 @@ impl Driver<'_> {
                     self.end_step(link)?;
                     link.now = Moment::from_micros(micros);
                 }
-                Ok(Some(Packet::Body(body))) => link.bodies.push((BodyHash::of(group, body), body.len(), Message::decode(body))),
+                Ok(Some(Packet::Body(body))) => {
+                    link.bodies.push((BodyHash::of(group, body), body.len(), Message::decode(body)))
+                }
                 // Only a body can be so long, and it keeps its place.
-                Err(Oversized) => link.bodies.push((BodyHash::of(group, &[]), MAX_PACKET, Err(Reason::Oversized))),
-                Ok(Some(Packet::Arrivals(arrivals))) => arrivals.iter().try_for_each(|it| self.on_arrival(it, link))?,
+                Err(Oversized) => {
+                    link.bodies.push((BodyHash::of(group, &[]), MAX_PACKET, Err(Reason::Oversized)))
+                }
+                Ok(Some(Packet::Arrivals(arrivals))) => {
+                    arrivals.iter().try_for_each(|it| self.on_arrival(it, link))?
+                }
                 Ok(Some(Packet::Relink(peers))) => {
                     let peers = peers.iter().map(|&id| NodeId::new(u32::from_be_bytes(id)));
                     self.process.relink(&Vec::from_iter(peers), &mut self.step);
@@ -128,7 +138,11 @@ impl Driver<'_> {
         }
     }
 
-    fn on_arrival(&mut self, &[a, b, c, d, stamp @ ..]: &Arrival, link: &LockstepLink) -> anyhow::Result<()> {
+    fn on_arrival(
+        &mut self,
+        &[a, b, c, d, stamp @ ..]: &Arrival,
+        link: &LockstepLink,
+    ) -> anyhow::Result<()> {
         let body = link.bodies.get(u32::from_be_bytes([a, b, c, d]) as usize);
         let (hash, bytes, message) = body.context("the proxy sent a frame without its body")?;
         self.steps.traffic.count_received(*bytes, 1);

@@ -97,10 +97,10 @@ impl Matrix {
     }
 
     pub(super) fn least_one_way_us(&self) -> f64 {
-    self.rows.iter().flatten().fold(f64::INFINITY, |least, ms| least.min(ms * 500.0))
-}
+        self.rows.iter().flatten().fold(f64::INFINITY, |least, ms| least.min(ms * 500.0))
+    }
 
-pub(super) fn to_csv(&self) -> String {
+    pub(super) fn to_csv(&self) -> String {
         let labels: Vec<_> = self.labels.iter().map(|label| cell::quote(label)).collect();
         let mut csv = format!("region,{}\n", labels.join(","));
         for (label, row) in labels.iter().zip(&self.rows) {

@@ -93,9 +93,9 @@ pub(super) trait Fabric {
     fn obey(&mut self, order: Order, run: &mut LiveRun) -> Option<Order>;
 
     /// On the virtual clock, which takes the place of `obey`: gives the network its turn.
-fn give_turn(&mut self, command: TurnCommand, run: &LiveRun) {}
+    fn give_turn(&mut self, command: TurnCommand, run: &LiveRun) {}
 
-fn on_tick(&mut self, run: &mut LiveRun) {}
+    fn on_tick(&mut self, run: &mut LiveRun) {}
 
     /// All nodes have ended. This may be called again, until the fabric's process has ended too.
     fn stop(&mut self, run: &LiveRun) {}

@@ -15,8 +15,8 @@ use tokio::sync::mpsc::{self, UnboundedReceiver};
 #[derive(Default)]
 pub(super) struct Pipes {
     /// The host on the wall clock, or the one on the virtual clock.
-host: Option<Host>,
-stepper: Option<Stepper>,
+    host: Option<Host>,
+    stepper: Option<Stepper>,
 }
 
 impl Fabric for Pipes {
@@ -28,11 +28,14 @@ impl Fabric for Pipes {
         let (scenario, (sender, news)) = (&run.experiment.scenario, mpsc::unbounded_channel());
         let Some(program) = scenario.program.clone() else { return Ok(None) };
         let tell = move |news| drop(sender.send(news));
-        let (scenario, limit, folder) = (scenario.clone(), run.experiment.hold_limit, folder.clone());
-match run.turns {
-    Some(_) => self.stepper = Some(Stepper::of_programs(scenario, program, limit, folder, tell)?),
-    None => self.host = Some(Host::start(scenario, program, limit, folder, tell)?),
-}
+        let (scenario, limit, folder) =
+            (scenario.clone(), run.experiment.hold_limit, folder.clone());
+        match run.turns {
+            Some(_) => {
+                self.stepper = Some(Stepper::of_programs(scenario, program, limit, folder, tell)?)
+            }
+            None => self.host = Some(Host::start(scenario, program, limit, folder, tell)?),
+        }
         Ok(Some(news))
     }
 
@@ -58,11 +61,13 @@ match run.turns {
     }
 
     fn give_turn(&mut self, command: TurnCommand, _: &LiveRun) {
-    if let Some(stepper) = &self.stepper { stepper.send(command); }
-}
+        if let Some(stepper) = &self.stepper {
+            stepper.send(command);
+        }
+    }
 
-fn stop(&mut self, run: &LiveRun) {
-self.host.iter().for_each(|host| host.stop(run.is_complete()));
-self.give_turn(TurnCommand::Stop { complete: run.is_complete() }, run);
+    fn stop(&mut self, run: &LiveRun) {
+        self.host.iter().for_each(|host| host.stop(run.is_complete()));
+        self.give_turn(TurnCommand::Stop { complete: run.is_complete() }, run);
     }
 }

@@ -42,11 +42,21 @@ impl Fabric for Proxy {
 
     fn on_connected(&mut self, run: &LiveRun) {
         let (scenario, limit) = (&run.experiment.scenario, run.experiment.hold_limit);
-let setup = |limit| Box::new(proxy::Setup::new(scenario.adversary_setup(), |node| link_keys(run, node), admission(run), limit));
-tell(run, &match run.turns {
-    Some(_) => ToProxy::SetUpLockstep(setup(sbr_sim::network_limit(scenario, limit))),
-    None => ToProxy::Setup(setup(limit)),
-});
+        let setup = |limit| {
+            Box::new(proxy::Setup::new(
+                scenario.adversary_setup(),
+                |node| link_keys(run, node),
+                admission(run),
+                limit,
+            ))
+        };
+        tell(
+            run,
+            &match run.turns {
+                Some(_) => ToProxy::SetUpLockstep(setup(sbr_sim::network_limit(scenario, limit))),
+                None => ToProxy::Setup(setup(limit)),
+            },
+        );
     }
 
     fn on_message(&mut self, frame: &[u8], run: &mut LiveRun) -> anyhow::Result<Option<Update>> {
@@ -61,9 +71,9 @@ tell(run, &match run.turns {
             }
             FromProxy::Log(line) => return Ok(Some(Update::Fault(serde_json::from_str(&line)?))),
             FromProxy::Settled(ticket) => run.conductor.on_settled(run.now(), ticket),
-FromProxy::Turn(turn) => run.on_turn(turn),
-FromProxy::Alive => {}
-FromProxy::Failed(why) => anyhow::bail!(why),
+            FromProxy::Turn(turn) => run.on_turn(turn),
+            FromProxy::Alive => {}
+            FromProxy::Failed(why) => anyhow::bail!(why),
         }
         Ok(None)
     }
@@ -75,12 +85,21 @@ FromProxy::Failed(why) => anyhow::bail!(why),
     fn access(&self, node: NodeId, run: &LiveRun) -> Option<Access> {
         let (scenario, token) = (&run.experiment.scenario, proxy::token(&admission(run), node));
         // On the virtual clock the proxy hears of deliveries for the conductor too.
-let announce = scenario.adversary.is_adaptive() || run.turns.is_some();
-let access = ProxyAccess::new(self.address?, token, scenario.group(), link_keys(run, node), announce);
-Some(if run.turns.is_some() { Access::Lockstep(access) } else { Access::Proxy(access) }) }
+        let announce = scenario.adversary.is_adaptive() || run.turns.is_some();
+        let access = ProxyAccess::new(
+            self.address?,
+            token,
+            scenario.group(),
+            link_keys(run, node),
+            announce,
+        );
+        Some(if run.turns.is_some() { Access::Lockstep(access) } else { Access::Proxy(access) })
+    }
 
     fn start(&mut self, clock: Clock, run: &LiveRun) -> Vec<MeshAddress> {
-        if run.turns.is_none() { tell(run, &ToProxy::Command(Command::Go(clock))); }
+        if run.turns.is_none() {
+            tell(run, &ToProxy::Command(Command::Go(clock)));
+        }
         Vec::new()
     }
 
@@ -96,14 +115,14 @@ Some(if run.turns.is_some() { Access::Lockstep(access) } else { Access::Proxy(ac
     }
 
     fn give_turn(&mut self, command: TurnCommand, run: &LiveRun) {
-    tell(run, &ToProxy::Turn(command));
-}
+        tell(run, &ToProxy::Turn(command));
+    }
 
-fn stop(&mut self, run: &LiveRun) {
-let stop = match run.turns {
-    Some(_) => ToProxy::Turn(TurnCommand::Stop { complete: run.is_complete() }),
-    None => ToProxy::Command(Command::Stop),
-};
-self.told_to_stop = self.told_to_stop || tell(run, &stop);
+    fn stop(&mut self, run: &LiveRun) {
+        let stop = match run.turns {
+            Some(_) => ToProxy::Turn(TurnCommand::Stop { complete: run.is_complete() }),
+            None => ToProxy::Command(Command::Stop),
+        };
+        self.told_to_stop = self.told_to_stop || tell(run, &stop);
     }
 }

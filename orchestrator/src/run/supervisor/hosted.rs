@@ -29,8 +29,8 @@ impl Supervisor<'_> {
             }
             Some(HostNews::Fault(entry)) => self.log_and_show(Update::Fault(entry))?,
             Some(HostNews::News(news)) => self.run.conductor.hear(news),
-Some(HostNews::Turn(turn)) => self.run.on_turn(turn),
-Some(HostNews::Alive) => {}
+            Some(HostNews::Turn(turn)) => self.run.on_turn(turn),
+            Some(HostNews::Alive) => {}
             Some(HostNews::Back(node)) => self.run.conductor.on_back(now, node),
             Some(HostNews::Failed(failure)) => {
                 self.blame(failure.node.map_or(Peer::Proxy, Peer::Node), failure.to_string())
@@ -52,9 +52,9 @@ Some(HostNews::Alive) => {}
     fn on_logged(&mut self, entry: &Entry) {
         let Some(node) = entry.node else { return };
         // On the virtual clock, news comes with the turn.
-if let Some(news) = sbr_scenario::News::of(entry).filter(|_| self.run.turns.is_none()) {
-    self.run.conductor.hear(news);
-}
+        if let Some(news) = sbr_scenario::News::of(entry).filter(|_| self.run.turns.is_none()) {
+            self.run.conductor.hear(news);
+        }
         self.deliveries += u64::from(
             matches!(entry.record, Record::Deliver(_)) && !self.run.roles.is_byzantine(node),
         );

@@ -18,7 +18,9 @@ impl Supervisor<'_> {
                     _ => self.fabric.on_connected(&self.run),
                 }
             }
-            Incoming::Request(request, reply) => self.steer(super::turns::Steering::Request(request, reply)),
+            Incoming::Request(request, reply) => {
+                self.steer(super::turns::Steering::Request(request, reply))
+            }
             Incoming::Closed(peer) => {
                 self.run.connections.remove(&peer);
                 self.watchdog.excuse(peer);
@@ -61,9 +63,11 @@ impl Supervisor<'_> {
                     self.deliveries += deliveries.len() as u64;
                 }
                 // On the virtual clock, news comes with the turn.
-if self.run.turns.is_none() { let (now, conductor) = (self.run.now(), &mut self.run.conductor);
-                broadcasts.into_iter().for_each(|id| conductor.on_broadcast(id));
-                deliveries.into_iter().for_each(|id| conductor.on_delivery(now, node, id)); }
+                if self.run.turns.is_none() {
+                    let (now, conductor) = (self.run.now(), &mut self.run.conductor);
+                    broadcasts.into_iter().for_each(|id| conductor.on_broadcast(id));
+                    deliveries.into_iter().for_each(|id| conductor.on_delivery(now, node, id));
+                }
                 self.watcher.show(Update::Log(node, lines));
             }
             FromNode::Failed(why) => {

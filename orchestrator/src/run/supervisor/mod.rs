@@ -48,9 +48,9 @@ pub(super) struct Supervisor<'a> {
     children: Children,
     restarts: std::collections::BTreeMap<NodeId, restarts::Restart>,
     /// On the virtual clock: the user's changes that wait for their moment, and the rest of the last order.
-steering: std::collections::VecDeque<turns::Steering>,
-follow_up: Option<turns::FollowUp>,
-watchdog: Watchdog,
+    steering: std::collections::VecDeque<turns::Steering>,
+    follow_up: Option<turns::FollowUp>,
+    watchdog: Watchdog,
     server: ControlServer,
     _ticket: TicketFile,
     child_ended: tokio::signal::unix::Signal,
@@ -85,7 +85,8 @@ impl<'a> Supervisor<'a> {
                 conductor: Conductor::new(scenario),
                 connections: Default::default(),
                 paused: Default::default(),
-                clock: None, turns: (experiment.clock == sbr_format::ClockKind::Virtual).then(Default::default),
+                clock: None,
+                turns: (experiment.clock == sbr_format::ClockKind::Virtual).then(Default::default),
                 outcome: Outcome::default(),
             },
             results,
@@ -96,7 +97,9 @@ impl<'a> Supervisor<'a> {
             _ticket: TicketFile::write(&results.folder, &server.ticket(Peer::Operator))?,
             server,
             child_ended: signals::listen(SignalKind::child())?,
-            restarts: Default::default(), steering: Default::default(), follow_up: None,
+            restarts: Default::default(),
+            steering: Default::default(),
+            follow_up: None,
             host_news: None,
             launched: 0,
             joined: 0,
@@ -113,9 +116,10 @@ impl<'a> Supervisor<'a> {
             self.end(End::Failed, format!("{error:#}"));
         }
         self.run.outcome.ended_at = self.run.now();
-        self.run.outcome.wall_ms = self.run.turns.as_ref().map(|_| sbr_analysis::numbers::millis(self.run.wall_time()));
-self.finish_steering();
-self.load_meter = None;
+        self.run.outcome.wall_ms =
+            self.run.turns.as_ref().map(|_| sbr_analysis::numbers::millis(self.run.wall_time()));
+        self.finish_steering();
+        self.load_meter = None;
         // The proxy adds its counts as it stops.
         self.run.outcome.faults.get_or_insert_with(|| self.run.conductor.effects(None));
         self.stop(interrupts).await;
@@ -178,14 +182,16 @@ self.load_meter = None;
                 }
             }
             if self.run.clock.is_some() && !self.over {
-                let wake = if self.run.turns.is_some() { self.take_turn()? } else {
-    let now = self.run.now();
-    self.conduct(now)?;
-    self.run.conductor.next_wake(now)
-};
-if let Some(at) = wake.filter(|&at| Some(at) != alarm_at) {
-alarm_at = Some(at);
-alarm.as_mut().reset(Instant::now() + (at - self.run.wall_time()));
+                let wake = if self.run.turns.is_some() {
+                    self.take_turn()?
+                } else {
+                    let now = self.run.now();
+                    self.conduct(now)?;
+                    self.run.conductor.next_wake(now)
+                };
+                if let Some(at) = wake.filter(|&at| Some(at) != alarm_at) {
+                    alarm_at = Some(at);
+                    alarm.as_mut().reset(Instant::now() + (at - self.run.wall_time()));
                 }
             }
         }
@@ -195,8 +201,10 @@ alarm.as_mut().reset(Instant::now() + (at - self.run.wall_time()));
     fn on_tick(&mut self) {
         self.fabric.on_tick(&mut self.run);
         let (started, held) = (self.run.conductor.started(), self.run.outcome.network.held);
-        if self.run.turns.is_some() { self.watcher.show(Update::WallTime(self.run.wall_time().into())); }
-self.watcher.tick(self.run.now(), Progress { started, deliveries: self.deliveries, held });
+        if self.run.turns.is_some() {
+            self.watcher.show(Update::WallTime(self.run.wall_time().into()));
+        }
+        self.watcher.tick(self.run.now(), Progress { started, deliveries: self.deliveries, held });
         let paused = |peer| matches!(peer, Peer::Node(node) if self.run.paused.contains(&node));
         let users_time = self.run.conductor.is_held_by_user() || self.watcher.kept_open;
         for alarm in self.watchdog.tick(self.began.elapsed(), users_time, paused) {

@@ -15,7 +15,9 @@ impl Supervisor<'_> {
     /// Starts the clock. Faults from time zero go ahead of it, and so catch the very first frame.
     pub(super) fn go(&mut self) -> anyhow::Result<()> {
         let mut after_go = Vec::new();
-        while self.run.turns.is_none() && let Some(order) = self.run.conductor.poll(Moment::ZERO) {
+        while self.run.turns.is_none()
+            && let Some(order) = self.run.conductor.poll(Moment::ZERO)
+        {
             match order {
                 Order::Settle(_) | Order::Crash(_) | Order::Revive(_) => after_go.push(order),
                 Order::Subscribed | Order::Broadcast { .. } => after_go.push(order),
@@ -25,7 +27,8 @@ impl Supervisor<'_> {
         let clock = *self.run.clock.insert(Clock::start());
         let pid = self.fabric.process().and_then(|peer| self.children.pid(peer));
         // The machine's load cannot change a result on the virtual clock.
-self.load_meter = self.run.turns.is_none().then(|| LoadMeter::start(&self.results.folder, clock, pid));
+        self.load_meter =
+            self.run.turns.is_none().then(|| LoadMeter::start(&self.results.folder, clock, pid));
         let go = ToNode::Go(clock, self.fabric.start(clock, &self.run));
         NodeId::all(self.run.roles.nodes()).for_each(|node| self.run.tell(node, &go));
         self.watcher.show(Update::State(RunState::Subscribing));
@@ -33,11 +36,11 @@ self.load_meter = self.run.turns.is_none().then(|| LoadMeter::start(&self.result
     }
 
     /// Carries out what is due. On the virtual clock the orders only queue up, for the conductor's turn.
-pub(super) fn conduct(&mut self, now: Moment) -> anyhow::Result<()> {
-if self.run.turns.is_some() {
-    self.run.conductor.change_faults(now);
-    return self.save_faults();
-}
+    pub(super) fn conduct(&mut self, now: Moment) -> anyhow::Result<()> {
+        if self.run.turns.is_some() {
+            self.run.conductor.change_faults(now);
+            return self.save_faults();
+        }
         while let Some(order) = self.run.conductor.poll(now) {
             self.obey(order)?;
         }
@@ -46,11 +49,12 @@ if self.run.turns.is_some() {
     }
 
     fn obey(&mut self, order: Order) -> anyhow::Result<()> {
-    self.note_order(&order);
-    self.fabric.obey(order, &mut self.run).map_or(Ok(()), |order| self.carry_out(order))
-}
+        self.note_order(&order);
+        self.fabric.obey(order, &mut self.run).map_or(Ok(()), |order| self.carry_out(order))
+    }
 
-pub(super) fn note_order(&mut self, order: &Order) { match order {
+    pub(super) fn note_order(&mut self, order: &Order) {
+        match order {
             Order::Broadcast { .. }
                 if self.run.conductor.started() == self.run.experiment.scenario.broadcasts =>
             {
@@ -59,10 +63,10 @@ pub(super) fn note_order(&mut self, order: &Order) { match order {
             Order::EndFault(_) => self.unsaved |= self.steered,
             _ => {}
         }
-        }
+    }
 
-/// The supervisor's own part of an order.
-pub(super) fn carry_out(&mut self, order: Order) -> anyhow::Result<()> {
+    /// The supervisor's own part of an order.
+    pub(super) fn carry_out(&mut self, order: Order) -> anyhow::Result<()> {
         match order {
             Order::Broadcast { id, payload, due } => {
                 self.run.tell(id.sender, &ToNode::Broadcast { seq: id.seq, payload, due })

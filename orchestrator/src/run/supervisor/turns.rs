@@ -31,7 +31,10 @@ pub(super) enum FollowUp {
 impl Supervisor<'_> {
     /// Carries a change out, unless it must wait for its moment.
     pub(super) fn steer(&mut self, steering: Steering) {
-        let changes_nothing = matches!(steering, Steering::Request(Request::List, _) | Steering::Command(Command::Quit));
+        let changes_nothing = matches!(
+            steering,
+            Steering::Request(Request::List, _) | Steering::Command(Command::Quit)
+        );
         self.steering.push_back(steering);
         if changes_nothing || self.run.turns.is_none() || self.run.clock.is_none() {
             self.steering.pop_back().into_iter().for_each(|steering| self.steer_now(steering));
@@ -54,7 +57,9 @@ impl Supervisor<'_> {
     /// Takes the conductor's turn, if it has come. Gives the wall time at which to try again.
     pub(super) fn take_turn(&mut self) -> anyhow::Result<Option<Moment>> {
         self.relaunch()?;
-        let Some(turns) = self.run.turns.as_ref().filter(|turns| !turns.is_waiting) else { return Ok(None) };
+        let Some(turns) = self.run.turns.as_ref().filter(|turns| !turns.is_waiting) else {
+            return Ok(None);
+        };
         let (now, is_fresh) = (turns.now, turns.is_fresh);
         match self.follow_up.take() {
             Some(FollowUp::Kill(node)) => self.children.signal(Peer::Node(node), Signal::KILL),
@@ -78,7 +83,13 @@ impl Supervisor<'_> {
         let (wall, at_news) = (self.run.wall_time(), self.run.conductor.reacts_to_deliveries());
         let fresh_moment = (!self.steering.is_empty()).then(|| now + Duration::from_micros(1));
         let wake = fresh_moment.or(self.run.conductor.next_wake(now));
-        match self.run.turns.as_mut().filter(|_| !self.over).map(|turns| turns.pace.allow(now, wake, wall)) {
+        match self
+            .run
+            .turns
+            .as_mut()
+            .filter(|_| !self.over)
+            .map(|turns| turns.pace.allow(now, wake, wall))
+        {
             Some(Ok(until)) => self.give_turn(TurnCommand::Run { until, at_news }),
             Some(Err(later)) => return Ok(Some(later)),
             None => {}
@@ -95,7 +106,9 @@ impl Supervisor<'_> {
     fn prepare(&mut self, order: Order) -> anyhow::Result<Option<Order>> {
         let is_hosted = self.host_news.is_some();
         match order {
-            Order::Log(_) | Order::Subscribed | Order::Finish => return self.carry_out(order).map(|()| None),
+            Order::Log(_) | Order::Subscribed | Order::Finish => {
+                return self.carry_out(order).map(|()| None);
+            }
             Order::Revive(node) if is_hosted => self.follow_up = Some(FollowUp::Revived(node)),
             _ if is_hosted => {}
             // The proxy only says when, so that it cannot choose what a correct node broadcasts.
@@ -107,7 +120,11 @@ impl Supervisor<'_> {
             Order::Crash(node) => drop(self.restarts.insert(node, Default::default())),
             Order::Revive(node) => self.carry_out(Order::Revive(node))?,
             // A paused node needs no signal: it gets no steps.
-            Order::Pause(_) | Order::Resume(_) | Order::StartFault(..) | Order::EndFault(_) | Order::Settle(_) => {}
+            Order::Pause(_)
+            | Order::Resume(_)
+            | Order::StartFault(..)
+            | Order::EndFault(_)
+            | Order::Settle(_) => {}
         }
         Ok(Some(order))
     }
