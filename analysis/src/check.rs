@@ -6,8 +6,8 @@ use crate::fault_evidence::Faults;
 use crate::numbers::millis;
 use crate::read::{self, LogVisitor};
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
-use crate::{Load, RunBounds, Timeline, write};
-use sbr_format::{Entry, FaultEntry, Folder, Guarantee, Manifest, Outcome};
+use crate::{Load, Pace, RunBounds, Timeline, write};
+use sbr_format::{ClockKind, Entry, FaultEntry, Folder, Guarantee, Manifest, Outcome};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::BTreeMap;
 
@@ -40,8 +40,10 @@ impl CheckedRun {
 
         let mut summary = summarize(&run);
         let span = |b: &Broadcast| Some((b.started_ms?, b.started_ms? + b.last_delivery_ms?));
-        summary.load = Load::read(folder, summary.broadcasts.iter().filter_map(span).collect());
-        summary.notes.extend(summary.load.and_then(|load| load.note()));
+        if summary.clock == ClockKind::Wall {
+            summary.load = Load::read(folder, summary.broadcasts.iter().filter_map(span).collect());
+            summary.notes.extend(summary.load.and_then(|load| load.note()));
+        }
         Ok(Self { folder: folder.clone(), summary, run })
     }
 
@@ -141,7 +143,14 @@ fn summarize(run: &Run) -> Summary {
         byzantine_nodes: roles.count(Role::Byzantine),
         killed_nodes: roles.count(Role::Killed),
         restarted_nodes: roles.count(Role::Restarted),
-        startup_ms: outcome.and_then(|outcome| outcome.startup_ms),
+        clock: manifest.clock(),
+        pace: outcome.and_then(|outcome| Pace::of(manifest, outcome)),
+        is_simulated: manifest.is_simulated(),
+        needs_wall_clock: manifest.needs_wall_clock().is_some(),
+        // A program has no subscriptions, and its launch takes no simulated time.
+        startup_ms: outcome
+            .and_then(|outcome| outcome.startup_ms)
+            .filter(|_| !(manifest.is_simulated() && manifest.protocol.is_program())),
         latency,
         reads: outcome.and_then(|outcome| outcome.reads),
         load: None,
@@ -158,6 +167,7 @@ fn summarize(run: &Run) -> Summary {
         write_error: None,
     };
     summary.notes.extend(summary.late_starts());
+    summary.notes.extend(summary.clock_advice());
     summary
 }
 

@@ -46,7 +46,7 @@ impl Run {
         }
         let logged = self.evidence.broadcasts_logged();
         // Only the user of a real run can ask for further broadcasts.
-        if manifest.net == "sim" && logged > manifest.broadcasts {
+        if manifest.is_simulated() && logged > manifest.broadcasts {
             found.push(format!(
                 "the logs show {logged} broadcasts, and manifest.json plans {}",
                 manifest.broadcasts

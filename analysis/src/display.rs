@@ -1,9 +1,9 @@
 //! The summary as a few lines for a terminal.
 
-use crate::numbers::{bytes, counted, millis};
+use crate::numbers::{bytes, counted};
 use crate::{Judgement, Latency, RunBounds, Summary, Verdict};
 use sbr_format::text::{printable, shortened};
-use sbr_format::{NoBound, rounded_up};
+use sbr_format::{ClockKind, NoBound, rounded_up};
 use std::fmt;
 
 const DEFAULT_COLUMNS: usize = 100;
@@ -28,7 +28,7 @@ impl fmt::Display for Summary {
             let (firsts, rest): (Vec<_>, Vec<_>) = all.partition(|f| seen.insert(f.property));
             firsts.into_iter().chain(rest).collect::<Vec<_>>()
         };
-        let late_starts = self.late_starts();
+        let (late_starts, advice) = (self.late_starts(), self.clock_advice());
         let columns = f.width().unwrap_or(DEFAULT_COLUMNS).max(MIN_COLUMNS);
         let mut lines = Lines { columns, done: Vec::new() };
         lines.list("verdict", [self.verdict_line()]);
@@ -47,30 +47,24 @@ impl fmt::Display for Summary {
                 .filter(|_| self.broadcasts.len() > 1)
                 .map(|rate| format!("{rate:.2} broadcasts a second")),
         );
-        lines.list("delays", self.lateness());
+        lines.list("clock", [self.clock_line()]);
+        lines.list("delays", self.lateness().iter().chain(&advice));
         lines.list("messages", self.traffic_line());
         lines.list("by type", self.types_line());
         // Nothing is forged in a program's run, so a zero would say nothing.
         let may_reject = !self.protocol.is_program() || !self.rejected.is_empty();
         lines.list("rejected", may_reject.then(|| self.rejected_line()));
-        lines.list("start-up", self.startup_ms.map(|ms| format!("{ms:.0} ms")));
+        let is_other_clock = self.clock == ClockKind::Virtual && !self.is_simulated;
+        let of = if is_other_clock { " of wall time" } else { "" };
+        lines.list("start-up", self.startup_ms.map(|ms| format!("{ms:.0} ms{of}")));
         lines.list("unpromised", findings(false));
-        lines.list("note", self.notes.iter().filter(|note| Some(*note) != late_starts.as_ref()));
+        let shown_above = Vec::from_iter(late_starts.into_iter().chain(advice));
+        lines.list("note", self.notes.iter().filter(|note| !shown_above.contains(note)));
         f.write_str(&lines.done.join("\n"))
     }
 }
 
 impl Summary {
-    /// How much later than their faults asked delayed frames were sent. In virtual time none is late.
-    pub fn lateness(&self) -> Option<String> {
-        let stats = self.network?;
-        let [mean, most] = [stats.late_mean, stats.late_max].map(millis);
-        let from = if self.protocol.is_program() { "sbr" } else { "the proxy" };
-        (most > 0.0).then(|| {
-            format!("frames left {from} {mean:.1} ms late on average, {most:.1} ms at most")
-        })
-    }
-
     fn verdict_line(&self) -> String {
         let names = |wanted: fn(&Judgement) -> bool| {
             let chosen = self.properties.iter().filter(|(_, judgement)| wanted(judgement));

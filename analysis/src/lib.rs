@@ -19,6 +19,7 @@
 mod by_type;
 mod caveats;
 mod check;
+mod clock;
 mod contradictions;
 mod display;
 mod error;
@@ -44,6 +45,7 @@ mod write;
 
 pub use by_type::ByType;
 pub use check::{CheckedRun, check, check_in_memory};
+pub use clock::Pace;
 pub use error::CheckError;
 pub use finding::{Finding, Nodes, OfProgram, Version};
 pub use judge::Judge;

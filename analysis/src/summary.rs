@@ -1,9 +1,10 @@
 //! What the checker concludes. This is summary.json.
 
 use crate::numbers::{counted, millis, percentile};
-use crate::{Busiest, ByType, Finding, Load, Property, Role, Version};
+use crate::{Busiest, ByType, Finding, Load, Pace, Property, Role, Version};
 use sbr_format::{
-    End, FaultEffect, Guarantee, NetworkStats, ProgramInfo, Promises, ReadGaps, UnderTest,
+    ClockKind, End, FaultEffect, Guarantee, NetworkStats, ProgramInfo, Promises, ReadGaps,
+    UnderTest,
 };
 use sbr_protocol::{NodeId, Reason};
 use serde::Serialize;
@@ -77,7 +78,16 @@ pub struct Summary {
     pub killed_nodes: u32,
     /// How many others were restarted programs, which count as faulty.
     pub restarted_nodes: u32,
-    /// From launching the first process until all were subscribed.
+    /// The clock of the latency, the throughput and all times in the logs.
+    pub clock: ClockKind,
+    /// How fast it ran, for real processes on the virtual clock.
+    pub pace: Option<Pace>,
+    #[serde(skip)]
+    pub is_simulated: bool,
+    /// Whether real processes could not run this on the virtual clock.
+    #[serde(skip)]
+    pub needs_wall_clock: bool,
+    /// From launching the first process until all were subscribed. Real processes' is wall time.
     pub startup_ms: Option<f64>,
     /// Over each correct node's first delivery of each broadcast, if there is any.
     pub latency: Option<Latency>,

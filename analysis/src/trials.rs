@@ -90,6 +90,9 @@ impl TrialSums {
 
         let late =
             summary.late_starts().map(|_| "broadcasts began late, which latency does not count");
+        let late_frames = summary.clock_advice().map(
+            |_| "late frames lengthened the latency; clock = \"virtual\" measures it without them",
+        );
         let limited =
             summary.limited.then_some("a limit on the nodes' memory may have cost deliveries");
         let answered = |answer| summary.broadcasts.iter().any(|b| b.answer == Some(answer));
@@ -104,7 +107,8 @@ impl TrialSums {
             ),
         ];
         let of_program = of_program.into_iter().filter_map(|(is_so, note)| is_so.then_some(note));
-        let others = late.into_iter().chain(limited).chain(of_program).map(String::from);
+        let others =
+            late.into_iter().chain(late_frames).chain(limited).chain(of_program).map(String::from);
         for note in crate::caveats::idle_faults(&summary.faults).chain(others) {
             *self.notes.entry(note).or_default() += 1;
         }

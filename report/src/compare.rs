@@ -11,16 +11,19 @@ use maud::{Markup, html};
 
 /// A page that sets runs side by side, marks what differs, and overlays their charts.
 pub fn compare(reports: &[Report]) -> String {
-    let simulated = reports.iter().filter(|report| report.is_simulated()).count();
+    let on_virtual_clock = reports.iter().filter(|report| report.is_virtual()).count();
     let differs = reports.windows(2).any(|two| two[0].summary.verdict != two[1].summary.verdict);
     let verdicts = html! { tr {
         th scope="row" { "Verdict" @if differs { " ≠" } }
         @for report in reports { td { (badge(report.summary.verdict)) } }
     } };
     let body = html! {
-        @if (1..reports.len()).contains(&simulated) { aside.warning {
+        @if (1..reports.len()).contains(&on_virtual_clock) { aside.warning {
             h3 { "Real and virtual times are mixed" }
-            p { "Only some of these runs were simulated, so their latencies are not comparable." }
+            p {
+                "Only some of these runs followed the wall clock. Their latency and throughput include \
+                 the machine's work, and the others' do not."
+             }
         } }
         (section("results", "Results", html! {
             (side_by_side(reports, html! { (verdicts) (rows(reports, facts::results, false)) }))

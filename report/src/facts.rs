@@ -19,7 +19,7 @@ pub(crate) fn setup(report: &Report) -> Facts {
     let rate = key("rate").map(|rate| if rate == "max" { rate } else { rate + " a second" });
     let faults = Vec::from_iter(report.faults.faults.iter().map(|fault| fault.spec.as_str()));
     let network = match manifest.net.as_str() {
-        "sim" => "simulated, in virtual time".into(),
+        _ if manifest.is_simulated() => "simulated, in virtual time".into(),
         _ if manifest.protocol.is_program() => "real processes, on pipes".into(),
         net => format!("real processes ({})", text(net)),
     };
@@ -58,6 +58,7 @@ pub(crate) fn setup(report: &Report) -> Facts {
         ("Payload", or_none(key("payload").filter(|_| program.is_none()))),
         ("Faults", if faults.is_empty() { "none".into() } else { text(&faults.join("; ")) }),
         ("Network", network),
+        ("Clock", manifest.clock().name().into()),
         ("Seed", manifest.seed.to_string()),
         ("Machine", or_none((machine.cores > 0).then(|| text(&host)))),
         ("Version", format!("sbr {}", text(&manifest.version))),
@@ -93,6 +94,7 @@ pub(crate) fn results(report: &Report) -> Facts {
 /// What the machine and the faults made of the set-up.
 pub(crate) fn conditions(report: &Report) -> Facts {
     let summary = &report.summary;
+    let startup = |time| ms(time) + if report.is_virtual() { " of wall time" } else { "" };
     let busy = |share: Option<f64>| or_none(share.map(|share| format!("{:.0}%", 100.0 * share)));
     vec![
         ("Killed nodes", count(summary.killed_nodes)),
@@ -100,7 +102,8 @@ pub(crate) fn conditions(report: &Report) -> Facts {
             "Restarted nodes",
             or_none(summary.program.as_ref().map(|_| count(summary.restarted_nodes))),
         ),
-        ("Start-up", or_none(summary.startup_ms.filter(|_| !report.is_simulated()).map(ms))),
+        ("Start-up", or_none(summary.startup_ms.filter(|_| !report.is_simulated()).map(startup))),
+        ("Pace of the virtual clock", or_none(summary.pace.map(|pace| pace.to_string()))),
         ("Host busy", busy(summary.load.map(|load| load.host))),
         ("Proxy busy", busy(summary.load.and_then(|load| load.proxy))),
     ]

@@ -57,7 +57,7 @@ pub(crate) fn section(report: &Report) -> Markup {
             }
         }
     };
-    let title = if report.is_simulated() { "Latency, in virtual time" } else { "Latency" };
+    let title = if report.is_virtual() { "Latency, in virtual time" } else { "Latency" };
     page::section("latency", title, body)
 }
 

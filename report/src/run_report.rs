@@ -5,7 +5,7 @@ use crate::fault_log::FaultLog;
 use crate::figures::Figures;
 use crate::page;
 use sbr_analysis::{CheckError, CheckedRun, Summary, read};
-use sbr_format::{Folder, Manifest};
+use sbr_format::{ClockKind, Folder, Manifest};
 
 /// All that the page of one run shows.
 pub struct Report {
@@ -59,6 +59,11 @@ impl Report {
     }
 
     pub(crate) fn is_simulated(&self) -> bool {
-        self.manifest.net == "sim"
+        self.manifest.is_simulated()
+    }
+
+    /// Whether its times are virtual, as the simulator's are and real processes' may be.
+    pub(crate) fn is_virtual(&self) -> bool {
+        self.manifest.clock() == ClockKind::Virtual
     }
 }

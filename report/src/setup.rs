@@ -66,7 +66,7 @@ pub(crate) fn repetition(report: &Report) -> Markup {
             } @else {
                 "The seed fixes roles, samples, payloads and fault decisions."
             }
-            @if !report.is_simulated() { " Timing on real processes varies from run to run." }
+            @if !report.is_virtual() { " Timing on the wall clock varies from run to run." }
             @if file.contains("latency-matrix") {
                 " The run also needs the matrix files that lie beside experiment.toml."
             }

@@ -34,7 +34,7 @@ fn span(report: &Report) -> Option<(f64, f64)> {
 }
 
 fn with_faults(report: &Report, (first, last): (f64, f64), y: Axis, named: bool) -> Chart {
-    let clock = if report.is_simulated() { "virtual seconds" } else { "seconds" };
+    let clock = if report.is_virtual() { "virtual seconds" } else { "seconds" };
     let x = Axis::around(format!("{clock} since the run began"), Scale::Linear, &[first, last]);
     let mut chart = Chart::new(x, y);
     let stretches = report.faults.faults.iter().filter_map(|fault| {

@@ -31,10 +31,9 @@ pub(crate) fn banner(report: &Report) -> Markup {
 pub(crate) fn caveats(report: &Report) -> Markup {
     let summary = &report.summary;
     let saturation = summary.load.and_then(|load| load.note());
-    let notes = summary.notes.iter().filter(|note| Some(*note) != saturation.as_ref());
-    let simulated = "this run was simulated: its times follow from the modelled delays, and say \
-                     nothing of a real machine's speed";
-    let simulated = Vec::from_iter(report.is_simulated().then(|| simulated.to_owned()));
+    let advice = summary.clock_advice();
+    let has_own_box = |note| [&saturation, &advice].iter().any(|own| own.as_ref() == Some(note));
+    let notes = summary.notes.iter().filter(|note| !has_own_box(*note));
     // Leaving the model has its own list of reasons.
     let cause = summary.bounds.as_ref().and_then(|bounds| bounds.guarantee.run.cause);
     let no_bound = cause.filter(|&cause| cause != NoBound::LeftModel).map(|it| it.to_string());
@@ -43,10 +42,22 @@ pub(crate) fn caveats(report: &Report) -> Markup {
         (aside("warning", "The run is incomplete", &summary.inconclusive))
         (aside("warning", "Outside the paper's model: ε does not apply", &summary.left_model))
         (aside("warning", "The machine was saturated", saturation.as_slice()))
-        (aside("info", "Times are virtual", &simulated))
+        (aside("warning", "Frames were late", advice.as_slice()))
+        (aside("info", "Times are virtual", virtual_time(report).as_slice()))
         (aside("info", "Times are coarse", summary.coarseness().as_slice()))
         (aside("info", "Notes", &Vec::from_iter(notes.cloned())))
     }
+}
+
+fn virtual_time(report: &Report) -> Option<String> {
+    let how = match report.summary.pace {
+        _ if report.is_simulated() => "this run was simulated".into(),
+        Some(pace) => format!("real processes followed the virtual clock, which ran {pace}"),
+        None => "real processes followed the virtual clock".into(),
+    };
+    report.is_virtual().then(|| {
+        format!("{how}: its times follow from the modelled delays, and say nothing of a real machine's speed")
+    })
 }
 
 fn aside(class: &str, title: &str, clauses: &[String]) -> Markup {

@@ -57,6 +57,20 @@ impl Run {
         run
     }
 
+    /// Real processes on the virtual clock, which took `wall_ms` for two seconds.
+    pub(crate) fn on_virtual_clock(mut self, wall_ms: f64) -> Self {
+        (self.manifest["net"], self.manifest["clock"]) = (json!("proxy"), json!("virtual"));
+        (self.outcome["ended_us"], self.outcome["wall_ms"]) = (json!(2_000_000), json!(wall_ms));
+        self
+    }
+
+    /// Delayed frames left the proxy so late on average.
+    pub(crate) fn late_by(mut self, ms: u64) -> Self {
+        self.outcome["network"] =
+            json!({"delayed": 9, "late_mean_us": ms * 1000, "late_max_us": ms * 2000});
+        self
+    }
+
     /// A program's node 0 broadcasts 17, and these nodes deliver it.
     pub(crate) fn spreads(self, nodes: &[usize]) -> Self {
         self.names("17").sends(0, "17").delivers(nodes, 0, "17")

@@ -1,5 +1,6 @@
 //! The checker, on small folders whose lines are spelled out as JSON.
 
+mod clock;
 mod contradictions;
 mod figures;
 mod files;

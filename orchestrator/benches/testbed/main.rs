@@ -1,5 +1,6 @@
 //! The testbed's speed and memory, on real processes. Name cases to run only those.
 
+mod clock;
 mod group;
 mod program;
 mod run;
@@ -19,8 +20,12 @@ const CASES: &[(&str, Case)] = &[
     ("large", || wave("-n 4096 --broadcasts 5 --rate 0.33")),
     ("bracha", bracha),
     ("dashboard", dashboard),
-    ("delay", || delay("default -n 64 --broadcasts 10")),
-    ("delay", || delay("default -n 512 --broadcasts 10")),
+    ("delay", || delay("default -n 64 --broadcasts 10 --clock wall")),
+    ("delay", || delay("default -n 512 --broadcasts 10 --clock wall")),
+    ("clock", || clock::cost("default -n 512 -f 0.1 --adversary mixed", &[])),
+    ("clock", || clock::cost("-n 512 --broadcasts 5", &["--fault", "reorder 50ms"])),
+    ("clock", || clock::cost("default -n 512 --rate max --broadcasts 20", &[])),
+    ("clock", || clock::cost("-n 512 --rate max --broadcasts 64", &[])),
     ("payload", || payload("pull")),
     ("payload", || payload("push")),
     ("mesh", || wave("-n 512 --net mesh --broadcasts 3 --rate 0.2")),

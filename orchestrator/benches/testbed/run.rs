@@ -15,7 +15,8 @@ pub(crate) const SBR: &str = env!("CARGO_BIN_EXE_sbr");
 pub(crate) struct Run(Value);
 
 fn arguments(args: &str) -> Vec<String> {
-    let words = format!("run --adversary none --seed 1 --out out {args}");
+    let adversary = if args.contains("--adversary") { "" } else { "--adversary none" };
+    let words = format!("run {adversary} --seed 1 --out out {args}");
     words.split_whitespace().map(String::from).collect()
 }
 
@@ -31,7 +32,12 @@ impl Run {
 
     /// A run whose nodes are this command line.
     pub(crate) fn of_program(program: &str, args: &str) -> Result<Self> {
-        Self::start(args, &["--program", program], |_, _| {})
+        Self::with_words(args, &["--program", program])
+    }
+
+    /// `more` are further arguments, which are not split at spaces.
+    pub(crate) fn with_words(args: &str, more: &[&str]) -> Result<Self> {
+        Self::start(args, more, |_, _| {})
     }
 
     fn start(args: &str, more: &[&str], mut on_progress: impl FnMut(u32, u64)) -> Result<Self> {

@@ -3,6 +3,7 @@
 
 mod attacks;
 mod bounds;
+mod clock_setting;
 mod dashboard;
 mod delivery;
 mod faults;

@@ -5,7 +5,7 @@ use crate::sweep::{column, json, rows, sweep};
 use serde_json::Value;
 use std::fs;
 
-fn with_examples() -> Sandbox {
+pub(crate) fn with_examples() -> Sandbox {
     let sandbox = Sandbox::new();
     fs::write(sandbox.path("bracha.py"), include_str!("../../../examples/bracha.py")).unwrap();
     fs::write(sandbox.path("gossip.py"), include_str!("../../../examples/gossip.py")).unwrap();

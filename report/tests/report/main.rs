@@ -4,6 +4,7 @@
 #[path = "../../../analysis/tests/check/fixture.rs"]
 mod fixture;
 
+mod clock;
 mod comparison;
 mod figures;
 mod limits;

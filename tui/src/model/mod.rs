@@ -21,7 +21,8 @@ use events::Events;
 use faults::Faults;
 use latency::Latency;
 use run_bound::LiveBound;
-use sbr_analysis::ByType;
+use sbr_analysis::numbers::millis;
+use sbr_analysis::{ByType, Pace};
 use sbr_format::text::printable;
 use sbr_format::{
     Entry, FaultEntry, FaultEvent, Manifest, Moment, NetworkStats, NodeFault, Record,
@@ -35,6 +36,9 @@ use verdict::LiveVerdict;
 
 /// The slots of all samples that are kept: enough for a default run of 16,000 nodes.
 const SLOTS: usize = 1 << 24;
+
+/// Before so much wall time, the pace says more of the start-up than of the run.
+const PACE_AFTER: Duration = Duration::from_secs(1);
 
 /// What a node is, whatever the broadcast.
 #[derive(Clone, Debug, Default)]
@@ -71,6 +75,8 @@ pub(crate) struct Model {
     pub(crate) now: Moment,
     /// The wall time in which a live run's virtual clock got to `now`.
     wall_time: Option<Duration>,
+    /// The pace of the whole run, once that is known.
+    pub(crate) final_pace: Option<Pace>,
     pub(crate) nodes: Vec<NodeState>,
     pub(crate) broadcasts: Broadcasts,
     pub(crate) latency: Latency,
@@ -107,6 +113,7 @@ impl Model {
             stage: RunState::Launching { joined: 0 },
             now: Moment::ZERO,
             wall_time: None,
+            final_pace: None,
             broadcasts: Broadcasts::new(nodes.len()),
             nodes,
             latency: Latency::new(manifest.nodes),
@@ -158,6 +165,7 @@ impl Model {
                     broken.map(|f| f.broadcast).find(|&id| self.broadcasts.get(id).is_some());
                 self.broadcasts.pinned = self.broadcasts.pinned.or(shown);
                 self.bound.claim = summary.bounds.as_ref().map(|it| it.guarantee.run.clone());
+                self.final_pace = summary.pace;
                 self.verdict.finish(summary);
             }
         }
@@ -235,6 +243,12 @@ impl Model {
     /// "value 17", if `digest` is that of a program's value whose text has come.
     pub(crate) fn value(&self, digest: Digest) -> Option<String> {
         self.verdict.values.text(digest).map(|text| format!("value {}", printable(text)))
+    }
+
+    /// How fast the virtual clock of real processes has run.
+    pub(crate) fn pace(&self) -> Option<Pace> {
+        let so_far = self.wall_time.filter(|&elapsed| elapsed >= PACE_AFTER);
+        self.final_pace.or_else(|| Pace::new(self.now, millis(so_far?)))
     }
 
     /// Whether the network's counters are known.

@@ -43,8 +43,9 @@ fn is_event(line: &Line) -> bool {
 }
 
 impl State {
-    fn new(manifest: &Manifest) -> Self {
+    fn new(manifest: &Manifest, summary: &Summary) -> Self {
         let mut model = Model::new(manifest);
+        model.final_pace = summary.pace;
         (model.stage, model.replayed) = (RunState::Running, true);
         Self { model, last_event: None, lines: 0 }
     }
@@ -52,7 +53,7 @@ impl State {
 
 impl Seeker {
     pub(super) fn new(folder: &Folder, manifest: &Manifest, summary: Summary) -> Self {
-        let (state, logs) = (State::new(manifest), MergedLogs::open(folder, manifest));
+        let (state, logs) = (State::new(manifest, &summary), MergedLogs::open(folder, manifest));
         Self { state, logs, summary, copies: Vec::new(), spacing: SPACING }
     }
 
@@ -96,8 +97,9 @@ impl Seeker {
     fn go_back(&mut self, time: Moment) {
         let pinned = self.state.model.broadcasts.pinned;
         let copy = self.copies.iter().rfind(|(state, _)| state.model.now <= time).cloned();
-        let (state, place) =
-            copy.unwrap_or_else(|| (State::new(&self.state.model.manifest), Place::default()));
+        let (state, place) = copy.unwrap_or_else(|| {
+            (State::new(&self.state.model.manifest, &self.summary), Place::default())
+        });
         self.state = state;
         self.state.model.broadcasts.pinned = pinned;
         self.logs.rewind(&place);

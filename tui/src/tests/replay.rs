@@ -155,3 +155,19 @@ fn winding_past_a_chosen_broadcast_follows_the_next() {
     session.press(" +++>>>");
     assert_eq!(session.model().broadcasts.followed().unwrap().id.to_string(), "1:0");
 }
+
+#[test]
+fn a_replay_gives_the_pace_of_the_whole_run_at_every_moment() {
+    let mut run = Run::busy(16);
+    run.0.manifest.recorded_clock = Some(sbr_format::ClockKind::Virtual);
+    let folder = run.save();
+    let outcome = r#"{"end": "interrupted", "ended_us": 3000000, "wall_ms": 7500}"#;
+    std::fs::write(Folder::new(folder.path()).outcome(), outcome).unwrap();
+    let mut session = Session::open(folder);
+    for key in ["", "⇲", "⇱"] {
+        session.press(key);
+        let screen = session.screen(200, 50);
+        let title = screen.lines().next().unwrap();
+        assert!(title.contains("virtual clock, 2.5 times slower than real time"), "{screen}");
+    }
+}

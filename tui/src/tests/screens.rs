@@ -5,7 +5,9 @@ use crate::view::Colours;
 use crate::{RunState, Update};
 use insta::assert_snapshot;
 use ratatui::style::{Color, Modifier};
+use sbr_format::{ClockKind, Moment};
 use sbr_protocol::Protocol;
+use std::time::Duration;
 
 fn launching() -> Run {
     let mut run = Run::new(Protocol::Contagion, 512);
@@ -112,4 +114,22 @@ fn the_header_has_the_bound_while_it_applies() {
     run.0.verdict.left_model = true;
     let outside = title(&run);
     assert!(outside.contains("outside the model") && !outside.contains("bound"), "{outside}");
+}
+
+#[test]
+fn the_title_names_the_clock_and_says_how_far_a_virtual_one_lags() {
+    let mut run = Run::new(Protocol::Contagion, 16);
+    run.0.manifest.recorded_clock = Some(ClockKind::Virtual);
+    for (virtual_ms, wall_ms, width, expected) in [
+        (2, 300, 80, "0:00.0 virtual  no violation"),
+        (2000, 2010, 100, "0:02.0 virtual clock  no violation"),
+        (2000, 2010, 140, "virtual clock, in step with real time"),
+        (2000, 2600, 80, "0:02.0 virtual 1.3× slower  no violation so far"),
+        (2000, 50_000, 140, "virtual clock, 25 times slower than real time"),
+    ] {
+        run.0.apply(Update::WallTime(Duration::from_millis(wall_ms)));
+        run.0.apply(Update::Clock(Moment::from_micros(virtual_ms * 1000)));
+        let screen = run.screen(width, 24);
+        assert!(screen.lines().next().unwrap().contains(expected), "{screen}");
+    }
 }

@@ -42,7 +42,8 @@ fn title(buf: &mut Buffer, row: Rect, model: &Model) {
         Some(Verdict::Inconclusive) => " ? INCONCLUSIVE ".fg(ORANGE).bold().reversed(),
         Some(Verdict::Violated) => "✗ VIOLATED ✗ ".into(),
     };
-    let mut status = Line::from(format!(" {stage} {}  ", units::clock(model.now)));
+    let mut status = Line::from(format!(" {stage} {} ", units::clock(model.now)));
+    status.push_span(format!("{}  ", clock(model, row.width)).fg(MUTED));
     if model.verdict.left_model {
         status.push_span("outside the model  ".fg(ORANGE));
     }
@@ -61,6 +62,18 @@ fn title(buf: &mut Buffer, row: Rect, model: &Model) {
     clipped(buf, left, name);
     bound.render(middle, buf);
     status.right_aligned().render(right, buf);
+}
+
+/// Which clock the time is on, and how far a virtual one lags, in as many words as there is room for.
+fn clock(model: &Model, width: u16) -> String {
+    let (name, pace) = (model.manifest.clock().name(), model.pace());
+    match (width, pace, pace.and_then(|pace| pace.times_slower())) {
+        (140.., Some(pace), _) => format!("{name} clock, {pace}"),
+        (100.., _, Some(times)) => format!("{name}, {times}× slower"),
+        (100.., _, None) => format!("{name} clock"),
+        (_, _, Some(times)) => format!("{name} {times}× slower"),
+        (_, _, None) => name.into(),
+    }
 }
 
 /// The run's bound while it is inside the model, in its fullest wording first.
