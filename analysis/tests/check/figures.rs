@@ -33,6 +33,7 @@ fn the_text() {
          deliveries  6: 2 of 2 broadcasts delivered by all correct nodes (3 of 4)\n\
          latency     p50 4.0 ms, p99 30.0 ms, max 30.0 ms\n\
          throughput  25.32 broadcasts a second\n\
+         clock       wall\n\
          messages    10.5 per correct node per broadcast, in 0 B; at most 15.5 and 0 B\n\
          rejected    5 forged (bad_mac 5); 4 other (duplicate 4)\n\
          start-up    250 ms"

@@ -168,6 +168,6 @@ fn a_replay_gives_the_pace_of_the_whole_run_at_every_moment() {
         session.press(key);
         let screen = session.screen(200, 50);
         let title = screen.lines().next().unwrap();
-        assert!(title.contains("virtual clock, 2.5 times slower than real time"), "{screen}");
+        assert!(title.contains("virtual, 2.5 times slower than real time"), "{screen}");
     }
 }

@@ -122,10 +122,10 @@ fn the_title_names_the_clock_and_says_how_far_a_virtual_one_lags() {
     run.0.manifest.recorded_clock = Some(ClockKind::Virtual);
     for (virtual_ms, wall_ms, width, expected) in [
         (2, 300, 80, "0:00.0 virtual  no violation"),
-        (2000, 2010, 100, "0:02.0 virtual clock  no violation"),
-        (2000, 2010, 140, "virtual clock, in step with real time"),
-        (2000, 2600, 80, "0:02.0 virtual 1.3× slower  no violation so far"),
-        (2000, 50_000, 140, "virtual clock, 25 times slower than real time"),
+        (2000, 2010, 100, "0:02.0 virtual  no violation so far"),
+        (2000, 2010, 140, "virtual, in step with real time"),
+        (2000, 2600, 80, "0:02.0 virtual, 1.3× slower  no violation yet"),
+        (2000, 50_000, 140, "virtual, 25 times slower than real time"),
     ] {
         run.0.apply(Update::WallTime(Duration::from_millis(wall_ms)));
         run.0.apply(Update::Clock(Moment::from_micros(virtual_ms * 1000)));

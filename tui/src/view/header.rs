@@ -6,8 +6,8 @@ use crate::RunState;
 use crate::model::Model;
 use ratatui::prelude::*;
 use sbr_analysis::Verdict;
-use sbr_format::NoBound;
 use sbr_format::text::{printable, shortened};
+use sbr_format::{ClockKind, NoBound};
 use sbr_protocol::Sampling;
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
@@ -16,7 +16,12 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
         title(buf, row, model);
     }
     if let Some(row) = rows.next() {
-        clipped(buf, row, set_up(model, row.width));
+        let mut line = set_up(model, row.width);
+        let wall = "  wall clock".fg(MUTED);
+        if !is_virtual(model) && line.width() + wall.width() <= row.width.into() {
+            line.push_span(wall);
+        }
+        clipped(buf, row, line);
     }
     if model.verdict.so_far() == Some(Verdict::Violated) {
         buf.set_style(area, ALARM);
@@ -37,13 +42,15 @@ fn title(buf: &mut Buffer, row: Rect, model: &Model) {
         RunState::Checking => "checking",
     };
     let verdict = match model.verdict.so_far() {
+        // The clock's name needs the room.
+        None if is_virtual(model) && row.width < 100 => "no violation yet ".fg(GREEN),
         None => "no violation so far ".fg(GREEN),
         Some(Verdict::Holds) => " ✓ HOLDS ".fg(GREEN).bold().reversed(),
         Some(Verdict::Inconclusive) => " ? INCONCLUSIVE ".fg(ORANGE).bold().reversed(),
         Some(Verdict::Violated) => "✗ VIOLATED ✗ ".into(),
     };
-    let mut status = Line::from(format!(" {stage} {} ", units::clock(model.now)));
-    status.push_span(format!("{}  ", clock(model, row.width)).fg(MUTED));
+    let time = units::clock(model.now) + &virtual_clock(model, row.width).unwrap_or_default();
+    let mut status = Line::from(format!(" {stage} {time}  "));
     if model.verdict.left_model {
         status.push_span("outside the model  ".fg(ORANGE));
     }
@@ -64,16 +71,18 @@ fn title(buf: &mut Buffer, row: Rect, model: &Model) {
     status.right_aligned().render(right, buf);
 }
 
-/// Which clock the time is on, and how far a virtual one lags, in as many words as there is room for.
-fn clock(model: &Model, width: u16) -> String {
-    let (name, pace) = (model.manifest.clock().name(), model.pace());
-    match (width, pace, pace.and_then(|pace| pace.times_slower())) {
-        (140.., Some(pace), _) => format!("{name} clock, {pace}"),
-        (100.., _, Some(times)) => format!("{name}, {times}× slower"),
-        (100.., _, None) => format!("{name} clock"),
-        (_, _, Some(times)) => format!("{name} {times}× slower"),
-        (_, _, None) => name.into(),
-    }
+fn is_virtual(model: &Model) -> bool {
+    model.manifest.clock() == ClockKind::Virtual
+}
+
+/// Marks a virtual time, and says how far it lags, in as many words as there is room for.
+fn virtual_clock(model: &Model, width: u16) -> Option<String> {
+    let pace = model.pace();
+    is_virtual(model).then(|| match (width, pace, pace.and_then(|pace| pace.times_slower())) {
+        (140.., Some(pace), _) => format!(" virtual, {pace}"),
+        (_, _, Some(times)) => format!(" virtual, {times}× slower"),
+        _ => " virtual".into(),
+    })
 }
 
 /// The run's bound while it is inside the model, in its fullest wording first.
