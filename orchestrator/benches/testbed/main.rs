@@ -24,7 +24,7 @@ const CASES: &[(&str, Case)] = &[
     ("delay", || delay("default -n 512 --broadcasts 10 --clock wall")),
     ("clock", || clock::cost("default -n 512 -f 0.1 --adversary mixed", &[])),
     ("clock", || clock::cost("-n 512 --broadcasts 5", &["--fault", "reorder 50ms"])),
-    ("clock", || clock::cost("default -n 512 --rate max --broadcasts 20", &[])),
+    ("clock", || clock::cost("default -n 512 --rate max --broadcasts 8", &[])),
     ("clock", || clock::cost("-n 512 --rate max --broadcasts 64", &[])),
     ("payload", || payload("pull")),
     ("payload", || payload("push")),
