@@ -15,6 +15,7 @@ mod harness;
 mod install;
 mod limits;
 mod live;
+mod lockstep;
 mod lossy_partitions;
 mod mesh;
 mod processes;
