@@ -55,7 +55,7 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
     prepare(&mut plan)?;
     let (first, stop) = (&plan.experiments[0], Stop::catch()?);
     let (searched, took) = search(&plan, &stop);
-    let Searched { scenarios, inconclusive, finding, failure } = searched;
+    let Searched { scenarios, inconclusive, reached, finding, failure } = searched;
     let end = match () {
         _ if finding.is_some() => "found",
         _ if stop.is_asked() => "interrupted",
@@ -89,9 +89,18 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
         console::note(format_args!("error: the search stopped after {tried}: {failure}"));
         Status::Inconclusive
     } else {
-        let limit = if end == "timeout" { " --timeout allows more." } else { "" };
-        let text =
-            format!("No counterexample in {tried}. This is no proof that there is none.{limit}");
+        let limit = match end {
+            "timeout" => " --timeout allows more.",
+            "interrupted" => " It was interrupted.",
+            _ => "",
+        };
+        let missed = outcome.nodes.iter().enumerate().filter(|(group, _)| !reached.contains(group));
+        let missed = Vec::from_iter(missed.map(|(_, nodes)| nodes.to_string())).join(", ");
+        let missed =
+            if missed.is_empty() { missed } else { format!(" It did not get to N = {missed}.") };
+        let text = format!(
+            "No counterexample in {tried}. This is no proof that there is none.{missed}{limit}"
+        );
         console::print_beside_json(text, first.json)?;
         match () {
             _ if stop.is_asked() => Status::Interrupted,
@@ -120,6 +129,11 @@ fn prepare(plan: &mut SearchPlan) -> anyhow::Result<()> {
     warnings.sort();
     warnings.dedup();
     warnings.into_iter().for_each(console::warn);
+    if plan.experiments[0].scenario.program.as_ref().is_some_and(|it| !it.offers.deliver) {
+        console::warn(
+            "the program does not offer \"deliver\", so no Byzantine node broadcasts, and flaws that need that are missed",
+        );
+    }
     let size = |experiment: &Experiment| {
         format!("{} ({})", experiment.scenario.config.nodes(), experiment.scenario.byzantine)
     };

@@ -2,9 +2,7 @@
 
 use crate::actors::{self, Actors, Body, Effect};
 use crate::narrator::Narrator;
-use rand::SeedableRng;
-use rand::seq::SliceRandom;
-use rand_chacha::ChaCha8Rng;
+
 use sbr_analysis::Verdict;
 use sbr_chaos::Roles;
 use sbr_format::story::Story;
@@ -17,6 +15,10 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 /// The most bytes of messages in one play.
 const MOST_BYTES: usize = 256 << 20;
+
+/// So many rounds of timers fire even if nothing seems to be missing. Each phase of a Byzantine node's
+/// broadcast may wait for one, and so may a second delivery.
+const LEAST_TIMER_ROUNDS: u32 = 4;
 
 /// What a counterexample shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,6 +102,11 @@ pub(crate) fn fingerprint(body: &str) -> u64 {
     Digest::of(body.as_bytes()).as_bytes()[..8]
         .iter()
         .fold(0, |sum, &byte| sum << 8 | u64::from(byte))
+}
+
+/// A message's place in a shuffle. Two messages keep their order when shrinking takes a third away.
+fn place(order: u32, (from, to): Link, body: &str) -> u64 {
+    fingerprint(&format!("{order} {from} {to} {body}"))
 }
 
 pub(crate) struct Play<'a> {
@@ -263,7 +270,6 @@ impl<'a> Play<'a> {
 
     /// In each round, all that waits at its start arrives.
     fn flush(&mut self, except: &[Link], order: u32) -> Result<(), Halt> {
-        let mut rng = ChaCha8Rng::seed_from_u64(order.into());
         loop {
             let open = self.waiting.iter_mut().filter(|(link, _)| !except.contains(link));
             let mut round = Vec::from_iter(
@@ -273,7 +279,7 @@ impl<'a> Play<'a> {
                 return Ok(());
             }
             if order > 0 {
-                round.shuffle(&mut rng);
+                round.sort_by_cached_key(|(link, letter)| place(order, *link, &letter.body));
             }
             self.now = self.now + HOP;
             round.into_iter().for_each(|(link, letter)| self.hand_over(link, letter));
@@ -337,17 +343,21 @@ impl<'a> Play<'a> {
 
     /// The model's promise: every message between correct nodes arrives in the end. Timers fire too,
     /// until all is delivered or the time to settle has passed.
-    fn let_all_arrive(&mut self) -> Result<(End, Option<String>), Halt> {
+    pub(crate) fn let_all_arrive(&mut self) -> Result<(End, Option<String>), Halt> {
         if self.waiting.values().any(|queue| !queue.is_empty()) {
             self.narrate(|narrator, _, _| narrator.last_flush());
         }
         self.flush(&[], 0)?;
         let settle =
             self.scenario.program.as_ref().map(|program| program.settle).unwrap_or_default();
-        let (deadline, mut fired) = (self.now + settle, 0);
-        while let Some(((due, _), (node, token))) = self.timers.pop_first() {
-            // A few rounds of timers come even so, since one may repeat a delivery.
-            if fired >= 3 * self.roles.nodes() && self.is_complete() {
+        let (deadline, mut rounds, mut round_ends) = (self.now + settle, 0, None);
+        while let Some(&(due, _)) = self.timers.keys().next() {
+            // A round fires the timers that were set before it.
+            let is_new_round = round_ends < Some(due);
+            if is_new_round {
+                (rounds, round_ends) = (rounds + 1, self.timers.keys().next_back().map(|it| it.0));
+            }
+            if is_new_round && rounds > LEAST_TIMER_ROUNDS && self.is_complete() {
                 return Ok((End::Settled, Some("every correct node had every value".into())));
             }
             if due > deadline {
@@ -356,7 +366,8 @@ impl<'a> Play<'a> {
                     Some(format!("the {} s to settle ran out", settle.as_secs_f64())),
                 ));
             }
-            (self.now, fired) = (self.now.max(due), fired + 1);
+            let Some((_, (node, token))) = self.timers.pop_first() else { break };
+            self.now = self.now.max(due);
             self.narrate(|narrator, _, _| narrator.timer(node, false));
             self.actors.fire_timer((node, 0), &token);
             self.run()?;

@@ -4,15 +4,20 @@
 //! samples. So a Byzantine node may later send any of these bodies: none holds a correct node's secret.
 
 use crate::actors::{Actors, Body};
-use crate::play::{Halt, Play};
+use crate::play::{Flaw, Halt, Play};
 use sbr_chaos::Roles;
+use sbr_format::Property;
 use sbr_program::Failure;
 use sbr_protocol::NodeId;
 use sbr_scenario::{Link, Scenario, ScriptStep};
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 /// So many Byzantine nodes rehearse as senders, and so many correct ones.
 const SENDERS: usize = 2;
+
+/// One broadcast has at most so many kinds of message, and so many of one shape.
+const MOST_KINDS: usize = 32;
+const MOST_OF_A_SHAPE: usize = 4;
 
 /// The messages of one kind, with the links that they took.
 pub(crate) type Sendings = Vec<(Link, Body)>;
@@ -35,6 +40,10 @@ pub(crate) struct Rehearsal {
     /// Each sender's first two broadcasts, each with the values 0 and 1.
     pub(crate) broadcasts: Vec<Rehearsed>,
     bodies: HashSet<Body>,
+    /// Whether deliveries name their senders. A program's answers to `read` do not.
+    names_senders: bool,
+    /// The shapes of the bodies with which a sender begins a broadcast.
+    openings: HashSet<String>,
 }
 
 impl Rehearsal {
@@ -53,6 +62,7 @@ impl Rehearsal {
         let mut rehearsal = Self {
             correct_senders: first(&correct),
             byzantine_senders: first(if names_senders { roles.byzantine() } else { &[] }),
+            names_senders,
             ..Self::default()
         };
         if roles.byzantine().is_empty() {
@@ -82,16 +92,15 @@ impl Rehearsal {
         self.greetings = self.take_sent(play);
         for (seq, value) in (0..).zip(play.values.clone()) {
             play.take(ScriptStep::Broadcast(sender))?;
-            let flushed = play.take(ScriptStep::Flush { except: Vec::new(), order: 0 });
-            let mut kinds: Vec<(String, Sendings)> = Vec::new();
-            for same in self.take_sent(play).chunk_by(|first, second| first.1 == second.1) {
-                let (kind, _) = play.actors.describe(&same[0].1);
-                match kinds.iter_mut().find(|known| known.0 == kind) {
-                    Some((_, sendings)) => sendings.extend_from_slice(same),
-                    None => kinds.push((kind, same.into())),
+            // Timers fire too, since a program may hold its messages back until one does.
+            let flushed = play.let_all_arrive();
+            let kinds = by_kind(self.take_sent(play), play.actors);
+            for sendings in &kinds {
+                if sendings.iter().all(|((author, _), _)| *author == sender) {
+                    self.openings.extend(sendings.iter().map(|(_, body)| play.actors.shape(body)));
                 }
             }
-            let kinds = kinds.into_iter().map(|(_, sendings)| sendings).collect();
+            self.openings.extend(kinds.first().map(|first| play.actors.shape(&first[0].1)));
             self.broadcasts.push(Rehearsed { sender, seq, value, kinds });
             flushed?;
         }
@@ -107,4 +116,38 @@ impl Rehearsal {
     pub(crate) fn knows(&self, body: &Body) -> bool {
         self.bodies.contains(body)
     }
+
+    /// Whether a correct protocol could seem to have this flaw. A Byzantine node that repeats a
+    /// sender's opening may thereby broadcast the value itself. If deliveries do not name their
+    /// senders, the value then seems invented or repeated.
+    pub(crate) fn excuses(&self, flaw: Flaw, script: &[ScriptStep], actors: &dyn Actors) -> bool {
+        let opens = |step: &ScriptStep| matches!(step, ScriptStep::Say { body, .. } if self.openings.contains(&actors.shape(body)));
+        !self.names_senders
+            && matches!(flaw, Flaw::Broken(Property::Integrity | Property::NoDuplication))
+            && script.iter().any(opens)
+    }
+}
+
+/// A kind is a shape, and a place among the different bodies of that shape that took one link. So no
+/// kind has two bodies for one link, even where only a number tells the phases apart.
+fn by_kind(sent: Sendings, actors: &dyn Actors) -> Vec<Sendings> {
+    let mut kinds: Vec<((String, usize), Sendings)> = Vec::new();
+    let mut earlier = HashMap::<(Link, String), Vec<Body>>::new();
+    for same in sent.chunk_by(|first, second| first.1 == second.1) {
+        let shape = actors.shape(&same[0].1);
+        for (link, body) in same {
+            let earlier = earlier.entry((*link, shape.clone())).or_default();
+            if earlier.contains(body) || earlier.len() == MOST_OF_A_SHAPE {
+                continue;
+            }
+            let (kind, sending) = ((shape.clone(), earlier.len()), (*link, body.clone()));
+            earlier.push(body.clone());
+            match kinds.iter().position(|known| known.0 == kind) {
+                Some(at) => kinds[at].1.push(sending),
+                None if kinds.len() < MOST_KINDS => kinds.push((kind, vec![sending])),
+                None => {}
+            }
+        }
+    }
+    kinds.into_iter().map(|(_, sendings)| sendings).collect()
 }

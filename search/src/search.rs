@@ -9,6 +9,7 @@ use rand_chacha::ChaCha8Rng;
 use sbr_format::Manifest;
 use sbr_program::Failure;
 use sbr_scenario::Scenario;
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 /// So many scenarios in a row share a seed, and so their roles, keys, samples and rehearsal.
@@ -43,6 +44,8 @@ pub struct Searched {
     pub scenarios: u64,
     /// How many of them could not be judged, mostly because they used up their steps.
     pub inconclusive: u64,
+    /// The groups of which a scenario was played, by their places.
+    pub reached: BTreeSet<usize>,
     pub finding: Option<Finding>,
     /// A program hung or broke the rules of the line protocol, which ends the search.
     pub failure: Option<Failure>,
@@ -84,7 +87,8 @@ impl Search<'_> {
         for (_, batch) in batches {
             let (scenarios, inconclusive) =
                 (total.scenarios + batch.scenarios, total.inconclusive + batch.inconclusive);
-            total = Searched { scenarios, inconclusive, ..batch };
+            let reached = &total.reached | &batch.reached;
+            total = Searched { scenarios, inconclusive, reached, ..batch };
             if total.is_over() {
                 break;
             }
@@ -115,15 +119,16 @@ impl Search<'_> {
             rng.set_stream(number);
             let mut play = Play::new(actors, &scenario, &roles);
             let so_far = scenarios::play(&mut play, &rehearsal, &mut rng);
-            let script = Some(std::mem::take(&mut play.script));
+            let script = std::mem::take(&mut play.script);
             let played = play.finish(so_far);
             let (flaws, is_conclusive) = played.judge(&manifest);
             searched.scenarios += 1;
-            match flaws.first() {
-                Some(&flaw) => {
+            searched.reached.insert(group);
+            match flaws.into_iter().find(|&flaw| !rehearsal.excuses(flaw, &script, actors)) {
+                Some(flaw) => {
                     searched.finding = Some(Finding {
                         group,
-                        scenario: Scenario { script, ..scenario.clone() },
+                        scenario: Scenario { script: Some(script), ..scenario.clone() },
                         flaw,
                     })
                 }

@@ -82,3 +82,9 @@ fn more_faults_than_a_protocol_tolerates_are_refused() {
         .sbr("search --protocol bracha -n 6 -f 0.34", 2)
         .assert_refusal("tolerates 1 Byzantine among 6");
 }
+
+#[test]
+fn it_names_the_sizes_that_it_did_not_reach() {
+    let said = Sandbox::new().sbr("search --protocol bracha --trials 130", 0).stdout;
+    assert!(said.contains("It did not get to N = 7, 8."), "{said}");
+}

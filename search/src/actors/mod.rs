@@ -47,6 +47,11 @@ pub(crate) trait Actors {
 
     /// A body's kind, and the rest of it in a few words.
     fn describe(&self, body: &str) -> (String, String);
+
+    /// What bodies have in common if they play one part in the protocol.
+    fn shape(&self, body: &str) -> String {
+        self.describe(body).0
+    }
 }
 
 /// The actors for this scenario's protocol. Programs' standard error is kept in `folder`.

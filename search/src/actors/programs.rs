@@ -145,4 +145,25 @@ impl Actors for ProgramActors {
                 .join(" "),
         )
     }
+
+    /// A body may lack `type`, or have its phase under another key.
+    fn shape(&self, body: &str) -> String {
+        let mut shape = self.describe(body).0;
+        add_words(&serde_json::from_str(body).unwrap_or_default(), &mut shape);
+        shape
+    }
+}
+
+/// Adds the strings that have no digit, and so are no name, digest or signature.
+fn add_words(value: &Value, shape: &mut String) {
+    match value {
+        Value::String(word)
+            if word.len() <= 24 && !word.contains(|it: char| it.is_ascii_digit()) =>
+        {
+            shape.extend([" ", word])
+        }
+        Value::Array(items) => items.iter().for_each(|item| add_words(item, shape)),
+        Value::Object(fields) => fields.values().for_each(|field| add_words(field, shape)),
+        _ => {}
+    }
 }

@@ -31,6 +31,9 @@ enum Voice {
     Own,
     /// Also those of a kind that only others sent, such as the sender's.
     AnyRole,
+    /// The same, in case a body names its author: the Byzantine node puts its own name in the place
+    /// of the author's, wherever the name stands for the k-th time and this has bit k.
+    Renamed(u8),
     /// Every node's, in case a body names its author.
     Everyone,
 }
@@ -47,7 +50,8 @@ pub(super) fn draw(
     let cut = if rng.random_bool(0.5) { row.len() / 2 } else { rng.random_range(0..=row.len()) };
     let audience =
         pick(&[Audience::Camps, Audience::Nested, Audience::Nested, Audience::Anyone], rng);
-    let voice = pick(&[Voice::Own, Voice::Own, Voice::AnyRole, Voice::Everyone], rng);
+    let in_any_role = pick(&[Voice::AnyRole, Voice::Renamed(rng.random())], rng);
+    let voice = pick(&[Voice::Own, Voice::Own, in_any_role, Voice::Everyone], rng);
     let repeats = pick(&[1, 1, 1, 1, 2, 3, roles.nodes()], rng);
     let in_concert = rng.random_bool(0.7);
     let draw_hearers = |value: u64, rng: &mut ChaCha8Rng| {
@@ -122,8 +126,8 @@ fn says(
     authors.dedup();
     match voice {
         Voice::Everyone => {}
-        Voice::AnyRole if !authors.contains(&from) => authors.truncate(1),
-        Voice::Own | Voice::AnyRole => authors.retain(|&author| author == from),
+        Voice::AnyRole | Voice::Renamed(_) if !authors.contains(&from) => authors.truncate(1),
+        _ => authors.retain(|&author| author == from),
     }
     let mut bodies: Vec<(Body, Vec<NodeId>)> = Vec::new();
     for (author, &hearer) in
@@ -134,10 +138,25 @@ fn says(
         let Some((_, body)) = own.clone().find(|((_, to), _)| *to == hearer).or(own.next()) else {
             continue;
         };
-        match bodies.iter_mut().find(|known| known.0 == *body) {
+        let body = match voice {
+            Voice::Renamed(places) => renamed(body, author, from, places),
+            _ => body.clone(),
+        };
+        match bodies.iter_mut().find(|known| known.0 == body) {
             Some((_, to)) => to.extend((!to.contains(&hearer)).then_some(hearer)),
-            None => bodies.push((body.clone(), vec![hearer])),
+            None => bodies.push((body, vec![hearer])),
         }
     }
     bodies.into_iter().map(move |(body, to)| ScriptStep::Say { from, to, body, after: Vec::new() })
+}
+
+/// Anyone can edit a body of the rehearsal, so the result forges nothing either.
+fn renamed(body: &str, old: NodeId, new: NodeId, places: u8) -> Body {
+    let [old, new] = [old, new].map(|node| format!("\"n{node}\""));
+    let mut pieces = body.split(&old);
+    let mut body = pieces.next().unwrap_or_default().to_string();
+    for (place, piece) in pieces.enumerate() {
+        body.extend([if places >> (place % 8) & 1 == 1 { &new } else { &old }, piece]);
+    }
+    body.into()
 }

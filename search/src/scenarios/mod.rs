@@ -83,7 +83,7 @@ pub(crate) fn play(
     while rng.random_bool(2.0 * hearsay) {
         pass_on(play, rehearsal, rng)?;
     }
-    play.take(ScriptStep::Flush { except: Vec::new(), order: rng.random_range(0..1000) })
+    schedule.release(play, rng)
 }
 
 const MOST_TURNS: usize = 1000;

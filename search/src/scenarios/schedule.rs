@@ -49,7 +49,7 @@ impl Schedule {
         let is_starved = |&(from, to): &Link| {
             from != to
                 && match kind {
-                    0 => to == one,
+                    0 | 5 => to == one,
                     1 => from == one,
                     2 => side.contains(&to),
                     3 => side.contains(&from) != side.contains(&to),
@@ -80,6 +80,22 @@ impl Schedule {
             self.deliver(MOST_SINGLES, play, rng)?;
         }
         self.flush(play, rng)
+    }
+
+    /// Ends the starving. Often the newest messages go first, so that a node meets a protocol's last
+    /// phase before its first.
+    pub(super) fn release(&self, play: &mut Play<'_>, rng: &mut ChaCha8Rng) -> Result<(), Halt> {
+        if rng.random_bool(0.5) {
+            let late = play.waiting.iter().filter(|(link, _)| self.starved.contains(link));
+            let mut late = Vec::from_iter(late.flat_map(|(&link, queue)| {
+                queue.iter().zip(0..).map(move |(letter, nth)| (letter.sent, link, nth))
+            }));
+            late.sort_unstable();
+            for (_, link, nth) in late.into_iter().rev().take(2 * play.roles.nodes() as usize) {
+                play.take(ScriptStep::Deliver { link, nth })?;
+            }
+        }
+        play.take(ScriptStep::Flush { except: Vec::new(), order: rng.random_range(0..1000) })
     }
 
     fn flush(&self, play: &mut Play<'_>, rng: &mut ChaCha8Rng) -> Result<(), Halt> {

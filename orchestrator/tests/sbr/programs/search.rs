@@ -72,6 +72,79 @@ fn each_planted_bug_is_found_and_becomes_a_regression_test() {
     }
 }
 
+/// The bug of too few readies, in programs whose messages a rehearsal does not see so easily.
+#[test]
+fn lies_need_no_type_and_may_wait_for_a_timer() {
+    let phases_by_number = [
+        (r#"{"type": kind, "sender""#, r#"{"type": kind, "phase": PHASES.index(kind), "sender""#),
+        ("Body = dict[str, Any]", "Body, PHASES = dict, ['send', 'echo', 'ready', 'deliver']"),
+        (
+            "    sys.stdout.write(",
+            "    if dest[0] == 'n':\n        del body['type']\n    sys.stdout.write(",
+        ),
+        (r#"if kind == "send" and"#, "kind = PHASES[body['phase']]\n        if kind == 'send' and"),
+        (BUGS[4].1, BUGS[4].2),
+    ];
+    let sent_on_a_timer = [
+        (
+            "    sys.stdout.write(",
+            "    if dest[0] == 'n' and not is_due:\n        \
+             dest, body = 'sbr', {'type': 'timer', 'after_ms': 5, 'token': [dest, body]}\n    \
+             sys.stdout.write(",
+        ),
+        ("dest: str, body: Body) -> None:", "dest, body, is_due=False):"),
+        (
+            r#"if src == "sbr":"#,
+            "if src == 'sbr' and body['type'] == 'timer':\n        \
+             write(node.name, *body['token'], True)\n    if src == 'sbr':",
+        ),
+        (BUGS[4].1, BUGS[4].2),
+    ];
+    for edits in [&phases_by_number[..], &sent_on_a_timer] {
+        let found = Program::edited("bracha.py", edits).search("-n 4 --trials 500", 1);
+        assert_eq!(found["property"], "totality");
+    }
+}
+
+#[test]
+fn a_byzantine_node_puts_its_own_name_in_a_senders_message() {
+    let program = Program::edited(
+        "bracha.py",
+        &[
+            (r#"{"type": kind, "#, r#"{"type": kind, "by": self.name, "#),
+            (r#""send" and peer == sender"#, r#""send" and peer == body["by"]"#),
+        ],
+    );
+    assert_eq!(program.search("-n 4 --trials 1000", 1)["found"], true);
+}
+
+/// Here a "send" is a broadcast of whoever sends it, and a read does not say whose value it shows.
+#[test]
+fn a_byzantine_nodes_own_broadcast_is_not_held_against_a_program_without_deliver() {
+    let program = Program::edited(
+        "bracha.py",
+        &[
+            (r#"["deliver", "done"]"#, r#"["done"]"#),
+            (r#"self.tell(["sbr"], "deliver", id, value)"#, "pass"),
+            (
+                " and peer == sender:\n            self.on_send((sender,",
+                ":\n            self.on_send((peer,",
+            ),
+        ],
+    );
+    let searched = program.sandbox.sbr(&program.args("search -n 4 --seed 1 --trials 100"), 0);
+    assert!(searched.stderr.contains("no Byzantine node broadcasts"), "{}", searched.stderr);
+}
+
+#[test]
+fn a_starved_node_gets_the_last_phase_first() {
+    let program = Program::edited(
+        "bracha.py",
+        &[("self.values.append(value)", "assert state.echoed or state.echoes.voters")],
+    );
+    assert_eq!(program.search("-n 7 --trials 200", 1)["property"], "crash");
+}
+
 #[test]
 fn no_step_of_a_shrunk_script_can_go() {
     let program = Program::edited("bracha.py", &[(BUGS[4].1, BUGS[4].2)]);
