@@ -10,11 +10,13 @@
 mod actors;
 mod narrator;
 mod play;
+mod played;
 mod rehearsal;
 mod scenarios;
 mod search;
 mod shrink;
 
-pub use play::{Flaw, Played, replay};
+pub use play::replay;
+pub use played::{Flaw, Played};
 pub use search::{Finding, Search, Searched};
 pub use shrink::shrink;

@@ -1,12 +1,11 @@
-//! Plays a script's steps, and judges the result with the checker of every other run.
+//! Plays a script's steps.
 
 use crate::actors::{self, Actors, Body, Effect};
 use crate::narrator::Narrator;
 
-use sbr_analysis::Verdict;
+use crate::played::Played;
 use sbr_chaos::Roles;
-use sbr_format::story::Story;
-use sbr_format::{End, Entry, FaultEntry, Folder, Manifest, Moment, Outcome, Property, Record};
+use sbr_format::{End, Entry, Folder, Moment, Outcome, Record};
 use sbr_program::Failure;
 use sbr_protocol::{BroadcastId, Digest, NodeId};
 use sbr_scenario::{Link, Scenario, ScriptStep};
@@ -20,24 +19,6 @@ const MOST_BYTES: usize = 256 << 20;
 /// broadcast may wait for one, and so may a second delivery.
 const LEAST_TIMER_ROUNDS: u32 = 4;
 
-/// What a counterexample shows.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Flaw {
-    Broken(Property),
-    /// A correct node's program ended.
-    Crash,
-}
-
-impl Flaw {
-    /// The property's name, or `crash`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Broken(property) => property.name(),
-            Self::Crash => "crash",
-        }
-    }
-}
-
 /// Why a play ends before its time.
 pub(crate) enum Halt {
     OutOfSteps,
@@ -50,42 +31,6 @@ pub(crate) struct Letter {
     pub(crate) sent: Moment,
     /// The line of the story that tells of it.
     pub(crate) line: usize,
-}
-
-/// A play that has ended.
-pub struct Played {
-    pub outcome: Outcome,
-    pub log: Vec<Entry>,
-    /// What the Byzantine nodes said, for faults.jsonl. Only a replay has it, and the story.
-    pub attacks: Vec<FaultEntry>,
-    pub story: Story,
-    pub failure: Option<Failure>,
-}
-
-impl Played {
-    /// What it shows to be wrong, and whether it ran to its end.
-    pub(crate) fn judge(&self, manifest: &Manifest) -> (Vec<Flaw>, bool) {
-        let summary = sbr_analysis::check_in_memory(
-            manifest.clone(),
-            self.outcome.clone(),
-            Vec::new(),
-            self.log.clone(),
-        );
-        let broken = summary
-            .findings
-            .iter()
-            .filter(|finding| finding.promised)
-            .map(|finding| Flaw::Broken(finding.property));
-        (
-            broken.chain(self.has_crashed().then_some(Flaw::Crash)).collect(),
-            summary.verdict != Verdict::Inconclusive,
-        )
-    }
-
-    /// Whether a correct node's program ended.
-    pub fn has_crashed(&self) -> bool {
-        self.failure.as_ref().is_some_and(|failure| failure.is_crash)
-    }
 }
 
 /// Plays a scenario's script on new processes, and tells its story. Programs' standard error goes to
@@ -126,6 +71,10 @@ pub(crate) struct Play<'a> {
     pub(crate) script: Vec<ScriptStep>,
     /// How many more inputs and outputs the actors may have, and how many more bytes of them.
     budget: (usize, usize),
+    /// Who has delivered each broadcast that has begun.
+    deliverers: BTreeMap<BroadcastId, BTreeSet<NodeId>>,
+    /// Whether a node has delivered one twice.
+    has_repeat: bool,
     log: Vec<Entry>,
     arrivals: u64,
     narrator: Option<Narrator>,
@@ -151,6 +100,8 @@ impl<'a> Play<'a> {
             senders: Vec::new(),
             script: Vec::new(),
             budget: (Self::most_steps(roles), MOST_BYTES),
+            deliverers: BTreeMap::new(),
+            has_repeat: false,
             log: Vec::new(),
             arrivals: 0,
             narrator: None,
@@ -294,6 +245,7 @@ impl<'a> Play<'a> {
             let lines = self.narrate(|narrator, actors, _| narrator.sends(&effects, actors));
             let log = self.actors.take_log(None);
             self.narrate(|narrator, _, _| narrator.logged(&log));
+            log.iter().for_each(|entry| self.note(entry));
             self.log.extend(log);
             let mut has_input = false;
             for (index, ((from, _), effect)) in effects.into_iter().enumerate() {
@@ -328,17 +280,23 @@ impl<'a> Play<'a> {
         }
     }
 
+    fn note(&mut self, entry: &Entry) {
+        match (&entry.record, entry.node) {
+            (Record::Broadcast { of, .. }, _) => _ = self.deliverers.entry(of.id).or_default(),
+            (Record::Deliver(of), Some(node))
+                if !self.deliverers.entry(of.id).or_default().insert(node) =>
+            {
+                // Nodes that forget what they have delivered often start over for ever.
+                self.has_repeat = true;
+                self.budget.0 = self.budget.0.min(Self::most_steps(self.roles) / 10);
+            }
+            _ => {}
+        }
+    }
+
     /// Whether every correct node has delivered all that any has broadcast or delivered.
     fn is_complete(&self) -> bool {
-        let mut deliverers = BTreeMap::<BroadcastId, BTreeSet<_>>::new();
-        for Entry { node, record, .. } in &self.log {
-            match record {
-                Record::Broadcast { of, .. } => _ = deliverers.entry(of.id).or_default(),
-                Record::Deliver(of) => deliverers.entry(of.id).or_default().extend(*node),
-                _ => {}
-            }
-        }
-        deliverers.values().all(|nodes| nodes.len() == self.roles.correct().len())
+        self.deliverers.values().all(|nodes| nodes.len() == self.roles.correct().len())
     }
 
     /// The model's promise: every message between correct nodes arrives in the end. Timers fire too,
@@ -382,8 +340,13 @@ impl<'a> Play<'a> {
             Ok(ending) => (ending, None),
             Err(Halt::OutOfSteps) => {
                 let cause = format!(
-                    "it used up its {} steps, or {} MiB",
+                    "it used up its {} steps{}, or {} MiB",
                     Self::most_steps(self.roles),
+                    if self.has_repeat {
+                        ", or a tenth of them after a second delivery"
+                    } else {
+                        ""
+                    },
                     MOST_BYTES >> 20
                 );
                 ((End::Timeout, Some(cause)), None)

@@ -4,7 +4,8 @@
 //! samples. So a Byzantine node may later send any of these bodies: none holds a correct node's secret.
 
 use crate::actors::{Actors, Body};
-use crate::play::{Flaw, Halt, Play};
+use crate::play::{Halt, Play};
+use crate::played::Flaw;
 use sbr_chaos::Roles;
 use sbr_format::Property;
 use sbr_program::Failure;

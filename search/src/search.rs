@@ -1,7 +1,8 @@
 //! Plays numbered scenarios on all cores, until one shows a flaw.
 
 use crate::actors::{self, Actors};
-use crate::play::{Flaw, Play};
+use crate::play::Play;
+use crate::played::Flaw;
 use crate::rehearsal::Rehearsal;
 use crate::scenarios;
 use rand::SeedableRng;

@@ -240,6 +240,15 @@ fn a_play_that_never_ends_is_inconclusive() {
 }
 
 #[test]
+fn nodes_that_deliver_for_ever_are_cut_short() {
+    let forget = "state.delivered = True";
+    let again = "del self.broadcasts[id]\n            self.tell(self.nodes, 'ready', id, value)";
+    let program = Program::edited("bracha.py", &[(forget, again)]);
+    assert_eq!(program.search("-n 4 -f 0 --trials 2", 1)["property"], "no_duplication");
+    assert!(program.sandbox.results("out").text("outcome.json").contains("a second delivery"));
+}
+
+#[test]
 fn a_plain_program_is_refused() {
     let program = Program::new("gossip.py");
     assert!(program.sandbox.sbr(&program.args("search"), 2).stderr.contains("offers \"done\""));
