@@ -62,7 +62,8 @@ fn random_experiment(seed: usize) -> String {
     let [rate, payload, hold_limit] =
         [["40", "500", "'max'"], ["0B", "256B", "40KiB"], ["1GiB", "1GiB", "200KiB"]]
             .map(|choices| *choices.choose(rng).unwrap());
-    let broadcasts = if rate == "'max'" && payload != "40KiB" && !adversary.is_adaptive() { 40 } else { 3 };
+    let broadcasts =
+        if rate == "'max'" && payload != "40KiB" && !adversary.is_adaptive() { 40 } else { 3 };
     format!(
         "{}\nseed = {seed}\nadversary = '{adversary}'\nsender = '{sender}'\nbroadcasts = {broadcasts}\nrate = {rate}\n\
          payload = '{payload}'\nhold-limit = '{hold_limit}'\nfault = {faults:?}\n",

@@ -32,7 +32,7 @@ enum Voice {
     /// Also those of a kind that only others sent, such as the sender's.
     AnyRole,
     /// The same, in case a body names its author: the Byzantine node puts its own name in the place
-    /// of the author's, wherever the name stands for the k-th time and this has bit k.
+    /// of the author's, at one of the places where that stands. The number chooses which.
     Renamed(u8),
     /// Every node's, in case a body names its author.
     Everyone,
@@ -139,7 +139,7 @@ fn says(
             continue;
         };
         let body = match voice {
-            Voice::Renamed(places) => renamed(body, author, from, places),
+            Voice::Renamed(choice) => renamed(body, author, from, choice),
             _ => body.clone(),
         };
         match bodies.iter_mut().find(|known| known.0 == body) {
@@ -151,12 +151,12 @@ fn says(
 }
 
 /// Anyone can edit a body of the rehearsal, so the result forges nothing either.
-fn renamed(body: &str, old: NodeId, new: NodeId, places: u8) -> Body {
+fn renamed(body: &str, old: NodeId, new: NodeId, choice: u8) -> Body {
     let [old, new] = [old, new].map(|node| format!("\"n{node}\""));
-    let mut pieces = body.split(&old);
-    let mut body = pieces.next().unwrap_or_default().to_string();
-    for (place, piece) in pieces.enumerate() {
-        body.extend([if places >> (place % 8) & 1 == 1 { &new } else { &old }, piece]);
+    let places = Vec::from_iter(body.match_indices(&old).map(|(at, _)| at));
+    let mut body = body.to_string();
+    if let Some(&at) = places.iter().cycle().nth(choice.into()) {
+        body.replace_range(at..at + old.len(), &new);
     }
     body.into()
 }
