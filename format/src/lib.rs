@@ -32,7 +32,7 @@ pub use guarantee::{Guarantee, rounded_up};
 pub use load::LoadSample;
 pub use log::{Entry, Record, Subject, Traffic};
 pub use manifest::{FORMAT, Host, Manifest};
-pub use outcome::{End, FaultEffect, NetworkStats, Outcome, ReadGaps, Unit};
+pub use outcome::{End, FaultEffect, HostReport, NetworkStats, Outcome, ReadGaps, Unit};
 pub use program::{Offers, ProgramInfo, Topology};
 pub use promises::Promises;
 pub use property::Property;

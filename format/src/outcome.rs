@@ -53,6 +53,24 @@ pub struct Outcome {
     /// How far apart the reads were, if a program's deliveries were found by reading.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reads: Option<ReadGaps>,
+    /// The hosts of a run on a cluster. A run on one machine has none.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub hosts: Vec<HostReport>,
+}
+
+/// One host's part in a run on a cluster.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct HostReport {
+    /// What Slurm calls it.
+    pub name: String,
+    pub nodes: Vec<NodeId>,
+    /// How far its clock was from the coordinator's. The logs are already corrected by this.
+    pub clock_offset_us: i64,
+    /// The most by which a time in its logs can still be wrong, drift included.
+    pub clock_error_us: u64,
+    /// How many frames its switch handled.
+    pub frames: u64,
 }
 
 /// For each delivery that a `read` found, the time in which it may have happened: from the node's

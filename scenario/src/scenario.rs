@@ -9,13 +9,14 @@ use sbr_chaos::{Adversary, AdversarySetup, Fault, Roles};
 use sbr_format::{FORMAT, Manifest, Property};
 use sbr_protocol::{Config, GroupId, NodeId, Process, Samples, Signer, Verifier};
 use sbr_protocol::{Sampling, Store, StoreError, Transfer, limits::RETAINED};
+use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 /// The most bytes that a node keeps in its store, unless the experiment says otherwise.
 pub const DEFAULT_KEEP: u64 = 1 << 30;
 
 /// Who broadcasts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Senders {
     /// Correct nodes, in turn.
     #[default]
@@ -27,7 +28,7 @@ pub enum Senders {
 }
 
 /// How fast broadcasts start.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Rate {
     /// So many a second, whether or not earlier ones are done.
     PerSecond(f64),
@@ -36,7 +37,7 @@ pub enum Rate {
 }
 
 /// What to run.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Scenario {
     /// N, the protocol and its parameters. With a program, only N counts.
     pub config: Config,
@@ -63,6 +64,8 @@ pub struct Scenario {
     /// The scheduled faults.
     pub faults: Vec<Fault>,
     /// If there is one, it takes the place of the workload, the adversary and the faults.
+    /// It is played where it is read, so it does not travel to other hosts.
+    #[serde(skip)]
     pub script: Option<Vec<ScriptStep>>,
     /// Fixes roles, keys, samples, payloads and fault decisions.
     pub seed: u64,

@@ -15,7 +15,10 @@ impl Experiment {
     /// way with a warning, and a flag's is refused. A program's offers must be known by now.
     pub fn fit_clock(&mut self) -> Result<()> {
         if self.clock == ClockKind::Virtual
-            && let Some(why) = self.manifest(self.net.name()).needs_wall_clock()
+            && let Some(why) = self.hosts.map_or_else(
+                || self.manifest(self.net.name()).needs_wall_clock(),
+                |_| Some("the virtual clock is for one host".into()),
+            )
         {
             ensure!(!self.clock_is_from_flag, "--clock: {why}; use --clock wall");
             self.clock = ClockKind::Wall;

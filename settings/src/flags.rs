@@ -83,7 +83,10 @@ fn flag(key: &'static Setting, takes_programs: bool) -> Arg {
     match key.shape {
         Shape::Quantity(name) => single.value_name(name).allow_hyphen_values(true),
         Shape::Text(name) => single.value_name(name),
-        Shape::List(name) => arg.value_name(name).action(ArgAction::Append),
+        Shape::List(name) => {
+            let takes_options = key.name == "srun-arg";
+            arg.value_name(name).action(ArgAction::Append).allow_hyphen_values(takes_options)
+        }
         Shape::Switch => single.help(key.help).action(ArgAction::SetTrue),
     }
 }

@@ -203,6 +203,11 @@ pub(crate) static KEYS: &[Setting] = &[
         "For run: wall, which measures this machine too, or virtual, which waits for the nodes, so \
          that latency comes from the delays alone")
         .saved(|e| text(e.clock.name())),
+    Setting::new("hosts", Quantity("COUNT"), Derived("this machine alone"),
+        "Spread a run's nodes, or the trials, over so many hosts of a Slurm cluster"),
+    Setting::new("srun-arg", List("OPTION"), Derived("none"),
+        "With --hosts: an option for srun, such as --srun-arg=--mem=8G. Repeat the flag for more. \
+         A file cannot state it"),
     Setting::new("seed", Quantity("SEED"), Derived("random, and printed"),
         "Fixes roles, samples, payloads and fault decisions")
         .saved(|e| integer(e.scenario.seed)),

@@ -8,6 +8,7 @@ mod clock;
 mod faults;
 mod file;
 mod flags;
+mod hosts;
 mod keys;
 mod net;
 mod program;
@@ -25,6 +26,7 @@ mod values;
 pub use faults::{MAX_FAULTS, load_fault};
 pub use file::{parse_toml, scalar};
 pub use flags::{Flags, SearchFlags, SizingFlags};
+pub use hosts::{host_count, srun_option};
 pub use net::Net;
 pub use resolve::MAX_TRIALS;
 pub use search::SearchPlan;
@@ -58,6 +60,10 @@ pub struct Experiment {
     /// The clock of a run of real processes, once [`fit_clock`](Self::fit_clock) has checked it.
     pub clock: ClockKind,
     clock_is_from_flag: bool,
+    /// How many hosts Slurm is asked for. `None` stays on this machine.
+    pub hosts: Option<u32>,
+    /// The user's own options for srun.
+    pub srun_args: Vec<String>,
     /// `None` follows the workload.
     pub timeout: Option<Duration>,
     /// The most bytes of frames that the network holds back.

@@ -91,6 +91,8 @@ impl Settings {
             net,
             clock: self.get("clock", clock::read)?,
             clock_is_from_flag: self.origin("clock") == Some(Origin::Flag),
+            hosts: self.hosts()?,
+            srun_args: self.srun_args()?,
             timeout,
             hold_limit,
             trials,

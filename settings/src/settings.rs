@@ -44,6 +44,7 @@ impl Settings {
     pub fn key(written: &str) -> Result<&'static str, String> {
         match keys::find(written)?.name {
             "script" => Err("only `sbr sim` plays a script".into()),
+            name @ ("hosts" | "srun-arg") => Err(format!("a sweep takes this as a flag: --{name}")),
             name => Ok(name),
         }
     }

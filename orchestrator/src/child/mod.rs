@@ -1,5 +1,6 @@
-//! The processes that a run starts: `sbr node ID` and `sbr proxy`.
+//! The processes that a run starts: `sbr node ID`, `sbr proxy`, and on other hosts `sbr agent`.
 
+mod agent;
 mod proxy;
 
 use crate::control::{self, TICKET, Ticket};
@@ -10,13 +11,22 @@ use std::process::ExitCode;
 
 /// Runs a child, if the arguments ask for one.
 pub(crate) fn main() -> Option<ExitCode> {
-    let role = std::env::args_os().nth(1).filter(|role| role == "node" || role == "proxy")?;
+    let role = std::env::args_os().nth(1)?;
+    if role == "agent" {
+        return Some(exit_code(agent::serve()));
+    }
+    if role != "node" && role != "proxy" {
+        return None;
+    }
     let Ok(ticket) = std::env::var(TICKET) else {
         console::note(format_args!("error: `sbr {}` is started by `sbr run`", role.display()));
         return Some(Status::BadInput.into());
     };
-    let result = serve(role == "node", &ticket).inspect_err(console::error);
-    Some(result.map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS))
+    Some(exit_code(serve(role == "node", &ticket)))
+}
+
+fn exit_code(result: anyhow::Result<()>) -> ExitCode {
+    result.inspect_err(console::error).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }
 
 fn serve(is_node: bool, ticket: &str) -> anyhow::Result<()> {

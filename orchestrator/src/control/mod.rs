@@ -20,6 +20,10 @@ pub(crate) const HELLO_LEN: usize = 4 + 32;
 /// The proxy's set-up is the longest message: a key for every link of every Byzantine node.
 const LONGEST: usize = u32::MAX as usize;
 
+/// The first message to an agent: what its host is for.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(crate) enum Job {}
+
 /// Who is at the other end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Peer {

@@ -20,6 +20,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     if settings.trials()?.is_some() {
         settings.one_broadcast_unless_stated();
     }
+    settings.require_trials_for_hosts()?;
     settings.screen(preflight)?;
     let mut experiment = settings.resolve()?;
     preflight(&experiment)?;

@@ -24,10 +24,10 @@ pub(crate) fn this_program() -> anyhow::Result<Command> {
     Ok(command)
 }
 
-/// A process that [`this_program`] started would show in `top` and `pgrep` as `exe`.
+/// A process that was started through /proc, as by [`this_program`], would show in `top` as `exe`.
 pub(crate) fn restore_name() {
     #[cfg(target_os = "linux")]
-    if rustix::param::linux_execfn().to_bytes() == OWN_IMAGE.as_bytes() {
+    if rustix::param::linux_execfn().to_bytes().starts_with(b"/proc/self/") {
         let _ = std::fs::write("/proc/self/comm", "sbr");
     }
 }

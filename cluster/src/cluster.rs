@@ -1,0 +1,134 @@
+//! The coordinator's side: from asking Slurm for hosts until each has a link.
+
+use crate::handshake::Identity;
+use crate::member::Announcement;
+use crate::srun::{Line, Srun};
+use crate::{Link, Member};
+use anyhow::{bail, ensure};
+use std::collections::BTreeMap;
+use std::net::{Shutdown, TcpStream};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+/// How long after the first agent the last may start. The wait for the first has no limit.
+const STRAGGLERS: Duration = Duration::from_secs(120);
+
+/// How long after a link's end Slurm's words on it may come.
+const WORDS_WITHIN: Duration = Duration::from_secs(1);
+const TICK: Duration = Duration::from_millis(50);
+
+/// The agents of one Slurm job. Dropping it closes their links, and leaves no process and no job.
+pub struct Cluster {
+    srun: Srun,
+    members: Vec<Member>,
+    sockets: Vec<TcpStream>,
+}
+
+impl Cluster {
+    /// Starts `sbr agent` on so many hosts, and returns their links in the order of the members.
+    ///
+    /// It waits in Slurm's queue until `should_stop`, and passes what srun says meanwhile to `note`.
+    /// Call it on the main thread: the job ends with the thread that started it.
+    pub fn start(
+        hosts: u32,
+        srun_args: &[String],
+        note: &dyn Fn(&str),
+        should_stop: &dyn Fn() -> bool,
+    ) -> anyhow::Result<(Self, Vec<Link>)> {
+        let identity = Identity::new()?;
+        let (mut srun, lines) =
+            Srun::start(hosts, srun_args, &["agent", &hex::encode(identity.public)])?;
+        note(&format!("asking Slurm for {hosts} host{}", if hosts == 1 { "" } else { "s" }));
+        let members = gather(&mut srun, lines, hosts, note, should_stop)?;
+        let links = members.iter().map(|member| member.call(&identity, should_stop));
+        let links = links.collect::<anyhow::Result<Vec<_>>>()?;
+        let sockets = links.iter().map(Link::socket).collect::<Result<_, _>>()?;
+        if let Some((job, _)) = srun.step {
+            let names = Vec::from_iter(members.iter().map(|member| member.name.as_str()));
+            note(&format!("job {job} runs on {}", names.join(", ")));
+        }
+        Ok((Self { srun, members, sockets }, links))
+    }
+
+    /// The hosts, in Slurm's order.
+    pub fn members(&self) -> &[Member] {
+        &self.members
+    }
+
+    /// Says that a host is lost, and why if srun knows. It may wait a second for that.
+    pub fn explain_loss(&self, host: usize) -> String {
+        let (name, start) = (&self.members[host].name, Instant::now());
+        loop {
+            match reason(&self.srun.said(), name) {
+                Some(why) => return format!("lost {name}: {why}"),
+                None if start.elapsed() > WORDS_WITHIN => {
+                    return format!("lost {name}: its link broke, and Slurm has not said why");
+                }
+                None => std::thread::sleep(TICK),
+            }
+        }
+    }
+
+    /// Closes every link, which wakes the threads that wait on them and ends the agents.
+    pub fn hang_up(&self) {
+        for socket in &self.sockets {
+            let _ = socket.shutdown(Shutdown::Both);
+        }
+    }
+}
+
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        self.hang_up();
+        // Agents that end by themselves clean up, and Slurm records the job as completed.
+        self.srun.wait_a_while();
+    }
+}
+
+/// Waits for every agent's announcement.
+fn gather(
+    srun: &mut Srun,
+    lines: Receiver<Line>,
+    hosts: u32,
+    note: &dyn Fn(&str),
+    should_stop: &dyn Fn() -> bool,
+) -> anyhow::Result<Vec<Member>> {
+    let (mut members, mut first) = (BTreeMap::new(), None::<Instant>);
+    while members.len() < hosts as usize {
+        ensure!(!should_stop(), "interrupted while waiting for Slurm");
+        let late = first.is_some_and(|first| first.elapsed() > STRAGGLERS);
+        ensure!(!late, "only {} of {hosts} agents started in {STRAGGLERS:?}", members.len());
+        match lines.recv_timeout(TICK) {
+            Ok(Line::Output(line)) => {
+                let Some(agent) = Announcement::read(&line)? else { continue };
+                first.get_or_insert_with(Instant::now);
+                srun.step = Some(agent.step);
+                members.insert(agent.task, agent.member);
+            }
+            // The other agents would wait for ever.
+            Ok(Line::Error(line)) if line.contains("error: ") && line.contains(": task") => {
+                bail!("an agent did not start: {}", without_prefix(&line))
+            }
+            Ok(Line::Error(line)) => note(&line),
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => {
+                let status = srun.wait_a_while().map_or(String::new(), |it| format!(" ({it})"));
+                let last = srun.said().pop().unwrap_or("it said nothing".into());
+                bail!("srun ended before the agents started{status}: {}", without_prefix(&last))
+            }
+        }
+    }
+    Ok(members.into_values().collect())
+}
+
+fn without_prefix(line: &str) -> &str {
+    line.split_once("error: ").map_or(line, |(_, words)| words).trim_matches(['*', ' '])
+}
+
+/// The line of srun's that best explains the loss of `host`: one on the whole job, or else on that host.
+pub(crate) fn reason(said: &[String], host: &str) -> Option<String> {
+    let names_host = |line: &&String| line.split([' ', ':', ',']).any(|word| word == host);
+    let on_job = ["TIME LIMIT", "CANCELLED", "Force Terminated", "Job step aborted"];
+    let on_job = on_job.iter().find_map(|words| said.iter().find(|line| line.contains(words)));
+    on_job.or_else(|| said.iter().find(names_host)).map(|line| without_prefix(line).into())
+}

@@ -1,0 +1,200 @@
+//! The one `srun` that runs all agents: its options, what it says, and its end.
+
+use anyhow::{Context, anyhow};
+use rustix::process::{Pid, Signal};
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{BufRead, BufReader, ErrorKind, Read};
+use std::os::unix::process::CommandExt;
+use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+/// Runs on each host, with the program's size and then its arguments. The program arrives on standard
+/// input, into a file that has already lost its name. So no copy stays, however the job ends, which
+/// `srun --bcast` cannot promise.
+const RECEIVE_AND_RUN: &str = r#"set -e
+file=$(mktemp 2>/dev/null || mktemp -p /tmp)
+exec 3>"$file" 4<"$file"
+chmod 700 "$file"
+rm "$file"
+head -c "$1" >&3
+exec 3>&-
+[ "$(stat -L -c %s /proc/self/fd/4)" = "$1" ]
+shift
+exec /proc/self/fd/4 "$@""#;
+
+const LONGEST_LINE: u64 = 1000;
+const LINES_KEPT: usize = 64;
+
+/// How long srun gets for each way of ending, before a harder one is tried.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+/// A line from srun or the agents.
+pub(crate) enum Line {
+    Output(String),
+    Error(String),
+}
+
+pub(crate) struct Srun {
+    child: Child,
+    /// Sends the program, and then holds standard input open: its end tells a waiting agent to go.
+    feeder: Option<JoinHandle<ChildStdin>>,
+    /// The last lines of standard error.
+    said: Arc<Mutex<VecDeque<String>>>,
+    /// Slurm's job and step, once an agent has named them.
+    pub(crate) step: Option<(u32, u32)>,
+}
+
+fn is_in_allocation() -> bool {
+    ["SLURM_JOB_ID", "SLURM_JOBID"].iter().any(|name| std::env::var_os(name).is_some())
+}
+
+/// The user's options come after those that they may override, and before those that sbr relies on.
+pub(crate) fn options(hosts: u32, user: &[String], in_allocation: bool) -> Vec<String> {
+    let sizes_itself = |option: &String| {
+        ["-c", "--cpus-per-task", "-s", "--oversubscribe"].iter().any(|it| option.starts_with(it))
+    };
+    let mut options = vec!["--job-name=sbr", "--cpu-bind=none", "--mpi=none"];
+    if in_allocation {
+        // sbr itself may be a step that holds these cores.
+        options.push("--overlap");
+    } else if !user.iter().any(sizes_itself) {
+        options.push("--exclusive");
+    }
+    options.extend(user.iter().map(String::as_str));
+    // One host's end must leave the others running, until their logs are home.
+    options.extend(["--kill-on-bad-exit=0", "--no-kill", "--wait=0"]);
+    options.extend(["--input=all", "--ntasks-per-node=1"]);
+    let counts = [format!("--nodes={hosts}"), format!("--ntasks={hosts}")];
+    options.into_iter().map(String::from).chain(counts).collect()
+}
+
+/// SIGTERM makes srun give up its job, queued or running. After SIGKILL the job would stay.
+#[allow(unsafe_code, reason = "the child must ask for this itself, before it runs srun")]
+fn terminate_with_parent(command: &mut Command) {
+    let parent = rustix::process::getpid();
+    let ask = move || {
+        #[cfg(target_os = "linux")]
+        rustix::process::set_parent_process_death_signal(Some(Signal::TERM))?;
+        let orphaned = rustix::process::getppid() != Some(parent);
+        if orphaned { Err(rustix::io::Errno::SRCH.into()) } else { Ok(()) }
+    };
+    // SAFETY: between fork and exec, `ask` makes two system calls and neither allocates nor locks.
+    unsafe { command.pre_exec(ask) };
+}
+
+/// Reads to the end even when nobody listens any more, so that srun never waits to write.
+fn read_lines(
+    stream: impl Read + Send + 'static,
+    lines: SyncSender<Line>,
+    sort: impl Fn(String) -> Line + Send + 'static,
+) -> std::io::Result<()> {
+    let read = move || {
+        let (mut stream, mut line) = (BufReader::new(stream), Vec::new());
+        while stream.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line).is_ok_and(|n| n > 0) {
+            let _ = lines.send(sort(String::from_utf8_lossy(&line).trim().into()));
+            line.clear();
+        }
+    };
+    std::thread::Builder::new().spawn(read).map(drop)
+}
+
+fn lock(said: &Mutex<VecDeque<String>>) -> MutexGuard<'_, VecDeque<String>> {
+    said.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Srun {
+    /// Runs this very program with `arguments` on each host. srun ends with the calling thread.
+    pub(crate) fn start(
+        hosts: u32,
+        user_options: &[String],
+        arguments: &[&str],
+    ) -> anyhow::Result<(Self, Receiver<Line>)> {
+        let program = File::open("/proc/self/exe");
+        let mut program =
+            program.context("cannot read the sbr program, to send it to the hosts")?;
+        let mut command = Command::new("srun");
+        command.args(options(hosts, user_options, is_in_allocation()));
+        command.args(["/bin/sh", "-c", RECEIVE_AND_RUN, "sbr"]);
+        command.arg(program.metadata()?.len().to_string()).args(arguments);
+        // These would send the announcements elsewhere, or the program through a terminal.
+        for variable in ["SLURM_STDOUTMODE", "SLURM_STDERRMODE", "SLURM_UNBUFFEREDIO"] {
+            command.env_remove(variable);
+        }
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        // Ctrl-C is for sbr, which ends the agents in good order.
+        command.process_group(0);
+        terminate_with_parent(&mut command);
+        let mut child = command.spawn().map_err(|error| match error.kind() {
+            ErrorKind::NotFound => anyhow!(
+                "--hosts needs Slurm, and its `srun` is not on the PATH; run sbr on a cluster's login \
+                 host or in a job, or leave out --hosts"
+            ),
+            _ => anyhow!("cannot start srun: {error}"),
+        })?;
+        let pipes = (child.stdin.take(), child.stdout.take(), child.stderr.take());
+        let mut srun = Self { child, feeder: None, said: Arc::default(), step: None };
+        let (Some(mut input), Some(output), Some(errors)) = pipes else {
+            unreachable!("all three are piped")
+        };
+        srun.feeder = Some(std::thread::Builder::new().spawn(move || {
+            // If srun has gone, its own words say why.
+            let _ = std::io::copy(&mut program, &mut input);
+            input
+        })?);
+        let ((sender, lines), said) = (sync_channel(LINES_KEPT), srun.said.clone());
+        read_lines(output, sender.clone(), Line::Output)?;
+        read_lines(errors, sender, move |line| {
+            let mut said = lock(&said);
+            if said.len() == LINES_KEPT {
+                said.pop_front();
+            }
+            said.push_back(line.clone());
+            Line::Error(line)
+        })?;
+        Ok((srun, lines))
+    }
+
+    pub(crate) fn said(&self) -> Vec<String> {
+        lock(&self.said).iter().cloned().collect()
+    }
+
+    /// Its status, if it ends soon.
+    pub(crate) fn wait_a_while(&mut self) -> Option<ExitStatus> {
+        let start = Instant::now();
+        while start.elapsed() < PATIENCE {
+            if let Ok(Some(status)) = self.child.try_wait() {
+                return Some(status);
+            }
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        None
+    }
+}
+
+impl Drop for Srun {
+    fn drop(&mut self) {
+        self.feeder = None;
+        if matches!(self.child.try_wait(), Ok(Some(_))) {
+            return;
+        }
+        let _ = rustix::process::kill_process(Pid::from_child(&self.child), Signal::TERM);
+        if self.wait_a_while().is_some() {
+            return;
+        }
+        // srun waits for a host that does not answer. An allocation that was there before stays.
+        if let Some((job, step)) = self.step {
+            let ours = if is_in_allocation() { format!("{job}.{step}") } else { job.to_string() };
+            let mut cancel = Command::new("scancel");
+            let _ = cancel.arg(ours).stdin(Stdio::null()).output();
+        } else if (0..10).any(|_| self.wait_a_while().is_some()) {
+            // Only srun knows its job, and a busy controller was slow to take it back.
+            return;
+        }
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}

@@ -1,0 +1,11 @@
+//! `sbr agent KEY`: what srun starts on each host.
+
+use crate::control::Job;
+use anyhow::Context;
+use sbr_cluster::Agent;
+
+pub(super) fn serve() -> anyhow::Result<()> {
+    let key = std::env::args_os().nth(2).context("`sbr agent` is started by --hosts")?;
+    let (_agent, mut link) = Agent::accept(&key.to_string_lossy())?;
+    match link.receive_value::<Job>().context("sbr gave this agent no job")? {}
+}
