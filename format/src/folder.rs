@@ -40,6 +40,11 @@ impl Folder {
         self.node_log(node).with_extension("store")
     }
 
+    /// The nodes' public keys, 32 bytes each. It is removed when the run ends.
+    pub fn public_keys(&self) -> PathBuf {
+        self.0.join("public-keys")
+    }
+
     /// An [`Entry`](crate::Entry) a line, in place of the per-node logs, if the manifest
     /// says `combined_log`.
     pub fn events(&self) -> PathBuf {

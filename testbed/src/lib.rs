@@ -11,10 +11,12 @@ mod mesh_listener;
 mod messages;
 mod node;
 mod proxy_link;
+mod public_keys;
 mod store;
 
 pub use mesh_listener::MeshAddress;
 pub use messages::{Access, FromNode, News, NodeSetup, ToNode};
 pub use node::serve;
 pub use proxy_link::ProxyAccess;
+pub use public_keys::PublicKeyFile;
 pub use sbr_node::internal::Census;

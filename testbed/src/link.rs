@@ -31,6 +31,20 @@ impl Link {
         }
     }
 
+    /// Whether the node must now ask the run for link keys. It says so once.
+    pub(crate) fn take_want_of_keys(&mut self) -> bool {
+        match self {
+            Self::Proxy(link) => std::mem::take(&mut link.wants_keys),
+            Self::Mesh { .. } => false,
+        }
+    }
+
+    pub(crate) async fn on_keys(&mut self, keys: sbr_wire::LinkKeys) {
+        if let Self::Proxy(link) = self {
+            link.on_keys(keys).await;
+        }
+    }
+
     pub(crate) fn census(&self, paused: &[NodeId], killed: &[NodeId]) -> Census {
         match self {
             Self::Proxy(_) => Census::default(),

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use sbr_format::{Moment, Traffic};
 use sbr_node::internal::Census;
 use sbr_protocol::{BroadcastId, Config, GroupId, NodeId};
-use sbr_wire::Clock;
+use sbr_wire::{Clock, LinkKeys};
 use serde::{Deserialize, Serialize};
 use std::{ffi::OsString, time::Duration};
 
@@ -29,8 +29,8 @@ pub struct NodeSetup {
     pub group: GroupId,
     pub secret_key: [u8; 32],
     pub sample_seed: [u8; 32],
-    /// 32 bytes a node.
-    pub public_keys: Bytes,
+    /// Where its host's [`PublicKeyFile`](crate::PublicKeyFile) is.
+    pub public_keys: OsString,
     pub access: Access,
     pub transfer: sbr_protocol::Transfer,
     /// The most bytes that its store keeps.
@@ -63,6 +63,8 @@ pub enum ToNode {
         payload: Bytes,
         due: Moment,
     },
+    /// The answer to `WantKeys`.
+    Keys(Box<LinkKeys>),
     Ping,
     /// Save the store and the log, and wait to be killed.
     Crash,
@@ -79,6 +81,9 @@ pub enum FromNode {
     /// The answer to `Crash`, with the node's totals. It does nothing more.
     Saved(Traffic),
     News(News),
+    /// Its connection was cut, or it has restarted. It and any other node may now have to catch each
+    /// other up, so it needs link keys for all.
+    WantKeys,
     Pong,
     /// It cannot go on. This reaches the user even when the disk that holds its stderr is full.
     Failed(String),

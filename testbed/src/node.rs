@@ -7,11 +7,12 @@ use crate::link::Link;
 use crate::log_file::LogFile;
 use crate::mesh_listener::MeshListener;
 use crate::proxy_link::ProxyLink;
+use crate::public_keys::FileVerifier;
 use crate::store::ScratchStore;
-use crate::{Access, FromNode, MeshAddress, News, NodeSetup, ToNode};
+use crate::{Access, FromNode, MeshAddress, News, NodeSetup, ProxyAccess, ToNode};
 use anyhow::{Context, bail};
 use sbr_format::{Moment, Record, StepLog};
-use sbr_protocol::{Process, PublicKeys, Signer, Step};
+use sbr_protocol::{Process, Signer, Step};
 use sbr_scenario::Scenario;
 use sbr_wire::Clock;
 use std::{sync::Arc, time::Duration};
@@ -33,7 +34,8 @@ pub async fn serve(mut inbox: Inbox, mut outbox: Outbox) -> anyhow::Result<()> {
 async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Result<()> {
     let ToNode::Setup(setup) = inbox.receive().await? else { return Ok(()) };
     let NodeSetup { node, group, .. } = *setup;
-    let keys = Arc::new(PublicKeys::new(group, setup.public_keys.as_chunks().0.to_vec()));
+    let verifier =
+        Arc::new(FileVerifier::open(setup.public_keys.as_ref(), group, setup.config.nodes())?);
     let restarted = setup.earlier.is_some();
     let store = ScratchStore::open(setup.store.clone().into(), restarted)
         .context("cannot open its store")?;
@@ -42,11 +44,12 @@ async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Resul
             &setup.config,
             node,
             setup.sample_seed,
-            keys,
+            verifier.clone(),
             Box::new(store.clone()),
             setup.keep,
         )?,
         store,
+        verifier,
         signer: Signer::new(group, node, setup.secret_key),
         step: Step::default(),
         steps: StepLog::default(),
@@ -85,6 +88,7 @@ enum Joined {
 struct Driver<'a> {
     process: Process,
     store: ScratchStore,
+    verifier: Arc<FileVerifier>,
     signer: Signer,
     step: Step,
     steps: StepLog,
@@ -96,8 +100,13 @@ struct Driver<'a> {
 
 impl Driver<'_> {
     /// Links the node and starts the process, unless the run ends before all nodes have joined.
-    async fn join(&mut self, setup: NodeSetup) -> anyhow::Result<Option<Joined>> {
-        drop(setup.public_keys);
+    async fn join(&mut self, mut setup: NodeSetup) -> anyhow::Result<Option<Joined>> {
+        if let Access::Proxy(access) | Access::Lockstep(access) = &mut setup.access
+            && setup.earlier.is_some()
+            && !self.get_all_keys(access).await?
+        {
+            return Ok(None);
+        }
         match setup.access {
             Access::Proxy(access) => {
                 let link = ProxyLink::connect(access).await.context("cannot reach the proxy")?;
@@ -126,16 +135,32 @@ impl Driver<'_> {
         }
     }
 
+    /// Says whether the keys came before the run ended.
+    async fn get_all_keys(&mut self, access: &mut ProxyAccess) -> anyhow::Result<bool> {
+        if !access.keys.reach_all() {
+            let ToNode::Keys(keys) = self.ask(&FromNode::WantKeys).await? else { return Ok(false) };
+            access.keys = *keys;
+        }
+        Ok(true)
+    }
+
     async fn wait_for_go(
         &mut self,
         address: Option<MeshAddress>,
     ) -> anyhow::Result<Option<(Clock, Vec<MeshAddress>)>> {
-        self.outbox.send(&FromNode::Joined(address)).await?;
+        Ok(match self.ask(&FromNode::Joined(address)).await? {
+            ToNode::Go(clock, addresses) => Some((clock, addresses)),
+            _ => None,
+        })
+    }
+
+    /// Sends `question`, and waits for the run's next message that is not a ping.
+    async fn ask(&mut self, question: &FromNode) -> anyhow::Result<ToNode> {
+        self.outbox.send(question).await?;
         loop {
             match self.inbox.receive().await? {
-                ToNode::Go(clock, addresses) => return Ok(Some((clock, addresses))),
                 ToNode::Ping => self.outbox.send(&FromNode::Pong).await?,
-                _ => return Ok(None),
+                answer => return Ok(answer),
             }
         }
     }
@@ -171,6 +196,7 @@ impl Driver<'_> {
                         self.outbox.send(&FromNode::Census(round, census)).await?;
                         continue;
                     }
+                    ToNode::Keys(keys) => link.on_keys(*keys).await,
                     ToNode::Crash => return self.crash(clock.now(), &mut link).await,
                     ToNode::Stop => return self.stop(clock.now()).await,
                     ToNode::Setup(_) | ToNode::Go(..) => bail!("the node was started twice"),
@@ -190,7 +216,7 @@ impl Driver<'_> {
 
     /// The only way out for a step: record it, then send its messages, then report its deliveries.
     async fn carry_out(&mut self, now: Moment, link: &mut Link) -> anyhow::Result<()> {
-        self.process.check_store()?;
+        self.check_files()?;
         self.steps.add(&self.step, |record| self.log.push(now, record));
         let broadcast = !self.log.news.broadcasts.is_empty();
         if broadcast {
@@ -199,10 +225,19 @@ impl Driver<'_> {
         }
         link.send(&self.step).await;
         self.step.clear();
+        if link.take_want_of_keys() {
+            self.outbox.send(&FromNode::WantKeys).await?;
+        }
         if broadcast || self.paces_workload && !self.log.news.deliveries.is_empty() {
             self.send_news().await?;
         }
         Ok(())
+    }
+
+    /// A step must not be carried out if the store or the file of public keys has failed.
+    fn check_files(&self) -> anyhow::Result<()> {
+        self.process.check_store()?;
+        self.verifier.check()
     }
 
     /// Leaves the store and the log as they are between two steps, and waits for SIGKILL.

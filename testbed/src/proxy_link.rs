@@ -57,7 +57,7 @@ impl ProxyAccess {
         message.encode(body);
         stamps.clear();
         self.keys.seal(&BodyHash::of(self.group, body), to, |stamp| stamps.push(stamp));
-        Packet::Frames { body, stamps }.encode(output);
+        sbr_wire::encode_frames(body, stamps, output);
     }
 
     fn encode_progress(&self, step: &Step, output: &mut BytesMut) {
@@ -75,7 +75,8 @@ impl ProxyAccess {
     }
 }
 
-/// The connection. If it is cut, the node dials again, and the proxy says whom to catch up.
+/// The connection. If it is cut, the node gets keys for all, dials again, and the proxy says whom to
+/// catch up.
 pub(crate) struct ProxyLink {
     access: ProxyAccess,
     stream: Option<TcpStream>,
@@ -88,6 +89,7 @@ pub(crate) struct ProxyLink {
     received: u64,
     probed: bool,
     cut: bool,
+    pub(crate) wants_keys: bool,
 }
 
 impl ProxyLink {
@@ -105,6 +107,7 @@ impl ProxyLink {
             received: 0,
             probed: false,
             cut: false,
+            wants_keys: false,
         })
     }
 
@@ -171,9 +174,20 @@ impl ProxyLink {
         if std::mem::take(&mut self.cut) {
             (self.codec, self.received) = (Codec::new(MAX_PACKET), 0);
             self.input.clear();
-            // If the proxy is gone, the orchestrator says so, and stops this node in good order.
-            self.stream = self.access.dial().await.ok();
+            self.stream = None;
+            if self.access.keys.reach_all() { self.redial().await } else { self.wants_keys = true }
         }
+    }
+
+    /// Takes the keys that the node asked for when it was cut off.
+    pub(crate) async fn on_keys(&mut self, keys: LinkKeys) {
+        self.access.keys = keys;
+        self.redial().await;
+    }
+
+    /// If the proxy is gone, the orchestrator says so, and stops this node in good order.
+    async fn redial(&mut self) {
+        self.stream = self.access.dial().await.ok();
     }
 
     async fn flush(&mut self) {

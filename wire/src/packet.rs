@@ -10,10 +10,20 @@ use sbr_protocol::{BroadcastId, Digest, Event, NodeId, Rule};
 use tokio_util::codec::Decoder;
 
 /// The most nodes in a run of real processes.
-pub const MAX_PROCESSES: u32 = 16_384;
+pub const MAX_PROCESSES: u32 = 65_536;
 
-/// The longest packet: the largest message, to every node.
-pub const MAX_PACKET: usize = 5 + MAX_MESSAGE + MAX_PROCESSES as usize * size_of::<Stamp>();
+/// How many stamps fit into a packet beside the largest message.
+pub const FULL_STAMPS: usize = 16_384;
+
+/// The longest packet. The `flood` adversary sends a body that is one byte longer, so another value
+/// would change how saved experiments replay.
+pub const MAX_PACKET: usize = 5 + MAX_MESSAGE + FULL_STAMPS * size_of::<Stamp>();
+
+/// Appends the frames of one message, as one packet unless that would be too long.
+pub fn encode_frames(body: &[u8], stamps: &[Stamp], out: &mut BytesMut) {
+    let room = FULL_STAMPS + MAX_MESSAGE.saturating_sub(body.len()) / size_of::<Stamp>();
+    stamps.chunks(room).for_each(|stamps| Packet::Frames { body, stamps }.encode(out));
+}
 
 /// The length of a [`Packet::Hello`], and the limit until one has been accepted.
 pub const HELLO_LEN: usize = 1 + 4 + 32;
@@ -265,6 +275,23 @@ impl Decoder for Codec {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_message_to_the_most_nodes_is_split_only_if_it_must_be() {
+        let stamps = Vec::from_iter(NodeId::all(MAX_PROCESSES).map(|to| stamp(to, &[0; 16])));
+        for (bytes, packets) in [(200, 1), (MAX_MESSAGE, 4)] {
+            let (mut out, mut codec) = (BytesMut::new(), Codec::new(MAX_PACKET));
+            encode_frames(&vec![0; bytes], &stamps, &mut out);
+            let mut read = Vec::new();
+            while let Some(packet) = codec.decode(&mut out).unwrap() {
+                match Packet::parse(&packet.unwrap()) {
+                    Some(Packet::Frames { stamps, .. }) => read.push(stamps.to_vec()),
+                    other => panic!("{other:?}"),
+                }
+            }
+            assert!(read.len() == packets && read.concat() == stamps);
+        }
+    }
 
     #[test]
     fn packets_survive_any_split_and_an_oversized_one_between_them() {

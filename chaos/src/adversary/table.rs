@@ -162,6 +162,11 @@ impl Adversary {
         self.needs_progress
     }
 
+    /// Whether it sends frames of its own in Byzantine nodes' names.
+    pub fn speaks(self) -> bool {
+        self != Self::NONE && self != Self::SILENT
+    }
+
     /// Each name with what it does, for `--help`.
     pub fn help() -> String {
         Vec::from_iter(Self::ALL.iter().map(|row| format!("{row} ({})", row.help))).join(", ")

@@ -4,7 +4,7 @@ use crate::frame::Maker;
 use crate::{Body, Frame};
 use bytes::{Buf, BytesMut};
 use mio::net::TcpStream;
-use sbr_wire::{self as wire, Codec, LinkKeys, MAX_PACKET, MAX_PROCESSES, Packet, Stamp, Tag};
+use sbr_wire::{self as wire, Codec, FULL_STAMPS, LinkKeys, MAX_PACKET, Packet, Stamp, Tag};
 use std::collections::VecDeque;
 use std::io::{ErrorKind, Read, Write};
 use std::rc::Rc;
@@ -210,7 +210,7 @@ impl Packer {
     }
 
     fn pack(&mut self, port: &mut Port) {
-        const { assert!(CHUNK / size_of::<Stamp>() < MAX_PROCESSES as usize) };
+        const { assert!(CHUNK / size_of::<Stamp>() < FULL_STAMPS) };
         self.write += 1;
         let mut size = 0;
         while size < CHUNK

@@ -26,7 +26,7 @@ struct Bench {
 
 impl Bench {
     fn new(faults: &[&str]) -> Self {
-        let keys = |node| LinkKeys::derive(&[0; 16], node, NODES);
+        let keys = |node| LinkKeys::for_all(&[0; 16], node, NODES);
         let setup = Setup::new(adversary_setup(Adversary::NONE, 0), keys, ADMISSION, 1 << 30);
         let ((bound, ready), (report, reports)) = (mpsc::channel(), mpsc::channel());
         std::thread::spawn(move || {

@@ -3,6 +3,7 @@
 mod children;
 mod control_server;
 mod fabric;
+mod link_keys;
 mod live_run;
 mod load_meter;
 mod node_setup;

@@ -1,11 +1,16 @@
 //! What each node is given when it starts: its own secret key, and no other.
 
-use bytes::Bytes;
 use sbr_format::{Folder, Traffic};
 use sbr_protocol::NodeId;
 use sbr_scenario::{Rate, Scenario};
 use sbr_testbed::{Access, NodeSetup};
 use std::time::Duration;
+
+/// What each host's [`PublicKeyFile`](sbr_testbed::PublicKeyFile) holds.
+pub(super) fn public_keys(scenario: &Scenario) -> Vec<u8> {
+    let nodes = NodeId::all(scenario.config.nodes());
+    nodes.flat_map(|node| scenario.signer(node).public_key()).collect()
+}
 
 pub(super) struct NodeSetups<'a> {
     scenario: &'a Scenario,
@@ -14,7 +19,6 @@ pub(super) struct NodeSetups<'a> {
     watched: bool,
     /// Whether the next broadcast waits for the nodes' own news of their deliveries.
     paces_workload: bool,
-    public_keys: Bytes,
 }
 
 impl<'a> NodeSetups<'a> {
@@ -26,9 +30,7 @@ impl<'a> NodeSetups<'a> {
         let scenario = &experiment.scenario;
         let paces_workload =
             scenario.rate == Rate::Max && experiment.clock == sbr_format::ClockKind::Wall;
-        let nodes = NodeId::all(scenario.config.nodes());
-        let public_keys = nodes.flat_map(|node| scenario.signer(node).public_key()).collect();
-        Self { scenario, roles: scenario.roles(), folder, watched, paces_workload, public_keys }
+        Self { scenario, roles: scenario.roles(), folder, watched, paces_workload }
     }
 
     /// Each flush wakes a node. The wait grows with N, as a broadcast's time does, so that flushes
@@ -48,7 +50,7 @@ impl<'a> NodeSetups<'a> {
             group: scenario.group(),
             secret_key: scenario.secret_key(node),
             sample_seed: scenario.sample_seed(node),
-            public_keys: self.public_keys.clone(),
+            public_keys: self.folder.public_keys().into(),
             access,
             transfer: scenario.transfer_of(self.roles.is_byzantine(node)),
             keep: scenario.keep,

@@ -32,8 +32,8 @@ fn assert_refused_untuned(sandbox: &Sandbox, args: &str, cause: &str) {
 fn a_value_just_past_its_limit_is_refused_before_tuning() {
     let sandbox = Sandbox::new();
     for (args, cause) in [
-        ("run -n 16385", "limit of 16384"),
-        ("run -n 16385 --net mesh", "limit of 16384"),
+        ("run -n 65537", "limit of 65536"),
+        ("run -n 65537 --net mesh", "limit of 65536"),
         ("sim -n 1000001", "from 1 to 1000000"),
         ("bounds -n 1000001", "from 1 to 1000000"),
         ("init group -n 10001", "at most 10000"),

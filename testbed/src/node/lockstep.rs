@@ -33,6 +33,8 @@ pub(super) struct LockstepLink {
     /// A broadcast starts once the run has ordered it and the proxy has given the moment.
     ordered: Option<(u64, Bytes, Moment)>,
     awaits_order: bool,
+    /// After its own connection was reset, the node takes no packet until it has keys for all.
+    awaits_keys: bool,
 }
 
 impl LockstepLink {
@@ -48,6 +50,7 @@ impl LockstepLink {
             bodies: Vec::new(),
             ordered: None,
             awaits_order: false,
+            awaits_keys: false,
         })
     }
 
@@ -81,6 +84,7 @@ impl Driver<'_> {
                 order = self.inbox.receive() => match order? {
                     ToNode::Broadcast { seq, payload, due } => link.ordered = Some((seq, payload, due)),
                     ToNode::Ping => self.outbox.send(&FromNode::Pong).await?,
+                    ToNode::Keys(keys) => (link.access.keys, link.awaits_keys) = (*keys, false),
                     ToNode::Stop => return self.stop(link.now).await,
                     _ => bail!("the node got an order that the virtual clock has no use for"),
                 },
@@ -91,8 +95,13 @@ impl Driver<'_> {
                 }
                 () = link.transfer() => {}
             }
-            if let Some(last) = self.take_packets(&mut link)? {
-                return self.end_in_lockstep(last, link).await;
+            if !link.awaits_keys {
+                if let Some(last) = self.take_packets(&mut link)? {
+                    return self.end_in_lockstep(last, link).await;
+                }
+                if link.awaits_keys {
+                    self.outbox.send(&FromNode::WantKeys).await?;
+                }
             }
             if !std::mem::replace(&mut unflushed, true) {
                 timer.as_mut().reset(Instant::now() + flush_after);
@@ -127,7 +136,13 @@ impl Driver<'_> {
                 }
                 Ok(Some(Packet::Relink(peers))) => {
                     let peers = peers.iter().map(|&id| NodeId::new(u32::from_be_bytes(id)));
-                    self.process.relink(&Vec::from_iter(peers), &mut self.step);
+                    let (peers, keys) = (Vec::from_iter(peers), &link.access.keys);
+                    self.process.relink(&peers, &mut self.step);
+                    // Only a node that was cut off is itself in the list.
+                    link.awaits_keys = !keys.reach_all() && peers.contains(&keys.owner());
+                    if link.awaits_keys {
+                        return Ok(None);
+                    }
                 }
                 Ok(Some(Packet::Act(Act::Start))) => self.process.start(&mut self.step),
                 Ok(Some(Packet::Act(Act::Broadcast))) => link.awaits_order = true,
@@ -156,7 +171,7 @@ impl Driver<'_> {
 
     /// Logs the step, and queues what it sends.
     fn end_step(&mut self, link: &mut LockstepLink) -> anyhow::Result<()> {
-        self.process.check_store()?;
+        self.check_files()?;
         if self.step.sends().next().is_some() || !self.step.events().is_empty() {
             self.steps.add(&self.step, |record| self.log.push(link.now, record));
             Packet::At(link.now.as_micros()).encode(&mut link.output);

@@ -4,14 +4,14 @@
 use super::Fabric;
 use crate::control::Peer;
 use crate::control::proxy::{FromProxy, ToProxy};
-use crate::run::live_run::LiveRun;
+use crate::run::{link_keys, live_run::LiveRun};
 
 use sbr_chaos::proxy::{self, Command};
 use sbr_protocol::NodeId;
 use sbr_scenario::{Order, TurnCommand};
 use sbr_testbed::{Access, MeshAddress, ProxyAccess, channel};
 use sbr_tui::Update;
-use sbr_wire::{Clock, LinkKeys};
+use sbr_wire::Clock;
 use std::net::SocketAddr;
 
 #[derive(Default)]
@@ -23,12 +23,6 @@ pub(super) struct Proxy {
 /// Says whether the proxy is connected.
 fn tell(run: &LiveRun, message: &ToProxy) -> bool {
     run.connections.get(&Peer::Proxy).inspect(|connection| connection.send(message)).is_some()
-}
-
-/// Keys come from the run's secret and not from its seed, which is printed and shared.
-fn link_keys(run: &LiveRun, node: NodeId) -> LinkKeys {
-    let secret = run.secret.derive(b"link keys");
-    LinkKeys::derive(&std::array::from_fn(|at| secret[at]), node, run.roles.nodes())
 }
 
 fn admission(run: &LiveRun) -> [u8; 32] {
@@ -45,7 +39,7 @@ impl Fabric for Proxy {
         let setup = |limit| {
             Box::new(proxy::Setup::new(
                 scenario.adversary_setup(),
-                |node| link_keys(run, node),
+                |node| link_keys::at_start(run, node),
                 admission(run),
                 limit,
             ))
@@ -90,7 +84,7 @@ impl Fabric for Proxy {
             self.address?,
             token,
             scenario.group(),
-            link_keys(run, node),
+            link_keys::at_start(run, node),
             announce,
         );
         Some(if run.turns.is_some() { Access::Lockstep(access) } else { Access::Proxy(access) })

@@ -73,6 +73,12 @@ impl Supervisor<'_> {
             FromNode::Failed(why) => {
                 self.blame(Peer::Node(node), format!("node {node} failed: {why}"))
             }
+            // When the proxy dies, every node asks, and none has any use for the keys.
+            FromNode::WantKeys if self.over => {}
+            FromNode::WantKeys => {
+                let keys = crate::run::link_keys::for_all(&self.run, node);
+                self.run.tell(node, &ToNode::Keys(Box::new(keys)));
+            }
             FromNode::Census(..) | FromNode::Stopped(_) | FromNode::Pong => {}
         }
         Ok(())

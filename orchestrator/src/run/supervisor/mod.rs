@@ -53,6 +53,7 @@ pub(super) struct Supervisor<'a> {
     watchdog: Watchdog,
     server: ControlServer,
     _ticket: TicketFile,
+    _public_keys: sbr_testbed::PublicKeyFile,
     child_ended: tokio::signal::unix::Signal,
     launched: u32,
     joined: u32,
@@ -78,6 +79,10 @@ impl<'a> Supervisor<'a> {
         Ok(Self {
             began: Instant::now(),
             setups: NodeSetups::new(experiment, &results.folder, watcher.is_dashboard()),
+            _public_keys: sbr_testbed::PublicKeyFile::write(
+                &results.folder,
+                &super::node_setup::public_keys(scenario),
+            )?,
             run: LiveRun {
                 experiment,
                 secret,

@@ -1,0 +1,40 @@
+//! Which link keys each node is dealt.
+//!
+//! Two nodes can talk if either was dealt a key for the other. Subscriptions, votes, gossip and
+//! payloads pass only between a node and its samples, so keys for those are enough. The exceptions
+//! are dealt keys for all.
+
+use super::live_run::LiveRun;
+use sbr_protocol::{NodeId, Samples, Sampling};
+use sbr_scenario::Scenario;
+use sbr_wire::LinkKeys;
+
+/// Keys come from the run's secret and not from its seed, which is printed and shared.
+fn secret(run: &LiveRun) -> [u8; 16] {
+    let secret = run.secret.derive(b"link keys");
+    std::array::from_fn(|at| secret[at])
+}
+
+/// Whether any node may be in some broadcast's sample or quorum.
+pub(super) fn all_talk_to_all(scenario: &Scenario) -> bool {
+    let config = &scenario.config;
+    config.sampling() == Sampling::Fresh || config.protocol().spec().quorums().is_some()
+}
+
+/// The keys with which a node starts. The proxy gets those of the Byzantine nodes.
+pub(super) fn at_start(run: &LiveRun, node: NodeId) -> LinkKeys {
+    let scenario = &run.experiment.scenario;
+    // The adversary may speak to anyone in this node's name, and the answers come to the node.
+    let is_spoken_for = scenario.adversary.speaks() && run.roles.is_byzantine(node);
+    if is_spoken_for || all_talk_to_all(scenario) {
+        return for_all(run, node);
+    }
+    let Samples { gossip, echo, ready, delivery, .. } = scenario.samples(node);
+    let peers = [gossip, echo, ready, delivery].concat();
+    LinkKeys::for_peers(&secret(run), node, run.roles.nodes(), &peers)
+}
+
+/// A node asks for these after a reset or a restart, when it offers its store to every other.
+pub(super) fn for_all(run: &LiveRun, node: NodeId) -> LinkKeys {
+    LinkKeys::for_all(&secret(run), node, run.roles.nodes())
+}
