@@ -13,6 +13,7 @@ mod frame;
 mod network;
 pub mod proxy;
 mod roles;
+mod trunk;
 
 pub use adversary::{Adversary, AdversarySetup, Insight, OnMesh, OnProgram, SenderNeed};
 pub use fault::{Fault, FaultError, Kinds, Links, parse_duration, parse_share};
@@ -20,3 +21,4 @@ pub use frame::{Body, Frame};
 pub use network::Network;
 pub use roles::Roles;
 pub use sbr_format::NodeFault;
+pub use trunk::{Cables, Place, Trunk};

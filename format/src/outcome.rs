@@ -151,3 +151,28 @@ pub struct NetworkStats {
     #[serde(rename = "late_max_us", with = "crate::time::as_micros")]
     pub late_max: Duration,
 }
+
+impl NetworkStats {
+    /// The counts of two hosts' networks together.
+    #[must_use]
+    pub fn plus(self, other: Self) -> Self {
+        let delayed = self.delayed + other.delayed;
+        let late =
+            |stats: Self| stats.late_mean.mul_f64(stats.delayed as f64 / delayed.max(1) as f64);
+        Self {
+            forwarded: self.forwarded + other.forwarded,
+            delayed,
+            waiting: self.waiting + other.waiting,
+            held: self.held + other.held,
+            dropped: self.dropped + other.dropped,
+            duplicated: self.duplicated + other.duplicated,
+            corrupted: self.corrupted + other.corrupted,
+            withheld: self.withheld + other.withheld,
+            forged: self.forged + other.forged,
+            lost: self.lost + other.lost,
+            overflowed: self.overflowed + other.overflowed,
+            late_mean: late(self) + late(other),
+            late_max: self.late_max.max(other.late_max),
+        }
+    }
+}

@@ -29,7 +29,9 @@ pub(crate) fn command_and_place(program: &Program) -> String {
 pub(crate) fn learn_offers(experiment: &mut Experiment, time: ClockKind) -> anyhow::Result<()> {
     let scenario = &mut experiment.scenario;
     let Some(program) = &scenario.program else { return Ok(()) };
-    preflight::check_programs(scenario, experiment.trials.is_some())?;
+    if experiment.hosts.is_none() {
+        preflight::check_programs(scenario, experiment.trials.is_some())?;
+    }
     let program = sbr_program::probe(scenario, program)?;
     if program.bare_init {
         console::note("it failed on an `init` with sbr's keys, so it gets only Maelstrom's");

@@ -8,7 +8,7 @@ const QUOTED: usize = 200;
 
 /// A program has crashed, hung or broken the rules of the line protocol. It prints as a message that
 /// names the node, the line at fault and the end of the node's standard error.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize, thiserror::Error)]
 #[error("{message}")]
 pub struct Failure {
     /// The node to blame, if there is one.

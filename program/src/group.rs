@@ -41,6 +41,8 @@ pub struct Programs<'a> {
     /// The most bytes of lines that may wait outside the network.
     hold_limit: usize,
     roles: Roles,
+    /// Which of the nodes run here.
+    pub(crate) place: sbr_chaos::Place,
     greetings: Greetings,
     /// A node that is killed or down has none.
     instances: BTreeMap<Identity, Instance>,
@@ -68,7 +70,8 @@ impl Programs<'_> {
             Order::Pause(node) => self.set_paused(node, true),
             Order::Resume(node) => self.set_paused(node, false),
             Order::Kill(node) | Order::Crash(node) => self.kill(node),
-            Order::Revive(node) => self.launch(node)?,
+            Order::Revive(node) if self.place.has(node) => self.launch(node)?,
+            Order::Revive(_) => {}
             Order::StartFault(..)
             | Order::EndFault(_)
             | Order::Log(_)
@@ -152,7 +155,9 @@ impl Programs<'_> {
 
     /// Takes the new lines of the nodes' logs.
     pub fn take_log(&mut self) -> Vec<Entry> {
-        std::mem::take(&mut self.ledger.lines)
+        let mut lines = std::mem::take(&mut self.ledger.lines);
+        lines.retain(|entry| entry.node.is_some_and(|node| self.place.has(node)));
+        lines
     }
 
     /// Ends the logs, and says how coarse the reads were. In virtual time they are exact.

@@ -4,17 +4,19 @@
 use crate::instance::PATIENCE;
 use crate::pipes::LONGEST_WAIT;
 use crate::{Failure, Options, Programs};
-use sbr_chaos::Network;
+use sbr_chaos::{Cables, Frame, Network, Trunk};
 use sbr_format::ClockKind;
 use sbr_format::{Entry, FaultEntry, Folder, Moment, NetworkStats, ReadGaps};
 use sbr_protocol::NodeId;
 use sbr_scenario::{News, Order, Program, Scenario, Turn};
 use sbr_wire::Clock;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
+use std::sync::Arc;
 use std::sync::mpsc::{self, TryRecvError};
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -23,7 +25,7 @@ use std::time::Duration;
 const REPORT_EVERY: Duration = Duration::from_millis(100);
 
 /// What a host tells.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub enum HostNews {
     /// So many nodes have answered `init` and `topology`.
     Joined(u32),
@@ -41,6 +43,8 @@ pub enum HostNews {
     /// The answer to [`Order::Revive`].
     Back(NodeId),
     Failed(Failure),
+    /// On the wall clock, before `Stopped`: how many lines its programs and other hosts gave it.
+    Handled(u64),
     /// The last news: when the logs ended, how many frames each fault touched, and the reads' gaps.
     Stopped {
         at: Moment,
@@ -49,36 +53,74 @@ pub enum HostNews {
     },
 }
 
-enum Command {
+/// What a host is told.
+#[derive(Serialize, Deserialize)]
+pub enum HostCommand {
+    /// Start to route, by this clock.
     Go(Clock),
     Obey(Order),
-    /// Stop, after reading every node once more if this is set.
-    Stop(bool),
+    /// End the run. One that is complete is judged, so its nodes are read once more.
+    Stop {
+        complete: bool,
+    },
+    /// A batch from the host with this number. It is no command of the run's.
+    FromHost(u32, Vec<u8>),
+}
+
+/// A line on its way to another host.
+#[derive(Serialize, Deserialize)]
+struct Crossing {
+    from: NodeId,
+    to: NodeId,
+    bytes: usize,
+    /// The body and the twin that wrote it, unless it is corrupted.
+    line: Option<(String, u8)>,
+}
+
+/// Sends commands to a host, from any thread.
+#[derive(Clone)]
+pub struct HostRemote {
+    commands: mpsc::Sender<HostCommand>,
+    waker: Arc<UnixStream>,
+}
+
+impl HostRemote {
+    /// Has no effect once the host has stopped.
+    pub fn send(&self, command: HostCommand) {
+        let _ = self.commands.send(command);
+        let _ = (&*self.waker).write(&[0]);
+    }
 }
 
 /// The handle of a host's thread. Dropping it kills the programs.
 pub struct Host {
-    commands: Option<mpsc::Sender<Command>>,
-    waker: UnixStream,
+    pub remote: HostRemote,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Host {
-    /// Starts the programs. Their lines wait until [`go`](Self::go).
+    /// Starts the programs of the host that `cables` belong to. Their lines wait until `Go`.
     pub fn start(
         scenario: Scenario,
         program: Program,
         hold_limit: usize,
         folder: Folder,
+        cables: Cables,
         tell: impl Fn(HostNews) + Send + 'static,
     ) -> io::Result<Self> {
         let ((sender, commands), (waker, woken)) = (mpsc::channel(), UnixStream::pair()?);
         waker.set_nonblocking(true).and(woken.set_nonblocking(true))?;
         let thread = std::thread::Builder::new().name("programs".into()).spawn(move || {
             let options = Options { folder: Some(&folder), ..Options::default() };
+            let mut programs =
+                Programs::new(&scenario, &program, ClockKind::Wall, hold_limit, options);
+            programs.place = cables.place;
             let routing = Routing {
-                programs: Programs::new(&scenario, &program, ClockKind::Wall, hold_limit, options),
+                programs,
                 network: Network::new(scenario.adversary_setup(), Duration::ZERO, hold_limit),
+                trunk: Trunk::new(cables),
+                hold_limit,
+                imported: 0,
                 folder: &folder,
                 commands,
                 woken,
@@ -90,45 +132,29 @@ impl Host {
             };
             routing.run();
         })?;
-        Ok(Self { commands: Some(sender), waker, thread: Some(thread) })
-    }
-
-    /// Starts to route, by this clock.
-    pub fn go(&self, clock: Clock) {
-        self.send(Command::Go(clock));
-    }
-
-    pub fn obey(&self, order: Order) {
-        self.send(Command::Obey(order));
-    }
-
-    /// Ends the run. One that is `complete` is judged, so its nodes are read once more.
-    pub fn stop(&self, complete: bool) {
-        self.send(Command::Stop(complete));
-    }
-
-    fn send(&self, command: Command) {
-        if let Some(commands) = &self.commands {
-            let _ = commands.send(command);
-        }
-        let _ = (&self.waker).write(&[0]);
+        Ok(Self {
+            remote: HostRemote { commands: sender, waker: Arc::new(waker) },
+            thread: Some(thread),
+        })
     }
 }
 
 impl Drop for Host {
     fn drop(&mut self) {
-        self.commands = None;
-        let _ = (&self.waker).write(&[0]);
+        self.remote.send(HostCommand::Stop { complete: false });
         self.thread.take().map(JoinHandle::join);
     }
 }
 
 /// The state of a host's thread.
 struct Routing<'a> {
+    trunk: Trunk<Crossing>,
+    hold_limit: usize,
+    imported: u64,
     programs: Programs<'a>,
     network: Network<()>,
     folder: &'a Folder,
-    commands: mpsc::Receiver<Command>,
+    commands: mpsc::Receiver<HostCommand>,
     woken: UnixStream,
     tell: &'a dyn Fn(HostNews),
     clock: Option<Clock>,
@@ -155,6 +181,7 @@ impl Routing<'_> {
             .into_iter()
             .for_each(|failure| (self.tell)(HostNews::Failed(failure)));
         drop(self.programs);
+        (self.tell)(HostNews::Handled(self.network.stats().forwarded + self.imported));
         (self.tell)(HostNews::Stopped { at, touched: self.network.touched(), reads });
     }
 
@@ -184,6 +211,7 @@ impl Routing<'_> {
             }
             self.programs.carry_out(now, &mut self.network)?;
             self.network.poll_frames(now, &mut frames);
+            self.cross_hosts(&mut frames)?;
             self.programs.receive(now, &frames);
             self.pass_on_log();
             let mut next_read = None;
@@ -200,8 +228,10 @@ impl Routing<'_> {
                 (self.tell)(HostNews::News(News::UsesTimers));
             }
             let due = self.network.next_due().into_iter().chain(self.programs.next_timer()).min();
-            if let Some(ticket) = self.ticket.take_if(|_| due.is_none() && self.programs.is_idle())
-            {
+            let is_watched = self.ticket.is_some() || self.trunk.is_asked();
+            let is_quiet =
+                is_watched && due.is_none() && self.programs.is_idle() && self.trunk.on_idle();
+            if let Some(ticket) = self.ticket.take_if(|_| is_quiet) {
                 (self.tell)(HostNews::News(News::Settled(now, ticket)));
             }
             if now >= report_at {
@@ -212,6 +242,28 @@ impl Routing<'_> {
             let wake = due.into_iter().chain(next_read).fold(report_at, Moment::min);
             self.programs.exchange(Some(self.woken.as_fd()), wake - self.now())?;
         }
+    }
+
+    /// Takes out and sends the frames for other hosts, and queues those that have come from them.
+    fn cross_hosts(&mut self, frames: &mut Vec<Frame<()>>) -> Result<(), Failure> {
+        let place = self.trunk.place();
+        for Frame { from, to, body, .. } in frames.extract_if(.., |frame| !place.has(frame.to)) {
+            let line =
+                body.line().ok().map(|(text, twin)| (String::from_utf8_lossy(text).into(), twin));
+            self.trunk
+                .push(to.get() % place.hosts, &Crossing { from, to, bytes: body.size(), line });
+        }
+        self.trunk.flush();
+        for Crossing { from, to, bytes, line } in self.trunk.take().map_err(Failure::general)? {
+            self.imported += 1;
+            self.programs.receive_line(
+                from,
+                to,
+                bytes,
+                line.as_ref().map(|(text, twin)| (text.as_bytes(), *twin)),
+            );
+        }
+        if self.trunk.unsent() > self.hold_limit { Err(self.programs.overflow()) } else { Ok(()) }
     }
 
     /// Sends the last reads, at the first call, and says whether all have been answered.
@@ -232,10 +284,17 @@ impl Routing<'_> {
     fn take_commands(&mut self) -> Result<(), Failure> {
         let _ = self.woken.read(&mut [0; 4096]);
         loop {
-            match self.commands.try_recv() {
-                Ok(Command::Go(clock)) => self.clock = Some(clock),
-                Ok(Command::Obey(order)) => self.obey(order)?,
-                Ok(Command::Stop(complete)) => _ = self.stop.get_or_insert(complete),
+            let command = self.commands.try_recv();
+            if !matches!(command, Ok(HostCommand::FromHost(..)) | Err(_)) {
+                self.trunk.count_command();
+            }
+            match command {
+                Ok(HostCommand::FromHost(host, batch)) => self.trunk.receive(host, batch),
+                Ok(HostCommand::Go(clock)) => self.clock = Some(clock),
+                Ok(HostCommand::Obey(order)) => self.obey(order)?,
+                Ok(HostCommand::Stop { complete }) => {
+                    self.stop = Some(complete && self.stop != Some(false))
+                }
                 Err(TryRecvError::Empty) => return Ok(()),
                 Err(TryRecvError::Disconnected) => {
                     self.stop = Some(false);
@@ -253,7 +312,9 @@ impl Routing<'_> {
             Order::EndFault(id) => self.network.end_fault(now, id),
             Order::Settle(ticket) => self.ticket = Some(ticket),
             // Lines wait for the new process until it has answered `init`.
-            Order::Revive(node) => (self.tell)(HostNews::Back(node)),
+            Order::Revive(node) if self.trunk.place().has(node) => {
+                (self.tell)(HostNews::Back(node))
+            }
             _ => {}
         }
         Ok(())

@@ -26,7 +26,7 @@ mod transcript;
 pub use failure::Failure;
 pub use greeting::Greetings;
 pub use group::{Options, Programs};
-pub use host::{Host, HostNews};
+pub use host::{Host, HostCommand, HostNews, HostRemote};
 pub use instance::Instance;
 pub use ledger::Ledger;
 pub use line::Output;

@@ -18,6 +18,20 @@ impl Clock {
         Self { origin: monotonic() }
     }
 
+    /// By how many microseconds this clock's start was after the other's, each by its own host's count.
+    pub fn started_after(&self, other: &Self) -> i64 {
+        self.origin.as_micros() as i64 - other.origin.as_micros() as i64
+    }
+
+    /// The same clock for a host whose own is so many microseconds ahead of this host's.
+    #[must_use]
+    pub fn for_host(self, ahead: i64) -> Self {
+        let shift = Duration::from_micros(ahead.unsigned_abs());
+        Self {
+            origin: if ahead < 0 { self.origin.saturating_sub(shift) } else { self.origin + shift },
+        }
+    }
+
     /// The time on this clock.
     pub fn now(&self) -> Moment {
         Moment::ZERO + monotonic().saturating_sub(self.origin)

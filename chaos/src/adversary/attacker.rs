@@ -15,6 +15,8 @@ pub struct AdversarySetup {
     /// The adversary's place in [`Adversary::ALL`].
     row: usize,
     knowledge: Knowledge,
+    /// It plays on another host, and only its holds apply here.
+    is_elsewhere: bool,
 }
 
 impl AdversarySetup {
@@ -32,7 +34,21 @@ impl AdversarySetup {
         let leaked = if adversary.insight == Insight::Subscriptions { 0 } else { roles.nodes() };
         let sample_seeds = NodeId::all(leaked).map(sample_seed).collect();
         let row = Adversary::ALL.iter().take_while(|&&row| row != adversary).count();
-        Self { row, knowledge: Knowledge { config, group, roles, secret_keys, sample_seeds } }
+        Self {
+            row,
+            knowledge: Knowledge { config, group, roles, secret_keys, sample_seeds },
+            is_elsewhere: false,
+        }
+    }
+
+    /// What the switches of the other hosts are given: the roles, and no secret.
+    pub(crate) fn for_other_hosts(&self) -> Self {
+        let knowledge = Knowledge {
+            secret_keys: Vec::new(),
+            sample_seeds: Vec::new(),
+            ..self.knowledge.clone()
+        };
+        Self { row: self.row, knowledge, is_elsewhere: true }
     }
 
     pub(crate) fn roles(&self) -> &Roles {
@@ -50,18 +66,21 @@ pub(crate) struct Attacker {
     pub(crate) behaves: bool,
     /// Whether it may hold and release frames.
     pub(crate) is_adaptive: bool,
+    is_elsewhere: bool,
     strategy: Box<dyn Strategy>,
     view: View,
 }
 
 impl Attacker {
-    pub(crate) fn new(AdversarySetup { row, knowledge }: AdversarySetup) -> Self {
-        let (adversary, mut view) =
-            (Adversary::ALL[row], View::new(knowledge, Adversary::ALL[row].insight));
-        let strategy = (adversary.strategy)(&mut view);
+    pub(crate) fn new(AdversarySetup { row, knowledge, is_elsewhere }: AdversarySetup) -> Self {
+        let adversary = Adversary::ALL[row];
+        let playing = if is_elsewhere { Adversary::NONE } else { adversary };
+        let mut view = View::new(knowledge, playing.insight);
+        let strategy = (playing.strategy)(&mut view);
         Self {
             behaves: adversary == Adversary::NONE,
             is_adaptive: adversary.is_adaptive(),
+            is_elsewhere,
             strategy,
             view,
         }
@@ -74,7 +93,7 @@ impl Attacker {
         body: &Body,
         to: impl Iterator<Item = NodeId>,
     ) -> bool {
-        if self.behaves {
+        if self.behaves || self.is_elsewhere {
             return true;
         }
         let (body, view) = (body.message().ok_or(&body.bytes[..]), &mut self.view);
@@ -96,6 +115,10 @@ impl Attacker {
             }
         }
         true
+    }
+
+    pub(crate) fn all_holds(&mut self) -> &mut super::Holds {
+        &mut self.view.holds
     }
 
     pub(crate) fn take_actions(&mut self) -> Actions {

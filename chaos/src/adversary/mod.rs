@@ -25,3 +25,5 @@ pub use attacker::AdversarySetup;
 pub(crate) use attacker::Attacker;
 pub use table::{Adversary, Insight, OnMesh, OnProgram, SenderNeed};
 pub(crate) use view::Content;
+
+pub(crate) use view::Holds;

@@ -63,6 +63,7 @@ impl fmt::Display for SignedPayload {
 }
 
 /// Which of correct nodes' messages must wait. What it catches is not shown.
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Hold {
     kind: Kind,
     digest: Option<Digest>,
@@ -83,6 +84,14 @@ impl Hold {
     pub(super) fn to(self, node: NodeId) -> Self {
         Self { to: Some(node), ..self }
     }
+}
+
+/// All that the adversary holds. The switches of other hosts get copies.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Holds {
+    /// Counts the changes.
+    pub(crate) version: u64,
+    by_broadcast: BTreeMap<BroadcastId, Hold>,
 }
 
 fn vote_for(topic: Topic, header: Header) -> Message {
@@ -108,7 +117,7 @@ pub(super) struct View {
     per_broadcast: BTreeMap<BroadcastId, Subscribers>,
     /// For each message of the broadcasts that are [watched](Self::watch).
     progress: BTreeMap<BroadcastId, BTreeMap<Digest, Reached>>,
-    holds: BTreeMap<BroadcastId, Hold>,
+    pub(super) holds: Holds,
     pub(super) actions: Actions,
 }
 
@@ -211,12 +220,13 @@ impl View {
 
     /// Holds messages of one broadcast until they are released, or the attack on it ends.
     pub(super) fn hold(&mut self, id: BroadcastId, hold: Hold) {
-        self.holds.insert(id, hold);
+        self.holds.by_broadcast.insert(id, hold);
+        self.holds.version += 1;
     }
 
     pub(super) fn holds(&self, message: &Message, from: NodeId, to: NodeId) -> bool {
         let Some(header) = message.header() else { return false };
-        self.holds.get(&header.id).is_some_and(|hold| {
+        self.holds.by_broadcast.get(&header.id).is_some_and(|hold| {
             hold.kind == message.kind()
                 && hold.digest.is_none_or(|digest| digest == header.digest)
                 && hold.to.is_none_or(|node| node == to)
@@ -230,18 +240,20 @@ impl View {
         id: BroadcastId,
         sources: impl IntoIterator<Item = &'a NodeId>,
     ) {
-        if let Some(hold) = self.holds.get_mut(&id) {
+        if let Some(hold) = self.holds.by_broadcast.get_mut(&id) {
+            self.holds.version += 1;
             hold.exempt.extend(sources);
             self.actions.released = true;
         }
     }
 
     pub(super) fn first_held(&self) -> Option<BroadcastId> {
-        self.holds.keys().next().copied()
+        self.holds.by_broadcast.keys().next().copied()
     }
 
     pub(super) fn release(&mut self, id: BroadcastId) {
-        if let Some(hold) = self.holds.remove(&id) {
+        if let Some(hold) = self.holds.by_broadcast.remove(&id) {
+            self.holds.version += 1;
             self.actions.released = true;
             self.log_against(id, format!("released the held {} messages", hold.kind.name()));
         }

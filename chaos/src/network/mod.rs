@@ -1,6 +1,7 @@
 //! The network between the nodes. A frame passes the adversary, then each fault in force, and then
 //! waits until it is due.
 
+mod hosts;
 mod lines;
 mod lookahead;
 mod transit;
@@ -114,6 +115,15 @@ impl<T: Clone + Default> Network<T> {
         frames * self.frame_bytes + self.bodies.memory() > self.memory_limit
     }
 
+    fn overflow(&mut self, now: Moment, frames: usize) {
+        if self.stats.overflowed == 0 {
+            let why = "held frames reached the hold limit, and further frames were discarded; \
+                   --hold-limit allows more";
+            self.log.push(FaultEntry::new(now, FaultEvent::LeftModel { why: why.into() }));
+        }
+        self.stats.overflowed += frames as u64;
+    }
+
     /// Says how long it took to write the frames last polled, which makes the delayed ones late.
     pub(crate) fn count_writing(&mut self, took: Duration) {
         self.transit.add_lateness(took);
@@ -149,13 +159,7 @@ impl<T: Clone + Default> Network<T> {
         to: impl ExactSizeIterator<Item = (NodeId, T)>,
     ) {
         if self.is_full() {
-            if self.stats.overflowed == 0 {
-                let why = "held frames reached the hold limit, and further frames were discarded; \
-                           --hold-limit allows more";
-                self.log.push(FaultEntry::new(now, FaultEvent::LeftModel { why: why.into() }));
-            }
-            self.stats.overflowed += to.len() as u64;
-            return;
+            return self.overflow(now, to.len());
         }
         let mut corrupted = None;
         for (to, seal) in to {

@@ -43,6 +43,20 @@ impl Setup {
         Self { adversary, link_keys, admission, hold_limit }
     }
 
+    /// The set-up of a switch on any host but the first. It has none of the adversary's keys.
+    pub fn for_other_hosts(
+        adversary: &AdversarySetup,
+        admission: [u8; 32],
+        hold_limit: usize,
+    ) -> Self {
+        Self {
+            adversary: adversary.for_other_hosts(),
+            link_keys: Vec::new(),
+            admission,
+            hold_limit,
+        }
+    }
+
     /// Who is Byzantine.
     pub fn roles(&self) -> &crate::Roles {
         self.adversary.roles()
@@ -65,6 +79,8 @@ pub enum Command {
     EndFault(u32),
     /// Answer with this ticket once nothing moves, though faults may still hold frames.
     Settle(u64),
+    /// A batch from the switch on this host. It is no command of the run's.
+    FromHost(u32, Vec<u8>),
     /// Give the last counts, and return.
     Stop,
 }
@@ -76,6 +92,8 @@ pub enum Output {
     Stats(NetworkStats),
     /// At the end: how many frames each fault touched, by its id.
     Touched(BTreeMap<u32, u64>),
+    /// At the end: how many frames its nodes and the other switches gave it.
+    Handled(u64),
     /// A line for faults.jsonl.
     Log(FaultEntry),
     /// The answer to [`Command::Settle`].

@@ -4,6 +4,7 @@ use crate::frame::Maker;
 use crate::{Body, Frame};
 use bytes::{Buf, BytesMut};
 use mio::net::TcpStream;
+use sbr_protocol::NodeId;
 use sbr_wire::{self as wire, Codec, FULL_STAMPS, LinkKeys, MAX_PACKET, Packet, Stamp, Tag};
 use std::collections::VecDeque;
 use std::io::{ErrorKind, Read, Write};
@@ -207,6 +208,31 @@ impl Packer {
             keys.seal(&frame.body.hash, &[frame.to], |stamp| tag = wire::unstamp(&stamp).1);
         }
         tag
+    }
+
+    /// Takes the frames that wait for another host's nodes, up to about a MiB of bodies.
+    pub(super) fn export<'a>(
+        &mut self,
+        ports: impl Iterator<Item = (NodeId, &'a mut Port)>,
+    ) -> (Vec<bytes::Bytes>, Vec<u8>) {
+        self.write += 1;
+        let (mut bodies, mut frames, mut size) = (Vec::new(), Vec::new(), 0);
+        for (to, port) in ports {
+            while size < 8 * CHUNK
+                && let Some(frame) = port.frames.pop_front()
+            {
+                if frame.body.place.get().0 != self.write {
+                    frame.body.place.set((self.write, bodies.len()));
+                    size += frame.body.size();
+                    bodies.push(frame.body.bytes.clone().into());
+                }
+                frames.extend((frame.body.place.get().1 as u32).to_be_bytes());
+                frames.extend(to.get().to_be_bytes());
+                frames.extend(wire::stamp(frame.from, &self.tag(&frame)));
+            }
+            port.frames.shrink_to(KEPT_FRAMES);
+        }
+        (bodies, frames)
     }
 
     fn pack(&mut self, port: &mut Port) {

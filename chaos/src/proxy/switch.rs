@@ -1,10 +1,12 @@
 //! The proxy's event loop: it reads frames, writes those that are due in batches, and detects quiet.
 
+mod hosts;
+
 use super::fast_path::{self, FastPath};
 use super::listener::{LISTENER, Listener};
 use super::port::{Packer, Port, ReadBuffers};
 use super::{Command, Output, Setup};
-use crate::{Frame, Network, NodeFault, Roles};
+use crate::{Cables, Frame, Network, NodeFault, Roles, Trunk};
 use mio::{Events, Interest, Poll, Token, Waker};
 use sbr_format::Moment;
 use sbr_protocol::NodeId;
@@ -59,11 +61,21 @@ pub struct Proxy {
     reconnected: Vec<NodeId>,
     arrivals: Vec<Frame<Tag>>,
     buffers: ReadBuffers,
+    /// The way to the other hosts' switches, if there are any. Frames for their nodes wait in ports too.
+    trunk: Trunk<hosts::Item>,
+    /// The version of the adversary's holds that they have been sent.
+    shared_holds: u64,
+    handled: u64,
 }
 
 impl Proxy {
     /// Starts to listen.
     pub fn bind(setup: Setup) -> io::Result<(Self, Remote)> {
+        Self::bind_on_host(setup, Cables::default())
+    }
+
+    /// Starts to listen, as the switch of one host among several.
+    pub fn bind_on_host(setup: Setup, cables: Cables) -> io::Result<(Self, Remote)> {
         let (poll, roles) = (Poll::new()?, setup.adversary.roles().clone());
         let (sender, commands) = mpsc::channel();
         let remote = Remote { commands: sender, waker: Waker::new(poll.registry(), WAKER)? };
@@ -81,6 +93,9 @@ impl Proxy {
             reconnected: Vec::new(),
             arrivals: Vec::new(),
             buffers: ReadBuffers::new(),
+            trunk: Trunk::new(cables),
+            shared_holds: 0,
+            handled: 0,
         };
         Ok((proxy, remote))
     }
@@ -110,12 +125,14 @@ impl Proxy {
             }
             let stop = self.obey();
             let now = self.now();
+            self.import(now)?;
             if stop || uptime.now() >= stats_at {
                 stats_at = uptime.now() + STATS_EVERY;
                 self.network.take_log().into_iter().for_each(|entry| report(Output::Log(entry)));
                 report(Output::Stats(self.network.stats()));
             }
             if stop {
+                report(Output::Handled(self.handled));
                 report(Output::Touched(self.network.touched()));
                 return Ok(());
             }
@@ -129,8 +146,16 @@ impl Proxy {
             }
             gather_until = None;
             let moved = self.forward(now);
-            let watching = self.ticket.is_some() || self.network.awaits_quiet();
-            if watching && !moved && self.network.next_due().is_none() && self.all_idle() {
+            let watching = match self.trunk.place().is_first() {
+                true => self.ticket.is_some() || self.network.awaits_quiet(),
+                false => self.trunk.is_asked(),
+            };
+            if watching
+                && !moved
+                && self.network.next_due().is_none()
+                && self.all_idle()
+                && self.trunk.on_idle()
+            {
                 if self.network.awaits_quiet() {
                     self.network.on_quiet(now);
                 } else if let Some(ticket) = self.ticket.take() {
@@ -143,6 +168,10 @@ impl Proxy {
             let until_due = self.network.next_due().map_or(Duration::MAX, |due| due - self.now());
             wait = if watching && moved { Duration::ZERO } else { until_due.min(until_stats) };
         }
+    }
+
+    fn local_nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
+        self.trunk.place().nodes(self.roles.nodes())
     }
 
     fn on_event(&mut self, event: &mio::event::Event) {
@@ -162,7 +191,8 @@ impl Proxy {
 
     /// Handles an event of the listener or of a new connection, and attaches the nodes that came in.
     fn admit(&mut self, event: Token) {
-        let absent = self.ports.iter().filter(|port| !port.is_connected()).count();
+        let absent =
+            self.local_nodes().filter(|node| !self.ports[node.index()].is_connected()).count();
         for (node, mut stream) in self.listener.poll(self.poll.registry(), event, absent) {
             let Some(port) = self.ports.get_mut(node.index()) else { continue };
             let both = Interest::READABLE | Interest::WRITABLE;
@@ -179,7 +209,15 @@ impl Proxy {
     fn read(&mut self, node: NodeId, closing: bool) {
         let (Some(clock), network) = (self.clock, &mut self.network) else { return };
         self.ports[node.index()].read(&mut self.buffers, closing, |packet| match packet {
+            _ if hosts::takes_detour(node, packet, &self.roles, network, &mut self.trunk) => {
+                self.handled += if let Packet::Frames { stamps, .. } = packet {
+                    stamps.len() as u64
+                } else {
+                    0
+                };
+            }
             Packet::Frames { body, stamps } => {
+                self.handled += stamps.len() as u64;
                 let (to, small) =
                     (stamps.iter().map(wire::unstamp), body.len() <= fast_path::LARGEST);
                 if let Some(body) = network.send_sealed(clock.now(), node, body, to, small) {
@@ -194,7 +232,12 @@ impl Proxy {
     /// Carries out the waiting commands, and says whether to stop.
     fn obey(&mut self) -> bool {
         loop {
-            match self.commands.try_recv() {
+            let command = self.commands.try_recv();
+            if !matches!(command, Ok(Command::FromHost(..)) | Err(_)) {
+                self.trunk.count_command();
+            }
+            match command {
+                Ok(Command::FromHost(host, batch)) => self.trunk.receive(host, batch),
                 Ok(Command::Go(clock)) => {
                     self.clock = Some(clock);
                     NodeId::all(self.roles.nodes()).for_each(|node| self.read(node, true));
@@ -218,7 +261,7 @@ impl Proxy {
                 }
                 Ok(Command::Settle(ticket)) => {
                     self.ticket = Some(ticket);
-                    self.ports.iter_mut().for_each(Port::force_probe);
+                    self.local_nodes().for_each(|node| self.ports[node.index()].force_probe());
                 }
                 Ok(Command::Stop) | Err(mpsc::TryRecvError::Disconnected) => return true,
                 Err(mpsc::TryRecvError::Empty) => return false,
@@ -237,9 +280,12 @@ impl Proxy {
             self.ports[frame.to.index()].frames.push_back(frame);
         }
         self.flush_fast_path();
-        self.ports.iter_mut().for_each(|port| port.write(&mut self.packer));
+        self.export();
+        self.local_nodes().for_each(|node| self.ports[node.index()].write(&mut self.packer));
         self.network.count_writing(self.now() - now);
-        self.network.backlog = self.ports.iter().map(|port| port.frames.len()).sum();
+        let unsent = self.trunk.unsent() / size_of::<Frame<Tag>>();
+        self.network.backlog =
+            unsent + self.ports.iter().map(|port| port.frames.len()).sum::<usize>();
         moved
     }
 
@@ -253,12 +299,23 @@ impl Proxy {
 
     /// As both ends of a cut TCP connection would learn of it, so do both ends of each link here.
     fn announce_reconnections(&mut self) {
+        let place = self.trunk.place();
+        let local =
+            Vec::from_iter(self.reconnected.iter().copied().filter(|&node| place.has(node)));
+        if !local.is_empty() {
+            self.trunk.push_to_all(&hosts::Item::Reconnected(local));
+        }
         let ids = |nodes: &mut dyn Iterator<Item = NodeId>| -> Vec<_> {
             nodes.map(|node| node.get().to_be_bytes()).collect()
         };
         let everyone = ids(&mut NodeId::all(self.roles.nodes()));
         let back = ids(&mut self.reconnected.drain(..));
-        for (id, port) in everyone.iter().zip(&mut self.ports) {
+        for (id, port) in everyone
+            .iter()
+            .zip(&mut self.ports)
+            .skip(place.host as usize)
+            .step_by(place.hosts as usize)
+        {
             port.push(Packet::Relink(if back.contains(id) { &everyone } else { &back }));
         }
     }
@@ -266,7 +323,8 @@ impl Proxy {
     /// Whether every running node is idle. Those that may not be are asked.
     fn all_idle(&mut self) -> bool {
         let mut idle = true;
-        for (node, port) in NodeId::all(self.roles.nodes()).zip(&mut self.ports) {
+        for node in self.local_nodes() {
+            let port = &mut self.ports[node.index()];
             if !port.is_idle() && self.network.is_running(node) {
                 idle = false;
                 port.probe();

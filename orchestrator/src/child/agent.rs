@@ -6,6 +6,8 @@ use sbr_cluster::Agent;
 
 pub(super) fn serve() -> anyhow::Result<()> {
     let key = std::env::args_os().nth(2).context("`sbr agent` is started by --hosts")?;
-    let (_agent, mut link) = Agent::accept(&key.to_string_lossy())?;
-    match link.receive_value::<Job>().context("sbr gave this agent no job")? {}
+    let (agent, mut link) = Agent::accept(&key.to_string_lossy())?;
+    match link.receive_value::<Job>().context("sbr gave this agent no job")? {
+        Job::Run => crate::run::hosts::agent::serve(agent, link),
+    }
 }

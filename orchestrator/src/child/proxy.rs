@@ -2,7 +2,7 @@
 
 use crate::control::proxy::{FromProxy, ToProxy};
 use anyhow::{Context, bail};
-use sbr_chaos::proxy::{Output, Proxy, Setup};
+use sbr_chaos::proxy::{Proxy, Setup};
 use sbr_lockstep::Stepper;
 use sbr_program::HostNews;
 use sbr_testbed::channel::{Inbox, Outbox};
@@ -12,7 +12,7 @@ pub(super) async fn serve(mut inbox: Inbox, outbox: Outbox) -> anyhow::Result<()
     match inbox.receive().await? {
         ToProxy::Setup(setup) => on_wall_clock(setup, inbox, outbox).await,
         ToProxy::SetUpLockstep(setup) => on_virtual_clock(*setup, inbox, outbox).await,
-        ToProxy::Command(_) | ToProxy::Turn(_) => Ok(()),
+        _ => Ok(()),
     }
 }
 
@@ -62,13 +62,10 @@ async fn on_wall_clock(
                     ToProxy::Command(command) => remote.send(command),
                     _ => bail!("the proxy was set up twice"),
                 },
-                report = reported.recv() => outbox.send(&match report {
-                    Some(Output::Stats(stats)) => FromProxy::Stats(stats),
-                    Some(Output::Touched(frames)) => FromProxy::Touched(frames),
-                    Some(Output::Log(entry)) => FromProxy::Log(serde_json::to_string(&entry)?),
-                    Some(Output::Settled(ticket)) => FromProxy::Settled(ticket),
+                report = reported.recv() => match report {
+                    Some(output) => outbox.send(&FromProxy::of(output)).await?,
                     None => break,
-                }).await?,
+                },
             }
         }
     }

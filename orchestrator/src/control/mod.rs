@@ -22,13 +22,18 @@ const LONGEST: usize = u32::MAX as usize;
 
 /// The first message to an agent: what its host is for.
 #[derive(serde::Serialize, serde::Deserialize)]
-pub(crate) enum Job {}
+pub(crate) enum Job {
+    /// Its share of a run of real processes.
+    Run,
+}
 
 /// Who is at the other end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Peer {
     Node(NodeId),
     Proxy,
+    /// The switch on this host, in a run on several. It speaks through the host's agent.
+    Switch(u32),
     /// A user, through `sbr fault`. Several may call at once.
     Operator,
 }
@@ -37,7 +42,7 @@ impl Peer {
     fn code(self) -> [u8; 4] {
         match self {
             Self::Node(node) => node.get().to_be_bytes(),
-            Self::Proxy => *b"prox",
+            Self::Proxy | Self::Switch(_) => *b"prox",
             Self::Operator => *b"oper",
         }
     }
@@ -56,6 +61,7 @@ impl fmt::Display for Peer {
         match self {
             Self::Node(node) => write!(f, "node {node}"),
             Self::Proxy => f.write_str("the proxy"),
+            Self::Switch(host) => write!(f, "the switch of host number {host}"),
             Self::Operator => f.write_str("an operator"),
         }
     }

@@ -12,6 +12,9 @@ pub(crate) enum ToProxy {
     /// The same two on the virtual clock.
     SetUpLockstep(Box<proxy::Setup>),
     Turn(sbr_scenario::TurnCommand),
+    /// The same two for a host of programs, with the hold limit.
+    SetUpPrograms(Box<sbr_scenario::Scenario>, usize),
+    Programs(sbr_program::HostCommand),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -26,4 +29,21 @@ pub(crate) enum FromProxy {
     Turn(sbr_scenario::Turn),
     Alive,
     Failed(String),
+    Handled(u64),
+    /// The news of a host of programs, in JSON.
+    Programs(String),
+}
+
+impl FromProxy {
+    pub(crate) fn of(output: proxy::Output) -> Self {
+        match output {
+            proxy::Output::Stats(stats) => Self::Stats(stats),
+            proxy::Output::Touched(frames) => Self::Touched(frames),
+            proxy::Output::Handled(frames) => Self::Handled(frames),
+            proxy::Output::Log(entry) => {
+                Self::Log(serde_json::to_string(&entry).unwrap_or_default())
+            }
+            proxy::Output::Settled(ticket) => Self::Settled(ticket),
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! The processes of a run. None outlives this table, and only those in it are ever signalled.
 
+use super::launcher::{Death, Launcher};
 use crate::control::{Peer, TICKET, Ticket};
 use anyhow::Context;
 use rustix::process::{Pid, Signal, WaitOptions, WaitStatus, kill_process, wait, waitpid};
@@ -31,8 +32,25 @@ impl Children {
         }
     }
 
+    /// Says how a child ended, and where its stderr is.
+    fn describe_death(&self, peer: Peer, status: WaitStatus) -> String {
+        let how = match (status.exit_status(), status.terminating_signal()) {
+            (Some(code), _) => format!("exit status {code}"),
+            (_, signal) => format!("signal {}", signal.unwrap_or_default()),
+        };
+        let (path, mut start) = (self.stderr_path(peer), Vec::new());
+        let _ = File::open(&path).and_then(|file| file.take(200).read_to_end(&mut start));
+        let words =
+            String::from_utf8_lossy(&start).split_whitespace().collect::<Vec<_>>().join(" ");
+        let words = if words.is_empty() { words } else { format!(": {words}") };
+        let place = path.strip_prefix(self.folder.root()).unwrap_or(&path).display();
+        format!("{peer} died unasked ({how}){words}; its stderr is in {place}")
+    }
+}
+
+impl Launcher for Children {
     /// Call this on the main thread: a child dies with the thread that started it.
-    pub(super) fn spawn(&mut self, peer: Peer, ticket: &Ticket) -> anyhow::Result<()> {
+    fn spawn(&mut self, peer: Peer, ticket: &Ticket) -> anyhow::Result<()> {
         let path = self.stderr_path(peer);
         let stderr =
             File::create(&path).with_context(|| format!("cannot write {}", path.display()))?;
@@ -50,22 +68,17 @@ impl Children {
         Ok(())
     }
 
-    pub(super) fn signal(&self, peer: Peer, signal: Signal) {
+    fn signal(&self, peer: Peer, signal: Signal) {
         if let Some(&pid) = self.pids.get(&peer) {
             let _ = kill_process(pid, signal);
         }
     }
 
-    pub(super) fn pid(&self, peer: Peer) -> Option<Pid> {
+    fn pid(&self, peer: Peer) -> Option<Pid> {
         self.pids.get(&peer).copied()
     }
 
-    pub(super) fn alive(&self) -> impl Iterator<Item = Peer> {
-        self.pids.keys().copied()
-    }
-
-    /// The next child that has ended.
-    pub(super) fn reap(&mut self) -> Option<(Peer, WaitStatus)> {
+    fn reap(&mut self) -> Option<Death> {
         // A run of programs has none here, and must not take their statuses from their host.
         if self.pids.is_empty() {
             return None;
@@ -74,38 +87,28 @@ impl Children {
             let (pid, status) = wait(WaitOptions::NOHANG).ok()??;
             if let Some(peer) = self.peers.remove(&pid) {
                 self.pids.remove(&peer);
-                return Some((peer, status));
+                let description = self.describe_death(peer, status);
+                return Some(Death {
+                    peer,
+                    description,
+                    is_orderly: status.exit_status() == Some(0),
+                });
             }
         }
     }
 
     /// Removes the stderr file of a child that ended as asked, if it is empty.
-    pub(super) fn tidy(&self, peer: Peer) {
+    fn tidy(&self, peer: Peer) {
         let path = self.stderr_path(peer);
         if fs::metadata(&path).is_ok_and(|file| file.len() == 0) {
             let _ = fs::remove_file(path);
         }
     }
-
-    /// Says how a child ended, and where its stderr is.
-    pub(super) fn describe_death(&self, peer: Peer, status: WaitStatus) -> String {
-        let how = match (status.exit_status(), status.terminating_signal()) {
-            (Some(code), _) => format!("exit status {code}"),
-            (_, signal) => format!("signal {}", signal.unwrap_or_default()),
-        };
-        let (path, mut start) = (self.stderr_path(peer), Vec::new());
-        let _ = File::open(&path).and_then(|file| file.take(200).read_to_end(&mut start));
-        let words =
-            String::from_utf8_lossy(&start).split_whitespace().collect::<Vec<_>>().join(" ");
-        let words = if words.is_empty() { words } else { format!(": {words}") };
-        let place = path.strip_prefix(self.folder.root()).unwrap_or(&path).display();
-        format!("{peer} died unasked ({how}){words}; its stderr is in {place}")
-    }
 }
 
 impl Drop for Children {
     fn drop(&mut self) {
-        self.alive().for_each(|peer| self.signal(peer, Signal::KILL));
+        self.pids.keys().for_each(|&peer| self.signal(peer, Signal::KILL));
         for (&peer, &pid) in &self.pids {
             while waitpid(Some(pid), WaitOptions::empty())
                 .is_err_and(|e| e == rustix::io::Errno::INTR)

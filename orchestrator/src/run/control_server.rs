@@ -29,17 +29,21 @@ pub(super) enum Incoming {
     Opened(Peer, Connection),
     Message(Peer, BytesMut),
     Closed(Peer),
+    /// A node's process on another host has ended.
+    Ended(super::launcher::Death),
+    /// This host is gone, with its last words if it had any.
+    HostLost(u32, Option<String>),
     /// An operator waits for an answer.
     Request(Request, oneshot::Sender<Answer>),
 }
 
 /// Sends to one peer without waiting for it. The conductor's window bounds what can pile up.
-pub(super) struct Connection(mpsc::UnboundedSender<Bytes>);
+pub(super) struct Connection(pub(super) Box<dyn Fn(Bytes) + Send>);
 
 impl Connection {
     /// A peer that has gone is noticed when its process is reaped.
     pub(super) fn send(&self, message: &impl Serialize) {
-        let _ = self.0.send(channel::encode(message));
+        (self.0)(channel::encode(message));
     }
 }
 
@@ -47,6 +51,8 @@ pub(super) struct ControlServer {
     address: SocketAddr,
     secret: Secret,
     pub(super) incoming: mpsc::Receiver<Incoming>,
+    /// For what comes from other hosts.
+    pub(super) sender: mpsc::Sender<Incoming>,
 }
 
 impl ControlServer {
@@ -59,8 +65,8 @@ impl ControlServer {
         };
         let listener = listen().context("cannot listen on loopback")?;
         let (address, (sender, incoming)) = (listener.local_addr()?, mpsc::channel(1024));
-        tokio::spawn(accept(listener, secret, nodes, sender));
-        Ok(Self { address, secret, incoming })
+        tokio::spawn(accept(listener, secret, nodes, sender.clone()));
+        Ok(Self { address, secret, incoming, sender })
     }
 
     pub(super) fn ticket(&self, peer: Peer) -> Ticket {
@@ -145,7 +151,8 @@ async fn serve_child(stream: TcpStream, peer: Peer, incoming: mpsc::Sender<Incom
         {}
     });
     let mut inbox = Inbox::new(read, LONGEST);
-    let _ = incoming.send(Incoming::Opened(peer, Connection(sender))).await;
+    let connection = Connection(Box::new(move |frame| drop(sender.send(frame))));
+    let _ = incoming.send(Incoming::Opened(peer, connection)).await;
     while let Some(frame) = inbox.frame().await {
         let _ = incoming.send(Incoming::Message(peer, frame)).await;
     }

@@ -3,6 +3,8 @@
 mod children;
 mod control_server;
 mod fabric;
+pub(crate) mod hosts;
+mod launcher;
 mod link_keys;
 mod live_run;
 mod load_meter;
@@ -33,6 +35,16 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     crate::programs::prepare(&mut experiment, sbr_format::ClockKind::Wall)?;
     experiment.fit_clock()?;
     preflight::check(&experiment)?;
+    let agents = match experiment.hosts {
+        Some(count) => {
+            let stop = crate::signals::Stop::catch()?;
+            match hosts::Agents::start(&experiment, count, &|| stop.is_asked()) {
+                Err(_) if stop.is_asked() => return Ok(Status::Interrupted),
+                agents => Some(agents?),
+            }
+        }
+        None => None,
+    };
     control::runtime()?.block_on(async {
         let mut interrupts = Interrupts::catch()?;
         let results = Results::create(&experiment, experiment.net.name())?;
@@ -41,7 +53,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
         console::note(experiment.introduction());
         fabric::of(&experiment).needs(&experiment).note.iter().for_each(console::note);
         let mut watcher = Watcher::open(&results.manifest, !experiment.no_tui && !experiment.json);
-        let played = play(&experiment, &results, &mut watcher, &mut interrupts).await;
+        let played = play(&experiment, agents, &results, &mut watcher, &mut interrupts).await;
         // This gives the terminal back.
         drop(watcher);
         Ok(results.finish(played, experiment.json))
@@ -51,11 +63,12 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
 /// Runs and checks the experiment. A dashboard then stays until the user leaves it.
 async fn play(
     experiment: &Experiment,
+    agents: Option<hosts::Agents>,
     results: &Results,
     watcher: &mut Watcher,
     interrupts: &mut Interrupts,
 ) -> anyhow::Result<Checked> {
-    let outcome = Supervisor::new(experiment, results, watcher)?.run(interrupts).await;
+    let outcome = Supervisor::new(experiment, results, watcher, agents)?.run(interrupts).await;
     watcher.show(Update::State(RunState::Checking));
     let checked = results.save_and_check(outcome)?;
     if watcher.is_dashboard() && checked.end != End::Interrupted && !interrupts.any_came() {

@@ -42,21 +42,28 @@ impl<'a> NodeSetups<'a> {
         wait.clamp(Duration::from_millis(least_ms), Duration::from_millis(2500))
     }
 
-    pub(super) fn of(&self, node: NodeId, access: Access, earlier: Option<Traffic>) -> NodeSetup {
-        let scenario = self.scenario;
+    /// A node on another host keeps its files in that host's `scratch` folder.
+    pub(super) fn of(
+        &self,
+        node: NodeId,
+        scratch: Option<&Folder>,
+        access: Access,
+        earlier: Option<Traffic>,
+    ) -> NodeSetup {
+        let (scenario, folder) = (self.scenario, scratch.unwrap_or(self.folder));
         NodeSetup {
             node,
             config: scenario.config,
             group: scenario.group(),
             secret_key: scenario.secret_key(node),
             sample_seed: scenario.sample_seed(node),
-            public_keys: self.folder.public_keys().into(),
+            public_keys: folder.public_keys().into(),
             access,
             transfer: scenario.transfer_of(self.roles.is_byzantine(node)),
             keep: scenario.keep,
-            store: self.folder.node_store(node).into(),
+            store: folder.node_store(node).into(),
             earlier,
-            log: self.folder.node_log(node).into(),
+            log: folder.node_log(node).into(),
             watched: self.watched,
             flush_after: self.flush_after(),
             paces_workload: self.paces_workload,

@@ -24,6 +24,10 @@ pub(crate) fn check_size(nodes: u32) -> anyhow::Result<()> {
 }
 
 pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
+    if experiment.hosts.is_some() {
+        // Each agent checks its own host.
+        return check_size(experiment.scenario.config.nodes());
+    }
     if experiment.scenario.program.is_some() {
         return check_programs(&experiment.scenario, false);
     }
@@ -32,10 +36,44 @@ pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
     let fabric = fabric::of(experiment);
     fabric.check_limits(experiment)?;
     let needs = fabric.needs(experiment);
-    raise(Resource::Nofile, nodes + needs.files + SPARE, "open files", "ulimit -Hn")?;
+    let own = needs_of_host(experiment, nodes as u32);
+    check_host(HostNeeds {
+        files: own.files + needs.files,
+        memory: own.memory + needs.memory,
+        ..own
+    })
+}
+
+/// What some of a run's nodes take from the host that runs them.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub(super) struct HostNeeds {
+    /// Open files in one process.
+    files: u64,
+    processes: u64,
+    memory: u64,
+}
+
+pub(super) fn needs_of_host(experiment: &Experiment, nodes: u32) -> HostNeeds {
+    let (scenario, nodes) = (&experiment.scenario, u64::from(nodes));
+    if scenario.program.is_some() {
+        return needs_of_programs(nodes + nodes.min(scenario.byzantine.into()));
+    }
+    // An agent has a node's control channel and its connection to the switch.
+    let files = nodes * if experiment.hosts.is_some() { 2 } else { 1 };
+    HostNeeds { files, processes: nodes, memory: nodes * node_memory(experiment) }
+}
+
+/// Each has three pipes, and a guardian with one. A program's memory is unknown.
+fn needs_of_programs(programs: u64) -> HostNeeds {
+    HostNeeds { files: 4 * programs, processes: 2 * programs, memory: 0 }
+}
+
+pub(super) fn check_host(
+    HostNeeds { files, processes, memory: needed }: HostNeeds,
+) -> anyhow::Result<()> {
+    raise(Resource::Nofile, files + SPARE, "open files", "ulimit -Hn")?;
     // The tuner and the checker work on a thread for each core.
-    check_threads(nodes + OTHER_THREADS + u64::from(sys::cores()))?;
-    let needed = nodes * node_memory(experiment) + needs.memory;
+    check_threads(processes + OTHER_THREADS + u64::from(sys::cores()))?;
     if let Some(available) = sys::available_memory() {
         ensure!(
             needed <= available,
@@ -57,9 +95,7 @@ pub(crate) fn check_programs(
     // Twins, and those that the check of determinism starts.
     let group = u64::from(scenario.config.nodes() + scenario.byzantine) + 16;
     let programs = group * if on_all_cores { u64::from(sys::cores()) } else { 1 };
-    // Each has three pipes, and a guardian with one.
-    raise(Resource::Nofile, 4 * programs + SPARE, "open files", "ulimit -Hn")?;
-    check_threads(2 * programs + OTHER_THREADS + u64::from(sys::cores()))
+    check_host(needs_of_programs(programs))
 }
 
 /// Every limit on processes counts threads, and those that already run.

@@ -60,10 +60,10 @@ impl Watchdog {
         }
         // Nodes block on a proxy that has hung, and are not to blame for it.
         let proxy_silent =
-            self.heard.get(&Peer::Proxy).is_some_and(|heard| self.ticks - heard > PING);
+            self.heard.range(Peer::Proxy..).any(|(_, heard)| self.ticks - heard > PING);
         let mut alarms = Vec::new();
         for (&peer, heard) in &mut self.heard {
-            if paused(peer) || proxy_silent && peer != Peer::Proxy {
+            if paused(peer) || proxy_silent && matches!(peer, Peer::Node(_)) {
                 *heard = self.ticks;
             }
             match self.ticks - *heard {

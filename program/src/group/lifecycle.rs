@@ -42,6 +42,7 @@ impl<'a> Programs<'a> {
             paused: Default::default(),
             timers: Default::default(),
             timers_set: 0,
+            place: Default::default(),
             has_told_of_timers: false,
             timer_bytes: 0,
 
@@ -54,7 +55,7 @@ impl<'a> Programs<'a> {
     /// Starts every node, and waits until all have answered `init` and `topology`. `go_on` is told how
     /// many have, and may give up.
     pub fn start(&mut self, mut go_on: impl FnMut(u32) -> bool) -> Result<(), Failure> {
-        let mut unstarted = NodeId::all(self.roles.nodes()).peekable();
+        let mut unstarted = self.place.nodes(self.roles.nodes()).peekable();
         loop {
             let starting = self.instances.values().filter(|it| !it.is_ready()).count();
             let launched = self.instances.keys().filter(|(_, twin)| *twin == 0).count();

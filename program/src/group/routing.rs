@@ -22,17 +22,7 @@ impl Programs<'_> {
     /// Queues frames that have arrived, and the timers that are due.
     pub fn receive(&mut self, now: Moment, frames: &[Frame<()>]) {
         for Frame { from, to, body, .. } in frames {
-            self.ledger.count_received(*to, body.size());
-            // Links are authenticated, so a corrupted frame never reaches the program.
-            let Ok((body, senders_twin)) = body.line() else {
-                self.ledger.count_corrupted(*to, *from);
-                continue;
-            };
-            let camp = if self.twins(*from) > 1 { senders_twin } else { self.camps[from.index()] };
-            let twin = camp % self.twins(*to);
-            if let Some(instance) = self.instances.get_mut(&(*to, twin)) {
-                instance.send(format_args!("n{from}"), &String::from_utf8_lossy(body));
-            }
+            self.receive_line(*from, *to, body.size(), body.line().ok());
         }
         let due = self
             .timers
@@ -42,6 +32,24 @@ impl Programs<'_> {
             if let Some(instance) = self.instances.get_mut(&owner) {
                 instance.send_timer(&token);
             }
+        }
+    }
+
+    /// Queues a frame of so many bytes. It has a body and the twin that wrote it, unless it is corrupted.
+    pub(crate) fn receive_line(
+        &mut self,
+        from: NodeId,
+        to: NodeId,
+        bytes: usize,
+        line: Option<(&[u8], u8)>,
+    ) {
+        self.ledger.count_received(to, bytes);
+        // Links are authenticated, so a corrupted frame never reaches the program.
+        let Some((body, senders_twin)) = line else { return self.ledger.count_corrupted(to, from) };
+        let camp = if self.twins(from) > 1 { senders_twin } else { self.camps[from.index()] };
+        let twin = camp % self.twins(to);
+        if let Some(instance) = self.instances.get_mut(&(to, twin)) {
+            instance.send(format_args!("n{from}"), &String::from_utf8_lossy(body));
         }
     }
 
@@ -162,7 +170,7 @@ impl Programs<'_> {
         if waiting > self.hold_limit { Err(self.overflow()) } else { Ok(()) }
     }
 
-    fn overflow(&mut self) -> Failure {
+    pub(crate) fn overflow(&mut self) -> Failure {
         let node = self.ledger.loudest().unwrap_or(NodeId::new(0));
         self.flood((node, 0), "the lines in flight have filled the hold limit, and it wrote the most; --hold-limit allows more")
     }

@@ -6,6 +6,8 @@
 mod mesh;
 mod programs;
 mod proxy;
+mod remote_programs;
+mod totals;
 
 use super::live_run::LiveRun;
 use crate::control::Peer;
@@ -21,6 +23,9 @@ use tokio::sync::mpsc::UnboundedReceiver;
 
 pub(super) fn of(experiment: &Experiment) -> Box<dyn Fabric> {
     match experiment.net {
+        _ if experiment.scenario.program.is_some() && experiment.hosts.is_some() => {
+            Box::<remote_programs::RemotePipes>::default()
+        }
         _ if experiment.scenario.program.is_some() => Box::<programs::Pipes>::default(),
         Net::Proxy => Box::<proxy::Proxy>::default(),
         Net::Mesh => Box::<mesh::Mesh>::default(),
@@ -66,16 +71,21 @@ pub(super) trait Fabric {
         None
     }
 
-    /// That process has connected.
-    fn on_connected(&mut self, run: &LiveRun) {}
+    /// That process has connected, or one host's switch has.
+    fn on_connected(&mut self, switch: Peer, run: &LiveRun) {}
 
     /// That process has sent a message, which may hold something to show and log.
-    fn on_message(&mut self, frame: &[u8], run: &mut LiveRun) -> anyhow::Result<Option<Update>> {
+    fn on_message(
+        &mut self,
+        switch: Peer,
+        frame: &[u8],
+        run: &mut LiveRun,
+    ) -> anyhow::Result<Option<Update>> {
         Ok(None)
     }
 
     /// Whether the nodes can start.
-    fn is_ready(&self) -> bool {
+    fn is_ready(&self, run: &LiveRun) -> bool {
         true
     }
 

@@ -5,7 +5,7 @@ use super::Fabric;
 use crate::run::live_run::LiveRun;
 use sbr_format::Folder;
 use sbr_lockstep::Stepper;
-use sbr_program::{Host, HostNews};
+use sbr_program::{Host, HostCommand, HostNews};
 use sbr_protocol::NodeId;
 use sbr_scenario::{Order, TurnCommand};
 use sbr_testbed::{Access, MeshAddress};
@@ -17,6 +17,22 @@ pub(super) struct Pipes {
     /// The host on the wall clock, or the one on the virtual clock.
     host: Option<Host>,
     stepper: Option<Stepper>,
+}
+
+/// The command with which a host carries an order out. The error is an order for the supervisor.
+pub(super) fn command_for(order: Order) -> Result<HostCommand, Order> {
+    match order {
+        Order::Log(_) | Order::Subscribed | Order::Finish => Err(order),
+        order => Ok(HostCommand::Obey(order)),
+    }
+}
+
+impl Pipes {
+    fn tell_host(&self, command: HostCommand) {
+        if let Some(host) = &self.host {
+            host.remote.send(command);
+        }
+    }
 }
 
 impl Fabric for Pipes {
@@ -34,7 +50,10 @@ impl Fabric for Pipes {
             Some(_) => {
                 self.stepper = Some(Stepper::of_programs(scenario, program, limit, folder, tell)?)
             }
-            None => self.host = Some(Host::start(scenario, program, limit, folder, tell)?),
+            None => {
+                self.host =
+                    Some(Host::start(scenario, program, limit, folder, Default::default(), tell)?)
+            }
         }
         Ok(Some(news))
     }
@@ -44,20 +63,12 @@ impl Fabric for Pipes {
     }
 
     fn start(&mut self, clock: Clock, _: &LiveRun) -> Vec<MeshAddress> {
-        self.host.iter().for_each(|host| host.go(clock));
+        self.tell_host(HostCommand::Go(clock));
         Vec::new()
     }
 
     fn obey(&mut self, order: Order, _: &mut LiveRun) -> Option<Order> {
-        match (order, &self.host) {
-            (order @ (Order::Log(_) | Order::Subscribed | Order::Finish), _) | (order, None) => {
-                Some(order)
-            }
-            (order, Some(host)) => {
-                host.obey(order);
-                None
-            }
-        }
+        command_for(order).map(|command| self.tell_host(command)).err()
     }
 
     fn give_turn(&mut self, command: TurnCommand, _: &LiveRun) {
@@ -67,7 +78,7 @@ impl Fabric for Pipes {
     }
 
     fn stop(&mut self, run: &LiveRun) {
-        self.host.iter().for_each(|host| host.stop(run.is_complete()));
+        self.tell_host(HostCommand::Stop { complete: run.is_complete() });
         self.give_turn(TurnCommand::Stop { complete: run.is_complete() }, run);
     }
 }

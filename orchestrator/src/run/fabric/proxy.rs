@@ -1,10 +1,14 @@
 //! The fabric in which every frame passes through one proxy process. The proxy applies the faults,
 //! plays the adversary, and sees for itself when the network is quiet.
+//!
+//! On several hosts, each has a switch in the proxy's place. All get the same commands.
 
 use super::Fabric;
+use super::totals::Totals;
 use crate::control::Peer;
 use crate::control::proxy::{FromProxy, ToProxy};
 use crate::run::{link_keys, live_run::LiveRun};
+use std::collections::BTreeMap;
 
 use sbr_chaos::proxy::{self, Command};
 use sbr_protocol::NodeId;
@@ -16,17 +20,34 @@ use std::net::SocketAddr;
 
 #[derive(Default)]
 pub(super) struct Proxy {
-    address: Option<SocketAddr>,
+    /// Where each switch listens, on its own host.
+    addresses: BTreeMap<Peer, SocketAddr>,
+    totals: Totals,
     told_to_stop: bool,
-}
-
-/// Says whether the proxy is connected.
-fn tell(run: &LiveRun, message: &ToProxy) -> bool {
-    run.connections.get(&Peer::Proxy).inspect(|connection| connection.send(message)).is_some()
 }
 
 fn admission(run: &LiveRun) -> [u8; 32] {
     run.secret.derive(b"admission")
+}
+
+/// Sets up the switch that plays the adversary, and so has the Byzantine nodes' keys.
+fn set_up_first(switch: Peer, run: &LiveRun) {
+    let (scenario, limit) = (&run.experiment.scenario, run.experiment.hold_limit);
+    let setup = |limit| {
+        Box::new(proxy::Setup::new(
+            scenario.adversary_setup(),
+            |node| link_keys::at_start(run, node),
+            admission(run),
+            limit,
+        ))
+    };
+    run.tell_switch(
+        switch,
+        &match run.turns {
+            Some(_) => ToProxy::SetUpLockstep(setup(sbr_sim::network_limit(scenario, limit))),
+            None => ToProxy::Setup(setup(limit)),
+        },
+    );
 }
 
 impl Fabric for Proxy {
@@ -34,46 +55,46 @@ impl Fabric for Proxy {
         Some(Peer::Proxy)
     }
 
-    fn on_connected(&mut self, run: &LiveRun) {
-        let (scenario, limit) = (&run.experiment.scenario, run.experiment.hold_limit);
-        let setup = |limit| {
-            Box::new(proxy::Setup::new(
-                scenario.adversary_setup(),
-                |node| link_keys::at_start(run, node),
-                admission(run),
-                limit,
-            ))
-        };
-        tell(
-            run,
-            &match run.turns {
-                Some(_) => ToProxy::SetUpLockstep(setup(sbr_sim::network_limit(scenario, limit))),
-                None => ToProxy::Setup(setup(limit)),
-            },
-        );
+    fn on_connected(&mut self, switch: Peer, run: &LiveRun) {
+        if switch == Peer::Switch(0) || switch == Peer::Proxy {
+            set_up_first(switch, run)
+        } else {
+            let (scenario, limit) = (&run.experiment.scenario, run.experiment.hold_limit);
+            let setup =
+                proxy::Setup::for_other_hosts(&scenario.adversary_setup(), admission(run), limit);
+            run.tell_switch(switch, &ToProxy::Setup(Box::new(setup)));
+        }
     }
 
-    fn on_message(&mut self, frame: &[u8], run: &mut LiveRun) -> anyhow::Result<Option<Update>> {
+    fn on_message(
+        &mut self,
+        switch: Peer,
+        frame: &[u8],
+        run: &mut LiveRun,
+    ) -> anyhow::Result<Option<Update>> {
         match channel::decode(frame)? {
-            FromProxy::Listening(address) => self.address = Some(address),
+            FromProxy::Listening(address) => _ = self.addresses.insert(switch, address),
             FromProxy::Stats(stats) => {
-                run.outcome.network = stats;
-                return Ok(Some(Update::Network(stats)));
+                run.outcome.network = self.totals.on_stats(switch, stats);
+                return Ok(Some(Update::Network(run.outcome.network)));
             }
             FromProxy::Touched(frames) => {
-                run.outcome.faults = Some(run.conductor.effects(Some(&frames)));
+                if self.totals.on_touched(frames) == self.addresses.len() {
+                    run.outcome.faults = Some(run.conductor.effects(Some(&self.totals.touched)));
+                }
             }
             FromProxy::Log(line) => return Ok(Some(Update::Fault(serde_json::from_str(&line)?))),
             FromProxy::Settled(ticket) => run.conductor.on_settled(run.now(), ticket),
             FromProxy::Turn(turn) => run.on_turn(turn),
-            FromProxy::Alive => {}
+            FromProxy::Handled(frames) => run.on_handled(switch, frames),
+            FromProxy::Alive | FromProxy::Programs(_) => {}
             FromProxy::Failed(why) => anyhow::bail!(why),
         }
         Ok(None)
     }
 
-    fn is_ready(&self) -> bool {
-        self.address.is_some()
+    fn is_ready(&self, run: &LiveRun) -> bool {
+        self.addresses.len() >= run.hosts.len().max(1)
     }
 
     fn access(&self, node: NodeId, run: &LiveRun) -> Option<Access> {
@@ -81,7 +102,9 @@ impl Fabric for Proxy {
         // On the virtual clock the proxy hears of deliveries for the conductor too.
         let announce = scenario.adversary.is_adaptive() || run.turns.is_some();
         let access = ProxyAccess::new(
-            self.address?,
+            *self
+                .addresses
+                .get(&run.host_of(Peer::Node(node)).map_or(Peer::Proxy, Peer::Switch))?,
             token,
             scenario.group(),
             link_keys::at_start(run, node),
@@ -91,8 +114,8 @@ impl Fabric for Proxy {
     }
 
     fn start(&mut self, clock: Clock, run: &LiveRun) -> Vec<MeshAddress> {
-        if run.turns.is_none() {
-            tell(run, &ToProxy::Command(Command::Go(clock)));
+        for switch in run.switches().into_iter().filter(|_| run.turns.is_none()) {
+            run.tell_switch(switch, &ToProxy::Command(Command::Go(run.clock_for(switch, clock))));
         }
         Vec::new()
     }
@@ -104,12 +127,12 @@ impl Fabric for Proxy {
             Order::Settle(ticket) => Command::Settle(ticket),
             order => return Some(order),
         };
-        tell(run, &ToProxy::Command(command));
+        run.tell_switches(&ToProxy::Command(command));
         None
     }
 
     fn give_turn(&mut self, command: TurnCommand, run: &LiveRun) {
-        tell(run, &ToProxy::Turn(command));
+        run.tell_switches(&ToProxy::Turn(command));
     }
 
     fn stop(&mut self, run: &LiveRun) {
@@ -117,6 +140,6 @@ impl Fabric for Proxy {
             Some(_) => ToProxy::Turn(TurnCommand::Stop { complete: run.is_complete() }),
             None => ToProxy::Command(Command::Stop),
         };
-        self.told_to_stop = self.told_to_stop || tell(run, &stop);
+        self.told_to_stop = self.told_to_stop || run.tell_switches(&stop);
     }
 }

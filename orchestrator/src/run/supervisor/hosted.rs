@@ -30,7 +30,7 @@ impl Supervisor<'_> {
             Some(HostNews::Fault(entry)) => self.log_and_show(Update::Fault(entry))?,
             Some(HostNews::News(news)) => self.run.conductor.hear(news),
             Some(HostNews::Turn(turn)) => self.run.on_turn(turn),
-            Some(HostNews::Alive) => {}
+            Some(HostNews::Alive | HostNews::Handled(_)) => {}
             Some(HostNews::Back(node)) => self.run.conductor.on_back(now, node),
             Some(HostNews::Failed(failure)) => {
                 self.blame(failure.node.map_or(Peer::Proxy, Peer::Node), failure.to_string())

@@ -15,12 +15,14 @@ impl Supervisor<'_> {
                 self.watchdog.hear(peer);
                 match peer {
                     Peer::Node(node) => self.set_up(node),
-                    _ => self.fabric.on_connected(&self.run),
+                    _ => self.fabric.on_connected(peer, &self.run),
                 }
             }
             Incoming::Request(request, reply) => {
                 self.steer(super::turns::Steering::Request(request, reply))
             }
+            Incoming::Ended(death) => self.on_death(death),
+            Incoming::HostLost(host, last_words) => self.lose_host(host, last_words),
             Incoming::Closed(peer) => {
                 self.run.connections.remove(&peer);
                 self.watchdog.excuse(peer);
@@ -29,7 +31,7 @@ impl Supervisor<'_> {
                 self.watchdog.hear(peer);
                 if let Peer::Node(node) = peer {
                     self.on_node(node, channel::decode(&frame)?)?;
-                } else if let Some(update) = self.fabric.on_message(&frame, &mut self.run)? {
+                } else if let Some(update) = self.fabric.on_message(peer, &frame, &mut self.run)? {
                     self.log_and_show(update)?;
                 }
             }
@@ -39,8 +41,9 @@ impl Supervisor<'_> {
 
     fn set_up(&self, node: NodeId) {
         let earlier = self.restarts.get(&node).and_then(|restart| restart.saved.clone());
+        let scratch = self.run.site_of(Peer::Node(node)).map(|site| &site.folder);
         let message = match self.fabric.access(node, &self.run).filter(|_| !self.over) {
-            Some(access) => ToNode::Setup(Box::new(self.setups.of(node, access, earlier))),
+            Some(access) => ToNode::Setup(Box::new(self.setups.of(node, scratch, access, earlier))),
             None => ToNode::Stop,
         };
         self.run.tell(node, &message);

@@ -1,5 +1,6 @@
 //! A run's event loop: launch the processes, follow the conductor, and stop them all.
 
+mod deaths;
 mod hosted;
 mod messages;
 mod orders;
@@ -8,8 +9,10 @@ mod steering;
 mod turns;
 
 use super::children::Children;
-use super::control_server::ControlServer;
+use super::control_server::{ControlServer, Incoming};
 use super::fabric::{self, Fabric};
+use super::hosts::Agents;
+use super::launcher::Launcher;
 use super::live_run::LiveRun;
 use super::load_meter::LoadMeter;
 use super::node_setup::NodeSetups;
@@ -45,7 +48,9 @@ pub(super) struct Supervisor<'a> {
     results: &'a Results,
     watcher: &'a mut Watcher,
     setups: NodeSetups<'a>,
-    children: Children,
+    launcher: Box<dyn Launcher>,
+    /// The processes that were started and have not ended. Nodes come first.
+    alive: std::collections::BTreeSet<Peer>,
     restarts: std::collections::BTreeMap<NodeId, restarts::Restart>,
     /// On the virtual clock: the user's changes that wait for their moment, and the rest of the last order.
     steering: std::collections::VecDeque<turns::Steering>,
@@ -72,10 +77,18 @@ impl<'a> Supervisor<'a> {
         experiment: &'a Experiment,
         results: &'a Results,
         watcher: &'a mut Watcher,
+        agents: Option<Agents>,
     ) -> anyhow::Result<Self> {
         let (secret, scenario) = (Secret::new()?, &experiment.scenario);
         let server = ControlServer::open(secret, scenario.config.nodes())?;
         let fabric = fabric::of(experiment);
+        let (hosts, launcher): (_, Box<dyn Launcher>) = match agents {
+            Some(mut agents) => (agents.listen(&server.sender, &results.folder)?, Box::new(agents)),
+            None => (
+                Vec::new(),
+                Box::new(Children::new(results.folder.clone(), scenario.config.nodes())),
+            ),
+        };
         Ok(Self {
             began: Instant::now(),
             setups: NodeSetups::new(experiment, &results.folder, watcher.is_dashboard()),
@@ -92,11 +105,13 @@ impl<'a> Supervisor<'a> {
                 paused: Default::default(),
                 clock: None,
                 turns: (experiment.clock == sbr_format::ClockKind::Virtual).then(Default::default),
+                hosts,
                 outcome: Outcome::default(),
             },
             results,
             watcher,
-            children: Children::new(results.folder.clone(), experiment.scenario.config.nodes()),
+            launcher,
+            alive: Default::default(),
             watchdog: Watchdog::new(experiment, fabric.needs(experiment).linking_seconds),
             fabric,
             _ticket: TicketFile::write(&results.folder, &server.ticket(Peer::Operator))?,
@@ -128,6 +143,10 @@ impl<'a> Supervisor<'a> {
         // The proxy adds its counts as it stops.
         self.run.outcome.faults.get_or_insert_with(|| self.run.conductor.effects(None));
         self.stop(interrupts).await;
+        self.server.incoming.close();
+        if let Err(error) = self.launcher.finish(&mut self.run.outcome) {
+            self.end(End::Failed, format!("{error:#}"));
+        }
         self.run.outcome
     }
 
@@ -152,7 +171,9 @@ impl<'a> Supervisor<'a> {
 
     fn launch(&mut self, peer: Peer) -> anyhow::Result<()> {
         self.watchdog.hear(peer);
-        self.children.spawn(peer, &self.server.ticket(peer))
+        self.launcher.spawn(peer, &self.server.ticket(peer))?;
+        self.alive.insert(peer);
+        Ok(())
     }
 
     async fn supervise(&mut self, interrupts: &mut Interrupts) -> anyhow::Result<()> {
@@ -165,16 +186,17 @@ impl<'a> Supervisor<'a> {
         if self.host_news.is_some() {
             self.launched = self.run.roles.nodes();
         }
-        if let Some(peer) = self.fabric.process() {
+        if let Some(peer) = self.fabric.process().filter(|_| self.run.hosts.is_empty()) {
             self.launch(peer)?;
         }
         while !self.over {
-            let launching = self.fabric.is_ready() && self.launched < self.run.roles.nodes();
+            let launching =
+                self.fabric.is_ready(&self.run) && self.launched < self.run.roles.nodes();
             tokio::select! {
                 biased;
                 interrupt = interrupts.next() => self.end(End::Interrupted, interrupt.name.into()),
                 Some(command) = self.watcher.commands.recv() => self.steer(turns::Steering::Command(command)),
-                _ = self.child_ended.recv() => self.reap(false),
+                _ = self.child_ended.recv() => self.reap(),
                 _ = ticks.tick() => self.on_tick(),
                 () = &mut alarm, if alarm_at.is_some() => alarm_at = None,
                 Some(incoming) = self.server.incoming.recv() => self.on_incoming(incoming)?,
@@ -216,8 +238,14 @@ impl<'a> Supervisor<'a> {
             match alarm {
                 Alarm::Ping(Peer::Node(node)) => self.run.tell(node, &ToNode::Ping),
                 Alarm::Ping(_) => {}
+                Alarm::Hung(Peer::Switch(host), time) => {
+                    self.lose_host(
+                        host,
+                        Some(format!("it did not answer for {} s", time.as_secs())),
+                    );
+                }
                 Alarm::Hung(peer, time) => {
-                    self.children.signal(peer, Signal::KILL);
+                    self.launcher.signal(peer, Signal::KILL);
                     self.blame(
                         peer,
                         format!("{peer} hung: it did not answer for {} s", time.as_secs()),
@@ -231,32 +259,18 @@ impl<'a> Supervisor<'a> {
         }
     }
 
-    fn reap(&mut self, stopping: bool) {
-        while let Some((peer, status)) = self.children.reap() {
-            self.watchdog.excuse(peer);
-            let killed = matches!(peer, Peer::Node(node) if self.run.conductor.is_killed(node) || self.has_crashed(node));
-            if killed || stopping && status.exit_status() == Some(0) {
-                self.children.tidy(peer);
-            } else {
-                self.blame(peer, self.children.describe_death(peer, status));
-            }
-        }
-    }
-
     /// Stops the nodes and then the fabric, and reads all that they still say. A second Ctrl-C
-    /// cuts this short. Whoever is left is killed when `children` is dropped.
+    /// cuts this short. Whoever is left is killed by the launcher.
     async fn stop(&mut self, interrupts: &mut Interrupts) {
         let is_node = |peer: &Peer| matches!(peer, Peer::Node(_));
         for (&peer, connection) in self.run.connections.iter().filter(|(peer, _)| is_node(peer)) {
             connection.send(&ToNode::Stop);
-            self.children.signal(peer, Signal::CONT);
+            self.launcher.signal(peer, Signal::CONT);
         }
         let mut deadline = Instant::now() + GRACE;
-        while self.host_news.is_some()
-            || self.children.alive().next().is_some()
-            || !self.run.connections.is_empty()
+        while self.host_news.is_some() || !self.alive.is_empty() || !self.run.connections.is_empty()
         {
-            if !self.children.alive().any(|peer| is_node(&peer)) {
+            if !self.alive.first().is_some_and(is_node) {
                 self.fabric.stop(&self.run);
             }
             tokio::select! {
@@ -267,12 +281,17 @@ impl<'a> Supervisor<'a> {
                     }
                 }
                 _ = self.child_ended.recv() => {
-                    self.reap(true);
+                    self.reap();
                     deadline = Instant::now() + GRACE;
                 }
-                Some(incoming) = self.server.incoming.recv() => if let Err(error) = self.on_incoming(incoming) {
-                    self.end(End::Failed, format!("{error:#}"));
-                },
+                Some(incoming) = self.server.incoming.recv() => {
+                    if let Incoming::Ended(_) = incoming {
+                        deadline = Instant::now() + GRACE;
+                    }
+                    if let Err(error) = self.on_incoming(incoming) {
+                        self.end(End::Failed, format!("{error:#}"));
+                    }
+                }
                 news = hosted::next(&mut self.host_news) => {
                     deadline = Instant::now() + GRACE;
                     if let Err(error) = self.on_host_news(news) {
@@ -281,8 +300,11 @@ impl<'a> Supervisor<'a> {
                 }
                 () = tokio::time::sleep_until(deadline) => {
                     // Nodes wait for a proxy that hangs, and the proxy is not told before they end.
-                    let stuck = self.children.alive().next().unwrap_or(Peer::Proxy);
-                    return self.blame(stuck, format!("{stuck} hung: it did not stop when asked"));
+                    let stuck = self.alive.iter().chain(self.run.connections.keys()).next().copied();
+                    let stuck = stuck.unwrap_or(Peer::Proxy);
+                    let place = self.run.site_of(stuck).map(|site| format!(" on {}", site.name));
+                    let place = place.unwrap_or_default();
+                    return self.blame(stuck, format!("{stuck}{place} hung: it did not stop when asked"));
                 }
             }
         }

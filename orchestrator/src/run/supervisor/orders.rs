@@ -25,12 +25,17 @@ impl Supervisor<'_> {
             }
         }
         let clock = *self.run.clock.insert(Clock::start());
-        let pid = self.fabric.process().and_then(|peer| self.children.pid(peer));
-        // The machine's load cannot change a result on the virtual clock.
-        self.load_meter =
-            self.run.turns.is_none().then(|| LoadMeter::start(&self.results.folder, clock, pid));
-        let go = ToNode::Go(clock, self.fabric.start(clock, &self.run));
-        NodeId::all(self.run.roles.nodes()).for_each(|node| self.run.tell(node, &go));
+        let pid = self.fabric.process().and_then(|peer| self.launcher.pid(peer));
+        // The machine's load cannot change a result on the virtual clock, or on other hosts.
+        self.load_meter = (self.run.turns.is_none() && self.run.hosts.is_empty())
+            .then(|| LoadMeter::start(&self.results.folder, clock, pid));
+        let mut go = ToNode::Go(clock, self.fabric.start(clock, &self.run));
+        for node in NodeId::all(self.run.roles.nodes()) {
+            if let ToNode::Go(own, _) = &mut go {
+                *own = self.run.clock_for(Peer::Node(node), clock);
+            }
+            self.run.tell(node, &go);
+        }
         self.watcher.show(Update::State(RunState::Subscribing));
         after_go.into_iter().try_for_each(|order| self.obey(order))
     }
@@ -75,13 +80,13 @@ impl Supervisor<'_> {
             Order::StartFault(..) | Order::EndFault(_) | Order::Settle(_) => {}
             Order::Pause(node) => {
                 self.run.paused.insert(node);
-                self.children.signal(Peer::Node(node), Signal::STOP);
+                self.launcher.signal(Peer::Node(node), Signal::STOP);
             }
             Order::Resume(node) => {
                 self.run.paused.remove(&node);
-                self.children.signal(Peer::Node(node), Signal::CONT);
+                self.launcher.signal(Peer::Node(node), Signal::CONT);
             }
-            Order::Kill(node) => self.children.signal(Peer::Node(node), Signal::KILL),
+            Order::Kill(node) => self.launcher.signal(Peer::Node(node), Signal::KILL),
             Order::Crash(node) => self.crash(node),
             Order::Revive(node) => self.restarts.entry(node).or_default().wanted = true,
             Order::Log(entry) => self.log_and_show(Update::Fault(entry))?,

@@ -22,12 +22,12 @@ impl Supervisor<'_> {
         self.restarts.insert(node, Restart::default());
         self.run.tell(node, &ToNode::Crash);
         self.run.paused.remove(&node);
-        self.children.signal(Peer::Node(node), Signal::CONT);
+        self.launcher.signal(Peer::Node(node), Signal::CONT);
     }
 
     pub(super) fn on_saved(&mut self, node: NodeId, totals: Traffic) {
         self.restarts.entry(node).or_default().saved = Some(totals);
-        self.children.signal(Peer::Node(node), Signal::KILL);
+        self.launcher.signal(Peer::Node(node), Signal::KILL);
     }
 
     /// Whether this node's process was killed for a restart.
@@ -40,8 +40,7 @@ impl Supervisor<'_> {
         let mut ready = Vec::new();
         for (&node, restart) in &mut self.restarts {
             let peer = Peer::Node(node);
-            let is_gone =
-                self.children.pid(peer).is_none() && !self.run.connections.contains_key(&peer);
+            let is_gone = !self.alive.contains(&peer) && !self.run.connections.contains_key(&peer);
             if restart.wanted && !restart.launched && is_gone && !self.run.conductor.is_killed(node)
             {
                 restart.launched = true;
@@ -54,7 +53,8 @@ impl Supervisor<'_> {
     pub(super) fn on_rejoined(&mut self, node: NodeId) {
         self.restarts.remove(&node);
         if let Some(clock) = self.run.clock {
-            self.run.tell(node, &ToNode::Go(clock, Vec::new()));
+            self.run
+                .tell(node, &ToNode::Go(self.run.clock_for(Peer::Node(node), clock), Vec::new()));
             self.run.conductor.on_back(self.run.now(), node);
         }
     }

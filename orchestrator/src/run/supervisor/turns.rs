@@ -62,7 +62,7 @@ impl Supervisor<'_> {
         };
         let (now, is_fresh) = (turns.now, turns.is_fresh);
         match self.follow_up.take() {
-            Some(FollowUp::Kill(node)) => self.children.signal(Peer::Node(node), Signal::KILL),
+            Some(FollowUp::Kill(node)) => self.launcher.signal(Peer::Node(node), Signal::KILL),
             Some(FollowUp::Revived(node)) => self.run.conductor.on_back(now, node),
             None => {}
         }

@@ -1,0 +1,260 @@
+//! An agent's part in a run: it does on its host what the supervisor would do on one machine.
+
+use super::cables::{self, Readers};
+use super::log_shipping::Shipped;
+use super::{Assignment, FromAgent, ToAgent, encode};
+use crate::control::proxy::{FromProxy, ToProxy};
+use crate::control::{self, Peer, Secret};
+use crate::run::children::Children;
+use crate::run::control_server::{Connection, ControlServer, Incoming};
+use crate::run::launcher::{Death, Launcher};
+use crate::run::preflight;
+use crate::signals::{self, Interrupts};
+use anyhow::{Context, bail};
+use bytes::Bytes;
+use rustix::process::Signal;
+use sbr_chaos::Cables;
+use sbr_chaos::proxy::{Command, Proxy, Remote, Setup};
+use sbr_cluster::{Agent, Link, LinkWriter};
+use sbr_format::Folder;
+use sbr_program::{Host, HostCommand, HostNews};
+use sbr_protocol::NodeId;
+use sbr_testbed::channel::decode;
+use sbr_wire::Clock;
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+use tokio::signal::unix::SignalKind;
+
+/// How often the logs' new lines go home, with a sign of life.
+const SHIP_EVERY: Duration = Duration::from_millis(500);
+
+/// The link to the run, for every thread. A send that fails is dropped: the reader notices too.
+#[derive(Clone)]
+struct Uplink(Arc<Mutex<LinkWriter>>);
+
+impl Uplink {
+    fn send(&self, message: &FromAgent) {
+        let _ = self.0.lock().unwrap_or_else(PoisonError::into_inner).send(&encode(message));
+    }
+
+    fn send_for_switch(&self, message: &FromProxy) {
+        self.send(&FromAgent::Switch(encode(message)));
+    }
+}
+
+/// Serves one run, until its link closes.
+pub(crate) fn serve(agent: Agent, mut link: Link) -> anyhow::Result<()> {
+    let assignment: Assignment = decode(&link.receive()?)?;
+    let (mut reader, writer) = link.split();
+    let (uplink, (sender, orders)) =
+        (Uplink(Arc::new(Mutex::new(writer))), tokio::sync::mpsc::unbounded_channel());
+    let answerer = uplink.clone();
+    std::thread::Builder::new().spawn(move || {
+        while let Some(order) = reader.receive().ok().and_then(|bytes| decode(&bytes).ok()) {
+            match order {
+                // Any wait would add to the clocks' error.
+                ToAgent::Time => answerer.send(&FromAgent::Time(Clock::start())),
+                order => drop(sender.send(order)),
+            }
+        }
+    })?;
+    let served = control::runtime()?.block_on(work(&agent, assignment, orders, &uplink));
+    served.inspect_err(|error| uplink.send(&FromAgent::Failed(format!("{error:#}"))))
+}
+
+async fn work(
+    agent: &Agent,
+    assignment: Assignment,
+    mut orders: tokio::sync::mpsc::UnboundedReceiver<ToAgent>,
+    uplink: &Uplink,
+) -> anyhow::Result<()> {
+    let Assignment { place, members, nodes, needs, public_keys } = assignment;
+    preflight::check_host(needs)?;
+    let peers = agent.link_peers(place.host as usize, &members)?;
+    let scratch = tempfile::Builder::new()
+        .prefix("sbr-")
+        .tempdir()
+        .context("cannot make a scratch folder; set TMPDIR")?;
+    let folder = Folder::new(scratch.path());
+    std::fs::create_dir(folder.nodes())?;
+    let _public_keys = sbr_testbed::PublicKeyFile::write(&folder, &public_keys)?;
+    let mut site = Site {
+        server: ControlServer::open(Secret::new()?, nodes)?,
+        children: Some(Children::new(folder.clone(), nodes)),
+        connections: BTreeMap::new(),
+        switch: Switch::Waiting(Some(cables::lay(place, peers)?)),
+        shipped: Shipped::default(),
+        folder,
+        uplink,
+    };
+    let (mut interrupts, mut child_ended) =
+        (Interrupts::catch()?, signals::listen(SignalKind::child())?);
+    let mut ticks = tokio::time::interval(SHIP_EVERY);
+    ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    uplink.send(&FromAgent::Ready(scratch.path().into()));
+    loop {
+        tokio::select! {
+            biased;
+            interrupt = interrupts.next() => {
+                site.finish()?;
+                bail!("its agent got {}, as it does when Slurm ends a job", interrupt.name);
+            }
+            _ = ticks.tick() => site.ship_logs()?,
+            _ = child_ended.recv() => site.reap(),
+            Some(incoming) = site.server.incoming.recv() => site.pass_on(incoming),
+            order = orders.recv() => match order {
+                Some(order) => site.obey(order)?,
+                None => return Ok(()),
+            },
+        }
+    }
+}
+
+/// A host's switch, which is a thread of its agent.
+enum Switch {
+    /// For its set-up, or for nothing once it has ended.
+    Waiting(Option<(Cables, Readers)>),
+    OfNodes(Arc<Remote>),
+    OfPrograms(Host),
+}
+
+/// All that an agent runs. Dropping it kills the nodes.
+struct Site<'a> {
+    server: ControlServer,
+    children: Option<Children>,
+    connections: BTreeMap<NodeId, Connection>,
+    switch: Switch,
+    shipped: Shipped,
+    folder: Folder,
+    uplink: &'a Uplink,
+}
+
+impl Site<'_> {
+    fn obey(&mut self, order: ToAgent) -> anyhow::Result<()> {
+        let Some(children) = &mut self.children else { return Ok(()) };
+        match order {
+            ToAgent::Spawn(node) => {
+                children.spawn(Peer::Node(node), &self.server.ticket(Peer::Node(node)))?
+            }
+            ToAgent::Signal(node, signal) => {
+                Signal::from_named_raw(signal)
+                    .into_iter()
+                    .for_each(|signal| children.signal(Peer::Node(node), signal));
+            }
+            ToAgent::Node(node, frame) => {
+                _ = self.connections.get(&node).map(|connection| (connection.0)(frame))
+            }
+            ToAgent::Switch(frame) => {
+                self.tell_switch(decode(frame.get(4..).unwrap_or_default())?)?
+            }
+            ToAgent::Finish => {
+                self.finish()?;
+                self.uplink.send(&FromAgent::Finished);
+            }
+            ToAgent::Time => {}
+        }
+        Ok(())
+    }
+
+    fn tell_switch(&mut self, message: ToProxy) -> anyhow::Result<()> {
+        match (message, &mut self.switch) {
+            (ToProxy::Command(command), Switch::OfNodes(remote)) => remote.send(command),
+            (ToProxy::Programs(command), Switch::OfPrograms(host)) => host.remote.send(command),
+            (ToProxy::Setup(setup), Switch::Waiting(links)) => {
+                let (cables, readers) = links.take().context("the switch was set up twice")?;
+                let remote = start_switch(*setup, cables, self.uplink.clone())?;
+                self.switch = Switch::OfNodes(remote.clone());
+                readers.start(move |host, batch| remote.send(Command::FromHost(host, batch)))?;
+            }
+            (ToProxy::SetUpPrograms(scenario, hold_limit), Switch::Waiting(links)) => {
+                let (cables, readers) = links.take().context("the switch was set up twice")?;
+                let (program, uplink) = (
+                    scenario.program.clone().context("the run has no program")?,
+                    self.uplink.clone(),
+                );
+                let host = Host::start(
+                    *scenario,
+                    program,
+                    hold_limit,
+                    self.folder.clone(),
+                    cables,
+                    move |news| {
+                        uplink.send_for_switch(&FromProxy::Programs(
+                            serde_json::to_string(&news).unwrap_or_default(),
+                        ));
+                        if let HostNews::Stopped { .. } = news {
+                            uplink.send(&FromAgent::SwitchEnded);
+                        }
+                    },
+                )?;
+                let remote = host.remote.clone();
+                self.switch = Switch::OfPrograms(host);
+                readers
+                    .start(move |host, batch| remote.send(HostCommand::FromHost(host, batch)))?;
+            }
+            // The run has ended before it set this switch up.
+            (_, Switch::Waiting(_)) => self.uplink.send(&FromAgent::SwitchEnded),
+            _ => bail!("the switch got an order that it has no use for"),
+        }
+        Ok(())
+    }
+
+    fn pass_on(&mut self, incoming: Incoming) {
+        self.uplink.send(&match incoming {
+            Incoming::Opened(Peer::Node(node), connection) => {
+                self.connections.insert(node, connection);
+                FromAgent::Opened(node)
+            }
+            Incoming::Message(Peer::Node(node), frame) => FromAgent::Node(node, frame.freeze()),
+            Incoming::Closed(Peer::Node(node)) => {
+                self.connections.remove(&node);
+                FromAgent::Closed(node)
+            }
+            _ => return,
+        });
+    }
+
+    fn reap(&mut self) {
+        while let Some(Death { peer: Peer::Node(node), description, is_orderly }) =
+            self.children.as_mut().and_then(Children::reap)
+        {
+            self.uplink.send(&FromAgent::Ended { node, description, is_orderly });
+        }
+    }
+
+    fn ship_logs(&mut self) -> anyhow::Result<()> {
+        self.uplink.send_for_switch(&FromProxy::Alive);
+        let send =
+            |name: &str, bytes| self.uplink.send(&FromAgent::File(name.into(), Bytes::from(bytes)));
+        self.shipped.ship(&self.folder, send).context("cannot read the nodes' logs")
+    }
+
+    fn finish(&mut self) -> anyhow::Result<()> {
+        (self.children, self.switch) = (None, Switch::Waiting(None));
+        self.ship_logs()
+    }
+}
+
+fn start_switch(setup: Setup, cables: Cables, uplink: Uplink) -> anyhow::Result<Arc<Remote>> {
+    let (bound, binding) = std::sync::mpsc::channel();
+    let switch = move || {
+        let (proxy, remote) = Proxy::bind_on_host(setup, cables)?;
+        uplink.send_for_switch(&FromProxy::Listening(proxy.address()?));
+        let _ = bound.send(remote);
+        let report = |output| uplink.send_for_switch(&FromProxy::of(output));
+        match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| proxy.run(report))) {
+            Ok(Ok(())) => uplink.send(&FromAgent::SwitchEnded),
+            Ok(Err(error)) => {
+                uplink.send(&FromAgent::Failed(format!("its switch failed: {error}")))
+            }
+            Err(_) => uplink.send(&FromAgent::Failed("its switch panicked".into())),
+        }
+        std::io::Result::Ok(())
+    };
+    let thread = std::thread::Builder::new().name("switch".into()).spawn(switch)?;
+    match binding.recv() {
+        Ok(remote) => Ok(Arc::new(remote)),
+        Err(_) => bail!("its switch cannot start: {:?}", thread.join().ok().and_then(Result::err)),
+    }
+}

@@ -1,0 +1,52 @@
+//! Puts threads on an agent's links to the other agents, so that its switch never waits for one.
+//!
+//! A link that breaks only falls silent. The run hears of a lost host from its own link to it.
+
+use sbr_chaos::{Cables, Place};
+use sbr_cluster::{Link, LinkReader};
+use std::io;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, mpsc};
+
+/// The reading halves, each with its host's number.
+pub(super) struct Readers(Vec<(u32, LinkReader)>);
+
+/// `links` has one for each host but this.
+pub(super) fn lay(place: Place, links: Vec<Option<Link>>) -> io::Result<(Cables, Readers)> {
+    let (unsent, mut readers, mut queues) = (Arc::new(AtomicUsize::new(0)), Vec::new(), Vec::new());
+    for (host, link) in (0..).zip(links) {
+        let (queue, batches) = mpsc::channel::<Vec<u8>>();
+        queues.push(queue);
+        let Some((reader, mut writer)) = link.map(Link::split) else { continue };
+        readers.push((host, reader));
+        let unsent = unsent.clone();
+        std::thread::Builder::new().spawn(move || {
+            for batch in batches {
+                let _ = writer.send(&batch);
+                unsent.fetch_sub(batch.len(), Relaxed);
+            }
+        })?;
+    }
+    let queued = unsent.clone();
+    let send = move |host: u32, batch: Vec<u8>| {
+        queued.fetch_add(batch.len(), Relaxed);
+        let _ = queues[host as usize].send(batch);
+    };
+    Ok((Cables { place, send: Box::new(send), unsent }, Readers(readers)))
+}
+
+impl Readers {
+    /// Calls `take` with each batch that comes, and its host's number.
+    pub(super) fn start(
+        self,
+        take: impl Fn(u32, Vec<u8>) + Clone + Send + 'static,
+    ) -> io::Result<()> {
+        self.0.into_iter().try_for_each(|(host, mut reader)| {
+            let take = take.clone();
+            let read = move || {
+                std::iter::from_fn(|| reader.receive().ok()).for_each(|batch| take(host, batch))
+            };
+            std::thread::Builder::new().spawn(read).map(drop)
+        })
+    }
+}
