@@ -3,6 +3,7 @@
 use crate::caveats::{Run, fault_notes};
 use crate::evidence::Evidence;
 use crate::fault_evidence::Faults;
+use crate::hosts::clock_slack;
 use crate::numbers::millis;
 use crate::read::{self, LogVisitor};
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
@@ -35,7 +36,11 @@ impl CheckedRun {
         // The outcome is written last, so it is read first: if it is there, the logs are final.
         let outcome = read::outcome(folder);
         let faults = Faults::read(folder, &manifest, visitor);
-        let evidence = Evidence::read(folder, &manifest, &faults.roles, visitor);
+        let mut evidence = Evidence::read(folder, &manifest, &faults.roles, visitor);
+        if let Ok(outcome) = &outcome {
+            let slack = clock_slack(&outcome.hosts);
+            evidence.timelines.values_mut().for_each(|timeline| timeline.allow(slack));
+        }
         let run = Run { manifest, outcome, faults, evidence };
 
         let mut summary = summarize(&run);
@@ -146,7 +151,9 @@ fn summarize(run: &Run) -> Summary {
         clock: manifest.clock(),
         pace: outcome.and_then(|outcome| Pace::of(manifest, outcome)),
         is_simulated: manifest.is_simulated(),
-        needs_wall_clock: manifest.needs_wall_clock().is_some(),
+        hosts: outcome.map(|outcome| outcome.hosts.clone()).unwrap_or_default(),
+        needs_wall_clock: manifest.needs_wall_clock().is_some()
+            || outcome.is_some_and(|outcome| !outcome.hosts.is_empty()),
         // A program has no subscriptions, and its launch takes no simulated time.
         startup_ms: outcome
             .and_then(|outcome| outcome.startup_ms)

@@ -68,7 +68,10 @@ impl Summary {
                 format!("virtual, {pace}: {} took {}", span(pace.virtual_ms), span(pace.wall_ms))
             }
             None if self.is_simulated => "virtual, in the simulator".into(),
-            None => self.clock.name().into(),
+            None => match self.clock_error() {
+                Some(error) => format!("{}; {error}", self.clock.name()),
+                None => self.clock.name().into(),
+            },
         }
     }
 

@@ -4,6 +4,7 @@
 //! several runs, and cannot pass.
 
 use crate::caveats::Run;
+use crate::hosts::clock_slack;
 use crate::numbers::counted;
 use sbr_format::{End, FaultKind, Moment, Outcome};
 use std::collections::BTreeSet;
@@ -77,9 +78,10 @@ impl Run {
             let node = timeline.delivered_before_start()?;
             Some(format!("node {node} delivered broadcast {id} before it was sent"))
         });
+        let slack = self.outcome.as_ref().map_or(Duration::ZERO, |it| clock_slack(&it.hosts));
         let undead = self.faults.killed_at.iter().find_map(|(node, &killed_at)| {
             let acted_at = *self.evidence.last_act.get(node.index())?;
-            (acted_at > killed_at + DYING).then(|| {
+            (acted_at - killed_at > DYING + slack).then(|| {
                 format!("node {node} went on long after faults.jsonl says that it was killed")
             })
         });
@@ -124,7 +126,8 @@ impl Run {
             let end = if outcome.end == End::Quiet { "quiet" } else { "settled" };
             found.push(format!("the run ended {end}, but fault {id} holds frames and never ended"));
         }
-        let late = self.evidence.last_act.iter().position(|&time| time > outcome.ended_at);
+        let slack = clock_slack(&outcome.hosts);
+        let late = self.evidence.last_act.iter().position(|&time| time - outcome.ended_at > slack);
         if let Some(node) = late.filter(|_| outcome.end == End::Quiet) {
             found.push(format!("node {node} broadcast or delivered after the run had ended quiet"));
         }

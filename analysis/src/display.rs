@@ -48,6 +48,7 @@ impl fmt::Display for Summary {
                 .map(|rate| format!("{rate:.2} broadcasts a second")),
         );
         lines.list("clock", [self.clock_line()]);
+        lines.list("hosts", self.host_lines());
         lines.list("delays", self.lateness().iter().chain(&advice));
         lines.list("messages", self.traffic_line());
         lines.list("by type", self.types_line());

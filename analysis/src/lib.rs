@@ -27,6 +27,7 @@ mod evidence;
 mod excess;
 mod fault_evidence;
 mod finding;
+mod hosts;
 mod judge;
 mod limits;
 mod load;

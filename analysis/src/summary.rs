@@ -3,8 +3,8 @@
 use crate::numbers::{counted, millis, percentile};
 use crate::{Busiest, ByType, Finding, Load, Pace, Property, Role, Version};
 use sbr_format::{
-    ClockKind, End, FaultEffect, Guarantee, NetworkStats, ProgramInfo, Promises, ReadGaps,
-    UnderTest,
+    ClockKind, End, FaultEffect, Guarantee, HostReport, NetworkStats, ProgramInfo, Promises,
+    ReadGaps, UnderTest,
 };
 use sbr_protocol::{NodeId, Reason};
 use serde::Serialize;
@@ -82,6 +82,9 @@ pub struct Summary {
     pub clock: ClockKind,
     /// How fast it ran, for real processes on the virtual clock.
     pub pace: Option<Pace>,
+    /// The hosts of a run on a cluster.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub hosts: Vec<HostReport>,
     #[serde(skip)]
     pub is_simulated: bool,
     /// Whether real processes could not run this on the virtual clock.

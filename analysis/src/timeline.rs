@@ -11,6 +11,8 @@ pub struct Timeline {
     started_at: Option<Moment>,
     due: Option<Moment>,
     sent: Option<Digest>,
+    /// How long before the start a delivery may seem to be, through the errors of hosts' clocks.
+    slack: Duration,
     /// Grouped, so that a delivery does not cost a digest.
     deliveries: BTreeMap<Digest, Vec<(NodeId, Moment)>>,
 }
@@ -31,6 +33,15 @@ impl Timeline {
         }
     }
 
+    pub(crate) fn allow(&mut self, slack: Duration) {
+        self.slack = slack;
+    }
+
+    /// `None` for a delivery that was certainly before the start.
+    fn latency(&self, start: Moment, delivered: Moment) -> Option<Duration> {
+        (start - delivered <= self.slack).then(|| delivered - start)
+    }
+
     /// The message in the sender's `broadcast` line.
     pub(crate) fn sent(&self) -> Option<Digest> {
         self.sent
@@ -44,7 +55,7 @@ impl Timeline {
     /// A node whose log has a delivery from before the broadcast began.
     pub(crate) fn delivered_before_start(&self) -> Option<NodeId> {
         let (start, mut all) = (self.started_at?, self.deliveries.values().flatten());
-        all.find(|&&(_, time)| time < start).map(|&(node, _)| node)
+        all.find(|&&(_, time)| self.latency(start, time).is_none()).map(|&(node, _)| node)
     }
 
     pub(crate) fn deliver(&mut self, node: NodeId, digest: Digest, time: Moment) {
@@ -72,7 +83,7 @@ impl Timeline {
         }
         all.sort();
         all.into_iter().map(|(node, time, &digest)| {
-            let latency = self.started_at.and_then(|start| time.checked_since(start));
+            let latency = self.started_at.and_then(|start| self.latency(start, time));
             Delivery { node, digest, time, latency }
         })
     }

@@ -2,10 +2,11 @@
 
 use crate::{Answer, Finding, Property, Summary, Verdict};
 use sbr_format::End;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// What trials showed. It does not depend on the order in which they ended.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct TrialResults {
     /// How many were played to their end.
     pub trials: u32,
@@ -37,7 +38,7 @@ pub struct TrialResults {
 }
 
 /// A mean in whole millionths, since a sum of floats would depend on the order of the trials.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 struct Mean {
     millionths: u128,
     count: u64,
@@ -49,13 +50,18 @@ impl Mean {
         self.count += u64::from(value.is_some());
     }
 
+    fn merge(&mut self, other: Self) {
+        self.millionths += other.millionths;
+        self.count += other.count;
+    }
+
     fn get(&self) -> Option<f64> {
         self.millionths.checked_div(self.count.into()).map(|mean| mean as f64 / 1e6)
     }
 }
 
 /// Adds trials up, one at a time, into [`TrialResults`].
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct TrialSums {
     results: TrialResults,
     /// Each failed trial's seed, by the trial's number.
@@ -112,6 +118,52 @@ impl TrialSums {
         for note in crate::caveats::idle_faults(&summary.faults).chain(others) {
             *self.notes.entry(note).or_default() += 1;
         }
+    }
+
+    /// Records why a user's program ended the trials. The first cause stands.
+    pub fn stop_for(&mut self, program_failure: String) {
+        self.results.program_failure.get_or_insert(program_failure);
+    }
+
+    /// Says where the program failed, if it did.
+    pub fn name_host(&mut self, host: &str) {
+        self.results.program_failure.iter_mut().for_each(|why| *why = format!("on {host}, {why}"));
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.results.program_failure.is_some()
+    }
+
+    /// Adds other trials of the same scenario, exactly as if they had been added one by one.
+    pub fn merge(&mut self, other: Self) {
+        let Self {
+            results,
+            failed,
+            notes,
+            messages,
+            bytes,
+            busiest_sent,
+            busiest_received,
+            latency,
+            last,
+        } = other;
+        self.results.trials += results.trials;
+        self.results.inconclusive += results.inconclusive;
+        self.results.left_model += results.left_model;
+        for (property, count) in results.violations {
+            *self.results.violations.entry(property).or_default() += count;
+        }
+        results.program_failure.into_iter().for_each(|why| self.stop_for(why));
+        self.failed.extend(failed);
+        for (note, count) in notes {
+            *self.notes.entry(note).or_default() += count;
+        }
+        self.messages.merge(messages);
+        self.bytes.merge(bytes);
+        self.busiest_sent.merge(busiest_sent);
+        self.busiest_received.merge(busiest_received);
+        self.latency.merge(latency);
+        self.last.merge(last);
     }
 
     pub fn finish(mut self) -> TrialResults {

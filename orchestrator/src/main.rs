@@ -6,6 +6,7 @@ mod commands;
 mod console;
 mod control;
 mod examples;
+mod farm;
 mod programs;
 mod results;
 mod run;

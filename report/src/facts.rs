@@ -24,7 +24,8 @@ pub(crate) fn setup(report: &Report) -> Facts {
         net => format!("real processes ({})", text(net)),
     };
     let machine = &manifest.machine;
-    let host = format!("{} × {}, {}", machine.cores, machine.cpu, machine.os);
+    let role = if summary.hosts.is_empty() { "" } else { ", where sbr was started" };
+    let host = format!("{} × {}, {}{role}", machine.cores, machine.cpu, machine.os);
     let guarantee = manifest.bounds.as_ref().map(|guarantee| text(&guarantee.to_string()));
     let program = manifest.program.as_ref();
     let params = manifest.protocol.built_in().map(|_| manifest.params.to_string());
@@ -97,6 +98,7 @@ pub(crate) fn conditions(report: &Report) -> Facts {
     let startup = |time| ms(time) + if report.is_virtual() { " of wall time" } else { "" };
     let busy = |share: Option<f64>| or_none(share.map(|share| format!("{:.0}%", 100.0 * share)));
     vec![
+        ("Hosts", or_none((!summary.hosts.is_empty()).then(|| count(summary.hosts.len() as f64)))),
         ("Killed nodes", count(summary.killed_nodes)),
         (
             "Restarted nodes",

@@ -14,6 +14,7 @@ mod details;
 mod facts;
 mod fault_log;
 mod figures;
+mod hosts;
 mod latency;
 mod line_chart;
 mod page;

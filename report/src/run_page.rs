@@ -19,6 +19,7 @@ impl Report {
             (traffic::slowest(self))
             (traffic::rejected(self))
             (timeline::broadcasts(self))
+            (crate::hosts::section(self))
             (setup::section(self))
         };
         page::document(&self.name(), &setup::byline(self), body)

@@ -8,8 +8,9 @@ use sbr_format::{End, Entry, FaultEntry, Manifest, Moment};
 use sbr_program::{Options, Pool};
 use sbr_protocol::{NodeId, Process, Step};
 use sbr_scenario::Scenario;
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 /// Plays a scenario under many seeds, on all cores. Each seed deals fresh roles and samples.
@@ -50,26 +51,10 @@ impl<'a> Trials<'a> {
     /// breaks the rules, that trial is the last.
     pub fn run(self, count: u32, each: impl Fn() + Sync) -> TrialResults {
         let sums = Mutex::new(TrialSums::default());
-        let (pool, failure) = (Pool::default(), OnceLock::new());
-        let play_all = || {
-            // In order, so that trials that are stopped early are the first ones.
-            (0..count).par_bridge().try_for_each(|trial| {
-                // Checking starts new processes, so it grows rarer as the trials go on.
-                let check_determinism = trial == 0 || trial.is_power_of_two();
-                let programs = Options { pool: Some(&pool), check_determinism, folder: None };
-                let summary = self.play(self.scenario.seed_of_trial(trial), programs)?;
-                sums.lock().unwrap_or_else(PoisonError::into_inner).add(trial, &summary);
-                each();
-                if self.scenario.program.is_some() && summary.end == Some(End::Failed) {
-                    let cause = summary.cause.unwrap_or_default();
-                    failure.get_or_init(|| {
-                        format!("in the trial with seed {}, {cause}", summary.seed)
-                    });
-                    return None;
-                }
-                Some(())
-            })
-        };
+        let pool = Pool::default();
+        // In order, so that trials that are stopped early are the first ones.
+        let play_all =
+            || (0..count).par_bridge().try_for_each(|trial| self.add(trial, &pool, &sums, &each));
         let fitting =
             self.memory.map(|bytes| (bytes / memory_needed(self.scenario)).max(1) as usize);
         let fewer = fitting.filter(|&threads| threads < rayon::current_num_threads());
@@ -77,8 +62,38 @@ impl<'a> Trials<'a> {
             Some(pool) => pool.install(play_all),
             None => play_all(),
         };
-        let results = sums.into_inner().unwrap_or_else(PoisonError::into_inner).finish();
-        TrialResults { program_failure: failure.into_inner(), ..results }
+        sums.into_inner().unwrap_or_else(PoisonError::into_inner).finish()
+    }
+
+    /// Plays some of the trials, on this thread. The sums of all parts merge into what
+    /// [`run`](Self::run) gives.
+    pub fn run_part(self, mut trials: Range<u32>, pool: &Pool) -> TrialSums {
+        let sums = Mutex::default();
+        trials.try_for_each(|trial| self.add(trial, pool, &sums, &|| ()));
+        sums.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Plays one trial into `sums`. `None` if no other should follow.
+    fn add(
+        &self,
+        trial: u32,
+        pool: &Pool,
+        sums: &Mutex<TrialSums>,
+        each: &impl Fn(),
+    ) -> Option<()> {
+        // Checking starts new processes, so it grows rarer as the trials go on.
+        let check_determinism = trial == 0 || trial.is_power_of_two();
+        let programs = Options { pool: Some(pool), check_determinism, folder: None };
+        let summary = self.play(self.scenario.seed_of_trial(trial), programs)?;
+        each();
+        let mut sums = sums.lock().unwrap_or_else(PoisonError::into_inner);
+        sums.add(trial, &summary);
+        if self.scenario.program.is_some() && summary.end == Some(End::Failed) {
+            let cause = summary.cause.unwrap_or_default();
+            sums.stop_for(format!("in the trial with seed {}, {cause}", summary.seed));
+            return None;
+        }
+        Some(())
     }
 
     fn play(&self, seed: u64, programs: Options<'_>) -> Option<Summary> {

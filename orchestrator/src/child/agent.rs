@@ -9,5 +9,6 @@ pub(super) fn serve() -> anyhow::Result<()> {
     let (agent, mut link) = Agent::accept(&key.to_string_lossy())?;
     match link.receive_value::<Job>().context("sbr gave this agent no job")? {
         Job::Run => crate::run::hosts::agent::serve(agent, link),
+        Job::Trials => crate::farm::worker::serve(link),
     }
 }

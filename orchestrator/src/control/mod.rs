@@ -25,6 +25,8 @@ const LONGEST: usize = u32::MAX as usize;
 pub(crate) enum Job {
     /// Its share of a run of real processes.
     Run,
+    /// To play the trials that a [`Farm`](crate::farm::Farm) deals out.
+    Trials,
 }
 
 /// Who is at the other end.

@@ -33,8 +33,11 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     }
 }
 
-/// Refuses a simulation that memory cannot hold.
+/// Refuses a simulation that memory cannot hold. Other hosts are asked once Slurm has given them.
 pub(crate) fn preflight(experiment: &Experiment) -> anyhow::Result<()> {
+    if experiment.hosts.is_some() {
+        return Ok(());
+    }
     let needed = sbr_sim::memory_needed(&experiment.scenario);
     let available = sys::available_memory().unwrap_or(u64::MAX);
     ensure!(

@@ -28,6 +28,9 @@ pub(super) struct Rates<'a> {
     /// Why the program stopped the trials short.
     #[serde(skip_serializing_if = "Option::is_none")]
     program_failure: Option<&'a str>,
+    /// Which host's loss did, and what Slurm said of it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lost_host: Option<&'a str>,
     /// The form of the bounds. A program has none of this and the next two.
     bound: Option<&'a str>,
     /// As in the summary of one trial.
@@ -94,6 +97,7 @@ impl<'a> Rates<'a> {
         experiment: &'a Experiment,
         planned: u32,
         tally: &'a TrialResults,
+        lost_host: Option<&'a str>,
         folder: &'a Folder,
     ) -> Self {
         let (scenario, guarantee, trials) =
@@ -125,6 +129,7 @@ impl<'a> Rates<'a> {
         Self {
             program: manifest.program,
             program_failure: tally.program_failure.as_deref(),
+            lost_host,
             bounds: protocol.map(|_| bounds),
             samples: protocol.map(|_| scenario.config.sampling()),
             above_bound: excesses(experiment, tally),
@@ -152,9 +157,13 @@ impl<'a> Rates<'a> {
         let Self { trials, planned, broadcasts, inconclusive, left_model, .. } = *self;
         let mut lines = Vec::new();
         if trials < planned {
-            let how =
-                if self.program_failure.is_some() { "the program failed" } else { "interrupted" };
+            let how = match (self.program_failure, self.lost_host) {
+                (Some(_), _) => "the program failed",
+                (None, Some(_)) => "inconclusive: stopped",
+                (None, None) => "interrupted",
+            };
             lines.push(format!("{how} after {trials} of {planned} trials"));
+            lines.extend(self.lost_host.map(sbr_format::text::printable));
         }
         if let Some(bounds) = self.bounds.as_ref().filter(|_| broadcasts > 1) {
             let is_void = bounds.run.cause == Some(NoBound::ReusedSamples);

@@ -1,12 +1,13 @@
 //! `sbr sweep`: checks the points of a [`Sweep`], measures each with its engine, and saves the plots.
 
+mod hosts;
 mod processes;
 mod programs;
 
 use crate::signals::Stop;
 use crate::status::Status;
 use crate::{console, sys};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 use processes::POLL;
 use programs::Demands;
@@ -31,17 +32,42 @@ pub(crate) struct Args {
     /// Check and list the points, and run none
     #[arg(long)]
     dry_run: bool,
+    /// Play the trials on so many hosts of a Slurm cluster, in one job [default: this machine alone]
+    #[arg(long, value_name = "COUNT", value_parser = sbr_settings::host_count, overrides_with = "hosts")]
+    hosts: Option<u32>,
+    /// With --hosts: an option for srun, such as --srun-arg=--mem=8G. Repeat the flag for more
+    #[arg(long, value_name = "OPTION", value_parser = sbr_settings::srun_option)]
+    #[arg(requires = "hosts", allow_hyphen_values = true)]
+    srun_arg: Vec<String>,
 }
 
-struct ThisMachine;
+/// Where the points are measured.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    ThisMachine,
+    /// Their memory is known only once Slurm has given them.
+    Hosts,
+}
 
-impl Preflight for ThisMachine {
+impl Args {
+    fn place(&self) -> Place {
+        if self.hosts.is_some() { Place::Hosts } else { Place::ThisMachine }
+    }
+}
+
+impl Preflight for Place {
     fn check_processes(&self, nodes: u32) -> Result<()> {
+        ensure!(
+            *self == Self::ThisMachine,
+            "--hosts spreads simulated trials, and this point has engine = \"run\"; use the \
+             simulator, or leave out --hosts"
+        );
         crate::run::preflight::check_size(nodes)
     }
 
     fn check(&self, engine: Backend, experiment: &Experiment) -> Result<()> {
         match engine {
+            Backend::Sim if *self == Self::Hosts => Ok(()),
             Backend::Sim => crate::sim::preflight(experiment),
             Backend::Run => crate::run::preflight::check(experiment),
             Backend::Bounds => Ok(()),
@@ -56,7 +82,7 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
     // A folder is made only for a sweep that can run, but what one holds need not be checked again.
     let mut earlier = if args.dry_run { None } else { Earlier::open(folder, &sweep.points)? };
     let mut demands = Demands::default();
-    let is_checked = check(&sweep, earlier.as_mut(), &mut demands, &stop)?;
+    let is_checked = check(&sweep, args, earlier.as_mut(), &mut demands, &stop)?;
     demands.print_commands();
     if !is_checked || !args.dry_run && !demands.are_met(&stop)? {
         console::note("interrupted while checking the points");
@@ -68,7 +94,11 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
 
     let mut store =
         earlier.map_or_else(|| Store::create(folder), |earlier| resume(earlier, total))?;
-    let ended = measure_rest(&sweep, &mut store, &stop).inspect_err(console::error);
+    let ended = match args.hosts {
+        Some(count) => hosts::measure_rest(&sweep, (count, args), &mut store, &stop),
+        None => measure_rest(&sweep, args, &mut store, &stop),
+    };
+    let ended = ended.inspect_err(console::error);
     store.sort_table().err().iter().for_each(|error| console::warn(format_args!("{error:#}")));
     let (rows, mut files) = (store.rows(), vec![store.table()]);
     for plot in &sweep.plots {
@@ -114,6 +144,7 @@ fn resume(earlier: Earlier, total: usize) -> Result<Store> {
 /// if interrupted.
 fn check<'a>(
     sweep: &'a Sweep,
+    args: &Args,
     mut earlier: Option<&mut Earlier>,
     demands: &mut Demands<'a>,
     stop: &Stop,
@@ -123,11 +154,11 @@ fn check<'a>(
     let points = Vec::from_iter(sweep.points.iter().filter(|point| !is_done(point)));
     points
         .iter()
-        .try_for_each(|point| point.screen(&ThisMachine).with_context(|| point.to_string()))?;
+        .try_for_each(|point| point.screen(&args.place()).with_context(|| point.to_string()))?;
     let bar = progress("checking points", points.len() as u64);
     let mut warned = BTreeSet::new();
     for point in points {
-        let Some(plan) = plan(point, stop)? else { return Ok(false) };
+        let Some(plan) = plan(point, args, stop)? else { return Ok(false) };
         if let Some(earlier) = &mut earlier {
             earlier.match_plan(point, &plan)?;
         }
@@ -142,20 +173,18 @@ fn check<'a>(
     Ok(true)
 }
 
-fn plan(point: &Point, stop: &Stop) -> Result<Option<Plan>> {
-    let own = point.clone();
-    unless_stopped(stop, move || own.plan(&ThisMachine))?
-        .transpose()
-        .with_context(|| point.to_string())
+fn plan(point: &Point, args: &Args, stop: &Stop) -> Result<Option<Plan>> {
+    let (own, place) = (point.clone(), args.place());
+    unless_stopped(stop, move || own.plan(&place))?.transpose().with_context(|| point.to_string())
 }
 
 /// Adds a row for each point that has none, until one fails or the user stops it.
-fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
+fn measure_rest(sweep: &Sweep, args: &Args, store: &mut Store, stop: &Stop) -> Result<()> {
     for point in &sweep.points {
         if store.has(point) {
             continue;
         }
-        let Some(plan) = plan(point, stop)? else { break };
+        let Some(plan) = plan(point, args, stop)? else { break };
         let fitted = programs::with_fitting_clock(point, plan, stop);
         let Some(plan) = fitted.with_context(|| point.to_string())? else { break };
         let bar = progress("trials", plan.trials.into());
@@ -167,12 +196,28 @@ fn measure_rest(sweep: &Sweep, store: &mut Store, stop: &Stop) -> Result<()> {
         };
         drop(bar);
         let Some(measured) = measured else { break };
-        store.append(Row::of(point.number, &plan, &measured))?;
-        let (total, outcome) = (sweep.points.len(), in_words(&measured));
-        console::note(format_args!("[{}/{total}] {point}{outcome}", point.number));
-        for note in measured.notes.iter().chain(&plan.excesses(&measured)) {
-            console::warn(format_args!("{point}: {note}"));
-        }
+        record(sweep, store, point, &plan, &measured)?;
+    }
+    Ok(())
+}
+
+/// Saves a point's row, and tells the user.
+fn record(
+    sweep: &Sweep,
+    store: &mut Store,
+    point: &Point,
+    plan: &Plan,
+    measured: &TrialResults,
+) -> Result<()> {
+    // Its trials stopped short, so a resumed sweep must measure the point again.
+    if let Some(why) = &measured.program_failure {
+        bail!("{point}: the trials stopped: {why}");
+    }
+    store.append(Row::of(point.number, plan, measured))?;
+    let (total, outcome) = (sweep.points.len(), in_words(measured));
+    console::note(format_args!("[{}/{total}] {point}{outcome}", point.number));
+    for note in measured.notes.iter().chain(&plan.excesses(measured)) {
+        console::warn(format_args!("{point}: {note}"));
     }
     Ok(())
 }
@@ -189,16 +234,11 @@ fn in_words(&TrialResults { trials, failed, inconclusive, .. }: &TrialResults) -
 fn simulate(plan: &Plan, bar: &ProgressBar, stop: &Stop) -> Result<Option<TrialResults>> {
     let Some(experiment) = programs::with_offers(plan, stop)? else { return Ok(None) };
     let (count, bar) = (plan.trials, bar.clone());
-    let measured = unless_stopped(stop, move || {
+    unless_stopped(stop, move || {
         let each = || bar.inc(1);
         let trials = Trials::new(&experiment.scenario, experiment.hold_limit);
         trials.timeout(experiment.timeout).within(sys::available_memory()).run(count, each)
-    })?;
-    // Its trials stopped short, so a resumed sweep must measure the point again.
-    if let Some(why) = measured.as_ref().and_then(|measured| measured.program_failure.as_ref()) {
-        bail!("the trials stopped: {why}");
-    }
-    Ok(measured)
+    })
 }
 
 /// Does `work` on a thread, which is left behind on Ctrl-C: one large trial can take a minute.
