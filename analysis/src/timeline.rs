@@ -37,9 +37,11 @@ impl Timeline {
         self.slack = slack;
     }
 
-    /// `None` for a delivery that was certainly before the start.
-    fn latency(&self, start: Moment, delivered: Moment) -> Option<Duration> {
-        (start - delivered <= self.slack).then(|| delivered - start)
+    /// How long after the broadcast began something happened. `None` if it was certainly before, and
+    /// zero if the clocks' error can explain that.
+    pub fn since_start(&self, time: Moment) -> Option<Duration> {
+        let start = self.started_at?;
+        (start - time <= self.slack).then(|| time - start)
     }
 
     /// The message in the sender's `broadcast` line.
@@ -55,7 +57,7 @@ impl Timeline {
     /// A node whose log has a delivery from before the broadcast began.
     pub(crate) fn delivered_before_start(&self) -> Option<NodeId> {
         let (start, mut all) = (self.started_at?, self.deliveries.values().flatten());
-        all.find(|&&(_, time)| self.latency(start, time).is_none()).map(|&(node, _)| node)
+        all.find(|&&(_, time)| start - time > self.slack).map(|&(node, _)| node)
     }
 
     pub(crate) fn deliver(&mut self, node: NodeId, digest: Digest, time: Moment) {
@@ -83,7 +85,7 @@ impl Timeline {
         }
         all.sort();
         all.into_iter().map(|(node, time, &digest)| {
-            let latency = self.started_at.and_then(|start| self.latency(start, time));
+            let latency = self.since_start(time);
             Delivery { node, digest, time, latency }
         })
     }

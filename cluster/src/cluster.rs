@@ -68,18 +68,14 @@ impl Cluster {
             }
         }
     }
-
-    /// Closes every link, which wakes the threads that wait on them and ends the agents.
-    pub fn hang_up(&self) {
-        for socket in &self.sockets {
-            let _ = socket.shutdown(Shutdown::Both);
-        }
-    }
 }
 
 impl Drop for Cluster {
     fn drop(&mut self) {
-        self.hang_up();
+        // This also wakes the threads that wait on the links.
+        for socket in &self.sockets {
+            let _ = socket.shutdown(Shutdown::Both);
+        }
         // Agents that end by themselves clean up, and Slurm records the job as completed.
         self.srun.wait_a_while();
     }
@@ -109,6 +105,8 @@ fn gather(
             Ok(Line::Error(line)) if line.contains("error: ") && line.contains(": task") => {
                 bail!("an agent did not start: {}", without_prefix(&line))
             }
+            // srun's remark on `--cpu-bind=none`, which asks for just that.
+            Ok(Line::Error(line)) if line.ends_with("lacks support for cpu binding") => {}
             Ok(Line::Error(line)) => note(&line),
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => {
@@ -126,7 +124,7 @@ fn without_prefix(line: &str) -> &str {
 }
 
 /// The line of srun's that best explains the loss of `host`: one on the whole job, or else on that host.
-pub(crate) fn reason(said: &[String], host: &str) -> Option<String> {
+fn reason(said: &[String], host: &str) -> Option<String> {
     let names_host = |line: &&String| line.split([' ', ':', ',']).any(|word| word == host);
     let on_job = ["TIME LIMIT", "CANCELLED", "Force Terminated", "Job step aborted"];
     let on_job = on_job.iter().find_map(|words| said.iter().find(|line| line.contains(words)));

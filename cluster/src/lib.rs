@@ -13,6 +13,8 @@ mod handshake;
 mod link;
 mod member;
 mod srun;
+#[cfg(test)]
+mod tests;
 
 pub use agent::Agent;
 pub use cluster::Cluster;

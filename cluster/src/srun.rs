@@ -2,9 +2,11 @@
 
 use anyhow::{Context, anyhow};
 use rustix::process::{Pid, Signal};
+use snow::params::HashChoice;
+use snow::resolvers::{CryptoResolver, DefaultResolver};
 use std::collections::VecDeque;
-use std::fs::File;
-use std::io::{BufRead, BufReader, ErrorKind, Read};
+
+use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
@@ -12,9 +14,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-/// Runs on each host, with the program's size and then its arguments. The program arrives on standard
-/// input, into a file that has already lost its name. So no copy stays, however the job ends, which
-/// `srun --bcast` cannot promise.
+/// Runs on each host, with the program's size, its hash and then its arguments. The program arrives on
+/// standard input, into a file that has already lost its name. So no copy stays, however the job ends,
+/// which `srun --bcast` cannot promise. Slurm does not protect that stream, hence the hash.
 const RECEIVE_AND_RUN: &str = r#"set -e
 file=$(mktemp 2>/dev/null || mktemp -p /tmp)
 exec 3>"$file" 4<"$file"
@@ -22,8 +24,11 @@ chmod 700 "$file"
 rm "$file"
 head -c "$1" >&3
 exec 3>&-
-[ "$(stat -L -c %s /proc/self/fd/4)" = "$1" ]
-shift
+if [ "$(b2sum </proc/self/fd/4)" != "$2  -" ]; then
+    echo "the sbr program did not arrive intact" >&2
+    exit 1
+fi
+shift 2
 exec /proc/self/fd/4 "$@""#;
 
 const LONGEST_LINE: u64 = 1000;
@@ -48,12 +53,20 @@ pub(crate) struct Srun {
     pub(crate) step: Option<(u32, u32)>,
 }
 
+fn b2sum(bytes: &[u8]) -> anyhow::Result<String> {
+    let mut hasher = DefaultResolver.resolve_hash(&HashChoice::Blake2b).context("no BLAKE2b")?;
+    let mut hash = [0; 64];
+    hasher.input(bytes);
+    hasher.result(&mut hash);
+    Ok(hex::encode(hash))
+}
+
 fn is_in_allocation() -> bool {
     ["SLURM_JOB_ID", "SLURM_JOBID"].iter().any(|name| std::env::var_os(name).is_some())
 }
 
 /// The user's options come after those that they may override, and before those that sbr relies on.
-pub(crate) fn options(hosts: u32, user: &[String], in_allocation: bool) -> Vec<String> {
+fn options(hosts: u32, user: &[String], in_allocation: bool) -> Vec<String> {
     let sizes_itself = |option: &String| {
         ["-c", "--cpus-per-task", "-s", "--oversubscribe"].iter().any(|it| option.starts_with(it))
     };
@@ -113,13 +126,12 @@ impl Srun {
         user_options: &[String],
         arguments: &[&str],
     ) -> anyhow::Result<(Self, Receiver<Line>)> {
-        let program = File::open("/proc/self/exe");
-        let mut program =
-            program.context("cannot read the sbr program, to send it to the hosts")?;
+        let program = std::fs::read("/proc/self/exe");
+        let program = program.context("cannot read the sbr program, to send it to the hosts")?;
         let mut command = Command::new("srun");
         command.args(options(hosts, user_options, is_in_allocation()));
         command.args(["/bin/sh", "-c", RECEIVE_AND_RUN, "sbr"]);
-        command.arg(program.metadata()?.len().to_string()).args(arguments);
+        command.args([program.len().to_string(), b2sum(&program)?]).args(arguments);
         // These would send the announcements elsewhere, or the program through a terminal.
         for variable in ["SLURM_STDOUTMODE", "SLURM_STDERRMODE", "SLURM_UNBUFFEREDIO"] {
             command.env_remove(variable);
@@ -142,7 +154,7 @@ impl Srun {
         };
         srun.feeder = Some(std::thread::Builder::new().spawn(move || {
             // If srun has gone, its own words say why.
-            let _ = std::io::copy(&mut program, &mut input);
+            let _ = input.write_all(&program);
             input
         })?);
         let ((sender, lines), said) = (sync_channel(LINES_KEPT), srun.said.clone());

@@ -63,7 +63,7 @@ impl Figures {
         for (&id, timeline) in run.timelines() {
             let start = timeline.started_at();
             let logged = details.steps.get(&id).map_or(&[][..], Vec::as_slice);
-            let since_start = |at: Steps| at.map(|time| time?.checked_since(start?));
+            let since_start = |at: Steps| at.map(|time| timeline.since_start(time?));
             starts.extend(start.map(seconds));
             for &(_, at) in logged {
                 for (all, span) in steps.iter_mut().zip(since_start(at)) {

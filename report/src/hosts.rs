@@ -7,22 +7,19 @@ use sbr_analysis::Nodes;
 
 pub(crate) fn section(report: &Report) -> Markup {
     let Some(error) = report.summary.clock_error() else { return html! {} };
-    let ms = |micros: f64| decimal(micros / 1e3, 3) + " ms";
-    let body = html! {
-        table {
-            thead { tr {
-                th { "Host" } th { "Ran" } th { "Frames of its switch" } th { "Clock offset" } th { "Clock error" }
-            } }
-            tbody { @for host in &report.summary.hosts {
-                tr {
-                    td { (text(&host.name)) }
-                    td { (Nodes::of_host(host)) }
-                    td { (count(host.frames as f64)) }
-                    td { (ms(host.clock_offset_us as f64)) }
-                    td { (ms(host.clock_error_us as f64)) }
-                }
-            } }
+    let ms = |micros: u64| decimal(micros as f64 / 1e3, 3) + "\u{a0}ms";
+    let rows = html! { @for host in &report.summary.hosts {
+        tr {
+            td { (text(&host.name)) }
+            td { (Nodes::of_host(host)) }
+            td.n { (count(host.frames as f64)) }
+            td.n { @if host.clock_offset_us < 0 { "−" } (ms(host.clock_offset_us.unsigned_abs())) }
+            td.n { (ms(host.clock_error_us)) }
         }
+    } };
+    let headings = ["Host", "Ran", "#Frames of its switch", "#Clock offset", "#Clock error"];
+    let body = html! {
+        (page::table(&headings, rows))
         p.small { "Hosts' clocks differ: " (error) ". summary.json lists every node of each host." }
     };
     page::section("hosts", "Hosts", body)

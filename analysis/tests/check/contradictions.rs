@@ -56,3 +56,23 @@ fn each_contradiction_is_named() {
         assert!(summary.inconclusive.iter().any(|why| why.contains(words)), "{words}: {summary}");
     }
 }
+
+#[test]
+fn times_may_disagree_by_the_error_of_two_hosts_clocks_and_no_more() {
+    let check = |error_us: u64| {
+        let mut run = timed();
+        run.logs[1][0]["t_us"] = json!(800);
+        run.outcome["hosts"] = json!([
+            {"name": "ann", "nodes": [0, 2], "clock_error_us": error_us, "frames": 12},
+            {"name": "\u{1b}bob", "nodes": [1, 3], "clock_error_us": error_us, "frames": 9},
+        ]);
+        run.check()
+    };
+    assert_eq!(check(99).verdict, Verdict::Inconclusive);
+    assert_eq!(check(u64::MAX).verdict, Verdict::Holds);
+    let summary = check(100);
+    assert_eq!(summary.verdict, Verdict::Holds);
+    let text = summary.to_string();
+    assert!(text.contains("a latency is within 0.20 ms") && !text.contains('\u{1b}'), "{text}");
+    assert!(text.contains("ann ran nodes 0") && text.contains("handled 12 frames"), "{text}");
+}

@@ -4,6 +4,7 @@
 mod attacks;
 mod bounds;
 mod clock_setting;
+mod cluster;
 mod dashboard;
 mod delivery;
 mod faults;
@@ -12,6 +13,7 @@ mod fresh;
 mod group;
 mod hardship;
 mod harness;
+mod hosts_setting;
 mod install;
 mod limits;
 mod live;
