@@ -42,6 +42,9 @@ pub struct Manifest {
     /// Older folders lack it, so read it with [`clock`](Self::clock).
     #[serde(default, rename = "clock")]
     pub recorded_clock: Option<ClockKind>,
+    /// For real processes on the virtual clock, added when the run ends: its wall time over its virtual time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub slowdown: Option<f64>,
     /// Whether one brief events.jsonl stands in for the per-node logs.
     #[serde(default)]
     pub combined_log: bool,

@@ -39,15 +39,16 @@ impl Results {
         let folder = claim_for(experiment, &manifest)?;
         let faults = File::create(folder.faults()).with_context(|| unwritable(folder.root()))?;
         let results = Self { folder, manifest, faults };
-        atomic::write(
-            &results.folder.manifest(),
-            serde_json::to_string_pretty(&results.manifest)? + "\n",
-        )?;
+        results.save_manifest(&results.manifest)?;
         save_experiment(&results.folder, experiment, experiment.scenario.faults.clone())?;
         if results.manifest.combined_log {
             let _ = fs::remove_dir(results.folder.nodes());
         }
         Ok(results)
+    }
+
+    fn save_manifest(&self, manifest: &Manifest) -> anyhow::Result<()> {
+        Ok(atomic::write(&self.folder.manifest(), serde_json::to_string_pretty(manifest)? + "\n")?)
     }
 
     /// Points [`LATEST`] here. A run goes on without the link, as from a read-only folder.
@@ -81,6 +82,13 @@ impl Results {
             Some(cause) => anyhow::anyhow!("{cause}\n{error:#}; the logs so far are kept"),
             None => anyhow::anyhow!("{error:#}; the logs are kept"),
         })?;
+        if let Some(pace) = &summary.pace {
+            // The verdict stands without this, and the summary has the figure too.
+            let _ = self.save_manifest(&Manifest {
+                slowdown: Some(pace.slowdown),
+                ..self.manifest.clone()
+            });
+        }
         Ok(Checked { summary, end: outcome.end })
     }
 

@@ -5,7 +5,8 @@ use crate::{Failure, Instance};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use sbr_format::Offers;
 use std::io::{ErrorKind, Read, Write};
-use std::os::fd::BorrowedFd;
+use std::mem::MaybeUninit;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::time::{Duration, Instant};
 
 /// The longest wait in one [`exchange`]. No more than twice this is held against a program, so that a
@@ -52,11 +53,7 @@ pub fn exchange(
     let mut events = fds.iter().map(PollFd::revents);
     readers.retain(|_| events.next().is_some_and(|events| !events.is_empty()));
     for (index, is_stderr) in readers {
-        if is_stderr {
-            instances[index].read_stderr()?
-        } else {
-            _ = instances[index].read_stdout()?
-        }
+        if is_stderr { instances[index].read_stderr()? } else { instances[index].read_stdout()? }
     }
     let passed = began.elapsed().min(2 * LONGEST_WAIT);
     for instance in instances {
@@ -80,6 +77,15 @@ pub fn finish_inputs<'a>(
         busy.retain(|instance| !instance.is_idle());
     }
     Ok(())
+}
+
+/// What a pipe has now, or `None` if it has closed. Zeroing the buffer would take longer than the read.
+fn read(pipe: impl AsFd, buffer: &mut [MaybeUninit<u8>]) -> Option<&[u8]> {
+    match rustix::io::read(pipe, buffer) {
+        Ok((bytes, _)) if !bytes.is_empty() => Some(bytes),
+        Err(rustix::io::Errno::INTR | rustix::io::Errno::AGAIN) => Some(&[]),
+        _ => None,
+    }
 }
 
 impl Instance {
@@ -122,34 +128,26 @@ impl Instance {
         Ok(())
     }
 
-    /// Says whether anything came.
-    fn read_stdout(&mut self) -> Result<bool, Failure> {
-        let mut buffer = [0; CHUNK];
-        match self.child.stdout.read(&mut buffer) {
-            Ok(count @ 1..) => self.take_bytes(&buffer[..count]).map(|()| true),
-            Err(error)
-                if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) =>
-            {
-                Ok(false)
-            }
-            _ => Err(self.crash("standard output")),
+    fn read_stdout(&mut self) -> Result<(), Failure> {
+        match read(&self.child.stdout, &mut [MaybeUninit::uninit(); CHUNK]) {
+            Some(bytes) => self.take_bytes(bytes),
+            None => Err(self.crash("standard output")),
         }
     }
 
     pub(crate) fn read_stderr(&mut self) -> Result<(), Failure> {
-        let (Some(pipe), mut buffer) = (&mut self.child.stderr, [0; CHUNK]) else { return Ok(()) };
-        match pipe.read(&mut buffer) {
-            Ok(count @ 1..) => self.stderr.add(&buffer[..count]).map_err(|error| {
-                Failure::general(format!(
-                    "cannot save the standard error of node {}: {error}",
-                    self.node
-                ))
-            })?,
-            Err(error)
-                if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {}
-            _ => self.child.stderr = None,
-        }
-        Ok(())
+        let mut buffer = [MaybeUninit::uninit(); CHUNK];
+        let Some(bytes) = self.child.stderr.as_ref().and_then(|pipe| read(pipe, &mut buffer))
+        else {
+            self.child.stderr = None;
+            return Ok(());
+        };
+        self.stderr.add(bytes).map_err(|error| {
+            Failure::general(format!(
+                "cannot save the standard error of node {}: {error}",
+                self.node
+            ))
+        })
     }
 
     pub(crate) fn check_alive(&mut self) -> Result<(), Failure> {

@@ -169,6 +169,7 @@ fn live_faults_replay_exactly() {
     run.finish(0);
     assert_eq!(simulate(&sandbox, "real/experiment.toml"), 0);
     assert_same_deliveries(&sandbox.results("real"), &sandbox.results("sim"));
+    assert!(sandbox.results("real").json("manifest.json")["slowdown"].as_f64() >= Some(1.0));
     let outcome = sandbox.results("real").json("outcome.json");
     assert!(
         outcome["ended_us"].as_f64().unwrap() / 1e3 <= outcome["wall_ms"].as_f64().unwrap(),
