@@ -81,6 +81,10 @@ impl Summary {
         }
         line.extend(self.left_open().map(|open| format!("; {open}")));
         for (property, judgement) in self.properties.iter().filter(|(_, j)| !j.promised) {
+            // The user knows what they left out, but not that it was broken.
+            if self.promises.are_stated() && judgement.broken == 0 {
+                continue;
+            }
             line += &if !judgement.judged {
                 format!("; {property} is judged only if the program offers `deliver`")
             } else if self.promises.are_stated() {

@@ -42,7 +42,7 @@ pub struct Programs<'a> {
     hold_limit: usize,
     roles: Roles,
     /// Which of the nodes run here.
-    pub(crate) place: sbr_chaos::Place,
+    place: sbr_chaos::Place,
     greetings: Greetings,
     /// A node that is killed or down has none.
     instances: BTreeMap<Identity, Instance>,
@@ -80,6 +80,11 @@ impl Programs<'_> {
             | Order::Finish => {}
         }
         Ok(())
+    }
+
+    pub(crate) fn set_place(&mut self, place: sbr_chaos::Place) {
+        self.place = place;
+        self.reads.iter_mut().for_each(|reads| reads.place = place);
     }
 
     fn twins(&self, node: NodeId) -> u8 {
@@ -125,8 +130,29 @@ impl Programs<'_> {
     }
 
     /// Reads every node once more, so that the verdict rests on what each has at the end.
+    /// A program that has no reads and no `done` only shows that it is alive.
     pub(crate) fn send_last_reads(&mut self, now: Moment) {
+        if self.reads.is_none() && !self.program.offers.done {
+            let running = self.instances.values_mut().filter(|it| it.is_ready() && !it.is_paused);
+            running.for_each(|instance| instance.ping(&self.greetings));
+        }
         Vec::from_iter(self.readable()).into_iter().for_each(|node| self.read(now, node));
+    }
+
+    /// Repeats the reads that were answered with an error.
+    pub(crate) fn repeat_refused_reads(&mut self, now: Moment) {
+        let is_due = |node: &NodeId| {
+            self.reads
+                .as_ref()
+                .is_some_and(|reads| reads.is_refused(*node) && reads.next_read(*node, 0) <= now)
+        };
+        Vec::from_iter(self.readable().filter(is_due))
+            .into_iter()
+            .for_each(|node| self.read(now, node));
+    }
+
+    pub(crate) fn are_all_ready(&self) -> bool {
+        self.instances.values().all(|it| it.is_ready() || it.is_paused)
     }
 
     /// A node that has not answered its last read.

@@ -114,7 +114,7 @@ impl Host {
             let options = Options { folder: Some(&folder), ..Options::default() };
             let mut programs =
                 Programs::new(&scenario, &program, ClockKind::Wall, hold_limit, options);
-            programs.place = cables.place;
+            programs.set_place(cables.place);
             let routing = Routing {
                 programs,
                 network: Network::new(scenario.adversary_setup(), Duration::ZERO, hold_limit),
@@ -263,7 +263,9 @@ impl Routing<'_> {
                 line.as_ref().map(|(text, twin)| (text.as_bytes(), *twin)),
             );
         }
-        if self.trunk.unsent() > self.hold_limit { Err(self.programs.overflow()) } else { Ok(()) }
+        let is_full = self.trunk.unsent() > self.hold_limit;
+        let why = "lines for other hosts have filled the hold limit: a host is too slow, or a program floods";
+        if is_full { Err(Failure::general(why)) } else { Ok(()) }
     }
 
     /// Sends the last reads, at the first call, and says whether all have been answered.
@@ -271,13 +273,15 @@ impl Routing<'_> {
         if since.is_none() {
             self.programs.send_last_reads(now);
         }
+        self.programs.repeat_refused_reads(now);
+        let are_ready = self.programs.are_all_ready();
         let waited = now - *since.get_or_insert(now);
         match self.programs.unread() {
             Some(instance) if waited >= PATIENCE => Err(instance.fail_on_input(format!(
                 "hung: no `read_ok` answered its last `read` in {} s.",
                 PATIENCE.as_secs()
             ))),
-            unread => Ok(unread.is_none()),
+            unread => Ok(unread.is_none() && are_ready),
         }
     }
 

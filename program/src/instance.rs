@@ -156,6 +156,12 @@ impl Instance {
         self.release_line();
     }
 
+    /// Sends `topology` again, which it is known to answer, to see that it has not hung.
+    pub(crate) fn ping(&mut self, greetings: &Greetings) {
+        self.send("c0", &greetings.topology);
+        self.stage = Stage::Topology;
+    }
+
     /// Queues a line from `src`. `body` is JSON.
     pub fn send(&mut self, src: impl Display, body: &str) {
         let (id, node, mut line) = (self.next_id, self.node, Vec::with_capacity(body.len() + 64));
@@ -347,6 +353,7 @@ impl Instance {
         let what = match self.stage {
             Stage::Init if !self.is_resetting => "did not answer `init`",
             _ if self.offers.done => "did not say `done`",
+            Stage::Topology if self.next_id > 2 => "did not answer the `topology` that ends a run",
             Stage::Init | Stage::Topology => "did not answer `topology`",
             Stage::Ready => "read no input",
         };

@@ -105,7 +105,10 @@ impl Ledger {
     ) {
         match (reply.request, reply.answer, reads) {
             (Some(request), Answer::BroadcastOk, _) => self.answer(now, node, request, None),
-            (Some(request), Answer::Error(code), _) => self.answer(now, node, request, Some(code)),
+            (Some(request), Answer::Error(code), reads) => {
+                reads.into_iter().for_each(|reads| reads.on_error(node, request));
+                self.answer(now, node, request, Some(code));
+            }
             (Some(request), Answer::Values(values), Some(reads)) => {
                 reads.on_answer(now, node, request, &values, self)
             }

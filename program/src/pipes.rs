@@ -66,15 +66,29 @@ pub fn exchange(
     Ok(())
 }
 
-/// Exchanges lines until each program has handled all its input, or `should_stop`.
+/// Exchanges lines until each program has handled all its input, or `should_stop`. Their waiting lines
+/// may take `most_bytes` together.
 pub fn finish_inputs<'a>(
     instances: impl IntoIterator<Item = &'a mut Instance>,
+    most_bytes: usize,
     should_stop: &dyn Fn() -> bool,
 ) -> Result<(), Failure> {
+    let mut finished_bytes = 0;
     let mut busy = Vec::from_iter(instances.into_iter().filter(|instance| !instance.is_idle()));
     while !busy.is_empty() && !should_stop() {
         exchange(&mut busy, None, LONGEST_WAIT)?;
-        busy.retain(|instance| !instance.is_idle());
+        finished_bytes += busy
+            .extract_if(.., |instance| instance.is_idle())
+            .map(|it| it.backlog())
+            .sum::<usize>();
+        if finished_bytes + busy.iter().map(|instance| instance.backlog()).sum::<usize>()
+            > most_bytes
+            && let Some(loudest) = busy.iter_mut().max_by_key(|instance| instance.backlog())
+        {
+            return Err(loudest.fail_on_input(
+                "floods: its lines have filled the hold limit; --hold-limit allows more.",
+            ));
+        }
     }
     Ok(())
 }

@@ -28,6 +28,8 @@ struct Reader {
     invented: BTreeSet<u64>,
     /// The `msg_id` of the read that has no answer yet, and when it was sent.
     open: Option<(u64, Moment)>,
+    /// Whether that read was answered with an error.
+    is_refused: bool,
     /// When the last read that was answered was sent, and when the answer came.
     last: (Moment, Moment),
 }
@@ -37,6 +39,8 @@ pub struct Reads {
     readers: Vec<Reader>,
     /// The number of each value that nobody broadcast, by its text.
     invented: BTreeMap<String, u64>,
+    /// No two hosts give the same number.
+    pub(crate) place: sbr_chaos::Place,
     /// The count, the sum and the longest of the gaps in which a delivery happened.
     gaps: (u32, Duration, Duration),
 }
@@ -46,6 +50,7 @@ impl Reads {
         Self {
             readers: vec![Reader::default(); nodes as usize],
             invented: BTreeMap::new(),
+            place: Default::default(),
             gaps: Default::default(),
         }
     }
@@ -57,6 +62,7 @@ impl Reads {
         let least = LEAST_PAUSE.max(PAUSE_PER_NODE * self.readers.len() as u32)
             + Duration::from_micros(self.readers.len() as u64) * distinct as u32;
         match open {
+            Some((_, sent)) if self.is_refused(node) => sent + least,
             Some((_, sent)) => sent + RETRY,
             None if distinct >= broadcasts => answered + least.max(PAUSE_WHEN_COMPLETE),
             None => answered.max(sent + least),
@@ -67,7 +73,17 @@ impl Reads {
     pub fn send(&mut self, now: Moment, instance: &mut crate::Instance, ledger: &mut Ledger) {
         let (node, request) = (instance.node, ledger.new_request());
         instance.send("c0", &format!(r#"{{"type":"read","msg_id":{request}}}"#));
-        self.readers[node.index()].open = Some((request, now));
+        let reader = &mut self.readers[node.index()];
+        (reader.open, reader.is_refused) = (Some((request, now)), false);
+    }
+
+    pub(crate) fn on_error(&mut self, node: NodeId, request: u64) {
+        let reader = &mut self.readers[node.index()];
+        reader.is_refused |= reader.open.is_some_and(|open| open.0 == request);
+    }
+
+    pub(crate) fn is_refused(&self, node: NodeId) -> bool {
+        self.readers[node.index()].is_refused
     }
 
     pub(crate) fn is_open(&self, node: NodeId) -> bool {
@@ -124,7 +140,10 @@ impl Reads {
         if known >= MOST_INVENTED && !self.invented.contains_key(&text) {
             return;
         }
-        let seq = *self.invented.entry(text.clone()).or_insert(known as u64);
+        let seq = *self
+            .invented
+            .entry(text.clone())
+            .or_insert(known as u64 * u64::from(self.place.hosts) + u64::from(self.place.host));
         let sender = NodeId::new(self.readers.len() as u32);
         if self.readers[node.index()].invented.insert(seq) {
             ledger.deliver(now, node, BroadcastId { sender, seq }, &text);

@@ -5,6 +5,13 @@ use crate::failure::quoted;
 use crate::{Failure, Greetings, Instance, finish_inputs};
 use sbr_scenario::Program;
 
+/// So many nodes are checked, each for so many bytes of lines.
+pub(crate) const NODES: usize = 64;
+pub(crate) const ROOM: usize = 1 << 20;
+
+/// What the new processes may write before they count as flooding.
+const MOST_BYTES: usize = 1 << 30;
+
 /// What a program that offers `done` has read and written, from its `init` on.
 pub(crate) struct Transcript {
     /// Each line of input, with the lines that it caused.
@@ -22,7 +29,8 @@ impl Transcript {
 
     pub(crate) fn add(&mut self, cause: &[u8], line: &[u8], is_done: bool) {
         let size = if is_done { cause.len() } else { line.len() } + 2 * size_of::<Vec<u8>>();
-        self.room = self.room.saturating_sub(size);
+        // `init` and `topology` are always kept, since a process is not idle without them.
+        self.room = self.room.saturating_sub(if self.exchanges.len() < 2 { 0 } else { size });
         match is_done {
             _ if self.room == 0 => {}
             true => self.exchanges.push((cause.into(), std::mem::take(&mut self.open))),
@@ -48,7 +56,11 @@ pub(crate) fn check(
         repeat.write()?;
         repeats.push(repeat);
     }
-    finish_inputs(repeats.iter_mut().filter(|repeat| !repeat.unfinished.is_empty()), should_stop)?;
+    finish_inputs(
+        repeats.iter_mut().filter(|repeat| !repeat.unfinished.is_empty()),
+        MOST_BYTES,
+        should_stop,
+    )?;
     for (original, repeat) in originals.iter_mut().zip(repeats) {
         let (Some(first), Some(second)) = (original.transcript.take(), repeat.transcript) else {
             continue;

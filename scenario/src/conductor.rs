@@ -83,9 +83,8 @@ pub struct Conductor {
     window: Window,
     /// Since when a broadcast has waited for a sender that is free to start it.
     waiting_since: Option<Moment>,
-    /// When a correct node last delivered, or an order set anything in motion; and the latter alone.
+    /// When a correct node last delivered, or an order set anything in motion.
     last_move: Moment,
-    last_order: Moment,
     /// Counts the orders that set anything in motion. An answer to an older ticket is stale.
     ticket: u64,
     asked: bool,
@@ -124,7 +123,7 @@ impl Conductor {
             window: Window::new(scenario.payload),
             waiting_since: None,
             last_move: Moment::ZERO,
-            last_order: Moment::ZERO,
+
             ticket: 0,
             asked: false,
             settled_since: None,
@@ -147,7 +146,7 @@ impl Conductor {
 
     /// When [`poll`](Self::poll) may next have an order, if no input comes before.
     pub fn next_wake(&self, now: Moment) -> Option<Moment> {
-        let stall = (self.window.is_full() && !self.asked).then_some(self.last_move + STALL);
+        let stall = self.window.is_full().then_some(self.last_move + STALL);
         let user_wait = self.settled_since.or(self.lull_start()).map(|since| since + USER_WAIT);
         let (lull, deadline) = (self.lull_start(), self.settle_deadline());
         let times =
@@ -158,7 +157,6 @@ impl Conductor {
     fn note_activity(&mut self, now: Moment) {
         (self.ticket, self.asked, self.settled_since, self.last_move) =
             (self.ticket + 1, false, None, now);
-        self.last_order = now;
     }
 
     fn change_fault(&mut self, now: Moment) -> bool {

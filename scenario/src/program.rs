@@ -14,7 +14,7 @@ pub struct Program {
     /// The folder in which it runs.
     pub dir: PathBuf,
     pub topology: Topology,
-    /// How long it may take to deliver everything once the faults have healed.
+    /// How long the run waits for its next delivery once the faults have healed.
     pub settle: Duration,
     /// What it offers. This is known only once one of its processes has been asked.
     pub offers: Offers,

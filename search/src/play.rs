@@ -13,7 +13,7 @@ use sbr_sim::HOP;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 /// The most bytes of messages in one play.
-const MOST_BYTES: usize = 256 << 20;
+pub(crate) const MOST_BYTES: usize = 256 << 20;
 
 /// So many rounds of timers fire even if nothing seems to be missing. Each phase of a Byzantine node's
 /// broadcast may wait for one, and so may a second delivery.

@@ -140,7 +140,7 @@ pub(crate) static KEYS: &[Setting] = &[
         .only(Programs)
         .saved(|e| text(e.scenario.program.as_ref()?.topology)),
     Setting::new("settle", Quantity("TIME"), Is("10s"),
-        "How long a program may take to deliver everything, once the faults have healed")
+        "How long to wait for a program's next delivery, once the faults have healed")
         .only(Programs)
         .saved(|e| text(humantime::format_duration(e.scenario.program.as_ref()?.settle))),
     Setting::new("promises", List("PROPERTIES"), Derived("the protocol's; for a program, all that can be judged"),

@@ -140,6 +140,13 @@ fn the_default_experiment_agrees_with_the_simulator() {
 }
 
 #[test]
+fn a_stalled_workload_heals_half_a_second_after_its_last_delivery() {
+    let experiment = "protocol = 'bracha'\nnodes = 4\nbyzantine = 0\nseed = 1\nrate = 'max'\nbroadcasts = 40\n\
+                      fault = ['delay 600ms', 'partition 0']";
+    assert_eq!(assert_plays_as_simulated(experiment), 160);
+}
+
+#[test]
 fn a_program_agrees_with_the_simulator() {
     let program = concat!(env!("CARGO_MANIFEST_DIR"), "/programs/bracha.py");
     let experiment = format!(
@@ -160,6 +167,7 @@ fn live_faults_replay_exactly() {
     for change in [
         "add reorder 30ms",
         "add restart 5 for=20ms",
+        "add restart 6",
         "add kill 6",
         "add pause 7 for=100ms",
         "clear 2",

@@ -16,9 +16,6 @@ use std::time::Duration;
 /// So many processes start at a time. If hundreds did, each would seem to hang.
 const STARTING: usize = 16;
 
-/// The bytes of lines that are recorded for the check of determinism, for all nodes together.
-const TRANSCRIPTS: usize = 64 << 20;
-
 impl<'a> Programs<'a> {
     /// A group with no processes yet.
     pub fn new(
@@ -78,10 +75,9 @@ impl<'a> Programs<'a> {
             let used = self.options.pool.and_then(Pool::take);
             let mut instance = Instance::reuse_or_start(used, self.program, &self.greetings, node)?;
             instance.keep_stderr(self.options.folder, twin > 0);
-            instance.transcript = self
-                .options
-                .check_determinism
-                .then(|| Transcript::new(TRANSCRIPTS / nodes as usize));
+            let is_checked = self.options.check_determinism && node.index() < transcript::NODES;
+            let room = transcript::ROOM * (transcript::NODES / nodes as usize).max(1);
+            instance.transcript = is_checked.then(|| Transcript::new(room));
             self.instances.insert((node, twin), instance);
         }
         Ok(())
@@ -132,7 +128,9 @@ impl<'a> Programs<'a> {
         self.exchange(None, Duration::ZERO)?;
         self.check_alive()?;
         if self.options.check_determinism {
-            for some in Vec::from_iter(self.instances.values_mut()).chunks_mut(STARTING) {
+            let recorded =
+                self.instances.values_mut().filter(|instance| instance.transcript.is_some());
+            for some in Vec::from_iter(recorded).chunks_mut(STARTING) {
                 transcript::check(some, self.program, &self.greetings, should_stop)?;
             }
         }

@@ -71,11 +71,11 @@ impl Programs<'_> {
             if should_stop() || busy.peek().is_none() && self.is_idle() {
                 // Reading at once after each input finds every delivery at its exact time.
                 unread.into_iter().for_each(|node| self.read(now, node));
-                finish_inputs(self.instances.values_mut(), should_stop)?;
+                finish_inputs(self.instances.values_mut(), self.hold_limit, should_stop)?;
                 return self.carry_out(now, network);
             }
             unread.extend(busy);
-            finish_inputs(self.instances.values_mut(), should_stop)?;
+            finish_inputs(self.instances.values_mut(), self.hold_limit, should_stop)?;
             self.check_backlog()?;
             self.carry_out(now, network)?;
         }
@@ -170,7 +170,7 @@ impl Programs<'_> {
         if waiting > self.hold_limit { Err(self.overflow()) } else { Ok(()) }
     }
 
-    pub(crate) fn overflow(&mut self) -> Failure {
+    fn overflow(&mut self) -> Failure {
         let node = self.ledger.loudest().unwrap_or(NodeId::new(0));
         self.flood((node, 0), "the lines in flight have filled the hold limit, and it wrote the most; --hold-limit allows more")
     }

@@ -78,9 +78,9 @@ impl Conductor {
         self.program.as_ref().map(|program| self.last_move + program.lull())
     }
 
-    /// When a program's time to settle runs out, if no fault changes before.
+    /// When a program's time to settle runs out, if nothing is delivered and no fault changes before.
     pub(super) fn settle_deadline(&self) -> Option<Moment> {
-        self.program.as_ref().map(|program| self.last_order + program.settle)
+        self.program.as_ref().map(|program| self.last_move + program.settle)
     }
 
     /// Finishes a run that is in a lull and has healed, unless it may take longer.

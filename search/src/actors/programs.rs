@@ -89,7 +89,9 @@ impl Actors for ProgramActors {
         }
         // If several fail at once, the lowest is blamed, whichever was quickest.
         let mut failures = Vec::new();
-        while let Err(failure) = finish_inputs(self.instances.values_mut(), &|| false) {
+        while let Err(failure) =
+            finish_inputs(self.instances.values_mut(), crate::play::MOST_BYTES, &|| false)
+        {
             let count = self.instances.len();
             self.instances.retain(|_, instance| !instance.has_failed());
             failures.push(failure);

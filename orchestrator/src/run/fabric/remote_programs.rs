@@ -59,7 +59,11 @@ impl Fabric for RemotePipes {
         frame: &[u8],
         run: &mut LiveRun,
     ) -> anyhow::Result<Option<Update>> {
-        let FromProxy::Programs(news) = channel::decode(frame)? else { return Ok(None) };
+        let news = match channel::decode(frame)? {
+            FromProxy::Programs(news) => news,
+            FromProxy::Failed(why) => anyhow::bail!(why),
+            _ => return Ok(None),
+        };
         match serde_json::from_str(&news)? {
             HostNews::Joined(count) => {
                 self.joined.insert(switch, count);

@@ -79,11 +79,19 @@ async fn work(
     let folder = Folder::new(scratch.path());
     std::fs::create_dir(folder.nodes())?;
     let _public_keys = sbr_testbed::PublicKeyFile::write(&folder, &public_keys)?;
+    let reporter = uplink.clone();
+    let on_break = move |other: u32| {
+        // If that host is lost, the run learns so first, with a better reason.
+        std::thread::sleep(Duration::from_secs(2));
+        let [here, there] = [place.host, other].map(|host| &members[host as usize].name);
+        reporter
+            .send_for_switch(&FromProxy::Failed(format!("the link from {there} to {here} broke")));
+    };
     let mut site = Site {
         server: ControlServer::open(Secret::new()?, nodes)?,
         children: Some(Children::new(folder.clone(), nodes)),
         connections: BTreeMap::new(),
-        switch: Switch::Waiting(Some(cables::lay(place, peers)?)),
+        switch: Switch::Waiting(Some(cables::lay(place, peers, on_break)?)),
         shipped: Shipped::default(),
         folder,
         uplink,

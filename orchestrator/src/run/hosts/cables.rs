@@ -1,6 +1,4 @@
 //! Puts threads on an agent's links to the other agents, so that its switch never waits for one.
-//!
-//! A link that breaks only falls silent. The run hears of a lost host from its own link to it.
 
 use sbr_chaos::{Cables, Place};
 use sbr_cluster::{Link, LinkReader};
@@ -8,17 +6,26 @@ use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 
-/// The reading halves, each with its host's number.
-pub(super) struct Readers(Vec<(u32, LinkReader)>);
+/// The reading halves, each with its host's number. Each also holds its link's queue, which keeps the
+/// writing half open after the switch has stopped. So only a link that has broken ever ends.
+pub(super) struct Readers(
+    Vec<(u32, LinkReader, mpsc::Sender<Vec<u8>>)>,
+    Arc<dyn Fn(u32) + Send + Sync>,
+);
 
-/// `links` has one for each host but this.
-pub(super) fn lay(place: Place, links: Vec<Option<Link>>) -> io::Result<(Cables, Readers)> {
+/// `links` has one for each host but this. `on_break` is told of a host whose link has broken, which
+/// its reader notices.
+pub(super) fn lay(
+    place: Place,
+    links: Vec<Option<Link>>,
+    on_break: impl Fn(u32) + Send + Sync + 'static,
+) -> io::Result<(Cables, Readers)> {
     let (unsent, mut readers, mut queues) = (Arc::new(AtomicUsize::new(0)), Vec::new(), Vec::new());
     for (host, link) in (0..).zip(links) {
         let (queue, batches) = mpsc::channel::<Vec<u8>>();
-        queues.push(queue);
+        queues.push(queue.clone());
         let Some((reader, mut writer)) = link.map(Link::split) else { continue };
-        readers.push((host, reader));
+        readers.push((host, reader, queue));
         let unsent = unsent.clone();
         std::thread::Builder::new().spawn(move || {
             for batch in batches {
@@ -32,7 +39,7 @@ pub(super) fn lay(place: Place, links: Vec<Option<Link>>) -> io::Result<(Cables,
         queued.fetch_add(batch.len(), Relaxed);
         let _ = queues[host as usize].send(batch);
     };
-    Ok((Cables { place, send: Box::new(send), unsent }, Readers(readers)))
+    Ok((Cables { place, send: Box::new(send), unsent }, Readers(readers, Arc::new(on_break))))
 }
 
 impl Readers {
@@ -41,10 +48,12 @@ impl Readers {
         self,
         take: impl Fn(u32, Vec<u8>) + Clone + Send + 'static,
     ) -> io::Result<()> {
-        self.0.into_iter().try_for_each(|(host, mut reader)| {
-            let take = take.clone();
+        self.0.into_iter().try_for_each(|(host, mut reader, queue)| {
+            let (take, on_break) = (take.clone(), self.1.clone());
             let read = move || {
-                std::iter::from_fn(|| reader.receive().ok()).for_each(|batch| take(host, batch))
+                std::iter::from_fn(|| reader.receive().ok()).for_each(|batch| take(host, batch));
+                drop(queue);
+                on_break(host);
             };
             std::thread::Builder::new().spawn(read).map(drop)
         })

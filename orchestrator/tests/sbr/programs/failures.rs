@@ -110,3 +110,31 @@ fn what_a_program_cannot_serve_is_refused() {
         gossip.sandbox.sbr(&gossip.args(args), 2).assert_refusal(cause);
     }
 }
+
+#[test]
+fn an_error_in_answer_to_a_read_is_no_hang() {
+    let reply = "reply(messages=sorted(self.values))";
+    let refuse_every_other = format!(
+        "self.refuses = not getattr(self, 'refuses', False)\n            \
+         reply(type='error', code=11) if self.refuses else {reply}"
+    );
+    Program::edited("gossip.py", &[(reply, &refuse_every_other)]).play(&format!("run {QUICK}"), 0);
+}
+
+#[test]
+#[ignore = "waits 10 seconds for the hang"]
+fn a_program_that_only_offers_deliver_cannot_hang_unseen() {
+    let program = Program::edited(
+        "bracha.py",
+        &[
+            (r#"["deliver", "done"]"#, r#"["deliver"]"#),
+            (r#"write(name, "sbr", {"type": "done"})"#, "pass"),
+            (
+                "self.next_seq += 1",
+                "self.next_seq += 1; body['message'] and __import__('time').sleep(99)",
+            ),
+        ],
+    );
+    let results = program.play("run -n 3 --broadcasts 2 --rate 2 --settle 1s", 3);
+    assert!(results.summary()["cause"].as_str().unwrap().contains("hung"));
+}
