@@ -2,7 +2,7 @@
 
 use crate::status::Status;
 use crate::{commands, console, examples, run, sys};
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use sbr_settings::Flags;
 use std::process::ExitCode;
 
@@ -23,7 +23,7 @@ enum Command {
     /// Run an experiment in virtual time, once or as many trials
     #[command(after_help = examples::SIM)]
     Sim(Flags),
-    /// Search for an attack that breaks a promise, shrink it, and draw it
+    /// Find an attack that breaks a promise, shrink it, and draw it
     #[command(after_help = examples::SEARCH)]
     Search(crate::search::Args),
     /// Run a grid of experiments, and write one table and its plots
@@ -35,39 +35,68 @@ enum Command {
     /// Judge a results folder from its logs
     #[command(after_help = examples::CHECK)]
     Check(commands::check::Args),
-    /// Write a run's report.html, or one page that compares several runs
+    /// Write a run's report.html, or a page that compares several
     #[command(after_help = examples::REPORT)]
     Report(commands::report::Args),
-    /// Play a finished run in the dashboard, with pause, step and slow motion
+    /// Play a finished run again in the dashboard
     #[command(after_help = examples::REPLAY)]
     Replay(commands::replay::Args),
-    /// Compute the ε of each property, and the cost in messages, for given or tuned samples
+    /// Compute the ε and the cost of given or tuned samples
     #[command(after_help = examples::BOUNDS)]
     Bounds(commands::bounds::Args),
-    /// Find the smallest samples for an ε, or the smallest ε for a budget
+    /// Find the smallest samples for an ε, or the reverse
     #[command(after_help = examples::TUNE)]
     Tune(commands::tune::Args),
     /// Write the roster and the keys of a standalone group
     #[command(after_help = examples::INIT)]
     Init(commands::init::Args),
-    /// Be one member of such a group: broadcast lines of input, and print deliveries as JSON lines
+    /// Be one member: broadcast lines of input, and print deliveries
     #[command(after_help = examples::JOIN)]
     Join(commands::join::Args),
-    /// List the experiments and sweeps that run by name, or print one to edit
+    /// List the built-in experiments and sweeps, or print one to edit
     #[command(after_help = examples::EXPERIMENTS)]
     Experiments(commands::experiments::Args),
     /// List the example programs for `--program`, or print one to start from
     #[command(after_help = examples::PROGRAMS)]
     Programs(commands::programs::Args),
-    /// Print the script that completes sbr's commands and flags in a shell
+    /// Print a shell's script for completing commands and flags
     #[command(after_help = examples::COMPLETIONS)]
     Completions(commands::completions::Args),
+}
+
+/// The commands as `sbr --help` lists them.
+const GROUPS: &[(&str, &[&str])] = &[
+    ("Start here", &["run", "sim", "experiments"]),
+    ("Attack and measure", &["fault", "search", "programs", "sweep"]),
+    ("Read results", &["report", "replay", "check"]),
+    ("Choose samples", &["tune", "bounds"]),
+    ("Run a real group", &["init", "join"]),
+    ("Set up", &["completions"]),
+];
+
+/// Clap has headings for flags, but not for commands.
+fn with_grouped_commands(sbr: clap::Command) -> clap::Command {
+    let (header, literal) = (sbr.get_styles().get_header(), sbr.get_styles().get_literal());
+    let mut groups = String::new();
+    for (heading, names) in GROUPS {
+        groups += &format!("{header}{heading}:{header:#}\n");
+        for command in names.iter().filter_map(|name| sbr.find_subcommand(name)) {
+            let about = command.get_about().cloned().unwrap_or_default();
+            groups += &format!("  {literal}{:13}{literal:#}{about}\n", command.get_name());
+        }
+        groups += "\n";
+    }
+    let options = format!("{header}Options:{header:#}\n{{options}}");
+    sbr.help_template(format!(
+        "{{about}}\n\n{{usage-heading}} {{usage}}\n\n{groups}{options}{{after-help}}"
+    ))
 }
 
 pub(crate) fn main() -> ExitCode {
     sys::survive_file_size_limit();
     sbr_settings::on_slow_tuning(|note| console::note(note));
-    let result = match Cli::parse().command {
+    let cli = Cli::from_arg_matches(&with_grouped_commands(Cli::command()).get_matches());
+    let result = match cli.unwrap_or_else(|error| error.exit()).command {
         Command::Run(flags) => run::main(&flags),
         Command::Sim(flags) => crate::sim::main(&flags),
         Command::Search(args) => crate::search::main(&args),
@@ -85,4 +114,23 @@ pub(crate) fn main() -> ExitCode {
         Command::Completions(args) => commands::completions::main(&args, Cli::command()),
     };
     result.inspect_err(console::error).unwrap_or(Status::BadInput).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_help_lists_every_command_on_one_line() {
+        let help = with_grouped_commands(Cli::command()).render_help().to_string();
+        for command in Cli::command().get_subcommands() {
+            let row =
+                help.lines().find(|line| line.starts_with(&format!("  {} ", command.get_name())));
+            assert!(
+                row.is_some_and(|row| row.chars().count() <= 80),
+                "{}:\n{help}",
+                command.get_name()
+            );
+        }
+    }
 }

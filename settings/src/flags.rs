@@ -12,6 +12,18 @@ const ALL: u8 = 0;
 const SIZING: u8 = 1;
 const SEARCH: u8 = 2;
 
+/// The flags as `--help` lists them. Those that a newcomer needs come first, and have no heading of
+/// their own.
+const GROUPS: &[(Option<&str>, &[&str])] = &[
+    (None, &["nodes", "byzantine", "protocol", "fault", "adversary", "sender", "seed"]),
+    (Some("Workload"), &["broadcasts", "rate", "payload", "transfer"]),
+    (Some("Your own protocol"), &["program", "program-dir", "topology", "settle"]),
+    (Some("Samples"), &["epsilon", "params", "samples", "bound"]),
+    (Some("How and where it runs"), &["trials", "clock", "net", "hosts", "srun-arg"]),
+    (Some("Limits"), &["timeout", "hold-limit", "keep"]),
+    (Some("Results"), &["promises", "out", "name", "json", "no-tui", "node-logs"]),
+];
+
 /// An experiment's file, and the flags that override it.
 #[derive(Clone, Debug, Default)]
 pub struct Flags<const WHICH: u8 = ALL> {
@@ -100,9 +112,15 @@ impl<const WHICH: u8> clap::Args for Flags<WHICH> {
         );
         let file = Arg::new(FILE).value_name("FILE").value_parser(value_parser!(PathBuf));
         let file = file.value_hint(ValueHint::FilePath).help(help);
-        command
-            .args((WHICH != SIZING).then_some(file))
-            .args(Self::keys().map(|key| flag(key, WHICH != SIZING)))
+        command.args((WHICH != SIZING).then_some(file)).args(GROUPS.iter().flat_map(
+            |&(heading, names)| {
+                let keys =
+                    names.iter().filter_map(|name| Self::keys().find(|key| key.name == *name));
+                keys.map(move |key| {
+                    flag(key, WHICH != SIZING).help_heading(heading.filter(|_| WHICH != SIZING))
+                })
+            },
+        ))
     }
 
     fn augment_args_for_update(command: Command) -> Command {
@@ -128,5 +146,22 @@ impl<const WHICH: u8> clap::FromArgMatches for Flags<WHICH> {
             self.given.extend(values.map(|values| (key, values)));
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_flag_is_in_one_group() {
+        for key in <Flags>::keys() {
+            assert_eq!(
+                GROUPS.iter().filter(|group| group.1.contains(&key.name)).count(),
+                1,
+                "{}",
+                key.name
+            );
+        }
     }
 }

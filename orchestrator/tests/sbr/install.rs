@@ -16,7 +16,11 @@ fn rows_under<'a>(text: &'a str, heading: &str) -> Vec<&'a str> {
 
 fn commands(sandbox: &Sandbox, parent: &str) -> Vec<String> {
     let help = sandbox.sbr(&format!("{parent} --help"), 0).stdout;
-    let names = rows_under(&help, "Commands:").into_iter().filter(|name| *name != "help");
+    let headings = help
+        .lines()
+        .filter(|line| line.ends_with(':') && !["Options:", "Examples:"].contains(line));
+    let names =
+        headings.flat_map(|heading| rows_under(&help, heading)).filter(|name| *name != "help");
     names.map(|name| format!("{parent} {name}").trim().into()).collect()
 }
 
@@ -34,6 +38,19 @@ fn every_command_has_examples_whose_flags_exist() {
             assert!(flags.contains(flag), "{command} has no {flag}");
         }
     }
+}
+
+#[test]
+fn the_help_begins_with_what_a_newcomer_needs() {
+    let sandbox = Sandbox::new();
+    assert_eq!(commands(&sandbox, "")[..3], ["run", "sim", "experiments"]);
+    let help = sandbox.sbr("run --help", 0).stdout;
+    let (first, rest) = help.split_once("\nWorkload:").unwrap();
+    assert!(
+        first.contains("--nodes") && first.contains("--fault") && !first.contains("--hold-limit"),
+        "{help}"
+    );
+    assert!(rest.contains("--hold-limit"), "{help}");
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod clock_setting;
 mod cluster;
 mod dashboard;
 mod delivery;
+mod docs;
 mod faults;
 mod format_1;
 mod fresh;
