@@ -119,3 +119,30 @@ fn every_link_leads_to_a_file_and_a_heading() {
     }
     assert_eq!(broken, [""; 0]);
 }
+
+/// Other tests, and `.ci/run_analysis.py`, run these files.
+#[test]
+fn the_programs_on_a_page_are_the_files_that_it_links() {
+    for (page, language, file) in [
+        ("library.md", "rust", "library/chat.rs"),
+        ("programs.md", "python", "first-node/node.py"),
+        ("results.md", "python", "analysis/latency.py"),
+        ("results.md", "sql", "analysis/queries.sql"),
+        ("results.md", "sh", "analysis/queries.sh"),
+    ] {
+        let (text, program) =
+            (read(format!("{ROOT}/docs/{page}")), read(format!("{ROOT}/examples/{file}")));
+        assert!(text.contains(&format!("](../examples/{file})")), "{page} does not link {file}");
+        assert!(text.contains(&format!("```{language}\n{program}```")), "{page} is not {file}");
+    }
+}
+
+#[test]
+fn the_index_lists_every_page() {
+    let index = read(format!("{ROOT}/docs/README.md"));
+    for file in fs::read_dir(format!("{ROOT}/docs")).unwrap() {
+        let name = file.unwrap().file_name().into_string().unwrap();
+        let is_page = name.ends_with(".md") && name != "README.md";
+        assert!(!is_page || index.contains(&format!("]({name})")), "{name} is missing");
+    }
+}
