@@ -15,8 +15,8 @@ use std::time::Duration;
 const LONGEST_MESSAGE: usize = 1 << 30;
 const LONGEST_TEXT: usize = u16::MAX as usize - TAG;
 
-/// A host whose kernel has answered nothing for so long is lost.
-const SILENCE: Duration = Duration::from_secs(30);
+/// A host whose kernel has answered nothing for so long is lost. A run would soon take it for hung.
+const SILENCE: Duration = Duration::from_secs(15);
 const PROBE_EVERY: Duration = Duration::from_secs(5);
 
 /// A connection whose other end has proved who it is.

@@ -45,6 +45,7 @@ pub(crate) enum Line {
 
 pub(crate) struct Srun {
     child: Child,
+    _keeper: Keeper,
     /// Sends the program, and then holds standard input open: its end tells a waiting agent to go.
     feeder: Option<JoinHandle<ChildStdin>>,
     /// The last lines of standard error.
@@ -85,18 +86,30 @@ fn options(hosts: u32, user: &[String], in_allocation: bool) -> Vec<String> {
     options.into_iter().map(String::from).chain(counts).collect()
 }
 
-/// SIGTERM makes srun give up its job, queued or running. After SIGKILL the job would stay.
-#[allow(unsafe_code, reason = "the child must ask for this itself, before it runs srun")]
-fn terminate_with_parent(command: &mut Command) {
-    let parent = rustix::process::getpid();
-    let ask = move || {
-        #[cfg(target_os = "linux")]
-        rustix::process::set_parent_process_death_signal(Some(Signal::TERM))?;
-        let orphaned = rustix::process::getppid() != Some(parent);
-        if orphaned { Err(rustix::io::Errno::SRCH.into()) } else { Ok(()) }
-    };
-    // SAFETY: between fork and exec, `ask` makes two system calls and neither allocates nor locks.
-    unsafe { command.pre_exec(ask) };
+/// A shell that leads srun's process group, and ends srun if sbr is killed. It also keeps Ctrl-C from
+/// srun, so that sbr can end the agents in good order.
+struct Keeper(Child);
+
+impl Keeper {
+    fn start() -> std::io::Result<Self> {
+        // SIGTERM makes srun give up its job, queued or running, and kill the agents. So these first get
+        // time to notice that sbr has gone, and to remove their files.
+        const SCRIPT: &str = "read _; sleep 3; kill -TERM 0";
+        let mut shell = Command::new("/bin/sh");
+        shell
+            .args(["-c", SCRIPT])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
+        shell.process_group(0).spawn().map(Self)
+    }
+}
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
 }
 
 /// Reads to the end even when nobody listens any more, so that srun never waits to write.
@@ -120,7 +133,7 @@ fn lock(said: &Mutex<VecDeque<String>>) -> MutexGuard<'_, VecDeque<String>> {
 }
 
 impl Srun {
-    /// Runs this very program with `arguments` on each host. srun ends with the calling thread.
+    /// Runs this very program with `arguments` on each host.
     pub(crate) fn start(
         hosts: u32,
         user_options: &[String],
@@ -137,9 +150,8 @@ impl Srun {
             command.env_remove(variable);
         }
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        // Ctrl-C is for sbr, which ends the agents in good order.
-        command.process_group(0);
-        terminate_with_parent(&mut command);
+        let keeper = Keeper::start().context("cannot start a shell to watch over srun")?;
+        command.process_group(keeper.0.id() as i32);
         let mut child = command.spawn().map_err(|error| match error.kind() {
             ErrorKind::NotFound => anyhow!(
                 "--hosts needs Slurm, and its `srun` is not on the PATH; run sbr on a cluster's login \
@@ -148,7 +160,8 @@ impl Srun {
             _ => anyhow!("cannot start srun: {error}"),
         })?;
         let pipes = (child.stdin.take(), child.stdout.take(), child.stderr.take());
-        let mut srun = Self { child, feeder: None, said: Arc::default(), step: None };
+        let mut srun =
+            Self { child, _keeper: keeper, feeder: None, said: Arc::default(), step: None };
         let (Some(mut input), Some(output), Some(errors)) = pipes else {
             unreachable!("all three are piped")
         };

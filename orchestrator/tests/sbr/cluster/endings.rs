@@ -37,6 +37,9 @@ fn a_lost_host_is_named_and_the_others_logs_are_whole() {
             assert_eq!(sandbox.results("out").events(node, "stop").len(), 1, "node {node}");
         }
 
+        // An agent that is killed cannot remove its nodes' scratch folder.
+        shell("rm -r \"$SLURM_CLUSTER_DIR\"/tmp-host2/sbr-*");
+
         let mut trials = sandbox.start(&format!("{ENDLESS_TRIALS} --hosts 2 --out trials"));
         trials.wait_for_note("bracha on 8 nodes");
         agent_on(1).signal(Signal::KILL);
@@ -57,6 +60,8 @@ fn a_host_that_falls_silent_is_lost() {
         assert_eq!(shell("squeue --noheader --states=running"), "");
         // Slurm keeps a job as completing until it has heard from every host.
         shell("ip link set host2 up");
+        eventually(|| shell("squeue --noheader").is_empty().then_some(()));
+        shell("rm -rf \"$SLURM_CLUSTER_DIR\"/tmp-host2/sbr-*");
     });
 }
 

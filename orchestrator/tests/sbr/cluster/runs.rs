@@ -60,8 +60,13 @@ fn faults_apply_across_hosts_and_so_do_live_ones() {
                 "{line} crossed the partition"
             );
         }
-        let faults = results.summary()["faults"].clone();
-        assert!(!results.summary()["notes"].to_string().contains("no effect"), "{faults:#}");
+        let summary = results.summary();
+        let faults = summary["faults"].as_array().unwrap();
+        assert!(
+            faults.len() == 5 && faults.iter().all(|it| number(&it["count"]) > 0),
+            "{faults:?}"
+        );
+        assert!(summary["latency"]["p50_ms"].as_f64().unwrap() >= 60.0, "three hops, each delayed");
     });
 }
 
