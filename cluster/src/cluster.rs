@@ -28,7 +28,6 @@ impl Cluster {
     /// Starts `sbr agent` on so many hosts, and returns their links in the order of the members.
     ///
     /// It waits in Slurm's queue until `should_stop`, and passes what srun says meanwhile to `note`.
-
     pub fn start(
         hosts: u32,
         srun_args: &[String],
