@@ -17,7 +17,7 @@ impl Experiment {
         if self.clock == ClockKind::Virtual
             && let Some(why) = self.hosts.map_or_else(
                 || self.manifest(self.net.name()).needs_wall_clock(),
-                |_| Some("the virtual clock is for one host".into()),
+                |_| Some("the virtual clock is for one host"),
             )
         {
             ensure!(!self.clock_is_from_flag, "--clock: {why}; use --clock wall");
