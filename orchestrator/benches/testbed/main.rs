@@ -17,7 +17,7 @@ const CASES: &[(&str, Case)] = &[
     ("throughput", throughput),
     ("fresh", fresh),
     ("memory", memory),
-    ("large", || wave("-n 4096 --broadcasts 5 --rate 0.33")),
+    ("large", || wave("-n 10000 --broadcasts 3 --rate 0.1")),
     ("bracha", bracha),
     ("dashboard", dashboard),
     ("delay", || delay("default -n 64 --broadcasts 10 --clock wall")),

@@ -122,7 +122,9 @@ pub(crate) fn memory_mib(pid: u32) -> Option<f64> {
             .parse()
             .ok()
     };
-    let children = fs::read_to_string(format!("/proc/{pid}/task/{pid}/children")).ok()?;
+    let threads = fs::read_dir(format!("/proc/{pid}/task")).ok()?.flatten();
+    let children: String =
+        threads.flat_map(|thread| fs::read_to_string(thread.path().join("children"))).collect();
     let kib = children.split_whitespace().map(pss).sum::<Option<f64>>()? + pss(&pid.to_string())?;
     Some(kib / 1024.0)
 }

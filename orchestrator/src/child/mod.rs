@@ -32,6 +32,7 @@ fn exit_code(result: anyhow::Result<()>) -> ExitCode {
 fn serve(is_node: bool, ticket: &str) -> anyhow::Result<()> {
     // If the parent has gone before this, the call below fails, and the child ends that way.
     sys::die_with_parent();
+    sys::unblock_signals();
     if is_node {
         sys::yield_to_wakers();
     }

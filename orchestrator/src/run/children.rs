@@ -2,6 +2,7 @@
 
 use super::launcher::{Death, Launcher};
 use crate::control::{Peer, TICKET, Ticket};
+use crate::sys::Spawner;
 use anyhow::Context;
 use rustix::process::{Pid, Signal, WaitOptions, WaitStatus, kill_process, wait, waitpid};
 use sbr_format::Folder;
@@ -9,8 +10,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
 use std::io::Read;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
-use std::process::Stdio;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Stdio};
 
 pub(super) struct Children {
     folder: Folder,
@@ -18,11 +19,27 @@ pub(super) struct Children {
     pids: BTreeMap<Peer, Pid>,
     peers: HashMap<Pid, Peer>,
     nodes: u32,
+    /// Started with the first child.
+    spawner: Option<Spawner>,
+}
+
+fn start(peer: Peer, ticket: &str, stderr: &Path) -> anyhow::Result<Child> {
+    let stderr =
+        File::create(stderr).with_context(|| format!("cannot write {}", stderr.display()))?;
+    let mut command = crate::sys::this_program()?;
+    match peer {
+        Peer::Node(node) => command.arg("node").arg(node.to_string()),
+        _ => command.arg("proxy"),
+    };
+    // In a group of its own, a child misses the terminal's Ctrl-C and is stopped in good order.
+    command.env(TICKET, ticket).process_group(0);
+    let child = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(stderr).spawn();
+    child.with_context(|| format!("cannot start {peer}"))
 }
 
 impl Children {
     pub(super) fn new(folder: Folder, nodes: u32) -> Self {
-        Self { folder, pids: BTreeMap::new(), peers: HashMap::new(), nodes }
+        Self { folder, pids: BTreeMap::new(), peers: HashMap::new(), nodes, spawner: None }
     }
 
     fn stderr_path(&self, peer: Peer) -> PathBuf {
@@ -49,20 +66,15 @@ impl Children {
 }
 
 impl Launcher for Children {
-    /// Call this on the main thread: a child dies with the thread that started it.
+    #[expect(unsafe_code, reason = "the spawner has descriptors of its own")]
     fn spawn(&mut self, peer: Peer, ticket: &Ticket) -> anyhow::Result<()> {
-        let path = self.stderr_path(peer);
-        let stderr =
-            File::create(&path).with_context(|| format!("cannot write {}", path.display()))?;
-        let mut command = crate::sys::this_program()?;
-        match peer {
-            Peer::Node(node) => command.arg("node").arg(node.to_string()),
-            _ => command.arg("proxy"),
+        let (ticket, stderr) = (ticket.to_string(), self.stderr_path(peer));
+        let spawner = match &mut self.spawner {
+            Some(spawner) => spawner,
+            none => none.insert(Spawner::start()?),
         };
-        // In a group of its own, a child misses the terminal's Ctrl-C and is stopped in good order.
-        command.env(TICKET, ticket.to_string()).process_group(0);
-        let child = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(stderr).spawn();
-        let pid = Pid::from_child(&child.with_context(|| format!("cannot start {peer}"))?);
+        // SAFETY: the job holds no descriptor, and closes those that it opens.
+        let pid = unsafe { spawner.spawn(move || start(peer, &ticket, &stderr)) }?;
         self.pids.insert(peer, pid);
         self.peers.insert(pid, peer);
         Ok(())

@@ -9,6 +9,9 @@ use sbr_protocol::{NodeId, Samples, Sampling};
 use sbr_scenario::Scenario;
 use sbr_wire::LinkKeys;
 
+/// The bytes of a key.
+const KEY: u64 = 16;
+
 /// Keys come from the run's secret and not from its seed, which is printed and shared.
 fn secret(run: &LiveRun) -> [u8; 16] {
     let secret = run.secret.derive(b"link keys");
@@ -16,7 +19,7 @@ fn secret(run: &LiveRun) -> [u8; 16] {
 }
 
 /// Whether any node may be in some broadcast's sample or quorum.
-pub(super) fn all_talk_to_all(scenario: &Scenario) -> bool {
+fn all_talk_to_all(scenario: &Scenario) -> bool {
     let config = &scenario.config;
     config.sampling() == Sampling::Fresh || config.protocol().spec().quorums().is_some()
 }
@@ -37,4 +40,24 @@ pub(super) fn at_start(run: &LiveRun, node: NodeId) -> LinkKeys {
 /// A node asks for these after a reset or a restart, when it offers its store to every other.
 pub(super) fn for_all(run: &LiveRun, node: NodeId) -> LinkKeys {
     LinkKeys::for_all(&secret(run), node, run.roles.nodes())
+}
+
+/// About how many bytes the keys take in a node, on average.
+pub(super) fn memory_of_node(scenario: &Scenario) -> u64 {
+    // A key in a hash table, with the table's spare room at its worst.
+    const HASHED: u64 = 48;
+    let nodes = u64::from(scenario.config.nodes());
+    if all_talk_to_all(scenario) {
+        return (KEY + HASHED) * nodes;
+    }
+    // A node has about as many subscribers as its samples have peers.
+    let peers = nodes.min(scenario.config.params().total().into());
+    2 * HASHED * peers + memory_of_adversary(scenario) / nodes
+}
+
+/// The bytes of keys that let the adversary speak to any node in any Byzantine node's name.
+pub(super) fn memory_of_adversary(scenario: &Scenario) -> u64 {
+    let has_all = scenario.adversary.speaks() || all_talk_to_all(scenario);
+    let names = if has_all { scenario.byzantine } else { 0 };
+    KEY * u64::from(names) * u64::from(scenario.config.nodes())
 }

@@ -1,18 +1,18 @@
 //! Checks, before anything starts, that the machine can hold the run.
 
-use super::fabric;
+use super::{fabric, link_keys};
 use crate::sys;
 use anyhow::{Context, ensure};
 use rustix::process::{Resource, Rlimit, geteuid, getrlimit, setrlimit};
 use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
-use sbr_settings::Experiment;
+use sbr_settings::{Experiment, Net};
 use sbr_wire::MAX_PROCESSES;
 
 /// Descriptors beside the one for each node: streams, listeners and strangers.
 const SPARE: u64 = 96;
 
-/// Threads beside the one of each node: the proxy's, the dashboard's, the load meter's, and the
-/// run's own if a sweep starts it.
+/// Threads beside the one of each node: the proxy's, the dashboard's, the load meter's, the
+/// spawner's, and the run's own if a sweep starts it.
 const OTHER_THREADS: u64 = 8;
 
 pub(crate) fn check_size(nodes: u32) -> anyhow::Result<()> {
@@ -24,14 +24,15 @@ pub(crate) fn check_size(nodes: u32) -> anyhow::Result<()> {
 }
 
 pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
+    check_size(experiment.scenario.config.nodes())?;
+    check_adversary_keys(experiment)?;
     if experiment.hosts.is_some() {
         // Each agent checks its own host.
-        return check_size(experiment.scenario.config.nodes());
+        return Ok(());
     }
     if experiment.scenario.program.is_some() {
         return check_programs(&experiment.scenario, false);
     }
-    check_size(experiment.scenario.config.nodes())?;
     let nodes = u64::from(experiment.scenario.config.nodes());
     let fabric = fabric::of(experiment);
     fabric.check_limits(experiment)?;
@@ -42,6 +43,24 @@ pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
         memory: own.memory + needs.memory,
         ..own
     })
+}
+
+/// The bytes of link keys that the proxy, or the first host's switch, is dealt.
+fn adversary_keys(experiment: &Experiment) -> u64 {
+    let has_proxy = experiment.net == Net::Proxy && experiment.scenario.program.is_none();
+    if has_proxy { link_keys::memory_of_adversary(&experiment.scenario) } else { 0 }
+}
+
+/// The keys travel as one message, which may have 1 GiB between hosts and 4 GiB within one.
+fn check_adversary_keys(experiment: &Experiment) -> anyhow::Result<()> {
+    let most_mb = if experiment.hosts.is_some() { 1000 } else { 4000 };
+    let needed_mb = adversary_keys(experiment).div_ceil(1_000_000);
+    ensure!(
+        needed_mb <= most_mb,
+        "the Byzantine nodes' link keys take {needed_mb} MB, above the limit of {most_mb} MB; lower \
+         --nodes or --byzantine"
+    );
+    Ok(())
 }
 
 /// What some of a run's nodes take from the host that runs them.
@@ -60,7 +79,8 @@ pub(super) fn needs_of_host(experiment: &Experiment, nodes: u32) -> HostNeeds {
     }
     // An agent has a node's control channel and its connection to the switch.
     let files = nodes * if experiment.hosts.is_some() { 2 } else { 1 };
-    HostNeeds { files, processes: nodes, memory: nodes * node_memory(experiment) }
+    let memory = nodes * node_memory(experiment) + adversary_keys(experiment);
+    HostNeeds { files, processes: nodes, memory }
 }
 
 /// Each has three pipes, and a guardian with one. A program's memory is unknown.
@@ -124,7 +144,7 @@ fn check_threads(needed: u64) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// A process with its kernel state, a public and a link key for each peer, and retained payloads.
+/// A process with its kernel state, its link keys, and retained payloads.
 fn node_memory(experiment: &Experiment) -> u64 {
     let scenario = &experiment.scenario;
     let (payload, kept) = (scenario.payload as u64, scenario.broadcasts.min(RETAINED as u64));
@@ -132,7 +152,7 @@ fn node_memory(experiment: &Experiment) -> u64 {
     // A store takes up to 2 MiB before it moves to its file, and that file's cache after.
     let (samples, subscribers) = scenario.memory_for_fresh_samples();
     let stored = ((payload + 512 + subscribers) * (scenario.broadcasts - kept)).min(3 << 20);
-    (1 << 20) + samples + stored + 48 * u64::from(scenario.config.nodes()) + retained + 3 * payload
+    (1 << 20) + samples + stored + link_keys::memory_of_node(scenario) + retained + 3 * payload
 }
 
 /// The same limit for a standalone member, which goes on with as many as it can get.

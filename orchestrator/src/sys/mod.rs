@@ -2,6 +2,9 @@
 //! other Unix systems.
 
 mod cgroup;
+mod spawner;
+
+pub(crate) use spawner::{Spawner, unblock_signals};
 
 use anyhow::Context;
 use cgroup::{Cgroups, CpuQuota};

@@ -34,6 +34,7 @@ fn a_value_just_past_its_limit_is_refused_before_tuning() {
     for (args, cause) in [
         ("run -n 65537", "limit of 65536"),
         ("run -n 65537 --net mesh", "limit of 65536"),
+        ("run -n 50001", "link keys take 4001 MB"),
         ("sim -n 1000001", "from 1 to 1000000"),
         ("bounds -n 1000001", "from 1 to 1000000"),
         ("init group -n 10001", "at most 10000"),

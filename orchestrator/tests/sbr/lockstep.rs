@@ -118,6 +118,23 @@ fn random_experiments_agree_with_the_simulator() {
     assert_random_experiments_agree(0..Adversary::ALL.len());
 }
 
+/// Few pairs of nodes have a link key here. By the time of the faults the stores hold more than
+/// memory does, so the nodes that come back offer theirs to all.
+#[test]
+fn nodes_that_come_back_are_heard_by_those_outside_their_samples() {
+    let sandbox = Sandbox::new();
+    let experiment = "nodes = 30\nbyzantine = 0\nprotocol = 'murmur'\nparams = 'G=5'\nseed = 1\n\
+        broadcasts = 150\nrate = 200\nfault = ['reset 0-2 at=700ms', 'restart 3-4 at=720ms for=10ms']";
+    fs::write(sandbox.path("e.toml"), experiment).unwrap();
+    assert_eq!(simulate(&sandbox, "e.toml"), 0);
+    for clock in ["virtual", "wall"] {
+        sandbox.sbr(&format!("run e.toml --clock {clock} --out {clock}"), 0);
+        assert_eq!(sandbox.results(clock).rejected("bad_mac"), 0, "on the {clock} clock");
+    }
+    let network = |folder| sandbox.results(folder).json("outcome.json")["network"].clone();
+    assert_eq!(network("virtual"), network("sim"));
+}
+
 #[test]
 #[ignore = "plays fifty runs"]
 fn many_random_experiments_agree_with_the_simulator() {

@@ -64,7 +64,9 @@ impl Process {
     }
 
     pub(crate) fn children(&self) -> Vec<Self> {
-        let list = fs::read_to_string(format!("/proc/{0}/task/{0}/children", self.pid)).unwrap();
+        let threads = fs::read_dir(format!("/proc/{}/task", self.pid)).unwrap().flatten();
+        let list: String =
+            threads.flat_map(|thread| fs::read_to_string(thread.path().join("children"))).collect();
         list.split_whitespace().filter_map(|pid| Self::find(pid.parse().unwrap())).collect()
     }
 

@@ -51,6 +51,18 @@ fn set_up_first(switch: Peer, run: &LiveRun) {
 }
 
 impl Fabric for Proxy {
+    /// Each node calls the proxy from a port of its own.
+    fn check_limits(&self, experiment: &sbr_settings::Experiment) -> anyhow::Result<()> {
+        let needed = u64::from(experiment.scenario.config.nodes());
+        let room = crate::sys::local_ports().unwrap_or(u64::MAX);
+        anyhow::ensure!(
+            needed < room,
+            "the run needs more than {needed} ports, and the system has {room}; raise \
+             net.ipv4.ip_local_port_range with sysctl, lower --nodes, or use --hosts"
+        );
+        Ok(())
+    }
+
     fn process(&self) -> Option<Peer> {
         Some(Peer::Proxy)
     }
