@@ -10,9 +10,15 @@ use std::time::Duration;
 
 pub(super) const TICK: Duration = Duration::from_millis(100);
 
-/// A process is pinged after so many silent ticks, and has hung after `HUNG`.
-const PING: u64 = 50;
+/// A process has hung after so many silent ticks, and is pinged after a quarter of them.
 const HUNG: u64 = 200;
+
+/// Among thousands of nodes on one host, a node waits long for a core, and pings are a load of their
+/// own. There the limit is a tick for so many nodes.
+const NODES_PER_TICK: u32 = 20;
+
+/// The proxy gives its counts every tick, and is silent after so many without.
+const PROXY_SILENT: u64 = 50;
 
 pub(super) enum Alarm {
     Ping(Peer),
@@ -22,6 +28,7 @@ pub(super) enum Alarm {
 
 pub(super) struct Watchdog {
     ticks: u64,
+    hung_after: u64,
     heard: BTreeMap<Peer, u64>,
     limit: Duration,
     /// The user set the limit, and nothing extends it.
@@ -33,7 +40,9 @@ impl Watchdog {
     pub(super) fn new(experiment: &Experiment, linking_seconds: f64) -> Self {
         let limit = experiment.timeout.unwrap_or_else(|| allowance(experiment, linking_seconds));
         let firm = experiment.timeout.is_some();
-        Self { ticks: 0, heard: BTreeMap::new(), limit, firm, used: Duration::ZERO }
+        let nodes = experiment.scenario.config.nodes() / experiment.hosts.unwrap_or(1).max(1);
+        let hung_after = HUNG.max((nodes / NODES_PER_TICK).into());
+        Self { ticks: 0, hung_after, heard: BTreeMap::new(), limit, firm, used: Duration::ZERO }
     }
 
     /// Starts to watch a process, or notes a sign of its life.
@@ -60,16 +69,17 @@ impl Watchdog {
         }
         // Nodes block on a proxy that has hung, and are not to blame for it.
         let proxy_silent =
-            self.heard.range(Peer::Proxy..).any(|(_, heard)| self.ticks - heard > PING);
+            self.heard.range(Peer::Proxy..).any(|(_, heard)| self.ticks - heard > PROXY_SILENT);
         let mut alarms = Vec::new();
         for (&peer, heard) in &mut self.heard {
             if paused(peer) || proxy_silent && matches!(peer, Peer::Node(_)) {
                 *heard = self.ticks;
             }
-            match self.ticks - *heard {
-                PING => alarms.push(Alarm::Ping(peer)),
-                HUNG => alarms.push(Alarm::Hung(peer, TICK * HUNG as u32)),
-                _ => {}
+            let silence = self.ticks - *heard;
+            if silence == self.hung_after / 4 {
+                alarms.push(Alarm::Ping(peer));
+            } else if silence == self.hung_after {
+                alarms.push(Alarm::Hung(peer, TICK * silence as u32));
             }
         }
         alarms

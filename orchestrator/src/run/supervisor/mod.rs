@@ -36,6 +36,10 @@ use tokio::time::{Instant, MissedTickBehavior};
 /// How many nodes start between two looks at the control channel.
 const LAUNCH_BATCH: usize = 16;
 
+/// No more nodes start while so many have yet to join. Thousands would overflow the listeners'
+/// queues, and wait there until they counted as hung.
+const MOST_JOINING: u32 = 256;
+
 /// While stopping, processes are killed once none has ended for this long.
 const GRACE: Duration = Duration::from_secs(10);
 
@@ -190,8 +194,8 @@ impl<'a> Supervisor<'a> {
             self.launch(peer)?;
         }
         while !self.over {
-            let launching =
-                self.fabric.is_ready(&self.run) && self.launched < self.run.roles.nodes();
+            let launching = self.fabric.is_ready(&self.run)
+                && self.launched < self.run.roles.nodes().min(self.joined + MOST_JOINING);
             tokio::select! {
                 biased;
                 interrupt = interrupts.next() => self.end(End::Interrupted, interrupt.name.into()),
