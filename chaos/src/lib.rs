@@ -10,6 +10,7 @@
 mod adversary;
 mod fault;
 mod frame;
+mod frames;
 mod network;
 pub mod proxy;
 mod roles;
@@ -18,6 +19,7 @@ mod trunk;
 pub use adversary::{Adversary, AdversarySetup, Insight, OnMesh, OnProgram, SenderNeed};
 pub use fault::{Fault, FaultError, Kinds, Links, parse_duration, parse_share};
 pub use frame::{Body, Frame};
+pub use frames::Frames;
 pub use network::Network;
 pub use roles::Roles;
 pub use sbr_format::NodeFault;

@@ -5,7 +5,7 @@
 //! network when the engine reaches their moments, in the order in which the simulator's would.
 
 use sbr_chaos::proxy::{Lost, Reaction, Windows};
-use sbr_chaos::{Frame, Roles};
+use sbr_chaos::{Frames, Roles};
 use sbr_format::{Moment, Outcome};
 use sbr_protocol::NodeId;
 use sbr_scenario::{News, Order};
@@ -81,7 +81,7 @@ impl RemoteNodes {
 
     fn open_window(
         &mut self,
-        due: &[Frame<Tag>],
+        due: &Frames<Tag>,
         world: &mut World<'_, impl Observer, Tag>,
     ) -> Result<(), Breakdown> {
         let ahead =
@@ -89,6 +89,7 @@ impl RemoteNodes {
         let frames = Vec::from_iter(due.iter().map(|frame| (world.now, frame)).chain(ahead));
         let moments = frames.chunk_by(|first, second| first.0 == second.0);
         self.handed_out = moments.map(|frames| (frames[0].0, frames.len())).collect();
+        let frames = frames.iter().map(|(at, frame)| (*at, frame)).collect();
         let reactions = self.windows.hand_out(frames, &|| world.observer.should_stop());
         self.reactions = reactions.map_err(|lost| self.lose(lost, world.observer))?.into();
         Ok(())
@@ -149,7 +150,7 @@ impl Replicas for RemoteNodes {
 
     fn receive(
         &mut self,
-        frames: Vec<Frame<Tag>>,
+        frames: Frames<Tag>,
         world: &mut World<'_, impl Observer, Tag>,
     ) -> Result<(), Breakdown> {
         if !self.is_ahead() && !frames.is_empty() {

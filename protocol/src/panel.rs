@@ -4,7 +4,7 @@
 //! has its own, drawn from the node's secret and the broadcast's id.
 
 use crate::sample::{Electorate, PeerSet};
-use crate::{Samples, Topic};
+use crate::{NodeId, Samples, Topic};
 use serde::{Deserialize, Serialize};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -40,6 +40,14 @@ impl Panel {
     /// Those who count the node's echoes, or else its readies.
     pub(crate) fn subscribers(&mut self, topic: Topic) -> &mut PeerSet {
         if topic == Topic::Echo { &mut self.echo_subscribers } else { &mut self.ready_subscribers }
+    }
+
+    /// Adds a subscriber, and says whether it is new.
+    pub(crate) fn subscribe(&mut self, topic: Topic, peer: NodeId) -> bool {
+        // About as many nodes draw this one as it has drawn.
+        let drawn = if topic == Topic::Echo { self.echo().peers() } else { self.ready().peers() };
+        let expected = drawn.len();
+        self.subscribers(topic).insert_expecting(peer, expected)
     }
 
     /// ℰ.

@@ -170,6 +170,32 @@ impl Process {
         self.hear_self(step);
     }
 
+    /// Gives the very step that [`handle`](Self::handle) would for each of `senders`, at nearly the speed
+    /// of [`handle_each`](Self::handle_each), which may order events differently.
+    #[doc(hidden)]
+    pub fn handle_in_turn(&mut self, mut senders: &[NodeId], message: &Message, step: &mut Step) {
+        while let Some(&first) = senders.first() {
+            let is_peer = |from: &&NodeId| **from != self.me && from.get() < self.nodes;
+            let peers = &senders[..senders.iter().take_while(is_peer).count()];
+            let handled = match message {
+                _ if peers.len() < 2 => 0,
+                Message::Echo(_) | Message::Ready(_) => {
+                    self.engine.count_votes(peers, message, step)
+                }
+                Message::Subscribe(_) => {
+                    self.engine.handle(peers, message, step);
+                    peers.len()
+                }
+                _ => 0,
+            };
+            match handled {
+                0 => self.handle(first, message, step),
+                _ => self.hear_self(step),
+            }
+            senders = &senders[handled.max(1)..];
+        }
+    }
+
     /// Call this when messages to or from `peers` may have been lost, as after a reconnection. It
     /// repeats all that the node has told them and still remembers. They must do the same.
     pub fn relink(&mut self, peers: &[NodeId], step: &mut Step) {

@@ -97,39 +97,59 @@ fn with_replacement(nodes: u32, sample: Option<Threshold>, rng: &mut impl Rng) -
     slots
 }
 
+/// About how many peers share a range of an [`Electorate`], at most.
+const PEERS_PER_RANGE: usize = 8;
+
 /// The distinct peers of `K` samples that listen to the same votes, with the slots that each fills.
 pub(crate) struct Electorate<const K: usize> {
     peers: Vec<NodeId>,
-    slots: Vec<[u32; K]>,
+    /// For each seat, the low byte of its slots. Few ever have more.
+    slots: Vec<[u8; K]>,
+    /// The seats that do, sorted, with all their slots.
+    heavy: Vec<(usize, [u32; K])>,
     /// Where the peers of each range of 2^`shift` ids begin. Samples are uniform, so a range has
-    /// about one, and finding a voter's seat takes no search.
+    /// only a few, and a voter's seat is found at once.
     starts: Vec<u32>,
     shift: u32,
 }
 
 impl<const K: usize> Electorate<K> {
-    pub(crate) const EMPTY: Self =
-        Self { peers: Vec::new(), slots: Vec::new(), starts: Vec::new(), shift: 0 };
+    pub(crate) const EMPTY: Self = Self {
+        peers: Vec::new(),
+        slots: Vec::new(),
+        heavy: Vec::new(),
+        starts: Vec::new(),
+        shift: 0,
+    };
 
-    pub(crate) fn new(samples: [&[NodeId]; K]) -> Self {
-        let mut peers = samples.concat();
-        peers.sort();
-        peers.dedup();
-        peers.shrink_to_fit();
-        let mut slots = vec![[0; K]; peers.len()];
-        for (which, sample) in samples.into_iter().enumerate() {
-            let mut seat = 0;
-            for &peer in sample {
-                seat += peers[seat..].iter().take_while(|&&other| other != peer).count();
-                slots[seat][which] += 1;
+    /// Each sample is sorted.
+    pub(crate) fn new(mut samples: [&[NodeId]; K]) -> Self {
+        let most = samples.iter().map(|sample| sample.len()).sum();
+        let (mut peers, mut slots) = (Vec::with_capacity(most), Vec::with_capacity(most));
+        let mut heavy = Vec::new();
+        while let Some(&peer) = samples.iter().filter_map(|sample| sample.first()).min() {
+            let filled = samples.each_mut().map(|sample| {
+                let count = sample.iter().take_while(|&&other| other == peer).count();
+                *sample = &sample[count..];
+                count as u32
+            });
+            if filled.iter().any(|&count| count > u8::MAX.into()) {
+                heavy.push((peers.len(), filled));
             }
+            peers.push(peer);
+            slots.push(filled.map(|count| count as u8));
+        }
+        // Cutting off a small end would only leave a hole that nothing fills.
+        if peers.len() < most - most / 8 {
+            peers.shrink_to_fit();
+            slots.shrink_to_fit();
         }
         let ids = peers.last().map_or(0, |last| last.index() + 1);
-        let shift = (ids / peers.len().max(1)).max(1).ilog2();
+        let shift = (ids / peers.len().div_ceil(PEERS_PER_RANGE).max(1)).max(1).ilog2();
         let mut starts = vec![0; (ids >> shift) + 2];
         peers.iter().for_each(|peer| starts[(peer.index() >> shift) + 1] += 1);
         (1..starts.len()).for_each(|range| starts[range] += starts[range - 1]);
-        Self { peers, slots, starts, shift }
+        Self { peers, slots, heavy, starts, shift }
     }
 
     pub(crate) fn peers(&self) -> &[NodeId] {
@@ -140,15 +160,20 @@ impl<const K: usize> Electorate<K> {
     #[inline]
     pub(crate) fn seat(&self, peer: NodeId) -> Option<(usize, [u32; K])> {
         let &[start, end] = self.starts.get(peer.index() >> self.shift..)?.first_chunk()?;
-        let seat = (start as usize..end as usize).find(|&seat| self.peers[seat] == peer)?;
-        Some((seat, self.slots[seat]))
+        let range = &self.peers[start as usize..end as usize];
+        let seat = start as usize + range.iter().position(|&other| other == peer)?;
+        Some((seat, self.slots_of(seat)))
+    }
+
+    fn slots_of(&self, seat: usize) -> [u32; K] {
+        let heavy = self.heavy.binary_search_by_key(&seat, |&(seat, _)| seat);
+        heavy.map_or_else(|_| self.slots[seat].map(u32::from), |at| self.heavy[at].1)
     }
 
     /// One of the samples as it was given.
     pub(crate) fn sample(&self, which: usize) -> Vec<NodeId> {
-        let repeat =
-            |(&peer, slots): (_, &[u32; K])| std::iter::repeat_n(peer, slots[which] as usize);
-        self.peers.iter().zip(&self.slots).flat_map(repeat).collect()
+        let repeat = |(seat, &peer)| std::iter::repeat_n(peer, self.slots_of(seat)[which] as usize);
+        self.peers.iter().enumerate().flat_map(repeat).collect()
     }
 }
 
@@ -175,7 +200,23 @@ impl PeerSet {
 
     /// Whether the peer is new.
     pub(crate) fn insert(&mut self, peer: NodeId) -> bool {
+        // In a simulation they come in order.
+        if self.0.last().is_none_or(|&last| last < peer) {
+            self.0.push(peer);
+            return true;
+        }
         self.0.binary_search(&peer).map_err(|at| self.0.insert(at, peer)).is_err()
+    }
+
+    /// As [`insert`](Self::insert), for a set that will have about `expected` peers. Doubling its
+    /// room, as a `Vec` does, would waste a third.
+    pub(crate) fn insert_expecting(&mut self, peer: NodeId, expected: usize) -> bool {
+        let len = self.0.len();
+        if len == self.0.capacity() {
+            let likely = expected.max(len);
+            self.0.reserve_exact(likely + likely / 16 + 4 - len);
+        }
+        self.insert(peer)
     }
 
     pub(crate) fn peers(&self) -> &[NodeId] {
@@ -189,9 +230,11 @@ mod tests {
 
     #[test]
     fn every_peer_has_its_seat_and_nobody_else_has_one() {
-        for ids in [&[][..], &[0], &[3, 3, 4, 5], &[0, 1, 2, 63, 64, 999]] {
+        let heavy = [&[1; 255][..], &[2; 256], &[5], &[9; 700]].concat();
+        for ids in [&[][..], &[0], &[3, 3, 4, 5], &[0, 1, 2, 63, 64, 999], &heavy] {
             let sample = Vec::from_iter(ids.iter().copied().map(NodeId::new));
             let electorate = Electorate::new([&sample]);
+            assert_eq!(electorate.sample(0), sample);
             for peer in NodeId::all(1100).chain([NodeId::new(u32::MAX)]) {
                 let slots = sample.iter().filter(|&&other| other == peer).count() as u32;
                 let seat = electorate.peers().binary_search(&peer).ok();

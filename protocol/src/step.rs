@@ -149,6 +149,11 @@ impl Step {
         self.events.clear();
     }
 
+    /// How many messages and events it holds.
+    pub(crate) fn entries(&self) -> usize {
+        self.sends.len() + self.events.len() + self.local.len()
+    }
+
     /// A part of a transfer that is waiting to be sent, so that a later one can be merged into it.
     /// Only the latest sends are searched.
     pub(crate) fn find_part(

@@ -49,8 +49,7 @@ impl<'a, O: Observer, R: Replicas> Engine<'a, O, R> {
         let World { now, network, news, .. } = &mut self.world;
         let due = network.next_due().into_iter().chain(self.replicas.next_timer()).min();
         if due.is_some_and(|due| due <= *now) {
-            let mut frames = Vec::new();
-            network.poll_frames(*now, &mut frames);
+            let frames = network.poll_runs(*now);
             self.replicas.receive(frames, &mut self.world)?;
         } else if due.is_none() && network.awaits_quiet() {
             network.on_quiet(*now);

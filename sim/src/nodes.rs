@@ -4,13 +4,18 @@ use crate::inboxes::{Inbox, Inboxes};
 use crate::keys::SharedKeys;
 use crate::replicas::{Breakdown, Replicas, World};
 use crate::{Backlog, Chore, Observer};
-use sbr_chaos::{Frame, Roles};
+use rayon::prelude::*;
+use sbr_chaos::{Frames, Roles};
 use sbr_format::{Moment, Outcome};
 use sbr_protocol::{Event, MemoryStore, NodeId, Process, Step, Store, StoreError};
 use sbr_scenario::{News, Order, Scenario};
 use sbr_wire::Progress;
-
 use std::sync::Arc;
+
+/// So many nodes work at once, on all cores, before their steps are carried out.
+const BATCH: usize = 2048;
+/// With fewer frames than this in a batch, waking other threads costs more than it saves.
+const SHARED_FROM: usize = 1 << 16;
 
 impl<O: Observer> World<'_, O> {
     /// The only way out for a step: record it, then send its messages, then report its deliveries.
@@ -53,6 +58,8 @@ pub(crate) struct Nodes<'a> {
     failure: Option<(NodeId, StoreError)>,
     keys: Arc<SharedKeys>,
     step: Step,
+    /// One for each node of a batch.
+    steps: Vec<Step>,
     backlog: Backlog,
 }
 
@@ -60,14 +67,21 @@ impl<'a> Nodes<'a> {
     pub(crate) fn new(scenario: &'a Scenario) -> Result<Self, StoreError> {
         let (config, keys) = (&scenario.config, Arc::new(SharedKeys::new(scenario)));
         let roles = scenario.roles();
-        let fresh = |node| process(scenario, &roles, node, &keys, Box::<MemoryStore>::default());
+        let fresh =
+            |id| process(scenario, &roles, NodeId::new(id), &keys, Box::<MemoryStore>::default());
+        let ids = 0..config.nodes();
+        let processes: Result<_, _> = match ids.len() > BATCH {
+            true => ids.into_par_iter().map(fresh).collect(),
+            false => ids.map(fresh).collect(),
+        };
         Ok(Self {
-            processes: NodeId::all(config.nodes()).map(fresh).collect::<Result<_, _>>()?,
+            processes: processes?,
             scenario,
             inboxes: Inboxes::new(config.nodes()),
             failure: None,
             keys,
             step: Step::default(),
+            steps: Vec::new(),
             backlog: Backlog::new(roles),
         })
     }
@@ -79,27 +93,51 @@ impl<'a> Nodes<'a> {
         world: &mut World<'_, impl Observer>,
         action: impl FnOnce(&mut Process, &mut Step) -> T,
     ) -> T {
-        let process = &mut self.processes[node.index()];
-        let result = action(process, &mut self.step);
-        if let Err(error) = process.check_store() {
+        let result = action(&mut self.processes[node.index()], &mut self.step);
+        self.end_step(node, world);
+        result
+    }
+
+    /// Carries out a node's step, unless its store has failed.
+    fn end_step(&mut self, node: NodeId, world: &mut World<'_, impl Observer>) {
+        if let Err(error) = self.processes[node.index()].check_store() {
             self.failure.get_or_insert((node, error));
             self.step.clear();
         }
         world.carry_out(node, &mut self.step);
-        result
     }
 
-    fn handle(&mut self, node: NodeId, inbox: &Inbox<'_>, world: &mut World<'_, impl Observer>) {
-        let bytes = inbox.iter().map(|(_, body)| body.size() as u64).sum();
-        world.observer.on_receive(node, inbox.iter().len() as u64, bytes);
-        self.act(node, world, |process, step| {
-            for (from, body) in inbox.iter() {
-                match body.open() {
-                    Ok(message) => process.handle(from, message, step),
-                    Err(reason) => step.reject(from, reason),
-                }
+    /// Hands out the frames of some nodes, which are sorted. A node's step depends on no other of the
+    /// same instant, and the steps are carried out in the nodes' order, so threads change no result.
+    fn handle(&mut self, batch: &[Inbox<'_>], world: &mut World<'_, impl Observer>) {
+        let is_shared = !world.observer.should_stop()
+            && batch.iter().map(Inbox::len).sum::<usize>() >= SHARED_FROM;
+        let sizes = is_shared.then(|| self.work_ahead(batch));
+        for (at, inbox) in batch.iter().enumerate() {
+            if world.observer.should_stop() {
+                return self.steps.clear();
             }
-        });
+            let bytes = match &sizes {
+                Some(sizes) => {
+                    std::mem::swap(&mut self.step, &mut self.steps[at]);
+                    sizes[at]
+                }
+                None => inbox.hand_to(&mut self.processes[inbox.node.index()], &mut self.step),
+            };
+            world.observer.on_receive(inbox.node, inbox.len() as u64, bytes);
+            self.end_step(inbox.node, world);
+        }
+    }
+
+    /// Fills `steps` on all cores, and gives the bytes that each node has received.
+    fn work_ahead(&mut self, batch: &[Inbox<'_>]) -> Vec<u64> {
+        self.steps.resize_with(batch.len().max(self.steps.len()), Step::default);
+        let (mut rest, mut passed) = (self.processes.iter_mut(), 0);
+        let processes = Vec::from_iter(batch.iter().map_while(|Inbox { node, .. }| {
+            rest.nth(node.index() - std::mem::replace(&mut passed, node.index() + 1))
+        }));
+        let work = (batch, processes, &mut self.steps).into_par_iter();
+        work.map(|(inbox, process, step)| inbox.hand_to(process, step)).collect()
     }
 
     /// Replaces a node's process with one that has only its store. It starts when the node next runs.
@@ -177,14 +215,12 @@ impl Replicas for Nodes<'_> {
 
     fn receive(
         &mut self,
-        frames: Vec<Frame<()>>,
+        frames: Frames<()>,
         world: &mut World<'_, impl Observer>,
     ) -> Result<(), Breakdown> {
-        let mut inboxes = std::mem::replace(&mut self.inboxes, Inboxes::new(0));
-        inboxes.distribute(frames, |node, inbox| {
-            if !world.observer.should_stop() {
-                self.handle(node, &inbox, world);
-            }
+        let mut inboxes = std::mem::take(&mut self.inboxes);
+        inboxes.distribute(&frames, |part| {
+            part.chunks(BATCH).for_each(|batch| self.handle(batch, world));
         });
         self.inboxes = inboxes;
         self.check_stores()

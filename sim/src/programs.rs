@@ -2,7 +2,7 @@
 
 use crate::Observer;
 use crate::replicas::{Breakdown, Replicas, World};
-use sbr_chaos::Frame;
+use sbr_chaos::Frames;
 use sbr_format::{End, Moment, Outcome};
 use sbr_program::{Failure, Programs};
 use sbr_scenario::{News, Order};
@@ -47,10 +47,10 @@ impl Replicas for Programs<'_> {
 
     fn receive(
         &mut self,
-        frames: Vec<Frame<()>>,
+        frames: Frames<()>,
         world: &mut World<'_, impl Observer>,
     ) -> Result<(), Breakdown> {
-        Programs::receive(self, world.now, &frames);
+        Programs::receive(self, world.now, &Vec::from_iter(frames.iter()));
         self.wake(world)
     }
 

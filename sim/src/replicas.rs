@@ -1,7 +1,7 @@
 //! What the simulator asks of a run's nodes, whatever they run.
 
 use crate::Observer;
-use sbr_chaos::{Frame, Network};
+use sbr_chaos::{Frames, Network};
 use sbr_format::{Moment, Outcome};
 use sbr_protocol::NodeId;
 use sbr_scenario::{News, Order};
@@ -45,7 +45,7 @@ pub trait Replicas {
     /// Hands over the frames that arrive now, and fires the timers that are due.
     fn receive(
         &mut self,
-        frames: Vec<Frame<Self::Seal>>,
+        frames: Frames<Self::Seal>,
         world: &mut World<'_, impl Observer, Self::Seal>,
     ) -> Result<(), Breakdown>;
 

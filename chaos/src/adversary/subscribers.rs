@@ -25,12 +25,15 @@ impl Subscribers {
         self.0.contains_key(&node)
     }
 
-    pub(super) fn add(&mut self, node: NodeId, accomplice: NodeId, topic: Topic) {
+    pub(super) fn add(&mut self, node: NodeId, accomplices: &[NodeId], topic: Topic) {
         let known = &mut self.entry(node).accomplices[usize::from(topic == Topic::Ready)];
-        if topic != Topic::Gossip
-            && let Err(at) = known.binary_search(&accomplice)
-        {
-            known.insert(at, accomplice);
+        if topic != Topic::Gossip {
+            known.reserve(accomplices.len());
+            for &accomplice in accomplices {
+                if let Err(at) = known.binary_search(&accomplice) {
+                    known.insert(at, accomplice);
+                }
+            }
         }
     }
 

@@ -274,7 +274,7 @@ impl View {
     }
 
     pub(super) fn on_subscribe(&mut self, node: NodeId, accomplices: &[NodeId], topic: Topic) {
-        accomplices.iter().for_each(|&accomplice| self.standing.add(node, accomplice, topic));
+        self.standing.add(node, accomplices, topic);
     }
 
     /// With fresh samples, [`vote`](Self::vote) works only in broadcasts for which this was called
@@ -301,7 +301,7 @@ impl View {
         for (&topic, &accomplice) in
             interest.topics().iter().flat_map(|topic| accomplices.iter().map(move |it| (topic, it)))
         {
-            subscribers.add(node, accomplice, topic);
+            subscribers.add(node, &[accomplice], topic);
             for &(_, header) in subscribers.entry(node).promised.iter().filter(|it| it.0 == topic) {
                 self.actions.sends.push((
                     accomplice,

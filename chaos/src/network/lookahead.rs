@@ -5,7 +5,7 @@ use crate::Frame;
 use sbr_format::Moment;
 use std::time::Duration;
 
-impl<T> Network<T> {
+impl<T: Clone> Network<T> {
     /// No frame that is sent from `now` on can arrive before this moment, or change which frames do.
     /// That holds for as long as no fault starts or ends.
     pub fn window_end(&self, now: Moment) -> Moment {
@@ -24,7 +24,7 @@ impl<T> Network<T> {
     }
 
     /// The frames that [`poll_frames`](Self::poll_frames) will give before `end`, with their times.
-    pub fn frames_before(&self, end: Moment) -> impl Iterator<Item = (Moment, &Frame<T>)> {
+    pub fn frames_before(&self, end: Moment) -> impl Iterator<Item = (Moment, Frame<T>)> {
         let frames = self
             .transit
             .timeline

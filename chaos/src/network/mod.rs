@@ -9,7 +9,7 @@ mod transit;
 use crate::adversary::{AdversarySetup, Attacker, Content};
 use crate::fault::{ActiveFault, Fate};
 use crate::frame::{Bodies, Maker};
-use crate::{Body, Fault, Frame, NodeFault, Roles};
+use crate::{Body, Fault, Frame, Frames, NodeFault, Roles};
 use sbr_format::{FaultEntry, FaultEvent, Moment, NetworkStats};
 use sbr_protocol::{Message, NodeId};
 use sbr_wire::Progress;
@@ -161,16 +161,16 @@ impl<T: Clone + Default> Network<T> {
         if self.is_full() {
             return self.overflow(now, to.len());
         }
+        if self.faults.is_empty() {
+            let to = to.filter(|(to, _)| self.dead.get(to.index()) == Some(&false));
+            return self.transit.push_each(now, Duration::ZERO, from, body, to);
+        }
         let mut corrupted = None;
         for (to, seal) in to {
-            if self.dead.get(to.index()) != Some(&false) {
+            if self.is_dead(to) {
                 continue;
             }
             let mut frame = Frame { from, to, body: body.clone(), seal };
-            if self.faults.is_empty() {
-                self.transit.push(now, frame, &[], Duration::ZERO);
-                continue;
-            }
             if self.is_down(from) || self.is_down(to) {
                 self.stats.lost += u64::from(self.is_lost_for_good(&frame));
                 continue;
@@ -205,25 +205,34 @@ impl<T: Clone + Default> Network<T> {
 
     /// Replaces the content of `out` with the frames that arrive by `now`.
     pub fn poll_frames(&mut self, now: Moment, out: &mut Vec<Frame<T>>) {
-        self.transit.poll(now, out);
+        out.clear();
+        out.extend(self.poll_runs(now).iter());
+    }
+
+    /// Takes the frames that arrive by `now`, and leaves them as compact as they travelled.
+    pub fn poll_runs(&mut self, now: Moment) -> Frames<T> {
+        let mut arrivals = self.transit.poll(now);
         let Self { faults, attacker, held, .. } = self;
         if attacker.awaits_quiet() || faults.iter().any(ActiveFault::can_hold) {
-            held.extend(out.extract_if(.., |frame| {
+            let is_caught = |frame: &Frame<T>| {
                 // Every fault counts the frame, not just the first that holds it.
                 let mut caught = false;
                 faults.iter_mut().for_each(|fault| caught |= fault.catches(frame));
                 caught || attacker.holds(frame)
-            }));
+            };
+            arrivals.take_out(is_caught, |frame| held.push(frame));
         }
-        self.stats.forwarded += out.len() as u64;
+        self.stats.forwarded += arrivals.len() as u64;
+        arrivals
     }
 
     fn release(&mut self) {
         let Self { faults, attacker, held, transit: Transit { due, .. }, .. } = self;
         let is_held = |frame: &_| faults.iter().any(|it| it.holds(frame)) || attacker.holds(frame);
-        let mut released: Vec<_> = held.extract_if(.., |frame| !is_held(frame)).collect();
+        let mut released = Frames::default();
+        held.extract_if(.., |frame| !is_held(frame)).for_each(|frame| released.push(frame));
         held.shrink_to_fit();
-        released.append(due);
+        released.append(std::mem::take(due));
         *due = released;
     }
 

@@ -1,9 +1,11 @@
 //! Frames on their way: queued for bandwidth, waiting out a delay, or due.
 
-use crate::Frame;
 use crate::fault::Turn;
+use crate::{Body, Frame, Frames};
 use sbr_format::{Moment, NetworkStats};
+use sbr_protocol::NodeId;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::time::Duration;
 
 /// Release times are rounded up to this, so that frames share their place in the timeline.
@@ -20,8 +22,8 @@ struct Queued<T> {
 
 pub(super) struct Transit<T> {
     pub(super) hop: Duration,
-    pub(super) due: Vec<Frame<T>>,
-    pub(super) timeline: BTreeMap<Moment, Vec<Frame<T>>>,
+    pub(super) due: Frames<T>,
+    pub(super) timeline: BTreeMap<Moment, Frames<T>>,
     /// For each bandwidth fault, its frames by when they leave it.
     queues: BTreeMap<u32, BTreeMap<Moment, Vec<Queued<T>>>>,
     /// The frames in the timeline and the queues.
@@ -32,12 +34,12 @@ pub(super) struct Transit<T> {
     polled: (u64, Duration),
 }
 
-impl<T> Transit<T> {
+impl<T: Clone> Transit<T> {
     pub(super) fn new(hop: Duration) -> Self {
         let (timeline, queues) = Default::default();
         Self {
             hop,
-            due: Vec::new(),
+            due: Frames::default(),
             timeline,
             queues,
             waiting: 0,
@@ -56,13 +58,31 @@ impl<T> Transit<T> {
             let queue = self.queues.entry(turn.fault).or_default();
             let slot = queue.entry(turn.until.next_multiple_of(TICK)).or_default();
             slot.push(Queued { frame, delay, turns: others.into() });
-        } else if delay.is_zero() && self.hop.is_zero() {
-            return self.due.push(frame);
+            self.waiting += 1;
         } else {
-            let at = (now + delay + self.hop).next_multiple_of(TICK);
-            self.timeline.entry(at).or_default().push(frame);
+            self.push_each(now, delay, frame.from, &frame.body, [(frame.to, frame.seal)]);
         }
-        self.waiting += 1;
+    }
+
+    /// A frame for each of `to` waits for the delay and the hop.
+    pub(super) fn push_each(
+        &mut self,
+        now: Moment,
+        delay: Duration,
+        from: NodeId,
+        body: &Rc<Body>,
+        to: impl IntoIterator<Item = (NodeId, T)>,
+    ) {
+        let mut to = to.into_iter().peekable();
+        if delay.is_zero() && self.hop.is_zero() {
+            self.due.push_each(from, body, to);
+        } else if to.peek().is_some() {
+            let at = (now + delay + self.hop).next_multiple_of(TICK);
+            let slot = self.timeline.entry(at).or_default();
+            let before = slot.len();
+            slot.push_each(from, body, to);
+            self.waiting += slot.len() - before;
+        }
     }
 
     /// Lets go of a bandwidth fault's frames, except those that one still `in_force` would keep.
@@ -75,8 +95,8 @@ impl<T> Transit<T> {
         }
     }
 
-    /// Replaces the content of `out` with the frames that arrive by `now`.
-    pub(super) fn poll(&mut self, now: Moment, out: &mut Vec<Frame<T>>) {
+    /// Takes the frames that arrive by `now`.
+    pub(super) fn poll(&mut self, now: Moment) -> Frames<T> {
         let mut dequeued = Vec::new();
         for queue in self.queues.values_mut() {
             dequeued.extend(queue.extract_if(..=now, |_, _| true));
@@ -85,18 +105,19 @@ impl<T> Transit<T> {
             self.waiting -= frames.len();
             frames.into_iter().for_each(|queued| self.push(at, queued.frame, &[], queued.delay));
         }
-        out.clear();
+
         self.polled = (0, Duration::ZERO);
-        std::mem::swap(out, &mut self.due);
-        for (at, mut frames) in self.timeline.extract_if(..=now, |_, _| true) {
+        let mut arrivals = std::mem::take(&mut self.due);
+        for (at, frames) in self.timeline.extract_if(..=now, |_, _| true) {
             let (count, sum, longest) = &mut self.lateness;
             self.waiting -= frames.len();
             *count += frames.len() as u64;
             *sum += frames.len() as u128 * (now - at).as_micros();
             *longest = (now - at).max(*longest);
             self.polled = (self.polled.0 + frames.len() as u64, self.polled.1.max(now - at));
-            if out.is_empty() { *out = frames } else { out.append(&mut frames) }
+            arrivals.append(frames);
         }
+        arrivals
     }
 
     /// Makes the frames of the last poll so much later still.
@@ -127,9 +148,9 @@ impl<T> Transit<T> {
         lost: impl Fn(&Frame<T>) -> bool,
         mut bin: impl FnMut(Frame<T>),
     ) {
-        self.due.extract_if(.., |frame| lost(frame)).for_each(&mut bin);
+        self.due.take_out(&lost, &mut bin);
         self.timeline.retain(|_, frames| {
-            self.waiting -= frames.extract_if(.., |frame| lost(frame)).map(&mut bin).count();
+            self.waiting -= frames.take_out(&lost, &mut bin);
             !frames.is_empty()
         });
         for queue in self.queues.values_mut() {

@@ -3,6 +3,7 @@
 mod catch_up;
 mod early;
 mod fresh;
+mod in_turn;
 mod pull;
 mod recovery;
 
@@ -25,6 +26,7 @@ pub(crate) trait AnyEngine: Send {
     fn knows(&mut self, id: BroadcastId) -> bool;
     fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step);
     fn handle(&mut self, senders: &[NodeId], message: &Message, step: &mut Step);
+    fn count_votes(&mut self, voters: &[NodeId], vote: &Message, step: &mut Step) -> usize;
     fn relink(&mut self, peers: &[NodeId], step: &mut Step);
     fn habits(&mut self) -> &mut Habits;
     fn poll_progress(&mut self, each: &mut dyn FnMut(BroadcastId, Digest, Votes));
@@ -293,6 +295,10 @@ impl<L: Layer> AnyEngine for Engine<L> {
                 });
             }
         }
+    }
+
+    fn count_votes(&mut self, voters: &[NodeId], vote: &Message, step: &mut Step) -> usize {
+        self.count_until_noticed(voters, vote, step)
     }
 
     fn relink(&mut self, peers: &[NodeId], step: &mut Step) {

@@ -143,7 +143,7 @@ impl Layer for Contagion {
         topic: Topic,
     ) -> Result<bool, Reason> {
         match topic {
-            Topic::Ready => Ok(panel.ready_subscribers.insert(from)),
+            Topic::Ready => Ok(panel.subscribe(topic, from)),
             _ => self.sieve.on_subscribe(panel, from, topic),
         }
     }

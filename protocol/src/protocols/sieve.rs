@@ -87,7 +87,7 @@ impl Layer for Sieve {
         topic: Topic,
     ) -> Result<bool, Reason> {
         match topic {
-            Topic::Echo => Ok(panel.echo_subscribers.insert(from)),
+            Topic::Echo => Ok(panel.subscribe(topic, from)),
             _ => self.murmur.on_subscribe(panel, from, topic),
         }
     }
