@@ -4,6 +4,7 @@ use crate::binomial::{Chance, Coin, any_of, either};
 use crate::{Form, System, sieve_direct};
 use libm::{exp, log, log1p, sqrt};
 use sbr_protocol::Threshold;
+use std::cell::Cell;
 
 /// The paper's ε_o: one sample has so many Byzantine slots that the others miss its threshold.
 pub(crate) fn overwhelmed(system: System, size: u32, needed: u32) -> f64 {
@@ -16,7 +17,16 @@ pub(crate) fn total_validity(system: System, murmur_totality: f64, size: u32, ne
 
 /// The bound on consistency. What is left out comes to a few times `floor` at most.
 pub(crate) fn consistency(system: System, form: Form, echo: Threshold, floor: f64) -> f64 {
-    consistency_in_steps(system, form, echo, floor, 1)
+    type Question = (System, Form, Threshold, f64);
+    // The sum has up to N terms, and tuning and then reporting one set of samples ask for it four times.
+    thread_local!(static LATEST: Cell<Option<(Question, f64)>> = const { Cell::new(None) });
+    let question = (system, form, echo, floor);
+    let answer = match LATEST.get() {
+        Some((asked, answer)) if asked == question => answer,
+        _ => consistency_in_steps(system, form, echo, floor, 1),
+    };
+    LATEST.set(Some((question, answer)));
+    answer
 }
 
 /// About the same, from a few hundred values of L. It guides a search, and is never reported.

@@ -24,26 +24,33 @@ struct Head {
 
 /// The destinations of one run, which ascend.
 pub struct Destinations<'a, T> {
-    next: u32,
+    /// The id to which the next gap is added.
+    previous: u32,
     gaps: &'a [(u16, T)],
 }
 
-impl<'a, T> Destinations<'a, T> {
-    /// Takes the next destination and its seal, unless it is above `last`.
-    pub fn next_up_to(&mut self, last: NodeId) -> Option<(NodeId, &'a T)> {
-        let ((_, seal), rest) = self.gaps.split_first().filter(|_| self.next <= last.get())?;
-        let to = NodeId::new(self.next);
-        self.next += rest.first().map_or(0, |&(gap, _)| u32::from(gap));
-        self.gaps = rest;
-        Some((to, seal))
+impl<T> Destinations<'_, T> {
+    /// Calls `each` with the next destinations, as far as `last`.
+    pub fn take_up_to(&mut self, last: NodeId, mut each: impl FnMut(NodeId)) {
+        let (mut to, mut gaps) = (self.previous, self.gaps);
+        while let Some((&(gap, _), rest)) = gaps.split_first()
+            && to + u32::from(gap) <= last.get()
+        {
+            (to, gaps) = (to + u32::from(gap), rest);
+            each(NodeId::new(to));
+        }
+        (self.previous, self.gaps) = (to, gaps);
     }
 }
 
 impl<'a, T> Iterator for Destinations<'a, T> {
+    /// A destination and its seal.
     type Item = (NodeId, &'a T);
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.next_up_to(NodeId::new(u32::MAX))
+        let (gap, seal) = self.gaps.split_off_first()?;
+        self.previous += u32::from(*gap);
+        Some((NodeId::new(self.previous), seal))
     }
 }
 
@@ -68,7 +75,7 @@ impl<T> Frames<T> {
     pub fn runs(&self) -> impl Iterator<Item = (NodeId, &Rc<Body>, Destinations<'_, T>)> {
         let runs = self.heads.iter().zip(self.gaps.chunk_by(|_, &(gap, _)| gap != 0));
         runs.map(|(head, gaps)| {
-            (head.from, &head.body, Destinations { next: head.first_to.get(), gaps })
+            (head.from, &head.body, Destinations { previous: head.first_to.get(), gaps })
         })
     }
 

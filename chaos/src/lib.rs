@@ -19,7 +19,7 @@ mod trunk;
 pub use adversary::{Adversary, AdversarySetup, Insight, OnMesh, OnProgram, SenderNeed};
 pub use fault::{Fault, FaultError, Kinds, Links, parse_duration, parse_share};
 pub use frame::{Body, Frame};
-pub use frames::Frames;
+pub use frames::{Destinations, Frames};
 pub use network::Network;
 pub use roles::Roles;
 pub use sbr_format::NodeFault;

@@ -101,6 +101,11 @@ impl<S: Serialize + DeserializeOwned> Instances<S> {
         }
     }
 
+    /// Whether any broadcast is or was in memory, or is in the store.
+    pub(crate) fn has_known_any(&self) -> bool {
+        !self.live.is_empty() || self.has_spilled || self.has_forgotten_any()
+    }
+
     /// Whether any broadcast is neither in memory nor in the store any more.
     pub(crate) fn has_forgotten_any(&self) -> bool {
         let mut accounts = self.archive.iter().flat_map(|archive| archive.accounts().values());

@@ -159,10 +159,16 @@ impl<const K: usize> Electorate<K> {
     /// The peer's seat, which indexes ballots, and its slots in each sample.
     #[inline]
     pub(crate) fn seat(&self, peer: NodeId) -> Option<(usize, [u32; K])> {
-        let &[start, end] = self.starts.get(peer.index() >> self.shift..)?.first_chunk()?;
-        let range = &self.peers[start as usize..end as usize];
-        let seat = start as usize + range.iter().position(|&other| other == peer)?;
-        Some((seat, self.slots_of(seat)))
+        let start = *self.starts.get(peer.index() >> self.shift)? as usize;
+        let rest = &self.peers[start..];
+        let before = match rest.first_chunk::<{ 2 * PEERS_PER_RANGE }>() {
+            // Counting in a window of fixed length has no branch to mispredict.
+            Some(window @ [.., last]) if peer <= *last => {
+                window.iter().map(|other| u32::from(other.get() < peer.get())).sum::<u32>() as usize
+            }
+            _ => rest.partition_point(|&other| other < peer),
+        };
+        (rest.get(before) == Some(&peer)).then(|| (start + before, self.slots_of(start + before)))
     }
 
     fn slots_of(&self, seat: usize) -> [u32; K] {
@@ -231,7 +237,8 @@ mod tests {
     #[test]
     fn every_peer_has_its_seat_and_nobody_else_has_one() {
         let heavy = [&[1; 255][..], &[2; 256], &[5], &[9; 700]].concat();
-        for ids in [&[][..], &[0], &[3, 3, 4, 5], &[0, 1, 2, 63, 64, 999], &heavy] {
+        let crowded = Vec::from_iter((0..40).chain((40..1000).step_by(30)));
+        for ids in [&[][..], &[0], &[3, 3, 4, 5], &[0, 1, 2, 63, 64, 999], &heavy, &crowded] {
             let sample = Vec::from_iter(ids.iter().copied().map(NodeId::new));
             let electorate = Electorate::new([&sample]);
             assert_eq!(electorate.sample(0), sample);

@@ -4,14 +4,15 @@
 //! frames in a row loads its state once, not once a frame. A sorted frame takes four times the room of
 //! one in flight, so a large instant is sorted in parts, each for a range of nodes.
 
-use sbr_chaos::{Body, Frames};
+use sbr_chaos::{Body, Destinations, Frames};
 use sbr_protocol::{Message, NodeId, Process, Reason, Step};
 use std::rc::Rc;
 
-/// Each part is one more pass over the runs, so there are only about so many,
-const MOST_PARTS: usize = 24;
-/// and none but the last has fewer frames than this.
-const SMALLEST_PART: usize = 1 << 20;
+/// How many of an instant's frames are sorted at once. Each part is one more pass over the runs, so
+/// parts are large and few.
+pub(crate) fn part_size(frames: usize) -> usize {
+    (frames / 20).max(1 << 22)
+}
 
 /// How many of the latest bodies are searched before one is listed again.
 const RECENT_BODIES: usize = 16;
@@ -55,46 +56,92 @@ impl Inbox<'_> {
     }
 }
 
+/// The sorted frames of a range of nodes.
+#[derive(Default)]
+struct Part {
+    /// Each node, and where its letters end.
+    nodes: Vec<(NodeId, usize)>,
+    letters: Vec<Letter>,
+}
+
+impl Part {
+    fn inboxes<'a>(&'a self, contents: &'a [Content<'a>]) -> Vec<Inbox<'a>> {
+        let mut start = 0;
+        Vec::from_iter(self.nodes.iter().map(|&(node, end)| {
+            let letters = &self.letters[std::mem::replace(&mut start, end)..end];
+            Inbox { node, letters, contents }
+        }))
+    }
+}
+
+/// The frames of an instant that are not yet sorted.
+struct Unsorted<'a> {
+    runs: Vec<(Letter, Destinations<'a, ()>)>,
+    addressees: &'a [NodeId],
+    counts: &'a mut [usize],
+    part_size: usize,
+}
+
+impl Unsorted<'_> {
+    /// Fills `part` with the frames of the next nodes.
+    fn sort_into(&mut self, Part { nodes, letters }: &mut Part) {
+        nodes.clear();
+        let mut total = 0;
+        // From here on, a node's count says where its next letter goes.
+        while total < self.part_size
+            && let Some(&node) = self.addressees.split_off_first()
+        {
+            total += std::mem::replace(&mut self.counts[node.index()], total);
+            nodes.push((node, total));
+        }
+        let Some(&(last, _)) = nodes.last() else { return };
+        letters.resize(total.max(letters.len()), (NodeId::new(0), 0));
+        let (letters, places) = (&mut letters[..], &mut *self.counts);
+        for (letter, destinations) in &mut self.runs {
+            destinations.take_up_to(last, |to| {
+                letters[places[to.index()]] = *letter;
+                places[to.index()] += 1;
+            });
+        }
+        nodes.iter().for_each(|(node, _)| places[node.index()] = 0);
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Inboxes {
-    /// For each node, its count and then the end of its letters. All zero between instants.
-    ends: Vec<usize>,
-    letters: Vec<Letter>,
+    /// How many frames each node has. All zero between instants.
+    counts: Vec<usize>,
+    /// One is handled while another thread fills the other.
+    parts: [Part; 2],
 }
 
 impl Inboxes {
     pub(crate) fn new(nodes: u32) -> Self {
-        Self { ends: vec![0; nodes as usize], letters: Vec::new() }
+        Self { counts: vec![0; nodes as usize], parts: Default::default() }
     }
 
     /// Gives `each` the inboxes of all nodes that have frames, by id, a part at a time.
     pub(crate) fn distribute(&mut self, frames: &Frames<()>, mut each: impl FnMut(&[Inbox<'_>])) {
-        let addressees = self.count(frames);
+        let addressees = &self.count(frames);
         let mut bodies = Vec::new();
-        let mut runs = Vec::from_iter(
-            frames.runs().map(|(from, body, to)| ((from, place_of(body, &mut bodies)), to)),
-        );
+        let runs = frames.runs().map(|(from, body, to)| ((from, place_of(body, &mut bodies)), to));
+        let mut unsorted = Unsorted {
+            runs: runs.collect(),
+            addressees,
+            counts: &mut self.counts,
+            part_size: part_size(frames.len()),
+        };
         let open = bodies.iter().map(|it| Content { message: it.open(), size: it.size() as u64 });
-        let contents = &Vec::from_iter(open);
-        let mut waiting = &addressees[..];
-        while !waiting.is_empty() {
-            let size = (frames.len() / MOST_PARTS).max(SMALLEST_PART);
-            let part;
-            (part, waiting) = waiting.split_at(self.make_room(waiting, size));
-            for (letter, destinations) in &mut runs {
-                while let Some((to, ())) = destinations.next_up_to(part[part.len() - 1]) {
-                    let end = &mut self.ends[to.index()];
-                    self.letters[*end] = *letter;
-                    *end += 1;
-                }
-            }
-            let mut start = 0;
-            each(&Vec::from_iter(part.iter().map(|&node| {
-                let end = std::mem::take(&mut self.ends[node.index()]);
-                let letters = &self.letters[std::mem::replace(&mut start, end)..end];
-                Inbox { node, letters, contents }
-            })));
+        let (contents, [part, next]) = (&Vec::from_iter(open), &mut self.parts);
+        unsorted.sort_into(part);
+        while !unsorted.addressees.is_empty() {
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| unsorted.sort_into(next));
+                each(&part.inboxes(contents));
+            });
+            std::mem::swap(part, next);
         }
+        each(&part.inboxes(contents));
     }
 
     /// Counts each node's frames, and gives the nodes that have any, sorted.
@@ -102,7 +149,7 @@ impl Inboxes {
         let mut addressees = Vec::new();
         for (_, _, destinations) in frames.runs() {
             for (to, ()) in destinations {
-                let count = &mut self.ends[to.index()];
+                let count = &mut self.counts[to.index()];
                 if *count == 0 {
                     addressees.push(to);
                 }
@@ -111,19 +158,6 @@ impl Inboxes {
         }
         addressees.sort_unstable();
         addressees
-    }
-
-    /// Places the letters of the first nodes until those are `size` or more, and says for how many.
-    fn make_room(&mut self, nodes: &[NodeId], size: usize) -> usize {
-        let (mut placed, mut total) = (0, 0);
-        while placed < nodes.len() && total < size {
-            total += std::mem::replace(&mut self.ends[nodes[placed].index()], total);
-            placed += 1;
-        }
-        if self.letters.len() < total {
-            self.letters.resize(total, (NodeId::new(0), 0));
-        }
-        placed
     }
 }
 

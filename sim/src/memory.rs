@@ -1,5 +1,6 @@
 //! How much memory a simulation takes.
 
+use crate::inboxes::part_size;
 use sbr_chaos::Frame;
 use sbr_protocol::{Sampling, Transfer, limits::RETAINED};
 use sbr_scenario::Scenario;
@@ -28,8 +29,14 @@ pub fn network_limit(scenario: &Scenario, hold_limit: usize) -> usize {
 
 /// An estimate, in bytes, of what a simulation needs beside its hold limit and its logs.
 pub fn memory_needed(scenario: &Scenario) -> u64 {
-    // A frame in flight and its sorted copy; and for samples, its seat and its subscription.
-    let per_frame = if scenario.config.protocol().spec().quorums().is_some() { 25 } else { 46 };
+    // In runs, a frame and the one that it causes take two bytes each. With samples, a frame also has a
+    // seat and a subscription, and causes fewer.
+    let in_runs = if scenario.config.protocol().spec().quorums().is_some() { 5 } else { 13 };
+    // A frame that is held, or delayed apart from its run, has its own source and body.
+    let is_disturbed = !scenario.faults.is_empty() || scenario.adversary.is_adaptive();
+    let per_frame = in_runs + if is_disturbed { 2 * size_of::<Frame<()>>() as u64 } else { 0 };
+    // Two sorted parts of an instant, and the steps that one of them causes.
+    let sorted = 24 * wave(scenario).min(part_size(wave(scenario) as usize) as u64);
     let remembered = scenario.broadcasts.min(RETAINED as u64);
     let (nodes, payload) = (u64::from(scenario.config.nodes()), scenario.payload as u64);
     let stored = scenario.broadcasts.min(scenario.keep / (payload + STORED_RECORD));
@@ -41,5 +48,5 @@ pub fn memory_needed(scenario: &Scenario) -> u64 {
     // Until a pulled payload is whole, each node has its own list of the chunks and their proofs.
     let pulled =
         if scenario.transfer == Transfer::Push { 0 } else { payload / 16 * remembered.min(32) };
-    wave(scenario) * per_frame + nodes * (per_node + pulled) + payload * stored
+    wave(scenario) * per_frame + sorted + nodes * (per_node + pulled) + payload * stored
 }

@@ -251,12 +251,13 @@ impl<L: Layer> AnyEngine for Engine<L> {
             }
             Message::Transfer(ref header, ref part) => self.on_part(senders, header, part, step),
             Message::Subscribe(topic) => {
+                let has_past = self.instances.has_known_any();
                 for &from in senders {
                     match self.layer.on_subscribe(&mut self.panel, from, topic) {
-                        Ok(true) => {
+                        Ok(true) if has_past => {
                             self.repeat_all(Audience { topic: Some(topic), peers: &[from] }, step)
                         }
-                        Ok(false) => {}
+                        Ok(_) => {}
                         Err(reason) => step.reject(from, reason),
                     }
                 }
