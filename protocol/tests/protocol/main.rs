@@ -9,6 +9,7 @@ mod fixtures;
 mod fresh;
 mod hostile;
 mod imbs_raynal;
+mod in_turn;
 mod net;
 mod params;
 mod probe;

@@ -8,6 +8,7 @@ mod fresh;
 mod payloads;
 mod properties;
 mod rates;
+mod threads;
 mod watched;
 
 /// Far more than any of these runs holds.
