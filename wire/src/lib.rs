@@ -6,6 +6,7 @@
 mod clock;
 mod link_keys;
 mod packet;
+mod siphash;
 
 pub use clock::Clock;
 pub use link_keys::{BodyHash, LinkKeys};

@@ -12,14 +12,15 @@
 //! has two keys, so a tag gives up its lowest bit to say which end issued its key.
 
 use crate::packet::{self, Stamp, Tag};
+use crate::siphash::{self, Block};
 use bytes::Bytes;
 use sbr_protocol::{GroupId, NodeId};
 use serde::{Deserialize, Serialize};
-use siphasher::sip128::SipHasher24;
-use std::{cell::RefCell, collections::HashMap};
 
-type Key = [u8; 16];
-type KeysByPeer = HashMap<NodeId, Key, foldhash::fast::FixedState>;
+type Key = Block;
+
+/// How many tags are computed side by side.
+const BATCH: usize = 64;
 
 /// A frame's body, bound to one run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,9 +38,10 @@ impl BodyHash {
     }
 }
 
-/// The PRF that gives a master key from the run's secret, and a link's key from a master key.
-fn derive(key: &Key, node: NodeId) -> Key {
-    SipHasher24::new_with_key(key).hash(&node.get().to_be_bytes()).as_bytes()
+/// The PRF that gives a master key from the run's secret, and a link's key from a master key. Each
+/// key is replaced by the one that it gives for the node at its place.
+fn derive_each(keys: &mut [Key], nodes: &[NodeId]) {
+    siphash::hash_each(keys, &[], nodes);
 }
 
 /// The end of a link from whose master key a frame's key comes.
@@ -53,31 +55,36 @@ impl Issuer {
     fn of(tag: &Tag) -> Self {
         if tag[0] & 1 == 0 { Self::Destination } else { Self::Source }
     }
+
+    /// Turns a hash into a tag.
+    fn mark(self, mut hash: Block) -> Tag {
+        hash[0] = hash[0] & !1 | self as u8;
+        hash
+    }
 }
 
-/// The tag as a little-endian number.
-fn tag(key: &Key, issuer: Issuer, body: &BodyHash, source: NodeId) -> u128 {
-    let mut input = [0; 32 + 4];
-    input[..32].copy_from_slice(&body.0);
-    input[32..].copy_from_slice(&source.get().to_be_bytes());
-    let mac = SipHasher24::new_with_key(key).hash(&input).as_bytes();
-    u128::from_le_bytes(mac) & !1 | issuer as u128
+/// Replaces each key with its hash of the body and of the source at its place.
+fn hash_each(keys: &mut [Key], body: &BodyHash, sources: &[NodeId]) {
+    let (words, _) = body.0.as_chunks();
+    siphash::hash_each(keys, &[words[0], words[1], words[2], words[3]], sources);
 }
 
 /// The keys that other nodes have issued to one.
 #[derive(Clone, Serialize, Deserialize)]
-enum Dealt {
-    Some(KeysByPeer),
-    /// In the order of the nodes' ids.
-    All(Bytes),
+struct Dealt {
+    /// Who has issued them, sorted. `None` stands for every node.
+    issuers: Option<Vec<NodeId>>,
+    /// In the order of their issuers.
+    keys: Bytes,
 }
 
 impl Dealt {
     fn get(&self, issuer: NodeId) -> Option<&Key> {
-        match self {
-            Self::Some(keys) => keys.get(&issuer),
-            Self::All(keys) => keys.as_chunks().0.get(issuer.index()),
-        }
+        let place = match &self.issuers {
+            Some(issuers) => issuers.binary_search(&issuer).ok()?,
+            None => issuer.index(),
+        };
+        self.keys.as_chunks().0.get(place)
     }
 }
 
@@ -88,26 +95,31 @@ pub struct LinkKeys {
     nodes: u32,
     master: Key,
     dealt: Dealt,
-    /// The keys that the owner has derived so far. A look-up is cheaper than a second SipHash.
-    #[serde(skip)]
-    issued: RefCell<KeysByPeer>,
 }
 
 impl LinkKeys {
     /// Keys with which `owner` can talk to any node. Only the orchestrator has the `secret`.
     pub fn for_all(secret: &[u8; 16], owner: NodeId, nodes: u32) -> Self {
-        let keys = Vec::from_iter(NodeId::all(nodes).map(|it| derive(&derive(secret, it), owner)));
-        Self::new(secret, owner, nodes, Dealt::All(keys.into_flattened().into()))
+        Self::new(secret, owner, nodes, None)
     }
 
     /// Keys with which `owner` can talk to `peers`, and to whoever was dealt a key for `owner`.
     pub fn for_peers(secret: &[u8; 16], owner: NodeId, nodes: u32, peers: &[NodeId]) -> Self {
-        let keys = peers.iter().map(|&peer| (peer, derive(&derive(secret, peer), owner)));
-        Self::new(secret, owner, nodes, Dealt::Some(keys.collect()))
+        let mut peers = peers.to_vec();
+        peers.sort();
+        peers.dedup();
+        Self::new(secret, owner, nodes, Some(peers))
     }
 
-    fn new(secret: &Key, owner: NodeId, nodes: u32, dealt: Dealt) -> Self {
-        Self { owner, nodes, master: derive(secret, owner), dealt, issued: RefCell::default() }
+    fn new(secret: &Key, owner: NodeId, nodes: u32, issuers: Option<Vec<NodeId>>) -> Self {
+        let ids = issuers.clone().unwrap_or_else(|| NodeId::all(nodes).collect());
+        let (mut master, mut keys) = ([*secret], vec![*secret; ids.len()]);
+        derive_each(&mut master, &[owner]);
+        // First each issuer's master key, and from that the key which it issues to the owner.
+        derive_each(&mut keys, &ids);
+        derive_each(&mut keys, &vec![owner; ids.len()]);
+        let dealt = Dealt { issuers, keys: keys.into_flattened().into() };
+        Self { owner, nodes, master: master[0], dealt }
     }
 
     /// Whose keys these are.
@@ -117,40 +129,53 @@ impl LinkKeys {
 
     /// Whether the owner can be the first to speak to any node.
     pub fn reach_all(&self) -> bool {
-        matches!(self.dealt, Dealt::All(_))
+        self.dealt.issuers.is_none()
     }
 
-    /// The key that the owner issues to `peer`, if that peer exists.
-    #[inline]
-    fn issued_to(&self, peer: NodeId) -> Option<Key> {
-        let mut issued = self.issued.borrow_mut();
-        (peer.get() < self.nodes)
-            .then(|| *issued.entry(peer).or_insert_with(|| derive(&self.master, peer)))
+    /// The keys that the owner issues to up to [`BATCH`] peers. To derive them anew is quicker than to
+    /// look them up, since a node that has just woken has nothing in the processor's cache.
+    fn issued_to(&self, peers: &[NodeId]) -> [Key; BATCH] {
+        let mut keys = [self.master; BATCH];
+        derive_each(&mut keys, peers);
+        keys
     }
 
     /// Stamps the owner's frames with this body, one for each of `to`.
     pub fn seal(&self, body: &BodyHash, to: &[NodeId], mut each: impl FnMut(Stamp)) {
-        for &to in to {
-            let (key, issuer) = match self.dealt.get(to) {
-                Some(&key) => (Some(key), Issuer::Destination),
-                None => (self.issued_to(to), Issuer::Source),
-            };
-            let tag = key.map_or(0, |key| tag(&key, issuer, body, self.owner));
-            each(packet::stamp(to, &tag.to_le_bytes()));
+        for to in to.chunks(BATCH) {
+            let (mut blocks, mut issuers) = (self.issued_to(to), [Issuer::Source; BATCH]);
+            for (at, &peer) in to.iter().enumerate() {
+                if let Some(&key) = self.dealt.get(peer) {
+                    (blocks[at], issuers[at]) = (key, Issuer::Destination);
+                }
+            }
+            hash_each(&mut blocks[..to.len()], body, &[self.owner; BATCH]);
+            for (at, &peer) in to.iter().enumerate() {
+                each(packet::stamp(peer, &issuers[at].mark(blocks[at])));
+            }
         }
     }
 
     /// Says of each stamp whom it names, and whether that node sent this body to the owner.
     pub fn check(&self, body: &BodyHash, stamps: &[Stamp], mut each: impl FnMut(NodeId, bool)) {
-        for (from, given) in stamps.iter().map(packet::unstamp) {
-            let issuer = Issuer::of(&given);
-            let key = match issuer {
-                Issuer::Destination => self.issued_to(from),
-                Issuer::Source => self.dealt.get(from).copied(),
-            };
-            // One comparison of integers, so that timing does not tell how many bytes matched.
-            let expected = key.map(|key| tag(&key, issuer, body, from));
-            each(from, expected == Some(u128::from_le_bytes(given)));
+        for stamps in stamps.chunks(BATCH) {
+            let (mut sources, mut has_key) = ([self.owner; BATCH], [false; BATCH]);
+            let sources = &mut sources[..stamps.len()];
+            let given = || stamps.iter().map(packet::unstamp).enumerate();
+            given().for_each(|(at, (from, _))| sources[at] = from);
+            let mut blocks = self.issued_to(sources);
+            for (at, (from, tag)) in given() {
+                has_key[at] = match Issuer::of(&tag) {
+                    Issuer::Destination => from.get() < self.nodes,
+                    Issuer::Source => self.dealt.get(from).map(|&key| blocks[at] = key).is_some(),
+                };
+            }
+            hash_each(&mut blocks, body, sources);
+            for (at, (from, tag)) in given() {
+                // One comparison of integers, so that timing does not tell how many bytes matched.
+                let expected = u128::from_le_bytes(Issuer::of(&tag).mark(blocks[at]));
+                each(from, has_key[at] && expected == u128::from_le_bytes(tag));
+            }
         }
     }
 }
@@ -161,6 +186,12 @@ mod tests {
 
     const SECRET: Key = [9; 16];
     const BODY: BodyHash = BodyHash([7; 32]);
+
+    fn tag(key: Key, issuer: Issuer, body: &BodyHash, source: NodeId) -> Tag {
+        let mut blocks = [key];
+        hash_each(&mut blocks, body, &[source]);
+        issuer.mark(blocks[0])
+    }
 
     fn seal(keys: &LinkKeys, body: &BodyHash, to: NodeId) -> Tag {
         let mut tag = Tag::default();
@@ -180,7 +211,7 @@ mod tests {
     fn a_tag_is_siphash_2_4_of_the_hash_and_the_source() {
         let key = std::array::from_fn(|at| at as u8);
         let body = BodyHash(std::array::from_fn(|at| at as u8));
-        let tag = |issuer| tag(&key, issuer, &body, NodeId::new(0x2021_2223)).swap_bytes();
+        let tag = |issuer| u128::from_be_bytes(tag(key, issuer, &body, NodeId::new(0x2021_2223)));
         assert_eq!(tag(Issuer::Source), 0x3dc47d1f29c448461e9e76ed904f6711);
         assert_eq!(tag(Issuer::Destination), 0x3cc47d1f29c448461e9e76ed904f6711);
     }
@@ -201,6 +232,27 @@ mod tests {
                 assert_eq!(is_heard, source_was_dealt || destination_was_dealt);
             }
         }
+    }
+
+    #[test]
+    fn stamps_of_several_batches_each_hold_for_their_own_link() {
+        let nodes = Vec::from_iter(NodeId::all(2 * BATCH as u32 + 7));
+        let (count, hub) = (nodes.len() as u32, nodes[0]);
+        let every_third = Vec::from_iter(nodes.iter().copied().step_by(3).rev());
+        let keys = LinkKeys::for_peers(&SECRET, hub, count, &every_third);
+        let (mut sent, mut answers) = (Vec::new(), Vec::new());
+        keys.seal(&BODY, &nodes, |stamp| sent.push(packet::unstamp(&stamp)));
+        for &(peer, tag) in &sent {
+            let dealt: &[NodeId] = if every_third.contains(&peer) { &[] } else { &[hub] };
+            let theirs = LinkKeys::for_peers(&SECRET, peer, count, dealt);
+            assert!(peer == hub || holds(&theirs, hub, &BODY, &tag));
+            let mut answer = seal(&theirs, &BODY, hub);
+            answer[15] ^= u8::from(peer.get() % 5 == 0);
+            answers.push(packet::stamp(peer, &answer));
+        }
+        let mut verdicts = Vec::new();
+        keys.check(&BODY, &answers, |from, holds| verdicts.push((from, holds)));
+        assert_eq!(verdicts, Vec::from_iter(nodes.iter().map(|&node| (node, node.get() % 5 != 0))));
     }
 
     #[test]
@@ -231,10 +283,10 @@ mod tests {
         let (receiver, thief) =
             (LinkKeys::for_all(&SECRET, b, 3), LinkKeys::for_all(&SECRET, c, 3));
         let dealt = NodeId::all(3).filter_map(|node| thief.dealt.get(node).copied());
-        let issued = NodeId::all(3).filter_map(|node| thief.issued_to(node));
+        let issued = thief.issued_to(&[a, b, c]).into_iter().take(3);
         for key in dealt.chain(issued).chain([thief.master]) {
             for issuer in [Issuer::Destination, Issuer::Source] {
-                assert!(!holds(&receiver, a, &BODY, &tag(&key, issuer, &BODY, a).to_le_bytes()));
+                assert!(!holds(&receiver, a, &BODY, &tag(key, issuer, &BODY, a)));
             }
         }
     }

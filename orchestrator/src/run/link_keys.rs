@@ -44,15 +44,12 @@ pub(super) fn for_all(run: &LiveRun, node: NodeId) -> LinkKeys {
 
 /// About how many bytes the keys take in a node, on average.
 pub(super) fn memory_of_node(scenario: &Scenario) -> u64 {
-    // A key in a hash table, with the table's spare room at its worst.
-    const HASHED: u64 = 48;
     let nodes = u64::from(scenario.config.nodes());
     if all_talk_to_all(scenario) {
-        return (KEY + HASHED) * nodes;
+        return KEY * nodes;
     }
-    // A node has about as many subscribers as its samples have peers.
     let peers = nodes.min(scenario.config.params().total().into());
-    2 * HASHED * peers + memory_of_adversary(scenario) / nodes
+    (KEY + size_of::<NodeId>() as u64) * peers + memory_of_adversary(scenario) / nodes
 }
 
 /// The bytes of keys that let the adversary speak to any node in any Byzantine node's name.
