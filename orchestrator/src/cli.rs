@@ -56,7 +56,7 @@ enum Command {
     /// List the built-in experiments and sweeps, or print one to edit
     #[command(after_help = examples::EXPERIMENTS)]
     Experiments(commands::experiments::Args),
-    /// List the example programs for `--program`, or print one to start from
+    /// List the example programs, or print one to start from
     #[command(after_help = examples::PROGRAMS)]
     Programs(commands::programs::Args),
     /// Print a shell's script for completing commands and flags

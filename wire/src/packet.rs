@@ -330,9 +330,9 @@ mod tests {
 
     #[test]
     fn a_packet_of_the_wrong_length_is_refused() {
-        for bytes in
-            [&[][..], &[0, 0, 0, 0, 9], &[0, 0, 0, 0, 0, 1], &[2, 0], &[3, 1], &[4, 1], &[9]]
-        {
+        let wall = [&[][..], &[0, 0, 0, 0, 9], &[0, 0, 0, 0, 0, 1], &[2, 0], &[3, 1], &[4, 1]];
+        let (lockstep, unknown) = ([&[8, 1][..], &[10, 1], &[11, 0]], [&[15][..]]);
+        for bytes in wall.into_iter().chain(lockstep).chain(unknown) {
             assert_eq!(Packet::parse(bytes), None, "{bytes:?}");
         }
     }
