@@ -16,11 +16,16 @@ use crate::siphash::{self, Block};
 use bytes::Bytes;
 use sbr_protocol::{GroupId, NodeId};
 use serde::{Deserialize, Serialize};
+use std::sync::OnceLock;
 
 type Key = Block;
 
 /// How many tags are computed side by side.
 const BATCH: usize = 64;
+
+/// Up to this N, a node keeps a table of its links, which halves the cost of a tag. Above it, the node
+/// works a link's keys out each time, so that its memory does not grow with N.
+const MOST_TABLED: u32 = 2048;
 
 /// A frame's body, bound to one run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,6 +93,15 @@ impl Dealt {
     }
 }
 
+/// What a node has for talking to one peer.
+#[derive(Clone, Copy)]
+struct Link {
+    /// The key that the node issues to the peer, and then the key under which it speaks. That is the
+    /// peer's if the node was dealt it, and otherwise the first again.
+    keys: [Key; 2],
+    is_dealt: bool,
+}
+
 /// One node's keys for its links.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct LinkKeys {
@@ -95,6 +109,9 @@ pub struct LinkKeys {
     nodes: u32,
     master: Key,
     dealt: Dealt,
+    /// The link to each node, from its first use on. Empty above [`MOST_TABLED`].
+    #[serde(skip)]
+    table: OnceLock<Vec<Link>>,
 }
 
 impl LinkKeys {
@@ -119,7 +136,7 @@ impl LinkKeys {
         derive_each(&mut keys, &ids);
         derive_each(&mut keys, &vec![owner; ids.len()]);
         let dealt = Dealt { issuers, keys: keys.into_flattened().into() };
-        Self { owner, nodes, master: master[0], dealt }
+        Self { owner, nodes, master: master[0], dealt, table: OnceLock::new() }
     }
 
     /// Whose keys these are.
@@ -132,23 +149,49 @@ impl LinkKeys {
         self.dealt.issuers.is_none()
     }
 
-    /// The keys that the owner issues to up to [`BATCH`] peers. To derive them anew is quicker than to
-    /// look them up, since a node that has just woken has nothing in the processor's cache.
-    fn issued_to(&self, peers: &[NodeId]) -> [Key; BATCH] {
-        let mut keys = [self.master; BATCH];
-        derive_each(&mut keys, peers);
-        keys
+    /// About how many bytes a node's table of links takes.
+    pub fn table_size(nodes: u32) -> usize {
+        if nodes <= MOST_TABLED { nodes as usize * size_of::<Link>() } else { 0 }
+    }
+
+    /// Works out the links to up to [`BATCH`] peers.
+    fn derive_links(&self, peers: &[NodeId]) -> impl Iterator<Item = Link> {
+        let mut issued = [self.master; BATCH];
+        derive_each(&mut issued, peers);
+        peers.iter().zip(issued).map(|(&peer, issued)| {
+            let dealt = self.dealt.get(peer);
+            Link { keys: [issued, *dealt.unwrap_or(&issued)], is_dealt: dealt.is_some() }
+        })
+    }
+
+    /// Gives `each` the place and the link of up to [`BATCH`] peers. It skips ids that no node has.
+    fn for_each_link(&self, peers: &[NodeId], mut each: impl FnMut(usize, &Link)) {
+        if self.nodes > MOST_TABLED {
+            let links = self.derive_links(peers).enumerate();
+            let links = links.filter(|&(at, _)| peers[at].get() < self.nodes);
+            return links.for_each(|(at, link)| each(at, &link));
+        }
+        let table = self.table.get_or_init(|| {
+            let all = Vec::from_iter(NodeId::all(self.nodes));
+            let mut table = Vec::with_capacity(all.len());
+            all.chunks(BATCH).for_each(|peers| table.extend(self.derive_links(peers)));
+            table
+        });
+        for (at, peer) in peers.iter().enumerate() {
+            if let Some(link) = table.get(peer.index()) {
+                each(at, link);
+            }
+        }
     }
 
     /// Stamps the owner's frames with this body, one for each of `to`.
     pub fn seal(&self, body: &BodyHash, to: &[NodeId], mut each: impl FnMut(Stamp)) {
         for to in to.chunks(BATCH) {
-            let (mut blocks, mut issuers) = (self.issued_to(to), [Issuer::Source; BATCH]);
-            for (at, &peer) in to.iter().enumerate() {
-                if let Some(&key) = self.dealt.get(peer) {
-                    (blocks[at], issuers[at]) = (key, Issuer::Destination);
-                }
-            }
+            let (mut blocks, mut issuers) = ([Key::default(); BATCH], [Issuer::Source; BATCH]);
+            self.for_each_link(to, |at, link| {
+                blocks[at] = link.keys[1];
+                issuers[at] = if link.is_dealt { Issuer::Destination } else { Issuer::Source };
+            });
             hash_each(&mut blocks[..to.len()], body, &[self.owner; BATCH]);
             for (at, &peer) in to.iter().enumerate() {
                 each(packet::stamp(peer, &issuers[at].mark(blocks[at])));
@@ -159,17 +202,15 @@ impl LinkKeys {
     /// Says of each stamp whom it names, and whether that node sent this body to the owner.
     pub fn check(&self, body: &BodyHash, stamps: &[Stamp], mut each: impl FnMut(NodeId, bool)) {
         for stamps in stamps.chunks(BATCH) {
-            let (mut sources, mut has_key) = ([self.owner; BATCH], [false; BATCH]);
-            let sources = &mut sources[..stamps.len()];
+            let (mut blocks, mut has_key) = ([Key::default(); BATCH], [false; BATCH]);
+            let sources = &mut [self.owner; BATCH][..stamps.len()];
             let given = || stamps.iter().map(packet::unstamp).enumerate();
             given().for_each(|(at, (from, _))| sources[at] = from);
-            let mut blocks = self.issued_to(sources);
-            for (at, (from, tag)) in given() {
-                has_key[at] = match Issuer::of(&tag) {
-                    Issuer::Destination => from.get() < self.nodes,
-                    Issuer::Source => self.dealt.get(from).map(|&key| blocks[at] = key).is_some(),
-                };
-            }
+            self.for_each_link(sources, |at, link| {
+                let by_peer = matches!(Issuer::of(&packet::unstamp(&stamps[at]).1), Issuer::Source);
+                blocks[at] = link.keys[usize::from(by_peer)];
+                has_key[at] = link.is_dealt | !by_peer;
+            });
             hash_each(&mut blocks, body, sources);
             for (at, (from, tag)) in given() {
                 // One comparison of integers, so that timing does not tell how many bytes matched.
@@ -236,8 +277,13 @@ mod tests {
 
     #[test]
     fn stamps_of_several_batches_each_hold_for_their_own_link() {
+        // With a table of links, and without.
+        [MOST_TABLED, MOST_TABLED + 1].into_iter().for_each(exchange_with_many);
+    }
+
+    fn exchange_with_many(count: u32) {
         let nodes = Vec::from_iter(NodeId::all(2 * BATCH as u32 + 7));
-        let (count, hub) = (nodes.len() as u32, nodes[0]);
+        let hub = nodes[0];
         let every_third = Vec::from_iter(nodes.iter().copied().step_by(3).rev());
         let keys = LinkKeys::for_peers(&SECRET, hub, count, &every_third);
         let (mut sent, mut answers) = (Vec::new(), Vec::new());
@@ -253,6 +299,16 @@ mod tests {
         let mut verdicts = Vec::new();
         keys.check(&BODY, &answers, |from, holds| verdicts.push((from, holds)));
         assert_eq!(verdicts, Vec::from_iter(nodes.iter().map(|&node| (node, node.get() % 5 != 0))));
+
+        // No key is good for an id that no node has, and none of the hub's own for a peer's.
+        let (stranger, undealt) = (NodeId::new(count), nodes[1]);
+        for (from, link) in
+            [stranger, undealt].into_iter().zip(keys.derive_links(&[stranger, undealt]))
+        {
+            let passes = |key, issuer| holds(&keys, from, &BODY, &tag(key, issuer, &BODY, from));
+            assert_eq!(passes(link.keys[0], Issuer::Destination), from == undealt);
+            assert!(!passes(link.keys[0], Issuer::Source) && !passes([0; 16], Issuer::Destination));
+        }
     }
 
     #[test]
@@ -283,7 +339,7 @@ mod tests {
         let (receiver, thief) =
             (LinkKeys::for_all(&SECRET, b, 3), LinkKeys::for_all(&SECRET, c, 3));
         let dealt = NodeId::all(3).filter_map(|node| thief.dealt.get(node).copied());
-        let issued = thief.issued_to(&[a, b, c]).into_iter().take(3);
+        let issued = Vec::from_iter(thief.derive_links(&[a, b, c]).map(|link| link.keys[0]));
         for key in dealt.chain(issued).chain([thief.master]) {
             for issuer in [Issuer::Destination, Issuer::Source] {
                 assert!(!holds(&receiver, a, &BODY, &tag(key, issuer, &BODY, a)));

@@ -45,11 +45,12 @@ pub(super) fn for_all(run: &LiveRun, node: NodeId) -> LinkKeys {
 /// About how many bytes the keys take in a node, on average.
 pub(super) fn memory_of_node(scenario: &Scenario) -> u64 {
     let nodes = u64::from(scenario.config.nodes());
+    let table = LinkKeys::table_size(scenario.config.nodes()) as u64;
     if all_talk_to_all(scenario) {
-        return KEY * nodes;
+        return table + KEY * nodes;
     }
     let peers = nodes.min(scenario.config.params().total().into());
-    (KEY + size_of::<NodeId>() as u64) * peers + memory_of_adversary(scenario) / nodes
+    table + (KEY + size_of::<NodeId>() as u64) * peers + memory_of_adversary(scenario) / nodes
 }
 
 /// The bytes of keys that let the adversary speak to any node in any Byzantine node's name.
