@@ -5,9 +5,18 @@ use crate::fault_evidence::Faults;
 use crate::node_set::NodeSet;
 use crate::numbers::counted;
 use crate::{Broadcast, Finding, Property, Role, Timeline};
-use sbr_format::{End, FaultEffect, Manifest, Outcome};
+use sbr_format::{End, FaultEffect, Manifest, Outcome, Promises};
 use sbr_protocol::{BroadcastId, Protocol};
 use std::io::{self, ErrorKind};
+
+/// A note for each promise that the user added to a protocol's own.
+pub(crate) fn unbounded(protocol: Protocol, promises: Promises) -> Vec<String> {
+    let added =
+        Property::ALL.iter().filter(|p| promises.includes(**p) && !p.is_promised_by(protocol));
+    let note =
+        |property| format!("{protocol} itself does not promise {property}, so no ε covers it");
+    added.map(note).collect()
+}
 
 /// All that was read from a folder.
 pub(crate) struct Run {
@@ -94,19 +103,9 @@ impl Run {
         })
     }
 
-    /// The promises that the user added to a protocol's own.
-    fn unbounded(&self, protocol: Protocol) -> Vec<String> {
-        let promises = self.manifest.promised();
-        let added =
-            Property::ALL.iter().filter(|p| promises.includes(**p) && !p.is_promised_by(protocol));
-        let note =
-            |property| format!("{protocol} itself does not promise {property}, so no ε covers it");
-        added.map(note).collect()
-    }
-
     pub(crate) fn notes(&self, broadcasts: &[Broadcast], findings: &[Finding]) -> Vec<String> {
         let mut notes = match self.manifest.protocol.built_in() {
-            Some(protocol) => self.unbounded(protocol),
+            Some(protocol) => unbounded(protocol, self.manifest.promised()),
             None => self.program_notes(findings),
         };
         for (role, name) in [
@@ -118,8 +117,8 @@ impl Run {
             let count = broadcasts.iter().filter(undelivered).count() as u64;
             if count > 0 {
                 notes.push(format!(
-                    "no correct node delivered {} of a {name} sender, which breaks nothing: only \
-                     a correct sender is owed delivery",
+                    "{} of a {name} sender went undelivered, which breaks nothing: only a correct \
+                     sender is owed delivery",
                     counted(count, "broadcast")
                 ));
             }

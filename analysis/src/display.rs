@@ -1,5 +1,6 @@
 //! The summary as a few lines for a terminal.
 
+use crate::caveats;
 use crate::numbers::{bytes, counted};
 use crate::{Judgement, Latency, RunBounds, Summary, Verdict};
 use sbr_format::text::{printable, shortened};
@@ -36,7 +37,11 @@ impl fmt::Display for Summary {
         lines.list("incomplete", &self.inconclusive);
         lines.list("violation", findings(true));
         lines.list("program", self.program_line());
-        lines.list("run bound", self.bounds.iter().map(|bounds| &bounds.guarantee.run));
+        // A small ε must not seem to speak of a property that it does not cover.
+        let built_in = self.protocol.built_in();
+        let unbounded = built_in.map_or(Vec::new(), |it| caveats::unbounded(it, self.promises));
+        let run_bound = self.bounds.iter().map(|bounds| bounds.guarantee.run.to_string());
+        lines.list("run bound", run_bound.chain(unbounded.clone()));
         lines.list("bound", self.bounds.iter().flat_map(bound_lines));
         lines.list("deliveries", [self.deliveries_line()]);
         let latency = [self.latency.map(latency_line), self.coarseness(), late_starts.clone()];
@@ -59,7 +64,7 @@ impl fmt::Display for Summary {
         let of = if is_other_clock { " of wall time" } else { "" };
         lines.list("start-up", self.startup_ms.map(|ms| format!("{ms:.0} ms{of}")));
         lines.list("unpromised", findings(false));
-        let shown_above = Vec::from_iter(late_starts.into_iter().chain(advice));
+        let shown_above = Vec::from_iter(late_starts.into_iter().chain(advice).chain(unbounded));
         lines.list("note", self.notes.iter().filter(|note| !shown_above.contains(note)));
         f.write_str(&lines.done.join("\n"))
     }

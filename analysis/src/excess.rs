@@ -43,10 +43,38 @@ impl TrialResults {
             format!(
                 "{property} broke in {broken} of {trials} trials, which is above {name} ({}), {} \
                  sampling error",
-                // Two digits would show it as 1, which no rate is above.
-                if bound > 0.99 { bound.to_string() } else { rounded_up(bound) },
+                rounded_up_below(bound, f64::from(broken) / f64::from(trials)),
                 if is_clear { "by more than" } else { "but within" }
             )
         })
+    }
+}
+
+/// A bound, rounded up, with as many digits as it takes to show that it is below `rate`.
+fn rounded_up_below(bound: f64, rate: f64) -> String {
+    let with_decimals = |decimals: usize| {
+        let scale = 10f64.powi(decimals as i32);
+        format!("{:.decimals$}", (bound * scale).ceil() / scale)
+    };
+    let mut forms = std::iter::once(rounded_up(bound)).chain((3..16).map(with_decimals));
+    let shows_it = |form: &String| form.parse().is_ok_and(|shown| (bound..rate).contains(&shown));
+    forms.find(shows_it).unwrap_or_else(|| bound.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bound_is_never_shown_as_high_as_the_rate_above_it() {
+        for (bound, rate, shown) in [
+            (1.46e-3, 0.0093, "1.5e-3"),
+            (0.8512, 0.855, "0.852"),
+            (0.01962, 0.02, "0.0197"),
+            (0.999_997_466_785, 1.0, "0.999998"),
+            (0.0, 0.001, "0"),
+        ] {
+            assert_eq!(rounded_up_below(bound, rate), shown);
+        }
     }
 }

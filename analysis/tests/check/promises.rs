@@ -18,6 +18,9 @@ fn the_list_replaces_a_protocols_own_promises() {
     let more = held_to(split("murmur"), &["consistency"]);
     assert_eq!(more.verdict, Verdict::Violated);
     assert_eq!(more.notes, ["murmur itself does not promise consistency, so no ε covers it"]);
+    let words = format!("{more:200}");
+    assert_eq!(words.matches("no ε covers it").count(), 1, "{words}");
+    assert!(words.find("no ε covers it") < words.find("\ndeliveries"), "{words}");
 
     let fewer =
         held_to(split("contagion"), &["no_duplication", "integrity", "validity", "totality"]);

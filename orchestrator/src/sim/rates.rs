@@ -153,6 +153,18 @@ impl<'a> Rates<'a> {
         }
     }
 
+    fn verdict(&self) -> String {
+        let Self { trials, planned, failed, inconclusive, .. } = *self;
+        let was_stopped = trials < planned || self.program_failure.or(self.lost_host).is_some();
+        if failed > 0 {
+            format!("VIOLATED in {failed} of {trials} trials")
+        } else if inconclusive > 0 || was_stopped {
+            "inconclusive: no violation was seen".into()
+        } else {
+            format!("holds in {trials} of {trials} trials")
+        }
+    }
+
     fn caveats(&self) -> Vec<String> {
         let Self { trials, planned, broadcasts, inconclusive, left_model, .. } = *self;
         let mut lines = Vec::new();
@@ -234,6 +246,7 @@ impl fmt::Display for Rates<'_> {
                 self.violations[property]
             )?;
         }
+        writeln!(f, "verdict     {}", self.verdict())?;
         self.above_bound.iter().try_for_each(|line| writeln!(f, "ABOVE BOUND {line}"))?;
         self.caveats().iter().try_for_each(|line| writeln!(f, "note        {line}"))?;
         let Some(first) = self.failed_seeds.first() else { return Ok(()) };

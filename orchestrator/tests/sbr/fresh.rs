@@ -84,5 +84,6 @@ fn a_rate_above_a_bound_is_said_so() {
         "sim omniscient -n 200 --params G=12,E=120/90 --broadcasts 1 --bound tight --trials 5";
     let output = Sandbox::new().sbr(&format!("{args} --seed 7"), 1);
     assert!(output.stdout.contains("ABOVE BOUND consistency broke in "), "{output}");
+    assert!(output.stdout.contains("\nverdict     VIOLATED in "), "{output}");
     assert!(output.stdout.contains("above the tight bound"), "{output}");
 }

@@ -230,6 +230,9 @@ fn trials_without_a_failure_give_an_upper_limit() {
     // The rate at which 50 trials all pass one time in 40.
     let limit = 1.0 - 0.025_f64.powf(1.0 / 50.0);
     let output = sandbox.sbr(args, 0);
+    assert!(output.stdout.contains("\nverdict     holds in 50 of 50 trials\n"), "{output}");
+    let cut_short = sandbox.sbr("sim -n 4 --trials 2 --broadcasts 9 --timeout 1s", 3);
+    assert!(cut_short.stdout.contains("\nverdict     inconclusive"), "{cut_short}");
     for property in ["validity", "consistency", "totality"] {
         let figure = |name: &str| tally["rates"][property][name].as_f64().unwrap();
         assert_eq!(tally["violations"][property], 0);
