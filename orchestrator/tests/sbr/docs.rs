@@ -87,7 +87,17 @@ fn the_pages_on_searching_and_on_clocks_do_what_they_say() {
 #[test]
 #[ignore = "starts 512 processes"]
 fn the_readme_does_what_it_says() {
-    follow("README.md", &["make test", "cargo install", "--hosts"], &["latency  "]);
+    let sandbox = follow("README.md", &["make test", "cargo install", "--hosts"], &[]);
+    let page = read(format!("{ROOT}/README.md"));
+    let (_, headline) = page.split_once("median latency of **").unwrap();
+    let headline: f64 = headline.split_once(" ms").unwrap().0.parse().unwrap();
+    // The folders' names begin with the time, so the first is that of `make experiment`.
+    let folders = fs::read_dir(sandbox.path("results")).unwrap().map(|it| it.unwrap().path());
+    let summary = read(folders.min().unwrap().join("summary.json"));
+    let summary: serde_json::Value = serde_json::from_str(&summary).unwrap();
+    let median = summary["latency"]["p50_ms"].as_f64().unwrap();
+    // The seed is random. Its effect has a standard deviation of about 1 ms.
+    assert!((median - headline).abs() < 8.0, "the README says {headline} ms, the run {median}");
 }
 
 #[test]
