@@ -47,6 +47,11 @@ pub trait Verifier: Send + Sync {
     /// Whether the sender that `header` names really signed it.
     fn verify(&self, header: &Header) -> bool;
 
+    /// Whether `digest` is that of `payload`. Many processes in one program can share the answer.
+    fn has_digest(&self, payload: &bytes::Bytes, digest: Digest) -> bool {
+        Digest::of(payload) == digest
+    }
+
     /// Lets many processes in one program hold one copy of a payload that each has put together from
     /// chunks. It must give back equal bytes.
     fn share(&self, _digest: Digest, payload: bytes::Bytes) -> bytes::Bytes {

@@ -158,7 +158,7 @@ impl<'a> Scope<'a> {
         let held = self.find(&header.digest).and_then(|candidate| self.messages.payload(candidate));
         // In one address space equal payloads are mostly one allocation, and need no comparing.
         let same = |held: &Bytes| std::ptr::eq(&held[..], &payload[..]) || held == payload;
-        if !held.map_or_else(|| Digest::of(payload) == header.digest, same) {
+        if !held.map_or_else(|| self.verifier.has_digest(payload, header.digest), same) {
             return Err(Reason::BadDigest);
         }
         Ok(match self.verify(header)? {
