@@ -42,11 +42,7 @@ impl Settings {
 
     /// The usual spelling of a key. The error suggests one.
     pub fn key(written: &str) -> Result<&'static str, String> {
-        match keys::find(written)?.name {
-            "script" => Err("only `sbr sim` plays a script".into()),
-            name @ ("hosts" | "srun-arg") => Err(format!("a sweep takes this as a flag: --{name}")),
-            name => Ok(name),
-        }
+        Ok(keys::find(written)?.name)
     }
 
     /// Replaces the values of a [`key`](Self::key), as this line of the file would.

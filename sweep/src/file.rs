@@ -86,6 +86,20 @@ mod tests {
     use crate::shipped::ALL;
 
     #[test]
+    fn a_key_that_no_sweep_has_is_refused_in_one_sentence() {
+        for (key, why) in [
+            ("script", "a sweep cannot have a script; only `sbr sim` plays one"),
+            ("hosts", "a sweep takes this as a flag: --hosts"),
+            ("srun-arg", "a sweep takes this as a flag: --srun-arg"),
+        ] {
+            for text in [format!("{key} = ['2']\n[grid]"), format!("[grid]\n{key} = ['2']")] {
+                let error = Sweep::parse(&text, "s.toml".as_ref()).err().unwrap().to_string();
+                assert!(error.ends_with(why), "{error}");
+            }
+        }
+    }
+
+    #[test]
     fn every_sweep_of_the_paper_is_shipped_and_reads() {
         let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/experiments/paper");
         assert_eq!(std::fs::read_dir(folder).unwrap().count(), ALL.len());

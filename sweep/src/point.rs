@@ -35,6 +35,8 @@ pub(crate) fn key(written: &str) -> Result<&'static str, String> {
         Ok(key @ ("out" | "json" | "no-tui" | "node-logs")) => {
             Err(format!("{key} does not apply to a point"))
         }
+        Ok("script") => Err("a sweep cannot have a script; only `sbr sim` plays one".into()),
+        Ok(key @ ("hosts" | "srun-arg")) => Err(format!("a sweep takes this as a flag: --{key}")),
         Ok(key) => Ok(key),
         Err(why) => {
             let names = OWN_KEYS.into_iter().chain(["grid", "plot"]);
