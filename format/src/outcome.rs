@@ -37,6 +37,15 @@ pub struct Outcome {
     pub cause: Option<String>,
     /// Nodes that died or hung unasked.
     pub failed_nodes: Vec<NodeId>,
+    /// Only for a script: the correct node whose program crashed, which is a violation there.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub crashed: Option<NodeId>,
+    /// Only for a script: why it cannot pass, though it was played to its end.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub inconclusive: Vec<String>,
+    /// Only for a script: remarks for the summary, such as the steps that did nothing.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
     /// From launching the first process until all were subscribed, if it came to that.
     pub startup_ms: Option<f64>,
     /// When it stopped, on the logs' clock.

@@ -86,7 +86,8 @@ impl Reads {
         self.readers[node.index()].is_refused
     }
 
-    pub(crate) fn is_open(&self, node: NodeId) -> bool {
+    /// Whether the node still owes its values to the latest read.
+    pub fn is_open(&self, node: NodeId) -> bool {
         self.readers[node.index()].open.is_some()
     }
 
