@@ -1,5 +1,6 @@
 # make experiment [N=512] [F=0.1] [EXPERIMENT=default] [SEED=7] [ARGS='--protocol murmur']
 # make test
+# make soak [SOAK=20m] [SEED=7] [SBR=path/to/another/sbr]
 # make paper
 # make fuzz [FUZZ='600 matrix logs']
 # make bench [CASES='wave throughput']
@@ -7,15 +8,17 @@
 CARGO ?= cargo
 EXPERIMENT = default
 ARGS =
+SOAK = 5m
 
 SBR = $(or $(CARGO_TARGET_DIR),target)/release/sbr
 
 # A flag overrides the experiment's file, so it is passed only if it was given on make's command
 # line. A stray N or F in the environment must not change an experiment.
-flag = $(if $(and $(filter command line,$(origin $1)),$($1)),$2='$($1)')
+given = $(and $(filter command line,$(origin $1)),$($1))
+flag = $(if $(call given,$1),$2='$($1)')
 FLAGS = $(strip $(call flag,N,--nodes) $(call flag,F,--byzantine) $(call flag,SEED,--seed))
 
-.PHONY: bench build experiment fuzz paper test
+.PHONY: bench build experiment fuzz paper soak test
 
 # Nothing here writes to stdout, so that ARGS=--json can be piped.
 build:
@@ -41,6 +44,11 @@ bench:
 
 fuzz:
 	fuzz/run $(FUZZ)
+
+# The test only drives the binary, so it is built as for `make test`.
+soak: $(if $(call given,SBR),,build)
+	SOAK_SBR="$$(realpath "$(SBR)")" SOAK_TIME='$(SOAK)' SOAK_SEED='$(or $(call given,SEED),random)' \
+	    $(CARGO) test --workspace --locked --test sbr -- --ignored --exact --nocapture soak::for_a_given_time
 
 test:
 	$(CARGO) test --workspace --locked

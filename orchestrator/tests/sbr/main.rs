@@ -30,6 +30,7 @@ mod restarts;
 mod results;
 mod search;
 mod sim;
+mod soak;
 mod standalone;
 mod strangers;
 mod supervision;

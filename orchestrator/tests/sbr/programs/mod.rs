@@ -13,7 +13,7 @@ use std::fs;
 use std::process::Command;
 use std::sync::LazyLock;
 
-const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/programs");
+pub(crate) const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/programs");
 
 /// Byzantine nodes broadcast two values at once.
 const TWINS: &str = "--sender byzantine --adversary equivocate";
@@ -22,14 +22,14 @@ const TWINS: &str = "--sender byzantine --adversary equivocate";
 const IMPATIENT: &str = "--settle 1s";
 
 /// The interpreter itself: a version manager's wrapper takes longer to start than a node does.
-static PYTHON: LazyLock<String> = LazyLock::new(|| {
+pub(crate) static PYTHON: LazyLock<String> = LazyLock::new(|| {
     let asked = Command::new("python3").args(["-c", "import sys; print(sys.executable)"]).output();
     let path = String::from_utf8(asked.expect("these tests need python3").stdout).unwrap();
     format!("\"{}\" -S", path.trim())
 });
 
 #[track_caller]
-fn replace_once(text: &str, old: &str, new: &str) -> String {
+pub(crate) fn replace_once(text: &str, old: &str, new: &str) -> String {
     assert_eq!(text.matches(old).count(), 1, "{old:?} must stand once in\n{text}");
     text.replace(old, new)
 }
