@@ -1,6 +1,6 @@
 # make experiment [N=512] [F=0.1] [EXPERIMENT=default] [SEED=7] [ARGS='--protocol murmur']
 # make test
-# make soak [SOAK=20m] [SEED=7] [SBR=path/to/another/sbr]
+# make soak [SOAK=20m] [SEED=7] [ONLY='--fault restart'] [SBR=path/to/another/sbr]
 # make paper
 # make fuzz [FUZZ='600 matrix logs']
 # make bench [CASES='wave throughput']
@@ -48,6 +48,7 @@ fuzz:
 # The test only drives the binary, so it is built as for `make test`.
 soak: $(if $(call given,SBR),,build)
 	SOAK_SBR="$$(realpath "$(SBR)")" SOAK_TIME='$(SOAK)' SOAK_SEED='$(or $(call given,SEED),random)' \
+	    SOAK_ONLY='$(call given,ONLY)' \
 	    $(CARGO) test --workspace --locked --test sbr -- --ignored --exact --nocapture soak::for_a_given_time
 
 test:

@@ -82,6 +82,10 @@ impl Case {
         self.program.is_some_and(|program| program.bug.is_some())
     }
 
+    pub(super) fn is_flooded(&self) -> bool {
+        self.byzantine > 0 && self.has("adversary", "flood")
+    }
+
     /// Its row in the soak's closing table.
     pub(super) fn kind(&self) -> String {
         let nodes = match self.program {

@@ -47,7 +47,8 @@ fn a_handful_of_cases_hold() {
 }
 
 /// Plays the binary `SOAK_SBR` for the time `SOAK_TIME`, on all cores. The cases have the seeds from
-/// `SOAK_SEED` on, which may be `random`. The first case is played however short the time is.
+/// `SOAK_SEED` on, which may be `random`. The first case is played however short the time is. Those
+/// whose command lacks the text `SOAK_ONLY` are skipped.
 #[test]
 #[ignore = "takes ten seconds, or as long as `make soak` asks"]
 fn for_a_given_time() {
@@ -59,13 +60,15 @@ fn for_a_given_time() {
         seed => seed.parse().expect("SEED must be a whole number below 2^32"),
     };
     let player = Player::new(setting("SOAK_SBR", SBR).into());
-    println!("soaking for {}, from SEED={first_seed}", humantime::format_duration(time));
+    println!("\nsoaking for {}, from SEED={first_seed}", humantime::format_duration(time));
 
-    let Tally { played, findings } = soak(&player, first_seed.into(), time);
+    let Tally { played, findings } =
+        soak(&player, first_seed.into(), time, &setting("SOAK_ONLY", ""));
     for (name, (count, took)) in &played {
         println!("{count:>7} × {name}, in {took:.1?}");
     }
     let total: u32 = played.values().map(|(count, _)| count).sum();
+    assert!(total > 0, "no case had the text that ONLY asks for");
     assert!(findings == 0, "{findings} of {total} cases did not hold, from SEED={first_seed}");
     println!("all {total} cases held, from SEED={first_seed}");
 }
@@ -77,7 +80,7 @@ struct Tally {
     findings: u32,
 }
 
-fn soak(player: &Player, first_seed: u64, time: Duration) -> Tally {
+fn soak(player: &Player, first_seed: u64, time: Duration, only: &str) -> Tally {
     let (start, next_seed) = (Instant::now(), AtomicU64::new(first_seed));
     let tally = Mutex::new(Tally::default());
     let work = || {
@@ -87,6 +90,9 @@ fn soak(player: &Player, first_seed: u64, time: Duration) -> Tally {
                 return;
             }
             let (case, began) = (draw::case(seed), Instant::now());
+            if !case.args().join(" ").contains(only) {
+                continue;
+            }
             let outcome = judge::play(player, &case);
             let (took, found_after) = (began.elapsed(), start.elapsed());
             let is_finding = outcome.is_err();

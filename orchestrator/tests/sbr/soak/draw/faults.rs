@@ -28,18 +28,46 @@ const FAULTS: &[(u32, Fault)] = &[
 ];
 const ON_A_MESH: &[(u32, Fault)] = &[(2, pause), (1, kill)];
 
-/// These keep broadcasts from a node, so that a heavy load becomes a backlog.
-const OUTAGES: &[(u32, Fault)] = &[(1, partition), (1, pause), (2, restart)];
-
 pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
-    let mut tables = vec![FAULTS; dice.within(0..=4) as usize];
-    tables.extend((case.load != Load::Light).then_some(OUTAGES));
-    for table in tables {
-        let fault = dice.weighted(if case.mode == Mode::Mesh { ON_A_MESH } else { table });
+    let is_mesh = case.mode == Mode::Mesh;
+    let mut faults: Vec<Fault> = Vec::new();
+    if !is_mesh && !dice.one_in(3) {
+        faults.push(latency_everywhere);
+    }
+    if case.load != Load::Light && !dice.one_in(5) {
+        faults.push(outage);
+    }
+    let others = if faults.len() == 2 { dice.low_within(0..=4) } else { dice.within(0..=4) };
+    faults.extend((0..others).map(|_| dice.weighted(if is_mesh { ON_A_MESH } else { FAULTS })));
+    for fault in faults {
         if let Some(line) = fault(dice, case) {
             case.add("fault", line);
         }
     }
+}
+
+/// The network that the other faults act on. Without one, all nodes move in step.
+fn latency_everywhere(dice: &mut Dice, case: &mut Case) -> Option<String> {
+    let ms = wait_ms(dice, case);
+    Some(match dice.within(0..=3) {
+        0 => format!("delay {ms}ms"),
+        1 => format!("delay {ms}ms jitter={}ms", ms.div_ceil(2)),
+        2 => format!("reorder {ms}ms"),
+        _ => format!("latency-matrix {}", MATRIX.0),
+    })
+}
+
+/// Keeps the whole workload from one node, which must then catch up on all of it.
+fn outage(dice: &mut Dice, case: &mut Case) -> Option<String> {
+    let name = match case.mode {
+        Mode::Mesh => "pause",
+        _ if case.program.is_some() => dice.pick(&["partition", "pause"]),
+        _ => dice.pick(&["partition", "pause", "restart", "restart", "restart"]),
+    };
+    let node = dice.within(0..=case.nodes - 1);
+    let start = if dice.one_in(3) { format!(" at={}ms", dice.within(0..=20)) } else { "".into() };
+    let ms = case.workload_ms + dice.within(100..=1000);
+    Some(format!("{name} {node}{start} for={ms}ms"))
 }
 
 /// Only a program that retries survives frames that are lost between correct nodes.

@@ -14,7 +14,8 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
             dice.weighted(&[(1, 1), (1, 2), (1, 3), (5, 4), (2, 5), (2, 7)])
         }
         (Load::ManyBytes, _) => dice.within(2..=4),
-        (Load::ManyBroadcasts, _) => dice.low_within(2..=9),
+        (Load::ManyBroadcasts, _) if dice.one_in(4) => dice.within(5..=9),
+        (Load::ManyBroadcasts, _) => dice.pick(&[2, 3, 3, 3, 4, 4]),
         (Load::Light, Mode::Sim) if dice.one_in(8) => dice.low_within(25..=150),
         (Load::Light, Mode::Sim | Mode::Trials) => dice.within(1..=24),
         (Load::Light, _) => dice.within(2..=12),

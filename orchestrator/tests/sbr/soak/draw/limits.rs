@@ -17,8 +17,9 @@ fn draw_settle(dice: &mut Dice, case: &mut Case) {
     if case.has_bug() && case.mode.takes_real_time() && !case.needs_retries {
         // The run may wait this long in vain.
         case.add("settle", "2s");
-    } else if !case.needs_retries && !case.mode.takes_real_time() && dice.one_in(3) {
-        case.add("settle", dice.pick(&["500ms", "2s", "30s"]));
+    } else if !case.needs_retries && !case.mode.takes_real_time() && !dice.one_in(3) {
+        // The time that frames spend in a fault does not count, so any length is enough.
+        case.add("settle", dice.pick(&["10ms", "250ms", "2s", "30s"]));
     }
 }
 
@@ -43,7 +44,7 @@ fn draw_memory(dice: &mut Dice, case: &mut Case) {
         _ => {}
     }
     // A payload that waits on many links counts for each of them.
-    if case.number("payload") > Some(1000) {
+    if case.number("payload") > Some(1000) || case.is_flooded() {
         case.add("hold-limit", "64GiB");
     }
 }

@@ -14,7 +14,7 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
     ]);
     match case.mode {
         Mode::Sim | Mode::Search => {}
-        Mode::Trials => case.add("trials", dice.within(2..=8)),
+        Mode::Trials => case.add("trials", dice.low_within(2..=8)),
         Mode::WallClock => case.add("clock", "wall"),
         Mode::VirtualClock => case.add("clock", "virtual"),
         Mode::Mesh => case.add("net", "mesh"),

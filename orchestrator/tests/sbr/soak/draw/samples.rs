@@ -29,6 +29,6 @@ pub(super) fn draw_use(dice: &mut Dice, case: &mut Case) {
     if has_samples(case) && case.has("adversary", "probe") {
         case.add("samples", "fresh");
     } else if has_samples(case) && !dice.one_in(6) {
-        case.add("samples", dice.pick(&["fresh", "reused"]));
+        case.add("samples", dice.pick(&["fresh", "fresh", "reused"]));
     }
 }

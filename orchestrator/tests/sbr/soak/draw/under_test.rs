@@ -2,7 +2,7 @@
 
 use crate::soak::case::{Case, Mode};
 use crate::soak::dice::Dice;
-use crate::soak::examples::{self, Program};
+use crate::soak::examples::{self, Example, Program, Survives};
 
 /// A built-in protocol, with what its documentation says of it.
 #[derive(Clone, Copy)]
@@ -42,7 +42,7 @@ const PROTOCOLS: &[(u32, Protocol)] = &[
 pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
     let runs_program = match case.mode {
         Mode::Mesh => false,
-        Mode::Sim => dice.one_in(10),
+        Mode::Sim => dice.one_in(8),
         Mode::Trials | Mode::VirtualClock => dice.one_in(4),
         Mode::Search | Mode::WallClock => dice.one_in(2),
     };
@@ -59,7 +59,9 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
 fn draw_program(dice: &mut Dice, case: &mut Case) {
     let can_run =
         examples::ALL.iter().filter(|it| case.mode == Mode::WallClock || it.offers("done"));
-    let example = dice.pick(&Vec::from_iter(can_run));
+    // Gossip has fewer sets of offers than Bracha, and is played under more faults.
+    let weight = |example: &Example| if example.survives == Survives::Losses { 2 } else { 1 };
+    let example = dice.weighted(&Vec::from_iter(can_run.map(|it| (weight(it), it))));
     let bug = dice.one_in(4).then(|| dice.pick(&Vec::from_iter(example.bugs())));
     let program = Program { example, bug };
     case.program = Some(program);

@@ -25,8 +25,11 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
         Load::Light if case.nodes > 24 || case.mode != Mode::Sim => dice.within(1..=4),
         Load::Light => dice.low_within(1..=20),
         Load::ManyBroadcasts if case.program.is_some() => dice.within(40..=150),
-        Load::ManyBroadcasts if dice.one_in(10) && case.nodes <= 4 => 3 * to_fill(OPEN_PER_SENDER),
-        Load::ManyBroadcasts => dice.within(140..=(2 * to_fill(OPEN_PER_SENDER)).min(1600)),
+        // A flood adds 2 MiB of frames to each broadcast, and passes the limits by itself.
+        Load::ManyBroadcasts if case.is_flooded() => dice.within(130..=150),
+        Load::ManyBroadcasts if case.nodes > 4 || dice.one_in(6) => dice.within(140..=800),
+        Load::ManyBroadcasts if dice.one_in(10) => 3 * to_fill(OPEN_PER_SENDER),
+        Load::ManyBroadcasts => to_fill(OPEN_PER_SENDER) + dice.within(1..=500),
         Load::ManyBytes => {
             dice.within(40..=to_fill(OPEN_BYTES_PER_SENDER / MAX_PAYLOAD + 8).min(150))
         }
