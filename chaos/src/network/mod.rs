@@ -199,8 +199,10 @@ impl<T: Clone + Default> Network<T> {
         }
     }
 
+    /// A Byzantine node may fail to send or to listen, so the model allows any loss on its links. It
+    /// counts as faulty even in a run without an adversary.
     fn is_between_correct_nodes(&self, from: NodeId, to: NodeId) -> bool {
-        self.attacker.behaves || !self.roles.is_byzantine(from) && !self.roles.is_byzantine(to)
+        !self.roles.is_byzantine(from) && !self.roles.is_byzantine(to)
     }
 
     /// Replaces the content of `out` with the frames that arrive by `now`.

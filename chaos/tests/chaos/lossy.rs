@@ -16,11 +16,30 @@ fn a_lossy_partition_drops_what_its_plain_form_holds() {
         assert_eq!(passed, Net::new(&[plain]).send_on_every_link().links(), "{plain}");
         let (cut, stats) = (64 - passed.len() as u64, net.network.stats());
         assert!(cut > 0);
-        assert_eq!((stats.dropped, stats.lost, stats.held), (cut, cut, 0), "{plain}");
+        let lost = links(|from, to| from < 6 && to < 6 && !passed.contains(&(from, to))).len();
+        assert_eq!((stats.dropped, stats.lost, stats.held), (cut, lost as u64, 0), "{plain}");
         assert_eq!(net.network.touched()[&0], cut);
         assert_eq!(net.end(0).links(), []);
         assert_eq!(net.send_on_every_link().links(), links(|_, _| true));
     }
+}
+
+#[test]
+fn a_link_with_a_byzantine_end_loses_nothing_that_the_model_promises() {
+    for line in [
+        "drop 100% from=byzantine",
+        "drop 100% to=byzantine",
+        "drop 100% from=correct to=6-7",
+        "corrupt 100% from=7",
+        "partition byzantine lossy",
+        "partition correct oneway lossy",
+        "partition from=all to=6 lossy",
+    ] {
+        let stats = Net::new(&[line]).send_on_every_link().network.stats();
+        assert!(stats.dropped + stats.corrupted > 0 && stats.lost == 0, "{line}: {stats:?}");
+    }
+    let stats = Net::new(&["drop 100% from=5,byzantine"]).send_on_every_link().network.stats();
+    assert_eq!((stats.dropped, stats.lost), (24, 6));
 }
 
 #[test]
