@@ -1,4 +1,4 @@
-//! What qualifies a verdict: why a run cannot pass, how it left the model, and notes.
+//! What qualifies a verdict: why a run cannot pass, and notes.
 
 use crate::evidence::Evidence;
 use crate::fault_evidence::Faults;
@@ -68,46 +68,12 @@ impl Run {
         reasons
     }
 
-    pub(crate) fn lost_frames(&self) -> Option<String> {
-        let lost = self.outcome.as_ref().map_or(0, |outcome| outcome.network.lost);
-        (lost > 0).then(|| format!("links between correct nodes lost {}", counted(lost, "frame")))
-    }
-
-    /// The paper's model is no measure of a program.
-    pub(crate) fn left_model(&self) -> Vec<String> {
-        let Some(protocol) = self.manifest.protocol.built_in() else { return Vec::new() };
-        let mut reasons = Vec::from_iter(self.lost_frames());
-        reasons.extend(self.too_many_faulty(protocol));
-        reasons.extend(self.faults.left_model.iter().cloned());
-        reasons
-    }
-
-    /// ⌊f·N⌋.
-    pub(crate) fn faulty_allowed_by_f(&self) -> u32 {
-        // The nudge undoes binary rounding, by which 0.29 times 100 falls short of 29.
-        (self.manifest.byzantine_fraction * f64::from(self.manifest.nodes) + 1e-9).floor() as u32
-    }
-
-    /// Samples are sized for f. Quorums tolerate a share of N that does not depend on f.
-    fn too_many_faulty(&self, protocol: Protocol) -> Option<String> {
-        let Manifest { nodes, byzantine_fraction: f, .. } = self.manifest;
-        let [byzantine, killed] =
-            [Role::Byzantine, Role::Killed].map(|role| self.faults.roles.count(role));
-        let (allowed, by) = match protocol.spec().tolerated(nodes) {
-            Some(tolerated) => (tolerated, format!("{protocol} tolerates among {nodes}")),
-            None if killed == 0 => return None,
-            None => (self.faulty_allowed_by_f(), format!("f={f} allows")),
-        };
-        (byzantine + killed > allowed).then(|| {
-            format!("{byzantine} Byzantine and {killed} killed are more faulty nodes than the {allowed} that {by}")
-        })
-    }
-
     pub(crate) fn notes(&self, broadcasts: &[Broadcast], findings: &[Finding]) -> Vec<String> {
         let mut notes = match self.manifest.protocol.built_in() {
             Some(protocol) => unbounded(protocol, self.manifest.promised()),
             None => self.program_notes(findings),
         };
+        notes.extend(self.outcome.iter().flat_map(|outcome| outcome.notes.iter().cloned()));
         for (role, name) in [
             (Role::Byzantine, "Byzantine"),
             (Role::Killed, "killed"),
@@ -162,6 +128,7 @@ fn bad_ending(outcome: &Outcome, manifest: &Manifest) -> Vec<String> {
         Some(cause) => format!("{end}: {cause}"),
         None => end.to_owned(),
     }));
+    reasons.extend(outcome.inconclusive.iter().cloned());
     let mut failed = NodeSet::default();
     for &node in &outcome.failed_nodes {
         failed.insert(node);

@@ -123,8 +123,10 @@ fn summarize(run: &Run) -> Summary {
     let notes = run.notes(&broadcasts, &findings);
     let [messages_per_node, bytes_per_node, bytes_received_per_node] =
         evidence.traffic.means(all_broadcasts);
+    let crashed = outcome.and_then(|outcome| outcome.crashed);
     let mut summary = Summary {
-        verdict: verdict(findings.iter().any(|finding| finding.promised)),
+        verdict: verdict(crashed.is_some() || findings.iter().any(|finding| finding.promised)),
+        crashed,
         properties,
         inconclusive,
         left_model,

@@ -5,6 +5,7 @@
 
 use crate::caveats::Run;
 use crate::hosts::clock_slack;
+use crate::model::faulty_allowed_by_f;
 use crate::numbers::counted;
 use sbr_format::{End, FaultKind, Moment, Outcome};
 use std::collections::BTreeSet;
@@ -32,7 +33,7 @@ impl Run {
 
     fn against_the_manifest(&self) -> Vec<String> {
         let (manifest, mut found) = (&self.manifest, Vec::new());
-        let (listed, allowed) = (manifest.byzantine.len(), self.faulty_allowed_by_f());
+        let (listed, allowed) = (manifest.byzantine.len(), faulty_allowed_by_f(manifest));
         if listed > allowed as usize {
             let f = manifest.byzantine_fraction;
             found.push(format!(

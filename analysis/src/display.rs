@@ -2,7 +2,7 @@
 
 use crate::caveats;
 use crate::numbers::{bytes, counted};
-use crate::{Judgement, Latency, RunBounds, Summary, Verdict};
+use crate::{Latency, RunBounds, Summary, Verdict};
 use sbr_format::text::{printable, shortened};
 use sbr_format::{ClockKind, NoBound, rounded_up};
 use std::fmt;
@@ -35,6 +35,7 @@ impl fmt::Display for Summary {
         lines.list("verdict", [self.verdict_line()]);
         lines.list("left model", &self.left_model);
         lines.list("incomplete", &self.inconclusive);
+        lines.list("violation", self.crash_in_words());
         lines.list("violation", findings(true));
         lines.list("program", self.program_line());
         // A small ε must not seem to speak of a property that it does not cover.
@@ -56,6 +57,7 @@ impl fmt::Display for Summary {
         lines.list("hosts", self.host_lines());
         lines.list("delays", self.lateness().iter().chain(&advice));
         lines.list("messages", self.traffic_line());
+        lines.list("busiest", self.busiest_line());
         lines.list("by type", self.types_line());
         // Nothing is forged in a program's run, so a zero would say nothing.
         let may_reject = !self.protocol.is_program() || !self.rejected.is_empty();
@@ -72,13 +74,11 @@ impl fmt::Display for Summary {
 
 impl Summary {
     fn verdict_line(&self) -> String {
-        let names = |wanted: fn(&Judgement) -> bool| {
-            let chosen = self.properties.iter().filter(|(_, judgement)| wanted(judgement));
-            chosen.map(|(property, _)| property.to_string()).collect::<Vec<_>>().join(", ")
-        };
+        let promised = self.properties.iter().filter(|(_, judgement)| judgement.promised);
+        let promised = Vec::from_iter(promised.map(|(property, _)| property.to_string()));
         let mut line = match self.verdict {
-            Verdict::Holds => format!("holds: {}", names(|j| j.promised)),
-            Verdict::Violated => format!("VIOLATED: {}", names(|j| j.promised && j.broken > 0)),
+            Verdict::Holds => format!("holds: {}", promised.join(", ")),
+            Verdict::Violated => format!("VIOLATED: {}", self.violations().join(", ")),
             Verdict::Inconclusive => "inconclusive: no violation was seen".into(),
         };
         if self.verdict == Verdict::Violated && self.limited {
@@ -139,14 +139,21 @@ impl Summary {
     }
 
     fn traffic_line(&self) -> Option<String> {
-        let (messages, sent, busiest) =
-            (self.messages_per_node?, self.bytes_per_node?, self.busiest?);
-        Some(format!(
-            "{messages:.1} per correct node per broadcast, in {}; at most {:.1} and {}",
-            bytes(sent),
-            busiest.messages,
-            bytes(busiest.bytes)
-        ))
+        let (messages, sent) = (self.messages_per_node?, bytes(self.bytes_per_node?));
+        Some(format!("{messages:.1} per correct node per broadcast, in {sent}, on average"))
+    }
+
+    /// The logs have each node's totals, and not what one broadcast cost it.
+    fn busiest_line(&self) -> Option<String> {
+        let busiest = self.busiest?;
+        let sent = format!("{:.1} messages and {}", busiest.messages, bytes(busiest.bytes));
+        Some(match self.broadcasts.len() {
+            1 => format!("{sent} are the most that one node sent"),
+            _ => format!(
+                "{sent} are one node's highest means over all broadcasts; a sender may send far \
+                 more for its own"
+            ),
+        })
     }
 
     fn rejected_line(&self) -> String {

@@ -20,7 +20,7 @@ pub enum Role {
 }
 
 /// Every node's role.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct RoleTable {
     roles: Vec<Role>,
     /// Whom a `kill` hit, Byzantine nodes included.

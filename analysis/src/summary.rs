@@ -41,6 +41,9 @@ impl fmt::Display for Verdict {
 pub struct Summary {
     /// The verdict on the promised properties.
     pub verdict: Verdict,
+    /// The correct node whose program crashed while a script played. That too is a violation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub crashed: Option<NodeId>,
     /// Each of the five properties, promised or not.
     pub properties: BTreeMap<Property, Judgement>,
     /// Why the run cannot pass. If there is any reason, a missing delivery breaks nothing.
@@ -112,7 +115,7 @@ pub struct Summary {
     /// All that a program's correct nodes sent each other.
     #[serde(skip_serializing_if = "ByType::is_empty")]
     pub messages_by_type: ByType,
-    /// The highest of each of those three over the correct nodes.
+    /// For each of those three, the highest mean that a single correct node has.
     pub busiest: Option<Busiest>,
     /// The inputs that correct nodes refused, by reason.
     pub rejected: BTreeMap<Reason, u64>,
@@ -135,6 +138,20 @@ impl Summary {
     pub fn delivered_by_all(&self) -> usize {
         let counts = self.broadcasts.iter().map(|broadcast| broadcast.delivered);
         counts.filter(|&count| count > 0 && count == self.correct_nodes).count()
+    }
+
+    /// The names of what makes the verdict `violated`: the broken promises, and `crash`.
+    pub fn violations(&self) -> Vec<String> {
+        let broken = self.properties.iter().filter(|(_, it)| it.promised && it.broken > 0);
+        let crash = self.crashed.map(|_| "crash".into());
+        broken.map(|(property, _)| property.to_string()).chain(crash).collect()
+    }
+
+    /// Says why a crash is a violation, if there was one.
+    pub fn crash_in_words(&self) -> Option<String> {
+        self.crashed.map(|node| {
+            format!("the program of correct node {node} crashed, which no script may bring about")
+        })
     }
 
     /// Validity and totality, as far as an incomplete run left them open. A lost value breaks them

@@ -5,7 +5,8 @@ use sbr_format::Traffic;
 use sbr_protocol::{Kind, NodeId};
 use serde::Serialize;
 
-/// The most that any correct node sent or received per broadcast, and which node that was.
+/// The highest total of any correct node, divided by the run's broadcasts, and which node that was.
+/// Where senders take turns, a single broadcast can cost its sender far more.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Busiest {
     /// Messages sent, without subscriptions.

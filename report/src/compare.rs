@@ -111,7 +111,7 @@ fn loads(reports: &[Report]) -> Markup {
     let runs = having(reports, |report| Some(&report.figures.sent_per_broadcast.as_ref()?.spread));
     let ends = Vec::from_iter(runs.iter().flat_map(|run| [run.2.min, run.2.max]));
     let x = Axis::around(traffic::SENT.into(), Scale::fitting(&ends), &ends);
-    let caption = "The share of each run's correct nodes that sent at most so many.";
+    let caption = "The share of each run's correct nodes that sent at most so many on average.";
     html! { @if !runs.is_empty() {
         (overlay(&runs, x, "% of nodes").draw("chart-load", "Load per node", caption))
     } }

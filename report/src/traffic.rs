@@ -8,7 +8,7 @@ use sbr_format::NetworkStats;
 use sbr_protocol::Reason;
 use std::cmp::Reverse;
 
-pub(crate) const SENT: &str = "messages sent per broadcast";
+pub(crate) const SENT: &str = "mean messages sent per broadcast";
 
 /// The most types of message in the table.
 const TYPES: usize = 20;
@@ -16,7 +16,11 @@ const TYPES: usize = 20;
 pub(crate) fn load(report: &Report) -> Markup {
     let figures = &report.figures;
     let measures = [
-        ("Messages sent per broadcast", &figures.sent_per_broadcast, tenths as fn(f64) -> String),
+        (
+            "Mean messages sent per broadcast",
+            &figures.sent_per_broadcast,
+            tenths as fn(f64) -> String,
+        ),
         ("Messages received, whole run", &figures.received, count),
         ("Bytes sent, whole run", &figures.bytes_sent, bytes),
         ("Bytes received, whole run", &figures.bytes_received, bytes),

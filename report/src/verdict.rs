@@ -19,7 +19,7 @@ pub(crate) fn banner(report: &Report) -> Markup {
         section #verdict class={ "banner " (summary.verdict) } {
             h2 { (page::sign(summary.verdict)) " " (title) }
             p { (explanation) }
-            @if summary.verdict == Verdict::Violated {
+            @if summary.findings.iter().any(|finding| finding.promised) {
                 p { a href="#evidence" { "See the evidence." } }
             }
         }
@@ -94,7 +94,6 @@ fn in_words(summary: &Summary) -> (String, String) {
             ),
         ),
         Verdict::Violated => {
-            let names = Vec::from_iter(broken(true).map(|(property, _)| property.to_string()));
             let each = broken(true).map(|(property, Judgement { broken, .. })| {
                 let cases = match summary.protocol.is_program() {
                     true => summary.cases(*broken),
@@ -102,7 +101,9 @@ fn in_words(summary: &Summary) -> (String, String) {
                 };
                 format!("{cases} broke {property}, which {promises}.")
             });
-            (format!("Violated: {}", names.join(", ")), Vec::from_iter(each).join(" "))
+            let each = each.chain(summary.crash_in_words().map(|crash| sentence(&crash)));
+            let title = format!("Violated: {}", summary.violations().join(", "));
+            (title, Vec::from_iter(each).join(" "))
         }
         Verdict::Inconclusive => (
             "Inconclusive".into(),
@@ -153,7 +154,7 @@ pub(crate) fn headline(report: &Report) -> Markup {
         (delivered_by_all(summary), "broadcasts delivered by every correct node"),
         (or_none(summary.latency.map(|latency| ms(latency.p50_ms))), "median latency"),
         (or_none(summary.latency.map(|latency| ms(latency.p99_ms))), "99th percentile"),
-        (or_none(messages), "messages per correct node per broadcast"),
+        (or_none(messages), "messages per correct node per broadcast, on average"),
     ];
     let epsilon = (!summary.protocol.is_program()).then_some((epsilon, meaning));
     html! { div.tiles { @for (value, label) in whole_run.into_iter().chain(tiles).chain(epsilon) { div { b { (value) } (label) } } } }

@@ -34,7 +34,9 @@ fn the_text() {
          latency     p50 4.0 ms, p99 30.0 ms, max 30.0 ms\n\
          throughput  25.32 broadcasts a second\n\
          clock       wall\n\
-         messages    10.5 per correct node per broadcast, in 0 B; at most 15.5 and 0 B\n\
+         messages    10.5 per correct node per broadcast, in 0 B, on average\n\
+         busiest     15.5 messages and 0 B are one node's highest means over all broadcasts; a sender may\n\
+         \x20           send far more for its own\n\
          rejected    5 forged (bad_mac 5); 4 other (duplicate 4)\n\
          start-up    250 ms"
     );

@@ -44,7 +44,7 @@ fn layers_add_up_to_the_mean_latency_of_correct_nodes() {
             "Murmur (gossip) 6.0 ms Sieve (echoes) 6.0 ms Contagion (readies) 8.0 ms",
             "node 2 1 of 1 30.0 ms 30.0 ms node 1 1 of 1 18.0 ms",
             "21.0 messages per correct node",
-            "Messages sent per broadcast 11.0 21.0 31.0 node 2",
+            "Mean messages sent per broadcast 11.0 21.0 31.0 node 2",
         ],
     );
 }

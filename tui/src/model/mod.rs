@@ -22,7 +22,7 @@ use faults::Faults;
 use latency::Latency;
 use run_bound::LiveBound;
 use sbr_analysis::numbers::millis;
-use sbr_analysis::{ByType, Pace};
+use sbr_analysis::{ByType, ModelWatch, Pace};
 use sbr_format::text::printable;
 use sbr_format::{
     Entry, FaultEntry, FaultEvent, Manifest, Moment, NetworkStats, NodeFault, Record,
@@ -88,6 +88,8 @@ pub(crate) struct Model {
     pub(crate) events: Events,
     pub(crate) verdict: LiveVerdict,
     pub(crate) bound: LiveBound,
+    /// `None` for a program.
+    watch: Option<ModelWatch>,
     /// A finished run is played from its logs, which have no running count of frames or messages.
     pub(crate) replayed: bool,
     pub(crate) kept_open: bool,
@@ -108,7 +110,7 @@ impl Model {
         if let Some(claim) = bound.claim.as_ref().filter(|claim| claim.epsilon.is_none()) {
             events.push(Moment::ZERO, Level::Fault, &claim.to_string());
         }
-        Self {
+        let mut model = Self {
             manifest: manifest.clone(),
             stage: RunState::Launching { joined: 0 },
             now: Moment::ZERO,
@@ -123,12 +125,15 @@ impl Model {
             faults: Faults::default(),
             events,
             bound,
+            watch: ModelWatch::new(manifest),
             verdict: LiveVerdict::new(manifest),
             replayed: false,
             kept_open: false,
             answers: Vec::new(),
             slots: 0,
-        }
+        };
+        model.watch(Moment::ZERO, |watch| watch.on_kill(&[]));
+        model
     }
 
     /// The entries among `lines`. A damaged line is skipped here, and reported by the checker.
@@ -144,7 +149,10 @@ impl Model {
             Update::WallTime(elapsed) => self.wall_time = Some(elapsed),
             Update::Log(node, lines) => self.apply_log(node, &Self::parse(&lines)),
             Update::Fault(entry) => self.apply_fault(entry),
-            Update::Network(stats) => self.network = stats,
+            Update::Network(stats) => {
+                self.network = stats;
+                self.watch(self.now, |watch| watch.on_lost_frames(stats.lost));
+            }
             Update::Died(node) => {
                 self.mark_dead(node);
                 self.verdict.node_died();
@@ -177,6 +185,7 @@ impl Model {
         };
         for Entry { time, record, .. } in entries {
             self.verdict.observe(id, *time, record);
+            self.watch(*time, |watch| watch.on_record(id, record));
             match record {
                 Record::Start { samples, .. } => {
                     let Samples { gossip, echo, ready, delivery, .. } = &**samples;
@@ -303,11 +312,15 @@ impl Model {
     }
 
     fn apply_fault(&mut self, FaultEntry { time, event, .. }: FaultEntry) {
-        let (level, text) = match event {
+        match event {
             FaultEvent::Start { id, fault, spec, nodes, .. } => {
                 self.faults.unschedule(id);
+                self.events.push(time, Level::Fault, &format!("fault: {spec}"));
                 match fault.node_fault() {
-                    Some(NodeFault::Kill) => self.leave_out(&nodes, |node| node.dead = true),
+                    Some(NodeFault::Kill) => {
+                        self.leave_out(&nodes, |node| node.dead = true);
+                        self.watch(time, |watch| watch.on_kill(&nodes));
+                    }
                     Some(NodeFault::Reset) => {}
                     Some(NodeFault::Pause | NodeFault::Restart) | None => {
                         if fault.node_fault() == Some(NodeFault::Restart) && self.is_program() {
@@ -317,25 +330,26 @@ impl Model {
                         self.faults.start(id, time, (fault, &spec), nodes, &mut self.nodes)
                     }
                 }
-                (Level::Fault, format!("fault: {spec}"))
             }
             FaultEvent::End { id, why } => {
                 let Some(spec) = self.faults.end(id, &mut self.nodes) else { return };
-                (Level::Info, format!("{why}: {spec}"))
+                self.events.push(time, Level::Info, &format!("{why}: {spec}"));
             }
             FaultEvent::Attack { broadcast, step } => {
                 let label = broadcast.map_or("attack".into(), |id| format!("attack on {id}"));
-                return self.events.push_attack(time, label, step);
+                self.events.push_attack(time, label, step);
             }
-            // The paper's model is no measure of a program.
-            FaultEvent::LeftModel { .. } if self.is_program() => return,
-            FaultEvent::LeftModel { why } => {
-                self.verdict.left_model = true;
-                (Level::Alarm, format!("outside the paper's model: {why}"))
-            }
-            FaultEvent::Unknown => return,
-        };
-        self.events.push(time, level, &text);
+            FaultEvent::LeftModel { why } => self.watch(time, |_| Some(why)),
+            FaultEvent::Unknown => {}
+        }
+    }
+
+    /// Says that the run has left the paper's model, if `check` gives a reason.
+    fn watch(&mut self, time: Moment, check: impl FnOnce(&mut ModelWatch) -> Option<String>) {
+        if let Some(why) = self.watch.as_mut().and_then(check) {
+            self.verdict.left_model = true;
+            self.events.push(time, Level::Alarm, &format!("outside the paper's model: {why}"));
+        }
     }
 
     /// Takes nodes that have become faulty out of the figures, and `mark`s them.

@@ -176,7 +176,7 @@ impl LiveVerdict {
     }
 
     pub(super) fn finish(&mut self, summary: Box<Summary>) {
-        self.left_model |= !summary.left_model.is_empty();
+        self.left_model = !summary.left_model.is_empty();
         self.summary = Some(summary);
     }
 }

@@ -3,7 +3,7 @@
 use super::script::{Run, subject};
 use crate::Update;
 use sbr_analysis::Verdict;
-use sbr_format::{FaultEntry, FaultEvent, Moment, Record, Traffic};
+use sbr_format::{FaultEntry, FaultEvent, Moment, NetworkStats, Record, Traffic};
 use sbr_protocol::{NodeId, Protocol, Reason};
 use std::time::Duration;
 
@@ -54,6 +54,42 @@ fn a_death_unasked_is_inconclusive_and_a_kill_is_not() {
     assert_eq!(so_far(&mut run), None);
     run.0.apply(Update::Died(NodeId::new(2)));
     assert_eq!((so_far(&mut run), run.0.correct()), (Some(Verdict::Inconclusive), 1));
+}
+
+#[test]
+fn the_kill_that_leaves_the_model_is_told_at_once_in_the_checkers_words() {
+    let mut run = Run::new(Protocol::Bracha, 7);
+    run.fault(0, 1, "kill 1,3", &[1, 3]);
+    assert!(!run.screen(80, 24).contains("outside the"));
+    run.fault(0, 2, "kill 2", &[2]);
+    assert!(run.screen(80, 24).contains("outside the model"));
+    let told = run.0.events.newest_first().next().unwrap().text.clone();
+    run.interrupt();
+    let reasons = &run.0.verdict.summary().unwrap().left_model;
+    assert_eq!(told, format!("outside the paper's model: {}", reasons.join(", ")));
+}
+
+#[test]
+fn a_frame_lost_between_correct_nodes_is_told_once_and_not_of_a_program() {
+    let alarms = |mut run: Run, losses: &[u64]| {
+        for &lost in losses {
+            run.0.apply(Update::Network(NetworkStats { dropped: 9, lost, ..Default::default() }));
+        }
+        let events = run.0.events.newest_first();
+        (run.0.verdict.left_model, events.filter(|it| it.text.contains("outside")).count())
+    };
+    assert_eq!(alarms(Run::new(Protocol::Contagion, 4), &[0]), (false, 0));
+    assert_eq!(alarms(Run::new(Protocol::Contagion, 4), &[0, 1, 2]), (true, 1));
+    assert_eq!(alarms(Run::program("./node"), &[1]), (false, 0));
+}
+
+#[test]
+fn abandoning_a_correct_senders_broadcast_leaves_the_model() {
+    let mut run = Run::new(Protocol::Contagion, 4);
+    for (sender, has_left) in [(3, false), (0, true)] {
+        run.log(1, 0, Record::Abandoned(subject(sender, 0, "m").id));
+        assert_eq!(run.0.verdict.left_model, has_left);
+    }
 }
 
 #[test]
