@@ -1,6 +1,7 @@
 //! The signals that commands answer.
 
 use anyhow::Context;
+use sbr_format::End;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -60,30 +61,49 @@ pub(crate) fn listen(kind: SignalKind) -> anyhow::Result<Signal> {
 }
 
 /// The same signals, for work that computes and never awaits.
-pub(crate) struct Stop(Arc<AtomicBool>);
+pub(crate) struct Stop {
+    asked: Arc<AtomicBool>,
+    /// Whether the first signal already ends the process.
+    is_abrupt: Arc<AtomicBool>,
+}
 
 impl Stop {
     /// The first signal asks the work to stop in good order, and a later Ctrl-C ends the process.
     pub(crate) fn catch() -> anyhow::Result<Self> {
         let runtime = crate::control::runtime()?;
         let mut interrupts = runtime.block_on(async { Interrupts::catch() })?;
-        let asked = Arc::new(AtomicBool::new(false));
-        let flag = asked.clone();
+        let stop = Self { asked: Arc::default(), is_abrupt: Arc::default() };
+        let (asked, is_abrupt) = (stop.asked.clone(), stop.is_abrupt.clone());
         let watch = move || {
             runtime.block_on(interrupts.next());
-            flag.store(true, Relaxed);
-            while !runtime.block_on(interrupts.next()).at_once {}
+            asked.store(true, Relaxed);
+            while !is_abrupt.load(Relaxed) && !runtime.block_on(interrupts.next()).at_once {}
             std::process::exit(crate::status::Status::Interrupted as i32)
         };
         std::thread::Builder::new().spawn(watch).context("cannot listen for signals")?;
-        Ok(Self(asked))
+        Ok(stop)
+    }
+
+    /// Does work that never looks at the flag and has nothing to save. A signal meanwhile ends the
+    /// process at once, with the usual status.
+    pub(crate) fn exit_during<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.is_abrupt.store(true, Relaxed);
+        let result = work();
+        self.is_abrupt.store(false, Relaxed);
+        result
+    }
+
+    /// How work that may last until `deadline` has to end now, if it has to.
+    pub(crate) fn ending(&self, deadline: Option<Instant>) -> Option<End> {
+        let is_late = || deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        if self.is_asked() { Some(End::Interrupted) } else { is_late().then_some(End::Timeout) }
     }
 
     pub(crate) fn is_asked(&self) -> bool {
-        self.0.load(Relaxed)
+        self.asked.load(Relaxed)
     }
 
     pub(crate) fn flag(&self) -> &AtomicBool {
-        &self.0
+        &self.asked
     }
 }

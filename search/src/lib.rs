@@ -16,7 +16,7 @@ mod scenarios;
 mod search;
 mod shrink;
 
-pub use play::replay;
-pub use played::{Flaw, Played};
-pub use search::{Finding, Search, Searched};
+pub use play::{Stop, replay};
+pub use played::{Doubt, Flaw, Played};
+pub use search::{Example, Finding, Search, Searched, Unjudged};
 pub use shrink::shrink;

@@ -175,7 +175,7 @@ impl Narrator {
                     let (BroadcastId { sender, seq }, value) = (of.id, value(of.digest));
                     let source = match sender.index() < self.nodes {
                         true => format!("as broadcast {seq} of n{sender}"),
-                        false => "which no node has broadcast".into(),
+                        false => "which no correct node has broadcast".into(),
                     };
                     self.tell(false, format!("n{node} delivers {value}, {source}"));
                     self.story.marks.push(Mark {

@@ -4,6 +4,7 @@ use sbr_analysis::Verdict;
 use sbr_format::story::Story;
 use sbr_format::{Entry, FaultEntry, Manifest, Outcome, Property};
 use sbr_program::Failure;
+use sbr_scenario::Scenario;
 
 /// What a counterexample shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +24,37 @@ impl Flaw {
     }
 }
 
+/// Why a scenario could not be judged. The earlier ones are the likelier to be a program's bug.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Doubt {
+    OutOfSteps,
+    OutOfBytes,
+    /// A program did not answer its last `read`.
+    Unread,
+    /// No correct node's program acknowledged a broadcast.
+    Unacknowledged,
+    TwinCrashed,
+    /// The Byzantine nodes split the topology that the program keeps to.
+    CutTopology,
+    /// The checker has another reason.
+    Other,
+}
+
+impl Doubt {
+    /// Its name in the search's results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::OutOfSteps => "out_of_steps",
+            Self::OutOfBytes => "out_of_bytes",
+            Self::Unread => "unread",
+            Self::Unacknowledged => "unacknowledged",
+            Self::TwinCrashed => "twin_crashed",
+            Self::CutTopology => "cut_topology",
+            Self::Other => "other",
+        }
+    }
+}
+
 /// A play that has ended.
 pub struct Played {
     pub outcome: Outcome,
@@ -31,30 +63,45 @@ pub struct Played {
     pub attacks: Vec<FaultEntry>,
     pub story: Story,
     pub failure: Option<Failure>,
+    /// Why it cannot be judged, as far as that is known before the checker has seen it.
+    pub doubt: Option<Doubt>,
+}
+
+/// What the checker makes of a play. Each flaw and doubt comes with its words.
+pub(crate) struct Judged {
+    pub(crate) flaws: Vec<(Flaw, String)>,
+    pub(crate) doubt: Option<(Doubt, String)>,
+}
+
+/// A manifest by which to judge any script of this group.
+pub(crate) fn manifest(scenario: &Scenario) -> Manifest {
+    Manifest { broadcasts: 0, ..scenario.manifest() }
 }
 
 impl Played {
-    /// What it shows to be wrong, and whether it ran to its end.
-    pub(crate) fn judge(&self, manifest: &Manifest) -> (Vec<Flaw>, bool) {
+    pub(crate) fn judge(&self, manifest: &Manifest) -> Judged {
         let summary = sbr_analysis::check_in_memory(
             manifest.clone(),
             self.outcome.clone(),
             Vec::new(),
             self.log.clone(),
         );
-        let broken = summary
-            .findings
-            .iter()
-            .filter(|finding| finding.promised)
-            .map(|finding| Flaw::Broken(finding.property));
-        (
-            broken.chain(self.has_crashed().then_some(Flaw::Crash)).collect(),
-            summary.verdict != Verdict::Inconclusive,
-        )
+        let broken = summary.findings.iter().filter(|finding| finding.promised);
+        let broken = broken.map(|finding| (Flaw::Broken(finding.property), finding.to_string()));
+        let cause = || summary.cause.clone().filter(|_| !self.outcome.end.is_complete());
+        let crash = summary.crashed.map(|_| (Flaw::Crash, cause().unwrap_or_default()));
+        let doubt = (summary.verdict == Verdict::Inconclusive).then(|| {
+            let is_unanswered = summary.broadcasts.iter().any(|it| it.answer.is_some());
+            let otherwise = if is_unanswered { Doubt::Unacknowledged } else { Doubt::Other };
+            let why = cause().unwrap_or_else(|| summary.inconclusive.join("; "));
+            (self.doubt.unwrap_or(otherwise), why)
+        });
+        Judged { flaws: broken.chain(crash).collect(), doubt }
     }
 
-    /// Whether a correct node's program ended.
-    pub fn has_crashed(&self) -> bool {
-        self.failure.as_ref().is_some_and(|failure| failure.is_crash)
+    /// The evidence for `flaw` in words, if this play of `scenario` shows it.
+    pub fn evidence_of(&self, flaw: Flaw, scenario: &Scenario) -> Option<String> {
+        let flaws = self.judge(&manifest(scenario)).flaws;
+        flaws.into_iter().find(|shown| shown.0 == flaw).map(|(_, evidence)| evidence)
     }
 }

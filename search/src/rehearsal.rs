@@ -4,11 +4,8 @@
 //! samples. So a Byzantine node may later send any of these bodies: none holds a correct node's secret.
 
 use crate::actors::{Actors, Body};
-use crate::play::{Halt, Play};
-use crate::played::Flaw;
+use crate::play::{Halt, Play, Stop};
 use sbr_chaos::Roles;
-use sbr_format::Property;
-use sbr_program::Failure;
 use sbr_protocol::NodeId;
 use sbr_scenario::{Link, Scenario, ScriptStep};
 use std::collections::{HashMap, HashSet};
@@ -41,10 +38,6 @@ pub(crate) struct Rehearsal {
     /// Each sender's first two broadcasts, each with the values 0 and 1.
     pub(crate) broadcasts: Vec<Rehearsed>,
     bodies: HashSet<Body>,
-    /// Whether deliveries name their senders. A program's answers to `read` do not.
-    names_senders: bool,
-    /// The shapes of the bodies with which a sender begins a broadcast.
-    openings: HashSet<String>,
 }
 
 impl Rehearsal {
@@ -53,17 +46,15 @@ impl Rehearsal {
         actors: &mut dyn Actors,
         scenario: &Scenario,
         roles: &Roles,
-    ) -> Result<Self, Failure> {
+        stop: Stop<'_>,
+    ) -> Result<Self, Halt> {
         let first = |nodes: &[NodeId]| Vec::from_iter(nodes.iter().copied().take(SENDERS));
         // The correct senders differ from seed to seed, as the Byzantine nodes do.
         let mut correct = roles.correct().to_vec();
         correct.rotate_left(scenario.seed as usize % roles.correct().len());
-        // A read does not say whose value it shows, so a Byzantine node's own would seem invented.
-        let names_senders = scenario.program.as_ref().is_none_or(|program| program.offers.deliver);
         let mut rehearsal = Self {
             correct_senders: first(&correct),
-            byzantine_senders: first(if names_senders { roles.byzantine() } else { &[] }),
-            names_senders,
+            byzantine_senders: first(roles.byzantine()),
             ..Self::default()
         };
         if roles.byzantine().is_empty() {
@@ -76,10 +67,13 @@ impl Rehearsal {
             [rehearsal.correct_senders.clone(), rehearsal.byzantine_senders.clone()].concat()
         {
             for values in [[0, 1], [1, 0]] {
-                let mut play = Play::new(actors, &staged, &everyone);
+                let mut play = Play::new(actors, &staged, &everyone, stop);
                 play.values = values.into();
                 match rehearsal.watch(&mut play, sender) {
-                    Err(Halt::Failed(failure)) if !failure.is_crash => return Err(failure),
+                    Err(Halt::Failed(failure)) if !failure.is_crash => {
+                        return Err(Halt::Failed(failure));
+                    }
+                    Err(stopped @ Halt::Stopped(_)) => return Err(stopped),
                     // The scenarios will meet the same crash, and can shrink it.
                     Ok(()) | Err(_) => {}
                 }
@@ -96,12 +90,6 @@ impl Rehearsal {
             // Timers fire too, since a program may hold its messages back until one does.
             let flushed = play.let_all_arrive();
             let kinds = by_kind(self.take_sent(play), play.actors);
-            for sendings in &kinds {
-                if sendings.iter().all(|((author, _), _)| *author == sender) {
-                    self.openings.extend(sendings.iter().map(|(_, body)| play.actors.shape(body)));
-                }
-            }
-            self.openings.extend(kinds.first().map(|first| play.actors.shape(&first[0].1)));
             self.broadcasts.push(Rehearsed { sender, seq, value, kinds });
             flushed?;
         }
@@ -116,16 +104,6 @@ impl Rehearsal {
     /// Whether this body can be made without any correct node's secret.
     pub(crate) fn knows(&self, body: &Body) -> bool {
         self.bodies.contains(body)
-    }
-
-    /// Whether a correct protocol could seem to have this flaw. A Byzantine node that repeats a
-    /// sender's opening may thereby broadcast the value itself. If deliveries do not name their
-    /// senders, the value then seems invented or repeated.
-    pub(crate) fn excuses(&self, flaw: Flaw, script: &[ScriptStep], actors: &dyn Actors) -> bool {
-        let opens = |step: &ScriptStep| matches!(step, ScriptStep::Say { body, .. } if self.openings.contains(&actors.shape(body)));
-        !self.names_senders
-            && matches!(flaw, Flaw::Broken(Property::Integrity | Property::NoDuplication))
-            && script.iter().any(opens)
     }
 }
 

@@ -1,16 +1,16 @@
 //! Plays numbered scenarios on all cores, until one shows a flaw.
 
 use crate::actors::{self, Actors};
-use crate::play::Play;
-use crate::played::Flaw;
+use crate::play::{Halt, Play, Stop};
+use crate::played::{Doubt, Flaw, Judged, manifest};
 use crate::rehearsal::Rehearsal;
 use crate::scenarios;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use sbr_format::Manifest;
+use sbr_format::End;
 use sbr_program::Failure;
 use sbr_scenario::Scenario;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 /// So many scenarios in a row share a seed, and so their roles, keys, samples and rehearsal.
@@ -23,19 +23,37 @@ pub struct Search<'a> {
     pub groups: &'a [Scenario],
     /// The most scenarios to play.
     pub scenarios: u64,
+    /// The most threads. The search makes do with fewer if it gets no more.
     pub threads: usize,
-    /// Told of each scenario. It ends the search by returning `false`.
-    pub go_on: &'a (dyn Fn() -> bool + Sync),
+    /// Called after each scenario.
+    pub on_scenario: &'a (dyn Fn() + Sync),
+    /// Asked often, also in the middle of a scenario, which then does not count.
+    pub should_stop: &'a (dyn Fn() -> bool + Sync),
+}
+
+/// One scenario of a search.
+#[derive(Clone, Debug)]
+pub struct Example {
+    /// Its place among the search's groups.
+    pub group: usize,
+    /// That group, with the scenario's seed and script.
+    pub scenario: Scenario,
+    /// What went wrong in it, in words.
+    pub evidence: String,
 }
 
 /// A counterexample.
 #[derive(Clone, Debug)]
 pub struct Finding {
-    /// Its place among the search's groups.
-    pub group: usize,
-    /// That group, with the seed and the script that show the flaw.
-    pub scenario: Scenario,
+    pub example: Example,
     pub flaw: Flaw,
+}
+
+/// The scenarios that one cause kept from being judged.
+#[derive(Debug)]
+pub struct Unjudged {
+    pub count: u64,
+    pub first: Example,
 }
 
 /// What a search, or one batch of it, came to.
@@ -43,8 +61,8 @@ pub struct Finding {
 pub struct Searched {
     /// How many scenarios were played, up to the finding.
     pub scenarios: u64,
-    /// How many of them could not be judged, mostly because they used up their steps.
-    pub inconclusive: u64,
+    /// Those of them that could not be judged.
+    pub unjudged: BTreeMap<Doubt, Unjudged>,
     /// The groups of which a scenario was played, by their places.
     pub reached: BTreeSet<usize>,
     pub finding: Option<Finding>,
@@ -56,11 +74,21 @@ impl Searched {
     fn is_over(&self) -> bool {
         self.finding.is_some() || self.failure.is_some()
     }
-}
 
-/// A manifest by which to judge any script of this group.
-pub(crate) fn manifest(scenario: &Scenario) -> Manifest {
-    Manifest { broadcasts: 0, ..scenario.manifest() }
+    fn add_unjudged(&mut self, doubt: Doubt, Unjudged { count, first }: Unjudged) {
+        self.unjudged.entry(doubt).or_insert(Unjudged { count: 0, first }).count += count;
+    }
+
+    /// Adds a batch, unless an earlier one has ended the search.
+    fn add(&mut self, later: Self) {
+        if self.is_over() {
+            return;
+        }
+        self.scenarios += later.scenarios;
+        later.unjudged.into_iter().for_each(|(doubt, more)| self.add_unjudged(doubt, more));
+        self.reached.extend(later.reached);
+        (self.finding, self.failure) = (later.finding, later.failure);
+    }
 }
 
 impl Search<'_> {
@@ -77,24 +105,26 @@ impl Search<'_> {
             }
         };
         let mut batches = std::thread::scope(|scope| {
-            let threads = Vec::from_iter((0..self.threads.max(1)).map(|_| scope.spawn(work)));
-            let ended = threads.into_iter().map(|thread| {
-                thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-            });
-            Vec::from_iter(ended.flatten())
+            let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
+            let helpers = Vec::from_iter((1..self.threads).map_while(spawn));
+            let mut batches = work();
+            for helper in helpers {
+                batches.extend(helper.join().unwrap_or_else(|it| std::panic::resume_unwind(it)));
+            }
+            batches
         });
         batches.sort_by_key(|batch| batch.0);
         let mut total = Searched::default();
-        for (_, batch) in batches {
-            let (scenarios, inconclusive) =
-                (total.scenarios + batch.scenarios, total.inconclusive + batch.inconclusive);
-            let reached = &total.reached | &batch.reached;
-            total = Searched { scenarios, inconclusive, reached, ..batch };
-            if total.is_over() {
-                break;
-            }
-        }
+        batches.into_iter().for_each(|(_, batch)| total.add(batch));
         total
+    }
+
+    /// Stops the play of scenario `number`, once the search is over or no longer needs it.
+    fn stop_for(&self, number: u64, end: &AtomicU64) -> Option<End> {
+        if (self.should_stop)() {
+            end.store(0, Relaxed);
+        }
+        (number >= end.load(Relaxed)).then_some(End::Interrupted)
     }
 
     /// No scenario from number `end` on is needed. This lowers it when the search is over.
@@ -107,38 +137,43 @@ impl Search<'_> {
         };
         let (roles, manifest, mut searched) =
             (scenario.roles(), manifest(&scenario), Searched::default());
-        let rehearsal = match Rehearsal::hold(actors, &scenario, &roles) {
-            Ok(rehearsal) => rehearsal,
-            Err(failure) => {
-                end.fetch_min(first, Relaxed);
-                return Searched { failure: Some(failure), ..searched };
-            }
-        };
+        let rehearsal =
+            match Rehearsal::hold(actors, &scenario, &roles, &|| self.stop_for(first, end)) {
+                Ok(rehearsal) => rehearsal,
+                Err(Halt::Failed(failure)) => {
+                    end.fetch_min(first, Relaxed);
+                    return Searched { failure: Some(failure), ..searched };
+                }
+                Err(_) => return searched,
+            };
         actors.cast(&scenario);
         for number in (first..first + BATCH).take_while(|&number| number < end.load(Relaxed)) {
             let mut rng = ChaCha8Rng::seed_from_u64(scenario.seed);
             rng.set_stream(number);
-            let mut play = Play::new(actors, &scenario, &roles);
+            let stop: Stop<'_> = &|| self.stop_for(number, end);
+            let mut play = Play::new(actors, &scenario, &roles, stop);
             let so_far = scenarios::play(&mut play, &rehearsal, &mut rng);
             let script = std::mem::take(&mut play.script);
             let played = play.finish(so_far);
-            let (flaws, is_conclusive) = played.judge(&manifest);
+            let Judged { flaws, doubt } = played.judge(&manifest);
+            if played.outcome.end == End::Interrupted && flaws.is_empty() {
+                break;
+            }
             searched.scenarios += 1;
             searched.reached.insert(group);
-            match flaws.into_iter().find(|&flaw| !rehearsal.excuses(flaw, &script, actors)) {
-                Some(flaw) => {
-                    searched.finding = Some(Finding {
-                        group,
-                        scenario: Scenario { script: Some(script), ..scenario.clone() },
-                        flaw,
-                    })
-                }
-                None if played.failure.is_some() => searched.failure = played.failure,
-                None => searched.inconclusive += u64::from(!is_conclusive),
+            let example = |evidence| {
+                let scenario = Scenario { script: Some(script), ..scenario.clone() };
+                Example { group, scenario, evidence }
+            };
+            if let Some((flaw, evidence)) = flaws.into_iter().next() {
+                searched.finding = Some(Finding { example: example(evidence), flaw });
+            } else if played.failure.is_some() {
+                searched.failure = played.failure;
+            } else if let Some((doubt, why)) = doubt {
+                searched.add_unjudged(doubt, Unjudged { count: 1, first: example(why) });
             }
-            if !(self.go_on)() {
-                end.store(0, Relaxed);
-            } else if searched.is_over() {
+            (self.on_scenario)();
+            if searched.is_over() {
                 end.fetch_min(number, Relaxed);
             }
         }

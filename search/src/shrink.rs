@@ -1,25 +1,25 @@
 //! Shrinks a counterexample: tries simpler scripts, and keeps each one that shows the same flaw.
 
 use crate::actors;
-use crate::play::Play;
-use crate::search::{Finding, manifest};
+use crate::play::{Play, Stop};
+use crate::search::{Example, Finding};
 use sbr_scenario::ScriptStep::{self, Deliver, Flush, Say};
 
-/// Shrinks the finding's script until no step, recipient or held link can go, or `go_on` says to stop.
-/// It is told the script's length.
-pub fn shrink(finding: &mut Finding, go_on: &dyn Fn(usize) -> bool) {
-    let script = finding.scenario.script.take().unwrap_or_default();
-    let (scenario, mut actors) = (&finding.scenario, actors::of(&finding.scenario, None));
-    let (roles, manifest) = (scenario.roles(), manifest(scenario));
+/// Shrinks the finding's script until no step, recipient or held link can go, or `stop` ends it.
+/// `on_try` is told the length of each script that is tried.
+pub fn shrink(finding: &mut Finding, on_try: &dyn Fn(usize), stop: Stop<'_>) {
+    let Finding { example: Example { scenario, evidence, .. }, flaw } = finding;
+    let script = scenario.script.take().unwrap_or_default();
+    let (roles, mut actors) = (scenario.roles(), actors::of(scenario, None));
     let mut shows_flaw = |script: &[ScriptStep]| {
-        go_on(script.len())
-            && Play::new(&mut *actors, scenario, &roles)
-                .follow(script)
-                .judge(&manifest)
-                .0
-                .contains(&finding.flaw)
+        if stop().is_some() {
+            return false;
+        }
+        on_try(script.len());
+        let played = Play::new(&mut *actors, scenario, &roles, stop).follow(script);
+        played.evidence_of(*flaw, scenario).map(|shown| *evidence = shown).is_some()
     };
-    finding.scenario.script = Some(smallest(script, &mut shows_flaw));
+    scenario.script = Some(smallest(script, &mut shows_flaw));
 }
 
 fn smallest(
@@ -149,7 +149,8 @@ fn merged(first: &ScriptStep, second: &ScriptStep) -> Option<ScriptStep> {
         .then(|| with(all))
 }
 
-/// The steps that are a little simpler than this one. None has less `after`, which keeps it fair.
+/// The steps that are a little simpler than this one. A `say` keeps all of its `after`, since it
+/// could otherwise quote a signature that no correct node has made.
 fn simpler(step: &ScriptStep) -> Vec<ScriptStep> {
     fn without_one<T: Clone>(items: &[T]) -> impl Iterator<Item = Vec<T>> {
         (0..items.len()).map(|at| [&items[..at], &items[at + 1..]].concat())

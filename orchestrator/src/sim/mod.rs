@@ -24,11 +24,11 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     settings.screen(preflight)?;
     let mut experiment = settings.resolve()?;
     preflight(&experiment)?;
-    crate::programs::prepare(&mut experiment, sbr_format::ClockKind::Virtual)?;
     let stop = Stop::catch()?;
+    stop.exit_during(|| crate::programs::prepare(&mut experiment, sbr_format::ClockKind::Virtual))?;
     match experiment.trials {
         Some(count) => trials::play(&experiment, count, &stop),
-        None if experiment.scenario.script.is_some() => script::main(&experiment),
+        None if experiment.scenario.script.is_some() => script::main(&experiment, &stop),
         None => play_once(&experiment, &stop),
     }
 }

@@ -2,49 +2,45 @@
 
 use crate::console;
 use crate::results::{Checked, Results};
+use crate::signals::Stop;
 use crate::status::Status;
 use sbr_format::story::Story;
-use sbr_format::{End, atomic};
+use sbr_format::{End, Outcome, atomic};
+use sbr_search::Played;
 use sbr_settings::Experiment;
 use sbr_sim::{Observer, Recorder};
+use std::time::Instant;
 
 /// A longer story is shown in the terminal by its steps and deliveries alone.
 const MOST_LINES: usize = 80;
 
-/// A script that has been played into a results folder.
-pub(crate) struct Replayed {
-    pub(crate) results: Results,
-    pub(crate) checked: anyhow::Result<Checked>,
-    pub(crate) story: Story,
-    /// A correct node's program ended, which counts as a counterexample.
-    pub(crate) has_crashed: bool,
-}
-
-pub(super) fn main(experiment: &Experiment) -> anyhow::Result<Status> {
+pub(super) fn main(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
     super::introduce(experiment);
-    let Replayed { results, checked, story, has_crashed } = play(experiment)?;
-    tell(&story, experiment.json)?;
-    let status = results.finish(checked, experiment.json);
-    Ok(if has_crashed { Status::Failure } else { status })
-}
-
-pub(crate) fn play(experiment: &Experiment) -> anyhow::Result<Replayed> {
     let results = Results::create(experiment, "sim")?;
     results.mark_latest();
-    let played = sbr_search::replay(&experiment.scenario, Some(&results.folder));
-    let (has_crashed, mut outcome) = (played.has_crashed(), played.outcome);
+    // A script's virtual times only give the order of events, so its timeout is on the wall clock.
+    let deadline = experiment.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+    let played =
+        sbr_search::replay(&experiment.scenario, Some(&results.folder), &|| stop.ending(deadline));
+    let checked = record(&results, &played);
+    tell(&played.story, experiment.json)?;
+    // The summary cuts a long cause short, and a program's standard error matters most.
+    played.failure.iter().for_each(console::note);
+    Ok(results.finish(checked, experiment.json))
+}
+
+/// Writes a play into its results folder, and has the checker judge that.
+pub(crate) fn record(results: &Results, played: &Played) -> anyhow::Result<Checked> {
     let mut recorder = Recorder::new(&results.folder, &results.manifest, &|_| true);
-    played.log.into_iter().for_each(|entry| recorder.on_log_line(entry));
+    played.log.iter().for_each(|entry| recorder.on_log_line(entry.clone()));
     played.attacks.iter().for_each(|entry| recorder.on_fault(entry));
-    recorder.on_end(outcome.ended_at, &mut []);
+    recorder.on_end(played.outcome.ended_at, &mut []);
     let story = serde_json::to_string_pretty(&played.story)? + "\n";
-    if let Err(error) =
-        recorder.finish().and_then(|()| atomic::write(&results.folder.story(), story))
-    {
-        (outcome.end, outcome.cause) = (End::Failed, Some(error.to_string()));
-    }
-    let checked = results.save_and_check(outcome);
-    Ok(Replayed { results, checked, story: played.story, has_crashed })
+    let written = recorder.finish().and_then(|()| atomic::write(&results.folder.story(), story));
+    let Err(error) = written else { return results.save_and_check(played.outcome.clone()) };
+    let cause = Some(error.to_string());
+    results.save_and_check(Outcome { end: End::Failed, cause, ..played.outcome.clone() })?;
+    Err(error.into())
 }
 
 /// Prints the numbered lines.

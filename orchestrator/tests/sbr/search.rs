@@ -77,6 +77,21 @@ fn the_result_does_not_depend_on_the_cores() {
 }
 
 #[test]
+fn a_finding_that_cannot_be_written_is_printed() {
+    let sandbox = Sandbox::new();
+    std::fs::write(sandbox.path("file"), "").unwrap();
+    let args = "--protocol murmur --promises consistency --out file/out";
+    let found = search(&sandbox, args, 1);
+    assert!(found["found"] == true && found["results"].is_null(), "{found}");
+    assert!(found["write_error"].as_str().unwrap().contains("file/out"), "{found}");
+    let experiment = found["experiment"].as_str().unwrap();
+    let said = sandbox.sbr(&format!("search --seed 1 {args}"), 1).stdout;
+    assert!(said.contains("FOUND") && said.ends_with(experiment), "{said}");
+    std::fs::write(sandbox.path("found.toml"), experiment).unwrap();
+    sandbox.sbr("sim found.toml", 1);
+}
+
+#[test]
 fn more_faults_than_a_protocol_tolerates_are_refused() {
     Sandbox::new()
         .sbr("search --protocol bracha -n 6 -f 0.34", 2)

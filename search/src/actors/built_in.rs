@@ -86,7 +86,7 @@ impl Actors for BuiltInActors {
 
     fn fire_timer(&mut self, _: Actor, _: &str) {}
 
-    fn run(&mut self, now: Moment) -> Result<Vec<(Actor, Effect)>, Failure> {
+    fn run(&mut self, now: Moment, _: &dyn Fn() -> bool) -> Result<Vec<(Actor, Effect)>, Failure> {
         let mut effects = Vec::new();
         for (&actor @ (node, twin), (_, step)) in &mut self.processes {
             if twin == 0 {

@@ -39,8 +39,18 @@ pub(crate) trait Actors {
 
     fn fire_timer(&mut self, actor: Actor, token: &str);
 
-    /// Handles the queued inputs, and gives each actor's effects in its own order.
-    fn run(&mut self, now: Moment) -> Result<Vec<(Actor, Effect)>, Failure>;
+    /// Handles the queued inputs, and gives each actor's effects in its own order. It may leave
+    /// inputs unhandled once it `should_stop`.
+    fn run(
+        &mut self,
+        now: Moment,
+        should_stop: &dyn Fn() -> bool,
+    ) -> Result<Vec<(Actor, Effect)>, Failure>;
+
+    /// A node whose deliveries are not known, because it has not answered its latest `read`.
+    fn unread(&self) -> Option<NodeId> {
+        None
+    }
 
     /// Takes the new lines of the logs. If `closing`, the logs end at that time.
     fn take_log(&mut self, closing: Option<Moment>) -> Vec<Entry>;

@@ -1,7 +1,7 @@
 //! A user's program as actors. Its processes serve one play after another, by `reset`.
 
 use super::{Actor, Actors, Body, Effect};
-use sbr_format::{Entry, Folder, Moment};
+use sbr_format::{Entry, Folder, Moment, Record};
 use sbr_program::{Failure, Greetings, Instance, Ledger, Output, Reads, finish_inputs};
 use sbr_protocol::{BroadcastId, NodeId};
 use sbr_scenario::{Program, Scenario};
@@ -18,6 +18,10 @@ pub(super) struct ProgramActors {
     ledger: Ledger,
     /// `None` if the program reports its deliveries.
     reads: Option<Reads>,
+    /// Whether a read has shown a value that no correct node had broadcast by then. A node without
+    /// new input may then already have the next broadcast's value, so that broadcast has all read.
+    has_early_value: bool,
+    is_reading_all: bool,
 }
 
 impl ProgramActors {
@@ -31,6 +35,8 @@ impl ProgramActors {
             spare: Vec::new(),
             ledger: Ledger::new(0),
             reads: None,
+            has_early_value: false,
+            is_reading_all: false,
         }
     }
 }
@@ -47,6 +53,7 @@ impl Actors for ProgramActors {
             .extend(std::mem::take(&mut self.instances).into_values().filter(Instance::is_idle));
         self.ledger = Ledger::new(self.nodes);
         self.reads = (!self.program.offers.deliver).then(|| Reads::new(self.nodes));
+        (self.has_early_value, self.is_reading_all) = (false, false);
     }
 
     fn start(&mut self, actor: Actor) -> Result<(), Failure> {
@@ -59,6 +66,7 @@ impl Actors for ProgramActors {
 
     fn broadcast(&mut self, now: Moment, actor: Actor, id: BroadcastId, value: u64) {
         let request = if actor.1 == 0 {
+            self.is_reading_all = self.has_early_value;
             self.ledger.broadcast(now, id, now).0
         } else {
             self.ledger.new_request()
@@ -79,18 +87,22 @@ impl Actors for ProgramActors {
         self.instances.entry(actor).and_modify(|instance| instance.send_timer(token));
     }
 
-    fn run(&mut self, now: Moment) -> Result<Vec<(Actor, Effect)>, Failure> {
+    fn run(
+        &mut self,
+        now: Moment,
+        should_stop: &dyn Fn() -> bool,
+    ) -> Result<Vec<(Actor, Effect)>, Failure> {
         if let Some(reads) = &mut self.reads {
-            let busy = self
-                .instances
-                .iter_mut()
-                .filter(|(actor, instance)| actor.1 == 0 && !instance.is_idle());
+            let is_reading_all = std::mem::take(&mut self.is_reading_all);
+            let busy = self.instances.iter_mut().filter(|(actor, instance)| {
+                actor.1 == 0 && (is_reading_all || !instance.is_idle())
+            });
             busy.for_each(|(_, instance)| reads.send(now, instance, &mut self.ledger));
         }
         // If several fail at once, the lowest is blamed, whichever was quickest.
         let mut failures = Vec::new();
         while let Err(failure) =
-            finish_inputs(self.instances.values_mut(), crate::play::MOST_BYTES, &|| false)
+            finish_inputs(self.instances.values_mut(), crate::play::MOST_BYTES, should_stop)
         {
             let count = self.instances.len();
             self.instances.retain(|_, instance| !instance.has_failed());
@@ -129,7 +141,15 @@ impl Actors for ProgramActors {
         Ok(effects)
     }
 
+    fn unread(&self) -> Option<NodeId> {
+        let reads = self.reads.as_ref()?;
+        NodeId::all(self.nodes).find(|&node| reads.is_open(node))
+    }
+
     fn take_log(&mut self, closing: Option<Moment>) -> Vec<Entry> {
+        self.has_early_value |= self.ledger.lines.iter().any(
+            |line| matches!(line.record, Record::Deliver(of) if of.id.sender.get() == self.nodes),
+        );
         closing.into_iter().for_each(|now| self.ledger.close(now));
         std::mem::take(&mut self.ledger.lines)
     }

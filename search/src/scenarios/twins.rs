@@ -4,7 +4,7 @@
 //! becomes steps of the script, so a replay needs no twins.
 
 use super::some_of;
-use crate::actors::{Actor, Effect};
+use crate::actors::Effect;
 use crate::play::{Halt, Play, fingerprint};
 use crate::rehearsal::Rehearsal;
 use rand::RngExt;
@@ -12,6 +12,14 @@ use rand_chacha::ChaCha8Rng;
 use sbr_protocol::{BroadcastId, NodeId};
 use sbr_scenario::ScriptStep;
 use std::collections::BTreeSet;
+
+/// Tells a twin's crash from a correct node's.
+fn of_twin(halt: Halt) -> Halt {
+    match halt {
+        Halt::Failed(failure) if failure.is_crash => Halt::TwinCrashed(failure),
+        other => other,
+    }
+}
 
 pub(super) struct Twins {
     /// The correct nodes that the first twins talk to.
@@ -33,7 +41,7 @@ impl Twins {
         for actor @ (node, twin) in
             play.roles.byzantine().iter().flat_map(|&node| [(node, 1), (node, 2)])
         {
-            play.actors.start(actor).map_err(Halt::Failed)?;
+            play.actors.start(actor).map_err(Halt::Failed).map_err(of_twin)?;
             for (seq, _) in (0..).zip(targets.iter().filter(|target| target.0 == node)) {
                 play.actors.broadcast(
                     play.now,
@@ -78,11 +86,7 @@ impl Twins {
 
         let (mut steps, mut has_input) = (Vec::new(), true);
         while std::mem::take(&mut has_input) {
-            // A twin is no correct node, so its failure is no finding.
-            let effects: Vec<(Actor, Effect)> = play.actors.run(play.now).map_err(|failure| {
-                if failure.is_crash { Halt::OutOfSteps } else { Halt::Failed(failure) }
-            })?;
-            for ((from, twin), effect) in effects {
+            for ((from, twin), effect) in play.run_actors().map_err(of_twin)? {
                 let Effect::Send { to, body } = effect else { continue };
                 play.spend(body.len())?;
                 if play.roles.is_byzantine(to) {

@@ -5,6 +5,8 @@ mod faults;
 mod lifetime;
 mod replay;
 mod search;
+mod search_endings;
+mod search_fairness;
 mod tutorial;
 mod verdicts;
 

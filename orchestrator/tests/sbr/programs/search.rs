@@ -6,7 +6,7 @@ use serde_json::Value;
 use std::fs;
 
 /// Each bug's name, the text that it replaces, and its own.
-const BUGS: &[(&str, &str, &str)] = &[
+pub(super) const BUGS: &[(&str, &str, &str)] = &[
     ("a repeated vote counts twice", "if voter not in self.voters:", "if True:"),
     ("the echo quorum is one short", "(n + t) // 2 + 1", "(n + t) // 2"),
     ("the echo quorum is 2t + 1", "(n + t) // 2 + 1", "2 * t + 1"),
@@ -35,13 +35,13 @@ const BUGS: &[(&str, &str, &str)] = &[
 
 impl Program {
     #[track_caller]
-    fn search(&self, args: &str, status: i32) -> Value {
+    pub(super) fn search(&self, args: &str, status: i32) -> Value {
         let args = self.args(&format!("search --seed 1 --timeout 10m --json {args}"));
         serde_json::from_str(&self.sandbox.sbr(&args, status).stdout).unwrap()
     }
 
     #[track_caller]
-    fn replay(&self, status: i32) -> String {
+    pub(super) fn replay(&self, status: i32) -> String {
         let _ = fs::remove_dir_all(self.sandbox.path("again"));
         self.sandbox.sbr("sim out/experiment.toml --out again", status).stdout
     }
@@ -118,24 +118,6 @@ fn a_byzantine_node_puts_its_own_name_in_a_senders_message() {
     assert_eq!(program.search("-n 4 --trials 1000", 1)["found"], true);
 }
 
-/// Here a "send" is a broadcast of whoever sends it, and a read does not say whose value it shows.
-#[test]
-fn a_byzantine_nodes_own_broadcast_is_not_held_against_a_program_without_deliver() {
-    let program = Program::edited(
-        "bracha.py",
-        &[
-            (r#"["deliver", "done"]"#, r#"["done"]"#),
-            (r#"self.tell(["sbr"], "deliver", id, value)"#, "pass"),
-            (
-                " and peer == sender:\n            self.on_send((sender,",
-                ":\n            self.on_send((peer,",
-            ),
-        ],
-    );
-    let searched = program.sandbox.sbr(&program.args("search -n 4 --seed 1 --trials 100"), 0);
-    assert!(searched.stderr.contains("no Byzantine node broadcasts"), "{}", searched.stderr);
-}
-
 #[test]
 fn a_starved_node_gets_the_last_phase_first() {
     let program = Program::edited(
@@ -180,7 +162,13 @@ fn a_crash_on_a_byzantine_message_is_a_finding() {
         (Some("crash"), 2),
         "{found}"
     );
-    program.replay(1);
+    assert!(program.replay(1).contains("verdict     VIOLATED: crash"));
+    for folder in ["out", "again"] {
+        assert!(
+            program.sandbox.sbr(&format!("check {folder}"), 1).stdout.contains("VIOLATED: crash")
+        );
+        assert!(program.sandbox.results(folder).text("report.html").contains("Violated: crash"));
+    }
     assert!(
         program
             .sandbox
@@ -230,13 +218,6 @@ fn a_correct_nodes_signature_is_never_forged() {
     let results = program.play("sim -n 4 -f 0.25 --seed 1 --broadcasts 1", 0);
     let command = format!("{} n{}", program.command, results.json("manifest.json")["byzantine"][0]);
     assert_eq!(Program { command, ..program }.search("-n 4 --trials 64", 0)["found"], false);
-}
-
-#[test]
-fn a_play_that_never_ends_is_inconclusive() {
-    let program = Program::edited("bracha.py", &[("if not state.ready:", "if True:")]);
-    let found = program.search("-n 4 -f 0 --trials 2", 3);
-    assert_eq!((number(&found["scenarios"]), number(&found["inconclusive"])), (2, 2), "{found}");
 }
 
 #[test]

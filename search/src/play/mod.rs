@@ -1,11 +1,15 @@
 //! Plays a script's steps.
 
-use crate::actors::{self, Actors, Body, Effect};
-use crate::narrator::Narrator;
+mod ending;
+mod idle;
+mod own_values;
 
+use crate::actors::{self, Actor, Actors, Body, Effect};
+use crate::narrator::Narrator;
 use crate::played::Played;
+use idle::{IdleSteps, Idleness};
 use sbr_chaos::Roles;
-use sbr_format::{End, Entry, Folder, Moment, Outcome, Record};
+use sbr_format::{End, Entry, Folder, Moment, Record};
 use sbr_program::Failure;
 use sbr_protocol::{BroadcastId, Digest, NodeId};
 use sbr_scenario::{Link, Scenario, ScriptStep};
@@ -15,13 +19,17 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 /// The most bytes of messages in one play.
 pub(crate) const MOST_BYTES: usize = 256 << 20;
 
-/// So many rounds of timers fire even if nothing seems to be missing. Each phase of a Byzantine node's
-/// broadcast may wait for one, and so may a second delivery.
-const LEAST_TIMER_ROUNDS: u32 = 4;
+/// Asked between any two inputs, and while a program is at work. It gives `Interrupted` or `Timeout`
+/// to end the play, and from then on always does.
+pub type Stop<'a> = &'a dyn Fn() -> Option<End>;
 
 /// Why a play ends before its time.
 pub(crate) enum Halt {
     OutOfSteps,
+    OutOfBytes,
+    /// A twin is no correct node, so its crash is no finding.
+    TwinCrashed(Failure),
+    Stopped(End),
     Failed(Failure),
 }
 
@@ -35,9 +43,9 @@ pub(crate) struct Letter {
 
 /// Plays a scenario's script on new processes, and tells its story. Programs' standard error goes to
 /// `folder`.
-pub fn replay(scenario: &Scenario, folder: Option<&Folder>) -> Played {
+pub fn replay(scenario: &Scenario, folder: Option<&Folder>, stop: Stop<'_>) -> Played {
     let (mut actors, roles) = (actors::of(scenario, folder), scenario.roles());
-    let mut play = Play::new(&mut *actors, scenario, &roles);
+    let mut play = Play::new(&mut *actors, scenario, &roles, stop);
     play.narrator = Some(Narrator::new(&roles));
     play.follow(scenario.script.as_deref().unwrap_or_default())
 }
@@ -58,6 +66,7 @@ pub(crate) struct Play<'a> {
     pub(crate) actors: &'a mut dyn Actors,
     scenario: &'a Scenario,
     pub(crate) roles: &'a Roles,
+    stop: Stop<'a>,
     pub(crate) now: Moment,
     pub(crate) waiting: BTreeMap<Link, VecDeque<Letter>>,
     /// Each timer's owner and token, by when it is due and in the order in which they were set.
@@ -71,12 +80,18 @@ pub(crate) struct Play<'a> {
     pub(crate) script: Vec<ScriptStep>,
     /// How many more inputs and outputs the actors may have, and how many more bytes of them.
     budget: (usize, usize),
-    /// Who has delivered each broadcast that has begun.
-    deliverers: BTreeMap<BroadcastId, BTreeSet<NodeId>>,
+    /// Each broadcast with each node that has delivered it, and when the latest of them did.
+    delivered: BTreeSet<(BroadcastId, NodeId)>,
+    last_delivery: Moment,
     /// Whether a node has delivered one twice.
     has_repeat: bool,
     log: Vec<Entry>,
     arrivals: u64,
+    /// How many messages, timers and deliveries the correct nodes have made.
+    answers: usize,
+    idle: IdleSteps,
+    /// The first Byzantine node whose message has arrived.
+    first_liar: Option<NodeId>,
     narrator: Option<Narrator>,
 }
 
@@ -86,12 +101,14 @@ impl<'a> Play<'a> {
         actors: &'a mut dyn Actors,
         scenario: &'a Scenario,
         roles: &'a Roles,
+        stop: Stop<'a>,
     ) -> Self {
         actors.clear();
         Self {
             actors,
             scenario,
             roles,
+            stop,
             now: Moment::ZERO,
             waiting: BTreeMap::new(),
             timers: BTreeMap::new(),
@@ -100,10 +117,14 @@ impl<'a> Play<'a> {
             senders: Vec::new(),
             script: Vec::new(),
             budget: (Self::most_steps(roles), MOST_BYTES),
-            deliverers: BTreeMap::new(),
+            delivered: BTreeSet::new(),
+            last_delivery: Moment::ZERO,
             has_repeat: false,
             log: Vec::new(),
             arrivals: 0,
+            answers: 0,
+            idle: IdleSteps::default(),
+            first_liar: None,
             narrator: None,
         }
     }
@@ -135,6 +156,19 @@ impl<'a> Play<'a> {
     pub(crate) fn take(&mut self, step: ScriptStep) -> Result<(), Halt> {
         self.script.push(step.clone());
         self.spend(0)?;
+        // A `deliver` hands over a node's own message, which cannot have gone out of date.
+        let expects_answer = matches!(step, ScriptStep::Broadcast(_) | ScriptStep::Say { .. });
+        let answers = self.answers;
+        let idleness = self.carry_out(step)?;
+        let is_unanswered = expects_answer && self.answers == answers;
+        if let Some(why) = idleness.or(is_unanswered.then_some(Idleness::NoAnswer)) {
+            self.idle.add(why, self.script.len());
+        }
+        Ok(())
+    }
+
+    /// Gives the reason if the step has nothing to do.
+    fn carry_out(&mut self, step: ScriptStep) -> Result<Option<Idleness>, Halt> {
         match step {
             ScriptStep::Broadcast(sender) => {
                 let seq = self.senders.iter().filter(|&&other| other == sender).count() as u64;
@@ -153,8 +187,9 @@ impl<'a> Play<'a> {
                     |needed: &u64| self.sent.iter().any(|(_, body)| fingerprint(body) == *needed);
                 if !after.iter().all(was_sent) {
                     self.narrate(|narrator, _, _| narrator.cannot_say(from));
-                    return Ok(());
+                    return Ok(Some(Idleness::NothingToQuote));
                 }
+                self.first_liar.get_or_insert(from);
                 let line = self.narrate(|narrator, actors, now| {
                     narrator.say(now, from, &to, actors.describe(&body))
                 });
@@ -168,7 +203,7 @@ impl<'a> Play<'a> {
                 let Some(letter) =
                     self.waiting.get_mut(&link).and_then(|queue| queue.remove(nth as usize))
                 else {
-                    return Ok(());
+                    return Ok(Some(Idleness::NoMessage));
                 };
                 self.now = self.now + HOP;
                 self.narrate(|narrator, actors, _| {
@@ -178,20 +213,22 @@ impl<'a> Play<'a> {
             }
             ScriptStep::Flush { except, order } => {
                 self.narrate(|narrator, _, _| narrator.flush(&except, order));
-                return self.flush(&except, order);
+                let arrivals = self.arrivals;
+                self.flush(&except, order)?;
+                return Ok((self.arrivals == arrivals).then_some(Idleness::NoMessage));
             }
             ScriptStep::Timer(node) => {
                 let Some((_, (_, token))) =
                     self.timers.extract_if(.., |_, (owner, _)| *owner == node).next()
                 else {
-                    return Ok(());
+                    return Ok(Some(Idleness::NoTimer));
                 };
                 self.now = self.now + HOP;
                 self.narrate(|narrator, _, _| narrator.timer(node, true));
                 self.actors.fire_timer((node, 0), &token);
             }
         }
-        self.run()
+        self.run().map(|()| None)
     }
 
     fn narrate<T: Default>(
@@ -206,8 +243,8 @@ impl<'a> Play<'a> {
 
     /// Counts one step, or one message of so many bytes, against the budget.
     pub(crate) fn spend(&mut self, bytes: usize) -> Result<(), Halt> {
-        let left = self.budget.0.checked_sub(1).zip(self.budget.1.checked_sub(bytes));
-        self.budget = left.ok_or(Halt::OutOfSteps)?;
+        self.budget.0 = self.budget.0.checked_sub(1).ok_or(Halt::OutOfSteps)?;
+        self.budget.1 = self.budget.1.checked_sub(bytes).ok_or(Halt::OutOfBytes)?;
         Ok(())
     }
 
@@ -238,10 +275,18 @@ impl<'a> Play<'a> {
         }
     }
 
+    /// Has the actors handle their input once, and gives what they ask for.
+    pub(crate) fn run_actors(&mut self) -> Result<Vec<(Actor, Effect)>, Halt> {
+        let stop = self.stop;
+        let effects = self.actors.run(self.now, &|| stop().is_some()).map_err(Halt::Failed)?;
+        stop().map_or(Ok(effects), |end| Err(Halt::Stopped(end)))
+    }
+
     /// Has the actors handle their input. As in any run, a node's message to itself arrives at once.
     fn run(&mut self) -> Result<(), Halt> {
         loop {
-            let effects = self.actors.run(self.now).map_err(Halt::Failed)?;
+            let effects = self.run_actors()?;
+            self.answers += effects.len();
             let lines = self.narrate(|narrator, actors, _| narrator.sends(&effects, actors));
             let log = self.actors.take_log(None);
             self.narrate(|narrator, _, _| narrator.logged(&log));
@@ -281,87 +326,14 @@ impl<'a> Play<'a> {
     }
 
     fn note(&mut self, entry: &Entry) {
-        match (&entry.record, entry.node) {
-            (Record::Broadcast { of, .. }, _) => _ = self.deliverers.entry(of.id).or_default(),
-            (Record::Deliver(of), Some(node))
-                if !self.deliverers.entry(of.id).or_default().insert(node) =>
-            {
-                // Nodes that forget what they have delivered often start over for ever.
-                self.has_repeat = true;
-                self.budget.0 = self.budget.0.min(Self::most_steps(self.roles) / 10);
-            }
-            _ => {}
+        let (Record::Deliver(of), Some(node)) = (&entry.record, entry.node) else { return };
+        self.answers += 1;
+        if self.delivered.insert((of.id, node)) {
+            self.last_delivery = self.now;
+        } else {
+            // Nodes that forget what they have delivered often start over for ever.
+            self.has_repeat = true;
+            self.budget.0 = self.budget.0.min(Self::most_steps(self.roles) / 10);
         }
-    }
-
-    /// Whether every correct node has delivered all that any has broadcast or delivered.
-    fn is_complete(&self) -> bool {
-        self.deliverers.values().all(|nodes| nodes.len() == self.roles.correct().len())
-    }
-
-    /// The model's promise: every message between correct nodes arrives in the end. Timers fire too,
-    /// until all is delivered or the time to settle has passed.
-    pub(crate) fn let_all_arrive(&mut self) -> Result<(End, Option<String>), Halt> {
-        if self.waiting.values().any(|queue| !queue.is_empty()) {
-            self.narrate(|narrator, _, _| narrator.last_flush());
-        }
-        self.flush(&[], 0)?;
-        let settle =
-            self.scenario.program.as_ref().map(|program| program.settle).unwrap_or_default();
-        let (deadline, mut rounds, mut round_ends) = (self.now + settle, 0, None);
-        while let Some(&(due, _)) = self.timers.keys().next() {
-            // A round fires the timers that were set before it.
-            let is_new_round = round_ends < Some(due);
-            if is_new_round {
-                (rounds, round_ends) = (rounds + 1, self.timers.keys().next_back().map(|it| it.0));
-            }
-            if is_new_round && rounds > LEAST_TIMER_ROUNDS && self.is_complete() {
-                return Ok((End::Settled, Some("every correct node had every value".into())));
-            }
-            if due > deadline {
-                return Ok((
-                    End::Settled,
-                    Some(format!("the {} s to settle ran out", settle.as_secs_f64())),
-                ));
-            }
-            let Some((_, (node, token))) = self.timers.pop_first() else { break };
-            self.now = self.now.max(due);
-            self.narrate(|narrator, _, _| narrator.timer(node, false));
-            self.actors.fire_timer((node, 0), &token);
-            self.run()?;
-            self.flush(&[], 0)?;
-        }
-        Ok((End::Quiet, None))
-    }
-
-    /// Ends the play, which has got this far.
-    pub(crate) fn finish(mut self, so_far: Result<(), Halt>) -> Played {
-        let ((end, cause), failure) = match so_far.and_then(|()| self.let_all_arrive()) {
-            Ok(ending) => (ending, None),
-            Err(Halt::OutOfSteps) => {
-                let cause = format!(
-                    "it used up its {} steps{}, or {} MiB",
-                    Self::most_steps(self.roles),
-                    if self.has_repeat {
-                        ", or a tenth of them after a second delivery"
-                    } else {
-                        ""
-                    },
-                    MOST_BYTES >> 20
-                );
-                ((End::Timeout, Some(cause)), None)
-            }
-            Err(Halt::Failed(failure)) => ((End::Failed, Some(failure.to_string())), Some(failure)),
-        };
-        let failed_nodes = Vec::from_iter(failure.as_ref().and_then(|failure| failure.node));
-        if let Some(&node) = failed_nodes.first() {
-            self.narrate(|narrator, _, now| narrator.crash(now, node));
-        }
-        self.log.extend(self.actors.take_log(Some(self.now)));
-        let mut outcome =
-            Outcome { end, cause, failed_nodes, ended_at: self.now, ..Outcome::default() };
-        outcome.network.forwarded = self.arrivals;
-        let (story, attacks) = self.narrator.map(Narrator::finish).unwrap_or_default();
-        Played { outcome, log: self.log, attacks, story, failure }
     }
 }

@@ -1,0 +1,213 @@
+//! `sbr search`: look for a counterexample, shrink it, and save it as a run.
+
+mod saving;
+
+use crate::signals::Stop;
+use crate::sim::progress_bar;
+use crate::status::Status;
+use crate::{console, programs, results, sys};
+use sbr_analysis::numbers::counted;
+use sbr_search::{Search, Searched, Unjudged};
+use sbr_settings::{Experiment, SearchFlags, SearchPlan};
+use serde::Serialize;
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+#[derive(clap::Args)]
+#[command(
+    mut_arg("nodes", |arg| arg.help("How many nodes there are [default: several small sizes, in turn]")),
+    mut_arg("byzantine", |arg| arg.help("The Byzantine share, as 0.25 or 25% [default: the most that the size should tolerate]")),
+    mut_arg("trials", |arg| arg.help("The most scenarios to play [default: no limit]")),
+    mut_arg("timeout", |arg| arg.help("The most wall time to search for [default: 60s]")),
+    mut_arg("seed", |arg| arg.help("Fixes all scenarios [default: random, and printed]")),
+    mut_arg("json", |arg| arg.help("Print the result as JSON, alone, on stdout")),
+)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    flags: SearchFlags,
+}
+
+/// Without a terminal, progress is a line so often.
+const PROGRESS_EVERY: Duration = Duration::from_secs(10);
+
+/// An inconclusive scenario may play for this long into its folder, even after the timeout.
+const LEAST_TIME_TO_SAVE: Duration = Duration::from_secs(2);
+
+/// What `--json` prints.
+#[derive(Default, Serialize)]
+struct Outcome {
+    found: bool,
+    /// The broken property, or `crash`.
+    property: Option<&'static str>,
+    scenarios: u64,
+    inconclusive: u64,
+    /// How many of those had each cause.
+    inconclusive_causes: BTreeMap<&'static str, u64>,
+    /// The script's steps, after shrinking.
+    steps: Option<usize>,
+    /// The search's seed.
+    seed: u64,
+    /// Why it ended: `found`, `trials`, `timeout`, `interrupted` or `failed`.
+    end: &'static str,
+    /// The sizes that were to be tried, or the finding's.
+    nodes: Vec<u32>,
+    /// The bound on the chance that one broadcast fails, if a built-in protocol promises the property.
+    epsilon: Option<f64>,
+    /// The folder of the finding, or else of an inconclusive scenario.
+    results: Option<String>,
+    /// Why that folder is missing or incomplete.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    write_error: Option<String>,
+    /// The text of the experiment's file, if that could not be written.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    experiment: Option<String>,
+}
+
+pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+    let (mut plan, stop) = (args.flags.settings()?.search_plan()?, Stop::catch()?);
+    stop.exit_during(|| prepare(&mut plan))?;
+    let first = &plan.experiments[0];
+    let (mut searched, took) = search(&plan, &stop);
+    let scenarios = searched.scenarios;
+    let end = match () {
+        _ if searched.finding.is_some() => "found",
+        _ if stop.is_asked() => "interrupted",
+        _ if searched.failure.is_some() => "failed",
+        _ if plan.trials.is_some_and(|trials| scenarios >= trials.into()) => "trials",
+        _ => "timeout",
+    };
+    let nodes =
+        plan.experiments.iter().map(|experiment| experiment.scenario.config.nodes()).collect();
+    let causes = searched.unjudged.iter().map(|(doubt, unjudged)| (doubt.name(), unjudged.count));
+    let mut outcome = Outcome {
+        scenarios,
+        inconclusive: causes.clone().map(|(_, count)| count).sum(),
+        inconclusive_causes: causes.collect(),
+        seed: first.scenario.seed,
+        end,
+        nodes,
+        ..Outcome::default()
+    };
+    let unjudged = match outcome.inconclusive {
+        0 => String::new(),
+        count => format!(", {count} of them inconclusive,"),
+    };
+    let tried =
+        format!("{}{unjudged} in {:.1} s", counted(scenarios, "scenario"), took.as_secs_f64());
+
+    let status = if let Some(finding) = searched.finding.take() {
+        console::note(format_args!("found a counterexample after {tried}{}", causes_of(&searched)));
+        saving::save_finding(&plan, finding, &stop, &mut outcome)?
+    } else if let Some(failure) = &searched.failure {
+        let causes = causes_of(&searched);
+        console::note(format_args!("error: the search stopped after {tried}: {failure}{causes}"));
+        Status::Inconclusive
+    } else {
+        console::print_beside_json(no_finding(&searched, &outcome, &tried), first.json)?;
+        if let Some((&doubt, Unjudged { first: example, .. })) = searched.unjudged.first_key_value()
+        {
+            let time = plan.timeout.saturating_sub(took).max(LEAST_TIME_TO_SAVE);
+            let deadline = Instant::now().checked_add(time);
+            let text =
+                saving::save_unjudged(&plan, (doubt, example), &stop, deadline, &mut outcome);
+            console::print_beside_json(text, first.json)?;
+        }
+        if outcome.inconclusive == scenarios { Status::Inconclusive } else { Status::Success }
+    };
+    if first.json {
+        console::print_json(&outcome)?;
+    }
+    Ok(if stop.is_asked() { Status::Interrupted } else { status })
+}
+
+/// A line for each cause that kept scenarios from being judged, each after a newline.
+fn causes_of(searched: &Searched) -> String {
+    String::from_iter(searched.unjudged.iter().map(|(doubt, Unjudged { count, first })| {
+        format!("\nnot judged  {count} with {}; in the first, {}", doubt.name(), first.evidence)
+    }))
+}
+
+fn no_finding(searched: &Searched, outcome: &Outcome, tried: &str) -> String {
+    let limit = match outcome.end {
+        "timeout" => " --timeout allows more.",
+        "interrupted" => " It was interrupted.",
+        _ => "",
+    };
+    let sizes = outcome.nodes.iter().enumerate();
+    let missed = sizes.filter(|(group, _)| !searched.reached.contains(group));
+    let missed = Vec::from_iter(missed.map(|(_, nodes)| nodes.to_string())).join(", ");
+    let missed =
+        if missed.is_empty() { missed } else { format!(" It did not get to N = {missed}.") };
+    let result = match outcome.inconclusive == outcome.scenarios {
+        true => format!("Inconclusive: nothing could be judged after {tried}."),
+        false => format!("No counterexample in {tried}. This is no proof that there is none."),
+    };
+    format!("{result}{missed}{limit}{}", causes_of(searched))
+}
+
+/// Learns a program's offers, and says what will be searched.
+fn prepare(plan: &mut SearchPlan) -> anyhow::Result<()> {
+    let Some((largest, others)) = plan.experiments.split_last_mut() else {
+        anyhow::bail!("there is no size to try")
+    };
+    results::check_out(largest)?;
+    programs::prepare(largest, sbr_format::ClockKind::Virtual)?;
+    others
+        .iter_mut()
+        .for_each(|other| other.scenario.program.clone_from(&largest.scenario.program));
+    let mut warnings =
+        Vec::from_iter(plan.experiments.iter().flat_map(|experiment| &experiment.warnings));
+    warnings.sort();
+    warnings.dedup();
+    warnings.into_iter().for_each(console::warn);
+    if plan.experiments[0].scenario.program.as_ref().is_some_and(|it| !it.offers.deliver) {
+        console::warn(
+            "the program does not offer \"deliver\", so a value that a Byzantine node brings in counts as its own broadcast, and some flaws are missed",
+        );
+    }
+    let size = |experiment: &Experiment| {
+        format!("{} ({})", experiment.scenario.config.nodes(), experiment.scenario.byzantine)
+    };
+    let (sizes, scenario) = (
+        Vec::from_iter(plan.experiments.iter().map(size)).join(", "),
+        &plan.experiments[0].scenario,
+    );
+    let subject = if scenario.program.is_some() {
+        "the program".into()
+    } else {
+        scenario.config.protocol().to_string()
+    };
+    console::note(format_args!(
+        "searching {subject}, seed {}; nodes (Byzantine): {sizes}",
+        scenario.seed
+    ));
+    Ok(())
+}
+
+fn search(plan: &SearchPlan, stop: &Stop) -> (Searched, Duration) {
+    let (began, bar) =
+        (Instant::now(), progress_bar(0, "{spinner} {human_pos} scenarios, after {elapsed}"));
+    let noted = std::sync::Mutex::new(began);
+    let on_scenario = || {
+        bar.inc(1);
+        if let Ok(mut noted) = noted.try_lock()
+            && bar.is_hidden()
+            && noted.elapsed() >= PROGRESS_EVERY
+        {
+            *noted = Instant::now();
+            console::note(format_args!(
+                "{:6.1} s  {} scenarios",
+                began.elapsed().as_secs_f64(),
+                bar.position()
+            ));
+        }
+    };
+    let should_stop = || stop.is_asked() || began.elapsed() >= plan.timeout;
+    let groups =
+        Vec::from_iter(plan.experiments.iter().map(|experiment| experiment.scenario.clone()));
+    let scenarios = plan.trials.unwrap_or(u32::MAX).into();
+    let (threads, on_scenario, should_stop) = (sys::cores() as usize, &on_scenario, &should_stop);
+    let searched = Search { groups: &groups, scenarios, threads, on_scenario, should_stop }.run();
+    bar.finish_and_clear();
+    (searched, began.elapsed())
+}

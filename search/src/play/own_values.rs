@@ -1,0 +1,59 @@
+//! Gives the Byzantine nodes the credit for values that may be their own.
+//!
+//! A Byzantine node may broadcast any value, and a `read` does not say whose value it shows. So once
+//! such a node has spoken, a value that no correct node broadcast breaks no promise, and nor does a
+//! second copy of one. Each counts as a Byzantine broadcast, which all correct nodes or none must have.
+
+use sbr_format::{Entry, Record, Subject};
+use sbr_protocol::{BroadcastId, NodeId};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// The log of a program without `deliver`, with such deliveries as broadcasts of `liar`. Reads log a
+/// value that nobody has broadcast so far under the sender `nodes`, which is outside the group.
+pub(super) fn credit(log: &[Entry], liar: NodeId, nodes: u32) -> Vec<Entry> {
+    let (mut broadcast, mut refused) = (BTreeSet::new(), BTreeSet::new());
+    for entry in log {
+        match entry.record {
+            Record::Broadcast { of, .. } => _ = broadcast.insert(of.digest),
+            Record::Refused { id, .. } => _ = refused.insert(id),
+            _ => {}
+        }
+    }
+    let (mut held, mut numbers) = (BTreeSet::new(), BTreeMap::new());
+    let mut as_own = |of: Subject, is_copy: bool| {
+        let next = numbers.len() as u64;
+        let seq = *numbers.entry((of.digest, is_copy)).or_insert(next);
+        Subject { id: BroadcastId { sender: liar, seq }, ..of }
+    };
+    let mut credited = Vec::with_capacity(log.len());
+    for entry in log {
+        let record = match entry.record {
+            // A correct node broadcast this value later, and the next read logged it again, as that.
+            Record::Deliver(of)
+                if of.id.sender.get() == nodes && broadcast.contains(&of.digest) =>
+            {
+                continue;
+            }
+            Record::Deliver(of) => {
+                let is_copy = !held.insert((entry.node, of.id));
+                let is_own = is_copy || of.id.sender.get() == nodes || refused.contains(&of.id);
+                Record::Deliver(if is_own { as_own(of, is_copy) } else { of })
+            }
+            Record::Lost(of) => {
+                held.remove(&(entry.node, of.id));
+                Record::Lost(if refused.contains(&of.id) { as_own(of, false) } else { of })
+            }
+            ref other => other.clone(),
+        };
+        credited.push(Entry { record, ..entry.clone() });
+    }
+    credited
+}
+
+/// Tells the reader of the results.
+pub(super) fn note(liar: NodeId) -> String {
+    format!(
+        "a `read` does not say whose value it shows, so a second copy of a value, or one that no \
+         correct node had broadcast, counts as a broadcast of Byzantine node {liar}"
+    )
+}
