@@ -30,6 +30,7 @@ mod programs;
 mod recorder;
 mod replicas;
 mod simulation;
+mod threads;
 mod trials;
 
 pub use backlog::{Backlog, Chore};

@@ -39,6 +39,7 @@ impl<'a> Simulation<'a> {
     /// Plays the run, and says how it ended.
     pub fn run(self, observer: &mut impl Observer) -> Outcome {
         let Self { scenario, hold_limit, programs, .. } = self;
+        crate::threads::prepare();
         match &scenario.program {
             Some(program) => self.play(
                 Programs::new(scenario, program, ClockKind::Virtual, hold_limit, programs),

@@ -48,10 +48,12 @@ impl<'a> Trials<'a> {
     }
 
     /// Plays `count` trials. `each` is called after every one. If a program crashes, hangs or
-    /// breaks the rules, that trial is the last.
+    /// breaks the rules, that trial is the last. So is one whose violation new processes do not
+    /// repeat, and that one is not counted.
     pub fn run(self, count: u32, each: impl Fn() + Sync) -> TrialResults {
         let sums = Mutex::new(TrialSums::default());
         let pool = Pool::default();
+        crate::threads::prepare();
         // In order, so that trials that are stopped early are the first ones.
         let play_all =
             || (0..count).par_bridge().try_for_each(|trial| self.add(trial, &pool, &sums, &each));
@@ -85,8 +87,17 @@ impl<'a> Trials<'a> {
         let check_determinism = trial == 0 || trial.is_power_of_two();
         let programs = Options { pool: Some(pool), check_determinism, folder: None };
         let summary = self.play(self.scenario.seed_of_trial(trial), programs)?;
+        let lock = || sums.lock().unwrap_or_else(PoisonError::into_inner);
+        // A program's processes have served other trials, and may have kept something from them.
+        if self.scenario.program.is_some() && !broken(&summary).is_empty() {
+            let repeat = self.play(summary.seed, Options::default())?;
+            if broken(&repeat) != broken(&summary) {
+                lock().stop_for(explain_difference(&summary, &repeat));
+                return None;
+            }
+        }
         each();
-        let mut sums = sums.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut sums = lock();
         sums.add(trial, &summary);
         if self.scenario.program.is_some() && summary.end == Some(End::Failed) {
             let cause = summary.cause.unwrap_or_default();
@@ -107,6 +118,27 @@ impl<'a> Trials<'a> {
         (outcome.end != End::Interrupted)
             .then(|| sbr_analysis::check_in_memory(manifest, outcome, log.faults, log.logs.lines))
     }
+}
+
+/// The names of the properties that a trial broke, promised or not.
+fn broken(summary: &Summary) -> Vec<&'static str> {
+    let broken = summary.properties.iter().filter(|(_, it)| it.judged && it.broken > 0);
+    broken.map(|(property, _)| property.name()).collect()
+}
+
+fn explain_difference(trial: &Summary, repeat: &Summary) -> String {
+    let [first, second] = [trial, repeat].map(|summary| match broken(summary) {
+        names if names.is_empty() => "nothing".into(),
+        names => names.join(" and "),
+    });
+    let failed = [trial, repeat].into_iter().find(|summary| summary.end == Some(End::Failed));
+    let detail = failed.and_then(|summary| summary.cause.as_ref());
+    format!(
+        "the trial with seed {} does not repeat: it broke {first}, and {second} on new processes. The \
+         program keeps something across `reset`, or is not deterministic{}",
+        trial.seed,
+        detail.map_or(String::new(), |cause| format!(". Also, {cause}"))
+    )
 }
 
 /// Keeps a trial's logs in memory.

@@ -1,5 +1,6 @@
 //! Violation rates beside their bounds: trials.json, and its form for a terminal.
 
+use crate::status::Status;
 use sbr_analysis::Property;
 use sbr_analysis::TrialResults;
 use sbr_bounds::Form;
@@ -47,6 +48,9 @@ pub(super) struct Rates<'a> {
     notes: &'a [String],
     #[serde(skip)]
     folder: &'a Folder,
+    /// Whether trials.json has been written.
+    #[serde(skip)]
+    pub(super) is_saved: bool,
 }
 
 #[derive(Serialize)]
@@ -150,19 +154,28 @@ impl<'a> Rates<'a> {
             adversary: scenario.adversary.to_string(),
             notes: &tally.notes,
             folder,
+            is_saved: false,
         }
     }
 
-    fn verdict(&self) -> String {
-        let Self { trials, planned, failed, inconclusive, .. } = *self;
-        let was_stopped = trials < planned || self.program_failure.or(self.lost_host).is_some();
-        if failed > 0 {
-            format!("VIOLATED in {failed} of {trials} trials")
-        } else if inconclusive > 0 || was_stopped {
-            "inconclusive: no violation was seen".into()
+    /// The exit status, and the same in words.
+    pub(super) fn verdict(&self) -> (Status, String) {
+        let Self { trials, planned, failed, inconclusive, is_saved, .. } = *self;
+        let has_broken_down = self.program_failure.or(self.lost_host).is_some();
+        let (status, words) = if failed > 0 {
+            (Status::Failure, format!("VIOLATED in {failed} of {trials} trials"))
+        } else if inconclusive > 0 || trials < planned || has_broken_down {
+            (Status::Inconclusive, "inconclusive: no violation was seen".into())
+        } else if !is_saved {
+            (
+                Status::Inconclusive,
+                "inconclusive: no violation was seen, but trials.json was not saved".into(),
+            )
         } else {
-            format!("holds in {trials} of {trials} trials")
-        }
+            (Status::Success, format!("holds in {trials} of {trials} trials"))
+        };
+        let was_interrupted = trials < planned && !has_broken_down;
+        (if was_interrupted { Status::Interrupted } else { status }, words)
     }
 
     fn caveats(&self) -> Vec<String> {
@@ -246,7 +259,7 @@ impl fmt::Display for Rates<'_> {
                 self.violations[property]
             )?;
         }
-        writeln!(f, "verdict     {}", self.verdict())?;
+        writeln!(f, "verdict     {}", self.verdict().1)?;
         self.above_bound.iter().try_for_each(|line| writeln!(f, "ABOVE BOUND {line}"))?;
         self.caveats().iter().try_for_each(|line| writeln!(f, "note        {line}"))?;
         let Some(first) = self.failed_seeds.first() else { return Ok(()) };
@@ -254,7 +267,8 @@ impl fmt::Display for Rates<'_> {
         write!(f, "failed      seeds {}", shown.join(" "))?;
         match self.failed_seeds.len() - shown.len() {
             0 => writeln!(f)?,
-            more => writeln!(f, ", and {more} more in trials.json")?,
+            more if self.is_saved => writeln!(f, ", and {more} more in trials.json")?,
+            more => writeln!(f, ", and {more} more")?,
         }
         let file = self.folder.experiment();
         let file = file.to_string_lossy();

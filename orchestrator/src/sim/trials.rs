@@ -49,10 +49,11 @@ pub(super) fn play(experiment: &Experiment, count: u32, stop: &Stop) -> anyhow::
     };
     bar.finish_and_clear();
 
-    let rates = Rates::new(experiment, count, &tally, loss.as_deref(), &folder);
+    let mut rates = Rates::new(experiment, count, &tally, loss.as_deref(), &folder);
     let json = serde_json::to_string_pretty(&rates)? + "\n";
     let saved = sbr_format::atomic::write(&folder.root().join("trials.json"), &json);
-    let _ = saved.inspect_err(|error| console::note(format_args!("error: {error}")));
+    rates.is_saved =
+        saved.inspect_err(|error| console::note(format_args!("error: {error}"))).is_ok();
     let place = format!("results     {}", folder.root().display());
     let printed = if experiment.json {
         console::write(json.as_bytes())
@@ -64,12 +65,5 @@ pub(super) fn play(experiment: &Experiment, count: u32, stop: &Stop) -> anyhow::
     }
     let failure = tally.program_failure.as_ref().or(loss.as_ref());
     failure.inspect(|why| console::note(format_args!("error: the trials stopped: {why}")));
-    Ok(match tally {
-        _ if failure.is_some() && tally.failed == 0 => Status::Inconclusive,
-        _ if failure.is_some() => Status::Failure,
-        _ if tally.trials < count => Status::Interrupted,
-        _ if tally.failed > 0 => Status::Failure,
-        _ if tally.inconclusive > 0 => Status::Inconclusive,
-        _ => Status::Success,
-    })
+    Ok(rates.verdict().0)
 }
