@@ -36,6 +36,13 @@ impl Run {
                     .into(),
             );
         }
+        let in_flight = self.outcome.as_ref().map_or(0, |outcome| outcome.network.waiting);
+        if is_settled && in_flight > 0 {
+            notes.push(format!(
+                "the program never stopped sending, so the run ended with {} in flight",
+                counted(in_flight, "line")
+            ));
+        }
         for (answer, what, meaning) in [
             (Answer::Refused, "refused", "a refused value must not be delivered"),
             (Answer::Unacknowledged, "did not acknowledge", "such a value is not owed delivery"),

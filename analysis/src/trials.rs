@@ -108,6 +108,10 @@ impl TrialSums {
             (answered(Answer::Unacknowledged), "the program did not acknowledge a broadcast"),
             (summary.coarseness().is_some(), "latency includes the wait for a read"),
             (
+                is_settled && summary.network.is_some_and(|network| network.waiting > 0),
+                "the program never stopped sending, so lines were in flight at the end",
+            ),
+            (
                 is_settled && summary.findings.iter().any(Finding::time_could_mend),
                 "a delivery was missing when the time to settle ran out; --settle allows more",
             ),

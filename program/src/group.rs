@@ -6,10 +6,10 @@ mod routing;
 use crate::ledger::Ledger;
 use crate::reads::Reads;
 use crate::{Failure, Greetings, Instance, Pool};
-use sbr_chaos::{OnProgram, Roles};
+use sbr_chaos::{Network, OnProgram, Roles};
 use sbr_format::{ClockKind, Entry, Folder, Moment, ReadGaps};
 use sbr_protocol::{BroadcastId, NodeId};
-use sbr_scenario::{Order, Program, Scenario};
+use sbr_scenario::{News, Order, Program, Scenario};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// What a Byzantine sender's second twin broadcasts, beside the first one's value.
@@ -54,7 +54,8 @@ pub struct Programs<'a> {
     timers_set: u64,
     has_told_of_timers: bool,
     timer_bytes: usize,
-
+    /// Until when the conductor knows that lines are in flight.
+    told_in_flight: Moment,
     /// How many replies have come.
     replies: u64,
     ledger: Ledger,
@@ -71,9 +72,8 @@ impl Programs<'_> {
             Order::Resume(node) => self.set_paused(node, false),
             Order::Kill(node) | Order::Crash(node) => self.kill(node),
             Order::Revive(node) if self.place.has(node) => self.launch(node)?,
-            Order::Revive(_) => {}
-            Order::StartFault(..)
-            | Order::EndFault(_)
+            Order::StartFault(..) | Order::EndFault(_) => self.told_in_flight = Moment::ZERO,
+            Order::Revive(_)
             | Order::Log(_)
             | Order::Settle(_)
             | Order::Subscribed
@@ -155,6 +155,11 @@ impl Programs<'_> {
         self.instances.values().all(|it| it.is_ready() || it.is_paused)
     }
 
+    /// Whether this node's process has yet to answer `init` or `topology`.
+    pub(crate) fn is_starting(&self, node: NodeId) -> bool {
+        self.instances.range((node, 0)..=(node, 1)).any(|(_, it)| !it.is_ready())
+    }
+
     /// A node that has not answered its last read.
     pub(crate) fn unread(&mut self) -> Option<&mut Instance> {
         let reads = self.reads.as_ref()?;
@@ -167,9 +172,17 @@ impl Programs<'_> {
         self.instances.values().all(|it| it.is_paused || it.is_idle() && !it.has_outputs())
     }
 
-    /// Says, once, that a program has set a timer, and so may never fall quiet.
-    pub fn take_first_timer(&mut self) -> bool {
-        self.timers_set > 0 && !std::mem::replace(&mut self.has_told_of_timers, true)
+    /// What the conductor must hear, beside the logs, to know when the run can end.
+    pub fn take_news(&mut self, now: Moment, network: &Network<()>) -> Vec<News> {
+        let mut news = Vec::new();
+        if self.timers_set > 0 && !std::mem::replace(&mut self.has_told_of_timers, true) {
+            news.push(News::UsesTimers);
+        }
+        if let Some(until) = network.last_due().filter(|&until| until > self.told_in_flight) {
+            self.told_in_flight = until;
+            news.push(News::InFlight { now, until });
+        }
+        news
     }
 
     /// When the next timer of a running node is due.

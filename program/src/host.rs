@@ -2,7 +2,7 @@
 //! the same network that the proxy and the simulator use, and writes their logs.
 
 use crate::instance::PATIENCE;
-use crate::pipes::LONGEST_WAIT;
+use crate::pipes::{LONGEST_WAIT, chargeable};
 use crate::{Failure, Options, Programs};
 use sbr_chaos::{Cables, Frame, Network, Trunk};
 use sbr_format::ClockKind;
@@ -127,6 +127,7 @@ impl Host {
                 tell: &tell,
                 clock: None,
                 ticket: None,
+                returning: Vec::new(),
                 stop: None,
                 unwritten: BTreeMap::new(),
             };
@@ -159,6 +160,8 @@ struct Routing<'a> {
     tell: &'a dyn Fn(HostNews),
     clock: Option<Clock>,
     ticket: Option<u64>,
+    /// The restarted nodes whose new process is starting. The run cannot end before it is ready.
+    returning: Vec<NodeId>,
     /// Once it is told to stop: whether the run is complete.
     stop: Option<bool>,
     /// Log lines that wait for their files.
@@ -201,7 +204,7 @@ impl Routing<'_> {
 
     fn route(&mut self) -> Result<(), Failure> {
         let (mut frames, mut report_at) = (Vec::new(), Moment::ZERO);
-        let mut last_reads_since = None;
+        let mut last_reads = None;
         loop {
             self.take_commands()?;
             let now = self.now();
@@ -213,19 +216,23 @@ impl Routing<'_> {
             self.network.poll_frames(now, &mut frames);
             self.cross_hosts(&mut frames)?;
             self.programs.receive(now, &frames);
+            // These go first, or the last delivery could end the run before them.
+            for news in self.programs.take_news(now, &self.network) {
+                (self.tell)(HostNews::News(news));
+            }
+            for node in self.returning.extract_if(.., |node| !self.programs.is_starting(*node)) {
+                (self.tell)(HostNews::Back(node));
+            }
             self.pass_on_log();
             let mut next_read = None;
             let stop = self.stop;
             match stop {
                 Some(false) => return Ok(()),
-                Some(true) if self.has_read_last(now, &mut last_reads_since)? => {
+                Some(true) if self.has_read_last(now, &mut last_reads)? => {
                     return self.programs.finish(&|| false);
                 }
                 Some(true) => {}
                 None => next_read = self.programs.send_reads(now),
-            }
-            if self.programs.take_first_timer() {
-                (self.tell)(HostNews::News(News::UsesTimers));
             }
             let due = self.network.next_due().into_iter().chain(self.programs.next_timer()).min();
             let is_watched = self.ticket.is_some() || self.trunk.is_asked();
@@ -268,14 +275,20 @@ impl Routing<'_> {
         if is_full { Err(Failure::general(why)) } else { Ok(()) }
     }
 
-    /// Sends the last reads, at the first call, and says whether all have been answered.
-    fn has_read_last(&mut self, now: Moment, since: &mut Option<Moment>) -> Result<bool, Failure> {
-        if since.is_none() {
+    /// Sends the last reads, at the first call, and says whether all have been answered. `wait` has
+    /// the time of the call before, and how long the reads had taken by then.
+    fn has_read_last(
+        &mut self,
+        now: Moment,
+        wait: &mut Option<(Moment, Duration)>,
+    ) -> Result<bool, Failure> {
+        if wait.is_none() {
             self.programs.send_last_reads(now);
         }
         self.programs.repeat_refused_reads(now);
         let are_ready = self.programs.are_all_ready();
-        let waited = now - *since.get_or_insert(now);
+        let waited = wait.map_or(Duration::ZERO, |(at, waited)| waited + chargeable(now - at));
+        *wait = Some((now, waited));
         match self.programs.unread() {
             Some(instance) if waited >= PATIENCE => Err(instance.fail_on_input(format!(
                 "hung: no `read_ok` answered its last `read` in {} s.",
@@ -315,10 +328,7 @@ impl Routing<'_> {
             Order::StartFault(id, fault) => self.network.start_fault(id, *fault),
             Order::EndFault(id) => self.network.end_fault(now, id),
             Order::Settle(ticket) => self.ticket = Some(ticket),
-            // Lines wait for the new process until it has answered `init`.
-            Order::Revive(node) if self.trunk.place().has(node) => {
-                (self.tell)(HostNews::Back(node))
-            }
+            Order::Revive(node) if self.trunk.place().has(node) => self.returning.push(node),
             _ => {}
         }
         Ok(())

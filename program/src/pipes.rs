@@ -9,8 +9,7 @@ use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::{Duration, Instant};
 
-/// The longest wait in one [`exchange`]. No more than twice this is held against a program, so that a
-/// run that was suspended blames nobody.
+/// The longest wait in one [`exchange`].
 pub(crate) const LONGEST_WAIT: Duration = Duration::from_millis(100);
 
 /// How long a program that has closed a pipe gets to exit, so that its status can be told.
@@ -18,6 +17,12 @@ const EXIT_WAIT: Duration = Duration::from_millis(500);
 
 /// The most that is read from a pipe at a time, so that no program starves the others.
 const CHUNK: usize = 64 << 10;
+
+/// How much of the time of one [`exchange`] is held against a program. It takes far longer than
+/// [`LONGEST_WAIT`] only if sbr was suspended, and then nobody is to blame.
+pub(crate) fn chargeable(passed: Duration) -> Duration {
+    passed.min(2 * LONGEST_WAIT)
+}
 
 /// Writes what waits, and reads what has come. If nothing has, it waits up to `wait`, or until `waker`
 /// can be read.
@@ -55,7 +60,7 @@ pub fn exchange(
     for (index, is_stderr) in readers {
         if is_stderr { instances[index].read_stderr()? } else { instances[index].read_stdout()? }
     }
-    let passed = began.elapsed().min(2 * LONGEST_WAIT);
+    let passed = chargeable(began.elapsed());
     for instance in instances {
         // A process that it has started may keep its pipes open after it has gone.
         if ready == 0 && wait >= LONGEST_WAIT {

@@ -1,6 +1,7 @@
 //! Decides when things happen in a run. It waits until all nodes have subscribed, starts the
 //! broadcasts and faults, ends the faults that still hold frames, and finishes once all is quiet.
 
+mod lull;
 mod programs;
 mod restarts;
 mod steering;
@@ -104,10 +105,7 @@ impl Conductor {
             .for_each(|fault| _ = schedule.add(Moment::ZERO, fault.clone(), false));
         Self {
             turns: scenario.turns(&roles).into(),
-            program: scenario
-                .program
-                .as_ref()
-                .map(|it| programs::ProgramRun::new(it, roles.correct())),
+            program: scenario.program.as_ref().map(|it| programs::ProgramRun::new(it, &roles)),
             scenario: scenario.clone(),
             roles,
             schedule,
@@ -157,6 +155,7 @@ impl Conductor {
     fn note_activity(&mut self, now: Moment) {
         (self.ticket, self.asked, self.settled_since, self.last_move) =
             (self.ticket + 1, false, None, now);
+        self.program.iter_mut().for_each(|program| program.lull.restart(now));
     }
 
     fn change_fault(&mut self, now: Moment) -> bool {
@@ -196,6 +195,8 @@ impl Conductor {
                 Some(NodeFault::Reset) | None => {}
             }
         }
+        // The fault may change what is in flight, and the nodes' host tells that anew.
+        self.program.iter_mut().for_each(|program| program.lull = Default::default());
         self.note_activity(now);
         true
     }
@@ -355,6 +356,7 @@ impl Conductor {
         let is_correct = !self.roles.is_byzantine(node);
         if is_correct {
             self.last_move = now;
+            self.program.iter_mut().for_each(|program| program.lull.restart(now));
         }
         self.window.on_delivery(node, id, is_correct);
         self.program.iter_mut().for_each(|program| program.on_delivery(node, id));
@@ -365,6 +367,7 @@ impl Conductor {
         match news {
             News::Broadcast(id) => self.on_broadcast(id),
             News::Delivery(now, node, id) => self.on_delivery(now, node, id),
+            News::InFlight { now, until } => self.on_in_flight(now, until),
             News::UsesTimers => self.on_timer(),
             News::Settled(now, ticket) => self.on_settled(now, ticket),
         }

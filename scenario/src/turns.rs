@@ -13,6 +13,11 @@ pub enum News {
     Delivery(Moment, NodeId, BroadcastId),
     /// A program has set a timer, for the first time.
     UsesTimers,
+    /// Programs' lines are in flight, and the last of them arrives later than any before.
+    InFlight {
+        now: Moment,
+        until: Moment,
+    },
     /// The answer to [`Order::Settle`], and when it was so.
     Settled(Moment, u64),
 }

@@ -41,7 +41,7 @@ impl Replicas for Programs<'_> {
         let completed =
             self.complete_instant(world.now, &mut world.network, &|| world.observer.should_stop());
         pass_on_log(self, world);
-        world.news.extend(self.take_first_timer().then_some(News::UsesTimers));
+        world.news.extend(self.take_news(world.now, &world.network));
         Ok(completed?)
     }
 

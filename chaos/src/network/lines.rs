@@ -24,6 +24,11 @@ impl<T: Clone + Default> Network<T> {
         self.route(now, from, &body, std::iter::once((to, T::default())));
     }
 
+    /// When the last of the lines in flight leaves its queue or its delay. Held lines have no time.
+    pub fn last_due(&self) -> Option<Moment> {
+        self.transit.last_timed()
+    }
+
     /// Counts a line that the adversary kept from the network.
     pub fn count_withheld(&mut self) {
         self.stats.withheld += 1;

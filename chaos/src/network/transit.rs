@@ -136,6 +136,11 @@ impl<T: Clone> Transit<T> {
         self.next_queued().into_iter().chain(self.timeline.keys().next().copied()).min()
     }
 
+    pub(super) fn last_timed(&self) -> Option<Moment> {
+        let queued = self.queues.values().filter_map(|queue| queue.keys().next_back());
+        queued.chain(self.timeline.keys().next_back()).max().copied()
+    }
+
     /// When the next frame leaves a bandwidth fault's queue.
     pub(super) fn next_queued(&self) -> Option<Moment> {
         self.queues.values().filter_map(|queue| queue.keys().next()).min().copied()

@@ -42,7 +42,7 @@ impl<'a> Programs<'a> {
             place: Default::default(),
             has_told_of_timers: false,
             timer_bytes: 0,
-
+            told_in_flight: Default::default(),
             replies: 0,
             ledger: Ledger::new(nodes),
             reads: (!program.offers.deliver).then(|| Reads::new(nodes)),

@@ -46,6 +46,7 @@ impl Supervisor<'_> {
             self.run.conductor.change_faults(now);
             return self.save_faults();
         }
+        self.run.conductor.note_awake(now);
         while let Some(order) = self.run.conductor.poll(now) {
             self.obey(order)?;
         }
