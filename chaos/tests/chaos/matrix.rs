@@ -86,6 +86,30 @@ fn every_layout_reads_alike_and_without_remarks() {
 }
 
 #[test]
+fn a_bare_square_is_read_with_its_regions_in_order() {
+    let numbered = THREE.replace('x', "r0").replace('y', "r1").replace('z', "r2");
+    for csv in [
+        "0\t10\t20\n10\t0\t40\n20\t40\t0\n",
+        "# numpy\n0.0e+00 1.0e+01 2.0e+01\n1.0e+01 0.0e+00 4.0e+01\n2.0e+01 4.0e+01 0.0e+00",
+        "Pings\n\n  0  10  20\n 10   0  40\n 20  40   0\nSource: us",
+        "0;10,0;20;\n10;0;40 ms;\n20;40;0;",
+        ",10,20\n10,,40\n20,40,",
+        "\t10\t20\n10\t\t40\n20\t40\t",
+        "NaN,10,20\n10,NaN,40\n20,40,NaN",
+        "0,10,20\n-,0,40\n-,-,0",
+        "0\n10,0\n20,40,0",
+    ] {
+        assert_eq!(read(csv), (numbered.clone(), String::new()), "{csv}");
+    }
+    assert_eq!(read("x,y,z\n0,10,20\n10,0,40\n20,40,0").0, THREE);
+    assert_eq!(read("2,10\n30,1").0, "region,r0,r1\nr0,2,10\nr1,30,1\n");
+    assert_eq!(read("One-way\n0,5\n5,0").0, "region,r0,r1\nr0,0,10\nr1,10,0\n");
+    // These have numbers as their regions' names.
+    assert_eq!(read(",0,1\n0,,10\n1,30,").0, "region,0,1\n0,0,10\n1,30,0\n");
+    assert_eq!(read(",7,9\n7,0,10\n9,30,0").0, "region,7,9\n7,0,10\n9,30,0\n");
+}
+
+#[test]
 fn what_is_left_out_filled_in_or_converted_gets_a_remark() {
     for (csv, remark) in [
         ("one-way ms,x,y,z\nx,0,5,10\ny,5,0,20\nz,10,20,0", "line 1 says one-way, so"),
@@ -124,6 +148,8 @@ fn doubtful_numbers_are_named_and_used_as_they_stand() {
         ("region,x,y,z\nx,0,10,20\ny,10,0,40\nz,0,0,0\n", "every round trip from \"z\" is 0"),
         ("region,x,y,z\nx,0,0,20\ny,10,0,40\nz,20,40,0\n", "from \"x\" to \"y\" is 0"),
         ("region,x,y,Razem\nx,0,10,10\ny,10,0,10\nRazem,10,10,20\n", "within \"Razem\""),
+        ("region,x,y,z\nx,0,0.08,0.19\ny,0.08,0,1.2\nz,0.19,1.2,0\n", "look like seconds"),
+        ("region,x,y\nx,0,45000\ny,44000,0\n", "look like microseconds"),
     ] {
         let (matrix, remarks) = read(csv);
         assert!(matrix == csv && remarks.contains(remark), "{csv}: {remarks}");
@@ -141,7 +167,13 @@ fn a_region_may_be_named_like_a_margin_or_a_heading() {
 fn what_is_doubtful_is_refused_by_line_and_cause() {
     for (csv, line, why) in [
         ("", 1, "no round trips"),
-        ("0,10,20\n10,0,30\n20,30,0", 1, "must name the regions"),
+        ("0,10,20\n10,0,30", 1, "as many rows as columns"),
+        ("0,10,20\n10,0\n20,30,0", 1, "as many rows as columns"),
+        ("0,1,2\n0,10,20\n10,0,30\n20,30,0", 1, "as many rows as columns"),
+        ("0,1,2\n1,0,30\n2,30,0", 1, "the regions' numbers"),
+        ("0,1,10\n0,2,20\n1,2,30", 2, "on the diagonal"),
+        (",10,40\n,,30\n,,", 1, "on the diagonal"),
+        ("RTT in seconds\n0 1\n1 0", 1, "another unit"),
         ("a,0,1\nb,1,0", 1, "no header"),
         ("rtt (µs),a,b\na,0,1\nb,1,0", 1, "another unit"),
         ("Round trips in seconds\n,a,b\na,0,1\nb,1,0", 1, "another unit"),

@@ -43,5 +43,24 @@ pub(super) fn of(matrix: &Matrix) -> Vec<String> {
              region, so remove it if it is a total or an average"
         )
     });
-    zeros.chain(far).collect()
+    zeros.chain(far).chain(other_unit(matrix)).collect()
+}
+
+/// A remark if the round trips between regions are of a size that suggests another unit than ms.
+fn other_unit(Matrix { rows, .. }: &Matrix) -> Option<String> {
+    let between = rows.iter().enumerate().flat_map(|(from, row)| {
+        row.iter().enumerate().filter(move |&(to, &ms)| to != from && ms > 0.0).map(|(_, &ms)| ms)
+    });
+    let mut between = Vec::from_iter(between);
+    between.sort_by(f64::total_cmp);
+    let (&median, &longest) = (between.get(between.len() / 2)?, between.last()?);
+    let (unit, remedy) = match median {
+        ..1.0 if longest < 10.0 => ("seconds", "multiply"),
+        2000.0.. => ("microseconds", "divide"),
+        _ => return None,
+    };
+    Some(format!(
+        "the values look like {unit}, but are read as ms, so a typical round trip takes {median} ms; \
+         if they are {unit}, {remedy} them by 1000"
+    ))
 }

@@ -1,7 +1,7 @@
-//! Round trips between regions, from a labelled table.
+//! Round trips between regions, from a table.
 //!
-//! A file is split into [`rows`], which are read as a [`grid`] or as [`pairs`]. Either gives a
-//! [`Table`] of the cells that were found, from which the [`Matrix`] is completed.
+//! A file is split into [`rows`], which are read as a [`grid`], as [`pairs`] or as a bare
+//! [`square`]. Each gives a [`Table`] of the cells that were found, from which the [`Matrix`] is completed.
 
 mod captions;
 mod cell;
@@ -9,6 +9,7 @@ mod doubts;
 mod grid;
 mod pairs;
 mod rows;
+mod square;
 mod table;
 
 use captions::OneWay;
@@ -16,6 +17,7 @@ use cell::Marks;
 use rows::Row;
 use sbr_protocol::NodeId;
 use serde::{Deserialize, Serialize};
+use square::Square;
 use table::Table;
 
 const MOST_REGIONS: usize = 1000;
@@ -45,8 +47,13 @@ impl Matrix {
                 return Self::complete(&layout.read(&rows)?, separator);
             }
             grid::put_names_first(&mut rows);
-            if let Some(header) = grid::header(&rows) {
+            let square = Square::find(&rows);
+            let has_names = |&at: &usize| !square.as_ref().is_some_and(|it| it.has_values_in(at));
+            if let Some(header) = grid::header(&rows).filter(has_names) {
                 return Self::complete(&grid::read(&rows, header, separator)?, separator);
+            }
+            if let Some(square) = square {
+                return Self::complete(&square.read()?, separator);
             }
             complaints.push((rows.iter().map(Row::numbers).sum(), grid::diagnose(&rows)));
         }
