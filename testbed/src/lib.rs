@@ -5,6 +5,7 @@
 //! may change in any release.
 
 pub mod channel;
+mod dial;
 mod link;
 mod log_file;
 mod mesh_listener;
@@ -14,6 +15,7 @@ mod proxy_link;
 mod public_keys;
 mod store;
 
+pub use dial::dial;
 pub use mesh_listener::MeshAddress;
 pub use messages::{Access, FromNode, News, NodeSetup, ToNode};
 pub use node::serve;

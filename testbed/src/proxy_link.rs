@@ -66,12 +66,9 @@ impl ProxyAccess {
     }
 
     pub(crate) async fn dial(&self) -> io::Result<TcpStream> {
-        let mut stream = TcpStream::connect(self.address).await?;
-        stream.set_nodelay(true)?;
         let mut hello = BytesMut::new();
         Packet::Hello { node: self.keys.owner(), token: self.token }.encode(&mut hello);
-        stream.write_all(&hello).await?;
-        Ok(stream)
+        crate::dial(self.address, &hello).await
     }
 }
 

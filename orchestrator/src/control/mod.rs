@@ -9,8 +9,6 @@ use anyhow::Context;
 use sbr_protocol::NodeId;
 use sbr_testbed::channel::{Inbox, Outbox};
 use std::{fmt, net::SocketAddr, str::FromStr};
-use tokio::io::AsyncWriteExt;
-use tokio::net::TcpStream;
 
 /// The environment variable that holds a child's [`Ticket`].
 pub(crate) const TICKET: &str = "SBR_TICKET";
@@ -123,10 +121,7 @@ impl FromStr for Ticket {
 
 /// Calls a run.
 pub(crate) async fn connect(ticket: &Ticket) -> std::io::Result<(Inbox, Outbox)> {
-    let mut stream = TcpStream::connect(ticket.address).await?;
-    stream.set_nodelay(true)?;
-    stream.write_all(&ticket.hello).await?;
-    let (read, write) = stream.into_split();
+    let (read, write) = sbr_testbed::dial(ticket.address, &ticket.hello).await?.into_split();
     Ok((Inbox::new(read, LONGEST), Outbox(write)))
 }
 

@@ -154,6 +154,11 @@ pub(crate) fn watchable_files() -> Option<u64> {
     number(&kernel_file("/proc/sys/fs/epoll/max_user_watches")?)
 }
 
+/// How many callers may wait at one listener. Where the system does not tell, it is macOS's 128.
+pub(crate) fn listen_backlog() -> u64 {
+    kernel_file("/proc/sys/net/core/somaxconn").and_then(|text| number(&text)).unwrap_or(128)
+}
+
 /// From how many ports the kernel picks.
 pub(crate) fn local_ports() -> Option<u64> {
     let [first, last] = numbers("/proc/sys/net/ipv4/ip_local_port_range")?.try_into().ok()?;

@@ -36,9 +36,9 @@ use tokio::time::{Instant, MissedTickBehavior};
 /// How many nodes start between two looks at the control channel.
 const LAUNCH_BATCH: usize = 16;
 
-/// No more nodes start while so many have yet to join. Thousands would overflow the listeners'
-/// queues, and wait there until they counted as hung.
-const MOST_JOINING: u32 = 256;
+/// No more nodes start while so many have yet to join, or as many as a listener's queue holds if
+/// that is fewer. Others would be turned away, or wait until they counted as hung.
+const MOST_JOINING: u64 = 256;
 
 /// While stopping, processes are killed once none has ended for this long.
 const GRACE: Duration = Duration::from_secs(10);
@@ -193,9 +193,10 @@ impl<'a> Supervisor<'a> {
         if let Some(peer) = self.fabric.process().filter(|_| self.run.hosts.is_empty()) {
             self.launch(peer)?;
         }
+        let most_joining = crate::sys::listen_backlog().clamp(1, MOST_JOINING) as u32;
         while !self.over {
-            let launching = self.fabric.is_ready(&self.run)
-                && self.launched < self.run.roles.nodes().min(self.joined + MOST_JOINING);
+            let may_run = self.run.roles.nodes().min(self.joined + most_joining);
+            let launching = self.fabric.is_ready(&self.run) && self.launched < may_run;
             tokio::select! {
                 biased;
                 interrupt = interrupts.next() => self.end(End::Interrupted, interrupt.name.into()),
@@ -206,7 +207,7 @@ impl<'a> Supervisor<'a> {
                 Some(incoming) = self.server.incoming.recv() => self.on_incoming(incoming)?,
                 news = hosted::next(&mut self.host_news) => self.on_host_news(news)?,
                 () = tokio::task::yield_now(), if launching => {
-                    for node in NodeId::all(self.run.roles.nodes()).skip(self.launched as usize).take(LAUNCH_BATCH) {
+                    for node in NodeId::all(may_run).skip(self.launched as usize).take(LAUNCH_BATCH) {
                         self.launch(Peer::Node(node))?;
                         self.launched += 1;
                     }
