@@ -1,6 +1,7 @@
 //! Reading an experiment file.
 
 use crate::keys::{self, Shape};
+use crate::release::{Release, SAVED_BY};
 use crate::settings::{Origin, Settings, Stated};
 use crate::{shipped, values};
 use anyhow::{Result, anyhow, bail};
@@ -10,14 +11,6 @@ use std::io::ErrorKind;
 use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
-
-/// The keys that release 0.1 wrote into every results folder's experiment.toml. Later releases add
-/// `keep`, and people seldom write them all.
-#[rustfmt::skip]
-const ALWAYS_SAVED: [&str; 14] = [
-    "nodes", "byzantine", "protocol", "bound", "adversary", "sender", "broadcasts", "rate", "payload",
-    "fault", "net", "seed", "hold-limit", "name",
-];
 
 impl Settings {
     /// Reads the file at `path`, or else the shipped experiment of that name.
@@ -55,9 +48,20 @@ impl Settings {
         let table = parse_toml(text, origin)?;
         let mut settings = Self { file: origin.into(), ..Self::default() };
         let mut seen = BTreeMap::new();
-        for (written, value) in table.get_ref() {
+        let (marks, entries): (Vec<_>, Vec<_>) = table
+            .get_ref()
+            .iter()
+            .partition(|(written, _)| keys::plain(written.get_ref()) == SAVED_BY);
+        for (written, value) in marks {
+            let release = scalar(value.get_ref()).unwrap_or_default().parse();
+            let refuse = |why| refuse(line_of(written.span().start), format!("{SAVED_BY}: {why}"));
+            settings.saved_by = Some(release.map_err(refuse)?);
+        }
+        let if_later = settings.saved_by.and_then(Release::remark_if_later);
+        let if_later = if_later.map_or(String::new(), |remark| format!(" ({remark})"));
+        for (written, value) in entries {
             let line = line_of(written.span().start);
-            let key = keys::find(written.get_ref()).map_err(|why| refuse(line, why))?;
+            let key = keys::find(written.get_ref()).map_err(|why| refuse(line, why + &if_later))?;
             if let Some(first) = seen.insert(key.name, line) {
                 return Err(refuse(
                     line,
@@ -84,8 +88,8 @@ impl Settings {
             }
             settings.stated.insert(key.name, stated);
         }
-        settings.saved_by_first_release =
-            !seen.contains_key("keep") && ALWAYS_SAVED.iter().all(|key| seen.contains_key(key));
+        settings.saved_by =
+            settings.saved_by.or_else(|| Release::of_unmarked_file(|key| seen.contains_key(key)));
         Ok(settings)
     }
 }

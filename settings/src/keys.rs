@@ -237,10 +237,15 @@ pub(crate) static KEYS: &[Setting] = &[
     Setting::new("json", Switch, Is("false"), "Print the summary as JSON, alone, on stdout"),
 ];
 
+/// A key in lower case, with `-` between its words.
+pub(crate) fn plain(written: &str) -> String {
+    written.trim().to_lowercase().replace(['_', ' '], "-")
+}
+
 /// Finds a key in any letter case, with `_` for `-`. The error suggests one.
 pub(crate) fn find(written: &str) -> Result<&'static Setting, String> {
     let shown = values::excerpt(written.trim());
-    let name = shown.to_lowercase().replace(['_', ' '], "-");
+    let name = plain(&shown);
     if let Some(key) = KEYS.iter().find(|key| key.name == name || key.alias == Some(&name)) {
         return Ok(key);
     }

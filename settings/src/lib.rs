@@ -12,6 +12,7 @@ mod hosts;
 mod keys;
 mod net;
 mod program;
+mod release;
 mod resolve;
 mod sampling;
 mod search;
@@ -28,6 +29,7 @@ pub use file::{parse_toml, scalar};
 pub use flags::{Flags, SearchFlags, SizingFlags};
 pub use hosts::{host_count, srun_option};
 pub use net::Net;
+pub use release::SAVED_BY;
 pub use resolve::MAX_TRIALS;
 pub use search::SearchPlan;
 pub use settings::Settings;
@@ -85,14 +87,15 @@ impl Experiment {
     pub fn to_toml(&self, faults: &[Fault]) -> String {
         let mut saved = self.clone();
         saved.scenario.faults = faults.to_vec();
-        let table: toml::Table = keys::KEYS
+        let stated = keys::KEYS
             .iter()
             .filter(|key| key.scope.includes(self.scenario.program.is_some()))
             .filter(|key| {
                 self.scenario.script.is_none() || !search::REPLACED_BY_SCRIPT.contains(&key.name)
             })
-            .filter_map(|key| Some((key.name.into(), (key.save)(&saved)?)))
-            .collect();
+            .filter_map(|key| Some((key.name.into(), (key.save)(&saved)?)));
+        let mark = (String::from(SAVED_BY), toml::Value::from(env!("CARGO_PKG_VERSION")));
+        let table = toml::Table::from_iter([mark].into_iter().chain(stated));
         if self.scenario.script.is_some() {
             let steps_in_lines =
                 toml::to_string_pretty(&table).unwrap_or_else(|_| table.to_string());

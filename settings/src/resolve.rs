@@ -1,5 +1,6 @@
 //! Checking settings, alone and against each other, and choosing what they leave open.
 
+use crate::release::Release;
 use crate::settings::{Origin, Stated};
 use crate::{Experiment, Net, Settings, clock, program, sampling, tuning, values};
 use anyhow::{Context, Result, anyhow};
@@ -71,7 +72,8 @@ impl Settings {
         scenario.broadcasts = broadcasts;
         scenario.rate = rate;
         scenario.payload = payload;
-        let pushes = self.saved_by_first_release && program.is_none();
+        // The first release pushed every payload, and so does a replay of its files.
+        let pushes = self.saved_by == Some(Release::FIRST) && program.is_none();
         let unstated = if pushes { Transfer::Push } else { Transfer::Pull };
         scenario.transfer = self.optional("transfer", values::transfer)?.unwrap_or(unstated);
         scenario.keep = keep as u64;
@@ -79,6 +81,7 @@ impl Settings {
         scenario.program = program;
         scenario.promises = self.promises()?;
         let mut warnings = self.keys_without_effect();
+        warnings.extend(self.saved_by.and_then(Release::remark_if_later));
         warnings.extend(doubts(&scenario, fraction));
         self.choose_sampling(&mut scenario, &mut warnings)?;
         warnings.extend(scenario.faults.iter().flat_map(sbr_chaos::Fault::warnings));

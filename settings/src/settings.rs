@@ -1,6 +1,7 @@
 //! What the user stated, as text, and where.
 
 use crate::keys::{self, Setting, Shape, Unstated};
+use crate::release::Release;
 use anyhow::{Result, anyhow, ensure};
 use sbr_format::text::{printable, shown};
 use std::collections::BTreeMap;
@@ -28,8 +29,8 @@ pub struct Settings {
     pub(crate) file: PathBuf,
     /// The file is built in, and so are the files that it names.
     pub(crate) shipped: bool,
-    /// Release 0.1 saved the file in a results folder. It pushed every payload, and so does its replay.
-    pub(crate) saved_by_first_release: bool,
+    /// The release that saved the file, if one is known to have.
+    pub(crate) saved_by: Option<Release>,
     /// Only a [`Shape::List`] has other than one value.
     pub(crate) stated: BTreeMap<&'static str, Vec<Stated>>,
 }

@@ -7,7 +7,7 @@ use crate::shipped;
 use crate::source::{Source, file_name, items, plain};
 use anyhow::{Result, bail};
 use sbr_format::text::{self, TextError, shown};
-use sbr_settings::parse_toml;
+use sbr_settings::{SAVED_BY, parse_toml};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
@@ -55,6 +55,8 @@ impl Sweep {
             match plain(key.get_ref()).as_str() {
                 "grid" | "grids" => grids.extend(items(value)),
                 "plot" | "plots" => declared.extend(items(value)),
+                // A sweep may begin as a copy of a saved experiment.
+                SAVED_BY => {}
                 "out" => out = sbr_format::text::expand_home(source.text("out", value)?),
                 _ => Axis::fixed(&source, key.get_ref(), value)?.join(&mut base, &source, value)?,
             }

@@ -8,10 +8,9 @@ use std::io::Read;
 /// How much of one of a program's files is hashed.
 const MOST_HASHED: u64 = 1 << 30;
 
-const VERSION: &str = env!("CARGO_PKG_VERSION");
-
-/// The version whose tables have no `point_id`.
-const VERSION_WITHOUT_IDS: &str = "0.1.0";
+/// Part of every id. It is the version of the first release whose rows this one keeps, so it must change
+/// only if those rows may no longer be resumed.
+const ROWS_SINCE: &str = "0.1.0";
 
 /// All that decides a point's row.
 pub(crate) struct Identity<'a> {
@@ -36,8 +35,8 @@ pub(crate) fn files_of(program: &Program) -> impl Iterator<Item = String> {
     })
 }
 
-fn hash_inputs(version: &str, files: &[String]) -> String {
-    short_hash(&format!("{version}{files:?}"))
+fn hash_inputs(files: &[String]) -> String {
+    short_hash(&format!("{ROWS_SINCE}{files:?}"))
 }
 
 impl Identity<'_> {
@@ -45,7 +44,7 @@ impl Identity<'_> {
     /// that a point with more trials is still known as the same point.
     pub(crate) fn id(&self) -> String {
         let keys = Vec::from_iter(self.keys.iter().filter(|(key, _)| **key != "trials"));
-        format!("{}-{}", short_hash(&format!("{keys:?}")), hash_inputs(VERSION, &self.files))
+        format!("{}-{}", short_hash(&format!("{keys:?}")), hash_inputs(&self.files))
     }
 }
 
@@ -54,20 +53,19 @@ pub(crate) fn keys(id: &str) -> &str {
     id.split_once('-').map_or(id, |(hash, _)| hash)
 }
 
-/// The part of an id that stands for what no other cell shows: sbr's version and the files.
+/// The part of an id that stands for what no other cell shows: [`ROWS_SINCE`] and the files.
 /// A row without an id has no record of its matrices, so it can fit only a point with none.
 pub(crate) fn inputs(id: &str) -> String {
-    id.split_once('-')
-        .map_or_else(|| hash_inputs(VERSION_WITHOUT_IDS, &[]), |(_, hash)| hash.into())
+    id.split_once('-').map_or_else(|| hash_inputs(&[]), |(_, hash)| hash.into())
 }
 
-/// Beside a table without ids, sweep.id is one hash of the version and all the points in order.
+/// Beside a table without ids, sweep.id is one hash of [`ROWS_SINCE`] and all the points in order.
 pub(crate) struct SweepHash(blake3::Hasher);
 
 impl SweepHash {
     pub(crate) fn new() -> Self {
         let mut hasher = blake3::Hasher::new();
-        hasher.update(VERSION.as_bytes());
+        hasher.update(ROWS_SINCE.as_bytes());
         Self(hasher)
     }
 

@@ -32,6 +32,7 @@ pub(crate) const LATER_COLUMNS: &[&str] = &[
     "settle",
     "promises",
     "clock",
+    "saved_by",
 ];
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
@@ -120,6 +121,11 @@ impl Row {
 
     pub(crate) fn trials(&self) -> u32 {
         self.text("trials").parse().unwrap_or(0)
+    }
+
+    /// Whether another release of sbr than this one measured it.
+    pub fn is_from_other_release(&self) -> bool {
+        self.text("saved_by") != env!("CARGO_PKG_VERSION")
     }
 
     /// What was measured, however its keys were written: the resolved experiment and its inputs.

@@ -80,8 +80,8 @@ impl Earlier {
         let Self { mut store, stored: Stored { entries, is_related, .. } } = self;
         ensure!(
             is_related || entries.is_empty(),
-            "{} holds the results of other points, or of another version of sbr; choose another \
-             folder with --out, or delete that one",
+            "{} holds the results of other points; choose another folder \
+             with --out, or delete that one",
             store.folder.display()
         );
         let number = |entry: &Entry| entry.point.as_ref().map(|(number, _)| *number);

@@ -132,6 +132,13 @@ fn resume(earlier: Earlier, total: usize) -> Result<Store> {
     if done > 0 {
         console::note(format_args!("resuming: {done} of {total} points are done"));
     }
+    let older = store.rows().iter().filter(|row| row.is_from_other_release()).count();
+    if older > 0 {
+        console::warn(format_args!(
+            "another release of sbr measured {older} of them, and may have given other results; to \
+             measure them again, choose a new folder with --out"
+        ));
+    }
     if superseded > 0 {
         let rows = if superseded == 1 { "row no longer matches" } else { "rows no longer match" };
         let path = store.superseded();

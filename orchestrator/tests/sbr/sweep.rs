@@ -204,6 +204,23 @@ fn a_folder_without_point_ids_resumes_and_grows() {
 }
 
 #[test]
+fn a_folder_of_the_second_release_resumes_and_its_rows_are_told_apart() {
+    let sandbox = Sandbox::new();
+    fs::create_dir(sandbox.path("out")).unwrap();
+    fs::write(sandbox.path("rtt.csv"), include_str!("../format-1/sweep/rtt.csv")).unwrap();
+    for name in ["results.csv", "sweep.id"] {
+        let old = format!("{}/tests/format-1/sweep-0.1.1/{name}", env!("CARGO_MANIFEST_DIR"));
+        fs::copy(old, sandbox.path("out").join(name)).unwrap();
+    }
+    // A saved experiment's mark does not make it another sweep.
+    let file = include_str!("../format-1/sweep/s.toml");
+    let resumed = sweep(&sandbox, &format!("saved-by = '0.1.2'\n{file}[[grid]]\nnodes = 13\n"), 0);
+    assert_eq!(measured(&resumed), 1);
+    assert!(resumed.stderr.contains("another release of sbr measured 4"), "{}", resumed.stderr);
+    assert_eq!(column(&rows(&sandbox), "saved_by"), ["", "", "", "", env!("CARGO_PKG_VERSION")]);
+}
+
+#[test]
 fn a_table_without_the_odds_of_attacks_resumes() {
     let sandbox = Sandbox::new();
     sweep(&sandbox, ATTACK, 1);

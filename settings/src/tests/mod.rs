@@ -274,6 +274,19 @@ fn a_file_that_the_first_release_saved_pushes_and_any_other_pulls() {
     assert_eq!(transfer(first_release), Push);
     assert_eq!(transfer(&format!("{first_release}transfer = \"pull\"")), Pull);
     assert_eq!(transfer("nodes = 8\npayload = \"1MiB\""), Pull);
+    assert_eq!(transfer(&format!("{first_release}saved-by = '0.1.2'")), Pull);
+    assert_eq!(transfer("nodes = 8\nSaved_By = '0.1.0'"), Push);
+}
+
+#[test]
+fn a_saved_file_names_its_release_and_a_later_one_is_pointed_out() {
+    let mark = concat!("\nsaved-by = \"", env!("CARGO_PKG_VERSION"), "\"\n");
+    assert!(saved(&from_text("nodes = 8").unwrap()).contains(mark));
+    let warnings = from_text("saved-by = '0.10.0'\nnodes = 10").unwrap().warnings;
+    assert!(warnings.concat().contains("sbr 0.10.0 saved this file"), "{warnings:?}");
+    let refusal = |text| from_text(text).unwrap_err().to_string();
+    assert!(refusal("gravity = 1\nsaved-by = '0.10.0'").contains("sbr 0.10.0 saved this file"));
+    assert!(refusal("saved-by = 'me'").contains("line 1: saved-by: \"me\" is no version"));
 }
 
 #[test]
