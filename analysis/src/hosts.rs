@@ -27,8 +27,15 @@ impl Summary {
 
     pub(crate) fn host_lines(&self) -> impl Iterator<Item = String> {
         self.hosts.iter().map(|host| {
-            let frames = counted(host.frames, "frame");
-            format!("{} ran {}; its switch handled {frames}", host.name, Nodes::of_host(host))
+            let cores =
+                host.cores.map(|cores| format!(" on {}", counted(u64::from(cores), "core")));
+            let memory = host.memory_mib.map(|mib| format!(" with {mib} MiB"));
+            let grant = String::from_iter(cores.into_iter().chain(memory));
+            let switch = match host.frames {
+                Some(frames) => format!("handled {}", counted(frames, "frame")),
+                None => "ended before it gave its count of frames".into(),
+            };
+            format!("{} ran {}{grant}; its switch {switch}", host.name, Nodes::of_host(host))
         })
     }
 }

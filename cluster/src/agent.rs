@@ -2,7 +2,7 @@
 
 use crate::handshake::{Identity, PublicKey};
 use crate::member::{Announcement, LINK_WITHIN};
-use crate::{Link, Member, door};
+use crate::{Grant, Link, Member, door};
 use anyhow::Context;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::io::Write;
@@ -36,7 +36,8 @@ fn coordinator_has_gone() -> bool {
 
 impl Agent {
     /// Announces this host on standard output, and waits for the holder of the key `coordinator`.
-    pub fn accept(coordinator: &str) -> anyhow::Result<(Self, Link)> {
+    /// It then tells the coordinator how much of `usable`, which the system offers, the job may use.
+    pub fn accept(coordinator: &str, usable: Grant) -> anyhow::Result<(Self, Link)> {
         let key = hex::decode(coordinator).ok().and_then(|key| PublicKey::try_from(key).ok());
         let key = key.context("the coordinator's key is not 64 hex digits")?;
         let launcher = from_slurm::<IpAddr>("SLURM_LAUNCH_NODE_IPADDR")?.to_canonical();
@@ -60,7 +61,8 @@ impl Agent {
         writeln!(std::io::stdout(), "{}", announcement.line())?;
         let mut links =
             door::admit(&agent.listener, &agent.identity, &[key], &coordinator_has_gone)?;
-        let link = links.pop().flatten().context("sbr ended before it called this agent")?;
+        let mut link = links.pop().flatten().context("sbr ended before it called this agent")?;
+        link.send_value(&usable.within_job(|variable| from_slurm(variable).ok()))?;
         Ok((agent, link))
     }
 

@@ -2,15 +2,16 @@
 
 use crate::handshake::Identity;
 use crate::member::Announcement;
+use crate::request::Request;
 use crate::srun::{Line, Srun};
-use crate::{Link, Member};
-use anyhow::{bail, ensure};
+use crate::{Grant, Link, Member};
+use anyhow::{anyhow, bail, ensure};
 use std::collections::BTreeMap;
 use std::net::{Shutdown, TcpStream};
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-/// How long after the first agent the last may start. The wait for the first has no limit.
+/// How long the agents may take to start once the job runs. The wait in the queue has no limit.
 const STRAGGLERS: Duration = Duration::from_secs(120);
 
 /// How long after a link's end Slurm's words on it may come.
@@ -21,6 +22,8 @@ const TICK: Duration = Duration::from_millis(50);
 pub struct Cluster {
     srun: Srun,
     members: Vec<Member>,
+    grants: Vec<Grant>,
+    way_to_more_memory: &'static str,
     sockets: Vec<TcpStream>,
 }
 
@@ -35,23 +38,41 @@ impl Cluster {
         should_stop: &dyn Fn() -> bool,
     ) -> anyhow::Result<(Self, Vec<Link>)> {
         let identity = Identity::new()?;
-        let (mut srun, lines) =
-            Srun::start(hosts, srun_args, &["agent", &hex::encode(identity.public)])?;
+        let request = Request::new(hosts, srun_args, |name| std::env::var_os(name).is_some());
+        request.remarks.iter().for_each(|remark| note(remark));
+        let (mut srun, lines) = Srun::start(&request, &["agent", &hex::encode(identity.public)])?;
         note(&format!("asking Slurm for {hosts} host{}", if hosts == 1 { "" } else { "s" }));
         let members = gather(&mut srun, lines, hosts, note, should_stop)?;
         let links = members.iter().map(|member| member.call(&identity, should_stop));
-        let links = links.collect::<anyhow::Result<Vec<_>>>()?;
+        let mut links = links.collect::<anyhow::Result<Vec<_>>>()?;
         let sockets = links.iter().map(Link::socket).collect::<Result<_, _>>()?;
         if let Some((job, _)) = srun.step {
             let names = Vec::from_iter(members.iter().map(|member| member.name.as_str()));
             note(&format!("job {job} runs on {}", names.join(", ")));
         }
-        Ok((Self { srun, members, sockets }, links))
+        let way_to_more_memory = request.way_to_more_memory();
+        let mut cluster = Self { srun, members, grants: Vec::new(), way_to_more_memory, sockets };
+        for (host, link) in links.iter_mut().enumerate() {
+            let grant = link.receive_value().map_err(|_| anyhow!(cluster.explain_loss(host)))?;
+            note(&format!("{} gave {grant}", cluster.members[host].name));
+            cluster.grants.push(grant);
+        }
+        Ok((cluster, links))
     }
 
     /// The hosts, in Slurm's order.
     pub fn members(&self) -> &[Member] {
         &self.members
+    }
+
+    /// What each host gave, in the order of the members.
+    pub fn grants(&self) -> &[Grant] {
+        &self.grants
+    }
+
+    /// What the user can do to get more memory on each host. It depends on how the job was asked for.
+    pub fn way_to_more_memory(&self) -> &'static str {
+        self.way_to_more_memory
     }
 
     /// Says that a host is lost, and why if srun knows. It may wait a second for that.
@@ -88,21 +109,27 @@ fn gather(
     note: &dyn Fn(&str),
     should_stop: &dyn Fn() -> bool,
 ) -> anyhow::Result<Vec<Member>> {
-    let (mut members, mut first) = (BTreeMap::new(), None::<Instant>);
+    let (mut members, mut running_since) = (BTreeMap::new(), None::<Instant>);
     while members.len() < hosts as usize {
         ensure!(!should_stop(), "interrupted while waiting for Slurm");
-        let late = first.is_some_and(|first| first.elapsed() > STRAGGLERS);
+        if !members.is_empty() || srun.has_sent_program() {
+            running_since.get_or_insert_with(Instant::now);
+        }
+        let late = running_since.is_some_and(|since| since.elapsed() > STRAGGLERS);
         ensure!(!late, "only {} of {hosts} agents started in {STRAGGLERS:?}", members.len());
         match lines.recv_timeout(TICK) {
             Ok(Line::Output(line)) => {
                 let Some(agent) = Announcement::read(&line)? else { continue };
-                first.get_or_insert_with(Instant::now);
+                ensure!(agent.task < hosts, "srun started more than one agent on a host");
                 srun.step = Some(agent.step);
                 members.insert(agent.task, agent.member);
             }
             // The other agents would wait for ever.
             Ok(Line::Error(line)) if line.contains("error: ") && line.contains(": task") => {
-                bail!("an agent did not start: {}", without_prefix(&line))
+                let is_from_host = |said: &String| !said.is_empty() && !said.starts_with("srun:");
+                let cause = srun.said().into_iter().rfind(is_from_host);
+                let cause = cause.map_or(String::new(), |cause| format!("; {cause}"));
+                bail!("an agent did not start: {}{cause}", without_prefix(&line))
             }
             // srun's remark on `--cpu-bind=none`, which asks for just that.
             Ok(Line::Error(line)) if line.ends_with("lacks support for cpu binding") => {}

@@ -9,15 +9,18 @@
 mod agent;
 mod cluster;
 mod door;
+mod grant;
 mod handshake;
 mod link;
 mod member;
+mod request;
 mod srun;
 #[cfg(test)]
 mod tests;
 
 pub use agent::Agent;
 pub use cluster::Cluster;
+pub use grant::Grant;
 pub use link::{Link, LinkReader, LinkWriter};
 pub use member::Member;
 

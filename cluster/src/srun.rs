@@ -1,11 +1,11 @@
-//! The one `srun` that runs all agents: its options, what it says, and its end.
+//! The one `srun` that runs all agents: its start, what it says, and its end.
 
+use crate::request::{HIDDEN_VARIABLES, Request};
 use anyhow::{Context, anyhow};
 use rustix::process::{Pid, Signal};
 use snow::params::HashChoice;
 use snow::resolvers::{CryptoResolver, DefaultResolver};
 use std::collections::VecDeque;
-
 use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
@@ -18,14 +18,33 @@ use std::time::{Duration, Instant};
 /// standard input, into a file that has already lost its name. So no copy stays, however the job ends,
 /// which `srun --bcast` cannot promise. Slurm does not protect that stream, hence the hash.
 const RECEIVE_AND_RUN: &str = r#"set -e
-file=$(mktemp 2>/dev/null || mktemp -p /tmp)
-exec 3>"$file" 4<"$file"
-chmod 700 "$file"
-rm "$file"
-head -c "$1" >&3
+say() { echo "$SLURMD_NODENAME: $*" >&2; }
+open_in() {
+    folder=$1
+    why="no file can be made in $folder"
+    file=$(mktemp -p "$folder" 2>/dev/null) || return 1
+    exec 3>"$file" 4<"$file"
+    chmod 700 "$file"
+    rm "$file"
+    why="no program may run from $folder, which is mounted noexec"
+    [ -x /proc/self/fd/4 ]
+}
+if ! open_in "${TMPDIR:-/tmp}"; then
+    first=$why
+    if ! open_in /tmp; then
+        [ "$first" = "$why" ] || why="$first, and $why"
+        say "$why; set TMPDIR to a folder from which programs may run"
+        exit 1
+    fi
+    say "TMPDIR: $first, so the agent runs from /tmp"
+fi
+if ! head -c "$1" >&3; then
+    say "the sbr program does not fit into $folder; set TMPDIR to a folder with room"
+    exit 1
+fi
 exec 3>&-
 if [ "$(b2sum </proc/self/fd/4)" != "$2  -" ]; then
-    echo "the sbr program did not arrive intact" >&2
+    say "the sbr program did not arrive intact"
     exit 1
 fi
 shift 2
@@ -52,6 +71,7 @@ pub(crate) struct Srun {
     said: Arc<Mutex<VecDeque<String>>>,
     /// Slurm's job and step, once an agent has named them.
     pub(crate) step: Option<(u32, u32)>,
+    is_in_allocation: bool,
 }
 
 fn b2sum(bytes: &[u8]) -> anyhow::Result<String> {
@@ -60,30 +80,6 @@ fn b2sum(bytes: &[u8]) -> anyhow::Result<String> {
     hasher.input(bytes);
     hasher.result(&mut hash);
     Ok(hex::encode(hash))
-}
-
-fn is_in_allocation() -> bool {
-    ["SLURM_JOB_ID", "SLURM_JOBID"].iter().any(|name| std::env::var_os(name).is_some())
-}
-
-/// The user's options come after those that they may override, and before those that sbr relies on.
-fn options(hosts: u32, user: &[String], in_allocation: bool) -> Vec<String> {
-    let sizes_itself = |option: &String| {
-        ["-c", "--cpus-per-task", "-s", "--oversubscribe"].iter().any(|it| option.starts_with(it))
-    };
-    let mut options = vec!["--job-name=sbr", "--cpu-bind=none", "--mpi=none"];
-    if in_allocation {
-        // sbr itself may be a step that holds these cores.
-        options.push("--overlap");
-    } else if !user.iter().any(sizes_itself) {
-        options.push("--exclusive");
-    }
-    options.extend(user.iter().map(String::as_str));
-    // One host's end must leave the others running, until their logs are home.
-    options.extend(["--kill-on-bad-exit=0", "--no-kill", "--wait=0"]);
-    options.extend(["--input=all", "--ntasks-per-node=1"]);
-    let counts = [format!("--nodes={hosts}"), format!("--ntasks={hosts}")];
-    options.into_iter().map(String::from).chain(counts).collect()
 }
 
 /// A shell that leads srun's process group, and ends srun if sbr is killed. It also keeps Ctrl-C from
@@ -135,18 +131,16 @@ fn lock(said: &Mutex<VecDeque<String>>) -> MutexGuard<'_, VecDeque<String>> {
 impl Srun {
     /// Runs this very program with `arguments` on each host.
     pub(crate) fn start(
-        hosts: u32,
-        user_options: &[String],
+        request: &Request,
         arguments: &[&str],
     ) -> anyhow::Result<(Self, Receiver<Line>)> {
         let program = std::fs::read("/proc/self/exe");
         let program = program.context("cannot read the sbr program, to send it to the hosts")?;
         let mut command = Command::new("srun");
-        command.args(options(hosts, user_options, is_in_allocation()));
+        command.args(request.options());
         command.args(["/bin/sh", "-c", RECEIVE_AND_RUN, "sbr"]);
         command.args([program.len().to_string(), b2sum(&program)?]).args(arguments);
-        // These would send the announcements elsewhere, or the program through a terminal.
-        for variable in ["SLURM_STDOUTMODE", "SLURM_STDERRMODE", "SLURM_UNBUFFEREDIO"] {
+        for variable in HIDDEN_VARIABLES {
             command.env_remove(variable);
         }
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
@@ -160,8 +154,14 @@ impl Srun {
             _ => anyhow!("cannot start srun: {error}"),
         })?;
         let pipes = (child.stdin.take(), child.stdout.take(), child.stderr.take());
-        let mut srun =
-            Self { child, _keeper: keeper, feeder: None, said: Arc::default(), step: None };
+        let mut srun = Self {
+            child,
+            _keeper: keeper,
+            feeder: None,
+            said: Arc::default(),
+            step: None,
+            is_in_allocation: request.is_in_allocation(),
+        };
         let (Some(mut input), Some(output), Some(errors)) = pipes else {
             unreachable!("all three are piped")
         };
@@ -181,6 +181,11 @@ impl Srun {
             Line::Error(line)
         })?;
         Ok((srun, lines))
+    }
+
+    /// Whether srun has taken the whole program, which it does only once the job runs.
+    pub(crate) fn has_sent_program(&self) -> bool {
+        self.feeder.as_ref().is_some_and(JoinHandle::is_finished)
     }
 
     pub(crate) fn said(&self) -> Vec<String> {
@@ -212,7 +217,8 @@ impl Drop for Srun {
         }
         // srun waits for a host that does not answer. An allocation that was there before stays.
         if let Some((job, step)) = self.step {
-            let ours = if is_in_allocation() { format!("{job}.{step}") } else { job.to_string() };
+            let ours =
+                if self.is_in_allocation { format!("{job}.{step}") } else { job.to_string() };
             let mut cancel = Command::new("scancel");
             let _ = cancel.arg(ours).stdin(Stdio::null()).output();
         } else if (0..10).any(|_| self.wait_a_while().is_some()) {

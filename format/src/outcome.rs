@@ -78,8 +78,11 @@ pub struct HostReport {
     pub clock_offset_us: i64,
     /// The most by which a time in its logs can still be wrong, drift included.
     pub clock_error_us: u64,
-    /// How many frames its switch handled.
-    pub frames: u64,
+    /// How many frames its switch handled. It is unknown if the host was lost before it could say.
+    pub frames: Option<u64>,
+    /// The cores and the memory that it gave the job. Releases before 0.1.2 did not record them.
+    pub cores: Option<u32>,
+    pub memory_mib: Option<u64>,
 }
 
 /// For each delivery that a `read` found, the time in which it may have happened: from the node's

@@ -64,7 +64,7 @@ fn times_may_disagree_by_the_error_of_two_hosts_clocks_and_no_more() {
         run.logs[1][0]["t_us"] = json!(800);
         run.outcome["hosts"] = json!([
             {"name": "ann", "nodes": [0, 2], "clock_error_us": error_us, "frames": 12},
-            {"name": "\u{1b}bob", "nodes": [1, 3], "clock_error_us": error_us, "frames": 9},
+            {"name": "\u{1b}bob", "nodes": [1, 3], "clock_error_us": error_us, "frames": null, "cores": 8, "memory_mib": 900},
         ]);
         run.check()
     };
@@ -75,4 +75,5 @@ fn times_may_disagree_by_the_error_of_two_hosts_clocks_and_no_more() {
     let text = summary.to_string();
     assert!(text.contains("a latency is within 0.20 ms") && !text.contains('\u{1b}'), "{text}");
     assert!(text.contains("ann ran nodes 0") && text.contains("handled 12 frames"), "{text}");
+    assert!(text.contains("on 8 cores with 900 MiB; its switch ended before"), "{text}");
 }

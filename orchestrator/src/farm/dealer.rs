@@ -3,9 +3,10 @@
 //! Batches are dealt in order, in chunks, and one chunk keeps one core busy. The next batch starts as
 //! soon as a core is free, so batches of few trials run side by side.
 
-use super::messages::{Batch, Capacity, Order, Played};
+use super::messages::{Batch, Order, Played};
 use anyhow::{Result, ensure};
 use sbr_analysis::TrialSums;
+use sbr_cluster::Grant;
 use std::collections::VecDeque;
 use std::time::Duration;
 
@@ -13,7 +14,7 @@ use std::time::Duration;
 const CHUNK: Duration = Duration::from_millis(200);
 
 struct Host {
-    capacity: Capacity,
+    grant: Grant,
     /// The batch and the memory of each chunk that it is playing.
     playing: Vec<(usize, u64)>,
     /// The batch of its last [`Order::Begin`].
@@ -23,7 +24,7 @@ struct Host {
 impl Host {
     fn has_room(&self, memory: u64) -> bool {
         let used: u64 = self.playing.iter().map(|(_, memory)| memory).sum();
-        self.playing.len() < self.capacity.cores as usize && memory <= self.capacity.memory - used
+        self.playing.len() < self.grant.cores as usize && memory <= self.grant.memory - used
     }
 }
 
@@ -53,31 +54,38 @@ impl Open {
 
 pub(super) struct Dealer {
     hosts: Vec<Host>,
+    way_to_more_memory: &'static str,
     open: VecDeque<Open>,
     /// How many trials of all batches have been played.
     pub(super) played: u64,
 }
 
 impl Dealer {
-    pub(super) fn new(capacities: &[Capacity]) -> Self {
-        let host = |&capacity| Host { capacity, playing: Vec::new(), begun: None };
-        Self { hosts: capacities.iter().map(host).collect(), open: VecDeque::new(), played: 0 }
+    pub(super) fn new(grants: &[Grant], way_to_more_memory: &'static str) -> Self {
+        let host = |&grant| Host { grant, playing: Vec::new(), begun: None };
+        Self {
+            hosts: grants.iter().map(host).collect(),
+            way_to_more_memory,
+            open: VecDeque::new(),
+            played: 0,
+        }
     }
 
     pub(super) fn cores(&self) -> u32 {
-        self.hosts.iter().map(|host| host.capacity.cores).sum()
+        self.hosts.iter().map(|host| host.grant.cores).sum()
     }
 
     /// Refuses a batch of which no host can hold one trial.
     pub(super) fn add(&mut self, batch: Batch, count: u32) -> Result<()> {
         let memory = sbr_sim::memory_needed(&batch.scenario);
-        let most = self.hosts.iter().map(|host| host.capacity.memory).max().unwrap_or(0);
+        let most = self.hosts.iter().map(|host| host.grant.memory).max().unwrap_or(0);
         ensure!(
             memory <= most,
-            "a trial needs about {} MiB of memory, and no host has more than {} MiB; ask Slurm for \
-             more, as with --srun-arg=--mem=0, or lower --nodes",
+            "a trial needs about {} MiB of memory, and no host gave more than {} MiB; {}, or \
+             lower --nodes",
             memory >> 20,
-            most >> 20
+            most >> 20,
+            self.way_to_more_memory
         );
         let (took, sums) = Default::default();
         self.open.push_back(Open { batch, memory, count, dealt: 0, played: 0, took, sums });
@@ -153,17 +161,17 @@ mod tests {
     fn batches_of_one_trial_fill_every_core_that_memory_allows() {
         let one_trial = sbr_sim::memory_needed(&batch(0).scenario);
         let hosts = [(3, u64::MAX), (8, 2 * one_trial), (8, one_trial - 1)];
-        let hosts = hosts.map(|(cores, memory)| Capacity { cores, memory });
-        let mut dealer = Dealer::new(&hosts);
+        let hosts = hosts.map(|(cores, memory)| Grant { cores, memory });
+        let mut dealer = Dealer::new(&hosts, "");
         (0..9).for_each(|id| dealer.add(batch(id), 1).unwrap());
         assert_eq!(Vec::from_iter(chunks(&mut dealer).iter().map(|it| it.0)), [0, 1, 0, 1, 0]);
-        let refusal = Dealer::new(&hosts[2..]).add(batch(0), 1).unwrap_err();
-        assert!(refusal.to_string().contains("no host has more than"));
+        let refusal = Dealer::new(&hosts[2..], "ask for more").add(batch(0), 1).unwrap_err();
+        assert!(refusal.to_string().ends_with("MiB; ask for more, or lower --nodes"));
     }
 
     #[test]
     fn each_trial_is_dealt_once_in_few_chunks() {
-        let mut dealer = Dealer::new(&[Capacity { cores: 2, memory: u64::MAX }; 2]);
+        let mut dealer = Dealer::new(&[Grant { cores: 2, memory: u64::MAX }; 2], "");
         dealer.add(batch(7), 100_000).unwrap();
         let mut dealt = Vec::new();
         while dealer.poll_finished().is_none() {

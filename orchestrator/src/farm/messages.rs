@@ -6,13 +6,6 @@ use serde::{Deserialize, Serialize};
 use std::ops::Range;
 use std::time::Duration;
 
-/// An agent's first message: what Slurm has given it.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Capacity {
-    pub(super) cores: u32,
-    pub(super) memory: u64,
-}
-
 /// What all trials of one experiment have in common.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Batch {

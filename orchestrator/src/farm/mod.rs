@@ -74,12 +74,10 @@ impl Farm {
             Err(_) if stop.is_asked() => return Ok(None),
             started => started?,
         };
-        let mut capacities = Vec::new();
         for (host, link) in links.iter_mut().enumerate() {
-            let capacity = link.send_value(&Job::Trials).and_then(|()| link.receive_value());
-            capacities.push(capacity.map_err(|_| anyhow!(cluster.explain_loss(host)))?);
+            link.send_value(&Job::Trials).map_err(|_| anyhow!(cluster.explain_loss(host)))?;
         }
-        let dealer = Dealer::new(&capacities);
+        let dealer = Dealer::new(cluster.grants(), cluster.way_to_more_memory());
         console::note(format_args!("playing trials on {} cores", dealer.cores()));
         let (readers, links): (Vec<_>, _) = links.into_iter().map(|link| link.split()).unzip();
         let state = Mutex::new(State { dealer, links, lost: None });

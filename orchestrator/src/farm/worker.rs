@@ -1,6 +1,6 @@
 //! An agent's side of a farm: a thread for each core, which plays the chunks that it is dealt.
 
-use super::messages::{Batch, Capacity, Order, Played};
+use super::messages::{Batch, Order, Played};
 use crate::run::preflight;
 use crate::sys;
 use anyhow::{Context, Result};
@@ -43,9 +43,8 @@ impl Work {
 }
 
 /// Returns when the link closes. The process then ends, and with it the trials under way.
-pub(crate) fn serve(mut link: Link) -> Result<()> {
-    let cores = sys::cores().max(1);
-    link.send_value(&Capacity { cores, memory: sys::available_memory().unwrap_or(u64::MAX) })?;
+pub(crate) fn serve(link: Link) -> Result<()> {
+    let cores = sys::cores();
     let (mut orders, results) = link.split();
     let (chunks, waiting) = mpsc::sync_channel::<(Arc<Work>, Range<u32>)>(cores as usize);
     let shared = Arc::new((Mutex::new(waiting), Mutex::new(results)));

@@ -76,7 +76,7 @@ impl LiveRun<'_> {
         self.outcome.hosts.resize_with(self.hosts.len(), Default::default);
         self.host_of(switch)
             .into_iter()
-            .for_each(|host| self.outcome.hosts[host as usize].frames = frames);
+            .for_each(|host| self.outcome.hosts[host as usize].frames = Some(frames));
     }
 
     pub(super) fn wall_time(&self) -> Moment {

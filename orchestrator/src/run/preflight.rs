@@ -4,6 +4,7 @@ use super::{fabric, link_keys};
 use crate::sys;
 use anyhow::{Context, ensure};
 use rustix::process::{Resource, Rlimit, geteuid, getrlimit, setrlimit};
+use sbr_cluster::Cluster;
 use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
 use sbr_settings::{Experiment, Net};
 use sbr_wire::MAX_PROCESSES;
@@ -27,7 +28,7 @@ pub(crate) fn check(experiment: &Experiment) -> anyhow::Result<()> {
     check_size(experiment.scenario.config.nodes())?;
     check_adversary_keys(experiment)?;
     if experiment.hosts.is_some() {
-        // Each agent checks its own host.
+        // The hosts are checked once Slurm has given them.
         return Ok(());
     }
     if experiment.scenario.program.is_some() {
@@ -83,17 +84,37 @@ pub(super) fn needs_of_host(experiment: &Experiment, nodes: u32) -> HostNeeds {
     HostNeeds { files, processes: nodes, memory }
 }
 
-/// Each has three pipes, and a guardian with one. A program's memory is unknown.
+/// Each program has three pipes, and a shell that watches over it through a fourth. Its memory is unknown.
 fn needs_of_programs(programs: u64) -> HostNeeds {
     HostNeeds { files: 4 * programs, processes: 2 * programs, memory: 0 }
 }
 
-pub(super) fn check_host(
-    HostNeeds { files, processes, memory: needed }: HostNeeds,
-) -> anyhow::Result<()> {
+/// Refuses a run whose share of nodes does not fit into the memory that some host gave.
+pub(super) fn check_grants(needs: HostNeeds, cluster: &Cluster) -> anyhow::Result<()> {
+    for (member, grant) in cluster.members().iter().zip(cluster.grants()) {
+        ensure!(
+            needs.memory <= grant.memory,
+            "the run needs about {} MiB of memory on each host, and {} gave {} MiB; {}, raise \
+             --hosts, or lower --nodes, --payload or --broadcasts",
+            needs.memory >> 20,
+            member.name,
+            grant.memory >> 20,
+            cluster.way_to_more_memory()
+        );
+    }
+    Ok(())
+}
+
+/// Checks the limits on open files and on processes.
+pub(super) fn check_limits(HostNeeds { files, processes, .. }: HostNeeds) -> anyhow::Result<()> {
     raise(Resource::Nofile, files + SPARE, "open files", "ulimit -Hn")?;
     // The tuner and the checker work on a thread for each core.
-    check_threads(processes + OTHER_THREADS + u64::from(sys::cores()))?;
+    check_threads(processes + OTHER_THREADS + u64::from(sys::cores()))
+}
+
+fn check_host(needs: HostNeeds) -> anyhow::Result<()> {
+    check_limits(needs)?;
+    let needed = needs.memory;
     if let Some(available) = sys::available_memory() {
         ensure!(
             needed <= available,

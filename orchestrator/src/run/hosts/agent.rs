@@ -70,12 +70,11 @@ async fn work(
     uplink: &Uplink,
 ) -> anyhow::Result<()> {
     let Assignment { place, members, nodes, needs, public_keys } = assignment;
-    preflight::check_host(needs)?;
+    preflight::check_limits(needs)?;
     let peers = agent.link_peers(place.host as usize, &members)?;
-    let scratch = tempfile::Builder::new()
-        .prefix("sbr-")
-        .tempdir()
-        .context("cannot make a scratch folder; set TMPDIR")?;
+    let scratch = tempfile::Builder::new().prefix("sbr-").tempdir().with_context(|| {
+        format!("cannot make a scratch folder in {}; set TMPDIR", std::env::temp_dir().display())
+    })?;
     let folder = Folder::new(scratch.path());
     std::fs::create_dir(folder.nodes())?;
     let _public_keys = sbr_testbed::PublicKeyFile::write(&folder, &public_keys)?;

@@ -10,7 +10,7 @@ use anyhow::{Context, anyhow, bail};
 use rustix::process::Signal;
 use sbr_chaos::Place;
 use sbr_cluster::{Cluster, Link, LinkReader};
-use sbr_format::{Folder, HostReport, Outcome};
+use sbr_format::{Folder, HostReport, Outcome, Unit};
 use sbr_protocol::NodeId;
 use sbr_settings::Experiment;
 use sbr_testbed::channel::decode;
@@ -54,13 +54,11 @@ impl Agents {
         )?;
         let (members, nodes) = (cluster.members().to_vec(), experiment.scenario.config.nodes());
         let public_keys = bytes::Bytes::from(node_setup::public_keys(&experiment.scenario));
+        let needs = preflight::needs_of_host(experiment, nodes.div_ceil(count));
+        preflight::check_grants(needs, &cluster)?;
         for (host, link) in (0..).zip(&mut links) {
-            let (place, needs) = (
-                Place { host, hosts: count },
-                preflight::needs_of_host(experiment, nodes.div_ceil(count)),
-            );
             let assignment = Assignment {
-                place,
+                place: Place { host, hosts: count },
                 members: members.clone(),
                 nodes,
                 needs,
@@ -179,6 +177,14 @@ impl Launcher for Agents {
             report.nodes = Place { host, hosts }.nodes(self.nodes).collect();
             (report.clock_offset_us, report.clock_error_us) =
                 (agent.offset.ahead, agent.offset.error);
+            let grant = self.cluster.grants()[host as usize];
+            (report.cores, report.memory_mib) = (Some(grant.cores), grant.memory_mib());
+        }
+        // A switch gives its counts as it stops. Without those of one switch, no sum is known.
+        if outcome.hosts.iter().any(|report| report.frames.is_none()) {
+            let faults = outcome.faults.iter_mut().flatten();
+            let on_frames = faults.filter(|fault| fault.started && fault.unit == Unit::Frames);
+            on_frames.for_each(|fault| fault.count = None);
         }
         lost.map_or(Ok(()), |host| Err(anyhow!(self.explain_loss(host))))
     }

@@ -1,7 +1,7 @@
 //! However a job ends, the verdict is honest. `on_cluster` checks that nothing is left.
 
 use super::{ENDLESS_TRIALS, agent_on, assert_nothing_is_left, on_cluster, shell};
-use crate::harness::{LONG, Running, Sandbox, eventually};
+use crate::harness::{LONG, Results, Running, SBR, Sandbox, eventually};
 use rustix::process::Signal;
 use std::fs;
 
@@ -33,6 +33,8 @@ fn a_lost_host_is_named_and_the_others_logs_are_whole() {
         agent_on(2).signal(Signal::KILL);
         run.finish(3);
         assert_inconclusive(&sandbox, &["lost host2"]);
+        let hosts = sandbox.results("out").summary()["hosts"].clone();
+        assert!(hosts[0]["frames"].as_u64() > Some(0) && hosts[1]["frames"].is_null(), "{hosts}");
         for node in [0, 2, 4] {
             assert_eq!(sandbox.results("out").events(node, "stop").len(), 1, "node {node}");
         }
@@ -85,6 +87,27 @@ fn scancel_ctrl_c_and_sigkill_each_end_a_run() {
         assert_nothing_is_left(2);
 
         delivering(&Sandbox::new()).signal_group(Signal::KILL);
+    });
+}
+
+#[test]
+#[ignore = "needs root and Slurm"]
+fn scancel_of_a_batch_job_reports_no_count_that_it_does_not_know() {
+    on_cluster(2, || {
+        let sandbox = Sandbox::new();
+        // The hosts do not see the sandbox.
+        let out = shell("echo \"$SLURM_CLUSTER_DIR\"/out");
+        let run = format!("'{SBR}' run -n 6 -f 0 {LONG} --fault 'delay 1ms' --hosts 2 --out {out}");
+        fs::write(sandbox.path("job"), format!("#!/bin/sh\nexec {run}\n")).unwrap();
+        shell(&format!("sbatch -N2 -D / -o /dev/null '{}'", sandbox.path("job").display()));
+        let log = || fs::read_to_string(format!("{out}/nodes/0001.jsonl")).ok();
+        eventually(|| log().filter(|log| log.contains("\"deliver\"")));
+        shell("scancel 1");
+        eventually(|| shell("squeue --noheader").is_empty().then_some(()));
+        let summary = Results(out.into()).summary();
+        assert_eq!(summary["verdict"], "inconclusive");
+        let frames = summary["hosts"].as_array().unwrap().iter().map(|host| &host["frames"]);
+        assert!(frames.chain([&summary["faults"][0]["count"]]).all(|it| it != 0), "{summary:#}");
     });
 }
 
