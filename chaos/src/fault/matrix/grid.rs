@@ -58,10 +58,9 @@ pub(super) fn put_names_first(rows: &mut [Row]) {
 pub(super) fn diagnose(rows: &[Row]) -> String {
     let rows: Vec<_> = rows.iter().filter(|row| !row.is_comment()).collect();
     match rows.iter().position(|row| row.numbers() > 0) {
-        Some(at) if cell::number(&rows[at].cells[0]).is_some() => rows[at].error(
-            "without the regions' names, a table must have only numbers, and as many rows as \
-                 columns; else its first row and its first column must name the regions",
-        ),
+        Some(at) if cell::number(&rows[at].cells[0]).is_some() => {
+            rows[at].error("the first row and the first column must name the regions")
+        }
         Some(at) => rows[at].error(format!(
             "no header above this row has a column {}; rows and columns need the same region names",
             shown(&rows[at].cells[0])

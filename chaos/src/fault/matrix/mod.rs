@@ -33,13 +33,13 @@ pub(super) struct Matrix {
 impl Matrix {
     /// The matrix in `text`, and remarks on how it was read.
     pub(super) fn parse(text: &str) -> Result<(Self, Vec<String>), String> {
-        // The complaint comes from the separator that yields the most numbers.
+        // The complaint comes from the separator that yields the most numbers, or else whole rows of them.
         let mut complaints = Vec::new();
         for separator in rows::separators(text) {
             let mut rows = match rows::split(text, separator) {
                 Ok(rows) => rows,
                 Err(why) => {
-                    complaints.push((usize::MAX, why));
+                    complaints.push((usize::MAX, false, why));
                     continue;
                 }
             };
@@ -55,9 +55,10 @@ impl Matrix {
             if let Some(square) = square {
                 return Self::complete(&square.read()?, separator);
             }
-            complaints.push((rows.iter().map(Row::numbers).sum(), grid::diagnose(&rows)));
+            let (numbers, why) = (rows.iter().map(Row::numbers).sum(), square::diagnose(&rows));
+            complaints.push((numbers, why.is_some(), why.unwrap_or_else(|| grid::diagnose(&rows))));
         }
-        Err(complaints.into_iter().max().unwrap_or_default().1)
+        Err(complaints.into_iter().max().unwrap_or_default().2)
     }
 
     /// An empty cell takes the value of the other direction, or 0 on the diagonal.

@@ -13,14 +13,41 @@ pub(super) struct Square<'a> {
     lines: Vec<(usize, Vec<&'a str>)>,
 }
 
-/// The cells of a row that has nothing but numbers and blanks. Spaces may separate them, as they do
-/// in numpy's files.
-fn values(row: &Row) -> Option<Vec<&str>> {
-    let cells = match &row.cells[..] {
+/// Spaces may separate the cells, as they do in numpy's files.
+fn cells(row: &Row) -> Vec<&str> {
+    match &row.cells[..] {
         [only] if number(only).is_none() => Vec::from_iter(only.split(' ')),
         cells => Vec::from_iter(cells.iter().map(String::as_str)),
-    };
-    cells.iter().all(|text| is_blank(text) || number(text).is_some()).then_some(cells)
+    }
+}
+
+fn is_value(text: &str) -> bool {
+    is_blank(text) || number(text).is_some()
+}
+
+/// The cells of a row that has nothing but numbers and blanks.
+fn values(row: &Row) -> Option<Vec<&str>> {
+    Some(cells(row)).filter(|cells| cells.iter().all(|text| is_value(text)))
+}
+
+/// The first cell that is no value, in a row that has mostly values and so is no title or note.
+fn stray_cell(row: &Row) -> Option<&str> {
+    let (values, strays): (Vec<_>, Vec<_>) = cells(row).into_iter().partition(|it| is_value(it));
+    strays.first().copied().filter(|_| values.len() > strays.len() && !row.is_comment())
+}
+
+/// Why a table that has a row of nothing but numbers is no square.
+pub(super) fn diagnose(rows: &[Row]) -> Option<String> {
+    let first = rows.iter().find(|row| values(row).is_some_and(|cells| cells.len() > 1))?;
+    Some(match rows.iter().find_map(|row| Some((row, stray_cell(row)?))) {
+        Some((row, text)) => {
+            row.error(format!("{} is not a number of ms, such as 80 or 1234.5", shown(text)))
+        }
+        None => first.error(format!(
+            "a table without names must have as many rows as columns, and no short row; or else \
+             {NAME_THEM}"
+        )),
+    })
 }
 
 /// Whether these are 0, 1, 2, … or 1, 2, 3, …, as when regions are numbered.
@@ -42,7 +69,8 @@ impl<'a> Square<'a> {
         let is_lower = lines.iter().enumerate().all(|(own, (_, cells))| cells.len() == own + 1);
         let between = &rows[lines.first()?.0..lines.last()?.0];
         let is_unbroken = between.iter().all(|row| row.is_comment() || values(row).is_some());
-        (size > 1 && is_unbroken && (is_lower || lines.iter().all(is_full)))
+        let is_all = rows[lines.last()?.0..].iter().all(|row| stray_cell(row).is_none());
+        (size > 1 && is_all && is_unbroken && (is_lower || lines.iter().all(is_full)))
             .then_some(Self { rows, lines })
     }
 
