@@ -23,7 +23,7 @@ pub struct TrialResults {
     pub messages_per_node: Option<f64>,
     /// The same for its bytes.
     pub bytes_per_node: Option<f64>,
-    /// The mean over trials of the most bytes that any correct node sent per broadcast.
+    /// The mean over trials of the highest mean, in bytes per broadcast, that one correct node sent.
     pub busiest_bytes_sent: Option<f64>,
     /// The same for the bytes received.
     pub busiest_bytes_received: Option<f64>,
