@@ -4,10 +4,10 @@ use sbr_format::text::{printable, shortened};
 use sbr_protocol::NodeId;
 
 /// How much of a line a message quotes.
-const QUOTED: usize = 200;
+pub(crate) const QUOTED: usize = 200;
 
 /// A program has crashed, hung or broken the rules of the line protocol. It prints as a message that
-/// names the node, the line at fault and the end of the node's standard error.
+/// names the node, the line at fault and the gist of the node's standard error.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize, thiserror::Error)]
 #[error("{message}")]
 pub struct Failure {

@@ -5,7 +5,7 @@ use crate::failure::{Failure, quoted};
 use crate::greeting::{Greetings, INIT, TOPOLOGY};
 use crate::line::{self, Answer, Output, Reply};
 use crate::stderr::Stderr;
-use crate::transcript::Transcript;
+use crate::transcript::{Replay, Transcript};
 use sbr_format::Offers;
 use sbr_protocol::NodeId;
 use sbr_scenario::Program;
@@ -61,6 +61,8 @@ pub struct Instance {
     pub(crate) waited: Duration,
     pub(crate) is_paused: bool,
     pub(crate) transcript: Option<Transcript>,
+    /// Set if it only repeats another's transcript. Its output then has no other effect.
+    pub(crate) replay: Option<Replay>,
 }
 
 impl Instance {
@@ -114,6 +116,7 @@ impl Instance {
             waited: Duration::ZERO,
             is_paused: false,
             transcript: None,
+            replay: None,
         })
     }
 
@@ -300,6 +303,9 @@ impl Instance {
         if let (Some(transcript), Some(cause)) = (&mut self.transcript, self.unfinished.front()) {
             transcript.add(cause, line, output == Output::Done);
         }
+        if let Some(replay) = &mut self.replay {
+            replay.compare(line, output == Output::Done);
+        }
         match output {
             Output::Done | Output::Timer { .. } if !self.offers.done => {
                 return Err("needs the offer \"done\", which is not in its `init_ok`".into());
@@ -327,6 +333,7 @@ impl Instance {
                 (self.stage, self.released) = (Stage::Ready, self.input.len());
                 self.note_progress();
             }
+            _ if self.replay.is_some() => {}
             output => {
                 self.output_bytes += output.size();
                 self.outputs.push(output);

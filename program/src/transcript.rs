@@ -1,23 +1,39 @@
 //! Finds out whether a program is deterministic: a new process gets the same lines, and must write
 //! the same.
 
-use crate::failure::quoted;
+use crate::failure::{QUOTED, quoted};
 use crate::{Failure, Greetings, Instance, finish_inputs};
+use sbr_protocol::Digest;
 use sbr_scenario::Program;
+use std::collections::VecDeque;
 
 /// So many nodes are checked, each for so many bytes of lines.
 pub(crate) const NODES: usize = 64;
 pub(crate) const ROOM: usize = 1 << 20;
 
-/// What the new processes may write before they count as flooding.
-const MOST_BYTES: usize = 1 << 30;
+/// A line of input, and the lines of output that it caused, without the `done`.
+struct Exchange {
+    input: Vec<u8>,
+    outputs: Vec<Written>,
+}
+
+/// Enough of a line of output to compare and to quote it. An answer to `read` can be very long.
+struct Written {
+    digest: Digest,
+    start: Box<[u8]>,
+}
+
+impl Written {
+    fn new(line: &[u8]) -> Self {
+        Self { digest: Digest::of(line), start: line[..line.len().min(2 * QUOTED)].into() }
+    }
+}
 
 /// What a program that offers `done` has read and written, from its `init` on.
 pub(crate) struct Transcript {
-    /// Each line of input, with the lines that it caused.
-    exchanges: Vec<(Vec<u8>, Vec<Vec<u8>>)>,
+    exchanges: Vec<Exchange>,
     /// The lines that the input in hand has caused so far.
-    open: Vec<Vec<u8>>,
+    open: Vec<Written>,
     /// How many more bytes are recorded. A long run is checked only so far.
     room: usize,
 }
@@ -28,13 +44,51 @@ impl Transcript {
     }
 
     pub(crate) fn add(&mut self, cause: &[u8], line: &[u8], is_done: bool) {
-        let size = if is_done { cause.len() } else { line.len() } + 2 * size_of::<Vec<u8>>();
+        let size = if is_done { cause.len() } else { line.len() } + size_of::<Exchange>();
         // `init` and `topology` are always kept, since a process is not idle without them.
         self.room = self.room.saturating_sub(if self.exchanges.len() < 2 { 0 } else { size });
-        match is_done {
-            _ if self.room == 0 => {}
-            true => self.exchanges.push((cause.into(), std::mem::take(&mut self.open))),
-            false => self.open.push(line.into()),
+        if self.room == 0 {
+            return;
+        }
+        if is_done {
+            let outputs = Vec::from_iter(self.open.drain(..));
+            self.exchanges.push(Exchange { input: cause.into(), outputs });
+        } else {
+            self.open.push(Written::new(line));
+        }
+    }
+}
+
+/// Compares a new process's lines with a transcript as they come, and keeps none of them.
+pub(crate) struct Replay {
+    /// The exchanges that it has not finished.
+    expected: VecDeque<Exchange>,
+    /// How many lines of the first of them it has written.
+    written: usize,
+    difference: Option<Difference>,
+}
+
+/// The first input that two processes answered differently, and what each wrote, in quotes.
+struct Difference {
+    input: Vec<u8>,
+    answers: [String; 2],
+}
+
+impl Replay {
+    pub(crate) fn compare(&mut self, line: &[u8], is_done: bool) {
+        let Some(exchange) = self.expected.front().filter(|_| self.difference.is_none()) else {
+            return;
+        };
+        let (first, second) = (exchange.outputs.get(self.written), (!is_done).then_some(line));
+        if first.map(|first| first.digest) != second.map(Digest::of) {
+            let answers = [first.map(|first| &*first.start), second]
+                .map(|line| line.map_or("nothing more".into(), quoted));
+            self.difference = Some(Difference { input: exchange.input.clone(), answers });
+        } else if is_done {
+            self.expected.pop_front();
+            self.written = 0;
+        } else {
+            self.written += 1;
         }
     }
 }
@@ -47,38 +101,62 @@ pub(crate) fn check(
     should_stop: &dyn Fn() -> bool,
 ) -> Result<(), Failure> {
     let mut repeats = Vec::new();
-    for original in originals.iter() {
+    for original in originals.iter_mut() {
+        let exchanges = original.transcript.take().map_or(Vec::new(), |it| it.exchanges);
         let mut repeat = Instance::spawn(program, original.node)?;
         repeat.join(greetings, original.node);
-        repeat.transcript = Some(Transcript::new(usize::MAX));
-        let inputs = original.transcript.iter().flat_map(|transcript| &transcript.exchanges);
-        inputs.for_each(|(input, _)| repeat.send_whole(input.clone()));
+        exchanges.iter().for_each(|exchange| repeat.send_whole(exchange.input.clone()));
+        repeat.replay = Some(Replay { expected: exchanges.into(), written: 0, difference: None });
         repeat.write()?;
         repeats.push(repeat);
     }
-    finish_inputs(
-        repeats.iter_mut().filter(|repeat| !repeat.unfinished.is_empty()),
-        MOST_BYTES,
-        should_stop,
-    )?;
+    // Their input is bounded by the transcripts' room, and their output is not kept.
+    let busy = repeats.iter_mut().filter(|repeat| !repeat.unfinished.is_empty());
+    finish_inputs(busy, usize::MAX, should_stop)?;
     for (original, repeat) in originals.iter_mut().zip(repeats) {
-        let (Some(first), Some(second)) = (original.transcript.take(), repeat.transcript) else {
-            continue;
-        };
-        let mut pairs = first.exchanges.iter().zip(&second.exchanges);
-        if let Some(((input, first), (_, second))) = pairs.find(|(first, second)| first != second) {
-            let same =
-                first.iter().zip(second).take_while(|(first, second)| first == second).count();
-            let [first, second] = [first, second]
-                .map(|lines| lines.get(same).map_or("nothing more".into(), |line| quoted(line)));
+        if let Some(Difference { input, answers: [first, second] }) =
+            repeat.replay.and_then(|replay| replay.difference)
+        {
             let what = format!(
                 "is not deterministic, so its seed does not replay: one process wrote {first}, and a new \
                  one that had read the same lines wrote {second}. Take random choices from `seed`, read \
                  no clock, forget everything on `reset`, and sort a set before going through it. The \
                  input was"
             );
-            return Err(original.fail_at(what, input));
+            return Err(original.fail_at(what, &input));
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// What differs, if two processes answer one input with these lines.
+    fn difference(first: &[&str], second: &[&str]) -> Option<[String; 2]> {
+        let mut transcript = Transcript::new(ROOM);
+        first.iter().for_each(|line| transcript.add(b"input", line.as_bytes(), false));
+        transcript.add(b"input", b"done", true);
+        let mut replay =
+            Replay { expected: transcript.exchanges.into(), written: 0, difference: None };
+        second.iter().for_each(|line| replay.compare(line.as_bytes(), false));
+        replay.compare(b"done", true);
+        replay.difference.map(|difference| difference.answers)
+    }
+
+    #[test]
+    fn a_line_too_many_or_too_few_is_a_difference() {
+        assert_eq!(difference(&["a", "b"], &["a", "b"]), None);
+        assert_eq!(difference(&["a", "b"], &["a"]).unwrap(), ["`b`", "nothing more"]);
+        assert_eq!(difference(&["a"], &["a", "b", "c"]).unwrap(), ["nothing more", "`b`"]);
+    }
+
+    #[test]
+    fn a_long_line_is_compared_whole_though_only_its_start_is_kept() {
+        let [first, second] = ["a", "b"].map(|end| "x".repeat(100_000) + end);
+        assert!(Written::new(first.as_bytes()).start.len() < 1000);
+        assert_eq!(difference(&[&first], &[&first]), None);
+        assert!(difference(&[&first], &[&second]).is_some());
+    }
 }
