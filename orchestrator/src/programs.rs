@@ -6,8 +6,9 @@ use anyhow::ensure;
 use sbr_format::ClockKind;
 use sbr_format::Property;
 use sbr_format::text::shown;
-use sbr_scenario::{Program, Senders};
+use sbr_scenario::{Program, Scenario, Senders};
 use sbr_settings::Experiment;
+use std::time::Duration;
 
 /// Prints the experiment's command, if it has one, and starts it once to learn what it offers. Refuses
 /// an experiment that needs more.
@@ -25,6 +26,16 @@ pub(crate) fn command_and_place(program: &Program) -> String {
     format!("`{}`{place}", sbr_format::text::printable(&program.command))
 }
 
+/// What a run waits for, once the start of its program's processes has `taken` a while.
+pub(crate) fn word_on_slow_start(scenario: &Scenario, taken: Duration) -> Option<String> {
+    let program = scenario.program.as_ref().filter(|_| taken >= sbr_program::SLOW_START)?;
+    Some(format!(
+        "waiting for {} nodes to answer `init`, each for up to {} s (--start-timeout)",
+        scenario.config.nodes(),
+        program.start_timeout.as_secs_f64()
+    ))
+}
+
 /// As [`prepare`], for a caller that has printed the command.
 pub(crate) fn learn_offers(experiment: &mut Experiment, time: ClockKind) -> anyhow::Result<()> {
     let scenario = &mut experiment.scenario;
@@ -32,7 +43,7 @@ pub(crate) fn learn_offers(experiment: &mut Experiment, time: ClockKind) -> anyh
     if experiment.hosts.is_none() {
         preflight::check_programs(scenario, experiment.trials.is_some())?;
     }
-    let program = sbr_program::probe(scenario, program)?;
+    let program = sbr_program::probe(scenario, program, &console::note)?;
     if program.bare_init {
         console::note("it failed on an `init` with sbr's keys, so it gets only Maelstrom's");
     }

@@ -2,14 +2,18 @@
 
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 use sbr_scenario::Program;
-use std::io;
+use std::io::{self, PipeReader, PipeWriter};
+use std::os::fd::AsFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::process::{self, ChildStderr, ChildStdin, ChildStdout, Command, Stdio};
+use std::process::{self, ChildStderr, ChildStdout, Command, Stdio};
 
 /// The group's leader waits for the end of a pipe that only sbr holds, and then kills the group. The
 /// kernel closes that pipe however sbr ends, even by SIGKILL. A parent-death signal would miss the
 /// processes that the program has started.
 const GUARDIAN: &str = r#"trap "" HUP INT TERM; read _; kill -s KILL 0"#;
+
+/// Linux can shrink a pipe, and tells at its write end how much it holds. macOS can do neither.
+pub(crate) const IS_LINUX: bool = cfg!(target_os = "linux");
 
 /// A process group. Dropping it kills all its processes.
 struct Group {
@@ -38,7 +42,10 @@ impl Drop for Group {
 /// A running program and its pipes, none of which blocks.
 pub(crate) struct Child {
     group: Group,
-    pub(crate) stdin: ChildStdin,
+    pub(crate) stdin: PipeWriter,
+    /// The read end of `stdin`, where only that tells how much the pipe holds. While sbr keeps it, a
+    /// program that closes its input seems to hang.
+    stdin_reader: Option<PipeReader>,
     pub(crate) stdout: ChildStdout,
     /// `None` once the program has closed it.
     pub(crate) stderr: Option<ChildStderr>,
@@ -58,16 +65,17 @@ impl Child {
         let path = if name.contains('/') { dir.join(name) } else { name.into() };
         let mut command = Command::new(path);
         command.args(arguments).current_dir(dir).process_group(group.id().as_raw_pid());
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let (reader, stdin) = io::pipe()?;
+        let stdin_reader = (!IS_LINUX).then(|| reader.try_clone()).transpose()?;
+        command.stdin(reader).stdout(Stdio::piped()).stderr(Stdio::piped());
         let process = group.program.insert(command.spawn()?);
-        let pipes = (process.stdin.take(), process.stdout.take(), process.stderr.take());
-        let (Some(stdin), Some(stdout), Some(stderr)) = pipes else {
+        let (Some(stdout), Some(stderr)) = (process.stdout.take(), process.stderr.take()) else {
             return Err(io::ErrorKind::BrokenPipe.into());
         };
         rustix::io::ioctl_fionbio(&stdin, true)?;
         rustix::io::ioctl_fionbio(&stdout, true)?;
         rustix::io::ioctl_fionbio(&stderr, true)?;
-        Ok(Self { group, stdin, stdout, stderr: Some(stderr) })
+        Ok(Self { group, stdin, stdin_reader, stdout, stderr: Some(stderr) })
     }
 
     /// Shrinks the input pipe to one page. `poll` then calls it writable only when it is empty.
@@ -78,7 +86,8 @@ impl Child {
 
     /// Whether the program has read all that was written to it.
     pub(crate) fn is_input_empty(&self) -> bool {
-        !matches!(rustix::io::ioctl_fionread(&self.stdin), Ok(1..))
+        let end = self.stdin_reader.as_ref().map_or(self.stdin.as_fd(), AsFd::as_fd);
+        !matches!(rustix::io::ioctl_fionread(end), Ok(1..))
     }
 
     pub(crate) fn set_paused(&self, paused: bool) {

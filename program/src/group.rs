@@ -12,6 +12,9 @@ use sbr_protocol::{BroadcastId, NodeId};
 use sbr_scenario::{News, Order, Program, Scenario};
 use std::collections::{BTreeMap, BTreeSet};
 
+/// So many processes start at a time. If hundreds did, each would seem to hang.
+pub const STARTING: usize = 16;
+
 /// What a Byzantine sender's second twin broadcasts, beside the first one's value.
 const RIVAL: u64 = 1_000_000_000;
 

@@ -1,7 +1,9 @@
 //! One process of a program: the lines that wait for it, and the rules for the lines that it writes.
 
+mod blame;
+
 use crate::child::Child;
-use crate::failure::{Failure, quoted};
+use crate::failure::Failure;
 use crate::greeting::{Greetings, INIT, TOPOLOGY};
 use crate::line::{self, Answer, Output, Reply};
 use crate::stderr::Stderr;
@@ -18,7 +20,7 @@ use std::time::Duration;
 const BURST_LINES: usize = 200_000;
 const BURST_BYTES: usize = 128 << 20;
 
-/// A program that keeps sbr waiting for this long has hung.
+/// A program that has started, and keeps sbr waiting for this long, has hung.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Which reply an instance still owes before it takes part.
@@ -59,6 +61,8 @@ pub struct Instance {
     burst: (usize, usize),
     /// For how long it has kept sbr waiting.
     pub(crate) waited: Duration,
+    /// How long it may do so, until its process is first ready.
+    start_timeout: Option<Duration>,
     pub(crate) is_paused: bool,
     pub(crate) transcript: Option<Transcript>,
     /// Set if it only repeats another's transcript. Its output then has no other effect.
@@ -76,18 +80,10 @@ impl Instance {
     }
 
     pub(crate) fn spawn(program: &Program, node: NodeId) -> Result<Self, Failure> {
-        let child = Child::spawn(program).map_err(|error| {
-            let name = quoted(program.words.first().map_or(&[], |name| name.as_bytes()));
-            let hint = match error.kind() {
-                std::io::ErrorKind::NotFound if !program.dir.join(".").is_dir() => "; its folder is missing",
-                std::io::ErrorKind::NotFound => {
-                    "; it is missing, or the interpreter on its first line is. A file in the current folder needs ./"
-                }
-                std::io::ErrorKind::PermissionDenied => "; make it executable, or name its interpreter first",
-                _ => "",
-            };
-            let message = format!("node {node} cannot start {name}: {error}{hint}");
-            Failure { node: Some(node), is_crash: false, message }
+        let child = Child::spawn(program).map_err(|error| Failure {
+            node: Some(node),
+            is_crash: false,
+            message: format!("node {node} {}", crate::executable::explain_refusal(program, &error)),
         })?;
         if program.offers == Offers::default() {
             child.narrow_input();
@@ -114,6 +110,7 @@ impl Instance {
             output_bytes: 0,
             burst: (0, 0),
             waited: Duration::ZERO,
+            start_timeout: Some(program.start_timeout),
             is_paused: false,
             transcript: None,
             replay: None,
@@ -232,6 +229,11 @@ impl Instance {
             && (!self.offers.done || self.unfinished.is_empty())
     }
 
+    /// For how long it may keep sbr waiting.
+    pub(crate) fn patience(&self) -> Duration {
+        self.start_timeout.unwrap_or(PATIENCE)
+    }
+
     /// The memory that its waiting lines take.
     pub(crate) fn backlog(&self) -> usize {
         2 * self.input.len() + self.partial.len() + self.output_bytes
@@ -240,7 +242,7 @@ impl Instance {
     pub(crate) fn note_progress(&mut self) {
         self.burst = (0, 0);
         if self.is_ready() {
-            self.waited = Duration::ZERO;
+            (self.waited, self.start_timeout) = (Duration::ZERO, None);
         }
     }
 
@@ -353,41 +355,5 @@ impl Instance {
         }
         (self.stage, self.waited) = (Stage::Topology, Duration::ZERO);
         Ok(())
-    }
-
-    /// What sbr waits for, after "it".
-    pub(crate) fn describe_hang(&self) -> String {
-        let what = match self.stage {
-            Stage::Init if !self.is_resetting => "did not answer `init`",
-            _ if self.offers.done => "did not say `done`",
-            Stage::Topology if self.next_id > 2 => "did not answer the `topology` that ends a run",
-            Stage::Init | Stage::Topology => "did not answer `topology`",
-            Stage::Ready => "read no input",
-        };
-        let hint = match self.partial.is_empty() {
-            true => "does it flush its output?".into(),
-            false => format!("{} has no newline.", quoted(&self.partial)),
-        };
-        format!("hung: it {what} for {} s; {hint}", PATIENCE.as_secs())
-    }
-
-    /// A failure that quotes a line of its output.
-    pub(crate) fn fail_at(&mut self, what: impl Display, line: &[u8]) -> Failure {
-        self.fail(format!("{what}: {}.", quoted(line)))
-    }
-
-    /// A failure that quotes the input that it was handling. `what` ends a sentence.
-    pub(crate) fn fail_on_input(&mut self, what: impl Display) -> Failure {
-        match self.unfinished.front() {
-            Some(line) => self.fail(format!("{what} Its last input was {}.", quoted(line))),
-            None => self.fail(what),
-        }
-    }
-
-    fn fail(&mut self, what: impl Display) -> Failure {
-        let _ = self.read_stderr();
-        self.has_failed = true;
-        let message = format!("node {} {what} {}", self.node, self.stderr.describe());
-        Failure { node: Some(self.node), is_crash: false, message }
     }
 }

@@ -9,6 +9,7 @@
 //! may change in any release.
 
 mod child;
+mod executable;
 mod failure;
 mod greeting;
 mod group;
@@ -25,12 +26,12 @@ mod transcript;
 
 pub use failure::Failure;
 pub use greeting::Greetings;
-pub use group::{Options, Programs};
+pub use group::{Options, Programs, STARTING};
 pub use host::{Host, HostCommand, HostNews, HostRemote};
 pub use instance::Instance;
 pub use ledger::Ledger;
 pub use line::Output;
 pub use pipes::{exchange, finish_inputs};
 pub use pool::Pool;
-pub use probe::probe;
+pub use probe::{SLOW_START, probe};
 pub use reads::Reads;

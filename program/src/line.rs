@@ -77,6 +77,9 @@ pub(crate) fn parse(
 ) -> Result<Output, String> {
     let Envelope { src, dest, body } = match serde_json::from_slice(line) {
         Ok(envelope) if line.trim_ascii_start().starts_with(b"{") => envelope,
+        _ if line.starts_with(crate::executable::UTF8_MARK) => {
+            return Err("starts with a byte-order mark (write UTF-8 without one)".into());
+        }
         Err(error) if !error.is_data() => {
             return Err("is no JSON (free text belongs on standard error)".into());
         }
@@ -215,6 +218,14 @@ mod tests {
             let refusal = parse(line.as_bytes(), NodeId::new(1), 4, false).unwrap_err();
             assert!(refusal.contains("its own name, n1"), "{refusal}");
         }
+    }
+
+    #[test]
+    fn a_byte_order_mark_is_named_and_a_windows_line_end_is_allowed() {
+        let read = |line: String| parse(line.as_bytes(), NodeId::new(1), 4, false);
+        let line = r#"{"src":"n1","dest":"sbr","body":{"type":"done"}}"#;
+        assert_eq!(read(format!("{line}\r\n")), Ok(Output::Done));
+        assert!(read(format!("\u{feff}{line}\n")).unwrap_err().contains("byte-order mark"));
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Moves lines to and from many programs on one thread, and notices those that crash or hang.
 
-use crate::instance::PATIENCE;
+use crate::child::IS_LINUX;
 use crate::{Failure, Instance};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use sbr_format::Offers;
@@ -11,6 +11,9 @@ use std::time::{Duration, Instant};
 
 /// The longest wait in one [`exchange`].
 pub(crate) const LONGEST_WAIT: Duration = Duration::from_millis(100);
+
+/// Only on Linux can `poll` wait until a pipe is empty. Elsewhere sbr looks again after this long.
+const LOOK_AGAIN: Duration = Duration::from_millis(1);
 
 /// How long a program that has closed a pipe gets to exit, so that its status can be told.
 const EXIT_WAIT: Duration = Duration::from_millis(500);
@@ -44,10 +47,17 @@ pub fn exchange(
         fds.push(PollFd::new(&instance.child.stdout, PollFlags::IN));
         readers.push((index, false));
     }
-    let blocked = instances.iter().filter(|instance| instance.released > 0 && !instance.is_paused);
-    fds.extend(blocked.map(|instance| PollFd::new(&instance.child.stdin, PollFlags::OUT)));
+    let mut longest = LONGEST_WAIT;
+    for blocked in instances.iter().filter(|instance| instance.released > 0 && !instance.is_paused)
+    {
+        if IS_LINUX || !blocked.awaits_empty_input() {
+            fds.push(PollFd::new(&blocked.child.stdin, PollFlags::OUT));
+        } else {
+            longest = LOOK_AGAIN;
+        }
+    }
     fds.extend(waker.map(|waker| PollFd::from_borrowed_fd(waker, PollFlags::IN)));
-    let timeout = Timespec::try_from(wait.min(LONGEST_WAIT)).ok();
+    let timeout = Timespec::try_from(wait.min(longest)).ok();
     let ready = match poll(&mut fds, timeout.as_ref()) {
         Ok(ready) => ready,
         Err(rustix::io::Errno::INTR) => return Ok(()),
@@ -110,10 +120,14 @@ fn read(pipe: impl AsFd, buffer: &mut [MaybeUninit<u8>]) -> Option<&[u8]> {
 impl Instance {
     /// Many plain programs poll their input and then read one line from a buffer, and so stall if
     /// two lines wait. A plain program therefore gets one line at a time, when its pipe is empty.
+    fn awaits_empty_input(&self) -> bool {
+        self.offers == Offers::default() && !self.is_mid_line
+    }
+
     pub(crate) fn write(&mut self) -> Result<(), Failure> {
         let is_plain = self.offers == Offers::default();
         while self.released > 0 && !self.is_paused {
-            if is_plain && !self.is_mid_line && !self.child.is_input_empty() {
+            if self.awaits_empty_input() && !self.child.is_input_empty() {
                 break;
             }
             let waiting = self.input.as_slices().0;
@@ -196,7 +210,7 @@ impl Instance {
     fn count_waiting(&mut self, passed: Duration) -> Result<(), Failure> {
         self.waited =
             if self.is_idle() || self.is_paused { Duration::ZERO } else { self.waited + passed };
-        if self.waited < PATIENCE {
+        if self.waited < self.patience() {
             return Ok(());
         }
         self.check_alive()?;

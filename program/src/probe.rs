@@ -1,38 +1,81 @@
 //! Learns what a program offers, before a run is planned around it.
 
+use crate::instance::PATIENCE;
 use crate::pipes::LONGEST_WAIT;
-use crate::{Failure, Greetings, Instance, exchange};
+use crate::{Failure, Greetings, Instance, exchange, executable};
 use sbr_format::Offers;
 use sbr_protocol::NodeId;
 use sbr_scenario::{Program, Scenario};
+use std::time::Duration;
 
-/// The program, with what it offers and which `init` it takes.
+/// When a start has taken this long, the user is told what sbr waits for.
+pub const SLOW_START: Duration = Duration::from_secs(3);
+
+/// Why a process gave no `init_ok`.
+struct NoAnswer {
+    failure: Failure,
+    /// How long to give another process with another `init`. `None` if this one never read its own.
+    next_timeout: Option<Duration>,
+}
+
+/// The program, with what it offers and which `init` it takes. `tell` gets a word on a slow start.
 ///
 /// Some of Maelstrom's nodes fail on a key that they do not know. So one that fails is tried again
 /// without sbr's keys, and must then be plain.
-pub fn probe(scenario: &Scenario, program: &Program) -> Result<Program, Failure> {
-    let (full, bare) = (
-        Program { bare_init: false, ..program.clone() },
-        Program { bare_init: true, ..program.clone() },
-    );
-    match ask(scenario, &full) {
-        Ok(offers) => Ok(Program { offers, ..full }),
-        Err(_) if ask(scenario, &bare) == Ok(Offers::default()) => Ok(bare),
-        Err(failure) => Err(failure),
+pub fn probe(
+    scenario: &Scenario,
+    program: &Program,
+    tell: &dyn Fn(String),
+) -> Result<Program, Failure> {
+    let NoAnswer { mut failure, next_timeout } = match ask(scenario, program, tell) {
+        Ok(offers) => return Ok(Program { offers, ..program.clone() }),
+        Err(no_answer) => no_answer,
+    };
+    if let Some(start_timeout) = next_timeout {
+        let retry = |bare_init| {
+            ask(scenario, &Program { bare_init, start_timeout, ..program.clone() }, &|_| ()).ok()
+        };
+        // Only a second failure shows that the keys were the cause, and not, say, a first build.
+        if retry(true) == Some(Offers::default()) && retry(false).is_none() {
+            return Ok(Program { bare_init: true, ..program.clone() });
+        }
     }
+    if let Some(flaw) = executable::flaw_of_script(program).filter(|_| failure.is_crash) {
+        failure.message = format!("{flaw}. So {}", failure.message);
+    }
+    Err(failure)
 }
 
 /// Starts one process as node 0, waits for its `init_ok`, and kills it.
-fn ask(scenario: &Scenario, program: &Program) -> Result<Offers, Failure> {
-    let mut instance =
-        Instance::start(program, &Greetings::new(scenario, program), NodeId::new(0))?;
+fn ask(scenario: &Scenario, program: &Program, tell: &dyn Fn(String)) -> Result<Offers, NoAnswer> {
+    let timeout = program.start_timeout;
+    let mut instance = Instance::start(program, &Greetings::new(scenario, program), NodeId::new(0))
+        .map_err(|failure| NoAnswer { failure, next_timeout: None })?;
     instance.is_probe = true;
-    while !instance.has_answered_init() {
+    let (mut read_after, mut has_told) = (None, false);
+    loop {
         let exchanged = exchange(&mut [&mut instance], None, LONGEST_WAIT);
         // Whatever it does wrong after its answer is for the run to report, with all its evidence.
-        if !instance.has_answered_init() {
-            exchanged?;
+        if instance.has_answered_init() {
+            return Ok(instance.offers);
+        }
+        if instance.released == 0 && instance.child.is_input_empty() {
+            read_after.get_or_insert(instance.waited);
+        }
+        if let Err(failure) = exchanged {
+            let next_timeout = match instance.waited >= timeout {
+                true => read_after.map(|start| timeout.min(start + PATIENCE)),
+                false => Some(timeout),
+            };
+            return Err(NoAnswer { failure, next_timeout });
+        }
+        if instance.waited >= SLOW_START && !std::mem::replace(&mut has_told, true) {
+            tell(format!(
+                "waiting up to {} s (--start-timeout) for the program to answer `init`. {} {}",
+                timeout.as_secs_f64(),
+                instance.guess_why_silent(),
+                instance.stderr.describe()
+            ));
         }
     }
-    Ok(instance.offers)
 }

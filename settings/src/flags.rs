@@ -17,7 +17,7 @@ const SEARCH: u8 = 2;
 const GROUPS: &[(Option<&str>, &[&str])] = &[
     (None, &["nodes", "byzantine", "protocol", "fault", "adversary", "sender", "seed"]),
     (Some("Workload"), &["broadcasts", "rate", "payload", "transfer"]),
-    (Some("Your own protocol"), &["program", "program-dir", "topology", "settle"]),
+    (Some("Your own protocol"), &["program", "program-dir", "topology", "settle", "start-timeout"]),
     (Some("Samples"), &["epsilon", "params", "samples", "bound"]),
     (Some("How and where it runs"), &["trials", "clock", "net", "hosts", "srun-arg"]),
     (Some("Limits"), &["timeout", "hold-limit", "keep"]),
@@ -63,6 +63,7 @@ impl<const WHICH: u8> Flags<WHICH> {
             "program-dir",
             "topology",
             "settle",
+            "start-timeout",
             "promises",
             "samples",
             "seed",

@@ -140,9 +140,14 @@ pub(crate) static KEYS: &[Setting] = &[
         .only(Programs)
         .saved(|e| text(e.scenario.program.as_ref()?.topology)),
     Setting::new("settle", Quantity("TIME"), Is("10s"),
-        "How long to wait for a program's next delivery, once the faults have healed")
+        "How long to wait for a program's next delivery, once the faults have healed. Time in \
+         which its lines are in flight does not count")
         .only(Programs)
         .saved(|e| text(humantime::format_duration(e.scenario.program.as_ref()?.settle))),
+    Setting::new("start-timeout", Quantity("TIME"), Is("60s"),
+        "How long each process of a program may take to start and answer init")
+        .only(Programs)
+        .saved(|e| text(humantime::format_duration(e.scenario.program.as_ref()?.start_timeout))),
     Setting::new("promises", List("PROPERTIES"), Derived("the protocol's; for a program, all that can be judged"),
         "The properties to hold the run to, with commas: no-duplication, integrity, validity, \
          consistency, totality")

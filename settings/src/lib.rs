@@ -35,7 +35,7 @@ pub use search::SearchPlan;
 pub use settings::Settings;
 pub use sizing::Sizing;
 pub use tuning::{Goal, attack_odds, bounds, on_slow_tuning};
-pub use values::{budget, share_of, size, whole};
+pub use values::{budget, share_of, size, timeout, whole};
 
 use sbr_chaos::{Fault, Kinds};
 use sbr_format::{ClockKind, Guarantee, Manifest};

@@ -40,6 +40,7 @@ impl Settings {
             dir: self.program_dir()?,
             topology: self.get("topology", str::parse)?,
             settle: self.get("settle", values::timeout)?,
+            start_timeout: self.get("start-timeout", values::timeout)?,
             offers: Offers::default(),
             bare_init: false,
         }))

@@ -135,7 +135,8 @@ pub(crate) fn rate(text: &str) -> Result<Rate> {
 }
 
 /// Reads `90s` or `5m`. A bare number is seconds.
-pub(crate) fn timeout(text: &str) -> Result<Duration> {
+/// A time limit: a duration above 0, or a bare number of seconds.
+pub fn timeout(text: &str) -> Result<Duration> {
     let unit = if with_point(text).parse::<f64>().is_ok() { "s" } else { "" };
     let time = parse_duration(&format!("{text}{unit}")).ok().filter(|time| !time.is_zero());
     time.ok_or_else(|| not(text, "a time above 0 and up to 30 days, such as 90s or 5m"))

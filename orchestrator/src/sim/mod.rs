@@ -4,6 +4,7 @@ mod rates;
 pub(crate) mod script;
 mod trials;
 
+use crate::programs::word_on_slow_start;
 use crate::results::Results;
 use crate::signals::Stop;
 use crate::status::Status;
@@ -13,7 +14,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 use sbr_format::{End, Moment};
 use sbr_settings::{Experiment, Flags, Net};
 use sbr_sim::{Recorder, Simulation};
-use std::time::Duration;
+use std::cell::Cell;
+use std::time::{Duration, Instant};
 
 pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     let mut settings = flags.settings()?;
@@ -62,7 +64,14 @@ fn introduce(experiment: &Experiment) {
 pub(crate) fn progress_bar(length: u64, template: &str) -> ProgressBar {
     let style = ProgressStyle::with_template(template);
     let bar = ProgressBar::new(length).with_style(style.unwrap_or(ProgressStyle::default_bar()));
-    bar.enable_steady_tick(Duration::from_millis(100));
+    let weak = bar.downgrade();
+    let keep_ticking = move || {
+        while weak.upgrade().filter(|bar| !bar.is_finished()).map(|bar| bar.tick()).is_some() {
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    };
+    // indicatif's own ticker panics if threads are limited. Without one, the bar moves as the work does.
+    let _ = std::thread::Builder::new().spawn(keep_ticking);
     bar
 }
 
@@ -71,7 +80,15 @@ fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
     results.mark_latest();
     introduce(experiment);
     let bar = progress_bar(0, "{spinner} {human_pos} ms of virtual time, after {elapsed}");
+    let (began, has_explained_start) = (Instant::now(), Cell::new(false));
     let progress = |now: Moment| {
+        if now == Moment::ZERO
+            && !has_explained_start.get()
+            && let Some(word) = word_on_slow_start(&experiment.scenario, began.elapsed())
+        {
+            has_explained_start.set(true);
+            bar.suspend(|| console::note(word));
+        }
         let ms = now.as_micros() / 1000;
         if bar.position() != ms {
             bar.set_position(ms);

@@ -39,6 +39,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "OPTION", value_parser = sbr_settings::srun_option)]
     #[arg(requires = "hosts", allow_hyphen_values = true)]
     srun_arg: Vec<String>,
+    /// How long each process of a program may take to start and answer init [default: the file's, or 60s]
+    #[arg(long, value_name = "TIME", value_parser = sbr_settings::timeout)]
+    #[arg(overrides_with = "start_timeout", allow_hyphen_values = true)]
+    start_timeout: Option<std::time::Duration>,
 }
 
 /// Where the points are measured.
@@ -182,7 +186,13 @@ fn check<'a>(
 
 fn plan(point: &Point, args: &Args, stop: &Stop) -> Result<Option<Plan>> {
     let (own, place) = (point.clone(), args.place());
-    unless_stopped(stop, move || own.plan(&place))?.transpose().with_context(|| point.to_string())
+    let plan = unless_stopped(stop, move || own.plan(&place))?.transpose();
+    let mut plan = plan.with_context(|| point.to_string())?;
+    if let Some(program) = plan.as_mut().and_then(|plan| plan.experiment.scenario.program.as_mut())
+    {
+        program.start_timeout = args.start_timeout.unwrap_or(program.start_timeout);
+    }
+    Ok(plan)
 }
 
 /// Adds a row for each point that has none, until one fails or the user stops it.

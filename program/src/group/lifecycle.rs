@@ -1,6 +1,6 @@
 //! Starts, pauses and ends a group's processes.
 
-use super::{Options, Programs};
+use super::{Options, Programs, STARTING};
 use crate::ledger::Ledger;
 use crate::pipes::LONGEST_WAIT;
 use crate::reads::Reads;
@@ -12,9 +12,6 @@ use sbr_protocol::NodeId;
 use sbr_scenario::{Program, Scenario};
 use std::os::fd::BorrowedFd;
 use std::time::Duration;
-
-/// So many processes start at a time. If hundreds did, each would seem to hang.
-const STARTING: usize = 16;
 
 impl<'a> Programs<'a> {
     /// A group with no processes yet.

@@ -15,6 +15,7 @@ fn a_program_has_its_own_defaults_and_saves_nothing_of_the_built_in_protocols() 
         program = "python3 'my node.py' -v"
         topology = "grid"
         settle = "10s"
+        start-timeout = "1m"
         adversary = "none"
         sender = "correct"
         broadcasts = 20
@@ -55,6 +56,7 @@ fn a_program_runs_beside_its_file_and_a_saved_copy_finds_it_from_anywhere() {
         program = "./node \"a b\""
         topology = "Tree"
         settle = 1.5
+        start_timeout = "5m"
         promises = ["totality", "Integrity"]
         fault = "partition 0 lossy kind=Vote"
     "#;

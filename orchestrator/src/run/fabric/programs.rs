@@ -1,13 +1,14 @@
 //! The fabric of a user's programs. Their lines travel on pipes, through a host that also starts,
 //! pauses and kills them.
 
-use super::Fabric;
+use super::{Fabric, Needs};
 use crate::run::live_run::LiveRun;
 use sbr_format::Folder;
 use sbr_lockstep::Stepper;
 use sbr_program::{Host, HostCommand, HostNews};
 use sbr_protocol::NodeId;
 use sbr_scenario::{Order, TurnCommand};
+use sbr_settings::Experiment;
 use sbr_testbed::{Access, MeshAddress};
 use sbr_wire::Clock;
 use tokio::sync::mpsc::{self, UnboundedReceiver};
@@ -27,6 +28,14 @@ pub(super) fn command_for(order: Order) -> Result<HostCommand, Order> {
     }
 }
 
+/// The run's own time limit must not end a start that `--start-timeout` allows.
+pub(super) fn needs_to_start(experiment: &Experiment) -> Needs {
+    let scenario = &experiment.scenario;
+    let each = scenario.program.as_ref().map_or(0.0, |program| program.start_timeout.as_secs_f64());
+    let waves = (scenario.config.nodes() as usize).div_ceil(sbr_program::STARTING);
+    Needs { linking_seconds: each * waves as f64, ..Needs::default() }
+}
+
 impl Pipes {
     fn tell_host(&self, command: HostCommand) {
         if let Some(host) = &self.host {
@@ -36,6 +45,10 @@ impl Pipes {
 }
 
 impl Fabric for Pipes {
+    fn needs(&self, experiment: &Experiment) -> Needs {
+        needs_to_start(experiment)
+    }
+
     fn host_nodes(
         &mut self,
         run: &LiveRun,

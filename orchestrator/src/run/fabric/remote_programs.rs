@@ -1,9 +1,9 @@
 //! The fabric of a user's programs on several hosts. Each agent runs a host of programs, and this
 //! merges their news into those of one.
 
-use super::Fabric;
-use super::programs::command_for;
+use super::programs::{command_for, needs_to_start};
 use super::totals::Totals;
+use super::{Fabric, Needs};
 use crate::control::Peer;
 use crate::control::proxy::{FromProxy, ToProxy};
 use crate::run::live_run::LiveRun;
@@ -11,6 +11,7 @@ use sbr_format::{Folder, Moment, ReadGaps};
 use sbr_program::{HostCommand, HostNews};
 use sbr_protocol::NodeId;
 use sbr_scenario::Order;
+use sbr_settings::Experiment;
 use sbr_testbed::{Access, MeshAddress, channel};
 use sbr_tui::Update;
 use sbr_wire::Clock;
@@ -35,6 +36,10 @@ impl RemotePipes {
 }
 
 impl Fabric for RemotePipes {
+    fn needs(&self, experiment: &Experiment) -> Needs {
+        needs_to_start(experiment)
+    }
+
     fn host_nodes(
         &mut self,
         _: &LiveRun,

@@ -2,6 +2,7 @@
 
 use super::Supervisor;
 use crate::control::Peer;
+use crate::programs::word_on_slow_start;
 use sbr_format::{End, Entry, Record};
 use sbr_program::HostNews;
 use sbr_tui::Update;
@@ -47,6 +48,18 @@ impl Supervisor<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Says once what the run waits for, if its programs are slow to start.
+    pub(super) fn explain_slow_start(&mut self) {
+        if self.run.clock.is_none()
+            && !self.has_explained_start
+            && let Some(word) =
+                word_on_slow_start(&self.run.experiment.scenario, self.began.elapsed())
+        {
+            self.has_explained_start = true;
+            self.watcher.show(Update::Notice(word));
+        }
     }
 
     fn on_logged(&mut self, entry: &Entry) {

@@ -66,6 +66,7 @@ pub(super) struct Supervisor<'a> {
     child_ended: tokio::signal::unix::Signal,
     launched: u32,
     joined: u32,
+    has_explained_start: bool,
     began: Instant,
     load_meter: Option<LoadMeter>,
     deliveries: u64,
@@ -127,6 +128,7 @@ impl<'a> Supervisor<'a> {
             host_news: None,
             launched: 0,
             joined: 0,
+            has_explained_start: false,
             load_meter: None,
             deliveries: 0,
             over: false,
@@ -232,6 +234,7 @@ impl<'a> Supervisor<'a> {
 
     fn on_tick(&mut self) {
         self.fabric.on_tick(&mut self.run);
+        self.explain_slow_start();
         let (started, held) = (self.run.conductor.started(), self.run.outcome.network.held);
         if self.run.turns.is_some() {
             self.watcher.show(Update::WallTime(self.run.wall_time().into()));
@@ -304,6 +307,11 @@ impl<'a> Supervisor<'a> {
                     }
                 }
                 () = tokio::time::sleep_until(deadline) => {
+                    // So late a wake-up means that sbr was suspended, which is nobody's hang.
+                    if deadline.elapsed() > 5 * TICK {
+                        deadline = Instant::now() + GRACE;
+                        continue;
+                    }
                     // Nodes wait for a proxy that hangs, and the proxy is not told before they end.
                     let stuck = self.alive.iter().chain(self.run.connections.keys()).next().copied();
                     let stuck = stuck.unwrap_or(Peer::Proxy);

@@ -7,6 +7,7 @@ mod replay;
 mod search;
 mod search_endings;
 mod search_fairness;
+mod starting;
 mod tutorial;
 mod verdicts;
 
