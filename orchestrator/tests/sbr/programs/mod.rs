@@ -7,7 +7,9 @@ mod replay;
 mod search;
 mod search_endings;
 mod search_fairness;
+mod settling;
 mod starting;
+mod trials;
 mod tutorial;
 mod verdicts;
 
