@@ -91,8 +91,8 @@ impl Bug {
 
 #[rustfmt::skip]
 pub(super) const BUGS: &[Bug] = &[
-    Bug::new("bracha.py", "delivers-at-each-late-ready", "no_duplication",
-        (" and not state.delivered:", ":")).in_correct_line(),
+    Bug::new("bracha.py", "delivers-again-at-the-last-ready", "no_duplication",
+        ("not state.delivered:", "(not state.delivered or readies == len(self.nodes)):")).in_correct_line(),
     Bug::new("bracha.py", "delivers-another-value", "integrity",
         ("state.delivered = True", "state.delivered = True; value += 1000000")),
     Bug::new("bracha.py", "waits-for-too-many", "validity",

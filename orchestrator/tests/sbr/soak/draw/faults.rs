@@ -79,6 +79,7 @@ fn may_lose_frames(case: &mut Case) -> bool {
 /// In virtual time, some waits are longer than a program's usual time to settle.
 fn wait_ms(dice: &mut Dice, case: &Case) -> u32 {
     match dice.within(0..=5) {
+        0 | 1 if case.mode.takes_real_time() && case.program.is_some() => dice.within(100..=400),
         _ if case.mode.takes_real_time() => dice.low_within(1..=40),
         0 if case.program.is_none() || case.load == Load::Light => dice.within(5_000..=20_000),
         1 => dice.within(100..=1000),
