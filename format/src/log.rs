@@ -13,7 +13,7 @@ pub struct Entry {
     /// When it happened, on one monotonic clock for all nodes.
     #[serde(rename = "t_us")]
     pub time: Moment,
-    /// Whose line it is. In the per-node logs of release 0.1, only the first line says.
+    /// Whose line it is. In the per-node logs of release 0.1.0, only the first line says.
     #[serde(default)]
     pub node: Option<NodeId>,
     #[serde(flatten)]

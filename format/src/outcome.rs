@@ -57,7 +57,7 @@ pub struct Outcome {
     pub network: NetworkStats,
     /// How many lines faults.jsonl had. It has no closing line by which a cut would show.
     pub fault_lines: u64,
-    /// What each fault did, those that never started included. Release 0.1 did not record it.
+    /// What each fault did, those that never started included. Release 0.1.0 did not record it.
     pub faults: Option<Vec<FaultEffect>>,
     /// How far apart the reads were, if a program's deliveries were found by reading.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -19,7 +19,7 @@ const DIGITS: usize = 20;
 
 const YEAR_2025: u64 = 1_735_689_600;
 
-/// Follows the digits until the key first runs. Release 0.1 reads it as white space and overwrites it.
+/// Follows the digits until the key first runs. Release 0.1.0 reads it as white space and overwrites it.
 const NEVER_RUN: &str = " \n";
 
 /// A counter's state, as the store records it with each broadcast.

@@ -18,7 +18,7 @@ const OVERHEAD: u64 = 1024;
 
 /// The sender's undelivered broadcasts. Only its own deliveries make room, so no one peer holds it up.
 ///
-/// A sender that was cut off from peers of release 0.1 can miss its own broadcasts and never be told.
+/// A sender that was cut off from peers of release 0.1.0 can miss its own broadcasts and never be told.
 /// So a window that stays full lets one more through, after waits that double. Its delivery takes the
 /// overtaken ones out of the window. They stay in the store, and are still offered to every peer.
 pub(crate) struct Window {

@@ -1,6 +1,6 @@
 //! Other spellings of a fault's words, and remarks on those that may mean something else.
 //!
-//! A fault's words seed its random decisions. So a spelling that release 0.1 reads keeps its words,
+//! A fault's words seed its random decisions. So a spelling that release 0.1.0 reads keeps its words,
 //! and any other is turned into the usual one.
 
 use super::units::{parse_duration, parse_share};
@@ -15,7 +15,7 @@ const ALIASES: [(&str, &str); 6] = [
     ("distribution", "dist"),
 ];
 
-/// The units that release 0.1 reads after a space.
+/// The units that release 0.1.0 reads after a space.
 const SPACED_UNITS: [&str; 12] =
     ["%", "us", "µs", "ms", "s", "sec", "m", "min", "h", "kbit", "mbit", "gbit"];
 
@@ -50,7 +50,7 @@ pub(super) fn usual_unit(word: &str) -> Option<String> {
     UNITS.iter().find(has).map(|(usual, _)| (*usual).into())
 }
 
-/// A value without its spaces, and in the usual spelling unless release 0.1 reads it as it is.
+/// A value without its spaces, and in the usual spelling unless release 0.1.0 reads it as it is.
 pub(super) fn usual_value(typed: &str) -> String {
     let joined = typed.replace(char::is_whitespace, "").replace('–', "-");
     let is_numeric = |c: char| c.is_ascii_digit() || matches!(c, '.' | ',');

@@ -13,7 +13,7 @@ pub(crate) struct Puppet {
 }
 
 impl Puppet {
-    /// Calls `peer` as the member that has `key`, with the greeting of release 0.1.
+    /// Calls `peer` as the member that has `key`, with the greeting of release 0.1.0.
     pub(crate) async fn call(roster: &Roster, key: &Key, peer: usize) -> Self {
         let (me, group) = (roster.id_of(&key.public()).unwrap(), roster.fingerprint());
         let members = roster.members().iter().map(|m| (m.address().into(), m.key().link)).collect();

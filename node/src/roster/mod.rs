@@ -106,7 +106,7 @@ impl Roster {
     }
 
     /// The same members with fresh or reused samples. Members whose rosters differ in this never
-    /// link, and release 0.1 refuses a roster with fresh samples.
+    /// link, and release 0.1.0 refuses a roster with fresh samples.
     ///
     /// Only Sieve and Contagion have samples to renew. Any other protocol stays as it is.
     #[must_use]
@@ -168,7 +168,7 @@ impl Roster {
     pub(crate) fn fingerprint(&self) -> GroupId {
         let mut hasher = blake3::Hasher::new_derive_key("sbr 1 roster");
         let rules = match self.sampling() {
-            // Release 0.1 hashes just this, and its groups and their stores must keep their names.
+            // Release 0.1.0 hashes just this, and its groups and their stores must keep their names.
             Sampling::Reused => format!("{} {}\n", self.protocol(), self.params()),
             sampling => format!("{} {} {sampling}\n", self.protocol(), self.params()),
         };

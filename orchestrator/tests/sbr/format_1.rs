@@ -1,4 +1,4 @@
-//! Files that release 0.1 wrote, which every later one must read. They are never made again.
+//! Files that release 0.1.0 wrote, which every later one must read. They are never made again.
 
 use crate::harness::{Results, Sandbox, read};
 use crate::terminal::Terminal;

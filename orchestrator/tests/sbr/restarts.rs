@@ -106,7 +106,7 @@ fn a_full_disk_stops_the_member_and_loses_nothing_that_it_printed() {
 #[test]
 fn a_key_that_has_run_without_a_store_is_told_so_once() {
     let group = Group::new("", &["127.0.0.1"]);
-    // As release 0.1 leaves the counter of a member that has only voted.
+    // As release 0.1.0 leaves the counter of a member that has only voted.
     fs::write(group.sandbox.path("g/0.key.seq"), format!("{:020}\n\n", 0)).unwrap();
     for is_told in [true, false] {
         let mut member = group.join_with(0, &["--store", "mine", "--keep", "8MiB"], None);

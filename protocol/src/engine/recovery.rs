@@ -11,7 +11,7 @@ const LATEST: u64 = 16;
 
 impl<L: Layer> Engine<L> {
     /// Brings open and recent broadcasts back into memory, from where a new link repeats them. A
-    /// peer of release 0.1 cannot ask for what is only in the store.
+    /// peer of release 0.1.0 cannot ask for what is only in the store.
     pub(super) fn recover(&mut self, archive: Archive) {
         let accounts = archive.accounts().iter();
         let highest =

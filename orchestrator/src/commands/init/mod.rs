@@ -32,7 +32,7 @@ pub(crate) struct Args {
     dir: PathBuf,
     #[command(flatten)]
     flags: SizingFlags,
-    /// When members draw their samples: fresh, for every broadcast; or reused, which release 0.1
+    /// When members draw their samples: fresh, for every broadcast; or reused, which release 0.1.0
     /// can join, but which has no bound if a Byzantine member broadcasts
     #[arg(long, value_name = "WHEN", default_value_t = Sampling::Fresh, overrides_with = "samples")]
     samples: Sampling,
