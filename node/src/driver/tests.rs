@@ -72,7 +72,10 @@ impl Seat {
                 };
                 let Some(messages) = heard else { return };
                 for message in messages {
-                    assert!(!matches!(message, Message::CatchUp(_)), "release 0.1.0 cannot read it");
+                    assert!(
+                        !matches!(message, Message::CatchUp(_)),
+                        "release 0.1.0 cannot read it"
+                    );
                     if let Message::Echo(it) = message
                         && it.id.sender.index() == CORRECT
                     {

@@ -25,8 +25,14 @@ fn from_text(text: &str) -> Result<Experiment> {
     Settings::parse(text, Path::new("x.toml"))?.resolve()
 }
 
+/// The line with which a saved file names this release.
+const MARK: &str = concat!("saved-by = \"", env!("CARGO_PKG_VERSION"), "\"\n");
+
+/// The saved file, which must have the mark, without it.
 fn saved(experiment: &Experiment) -> String {
-    experiment.to_toml(&experiment.scenario.faults)
+    let text = experiment.to_toml(&experiment.scenario.faults);
+    assert!(text.contains(MARK), "{text}");
+    text.replacen(MARK, "", 1)
 }
 
 #[track_caller]
@@ -280,8 +286,8 @@ fn a_file_that_the_first_release_saved_pushes_and_any_other_pulls() {
 
 #[test]
 fn a_saved_file_names_its_release_and_a_later_one_is_pointed_out() {
-    let mark = concat!("\nsaved-by = \"", env!("CARGO_PKG_VERSION"), "\"\n");
-    assert!(saved(&from_text("nodes = 8").unwrap()).contains(mark));
+    let own = from_text("nodes = 10").unwrap().to_toml(&[]);
+    assert!(own.contains(MARK) && from_text(&own).unwrap().warnings.is_empty(), "{own}");
     let warnings = from_text("saved-by = '0.10.0'\nnodes = 10").unwrap().warnings;
     assert!(warnings.concat().contains("sbr 0.10.0 saved this file"), "{warnings:?}");
     let refusal = |text| from_text(text).unwrap_err().to_string();
