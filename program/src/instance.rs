@@ -61,7 +61,7 @@ pub struct Instance {
     burst: (usize, usize),
     /// For how long it has kept sbr waiting.
     pub(crate) waited: Duration,
-    /// How long it may do so, until its process is first ready.
+    /// How long it may do so, until its process has first answered `init`.
     start_timeout: Option<Duration>,
     pub(crate) is_paused: bool,
     pub(crate) transcript: Option<Transcript>,
@@ -242,7 +242,7 @@ impl Instance {
     pub(crate) fn note_progress(&mut self) {
         self.burst = (0, 0);
         if self.is_ready() {
-            (self.waited, self.start_timeout) = (Duration::ZERO, None);
+            self.waited = Duration::ZERO;
         }
     }
 
@@ -353,7 +353,7 @@ impl Instance {
             }
             _ => return Err(format!("should be `init_ok`, with \"in_reply_to\": {INIT}")),
         }
-        (self.stage, self.waited) = (Stage::Topology, Duration::ZERO);
+        (self.stage, self.waited, self.start_timeout) = (Stage::Topology, Duration::ZERO, None);
         Ok(())
     }
 }

@@ -16,7 +16,7 @@ pub struct Program {
     pub topology: Topology,
     /// How long the run waits for its next delivery once the faults have healed.
     pub settle: Duration,
-    /// How long a new process may take to answer `init`, and then `topology`.
+    /// How long a new process may take to answer `init`.
     pub start_timeout: Duration,
     /// What it offers. This is known only once one of its processes has been asked.
     pub offers: Offers,

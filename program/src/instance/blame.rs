@@ -10,9 +10,7 @@ impl Instance {
         let what = match self.stage {
             Stage::Init if !self.is_resetting => "did not answer `init`",
             _ if self.offers.done => "did not say `done`",
-            Stage::Topology if self.next_id > 2 && self.start_timeout.is_none() => {
-                "did not answer the `topology` that ends a run"
-            }
+            Stage::Topology if self.next_id > 2 => "did not answer the `topology` that ends a run",
             Stage::Init | Stage::Topology => "did not answer `topology`",
             Stage::Ready => "read no input",
         };
