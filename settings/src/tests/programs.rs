@@ -29,7 +29,6 @@ fn a_program_has_its_own_defaults_and_saves_nothing_of_the_built_in_protocols() 
     let mut table: toml::Table = saved(&experiment).parse().unwrap();
     let here = fs::canonicalize(".").unwrap();
     assert_eq!(table.remove("program-dir").unwrap().as_str(), here.to_str());
-    assert!(table.remove(crate::SAVED_BY).is_some());
     assert_eq!(Ok(table), expected.parse());
     assert_eq!(experiment.warnings, [""; 0]);
     assert_eq!(experiment.manifest("sim").bounds, None);
