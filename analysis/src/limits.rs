@@ -3,10 +3,10 @@
 //! The paper's nodes remember everything. A delivery that is missing because ours do not is no
 //! failure of the protocol, so the run then counts as outside the model.
 
-use crate::Finding;
 use crate::node_set::NodeSet;
 use crate::numbers::counted;
 use crate::roles::RoleTable;
+use crate::{Finding, Role};
 use sbr_format::Record;
 use sbr_protocol::{BroadcastId, Limit, NodeId};
 use std::collections::{BTreeMap, BTreeSet};
@@ -92,16 +92,29 @@ impl LimitsMet {
                 Limit::ReadyCap => {
                     "reached the cap on readies in one broadcast, and withheld further ones"
                 }
+                Limit::EarlyListens => {
+                    "had no room for Listens that came early, and asked for them again, which cost extra messages"
+                }
+                Limit::StoredVotes => {
+                    "dropped broadcasts because votes filled the store, which may show a Byzantine node \
+                     who is in a sample (--keep allows more)"
+                }
                 _ => "reached a limit",
             };
             let concerns = Box::new(|id: BroadcastId| {
-                spans.get(&id.sender).is_some_and(|&(first, last)| (first..=last).contains(&id.seq))
+                let covers = |&(first, last): &(u64, u64)| (first..=last).contains(&id.seq);
+                *limit != Limit::EarlyListens && spans.get(&id.sender).is_some_and(covers)
             });
             causes.push(Cause {
                 words: format!("{} {what}", nodes.nodes()),
                 concerns,
-                // The bound on totality assumes that no Ready is withheld.
-                always_counts: *limit == Limit::ReadyCap,
+                always_counts: match limit {
+                    // The bound on totality assumes that no Ready is withheld.
+                    Limit::ReadyCap => true,
+                    // Every bound for a Byzantine sender assumes that samples stay secret.
+                    Limit::StoredVotes => roles.count(Role::Byzantine) > 0,
+                    _ => false,
+                },
             });
         }
         causes

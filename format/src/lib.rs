@@ -36,7 +36,7 @@ pub use outcome::{End, FaultEffect, HostReport, NetworkStats, Outcome, ReadGaps,
 pub use program::{Offers, ProgramInfo, Topology};
 pub use promises::Promises;
 pub use property::Property;
-pub use run_guarantee::{NoBound, Risk, RunClaim, RunTerms};
+pub use run_guarantee::{NoBound, Risk, RunClaim, RunTerms, WHILE_BACKLOGS_FIT};
 pub use step_log::StepLog;
 pub use time::{ClockKind, Moment, micros};
 pub use under_test::UnderTest;

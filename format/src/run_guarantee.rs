@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt;
 
+/// The condition of every bound on validity or totality, which the paper's unbounded nodes do not need.
+pub const WHILE_BACKLOGS_FIT: &str = "if no sender overflows its share of --keep";
+
 /// Why nothing can be promised of a run. It displays as the cause and the way to get a bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[serde(rename_all = "snake_case")]
@@ -133,7 +136,9 @@ impl fmt::Display for RunClaim {
         }
         let plural = if count == 1 { "" } else { "s" };
         let senders = if self.correct_senders_only { " by correct senders" } else { "" };
-        write!(f, "{headline} for the whole run of {count} broadcast{plural}{senders}")
+        write!(f, "{headline} for the whole run of {count} broadcast{plural}{senders}")?;
+        // A correct sender's backlog is the user's choice, and a Byzantine sender's is the adversary's.
+        if self.correct_senders_only { Ok(()) } else { write!(f, ", {WHILE_BACKLOGS_FIT}") }
     }
 }
 

@@ -14,8 +14,11 @@ impl Abilities {
     /// It can pull a large payload in chunks.
     pub const PULL: Self = Self(2);
 
+    /// It can be asked to repeat only its Listen.
+    pub const LISTEN_AGAIN: Self = Self(4);
+
     /// Those of this release.
-    pub const ALL: Self = Self(Self::CATCH_UP.0 | Self::PULL.0);
+    pub const ALL: Self = Self(Self::CATCH_UP.0 | Self::PULL.0 | Self::LISTEN_AGAIN.0);
 
     /// The set that a peer has announced. Bits of later releases are kept, and mean nothing here.
     pub const fn from_bits(bits: u8) -> Self {

@@ -2,7 +2,13 @@
 //!
 //! When the store is over its limit, the sender that takes the most room loses its lowest-numbered
 //! broadcast. So each of N senders can always keep an Nth of the limit, whatever the others do.
+//!
+//! Peers can see what a store drops, and where a page of its ids ends. With fresh samples a record's
+//! true length depends on who listens and who has voted, which is secret. Such a record is therefore
+//! charged a stated length. What it takes beyond that is its *surplus*, and all surplus together has
+//! a second room of the same size as the limit.
 
+use crate::record::{self, Record, damaged};
 use crate::runs::Runs;
 use crate::store::Table;
 use crate::{BroadcastId, NodeId, Store, StoreError, StoreKey};
@@ -10,10 +16,6 @@ use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-
-/// The first byte of every record. It changes when their layout does.
-const RECORD_FORMAT: u8 = 1;
-const CHECKSUM_LEN: usize = 8;
 
 /// What an entry is taken to cost beyond its value: its key, and the store's own bookkeeping.
 const ENTRY_OVERHEAD: u64 = 96;
@@ -34,55 +36,79 @@ pub(crate) enum Standing {
 
 /// The start of a broadcast's record, which is the same under every protocol.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Head {
-    pub(crate) finished: bool,
-    pub(crate) delivered: bool,
+struct Head {
+    finished: bool,
+    delivered: bool,
     /// For each of its signed messages, the payload's length if the node holds it.
     payloads: Vec<Option<u32>>,
 }
 
-impl Head {
-    /// The room that a record of `length` bytes takes, with its payloads.
-    fn weight(&self, length: usize) -> u64 {
-        let entries = self.payloads.iter().flatten().map(|&length| u64::from(length));
-        entries.chain([length as u64]).map(|length| length + ENTRY_OVERHEAD).sum()
+/// A broadcast's record, read as far as its head. The extension is the length that it is charged.
+type HeadRecord = Record<u64, Head>;
+
+/// The room that broadcasts take, in bytes.
+#[derive(Clone, Copy, Default)]
+struct Weight {
+    charged: u64,
+    surplus: u64,
+}
+
+impl Weight {
+    fn of(record: &HeadRecord) -> Self {
+        let length = record.length as u64;
+        let charged_length = record.extension.unwrap_or(length);
+        let payloads = record.value.payloads.iter().flatten().map(|&length| u64::from(length));
+        Self {
+            charged: payloads.chain([charged_length]).map(|length| length + ENTRY_OVERHEAD).sum(),
+            surplus: length.saturating_sub(charged_length),
+        }
+    }
+
+    fn replace(&mut self, old: Self, new: Self) {
+        self.charged = (self.charged + new.charged).saturating_sub(old.charged);
+        self.surplus = (self.surplus + new.surplus).saturating_sub(old.surplus);
     }
 }
 
 /// What the store holds of one sender.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Account {
-    bytes: u64,
-    /// The weight of its largest broadcast so far.
+    charged: u64,
+    /// The most that one of its broadcasts has been charged.
     heaviest: u64,
     pub(crate) highest: Option<u64>,
-    /// Numbers up to this one that have no record were removed, or can no longer be told from those.
+    /// The highest number that was removed.
     pub(crate) removed_up_to: Option<u64>,
     /// Numbers that need nothing more. A sender with many gaps has others too, as their records show.
     pub(crate) finished: Runs,
     /// The node has been told what it missed below this number.
     pub(crate) reported_below: u64,
     #[serde(skip)]
+    extension: AccountExtension,
+    #[serde(skip)]
     unsaved: bool,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct AccountExtension {
+    surplus: u64,
+    /// The numbers that were removed, and the lowest gaps between them if there are very many.
+    removed: Runs,
+}
+
+/// A broadcast that was removed to make room.
+pub(crate) struct Removal {
+    pub(crate) id: BroadcastId,
+    pub(crate) was_delivered: bool,
+    /// It was the surplus that had run out of room.
+    pub(crate) is_for_surplus: bool,
 }
 
 pub(crate) struct Archive {
     store: Box<dyn Store>,
     limit: u64,
-    bytes: u64,
+    weight: Weight,
     accounts: BTreeMap<NodeId, Account>,
-}
-
-fn checksum(key: StoreKey, content: &[u8]) -> [u8; CHECKSUM_LEN] {
-    let hash = blake3::Hasher::new().update(key.as_bytes()).update(content).finalize();
-    std::array::from_fn(|at| hash.as_bytes()[at])
-}
-
-fn damaged(key: StoreKey) -> StoreError {
-    StoreError::Damaged(format!(
-        "the entry {} is not as it was written",
-        hex::encode(key.as_bytes())
-    ))
 }
 
 fn record_key(id: BroadcastId) -> StoreKey {
@@ -91,18 +117,26 @@ fn record_key(id: BroadcastId) -> StoreKey {
 
 impl Archive {
     /// Takes over a store, which is empty or was filled by an earlier life of the same node.
-    pub(crate) fn open(store: Box<dyn Store>, limit: u64) -> Result<Self> {
-        let mut archive = Self { store, limit, bytes: 0, accounts: BTreeMap::new() };
+    pub(crate) fn open(mut store: Box<dyn Store>, limit: u64) -> Result<Self> {
+        let (mut weight, mut accounts) = (Weight::default(), BTreeMap::new());
         let mut from = StoreKey::FIRST;
-        while let Some(&key) = archive.store.keys(from, 1)?.first()
+        while let Some(&key) = store.keys(from, 1)?.first()
             && let Some(id) = key.id_in(Table::Senders)
         {
-            let (account, _) = archive.read::<Account>(key)?.ok_or_else(|| damaged(key))?;
-            archive.bytes += account.bytes;
-            archive.accounts.insert(id.sender, account);
+            let record: Record<_, Account> =
+                record::read(&mut *store, key)?.ok_or_else(|| damaged(key))?;
+            let mut account = record.value;
+            // A record without the extension does not say which of the lower numbers were removed.
+            account.extension = record.extension.unwrap_or_else(|| AccountExtension {
+                surplus: 0,
+                removed: account.removed_up_to.map(Runs::up_to).unwrap_or_default(),
+            });
+            weight.charged += account.charged;
+            weight.surplus += account.extension.surplus;
+            accounts.insert(id.sender, account);
             from = StoreKey::new(Table::Senders, id, 1);
         }
-        Ok(archive)
+        Ok(Self { store, limit, weight, accounts })
     }
 
     pub(crate) fn into_store(self) -> Box<dyn Store> {
@@ -119,32 +153,23 @@ impl Archive {
         account
     }
 
-    /// Decodes the start of a record, and gives the record's length too.
-    fn read<T: DeserializeOwned>(&mut self, key: StoreKey) -> Result<Option<(T, usize)>> {
-        let Some(record) = self.store.get(key)? else { return Ok(None) };
-        let decode = || {
-            let (content, sum) = record.split_last_chunk()?;
-            let value = content
-                .strip_prefix(&[RECORD_FORMAT])
-                .filter(|_| *sum == checksum(key, content))?;
-            postcard::from_bytes(value).ok()
-        };
-        Ok(Some((decode().ok_or_else(|| damaged(key))?, record.len())))
+    /// Books the change of one of a sender's records, and gives its account.
+    fn book(&mut self, sender: NodeId, old: Weight, new: Weight) -> &mut Account {
+        self.weight.replace(old, new);
+        let account = self.account_mut(sender);
+        let mut weight = Weight { charged: account.charged, surplus: account.extension.surplus };
+        weight.replace(old, new);
+        (account.charged, account.extension.surplus) = (weight.charged, weight.surplus);
+        account
     }
 
-    fn write(store: &mut dyn Store, key: StoreKey, value: &impl Serialize) -> Result<usize> {
-        let mut record =
-            postcard::to_extend(value, vec![RECORD_FORMAT]).map_err(|_| damaged(key))?;
-        record.extend(checksum(key, &record));
-        let length = record.len();
-        store.put(key, record.into_boxed_slice().into())?;
-        Ok(length)
-    }
-
-    fn head(&mut self, id: BroadcastId) -> Result<Option<(Head, usize)>> {
+    fn head(&mut self, id: BroadcastId) -> Result<Option<HeadRecord>> {
         // Most questions are about new broadcasts, and those need no look at the store.
         let highest = self.accounts.get(&id.sender).and_then(|account| account.highest);
-        if Some(id.seq) > highest { Ok(None) } else { self.read(record_key(id)) }
+        if Some(id.seq) > highest {
+            return Ok(None);
+        }
+        record::read(&mut *self.store, record_key(id))
     }
 
     pub(crate) fn standing(&mut self, id: BroadcastId) -> Result<Standing> {
@@ -152,9 +177,9 @@ impl Archive {
         if account.finished.contains(id.seq) {
             return Ok(Standing::Finished);
         }
-        let is_removed = Some(id.seq) <= account.removed_up_to;
+        let is_removed = account.extension.removed.contains(id.seq);
         Ok(match self.head(id)? {
-            Some((head, _)) if head.finished => Standing::Finished,
+            Some(head) if head.value.finished => Standing::Finished,
             Some(_) => Standing::Open,
             None if is_removed => Standing::GivenUp,
             None => Standing::New,
@@ -166,9 +191,8 @@ impl Archive {
         &mut self,
         id: BroadcastId,
     ) -> Result<Option<(T, Vec<Option<Bytes>>)>> {
-        let Some(((head, state), _)) = self.read::<(Head, T)>(record_key(id))? else {
-            return Ok(None);
-        };
+        let record = record::read::<u64, (Head, T)>(&mut *self.store, record_key(id))?;
+        let Some(Record { value: (head, state), .. }) = record else { return Ok(None) };
         let mut payloads = Vec::new();
         for (part, length) in (0..).zip(head.payloads) {
             let key = StoreKey::new(Table::Payloads, id, part);
@@ -179,17 +203,19 @@ impl Archive {
         Ok(Some((state, payloads)))
     }
 
-    /// Writes a broadcast's state, and those of its payloads that are not in the store yet.
+    /// Writes a broadcast's state, and those of its payloads that are not in the store yet. The
+    /// state is charged `charged_length` if that is given, and otherwise its true length.
     pub(crate) fn save(
         &mut self,
         id: BroadcastId,
         [finished, delivered]: [bool; 2],
         state: &impl Serialize,
+        charged_length: Option<u64>,
         payloads: &[Option<&Bytes>],
     ) -> Result<()> {
         let old = self.head(id)?;
         let is_stored = |part: usize| {
-            old.as_ref().is_some_and(|(head, _)| matches!(head.payloads.get(part), Some(Some(_))))
+            old.as_ref().is_some_and(|old| matches!(old.value.payloads.get(part), Some(Some(_))))
         };
         for (part, payload) in payloads.iter().enumerate().filter(|&(part, _)| !is_stored(part)) {
             if let Some(&payload) = payload.as_ref() {
@@ -198,13 +224,13 @@ impl Archive {
         }
         let lengths = payloads.iter().map(|payload| payload.map(|payload| payload.len() as u32));
         let head = Head { finished, delivered, payloads: lengths.collect() };
-        let weight = head.weight(Self::write(&mut *self.store, record_key(id), &(&head, state))?);
-        let old_weight = old.map_or(0, |(head, length)| head.weight(length));
+        let length =
+            record::write(&mut *self.store, record_key(id), charged_length, &(&head, state))?;
+        let weight = Weight::of(&Record { extension: charged_length, value: head, length });
 
-        self.bytes = (self.bytes + weight).saturating_sub(old_weight);
-        let account = self.account_mut(id.sender);
-        account.bytes = (account.bytes + weight).saturating_sub(old_weight);
-        account.heaviest = account.heaviest.max(weight);
+        let account =
+            self.book(id.sender, old.as_ref().map(Weight::of).unwrap_or_default(), weight);
+        account.heaviest = account.heaviest.max(weight.charged);
         account.highest = account.highest.max(Some(id.seq));
         if finished {
             account.finished.insert_or_drop(id.seq);
@@ -213,25 +239,27 @@ impl Archive {
     }
 
     /// If the store is over its limit, removes one broadcast and says which.
-    pub(crate) fn remove_excess(&mut self) -> Result<Option<(BroadcastId, Head)>> {
-        let accounts = self.accounts.iter().take_while(|_| self.bytes > self.limit);
-        let Some((&sender, _)) = accounts.max_by_key(|(_, account)| account.bytes) else {
+    pub(crate) fn remove_excess(&mut self) -> Result<Option<Removal>> {
+        let is_for_surplus = self.weight.charged <= self.limit;
+        if is_for_surplus && self.weight.surplus <= self.limit {
             return Ok(None);
-        };
+        }
+        let taken = |it: &Account| if is_for_surplus { it.extension.surplus } else { it.charged };
+        let largest = self.accounts.iter().max_by_key(|(_, account)| taken(account));
+        let Some((&sender, _)) = largest else { return Ok(None) };
         let lost = || StoreError::Damaged(format!("the broadcasts of node {sender} are missing"));
         let lowest = self.ids(BroadcastId { sender, seq: 0 }, 1)?.pop();
         let id = lowest.filter(|id| id.sender == sender).ok_or_else(lost)?;
-        let (head, length) = self.head(id)?.ok_or_else(lost)?;
+        let head = self.head(id)?.ok_or_else(lost)?;
         self.store.remove(record_key(id))?;
-        for (part, _) in (0..).zip(&head.payloads).filter(|(_, length)| length.is_some()) {
+        for (part, _) in (0..).zip(&head.value.payloads).filter(|(_, length)| length.is_some()) {
             self.store.remove(StoreKey::new(Table::Payloads, id, part))?;
         }
-        let weight = head.weight(length);
-        self.bytes = self.bytes.saturating_sub(weight);
-        let account = self.account_mut(sender);
-        account.bytes = account.bytes.saturating_sub(weight);
+        let account = self.book(sender, Weight::of(&head), Weight::default());
         account.removed_up_to = account.removed_up_to.max(Some(id.seq));
-        Ok(Some((id, head)))
+        // A number in a gap that this fills is reported as missed if it ever comes.
+        account.extension.removed.insert_or_fill(id.seq);
+        Ok(Some(Removal { id, was_delivered: head.value.delivered, is_for_surplus }))
     }
 
     /// Writes the accounts that have changed.
@@ -239,7 +267,9 @@ impl Archive {
         for (&sender, account) in &mut self.accounts {
             if std::mem::take(&mut account.unsaved) {
                 let key = StoreKey::new(Table::Senders, BroadcastId { sender, seq: 0 }, 0);
-                Self::write(&mut *self.store, key, account)?;
+                let is_extended = account.extension.surplus > 0 || account.removed_up_to.is_some();
+                let extension = is_extended.then_some(&account.extension);
+                record::write(&mut *self.store, key, extension, account)?;
             }
         }
         Ok(())
@@ -250,12 +280,12 @@ impl Archive {
         Ok(self.store.keys(record_key(from), most)?.iter().map_while(StoreKey::broadcast).collect())
     }
 
-    /// The room that a broadcast takes. Where none of its sender's has taken more than `small`, that
-    /// stands in for it, and the store is not read.
-    pub(crate) fn weight_at_most(&mut self, id: BroadcastId, small: u64) -> Result<u64> {
+    /// What a broadcast is charged. Where none of its sender's has been charged more than `small`,
+    /// that stands in for it, and the store is not read.
+    pub(crate) fn charge_at_most(&mut self, id: BroadcastId, small: u64) -> Result<u64> {
         if self.accounts.get(&id.sender).is_none_or(|account| account.heaviest <= small) {
             return Ok(small);
         }
-        Ok(self.head(id)?.map_or(0, |(head, length)| head.weight(length)))
+        Ok(self.head(id)?.map_or(0, |head| Weight::of(&head).charged))
     }
 }

@@ -7,6 +7,9 @@ use bytes::{Buf, BufMut};
 /// The tag of [`CatchUp::Offer`]. The others follow it.
 pub(crate) const FIRST_TAG: u8 = 8;
 
+/// The tag of [`CatchUp::ListenAgain`], which does not follow the others.
+pub(crate) const LISTEN_AGAIN_TAG: u8 = 18;
+
 const ID_LEN: usize = 4 + 8;
 
 /// A step of catching up. None of these is a vote.
@@ -26,6 +29,8 @@ pub enum CatchUp {
     Listing(Box<Listing>),
     /// Repeat all that you have said in this broadcast.
     Ask(BroadcastId),
+    /// I may have dropped your Listen for this broadcast. Repeat it, if you sent one.
+    ListenAgain(BroadcastId),
 }
 
 /// One page of the broadcasts in a node's store.
@@ -56,7 +61,7 @@ impl CatchUp {
             Self::Offer => 0,
             Self::List { .. } => 4 + ID_LEN,
             Self::Listing(page) => 4 + 1 + 2 + ID_LEN * (page.ids.len() + page.floors.len()),
-            Self::Ask(_) => ID_LEN,
+            Self::Ask(_) | Self::ListenAgain(_) => ID_LEN,
         }
     }
 
@@ -77,6 +82,10 @@ impl CatchUp {
             }
             Self::Ask(id) => {
                 out.put_u8(FIRST_TAG + 3);
+                put_id(out, id);
+            }
+            Self::ListenAgain(id) => {
+                out.put_u8(LISTEN_AGAIN_TAG);
                 put_id(out, id);
             }
         }
@@ -104,6 +113,7 @@ impl CatchUp {
                 }))
             }
             3 => Self::Ask(take_id(&mut rest)?),
+            _ if tag == LISTEN_AGAIN_TAG => Self::ListenAgain(take_id(&mut rest)?),
             _ => return None,
         };
         rest.is_empty().then_some(message)

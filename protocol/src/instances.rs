@@ -4,14 +4,19 @@
 //! open one whose sender has too many. With a store, memory is only a cache: what leaves goes to the
 //! [`Archive`], and comes back when it is needed. Without one, only its number is kept, so that the
 //! node never echoes or delivers it again.
+//!
+//! With fresh samples, a vote or a Listen must not bring a broadcast back, since peers can tell what is
+//! in memory. The broadcast is *held aside* instead, which only spares the store a write for each vote:
+//! for every other purpose it is still in the store.
 
 use crate::archive::{Archive, Standing};
+use crate::limits::{HELD_ASIDE, HELD_ASIDE_BYTES};
 use crate::limits::{OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER, RETAINED, RETAINED_BYTES};
 use crate::panel::Panel;
 use crate::runs::Runs;
 use crate::sample::Drawer;
 use crate::scope::{Candidate, Candidates, Local, Scope};
-use crate::{BroadcastId, Event, Limit, NodeId, Step, StoreError};
+use crate::{BroadcastId, Config, Event, Limit, NodeId, Step, StoreError};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, VecDeque};
@@ -69,6 +74,10 @@ pub(crate) struct Instances<S> {
     /// Without a store: the numbers of the broadcasts that have left memory.
     retired: BTreeMap<NodeId, Runs>,
     pub(crate) archive: Option<Box<Archive>>,
+    /// Open broadcasts of the store that have had votes or Listens since, the longest unused first.
+    aside: VecDeque<(BroadcastId, Instance<S>)>,
+    /// With fresh samples: what the store charges a record in place of its length, chunks apart.
+    record_charge: Option<u64>,
     /// Whether the store may hold broadcasts that memory does not.
     pub(crate) has_spilled: bool,
     /// Whether some of those may be open.
@@ -76,7 +85,22 @@ pub(crate) struct Instances<S> {
     pub(crate) failure: Option<StoreError>,
 }
 
-impl<S: Serialize + DeserializeOwned> Instances<S> {
+/// About the length of a finished broadcast's record: a header, and a bit for each voter.
+fn usual_record_length(config: &Config) -> u64 {
+    let params = config.params();
+    let size = |sample: Option<crate::Threshold>| sample.map_or(0, |it| it.size());
+    let samples = [size(params.echo), size(params.ready) + size(params.delivery)];
+    let words: u32 = samples.iter().map(|&slots| slots.min(config.nodes()).div_ceil(64)).sum();
+    // A record spends up to 10 bytes on a word of 64 bits.
+    160 + 10 * u64::from(words)
+}
+
+impl<S: Default + Serialize + DeserializeOwned> Instances<S> {
+    /// `fresh` is the node's configuration, if its samples are fresh.
+    pub(crate) fn new(fresh: Option<&Config>) -> Self {
+        Self { record_charge: fresh.map(usual_record_length), ..Self::default() }
+    }
+
     /// Uses the store, if there is one and it has never failed.
     pub(crate) fn with_archive<T>(
         &mut self,
@@ -90,6 +114,7 @@ impl<S: Serialize + DeserializeOwned> Instances<S> {
         match self.live.get(&id) {
             Some(instance) if instance.finished => Standing::Finished,
             Some(_) => Standing::Open,
+            None if self.aside.iter().any(|(other, _)| *other == id) => Standing::Open,
             // If the store cannot tell, the node must not act.
             None if self.archive.is_some() => {
                 self.with_archive(|archive| archive.standing(id)).unwrap_or(Standing::Finished)
@@ -114,6 +139,9 @@ impl<S: Serialize + DeserializeOwned> Instances<S> {
 
     /// Reads a broadcast from the store.
     pub(crate) fn load(&mut self, id: BroadcastId) -> Option<Instance<S>> {
+        if let Some(mut instance) = self.take_aside(id) {
+            self.write(id, &mut instance);
+        }
         self.with_archive(|archive| {
             let Some((mut instance, payloads)) = archive.load::<Instance<S>>(id)? else {
                 return Ok(None);
@@ -127,43 +155,71 @@ impl<S: Serialize + DeserializeOwned> Instances<S> {
         })?
     }
 
-    fn write(
-        archive: &mut Archive,
+    pub(crate) fn take_aside(&mut self, id: BroadcastId) -> Option<Instance<S>> {
+        let at = self.aside.iter().rposition(|(other, _)| *other == id)?;
+        self.aside.remove(at).map(|(_, instance)| instance)
+    }
+
+    /// Keeps a stored broadcast at hand for further votes. The next save writes it in any case, or
+    /// which of its votes survive a crash would depend on the votes in other broadcasts.
+    pub(crate) fn hold_aside(
+        &mut self,
         id: BroadcastId,
-        instance: &mut Instance<S>,
-    ) -> Result<(), StoreError> {
+        mut instance: Instance<S>,
+        step: &mut Step,
+    ) {
+        instance.unsaved = true;
+        self.aside.push_back((id, instance));
+        let bytes = |(_, instance): &(_, Instance<S>)| instance.messages.payload_bytes();
+        while (self.aside.len() > HELD_ASIDE
+            || self.aside.iter().map(bytes).sum::<usize>() > HELD_ASIDE_BYTES)
+            && let Some((id, mut instance)) = self.aside.pop_front()
+        {
+            self.write(id, &mut instance);
+            self.trim_store(step);
+        }
+    }
+
+    fn write(&mut self, id: BroadcastId, instance: &mut Instance<S>) {
         instance.unsaved = false;
         // Whoever still needs the votes of a finished broadcast will ask, so its subscribers can go.
         let emptied = instance.panel.as_ref().filter(|_| instance.finished).map(|_| Box::default());
         let kept = emptied.and_then(|empty| instance.panel.replace(empty));
         let messages = &instance.messages;
         let payloads = Vec::from_iter(messages.candidates().map(|it| messages.payload(it)));
-        let saved = archive.save(
-            id,
-            [instance.finished, instance.delivered.is_some()],
-            instance,
-            &payloads,
-        );
+        let progress = [instance.finished, instance.delivered.is_some()];
+        let charge = self.record_charge.map(|usual| usual + messages.download_bytes() as u64);
+        self.with_archive(|archive| archive.save(id, progress, instance, charge, &payloads));
         instance.panel = kept.or(instance.panel.take());
-        saved
     }
 
     /// Writes all that the node has done since the last call.
     pub(crate) fn save(&mut self, step: &mut Step) {
-        let mut live = std::mem::take(&mut self.live);
-        self.with_archive(|archive| {
-            let mut unsaved = live.iter_mut().filter(|(_, instance)| instance.unsaved);
-            unsaved.try_for_each(|(&id, instance)| Self::write(archive, id, instance))
-        });
-        self.live = live;
+        if self.archive.is_none() {
+            return;
+        }
+        let (mut live, mut aside) =
+            (std::mem::take(&mut self.live), std::mem::take(&mut self.aside));
+        let all = live.iter_mut().map(|(&id, instance)| (id, &mut **instance));
+        for (id, instance) in all.chain(aside.iter_mut().map(|(id, instance)| (*id, instance))) {
+            if instance.unsaved {
+                self.write(id, instance);
+            }
+        }
+        (self.live, self.aside) = (live, aside);
         self.trim_store(step);
         self.with_archive(Archive::save_accounts);
     }
 
     fn trim_store(&mut self, step: &mut Step) {
-        while let Some(Some((id, head))) = self.with_archive(Archive::remove_excess) {
-            if !head.delivered && !self.live.contains_key(&id) {
+        while let Some(Some(removal)) = self.with_archive(Archive::remove_excess) {
+            let id = removal.id;
+            self.take_aside(id);
+            if !removal.was_delivered && !self.live.contains_key(&id) {
                 step.events.push(Event::Abandoned { id });
+            }
+            if removal.is_for_surplus {
+                step.meet_limit(Limit::StoredVotes, id);
             }
         }
     }
@@ -176,7 +232,7 @@ impl<S: Serialize + DeserializeOwned> Instances<S> {
             self.has_spilled_open |= !instance.finished;
             // The votes that an open one has counted will not be sent again, so they are kept too.
             if instance.unsaved || !instance.finished {
-                self.with_archive(|archive| Self::write(archive, id, &mut instance));
+                self.write(id, &mut instance);
             }
             return self.trim_store(step);
         }

@@ -42,6 +42,7 @@ mod panel;
 mod params;
 mod process;
 mod protocols;
+mod record;
 mod runs;
 mod sample;
 mod scope;

@@ -26,6 +26,12 @@ pub const OPEN_PER_SENDER: usize = 256;
 /// How many payload bytes one sender's unfinished broadcasts may hold together.
 pub const OPEN_BYTES_PER_SENDER: usize = 64 << 20;
 
+/// With fresh samples: how many stored broadcasts a node holds aside while it counts their votes.
+pub(crate) const HELD_ASIDE: usize = 64;
+
+/// How many payload bytes those may hold together.
+pub(crate) const HELD_ASIDE_BYTES: usize = 16 << 20;
+
 /// For how many messages of one broadcast a peer's Ready counts.
 pub const READIES_PER_PEER: usize = 8;
 
@@ -58,5 +64,5 @@ pub(crate) const STALLED_AFTER: u32 = 4;
 pub(crate) const ANNOUNCE_EVERY: u32 = 8;
 
 /// With fresh samples: for how many broadcasts that a node has not heard of it keeps one peer's
-/// subscription. The peer is asked to repeat further ones.
+/// subscription. One more drops the oldest, which the peer is later asked to repeat.
 pub const EARLY_LISTENS_PER_PEER: usize = 256;

@@ -5,7 +5,7 @@
 //! [`CatchUp`] has its own layout after the tag.
 
 use crate::limits::{HEADER_LEN, MAX_MESSAGE};
-use crate::{BroadcastId, CatchUp, Digest, NodeId, Part, Reason};
+use crate::{BroadcastId, CatchUp, Digest, NodeId, Part, Reason, catch_up};
 use bytes::{BufMut, Bytes};
 use serde::{Deserialize, Serialize};
 
@@ -196,7 +196,7 @@ impl Message {
         if let Some(&topic) = [Topic::Gossip, Topic::Echo, Topic::Ready].get(usize::from(tag)) {
             return rest.is_empty().then_some(Self::Subscribe(topic));
         }
-        if (crate::catch_up::FIRST_TAG..LISTEN_TAG).contains(&tag) {
+        if matches!(tag, catch_up::FIRST_TAG..LISTEN_TAG | catch_up::LISTEN_AGAIN_TAG) {
             return CatchUp::parse(tag, rest).map(Self::CatchUp);
         }
         let (sender, rest) = rest.split_first_chunk()?;

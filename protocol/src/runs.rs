@@ -11,6 +11,11 @@ const MOST_RUNS: usize = 2 * OPEN_PER_SENDER;
 pub(crate) struct Runs(Vec<(u64, u64)>);
 
 impl Runs {
+    /// All numbers from 0 to `last`.
+    pub(crate) fn up_to(last: u64) -> Self {
+        Self(vec![(0, last)])
+    }
+
     /// The last number of the run that holds `seq`.
     fn end_of(&self, seq: u64) -> Option<u64> {
         let run = self.0.get(self.0.partition_point(|run| run.1 < seq))?;

@@ -66,7 +66,7 @@ impl Reason {
     }
 }
 
-/// A limit on a node's memory that can cost a delivery. The paper's nodes have none.
+/// A limit on a node's memory that can cost a delivery, messages or secrecy. The paper's nodes have none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -78,8 +78,14 @@ pub enum Limit {
     /// The node was ready for too many messages of one broadcast to be ready for one more.
     ReadyCap,
     /// The node will not get these broadcasts: its peers no longer keep them, or they came after its
-    /// own store had moved past their numbers. A sender may have skipped some of the numbers.
+    /// own store had given their numbers up. A sender may have skipped some of the numbers.
     Missed,
+    /// The node had no room for Listens that came before their broadcast, and asked its peers to
+    /// repeat them. That costs messages and time, and no delivery.
+    EarlyListens,
+    /// Votes and Listens took so much room in the store that it dropped a broadcast for them. Peers
+    /// can see that, and it may tell them something about fresh samples.
+    StoredVotes,
 }
 
 /// Something that happened in a process.

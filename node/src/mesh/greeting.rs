@@ -3,7 +3,7 @@
 //! Release 0.1 sends random bytes that name one start of the node, and only compares those that it
 //! gets. Later releases send [`MARK`], their abilities, and two random bytes.
 
-use sbr_protocol::{Abilities, Message};
+use sbr_protocol::{Abilities, CatchUp, Message};
 use std::io;
 
 /// Random bytes start like this once in 2^40 starts.
@@ -26,6 +26,7 @@ impl Greeting {
     /// join one.
     pub(super) fn understands(self, message: &Message) -> bool {
         self.abilities().has(match message {
+            Message::CatchUp(CatchUp::ListenAgain(_)) => Abilities::LISTEN_AGAIN,
             Message::CatchUp(_) => Abilities::CATCH_UP,
             Message::Transfer(..) => Abilities::PULL,
             _ => Abilities::NONE,
@@ -44,7 +45,7 @@ impl Greeting {
 mod tests {
     use super::*;
     use crate::mesh::requests::is_request;
-    use sbr_protocol::{Announcement, CatchUp, Digest, GroupId, Interest, NodeId, Part, Signer};
+    use sbr_protocol::{Announcement, Digest, GroupId, Interest, NodeId, Part, Signer};
 
     #[test]
     fn a_message_needs_its_ability_and_waits_only_if_its_answer_can_be_large() {
@@ -57,6 +58,7 @@ mod tests {
             (Message::Fetch(header), Abilities::NONE, true),
             (Message::CatchUp(CatchUp::Offer), Abilities::CATCH_UP, false),
             (Message::CatchUp(CatchUp::Ask(header.id)), Abilities::CATCH_UP, true),
+            (Message::CatchUp(CatchUp::ListenAgain(header.id)), Abilities::LISTEN_AGAIN, false),
             (Message::Transfer(header, announce), Abilities::PULL, false),
             (Message::Transfer(header, Part::Want(1)), Abilities::PULL, true),
         ] {

@@ -20,8 +20,8 @@ use serde::{Deserialize, Serialize};
 use std::io;
 use std::path::PathBuf;
 
-/// It changes when the layout of any record does.
-const FORMAT: u32 = 1;
+/// It changes when the layout of any record does. The records of every earlier format are still read.
+const FORMAT: u32 = 2;
 
 /// Whose store it is. This never changes.
 #[derive(Serialize, Deserialize)]
@@ -113,8 +113,9 @@ impl MemberStore {
         }
 
         let format: u32 = ledger.read(Record::Format).map_err(failed)?;
-        if format != FORMAT {
-            let why = format!("this version of sbr reads stores of format {FORMAT}, not {format}");
+        if !(1..=FORMAT).contains(&format) {
+            let why =
+                format!("this version of sbr reads stores of formats 1 to {FORMAT}, not {format}");
             return Err(refuse(why));
         }
         let found: Identity = ledger.read(Record::Identity).map_err(failed)?;
@@ -122,6 +123,10 @@ impl MemberStore {
             return Err(refuse("it is the store of another member".into()));
         } else if found.group != own.group {
             return Err(refuse("it is the store of another group, or of another roster".into()));
+        }
+        if format < FORMAT {
+            // An older release must refuse the records that follow by their format, and not as damage.
+            ledger.write(Record::Format, &FORMAT).map_err(failed)?;
         }
         let progress = ledger.read(Record::Progress).map_err(failed)?;
         Ok(Self { ledger, secret: found.secret, progress, disk, path })

@@ -5,7 +5,7 @@ use anyhow::Result;
 use sbr_bounds::{
     AttackOdds, Bounds, Broadcasters, Form, MAX_BLACKJACK_NODES, Run, SampleUse, messages_per_node,
 };
-use sbr_format::rounded_up;
+use sbr_format::{WHILE_BACKLOGS_FIT, rounded_up};
 use sbr_protocol::{Config, Params, Protocol, Sampling};
 use sbr_settings::{Goal, Sizing};
 use serde_json::{Map, Value, json};
@@ -132,6 +132,7 @@ impl<'a> Assessment<'a> {
             lines.push(row("whole run", format!("{claim} ({count} by any sender{fresh})")));
         }
         lines.push(row("bound", self.sizing.guarantee()));
+        lines.push(row("", WHILE_BACKLOGS_FIT));
         lines.join("\n")
     }
 

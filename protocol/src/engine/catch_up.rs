@@ -23,14 +23,17 @@ const FIRST: BroadcastId = BroadcastId { sender: NodeId::new(0), seq: 0 };
 pub(super) struct Passes {
     /// The peers whose stores it is going through.
     active: BTreeMap<NodeId, Pass>,
-    requests: u32,
+    /// The number of the latest request to each peer. One count for all would show each peer how
+    /// often the node has asked the others.
+    requests: BTreeMap<NodeId, u32>,
     /// For each sender, the highest numbers below which peers say that they keep nothing.
     floors: BTreeMap<NodeId, Vec<(u64, NodeId)>>,
 }
 
 struct Pass {
-    /// The page that the node waits for.
+    /// The page that the node waits for, and where that starts.
     request: u32,
+    from: BroadcastId,
     /// The peer has offered again meanwhile, perhaps for a topic that earlier pages did not cover.
     again: bool,
 }
@@ -75,6 +78,12 @@ impl<L: Layer> Engine<L> {
             CatchUp::Ask(id) => self.serve(id, step, |layer, state, scope| {
                 repeat(layer, state, Audience { topic: None, peers: &[from] }, scope);
             }),
+            CatchUp::ListenAgain(id) => self.listen_again(id, from, step),
+            // The peer paces its Listens by these pages, so it needs an answer.
+            CatchUp::List { request, .. } if self.instances.archive.is_none() => {
+                let empty = Listing { request, more: false, ids: Vec::new(), floors: Vec::new() };
+                self.send(from, CatchUp::Listing(Box::new(empty)), step);
+            }
             _ if self.instances.archive.is_none() => {}
             CatchUp::Offer => match self.passes.active.get_mut(&from) {
                 Some(pass) => pass.again = true,
@@ -102,9 +111,12 @@ impl<L: Layer> Engine<L> {
     }
 
     fn ask_for_page(&mut self, peer: NodeId, from: BroadcastId, step: &mut Step) {
-        self.passes.requests = self.passes.requests.wrapping_add(1);
-        let (request, from) = (self.passes.requests, self.skip_finished(from).unwrap_or(from));
-        self.passes.active.entry(peer).or_insert(Pass { request, again: false }).request = request;
+        let from = self.skip_finished(from).unwrap_or(from);
+        let count = self.passes.requests.entry(peer).or_default();
+        *count = count.wrapping_add(1);
+        let request = *count;
+        let again = self.passes.active.get(&peer).is_some_and(|pass| pass.again);
+        self.passes.active.insert(peer, Pass { request, from, again });
         self.send(peer, CatchUp::List { request, from }, step);
     }
 
@@ -113,7 +125,7 @@ impl<L: Layer> Engine<L> {
         self.instances.with_archive(|archive| {
             let (mut all, mut count, mut bytes) = (archive.ids(from, PAGE_BROADCASTS + 1)?, 0, 0);
             while count < all.len().min(PAGE_BROADCASTS) && bytes < PAGE_BYTES {
-                bytes += archive.weight_at_most(all[count], PAGE_BYTES / PAGE_BROADCASTS as u64)?;
+                bytes += archive.charge_at_most(all[count], PAGE_BYTES / PAGE_BROADCASTS as u64)?;
                 count += 1;
             }
             let next = all.split_off(count).first().copied();
@@ -133,10 +145,17 @@ impl<L: Layer> Engine<L> {
     }
 
     fn on_page(&mut self, peer: NodeId, listing: &Listing, step: &mut Step) {
-        if self.passes.active.get(&peer).is_none_or(|pass| pass.request != listing.request) {
-            return;
+        let pass = self.passes.active.get(&peer).filter(|pass| pass.request == listing.request);
+        let Some(&Pass { from, .. }) = pass else { return };
+        // The node goes through its own store in step with the peer's, as far as the shorter page.
+        let own = self.page_of_listens(from);
+        let ends = [listing.ids.last().filter(|_| listing.more), own.get(PAGE_BROADCASTS - 1)];
+        let end = ends.into_iter().flatten().min().copied();
+        let is_due = |id: &&BroadcastId| end.is_none_or(|end| **id <= end);
+        for &id in own.iter().filter(is_due).filter(|id| !listing.ids.contains(id)) {
+            self.listen_again(id, peer, step);
         }
-        for &id in &listing.ids {
+        for &id in listing.ids.iter().filter(is_due) {
             match self.instances.standing(id) {
                 Standing::New | Standing::GivenUp => self.send(peer, CatchUp::Ask(id), step),
                 Standing::Open => {
@@ -152,13 +171,24 @@ impl<L: Layer> Engine<L> {
         }
         listing.floors.iter().for_each(|&floor| self.on_floor(peer, floor, step));
         // On a link that keeps order, the next page comes after the answers to this one.
-        match listing.ids.last().filter(|_| listing.more).and_then(|last| last.successor()) {
+        match end.and_then(|end| end.successor()) {
             Some(next) => self.ask_for_page(peer, next, step),
             None if self.passes.active.remove(&peer).is_some_and(|pass| pass.again) => {
                 self.ask_for_page(peer, FIRST, step);
             }
             None => {}
         }
+    }
+
+    /// The next broadcasts in the node's own store whose Listens a broken link may have lost. The
+    /// peer need not have heard of them yet, so its own pages cannot be relied on to name them.
+    fn page_of_listens(&mut self, from: BroadcastId) -> Vec<BroadcastId> {
+        if self.drawer.is_none() || !self.instances.has_spilled_open {
+            return Vec::new();
+        }
+        self.instances
+            .with_archive(|archive| archive.ids(from, PAGE_BROADCASTS))
+            .unwrap_or_default()
     }
 
     /// A peer keeps none of a sender's broadcasts below `floor`. Once more than a third of the
@@ -215,7 +245,7 @@ fn repeat<L: Layer>(layer: &L, state: &L::State, audience: Audience<'_>, scope: 
 fn ask_again<L: Layer>(layer: &L, state: &L::State, peers: &[NodeId], scope: &mut Scope<'_>) {
     super::pull::request_again(peers, scope);
     super::fresh::listen(scope, |peer| peers.binary_search(peer).is_ok());
-    for candidate in scope.messages.candidates() {
+    for candidate in scope.messages.by_digest() {
         if scope.messages.is_fetching(candidate) {
             let holders = layer.holders(state, candidate, scope.panel).into_iter();
             scope.send(

@@ -4,12 +4,13 @@
 //! `Listen`. A `Listen` itself must never make a node draw: the adversary would release one node's
 //! messages, watch who subscribes to it next, and so learn that node's samples.
 
-use super::{Effect, Engine};
+use super::{Effect, Engine, Input};
 use crate::archive::Standing;
 use crate::instances::Instance;
 use crate::layer::Layer;
 use crate::scope::{Audience, Scope};
-use crate::{CatchUp, Event, Header, Interest, Kind, Message, NodeId, Reason, Step, Topic};
+use crate::{Abilities, BroadcastId, CatchUp, Event, Header, Interest, Kind, Limit};
+use crate::{Message, NodeId, Reason, Step, Topic};
 
 impl<L: Layer> Engine<L> {
     /// Whether a message's handlers must run. It opens a new broadcast first, if the message may.
@@ -29,6 +30,7 @@ impl<L: Layer> Engine<L> {
         }
         let refusal = match message {
             _ if self.instances.standing(header.id) != Standing::New => return true,
+            _ if header.id.sender.get() >= self.nodes => Reason::BadSignature,
             &Message::Listen(_, interest) => {
                 senders
                     .iter()
@@ -50,11 +52,9 @@ impl<L: Layer> Engine<L> {
     /// Draws the samples for a header that is correctly signed, and subscribes to them.
     pub(super) fn open_fresh(&mut self, header: &Header, step: &mut Step) {
         step.events.push(Event::Draw { id: header.id });
-        // A peer that is asked repeats its subscription, if it has one.
-        let ask = Message::CatchUp(CatchUp::Ask(header.id));
-        step.send(self.node.me, ask, self.early_listeners.maybe_dropped(header.id));
+        self.ask_for_dropped_listens(header.id, step);
         let listeners = self.early_listeners.take(header.id);
-        self.with_instance(header, step, |_, _, scope| {
+        self.with_instance(header, Input::Public, step, |_, _, scope| {
             scope.insert(*header, None);
             for topic in [Topic::Echo, Topic::Ready] {
                 let wanting =
@@ -67,8 +67,27 @@ impl<L: Layer> Engine<L> {
             // Its peers will remember the subscriptions, so the node must too.
             scope.has_acted = true;
             listen(scope, |_| true);
-            Effect { accepted: true, delivered: None }
+            Effect::accepted(None)
         });
+    }
+
+    /// Whom the node asks depends on who listens to it, so the answer must be a Listen and no more.
+    /// A peer of an older release can only be asked for all that it has said.
+    fn ask_for_dropped_listens(&self, id: BroadcastId, step: &mut Step) {
+        let (current, older): (Vec<_>, Vec<_>) = (self.early_listeners.maybe_dropped(id))
+            .partition(|&peer| self.node.habits.can(peer, Abilities::LISTEN_AGAIN));
+        if !current.is_empty() || !older.is_empty() {
+            step.meet_limit(Limit::EarlyListens, id);
+        }
+        step.send(self.node.me, Message::CatchUp(CatchUp::ListenAgain(id)), current.into_iter());
+        step.send(self.node.me, Message::CatchUp(CatchUp::Ask(id)), older.into_iter());
+    }
+
+    /// Repeats the node's Listen to a peer, if it has sent one and still needs the votes.
+    pub(super) fn listen_again(&mut self, id: BroadcastId, peer: NodeId, step: &mut Step) {
+        if self.instances.standing(id) == Standing::Open {
+            self.serve(id, step, |_, _, scope| listen(scope, |&member| member == peer));
+        }
     }
 
     /// Upon EchoSubscribe and ReadySubscribe for one broadcast. The answer is the votes cast so far,
@@ -93,9 +112,9 @@ impl<L: Layer> Engine<L> {
             }
         };
         if self.instances.standing(header.id) == Standing::Open {
-            self.with_instance(header, step, |layer, state, scope| {
+            self.with_instance(header, Input::VoteOrListen, step, |layer, state, scope| {
                 subscribe(layer, state, scope);
-                Effect { accepted: true, delivered: None }
+                Effect::accepted(None)
             });
         } else {
             self.serve(header.id, step, subscribe);

@@ -1,6 +1,6 @@
 //! Counts many peers' votes with one look at their broadcast, and with the effect of one at a time.
 
-use super::{Effect, Engine};
+use super::{Effect, Engine, Input};
 use crate::layer::Layer;
 use crate::{Message, NodeId, Step};
 
@@ -20,7 +20,7 @@ impl<L: Layer> Engine<L> {
             return voters.len();
         }
         let mut handled = 0;
-        self.with_instance(header, step, |layer, state, scope| {
+        self.with_instance(header, Input::VoteOrListen, step, |layer, state, scope| {
             let (mut effect, before) = (Effect::default(), scope.step.entries());
             for &from in voters {
                 effect.add(from, layer.on_message(state, from, vote, scope), scope.step);

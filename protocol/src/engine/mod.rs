@@ -1,4 +1,8 @@
 //! Runs many broadcasts at once over one protocol and one set of subscriptions.
+//!
+//! One rule keeps samples secret: **what a node sends to a peer must not depend on which other peers
+//! listen to it or have voted, until it crosses a threshold.** Peers can tell which broadcasts are in
+//! memory and what the store has dropped, so with fresh samples the rule covers those too.
 
 mod catch_up;
 mod early;
@@ -54,9 +58,19 @@ pub(crate) struct Engine<L: Layer> {
     drawer: Option<Drawer>,
     early_listeners: early::EarlyListeners,
     instances: Instances<L::State>,
-    /// Counts the messages handled, which orders the broadcasts by their last use.
+    /// Counts the messages handled, which orders the broadcasts by their last use. With fresh samples,
+    /// a vote or a Listen that crosses no threshold is no use.
     clock: u64,
     passes: catch_up::Passes,
+}
+
+/// What a handler is run for.
+#[derive(Clone, Copy, PartialEq)]
+enum Input {
+    /// A vote or a Listen. That it has come at all shows who is in somebody's sample.
+    VoteOrListen,
+    /// Anything else.
+    Public,
 }
 
 /// What handlers made of the input for one broadcast.
@@ -65,9 +79,15 @@ struct Effect {
     /// Not all of it was refused.
     accepted: bool,
     delivered: Option<Candidate>,
+    /// It came from the node itself. No peer would repeat it, so the store must have it.
+    is_own: bool,
 }
 
 impl Effect {
+    fn accepted(delivered: Option<Candidate>) -> Self {
+        Self { accepted: true, delivered, is_own: false }
+    }
+
     fn add(&mut self, from: NodeId, handled: Handled, step: &mut Step) {
         match handled {
             Ok(delivered) => (self.accepted, self.delivered) = (true, self.delivered.or(delivered)),
@@ -95,9 +115,9 @@ impl<L: Layer> Engine<L> {
             listens_to_all: has_quorums || drawer.is_some(),
             layer,
             panel,
+            instances: Instances::new(drawer.is_some().then_some(config)),
             drawer,
             early_listeners: early::EarlyListeners::default(),
-            instances: Instances::default(),
             clock: 0,
             passes: catch_up::Passes::default(),
         })
@@ -109,19 +129,23 @@ impl<L: Layer> Engine<L> {
     fn with_instance(
         &mut self,
         header: &Header,
+        input: Input,
         step: &mut Step,
         handler: impl FnOnce(&L, &mut L::State, &mut Scope<'_>) -> Effect,
     ) {
         let (id, mut newcomer) = (header.id, None);
+        let is_secret = input == Input::VoteOrListen && self.drawer.is_some();
         let instance: &mut Instance<_> = match self.instances.live.get_mut(&id) {
             Some(instance) => instance,
             None => match self.instances.standing(id) {
                 Standing::New => newcomer.insert(Instance::default()),
-                Standing::Open => match self.instances.load(id) {
-                    Some(instance) => newcomer.insert(instance),
-                    None => return,
-                },
+                Standing::Open => {
+                    let aside = is_secret.then(|| self.instances.take_aside(id)).flatten();
+                    let Some(instance) = aside.or_else(|| self.instances.load(id)) else { return };
+                    newcomer.insert(instance)
+                }
                 Standing::Finished => return,
+                Standing::GivenUp if is_secret => return,
                 Standing::GivenUp => return self.on_too_late(header, step),
             },
         };
@@ -130,18 +154,25 @@ impl<L: Layer> Engine<L> {
             instance.seat(drawer, id);
         }
         let (state, mut scope) = instance.enter(id, &self.node, &mut self.panel, step);
-        let Effect { accepted: true, delivered } = handler(&self.layer, state, &mut scope) else {
-            return;
-        };
+        let Effect { accepted, delivered, is_own } = handler(&self.layer, state, &mut scope);
         if let Some(candidate) = delivered {
             let payload = scope.messages.payload(candidate).cloned().unwrap_or_default();
             scope.emit(candidate, |id, digest| Event::Deliver { id, digest, payload });
         }
         let has_acted = scope.has_acted;
+        instance.unsaved |= accepted && is_own;
+        instance.changed |= accepted;
+        let finishes = accepted && !instance.finished && self.layer.is_finished(&instance.state);
+        if is_secret && !has_acted && !finishes {
+            // No threshold was crossed, so the broadcast keeps its place in memory or in the store.
+            return newcomer.into_iter().for_each(|it| self.instances.hold_aside(id, it, step));
+        }
+        if !accepted {
+            return;
+        }
         instance
             .messages
             .drop_needless_downloads(|| self.layer.first_seen(&instance.state).is_some());
-        let finishes = !instance.finished && self.layer.is_finished(&instance.state);
         instance.delivered = instance.delivered.or(delivered);
         instance.unsaved |= has_acted || finishes;
         instance.finished |= finishes;
@@ -149,7 +180,7 @@ impl<L: Layer> Engine<L> {
             instance.shed_samples();
         }
         self.clock += 1;
-        (instance.changed, instance.last_used) = (true, self.clock);
+        instance.last_used = self.clock;
         let (finished, bytes) = (instance.finished, instance.messages.payload_bytes());
 
         let newcomer = newcomer.filter(|instance| instance.messages.candidates().next().is_some());
@@ -237,9 +268,9 @@ impl<L: Layer> AnyEngine for Engine<L> {
         if self.drawer.is_some() {
             self.open_fresh(&header, step);
         }
-        self.with_instance(&header, step, |layer, state, scope| {
+        self.with_instance(&header, Input::Public, step, |layer, state, scope| {
             let candidate = scope.insert_own(header, payload);
-            Effect { accepted: true, delivered: layer.on_broadcast(state, candidate, scope) }
+            Effect::accepted(layer.on_broadcast(state, candidate, scope))
         });
     }
 
@@ -276,10 +307,10 @@ impl<L: Layer> AnyEngine for Engine<L> {
             | Message::Payload(ref header, _)
             | Message::Echo(ref header)
             | Message::Ready(ref header) => {
-                self.with_instance(header, step, |layer, state, scope| {
-                    // No peer would repeat the node's own vote to it, so the store must have that.
-                    scope.has_acted = senders == [scope.me];
-                    let mut effect = Effect::default();
+                let is_vote = matches!(message, Message::Echo(_) | Message::Ready(_));
+                let input = if is_vote { Input::VoteOrListen } else { Input::Public };
+                self.with_instance(header, input, step, |layer, state, scope| {
+                    let mut effect = Effect { is_own: senders == [scope.me], ..Effect::default() };
                     for &from in senders {
                         effect.add(from, layer.on_message(state, from, message, scope), scope.step);
                     }

@@ -1,6 +1,6 @@
 //! Handles the parts of a transfer, and hands a protocol the payload as if it had come whole.
 
-use super::{Effect, Engine};
+use super::{Effect, Engine, Input};
 use crate::archive::Standing;
 use crate::layer::{Handled, Layer};
 use crate::scope::{Audience, Candidate, Scope};
@@ -30,7 +30,7 @@ impl<L: Layer> Engine<L> {
                 }
             });
         }
-        self.with_instance(header, step, |layer, state, scope| {
+        self.with_instance(header, Input::Public, step, |layer, state, scope| {
             let mut effect = Effect::default();
             for &from in senders {
                 let handled = match part {
@@ -195,9 +195,8 @@ pub(super) fn announce_again<L: Layer>(layer: &L, audience: Audience<'_>, scope:
 
 /// Repeats the requests for chunks that these sorted peers may have lost.
 pub(super) fn request_again(peers: &[NodeId], scope: &mut Scope<'_>) {
-    let mut candidates = Vec::from_iter(scope.messages.downloads().map(|(candidate, _)| candidate));
-    // The order in which the node first met them would show whose echoes it counts.
-    candidates.sort_unstable_by_key(|&candidate| scope.messages.header(candidate).digest);
+    let mut candidates = scope.messages.by_digest();
+    candidates.retain(|&candidate| scope.messages.downloads().any(|(it, _)| it == candidate));
     for candidate in candidates {
         scope.messages.download_mut(candidate).on_cut(peers);
         request(candidate, scope);

@@ -90,10 +90,16 @@ impl Contagion {
             return Err(Reason::ReadyCap);
         }
         let candidate = scope.admit(header)?;
-        if state.replies.slots(candidate) == [0; 2] && scope.messages.payload(candidate).is_none() {
+        state.replies.cast(candidate, seat, slots);
+        // A fetch passes on the signature of the vote that starts it. That of an earlier vote would
+        // show who is in a sample.
+        let [ready, delivery] = state.replies.slots(candidate);
+        if (ready >= self.ready_needed || delivery >= self.delivery_needed)
+            && scope.messages.payload(candidate).is_none()
+            && !scope.messages.is_fetching(candidate)
+        {
             scope.adopt_signature(candidate, header);
         }
-        state.replies.cast(candidate, seat, slots);
         scope.fetch_also_from(from, candidate);
         Ok(())
     }

@@ -52,6 +52,14 @@ impl Candidates {
         (0..self.signed.len() as u32).map(Candidate)
     }
 
+    /// The candidates in an order that is safe to show. The order in which the node first met them
+    /// would show whose echoes it counts.
+    pub(crate) fn by_digest(&self) -> Vec<Candidate> {
+        let mut candidates = Vec::from_iter(self.candidates());
+        candidates.sort_unstable_by_key(|&candidate| self.header(candidate).digest);
+        candidates
+    }
+
     pub(crate) fn header(&self, candidate: Candidate) -> Header {
         self.signed[candidate.0 as usize].header
     }
@@ -75,7 +83,12 @@ impl Candidates {
     pub(crate) fn payload_bytes(&self) -> usize {
         let payloads =
             self.signed.iter().filter_map(|signed| signed.payload.as_ref()).map(Bytes::len);
-        payloads.chain(self.downloads().map(|(_, download)| download.bytes())).sum()
+        payloads.sum::<usize>() + self.download_bytes()
+    }
+
+    /// The bytes of the payloads that are not whole yet.
+    pub(crate) fn download_bytes(&self) -> usize {
+        self.downloads().map(|(_, download)| download.bytes()).sum()
     }
 
     pub(crate) fn downloads(&self) -> impl Iterator<Item = (Candidate, &Download)> {

@@ -92,7 +92,9 @@ impl Scope<'_> {
             upload.sent.retain(|peer, _| peers.binary_search(peer).is_err());
         }
         let is_lost = |(peer, _): &(NodeId, Candidate)| peers.binary_search(peer).is_ok();
-        for (peer, candidate) in self.messages.served.extract_if(.., is_lost).collect::<Vec<_>>() {
+        let mut lost = Vec::from_iter(self.messages.served.extract_if(.., is_lost));
+        lost.sort_unstable_by_key(|&(peer, it)| (peer, self.messages.header(it).digest));
+        for (peer, candidate) in lost {
             self.send_payload(Message::Payload, candidate, std::iter::once(peer));
         }
     }

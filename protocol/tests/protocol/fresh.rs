@@ -4,6 +4,7 @@ use crate::fixtures::*;
 use crate::net::{Net, ROOMY};
 use crate::probe::{NODES, Output, PARAMS};
 use sbr_protocol::*;
+use std::collections::BTreeSet;
 
 fn fresh(nodes: u32, protocol: Protocol, params: &str) -> Config {
     config(nodes, protocol, params).with_sampling(Sampling::Fresh)
@@ -102,48 +103,92 @@ fn nothing_shows_that_a_node_has_an_early_subscriber() {
 }
 
 #[test]
-fn a_peer_with_too_many_early_subscriptions_is_asked_to_repeat_them() {
-    let (mut process, kept) = (lone_node(), limits::EARLY_LISTENS_PER_PEER as u64);
-    for seq in 0..=kept {
-        hear(&mut process, node(7), &Message::Listen(signed(1, seq, "m").header, Interest::Echoes));
-    }
-    for (seq, is_kept) in [(kept - 1, true), (kept, false)] {
-        let m = signed(1, seq, "m");
-        let out = hear(&mut process, node(1), &m.gossip());
-        assert_eq!(out.recipients(&m.echo()) == [node(7)], is_kept);
-        assert_eq!(
-            out.recipients(&Message::CatchUp(CatchUp::Ask(m.header.id))) == [node(7)],
-            !is_kept
-        );
+fn a_peer_with_too_many_early_subscriptions_is_asked_to_repeat_the_oldest() {
+    for (abilities, request) in [
+        (Abilities::ALL, CatchUp::ListenAgain as fn(BroadcastId) -> CatchUp),
+        (Abilities::CATCH_UP, CatchUp::Ask),
+    ] {
+        let mut process = lone_node();
+        process.set_abilities(node(7), abilities);
+        for seq in 0..=limits::EARLY_LISTENS_PER_PEER as u64 {
+            let listen = Message::Listen(signed(1, seq, "m").header, Interest::Echoes);
+            hear(&mut process, node(7), &listen);
+        }
+        for (seq, is_kept) in [(1, true), (0, false)] {
+            let m = signed(1, seq, "m");
+            let out = hear(&mut process, node(1), &m.gossip());
+            assert_eq!(out.recipients(&m.echo()) == [node(7)], is_kept);
+            let asked = out.recipients(&Message::CatchUp(request(m.header.id)));
+            assert_eq!(asked == [node(7)], !is_kept);
+            let is_reported =
+                |it: &Event| matches!(it, Event::LimitMet { limit: Limit::EarlyListens, .. });
+            assert_eq!(out.0.events().iter().any(is_reported), !is_kept);
+        }
     }
 }
 
+/// A Byzantine sender can make a correct peer listen in broadcasts that this node never hears of.
 #[test]
-fn a_node_that_is_asked_subscribes_again_even_from_its_store() {
-    let config = fresh(NODES, Protocol::Contagion, PARAMS);
-    let store = Box::<MemoryStore>::default();
-    let mut process =
-        Process::with_store(&config, node(0), keys(NODES), &mut rng(1), store, 1 << 30).unwrap();
-    for seq in 0..=limits::OPEN_PER_SENDER as u64 {
-        hear(&mut process, node(1), &signed(1, seq, "m").gossip());
+fn subscriptions_to_broadcasts_that_never_come_cost_other_senders_nothing() {
+    let (mut process, m) = (lone_node(), signed(1, 500, "m"));
+    for seq in (0..400).flat_map(|seq| [seq, u64::MAX - seq]) {
+        let header = Header { id: BroadcastId { sender: node(2), seq }, ..m.header };
+        hear(&mut process, node(7), &Message::Listen(header, Interest::Both));
     }
-    let spilled = signed(1, 0, "m");
-    let peer = *samples_in(&spilled).echo.iter().find(|peer| peer.get() > 0).unwrap();
+    hear(&mut process, node(7), &Message::Listen(m.header, Interest::Echoes));
+    let out = hear(&mut process, node(1), &m.gossip());
+    assert_eq!(out.recipients(&m.echo()), [node(7)]);
+    assert!(out.0.sends().all(|(message, _)| message.kind() != Kind::CatchUp));
+}
 
-    let store = Box::<MemoryStore>::default();
-    let mut other =
-        Process::with_store(&config, peer, keys(NODES), &mut rng(2), store, 1 << 30).unwrap();
-    hear(&mut other, node(1), &spilled.gossip());
+#[test]
+fn a_relink_repeats_the_subscriptions_of_stored_broadcasts_that_the_peer_has_not_heard_of() {
+    let config = fresh(NODES, Protocol::Contagion, PARAMS);
+    let stored = |id, seed| {
+        let store = Box::<MemoryStore>::default();
+        Process::with_store(&config, id, keys(NODES), &mut rng(seed), store, 1 << 30).unwrap()
+    };
+    let messages = Vec::from_iter((0..600).map(|seq| signed(1, seq, "m")));
+    let is_member = |m: &&Signed| {
+        let Samples { echo, ready, delivery, .. } = samples_in(m);
+        [echo, ready, delivery].concat().contains(&node(7))
+    };
+    let expected = Vec::from_iter(messages.iter().filter(is_member).map(|m| m.header.id));
 
-    // The peer has everything in memory, and so offers nothing. The node asks all the same.
-    let mut step = Step::default();
-    process.relink(&[peer], &mut step);
-    let is_list = |it: &Message| matches!(it, Message::CatchUp(CatchUp::List { .. }));
-    let list = Output(step).sent_to(peer).into_iter().find(is_list).unwrap();
-    let listing = hear(&mut other, node(0), &list).sent_to(node(0)).remove(0);
-    let is_listen =
-        |it: &Message| matches!(it, Message::Listen(header, _) if *header == spilled.header);
-    assert!(hear(&mut process, peer, &listing).sent_to(peer).iter().any(is_listen));
+    let mut knows_some = stored(node(7), 2);
+    messages.iter().step_by(3).for_each(|m| drop(hear(&mut knows_some, node(1), &m.gossip())));
+    let without_store = Process::new(&config, node(7), keys(NODES), &mut rng(2));
+    for mut peer in [stored(node(7), 2), knows_some, without_store] {
+        let (mut process, mut step) = (stored(node(0), 1), Step::default());
+        messages.iter().for_each(|m| drop(hear(&mut process, node(1), &m.gossip())));
+        process.relink(&[node(7)], &mut step);
+        let (mut to_peer, mut listens) = (Output(step).sent_to(node(7)), BTreeSet::new());
+        while let Some(message) = to_peer.pop() {
+            match message {
+                Message::Listen(header, _) => _ = listens.insert(header.id),
+                Message::CatchUp(CatchUp::List { .. }) => {
+                    let page = hear(&mut peer, node(0), &message).sent_to(node(0)).remove(0);
+                    to_peer.extend(hear(&mut process, node(7), &page).sent_to(node(7)));
+                }
+                _ => {}
+            }
+        }
+        assert_eq!(Vec::from_iter(listens), expected);
+    }
+}
+
+/// The node would note it as dealt with, and its requests for pages show which numbers are.
+#[test]
+fn a_vote_under_a_number_that_the_store_has_dropped_leaves_no_trace() {
+    let (config, store) =
+        (fresh(NODES, Protocol::Contagion, PARAMS), Box::<MemoryStore>::default());
+    let mut process =
+        Process::with_store(&config, node(0), keys(NODES), &mut rng(1), store, 1 << 10).unwrap();
+    (0..300).for_each(|seq| drop(hear(&mut process, node(1), &signed(1, seq, "m").gossip())));
+    let dropped = signed(1, 0, "m");
+    assert!(hear(&mut process, node(7), &dropped.echo()).is_silent());
+    let missed = Event::LimitMet { limit: Limit::Missed, sender: node(1), first: 0, last: 0 };
+    assert_eq!(hear(&mut process, node(7), &dropped.gossip()).0.events(), [missed]);
 }
 
 /// A sender can sign one message in many ways, one for each node that echoes it.

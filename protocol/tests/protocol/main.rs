@@ -16,6 +16,7 @@ mod probe;
 mod retirement;
 mod sampling;
 mod schedules;
+mod secrecy;
 mod signatures;
 mod stores;
 mod transfer;

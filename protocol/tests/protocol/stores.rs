@@ -91,6 +91,43 @@ fn one_senders_flood_does_not_push_another_out_of_the_store() {
     assert!(abandoned.count() > 500);
 }
 
+#[test]
+fn junk_under_high_numbers_does_not_shut_a_node_out_of_the_senders_low_ones() {
+    for protocol in [BRACHA, (Protocol::ImbsRaynal, Sampling::Reused)] {
+        let mut net = group(protocol, 1, 1, 20 << 10);
+        let junk = |seq| signed(5, seq, vec![0; 1000]);
+        (1000..1300).for_each(|seq| net.inject(5, node(1), junk(seq).gossip()));
+        net.settle();
+        net.crash(node(1));
+        for seq in 0..3 {
+            net.correct().for_each(|to| net.inject(5, to, signed(5, seq, "m").gossip()));
+            net.settle();
+            net.assert_all_delivered(5, seq, "m");
+        }
+        // The net fails the test if the node echoes another message under a number that it dropped.
+        net.inject(5, node(1), signed(5, 1000, "another").gossip());
+        net.settle();
+        assert_eq!(missed(&net), [(node(1), 1000, 1000)]);
+    }
+}
+
+#[test]
+fn votes_that_outgrow_their_room_in_the_store_are_reported() {
+    // The broadcasts fit. Their eight junk readies each, of over 100 bytes, do not.
+    let mut net = group(FRESH, 1, 1, 300 << 10);
+    net.loses = |from, _, _| from != node(5);
+    for seq in 0..700 {
+        net.inject(5, node(1), signed(5, seq, "m").gossip());
+        net.settle();
+        (0..8).for_each(|n| net.inject(5, node(1), signed(5, seq, n.to_string()).ready()));
+        net.settle();
+    }
+    let is_reported = |(_, event): &(NodeId, Event)| {
+        matches!(event, Event::LimitMet { limit: Limit::StoredVotes, .. })
+    };
+    assert!(net.events.iter().any(is_reported));
+}
+
 /// The net itself fails the test if a node delivers twice, or is blamed for a second vote.
 #[test]
 fn nodes_that_crash_at_random_stay_correct_under_an_equivocating_sender() {

@@ -5,7 +5,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use sbr_chaos::Fault;
-use sbr_protocol::{Config, Protocol};
+use sbr_protocol::{Config, Protocol, Sampling};
 use sbr_scenario::{Rate, Scenario, Senders};
 use sbr_sim::Trials;
 
@@ -47,6 +47,18 @@ fn every_property_holds_under_a_backlog() {
         let counts = (tally.trials, tally.failed, tally.left_model, tally.inconclusive);
         assert_eq!(counts, (1, 0, 0, 0), "{tally:?}\n{scenario:?}");
     }
+}
+
+/// The restarted node has not heard of the broadcasts in which its peers' Listens were lost.
+#[test]
+fn fresh_samples_survive_a_restart_under_a_backlog() {
+    let config = Config::new(3, Protocol::Contagion, "G=3,E=60/60,R=16/1,D=17/17".parse().unwrap());
+    let mut scenario = Scenario::new(config.unwrap().with_sampling(Sampling::Fresh), 2);
+    (scenario.broadcasts, scenario.rate) = (1000, Rate::PerSecond(1000.0));
+    let faults = ["restart 0 for=2s", "delay 30ms from=0 to=1"];
+    scenario.faults = faults.map(|line| Fault::parse(line, 3).unwrap()).into();
+    let tally = Trials::new(&scenario, HOLD_LIMIT).run(3, || ());
+    assert_eq!((tally.trials, tally.failed, tally.left_model, tally.inconclusive), (3, 0, 0, 0));
 }
 
 #[test]

@@ -4,8 +4,8 @@ use super::{ROSTER, epsilon_of_one, key_path};
 use crate::commands::quorum::Quorum;
 use anyhow::Result;
 use sbr_bounds::{Broadcasters, Run, RunBound, SampleUse, messages_per_node};
-use sbr_format::rounded_up;
 use sbr_format::text::shell_word;
+use sbr_format::{WHILE_BACKLOGS_FIT, rounded_up};
 use sbr_protocol::{Config, Params, Protocol, Sampling};
 use sbr_settings::Sizing;
 use std::path::{Path, PathBuf};
@@ -23,6 +23,11 @@ pub(super) fn report(dir: &Path, sizing: &Sizing, quorum: Quorum) -> Result<Stri
     let rules = Vec::from_iter(rules.into_iter().filter(|part| !part.is_empty())).join("  ");
     let mut lines = vec![format!("Wrote {roster} and a secret key for each member."), rules];
     lines.push(risk(sizing)?);
+    if epsilon_of_one(sizing) < 1.0 {
+        lines.push(format!(
+            "That holds {WHILE_BACKLOGS_FIT}, which a Byzantine member can do to its own."
+        ));
+    }
     if quorum.absent > 0 {
         lines.push(format!("The group tolerates {} faulty or absent of {nodes}.", quorum.absent));
     } else if let Some(quorums) = protocol.spec().quorums() {
