@@ -1,11 +1,11 @@
 //! What a peer understands, so that members of different releases can share a group.
 
-/// The messages that a peer understands beyond those of release 0.1, as a set of bits.
+/// The messages that a peer understands beyond those of release 0.1.0, as a set of bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Abilities(u8);
 
 impl Abilities {
-    /// Those of release 0.1.
+    /// Those of release 0.1.0.
     pub const NONE: Self = Self(0);
 
     /// It can catch up from a peer's store.

@@ -5,6 +5,7 @@ use crate::run_report::Report;
 use maud::{Markup, html};
 use sbr_analysis::numbers::counted;
 use sbr_analysis::{Finding, Judgement, Property, Summary, Verdict};
+use sbr_format::WHILE_BACKLOGS_FIT;
 use sbr_format::{End, NoBound, Promises, rounded_up};
 
 /// The most items in a list of reasons, and the most findings of one property.
@@ -231,6 +232,7 @@ pub(crate) fn properties(report: &Report) -> Markup {
             @if let Some(bounds) = summary.bounds.as_ref().map(|bounds| &bounds.guarantee.run) {
                 @if bounds.epsilon.is_some() {
                     " Over all its broadcasts the bounds are: " (bounds.by_property()) "."
+                    " Those on validity and totality hold " (WHILE_BACKLOGS_FIT) "."
                 } @else {
                     " It is no bound on this run as a whole."
                 }

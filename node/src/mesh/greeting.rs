@@ -1,6 +1,6 @@
 //! The eight bytes that each end puts into the handshake, which authenticates them.
 //!
-//! Release 0.1 sends random bytes that name one start of the node, and only compares those that it
+//! Release 0.1.0 sends random bytes that name one start of the node, and only compares those that it
 //! gets. Later releases send [`MARK`], their abilities, and two random bytes.
 
 use sbr_protocol::{Abilities, CatchUp, Message};
@@ -22,7 +22,7 @@ impl Greeting {
         Ok(Self(bytes))
     }
 
-    /// A `Listen` needs no ability: only a group with fresh samples sends it, and release 0.1 cannot
+    /// A `Listen` needs no ability: only a group with fresh samples sends it, and release 0.1.0 cannot
     /// join one.
     pub(super) fn understands(self, message: &Message) -> bool {
         self.abilities().has(match message {
