@@ -64,12 +64,11 @@ impl Body {
         }
     }
 
-    /// The body and the twin that [`send_line`](crate::Network::send_line) was given, unless a
-    /// fault has corrupted it.
-    pub fn line(&self) -> Result<(&[u8], u8), Reason> {
+    /// Its bytes and the twin that sent them, if its MAC holds. Only a program has twins.
+    pub fn content(&self) -> Result<(&[u8], u8), Reason> {
         match self.authentic()? {
             Meaning::Line { twin, .. } => Ok((&self.bytes, *twin)),
-            Meaning::Message(_) | Meaning::Undecodable(_) => Err(Reason::Malformed),
+            Meaning::Message(_) | Meaning::Undecodable(_) => Ok((&self.bytes, 0)),
         }
     }
 

@@ -14,6 +14,7 @@ mod frames;
 mod network;
 pub mod proxy;
 mod roles;
+pub mod switch;
 mod trunk;
 
 pub use adversary::{Adversary, AdversarySetup, Insight, OnMesh, OnProgram, SenderNeed};

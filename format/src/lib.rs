@@ -7,6 +7,7 @@
 //! may change in any release.
 
 pub mod atomic;
+mod failure;
 mod faults;
 mod folder;
 mod guarantee;
@@ -26,6 +27,7 @@ pub mod text;
 mod time;
 mod under_test;
 
+pub use failure::Failure;
 pub use faults::{FaultEntry, FaultEvent, FaultKind, NodeFault};
 pub use folder::Folder;
 pub use guarantee::{Guarantee, rounded_up};

@@ -76,7 +76,7 @@ fn simulate(protocol: Protocol, adversary: Adversary, fault: &str, combined: boo
     let (_dir, folder) = empty_folder();
     let mut recorder = Recorder::new(&folder, &manifest, &|_| true);
     let outcome = Simulation::new(&scenario, 1 << 20).run(&mut recorder);
-    recorder.finish().unwrap();
+    recorder.flush().unwrap();
     let load = |us| {
         let sample = LoadSample { time: Moment::from_micros(us), host: 0.9, proxy: Some(0.5) };
         serde_json::to_string(&sample).unwrap() + "\n"

@@ -1,7 +1,7 @@
 //! Looks at a program's file to say why it does not start. The system's own errors mislead here: a
 //! script with Windows line ends is "not found".
 
-use crate::failure::quoted;
+use crate::line::quoted;
 use rustix::io::Errno;
 use sbr_scenario::Program;
 use std::fs::File;

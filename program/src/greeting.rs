@@ -9,7 +9,7 @@ pub(crate) const INIT: u64 = 1;
 pub(crate) const TOPOLOGY: u64 = 2;
 
 /// Makes the bodies of those requests for any node of one group.
-pub struct Greetings {
+pub(crate) struct Greetings {
     pub(crate) nodes: u32,
     /// The longest line that a program may write. An answer to `read` grows with the workload.
     pub(crate) longest_line: usize,
@@ -23,7 +23,7 @@ pub struct Greetings {
 }
 
 impl Greetings {
-    pub fn new(scenario: &Scenario, program: &Program) -> Self {
+    pub(crate) fn new(scenario: &Scenario, program: &Program) -> Self {
         let nodes = scenario.config.nodes();
         let name = |node: NodeId| format!("n{node}");
         let by_name = |value: &dyn Fn(NodeId) -> Value| {

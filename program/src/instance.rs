@@ -2,8 +2,8 @@
 
 mod blame;
 
+use crate::Failure;
 use crate::child::Child;
-use crate::failure::Failure;
 use crate::greeting::{Greetings, INIT, TOPOLOGY};
 use crate::line::{self, Answer, Output, Reply};
 use crate::stderr::Stderr;
@@ -32,7 +32,7 @@ enum Stage {
 }
 
 /// A running program. Lines are queued here, and [`exchange`](crate::exchange) moves them.
-pub struct Instance {
+pub(crate) struct Instance {
     pub(crate) child: Child,
     pub(crate) stderr: Stderr,
     pub(crate) node: NodeId,
@@ -71,7 +71,11 @@ pub struct Instance {
 
 impl Instance {
     /// Starts a process, and sends it `init`.
-    pub fn start(program: &Program, greetings: &Greetings, node: NodeId) -> Result<Self, Failure> {
+    pub(crate) fn start(
+        program: &Program,
+        greetings: &Greetings,
+        node: NodeId,
+    ) -> Result<Self, Failure> {
         let mut instance = Self::spawn(program, node)?;
         instance.greet(greetings, node);
         // Some programs give up if `init` does not come at once.
@@ -118,7 +122,7 @@ impl Instance {
     }
 
     /// Resets a `used` process if there is one, and otherwise starts a new one.
-    pub fn reuse_or_start(
+    pub(crate) fn reuse_or_start(
         used: Option<Self>,
         program: &Program,
         greetings: &Greetings,
@@ -130,7 +134,7 @@ impl Instance {
     }
 
     /// Whether a [`Failure`] has named it.
-    pub fn has_failed(&self) -> bool {
+    pub(crate) fn has_failed(&self) -> bool {
         self.has_failed
     }
 
@@ -163,25 +167,25 @@ impl Instance {
     }
 
     /// Queues a line from `src`. `body` is JSON.
-    pub fn send(&mut self, src: impl Display, body: &str) {
+    pub(crate) fn send(&mut self, src: impl Display, body: &str) {
         let (id, node, mut line) = (self.next_id, self.node, Vec::with_capacity(body.len() + 64));
         self.next_id += 1;
         let _ = writeln!(line, r#"{{"id":{id},"src":"{src}","dest":"n{node}","body":{body}}}"#);
         self.send_whole(line);
     }
 
-    /// Queues a client's request to broadcast `value`.
-    pub fn send_broadcast(&mut self, request: u64, value: u64) {
+    /// Queues a client's request to broadcast `value`, which is JSON.
+    pub(crate) fn send_broadcast(&mut self, request: u64, value: &str) {
         self.send("c0", &format!(r#"{{"type":"broadcast","msg_id":{request},"message":{value}}}"#));
     }
 
     /// Queues the return of a timer's token.
-    pub fn send_timer(&mut self, token: &str) {
+    pub(crate) fn send_timer(&mut self, token: &str) {
         self.send("sbr", &format!(r#"{{"type":"timer","token":{token}}}"#));
     }
 
     /// From now on its standard error goes to this results folder, if any, under its node's name.
-    pub fn keep_stderr(&mut self, folder: Option<&sbr_format::Folder>, is_twin: bool) {
+    pub(crate) fn keep_stderr(&mut self, folder: Option<&sbr_format::Folder>, is_twin: bool) {
         let ending = if is_twin { "twin.stderr" } else { "stderr" };
         let path = folder.map(|folder| folder.node_log(self.node).with_extension(ending));
         self.stderr = path.map_or_else(Stderr::default, |path| Stderr::saved_in(path, self.nodes));
@@ -205,7 +209,7 @@ impl Instance {
     }
 
     /// All that it has asked for since the last call, in order. `done` is left out.
-    pub fn take_outputs(&mut self) -> Vec<Output> {
+    pub(crate) fn take_outputs(&mut self) -> Vec<Output> {
         self.output_bytes = 0;
         std::mem::take(&mut self.outputs)
     }
@@ -223,7 +227,7 @@ impl Instance {
     }
 
     /// Whether it has handled all its input, as far as its offers let anyone know.
-    pub fn is_idle(&self) -> bool {
+    pub(crate) fn is_idle(&self) -> bool {
         self.is_ready()
             && self.input.is_empty()
             && (!self.offers.done || self.unfinished.is_empty())

@@ -1,10 +1,8 @@
 //! What the programs were asked to broadcast and what they delivered, as the lines of their logs.
 
-use crate::Reads;
-use crate::line::{Answer, Reply};
 use sbr_format::{Entry, Moment, Record, Subject, Traffic, text::shortened};
 use sbr_protocol::{BroadcastId, Digest, NodeId, Reason};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Duration;
 
 /// Traffic is counted under so many types, of so many characters. The rest count as one.
@@ -27,14 +25,16 @@ struct Account {
 }
 
 /// The logs of one run's programs.
-pub struct Ledger {
+pub(crate) struct Ledger {
     /// The highest `msg_id` so far.
     pub(crate) last_request: u64,
     /// The lines so far, for the driver to take.
-    pub lines: Vec<Entry>,
+    pub(crate) lines: Vec<Entry>,
     accounts: Vec<Account>,
-    /// Each broadcast and when it began. Its value is its place here.
-    pub(crate) broadcasts: Vec<(BroadcastId, Moment)>,
+    /// Each broadcast, when it began, and its value.
+    pub(crate) broadcasts: Vec<(BroadcastId, Moment, String)>,
+    /// The place of each value among those.
+    pub(crate) places: HashMap<String, usize>,
     /// The requests to broadcast that have no answer, by `msg_id`.
     unanswered: BTreeMap<u64, BroadcastId>,
     /// The digests whose text is in a log.
@@ -44,13 +44,14 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    pub fn new(nodes: u32) -> Self {
+    pub(crate) fn new(nodes: u32) -> Self {
         let start =
             |node| Entry::new(Moment::ZERO, node, Record::Start { samples: Box::default() });
         Self {
             lines: NodeId::all(nodes).map(start).collect(),
             accounts: vec![Account::default(); nodes as usize],
             broadcasts: Vec::new(),
+            places: HashMap::new(),
             last_request: crate::greeting::TOPOLOGY,
             unanswered: BTreeMap::new(),
             explained: BTreeSet::new(),
@@ -79,45 +80,29 @@ impl Ledger {
     }
 
     /// A `msg_id` that no other request of the run has.
-    pub fn new_request(&mut self) -> u64 {
+    pub(crate) fn new_request(&mut self) -> u64 {
         self.last_request += 1;
         self.last_request
     }
 
-    /// Logs the next broadcast, and gives its request's `msg_id` and its value.
-    pub fn broadcast(&mut self, now: Moment, id: BroadcastId, due: Moment) -> (u64, u64) {
-        let (request, value) = (self.new_request(), self.broadcasts.len() as u64);
-        let text = value.to_string();
-        let of = self.subject(now, id.sender, id, &text);
-        self.log(now, id.sender, Record::Broadcast { of, bytes: text.len(), due: Some(due) });
-        self.broadcasts.push((id, now));
-        self.unanswered.insert(request, id);
-        (request, value)
-    }
-
-    /// As Maelstrom does, this ignores a reply that nobody waits for.
-    pub fn take_reply(
+    /// Logs the next broadcast, and gives its request's `msg_id`.
+    pub(crate) fn broadcast(
         &mut self,
         now: Moment,
-        node: NodeId,
-        reply: Reply,
-        reads: Option<&mut Reads>,
-    ) {
-        match (reply.request, reply.answer, reads) {
-            (Some(request), Answer::BroadcastOk, _) => self.answer(now, node, request, None),
-            (Some(request), Answer::Error(code), reads) => {
-                reads.into_iter().for_each(|reads| reads.on_error(node, request));
-                self.answer(now, node, request, Some(code));
-            }
-            (Some(request), Answer::Values(values), Some(reads)) => {
-                reads.on_answer(now, node, request, &values, self)
-            }
-            _ => {}
-        }
+        id: BroadcastId,
+        value: &str,
+        due: Moment,
+    ) -> u64 {
+        let (request, of) = (self.new_request(), self.subject(now, id.sender, id, value));
+        self.log(now, id.sender, Record::Broadcast { of, bytes: value.len(), due: Some(due) });
+        self.places.insert(value.into(), self.broadcasts.len());
+        self.broadcasts.push((id, now, value.into()));
+        self.unanswered.insert(request, id);
+        request
     }
 
     /// Takes a node's answer, with an error's code, if it is one to a request to broadcast.
-    fn answer(&mut self, now: Moment, node: NodeId, request: u64, error: Option<i64>) {
+    pub(crate) fn answer(&mut self, now: Moment, node: NodeId, request: u64, error: Option<i64>) {
         let Some(&id) = self.unanswered.get(&request).filter(|id| id.sender == node) else {
             return;
         };
@@ -132,7 +117,13 @@ impl Ledger {
     }
 
     /// Logs a delivery, unless the node has made far more of them than there are broadcasts.
-    pub fn deliver(&mut self, now: Moment, node: NodeId, id: BroadcastId, value: &str) -> bool {
+    pub(crate) fn deliver(
+        &mut self,
+        now: Moment,
+        node: NodeId,
+        id: BroadcastId,
+        value: &str,
+    ) -> bool {
         let deliveries = &mut self.accounts[node.index()].deliveries;
         *deliveries += 1;
         let fits = *deliveries <= 1000 + 4 * self.broadcasts.len() as u64;
@@ -143,7 +134,7 @@ impl Ledger {
         fits
     }
 
-    pub fn count_sent(&mut self, node: NodeId, kind: Option<&str>, bytes: usize) {
+    pub(crate) fn count_sent(&mut self, node: NodeId, kind: Option<&str>, bytes: usize) {
         let account = &mut self.accounts[node.index()];
         account.changed = true;
         account.traffic.bytes_sent += bytes as u64;
@@ -160,7 +151,7 @@ impl Ledger {
         *account.traffic.sent_by_type.entry(kind).or_default() += 1;
     }
 
-    pub fn count_received(&mut self, node: NodeId, bytes: usize) {
+    pub(crate) fn count_received(&mut self, node: NodeId, bytes: usize) {
         let account = &mut self.accounts[node.index()];
         account.changed = true;
         account.traffic.count_received(bytes, 1);
@@ -197,7 +188,7 @@ impl Ledger {
     }
 
     /// Ends every log.
-    pub fn close(&mut self, now: Moment) {
+    pub(crate) fn close(&mut self, now: Moment) {
         for id in std::mem::take(&mut self.unanswered).into_values() {
             self.log(now, id.sender, Record::Unacknowledged(id));
         }

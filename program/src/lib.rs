@@ -1,37 +1,52 @@
 //! Runs a user's program as the nodes of an experiment. A node is a process that reads and writes
 //! one JSON object a line; docs/programs.md describes the lines.
 //!
-//! An [`Instance`] is one such process, and [`exchange`] moves lines to and from many at once.
-//! [`Programs`] is a whole group: it sends the instances' lines through a network, and logs what they
-//! deliver. The simulator drives it in virtual time, and a [`Host`] on the wall clock.
+//! [`Programs`] is the group of all such processes. It implements [`Replicas`], so every driver runs it
+//! as it runs a built-in protocol. An `Instance` is one process, and `pipes.rs` moves lines to and from
+//! many at once.
 //!
 //! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
 //! may change in any release.
 
 mod child;
 mod executable;
-mod failure;
 mod greeting;
-mod group;
-mod host;
 mod instance;
 mod ledger;
 mod line;
 mod pipes;
+mod polling;
 mod pool;
 mod probe;
+mod programs;
 mod reads;
 mod stderr;
 mod transcript;
 
-pub use failure::Failure;
-pub use greeting::Greetings;
-pub use group::{Options, Programs, STARTING};
-pub use host::{Host, HostCommand, HostNews, HostRemote};
-pub use instance::Instance;
-pub use ledger::Ledger;
-pub use line::Output;
-pub use pipes::{exchange, finish_inputs};
+pub use polling::LastReads;
 pub use pool::Pool;
 pub use probe::{SLOW_START, probe};
-pub use reads::Reads;
+pub use programs::{Options, Programs, STARTING};
+
+use greeting::Greetings;
+use instance::Instance;
+use pipes::{exchange, finish_inputs};
+use sbr_format::{ClockKind, Failure};
+use sbr_replica::{BuiltIn, Detail, Replicas};
+use sbr_scenario::Scenario;
+
+/// The replicas of a scenario, in virtual time: its program's, or else its built-in protocol's.
+/// `hold_limit` and `options` are for the former, and `detail` for the latter.
+pub fn replicas_of<'a>(
+    scenario: &'a Scenario,
+    hold_limit: usize,
+    options: Options<'a>,
+    detail: Detail,
+) -> Box<dyn Replicas + 'a> {
+    match &scenario.program {
+        Some(program) => {
+            Box::new(Programs::new(scenario, program, ClockKind::Virtual, hold_limit, options))
+        }
+        None => Box::new(BuiltIn::new(scenario, detail)),
+    }
+}

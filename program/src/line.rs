@@ -1,18 +1,29 @@
 //! Reads one line of a program's output.
 
 use sbr_format::Offers;
+use sbr_format::text::{printable, shortened};
 use sbr_protocol::{BroadcastId, NodeId};
 use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 use std::borrow::Cow;
+use std::fmt::Write;
 use std::time::Duration;
 
 const MAELSTROM_SERVICES: [&str; 4] = ["lin-kv", "seq-kv", "lww-kv", "lin-tso"];
 
+/// How much of a line a message quotes.
+pub(crate) const QUOTED: usize = 200;
+
+/// The start of a line, safe for a terminal.
+pub(crate) fn quoted(line: &[u8]) -> String {
+    let start = String::from_utf8_lossy(&line[..line.len().min(8 * QUOTED)]);
+    format!("`{}`", printable(&shortened(start.trim_end(), QUOTED)))
+}
+
 /// What a line asks for.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Output {
+pub(crate) enum Output {
     /// A message to a node. `kind` is the `type` of its body, and `body` is JSON.
     Send { to: NodeId, kind: Option<String>, body: String },
     /// The program has delivered `value`, which is JSON.
@@ -42,7 +53,7 @@ impl Output {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Reply {
+pub(crate) struct Reply {
     /// The `msg_id` of the request.
     pub(crate) request: Option<u64>,
     pub(crate) answer: Answer,
@@ -178,16 +189,30 @@ fn offers(listed: &Value) -> Result<Offers, String> {
 }
 
 /// The integer that a value is. Some languages write 17 as 17.0.
-pub(crate) fn integer(value: &Value) -> Option<u64> {
+fn integer(value: &Value) -> Option<u64> {
     let whole = |number: &f64| number.fract() == 0.0 && (0.0..9e15).contains(number);
     value.as_u64().or_else(|| value.as_f64().filter(whole).map(|number| number as u64))
 }
 
 /// One spelling for each value, so that equal values have equal digests.
 pub(crate) fn value_text(value: &Value) -> String {
-    let mut sorted = integer(value).map_or_else(|| value.clone(), Value::from);
-    sorted.sort_all_objects();
-    sorted.to_string()
+    let mut text = String::new();
+    write_value(value, &mut text);
+    text
+}
+
+/// Replaces `text` by that spelling. An integer needs no new memory.
+pub(crate) fn write_value(value: &Value, text: &mut String) {
+    text.clear();
+    // Writing to a `String` cannot fail.
+    let _ = match integer(value) {
+        Some(number) => write!(text, "{number}"),
+        None => {
+            let mut sorted = value.clone();
+            sorted.sort_all_objects();
+            write!(text, "{sorted}")
+        }
+    };
 }
 
 #[cfg(test)]

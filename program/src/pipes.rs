@@ -29,7 +29,7 @@ pub(crate) fn chargeable(passed: Duration) -> Duration {
 
 /// Writes what waits, and reads what has come. If nothing has, it waits up to `wait`, or until `waker`
 /// can be read.
-pub fn exchange(
+pub(crate) fn exchange(
     instances: &mut [&mut Instance],
     waker: Option<BorrowedFd<'_>>,
     wait: Duration,
@@ -83,7 +83,7 @@ pub fn exchange(
 
 /// Exchanges lines until each program has handled all its input, or `should_stop`. Their waiting lines
 /// may take `most_bytes` together.
-pub fn finish_inputs<'a>(
+pub(crate) fn finish_inputs<'a>(
     instances: impl IntoIterator<Item = &'a mut Instance>,
     most_bytes: usize,
     should_stop: &dyn Fn() -> bool,

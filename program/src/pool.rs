@@ -13,7 +13,7 @@ impl Pool {
     }
 
     pub(crate) fn give(&self, instances: impl Iterator<Item = Instance>) {
-        let idle = instances.filter(Instance::is_idle);
+        let idle = instances.filter(|it| it.is_idle() && !it.has_failed());
         self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(idle);
     }
 }

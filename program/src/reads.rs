@@ -1,7 +1,7 @@
 //! Finds the deliveries of a program that does not report them, by comparing its answers to `read`.
 
 use crate::ledger::Ledger;
-use crate::line::{integer, value_text};
+use crate::line::{value_text, write_value};
 use sbr_format::{Moment, ReadGaps, Record};
 use sbr_protocol::{BroadcastId, NodeId};
 use serde_json::Value;
@@ -35,22 +35,22 @@ struct Reader {
 }
 
 /// What each node's reads have shown so far.
-pub struct Reads {
+pub(crate) struct Reads {
     readers: Vec<Reader>,
     /// The number of each value that nobody broadcast, by its text.
     invented: BTreeMap<String, u64>,
-    /// No two hosts give the same number.
-    pub(crate) place: sbr_chaos::Place,
+    /// Keeps the numbers of one host apart from those of the others.
+    place: sbr_chaos::Place,
     /// The count, the sum and the longest of the gaps in which a delivery happened.
     gaps: (u32, Duration, Duration),
 }
 
 impl Reads {
-    pub fn new(nodes: u32) -> Self {
+    pub(crate) fn new(nodes: u32, place: sbr_chaos::Place) -> Self {
         Self {
             readers: vec![Reader::default(); nodes as usize],
             invented: BTreeMap::new(),
-            place: Default::default(),
+            place,
             gaps: Default::default(),
         }
     }
@@ -70,7 +70,12 @@ impl Reads {
     }
 
     /// Asks a node for its values.
-    pub fn send(&mut self, now: Moment, instance: &mut crate::Instance, ledger: &mut Ledger) {
+    pub(crate) fn send(
+        &mut self,
+        now: Moment,
+        instance: &mut crate::Instance,
+        ledger: &mut Ledger,
+    ) {
         let (node, request) = (instance.node, ledger.new_request());
         instance.send("c0", &format!(r#"{{"type":"read","msg_id":{request}}}"#));
         let reader = &mut self.readers[node.index()];
@@ -87,7 +92,7 @@ impl Reads {
     }
 
     /// Whether the node still owes its values to the latest read.
-    pub fn is_open(&self, node: NodeId) -> bool {
+    pub(crate) fn is_open(&self, node: NodeId) -> bool {
         self.readers[node.index()].open.is_some()
     }
 
@@ -109,8 +114,10 @@ impl Reads {
         let Some((_, sent)) = reader.open.take_if(|open| open.0 == request) else { return };
         let (before, _) = std::mem::replace(&mut reader.last, (sent, now));
         let mut counts = vec![0; ledger.broadcasts.len()];
+        let mut text = String::new();
         for value in values {
-            match integer(value).and_then(|index| counts.get_mut(index as usize)) {
+            write_value(value, &mut text);
+            match ledger.places.get(&text).map(|&place| &mut counts[place]) {
                 Some(count) => *count = 2.min(*count + 1),
                 None => self.on_invented(now, node, value, ledger),
             }
@@ -120,7 +127,7 @@ impl Reads {
         for (index, (&old, &new)) in
             reader.counts.iter().zip(&counts).enumerate().filter(|(_, (old, new))| old != new)
         {
-            let ((id, began), value) = (ledger.broadcasts[index], index.to_string());
+            let (id, began, value) = ledger.broadcasts[index].clone();
             if new == 0 {
                 let of = ledger.subject(now, node, id, &value);
                 ledger.log(now, node, Record::Lost(of));
@@ -149,6 +156,11 @@ impl Reads {
         if self.readers[node.index()].invented.insert(seq) {
             ledger.deliver(now, node, BroadcastId { sender, seq }, &text);
         }
+    }
+
+    /// Whether a read has shown a value that nobody had broadcast by then.
+    pub(crate) fn has_invented(&self) -> bool {
+        !self.invented.is_empty()
     }
 
     pub(crate) fn gaps(&self) -> ReadGaps {

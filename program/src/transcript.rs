@@ -1,7 +1,7 @@
 //! Finds out whether a program is deterministic: a new process gets the same lines, and must write
 //! the same.
 
-use crate::failure::{QUOTED, quoted};
+use crate::line::{QUOTED, quoted};
 use crate::{Failure, Greetings, Instance, finish_inputs};
 use sbr_protocol::Digest;
 use sbr_scenario::Program;

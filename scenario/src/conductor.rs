@@ -6,11 +6,11 @@ mod programs;
 mod restarts;
 mod steering;
 
+use crate::Order;
 use crate::schedule::{Ending, Schedule};
 use crate::window::Window;
 use crate::{News, Rate, Scenario};
-use bytes::Bytes;
-use sbr_chaos::{Adversary, Fault, NodeFault, Roles};
+use sbr_chaos::{Adversary, NodeFault, Roles};
 use sbr_format::{End, FaultEntry, FaultEvent, Moment};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -25,42 +25,6 @@ const USER_WAIT: Duration = Duration::from_secs(60);
 
 /// How many broadcasts may be ordered and not yet started, so that orders cannot pile up.
 const UNCONFIRMED: usize = 64;
-
-/// What the driver must do.
-#[derive(Debug, serde::Serialize, serde::Deserialize)]
-pub enum Order {
-    /// Make the sender start a broadcast.
-    Broadcast {
-        /// Its sender and number.
-        id: BroadcastId,
-        /// What it says.
-        payload: Bytes,
-        /// When the workload called for it, which is earlier than now if no sender was free.
-        due: Moment,
-    },
-    /// Put a fault in force in the network, under this id.
-    StartFault(u32, Box<Fault>),
-    /// End it.
-    EndFault(u32),
-    /// Stop this node's process.
-    Pause(NodeId),
-    /// Let it go on.
-    Resume(NodeId),
-    /// Kill it.
-    Kill(NodeId),
-    /// Have it save its store and its log, even if it is paused, and then kill it.
-    Crash(NodeId),
-    /// Start it again with its store, and then call [`Conductor::on_back`].
-    Revive(NodeId),
-    /// Add this line to faults.jsonl.
-    Log(FaultEntry),
-    /// Call [`Conductor::on_settled`] with this ticket once nothing moves in the network.
-    Settle(u64),
-    /// All nodes are subscribed, and the workload starts.
-    Subscribed,
-    /// The run is over. [`Conductor::ending`] says how.
-    Finish,
-}
 
 /// Decides what happens when. The caller brings the time.
 pub struct Conductor {
@@ -368,6 +332,7 @@ impl Conductor {
             News::Broadcast(id) => self.on_broadcast(id),
             News::Delivery(now, node, id) => self.on_delivery(now, node, id),
             News::InFlight { now, until } => self.on_in_flight(now, until),
+            News::Back(now, node) => self.on_back(now, node),
             News::UsesTimers => self.on_timer(),
             News::Settled(now, ticket) => self.on_settled(now, ticket),
         }

@@ -12,12 +12,11 @@ mod program;
 mod scenario;
 mod schedule;
 mod script;
-mod turns;
 mod window;
 
-pub use conductor::{Conductor, Order};
+pub use conductor::Conductor;
 pub use program::Program;
+pub use sbr_chaos::switch::{News, Order};
 pub use scenario::{DEFAULT_KEEP, Rate, Scenario, Senders};
 pub use schedule::FaultStatus;
 pub use script::{Link, ScriptStep};
-pub use turns::{News, Turn, TurnCommand};

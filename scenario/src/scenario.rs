@@ -266,8 +266,16 @@ impl Scenario {
         camps
     }
 
-    /// The payload of the run's broadcast number `index`.
+    /// What the second twin of a Byzantine program broadcasts as the run's number `index`.
+    pub fn rival_payload(&self, index: u64) -> Bytes {
+        self.payload(index + 1_000_000_000)
+    }
+
+    /// The payload of the run's broadcast number `index`. A program's is that number, as JSON.
     pub(crate) fn payload(&self, index: u64) -> Bytes {
+        if self.program.is_some() {
+            return index.to_string().into();
+        }
         let mut payload = vec![0; self.payload];
         ChaCha12Rng::from_seed(self.derive("payload", index)).fill_bytes(&mut payload);
         payload.into()

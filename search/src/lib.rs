@@ -7,7 +7,8 @@
 //! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
 //! may change in any release.
 
-mod actors;
+mod bodies;
+mod cast;
 mod narrator;
 mod play;
 mod played;
@@ -16,7 +17,8 @@ mod scenarios;
 mod search;
 mod shrink;
 
-pub use play::{Stop, replay};
+pub use cast::Stop;
+pub use play::replay;
 pub use played::{Doubt, Flaw, Played};
 pub use search::{Example, Finding, Search, Searched, Unjudged};
 pub use shrink::shrink;

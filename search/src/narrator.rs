@@ -1,12 +1,13 @@
 //! Tells a play in plain lines, and keeps what the report needs to draw it.
 
-use crate::actors::{Actor, Actors, Effect};
-use crate::play::Letter;
+use crate::bodies::{ScriptBody, Spelling, small_value};
+use crate::cast::Effect;
 use sbr_chaos::Roles;
 use sbr_format::story::{Act, LONGEST, Line, Mark, Message, Story};
 use sbr_format::text::shortened;
 use sbr_format::{Entry, FaultEntry, FaultEvent, Moment, Record};
 use sbr_protocol::{BroadcastId, Digest, NodeId};
+use sbr_replica::Replica;
 use sbr_scenario::Link;
 use std::collections::BTreeMap;
 
@@ -16,12 +17,12 @@ const LONGEST_BODY: usize = 120;
 /// A body's kind, and the rest of it in a few words.
 type Description = (String, String);
 
-/// The value behind a digest if it is a small number, as a script's are, and otherwise the digest.
-pub(crate) fn small_value(digest: Digest) -> String {
-    let mut values = (0..100).map(|value: u8| value.to_string());
-    values
-        .find(|value| Digest::of(value.as_bytes()) == digest)
-        .unwrap_or_else(|| format!("{digest:.8}"))
+/// A message between correct nodes.
+pub(crate) struct Letter {
+    pub(crate) body: ScriptBody,
+    pub(crate) sent: Moment,
+    /// The line of the story that tells of it.
+    pub(crate) line: usize,
 }
 
 fn words((kind, rest): Description) -> String {
@@ -139,9 +140,13 @@ impl Narrator {
     }
 
     /// Tells each body once, with all its recipients, and gives the line of each effect.
-    pub(crate) fn sends(&mut self, effects: &[(Actor, Effect)], actors: &dyn Actors) -> Vec<usize> {
-        let body_of = |(actor, effect): &(Actor, Effect)| match effect {
-            Effect::Send { body, .. } => Some((actor.0, body.clone())),
+    pub(crate) fn sends(
+        &mut self,
+        effects: &[(Replica, Effect)],
+        spelling: Spelling,
+    ) -> Vec<usize> {
+        let body_of = |(replica, effect): &(Replica, Effect)| match effect {
+            Effect::Send { body, .. } => Some((replica.node, body.clone())),
             Effect::Timer { .. } => None,
         };
         let mut lines = Vec::new();
@@ -154,7 +159,10 @@ impl Narrator {
                 let is_all =
                     NodeId::all(self.nodes as u32).all(|node| node == from || to.contains(&node));
                 let to = if is_all { "all".into() } else { names(&to) };
-                self.tell(false, format!("n{from} sends {} to {to}", words(actors.describe(&body))))
+                self.tell(
+                    false,
+                    format!("n{from} sends {} to {to}", words(spelling.describe(&body))),
+                )
             });
             lines.extend(same.iter().map(|_| line));
         }

@@ -2,8 +2,7 @@
 
 use sbr_analysis::Verdict;
 use sbr_format::story::Story;
-use sbr_format::{Entry, FaultEntry, Manifest, Outcome, Property};
-use sbr_program::Failure;
+use sbr_format::{Entry, Failure, FaultEntry, Manifest, Outcome, Property};
 use sbr_scenario::Scenario;
 
 /// What a counterexample shows.

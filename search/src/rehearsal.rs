@@ -3,9 +3,11 @@
 //! In a rehearsal the Byzantine nodes have their true keys, and the correct nodes have other keys and
 //! samples. So a Byzantine node may later send any of these bodies: none holds a correct node's secret.
 
-use crate::actors::{Actors, Body};
-use crate::play::{Halt, Play, Stop};
+use crate::bodies::{ScriptBody, Spelling};
+use crate::cast::{Cast, Stop};
+use crate::play::{Halt, Play};
 use sbr_chaos::Roles;
+use sbr_program::Pool;
 use sbr_protocol::NodeId;
 use sbr_scenario::{Link, Scenario, ScriptStep};
 use std::collections::{HashMap, HashSet};
@@ -18,7 +20,7 @@ const MOST_KINDS: usize = 32;
 const MOST_OF_A_SHAPE: usize = 4;
 
 /// The messages of one kind, with the links that they took.
-pub(crate) type Sendings = Vec<(Link, Body)>;
+pub(crate) type Sendings = Vec<(Link, ScriptBody)>;
 
 /// One honest broadcast.
 pub(crate) struct Rehearsed {
@@ -37,13 +39,12 @@ pub(crate) struct Rehearsal {
     pub(crate) greetings: Sendings,
     /// Each sender's first two broadcasts, each with the values 0 and 1.
     pub(crate) broadcasts: Vec<Rehearsed>,
-    bodies: HashSet<Body>,
+    bodies: HashSet<ScriptBody>,
 }
 
 impl Rehearsal {
-    /// Leaves the actors cast for the rehearsal.
     pub(crate) fn hold(
-        actors: &mut dyn Actors,
+        pool: &Pool,
         scenario: &Scenario,
         roles: &Roles,
         stop: Stop<'_>,
@@ -62,12 +63,12 @@ impl Rehearsal {
         }
         let staged = Scenario { stand_ins: correct, ..scenario.clone() };
         let everyone = Roles::new(roles.nodes(), &[], [0; 32]);
-        actors.cast(&staged);
+        let mut cast = Cast::new(&staged, pool, None);
         for sender in
             [rehearsal.correct_senders.clone(), rehearsal.byzantine_senders.clone()].concat()
         {
             for values in [[0, 1], [1, 0]] {
-                let mut play = Play::new(actors, &staged, &everyone, stop);
+                let mut play = Play::new(&mut cast, &staged, &everyone, stop);
                 play.values = values.into();
                 match rehearsal.watch(&mut play, sender) {
                     Err(Halt::Failed(failure)) if !failure.is_crash => {
@@ -82,38 +83,38 @@ impl Rehearsal {
         Ok(rehearsal)
     }
 
-    fn watch(&mut self, play: &mut Play<'_>, sender: NodeId) -> Result<(), Halt> {
+    fn watch(&mut self, play: &mut Play<'_, '_>, sender: NodeId) -> Result<(), Halt> {
         play.begin()?;
         self.greetings = self.take_sent(play);
         for (seq, value) in (0..).zip(play.values.clone()) {
             play.take(ScriptStep::Broadcast(sender))?;
             // Timers fire too, since a program may hold its messages back until one does.
             let flushed = play.let_all_arrive();
-            let kinds = by_kind(self.take_sent(play), play.actors);
+            let kinds = by_kind(self.take_sent(play), play.cast.spelling);
             self.broadcasts.push(Rehearsed { sender, seq, value, kinds });
             flushed?;
         }
         Ok(())
     }
 
-    fn take_sent(&mut self, play: &mut Play<'_>) -> Sendings {
+    fn take_sent(&mut self, play: &mut Play<'_, '_>) -> Sendings {
         self.bodies.extend(play.sent.iter().map(|(_, body)| body.clone()));
         std::mem::take(&mut play.sent)
     }
 
     /// Whether this body can be made without any correct node's secret.
-    pub(crate) fn knows(&self, body: &Body) -> bool {
+    pub(crate) fn knows(&self, body: &ScriptBody) -> bool {
         self.bodies.contains(body)
     }
 }
 
 /// A kind is a shape, and a place among the different bodies of that shape that took one link. So no
 /// kind has two bodies for one link, even where only a number tells the phases apart.
-fn by_kind(sent: Sendings, actors: &dyn Actors) -> Vec<Sendings> {
+fn by_kind(sent: Sendings, spelling: Spelling) -> Vec<Sendings> {
     let mut kinds: Vec<((String, usize), Sendings)> = Vec::new();
-    let mut earlier = HashMap::<(Link, String), Vec<Body>>::new();
+    let mut earlier = HashMap::<(Link, String), Vec<ScriptBody>>::new();
     for same in sent.chunk_by(|first, second| first.1 == second.1) {
-        let shape = actors.shape(&same[0].1);
+        let shape = spelling.shape(&same[0].1);
         for (link, body) in same {
             let earlier = earlier.entry((*link, shape.clone())).or_default();
             if earlier.contains(body) || earlier.len() == MOST_OF_A_SHAPE {

@@ -1,14 +1,14 @@
 //! Plays numbered scenarios on all cores, until one shows a flaw.
 
-use crate::actors::{self, Actors};
-use crate::play::{Halt, Play, Stop};
+use crate::cast::{Cast, Stop};
+use crate::play::{Halt, Play};
 use crate::played::{Doubt, Flaw, Judged, manifest};
 use crate::rehearsal::Rehearsal;
 use crate::scenarios;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use sbr_format::End;
-use sbr_program::Failure;
+use sbr_format::{End, Failure};
+use sbr_program::Pool;
 use sbr_scenario::Scenario;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
@@ -95,13 +95,13 @@ impl Search<'_> {
     pub fn run(&self) -> Searched {
         let (next_batch, end) = (AtomicU32::new(0), AtomicU64::new(self.scenarios));
         let work = || {
-            let (mut actors, mut batches) = (actors::of(&self.groups[0], None), Vec::new());
+            let (pool, mut batches) = (Pool::default(), Vec::new());
             loop {
                 let batch = next_batch.fetch_add(1, Relaxed);
                 if u64::from(batch) * BATCH >= end.load(Relaxed) {
                     return batches;
                 }
-                batches.push((batch, self.play_batch(&mut *actors, batch, &end)));
+                batches.push((batch, self.play_batch(&pool, batch, &end)));
             }
         };
         let mut batches = std::thread::scope(|scope| {
@@ -128,7 +128,7 @@ impl Search<'_> {
     }
 
     /// No scenario from number `end` on is needed. This lowers it when the search is over.
-    fn play_batch(&self, actors: &mut dyn Actors, batch: u32, end: &AtomicU64) -> Searched {
+    fn play_batch(&self, pool: &Pool, batch: u32, end: &AtomicU64) -> Searched {
         let (group, first) = (batch as usize % self.groups.len(), u64::from(batch) * BATCH);
         // The seed alone chooses the Byzantine nodes, so the choice is blind to the samples.
         let scenario = Scenario {
@@ -138,7 +138,7 @@ impl Search<'_> {
         let (roles, manifest, mut searched) =
             (scenario.roles(), manifest(&scenario), Searched::default());
         let rehearsal =
-            match Rehearsal::hold(actors, &scenario, &roles, &|| self.stop_for(first, end)) {
+            match Rehearsal::hold(pool, &scenario, &roles, &|| self.stop_for(first, end)) {
                 Ok(rehearsal) => rehearsal,
                 Err(Halt::Failed(failure)) => {
                     end.fetch_min(first, Relaxed);
@@ -146,12 +146,12 @@ impl Search<'_> {
                 }
                 Err(_) => return searched,
             };
-        actors.cast(&scenario);
+        let mut cast = Cast::new(&scenario, pool, None);
         for number in (first..first + BATCH).take_while(|&number| number < end.load(Relaxed)) {
             let mut rng = ChaCha8Rng::seed_from_u64(scenario.seed);
             rng.set_stream(number);
             let stop: Stop<'_> = &|| self.stop_for(number, end);
-            let mut play = Play::new(actors, &scenario, &roles, stop);
+            let mut play = Play::new(&mut cast, &scenario, &roles, stop);
             let so_far = scenarios::play(&mut play, &rehearsal, &mut rng);
             let script = std::mem::take(&mut play.script);
             let played = play.finish(so_far);

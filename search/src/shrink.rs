@@ -1,8 +1,9 @@
 //! Shrinks a counterexample: tries simpler scripts, and keeps each one that shows the same flaw.
 
-use crate::actors;
-use crate::play::{Play, Stop};
+use crate::cast::{Cast, Stop};
+use crate::play::Play;
 use crate::search::{Example, Finding};
+use sbr_program::Pool;
 use sbr_scenario::ScriptStep::{self, Deliver, Flush, Say};
 
 /// Shrinks the finding's script until no step, recipient or held link can go, or `stop` ends it.
@@ -10,16 +11,19 @@ use sbr_scenario::ScriptStep::{self, Deliver, Flush, Say};
 pub fn shrink(finding: &mut Finding, on_try: &dyn Fn(usize), stop: Stop<'_>) {
     let Finding { example: Example { scenario, evidence, .. }, flaw } = finding;
     let script = scenario.script.take().unwrap_or_default();
-    let (roles, mut actors) = (scenario.roles(), actors::of(scenario, None));
+    let (roles, pool) = (scenario.roles(), Pool::default());
+    let mut cast = Cast::new(scenario, &pool, None);
     let mut shows_flaw = |script: &[ScriptStep]| {
         if stop().is_some() {
             return false;
         }
         on_try(script.len());
-        let played = Play::new(&mut *actors, scenario, &roles, stop).follow(script);
+        let played = Play::new(&mut cast, scenario, &roles, stop).follow(script);
         played.evidence_of(*flaw, scenario).map(|shown| *evidence = shown).is_some()
     };
-    scenario.script = Some(smallest(script, &mut shows_flaw));
+    let script = smallest(script, &mut shows_flaw);
+    drop(cast);
+    scenario.script = Some(script);
 }
 
 fn smallest(

@@ -1,18 +1,12 @@
-//! What built-in nodes have put off because they were not running: subscribing, and catching up
+//! What nodes have put off because they were not running: subscribing, and catching up
 //! peers after a cut connection.
 
 use sbr_chaos::{Network, NodeFault, Roles};
 use sbr_protocol::NodeId;
+use sbr_replica::Chore;
 use sbr_scenario::Order;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
-
-/// One thing that a node must do now.
-pub enum Chore {
-    Start,
-    /// Catch up these peers.
-    Relink(Rc<[NodeId]>),
-}
 
 /// The chores that wait for their nodes to run.
 pub struct Backlog {
@@ -59,7 +53,7 @@ impl Backlog {
         let starting = self
             .unstarted
             .extract_if(.., |node| running(node))
-            .map(|node| (node, Chore::Start))
+            .map(|node| (node, Chore::Subscribe))
             .collect();
         let resumed = self.unheard.extract_if(.., |node, _| running(node));
         let resumed = resumed.map(|(node, peers)| (node, Chore::Relink(peers.into()))).collect();

@@ -1,9 +1,9 @@
 //! A network and its nodes in virtual time. The simulator and `sbr run --clock virtual` both run this,
 //! which is why they give the same deliveries.
 
-use crate::{Breakdown, Observer, Replicas, World};
+use crate::{Nodes, Observer, World};
 use sbr_chaos::Network;
-use sbr_format::Moment;
+use sbr_format::{Failure, Moment};
 use sbr_scenario::{News, Order};
 
 /// What came of [`Engine::step`].
@@ -15,24 +15,24 @@ pub enum Stepped {
 }
 
 /// Its caller brings the conductor's orders, passes on `world.news`, and decides when time moves.
-pub struct Engine<'a, O, R: Replicas> {
+pub struct Engine<'a, O, R: Nodes> {
     pub world: World<'a, O, R::Seal>,
-    pub replicas: R,
+    pub nodes: R,
     /// The conductor waits to hear that nothing moves.
     ticket: Option<u64>,
 }
 
-impl<'a, O: Observer, R: Replicas> Engine<'a, O, R> {
+impl<'a, O: Observer, R: Nodes> Engine<'a, O, R> {
     /// An engine at time zero.
-    pub fn new(network: Network<R::Seal>, replicas: R, observer: &'a mut O) -> Self {
+    pub fn new(network: Network<R::Seal>, nodes: R, observer: &'a mut O) -> Self {
         let world =
             World { now: Moment::ZERO, horizon: Moment::ZERO, network, news: Vec::new(), observer };
-        Self { world, replicas, ticket: None }
+        Self { world, nodes, ticket: None }
     }
 
     /// Carries out the nodes' and the network's part of an order.
-    pub fn obey(&mut self, order: Order) -> Result<(), Breakdown> {
-        self.replicas.obey(&order, &mut self.world)?;
+    pub fn obey(&mut self, order: Order) -> Result<(), Failure> {
+        self.nodes.obey(&order, &mut self.world)?;
         match order {
             Order::StartFault(id, fault) => self.world.network.start_fault(id, *fault),
             Order::EndFault(id) => self.world.network.end_fault(self.world.now, id),
@@ -43,18 +43,18 @@ impl<'a, O: Observer, R: Replicas> Engine<'a, O, R> {
     }
 
     /// Does the next thing that is due at the present moment.
-    pub fn step(&mut self) -> Result<Stepped, Breakdown> {
-        self.replicas.wake(&mut self.world)?;
+    pub fn step(&mut self) -> Result<Stepped, Failure> {
+        self.nodes.wake(&mut self.world)?;
         self.pass_on_attacks();
-        let World { now, network, news, .. } = &mut self.world;
-        let due = network.next_due().into_iter().chain(self.replicas.next_timer()).min();
+        let World { now, network, .. } = &mut self.world;
+        let due = network.next_due().into_iter().chain(self.nodes.next_timer()).min();
         if due.is_some_and(|due| due <= *now) {
             let frames = network.poll_runs(*now);
-            self.replicas.receive(frames, &mut self.world)?;
+            self.nodes.receive(frames, &mut self.world)?;
         } else if due.is_none() && network.awaits_quiet() {
             network.on_quiet(*now);
-        } else if let Some(ticket) = self.ticket.take_if(|_| due.is_none()) {
-            news.push(News::Settled(*now, ticket));
+        } else if due.is_none() && self.is_asked_to_settle() {
+            self.settle();
         } else {
             return Ok(Stepped::Idle(due));
         }
@@ -63,8 +63,21 @@ impl<'a, O: Observer, R: Replicas> Engine<'a, O, R> {
 
     /// Moves the clock of an idle engine.
     pub fn advance(&mut self, next: Moment) {
-        self.replicas.advance(next, &mut self.world);
+        self.nodes.advance(next, &mut self.world);
         self.world.now = next;
+        self.world.observer.on_advance(next);
+    }
+
+    /// Whether the conductor waits to hear that nothing moves.
+    pub fn is_asked_to_settle(&self) -> bool {
+        self.ticket.is_some()
+    }
+
+    /// Tells the conductor that nothing moves, if it has asked.
+    pub fn settle(&mut self) {
+        self.world
+            .news
+            .extend(self.ticket.take().map(|ticket| News::Settled(self.world.now, ticket)));
     }
 
     /// Tells the observer what the adversary has done.

@@ -20,26 +20,23 @@
 
 mod backlog;
 mod engine;
-mod inboxes;
-mod keys;
-mod logs;
 mod memory;
 mod nodes;
 mod observer;
-mod programs;
 mod recorder;
-mod replicas;
+mod router;
 mod simulation;
-mod threads;
 mod trials;
+mod twins;
 
-pub use backlog::{Backlog, Chore};
+pub use backlog::Backlog;
 pub use engine::{Engine, Stepped};
-pub use keys::SharedKeys;
 pub use memory::{memory_needed, network_limit};
+pub use nodes::{Nodes, World};
 pub use observer::Observer;
 pub use recorder::Recorder;
-pub use replicas::{Breakdown, Replicas, World};
+pub use router::Router;
+pub use sbr_replica::Chore;
 pub use simulation::Simulation;
 use std::time::Duration;
 pub use trials::Trials;

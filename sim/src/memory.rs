@@ -1,6 +1,5 @@
 //! How much memory a simulation takes.
 
-use crate::inboxes::part_size;
 use sbr_chaos::Frame;
 use sbr_protocol::{Sampling, Transfer, limits::RETAINED};
 use sbr_scenario::Scenario;
@@ -36,7 +35,8 @@ pub fn memory_needed(scenario: &Scenario) -> u64 {
     let is_disturbed = !scenario.faults.is_empty() || scenario.adversary.is_adaptive();
     let per_frame = in_runs + if is_disturbed { 2 * size_of::<Frame<()>>() as u64 } else { 0 };
     // Two sorted parts of an instant, and the steps that one of them causes.
-    let sorted = 24 * wave(scenario).min(part_size(wave(scenario) as usize) as u64);
+    let sorted =
+        24 * wave(scenario).min(sbr_replica::frames_sorted_at_once(wave(scenario) as usize) as u64);
     let remembered = scenario.broadcasts.min(RETAINED as u64);
     let (nodes, payload) = (u64::from(scenario.config.nodes()), scenario.payload as u64);
     let stored = scenario.broadcasts.min(scenario.keep / (payload + STORED_RECORD));

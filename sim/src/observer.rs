@@ -1,36 +1,31 @@
 //! What a simulation tells its caller.
 
 use sbr_format::{Entry, FaultEntry, Moment};
-use sbr_protocol::{NodeId, Process, Step};
+use sbr_protocol::{NodeId, Step};
+use sbr_replica::Detail;
 
-/// Follows a simulation. Times are virtual, and `processes` is indexed by node.
-///
-/// A run of programs has no `processes` and no steps. It gives the lines of its logs instead.
+/// Follows a simulation. Times are virtual.
 #[allow(unused_variables, reason = "the names document the methods")]
 pub trait Observer {
-    /// The nodes have drawn their samples, and nothing has been sent.
-    fn on_begin(&mut self, processes: &[Process]) {}
+    /// How much built-in nodes should log.
+    fn detail(&self) -> Detail {
+        Detail::Minimal
+    }
 
-    /// A node has received so many messages, of so many bytes together.
-    fn on_receive(&mut self, node: NodeId, messages: u64, bytes: u64) {}
+    /// So many nodes are ready, while the others still start.
+    fn on_starting(&mut self, ready: u32) {}
 
-    /// A node is about to start a broadcast that was due at this time.
-    fn on_broadcast_due(&mut self, node: NodeId, due: Moment) {}
-
-    /// A node has acted. The step holds what it meant to send, before any fault or adversary.
-    fn on_step(&mut self, now: Moment, node: NodeId, step: &Step) {}
-
-    /// The next line of a program's log, from `start` to `stop`.
+    /// The next line of a node's log.
     fn on_log_line(&mut self, entry: Entry) {}
+
+    /// A built-in node has acted. The step holds what it meant to send, before any fault or adversary.
+    fn on_step(&mut self, now: Moment, node: NodeId, step: &Step) {}
 
     /// A fault has started or ended, or the adversary has acted.
     fn on_fault(&mut self, entry: &FaultEntry) {}
 
-    /// Nothing more happens until `next`.
-    fn on_advance(&mut self, now: Moment, next: Moment, processes: &mut [Process]) {}
-
-    /// The run is over.
-    fn on_end(&mut self, now: Moment, processes: &mut [Process]) {}
+    /// The clock has moved to this moment.
+    fn on_advance(&mut self, now: Moment) {}
 
     /// Whether to end the run now, as interrupted. It is asked often, and must then stay true.
     fn should_stop(&self) -> bool {

@@ -1,52 +1,50 @@
 //! Writes a simulation's logs into a results folder.
 
 use crate::Observer;
-use crate::logs::{Detail, Logs};
-use sbr_format::{Entry, FaultEntry, FaultEvent, Folder, Manifest, Moment, Record};
-use sbr_protocol::{NodeId, Process, Step};
-use std::collections::BTreeSet;
+use sbr_format::{Entry, FaultEntry, Folder, Manifest, Moment};
+use sbr_protocol::NodeId;
+use sbr_replica::Detail;
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::io::{self, Write};
+use std::path::PathBuf;
 
-/// Tallies and refusals are logged at most this often, in virtual time.
-const STATE_EVERY: Duration = Duration::from_millis(10);
-
-/// Lines wait in memory until they take this much: for a node's own log, and for the combined one.
-const BUFFERED: usize = 32 << 10;
-const BUFFERED_COMBINED: usize = 1 << 20;
+/// Lines wait in memory until they take this much: for a node's own log, and for the other files.
+const NODE_BUFFER: usize = 32 << 10;
+const LARGE_BUFFER: usize = 1 << 20;
 
 /// A file that is open only while it is written, since there may be more logs than descriptors.
-struct Appended(PathBuf);
-
-impl Write for Appended {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let file = File::options().create(true).append(true).open(&self.0);
-        file.and_then(|mut file| file.write(bytes)).map_err(|error| naming(&self.0, &error))
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
+struct LogFile {
+    path: PathBuf,
+    unwritten: Vec<u8>,
 }
 
-fn naming(path: &Path, error: &io::Error) -> io::Error {
-    io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display()))
+impl LogFile {
+    fn new(path: PathBuf) -> Self {
+        Self { path, unwritten: Vec::new() }
+    }
+
+    /// Appends the waiting lines, if they have at least so many bytes. The first error is kept.
+    fn write_from(&mut self, least: usize, first_error: &mut Option<io::Error>) {
+        if self.unwritten.len() < least {
+            return;
+        }
+        let file = File::options().create(true).append(true).open(&self.path);
+        if let Err(error) = file.and_then(|mut file| file.write_all(&self.unwritten)) {
+            let why = format!("cannot write {}: {error}", self.path.display());
+            first_error.get_or_insert(io::Error::new(error.kind(), why));
+        }
+        self.unwritten.clear();
+    }
 }
 
 /// The observer that writes faults.jsonl, and the nodes' logs in the form that a manifest names.
 ///
 /// It stops the simulation if a file cannot be written, and calls on `progress` as time passes.
 pub struct Recorder<'a> {
-    logs: Logs,
-    /// A file for each node, or one for all, with the bytes that wait to be written to it.
-    files: Vec<(Appended, Vec<u8>)>,
-    /// The nodes that have acted since their state was logged.
-    active: BTreeSet<NodeId>,
-    faults: BufWriter<Appended>,
-    killed: BTreeSet<NodeId>,
-    state_due: Moment,
+    detail: Detail,
+    /// A file for each node, or one for all.
+    logs: Vec<LogFile>,
+    faults: LogFile,
     error: Option<io::Error>,
     progress: &'a dyn Fn(Moment) -> bool,
     now: Moment,
@@ -60,109 +58,46 @@ impl<'a> Recorder<'a> {
         } else {
             (Detail::Full, NodeId::all(manifest.nodes).map(|node| folder.node_log(node)).collect())
         };
-        Self {
-            logs: Logs::new(manifest.nodes, detail),
-            files: paths.into_iter().map(|path| (Appended(path), Vec::new())).collect(),
-            active: BTreeSet::new(),
-            faults: BufWriter::with_capacity(BUFFERED_COMBINED, Appended(folder.faults())),
-            killed: BTreeSet::new(),
-            state_due: Moment::ZERO,
-            error: None,
-            progress,
-            now: Moment::ZERO,
-        }
+        let (logs, faults) = (paths.into_iter().map(LogFile::new), LogFile::new(folder.faults()));
+        Self { detail, logs: logs.collect(), faults, error: None, progress, now: Moment::ZERO }
     }
 
-    /// Gives the first error in writing, which names its file.
-    pub fn finish(self) -> io::Result<()> {
-        self.error.map_or(Ok(()), Err)
+    /// Writes the lines that wait, and gives the first error in writing, which names its file.
+    pub fn flush(&mut self) -> io::Result<()> {
+        let files = self.logs.iter_mut().chain([&mut self.faults]);
+        files.for_each(|file| file.write_from(1, &mut self.error));
+        self.error.take().map_or(Ok(()), Err)
     }
 
-    fn keep(&mut self, result: io::Result<()>) {
-        self.error = self.error.take().or(result.err());
-    }
-    /// Moves the new lines, which are all `node`'s, to its file. They may wait unless `flush`.
-    fn write(&mut self, node: NodeId, flush: bool) {
-        let (index, most) = match self.logs.detail {
-            Detail::Full => (node.index(), BUFFERED),
-            Detail::Minimal => (0, BUFFERED_COMBINED),
+    /// Adds a line to its node's log.
+    pub fn record(&mut self, entry: &Entry) {
+        let (file, buffer) = match (self.detail, entry.node) {
+            (Detail::Full, Some(node)) => (&mut self.logs[node.index()], NODE_BUFFER),
+            _ => (&mut self.logs[0], LARGE_BUFFER),
         };
-        let (file, bytes) = &mut self.files[index];
-        self.logs.lines.drain(..).for_each(|line| line.write_line(bytes));
-        if flush || bytes.len() >= most {
-            let written = file.write_all(bytes);
-            bytes.clear();
-            self.keep(written);
-        }
+        entry.write_line(&mut file.unwritten);
+        file.write_from(buffer, &mut self.error);
     }
 }
 
 impl Observer for Recorder<'_> {
-    fn on_begin(&mut self, processes: &[Process]) {
-        if self.logs.detail == Detail::Full {
-            for (node, process) in NodeId::all(processes.len() as u32).zip(processes) {
-                let start = Record::Start { samples: Box::new(process.samples()) };
-                self.logs.lines.push(Entry::new(Moment::ZERO, node, start));
-                self.write(node, true);
-            }
-        }
-    }
-
-    fn on_receive(&mut self, node: NodeId, messages: u64, bytes: u64) {
-        self.logs.count_received(node, messages, bytes);
-    }
-
-    fn on_broadcast_due(&mut self, node: NodeId, due: Moment) {
-        self.logs.of(node).due = Some(due);
-    }
-
-    fn on_step(&mut self, now: Moment, node: NodeId, step: &Step) {
-        if self.logs.detail == Detail::Full {
-            self.active.insert(node);
-        }
-        self.logs.log_step(now, node, step);
-        self.write(node, false);
+    fn detail(&self) -> Detail {
+        self.detail
     }
 
     fn on_log_line(&mut self, entry: Entry) {
-        let (node, is_last) = (entry.node, matches!(entry.record, Record::Stop(_)));
-        self.logs.lines.push(entry);
-        node.into_iter().for_each(|node| self.write(node, is_last));
+        self.record(&entry);
     }
 
     fn on_fault(&mut self, entry: &FaultEntry) {
-        if let FaultEvent::Start { fault, nodes, .. } = &entry.event
-            && fault.node_fault() == Some(sbr_format::NodeFault::Kill)
-        {
-            self.killed.extend(nodes);
-        }
-        let written = serde_json::to_writer(&mut self.faults, entry).map_err(io::Error::from);
-        let written = written.and_then(|()| self.faults.write_all(b"\n"));
-        self.keep(written);
+        // Neither this type nor a `Vec` can fail to take JSON.
+        let _ = serde_json::to_writer(&mut self.faults.unwritten, entry);
+        self.faults.unwritten.push(b'\n');
+        self.faults.write_from(LARGE_BUFFER, &mut self.error);
     }
 
-    fn on_advance(&mut self, now: Moment, next: Moment, processes: &mut [Process]) {
-        self.now = next;
-        if next >= self.state_due {
-            self.state_due = next + STATE_EVERY;
-            for node in std::mem::take(&mut self.active) {
-                self.logs.log_state(now, node, &mut processes[node.index()]);
-                self.write(node, false);
-            }
-        }
-    }
-
-    /// As in the testbed, a killed node's own log has no `stop`.
-    fn on_end(&mut self, now: Moment, processes: &mut [Process]) {
-        let (nodes, per_node) = (processes.len(), self.logs.detail == Detail::Full);
-        for (node, process) in NodeId::all(nodes as u32).zip(processes) {
-            if !(per_node && self.killed.contains(&node)) {
-                self.logs.close(now, node, process);
-            }
-            self.write(node, per_node || node.index() + 1 == nodes);
-        }
-        let written = self.faults.flush();
-        self.keep(written);
+    fn on_advance(&mut self, now: Moment) {
+        self.now = now;
     }
 
     fn should_stop(&self) -> bool {

@@ -1,10 +1,9 @@
 //! The loop: follow the conductor, hand out what is due, and jump the clock.
 
-use crate::nodes::Nodes;
-use crate::{Breakdown, Engine, HOP, Observer, Replicas, Stepped, network_limit};
+use crate::{Engine, HOP, Nodes, Observer, Router, Stepped, network_limit};
 use sbr_chaos::Network;
-use sbr_format::{ClockKind, End, Moment, Outcome};
-use sbr_program::{Options, Programs};
+use sbr_format::{End, Failure, Moment, Outcome};
+use sbr_program::{Options, replicas_of};
 use sbr_scenario::{Conductor, Order, Scenario};
 use std::time::Duration;
 
@@ -39,35 +38,22 @@ impl<'a> Simulation<'a> {
     /// Plays the run, and says how it ended.
     pub fn run(self, observer: &mut impl Observer) -> Outcome {
         let Self { scenario, hold_limit, programs, .. } = self;
-        crate::threads::prepare();
-        match &scenario.program {
-            Some(program) => self.play(
-                Programs::new(scenario, program, ClockKind::Virtual, hold_limit, programs),
-                observer,
-            ),
-            None => match Nodes::new(scenario) {
-                Ok(nodes) => self.play(nodes, observer),
-                Err(error) => Outcome { cause: Some(error.to_string()), ..Outcome::default() },
-            },
-        }
-    }
-
-    fn play(self, replicas: impl Replicas<Seal = ()>, observer: &mut impl Observer) -> Outcome {
+        let replicas = replicas_of(scenario, hold_limit, programs, observer.detail());
+        let router = Router::new(scenario, replicas, Default::default(), hold_limit);
         let limit = network_limit(self.scenario, self.hold_limit);
         let network = Network::new(self.scenario.adversary_setup(), HOP, limit);
         let mut play = Play {
             timeout: self.timeout,
             conductor: Conductor::new(self.scenario),
-            engine: Engine::new(network, replicas, observer),
+            engine: Engine::new(network, router, observer),
             outcome: Outcome::default(),
         };
         let Err(stop) = play.until_stopped();
         play.engine.pass_on_attacks();
-        let Play { mut outcome, conductor, engine: Engine { mut world, mut replicas, .. }, .. } =
-            play;
+        let Play { mut outcome, conductor, engine: Engine { mut world, mut nodes, .. }, .. } = play;
         stop.record(&mut outcome);
-        if let Err(breakdown) = replicas.end(&mut outcome, &mut world) {
-            Stop::from(breakdown).record(&mut outcome);
+        if let Err(failure) = nodes.end(&mut outcome, &mut world) {
+            Stop::from(failure).record(&mut outcome);
         }
         (outcome.ended_at, outcome.network) = (world.now, world.network.stats());
         outcome.faults = Some(conductor.effects(Some(&world.network.touched())));
@@ -93,22 +79,22 @@ impl Stop {
     }
 }
 
-impl From<Breakdown> for Stop {
-    fn from(Breakdown { node, cause }: Breakdown) -> Self {
-        Self { blamed: node, ..Self::new(End::Failed, cause) }
+impl From<Failure> for Stop {
+    fn from(Failure { node, message, .. }: Failure) -> Self {
+        Self { blamed: node, ..Self::new(End::Failed, message) }
     }
 }
 
-struct Play<'a, O, R: Replicas> {
+struct Play<'a, O, R: Nodes> {
     timeout: Option<Duration>,
     conductor: Conductor,
     engine: Engine<'a, O, R>,
     outcome: Outcome,
 }
 
-impl<O: Observer, R: Replicas> Play<'_, O, R> {
+impl<O: Observer, R: Nodes> Play<'_, O, R> {
     fn until_stopped(&mut self) -> Result<std::convert::Infallible, Stop> {
-        self.engine.replicas.begin(&mut self.engine.world)?;
+        self.engine.nodes.begin(&mut self.engine.world)?;
         loop {
             self.turn()?;
         }
@@ -153,10 +139,6 @@ impl<O: Observer, R: Replicas> Play<'_, O, R> {
             Order::Finish => {
                 let (end, cause) = self.conductor.ending();
                 return Err(Stop { end, cause, blamed: None });
-            }
-            Order::Revive(node) => {
-                self.engine.obey(order)?;
-                self.conductor.on_back(now, node);
             }
             order => self.engine.obey(order)?,
         }

@@ -1,12 +1,10 @@
 //! Many independent runs of one scenario, judged by the checker and counted.
 
-use crate::logs::{Detail, Logs};
 use crate::{Observer, Simulation, memory_needed};
 use rayon::prelude::*;
 use sbr_analysis::{Summary, TrialResults, TrialSums};
-use sbr_format::{End, Entry, FaultEntry, Manifest, Moment};
+use sbr_format::{End, Entry, FaultEntry, Manifest};
 use sbr_program::{Options, Pool};
-use sbr_protocol::{NodeId, Process, Step};
 use sbr_scenario::Scenario;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -53,7 +51,7 @@ impl<'a> Trials<'a> {
     pub fn run(self, count: u32, each: impl Fn() + Sync) -> TrialResults {
         let sums = Mutex::new(TrialSums::default());
         let pool = Pool::default();
-        crate::threads::prepare();
+        sbr_replica::threads::prepare();
         // In order, so that trials that are stopped early are the first ones.
         let play_all =
             || (0..count).par_bridge().try_for_each(|trial| self.add(trial, &pool, &sums, &each));
@@ -85,7 +83,7 @@ impl<'a> Trials<'a> {
     ) -> Option<()> {
         // Checking starts new processes, so it grows rarer as the trials go on.
         let check_determinism = trial == 0 || trial.is_power_of_two();
-        let programs = Options { pool: Some(pool), check_determinism, folder: None };
+        let programs = Options { pool: Some(pool), check_determinism, ..Options::default() };
         let summary = self.play(self.scenario.seed_of_trial(trial), programs)?;
         let lock = || sums.lock().unwrap_or_else(PoisonError::into_inner);
         // A program's processes have served other trials, and may have kept something from them.
@@ -110,13 +108,12 @@ impl<'a> Trials<'a> {
     fn play(&self, seed: u64, programs: Options<'_>) -> Option<Summary> {
         let mut scenario = self.scenario.clone();
         scenario.seed = seed;
-        let logs = Logs::new(scenario.config.nodes(), Detail::Minimal);
-        let mut log = MemoryLog { logs, faults: Vec::new(), stop: self.stop };
+        let mut log = MemoryLog { lines: Vec::new(), faults: Vec::new(), stop: self.stop };
         let simulation = Simulation::new(&scenario, self.hold_limit).timeout(self.timeout);
         let outcome = simulation.programs(programs).run(&mut log);
         let manifest: Manifest = scenario.manifest();
         (outcome.end != End::Interrupted)
-            .then(|| sbr_analysis::check_in_memory(manifest, outcome, log.faults, log.logs.lines))
+            .then(|| sbr_analysis::check_in_memory(manifest, outcome, log.faults, log.lines))
     }
 }
 
@@ -143,35 +140,18 @@ fn explain_difference(trial: &Summary, repeat: &Summary) -> String {
 
 /// Keeps a trial's logs in memory.
 struct MemoryLog<'a> {
-    logs: Logs,
+    lines: Vec<Entry>,
     faults: Vec<FaultEntry>,
     stop: Option<&'a AtomicBool>,
 }
 
 impl Observer for MemoryLog<'_> {
-    fn on_receive(&mut self, node: NodeId, messages: u64, bytes: u64) {
-        self.logs.count_received(node, messages, bytes);
-    }
-    fn on_broadcast_due(&mut self, node: NodeId, due: Moment) {
-        self.logs.of(node).due = Some(due);
-    }
-    fn on_step(&mut self, now: Moment, node: NodeId, step: &Step) {
-        self.logs.log_step(now, node, step);
-    }
-
     fn on_log_line(&mut self, entry: Entry) {
-        self.logs.lines.push(entry);
+        self.lines.push(entry);
     }
 
     fn on_fault(&mut self, entry: &FaultEntry) {
         self.faults.push(entry.clone());
-    }
-
-    fn on_end(&mut self, now: Moment, processes: &mut [Process]) {
-        processes
-            .iter_mut()
-            .zip(0..)
-            .for_each(|(process, node)| self.logs.close(now, NodeId::new(node), process));
     }
 
     fn should_stop(&self) -> bool {

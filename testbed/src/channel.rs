@@ -11,7 +11,18 @@ use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 /// A message with its length.
 pub fn encode(message: &impl Serialize) -> Bytes {
     // Writing to a `Vec` cannot fail, and an empty frame would be refused by its reader.
-    let mut frame = postcard::to_extend(message, vec![0; 4]).unwrap_or_else(|_| vec![0; 4]);
+    with_length(postcard::to_extend(message, vec![0; 4]).unwrap_or_else(|_| vec![0; 4]))
+}
+
+/// The same in JSON, for a switch's reports. They hold log lines, whose layout postcard cannot express.
+pub fn encode_json(message: &impl Serialize) -> Bytes {
+    let mut frame = vec![0; 4];
+    let _ = serde_json::to_writer(&mut frame, message);
+    with_length(frame)
+}
+
+/// Writes the length of the rest into the first four bytes.
+fn with_length(mut frame: Vec<u8>) -> Bytes {
     let len = (frame.len() - 4) as u32;
     frame[..4].copy_from_slice(&len.to_be_bytes());
     frame.into()
@@ -54,5 +65,10 @@ impl Outbox {
     /// Sends one message.
     pub async fn send(&mut self, message: &impl Serialize) -> anyhow::Result<()> {
         self.0.write_all(&encode(message)).await.context("the run has ended")
+    }
+
+    /// Sends one message in JSON.
+    pub async fn send_json(&mut self, message: &impl Serialize) -> anyhow::Result<()> {
+        self.0.write_all(&encode_json(message)).await.context("the run has ended")
     }
 }

@@ -29,6 +29,11 @@ impl<T: Clone + Default> Network<T> {
         self.transit.last_timed()
     }
 
+    /// Whether it has discarded a frame for lack of memory.
+    pub fn has_overflowed(&self) -> bool {
+        self.stats.overflowed > 0
+    }
+
     /// Counts a line that the adversary kept from the network.
     pub fn count_withheld(&mut self) {
         self.stats.withheld += 1;

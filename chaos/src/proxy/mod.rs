@@ -11,26 +11,24 @@ mod port;
 mod switch;
 mod windows;
 
-pub use switch::{Proxy, Remote};
+pub use switch::Proxy;
 pub use windows::{Lost, Reaction, Windows};
 
-use crate::{AdversarySetup, Fault};
-use sbr_format::{FaultEntry, NetworkStats};
+use crate::AdversarySetup;
 use sbr_protocol::NodeId;
-use sbr_wire::{Clock, LinkKeys};
+use sbr_wire::LinkKeys;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
 
 /// All that the proxy is given.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Setup {
+pub struct ProxySetup {
     adversary: AdversarySetup,
     link_keys: Vec<LinkKeys>,
     admission: [u8; 32],
     hold_limit: usize,
 }
 
-impl Setup {
+impl ProxySetup {
     /// `link_keys` is asked only for Byzantine nodes' keys. Nodes get in with a [`token`] made from
     /// `admission`. Frames in flight may take `hold_limit` bytes.
     pub fn new(
@@ -66,36 +64,4 @@ impl Setup {
 /// What admits one node to the proxy.
 pub fn token(admission: &[u8; 32], node: NodeId) -> [u8; 32] {
     blake3::keyed_hash(admission, &node.get().to_be_bytes()).into()
-}
-
-/// What the proxy is told.
-#[derive(Serialize, Deserialize)]
-pub enum Command {
-    /// Start forwarding, by this clock. Faults that came before it catch the very first frame.
-    Go(Clock),
-    /// Put a fault in force under this id.
-    StartFault(u32, Box<Fault>),
-    /// End it.
-    EndFault(u32),
-    /// Answer with this ticket once nothing moves, though faults may still hold frames.
-    Settle(u64),
-    /// A batch from the switch on this host. It is no command of the run's.
-    FromHost(u32, Vec<u8>),
-    /// Give the last counts, and return.
-    Stop,
-}
-
-/// What the proxy tells.
-#[derive(Debug)]
-pub enum Output {
-    /// The counts, ten times a second and at the end.
-    Stats(NetworkStats),
-    /// At the end: how many frames each fault touched, by its id.
-    Touched(BTreeMap<u32, u64>),
-    /// At the end: how many frames its nodes and the other switches gave it.
-    Handled(u64),
-    /// A line for faults.jsonl.
-    Log(FaultEntry),
-    /// The answer to [`Command::Settle`].
-    Settled(u64),
 }

@@ -2,17 +2,17 @@
 
 mod hosts;
 
+use super::ProxySetup;
 use super::fast_path::{self, FastPath};
 use super::listener::{LISTENER, Listener};
 use super::port::{Packer, Port, ReadBuffers};
-use super::{Command, Output, Setup};
+use crate::switch::{FinalCounts, Mailbox, News, Order, REPORT_EVERY, SwitchCommand, SwitchReport};
 use crate::{Cables, Frame, Network, NodeFault, Roles, Trunk};
 use mio::{Events, Interest, Poll, Token, Waker};
 use sbr_format::Moment;
 use sbr_protocol::NodeId;
 use sbr_wire::{self as wire, Clock, Packet, Tag};
-use std::sync::mpsc;
-use std::{io, net::SocketAddr, time::Duration};
+use std::{io, time::Duration};
 
 const WAKER: Token = Token(usize::MAX - 2);
 
@@ -28,28 +28,9 @@ const GATHER_STEP: Duration = Duration::from_millis(1);
 /// the largest round, so this bounds its memory. Smaller rounds would split each vote into more packets.
 const ROUND_FRAMES: usize = 8192;
 
-const STATS_EVERY: Duration = Duration::from_millis(100);
-
-/// Sends commands to a running [`Proxy`] from another thread.
-pub struct Remote {
-    commands: mpsc::Sender<Command>,
-    waker: Waker,
-}
-
-impl Remote {
-    /// Has no effect once the proxy has stopped.
-    pub fn send(&self, command: Command) {
-        if self.commands.send(command).is_ok() {
-            // Failing that, the proxy looks at its commands when it next gives its counts.
-            let _ = self.waker.wake();
-        }
-    }
-}
-
 /// The switch. It listens on a loopback port that the kernel picks.
 pub struct Proxy {
     poll: Poll,
-    commands: mpsc::Receiver<Command>,
     listener: Listener,
     ports: Vec<Port>,
     packer: Packer,
@@ -69,20 +50,21 @@ pub struct Proxy {
 }
 
 impl Proxy {
-    /// Starts to listen.
-    pub fn bind(setup: Setup) -> io::Result<(Self, Remote)> {
-        Self::bind_on_host(setup, Cables::default())
-    }
-
-    /// Starts to listen, as the switch of one host among several.
-    pub fn bind_on_host(setup: Setup, cables: Cables) -> io::Result<(Self, Remote)> {
+    /// Listens, reports its address, and forwards until it is told to stop. `cables` lead to the switches
+    /// of the other hosts, if there are any.
+    pub fn serve(
+        setup: ProxySetup,
+        cables: Cables,
+        mailbox: &Mailbox,
+        report: &dyn Fn(SwitchReport),
+    ) -> io::Result<FinalCounts> {
         let (poll, roles) = (Poll::new()?, setup.adversary.roles().clone());
-        let (sender, commands) = mpsc::channel();
-        let remote = Remote { commands: sender, waker: Waker::new(poll.registry(), WAKER)? };
+        let waker = Waker::new(poll.registry(), WAKER)?;
+        // If that fails, the proxy looks at its commands when it next gives its counts.
+        mailbox.wake_with(move || drop(waker.wake()));
         let proxy = Self {
             listener: Listener::open(poll.registry(), setup.admission, roles.nodes())?,
             poll,
-            commands,
             ports: (0..roles.nodes()).map(|_| Port::new()).collect(),
             packer: Packer::new(setup.link_keys),
             fast_path: FastPath::default(),
@@ -97,20 +79,15 @@ impl Proxy {
             shared_holds: 0,
             handled: 0,
         };
-        Ok((proxy, remote))
-    }
-
-    /// Where nodes connect.
-    pub fn address(&self) -> io::Result<SocketAddr> {
-        self.listener.address()
+        report(SwitchReport::Listening(proxy.listener.address()?));
+        proxy.run(mailbox, report)
     }
 
     fn now(&self) -> Moment {
         self.clock.map_or(Moment::ZERO, |clock| clock.now())
     }
 
-    /// Runs until it is told to stop, or its [`Remote`] is dropped.
-    pub fn run(mut self, mut report: impl FnMut(Output)) -> io::Result<()> {
+    fn run(mut self, mailbox: &Mailbox, report: &dyn Fn(SwitchReport)) -> io::Result<FinalCounts> {
         let mut events = Events::with_capacity(self.ports.len() + 64);
         let (mut gather_until, mut stats_at, mut wait) = (None, Moment::ZERO, Duration::ZERO);
         // The counts are the proxy's sign of life, so they cannot wait for the run's clock to start.
@@ -123,18 +100,20 @@ impl Proxy {
             if self.listener.must_retry() {
                 self.admit(LISTENER);
             }
-            let stop = self.obey();
+            let stop = self.take_commands(mailbox);
             let now = self.now();
             self.import(now)?;
             if stop || uptime.now() >= stats_at {
-                stats_at = uptime.now() + STATS_EVERY;
-                self.network.take_log().into_iter().for_each(|entry| report(Output::Log(entry)));
-                report(Output::Stats(self.network.stats()));
+                stats_at = uptime.now() + REPORT_EVERY;
+                self.network
+                    .take_log()
+                    .into_iter()
+                    .for_each(|entry| report(SwitchReport::Fault(entry)));
+                report(SwitchReport::Stats(self.network.stats()));
             }
             if stop {
-                report(Output::Handled(self.handled));
-                report(Output::Touched(self.network.touched()));
-                return Ok(());
+                let (touched, handled) = (Some(self.network.touched()), Some(self.handled));
+                return Ok(FinalCounts { touched, handled, ..FinalCounts::default() });
             }
             let busy = !events.is_empty()
                 && self.network.frames_due() + self.fast_path.len() >= BUSY_FRAMES;
@@ -159,7 +138,7 @@ impl Proxy {
                 if self.network.awaits_quiet() {
                     self.network.on_quiet(now);
                 } else if let Some(ticket) = self.ticket.take() {
-                    report(Output::Settled(ticket));
+                    report(SwitchReport::News(News::Settled(now, ticket)));
                 }
                 wait = Duration::ZERO;
                 continue;
@@ -230,42 +209,46 @@ impl Proxy {
     }
 
     /// Carries out the waiting commands, and says whether to stop.
-    fn obey(&mut self) -> bool {
-        loop {
-            let command = self.commands.try_recv();
-            if !matches!(command, Ok(Command::FromHost(..)) | Err(_)) {
-                self.trunk.count_command();
-            }
+    fn take_commands(&mut self, mailbox: &Mailbox) -> bool {
+        while let Some(command) = mailbox.next(&mut self.trunk) {
             match command {
-                Ok(Command::FromHost(host, batch)) => self.trunk.receive(host, batch),
-                Ok(Command::Go(clock)) => {
+                SwitchCommand::Go(clock) => {
                     self.clock = Some(clock);
                     NodeId::all(self.roles.nodes()).for_each(|node| self.read(node, true));
                 }
-                Ok(Command::StartFault(id, fault)) => {
-                    self.flush_fast_path();
-                    if fault.node_fault().is_some_and(NodeFault::cuts_connection) {
-                        for node in fault.nodes(&self.roles) {
-                            self.ports[node.index()].frames.clear();
-                            self.ports[node.index()].attach(None);
-                        }
-                    }
-                    self.network.start_fault(id, *fault);
-                }
-                Ok(Command::EndFault(id)) => {
-                    // A new process may connect before this command comes, and lose its first frames.
-                    let back = self.network.kept_down_by(id).iter();
-                    self.reconnected
-                        .extend(back.filter(|node| self.ports[node.index()].is_connected()));
-                    self.network.end_fault(self.now(), id);
-                }
-                Ok(Command::Settle(ticket)) => {
-                    self.ticket = Some(ticket);
-                    self.local_nodes().for_each(|node| self.ports[node.index()].force_probe());
-                }
-                Ok(Command::Stop) | Err(mpsc::TryRecvError::Disconnected) => return true,
-                Err(mpsc::TryRecvError::Empty) => return false,
+                SwitchCommand::Obey(order) => self.obey(order),
+                SwitchCommand::Stop { .. } => return true,
+                SwitchCommand::Run { .. } | SwitchCommand::FromHost(..) => {}
             }
+        }
+        false
+    }
+
+    fn obey(&mut self, order: Order) {
+        match order {
+            Order::StartFault(id, fault) => {
+                self.flush_fast_path();
+                if fault.node_fault().is_some_and(NodeFault::cuts_connection) {
+                    for node in fault.nodes(&self.roles) {
+                        self.ports[node.index()].frames.clear();
+                        self.ports[node.index()].attach(None);
+                    }
+                }
+                self.network.start_fault(id, *fault);
+            }
+            Order::EndFault(id) => {
+                // A new process may connect before this command comes, and lose its first frames.
+                let back = self.network.kept_down_by(id).iter();
+                self.reconnected
+                    .extend(back.filter(|node| self.ports[node.index()].is_connected()));
+                self.network.end_fault(self.now(), id);
+            }
+            Order::Settle(ticket) => {
+                self.ticket = Some(ticket);
+                self.local_nodes().for_each(|node| self.ports[node.index()].force_probe());
+            }
+            // The run itself signals the nodes' processes, and tells them what to broadcast.
+            _ => {}
         }
     }
 

@@ -3,7 +3,7 @@
 //!
 //! A node never stops reading, so these sockets can block, and the nodes still work side by side.
 
-use super::Setup;
+use super::ProxySetup;
 use super::listener::{LISTENER, Listener};
 use super::port::Packer;
 use crate::{Frame, Network};
@@ -77,7 +77,7 @@ pub struct Windows {
 
 impl Windows {
     /// Starts to listen. Every frame of the network takes `hop`.
-    pub fn bind(setup: Setup, hop: Duration) -> io::Result<(Self, Network<Tag>)> {
+    pub fn bind(setup: ProxySetup, hop: Duration) -> io::Result<(Self, Network<Tag>)> {
         let (poll, nodes) = (Poll::new()?, setup.adversary.roles().nodes());
         let windows = Self {
             listener: Listener::open(poll.registry(), setup.admission, nodes)?,

@@ -35,7 +35,7 @@ impl Lines {
         while let Some(due) = self.0.next_due() {
             self.0.poll_frames(due, &mut frames);
             all.extend(frames.iter().map(|frame| {
-                let (body, twin) = frame.body.line()?;
+                let (body, twin) = frame.body.content()?;
                 assert_eq!(twin, 1);
                 Ok(String::from_utf8(body.into()).unwrap())
             }));

@@ -3,7 +3,8 @@
 use crate::fixtures::*;
 use bytes::BytesMut;
 use sbr_chaos::Adversary;
-use sbr_chaos::proxy::{Command, Output, Proxy, Remote, Setup, token};
+use sbr_chaos::proxy::{Proxy, ProxySetup, token};
+use sbr_chaos::switch::{self, Order, Remote, SwitchCommand, SwitchReport};
 use sbr_format::NetworkStats;
 use sbr_protocol::{Message, NodeId};
 use sbr_wire::{Clock, LinkKeys, Packet, stamp};
@@ -21,28 +22,26 @@ const PATIENCE: Duration = Duration::from_secs(30);
 struct Bench {
     address: SocketAddr,
     remote: Remote,
-    reports: mpsc::Receiver<Output>,
+    reports: mpsc::Receiver<SwitchReport>,
 }
 
 impl Bench {
     fn new(faults: &[&str]) -> Self {
         let keys = |node| LinkKeys::for_all(&[0; 16], node, NODES);
-        let setup = Setup::new(adversary_setup(Adversary::NONE, 0), keys, ADMISSION, 1 << 30);
-        let ((bound, ready), (report, reports)) = (mpsc::channel(), mpsc::channel());
+        let setup = ProxySetup::new(adversary_setup(Adversary::NONE, 0), keys, ADMISSION, 1 << 30);
+        let ((remote, mailbox), (report, reports)) = (switch::channel(), mpsc::channel());
         std::thread::spawn(move || {
-            let (proxy, remote) = Proxy::bind(setup).unwrap();
-            bound.send((proxy.address().unwrap(), remote)).ok();
-            proxy.run(|line| drop(report.send(line))).unwrap();
+            Proxy::serve(setup, Default::default(), &mailbox, &|it| drop(report.send(it))).unwrap()
         });
-        let (address, remote) = ready.recv().unwrap();
+        let Ok(SwitchReport::Listening(address)) = reports.recv() else { panic!("no address") };
         for (id, line) in (0..).zip(faults) {
-            remote.send(Command::StartFault(id, Box::new(fault(line))));
+            remote.send(SwitchCommand::Obey(Order::StartFault(id, Box::new(fault(line)))));
         }
         Self { address, remote, reports }
     }
 
     fn go(&self) {
-        self.remote.send(Command::Go(Clock::start()));
+        self.remote.send(SwitchCommand::Go(Clock::start()));
     }
 
     fn connect(&self, node: u32, token_of: u32) -> Peer {
@@ -56,7 +55,7 @@ impl Bench {
 
     fn wait_for(&self, done: impl Fn(&NetworkStats) -> bool) {
         let start = Instant::now();
-        while !matches!(self.reports.recv_timeout(PATIENCE).unwrap(), Output::Stats(s) if done(&s))
+        while !matches!(self.reports.recv_timeout(PATIENCE).unwrap(), SwitchReport::Stats(s) if done(&s))
         {
             assert!(start.elapsed() < PATIENCE, "the counts never came");
         }
@@ -121,7 +120,7 @@ fn a_receiver_that_never_reads_stalls_neither_nodes_nor_commands() {
     sender.send(1, 0..1000, 32_000);
     sender.send(2, 0..10, 0);
     bench.wait_for(|stats| stats.held == 10);
-    bench.remote.send(Command::EndFault(0));
+    bench.remote.send(SwitchCommand::Obey(Order::EndFault(0)));
     assert_eq!(other.receive(10), upto(10));
     assert_eq!(deaf.receive(1000), upto(1000));
 }
@@ -148,8 +147,8 @@ fn delayed_frames_all_wait_at_once_until_a_reset_cuts_them() {
     bench.go();
     sender.send(1, 0..10_000, 0);
     bench.wait_for(|stats| stats.waiting == 10_000);
-    bench.remote.send(Command::EndFault(0));
-    bench.remote.send(Command::StartFault(1, Box::new(fault("reset 1"))));
+    bench.remote.send(SwitchCommand::Obey(Order::EndFault(0)));
+    bench.remote.send(SwitchCommand::Obey(Order::StartFault(1, Box::new(fault("reset 1")))));
     receiver.assert_closed();
     let mut receiver = bench.connect(1, 1);
     sender.send(1, 10_000..10_001, 0);
@@ -161,7 +160,7 @@ fn a_delay_from_time_zero_catches_every_frame_and_keeps_the_order() {
     let bench = Bench::new(&[]);
     let [mut sender, mut receiver] = [0, 1].map(|node| bench.connect(node, node));
     sender.send(1, 0..1, 0);
-    bench.remote.send(Command::StartFault(0, Box::new(fault("delay 200ms"))));
+    bench.remote.send(SwitchCommand::Obey(Order::StartFault(0, Box::new(fault("delay 200ms")))));
     bench.go();
     sender.send(1, 1..10_000, 0);
     assert_eq!(receiver.receive(10_000), upto(10_000));
@@ -173,6 +172,6 @@ fn a_delay_from_time_zero_catches_every_frame_and_keeps_the_order() {
 fn the_counts_keep_coming_before_the_run_starts() {
     let bench = Bench::new(&[]);
     for _ in 0..3 {
-        assert!(matches!(bench.reports.recv_timeout(PATIENCE), Ok(Output::Stats(_))));
+        assert!(matches!(bench.reports.recv_timeout(PATIENCE), Ok(SwitchReport::Stats(_))));
     }
 }

@@ -3,7 +3,6 @@
 //! A caller opens with who it is and a token that proves it. Length-prefixed messages follow.
 
 pub(crate) mod operator;
-pub(crate) mod proxy;
 
 use anyhow::Context;
 use sbr_protocol::NodeId;

@@ -28,6 +28,8 @@ const OPERATOR_TIME: Duration = Duration::from_secs(60);
 pub(super) enum Incoming {
     Opened(Peer, Connection),
     Message(Peer, BytesMut),
+    /// The report of a switch that is a thread of this process.
+    Report(sbr_chaos::switch::SwitchReport),
     Closed(Peer),
     /// A node's process on another host has ended.
     Ended(super::launcher::Death),
@@ -51,7 +53,7 @@ pub(super) struct ControlServer {
     address: SocketAddr,
     secret: Secret,
     pub(super) incoming: mpsc::Receiver<Incoming>,
-    /// For what comes from other hosts.
+    /// For what comes from other hosts and threads.
     pub(super) sender: mpsc::Sender<Incoming>,
 }
 

@@ -3,7 +3,7 @@
 use super::control_server::Connection;
 use crate::control::{Peer, Secret};
 use sbr_chaos::Roles;
-use sbr_format::{Moment, Outcome};
+use sbr_format::{Folder, Moment, Outcome};
 use sbr_protocol::NodeId;
 use sbr_scenario::Conductor;
 use sbr_settings::Experiment;
@@ -23,8 +23,22 @@ pub(super) struct LiveRun<'a> {
     /// On the virtual clock, where the conductor and the network stand.
     pub(super) turns: Option<Turns>,
     /// Empty for a run on this machine.
-    pub(super) hosts: Vec<super::hosts::HostSite>,
+    pub(super) hosts: Vec<HostSite>,
+    /// Where each switch listens for node processes, on its own host.
+    pub(super) switch_addresses: BTreeMap<Peer, std::net::SocketAddr>,
+    /// Whether a switch runs as a thread of this process, and has not stopped.
+    pub(super) has_own_switch: bool,
     pub(super) outcome: Outcome,
+}
+
+/// What the supervisor knows of a host.
+#[derive(Clone)]
+pub(super) struct HostSite {
+    pub(super) name: String,
+    /// Its scratch folder, which has the layout of a results folder.
+    pub(super) folder: Folder,
+    /// By how many microseconds its clock is ahead of this machine's.
+    pub(super) ahead: i64,
 }
 
 /// The conductor's side of a run on the virtual clock.
@@ -35,7 +49,7 @@ pub(super) struct Turns {
     pub(super) is_waiting: bool,
     /// Whether nothing has happened at `now` yet.
     pub(super) is_fresh: bool,
-    pub(super) pace: sbr_lockstep::Pace,
+    pub(super) pace: sbr_testbed::Pace,
 }
 
 impl LiveRun<'_> {
@@ -44,13 +58,15 @@ impl LiveRun<'_> {
         self.turns.as_ref().map_or_else(|| self.wall_time(), |turns| turns.now)
     }
 
+    /// Whether the nodes are a user's programs, which their switch starts and signals.
+    pub(super) fn has_programs(&self) -> bool {
+        self.experiment.scenario.program.is_some()
+    }
+
     /// The proxy, or the switch of each host.
-    pub(super) fn switches(&self) -> Vec<Peer> {
-        if self.hosts.is_empty() {
-            vec![Peer::Proxy]
-        } else {
-            (0..self.hosts.len() as u32).map(Peer::Switch).collect()
-        }
+    pub(super) fn switches(&self) -> impl Iterator<Item = Peer> + use<> {
+        let on_hosts = (0..self.hosts.len() as u32).map(Peer::Switch);
+        self.hosts.is_empty().then_some(Peer::Proxy).into_iter().chain(on_hosts)
     }
 
     /// The number of the host on which a process runs, unless it is this machine.
@@ -62,7 +78,7 @@ impl LiveRun<'_> {
         }
     }
 
-    pub(super) fn site_of(&self, peer: Peer) -> Option<&super::hosts::HostSite> {
+    pub(super) fn site_of(&self, peer: Peer) -> Option<&HostSite> {
         self.hosts.get(self.host_of(peer)? as usize)
     }
 
@@ -71,48 +87,16 @@ impl LiveRun<'_> {
         clock.for_host(self.site_of(peer).map_or(0, |site| site.ahead))
     }
 
-    /// Notes how many frames a host's switch has handled.
-    pub(super) fn on_handled(&mut self, switch: Peer, frames: u64) {
-        self.outcome.hosts.resize_with(self.hosts.len(), Default::default);
-        self.host_of(switch)
-            .into_iter()
-            .for_each(|host| self.outcome.hosts[host as usize].frames = Some(frames));
-    }
-
     pub(super) fn wall_time(&self) -> Moment {
         self.clock.map_or(Moment::ZERO, |clock| clock.now())
     }
 
-    /// Whether the run has got to its end, and was not cut short.
-    pub(super) fn is_complete(&self) -> bool {
-        self.outcome.end.is_complete()
-    }
-
-    pub(super) fn on_turn(
-        &mut self,
-        sbr_scenario::Turn { now, is_fresh, news }: sbr_scenario::Turn,
-    ) {
-        news.into_iter().for_each(|news| self.conductor.hear(news));
-        if let Some(turns) = &mut self.turns {
-            (turns.now, turns.is_fresh, turns.is_waiting) = (now, is_fresh, false);
-        }
-    }
-
-    /// Says whether the switch is connected.
-    pub(super) fn tell_switch(
-        &self,
-        switch: Peer,
-        message: &crate::control::proxy::ToProxy,
-    ) -> bool {
-        self.connections.get(&switch).inspect(|connection| connection.send(message)).is_some()
-    }
-
-    /// Tells every switch, and says whether any is connected.
-    pub(super) fn tell_switches(&self, message: &crate::control::proxy::ToProxy) -> bool {
-        self.switches().into_iter().filter(|&switch| self.tell_switch(switch, message)).count() > 0
+    /// Sends a process a message, if it is connected.
+    pub(super) fn tell_peer(&self, peer: Peer, message: &impl serde::Serialize) {
+        self.connections.get(&peer).inspect(|connection| connection.send(message));
     }
 
     pub(super) fn tell(&self, node: NodeId, message: &ToNode) {
-        self.connections.get(&Peer::Node(node)).inspect(|connection| connection.send(message));
+        self.tell_peer(Peer::Node(node), message);
     }
 }

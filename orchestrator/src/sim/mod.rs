@@ -97,10 +97,13 @@ fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
     };
     let mut recorder = Recorder::new(&results.folder, &results.manifest, &progress);
     let simulation = Simulation::new(&experiment.scenario, experiment.hold_limit);
-    let programs =
-        sbr_program::Options { folder: Some(&results.folder), pool: None, check_determinism: true };
+    let programs = sbr_program::Options {
+        folder: Some(&results.folder),
+        check_determinism: true,
+        ..Default::default()
+    };
     let mut outcome = simulation.timeout(experiment.timeout).programs(programs).run(&mut recorder);
-    if let Err(error) = recorder.finish() {
+    if let Err(error) = recorder.flush() {
         (outcome.end, outcome.cause) = (End::Failed, Some(error.to_string()));
     }
     // The summary cuts a long cause short, and the end of a program's standard error matters most.

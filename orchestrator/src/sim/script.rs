@@ -32,11 +32,10 @@ pub(super) fn main(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Statu
 /// Writes a play into its results folder, and has the checker judge that.
 pub(crate) fn record(results: &Results, played: &Played) -> anyhow::Result<Checked> {
     let mut recorder = Recorder::new(&results.folder, &results.manifest, &|_| true);
-    played.log.iter().for_each(|entry| recorder.on_log_line(entry.clone()));
+    played.log.iter().for_each(|entry| recorder.record(entry));
     played.attacks.iter().for_each(|entry| recorder.on_fault(entry));
-    recorder.on_end(played.outcome.ended_at, &mut []);
     let story = serde_json::to_string_pretty(&played.story)? + "\n";
-    let written = recorder.finish().and_then(|()| atomic::write(&results.folder.story(), story));
+    let written = recorder.flush().and_then(|()| atomic::write(&results.folder.story(), story));
     let Err(error) = written else { return results.save_and_check(played.outcome.clone()) };
     let cause = Some(error.to_string());
     results.save_and_check(Outcome { end: End::Failed, cause, ..played.outcome.clone() })?;

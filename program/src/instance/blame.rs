@@ -1,7 +1,8 @@
 //! The messages that say how a process has failed.
 
 use super::{Instance, Stage};
-use crate::failure::{Failure, quoted};
+use crate::Failure;
+use crate::line::quoted;
 use std::fmt::Display;
 
 impl Instance {

@@ -1,6 +1,7 @@
 //! Ends a play: lets every message arrive, and says whether a missing delivery proves anything.
 
-use super::{Halt, MOST_BYTES, Play, own_values};
+use super::{Halt, Play, own_values};
+use crate::cast::MOST_BYTES;
 use crate::narrator::Narrator;
 use crate::played::{Doubt, Played};
 use sbr_format::{End, Entry, Outcome, Record};
@@ -12,7 +13,7 @@ use std::collections::{BTreeMap, BTreeSet};
 /// broadcast may wait for one, and so may a second delivery.
 const LEAST_TIMER_ROUNDS: u32 = 4;
 
-impl Play<'_> {
+impl Play<'_, '_> {
     /// The Byzantine node that may have broadcast values which the program's reads do not show as its.
     fn unnamed_sender(&self) -> Option<NodeId> {
         let program = self.scenario.program.as_ref()?;
@@ -50,11 +51,12 @@ impl Play<'_> {
         let settle =
             self.scenario.program.as_ref().map(|program| program.settle).unwrap_or_default();
         let (began, mut rounds, mut round_ends) = (self.now, 0, None);
-        while let Some(&(due, _)) = self.timers.keys().next() {
+        loop {
+            let Some((due, _)) = self.timers.iter().next() else { break };
             // A round fires the timers that were set before it.
             let is_new_round = round_ends < Some(due);
             if is_new_round {
-                (rounds, round_ends) = (rounds + 1, self.timers.keys().next_back().map(|it| it.0));
+                (rounds, round_ends) = (rounds + 1, self.timers.iter().next_back().map(|it| it.0));
             }
             if is_new_round && rounds > LEAST_TIMER_ROUNDS && self.is_complete() {
                 return Ok((End::Settled, Some("every correct node had every value".into())));
@@ -63,10 +65,10 @@ impl Play<'_> {
                 let cause = format!("the {} s to settle ran out", settle.as_secs_f64());
                 return Ok((End::Settled, Some(cause)));
             }
-            let Some((_, (node, token))) = self.timers.pop_first() else { break };
+            let Some((owner, token)) = self.timers.take_first(due, |_| true) else { break };
             self.now = self.now.max(due);
-            self.narrate(|narrator, _, _| narrator.timer(node, false));
-            self.actors.fire_timer((node, 0), &token);
+            self.narrate(|narrator, _, _| narrator.timer(owner.node, false));
+            self.cast.replicas.fire_timer(owner, &token);
             self.run()?;
             self.flush(&[], 0)?;
         }
@@ -79,7 +81,7 @@ impl Play<'_> {
         if self.is_complete() {
             return None;
         }
-        if let Some(node) = self.actors.unread() {
+        if let Some(node) = self.cast.replicas.unread() {
             return Some((
                 Doubt::Unread,
                 format!("no `read_ok` answered node {node}'s last `read`"),
@@ -148,7 +150,8 @@ impl Play<'_> {
                 (vec![node], failure.is_crash.then_some(node));
             self.narrate(|narrator, _, now| narrator.crash(now, node));
         }
-        self.log.extend(self.actors.take_log(Some(self.now)));
+        self.cast.close_logs(self.now);
+        self.log.append(&mut self.cast.log);
         (outcome.ended_at, outcome.network.forwarded) = (self.now, self.arrivals);
         if let Cow::Owned(log) = self.log_to_judge() {
             let liar = self.first_liar.filter(|_| log != self.log);

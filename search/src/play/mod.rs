@@ -4,24 +4,19 @@ mod ending;
 mod idle;
 mod own_values;
 
-use crate::actors::{self, Actor, Actors, Body, Effect};
-use crate::narrator::Narrator;
+use crate::bodies::{ScriptBody, Spelling};
+use crate::cast::{Cast, Effect, MOST_BYTES, Stop};
+use crate::narrator::{Letter, Narrator};
 use crate::played::Played;
 use idle::{IdleSteps, Idleness};
 use sbr_chaos::Roles;
-use sbr_format::{End, Entry, Folder, Moment, Record};
-use sbr_program::Failure;
+use sbr_format::{End, Entry, Failure, Folder, Moment, Record};
+use sbr_program::Pool;
 use sbr_protocol::{BroadcastId, Digest, NodeId};
+use sbr_replica::{Replica, Timers};
 use sbr_scenario::{Link, Scenario, ScriptStep};
 use sbr_sim::HOP;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
-
-/// The most bytes of messages in one play.
-pub(crate) const MOST_BYTES: usize = 256 << 20;
-
-/// Asked between any two inputs, and while a program is at work. It gives `Interrupted` or `Timeout`
-/// to end the play, and from then on always does.
-pub type Stop<'a> = &'a dyn Fn() -> Option<End>;
 
 /// Why a play ends before its time.
 pub(crate) enum Halt {
@@ -33,19 +28,12 @@ pub(crate) enum Halt {
     Failed(Failure),
 }
 
-/// A message between correct nodes.
-pub(crate) struct Letter {
-    pub(crate) body: Body,
-    pub(crate) sent: Moment,
-    /// The line of the story that tells of it.
-    pub(crate) line: usize,
-}
-
 /// Plays a scenario's script on new processes, and tells its story. Programs' standard error goes to
 /// `folder`.
 pub fn replay(scenario: &Scenario, folder: Option<&Folder>, stop: Stop<'_>) -> Played {
-    let (mut actors, roles) = (actors::of(scenario, folder), scenario.roles());
-    let mut play = Play::new(&mut *actors, scenario, &roles, stop);
+    let (pool, roles) = (Pool::default(), scenario.roles());
+    let mut cast = Cast::new(scenario, &pool, folder);
+    let mut play = Play::new(&mut cast, scenario, &roles, stop);
     play.narrator = Some(Narrator::new(&roles));
     play.follow(scenario.script.as_deref().unwrap_or_default())
 }
@@ -62,23 +50,23 @@ fn place(order: u32, (from, to): Link, body: &str) -> u64 {
     fingerprint(&format!("{order} {from} {to} {body}"))
 }
 
-pub(crate) struct Play<'a> {
-    pub(crate) actors: &'a mut dyn Actors,
+pub(crate) struct Play<'a, 'c> {
+    pub(crate) cast: &'a mut Cast<'c>,
     scenario: &'a Scenario,
     pub(crate) roles: &'a Roles,
-    stop: Stop<'a>,
+    pub(crate) stop: Stop<'a>,
     pub(crate) now: Moment,
     pub(crate) waiting: BTreeMap<Link, VecDeque<Letter>>,
-    /// Each timer's owner and token, by when it is due and in the order in which they were set.
-    pub(crate) timers: BTreeMap<(Moment, usize), (NodeId, String)>,
+    /// The correct nodes' timers.
+    pub(crate) timers: Timers,
     /// All that correct nodes have sent, in order.
-    pub(crate) sent: Vec<(Link, Body)>,
+    pub(crate) sent: Vec<(Link, ScriptBody)>,
     /// The values of the correct nodes' broadcasts, which are 0, 1, 2… if this is empty.
     pub(crate) values: Vec<u64>,
     senders: Vec<NodeId>,
     /// The steps so far.
     pub(crate) script: Vec<ScriptStep>,
-    /// How many more inputs and outputs the actors may have, and how many more bytes of them.
+    /// How many more inputs and outputs the replicas may have, and how many more bytes of them.
     budget: (usize, usize),
     /// Each broadcast with each node that has delivered it, and when the latest of them did.
     delivered: BTreeSet<(BroadcastId, NodeId)>,
@@ -95,23 +83,23 @@ pub(crate) struct Play<'a> {
     narrator: Option<Narrator>,
 }
 
-impl<'a> Play<'a> {
-    /// The nodes that `roles` calls correct are the ones that run. The actors must be cast already.
+impl<'a, 'c> Play<'a, 'c> {
+    /// The nodes that `roles` calls correct are the ones that run.
     pub(crate) fn new(
-        actors: &'a mut dyn Actors,
+        cast: &'a mut Cast<'c>,
         scenario: &'a Scenario,
         roles: &'a Roles,
         stop: Stop<'a>,
     ) -> Self {
-        actors.clear();
+        cast.clear();
         Self {
-            actors,
+            cast,
             scenario,
             roles,
             stop,
             now: Moment::ZERO,
             waiting: BTreeMap::new(),
-            timers: BTreeMap::new(),
+            timers: Timers::default(),
             sent: Vec::new(),
             values: Vec::new(),
             senders: Vec::new(),
@@ -136,9 +124,8 @@ impl<'a> Play<'a> {
     /// Starts the correct nodes, and lets all that they first send arrive.
     pub(crate) fn begin(&mut self) -> Result<(), Halt> {
         let narrator = self.narrator.take();
-        let started =
-            self.roles.correct().iter().try_for_each(|&node| self.actors.start((node, 0)));
-        let begun = started
+        let replicas = Vec::from_iter(self.roles.correct().iter().copied().map(Replica::from));
+        let begun = (self.cast.start(&replicas, self.stop))
             .map_err(Halt::Failed)
             .and_then(|()| self.run())
             .and_then(|()| self.flush(&[], 0));
@@ -179,7 +166,7 @@ impl<'a> Play<'a> {
                     .unwrap_or(self.senders.len() as u64);
                 self.senders.push(sender);
                 self.now = self.now + HOP;
-                self.actors.broadcast(self.now, (sender, 0), BroadcastId { sender, seq }, value);
+                self.cast.broadcast(self.now, sender.into(), seq, value);
                 self.narrate(|narrator, _, now| narrator.broadcast(now, sender, value));
             }
             ScriptStep::Say { from, to, body, after } => {
@@ -190,8 +177,8 @@ impl<'a> Play<'a> {
                     return Ok(Some(Idleness::NothingToQuote));
                 }
                 self.first_liar.get_or_insert(from);
-                let line = self.narrate(|narrator, actors, now| {
-                    narrator.say(now, from, &to, actors.describe(&body))
+                let line = self.narrate(|narrator, spelling, now| {
+                    narrator.say(now, from, &to, spelling.describe(&body))
                 });
                 let sent = self.now;
                 self.now = sent + HOP;
@@ -206,8 +193,8 @@ impl<'a> Play<'a> {
                     return Ok(Some(Idleness::NoMessage));
                 };
                 self.now = self.now + HOP;
-                self.narrate(|narrator, actors, _| {
-                    narrator.deliver(link, actors.describe(&letter.body))
+                self.narrate(|narrator, spelling, _| {
+                    narrator.deliver(link, spelling.describe(&letter.body))
                 });
                 self.hand_over(link, letter);
             }
@@ -218,14 +205,14 @@ impl<'a> Play<'a> {
                 return Ok((self.arrivals == arrivals).then_some(Idleness::NoMessage));
             }
             ScriptStep::Timer(node) => {
-                let Some((_, (_, token))) =
-                    self.timers.extract_if(.., |_, (owner, _)| *owner == node).next()
+                let Some((owner, token)) =
+                    self.timers.take_first(Moment::MAX, |it| it.node == node)
                 else {
                     return Ok(Some(Idleness::NoTimer));
                 };
                 self.now = self.now + HOP;
                 self.narrate(|narrator, _, _| narrator.timer(node, true));
-                self.actors.fire_timer((node, 0), &token);
+                self.cast.replicas.fire_timer(owner, &token);
             }
         }
         self.run().map(|()| None)
@@ -233,11 +220,11 @@ impl<'a> Play<'a> {
 
     fn narrate<T: Default>(
         &mut self,
-        tell: impl FnOnce(&mut Narrator, &dyn Actors, Moment) -> T,
+        tell: impl FnOnce(&mut Narrator, Spelling, Moment) -> T,
     ) -> T {
         self.narrator
             .as_mut()
-            .map(|narrator| tell(narrator, self.actors, self.now))
+            .map(|narrator| tell(narrator, self.cast.spelling, self.now))
             .unwrap_or_default()
     }
 
@@ -250,9 +237,9 @@ impl<'a> Play<'a> {
 
     fn hand_over(&mut self, link @ (from, to): Link, letter: Letter) {
         self.arrivals += 1;
-        self.actors.receive((to, 0), from, &letter.body);
-        self.narrate(|narrator, actors, now| {
-            narrator.arrive(now, link, &letter, actors.describe(&letter.body).0)
+        self.cast.receive(to.into(), from, &letter.body);
+        self.narrate(|narrator, spelling, now| {
+            narrator.arrive(now, link, &letter, spelling.describe(&letter.body).0)
         });
     }
 
@@ -275,32 +262,34 @@ impl<'a> Play<'a> {
         }
     }
 
-    /// Has the actors handle their input once, and gives what they ask for.
-    pub(crate) fn run_actors(&mut self) -> Result<Vec<(Actor, Effect)>, Halt> {
+    /// Has the replicas handle their input once, and gives what they ask for.
+    pub(crate) fn run_replicas(&mut self) -> Result<Vec<(Replica, Effect)>, Halt> {
         let stop = self.stop;
-        let effects = self.actors.run(self.now, &|| stop().is_some()).map_err(Halt::Failed)?;
+        let effects = self.cast.run(self.now, stop).map_err(Halt::Failed)?;
         stop().map_or(Ok(effects), |end| Err(Halt::Stopped(end)))
     }
 
-    /// Has the actors handle their input. As in any run, a node's message to itself arrives at once.
+    /// Has the replicas handle their input. As in any run, a node's message to itself arrives at once.
     fn run(&mut self) -> Result<(), Halt> {
         loop {
-            let effects = self.run_actors()?;
+            let effects = self.run_replicas()?;
             self.answers += effects.len();
-            let lines = self.narrate(|narrator, actors, _| narrator.sends(&effects, actors));
-            let log = self.actors.take_log(None);
+            let lines = self.narrate(|narrator, spelling, _| narrator.sends(&effects, spelling));
+            let log = std::mem::take(&mut self.cast.log);
             self.narrate(|narrator, _, _| narrator.logged(&log));
             log.iter().for_each(|entry| self.note(entry));
             self.log.extend(log);
             let mut has_input = false;
-            for (index, ((from, _), effect)) in effects.into_iter().enumerate() {
+            for (index, (owner @ Replica { node: from, .. }, effect)) in
+                effects.into_iter().enumerate()
+            {
                 match effect {
                     Effect::Send { to, body } => {
                         self.spend(body.len())?;
                         self.sent.push(((from, to), body.clone()));
                         if to == from {
                             has_input = true;
-                            self.actors.receive((to, 0), from, &body);
+                            self.cast.receive(to.into(), from, &body);
                         } else if !self.roles.is_byzantine(to) {
                             let line = lines.get(index).copied().unwrap_or_default();
                             self.waiting.entry((from, to)).or_default().push_back(Letter {
@@ -312,10 +301,7 @@ impl<'a> Play<'a> {
                     }
                     Effect::Timer { after, token } => {
                         self.spend(token.len())?;
-                        self.timers.insert(
-                            (self.now + after.max(HOP), usize::MAX - self.budget.0),
-                            (from, token),
-                        );
+                        self.timers.set(self.now, owner, after, token);
                     }
                 }
             }

@@ -1,7 +1,7 @@
 //! Chooses which bodies of the rehearsal the Byzantine nodes send, to whom, and how often.
 
 use super::{pick, some_of};
-use crate::actors::Body;
+use crate::bodies::ScriptBody;
 use crate::rehearsal::{Rehearsal, Sendings};
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -129,7 +129,7 @@ fn says(
         Voice::AnyRole | Voice::Renamed(_) if !authors.contains(&from) => authors.truncate(1),
         _ => authors.retain(|&author| author == from),
     }
-    let mut bodies: Vec<(Body, Vec<NodeId>)> = Vec::new();
+    let mut bodies: Vec<(ScriptBody, Vec<NodeId>)> = Vec::new();
     for (author, &hearer) in
         authors.into_iter().flat_map(|author| hearers.iter().map(move |hearer| (author, hearer)))
     {
@@ -151,7 +151,7 @@ fn says(
 }
 
 /// Anyone can edit a body of the rehearsal, so the result forges nothing either.
-fn renamed(body: &str, old: NodeId, new: NodeId, choice: u8) -> Body {
+fn renamed(body: &str, old: NodeId, new: NodeId, choice: u8) -> ScriptBody {
     let [old, new] = [old, new].map(|node| format!("\"n{node}\""));
     let places = Vec::from_iter(body.match_indices(&old).map(|(at, _)| at));
     let mut body = body.to_string();

@@ -16,7 +16,7 @@ use schedule::Schedule;
 
 /// Plays one random scenario, up to the point at which all messages arrive.
 pub(crate) fn play(
-    play: &mut Play<'_>,
+    play: &mut Play<'_, '_>,
     rehearsal: &Rehearsal,
     rng: &mut ChaCha8Rng,
 ) -> Result<(), Halt> {
@@ -89,7 +89,11 @@ pub(crate) fn play(
 const MOST_TURNS: usize = 1000;
 
 /// A Byzantine node repeats, as its own, something that a correct node has sent it.
-fn pass_on(play: &mut Play<'_>, rehearsal: &Rehearsal, rng: &mut ChaCha8Rng) -> Result<(), Halt> {
+fn pass_on(
+    play: &mut Play<'_, '_>,
+    rehearsal: &Rehearsal,
+    rng: &mut ChaCha8Rng,
+) -> Result<(), Halt> {
     let heard =
         Vec::from_iter(play.sent.iter().filter(|((_, to), _)| play.roles.is_byzantine(*to)));
     let Some(((_, from), body)) = heard.choose(rng).copied().cloned() else { return Ok(()) };

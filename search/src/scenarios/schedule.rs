@@ -61,7 +61,11 @@ impl Schedule {
     }
 
     /// Takes the steps that follow a broadcast or a lie.
-    pub(super) fn interleave(&self, play: &mut Play<'_>, rng: &mut ChaCha8Rng) -> Result<(), Halt> {
+    pub(super) fn interleave(
+        &self,
+        play: &mut Play<'_, '_>,
+        rng: &mut ChaCha8Rng,
+    ) -> Result<(), Halt> {
         if !play.timers.is_empty() && rng.random_bool(0.15) {
             play.take(ScriptStep::Timer(pick(play.roles.correct(), rng)))?;
         }
@@ -75,7 +79,11 @@ impl Schedule {
     }
 
     /// Lets all arrive that is not starved.
-    pub(super) fn catch_up(&self, play: &mut Play<'_>, rng: &mut ChaCha8Rng) -> Result<(), Halt> {
+    pub(super) fn catch_up(
+        &self,
+        play: &mut Play<'_, '_>,
+        rng: &mut ChaCha8Rng,
+    ) -> Result<(), Halt> {
         if !matches!(self.pace, Pace::Flushing(_)) {
             self.deliver(MOST_SINGLES, play, rng)?;
         }
@@ -84,7 +92,11 @@ impl Schedule {
 
     /// Ends the starving. Often the newest messages go first, so that a node meets a protocol's last
     /// phase before its first.
-    pub(super) fn release(&self, play: &mut Play<'_>, rng: &mut ChaCha8Rng) -> Result<(), Halt> {
+    pub(super) fn release(
+        &self,
+        play: &mut Play<'_, '_>,
+        rng: &mut ChaCha8Rng,
+    ) -> Result<(), Halt> {
         if rng.random_bool(0.5) {
             let late = play.waiting.iter().filter(|(link, _)| self.starved.contains(link));
             let mut late = Vec::from_iter(late.flat_map(|(&link, queue)| {
@@ -98,7 +110,7 @@ impl Schedule {
         play.take(ScriptStep::Flush { except: Vec::new(), order: rng.random_range(0..1000) })
     }
 
-    fn flush(&self, play: &mut Play<'_>, rng: &mut ChaCha8Rng) -> Result<(), Halt> {
+    fn flush(&self, play: &mut Play<'_, '_>, rng: &mut ChaCha8Rng) -> Result<(), Halt> {
         if play.waiting.iter().all(|(link, queue)| queue.is_empty() || self.starved.contains(link))
         {
             return Ok(());
@@ -109,7 +121,12 @@ impl Schedule {
         })
     }
 
-    fn deliver(&self, count: u32, play: &mut Play<'_>, rng: &mut ChaCha8Rng) -> Result<(), Halt> {
+    fn deliver(
+        &self,
+        count: u32,
+        play: &mut Play<'_, '_>,
+        rng: &mut ChaCha8Rng,
+    ) -> Result<(), Halt> {
         for _ in 0..count {
             let open = play.waiting.iter().filter(|(link, _)| !self.starved.contains(link));
             let letters = open.flat_map(|(&link, queue)| {

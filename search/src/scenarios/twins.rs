@@ -4,14 +4,19 @@
 //! becomes steps of the script, so a replay needs no twins.
 
 use super::some_of;
-use crate::actors::Effect;
+use crate::cast::Effect;
 use crate::play::{Halt, Play, fingerprint};
 use crate::rehearsal::Rehearsal;
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
-use sbr_protocol::{BroadcastId, NodeId};
+use sbr_format::Moment;
+use sbr_protocol::NodeId;
+use sbr_replica::{Replica, Timers};
 use sbr_scenario::ScriptStep;
 use std::collections::BTreeSet;
+
+/// The twins' timers fire at most so many times over in a play. A periodic one would never let it end.
+const MOST_TIMER_ROUNDS: u32 = 8;
 
 /// Tells a twin's crash from a correct node's.
 fn of_twin(halt: Halt) -> Halt {
@@ -29,26 +34,24 @@ pub(super) struct Twins {
     heard_by_both: usize,
     /// For each camp, what its twins have heard that may hold a correct node's signature.
     quotable: [BTreeSet<u64>; 2],
+    timers: Timers,
+    timer_rounds: u32,
 }
 
 impl Twins {
     /// The twins of a Byzantine sender among `targets` broadcast different values.
     pub(super) fn start(
-        play: &mut Play<'_>,
+        play: &mut Play<'_, '_>,
         targets: &[(NodeId, u64)],
         rng: &mut ChaCha8Rng,
     ) -> Result<Self, Halt> {
-        for actor @ (node, twin) in
-            play.roles.byzantine().iter().flat_map(|&node| [(node, 1), (node, 2)])
-        {
-            play.actors.start(actor).map_err(Halt::Failed).map_err(of_twin)?;
-            for (seq, _) in (0..).zip(targets.iter().filter(|target| target.0 == node)) {
-                play.actors.broadcast(
-                    play.now,
-                    actor,
-                    BroadcastId { sender: node, seq },
-                    (seq + u64::from(twin)) % 2,
-                );
+        let byzantine = play.roles.byzantine().iter();
+        let twins =
+            Vec::from_iter(byzantine.flat_map(|&node| [1, 2].map(|twin| Replica { node, twin })));
+        play.cast.start(&twins, play.stop).map_err(Halt::Failed).map_err(of_twin)?;
+        for replica in twins {
+            for (seq, _) in (0..).zip(targets.iter().filter(|target| target.0 == replica.node)) {
+                play.cast.broadcast(play.now, replica, seq, (seq + u64::from(replica.twin)) % 2);
             }
         }
         Ok(Self {
@@ -56,6 +59,8 @@ impl Twins {
             heard: 0,
             heard_by_both: if rng.random_bool(0.5) { usize::MAX } else { play.sent.len() },
             quotable: Default::default(),
+            timers: Timers::default(),
+            timer_rounds: 0,
         })
     }
 
@@ -67,7 +72,7 @@ impl Twins {
     /// the play's next step, which would take their output for the correct nodes'.
     pub(super) fn next_steps(
         &mut self,
-        play: &mut Play<'_>,
+        play: &mut Play<'_, '_>,
         rehearsal: &Rehearsal,
         rng: &mut ChaCha8Rng,
     ) -> Result<Vec<ScriptStep>, Halt> {
@@ -76,7 +81,7 @@ impl Twins {
                 if play.roles.is_byzantine(*to)
                     && (index < self.heard_by_both || twin == self.twin_for(*from))
                 {
-                    play.actors.receive((*to, twin), *from, body);
+                    play.cast.receive(Replica { node: *to, twin }, *from, body);
                     self.quotable[usize::from(twin - 1)]
                         .extend((!rehearsal.knows(body)).then(|| fingerprint(body)));
                 }
@@ -86,19 +91,41 @@ impl Twins {
 
         let (mut steps, mut has_input) = (Vec::new(), true);
         while std::mem::take(&mut has_input) {
-            for ((from, twin), effect) in play.run_actors().map_err(of_twin)? {
-                let Effect::Send { to, body } = effect else { continue };
+            for (owner @ Replica { node: from, twin }, effect) in
+                play.run_replicas().map_err(of_twin)?
+            {
+                let (to, body) = match effect {
+                    Effect::Send { to, body } => (to, body),
+                    Effect::Timer { after, token } => {
+                        play.spend(token.len())?;
+                        self.timers.set(play.now, owner, after, token);
+                        continue;
+                    }
+                };
                 play.spend(body.len())?;
                 if play.roles.is_byzantine(to) {
                     has_input = true;
-                    play.actors.receive((to, twin), from, &body);
+                    play.cast.receive(Replica { node: to, twin }, from, &body);
                 } else if self.twin_for(to) == twin && rng.random_bool(0.95) {
                     let quoted = self.quotable[usize::from(twin - 1)].iter().copied();
                     let after = if rehearsal.knows(&body) { Vec::new() } else { quoted.collect() };
                     steps.push(ScriptStep::Say { from, to: vec![to], body, after });
                 }
             }
+            has_input = has_input || steps.is_empty() && self.fire_timers(play);
         }
         Ok(steps)
+    }
+
+    /// Fires all the twins' timers, which may hold their messages back, and says whether there were any.
+    fn fire_timers(&mut self, play: &mut Play<'_, '_>) -> bool {
+        if self.timers.is_empty() || self.timer_rounds == MOST_TIMER_ROUNDS {
+            return false;
+        }
+        self.timer_rounds += 1;
+        while let Some((owner, token)) = self.timers.take_first(Moment::MAX, |_| true) {
+            play.cast.replicas.fire_timer(owner, &token);
+        }
+        true
     }
 }

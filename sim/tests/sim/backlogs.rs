@@ -80,7 +80,7 @@ fn a_backlog_beyond_the_stores_is_reported_as_the_cause_of_the_loss() {
     manifest.combined_log = true;
     let mut recorder = sbr_sim::Recorder::new(&folder, &manifest, &|_| true);
     let outcome = sbr_sim::Simulation::new(&scenario, HOLD_LIMIT).run(&mut recorder);
-    recorder.finish().unwrap();
+    recorder.flush().unwrap();
     let events = std::fs::read_to_string(folder.events()).unwrap();
     let events = events.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let faults = std::fs::read_to_string(folder.faults()).unwrap();

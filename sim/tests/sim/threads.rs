@@ -1,7 +1,7 @@
 //! An instant that is large enough to be sorted in parts, and handled on all cores.
 
 use crate::HOLD_LIMIT;
-use sbr_format::Moment;
+use sbr_format::{Entry, Moment, Record};
 use sbr_protocol::{Config, Event, NodeId, Params, Protocol, Step};
 use sbr_scenario::Scenario;
 use sbr_sim::{Observer, Simulation};
@@ -17,8 +17,10 @@ struct Trace {
 }
 
 impl Observer for Trace {
-    fn on_receive(&mut self, node: NodeId, messages: u64, _: u64) {
-        self.received[node.index()] += messages;
+    fn on_log_line(&mut self, entry: Entry) {
+        if let (Some(node), Record::Stop(totals)) = (entry.node, entry.record) {
+            self.received[node.index()] = totals.received;
+        }
     }
 
     fn on_step(&mut self, now: Moment, node: NodeId, step: &Step) {

@@ -4,30 +4,23 @@
 //! adversaries it can carry, since settings are refused before any run exists.
 
 mod mesh;
-mod programs;
-mod proxy;
-mod remote_programs;
-mod totals;
+mod switched;
 
+use super::control_server::Incoming;
 use super::live_run::LiveRun;
 use crate::control::Peer;
+use sbr_chaos::switch::SwitchCommand;
 use sbr_format::Folder;
-use sbr_program::HostNews;
 use sbr_protocol::NodeId;
-use sbr_scenario::{Order, TurnCommand};
+use sbr_scenario::Order;
 use sbr_settings::{Experiment, Net};
 use sbr_testbed::{Access, FromNode, MeshAddress};
-use sbr_tui::Update;
 use sbr_wire::Clock;
-use tokio::sync::mpsc::UnboundedReceiver;
+use tokio::sync::mpsc::Sender;
 
 pub(super) fn of(experiment: &Experiment) -> Box<dyn Fabric> {
     match experiment.net {
-        _ if experiment.scenario.program.is_some() && experiment.hosts.is_some() => {
-            Box::<remote_programs::RemotePipes>::default()
-        }
-        _ if experiment.scenario.program.is_some() => Box::<programs::Pipes>::default(),
-        Net::Proxy => Box::<proxy::Proxy>::default(),
+        Net::Proxy => Box::<switched::Switched>::default(),
         Net::Mesh => Box::<mesh::Mesh>::default(),
     }
 }
@@ -57,32 +50,19 @@ pub(super) trait Fabric {
         Ok(())
     }
 
-    /// Starts the nodes, if they are the fabric's own and not the supervisor's, and gives their news.
-    fn host_nodes(
+    /// Starts what must run before the nodes, whose reports go to `inbox`. If that is a process, this
+    /// only names it, for the supervisor to launch.
+    fn open(
         &mut self,
-        run: &LiveRun,
-        folder: &Folder,
-    ) -> anyhow::Result<Option<UnboundedReceiver<HostNews>>> {
-        Ok(None)
-    }
-
-    /// The fabric's own process, which starts before the nodes.
-    fn process(&self) -> Option<Peer> {
-        None
-    }
-
-    /// That process has connected, or one host's switch has.
-    fn on_connected(&mut self, switch: Peer, run: &LiveRun) {}
-
-    /// That process has sent a message, which may hold something to show and log.
-    fn on_message(
-        &mut self,
-        switch: Peer,
-        frame: &[u8],
         run: &mut LiveRun,
-    ) -> anyhow::Result<Option<Update>> {
+        folder: &Folder,
+        inbox: &Sender<Incoming>,
+    ) -> anyhow::Result<Option<Peer>> {
         Ok(None)
     }
+
+    /// A switch has connected.
+    fn on_connected(&mut self, switch: Peer, run: &LiveRun) {}
 
     /// Whether the nodes can start.
     fn is_ready(&self, run: &LiveRun) -> bool {
@@ -102,8 +82,8 @@ pub(super) trait Fabric {
     /// [`Order::Settle`], and hands the ticket to the conductor once no frame moves.
     fn obey(&mut self, order: Order, run: &mut LiveRun) -> Option<Order>;
 
-    /// On the virtual clock, which takes the place of `obey`: gives the network its turn.
-    fn give_turn(&mut self, command: TurnCommand, run: &LiveRun) {}
+    /// Tells every switch. On the virtual clock this takes the place of `obey`.
+    fn command(&mut self, command: SwitchCommand, run: &LiveRun) {}
 
     fn on_tick(&mut self, run: &mut LiveRun) {}
 

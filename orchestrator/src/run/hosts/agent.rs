@@ -3,7 +3,6 @@
 use super::cables::{self, Readers};
 use super::log_shipping::Shipped;
 use super::{Assignment, FromAgent, ToAgent, encode};
-use crate::control::proxy::{FromProxy, ToProxy};
 use crate::control::{self, Peer, Secret};
 use crate::run::children::Children;
 use crate::run::control_server::{Connection, ControlServer, Incoming};
@@ -14,12 +13,12 @@ use anyhow::{Context, bail};
 use bytes::Bytes;
 use rustix::process::Signal;
 use sbr_chaos::Cables;
-use sbr_chaos::proxy::{Command, Proxy, Remote, Setup};
+use sbr_chaos::switch::{SwitchCommand, SwitchReport};
 use sbr_cluster::{Agent, Link, LinkWriter};
-use sbr_format::Folder;
-use sbr_program::{Host, HostCommand, HostNews};
+use sbr_format::{Failure, Folder};
 use sbr_protocol::NodeId;
-use sbr_testbed::channel::decode;
+use sbr_testbed::Switch;
+use sbr_testbed::channel::{decode, encode_json};
 use sbr_wire::Clock;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -38,8 +37,11 @@ impl Uplink {
         let _ = self.0.lock().unwrap_or_else(PoisonError::into_inner).send(&encode(message));
     }
 
-    fn send_for_switch(&self, message: &FromProxy) {
-        self.send(&FromAgent::Switch(encode(message)));
+    fn send_report(&self, report: &SwitchReport) {
+        self.send(&FromAgent::Switch(encode_json(report).slice(4..)));
+        if let SwitchReport::Stopped(_) = report {
+            self.send(&FromAgent::SwitchEnded);
+        }
     }
 }
 
@@ -83,14 +85,15 @@ async fn work(
         // If that host is lost, the run learns so first, with a better reason.
         std::thread::sleep(Duration::from_secs(2));
         let [here, there] = [place.host, other].map(|host| &members[host as usize].name);
-        reporter
-            .send_for_switch(&FromProxy::Failed(format!("the link from {there} to {here} broke")));
+        let failure = Failure::general(format!("the link from {there} to {here} broke"));
+        reporter.send_report(&SwitchReport::Failed(failure));
     };
     let mut site = Site {
         server: ControlServer::open(Secret::new()?, nodes)?,
         children: Some(Children::new(folder.clone(), nodes)),
         connections: BTreeMap::new(),
-        switch: Switch::Waiting(Some(cables::lay(place, peers, on_break)?)),
+        cables: Some(cables::lay(place, peers, on_break)?),
+        switch: None,
         shipped: Shipped::default(),
         folder,
         uplink,
@@ -118,20 +121,14 @@ async fn work(
     }
 }
 
-/// A host's switch, which is a thread of its agent.
-enum Switch {
-    /// For its set-up, or for nothing once it has ended.
-    Waiting(Option<(Cables, Readers)>),
-    OfNodes(Arc<Remote>),
-    OfPrograms(Host),
-}
-
 /// All that an agent runs. Dropping it kills the nodes.
 struct Site<'a> {
     server: ControlServer,
     children: Option<Children>,
     connections: BTreeMap<NodeId, Connection>,
-    switch: Switch,
+    /// The links to the other hosts, until the switch takes them over.
+    cables: Option<(Cables, Readers)>,
+    switch: Option<Switch>,
     shipped: Shipped,
     folder: Folder,
     uplink: &'a Uplink,
@@ -152,9 +149,7 @@ impl Site<'_> {
             ToAgent::Node(node, frame) => {
                 _ = self.connections.get(&node).map(|connection| (connection.0)(frame))
             }
-            ToAgent::Switch(frame) => {
-                self.tell_switch(decode(frame.get(4..).unwrap_or_default())?)?
-            }
+            ToAgent::Switch(frame) => self.tell_switch(frame.get(4..).unwrap_or_default())?,
             ToAgent::Finish => {
                 self.finish()?;
                 self.uplink.send(&FromAgent::Finished);
@@ -164,45 +159,17 @@ impl Site<'_> {
         Ok(())
     }
 
-    fn tell_switch(&mut self, message: ToProxy) -> anyhow::Result<()> {
-        match (message, &mut self.switch) {
-            (ToProxy::Command(command), Switch::OfNodes(remote)) => remote.send(command),
-            (ToProxy::Programs(command), Switch::OfPrograms(host)) => host.remote.send(command),
-            (ToProxy::Setup(setup), Switch::Waiting(links)) => {
-                let (cables, readers) = links.take().context("the switch was set up twice")?;
-                let remote = start_switch(*setup, cables, self.uplink.clone())?;
-                self.switch = Switch::OfNodes(remote.clone());
-                readers.start(move |host, batch| remote.send(Command::FromHost(host, batch)))?;
-            }
-            (ToProxy::SetUpPrograms(scenario, hold_limit), Switch::Waiting(links)) => {
-                let (cables, readers) = links.take().context("the switch was set up twice")?;
-                let (program, uplink) = (
-                    scenario.program.clone().context("the run has no program")?,
-                    self.uplink.clone(),
-                );
-                let host = Host::start(
-                    *scenario,
-                    program,
-                    hold_limit,
-                    self.folder.clone(),
-                    cables,
-                    move |news| {
-                        uplink.send_for_switch(&FromProxy::Programs(
-                            serde_json::to_string(&news).unwrap_or_default(),
-                        ));
-                        if let HostNews::Stopped { .. } = news {
-                            uplink.send(&FromAgent::SwitchEnded);
-                        }
-                    },
-                )?;
-                let remote = host.remote.clone();
-                self.switch = Switch::OfPrograms(host);
-                readers
-                    .start(move |host, batch| remote.send(HostCommand::FromHost(host, batch)))?;
-            }
-            // The run has ended before it set this switch up.
-            (_, Switch::Waiting(_)) => self.uplink.send(&FromAgent::SwitchEnded),
-            _ => bail!("the switch got an order that it has no use for"),
+    /// The first message sets the switch up, and all others are its commands.
+    fn tell_switch(&mut self, message: &[u8]) -> anyhow::Result<()> {
+        if let Some((cables, readers)) = self.cables.take() {
+            let uplink = self.uplink.clone();
+            let report = move |report| uplink.send_report(&report);
+            let switch =
+                Switch::start(decode(message)?, Some(self.folder.clone()), cables, report)?;
+            let remote = self.switch.insert(switch).remote.clone();
+            readers.start(move |host, batch| remote.send(SwitchCommand::FromHost(host, batch)))?;
+        } else if let Some(switch) = &self.switch {
+            switch.remote.send(decode(message)?);
         }
         Ok(())
     }
@@ -231,37 +198,14 @@ impl Site<'_> {
     }
 
     fn ship_logs(&mut self) -> anyhow::Result<()> {
-        self.uplink.send_for_switch(&FromProxy::Alive);
+        self.uplink.send_report(&SwitchReport::Alive);
         let send =
             |name: &str, bytes| self.uplink.send(&FromAgent::File(name.into(), Bytes::from(bytes)));
         self.shipped.ship(&self.folder, send).context("cannot read the nodes' logs")
     }
 
     fn finish(&mut self) -> anyhow::Result<()> {
-        (self.children, self.switch) = (None, Switch::Waiting(None));
+        (self.children, self.switch) = (None, None);
         self.ship_logs()
-    }
-}
-
-fn start_switch(setup: Setup, cables: Cables, uplink: Uplink) -> anyhow::Result<Arc<Remote>> {
-    let (bound, binding) = std::sync::mpsc::channel();
-    let switch = move || {
-        let (proxy, remote) = Proxy::bind_on_host(setup, cables)?;
-        uplink.send_for_switch(&FromProxy::Listening(proxy.address()?));
-        let _ = bound.send(remote);
-        let report = |output| uplink.send_for_switch(&FromProxy::of(output));
-        match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| proxy.run(report))) {
-            Ok(Ok(())) => uplink.send(&FromAgent::SwitchEnded),
-            Ok(Err(error)) => {
-                uplink.send(&FromAgent::Failed(format!("its switch failed: {error}")))
-            }
-            Err(_) => uplink.send(&FromAgent::Failed("its switch panicked".into())),
-        }
-        std::io::Result::Ok(())
-    };
-    let thread = std::thread::Builder::new().name("switch".into()).spawn(switch)?;
-    match binding.recv() {
-        Ok(remote) => Ok(Arc::new(remote)),
-        Err(_) => bail!("its switch cannot start: {:?}", thread.join().ok().and_then(Result::err)),
     }
 }

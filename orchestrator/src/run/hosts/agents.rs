@@ -1,10 +1,11 @@
 //! The launcher of a run on a cluster: the run's end of its links to the agents.
 
 use super::clock_offset::Offset;
-use super::{Assignment, FromAgent, HostSite, ToAgent, encode, log_shipping};
+use super::{Assignment, FromAgent, ToAgent, encode, log_shipping};
 use crate::control::{Job, Peer, Ticket};
 use crate::run::control_server::{Connection, Incoming};
 use crate::run::launcher::{Death, Launcher};
+use crate::run::live_run::HostSite;
 use crate::run::{node_setup, preflight};
 use anyhow::{Context, anyhow, bail};
 use rustix::process::Signal;

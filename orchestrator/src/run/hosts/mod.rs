@@ -12,21 +12,10 @@ pub(super) use agents::Agents;
 use bytes::Bytes;
 use sbr_chaos::Place;
 use sbr_cluster::Member;
-use sbr_format::Folder;
 use sbr_protocol::NodeId;
 use sbr_wire::Clock;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
-
-/// What the supervisor knows of a host.
-#[derive(Clone)]
-pub(super) struct HostSite {
-    pub(super) name: String,
-    /// Its scratch folder, which has the layout of a results folder.
-    pub(super) folder: Folder,
-    /// By how many microseconds its clock is ahead of this machine's.
-    pub(super) ahead: i64,
-}
 
 /// The first message of a run to an agent.
 #[derive(Serialize, Deserialize)]
@@ -78,6 +67,7 @@ enum FromAgent {
     Failed(String),
 }
 
+/// A message without its length, since a link between hosts keeps messages apart itself.
 fn encode(message: &impl Serialize) -> Bytes {
     sbr_testbed::channel::encode(message).slice(4..)
 }

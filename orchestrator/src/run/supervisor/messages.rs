@@ -3,6 +3,7 @@
 use super::Supervisor;
 use crate::control::Peer;
 use crate::run::control_server::Incoming;
+use anyhow::Context;
 use sbr_protocol::NodeId;
 use sbr_testbed::{FromNode, News, ToNode, channel};
 use sbr_tui::{RunState, Update};
@@ -21,6 +22,7 @@ impl Supervisor<'_> {
             Incoming::Request(request, reply) => {
                 self.steer(super::turns::Steering::Request(request, reply))
             }
+            Incoming::Report(report) => self.on_report(Peer::Proxy, report)?,
             Incoming::Ended(death) => self.on_death(death),
             Incoming::HostLost(host, last_words) => self.lose_host(host, last_words),
             Incoming::Closed(peer) => {
@@ -31,8 +33,10 @@ impl Supervisor<'_> {
                 self.watchdog.hear(peer);
                 if let Peer::Node(node) = peer {
                     self.on_node(node, channel::decode(&frame)?)?;
-                } else if let Some(update) = self.fabric.on_message(peer, &frame, &mut self.run)? {
-                    self.log_and_show(update)?;
+                } else {
+                    let report =
+                        serde_json::from_slice(&frame).context("a switch's report is damaged")?;
+                    self.on_report(peer, report)?;
                 }
             }
         }

@@ -1,9 +1,9 @@
 //! A run's event loop: launch the processes, follow the conductor, and stop them all.
 
 mod deaths;
-mod hosted;
 mod messages;
 mod orders;
+mod reports;
 mod restarts;
 mod steering;
 mod turns;
@@ -46,9 +46,7 @@ const GRACE: Duration = Duration::from_secs(10);
 pub(super) struct Supervisor<'a> {
     run: LiveRun<'a>,
     fabric: Box<dyn Fabric>,
-    /// Until its host has stopped, the news of the nodes that the fabric hosts.
-    host_news: Option<tokio::sync::mpsc::UnboundedReceiver<sbr_program::HostNews>>,
-
+    switch_counts: reports::SwitchCounts,
     results: &'a Results,
     watcher: &'a mut Watcher,
     setups: NodeSetups<'a>,
@@ -56,9 +54,10 @@ pub(super) struct Supervisor<'a> {
     /// The processes that were started and have not ended. Nodes come first.
     alive: std::collections::BTreeSet<Peer>,
     restarts: std::collections::BTreeMap<NodeId, restarts::Restart>,
-    /// On the virtual clock: the user's changes that wait for their moment, and the rest of the last order.
+    /// On the virtual clock: the user's changes that wait for their moment.
     steering: std::collections::VecDeque<turns::Steering>,
-    follow_up: Option<turns::FollowUp>,
+    /// On the virtual clock: a node whose process is killed once the switch has had it save its log.
+    to_kill: Option<NodeId>,
     watchdog: Watchdog,
     server: ControlServer,
     _ticket: TicketFile,
@@ -111,6 +110,8 @@ impl<'a> Supervisor<'a> {
                 clock: None,
                 turns: (experiment.clock == sbr_format::ClockKind::Virtual).then(Default::default),
                 hosts,
+                switch_addresses: Default::default(),
+                has_own_switch: false,
                 outcome: Outcome::default(),
             },
             results,
@@ -124,8 +125,8 @@ impl<'a> Supervisor<'a> {
             child_ended: signals::listen(SignalKind::child())?,
             restarts: Default::default(),
             steering: Default::default(),
-            follow_up: None,
-            host_news: None,
+            to_kill: None,
+            switch_counts: Default::default(),
             launched: 0,
             joined: 0,
             has_explained_start: false,
@@ -188,11 +189,12 @@ impl<'a> Supervisor<'a> {
         let mut alarm = std::pin::pin!(tokio::time::sleep(Duration::ZERO));
         let mut alarm_at = None;
         self.show_scheduled();
-        self.host_news = self.fabric.host_nodes(&self.run, &self.results.folder)?;
-        if self.host_news.is_some() {
+        if self.run.has_programs() {
             self.launched = self.run.roles.nodes();
         }
-        if let Some(peer) = self.fabric.process().filter(|_| self.run.hosts.is_empty()) {
+        if let Some(peer) =
+            self.fabric.open(&mut self.run, &self.results.folder, &self.server.sender)?
+        {
             self.launch(peer)?;
         }
         let most_joining = crate::sys::listen_backlog().clamp(1, MOST_JOINING) as u32;
@@ -207,7 +209,6 @@ impl<'a> Supervisor<'a> {
                 _ = ticks.tick() => self.on_tick(),
                 () = &mut alarm, if alarm_at.is_some() => alarm_at = None,
                 Some(incoming) = self.server.incoming.recv() => self.on_incoming(incoming)?,
-                news = hosted::next(&mut self.host_news) => self.on_host_news(news)?,
                 () = tokio::task::yield_now(), if launching => {
                     for node in NodeId::all(may_run).skip(self.launched as usize).take(LAUNCH_BATCH) {
                         self.launch(Peer::Node(node))?;
@@ -276,7 +277,7 @@ impl<'a> Supervisor<'a> {
             self.launcher.signal(peer, Signal::CONT);
         }
         let mut deadline = Instant::now() + GRACE;
-        while self.host_news.is_some() || !self.alive.is_empty() || !self.run.connections.is_empty()
+        while self.run.has_own_switch || !self.alive.is_empty() || !self.run.connections.is_empty()
         {
             if !self.alive.first().is_some_and(is_node) {
                 self.fabric.stop(&self.run);
@@ -293,16 +294,11 @@ impl<'a> Supervisor<'a> {
                     deadline = Instant::now() + GRACE;
                 }
                 Some(incoming) = self.server.incoming.recv() => {
-                    if let Incoming::Ended(_) = incoming {
+                    // The switch of a program limits its own wait for the last reads.
+                    if self.run.has_programs() || matches!(incoming, Incoming::Ended(_)) {
                         deadline = Instant::now() + GRACE;
                     }
                     if let Err(error) = self.on_incoming(incoming) {
-                        self.end(End::Failed, format!("{error:#}"));
-                    }
-                }
-                news = hosted::next(&mut self.host_news) => {
-                    deadline = Instant::now() + GRACE;
-                    if let Err(error) = self.on_host_news(news) {
                         self.end(End::Failed, format!("{error:#}"));
                     }
                 }

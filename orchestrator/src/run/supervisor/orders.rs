@@ -4,7 +4,7 @@ use super::Supervisor;
 use crate::control::Peer;
 use crate::run::load_meter::LoadMeter;
 use rustix::process::Signal;
-use sbr_format::Moment;
+use sbr_format::{FaultEntry, Moment};
 use sbr_protocol::NodeId;
 use sbr_scenario::Order;
 use sbr_testbed::ToNode;
@@ -25,7 +25,7 @@ impl Supervisor<'_> {
             }
         }
         let clock = *self.run.clock.insert(Clock::start());
-        let pid = self.fabric.process().and_then(|peer| self.launcher.pid(peer));
+        let pid = self.launcher.pid(Peer::Proxy);
         // The machine's load cannot change a result on the virtual clock, or on other hosts.
         self.load_meter = (self.run.turns.is_none() && self.run.hosts.is_empty())
             .then(|| LoadMeter::start(&self.results.folder, clock, pid));
@@ -90,13 +90,12 @@ impl Supervisor<'_> {
             Order::Kill(node) => self.launcher.signal(Peer::Node(node), Signal::KILL),
             Order::Crash(node) => self.crash(node),
             Order::Revive(node) => self.restarts.entry(node).or_default().wanted = true,
-            Order::Log(entry) => self.log_and_show(Update::Fault(entry))?,
-
+            Order::Log(entry) => self.log_fault(entry)?,
             Order::Subscribed => {
                 let startup_ms = sbr_analysis::numbers::millis(self.began.elapsed());
                 self.run.outcome.startup_ms = Some(startup_ms);
                 let nodes = self.run.roles.nodes();
-                let did = if self.host_news.is_some() { "started" } else { "subscribed" };
+                let did = if self.run.has_programs() { "started" } else { "subscribed" };
                 self.watcher
                     .show(Update::Notice(format!("{nodes} nodes {did} in {startup_ms:.0} ms")));
                 self.watcher.show(Update::State(RunState::Running));
@@ -109,12 +108,10 @@ impl Supervisor<'_> {
         Ok(())
     }
 
-    /// Shows an update, after writing it to faults.jsonl if it belongs there.
-    pub(super) fn log_and_show(&self, update: Update) -> anyhow::Result<()> {
-        if let Update::Fault(entry) = &update {
-            self.results.log_fault(entry)?;
-        }
-        self.watcher.show(update);
+    /// Writes a line to faults.jsonl, and shows it.
+    pub(super) fn log_fault(&self, entry: FaultEntry) -> anyhow::Result<()> {
+        self.results.log_fault(&entry)?;
+        self.watcher.show(Update::Fault(entry));
         Ok(())
     }
 }

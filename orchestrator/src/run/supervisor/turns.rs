@@ -8,9 +8,9 @@ use super::Supervisor;
 use crate::control::Peer;
 use crate::control::operator::{Answer, Request};
 use rustix::process::Signal;
+use sbr_chaos::switch::SwitchCommand;
 use sbr_format::Moment;
-use sbr_protocol::NodeId;
-use sbr_scenario::{Order, TurnCommand};
+use sbr_scenario::Order;
 use sbr_testbed::ToNode;
 use sbr_tui::Command;
 use std::time::Duration;
@@ -20,12 +20,6 @@ use tokio::sync::oneshot;
 pub(super) enum Steering {
     Request(Request, oneshot::Sender<Answer>),
     Command(Command),
-}
-
-/// What the supervisor does once the network has done its part of an order.
-pub(super) enum FollowUp {
-    Kill(NodeId),
-    Revived(NodeId),
 }
 
 impl Supervisor<'_> {
@@ -61,10 +55,8 @@ impl Supervisor<'_> {
             return Ok(None);
         };
         let (now, is_fresh) = (turns.now, turns.is_fresh);
-        match self.follow_up.take() {
-            Some(FollowUp::Kill(node)) => self.launcher.signal(Peer::Node(node), Signal::KILL),
-            Some(FollowUp::Revived(node)) => self.run.conductor.on_back(now, node),
-            None => {}
+        if let Some(node) = self.to_kill.take() {
+            self.launcher.signal(Peer::Node(node), Signal::KILL);
         }
         if self.restarts.values().any(|restart| restart.wanted) {
             return Ok(None);
@@ -76,7 +68,7 @@ impl Supervisor<'_> {
             self.note_order(&order);
             if let Some(order) = self.prepare(order)? {
                 self.save_faults()?;
-                self.give_turn(TurnCommand::Obey(order));
+                self.give_turn(SwitchCommand::Obey(order));
                 return Ok(None);
             }
         }
@@ -90,41 +82,33 @@ impl Supervisor<'_> {
             .filter(|_| !self.over)
             .map(|turns| turns.pace.allow(now, wake, wall))
         {
-            Some(Ok(until)) => self.give_turn(TurnCommand::Run { until, at_news }),
+            Some(Ok(until)) => self.give_turn(SwitchCommand::Run { until, at_news }),
             Some(Err(later)) => return Ok(Some(later)),
             None => {}
         }
         Ok(None)
     }
 
-    fn give_turn(&mut self, command: TurnCommand) {
+    fn give_turn(&mut self, command: SwitchCommand) {
         self.run.turns.iter_mut().for_each(|turns| turns.is_waiting = true);
-        self.fabric.give_turn(command, &self.run);
+        self.fabric.command(command, &self.run);
     }
 
     /// Does the supervisor's part of an order, and gives the network's if it has one.
     fn prepare(&mut self, order: Order) -> anyhow::Result<Option<Order>> {
-        let is_hosted = self.host_news.is_some();
         match order {
-            Order::Log(_) | Order::Subscribed | Order::Finish => {
-                return self.carry_out(order).map(|()| None);
-            }
-            Order::Revive(node) if is_hosted => self.follow_up = Some(FollowUp::Revived(node)),
-            _ if is_hosted => {}
+            _ if !order.concerns_nodes() => return self.carry_out(order).map(|()| None),
+            _ if self.run.has_programs() => {}
             // The proxy only says when, so that it cannot choose what a correct node broadcasts.
             Order::Broadcast { id, payload, due } => {
                 self.run.tell(id.sender, &ToNode::Broadcast { seq: id.seq, payload, due });
                 return Ok(Some(Order::Broadcast { id, payload: Default::default(), due }));
             }
-            Order::Kill(node) => self.follow_up = Some(FollowUp::Kill(node)),
+            Order::Kill(node) => self.to_kill = Some(node),
             Order::Crash(node) => drop(self.restarts.insert(node, Default::default())),
             Order::Revive(node) => self.carry_out(Order::Revive(node))?,
-            // A paused node needs no signal: it gets no steps.
-            Order::Pause(_)
-            | Order::Resume(_)
-            | Order::StartFault(..)
-            | Order::EndFault(_)
-            | Order::Settle(_) => {}
+            // The rest is the switch's alone. A paused node needs no signal, since it gets no steps.
+            _ => {}
         }
         Ok(Some(order))
     }

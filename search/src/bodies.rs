@@ -1,0 +1,119 @@
+//! Messages as a script spells them: JSON for a program, and hex for a built-in protocol.
+
+use sbr_protocol::{BroadcastId, Digest, Message, NodeId, Reason};
+use sbr_replica::{Content, Replica, Replicas};
+use sbr_scenario::Scenario;
+use serde_json::Value;
+use std::sync::Arc;
+
+/// A message as a script spells it.
+pub(crate) type ScriptBody = Arc<str>;
+
+pub(crate) fn spell(content: Content<'_>) -> ScriptBody {
+    match content {
+        Content::Line { body, .. } => body.into(),
+        Content::Message(message) => {
+            let mut bytes = Vec::new();
+            message.encode(&mut bytes);
+            hex::encode(bytes).into()
+        }
+    }
+}
+
+/// How one scenario's bodies are read.
+#[derive(Clone, Copy)]
+pub(crate) enum Spelling {
+    Json,
+    Hex,
+}
+
+impl Spelling {
+    pub(crate) fn of(scenario: &Scenario) -> Self {
+        if scenario.program.is_some() { Self::Json } else { Self::Hex }
+    }
+
+    /// Gives a replica the message that a body spells.
+    pub(crate) fn hand_over(
+        self,
+        replicas: &mut dyn Replicas,
+        to: Replica,
+        from: NodeId,
+        body: &str,
+    ) {
+        match self {
+            Self::Json => replicas.receive(to, from, body.len(), Ok(body.as_bytes())),
+            Self::Hex => {
+                let bytes = hex::decode(body);
+                replicas.receive(
+                    to,
+                    from,
+                    body.len() / 2,
+                    bytes.as_deref().map_err(|_| Reason::Malformed),
+                );
+            }
+        }
+    }
+
+    /// A body's kind, and the rest of it in a few words.
+    pub(crate) fn describe(self, body: &str) -> (String, String) {
+        match self {
+            Self::Json => describe_json(body),
+            Self::Hex => describe_hex(body),
+        }
+    }
+
+    /// What bodies have in common if they play one part in the protocol.
+    pub(crate) fn shape(self, body: &str) -> String {
+        let mut shape = self.describe(body).0;
+        // A program's body may lack `type`, or have its phase under another key.
+        if let Self::Json = self {
+            add_words(&serde_json::from_str(body).unwrap_or_default(), &mut shape);
+        }
+        shape
+    }
+}
+
+/// The value behind a digest if it is a small number, as a script's are, and otherwise the digest.
+pub(crate) fn small_value(digest: Digest) -> String {
+    let mut values = (0..100).map(|value: u8| value.to_string());
+    values
+        .find(|value| Digest::of(value.as_bytes()) == digest)
+        .unwrap_or_else(|| format!("{digest:.8}"))
+}
+
+fn describe_hex(body: &str) -> (String, String) {
+    let Some(message) = hex::decode(body).ok().and_then(|bytes| Message::decode(&bytes).ok())
+    else {
+        return ("noise".into(), String::new());
+    };
+    let about = message.header().map(|header| {
+        let BroadcastId { sender, seq } = header.id;
+        format!("sender=n{sender} seq={seq} message={}", small_value(header.digest))
+    });
+    (message.kind().name().into(), about.unwrap_or_default())
+}
+
+fn describe_json(body: &str) -> (String, String) {
+    let Ok(Value::Object(mut fields)) = serde_json::from_str(body) else {
+        return (String::new(), body.into());
+    };
+    let plain = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
+    let kind = fields.shift_remove("type").as_ref().map(plain).unwrap_or_default();
+    let short = |value| sbr_format::text::shortened(&plain(value), 24);
+    let rest = fields.iter().map(|(key, value)| format!("{key}={}", short(value)));
+    (kind, Vec::from_iter(rest).join(" "))
+}
+
+/// Adds the strings that have no digit, and so are no name, digest or signature.
+fn add_words(value: &Value, shape: &mut String) {
+    match value {
+        Value::String(word)
+            if word.len() <= 24 && !word.contains(|it: char| it.is_ascii_digit()) =>
+        {
+            shape.extend([" ", word])
+        }
+        Value::Array(items) => items.iter().for_each(|item| add_words(item, shape)),
+        Value::Object(fields) => fields.values().for_each(|field| add_words(field, shape)),
+        _ => {}
+    }
+}
