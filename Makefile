@@ -43,7 +43,7 @@ bench:
 	$(CARGO) bench --workspace --locked $(if $(CASES),--bench testbed -- $(CASES),--bench testbed --bench scale --bench tune)
 
 fuzz:
-	fuzz/run $(FUZZ)
+	crates/fuzz/run $(FUZZ)
 
 # The test only drives the binary, so it is built as for `make test`.
 soak: $(if $(call given,SBR),,build)
