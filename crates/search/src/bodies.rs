@@ -6,7 +6,7 @@ use sbr_scenario::Scenario;
 use serde_json::Value;
 use std::sync::Arc;
 
-/// A message as a script spells it.
+/// The text of a message in a script's `say` step.
 pub(crate) type ScriptBody = Arc<str>;
 
 pub(crate) fn spell(content: Content<'_>) -> ScriptBody {
@@ -20,7 +20,7 @@ pub(crate) fn spell(content: Content<'_>) -> ScriptBody {
     }
 }
 
-/// How one scenario's bodies are read.
+/// How a scenario's message bodies are encoded as text.
 #[derive(Clone, Copy)]
 pub(crate) enum Spelling {
     Json,
@@ -62,7 +62,7 @@ impl Spelling {
         }
     }
 
-    /// What bodies have in common if they play one part in the protocol.
+    /// A key that bodies share if they have the same role in the protocol, such as all echoes.
     pub(crate) fn shape(self, body: &str) -> String {
         let mut shape = self.describe(body).0;
         // A program's body may lack `type`, or have its phase under another key.
@@ -104,7 +104,8 @@ fn describe_json(body: &str) -> (String, String) {
     (kind, Vec::from_iter(rest).join(" "))
 }
 
-/// Adds the strings that have no digit, and so are no name, digest or signature.
+/// Appends the short strings in `value` to `shape`. One with a digit may be a node's name, a digest
+/// or a signature, and is skipped.
 fn add_words(value: &Value, shape: &mut String) {
     match value {
         Value::String(word)

@@ -33,7 +33,7 @@ pub enum Doubt {
     /// No correct node's program acknowledged a broadcast.
     Unacknowledged,
     TwinCrashed,
-    /// The Byzantine nodes split the topology that the program keeps to.
+    /// The program uses only its topology's links, and the Byzantine nodes split that topology.
     CutTopology,
     /// The checker has another reason.
     Other,
@@ -58,7 +58,7 @@ impl Doubt {
 pub struct Played {
     pub outcome: Outcome,
     pub log: Vec<Entry>,
-    /// What the Byzantine nodes said, for faults.jsonl. Only a replay has it, and the story.
+    /// What the Byzantine nodes said, for faults.jsonl. Only a replay fills this and `story`.
     pub attacks: Vec<FaultEntry>,
     pub story: Story,
     pub failure: Option<Failure>,
@@ -66,7 +66,7 @@ pub struct Played {
     pub doubt: Option<Doubt>,
 }
 
-/// What the checker makes of a play. Each flaw and doubt comes with its words.
+/// The checker's judgement of a play. Each flaw and doubt comes with a description.
 pub(crate) struct Judged {
     pub(crate) flaws: Vec<(Flaw, String)>,
     pub(crate) doubt: Option<(Doubt, String)>,

@@ -9,12 +9,12 @@ use sbr_protocol::NodeId;
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// So many rounds of timers fire even if nothing seems to be missing. Each phase of a Byzantine node's
-/// broadcast may wait for one, and so may a second delivery.
+/// The fewest rounds of timers that fire, even if no delivery is missing. Each phase of a Byzantine
+/// node's broadcast may wait for a timer, and so may a duplicate delivery.
 const LEAST_TIMER_ROUNDS: u32 = 4;
 
 impl Play<'_, '_> {
-    /// The Byzantine node that may have broadcast values which the program's reads do not show as its.
+    /// The Byzantine node to credit with unexplained values, if the program's reads name no senders.
     fn unnamed_sender(&self) -> Option<NodeId> {
         let program = self.scenario.program.as_ref()?;
         self.first_liar.filter(|_| !program.offers.deliver)
@@ -41,8 +41,8 @@ impl Play<'_, '_> {
         deliverers.values().all(|nodes| nodes.len() == self.roles.correct().len())
     }
 
-    /// The model's promise: every message between correct nodes arrives in the end. Timers fire too,
-    /// until all is delivered or, as in any run, nothing has been delivered for the time to settle.
+    /// Delivers every waiting message, as the model promises. Timers fire too, until all nodes have
+    /// every value, or nothing has been delivered for the `--settle` time.
     pub(crate) fn let_all_arrive(&mut self) -> Result<(End, Option<String>), Halt> {
         if self.waiting.values().any(|queue| !queue.is_empty()) {
             self.narrate(|narrator, _, _| narrator.last_flush());
@@ -75,7 +75,7 @@ impl Play<'_, '_> {
         Ok((End::Quiet, None))
     }
 
-    /// Why the deliveries that are missing at the end may be no fault of the program's.
+    /// A reason not to blame the program for the deliveries missing at the end, if there is one.
     fn excuse(&self) -> Option<(Doubt, String)> {
         let topology = self.scenario.program.as_ref()?.topology;
         if self.is_complete() {
@@ -117,7 +117,7 @@ impl Play<'_, '_> {
         format!("it used up its {most} steps and messages{repeat}")
     }
 
-    /// Ends the play, which has got this far.
+    /// Ends the play. `so_far` says whether its steps ran to their end or halted.
     pub(crate) fn finish(mut self, so_far: Result<(), Halt>) -> Played {
         let (mut outcome, mut doubt, mut failure) = (Outcome::default(), None, None);
         (outcome.end, outcome.cause) = match so_far.and_then(|()| self.let_all_arrive()) {

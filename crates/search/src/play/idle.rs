@@ -1,11 +1,11 @@
-//! The steps of a script that had no effect. A script that has outlived its program's messages has
-//! many, and then passes without testing anything.
+//! The steps of a script that had no effect. If a program's messages have changed since its script
+//! was saved, most steps are idle, and the script passes without testing anything.
 
 use sbr_format::text::shortened;
 use sbr_scenario::ScriptStep;
 use std::collections::BTreeMap;
 
-/// A note names so many steps, and counts the rest.
+/// The most steps that a note lists by number. The rest are only counted.
 const MOST_NAMED: usize = 20;
 
 /// Why a step had no effect.

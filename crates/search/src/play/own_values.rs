@@ -8,8 +8,8 @@ use sbr_format::{Entry, Record, Subject};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The log of a program without `deliver`, with such deliveries as broadcasts of `liar`. Reads log a
-/// value that nobody has broadcast so far under the sender `nodes`, which is outside the group.
+/// Rewrites the log of a program without `deliver`, so that such values are broadcasts of `liar`. In
+/// `log`, a value that nobody had broadcast has the sender id `nodes`, which is outside the group.
 pub(super) fn credit(log: &[Entry], liar: NodeId, nodes: u32) -> Vec<Entry> {
     let (mut broadcast, mut refused) = (BTreeSet::new(), BTreeSet::new());
     for entry in log {
@@ -28,7 +28,7 @@ pub(super) fn credit(log: &[Entry], liar: NodeId, nodes: u32) -> Vec<Entry> {
     let mut credited = Vec::with_capacity(log.len());
     for entry in log {
         let record = match entry.record {
-            // A correct node broadcast this value later, and the next read logged it again, as that.
+            // A correct node broadcast this value later, and the next read logged it under that sender.
             Record::Deliver(of)
                 if of.id.sender.get() == nodes && broadcast.contains(&of.digest) =>
             {
@@ -50,7 +50,7 @@ pub(super) fn credit(log: &[Entry], liar: NodeId, nodes: u32) -> Vec<Entry> {
     credited
 }
 
-/// Tells the reader of the results.
+/// The note in the results that explains this crediting.
 pub(super) fn note(liar: NodeId) -> String {
     format!(
         "a `read` does not say whose value it shows, so a second copy of a value, or one that no \
