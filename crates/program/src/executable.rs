@@ -14,7 +14,7 @@ const BYTE_ORDER_MARKS: [&[u8]; 3] = [UTF8_MARK, b"\xff\xfe", b"\xfe\xff"];
 /// The interpreters that take a carriage return or a byte-order mark for a part of a word.
 const SHELLS: [&str; 5] = ["sh", "bash", "dash", "ksh", "zsh"];
 
-/// Says, after "node 3", why the system refused to start the program.
+/// Why the system refused to start the program, as a phrase that follows "node 3".
 pub(crate) fn explain_refusal(program: &Program, error: &io::Error) -> String {
     let name = program.words.first().map_or("", String::as_str);
     let line = find(program, name).and_then(|path| first_line(&path));
@@ -46,7 +46,8 @@ pub(crate) fn explain_refusal(program: &Program, error: &io::Error) -> String {
     format!("cannot start {}: {why}", quoted(name.as_bytes()))
 }
 
-/// What is wrong with the script of a program that started and then ended, as `env` and shells do.
+/// What is wrong with the script of a program that died at once. `env` or a shell may start, and
+/// only then fail on the script.
 pub(crate) fn flaw_of_script(program: &Program) -> Option<String> {
     let (name, arguments) = program.words.split_first()?;
     let (script, path) = match SHELLS.contains(&name.rsplit('/').next()?) {
@@ -57,7 +58,7 @@ pub(crate) fn flaw_of_script(program: &Program) -> Option<String> {
     Some(format!("{} {flaw}", quoted(script.as_bytes())))
 }
 
-/// What an editor for Windows has done to a script with this first line.
+/// The damage by a Windows editor that a script's first line shows, if any.
 fn flaw(line: &[u8]) -> Option<&'static str> {
     if BYTE_ORDER_MARKS.iter().any(|mark| line.starts_with(mark)) {
         Some("starts with a byte-order mark; save it as UTF-8 without one")
@@ -78,7 +79,7 @@ fn find(program: &Program, name: &str) -> Option<PathBuf> {
     paths.find(|path| path.is_file())
 }
 
-/// Without its line feed. Only a regular file is opened, since a named pipe would block.
+/// A file's first line, without its line feed. Only regular files are opened: a FIFO would block.
 fn first_line(path: &Path) -> Option<Vec<u8>> {
     let mut start = Vec::new();
     path.is_file().then(|| File::open(path))?.ok()?.take(1024).read_to_end(&mut start).ok()?;

@@ -4,18 +4,18 @@ use sbr_protocol::NodeId;
 use sbr_scenario::{Program, Scenario};
 use serde_json::{Map, Value, json};
 
-/// The `msg_id`s of the two. Later requests have higher ones.
+/// The `msg_id`s of `init` and `topology`. Later requests have higher ones.
 pub(crate) const INIT: u64 = 1;
 pub(crate) const TOPOLOGY: u64 = 2;
 
-/// Makes the bodies of those requests for any node of one group.
+/// Makes the bodies of `init` and `topology` for any node of one group.
 pub(crate) struct Greetings {
     pub(crate) nodes: u32,
     /// The longest line that a program may write. An answer to `read` grows with the workload.
     pub(crate) longest_line: usize,
     /// The fields of `init` that all nodes share, as JSON without the braces.
     shared: String,
-    /// Those that sbr adds to Maelstrom's, unless the program takes none.
+    /// The fields of `init` that sbr adds to Maelstrom's. `None` if the program rejects them.
     extension: Option<String>,
     /// Each node's seed and secret key.
     secrets: Vec<(u64, [u8; 32])>,

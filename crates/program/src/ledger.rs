@@ -5,10 +5,10 @@ use sbr_protocol::{BroadcastId, Digest, NodeId, Reason};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Duration;
 
-/// Traffic is counted under so many types, of so many characters. The rest count as one.
+/// The most message types that are counted apart, and their longest name. The rest count as one.
 const MOST_TYPES: usize = 64;
 const LONGEST_TYPE: usize = 40;
-/// The characters of a value that the log keeps.
+/// The most characters of a value that the log keeps.
 const LONGEST_VALUE: usize = 80;
 
 /// Maelstrom's codes for an error after which the request has had no effect.
@@ -28,12 +28,12 @@ struct Account {
 pub(crate) struct Ledger {
     /// The highest `msg_id` so far.
     pub(crate) last_request: u64,
-    /// The lines so far, for the driver to take.
+    /// The log lines that the driver has not taken yet.
     pub(crate) lines: Vec<Entry>,
     accounts: Vec<Account>,
     /// Each broadcast, when it began, and its value.
     pub(crate) broadcasts: Vec<(BroadcastId, Moment, String)>,
-    /// The place of each value among those.
+    /// Each value's index in `broadcasts`.
     pub(crate) places: HashMap<String, usize>,
     /// The requests to broadcast that have no answer, by `msg_id`.
     unanswered: BTreeMap<u64, BroadcastId>,
@@ -101,7 +101,7 @@ impl Ledger {
         request
     }
 
-    /// Takes a node's answer, with an error's code, if it is one to a request to broadcast.
+    /// Takes a node's reply to a `broadcast` request, with its error code. Other replies are ignored.
     pub(crate) fn answer(&mut self, now: Moment, node: NodeId, request: u64, error: Option<i64>) {
         let Some(&id) = self.unanswered.get(&request).filter(|id| id.sender == node) else {
             return;
@@ -116,7 +116,7 @@ impl Ledger {
         }
     }
 
-    /// Logs a delivery, unless the node has made far more of them than there are broadcasts.
+    /// Logs a delivery. Returns `false` instead if the node has far more deliveries than broadcasts.
     pub(crate) fn deliver(
         &mut self,
         now: Moment,

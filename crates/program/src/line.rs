@@ -78,8 +78,8 @@ struct Envelope<'a> {
     body: &'a RawValue,
 }
 
-/// Reads a line of `writer`, in a group of `nodes`. One that `has_no_name` has been reset, and need
-/// not know its `src`. The error completes "node 3 wrote a line that …".
+/// Parses a line from `writer`, in a group of `nodes`. With `has_no_name`, the process has just
+/// been reset, and its `src` is not checked. The error completes "node 3 wrote a line that …".
 pub(crate) fn parse(
     line: &[u8],
     writer: NodeId,
@@ -165,7 +165,7 @@ fn reply(mut body: Value) -> Result<Reply, String> {
         Some("broadcast_ok") => Answer::BroadcastOk,
         Some("read_ok") => match body.get_mut("messages").map(Value::take) {
             Some(Value::Array(values)) => Answer::Values(values),
-            // Go writes an empty list so.
+            // Go encodes an empty list as `null`.
             Some(Value::Null) => Answer::Values(Vec::new()),
             _ => return Err("answers `read` without a list of `messages`".into()),
         },
@@ -175,7 +175,7 @@ fn reply(mut body: Value) -> Result<Reply, String> {
     Ok(Reply { request: body["in_reply_to"].as_u64(), answer })
 }
 
-/// Some plain nodes answer with a copy of the request, which has `"sbr": 1`. That offers nothing.
+/// Reads the offers in an `init_ok`. Some plain nodes echo the request's `"sbr": 1`: no offer.
 fn offers(listed: &Value) -> Result<Offers, String> {
     let mut offers = Offers::default();
     for offer in listed.as_array().into_iter().flatten() {
@@ -194,14 +194,14 @@ fn integer(value: &Value) -> Option<u64> {
     value.as_u64().or_else(|| value.as_f64().filter(whole).map(|number| number as u64))
 }
 
-/// One spelling for each value, so that equal values have equal digests.
+/// A value's canonical JSON text, so that equal values have equal digests.
 pub(crate) fn value_text(value: &Value) -> String {
     let mut text = String::new();
     write_value(value, &mut text);
     text
 }
 
-/// Replaces `text` by that spelling. An integer needs no new memory.
+/// Replaces `text` by the value's canonical text. An integer needs no allocation.
 pub(crate) fn write_value(value: &Value, text: &mut String) {
     text.clear();
     // Writing to a `String` cannot fail.

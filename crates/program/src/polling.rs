@@ -42,8 +42,8 @@ impl Programs<'_> {
         next
     }
 
-    /// Reads every node once more, so that the verdict rests on what each has at the end.
-    /// A program that has no reads and no `done` only shows that it is alive.
+    /// Reads every node once more, so that the verdict rests on what each has at the end. A program
+    /// that offers `deliver` but not `done` is pinged instead, to show that it is alive.
     pub fn send_last_reads(&mut self, now: Moment) -> LastReads {
         if self.reads.is_none() {
             let running = self.instances.values_mut().filter(|it| it.is_ready() && !it.is_paused);
@@ -53,7 +53,7 @@ impl Programs<'_> {
         LastReads { checked_at: now, waited: Duration::ZERO }
     }
 
-    /// Whether all of them have been answered. One that got an error is sent again.
+    /// Whether all the last reads have been answered. A read that got an error is sent again.
     pub fn has_read_last(&mut self, now: Moment, last: &mut LastReads) -> Result<bool, Failure> {
         self.read(now, |reads, node| reads.is_refused(node) && reads.next_read(node, 0) <= now);
         last.waited += chargeable(now - std::mem::replace(&mut last.checked_at, now));

@@ -21,11 +21,11 @@ const CRASH_HEADINGS: [&str; 4] =
 
 #[derive(Default)]
 pub(crate) struct Stderr {
-    /// The start of the first report of a crash, or else of all.
+    /// The start of the first crash report, or of all the output if there is no such report.
     head: Vec<u8>,
     has_crash_report: bool,
     tail: VecDeque<u8>,
-    /// The file is made when the first byte comes.
+    /// The file to save it in, which is made when the first byte comes.
     path: Option<PathBuf>,
     /// How many more bytes the file takes, and how many came after it was full.
     room: usize,
@@ -33,7 +33,7 @@ pub(crate) struct Stderr {
 }
 
 impl Stderr {
-    /// All nodes' files together take about a GiB at most.
+    /// Also saves to `path`, up to a size at which the files of all `nodes` take about a GiB.
     pub(crate) fn saved_in(path: PathBuf, nodes: u32) -> Self {
         let room = ((1 << 30) / nodes.max(1) as usize).clamp(1 << 20, 64 << 20);
         let mut stderr = Self::default();
@@ -69,7 +69,7 @@ impl Stderr {
         File::options().create(true).append(true).open(path)?.write_all(bytes)
     }
 
-    /// The end of a message about this program.
+    /// A sentence that quotes the standard error, to end a failure's message.
     pub(crate) fn describe(&mut self) -> String {
         let (head, tail) = (lines(&self.head), lines(self.tail.make_contiguous()));
         let last = &tail[tail.len().saturating_sub(LINES_SHOWN)..];
@@ -92,7 +92,7 @@ fn lines(bytes: &[u8]) -> Vec<String> {
 }
 
 impl Drop for Stderr {
-    /// A file that was full gets the end too, since that is where a crash is explained.
+    /// Appends the last bytes to a file that was full, since that is where a crash is explained.
     fn drop(&mut self) {
         let last = Vec::from_iter(
             self.tail.range(self.tail.len().saturating_sub(self.surplus)..).copied(),
