@@ -11,16 +11,16 @@ use std::rc::Rc;
 /// The chores that wait for their nodes to run.
 pub struct Backlog {
     roles: Roles,
-    /// Those that have not subscribed: all at first, then those paused from time zero or restarted.
+    /// The nodes that have yet to subscribe: all at first, then those paused from zero or restarted.
     unstarted: Vec<NodeId>,
-    /// Those whose connection was reset, and who have not dialled again.
+    /// The nodes whose connection was reset, and that have not dialled again.
     cut: BTreeSet<NodeId>,
     /// For each paused node, the peers that have reconnected meanwhile.
     unheard: BTreeMap<NodeId, Vec<NodeId>>,
 }
 
 impl Backlog {
-    /// No node has started.
+    /// The backlog at time zero, when every node has yet to subscribe.
     pub fn new(roles: Roles) -> Self {
         Self {
             unstarted: NodeId::all(roles.nodes()).collect(),
@@ -44,7 +44,7 @@ impl Backlog {
         }
     }
 
-    /// Takes the running nodes' chores, in their order. No round has two for one node.
+    /// Takes the running nodes' chores, as three rounds to do in order. A round has at most one a node.
     pub fn take_rounds<T: Clone + Default>(
         &mut self,
         network: &Network<T>,

@@ -20,7 +20,7 @@ fn wave(scenario: &Scenario) -> u64 {
     nodes * (votes + listens)
 }
 
-/// Frames in their plain hop are not held back, so one wave comes on top of the hold limit.
+/// The network's memory limit: the hold limit, plus one wave of frames that no fault holds back.
 pub fn network_limit(scenario: &Scenario, hold_limit: usize) -> usize {
     let wave = usize::try_from(wave(scenario) * size_of::<Frame<()>>() as u64);
     hold_limit.saturating_add(wave.unwrap_or(usize::MAX))
@@ -28,8 +28,8 @@ pub fn network_limit(scenario: &Scenario, hold_limit: usize) -> usize {
 
 /// An estimate, in bytes, of what a simulation needs beside its hold limit and its logs.
 pub fn memory_needed(scenario: &Scenario) -> u64 {
-    // In runs, a frame and the one that it causes take two bytes each. With samples, a frame also has a
-    // seat and a subscription, and causes fewer.
+    // Bytes for each frame. In a run of frames with one source and body, a frame and the one that it
+    // causes take two each. With samples, a frame also has a seat and a subscription, and causes fewer.
     let in_runs = if scenario.config.protocol().spec().quorums().is_some() { 5 } else { 13 };
     // A frame that is held, or delayed apart from its run, has its own source and body.
     let is_disturbed = !scenario.faults.is_empty() || scenario.adversary.is_adaptive();

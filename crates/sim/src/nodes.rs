@@ -5,13 +5,13 @@ use sbr_chaos::{Frames, Network};
 use sbr_format::{Failure, Moment, Outcome};
 use sbr_scenario::{News, Order};
 
-/// All that a node's step touches.
+/// The time, the network and the listeners that a node's step reads or changes.
 pub struct World<'a, O, Seal = ()> {
     pub now: Moment,
     /// No order comes before this moment, so nodes may work ahead up to it.
     pub horizon: Moment,
     pub network: Network<Seal>,
-    /// For the conductor.
+    /// What the conductor has yet to be told.
     pub news: Vec<News>,
     pub observer: &'a mut O,
 }
@@ -52,7 +52,7 @@ pub trait Nodes {
         false
     }
 
-    /// Nothing more happens until `_next`.
+    /// Tells the nodes that the clock is about to jump to `_next`.
     fn advance(&mut self, _next: Moment, _: &mut World<'_, impl Observer, Self::Seal>) {}
 
     /// Ends the logs, unless the nodes write their own. `Outcome::end` says how the run ended.

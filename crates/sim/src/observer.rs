@@ -12,7 +12,7 @@ pub trait Observer {
         Detail::Minimal
     }
 
-    /// So many nodes are ready, while the others still start.
+    /// Reports how many nodes are ready, while the others are still starting.
     fn on_starting(&mut self, ready: u32) {}
 
     /// The next line of a node's log.
@@ -27,7 +27,7 @@ pub trait Observer {
     /// The clock has moved to this moment.
     fn on_advance(&mut self, now: Moment) {}
 
-    /// Whether to end the run now, as interrupted. It is asked often, and must then stay true.
+    /// Whether to end the run now, as interrupted. It is asked often, and once true must stay true.
     fn should_stop(&self) -> bool {
         false
     }

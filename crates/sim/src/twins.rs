@@ -48,7 +48,7 @@ impl Twins {
         (0..self.count(node)).map(move |twin| Replica { node, twin })
     }
 
-    /// Whether a line goes into the network at all.
+    /// Whether a line from `from` to `to` enters the network, or is suppressed.
     pub(crate) fn may_speak(&self, from: Replica, to: NodeId) -> bool {
         match self.behaviour {
             _ if !self.roles.is_byzantine(from.node) => true,
