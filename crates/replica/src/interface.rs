@@ -41,7 +41,7 @@ pub enum Chore {
 /// A driver, as its replicas see it.
 #[allow(unused_variables, reason = "the names document the methods")]
 pub trait Effects {
-    /// A program may send to itself. The driver must hand such a line back before time moves on.
+    /// Sends a message. A program may address itself: the driver must hand that back before time moves.
     fn send(&mut self, from: Replica, content: Content<'_>, to: &[NodeId]);
 
     /// The replica wants `token` back after this long.
@@ -57,14 +57,14 @@ pub trait Effects {
     fn should_stop(&self) -> bool;
 }
 
-/// The replicas of one run. They are asked as a group, so that they can work at the same time.
+/// The replicas of one run. The trait covers the whole group, so that they can work in parallel.
 ///
 /// Inputs only queue up. [`run`](Self::run) has them handled, and tells the driver what came of them.
 /// Input for a replica that is not running is ignored.
 #[allow(unused_variables, reason = "the names document the methods")]
 pub trait Replicas {
-    /// Starts these replicas, and waits until they are ready. `go_on` is told now and then how many
-    /// nodes are, and gives up by returning `false`.
+    /// Starts these replicas, and waits until they are ready. `go_on` is called now and then with
+    /// the number of ready nodes, and gives up by returning `false`.
     fn start(
         &mut self,
         replicas: &[Replica],
@@ -102,10 +102,10 @@ pub trait Replicas {
     /// Has the queued inputs handled. The effects come in the order of the replicas.
     fn run(&mut self, now: Moment, effects: &mut dyn Effects) -> Result<(), Failure>;
 
-    /// Nothing happens between `now` and `next`.
+    /// Tells the replicas that the clock is about to jump from `now` to `next`.
     fn advance(&mut self, now: Moment, next: Moment, effects: &mut dyn Effects) {}
 
-    /// A paused node gets no input. One that can act without input must also be stopped.
+    /// Pauses or resumes a node. The driver withholds input, so this only matters if it acts without.
     fn set_paused(&mut self, node: NodeId, is_paused: bool) {}
 
     /// Ends a node for good.
@@ -122,8 +122,8 @@ pub trait Replicas {
         false
     }
 
-    /// The failure to report when a driver runs out of room, if replicas can be to blame for that.
-    /// `culprit` is known for timers. For messages it is whoever has sent the most.
+    /// The failure to report when the driver's memory limit is reached, if a replica is to blame.
+    /// `culprit` is given for a flood of timers. For messages, the node that sent the most is blamed.
     fn blame_flood(&mut self, culprit: Option<Replica>, how: &str) -> Option<Failure> {
         None
     }

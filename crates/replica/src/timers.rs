@@ -9,7 +9,7 @@ use std::time::Duration;
 /// A timer takes at least this long, so that virtual time moves on.
 const SHORTEST: Duration = Duration::from_micros(100);
 
-/// The memory of a timer beside its token.
+/// The bytes that a timer takes, apart from its token.
 const OVERHEAD: usize = 96;
 
 /// Timers in the order in which they fire: by when they are due, and then as they were set.

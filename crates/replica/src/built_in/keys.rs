@@ -6,7 +6,7 @@ use sbr_scenario::Scenario;
 use std::collections::{HashMap, VecDeque};
 use std::sync::{Mutex, PoisonError};
 
-/// A forger makes new headers without end, so the cache starts afresh at this size.
+/// The most cached signature checks. A forger makes headers without end, so a full cache is cleared.
 const CACHED: usize = 1 << 16;
 
 /// How many of the latest payloads are remembered with their digests.
@@ -47,7 +47,7 @@ impl Verifier for SharedKeys {
 
     fn share(&self, digest: Digest, payload: Bytes) -> Bytes {
         let mut payloads = self.payloads.lock().unwrap_or_else(PoisonError::into_inner);
-        // Now and then, those that no node holds any more are dropped.
+        // Now and then, drop the payloads that no node holds any more.
         if !payloads.contains_key(&digest) && payloads.len() % 64 == 63 {
             payloads.retain(|_, payload| !payload.is_unique());
         }

@@ -48,7 +48,7 @@ impl Logs {
         &mut self.nodes[node.index()]
     }
 
-    /// A node that never runs has no `process`.
+    /// Queues a node's `start` line. `process` is `None` for a node that never runs.
     pub(super) fn note_start(&mut self, node: NodeId, process: Option<&Process>) {
         if self.detail == Detail::Full {
             let samples = Box::new(process.map(Process::samples).unwrap_or_default());
