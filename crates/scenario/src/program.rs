@@ -20,7 +20,7 @@ pub struct Program {
     pub start_timeout: Duration,
     /// What it offers. This is known only once one of its processes has been asked.
     pub offers: Offers,
-    /// Whether it takes no keys in `init` but Maelstrom's. This too is known only then.
+    /// Whether `init` must have only Maelstrom's keys. This too is learned from a process.
     pub bare_init: bool,
 }
 

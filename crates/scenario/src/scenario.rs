@@ -63,14 +63,14 @@ pub struct Scenario {
     pub keep: u64,
     /// The scheduled faults.
     pub faults: Vec<Fault>,
-    /// If there is one, it takes the place of the workload, the adversary and the faults.
-    /// It is played where it is read, so it does not travel to other hosts.
+    /// A script, which replaces the workload, the adversary and the faults. It is played on the
+    /// machine that reads it, and is never sent to other hosts.
     #[serde(skip)]
     pub script: Option<Vec<ScriptStep>>,
     /// Fixes roles, keys, samples, payloads and fault decisions.
     pub seed: u64,
-    /// Nodes that get other keys and samples than the seed's, so that a rehearsal gives theirs away to
-    /// nobody.
+    /// Nodes that get substitute keys and samples, so that the search's rehearsal leaks no real
+    /// ones.
     pub stand_ins: Vec<NodeId>,
 }
 
@@ -96,7 +96,7 @@ impl Scenario {
         }
     }
 
-    /// Each use has its own one-way child of the seed, so whoever is given one learns no other.
+    /// A secret for one purpose, hashed from the seed, so that whoever is given one learns no other.
     fn derive(&self, purpose: &str, index: u64) -> [u8; 32] {
         let input = [&self.seed.to_be_bytes(), &index.to_be_bytes(), purpose.as_bytes()].concat();
         blake3::hash(&input).into()
@@ -216,8 +216,8 @@ impl Scenario {
         Process::with_store(config, node, keys, rng, store, keep)
     }
 
-    /// How a node sends large payloads. The adversary takes over a broadcast of its own node by the
-    /// payload that it sees on the wire, so such a node does not merely announce it.
+    /// How a node sends large payloads. The adversary needs to see a Byzantine sender's payload on
+    /// the wire to take its broadcast over, so such a node pushes its own payloads.
     pub fn transfer_of(&self, is_byzantine: bool) -> Transfer {
         let is_controlled = is_byzantine && self.adversary != Adversary::NONE;
         if is_controlled && self.transfer == Transfer::Pull {

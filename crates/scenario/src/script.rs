@@ -23,8 +23,8 @@ pub enum ScriptStep {
         to: Vec<NodeId>,
         /// JSON for a program, and hex for a built-in protocol.
         body: Arc<str>,
-        /// The fingerprints of bodies that correct nodes must have sent before. This body may quote
-        /// their signatures, which would otherwise be forged.
+        /// The fingerprints of bodies that correct nodes must have sent first. This body may quote
+        /// their signatures, so sending it any earlier would be forgery.
         after: Vec<u64>,
     },
     /// `deliver 0>1 nth=2`: one of the messages that wait on a link arrives. The oldest is number 0.

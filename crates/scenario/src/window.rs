@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 /// The broadcasts that the workload waits for.
 pub(crate) struct Window {
     size: usize,
-    /// For each, how many correct nodes have yet to deliver it.
+    /// For each open broadcast, how many correct nodes have yet to deliver it.
     open: BTreeMap<BroadcastId, usize>,
     most_undelivered: usize,
     /// For each sender, the numbers of its own broadcasts that it has not delivered itself.
@@ -15,7 +15,7 @@ pub(crate) struct Window {
 }
 
 impl Window {
-    /// The window is a quarter of what nodes keep in memory of payloads of this size.
+    /// A window of a quarter as many broadcasts as a node keeps in memory, at this payload size.
     pub(crate) fn new(payload: usize) -> Self {
         let fitting = |bytes: usize, most: usize| (bytes / payload.max(1)).clamp(1, most);
         Self {
@@ -57,7 +57,7 @@ impl Window {
         }
     }
 
-    /// Call this when nothing moves and nothing is held: what is undelivered then is lost for good.
+    /// Forgets the senders' backlogs. Call it when the network is quiet: they will never be delivered.
     pub(crate) fn write_off_backlogs(&mut self) {
         self.undelivered.clear();
     }

@@ -1,4 +1,4 @@
-//! Measures how long a program has delivered nothing, and how much of that time was sbr's own.
+//! Measures how long a program has delivered nothing, and how much of that time lines were in flight.
 
 use sbr_format::Moment;
 use std::time::Duration;
@@ -36,8 +36,9 @@ impl Lull {
         self.since = now.min(self.since + took);
     }
 
-    /// When the lull will have lasted for `length` with no line in flight. A program that never stops
-    /// sending would put that off for ever, so lines get only as long as so many `trips` in a row take.
+    /// When the lull will have lasted for `length`, not counting time with lines in flight. A
+    /// program that never stops sending would put that off for ever, so at most `trips` longest
+    /// trips are excused.
     pub(super) fn reaches(&self, length: Duration, trips: u32) -> Moment {
         self.since + length + self.busy.min(self.longest_trip.saturating_mul(trips))
     }

@@ -1,8 +1,8 @@
 //! When a program's run heals and ends.
 //!
-//! Quiet can be counted only if the program offers `done`, and never comes if it always has a timer
-//! set. So a time without deliveries, a lull, stands in for it. Faults heal in a lull, whatever is in
-//! flight. The run ends only in one that is long enough without the time that lines spent in the network.
+//! Quiet can be counted only if the program offers `done`, and never comes if it always has a timer set.
+//! So a lull, which is a time without deliveries, stands in for quiet. Faults heal after a lull, whatever
+//! is in flight. The lull that ends the run does not count time that lines spend in flight.
 
 use super::lull::Lull;
 use super::{Conductor, Order};
@@ -13,15 +13,15 @@ use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-/// The lull of a program without `done`, while a node lacks a value and once none does.
+/// The lull after which faults heal without `done`: while a node lacks a value, and once none does.
 const LULL: Duration = Duration::from_secs(1);
 const LULL_WHEN_COMPLETE: Duration = Duration::from_millis(50);
 
-/// A program with `done` and no timers should fall quiet. It gets so many times the time to settle.
+/// A program with `done` and no timers should fall quiet, and gets this multiple of `--settle` to do so.
 const PATIENCE: u32 = 10;
 
 /// How many trips through the network a run waits for in one lull, once every node has every value.
-/// Only a fault of the program, such as a repeated delivery, can still come of them.
+/// Only a bug in the program, such as a repeated delivery, can still come of them.
 const TRIPS_WHEN_COMPLETE: u32 = 4;
 
 /// On the wall clock the conductor is asked ten times a second. A gap this long means that sbr did not run.
@@ -39,7 +39,7 @@ pub(super) struct ProgramRun {
     awake_at: Moment,
     /// The nodes that are still correct.
     correct: BTreeSet<NodeId>,
-    /// For each broadcast, those of them that have not delivered it.
+    /// For each broadcast, the correct nodes that have not delivered it.
     lacking: BTreeMap<BroadcastId, BTreeSet<NodeId>>,
 }
 
@@ -126,7 +126,7 @@ impl Conductor {
         }
     }
 
-    /// When a program's lull begins, if nothing is delivered before.
+    /// When a program's lull is long enough for faults to heal, if nothing is delivered before.
     pub(super) fn lull_start(&self) -> Option<Moment> {
         self.program.as_ref().map(|program| program.lull.since + program.lull_to_heal())
     }
@@ -136,7 +136,7 @@ impl Conductor {
         self.program.as_ref().map(ProgramRun::deadline)
     }
 
-    /// Finishes a run that is in a lull and has healed, unless it may take longer.
+    /// Finishes a program's run whose faults have healed, if its deadline has passed.
     pub(super) fn finish_in_lull(&mut self, now: Moment) {
         let Some(program) = self.program.as_ref().filter(|it| now >= it.deadline()) else { return };
         let (end, cause) = if program.should_fall_quiet() {

@@ -10,9 +10,9 @@ use sbr_protocol::NodeId;
 /// A node that is away.
 #[derive(Default)]
 pub(super) struct Absence {
-    /// How many restarts in force name it.
+    /// How many active `restart` faults name the node.
     faults: u32,
-    /// Its new process has been ordered.
+    /// Whether its new process has been ordered to start.
     returning: bool,
 }
 

@@ -47,7 +47,7 @@ impl Conductor {
         while self.change_fault(now) {}
     }
 
-    /// Every fault of the run: its id, its status, and a line that repeats it as it went.
+    /// Every fault of the run: its id, its status, and the fault with its actual start and length.
     pub fn faults(&self) -> impl Iterator<Item = (u32, FaultStatus, Fault)> {
         self.schedule.faults.iter().map(|entry| (entry.id, entry.status, entry.as_played()))
     }
