@@ -8,7 +8,7 @@ use tokio::io::AsyncWriteExt;
 use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
-/// A message with its length.
+/// Encodes a message with postcard, behind its 4-byte length.
 pub fn encode(message: &impl Serialize) -> Bytes {
     // Writing to a `Vec` cannot fail, and an empty frame would be refused by its reader.
     with_length(postcard::to_extend(message, vec![0; 4]).unwrap_or_else(|_| vec![0; 4]))
@@ -28,7 +28,7 @@ fn with_length(mut frame: Vec<u8>) -> Bytes {
     frame.into()
 }
 
-/// Reads a message, without its length.
+/// Decodes a message whose length prefix has been removed.
 pub fn decode<T: DeserializeOwned>(frame: &[u8]) -> anyhow::Result<T> {
     postcard::from_bytes(frame).context("a control message is damaged")
 }

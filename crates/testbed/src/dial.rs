@@ -1,7 +1,7 @@
-//! Calling a run's listeners, which hundreds of nodes may do at the same moment.
+//! Connects to a run's listeners, which hundreds of nodes may do at the same moment.
 //!
-//! When a listener's queue is full, Linux ignores the call, and the caller's kernel repeats it. macOS,
-//! whose queues hold 128 callers, turns the call away, so the caller must repeat it.
+//! When a listener's backlog is full, Linux drops the SYN, and the client's kernel sends it again.
+//! macOS, whose backlogs hold 128 connections, refuses, so the client must retry.
 
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
@@ -28,7 +28,7 @@ pub async fn dial(address: SocketAddr, hello: &[u8]) -> io::Result<TcpStream> {
 fn may_be_full_queue(error: &io::Error) -> bool {
     match error.kind() {
         ErrorKind::ConnectionReset | ErrorKind::BrokenPipe | ErrorKind::TimedOut => true,
-        // Linux refuses a call only if nobody listens.
+        // Linux refuses a connection only if nobody listens.
         ErrorKind::ConnectionRefused => !cfg!(target_os = "linux"),
         _ => false,
     }
@@ -43,7 +43,7 @@ where
             Err(error) if may_be_full_queue(&error) => {}
             result => return result,
         }
-        // The random part keeps those who were turned away together from coming back together.
+        // Jitter keeps the nodes that were refused together from retrying together.
         let stretch = 1.0 + f64::from(getrandom::u32().unwrap_or(0)) / f64::from(u32::MAX);
         tokio::time::sleep((FIRST_PAUSE * (1 << retry)).mul_f64(stretch)).await;
     }

@@ -8,7 +8,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 use tokio::net::{TcpListener, TcpSocket};
 
-/// Hundreds of nodes shake hands at once on a few cores, which takes far longer than on a network.
+/// The handshake's timeout. It is long because hundreds of nodes shake hands at once on a few cores.
 const HANDSHAKE: Duration = Duration::from_secs(60);
 
 /// A node's listener and link key, before it knows its peers.

@@ -10,8 +10,8 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio_util::codec::Decoder;
 
-/// How much is read, or gathered for one write, at a time. A node reads nothing while it cannot
-/// write, so this and one packet are all that it ever queues.
+/// How many bytes are read, or gathered for one write, at a time. A node reads nothing while it
+/// cannot write, so it never queues more than this and one packet.
 const CHUNK: usize = 64 << 10;
 
 /// What a node needs to talk through a proxy.
@@ -132,7 +132,7 @@ impl ProxyLink {
                     let peers = peers.iter().map(|&id| NodeId::new(u32::from_be_bytes(id)));
                     process.relink(&peers.collect::<Vec<_>>(), step);
                 }
-                // These have no source that could be read, so they go down under the node's own id.
+                // These packets have no readable source, so they are logged under the node's own id.
                 Ok(_) => step.reject(me, Reason::Malformed),
                 Err(Oversized) => step.reject(me, Reason::Oversized),
             }
@@ -182,7 +182,7 @@ impl ProxyLink {
         self.redial().await;
     }
 
-    /// If the proxy is gone, the orchestrator says so, and stops this node in good order.
+    /// Reconnects. A failure is ignored: if the proxy is gone, the run reports that and stops the node.
     async fn redial(&mut self) {
         self.stream = self.access.dial().await.ok();
     }

@@ -3,10 +3,10 @@
 use sbr_format::Moment;
 use std::time::Duration;
 
-/// The network's turns are at least this long, if nothing is scheduled. Shorter ones would cut its windows.
+/// The least virtual time granted at once, unless an order is due. Less would shorten the windows.
 const SHORTEST_TURN: Duration = Duration::from_millis(50);
 
-/// The most lost time that is made up. After a longer stall, what follows would flash by.
+/// The most that virtual time catches up after a stall. More would flash by too fast to watch.
 const MOST_CATCH_UP: Duration = Duration::from_secs(2);
 
 /// The relation between a run's two clocks.
