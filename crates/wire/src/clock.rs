@@ -18,12 +18,12 @@ impl Clock {
         Self { origin: monotonic() }
     }
 
-    /// By how many microseconds this clock's start was after the other's, each by its own host's count.
+    /// How many microseconds after `other` this clock started, each by its own host's monotonic clock.
     pub fn started_after(&self, other: &Self) -> i64 {
         self.origin.as_micros() as i64 - other.origin.as_micros() as i64
     }
 
-    /// The same clock for a host whose own is so many microseconds ahead of this host's.
+    /// This clock, for a host whose monotonic clock is `ahead` microseconds ahead of this host's.
     #[must_use]
     pub fn for_host(self, ahead: i64) -> Self {
         let shift = Duration::from_micros(ahead.unsigned_abs());
