@@ -19,7 +19,7 @@ pub fn write_with(
     mode: u32,
     fill: impl FnOnce(&File) -> io::Result<()>,
 ) -> io::Result<File> {
-    // Two commands may write one file at once. A draft under this name is a dead process's.
+    // Two commands may write one file at once, hence the pid. An old draft is a dead process's.
     let draft = path.with_added_extension(format!("{}.part", std::process::id()));
     let _ = fs::remove_file(&draft);
     let created = File::options().write(true).create_new(true).mode(mode).open(&draft);

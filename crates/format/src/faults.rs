@@ -99,7 +99,8 @@ impl FaultKind {
         self == Self::Partition && spec.split_whitespace().any(|w| w.eq_ignore_ascii_case("lossy"))
     }
 
-    /// Whether it holds frames until it ends. A restart counts: its frames are lost, and sent again then.
+    /// Whether it holds frames until it ends. A restart counts: the frames it loses are resent at
+    /// its end.
     pub fn holds_frames(self) -> bool {
         match self.node_fault() {
             Some(NodeFault::Pause | NodeFault::Restart) => true,

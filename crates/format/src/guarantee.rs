@@ -8,11 +8,11 @@ use std::fmt;
 /// Upper bounds on the probability that one broadcast fails, within the paper's model, and beside
 /// them the bound of the whole run.
 ///
-/// The former display as `ε ≤ 8.6e-10 (paper)` or `no guarantee (paper)`, safe for a terminal.
+/// It displays as `ε ≤ 8.6e-10 (paper)` or `no guarantee (paper)`, safe for a terminal.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Guarantee {
-    /// In a manifest, for the run as it was planned. In a summary, for the run as it went.
+    /// The whole run's bound: in a manifest as it was planned, and in a summary as it went.
     #[serde(flatten)]
     pub run: RunClaim,
     /// The bound for the protocol as a whole. 1 is no guarantee.
@@ -28,7 +28,7 @@ pub struct Guarantee {
     pub relaxed: bool,
     /// The ε that was asked for.
     pub target: Option<f64>,
-    /// What `run` follows from. Older results lack it.
+    /// The terms from which `run` is computed. Older results lack them.
     pub run_terms: Option<RunTerms>,
 }
 

@@ -27,7 +27,7 @@ impl Entry {
 
     /// Appends the entry as a line of JSON.
     pub fn write_line(&self, out: &mut Vec<u8>) {
-        // Neither these types nor a `Vec` can fail to take JSON.
+        // Serializing these types into a `Vec` cannot fail.
         let _ = serde_json::to_writer(&mut *out, self);
         out.push(b'\n');
     }
@@ -46,7 +46,7 @@ pub struct Subject {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Record {
-    /// The first line: what the node drew.
+    /// The first line, with the samples that the node drew.
     Start {
         samples: Box<Samples>,
     },
@@ -94,7 +94,7 @@ pub enum Record {
     PartialCatchUp {
         peer: NodeId,
     },
-    /// A limit bound in some of `sender`'s broadcasts from `first` to `last`.
+    /// The node reached a limit in some of `sender`'s broadcasts from `first` to `last`.
     Limit {
         limit: Limit,
         sender: NodeId,

@@ -39,7 +39,7 @@ pub struct Manifest {
     pub broadcasts: u64,
     /// The network: `proxy`, `mesh`, or `sim` for the simulator.
     pub net: String,
-    /// Older folders lack it, so read it with [`clock`](Self::clock).
+    /// The run's clock. Older folders lack it, so read it with [`clock`](Self::clock).
     #[serde(default, rename = "clock")]
     pub recorded_clock: Option<ClockKind>,
     /// For real processes on the virtual clock, added when the run ends: its wall time over its virtual time.
@@ -50,7 +50,7 @@ pub struct Manifest {
     pub combined_log: bool,
     /// The release that ran.
     pub version: String,
-    /// When, in RFC 3339.
+    /// When the run started, in RFC 3339.
     pub started: String,
     pub machine: Host,
 }

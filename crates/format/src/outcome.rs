@@ -51,11 +51,11 @@ pub struct Outcome {
     /// When it stopped, on the logs' clock.
     #[serde(rename = "ended_us")]
     pub ended_at: Moment,
-    /// For real processes on the virtual clock: the wall time in which that clock got so far.
+    /// For real processes on the virtual clock: the wall time that it took to reach `ended_at`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wall_ms: Option<f64>,
     pub network: NetworkStats,
-    /// How many lines faults.jsonl had. It has no closing line by which a cut would show.
+    /// How many lines faults.jsonl had. That file has no closing line, so only this shows a truncation.
     pub fault_lines: u64,
     /// What each fault did, those that never started included. Release 0.1.0 did not record it.
     pub faults: Option<Vec<FaultEffect>>,
@@ -85,8 +85,8 @@ pub struct HostReport {
     pub memory_mib: Option<u64>,
 }
 
-/// For each delivery that a `read` found, the time in which it may have happened: from the node's
-/// last read before it, or the broadcast, until the reply. A latency is too long by at most that.
+/// The gaps between the reads that found deliveries. A gap runs from the node's previous read, or
+/// the broadcast, until the reply. The delivery's latency is overstated by at most its gap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ReadGaps {
     #[serde(rename = "mean_us", with = "crate::time::as_micros")]

@@ -45,7 +45,7 @@ pub enum Topology {
     Line,
     /// Everyone is everyone's neighbour.
     Total,
-    /// Trees in heap order, with so many children to a node.
+    /// Trees in heap order, with 2, 3 or 4 children to a node.
     Tree2,
     Tree3,
     Tree4,

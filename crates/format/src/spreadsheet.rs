@@ -3,7 +3,7 @@
 //! An apostrophe goes before text that starts like a formula. In many languages a spreadsheet splits
 //! lines at semicolons, whatever the quotes say, so the text after each semicolon is guarded too.
 
-/// A quote may hide a formula's first character. An apostrophe is guarded so that guards can be undone.
+/// Whether text starts like a formula, a quote that may hide one, or a guard (so guards can be undone).
 fn needs_guard(text: &str) -> bool {
     text.trim_start().starts_with(['=', '+', '-', '@', '"', '\''])
 }

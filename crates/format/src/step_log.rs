@@ -5,7 +5,7 @@ use sbr_protocol::{Limit, NodeId, Process, Reason, Step};
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-/// A flood opens broadcasts without end. Only so many get a `votes` line at a time.
+/// The most broadcasts that get a `votes` line at a time, since a flood opens them without end.
 const MOST_VOTES: usize = 64;
 
 /// One node's running totals. Events that a peer can cause without end are summed here, and logged
@@ -16,7 +16,7 @@ pub struct StepLog {
     pub traffic: Traffic,
     /// When the broadcast that the node is about to start was due.
     pub due: Option<Moment>,
-    /// The count, and the first claimed source.
+    /// For each reason, the number of refused inputs and the source that the first one claimed.
     rejected: BTreeMap<Reason, (u64, NodeId)>,
     /// For each limit and sender, the lowest and the highest sequence number that met it.
     limits: BTreeMap<(Limit, NodeId), (u64, u64)>,

@@ -70,7 +70,7 @@ fn decode_with(bytes: &[u8], find_damage: fn(&str) -> Option<usize>) -> Result<S
         _ => encoding_rs::UTF_8,
     };
     let (text, _, damaged) = guess.decode(bytes);
-    // A tool that adds a mark to a file which has one leaves two.
+    // A tool that adds a byte-order mark to a file which has one leaves two.
     let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
     let text = text.replace(['\u{a0}', '\u{202f}'], " ");
     let damage = damaged.then(|| find_damage(&text)).flatten();
@@ -93,7 +93,7 @@ fn damage_outside_comments(toml: &str) -> Option<usize> {
             ('\\', Some("\"" | "\"\"\"")) if rest[1..].starts_with(['"', '\\']) => 2,
             (_, Some(open)) if rest.starts_with(open) => {
                 quote = None;
-                // A long string may end in quotes of its own.
+                // A triple-quoted string may end in extra quotes, which belong to its text.
                 if open.len() == 1 { 1 } else { rest.len() - rest.trim_start_matches(next).len() }
             }
             _ => next.len_utf8(),
@@ -113,7 +113,8 @@ pub fn may_group(text: &str, mark: char) -> bool {
     })
 }
 
-/// Turns a decimal comma into a point. One that [may group](may_group) stays, and so is refused.
+/// Turns a decimal comma into a point. One that [may group](may_group) thousands stays, and fails
+/// to parse.
 pub fn with_point(number: &str) -> String {
     if may_group(number, ',') { number.into() } else { number.replacen(',', ".", 1) }
 }

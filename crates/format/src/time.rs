@@ -93,10 +93,10 @@ pub(crate) mod as_micros {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ClockKind {
-    /// The machine's. Nodes run freely, and their work takes time.
+    /// Real time. Nodes run freely, and their work takes time.
     #[default]
     Wall,
-    /// The network's. It waits for the nodes, so only delays take time.
+    /// Simulated time. It waits for the nodes, so only network delays take time.
     Virtual,
 }
 
