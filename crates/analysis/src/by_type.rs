@@ -5,7 +5,7 @@ use serde::Serialize;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-/// The types that are told apart, and the most characters of one. A program may invent any number.
+/// The most types that are counted apart, and their longest name. A program may invent any number.
 const MOST: usize = 256;
 const LONGEST: usize = 100;
 const OTHER: &str = "(other)";

@@ -19,7 +19,7 @@ pub(crate) struct LimitsMet {
     others: BTreeMap<Limit, Meetings>,
 }
 
-/// Who met one limit, and where.
+/// Which nodes reached one limit, and in which broadcasts.
 #[derive(Default)]
 struct Meetings {
     nodes: NodeSet,
@@ -31,7 +31,7 @@ struct Meetings {
 struct Cause<'a> {
     words: String,
     concerns: Box<dyn Fn(BroadcastId) -> bool + 'a>,
-    /// It takes the run out of the model even if nothing broke.
+    /// Whether it takes the run out of the model even if nothing broke.
     always_counts: bool,
 }
 
@@ -120,7 +120,8 @@ impl LimitsMet {
         causes
     }
 
-    /// A limit is a cause if a broadcast that it concerns lacks a delivery, and otherwise a note.
+    /// A limit takes the run out of the model if a broadcast that it concerns lacks a delivery, or
+    /// if it `always_counts`. Otherwise it is only a note.
     pub(crate) fn consequences(&self, roles: &RoleTable, findings: &[Finding]) -> Consequences {
         let lacking =
             findings.iter().filter(|finding| finding.promised && finding.property.is_liveness());

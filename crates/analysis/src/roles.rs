@@ -25,7 +25,7 @@ pub(crate) struct RoleTable {
     roles: Vec<Role>,
     /// Whom a `kill` hit, Byzantine nodes included.
     killed: BTreeSet<NodeId>,
-    /// A built-in protocol's node comes back with its store, and stays correct.
+    /// Whether a restart makes a node faulty. It does for a program, which has no store.
     restarts_forget: bool,
 }
 

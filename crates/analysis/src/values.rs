@@ -6,7 +6,7 @@ use sbr_protocol::Digest;
 use serde::Serialize;
 use std::collections::BTreeMap;
 
-/// Values beyond so many are shown by their digests.
+/// The most values whose text is kept. Further ones are shown by their digests.
 const MOST: usize = 1 << 20;
 
 /// The most characters of one value.
@@ -31,7 +31,7 @@ impl Values {
         self.0.get(&digest).map(String::as_str)
     }
 
-    /// The value, safe for a terminal, or else so many `digits` of its digest.
+    /// The value, safe for a terminal, or else the first `digits` digits of its digest.
     pub fn name(&self, digest: Digest, digits: usize) -> String {
         self.text(digest).map_or_else(|| format!("{digest:.digits$}"), printable)
     }
