@@ -26,7 +26,7 @@ pub(crate) fn command_and_place(program: &Program) -> String {
     format!("`{}`{place}", sbr_format::text::printable(&program.command))
 }
 
-/// What a run waits for, once the start of its program's processes has `taken` a while.
+/// A notice of what the run waits for, once its programs have `taken` a while to start.
 pub(crate) fn word_on_slow_start(scenario: &Scenario, taken: Duration) -> Option<String> {
     let program = scenario.program.as_ref().filter(|_| taken >= sbr_program::SLOW_START)?;
     Some(format!(

@@ -51,7 +51,7 @@ impl Results {
         Ok(atomic::write(&self.folder.manifest(), serde_json::to_string_pretty(manifest)? + "\n")?)
     }
 
-    /// Points [`LATEST`] here. A run goes on without the link, as from a read-only folder.
+    /// Points [`LATEST`] here. A failure, as in a read-only folder, is ignored.
     pub(crate) fn mark_latest(&self) {
         let link = |target: &Path| -> io::Result<()> {
             let draft = Path::new(ROOT).join(format!(".latest-{}", std::process::id()));
@@ -61,7 +61,7 @@ impl Results {
         };
         let root = self.folder.root();
         let target = root.strip_prefix(ROOT).map(Path::to_owned).or_else(|_| root.canonicalize());
-        // Anything there but a link is the user's.
+        // Replace only a link. Anything else under that name is the user's.
         if Path::new(LATEST).is_symlink() || !Path::new(LATEST).exists() {
             let _ = target.and_then(|target| link(&target));
         }
@@ -83,7 +83,7 @@ impl Results {
             None => anyhow::anyhow!("{error:#}; the logs are kept"),
         })?;
         if let Some(pace) = &summary.pace {
-            // The verdict stands without this, and the summary has the figure too.
+            // A failure is ignored: the verdict does not need the slowdown, and the summary has it too.
             let _ = self.save_manifest(&Manifest {
                 slowdown: Some(pace.slowdown),
                 ..self.manifest.clone()
@@ -164,7 +164,7 @@ fn unwritable(path: &Path) -> String {
     format!("cannot write {}", path.display())
 }
 
-/// Takes a new or empty folder. Of several runs that try at once, one makes `nodes` and wins.
+/// Claims a new or empty folder. If several runs try at once, the one that creates `nodes/` wins.
 fn claim(root: &Path) -> anyhow::Result<Option<Folder>> {
     let folder = Folder::new(root);
     let listing = fs::create_dir_all(root).and_then(|()| fs::read_dir(root));

@@ -5,7 +5,7 @@ use crate::console;
 use crate::status::Status;
 use anyhow::Context;
 
-/// `programs` links to the repository's `examples`, a name that Cargo keeps for Rust.
+/// The built-in programs. The folder `programs` links to `examples`, a name that Cargo reserves.
 const ALL: &[(&str, &str)] = &[
     ("gossip.py", include_str!("../../programs/gossip.py")),
     ("gossip.js", include_str!("../../programs/gossip.js")),

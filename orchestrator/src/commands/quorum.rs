@@ -4,7 +4,7 @@ use sbr_node::Roster;
 use sbr_settings::share_of;
 use std::fmt;
 
-/// With fewer members up, samples may still let some deliver, but nothing promises it.
+/// How many members may be down. With more, some may still deliver, but nothing promises it.
 #[derive(Clone, Copy)]
 pub(super) struct Quorum {
     nodes: u32,

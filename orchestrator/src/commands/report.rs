@@ -9,7 +9,7 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
-/// Beyond this many lines, a chart cannot be read.
+/// The most runs on one page. A chart with more lines cannot be read.
 const MOST_RUNS: usize = 12;
 
 #[derive(clap::Args)]

@@ -14,7 +14,7 @@ pub(crate) const TICKET: &str = "SBR_TICKET";
 
 pub(crate) const HELLO_LEN: usize = 4 + 32;
 
-/// The proxy's set-up is the longest message: a key for every link of every Byzantine node.
+/// The limit on a message. The longest is the proxy's set-up, with all the Byzantine nodes' link keys.
 const LONGEST: usize = u32::MAX as usize;
 
 /// The first message to an agent: what its host is for.

@@ -19,7 +19,7 @@ pub(super) struct Children {
     pids: BTreeMap<Peer, Pid>,
     peers: HashMap<Pid, Peer>,
     nodes: u32,
-    /// Started with the first child.
+    /// The thread that starts the children. It is made with the first child.
     spawner: Option<Spawner>,
 }
 
@@ -91,7 +91,7 @@ impl Launcher for Children {
     }
 
     fn reap(&mut self) -> Option<Death> {
-        // A run of programs has none here, and must not take their statuses from their host.
+        // A run of programs has no children here, and `wait` would steal their statuses from the switch.
         if self.pids.is_empty() {
             return None;
         }

@@ -10,7 +10,7 @@ use sbr_format::Outcome;
 /// A process has ended.
 pub(super) struct Death {
     pub(super) peer: Peer,
-    /// How, and where its standard error is.
+    /// How it ended, and where its standard error is.
     pub(super) description: String,
     /// Whether its exit status was 0.
     pub(super) is_orderly: bool,
@@ -18,7 +18,7 @@ pub(super) struct Death {
 
 #[allow(unused_variables, reason = "the names document the methods")]
 pub(super) trait Launcher {
-    /// `ticket` admits the process to the run's control channel on this machine.
+    /// Starts a process. `ticket` admits it to the run's control channel on this machine.
     fn spawn(&mut self, peer: Peer, ticket: &Ticket) -> anyhow::Result<()>;
 
     fn signal(&self, peer: Peer, signal: Signal);
@@ -28,7 +28,7 @@ pub(super) trait Launcher {
         None
     }
 
-    /// The next process on this machine that has ended. Others' ends come as messages.
+    /// The next process on this machine that has ended. Deaths on other hosts come as messages.
     fn reap(&mut self) -> Option<Death> {
         None
     }

@@ -12,7 +12,7 @@ use sbr_wire::LinkKeys;
 /// The bytes of a key.
 const KEY: u64 = 16;
 
-/// Keys come from the run's secret and not from its seed, which is printed and shared.
+/// The secret behind all link keys. It comes from the run's secret: the seed is printed and shared.
 fn secret(run: &LiveRun) -> [u8; 16] {
     let secret = run.secret.derive(b"link keys");
     std::array::from_fn(|at| secret[at])
@@ -37,7 +37,7 @@ pub(super) fn at_start(run: &LiveRun, node: NodeId) -> LinkKeys {
     LinkKeys::for_peers(&secret(run), node, run.roles.nodes(), &peers)
 }
 
-/// A node asks for these after a reset or a restart, when it offers its store to every other.
+/// Keys for every peer. A node asks for them after a reset or a restart, to offer its store to all.
 pub(super) fn for_all(run: &LiveRun, node: NodeId) -> LinkKeys {
     LinkKeys::for_all(&secret(run), node, run.roles.nodes())
 }

@@ -10,7 +10,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-/// Several samples fall within one wave of a few hundred nodes.
+/// The time between samples. It is short enough for several to fall within one broadcast.
 const PERIOD: Duration = Duration::from_millis(25);
 
 /// Samples until it is dropped. No verdict depends on it, so a failure only ends the samples.

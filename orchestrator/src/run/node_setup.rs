@@ -17,7 +17,7 @@ pub(super) struct NodeSetups<'a> {
     roles: sbr_chaos::Roles,
     folder: &'a Folder,
     watched: bool,
-    /// Whether the next broadcast waits for the nodes' own news of their deliveries.
+    /// Whether the next broadcast waits for the nodes to report their deliveries.
     paces_workload: bool,
 }
 
@@ -33,8 +33,9 @@ impl<'a> NodeSetups<'a> {
         Self { scenario, roles: scenario.roles(), folder, watched, paces_workload }
     }
 
-    /// Each flush wakes a node. The wait grows with N, as a broadcast's time does, so that flushes
-    /// fall between broadcasts. At `--rate max` there is no such gap, and they are rarer still.
+    /// How long a node may buffer its log. Each flush wakes the node, so the wait grows with N, as
+    /// a broadcast's time does, to fall between broadcasts. `--rate max` has no such gaps, and
+    /// waits longer.
     fn flush_after(&self) -> Duration {
         let (least_ms, us_per_node) = if self.watched { (100, 300) } else { (250, 600) };
         let flat_out = if self.scenario.rate == Rate::Max { 4 } else { 1 };
@@ -42,7 +43,7 @@ impl<'a> NodeSetups<'a> {
         wait.clamp(Duration::from_millis(least_ms), Duration::from_millis(2500))
     }
 
-    /// A node on another host keeps its files in that host's `scratch` folder.
+    /// One node's set-up. A node on another host keeps its files in that host's `scratch` folder.
     pub(super) fn of(
         &self,
         node: NodeId,

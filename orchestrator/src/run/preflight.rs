@@ -9,7 +9,7 @@ use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
 use sbr_settings::{Experiment, Net};
 use sbr_wire::MAX_PROCESSES;
 
-/// Descriptors beside the one for each node: streams, listeners and strangers.
+/// The descriptors needed beyond one for each node: streams, listeners and unknown callers.
 const SPARE: u64 = 96;
 
 /// Threads beside the one of each node: the proxy's, the dashboard's, the load meter's, the
@@ -52,7 +52,7 @@ fn adversary_keys(experiment: &Experiment) -> u64 {
     if has_proxy { link_keys::memory_of_adversary(&experiment.scenario) } else { 0 }
 }
 
-/// The keys travel as one message, which may have 1 GiB between hosts and 4 GiB within one.
+/// Refuses keys too large for the one message that carries them: 1 GiB between hosts, 4 GiB within one.
 fn check_adversary_keys(experiment: &Experiment) -> anyhow::Result<()> {
     let most_mb = if experiment.hosts.is_some() { 1000 } else { 4000 };
     let needed_mb = adversary_keys(experiment).div_ceil(1_000_000);
@@ -84,7 +84,8 @@ pub(super) fn needs_of_host(experiment: &Experiment, nodes: u32) -> HostNeeds {
     HostNeeds { files, processes: nodes, memory }
 }
 
-/// Each program has three pipes, and a shell that watches over it through a fourth. Its memory is unknown.
+/// Each program takes two processes, itself and the shell that leads its group, and four pipes: its
+/// standard streams and one to that shell. Its memory is unknown, and not counted.
 fn needs_of_programs(programs: u64) -> HostNeeds {
     HostNeeds { files: 4 * programs, processes: 2 * programs, memory: 0 }
 }
@@ -133,13 +134,13 @@ pub(crate) fn check_programs(
     on_all_cores: bool,
 ) -> anyhow::Result<()> {
     check_size(scenario.config.nodes())?;
-    // Twins, and those that the check of determinism starts.
+    // A process for each node and each second twin, and 16 for the check of determinism.
     let group = u64::from(scenario.config.nodes() + scenario.byzantine) + 16;
     let programs = group * if on_all_cores { u64::from(sys::cores()) } else { 1 };
     check_host(needs_of_programs(programs))
 }
 
-/// Every limit on processes counts threads, and those that already run.
+/// Checks that `needed` more threads fit. Every limit on processes counts threads, running ones too.
 fn check_threads(needed: u64) -> anyhow::Result<()> {
     if !geteuid().is_root() {
         // Counting the user's threads reads a file for each process, so it is done only if it matters.
@@ -165,7 +166,7 @@ fn check_threads(needed: u64) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// A process with its kernel state, its link keys, and retained payloads.
+/// A node's estimated memory: the process with its kernel state, link keys, store and payloads.
 fn node_memory(experiment: &Experiment) -> u64 {
     let scenario = &experiment.scenario;
     let (payload, kept) = (scenario.payload as u64, scenario.broadcasts.min(RETAINED as u64));
@@ -176,7 +177,7 @@ fn node_memory(experiment: &Experiment) -> u64 {
     (1 << 20) + samples + stored + link_keys::memory_of_node(scenario) + retained + 3 * payload
 }
 
-/// The same limit for a standalone member, which goes on with as many as it can get.
+/// Raises the limit on open files for `sbr join`. Even after an error, it is as high as it can go.
 pub(crate) fn raise_open_files(wanted: u64) -> anyhow::Result<()> {
     let raise = |needed| raise(Resource::Nofile, needed, "open files", "ulimit -Hn");
     raise(0).and_then(|()| raise(wanted))

@@ -10,14 +10,14 @@ use std::time::Duration;
 
 pub(super) const TICK: Duration = Duration::from_millis(100);
 
-/// A process has hung after so many silent ticks, and is pinged after a quarter of them.
+/// The silent ticks after which a process has hung. It is pinged after a quarter of them.
 const HUNG: u64 = 200;
 
-/// Among thousands of nodes on one host, a node waits long for a core, and pings are a load of their
-/// own. There the limit is a tick for so many nodes.
+/// Among thousands of nodes on one host, a node waits long for a core, and pings add to the load.
+/// So the limit grows to one tick for every `NODES_PER_TICK` nodes.
 const NODES_PER_TICK: u32 = 20;
 
-/// The proxy gives its counts every tick, and is silent after so many without.
+/// The proxy reports its counts every tick, and counts as silent after this many without.
 const PROXY_SILENT: u64 = 50;
 
 pub(super) enum Alarm {
@@ -31,7 +31,7 @@ pub(super) struct Watchdog {
     hung_after: u64,
     heard: BTreeMap<Peer, u64>,
     limit: Duration,
-    /// The user set the limit, and nothing extends it.
+    /// Whether the user set the limit, in which case nothing extends it.
     firm: bool,
     used: Duration,
 }
@@ -55,7 +55,8 @@ impl Watchdog {
         self.heard.remove(&peer);
     }
 
-    /// Time that the user asks for, by keeping the run open, is not held against the workload.
+    /// Advances one tick, and returns the alarms. `users_time`, in which the user keeps the run
+    /// open, does not count against the default time limit.
     pub(super) fn tick(
         &mut self,
         elapsed: Duration,
@@ -86,8 +87,8 @@ impl Watchdog {
     }
 }
 
-/// Five minutes, the planned time of the workload and the faults, and many times what the
-/// broadcasts should cost on a small machine.
+/// The default time limit: five minutes, the planned time of the workload and the faults, and many
+/// times what the broadcasts should cost on a small machine.
 fn allowance(experiment: &Experiment, linking_seconds: f64) -> Duration {
     let scenario = &experiment.scenario;
     let (broadcasts, nodes) = (scenario.broadcasts as f64, f64::from(scenario.config.nodes()));

@@ -28,7 +28,7 @@ impl CpuQuota {
     }
 }
 
-/// `None` also for `max` and `-1`, which mean no limit.
+/// The number in a group's file. `None` also for `max` and `-1`, which mean no limit.
 fn value(group: &Path, file: &str) -> Option<u64> {
     number(&kernel_file(group.join(file))?)
 }
@@ -37,7 +37,7 @@ fn statistic(group: &Path, file: &str, key: &str) -> Option<u64> {
     number(&field(group.join(file), &format!("{key} "))?)
 }
 
-/// A path as mountinfo writes it.
+/// Undoes mountinfo's octal escapes in a path.
 fn unescape(path: &str) -> PathBuf {
     let escapes = [(r"\040", " "), (r"\011", "\t"), (r"\012", "\n"), (r"\134", r"\")];
     escapes.iter().fold(path.to_owned(), |path, (code, plain)| path.replace(code, plain)).into()
@@ -75,7 +75,7 @@ impl Cgroups {
         self.mounts.lines().filter_map(chain).max_by_key(Vec::len).unwrap_or_default()
     }
 
-    /// Cached files count as free, since the kernel drops them before it kills a process.
+    /// The memory left under the groups' limits. Cached files count as free: the kernel drops them first.
     pub(super) fn free_memory(&self) -> Option<u64> {
         const VERSIONS: [(&str, &str, &[&str]); 2] = [
             ("memory.max", "memory.current", &["active_file", "inactive_file", "slab_reclaimable"]),

@@ -27,7 +27,7 @@ pub(crate) fn this_program() -> anyhow::Result<Command> {
     Ok(command)
 }
 
-/// A process that was started through /proc, as by [`this_program`], would show in `top` as `exe`.
+/// Names this process `sbr`. Started through /proc, as by [`this_program`], it would show as `exe`.
 pub(crate) fn restore_name() {
     #[cfg(target_os = "linux")]
     if rustix::param::linux_execfn().to_bytes().starts_with(b"/proc/self/") {
@@ -35,8 +35,8 @@ pub(crate) fn restore_name() {
     }
 }
 
-/// Has the kernel kill the process of `command` when the thread that starts it ends. Elsewhere, it
-/// runs to its own end.
+/// Has the kernel kill the process of `command` when the thread that starts it ends. This works
+/// only on Linux.
 #[allow(unsafe_code, reason = "the child must ask for this itself, before it runs the program")]
 pub(crate) fn kill_with_parent(command: &mut Command) -> &mut Command {
     let parent = rustix::process::getpid();
@@ -61,7 +61,7 @@ pub(crate) fn ignores_hangup() -> bool {
     }
 }
 
-/// Has the kernel kill this process when the thread that started it ends. Elsewhere, a child ends
+/// Has Linux kill this process when the thread that started it ends. On other systems, a child ends
 /// when its control channel closes.
 pub(crate) fn die_with_parent() {
     #[cfg(target_os = "linux")]
@@ -76,8 +76,8 @@ pub(crate) fn survive_file_size_limit() {
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 }
 
-/// Keeps this process from taking the core of whoever wakes it, so that the proxy can finish a round
-/// of writes before hundreds of nodes answer. Elsewhere, the scheduler is left as it is.
+/// Keeps this process from preempting whoever wakes it, so that the proxy can finish a round of
+/// writes before hundreds of nodes answer. This works only on Linux.
 #[allow(unsafe_code, reason = "rustix does not offer this call")]
 pub(crate) fn yield_to_wakers() {
     #[cfg(target_os = "linux")]
@@ -159,7 +159,7 @@ pub(crate) fn listen_backlog() -> u64 {
     kernel_file("/proc/sys/net/core/somaxconn").and_then(|text| number(&text)).unwrap_or(128)
 }
 
-/// From how many ports the kernel picks.
+/// How many ephemeral ports there are.
 pub(crate) fn local_ports() -> Option<u64> {
     let [first, last] = numbers("/proc/sys/net/ipv4/ip_local_port_range")?.try_into().ok()?;
     Some(u64::saturating_sub(last + 1, first))

@@ -21,7 +21,7 @@ use tokio::runtime::Handle;
 use tokio::signal::unix::SignalKind;
 use tokio::sync::oneshot;
 
-/// Descriptors beside a dial and a call for each peer: callers in their handshake, and files.
+/// The descriptors needed beyond two connections for each peer: handshakes under way, and files.
 const SPARE: u64 = 160;
 
 /// How long a member that has left waits for its reader to take the last deliveries.
@@ -103,7 +103,7 @@ async fn enter(args: &Args, roster: &Roster, key: Key) -> Result<(Node, Deliveri
 
 async fn serve(args: &Args, roster: &Roster, key: Key) -> Result<Status> {
     let (node, deliveries, address) = enter(args, roster, key).await?;
-    // SIGHUP is left alone, for nohup's sake. It is safe to die of it.
+    // SIGHUP is not caught, so that nohup works. Dying of it is safe.
     let mut interrupt = listen(SignalKind::interrupt())?;
     let mut terminate = listen(SignalKind::terminate())?;
     if node.started_without_store() {
@@ -148,7 +148,7 @@ async fn serve(args: &Args, roster: &Roster, key: Key) -> Result<Status> {
         match tokio::time::timeout(DRAIN, printed).await {
             Ok(printed) => printed??,
             Err(_) => {
-                // Standard error may be the same full pipe.
+                // The warning has a timeout, since standard error may be the same full pipe.
                 let why =
                     "standard output is not being read, so some deliveries wait for the next start";
                 let _ = tokio::time::timeout(DRAIN / 5, thread(move |_| console::warn(why))?).await;

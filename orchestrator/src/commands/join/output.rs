@@ -10,8 +10,8 @@ use tokio::io::Interest;
 use tokio::net::unix::pipe;
 use tokio::runtime::Handle;
 
-/// Prints until the node has left, or the reader has. A delivery is taken only once it is printed, so
-/// one that could not be comes again at the next start.
+/// Prints deliveries until the node leaves or standard output closes. A delivery is consumed only
+/// once it is printed, so one that could not be comes again at the next start.
 pub(super) fn print(mut deliveries: Deliveries, runtime: &Handle) -> Result<()> {
     let mut out = io::stdout().lock();
     while let Some(delivery) = runtime.block_on(deliveries.peek()) {
@@ -38,7 +38,7 @@ pub(super) async fn closed() {
     std::future::pending().await
 }
 
-/// JSON escapes only the first 32 control characters. A terminal acts on these too.
+/// Whether a terminal may act on `c`. JSON escapes only the first 32 control characters.
 fn acts(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }

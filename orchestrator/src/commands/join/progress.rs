@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 const POLL: Duration = Duration::from_millis(250);
 
-/// Anyone can be refused, so this is how often a stranger can add a line to the log.
+/// How often refused connections are reported, so that a stranger cannot flood the log.
 const REFUSALS_EVERY: Duration = Duration::from_secs(60);
 
 /// Reports each change, for as long as the process runs.

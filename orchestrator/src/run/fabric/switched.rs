@@ -51,7 +51,7 @@ fn setup_of(switch: Peer, run: &LiveRun) -> SwitchSetup {
 }
 
 impl Fabric for Switched {
-    /// The run's own time limit must not end a start that `--start-timeout` allows.
+    /// Adds the time that `--start-timeout` allows, so that the run's own limit cannot cut a start short.
     fn needs(&self, Experiment { scenario, .. }: &Experiment) -> Needs {
         let each =
             scenario.program.as_ref().map_or(0.0, |program| program.start_timeout.as_secs_f64());
@@ -105,7 +105,7 @@ impl Fabric for Switched {
             |announces| ProxyAccess::new(address, token, scenario.group(), keys, announces);
         Some(match run.experiment.clock {
             ClockKind::Wall => Access::Proxy(access(scenario.adversary.is_adaptive())),
-            // The switch hears of deliveries for the conductor too.
+            // Nodes always announce deliveries here, since the switch reports them to the conductor.
             ClockKind::Virtual => Access::Lockstep(access(true)),
         })
     }

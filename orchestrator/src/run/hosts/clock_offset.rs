@@ -2,10 +2,10 @@
 
 use sbr_wire::Clock;
 
-/// So many round trips are tried, and the quickest counts.
+/// How many round trips are timed. The quickest one is used.
 const TRIES: usize = 32;
 
-/// In microseconds.
+/// How far a host's clock is ahead of this machine's, in microseconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Offset {
     pub(super) ahead: i64,
@@ -14,8 +14,8 @@ pub(super) struct Offset {
 }
 
 impl Offset {
-    /// `ask` gives a clock that the host has started in answer. That was between the question and the
-    /// answer, so the middle of the two is wrong by at most half the round trip.
+    /// Measures the offset. `ask` returns a clock that the host started on getting the question. That
+    /// moment is taken to be the middle of the round trip, which is wrong by at most half of it.
     pub(super) fn measure(mut ask: impl FnMut() -> anyhow::Result<Clock>) -> anyhow::Result<Self> {
         let mut best = Self { ahead: 0, error: u64::MAX };
         for _ in 0..TRIES {

@@ -1,5 +1,5 @@
-//! Brings the nodes' logs and standard error home while they grow, so that a lost host takes little
-//! with it.
+//! Copies the nodes' logs and standard error to the run as they grow, so that a lost host loses
+//! little.
 
 use anyhow::{Context, ensure};
 use sbr_format::Folder;

@@ -41,7 +41,8 @@ impl Supervisor<'_> {
         for (&node, restart) in &mut self.restarts {
             let peer = Peer::Node(node);
             let is_gone = !self.alive.contains(&peer) && !self.run.connections.contains_key(&peer);
-            // On the virtual clock orders keep their sequence, so a later kill finds the new process.
+            // Only the wall clock skips a killed node. On the virtual clock the kill comes later,
+            // in order.
             let is_killed = self.run.turns.is_none() && self.run.conductor.is_killed(node);
             if restart.wanted && !restart.launched && is_gone && !is_killed {
                 restart.launched = true;
