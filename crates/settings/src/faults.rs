@@ -7,7 +7,7 @@ use sbr_chaos::{Fault, Kinds};
 use sbr_format::text::{self, printable, shown};
 use std::path::Path;
 
-/// Live faults count too, so that the experiment.toml of a run can always be run.
+/// The most faults in a run. Live ones count too, so that a saved experiment.toml can always be run.
 pub const MAX_FAULTS: usize = 1_000;
 
 pub(crate) fn kinds(runs_program: bool) -> Kinds {
@@ -31,7 +31,7 @@ fn load(line: &str, nodes: u32, kinds: Kinds, base: &Path, built_in: bool) -> Re
     Ok(fault)
 }
 
-/// A pipe would stall the live run that it is added to, and a sweep reads a matrix many times.
+/// Reads a matrix, from a regular file only: a pipe would stall a live run, and a sweep reads twice.
 fn read_matrix(path: &Path) -> Result<String, String> {
     if path.metadata().is_ok_and(|found| !found.is_file()) {
         return Err("a latency matrix must be a regular file".into());

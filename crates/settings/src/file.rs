@@ -17,7 +17,7 @@ impl Settings {
     pub(crate) fn open(path: &Path) -> Result<Self> {
         let name = shown(path);
         let error = match text::read_toml(path) {
-            // A failed export must not pass for the default experiment.
+            // An empty file, as a failed `>` leaves, must not pass for the default experiment.
             Ok(text) if text.trim().is_empty() => bail!("{name}: the file is empty"),
             Ok(text) => return Self::parse(&text, path),
             Err(TextError::Io(error)) => error,
@@ -83,7 +83,7 @@ impl Settings {
             });
             let mut stated = stated.collect::<Result<Vec<_>>>()?;
             if stated.is_empty() && key.name == "promises" {
-                // So that its refusal has a line to name.
+                // An empty value is kept, so that an error about it can name the line.
                 stated.push(Stated { text: String::new(), origin: Origin::Line(line) });
             }
             settings.stated.insert(key.name, stated);

@@ -81,7 +81,7 @@ impl<const WHICH: u8> Flags<WHICH> {
     }
 }
 
-/// Clap checks no value, so that a flag and a key are refused in the same words.
+/// The flag for a key. Clap checks no value, so that flags and files are refused in the same words.
 fn flag(key: &'static Setting, takes_programs: bool) -> Arg {
     let (Unstated::Is(default) | Unstated::Derived(default)) = key.unstated;
     let default = match key.with_program.filter(|_| takes_programs) {

@@ -4,7 +4,7 @@ use crate::settings::Origin;
 use crate::{Net, Settings, values};
 use anyhow::Result;
 
-/// Each host keeps a connection and two threads for every other.
+/// The most hosts. Each keeps a connection and two threads for every other.
 const MAX_HOSTS: u64 = 1024;
 
 /// Reads the value of `--hosts`.
@@ -25,7 +25,7 @@ impl Settings {
     pub(crate) fn hosts(&self) -> Result<Option<u32>> {
         let Some(hosts) = self.optional("hosts", host_count)? else { return Ok(None) };
         let nodes = self.nodes()?;
-        // Trials are spread whole, whatever their nodes and links.
+        // A trial runs on one host, so the limits on nodes and links below do not apply to trials.
         let why = if self.stated.contains_key("script") {
             "a script is played on one host".into()
         } else if self.trials()?.is_some() {

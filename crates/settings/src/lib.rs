@@ -66,13 +66,13 @@ pub struct Experiment {
     pub hosts: Option<u32>,
     /// The user's own options for srun.
     pub srun_args: Vec<String>,
-    /// `None` follows the workload.
+    /// The time limit. `None` derives one from the workload.
     pub timeout: Option<Duration>,
     /// The most bytes of frames that the network holds back.
     pub hold_limit: usize,
-    /// For the simulator alone.
+    /// How many trials to play. Only the simulator plays trials.
     pub trials: Option<u32>,
-    /// Whether a simulation writes a log for each node. `None` follows N.
+    /// Whether a simulation writes a log for each node. `None` decides by N.
     pub node_logs: Option<bool>,
     pub out: Option<PathBuf>,
     /// Print progress lines in place of the dashboard.

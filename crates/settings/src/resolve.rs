@@ -33,19 +33,19 @@ impl Settings {
         Ok(experiment)
     }
 
-    /// Refuses what no samples can mend, without the seconds that tuning may take. `fits` says
+    /// Refuses what would fail with any samples, before tuning takes its seconds. `fits` says
     /// whether the machine can hold an experiment.
     pub fn screen(&self, fits: impl Fn(&Experiment) -> Result<()>) -> Result<()> {
         let least = self.untuned()?;
         let Scenario { config, byzantine, .. } = least.scenario;
-        // Where tuning is quick, it is worth the true figure in a refusal.
+        // If tuning is quick, the check is left until after it, when an error can give the true figure.
         if tuning::is_slow(config.nodes(), byzantine, config.protocol()) {
             fits(&least).context("even with the smallest samples")?;
         }
         Ok(())
     }
 
-    /// All that does not depend on the samples, for which the smallest stand in.
+    /// The experiment without tuning: the smallest samples stand in for the real ones.
     pub(crate) fn untuned(&self) -> Result<Experiment> {
         let program = self.program()?;
         let faults = self.faults(self.nodes()?)?;
@@ -124,7 +124,8 @@ impl Settings {
         admitted.map(|()| adversary).map_err(|why| self.refuse("adversary", why))
     }
 
-    /// In the usual order. `default` states none, so that a flag can undo a file's.
+    /// The listed properties, in their usual order. `default` gives `None`, so that a flag can undo
+    /// a file.
     fn promises(&self) -> Result<Option<Vec<Property>>> {
         let lists = self.list("promises").iter().flat_map(|stated| stated.text.split(','));
         let names = Vec::from_iter(lists.map(str::trim).filter(|name| !name.is_empty()));
@@ -151,7 +152,7 @@ impl Settings {
         Ok(trials.map(|trials| trials as u32))
     }
 
-    /// ε speaks of one broadcast, so that is what a trial has by default.
+    /// Makes one broadcast the default, as trials need: ε is a bound for one broadcast.
     pub fn one_broadcast_unless_stated(&mut self) {
         let one = Stated { text: "1".into(), origin: Origin::Flag };
         self.stated.entry("broadcasts").or_insert_with(|| vec![one]);

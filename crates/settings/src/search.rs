@@ -7,7 +7,7 @@ use sbr_chaos::Adversary;
 use sbr_scenario::{Scenario, ScriptStep, Senders};
 use std::time::Duration;
 
-/// A scenario's steps grow with N².
+/// The largest group that is searched, since a scenario's steps grow with N².
 const MOST_NODES: u32 = 128;
 const MOST_STEPS: usize = 100_000;
 
@@ -32,7 +32,7 @@ pub struct SearchPlan {
     pub experiments: Vec<Experiment>,
     /// The most scenarios, if stated.
     pub trials: Option<u32>,
-    /// On the wall clock.
+    /// The search's time limit, on the wall clock.
     pub timeout: Duration,
 }
 
@@ -60,7 +60,7 @@ impl Settings {
             .then(|| self.get("protocol", values::named::<sbr_protocol::Protocol>))
             .transpose()?;
         let quorums = protocol.and_then(|protocol| protocol.spec().quorums());
-        // Samples need room below a third.
+        // Protocols with samples need a margin below N/3, so they get N/4.
         let most_faulty = |nodes: u32| match (protocol, quorums) {
             (_, Some(quorums)) => quorums.tolerated(nodes),
             (Some(_), None) => nodes / 4,

@@ -27,16 +27,16 @@ pub(crate) struct Stated {
 pub struct Settings {
     /// Empty without a file.
     pub(crate) file: PathBuf,
-    /// The file is built in, and so are the files that it names.
+    /// Whether the file is built in, as are then the files that it names.
     pub(crate) shipped: bool,
     /// The release that saved the file, if one is known to have.
     pub(crate) saved_by: Option<Release>,
-    /// Only a [`Shape::List`] has other than one value.
+    /// Each key's values. Only a [`Shape::List`] can have none or several.
     pub(crate) stated: BTreeMap<&'static str, Vec<Stated>>,
 }
 
 impl Settings {
-    /// No keys yet, for a file that another reader goes through.
+    /// Empty settings for `file`, which the caller parses itself, as a sweep does.
     pub fn in_file(file: &Path) -> Self {
         Self { file: file.into(), ..Self::default() }
     }
@@ -66,7 +66,7 @@ impl Settings {
         Ok(())
     }
 
-    /// The values of a key. One that has no effect, with a program or without one, has none.
+    /// The values of a key. Empty if the key has no effect on this experiment.
     pub(crate) fn list(&self, key: &str) -> &[Stated] {
         let counts = keys::KEYS.iter().any(|row| row.name == key && self.is_in(row.scope));
         self.stated.get(key).filter(|_| counts).map_or(&[], Vec::as_slice)

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-/// `experiments` is a link in the crate's folder, because a package holds nothing outside it.
+/// Embeds the files. `experiments` is a link in the crate, since a package holds nothing outside it.
 macro_rules! shipped {
     ($($name:literal),* $(,)?) => {
         &[$(($name, include_str!(concat!("../experiments/", $name, ".toml")))),*]

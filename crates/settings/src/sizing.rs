@@ -18,11 +18,11 @@ pub struct Sizing {
     pub form: Form,
     /// What the samples should reach.
     pub goal: Goal,
-    /// What they do reach.
+    /// The bounds that the samples do reach.
     pub bounds: Bounds,
     /// The run that they were sized for, if any, and its bound.
     pub run: Option<(Run, RunBound)>,
-    /// Whether that meets the goal, by the run's bound too.
+    /// Whether the bounds meet the goal, the run's bound included.
     pub met: bool,
     /// The samples that the user fixed, used or not.
     stated: Params,
@@ -48,7 +48,7 @@ impl Settings {
     /// The group with the smallest samples that there are.
     pub(crate) fn least_config(&self) -> Result<Config> {
         if self.runs_program() {
-            // It only carries N. Bracha's needs no samples.
+            // This config only carries N. Bracha is used because it needs no samples.
             return Ok(Config::new(self.nodes()?, Protocol::Bracha, Params::default())?);
         }
         let (least, protocol) =
@@ -136,7 +136,7 @@ impl Sizing {
         })
     }
 
-    /// What the samples do have, if they miss the goal.
+    /// A sentence on the ε that the samples reach, if they miss the goal.
     pub fn shortfall(&self) -> Option<String> {
         if self.met {
             return None;
