@@ -11,7 +11,7 @@ use toml::de::DeValue;
 /// Samples for every protocol, so that none is tuned.
 pub(crate) const SAMPLES: &str = "G=4,E=6/4,R=6/2,D=6/4";
 
-/// The bounds of a larger group would take up all the time.
+/// The largest group that is resolved. Computing a larger one's bounds would slow the fuzzer.
 pub(crate) const MOST_NODES: u32 = 64;
 
 fn names_a_file(value: &DeValue<'_>) -> bool {
@@ -32,7 +32,7 @@ pub(crate) fn self_contained(input: &[u8]) -> Option<String> {
     (!reads_a_file).then_some(text)
 }
 
-/// The value, unless it was refused in words that are safe for a terminal.
+/// The value, or `None` after asserting that the error is safe for a terminal.
 #[track_caller]
 pub(crate) fn accepted<T>(result: anyhow::Result<T>) -> Option<T> {
     result.inspect_err(|why| assert_printable(format!("{why:#}"))).ok()
@@ -106,7 +106,7 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
     "#;
     let built_in = shipped::ALL.iter().map(|(_, text)| *text);
     let built_in = built_in.filter(|text| self_contained(text.as_bytes()).is_some());
-    // One that names nodes by their ids does not fit the smaller group.
+    // An experiment with a partition names nodes by id, which the smaller group lacks.
     let built_in = built_in.filter(|text| !text.contains("\"partition "));
     [every_key, program].into_iter().chain(built_in).map(Vec::from).collect()
 }

@@ -55,7 +55,7 @@ impl Target {
     }
 }
 
-/// Whatever the input held, text for a terminal must not act on it.
+/// Asserts that the text holds nothing that a terminal would act on.
 #[track_caller]
 fn assert_printable(text: impl ToString) {
     for line in text.to_string().split('\n') {

@@ -17,7 +17,7 @@ use tempfile::TempDir;
 
 const BETWEEN_FILES: u8 = 0x0c;
 
-/// Stands in users' text, and must never reach the page as markup.
+/// A marker that is put in users' text, and must never reach the page as markup.
 const MARKUP: &str = "<blink>";
 
 fn files(folder: &Folder) -> impl Iterator<Item = PathBuf> {

@@ -17,7 +17,7 @@ const NODES: u32 = 4;
 /// A store so small that an input can fill it.
 const KEEP: u64 = 24 << 10;
 
-/// A fuzzer cannot sign, so this gives it every key, and one signature that fails.
+/// A verifier that accepts any signature whose first byte is not 0, since a fuzzer cannot sign.
 struct Credulous;
 
 impl Verifier for Credulous {
@@ -110,7 +110,7 @@ pub(crate) fn heard(protocol: Protocol) -> Vec<(NodeId, Vec<u8>)> {
     heard_by(Setup { protocol, is_fresh: false, has_store: false })
 }
 
-/// In a group with stores, the second payload is large enough to be pulled.
+/// As `heard`, for any kind of node. With stores, the second payload is large enough to be pulled.
 fn heard_by(setup: Setup) -> Vec<(NodeId, Vec<u8>)> {
     let mut group = Vec::from_iter(NodeId::all(NODES).map(|me| setup.process(me, None)));
     let mut steps = VecDeque::new();

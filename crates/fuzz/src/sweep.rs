@@ -8,13 +8,13 @@ use sbr_settings::Experiment;
 use sbr_sweep::{Backend, Point, Preflight, Row, Sweep};
 use std::path::Path;
 
-/// Checking all of 10,000 points would take up all the time.
+/// How many points are checked. All of up to 10,000 would slow the fuzzer.
 const MOST_POINTS: usize = 6;
 
-/// Stands in users' text, and must never reach a plot as markup.
+/// A marker that is put in users' text, and must never reach a plot as markup.
 const MARKUP: &str = "<blink>";
 
-/// A point's id covers the files that its program names, and this one names none.
+/// The only program allowed. It names no file, since a point's id would read and hash that.
 const PROGRAM: &str = "no-such-program";
 
 struct AnyMachine;
