@@ -86,7 +86,7 @@ impl Playback {
         self.speed = self.speed.saturating_add_signed(by).min(SPEEDS - 1);
     }
 
-    /// How much of the run this much play shows.
+    /// How much of the run's time is shown in `play` of the viewer's time, at the current speed.
     pub(crate) fn covered(&self, play: Duration) -> Duration {
         Duration::from_micros((play.as_secs_f64() * pace(self.speed) as f64).round() as u64)
     }

@@ -17,7 +17,7 @@ impl LiveBound {
         Self { terms, any_by_byzantine: false, claim: manifest.bounds.is_some().then_some(planned) }
     }
 
-    /// Takes the run's broadcast number `started`, and says so if that ends the bound.
+    /// Updates the bound once `started` broadcasts have begun. Returns a notice if the bound is lost.
     pub(super) fn on_broadcast(
         &mut self,
         manifest: &Manifest,
@@ -26,7 +26,7 @@ impl LiveBound {
     ) -> Option<String> {
         let (terms, claim) = (self.terms.as_ref()?, self.claim.as_mut()?);
         self.any_by_byzantine |= by_byzantine;
-        // An adversary with broadcasts of its own starts so many for each of the workload's.
+        // `planned` includes the adversary's own broadcasts, a fixed number for each of the workload's.
         let seen = started.saturating_mul(terms.planned.div_ceil(manifest.broadcasts.max(1)));
         let had_bound = claim.epsilon.is_some();
         *claim = sbr_analysis::run_claim(manifest, Some(terms), seen, self.any_by_byzantine);

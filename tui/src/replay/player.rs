@@ -8,7 +8,7 @@ use sbr_format::{Folder, Moment};
 use sbr_protocol::BroadcastId;
 use std::time::Duration;
 
-/// After so much play without an event, the replay skips to the next.
+/// How long the replay plays without an event before it skips to the next.
 const IDLE: Duration = Duration::from_secs(1);
 
 /// How much playing time one press of forward or rewind skips.
@@ -19,9 +19,9 @@ pub(crate) struct Player {
     playback: Playback,
     /// Where play pauses by itself: the end of the broadcast that was jumped to.
     pause_at: Option<(Moment, BroadcastId)>,
-    /// Beyond that moment it follows the latest broadcast again.
+    /// Until when the chosen broadcast stays pinned. The replay then follows the latest again.
     pinned_until: Option<Moment>,
-    /// The events to which it has yet to step.
+    /// How many events it has yet to step forward.
     steps: u32,
     idle: Duration,
     /// What the user should be told.
@@ -84,7 +84,7 @@ impl Player {
                 let Some(at) = broadcasts.iter().position(|broadcast| broadcast.id == id) else {
                     return;
                 };
-                // One that nobody delivered is shown until the next begins.
+                // A broadcast that nobody delivered is shown until the next begins.
                 let next = broadcasts.get(at + 1).map(|next| next.start);
                 let (start, end) = (broadcasts[at].start, broadcasts[at].end.or(next));
                 self.pin(Some(id), end);

@@ -23,7 +23,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     }
 }
 
-/// The same for a layout without room for a panel: their number, and as much as fits in `width`.
+/// The faults on one line, for a layout without their panel: their number, and what fits in `width`.
 pub(super) fn one_line(model: &Model, width: u16) -> Line<'static> {
     let specs: Vec<_> = model.faults.newest_first().map(|(_, fault)| &*fault.spec).collect();
     let mut text = match specs.len() {

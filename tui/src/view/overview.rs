@@ -8,7 +8,7 @@ use ratatui::layout::{Constraint::*, Layout, Rect};
 
 const SIDEBAR: u16 = 44;
 
-/// Under a grid of this height, a small terminal has nothing left to give to other panels.
+/// The least height of the grid. In a small terminal, the other panels give way to it.
 const LEAST_GRID: u16 = 5;
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {

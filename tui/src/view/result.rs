@@ -38,7 +38,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     }
 }
 
-/// The view of its own: the report, and under it every event that is kept, unclipped.
+/// The full-screen view: the summary, and under it every event that is kept, unclipped.
 pub(super) fn draw_in_full(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
     let width = frame(model).inner(area).width;
     let mut all: Vec<_> = lines(model, width).into_iter().map(Line::from).collect();

@@ -41,8 +41,8 @@ impl Colours {
         if refused { Self::Off } else { Self::On }
     }
 
-    /// Under `NO_COLOR` crossterm turns each change of colour into a reset, which would take bold
-    /// and reverse with it. So no colour may reach it.
+    /// Strips all colours if they are off. Under `NO_COLOR` crossterm turns each change of colour
+    /// into a reset, which would clear bold and reverse too.
     pub(super) fn apply(self, buf: &mut Buffer) {
         if self == Self::Off {
             buf.set_style(buf.area, Style::new().fg(Color::Reset).bg(Color::Reset));

@@ -50,7 +50,7 @@ pub(super) fn placeholder(buf: &mut Buffer, area: Rect, text: &str) {
     }
 }
 
-/// A bar that is empty only at none, and full only at all.
+/// Draws a bar for `part` of `whole`. It is empty only at zero, and full only at `whole`.
 pub(super) fn meter(buf: &mut Buffer, row: Rect, part: u64, whole: u64, colour: Color) {
     let width = u128::from(row.width);
     let filled = (u128::from(part) * width / u128::from(whole.max(1))).max((part > 0).into());
@@ -85,7 +85,7 @@ pub(super) fn stack<'a>(buf: &mut Buffer, area: Rect, lines: impl IntoIterator<I
     lines.into_iter().zip(area.rows()).for_each(|(line, row)| clipped(buf, row, line));
 }
 
-/// A panel of lines from `scroll` on, which it keeps within the text.
+/// Draws a panel of lines from line `scroll` on, and clamps `scroll` to the text.
 pub(super) fn scrolled(
     buf: &mut Buffer,
     area: Rect,

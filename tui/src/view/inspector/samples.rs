@@ -7,10 +7,10 @@ use crate::view::widgets::{noted, panel, scrolled, wrap};
 use ratatui::prelude::*;
 use sbr_protocol::NodeId;
 
-/// More members of one kind than any screen shows are not spelled out.
+/// The most members with one state of vote that are listed. No screen shows more.
 const NAMED: usize = 2_000;
 
-/// The sample that the node waits for comes `first`.
+/// Draws the samples. `first` names the one that the node waits for, which goes on top.
 pub(super) fn draw(buf: &mut Buffer, area: Rect, polls: &[Poll], first: Option<VoteKind>, ui: &Ui) {
     let inner = panel("").inner(area);
     let mut polls: Vec<_> = polls.iter().collect();
@@ -32,7 +32,8 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, polls: &[Poll], first: Option<V
         lines.push(Line::from_iter([poll.layer.name().bold(), unknown.fg(MUTED)]));
         for (vote, ids) in groups {
             lines.extend(ids.iter().take(most).enumerate().map(|(at, line)| {
-                // Too long by design, so that it is clipped with an ellipsis.
+                // The last line that is shown is made too long on purpose, so that it ends in an
+                // ellipsis.
                 let rest = ids.get(at + 1).filter(|_| at + 1 == most);
                 let line = rest.map_or(line.clone(), |rest| format!("{line}{}", &rest[1..]));
                 match line.split_once(':') {
