@@ -39,10 +39,10 @@ impl AttackOdds {
     }
 }
 
-/// Nodes are given one message until one of them delivers it, and the others a second message.
+/// The odds of the two-phase attack. Nodes get one message until one delivers it, and the rest another.
 fn two_phase(system: System, echo: Threshold) -> f64 {
     let c = system.correct();
-    // None of this many holders of a message delivers it.
+    // The logarithm of the chance that none of a message's `holders` delivers it.
     let ln_none = |holders: u32| {
         f64::from(holders) * system.reaches(echo, holders + system.byzantine()).ln_no()
     };
@@ -55,13 +55,13 @@ fn two_phase(system: System, echo: Threshold) -> f64 {
     sum.min(1.0)
 }
 
-/// One more node is made ready at each stop, the ready nodes get the Byzantine readies, and the
-/// adversary ends at the first delivery.
+/// The odds of blackjack. Whenever the epidemic stops, the adversary makes one more node ready.
+/// Ready nodes get the Byzantine readies, and the game ends at the first delivery.
 fn blackjack(system: System, ready: Threshold, delivery: Threshold) -> f64 {
     if system.correct() < 2 {
         return 0.0;
     }
-    // Most odds are large enough for a coarse cut, which is much quicker.
+    // A coarse cut-off is much quicker, and is precise enough unless the odds are tiny.
     let mut odds = 0.0;
     for cut in [1e-26, 1e-42, 1e-58] {
         let pruned;
@@ -76,7 +76,7 @@ fn blackjack(system: System, ready: Threshold, delivery: Threshold) -> f64 {
 /// The odds over the paths that are likelier than `cut`, and the chance of the other paths.
 fn blackjack_above(system: System, ready: Threshold, delivery: Threshold, cut: f64) -> (f64, f64) {
     let (c, game) = (system.correct(), ThresholdContagion::among_correct(system, ready));
-    // By the number of ready nodes: one node delivers, without and with the Byzantine readies.
+    // For each number of ready nodes, the chance that a node delivers, with `extra` Byzantine readies.
     let delivers = |extra: u32| -> Vec<Chance> {
         (0..=c).map(|size| system.reaches(delivery, size + extra)).collect()
     };

@@ -22,7 +22,7 @@ pub fn confidence_interval(failures: u32, trials: u32) -> (f64, f64) {
     (low, high)
 }
 
-/// The probability from which `holds` is true.
+/// The least probability at which `holds` is true, found by bisection.
 fn first(holds: impl Fn(f64) -> bool) -> f64 {
     let (mut below, mut above) = (0.0, 1.0);
     for _ in 0..80 {

@@ -54,7 +54,7 @@ impl SizeDistribution {
         self.low = low;
     }
 
-    /// Each healthy node falls with the coin's chance.
+    /// One step of the epidemic: each healthy node is infected with the coin's chance.
     pub(crate) fn spread(&mut self, coin: Coin) {
         if coin.p == 0.0 {
             return;

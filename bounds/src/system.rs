@@ -12,7 +12,7 @@ pub(crate) fn require(holds: bool, why: impl Into<String>) -> Result<(), BoundsE
     if holds { Ok(()) } else { Err(BoundsError(why.into())) }
 }
 
-/// Time and memory grow with N.
+/// The largest group that gets a bound, since time and memory grow with N.
 pub(crate) const MAX_NODES: u32 = 10_000_000;
 
 /// N nodes, of which B are Byzantine.
@@ -30,12 +30,12 @@ impl System {
         Ok(Self { nodes, byzantine })
     }
 
-    /// N.
+    /// N, the number of nodes.
     pub fn nodes(self) -> u32 {
         self.nodes
     }
 
-    /// B.
+    /// B, the number of Byzantine nodes.
     pub fn byzantine(self) -> u32 {
         self.byzantine
     }

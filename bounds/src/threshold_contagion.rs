@@ -105,7 +105,7 @@ impl ThresholdContagion {
     }
 }
 
-/// A node that was healthy under the first exposure falls under the second.
+/// The chance that a node which was healthy under the `earlier` exposure is infected under the `later`.
 pub(crate) fn falls(earlier: Chance, later: Chance) -> Coin {
     if earlier.no == 0.0 {
         return Coin::of(Chance::ALWAYS);

@@ -1,4 +1,4 @@
-//! The smallest G + E.
+//! Searches for the smallest G + E.
 //!
 //! The search runs over the slack E − Ê. At one slack, validity caps E from above and consistency
 //! from below, and the least slack at which the two meet gives the least E.
@@ -21,7 +21,7 @@ pub(super) struct EchoChoice {
 pub(super) struct EchoSearch<'a> {
     tuner: &'a Tuner,
     floor: f64,
-    /// The few G worth trying, each with Murmur's bound. One more leaves more of ε to E.
+    /// The few G worth trying, each with Murmur's bound. A larger G leaves more of ε to E.
     gossips: Vec<(u32, f64)>,
     known: HashMap<(u32, u32), f64>,
 }
@@ -76,7 +76,7 @@ impl<'a> EchoSearch<'a> {
             largest(slack).is_some_and(|size| self.consistency(size, size - slack) <= consistency)
         };
         let found = least(0, most_slack, &mut meets)?;
-        // Whole numbers make the edge ragged.
+        // Integer sizes make `meets` not quite monotonic, so two smaller slacks are tried too.
         let slack = (found.saturating_sub(2)..found).find(|&slack| meets(slack)).unwrap_or(found);
         let top = largest(slack)?;
         let spare = greatest(0, top - slack - 1, |spare| {

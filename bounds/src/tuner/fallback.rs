@@ -16,7 +16,7 @@ fn parts(sample: Threshold) -> (u64, u64) {
 
 impl Tuner {
     pub(super) fn fallback(&self, epsilon: f64) -> Result<Params, BoundsError> {
-        // Samples that the user made weak do not drag the others down: those stay tuned for ε.
+        // If the user's own samples miss the target, the others are still tuned for ε, as if alone.
         if self.kept != Params::default() {
             let free = Self { kept: Params::default(), ..*self }.for_epsilon(epsilon)?;
             return self.overlay(free.params);

@@ -25,8 +25,8 @@ pub(super) fn greatest(low: u32, high: u32, mut passes: impl FnMut(u32) -> bool)
     }
 }
 
-/// Walks downhill from `start` within `low..=high`, in steps that halve from `step` to `finest`, and
-/// gives the lowest cost that it saw. `None` is no cost at all.
+/// Walks downhill from `start` within `low..=high`, in steps that halve from `step` to `finest`,
+/// and gives the lowest cost that it saw. A `cost` of `None` counts as infinite.
 pub(super) fn descend(
     start: u32,
     (low, high): (u32, u32),
