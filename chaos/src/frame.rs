@@ -131,7 +131,8 @@ impl Bodies {
     }
 
     pub(crate) fn of_message(&mut self, message: &Message, maker: Maker) -> Rc<Body> {
-        // What tells apart the messages that have one kind and one header.
+        // This tells apart most messages that have one kind and one header. Where it does not, they
+        // are compared below and get a body each, so a new message needs no line here.
         let detail = match message {
             Message::Subscribe(topic) => *topic as u64,
             Message::Listen(_, interest) => *interest as u64,

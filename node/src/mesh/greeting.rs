@@ -3,14 +3,14 @@
 //! Release 0.1.0 sends random bytes that name one start of the node, and only compares those that it
 //! gets. Later releases send [`MARK`], their abilities, and two random bytes.
 
-use sbr_protocol::{Abilities, CatchUp, Message};
+use sbr_protocol::{Abilities, Message};
 use std::io;
 
 /// Random bytes start like this once in 2^40 starts.
 const MARK: [u8; 5] = *b"sbr+1";
 
-/// It differs between starts, so that a peer can tell a restart from a second dial. If two starts draw
-/// the same, a dial within a second of the last link may have to be made again.
+/// Its random bytes differ between starts of a node, so that a peer can tell a restart from a second
+/// dial. If two starts draw the same bytes, a dial within a second of the last link may have to be repeated.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Greeting(pub(super) [u8; 8]);
 
@@ -22,15 +22,8 @@ impl Greeting {
         Ok(Self(bytes))
     }
 
-    /// A `Listen` needs no ability: only a group with fresh samples sends it, and release 0.1.0 cannot
-    /// join one.
     pub(super) fn understands(self, message: &Message) -> bool {
-        self.abilities().has(match message {
-            Message::CatchUp(CatchUp::ListenAgain(_)) => Abilities::LISTEN_AGAIN,
-            Message::CatchUp(_) => Abilities::CATCH_UP,
-            Message::Transfer(..) => Abilities::PULL,
-            _ => Abilities::NONE,
-        })
+        self.abilities().has(message.needs())
     }
 
     pub(super) fn abilities(self) -> Abilities {
@@ -44,8 +37,7 @@ impl Greeting {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::mesh::requests::is_request;
-    use sbr_protocol::{Announcement, Digest, GroupId, Interest, NodeId, Part, Signer};
+    use sbr_protocol::{Announcement, CatchUp, Digest, GroupId, Interest, NodeId, Part, Signer};
 
     #[test]
     fn a_message_needs_its_ability_and_waits_only_if_its_answer_can_be_large() {
@@ -68,7 +60,7 @@ mod tests {
             for greeting in [unable, Greeting::default()] {
                 assert_eq!(greeting.understands(&message), needs == Abilities::NONE, "{message:?}");
             }
-            assert_eq!(is_request(&message), waits, "{message:?}");
+            assert_eq!(message.has_large_answer(), waits, "{message:?}");
         }
     }
 

@@ -241,7 +241,7 @@ impl Mesh {
             match &mut current {
                 Some(link) => link.handle(peer, message, process, step),
                 // The peer repeats its requests on its new link.
-                None if requests::is_request(&message) => {}
+                None if message.has_large_answer() => {}
                 None => process.handle(peer, &message, step),
             }
         }

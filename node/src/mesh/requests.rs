@@ -5,23 +5,15 @@
 //! costs bounded work. Its other messages are still read, or two busy peers could wait for each other.
 
 use super::link::{Link, weight};
-use sbr_protocol::{CatchUp, Kind, Message, NodeId, Process, Step};
+use sbr_protocol::{Message, NodeId, Process, Step};
 use std::collections::VecDeque;
 
 /// Requests wait while this many bytes are queued for their peer.
 const BUSY: usize = 8 << 20;
 
-/// A correct peer asks a page at a time, and never has this many requests waiting.
+/// A correct peer asks a page at a time, and never has this many requests waiting. It can
+/// have more `Listen`s, one for each open broadcast, but their answers are small and they do not wait.
 const MOST_WAITING: usize = 16_384;
-
-/// Whether the answer can be far larger than the message. A request for chunks counts as a fetch.
-///
-/// A `Listen` does not wait. Its answer is a few votes of its own size, which the queue's limit
-/// bounds, and a correct peer sends one for every open broadcast, which can exceed [`MOST_WAITING`].
-pub(super) fn is_request(message: &Message) -> bool {
-    message.kind() == Kind::Fetch
-        || matches!(message, Message::CatchUp(CatchUp::Ask(_) | CatchUp::List { .. }))
-}
 
 #[derive(Default)]
 pub(super) struct Requests {
@@ -53,7 +45,7 @@ impl Link {
         process: &mut Process,
         step: &mut Step,
     ) {
-        if is_request(&message) {
+        if message.has_large_answer() {
             self.requests.waiting.push_back(message);
             self.answer(peer, process, step);
         } else {

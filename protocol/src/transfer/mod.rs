@@ -8,8 +8,8 @@ mod part;
 mod tree;
 
 pub(crate) use download::Download;
+pub(crate) use part::indices;
 pub use part::{Announcement, Chunk, ChunkSet, Part};
-pub(crate) use part::{FIRST_TAG, indices};
 pub(crate) use tree::Tree;
 
 use crate::limits::PUSHED_UP_TO;

@@ -1,12 +1,8 @@
 //! The messages of a transfer, and their encoding after the header.
 
-use crate::Kind;
 use crate::limits::{CHUNK, MAX_PAYLOAD};
 use bytes::{Buf, BufMut, Bytes};
 use serde::{Deserialize, Serialize};
-
-/// The tag of an announcement. Those of a request and of a chunk follow it.
-pub(crate) const FIRST_TAG: u8 = 15;
 
 /// The most chunks in a payload.
 pub(super) const MOST_CHUNKS: usize = MAX_PAYLOAD / CHUNK;
@@ -53,6 +49,12 @@ impl Announcement {
         let missing = MOST_CHUNKS - bytes.div_ceil(CHUNK).clamp(1, MOST_CHUNKS);
         Self { is_gossip, is_whole: true, chunks: ChunkSet::MAX >> missing }
     }
+
+    pub(crate) fn take(rest: &mut &[u8]) -> Option<Self> {
+        let flags = rest.try_get_u8().ok().filter(|&flags| flags < 4)?;
+        let (is_gossip, is_whole) = (flags & 1 == 1, flags & 2 == 2);
+        Some(Self { is_gossip, is_whole, chunks: rest.try_get_u64().ok()? })
+    }
 }
 
 /// A piece of a payload, with the proof that it is one.
@@ -68,25 +70,16 @@ pub struct Chunk {
     pub data: Bytes,
 }
 
+impl Chunk {
+    pub(crate) fn take(rest: &mut &[u8]) -> Option<Self> {
+        let (&[index, last, hashes], rest) = std::mem::take(rest).split_first_chunk()?;
+        let (proof, data) = rest.split_at_checked(32 * usize::from(hashes))?;
+        let (proof, data) = (proof.as_chunks().0.to_vec(), Bytes::copy_from_slice(data));
+        Some(Self { index, last, proof, data })
+    }
+}
+
 impl Part {
-    /// Faults and counts treat each part as the message that it stands for.
-    pub(crate) fn kind(&self) -> Kind {
-        match self {
-            Self::Announce(Announcement { is_gossip: true, .. }) => Kind::Gossip,
-            Self::Want(_) => Kind::Fetch,
-            Self::Announce(_) | Self::Chunk(_) => Kind::Payload,
-        }
-    }
-
-    pub(crate) fn tag(&self) -> u8 {
-        FIRST_TAG
-            + match self {
-                Self::Announce(_) => 0,
-                Self::Want(_) => 1,
-                Self::Chunk(_) => 2,
-            }
-    }
-
     pub(crate) fn encoded_len(&self) -> usize {
         match self {
             Self::Announce(_) => 1 + size_of::<ChunkSet>(),
@@ -108,28 +101,5 @@ impl Part {
                 out.put_slice(&chunk.data);
             }
         }
-    }
-
-    pub(crate) fn parse(tag: u8, mut rest: &[u8]) -> Option<Self> {
-        let part = match tag.checked_sub(FIRST_TAG)? {
-            0 => {
-                let flags = rest.try_get_u8().ok().filter(|&flags| flags < 4)?;
-                let (is_gossip, is_whole) = (flags & 1 == 1, flags & 2 == 2);
-                Self::Announce(Announcement {
-                    is_gossip,
-                    is_whole,
-                    chunks: rest.try_get_u64().ok()?,
-                })
-            }
-            1 => Self::Want(rest.try_get_u64().ok()?),
-            2 => {
-                let (&[index, last, hashes], rest) = rest.split_first_chunk()?;
-                let (proof, data) = rest.split_at_checked(32 * usize::from(hashes))?;
-                let (proof, data) = (proof.as_chunks().0.to_vec(), Bytes::copy_from_slice(data));
-                return Some(Self::Chunk(Box::new(Chunk { index, last, proof, data })));
-            }
-            _ => return None,
-        };
-        rest.is_empty().then_some(part)
     }
 }
