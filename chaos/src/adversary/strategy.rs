@@ -1,6 +1,6 @@
 //! The interface of an attack.
 
-use super::view::View;
+use super::view::{SignedPayload, View};
 use sbr_protocol::{Kind, Message, NodeId};
 
 /// A frame's body on its way from one node to others.
@@ -9,6 +9,16 @@ pub(super) struct Sent<'a> {
     /// The message, or the bytes if they cannot be decoded.
     pub(super) body: Result<&'a Message, &'a [u8]>,
     pub(super) to: &'a [NodeId],
+}
+
+impl Sent<'_> {
+    /// The broadcast that this sets going: an origin sends its own payload without having been asked
+    /// for it, in whichever message its protocol uses for that.
+    pub(super) fn own_broadcast(&self) -> Option<SignedPayload> {
+        let message = self.body.ok().filter(|message| message.kind() != Kind::Payload)?;
+        let header = *message.header().filter(|header| header.id.sender == self.from)?;
+        Some(SignedPayload { header, payload: message.payload()?.clone() })
+    }
 }
 
 /// What the Byzantine nodes do. One value lives for the whole run, so it may keep state across

@@ -60,11 +60,10 @@ impl<F: Fn([SignedPayload; 2], &mut View) -> Option<Box<dyn Attack>>> Takeover<F
 
 impl<F: Fn([SignedPayload; 2], &mut View) -> Option<Box<dyn Attack>>> Strategy for Takeover<F> {
     fn on_send(&mut self, sent: &Sent<'_>, view: &mut View) -> bool {
-        if let Ok(Message::Gossip(header, payload)) = sent.body
-            && header.id.sender == sent.from
-            && self.taken_over.insert(header.id)
+        if let Some(first) = sent.own_broadcast()
+            && self.taken_over.insert(first.header.id)
         {
-            self.take_over(SignedPayload { header: *header, payload: payload.clone() }, view);
+            self.take_over(first, view);
         }
         let header = sent.body.ok().and_then(Message::header);
         header.is_none_or(|header| !self.taken_over.contains(&header.id))
