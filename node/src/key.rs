@@ -1,7 +1,7 @@
 //! A member's secret key, and its public half.
 
 use crate::counter::Counter;
-use crate::{Error, mesh};
+use crate::{Error, noise};
 use curve25519_dalek::{EdwardsPoint, MontgomeryPoint, edwards::CompressedEdwardsY};
 use sbr_protocol::{GroupId, NodeId, Signer};
 use std::fs::File;
@@ -73,7 +73,7 @@ impl Key {
     pub fn public(&self) -> PublicKey {
         // The public key depends on neither the group nor the id.
         let signing = self.signer(GroupId::new([0; 32]), NodeId::new(0)).public_key();
-        PublicKey { signing, link: mesh::public_key(&self.link_secret()) }
+        PublicKey { signing, link: noise::public_key(&self.link_secret()) }
     }
 
     pub(crate) fn signer(&self, group: GroupId, node: NodeId) -> Signer {

@@ -60,6 +60,8 @@ mod feed;
 mod key;
 mod member;
 mod mesh;
+#[doc(hidden)]
+pub mod noise;
 mod options;
 mod roster;
 mod store;
@@ -69,7 +71,8 @@ mod window;
 /// The mesh and the store, for the testbed's nodes. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::mesh::{Census, Directory, Mesh, public_key};
+    pub use crate::mesh::{Census, Directory, Mesh};
+    pub use crate::noise::public_key;
     pub use crate::store::DiskStore;
 }
 

@@ -4,9 +4,9 @@
 //! opening's bytes until newer callers push it out. A caller whose opening is genuine is never pushed out.
 
 use crate::Link;
-use crate::handshake::{self, Identity, OPENING, PublicKey, TAG};
+use crate::handshake::{Identity, OPENING, PublicKey};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use snow::StatelessTransportState;
+use sbr_node::noise::{Cipher, TAG};
 use std::collections::HashSet;
 use std::io::{ErrorKind, Read, Write};
 use std::net::{TcpListener, TcpStream};
@@ -20,7 +20,7 @@ struct Visitor {
     /// So much of the opening, or later of the confirmation, has come.
     heard: Vec<u8>,
     /// Who it is and its keys, once its opening has been answered.
-    answered: Option<(usize, StatelessTransportState)>,
+    answered: Option<(usize, Cipher)>,
 }
 
 struct Door<'a> {
@@ -46,7 +46,7 @@ pub(crate) fn admit(
         let watched = visitors.iter().map(|visitor| PollFd::new(&visitor.stream, PollFlags::IN));
         let mut watched = Vec::from_iter(watched.chain([PollFd::new(listener, PollFlags::IN)]));
         let _ = poll(&mut watched, Some(&TICK));
-        // Few at a time, so that each is listened to many times before it can be pushed out.
+        // Only a few are accepted in a round, so that each is read many times before newer ones push it out.
         let arrivals = listener.incoming().take(MOST_UNKNOWN / 16).map_while(Result::ok);
         let arrivals = arrivals.filter(|stream| stream.set_nonblocking(true).is_ok());
         visitors.extend(arrivals.map(|stream| Visitor {
@@ -74,7 +74,7 @@ impl Door<'_> {
         }
         let heard = std::mem::take(&mut visitor.heard);
         if let Some((caller, cipher)) = visitor.answered {
-            if handshake::confirms(&cipher, &heard) {
+            if cipher.is_confirmed_by(&heard) {
                 self.links[caller] = Link::new(visitor.stream, cipher).ok();
             }
             return None;
@@ -84,7 +84,7 @@ impl Door<'_> {
         }
         let (caller, answer, cipher) = self.identity.answer(&heard, self.callers)?;
         self.openings.insert(heard);
-        // A new socket's buffer has room for this.
+        // This cannot block: a new socket's buffer has room for the answer.
         visitor.stream.write_all(&answer).ok()?;
         Some(Visitor { answered: Some((caller, cipher)), ..visitor })
     }

@@ -1,33 +1,25 @@
-//! Noise KK, in which each end knows the other's public key beforehand.
-//!
-//! The caller opens with a magic word, the start of both keys and the first Noise message. The listener
-//! answers with the second. An opening can be replayed, so the caller then confirms under the new keys.
+//! The cluster's [Noise handshake](sbr_node::noise). The caller opens with a magic word, the start of
+//! both public keys and the first Noise message.
 
 use crate::Link;
 use anyhow::Context;
-use snow::{Builder, HandshakeState, StatelessTransportState};
+use sbr_node::noise::{self, Cipher, HANDSHAKE};
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-const PATTERN: &str = "Noise_KK_25519_ChaChaPoly_BLAKE2s";
 const MAGIC: &[u8] = b"sbrh";
+const PROLOGUE: &[u8] = crate::VERSION.as_bytes();
 const KEY_START: usize = 8;
 const HEADING: usize = MAGIC.len() + 2 * KEY_START;
 
-/// The length of an authentication tag, and so of the confirmation.
-pub(crate) const TAG: usize = 16;
-
-/// Each Noise message: an ephemeral key and a tag.
-const MESSAGE: usize = 32 + TAG;
-
 /// All that a caller sends before it is answered.
-pub(crate) const OPENING: usize = HEADING + MESSAGE;
+pub(crate) const OPENING: usize = HEADING + HANDSHAKE;
 
 pub(crate) type PublicKey = [u8; 32];
 
 /// A key pair that lives and dies with this process.
 pub(crate) struct Identity {
-    secret: Vec<u8>,
+    secret: [u8; 32],
     pub(crate) public: PublicKey,
 }
 
@@ -37,46 +29,37 @@ fn heading(caller: &PublicKey, listener: &PublicKey) -> Vec<u8> {
 
 impl Identity {
     pub(crate) fn new() -> anyhow::Result<Self> {
-        let pair =
-            Builder::new(PATTERN.parse()?).generate_keypair().context("cannot make a key")?;
-        Ok(Self { public: pair.public[..].try_into()?, secret: pair.private })
-    }
-
-    fn start(&self, peer: &PublicKey, calls: bool) -> Result<HandshakeState, snow::Error> {
-        let builder = Builder::new(PATTERN.parse()?).prologue(crate::VERSION.as_bytes())?;
-        let builder = builder.local_private_key(&self.secret)?.remote_public_key(peer)?;
-        if calls { builder.build_initiator() } else { builder.build_responder() }
+        let mut secret = [0; 32];
+        getrandom::fill(&mut secret).map_err(anyhow::Error::msg).context("cannot make a key")?;
+        Ok(Self { public: noise::public_key(&secret), secret })
     }
 
     /// The caller's whole side.
     pub(crate) fn call(&self, mut stream: TcpStream, peer: &PublicKey) -> anyhow::Result<Link> {
-        let (mut state, mut message) = (self.start(peer, true)?, [0; MESSAGE]);
+        let mut state = noise::start(PROLOGUE, &self.secret, peer, true)?;
+        let mut message = [0; HANDSHAKE];
         state.write_message(&[], &mut message)?;
         stream.write_all(&[&heading(&self.public, peer)[..], &message].concat())?;
         stream.read_exact(&mut message).context("it did not answer")?;
         state.read_message(&message, &mut []).context("it answered with the wrong key")?;
-        let (cipher, mut confirmation) = (state.into_stateless_transport_mode()?, [0; TAG]);
-        cipher.write_message(0, &[], &mut confirmation)?;
-        stream.write_all(&confirmation)?;
+        let cipher = Cipher::new(state)?;
+        stream.write_all(&cipher.confirmation()?)?;
         Ok(Link::new(stream, cipher)?)
     }
 
-    /// Which of `callers` made this opening, the answer to it, and the connection's keys. One that
-    /// does not name both ends costs no arithmetic.
+    /// Which of `callers` made this opening, the answer to it, and the connection's keys. An opening
+    /// that does not name both ends is refused before any cryptography.
     pub(crate) fn answer(
         &self,
         opening: &[u8],
         callers: &[PublicKey],
-    ) -> Option<(usize, [u8; MESSAGE], StatelessTransportState)> {
+    ) -> Option<(usize, [u8; HANDSHAKE], Cipher)> {
         let (named, first) = opening.split_at_checked(HEADING)?;
         let caller = callers.iter().position(|key| heading(key, &self.public) == named)?;
-        let (mut state, mut answer) = (self.start(&callers[caller], false).ok()?, [0; MESSAGE]);
+        let mut state = noise::start(PROLOGUE, &self.secret, &callers[caller], false).ok()?;
+        let mut answer = [0; HANDSHAKE];
         state.read_message(first, &mut []).ok()?;
         state.write_message(&[], &mut answer).ok()?;
-        Some((caller, answer, state.into_stateless_transport_mode().ok()?))
+        Some((caller, answer, Cipher::new(state).ok()?))
     }
-}
-
-pub(crate) fn confirms(cipher: &StatelessTransportState, confirmation: &[u8]) -> bool {
-    cipher.read_message(0, confirmation, &mut []).is_ok()
 }

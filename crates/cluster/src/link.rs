@@ -1,19 +1,16 @@
 //! An encrypted connection that carries whole messages.
 //!
-//! Noise seals at most 65,535 bytes at once, so a message is cut into records. A record is its length
-//! in two bytes and its sealed text. The text of a message's first record starts with the message's length.
+//! A message follows its length in 4 bytes, and is cut into [records](sbr_node::noise).
 
-use crate::handshake::TAG;
+use bytes::{Buf, BytesMut};
+use sbr_node::noise::{Cipher, RECORD};
 use serde::{Serialize, de::DeserializeOwned};
-use snow::StatelessTransportState;
 use socket2::{SockRef, TcpKeepalive};
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpStream};
-use std::sync::Arc;
 use std::time::Duration;
 
 const LONGEST_MESSAGE: usize = 1 << 30;
-const LONGEST_TEXT: usize = u16::MAX as usize - TAG;
 
 /// A host whose kernel has answered nothing for so long is lost. A run would soon take it for hung.
 const SILENCE: Duration = Duration::from_secs(15);
@@ -28,22 +25,18 @@ pub struct Link {
 /// The receiving half of a [`Link`].
 pub struct LinkReader {
     stream: BufReader<TcpStream>,
-    cipher: Arc<StatelessTransportState>,
-    nonce: u64,
-    record: Vec<u8>,
+    cipher: Cipher,
 }
 
 /// The sending half of a [`Link`]. Once it is dropped, the other end reads what was sent and then the
 /// link's end.
 pub struct LinkWriter {
     stream: TcpStream,
-    cipher: Arc<StatelessTransportState>,
-    nonce: u64,
-    record: Vec<u8>,
+    cipher: Cipher,
 }
 
 impl Link {
-    pub(crate) fn new(stream: TcpStream, cipher: StatelessTransportState) -> io::Result<Self> {
+    pub(crate) fn new(stream: TcpStream, cipher: Cipher) -> io::Result<Self> {
         stream.set_nonblocking(false)?;
         stream.set_read_timeout(None)?;
         stream.set_nodelay(true)?;
@@ -55,15 +48,9 @@ impl Link {
         // Probes are not sent while data waits to be acknowledged.
         #[cfg(target_os = "linux")]
         socket.set_tcp_user_timeout(Some(SILENCE))?;
-        let cipher = Arc::new(cipher);
-        // Nonce 0 was the handshake's confirmation.
-        let reader = LinkReader {
-            stream: BufReader::with_capacity(1 << 16, stream.try_clone()?),
-            cipher: cipher.clone(),
-            nonce: 1,
-            record: Vec::new(),
-        };
-        Ok(Self { reader, writer: LinkWriter { stream, cipher, nonce: 1, record: Vec::new() } })
+        let input = BufReader::with_capacity(1 << 16, stream.try_clone()?);
+        let reader = LinkReader { stream: input, cipher: cipher.clone() };
+        Ok(Self { reader, writer: LinkWriter { stream, cipher } })
     }
 
     /// See [`LinkWriter::send`].
@@ -107,9 +94,9 @@ impl LinkWriter {
             return Err(io::Error::new(ErrorKind::InvalidInput, "a message is over 1 GiB"));
         }
         let length = (message.len() as u32).to_be_bytes();
-        let (start, rest) = message.split_at(message.len().min(LONGEST_TEXT - length.len()));
+        let (start, rest) = message.split_at(message.len().min(RECORD - length.len()));
         self.send_record(&[&length, start].concat())?;
-        rest.chunks(LONGEST_TEXT).try_for_each(|text| self.send_record(text))
+        rest.chunks(RECORD).try_for_each(|text| self.send_record(text))
     }
 
     /// Sends a value in postcard's encoding.
@@ -118,12 +105,7 @@ impl LinkWriter {
     }
 
     fn send_record(&mut self, text: &[u8]) -> io::Result<()> {
-        let sealed = text.len() + TAG;
-        self.record.resize(2 + sealed, 0);
-        self.record[..2].copy_from_slice(&(sealed as u16).to_be_bytes());
-        self.cipher.write_message(self.nonce, text, &mut self.record[2..]).map_err(damaged)?;
-        self.nonce += 1;
-        self.stream.write_all(&self.record)
+        self.stream.write_all(&self.cipher.seal(text).map_err(damaged)?)
     }
 }
 
@@ -137,16 +119,20 @@ impl LinkReader {
     /// Waits for the next message. After an error the link is of no more use. One that the other end
     /// has closed gives [`ErrorKind::UnexpectedEof`].
     pub fn receive(&mut self) -> io::Result<Vec<u8>> {
-        let mut message = Vec::new();
+        let mut message = BytesMut::new();
         self.receive_record(&mut message)?;
         let length = message.first_chunk().map(|&bytes| u32::from_be_bytes(bytes) as usize);
         let length = length.filter(|&length| length <= LONGEST_MESSAGE);
         let length = length.ok_or_else(|| damaged("a message has no valid length"))?;
-        message.drain(..4);
+        message.advance(4);
         while message.len() < length {
             self.receive_record(&mut message)?;
         }
-        if message.len() == length { Ok(message) } else { Err(damaged("a message is too long")) }
+        if message.len() == length {
+            Ok(message.into())
+        } else {
+            Err(damaged("a message is too long"))
+        }
     }
 
     /// Waits for what [`LinkWriter::send_value`] sent.
@@ -154,16 +140,11 @@ impl LinkReader {
         postcard::from_bytes(&self.receive()?).map_err(damaged)
     }
 
-    fn receive_record(&mut self, message: &mut Vec<u8>) -> io::Result<()> {
+    fn receive_record(&mut self, message: &mut BytesMut) -> io::Result<()> {
         let mut length = [0; 2];
         self.stream.read_exact(&mut length)?;
-        self.record.resize(u16::from_be_bytes(length).into(), 0);
-        self.stream.read_exact(&mut self.record)?;
-        let start = message.len();
-        message.resize(start + self.record.len(), 0);
-        let opened = self.cipher.read_message(self.nonce, &self.record, &mut message[start..]);
-        message.truncate(start + opened.map_err(|_| damaged("a record was altered on its way"))?);
-        self.nonce += 1;
-        Ok(())
+        let mut record = vec![0; u16::from_be_bytes(length).into()];
+        self.stream.read_exact(&mut record)?;
+        self.cipher.open(&record, message).map_err(|_| damaged("a record was altered on its way"))
     }
 }

@@ -1,6 +1,6 @@
 //! Making connections: dialling with back-off, and accepting through a bounded lobby.
 
-use super::noise::{self, Session};
+use super::handshake::{self, Session};
 use super::{Context, Report};
 use sbr_protocol::NodeId;
 use socket2::{SockRef, TcpKeepalive};
@@ -99,7 +99,7 @@ async fn dial(peer: NodeId, turn: impl Sized, context: &Context) -> Option<Box<S
         for address in timeout(patience, tokio::net::lookup_host(address)).await.ok()?.ok()? {
             let call = async {
                 let stream = TcpStream::connect(address).await.ok()?;
-                noise::call(tuned(stream, context)?, peer, context).await
+                handshake::call(tuned(stream, context)?, peer, context).await
             };
             if let Ok(Some(session)) = timeout(patience, call).await {
                 return Some(session);
@@ -156,7 +156,7 @@ pub(super) async fn accept(listener: TcpListener, context: Arc<Context>) {
 }
 
 async fn greet(stream: TcpStream, context: Arc<Context>) {
-    let answer = async { noise::answer(tuned(stream, &context)?, &context).await };
+    let answer = async { handshake::answer(tuned(stream, &context)?, &context).await };
     match timeout(context.directory.patience, answer).await {
         Ok(Some(session)) => {
             context.answered.fetch_add((session.peer < context.directory.me).into(), Relaxed);

@@ -1,16 +1,16 @@
 //! One established connection: its queue, and the task that reads and writes it.
 //!
-//! The wire carries records: a 2-byte big-endian length and a Noise transport message. Decrypted
-//! and joined, they are a stream of messages, each behind a 4-byte big-endian length.
+//! The wire carries [records](crate::noise). Decrypted and joined, they are a stream of messages,
+//! each behind a 4-byte big-endian length.
 
 use super::Report;
 use super::greeting::Greeting;
-use super::noise::{Session, TAG};
+use super::handshake::Session;
 use super::requests::Requests;
+use crate::noise::{Cipher, RECORD};
 use bytes::{Buf, BufMut, BytesMut};
 use sbr_protocol::limits::MAX_MESSAGE;
 use sbr_protocol::{Message, NodeId, Reason};
-use snow::StatelessTransportState as Cipher;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -24,9 +24,6 @@ const QUEUE_LIMIT: usize = 64 << 20;
 
 /// A peer keeps up while fewer bytes than this wait for it.
 const QUEUE_SHORT: usize = 1 << 20;
-
-/// The most plain bytes in one Noise message.
-const RECORD: usize = u16::MAX as usize - TAG;
 
 /// How much is read at a time.
 const CHUNK: usize = 16 << 10;
@@ -130,7 +127,7 @@ async fn serve(
     let (input, output) = stream.split();
     // The reader decides when it is over, so that a peer's last messages are never left unread.
     let writing = async {
-        write(output, &cipher, outgoing, &queued).await;
+        write(output, cipher.clone(), outgoing, &queued).await;
         std::future::pending().await
     };
     let (turn, reports) = (&Arc::new(Semaphore::new(1)), &reports);
@@ -139,7 +136,7 @@ async fn serve(
         let _ = reports.send(Report::Received(Batch { peer, link, messages, _turn })).await;
     };
     let offence = tokio::select! {
-        read = read(input, &cipher, report) => read.err(),
+        read = read(input, cipher.clone(), report) => read.err(),
         never = writing => never,
     };
     drop(stream);
@@ -150,22 +147,17 @@ async fn serve(
 /// A node has hundreds of links, most of them idle, so an idle one holds no buffer.
 async fn read<F: Future>(
     mut input: ReadHalf<'_>,
-    cipher: &Cipher,
+    mut cipher: Cipher,
     report: impl Fn(Vec<Message>) -> F,
 ) -> Result<(), Reason> {
     let (mut sealed, mut plain) = (BytesMut::new(), BytesMut::new());
-    let mut nonce = 0;
     while input.readable().await.is_ok() {
         sealed.reserve(CHUNK);
         let Ok(1..) = input.read_buf(&mut sealed).await else { break };
         while let Some((length, rest)) = sealed.split_first_chunk()
             && let Some(record) = rest.get(..u16::from_be_bytes(*length).into())
         {
-            let start = plain.len();
-            plain.resize(start + record.len(), 0);
-            nonce += 1;
-            let opened = cipher.read_message(nonce, record, &mut plain[start..]);
-            plain.truncate(start + opened.map_err(|_| Reason::BadMac)?);
+            cipher.open(record, &mut plain).map_err(|_| Reason::BadMac)?;
             sealed.advance(2 + record.len());
         }
         let mut messages = Vec::new();
@@ -189,11 +181,10 @@ async fn read<F: Future>(
 
 async fn write(
     mut output: WriteHalf<'_>,
-    cipher: &Cipher,
+    mut cipher: Cipher,
     mut outgoing: mpsc::UnboundedReceiver<Arc<Message>>,
     queued: &AtomicUsize,
 ) -> Option<()> {
-    let mut nonce = 0;
     while let Some(first) = outgoing.recv().await {
         let (mut plain, mut next) = (Vec::new(), Some(first));
         while let Some(message) = next {
@@ -203,11 +194,7 @@ async fn write(
             next = if plain.len() < RECORD { outgoing.try_recv().ok() } else { None };
         }
         for part in plain.chunks(RECORD) {
-            let mut record = vec![0; 2 + part.len() + TAG];
-            record[..2].copy_from_slice(&((part.len() + TAG) as u16).to_be_bytes());
-            nonce += 1;
-            cipher.write_message(nonce, part, &mut record[2..]).ok()?;
-            output.write_all(&record).await.ok()?;
+            output.write_all(&cipher.seal(part).ok()?).await.ok()?;
         }
     }
     output.shutdown().await.ok()

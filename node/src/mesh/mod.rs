@@ -8,23 +8,20 @@
 mod census;
 mod connect;
 mod greeting;
+mod handshake;
 mod link;
-mod noise;
 #[cfg(test)]
 pub(crate) mod puppet;
 mod requests;
 #[cfg(test)]
 mod tests;
-#[cfg(target_arch = "x86_64")]
-mod x25519;
 
 pub use census::Census;
-pub use noise::public_key;
 
 use connect::Dial;
 use greeting::Greeting;
+use handshake::Session;
 use link::{Batch, Link};
-use noise::Session;
 use sbr_format::Traffic;
 use sbr_protocol::{Abilities, GroupId, NodeId, Process, Reason, Step};
 use std::collections::{BTreeMap, BTreeSet};

@@ -22,7 +22,7 @@ impl Puppet {
         let directory = Directory { me, group, secret, members, patience, abrupt: false };
         let context = Context::new(directory, Greeting::default(), sender.clone());
         let stream = TcpStream::connect(roster.members()[peer].address()).await.unwrap();
-        let session = noise::call(stream, NodeId::new(peer as u32), &context).await.unwrap();
+        let session = handshake::call(stream, NodeId::new(peer as u32), &context).await.unwrap();
         let mut tasks = JoinSet::new();
         Self { link: Link::start(*session, sender, &mut tasks), reports, _tasks: tasks }
     }

@@ -1,6 +1,5 @@
 //! A member that misbehaves, which takes its keys and so cannot be played from outside the crate.
 
-use super::noise::TAG;
 use super::*;
 use crate::{Deliveries, Key, Member, Node, Protocol, Roster};
 use sbr_protocol::limits::{MAX_MESSAGE, OPEN_PER_SENDER};
@@ -55,7 +54,7 @@ impl Scene {
 
     async fn call(&self) -> Option<Box<Session>> {
         let stream = TcpStream::connect(&self.rogue.directory.members[0].0).await.unwrap();
-        soon(noise::call(stream, NodeId::new(0), &self.rogue)).await
+        soon(handshake::call(stream, NodeId::new(0), &self.rogue)).await
     }
 
     /// Sends node 0 an echo of each of these broadcasts.
@@ -66,7 +65,7 @@ impl Scene {
             plain.extend((echo.encoded_len() as u32).to_be_bytes());
             echo.encode(&mut plain);
         }
-        let bytes = record(&session, 1, &plain);
+        let bytes = record(&mut session, &plain);
         session.stream.write_all(&bytes).await.unwrap();
         session
     }
@@ -80,28 +79,27 @@ impl Scene {
     }
 }
 
-fn record(session: &Session, nonce: u64, plain: &[u8]) -> Vec<u8> {
-    let mut sealed = vec![0; plain.len() + TAG];
-    session.cipher.write_message(nonce, plain, &mut sealed).unwrap();
-    [&(sealed.len() as u16).to_be_bytes(), &sealed[..]].concat()
+fn record(session: &mut Session, plain: &[u8]) -> Vec<u8> {
+    session.cipher.seal(plain).unwrap()
 }
 
 #[tokio::test]
 async fn a_member_that_breaks_the_framing_is_dropped() {
     let mut scene = Scene::new().await;
-    let offences: [fn(&Session) -> Vec<u8>; 8] = [
-        |session| record(session, 1, &u32::MAX.to_be_bytes()),
-        |session| record(session, 1, &(MAX_MESSAGE as u32 + 1).to_be_bytes()),
-        |session| record(session, 1, &[0, 0, 0, 0]),
-        |session| record(session, 1, &[0, 0, 0, 2, 4, 0]),
-        |session| record(session, 1, &[]).repeat(2),
-        |session| record(session, 2, &[]),
+    let offences: [fn(&mut Session) -> Vec<u8>; 8] = [
+        |session| record(session, &u32::MAX.to_be_bytes()),
+        |session| record(session, &(MAX_MESSAGE as u32 + 1).to_be_bytes()),
+        |session| record(session, &[0, 0, 0, 0]),
+        |session| record(session, &[0, 0, 0, 2, 4, 0]),
+        |session| record(session, &[]).repeat(2),
+        // The second record, without the first.
+        |session| session.cipher.seal(&[]).map(|_| record(session, &[])).unwrap(),
         |_| vec![0, 0],
         |_| vec![0, 3, 1, 2, 3],
     ];
     for offence in offences {
         let mut session = scene.call().await.unwrap();
-        let bytes = offence(&session);
+        let bytes = offence(&mut session);
         session.stream.write_all(&bytes).await.unwrap();
         let _ = soon(session.stream.read_to_end(&mut Vec::new())).await;
         scene.still_delivers().await;

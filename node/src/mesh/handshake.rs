@@ -1,32 +1,22 @@
-//! The handshake: Noise KK, in which each end knows the other's key from the roster.
+//! The mesh's [Noise handshake](crate::noise), in which each end knows the other's key from the roster.
 //!
 //! The caller sends a magic word, the start of the group's id, its own id and the first Noise
 //! message. Every part has a fixed length, and the cheap checks come first, so a stranger is dropped
-//! before any arithmetic. The first message can be replayed, so the caller counts as present only
-//! once it has answered the second under the new keys.
+//! before any arithmetic. The caller counts as present only once it has confirmed.
 
 use super::Context;
 use super::greeting::Greeting;
-#[cfg(target_arch = "x86_64")]
-use super::x25519::Resolver;
+use crate::noise::{self, Cipher, TAG};
 use sbr_protocol::NodeId;
-use snow::params::DHChoice;
-use snow::resolvers::CryptoResolver;
-#[cfg(not(target_arch = "x86_64"))]
-use snow::resolvers::DefaultResolver as Resolver;
-use snow::{Builder, HandshakeState, StatelessTransportState};
+use snow::HandshakeState;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
 
-const PATTERN: &str = "Noise_KK_25519_ChaChaPoly_BLAKE2s";
 const MAGIC: [u8; 4] = *b"sbr1";
 const GROUP_PREFIX: usize = 8;
 
-/// The length of an authentication tag.
-pub(super) const TAG: usize = 16;
-
-/// Each handshake message: an ephemeral key, and the greeting under a tag.
-const HANDSHAKE: usize = 32 + 8 + TAG;
+/// The length of each handshake message.
+const HANDSHAKE: usize = noise::HANDSHAKE + size_of::<Greeting>();
 
 /// All that a caller sends before it is answered.
 const OPENING: usize = MAGIC.len() + GROUP_PREFIX + 4 + HANDSHAKE;
@@ -34,20 +24,12 @@ const OPENING: usize = MAGIC.len() + GROUP_PREFIX + 4 + HANDSHAKE;
 /// A connection whose other end has proved to be `peer`.
 pub(super) struct Session {
     pub(super) stream: TcpStream,
-    /// Nonce 0 is the confirmation's, in both directions.
-    pub(super) cipher: StatelessTransportState,
+    pub(super) cipher: Cipher,
     pub(super) peer: NodeId,
     pub(super) dialler: NodeId,
     pub(super) greeting: Greeting,
     /// The same at both ends, and different for every connection.
     pub(super) id: u64,
-}
-
-/// The X25519 public key of `secret`.
-pub fn public_key(secret: &[u8; 32]) -> [u8; 32] {
-    let mut curve = Resolver.resolve_dh(&DHChoice::Curve25519).expect("X25519 is compiled in");
-    curve.set(secret);
-    std::array::from_fn(|at| curve.pubkey()[at])
 }
 
 /// One end of a handshake.
@@ -65,13 +47,8 @@ impl Handshake {
         let (_, key) = directory.members.get(peer.index()).filter(|_| peer != directory.me)?;
         let ids = [dialler, listener].map(|id| id.get().to_be_bytes());
         let prologue = [&MAGIC[..], directory.group.as_bytes(), ids.as_flattened()].concat();
-        let builder = Builder::with_resolver(PATTERN.parse().ok()?, Box::new(Resolver));
-        let builder = builder.prologue(&prologue).ok()?;
-        let builder =
-            builder.local_private_key(&directory.secret).ok()?.remote_public_key(key).ok()?;
-        let state =
-            if peer == listener { builder.build_initiator() } else { builder.build_responder() };
-        Some(Box::new(Self { state: state.ok()?, peer, dialler, greeting: Greeting::default() }))
+        let state = noise::start(&prologue, &directory.secret, key, peer == listener).ok()?;
+        Some(Box::new(Self { state, peer, dialler, greeting: Greeting::default() }))
     }
 
     fn write(&mut self, context: &Context) -> Option<[u8; HANDSHAKE]> {
@@ -87,7 +64,7 @@ impl Handshake {
     fn finish(self, stream: TcpStream) -> Option<Box<Session>> {
         let Self { state, peer, dialler, greeting } = self;
         let id = u64::from_be_bytes(*state.get_handshake_hash().first_chunk()?);
-        let cipher = state.into_stateless_transport_mode().ok()?;
+        let cipher = Cipher::new(state).ok()?;
         Some(Box::new(Session { stream, cipher, peer, dialler, greeting, id }))
     }
 }
@@ -107,9 +84,8 @@ pub(super) async fn call(
     let (group, first) = (&group.as_bytes()[..GROUP_PREFIX], handshake.write(context)?);
     stream.write_all(&[&MAGIC, group, &me.get().to_be_bytes(), &first].concat()).await.ok()?;
     handshake.read(&read(&mut stream).await?)?;
-    let (mut session, mut confirmation) = (handshake.finish(stream)?, [0; TAG]);
-    session.cipher.write_message(0, &[], &mut confirmation).ok()?;
-    session.stream.write_all(&confirmation).await.ok()?;
+    let mut session = handshake.finish(stream)?;
+    session.stream.write_all(&session.cipher.confirmation().ok()?).await.ok()?;
     Some(session)
 }
 
@@ -124,7 +100,5 @@ pub(super) async fn answer(mut stream: TcpStream, context: &Context) -> Option<B
     handshake.read(&first)?;
     stream.write_all(&handshake.write(context)?).await.ok()?;
     let confirmation: [u8; TAG] = read(&mut stream).await?;
-    let session = handshake.finish(stream)?;
-    session.cipher.read_message(0, &confirmation, &mut []).ok()?;
-    Some(session)
+    handshake.finish(stream).filter(|session| session.cipher.is_confirmed_by(&confirmation))
 }
