@@ -1,5 +1,5 @@
-//! The replicas of a play, and what they do. Unlike a simulation's they have no network: the play
-//! hands each its input.
+//! The replicas of a play, which is one run of a script. They have no network: the play hands each
+//! replica its input.
 
 use crate::bodies::{self, ScriptBody, Spelling};
 use sbr_format::{End, Entry, Failure, Folder, Moment};
@@ -9,8 +9,8 @@ use sbr_replica::{Chore, Content, Detail, Effects, Replica, Replicas};
 use sbr_scenario::Scenario;
 use std::time::Duration;
 
-/// Asked between any two inputs, and while a program is at work. It gives `Interrupted` or `Timeout`
-/// to end the play, and from then on always does.
+/// Polled between inputs, and while a program is at work. It returns `Interrupted` or `Timeout` to
+/// end the play, and must keep doing so afterwards.
 pub type Stop<'a> = &'a dyn Fn() -> Option<End>;
 
 /// The most bytes of messages in one play.
@@ -56,7 +56,7 @@ impl Effects for Collector<'_> {
 }
 
 impl<'a> Cast<'a> {
-    /// Programs take their processes from `pool`, and keep their standard error in `folder`.
+    /// Makes the replicas. Programs take processes from `pool`, and save their stderr in `folder`.
     pub(crate) fn new(scenario: &'a Scenario, pool: &'a Pool, folder: Option<&'a Folder>) -> Self {
         let options = Options {
             folder,
@@ -75,7 +75,7 @@ impl<'a> Cast<'a> {
         Ok(())
     }
 
-    /// A script's values are small numbers, and a payload is their digits.
+    /// Has a replica broadcast `value`. The payload is the value's decimal digits.
     pub(crate) fn broadcast(&mut self, now: Moment, replica: Replica, seq: u64, value: u64) {
         let id = BroadcastId { sender: replica.node, seq };
         self.replicas.broadcast(now, replica, id, &value.to_string().into(), now);
@@ -85,7 +85,7 @@ impl<'a> Cast<'a> {
         self.spelling.hand_over(&mut *self.replicas, to, from, body);
     }
 
-    /// Has the queued inputs handled, and gives each replica's effects in its own order.
+    /// Runs the replicas on their queued input, and returns their effects, each replica's in order.
     pub(crate) fn run(
         &mut self,
         now: Moment,

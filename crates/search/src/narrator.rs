@@ -1,4 +1,4 @@
-//! Tells a play in plain lines, and keeps what the report needs to draw it.
+//! Describes a play in plain sentences, and collects what the report needs to draw it.
 
 use crate::bodies::{ScriptBody, Spelling, small_value};
 use crate::cast::Effect;
@@ -21,7 +21,7 @@ type Description = (String, String);
 pub(crate) struct Letter {
     pub(crate) body: ScriptBody,
     pub(crate) sent: Moment,
-    /// The line of the story that tells of it.
+    /// The number of the story's line that describes it.
     pub(crate) line: usize,
 }
 
@@ -51,7 +51,7 @@ impl Narrator {
         }
     }
 
-    /// Gives the line's number.
+    /// Adds a line to the story, and returns its number.
     fn tell(&mut self, is_step: bool, text: String) -> usize {
         self.story.lines.push(Line { text, is_step });
         self.story.lines.len()
@@ -139,7 +139,7 @@ impl Narrator {
         });
     }
 
-    /// Tells each body once, with all its recipients, and gives the line of each effect.
+    /// Adds one line for each body sent, with all its recipients. Returns each effect's line number.
     pub(crate) fn sends(
         &mut self,
         effects: &[(Replica, Effect)],

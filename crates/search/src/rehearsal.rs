@@ -12,10 +12,10 @@ use sbr_protocol::NodeId;
 use sbr_scenario::{Link, Scenario, ScriptStep};
 use std::collections::{HashMap, HashSet};
 
-/// So many Byzantine nodes rehearse as senders, and so many correct ones.
+/// How many Byzantine nodes, and how many correct ones, act as senders in a rehearsal.
 const SENDERS: usize = 2;
 
-/// One broadcast has at most so many kinds of message, and so many of one shape.
+/// The most kinds of message that are kept of one broadcast, and the most kinds with one shape.
 const MOST_KINDS: usize = 32;
 const MOST_OF_A_SHAPE: usize = 4;
 
@@ -75,7 +75,7 @@ impl Rehearsal {
                         return Err(Halt::Failed(failure));
                     }
                     Err(stopped @ Halt::Stopped(_)) => return Err(stopped),
-                    // The scenarios will meet the same crash, and can shrink it.
+                    // The random scenarios will meet the same crash, and it can be shrunk there.
                     Ok(()) | Err(_) => {}
                 }
             }
@@ -108,8 +108,8 @@ impl Rehearsal {
     }
 }
 
-/// A kind is a shape, and a place among the different bodies of that shape that took one link. So no
-/// kind has two bodies for one link, even where only a number tells the phases apart.
+/// Groups messages by kind: the nth distinct body of one shape on a link is of kind (shape, n). So
+/// no kind has two bodies on one link, even if a protocol's phases differ only in a number.
 fn by_kind(sent: Sendings, spelling: Spelling) -> Vec<Sendings> {
     let mut kinds: Vec<((String, usize), Sendings)> = Vec::new();
     let mut earlier = HashMap::<(Link, String), Vec<ScriptBody>>::new();

@@ -13,7 +13,7 @@ use sbr_scenario::Scenario;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
-/// So many scenarios in a row share a seed, and so their roles, keys, samples and rehearsal.
+/// How many consecutive scenarios share a seed, and with it roles, keys, samples and rehearsal.
 const BATCH: u64 = 64;
 
 /// A search. Scenario number k depends on nothing but the groups and k, and the finding is that of
@@ -34,7 +34,7 @@ pub struct Search<'a> {
 /// One scenario of a search.
 #[derive(Clone, Debug)]
 pub struct Example {
-    /// Its place among the search's groups.
+    /// The index of its group in `Search::groups`.
     pub group: usize,
     /// That group, with the scenario's seed and script.
     pub scenario: Scenario,
@@ -63,7 +63,7 @@ pub struct Searched {
     pub scenarios: u64,
     /// Those of them that could not be judged.
     pub unjudged: BTreeMap<Doubt, Unjudged>,
-    /// The groups of which a scenario was played, by their places.
+    /// The indices of the groups in which a scenario was played.
     pub reached: BTreeSet<usize>,
     pub finding: Option<Finding>,
     /// A program hung or broke the rules of the line protocol, which ends the search.
@@ -127,7 +127,7 @@ impl Search<'_> {
         (number >= end.load(Relaxed)).then_some(End::Interrupted)
     }
 
-    /// No scenario from number `end` on is needed. This lowers it when the search is over.
+    /// Plays one batch, up to scenario number `end`. A finding or a failure lowers `end`.
     fn play_batch(&self, pool: &Pool, batch: u32, end: &AtomicU64) -> Searched {
         let (group, first) = (batch as usize % self.groups.len(), u64::from(batch) * BATCH);
         // The seed alone chooses the Byzantine nodes, so the choice is blind to the samples.

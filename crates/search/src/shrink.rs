@@ -80,8 +80,8 @@ impl Shrinker<'_> {
         }
     }
 
-    /// Puts one flush in the place of several single deliveries. It is held back on the links, or
-    /// from the nodes, that they did not use.
+    /// Replaces several `deliver` steps with one `flush`, which excepts the links, or the
+    /// destinations, that they did not use.
     fn replace_deliveries(&mut self) {
         let link_of =
             |step: &ScriptStep| if let Deliver { link, .. } = step { Some(*link) } else { None };
@@ -120,7 +120,7 @@ impl Shrinker<'_> {
         }
     }
 
-    /// Makes one step of two in which a node says the same to different nodes.
+    /// Merges two `say` steps that differ only in their recipients.
     fn merge_says(&mut self) {
         for later in (1..self.script.len()).rev() {
             for earlier in 0..later {

@@ -18,11 +18,11 @@ use sbr_scenario::{Link, Scenario, ScriptStep};
 use sbr_sim::HOP;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-/// Why a play ends before its time.
+/// Why a play ends early.
 pub(crate) enum Halt {
     OutOfSteps,
     OutOfBytes,
-    /// A twin is no correct node, so its crash is no finding.
+    /// A twin's process crashed. Twins are Byzantine, so this is not a finding.
     TwinCrashed(Failure),
     Stopped(End),
     Failed(Failure),
@@ -45,7 +45,7 @@ pub(crate) fn fingerprint(body: &str) -> u64 {
         .fold(0, |sum, &byte| sum << 8 | u64::from(byte))
 }
 
-/// A message's place in a shuffle. Two messages keep their order when shrinking takes a third away.
+/// A message's sort key in a shuffle. It is a hash, so dropping one message reorders no others.
 fn place(order: u32, (from, to): Link, body: &str) -> u64 {
     fingerprint(&format!("{order} {from} {to} {body}"))
 }
@@ -66,12 +66,12 @@ pub(crate) struct Play<'a, 'c> {
     senders: Vec<NodeId>,
     /// The steps so far.
     pub(crate) script: Vec<ScriptStep>,
-    /// How many more inputs and outputs the replicas may have, and how many more bytes of them.
+    /// What is left of the play's limits: the count of inputs and outputs, and their bytes.
     budget: (usize, usize),
-    /// Each broadcast with each node that has delivered it, and when the latest of them did.
+    /// Which node has delivered which broadcast, and the time of the latest delivery.
     delivered: BTreeSet<(BroadcastId, NodeId)>,
     last_delivery: Moment,
-    /// Whether a node has delivered one twice.
+    /// Whether a node has delivered a broadcast twice.
     has_repeat: bool,
     log: Vec<Entry>,
     arrivals: u64,
@@ -84,7 +84,7 @@ pub(crate) struct Play<'a, 'c> {
 }
 
 impl<'a, 'c> Play<'a, 'c> {
-    /// The nodes that `roles` calls correct are the ones that run.
+    /// Begins a play. Only the nodes that `roles` calls correct will run.
     pub(crate) fn new(
         cast: &'a mut Cast<'c>,
         scenario: &'a Scenario,
@@ -139,11 +139,10 @@ impl<'a, 'c> Play<'a, 'c> {
         self.finish(halted)
     }
 
-    /// Takes one step.
     pub(crate) fn take(&mut self, step: ScriptStep) -> Result<(), Halt> {
         self.script.push(step.clone());
         self.spend(0)?;
-        // A `deliver` hands over a node's own message, which cannot have gone out of date.
+        // A `deliver` step replays no saved body, so it cannot be stale, and needs no answer.
         let expects_answer = matches!(step, ScriptStep::Broadcast(_) | ScriptStep::Say { .. });
         let answers = self.answers;
         let idleness = self.carry_out(step)?;
@@ -154,7 +153,7 @@ impl<'a, 'c> Play<'a, 'c> {
         Ok(())
     }
 
-    /// Gives the reason if the step has nothing to do.
+    /// Carries out a step. If it finds nothing to do, returns the reason.
     fn carry_out(&mut self, step: ScriptStep) -> Result<Option<Idleness>, Halt> {
         match step {
             ScriptStep::Broadcast(sender) => {
@@ -243,7 +242,7 @@ impl<'a, 'c> Play<'a, 'c> {
         });
     }
 
-    /// In each round, all that waits at its start arrives.
+    /// Delivers messages in rounds until none waits, except on the links in `except`.
     fn flush(&mut self, except: &[Link], order: u32) -> Result<(), Halt> {
         loop {
             let open = self.waiting.iter_mut().filter(|(link, _)| !except.contains(link));
@@ -317,7 +316,7 @@ impl<'a, 'c> Play<'a, 'c> {
         if self.delivered.insert((of.id, node)) {
             self.last_delivery = self.now;
         } else {
-            // Nodes that forget what they have delivered often start over for ever.
+            // A node that delivers twice often loops for ever, so the budget is cut.
             self.has_repeat = true;
             self.budget.0 = self.budget.0.min(Self::most_steps(self.roles) / 10);
         }

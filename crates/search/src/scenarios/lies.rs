@@ -10,11 +10,11 @@ use sbr_chaos::Roles;
 use sbr_protocol::NodeId;
 use sbr_scenario::ScriptStep;
 
-/// A scenario has at most so many lies.
+/// The most lies in one scenario.
 const MOST: usize = 400;
 
-/// Who hears the messages of one kind for one value. The correct nodes stand in a random row, with
-/// one value's hearers at each end.
+/// Which correct nodes get the lies of one kind about one value. The nodes are shuffled into a row,
+/// and the two values are told from its opposite ends.
 #[derive(Clone, Copy)]
 enum Audience {
     /// The row is cut once, into two camps.
@@ -29,10 +29,10 @@ enum Audience {
 #[derive(Clone, Copy)]
 enum Voice {
     Own,
-    /// Also those of a kind that only others sent, such as the sender's.
+    /// Its own, and also those of a kind that only other nodes sent, such as the sender's.
     AnyRole,
-    /// The same, in case a body names its author: the Byzantine node puts its own name in the place
-    /// of the author's, at one of the places where that stands. The number chooses which.
+    /// As `AnyRole`, but one occurrence of the author's name in the body is replaced by the
+    /// Byzantine node's. The number chooses which occurrence.
     Renamed(u8),
     /// Every node's, in case a body names its author.
     Everyone,
@@ -72,7 +72,7 @@ pub(super) fn draw(
         hearers
     };
 
-    // Each lie, behind the place of its kind in the protocol.
+    // Each lie, paired with the position of its kind in the protocol.
     let mut lies = Vec::new();
     if rng.random_bool(0.5) {
         for &from in roles.byzantine() {
@@ -150,7 +150,7 @@ fn says(
     bodies.into_iter().map(move |(body, to)| ScriptStep::Say { from, to, body, after: Vec::new() })
 }
 
-/// Anyone can edit a body of the rehearsal, so the result forges nothing either.
+/// Replaces one occurrence of `old`'s name in a body. That needs no secret, so it is no forgery.
 fn renamed(body: &str, old: NodeId, new: NodeId, choice: u8) -> ScriptBody {
     let [old, new] = [old, new].map(|node| format!("\"n{node}\""));
     let places = Vec::from_iter(body.match_indices(&old).map(|(at, _)| at));

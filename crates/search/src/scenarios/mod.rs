@@ -1,5 +1,5 @@
-//! Makes a scenario up while it is played. Each draws its own mix of lies and its own kind of schedule,
-//! since one distribution for all would make every extreme rare.
+//! Generates a random scenario while playing it. Each scenario draws its own mix of lies and its
+//! own kind of schedule, since one distribution for all would make every extreme rare.
 
 mod lies;
 mod schedule;
@@ -41,7 +41,7 @@ pub(crate) fn play(
     if !has_twins && !has_lies {
         targets.push((rehearsal.correct_senders[0], 0));
     }
-    // A correct sender mostly does broadcast. If not, the lies about its broadcast stand alone.
+    // A correct sender usually does broadcast. Otherwise the lies are about a broadcast never made.
     let correct = targets.iter().filter(|(sender, _)| !play.roles.is_byzantine(*sender));
     let broadcasts = Vec::from_iter(
         correct
@@ -79,7 +79,7 @@ pub(crate) fn play(
             schedule.interleave(play, rng)?;
         }
     }
-    // Messages that come when all seems over find a node that delivers twice.
+    // Late messages, sent after all seems over, expose a node that delivers twice.
     while rng.random_bool(2.0 * hearsay) {
         pass_on(play, rehearsal, rng)?;
     }
@@ -107,7 +107,7 @@ fn pick<T: Copy>(choices: &[T], rng: &mut ChaCha8Rng) -> T {
     choices[rng.random_range(0..choices.len())]
 }
 
-/// A sorted subset of at least so many nodes, in which each size is as likely as any other.
+/// A random sorted subset of at least `least` nodes. Every size is equally likely.
 fn some_of(nodes: &[NodeId], least: usize, rng: &mut ChaCha8Rng) -> Vec<NodeId> {
     let mut some = nodes.to_vec();
     some.shuffle(rng);

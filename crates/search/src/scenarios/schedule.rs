@@ -8,7 +8,7 @@ use rand_chacha::ChaCha8Rng;
 use sbr_protocol::NodeId;
 use sbr_scenario::{Link, ScriptStep};
 
-/// So many messages at most arrive one by one after the last lie.
+/// The most messages that arrive one by one after the last lie.
 const MOST_SINGLES: u32 = 150;
 
 pub(super) struct Schedule {
@@ -21,9 +21,9 @@ pub(super) struct Schedule {
 enum Pace {
     /// After each step, all messages arrive with this probability.
     Flushing(f64),
-    /// After each step, up to so many arrive, drawn from all that wait.
+    /// After each step, up to this many messages arrive, drawn from all that wait.
     Uniform(u32),
-    /// The same, but the newest go first.
+    /// As `Uniform`, but the newest messages arrive first.
     Backwards(u32),
 }
 
@@ -78,7 +78,7 @@ impl Schedule {
         }
     }
 
-    /// Lets all arrive that is not starved.
+    /// Delivers every waiting message, except on the starved links.
     pub(super) fn catch_up(
         &self,
         play: &mut Play<'_, '_>,
@@ -90,8 +90,8 @@ impl Schedule {
         self.flush(play, rng)
     }
 
-    /// Ends the starving. Often the newest messages go first, so that a node meets a protocol's last
-    /// phase before its first.
+    /// Opens the starved links. Often the newest messages go first, so that a node meets a
+    /// protocol's last phase before its first.
     pub(super) fn release(
         &self,
         play: &mut Play<'_, '_>,

@@ -15,10 +15,10 @@ use sbr_replica::{Replica, Timers};
 use sbr_scenario::ScriptStep;
 use std::collections::BTreeSet;
 
-/// The twins' timers fire at most so many times over in a play. A periodic one would never let it end.
+/// The most rounds of the twins' timers in a play, which a periodic timer would never let end.
 const MOST_TIMER_ROUNDS: u32 = 8;
 
-/// Tells a twin's crash from a correct node's.
+/// Reclassifies a crash as a twin's, which unlike a correct node's is not a finding.
 fn of_twin(halt: Halt) -> Halt {
     match halt {
         Halt::Failed(failure) if failure.is_crash => Halt::TwinCrashed(failure),
@@ -29,7 +29,7 @@ fn of_twin(halt: Halt) -> Halt {
 pub(super) struct Twins {
     /// The correct nodes that the first twins talk to.
     first_camp: Vec<NodeId>,
-    /// How much of what the correct nodes have sent was passed on, and how much of it both twins get.
+    /// How many of the correct nodes' messages were passed on, and how many go to both twins.
     heard: usize,
     heard_by_both: usize,
     /// For each camp, what its twins have heard that may hold a correct node's signature.
@@ -39,7 +39,7 @@ pub(super) struct Twins {
 }
 
 impl Twins {
-    /// The twins of a Byzantine sender among `targets` broadcast different values.
+    /// Starts all twins. Those of a Byzantine sender in `targets` broadcast different values.
     pub(super) fn start(
         play: &mut Play<'_, '_>,
         targets: &[(NodeId, u64)],
@@ -68,8 +68,8 @@ impl Twins {
         if self.first_camp.contains(&correct) { 1 } else { 2 }
     }
 
-    /// Passes on what the correct nodes have sent, and gives the twins' answers. This must come before
-    /// the play's next step, which would take their output for the correct nodes'.
+    /// Passes the correct nodes' messages to the twins, and returns their answers as steps. Call it
+    /// before the play's next step, which would mistake the twins' output for the correct nodes'.
     pub(super) fn next_steps(
         &mut self,
         play: &mut Play<'_, '_>,
