@@ -7,9 +7,9 @@ use std::os::fd::AsFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{self, ChildStderr, ChildStdout, Command, Stdio};
 
-/// The group's leader waits for the end of a pipe that only sbr holds, and then kills the group. The
-/// kernel closes that pipe however sbr ends, even by SIGKILL. A parent-death signal would miss the
-/// processes that the program has started.
+/// The shell script that leads a program's process group. It waits for EOF on a pipe that only sbr
+/// holds, and then kills the group. The kernel closes that pipe however sbr ends, even by SIGKILL.
+/// A parent-death signal would miss the processes that the program has started.
 const GUARDIAN: &str = r#"trap "" HUP INT TERM; read _; kill -s KILL 0"#;
 
 /// Linux can shrink a pipe, and tells at its write end how much it holds. macOS can do neither.
@@ -17,7 +17,7 @@ pub(crate) const IS_LINUX: bool = cfg!(target_os = "linux");
 
 /// A process group. Dropping it kills all its processes.
 struct Group {
-    /// While it is not reaped, the group's id cannot pass to another group.
+    /// The shell that leads the group. Until it is reaped, no other group can get this group's id.
     guardian: process::Child,
     program: Option<process::Child>,
 }
@@ -43,8 +43,8 @@ impl Drop for Group {
 pub(crate) struct Child {
     group: Group,
     pub(crate) stdin: PipeWriter,
-    /// The read end of `stdin`, where only that tells how much the pipe holds. While sbr keeps it, a
-    /// program that closes its input seems to hang.
+    /// The read end of `stdin`, kept on systems where only that end tells how much the pipe holds.
+    /// There, a program that closes its input seems to hang.
     stdin_reader: Option<PipeReader>,
     pub(crate) stdout: ChildStdout,
     /// `None` once the program has closed it.

@@ -21,14 +21,14 @@ const EXIT_WAIT: Duration = Duration::from_millis(500);
 /// The most that is read from a pipe at a time, so that no program starves the others.
 const CHUNK: usize = 64 << 10;
 
-/// How much of the time of one [`exchange`] is held against a program. It takes far longer than
-/// [`LONGEST_WAIT`] only if sbr was suspended, and then nobody is to blame.
+/// How much of an [`exchange`]'s duration counts towards a program's hang. One takes far longer
+/// than [`LONGEST_WAIT`] only if sbr was suspended, which is not the program's fault.
 pub(crate) fn chargeable(passed: Duration) -> Duration {
     passed.min(2 * LONGEST_WAIT)
 }
 
-/// Writes what waits, and reads what has come. If nothing has, it waits up to `wait`, or until `waker`
-/// can be read.
+/// Writes queued input to the programs, and reads their output. If there is none, it waits up to
+/// `wait`, or until `waker` can be read.
 pub(crate) fn exchange(
     instances: &mut [&mut Instance],
     waker: Option<BorrowedFd<'_>>,
@@ -72,7 +72,7 @@ pub(crate) fn exchange(
     }
     let passed = chargeable(began.elapsed());
     for instance in instances {
-        // A process that it has started may keep its pipes open after it has gone.
+        // A crash may leave the pipes open, if a child of the program still holds them.
         if ready == 0 && wait >= LONGEST_WAIT {
             instance.check_alive()?;
         }
@@ -118,8 +118,8 @@ fn read(pipe: impl AsFd, buffer: &mut [MaybeUninit<u8>]) -> Option<&[u8]> {
 }
 
 impl Instance {
-    /// Many plain programs poll their input and then read one line from a buffer, and so stall if
-    /// two lines wait. A plain program therefore gets one line at a time, when its pipe is empty.
+    /// Whether the next line must wait until the pipe is empty. Many plain programs poll their
+    /// input and then read one line from a buffer, so they stall if two lines come at once.
     fn awaits_empty_input(&self) -> bool {
         self.offers == Offers::default() && !self.is_mid_line
     }
@@ -187,7 +187,7 @@ impl Instance {
         if self.child.ending().is_some() { Err(self.crash("")) } else { Ok(()) }
     }
 
-    /// The program has ended, or has closed `pipe`.
+    /// The failure of a program that has ended, or has closed `pipe`.
     fn crash(&mut self, pipe: &str) -> Failure {
         // What it wrote before its end may say more than its status.
         let mut last_words = Vec::new();

@@ -14,14 +14,14 @@ pub const SLOW_START: Duration = Duration::from_secs(3);
 /// Why a process gave no `init_ok`.
 struct NoAnswer {
     failure: Failure,
-    /// How long to give another process with another `init`. `None` if this one never read its own.
+    /// The start timeout for a retry with another `init`. `None` if the process never read `init`.
     next_timeout: Option<Duration>,
 }
 
-/// The program, with what it offers and which `init` it takes. `tell` gets a word on a slow start.
+/// Returns the program with `offers` and `bare_init` filled in. `tell` gets a notice of a slow start.
 ///
-/// Some of Maelstrom's nodes fail on a key that they do not know. So one that fails is tried again
-/// without sbr's keys, and must then be plain.
+/// Some of Maelstrom's nodes fail on an unknown key in `init`. So a program that fails is tried
+/// again without sbr's keys, and must then offer nothing.
 pub fn probe(
     scenario: &Scenario,
     program: &Program,

@@ -8,8 +8,8 @@ use serde_json::Value;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-/// The least pause between two reads of a node that lacks a value, and what each node of the group
-/// adds to it, so that reads leave the processors to the protocol.
+/// The least pause between two reads of a node that lacks a value: this, or N times the next if
+/// that is longer. It keeps reads from taking the processors from the protocol.
 const LEAST_PAUSE: Duration = Duration::from_millis(10);
 const PAUSE_PER_NODE: Duration = Duration::from_micros(400);
 /// A node that has every value is still read now and then, since it may lose one.
@@ -39,9 +39,9 @@ pub(crate) struct Reads {
     readers: Vec<Reader>,
     /// The number of each value that nobody broadcast, by its text.
     invented: BTreeMap<String, u64>,
-    /// Keeps the numbers of one host apart from those of the others.
+    /// This host's place, which keeps its numbers for invented values apart from other hosts'.
     place: sbr_chaos::Place,
-    /// The count, the sum and the longest of the gaps in which a delivery happened.
+    /// The count, sum and maximum of the gaps between two reads in which a delivery happened.
     gaps: (u32, Duration, Duration),
 }
 
@@ -55,7 +55,7 @@ impl Reads {
         }
     }
 
-    /// When to read this node next, on the wall clock, once there are so many `broadcasts`.
+    /// When to read this node next on the wall clock, given how many broadcasts have started.
     pub(crate) fn next_read(&self, node: NodeId, broadcasts: usize) -> Moment {
         let Reader { open, distinct, last: (sent, answered), .. } = self.readers[node.index()];
         // A long answer takes the program's time, and sbr's.
@@ -91,12 +91,12 @@ impl Reads {
         self.readers[node.index()].is_refused
     }
 
-    /// Whether the node still owes its values to the latest read.
+    /// Whether the node has yet to answer its latest `read`.
     pub(crate) fn is_open(&self, node: NodeId) -> bool {
         self.readers[node.index()].open.is_some()
     }
 
-    /// A new process knows none of its predecessor's values.
+    /// Forgets a node's values, since a restarted process has none of them.
     pub(crate) fn forget(&mut self, node: NodeId) {
         self.readers[node.index()] = Reader::default();
     }
@@ -142,7 +142,7 @@ impl Reads {
         reader.counts = counts;
     }
 
-    /// It is logged as a broadcast of node N, which is no member of the group.
+    /// Logs a value that nobody broadcast, as a delivery from node N, which is outside the group.
     fn on_invented(&mut self, now: Moment, node: NodeId, value: &Value, ledger: &mut Ledger) {
         let (text, known) = (value_text(value), self.invented.len());
         if known >= MOST_INVENTED && !self.invented.contains_key(&text) {

@@ -6,7 +6,7 @@ use crate::line::quoted;
 use std::fmt::Display;
 
 impl Instance {
-    /// Says, after "node 3", what sbr has waited for in vain.
+    /// Describes a hang by the answer that never came, as a phrase that follows "node 3".
     pub(crate) fn describe_hang(&self) -> String {
         let what = match self.stage {
             Stage::Init if !self.is_resetting => "did not answer `init`",
@@ -40,7 +40,7 @@ impl Instance {
         self.fail(format!("{what}: {}.", quoted(line)))
     }
 
-    /// A failure that quotes the input that it was handling. `what` ends a sentence.
+    /// A failure that quotes the input that the program was handling. `what` must end with a period.
     pub(crate) fn fail_on_input(&mut self, what: impl Display) -> Failure {
         match self.unfinished.front() {
             Some(line) => self.fail(format!("{what} Its last input was {}.", quoted(line))),

@@ -39,33 +39,33 @@ pub(crate) struct Instance {
     nodes: u32,
     longest_line: usize,
     pub(crate) offers: Offers,
-    /// Whether `offers` is only a guess, which its `init_ok` replaces.
+    /// Whether the process runs only to tell what it offers. Its `init_ok` then sets `offers`.
     pub(crate) is_probe: bool,
     stage: Stage,
-    /// Whole lines that wait to be written, and how many bytes the first ones have that may go now.
+    /// The bytes that wait to be written to the program. The first `released` of them may go now.
     pub(crate) input: VecDeque<u8>,
     pub(crate) released: usize,
     pub(crate) is_mid_line: bool,
-    /// The last line that was written to it whole, or each one whose `done` has not come.
+    /// The input lines that await a `done`. If the program does not offer `done`, its last input.
     pub(crate) unfinished: VecDeque<Vec<u8>>,
     next_id: u64,
     /// How many lines it has said `done` to, since `init`.
     handled: u64,
     is_resetting: bool,
     has_failed: bool,
-    /// The start of a line of output.
+    /// The line of output that has been read only in part.
     partial: Vec<u8>,
     outputs: Vec<Output>,
     output_bytes: usize,
-    /// The lines and bytes since it last handled an input.
+    /// How many lines and bytes the program has written since it last handled an input.
     burst: (usize, usize),
     /// For how long it has kept sbr waiting.
     pub(crate) waited: Duration,
-    /// How long it may do so, until its process has first answered `init`.
+    /// The limit on `waited` until the process first answers `init`, and `None` afterwards.
     start_timeout: Option<Duration>,
     pub(crate) is_paused: bool,
     pub(crate) transcript: Option<Transcript>,
-    /// Set if it only repeats another's transcript. Its output then has no other effect.
+    /// Set if this process only repeats a transcript. Its output is then compared, not acted on.
     pub(crate) replay: Option<Replay>,
 }
 
@@ -133,7 +133,7 @@ impl Instance {
         Ok(used)
     }
 
-    /// Whether a [`Failure`] has named it.
+    /// Whether a [`Failure`] has been reported for this process.
     pub(crate) fn has_failed(&self) -> bool {
         self.has_failed
     }
@@ -160,7 +160,7 @@ impl Instance {
         self.release_line();
     }
 
-    /// Sends `topology` again, which it is known to answer, to see that it has not hung.
+    /// Checks for a hang by sending `topology` again, which the program is known to answer.
     pub(crate) fn ping(&mut self, greetings: &Greetings) {
         self.send("c0", &greetings.topology);
         self.stage = Stage::Topology;
@@ -179,12 +179,12 @@ impl Instance {
         self.send("c0", &format!(r#"{{"type":"broadcast","msg_id":{request},"message":{value}}}"#));
     }
 
-    /// Queues the return of a timer's token.
+    /// Queues the line that tells the program that its timer has fired.
     pub(crate) fn send_timer(&mut self, token: &str) {
         self.send("sbr", &format!(r#"{{"type":"timer","token":{token}}}"#));
     }
 
-    /// From now on its standard error goes to this results folder, if any, under its node's name.
+    /// Saves the program's standard error from now on in the results folder, if there is one.
     pub(crate) fn keep_stderr(&mut self, folder: Option<&sbr_format::Folder>, is_twin: bool) {
         let ending = if is_twin { "twin.stderr" } else { "stderr" };
         let path = folder.map(|folder| folder.node_log(self.node).with_extension(ending));
@@ -201,14 +201,14 @@ impl Instance {
         }
     }
 
-    /// A program without `done` may handle requests side by side. So it gets `topology` only when it
-    /// has answered `init`, and other lines only when it has answered both.
+    /// Lets one more queued line be written. A program without `done` may handle requests concurrently,
+    /// so it gets `topology` only after it has answered `init`, and other lines only after both.
     fn release_line(&mut self) {
         let end = self.input.range(self.released..).position(|&byte| byte == b'\n');
         self.released += end.map_or(0, |end| end + 1);
     }
 
-    /// All that it has asked for since the last call, in order. `done` is left out.
+    /// Takes the program's outputs since the last call, in order. `done` is left out.
     pub(crate) fn take_outputs(&mut self) -> Vec<Output> {
         self.output_bytes = 0;
         std::mem::take(&mut self.outputs)
@@ -226,7 +226,7 @@ impl Instance {
         self.stage == Stage::Ready
     }
 
-    /// Whether it has handled all its input, as far as its offers let anyone know.
+    /// Whether it has handled all its input. Without `done`, only whether all input was written.
     pub(crate) fn is_idle(&self) -> bool {
         self.is_ready()
             && self.input.is_empty()
@@ -286,7 +286,7 @@ impl Instance {
         taken.map_err(|why| self.fail_at(format!("wrote a line that {why}"), line))
     }
 
-    /// The error completes "wrote a line that …".
+    /// Acts on one line of output. The error completes "wrote a line that …".
     fn take_output(&mut self, output: Output, line: &[u8]) -> Result<(), String> {
         if self.is_probe && self.has_answered_init() {
             return Ok(());
