@@ -14,11 +14,12 @@ pub enum Stepped {
     Idle(Option<Moment>),
 }
 
-/// Its caller brings the conductor's orders, passes on `world.news`, and decides when time moves.
+/// Runs a network and its nodes. The caller brings the conductor's orders, passes on `world.news`,
+/// and decides when time moves.
 pub struct Engine<'a, O, R: Nodes> {
     pub world: World<'a, O, R::Seal>,
     pub nodes: R,
-    /// The conductor waits to hear that nothing moves.
+    /// The ticket of an `Order::Settle` that has not been answered.
     ticket: Option<u64>,
 }
 
@@ -68,12 +69,12 @@ impl<'a, O: Observer, R: Nodes> Engine<'a, O, R> {
         self.world.observer.on_advance(next);
     }
 
-    /// Whether the conductor waits to hear that nothing moves.
+    /// Whether the conductor waits to hear that the network is quiet.
     pub fn is_asked_to_settle(&self) -> bool {
         self.ticket.is_some()
     }
 
-    /// Tells the conductor that nothing moves, if it has asked.
+    /// Tells the conductor that the network is quiet, if it has asked.
     pub fn settle(&mut self) {
         self.world
             .news

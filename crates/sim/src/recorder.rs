@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-/// Lines wait in memory until they take this much: for a node's own log, and for the other files.
+/// How many bytes are buffered before a write: for a node's own log, and for the other files.
 const NODE_BUFFER: usize = 32 << 10;
 const LARGE_BUFFER: usize = 1 << 20;
 
@@ -23,7 +23,7 @@ impl LogFile {
         Self { path, unwritten: Vec::new() }
     }
 
-    /// Appends the waiting lines, if they have at least so many bytes. The first error is kept.
+    /// Appends the buffered lines, if they have at least `least` bytes. The first error is kept.
     fn write_from(&mut self, least: usize, first_error: &mut Option<io::Error>) {
         if self.unwritten.len() < least {
             return;
@@ -90,7 +90,7 @@ impl Observer for Recorder<'_> {
     }
 
     fn on_fault(&mut self, entry: &FaultEntry) {
-        // Neither this type nor a `Vec` can fail to take JSON.
+        // Serializing this type into a `Vec` cannot fail.
         let _ = serde_json::to_writer(&mut self.faults.unwritten, entry);
         self.faults.unwritten.push(b'\n');
         self.faults.write_from(LARGE_BUFFER, &mut self.error);

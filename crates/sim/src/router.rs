@@ -12,14 +12,14 @@ use sbr_wire::Progress;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-/// In one instant of virtual time, a program may answer its own messages so many times in a row.
+/// The most rounds of messages that a program may send to itself in one instant of virtual time.
 const MOST_ROUNDS: u32 = 100_000;
 
 /// The replicas of a scenario, as the nodes of an [`Engine`](crate::Engine).
 pub struct Router<'a, R: ?Sized> {
     scenario: &'a Scenario,
     pub replicas: Box<R>,
-    /// Which of the nodes run here.
+    /// This host's place in a cluster, which decides the nodes that run here.
     place: Place,
     /// The most bytes that timers may take.
     hold_limit: usize,
@@ -30,11 +30,11 @@ pub struct Router<'a, R: ?Sized> {
     reviving: Vec<NodeId>,
     broadcasts: u64,
     has_told_of_timers: bool,
-    /// Until when the conductor knows that a program's lines are in flight.
+    /// The latest arrival time of a program's lines that the conductor has been told of.
     told_in_flight: Moment,
 }
 
-/// Where the replicas' effects go, beside the world.
+/// Takes the replicas' effects that do not go into the network: timers, and lines to themselves.
 struct Outlet {
     twins: Twins,
     timers: Timers,
@@ -86,7 +86,7 @@ impl<O: Observer> Effects for Routing<'_, '_, O> {
 }
 
 impl<'a, R: Replicas + ?Sized> Router<'a, R> {
-    /// Only the nodes of `place` run here.
+    /// A router for the nodes that run at `place`.
     pub fn new(scenario: &'a Scenario, replicas: Box<R>, place: Place, hold_limit: usize) -> Self {
         let roles = scenario.roles();
         let (twins, timers) = (Twins::new(scenario, roles.clone()), Timers::default());
@@ -236,7 +236,7 @@ impl<R: Replicas + ?Sized> Nodes for Router<'_, R> {
                 self.reviving.push(node);
                 self.add_news(world);
             }
-            // A change of faults can bring lines forward.
+            // A change of faults can make lines arrive earlier than the conductor was told.
             Order::StartFault(..) | Order::EndFault(_) => self.told_in_flight = Moment::ZERO,
             Order::Revive(_)
             | Order::Log(_)

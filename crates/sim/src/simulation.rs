@@ -17,7 +17,7 @@ pub struct Simulation<'a> {
 }
 
 impl<'a> Simulation<'a> {
-    /// Delayed and held frames may take `hold_limit` bytes. Beyond it, frames are discarded.
+    /// A simulation in which delayed and held frames may take `hold_limit` bytes. More are discarded.
     pub fn new(scenario: &'a Scenario, hold_limit: usize) -> Self {
         let programs = Options { check_determinism: true, ..Options::default() };
         Self { scenario, hold_limit, timeout: None, programs }

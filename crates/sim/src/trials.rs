@@ -33,7 +33,7 @@ impl<'a> Trials<'a> {
         Self { timeout, ..self }
     }
 
-    /// Plays only as many trials at once as fit in so many bytes.
+    /// Plays only as many trials at once as fit in `memory` bytes.
     #[must_use]
     pub fn within(self, memory: Option<u64>) -> Self {
         Self { memory, ..self }
@@ -45,14 +45,14 @@ impl<'a> Trials<'a> {
         Self { stop: Some(stop), ..self }
     }
 
-    /// Plays `count` trials. `each` is called after every one. If a program crashes, hangs or
-    /// breaks the rules, that trial is the last. So is one whose violation new processes do not
-    /// repeat, and that one is not counted.
+    /// Plays `count` trials, and calls `each` after every one. It stops after a trial in which a
+    /// program crashes, hangs or breaks the rules. It also stops, without counting the trial, if
+    /// new processes do not repeat a violation.
     pub fn run(self, count: u32, each: impl Fn() + Sync) -> TrialResults {
         let sums = Mutex::new(TrialSums::default());
         let pool = Pool::default();
         sbr_replica::threads::prepare();
-        // In order, so that trials that are stopped early are the first ones.
+        // Trials start in order, so that after an early stop the ones played are the first ones.
         let play_all =
             || (0..count).par_bridge().try_for_each(|trial| self.add(trial, &pool, &sums, &each));
         let fitting =
@@ -81,7 +81,7 @@ impl<'a> Trials<'a> {
         sums: &Mutex<TrialSums>,
         each: &impl Fn(),
     ) -> Option<()> {
-        // Checking starts new processes, so it grows rarer as the trials go on.
+        // The check of determinism starts new processes, so it grows rarer as the trials go on.
         let check_determinism = trial == 0 || trial.is_power_of_two();
         let programs = Options { pool: Some(pool), check_determinism, ..Options::default() };
         let summary = self.play(self.scenario.seed_of_trial(trial), programs)?;
