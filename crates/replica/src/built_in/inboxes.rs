@@ -17,10 +17,10 @@ pub fn frames_sorted_at_once(frames: usize) -> usize {
 /// How many of the latest bodies are searched before one is listed again.
 const RECENT_BODIES: usize = 16;
 
-/// A frame's source, and its place among the contents.
+/// A frame's source, and the index of its body in `contents`.
 type Letter = (NodeId, u32);
 
-/// What a node needs of a body. Unlike the body, it can be shared between threads.
+/// A body's message and size. Unlike a `Body`, this can be shared between threads.
 struct Opened<'a> {
     message: Result<&'a Message, Reason>,
     size: u64,
@@ -88,7 +88,7 @@ impl Unsorted<'_> {
     fn sort_into(&mut self, Part { nodes, letters }: &mut Part) {
         nodes.clear();
         let mut total = 0;
-        // From here on, a node's count says where its next letter goes.
+        // From here on, a node's entry in `counts` is the index at which its next letter goes.
         while total < self.part_size
             && let Some(&node) = self.addressees.split_off_first()
         {
@@ -112,7 +112,7 @@ impl Unsorted<'_> {
 pub(crate) struct Inboxes {
     /// How many frames each node has. All zero between instants.
     counts: Vec<usize>,
-    /// One is handled while another thread fills the other.
+    /// Two buffers: one is handled while another thread sorts into the other.
     parts: [Part; 2],
 }
 
@@ -163,7 +163,7 @@ impl Inboxes {
     }
 }
 
-/// Finds a body among the latest ones, or adds it.
+/// The index of `body` in `bodies`. It is appended unless it is among the latest ones.
 fn place_of<'a>(body: &'a Rc<Body>, bodies: &mut Vec<&'a Rc<Body>>) -> u32 {
     let mut recent = (0..bodies.len()).rev().take(RECENT_BODIES);
     recent.find(|&place| Rc::ptr_eq(bodies[place], body)).unwrap_or_else(|| {

@@ -21,7 +21,7 @@ use sbr_scenario::Scenario;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-/// So many nodes work at once, on all cores, before their steps are carried out.
+/// How many nodes work at once, on all cores, before their steps are carried out.
 const BATCH: usize = 2048;
 /// With fewer frames than this in a batch, waking other threads costs more than it saves.
 const SHARED_FROM: usize = 1 << 16;
@@ -50,13 +50,13 @@ pub struct BuiltIn<'a> {
     /// Twin 0 of every node, then twin 1 of every node, and so on.
     processes: Vec<Option<Process>>,
     signers: BTreeMap<NodeId, Signer>,
-    /// What replicas have done since the last run.
+    /// Each replica's step since the last call of `run`.
     pending: BTreeMap<Replica, Step>,
     /// Cleared steps, which keep their buffers.
     spare_steps: Vec<Step>,
     inboxes: Inboxes,
     logs: Logs,
-    /// The first thing that went wrong since the last run.
+    /// The first failure since the last call of `run`.
     failure: Option<Failure>,
 }
 
@@ -65,7 +65,7 @@ fn failed(node: NodeId, error: impl std::fmt::Display) -> Failure {
 }
 
 impl<'a> BuiltIn<'a> {
-    /// None has started yet.
+    /// A group in which no replica has started yet.
     pub fn new(scenario: &'a Scenario, detail: Detail) -> Self {
         let (nodes, keys) = (scenario.config.nodes(), Arc::new(SharedKeys::new(scenario)));
         Self {
@@ -88,7 +88,7 @@ impl<'a> BuiltIn<'a> {
         &mut self.processes[index]
     }
 
-    /// Lets a replica act, if it is running. Its step waits for the next run.
+    /// Lets a replica act, if it is running. The next call of `run` carries out its step.
     fn act<T>(
         &mut self,
         replica: Replica,
@@ -104,7 +104,7 @@ impl<'a> BuiltIn<'a> {
         Some(result)
     }
 
-    /// The only way out for a step. It is dropped if the replica's store has failed.
+    /// Logs a step and sends its messages. The step is dropped if the replica's store has failed.
     fn carry_out(
         &mut self,
         now: Moment,
@@ -124,7 +124,7 @@ impl<'a> BuiltIn<'a> {
         step.clear();
     }
 
-    /// Hands out the frames of some nodes, which are sorted. A node's step depends on no other of the
+    /// Hands a batch of inboxes, sorted by id, to their nodes. A node's step depends on no other of the
     /// same instant, and the steps are carried out in the nodes' order, so threads change no result.
     fn handle(&mut self, now: Moment, batch: &[Inbox<'_>], effects: &mut dyn Effects) {
         let is_shared =
@@ -248,7 +248,7 @@ impl Replicas for BuiltIn<'_> {
         self.logs.log_states(now, next, &mut self.processes, effects);
     }
 
-    /// A process acts only on input, and the driver gives a killed node none.
+    /// Only the log needs to know: a `Process` acts only on input, and a killed node gets none.
     fn kill(&mut self, node: NodeId) {
         self.logs.note_kill(node);
     }
@@ -259,7 +259,7 @@ impl Replicas for BuiltIn<'_> {
         }
     }
 
-    /// The new process has been there since the crash.
+    /// Nothing to do: `crash` has already made the new process.
     fn revive(&mut self, _: Replica) -> Result<(), Failure> {
         Ok(())
     }
