@@ -101,7 +101,7 @@ impl ScheduledFault {
         }
     }
 
-    /// The line that repeats the fault as it went.
+    /// The fault with its actual start and length, so that it can be replayed.
     pub(crate) fn as_played(&self) -> Fault {
         if !self.live && self.ending != Ending::Cleared {
             return self.fault.clone();

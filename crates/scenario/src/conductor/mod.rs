@@ -44,7 +44,7 @@ pub struct Conductor {
     extra: (u64, u64),
     /// Ordered, and not yet logged by their senders.
     unconfirmed: BTreeSet<BroadcastId>,
-    /// Empty unless the rate is `max`.
+    /// The broadcasts that `--rate max` waits for. Empty at any other rate.
     window: Window,
     /// Since when a broadcast has waited for a sender that is free to start it.
     waiting_since: Option<Moment>,
@@ -159,7 +159,7 @@ impl Conductor {
                 Some(NodeFault::Reset) | None => {}
             }
         }
-        // The fault may change what is in flight, and the nodes' host tells that anew.
+        // The fault may change what is in flight, so the lull starts again, and the switch reports anew.
         self.program.iter_mut().for_each(|program| program.lull = Default::default());
         self.note_activity(now);
         true
@@ -204,7 +204,7 @@ impl Conductor {
         }
     }
 
-    /// A sender that is paused or down gives its turn to the next. So does one that has as many of its
+    /// Whether a sender can take its turn. It cannot if it is paused or down, or has as many of its
     /// own broadcasts undelivered as a node keeps in memory.
     fn is_free_to_send(&self, sender: NodeId) -> bool {
         !self.paused.contains_key(&sender)
@@ -276,7 +276,7 @@ impl Conductor {
         let Some(since) = self.settled_since.or(self.lull_start().filter(|&at| at <= now)) else {
             return;
         };
-        // A program that may still try again is also helped by the end of a fault that loses frames.
+        // A program may retry lost messages, so while it lacks values, lossy faults are healed too.
         let losses_too = !is_quiet && self.program.as_ref().is_some_and(|it| !it.is_complete());
         let (mut holding, mut scheduled_only) = (false, true);
         for entry in self.schedule.in_the_way(losses_too) {
