@@ -1,4 +1,4 @@
-//! A node's log file, and the news that the run is sent of it.
+//! A node's log file, and the news of its lines that the node sends to the run.
 
 use crate::News;
 use anyhow::Context;
@@ -12,7 +12,7 @@ pub(crate) struct LogFile {
     node: NodeId,
     file: File,
     unwritten: Vec<u8>,
-    /// A dashboard wants every line.
+    /// Whether a dashboard watches, and so needs every line.
     watched: bool,
     pub(crate) news: News,
 }

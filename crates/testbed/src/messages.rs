@@ -40,18 +40,18 @@ pub struct NodeSetup {
     /// After a restart, the node's totals so far. It then goes on with its store and its log.
     pub earlier: Option<Traffic>,
     pub log: OsString,
-    /// A dashboard wants every line of the log.
+    /// Whether a dashboard watches, and so needs every line of the log.
     pub watched: bool,
     /// How long log lines may wait in memory.
     pub flush_after: Duration,
-    /// The next broadcast waits for deliveries, so they are reported at once.
+    /// Whether to report deliveries at once, because the next broadcast waits for them.
     pub paces_workload: bool,
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum ToNode {
     Setup(Box<NodeSetup>),
-    /// With every node's address, in a mesh.
+    /// Start, on this clock. In a mesh, the list has every node's address.
     Go(Clock, Vec<MeshAddress>),
     Census {
         round: u64,
@@ -76,16 +76,16 @@ pub enum FromNode {
     /// The node is set up, and waits for `Go`.
     Joined(Option<MeshAddress>),
     Census(u64, Census),
-    /// The last message: how many messages it has received.
+    /// The node's last message, with the number of protocol messages that it has received.
     Stopped(u64),
     /// The answer to `Crash`, with the node's totals. It does nothing more.
     Saved(Traffic),
     News(News),
-    /// Its connection was cut, or it has restarted. It and any other node may now have to catch each
-    /// other up, so it needs link keys for all.
+    /// Asks for link keys for all nodes. After a cut connection or a restart, the node may have to
+    /// catch up with any of them.
     WantKeys,
     Pong,
-    /// It cannot go on. This reaches the user even when the disk that holds its stderr is full.
+    /// The node cannot go on, and why. This reaches the user even if the disk with its stderr is full.
     Failed(String),
 }
 

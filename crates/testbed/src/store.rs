@@ -7,8 +7,8 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-/// The store moves to the file once this much has been written to it. From then on it is committed
-/// as often, because an open transaction takes memory.
+/// The store moves to the file once this many bytes have been written to it. From then on it
+/// commits after every this many bytes, because an open transaction takes memory.
 const MOST_UNCOMMITTED: usize = 2 << 20;
 
 /// What an entry takes in memory beside its value.

@@ -30,7 +30,7 @@ pub(super) struct LockstepLink {
     now: Moment,
     /// The window's bodies, each hashed and decoded once.
     bodies: Vec<(BodyHash, usize, Result<Message, Reason>)>,
-    /// A broadcast starts once the run has ordered it and the proxy has given the moment.
+    /// The broadcast that the run has ordered. It starts when the proxy sends `Act::Broadcast`.
     ordered: Option<(u64, Bytes, Moment)>,
     awaits_order: bool,
     /// After its own connection was reset, the node takes no packet until it has keys for all.
@@ -127,7 +127,7 @@ impl Driver<'_> {
                 Ok(Some(Packet::Body(body))) => {
                     link.bodies.push((BodyHash::of(group, body), body.len(), Message::decode(body)))
                 }
-                // Only a body can be so long, and it keeps its place.
+                // Only a `Body` packet can be oversized. A placeholder keeps later bodies' indices right.
                 Err(Oversized) => {
                     link.bodies.push((BodyHash::of(group, &[]), MAX_PACKET, Err(Reason::Oversized)))
                 }
@@ -138,7 +138,7 @@ impl Driver<'_> {
                     let peers = peers.iter().map(|&id| NodeId::new(u32::from_be_bytes(id)));
                     let (peers, keys) = (Vec::from_iter(peers), &link.access.keys);
                     self.process.relink(&peers, &mut self.step);
-                    // Only a node that was cut off is itself in the list.
+                    // The list includes this node only if its own connection was cut.
                     link.awaits_keys = !keys.reach_all() && peers.contains(&keys.owner());
                     if link.awaits_keys {
                         return Ok(None);
@@ -184,7 +184,7 @@ impl Driver<'_> {
     fn end_window(&mut self, link: &mut LockstepLink) -> anyhow::Result<()> {
         self.end_step(link)?;
         if !self.log.news.broadcasts.is_empty() {
-            // Else a death could leave deliveries of a message that no log shows was sent.
+            // Flush first, or a kill could leave deliveries of a message that no log shows was sent.
             self.log.flush()?;
         }
         link.bodies.clear();

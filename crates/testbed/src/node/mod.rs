@@ -135,7 +135,7 @@ impl Driver<'_> {
         }
     }
 
-    /// Says whether the keys came before the run ended.
+    /// Asks the run for link keys for all nodes, if it lacks them. `false` if the run ended first.
     async fn get_all_keys(&mut self, access: &mut ProxyAccess) -> anyhow::Result<bool> {
         if !access.keys.reach_all() {
             let ToNode::Keys(keys) = self.ask(&FromNode::WantKeys).await? else { return Ok(false) };
@@ -214,13 +214,13 @@ impl Driver<'_> {
         }
     }
 
-    /// The only way out for a step: record it, then send its messages, then report its deliveries.
+    /// Acts on a step: logs it, then sends its messages, then reports its deliveries.
     async fn carry_out(&mut self, now: Moment, link: &mut Link) -> anyhow::Result<()> {
         self.check_files()?;
         self.steps.add(&self.step, |record| self.log.push(now, record));
         let broadcast = !self.log.news.broadcasts.is_empty();
         if broadcast {
-            // Else a kill could leave deliveries of a message that no log shows was sent.
+            // Flush first, or a kill could leave deliveries of a message that no log shows was sent.
             self.log.flush()?;
         }
         link.send(&self.step).await;

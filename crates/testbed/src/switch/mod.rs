@@ -42,7 +42,7 @@ pub struct Switch {
 }
 
 impl Switch {
-    /// Programs' logs go into `folder`. Whatever happens, the last report is `Stopped`.
+    /// Starts the thread. Programs' logs go into `folder`. The last report is always `Stopped`.
     pub fn start(
         setup: SwitchSetup,
         folder: Option<Folder>,

@@ -36,11 +36,11 @@ struct PipeSwitch<'w, 'a> {
     /// Can be read when a command has come.
     woken: UnixStream,
     clock: Option<Clock>,
-    /// Once it is told to stop: whether the run is complete.
+    /// Set by `Stop`: whether the run is complete, and not cut short.
     stop: Option<bool>,
 }
 
-/// Starts this host's share of so many `nodes`, and routes their lines from `Go` until `Stop`.
+/// Starts this host's share of the `nodes`, and routes their lines from `Go` until `Stop`.
 pub(super) fn serve(
     engine: ProgramEngine<'_, '_>,
     cables: Cables,
@@ -68,7 +68,7 @@ impl PipeSwitch<'_, '_> {
         self.engine.world.now
     }
 
-    /// Says whether the run was complete.
+    /// Routes lines until the run stops. Returns whether it was complete, and not cut short.
     fn route(&mut self) -> Result<bool, Failure> {
         let (mut frames, mut report_at, mut last_reads) = (Vec::new(), Moment::ZERO, None);
         loop {
@@ -123,7 +123,7 @@ impl PipeSwitch<'_, '_> {
     fn send_news(&mut self) {
         let world = &mut self.engine.world;
         world.observer.send_log();
-        // What keeps a program busy goes first, or the last delivery could end the run before it.
+        // News of timers and lines in flight goes first, or the last delivery could end the run early.
         world.news.sort_by_key(|news| !news.is_about_waiting());
         world.news.drain(..).for_each(|news| (world.observer.report)(SwitchReport::News(news)));
     }

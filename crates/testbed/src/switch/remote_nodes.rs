@@ -34,7 +34,8 @@ impl RemoteNodes {
         }
     }
 
-    /// The run learns why from the node's own process, and then stops this one.
+    /// Handles a lost connection. It first waits up to 5 s for the run, which learns the real cause
+    /// from the node's process, to stop the switch.
     fn lose(&mut self, Lost(node): Lost, observer: &impl Observer) -> Failure {
         NodeId::all(self.nodes).for_each(|node| self.windows.disconnect(node));
         for _ in (0..500).take_while(|_| !observer.should_stop()) {

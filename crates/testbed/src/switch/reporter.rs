@@ -51,7 +51,7 @@ impl Observer for Reporter<'_> {
         (self.report)(SwitchReport::Fault(entry.clone()));
     }
 
-    /// Whatever waits for a node asks this, so it also tells the run that the switch has not hung.
+    /// Every wait for a node polls this, so it also sends the run the switch's sign of life.
     fn should_stop(&self) -> bool {
         if self.alive_at.get().elapsed() >= REPORT_EVERY {
             self.alive_at.set(Instant::now());
@@ -72,7 +72,7 @@ pub(super) fn report_progress(
     reporter.recorder.as_mut().map_or(Ok(()), Recorder::flush).map_err(Failure::general)
 }
 
-/// Ends the logs of a run that was `served` to its end, cut short, or failed, and reports the failure.
+/// Ends the logs, reports any failure, and returns the counts. `served` is `Ok(true)` if complete.
 pub(super) fn stop(
     mut engine: Engine<'_, Reporter<'_>, impl Nodes>,
     served: Result<bool, Failure>,

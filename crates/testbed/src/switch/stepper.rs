@@ -7,8 +7,8 @@ use sbr_format::{Failure, Moment};
 use sbr_sim::{Engine, Nodes, Observer, Stepped};
 use std::time::Instant;
 
-/// Takes turns until the run ends. `joining` is the number of nodes, if the run does not hear from them
-/// itself.
+/// Takes turns with the conductor until the run ends. `joining` is the number of nodes to report as
+/// ready, if they do not report to the run themselves.
 pub(super) fn serve(
     mut engine: Engine<'_, Reporter<'_>, impl Nodes>,
     joining: Option<u32>,
@@ -20,7 +20,7 @@ pub(super) fn serve(
     reporter::stop(engine, served)
 }
 
-/// Says whether the run was complete.
+/// Obeys commands until the run stops. Returns whether it was complete, and not cut short.
 fn take_turns(engine: &mut Engine<'_, Reporter<'_>, impl Nodes>) -> Result<bool, Failure> {
     let mut reported_at = Instant::now();
     loop {
