@@ -27,7 +27,7 @@ const BATCH: usize = 64;
 /// works a link's keys out each time, so that its memory does not grow with N.
 const MOST_TABLED: u32 = 2048;
 
-/// A frame's body, bound to one run.
+/// The hash of a frame's body, keyed with the run's id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BodyHash([u8; 32]);
 
@@ -43,8 +43,8 @@ impl BodyHash {
     }
 }
 
-/// The PRF that gives a master key from the run's secret, and a link's key from a master key. Each
-/// key is replaced by the one that it gives for the node at its place.
+/// Replaces each `keys[i]` by PRF(`keys[i]`, `nodes[i]`). This derives a master key from the run's
+/// secret, and a link key from a master key.
 fn derive_each(keys: &mut [Key], nodes: &[NodeId]) {
     siphash::hash_each(keys, &[], nodes);
 }
@@ -61,14 +61,14 @@ impl Issuer {
         if tag[0] & 1 == 0 { Self::Destination } else { Self::Source }
     }
 
-    /// Turns a hash into a tag.
+    /// Turns a hash into a tag, by writing the issuer into its lowest bit.
     fn mark(self, mut hash: Block) -> Tag {
         hash[0] = hash[0] & !1 | self as u8;
         hash
     }
 }
 
-/// Replaces each key with its hash of the body and of the source at its place.
+/// Replaces each `keys[i]` by the hash, under that key, of the body and `sources[i]`.
 fn hash_each(keys: &mut [Key], body: &BodyHash, sources: &[NodeId]) {
     let (words, _) = body.0.as_chunks();
     siphash::hash_each(keys, &[words[0], words[1], words[2], words[3]], sources);
@@ -96,8 +96,8 @@ impl Dealt {
 /// What a node has for talking to one peer.
 #[derive(Clone, Copy)]
 struct Link {
-    /// The key that the node issues to the peer, and then the key under which it speaks. That is the
-    /// peer's if the node was dealt it, and otherwise the first again.
+    /// The key that this node issues to the peer, then the key that it sends with. The second is
+    /// the peer's if this node was dealt that, and otherwise equals the first.
     keys: [Key; 2],
     is_dealt: bool,
 }
@@ -164,7 +164,7 @@ impl LinkKeys {
         })
     }
 
-    /// Gives `each` the place and the link of up to [`BATCH`] peers. It skips ids that no node has.
+    /// Calls `each` with the index and the link of up to [`BATCH`] peers, skipping unknown ids.
     fn for_each_link(&self, peers: &[NodeId], mut each: impl FnMut(usize, &Link)) {
         if self.nodes > MOST_TABLED {
             let links = self.derive_links(peers).enumerate();
@@ -199,7 +199,7 @@ impl LinkKeys {
         }
     }
 
-    /// Says of each stamp whom it names, and whether that node sent this body to the owner.
+    /// Calls `each` with the source that each stamp claims, and whether its MAC is valid for `body`.
     pub fn check(&self, body: &BodyHash, stamps: &[Stamp], mut each: impl FnMut(NodeId, bool)) {
         for stamps in stamps.chunks(BATCH) {
             let (mut blocks, mut has_key) = ([Key::default(); BATCH], [false; BATCH]);

@@ -35,7 +35,6 @@ pub type Tag = [u8; 16];
 /// to the proxy, and the source on the way from it.
 pub type Stamp = [u8; 20];
 
-/// Makes a stamp.
 #[inline]
 pub fn stamp(peer: NodeId, tag: &Tag) -> Stamp {
     let mut stamp = [0; 20];
@@ -44,13 +43,12 @@ pub fn stamp(peer: NodeId, tag: &Tag) -> Stamp {
     stamp
 }
 
-/// Takes a stamp apart.
 #[inline]
 pub fn unstamp(&[a, b, c, d, ref tag @ ..]: &Stamp) -> (NodeId, Tag) {
     (NodeId::new(u32::from_be_bytes([a, b, c, d])), *tag)
 }
 
-/// Makes the packet that begins at `start` reach to the end of `out`, as after adding stamps to it.
+/// Sets the length of the packet at `start` so that it ends where `out` does, after stamps were added.
 pub fn end_packet(out: &mut BytesMut, start: usize) {
     let len = (out.len() - start - 4) as u32;
     out[start..start + 4].copy_from_slice(&len.to_be_bytes());
@@ -95,7 +93,7 @@ impl Progress {
     }
 }
 
-/// One frame of a [`Packet::Arrivals`]: the place of its body among the window's, and its stamp.
+/// One frame of a [`Packet::Arrivals`]: the index of its body among the window's, and its stamp.
 pub type Arrival = [u8; 4 + size_of::<Stamp>()];
 
 /// What a node on the virtual clock does when the proxy says so, beside handling frames.
