@@ -52,7 +52,7 @@ impl Promises {
         self.under_test.built_in().is_none_or(|protocol| protocol.spec().promises.total_validity)
     }
 
-    /// Whether the user chose them.
+    /// Whether the user listed the properties, with `--promises`.
     pub fn are_stated(self) -> bool {
         self.stated.is_some()
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt;
 
-/// The condition of every bound on validity or totality, which the paper's unbounded nodes do not need.
+/// The proviso on every bound of validity or totality. The paper, with unlimited memory, needs none.
 pub const WHILE_BACKLOGS_FIT: &str = "if no sender overflows its share of --keep";
 
 /// Why nothing can be promised of a run. It displays as the cause and the way to get a bound.
@@ -48,7 +48,7 @@ pub struct RunTerms {
     pub byzantine_senders: bool,
     /// By property, for those that the protocol promises and that depend on the samples.
     pub risks: BTreeMap<String, Risk>,
-    /// From how many broadcasts on there is no bound, and why.
+    /// The number of broadcasts from which there is no bound, and why.
     pub ends: Option<(u64, NoBound)>,
 }
 
@@ -137,7 +137,7 @@ impl fmt::Display for RunClaim {
         let plural = if count == 1 { "" } else { "s" };
         let senders = if self.correct_senders_only { " by correct senders" } else { "" };
         write!(f, "{headline} for the whole run of {count} broadcast{plural}{senders}")?;
-        // A correct sender's backlog is the user's choice, and a Byzantine sender's is the adversary's.
+        // A correct sender's backlog is up to the user, so only Byzantine senders need the proviso.
         if self.correct_senders_only { Ok(()) } else { write!(f, ", {WHILE_BACKLOGS_FIT}") }
     }
 }

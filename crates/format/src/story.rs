@@ -4,7 +4,7 @@ use crate::Moment;
 use sbr_protocol::NodeId;
 use serde::{Deserialize, Serialize};
 
-/// A story keeps so many lines, messages and marks.
+/// The most lines, the most messages and the most marks that a story keeps.
 pub const LONGEST: usize = 2000;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
