@@ -27,7 +27,7 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    /// Every broadcast that a node began or delivered. A value that a program made up is none.
+    /// Every broadcast that a node began or delivered, without the values that a program made up.
     pub(crate) fn timelines(&self) -> impl Iterator<Item = (&BroadcastId, &Timeline)> {
         let Manifest { protocol, nodes, .. } = self.manifest;
         let all = self.evidence.timelines.iter();

@@ -180,8 +180,8 @@ fn summarize(run: &Run) -> Summary {
     summary
 }
 
-/// The broadcasts that every correct node delivered, for each second from the first start of one
-/// to the last delivery.
+/// Broadcasts per second that every correct node delivered, from the first start to the last
+/// delivery.
 fn throughput(broadcasts: &[Broadcast], correct_nodes: u32) -> Option<f64> {
     let complete = broadcasts.iter().filter(|broadcast| broadcast.delivered == correct_nodes);
     let ends = Vec::from_iter(complete.filter_map(|b| Some(b.started_ms? + b.last_delivery_ms?)));

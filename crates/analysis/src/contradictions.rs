@@ -100,7 +100,7 @@ impl Run {
         }
         if let Some(effects) = &outcome.faults {
             let started = effects.iter().filter(|effect| effect.started).map(|effect| effect.id);
-            // A cut faults.jsonl is reported as that.
+            // A truncated faults.jsonl is reported elsewhere, and is no contradiction.
             if faults.lines >= outcome.fault_lines
                 && started.collect::<BTreeSet<_>>() != faults.started
             {

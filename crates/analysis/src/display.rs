@@ -11,7 +11,7 @@ const DEFAULT_COLUMNS: usize = 100;
 const MIN_COLUMNS: usize = 48;
 const LABEL_COLUMNS: usize = 12;
 
-/// How many items stand under one label.
+/// The most items that are shown under one label.
 const ITEMS: usize = 4;
 
 /// How many of a program's types of message are named.
@@ -143,7 +143,7 @@ impl Summary {
         Some(format!("{messages:.1} per correct node per broadcast, in {sent}, on average"))
     }
 
-    /// The logs have each node's totals, and not what one broadcast cost it.
+    /// The most that one node sent. Logs have only totals, so over several broadcasts this is a mean.
     fn busiest_line(&self) -> Option<String> {
         let busiest = self.busiest?;
         let sent = format!("{:.1} messages and {}", busiest.messages, bytes(busiest.bytes));

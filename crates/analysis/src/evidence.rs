@@ -125,7 +125,7 @@ impl Evidence {
         evidence
     }
 
-    /// A line that cannot be read may be any node's, so it damages the log of all.
+    /// Reads events.jsonl. An unreadable line may be any node's, so it marks every node's log as damaged.
     pub(crate) fn read_combined(
         &mut self,
         manifest: &Manifest,
@@ -202,7 +202,7 @@ impl Evidence {
                 }
             };
             if let Some(other) = entry.node.filter(|&other| other != node) {
-                // What follows is no evidence against this node.
+                // The remaining lines are another node's, and must not count against this one.
                 let flaw = Flaw::Damaged(format!("it holds the log of node {other}"));
                 return Reading { flaw: Some(flaw), ..Reading::default() };
             }
@@ -256,7 +256,7 @@ impl Evidence {
     }
 }
 
-/// A log that lists no samples at all says nothing about their sizes.
+/// Whether the samples have the sizes in `params`. A log that lists no samples at all passes.
 fn have_sizes(samples: &Samples, params: Params) -> bool {
     let drawn = [&samples.echo, &samples.ready, &samples.delivery].map(Vec::len);
     let stated = [params.echo, params.ready, params.delivery]

@@ -8,7 +8,7 @@ use sbr_format::{
 use sbr_protocol::NodeId;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// No run has more faults, so a longer list is not kept.
+/// The most faults that are kept. No real run has more.
 const MOST_FAULTS: usize = 1000;
 
 /// What faults.jsonl says.
@@ -17,18 +17,18 @@ pub(crate) struct Faults {
     pub(crate) roles: RoleTable,
     pub(crate) left_model: BTreeSet<String>,
     pub(crate) has_attacks: bool,
-    /// The first damage, behind which a `kill` may hide.
+    /// The first damage to the file. A damaged line may have been a `kill`.
     pub(crate) damage: Option<String>,
     pub(crate) lines: u64,
     /// The ids of the faults that started, and of those that still held frames at the end.
     pub(crate) started: BTreeSet<u32>,
     pub(crate) holding: BTreeSet<u32>,
-    /// A lossy partition counts as a `drop`.
+    /// The kinds of fault that started. A lossy partition counts as a `drop` too.
     pub(crate) kinds: BTreeSet<FaultKind>,
     pub(crate) killed_at: BTreeMap<NodeId, Moment>,
     /// A node that a fault names, and that is not in the group.
     pub(crate) stranger: Option<NodeId>,
-    /// As much as this file tells of the faults' effects, for a folder whose outcome tells nothing.
+    /// The faults' effects as far as this file tells them, for a folder whose outcome.json lacks them.
     pub(crate) effects: Vec<FaultEffect>,
 }
 

@@ -5,7 +5,7 @@ use sbr_protocol::{BroadcastId, Digest, NodeId};
 use serde::Serialize;
 use std::fmt;
 
-/// How many nodes are named.
+/// The most nodes that are listed by id.
 const EXAMPLES: usize = 5;
 
 /// How many digests a sentence names.
@@ -87,7 +87,7 @@ impl Finding {
         }
     }
 
-    /// One of its messages: a program's value, or the start of a digest.
+    /// What to call a message in this finding: a program's value, or the start of its digest.
     pub fn name(&self, digest: Digest) -> String {
         match &self.of_program {
             Some(program) => program.values.name(digest, 8),

@@ -12,7 +12,7 @@ pub(crate) fn clock_slack(hosts: &[HostReport]) -> Duration {
 }
 
 impl Summary {
-    /// What the hosts' clocks mean for the figures.
+    /// A sentence on how far the hosts' clocks may be off, and with them the latencies.
     pub fn clock_error(&self) -> Option<String> {
         let up = |error: Duration| (error.as_micros() as f64 / 10.0).ceil() / 100.0;
         let slack = clock_slack(&self.hosts);
@@ -41,7 +41,7 @@ impl Summary {
 }
 
 impl Nodes {
-    /// Those that a host ran.
+    /// The nodes that a host ran.
     pub fn of_host(host: &HostReport) -> Self {
         Self::new(host.nodes.len() as u32, host.nodes.iter().copied())
     }

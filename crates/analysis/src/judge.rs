@@ -101,8 +101,8 @@ impl Judge {
         }
     }
 
-    /// Says that lines of `node`'s log are lost, so that a delivery without a `broadcast` line
-    /// proves nothing: that line may be among them.
+    /// Notes that lines of `node`'s log are lost. A delivery without a `broadcast` line then proves
+    /// nothing, since that line may be among them.
     pub(crate) fn missed_lines_of(&mut self, node: NodeId) {
         self.incomplete.insert(node);
     }

@@ -5,10 +5,10 @@ use crate::read::Lines;
 use sbr_format::{Folder, LoadSample};
 use serde::Serialize;
 
-/// From this share of its time, a processor counts as saturated.
+/// The busy share from which a processor counts as saturated.
 const SATURATED: f64 = 0.75;
 
-/// Below this much time, the kernel's hundredths of a second say too little.
+/// The shortest span that gets a figure, since the kernel counts only hundredths of a second.
 const LEAST_MS: f64 = 50.0;
 
 /// How busy the machine was while broadcasts were under way: from each one's start to its last
@@ -23,7 +23,7 @@ pub struct Load {
     pub host_saturated: bool,
     /// The same for the proxy's one thread.
     pub proxy_saturated: bool,
-    /// How many broadcasts met either saturated.
+    /// How many broadcasts ran while the host or the proxy was saturated.
     pub saturated_broadcasts: usize,
 }
 
@@ -105,7 +105,7 @@ impl Load {
     }
 }
 
-/// The same times, sorted and apart.
+/// Sorts the spans, and merges those that overlap.
 fn merged(mut spans: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
     spans.sort_by(|a, b| a.0.total_cmp(&b.0));
     spans.dedup_by(|next, kept| {

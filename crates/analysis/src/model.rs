@@ -15,7 +15,8 @@ pub(crate) fn faulty_allowed_by_f(manifest: &Manifest) -> u32 {
     (manifest.byzantine_fraction * f64::from(manifest.nodes) + 1e-9).floor() as u32
 }
 
-/// Samples are sized for f. Quorums tolerate a share of N that does not depend on f.
+/// Says so if too many nodes are faulty. The limit is f with samples, and a fixed share of N with
+/// quorums.
 fn too_many_faulty(manifest: &Manifest, roles: &RoleTable) -> Option<String> {
     let Manifest { nodes, byzantine_fraction: f, .. } = *manifest;
     let protocol = manifest.protocol.built_in()?;
@@ -40,7 +41,7 @@ impl Run {
         lost_frames(self.outcome.as_ref().ok()?.network.lost)
     }
 
-    /// The paper's model is no measure of a program.
+    /// The reasons why the run left the paper's model. A program has none: the model does not cover it.
     pub(crate) fn left_model(&self) -> Vec<String> {
         if self.manifest.protocol.is_program() {
             return Vec::new();

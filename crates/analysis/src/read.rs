@@ -15,7 +15,7 @@ pub const MAX_LINE: u64 = 32 << 20;
 
 /// Reads the manifest, and makes sure that N, f and the Byzantine ids are possible.
 pub fn manifest(folder: &Folder) -> Result<Manifest, CheckError> {
-    /// What is judged before the rest, which a later format may have changed.
+    /// The fields that are checked first, since a later format may have changed the rest.
     #[derive(Deserialize)]
     struct Head {
         format: u64,
@@ -106,7 +106,7 @@ fn whole(path: &Path) -> io::Result<String> {
     text::read(path).map_err(io::Error::other)
 }
 
-/// A pipe would block for ever, and a device may never end.
+/// Refuses all but a regular file: a pipe would block for ever, and a device may never end.
 fn require_file(path: &Path) -> io::Result<()> {
     if path.metadata()?.is_file() { Ok(()) } else { Err(io::Error::other("not a regular file")) }
 }

@@ -5,8 +5,8 @@ use crate::caveats::Run;
 use sbr_bounds::{Broadcasters, Form, RunBound, SampleUse};
 use sbr_format::{Manifest, NoBound, RunClaim, RunTerms};
 
-/// The terms of the run's bound. For results that are older than those, it works out the ones that
-/// need no long computation: their samples were reused.
+/// The terms of the run's bound. Older results did not record them. Their samples were always
+/// reused, so the terms are cheap to work out here.
 pub fn run_terms(manifest: &Manifest) -> Option<RunTerms> {
     let recorded = &manifest.bounds.as_ref()?.run_terms;
     if recorded.is_some() {

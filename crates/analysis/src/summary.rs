@@ -59,7 +59,7 @@ pub struct Summary {
     pub notes: Vec<String>,
     /// Why the run stopped, unless outcome.json is missing or damaged.
     pub end: Option<End>,
-    /// The cause of that in words, unless it went quiet.
+    /// Why it stopped, in words, unless it went quiet.
     pub cause: Option<String>,
     /// Nodes that died or hung unasked.
     pub failed_nodes: Vec<NodeId>,
@@ -77,13 +77,13 @@ pub struct Summary {
     /// How many nodes the properties speak of.
     pub correct_nodes: u32,
     pub byzantine_nodes: u32,
-    /// How many others were killed.
+    /// How many nodes were killed, not counting Byzantine ones.
     pub killed_nodes: u32,
-    /// How many others were restarted programs, which count as faulty.
+    /// How many other nodes were restarted programs, which count as faulty.
     pub restarted_nodes: u32,
     /// The clock of the latency, the throughput and all times in the logs.
     pub clock: ClockKind,
-    /// How fast it ran, for real processes on the virtual clock.
+    /// How fast that clock ran, for real processes on the virtual clock.
     pub pace: Option<Pace>,
     /// The hosts of a run on a cluster.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -93,17 +93,17 @@ pub struct Summary {
     /// Whether real processes could not run this on the virtual clock.
     #[serde(skip)]
     pub needs_wall_clock: bool,
-    /// From launching the first process until all were subscribed. Real processes' is wall time.
+    /// The time from the first launch until all nodes had subscribed. For real processes, wall time.
     pub startup_ms: Option<f64>,
-    /// Over each correct node's first delivery of each broadcast, if there is any.
+    /// The latency over each correct node's first delivery of each broadcast, if there is any.
     pub latency: Option<Latency>,
-    /// By how much that may be too long, if deliveries were found by reading.
+    /// By how much `latency` may be too long, if deliveries were found by reading.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reads: Option<ReadGaps>,
     /// How busy the machine was meanwhile, if that was sampled for long enough to tell.
     pub load: Option<Load>,
-    /// The broadcasts that every correct node delivered, for each second from the first broadcast's
-    /// start to the last of those deliveries.
+    /// Broadcasts per second that every correct node delivered, from the first broadcast's start to
+    /// the last of those deliveries.
     pub throughput: Option<f64>,
     /// The mean number of messages that a correct node sent per broadcast, without subscriptions.
     /// A log that is cut short gives its last totals, and one without totals is left out.
@@ -115,7 +115,7 @@ pub struct Summary {
     /// All that a program's correct nodes sent each other.
     #[serde(skip_serializing_if = "ByType::is_empty")]
     pub messages_by_type: ByType,
-    /// For each of those three, the highest mean that a single correct node has.
+    /// The highest means of messages and bytes that any one correct node has.
     pub busiest: Option<Busiest>,
     /// The inputs that correct nodes refused, by reason.
     pub rejected: BTreeMap<Reason, u64>,
@@ -130,7 +130,7 @@ pub struct Summary {
     pub write_error: Option<String>,
 }
 
-/// A start that is less late than this is the ordinary jitter of a timer.
+/// The least lateness of a broadcast's start that is reported. Less is a timer's ordinary jitter.
 const LATE_MS: f64 = 5.0;
 
 impl Summary {
@@ -154,8 +154,8 @@ impl Summary {
         })
     }
 
-    /// Validity and totality, as far as an incomplete run left them open. A lost value breaks them
-    /// even then.
+    /// Says which of validity and totality an incomplete run could not judge. One that a lost value
+    /// has already broken is left out.
     pub fn left_open(&self) -> Option<String> {
         let open = self.properties.iter().filter(|(p, it)| p.is_liveness() && it.broken == 0);
         match Vec::from_iter(open.map(|(property, _)| property))[..] {
@@ -166,7 +166,7 @@ impl Summary {
         }
     }
 
-    /// What a [`Judgement`] counts. A program can break a property with a value of no broadcast.
+    /// `count` with the noun that a [`Judgement`] counts: "broadcasts", or "values" for a program.
     pub fn cases(&self, count: usize) -> String {
         counted(count as u64, if self.protocol.is_program() { "value" } else { "broadcast" })
     }

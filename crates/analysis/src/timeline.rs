@@ -13,7 +13,7 @@ pub struct Timeline {
     sent: Option<Digest>,
     /// How long before the start a delivery may seem to be, through the errors of hosts' clocks.
     slack: Duration,
-    /// Grouped, so that a delivery does not cost a digest.
+    /// Who delivered when, grouped by digest so that each digest is stored once.
     deliveries: BTreeMap<Digest, Vec<(NodeId, Moment)>>,
 }
 

@@ -10,14 +10,14 @@ use std::collections::BTreeMap;
 pub struct TrialResults {
     /// How many were played to their end.
     pub trials: u32,
-    /// How many of those timed out or overflowed, so that validity and totality were not judged.
+    /// How many trials timed out or overflowed, so that validity and totality were not judged.
     pub inconclusive: u32,
     pub left_model: u32,
     /// For every property that can be judged, promised or not, how many broke it.
     pub violations: BTreeMap<Property, u32>,
     /// How many broke a promised property.
     pub failed: u32,
-    /// Their seeds, in the order of the trials.
+    /// The failed trials' seeds, in the order of the trials.
     pub failed_seeds: Vec<u64>,
     /// The mean over trials of the messages that a correct node sent per broadcast.
     pub messages_per_node: Option<f64>,
@@ -129,7 +129,7 @@ impl TrialSums {
         self.results.program_failure.get_or_insert(program_failure);
     }
 
-    /// Says where the program failed, if it did.
+    /// Adds the host's name to the program's failure, if there is one.
     pub fn name_host(&mut self, host: &str) {
         self.results.program_failure.iter_mut().for_each(|why| *why = format!("on {host}, {why}"));
     }
