@@ -7,7 +7,7 @@ use toml::Value;
 /// What a key takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Shape {
-    /// One value that starts with a number. It may start with `-`, to be refused for what it is.
+    /// One value that starts with a number. A leading `-` is accepted, so that the error names the value.
     Quantity(&'static str),
     /// One value.
     Text(&'static str),
@@ -47,7 +47,7 @@ pub(crate) struct Setting {
     pub(crate) alias: Option<&'static str>,
     pub(crate) shape: Shape,
     pub(crate) unstated: Unstated,
-    /// The default with a program, if that is another.
+    /// The default with `--program`, if that differs.
     pub(crate) with_program: Option<&'static str>,
     pub(crate) scope: Scope,
     pub(crate) help: &'static str,
@@ -110,7 +110,7 @@ fn integer(value: u64) -> Option<Value> {
     i64::try_from(value).ok().map(Value::from)
 }
 
-/// In the order of the help and of a saved experiment.
+/// All settings, in the order of the help and of a saved experiment.
 #[rustfmt::skip]
 pub(crate) static KEYS: &[Setting] = &[
     Setting::new("nodes", Quantity("N"), Is("512"), "How many nodes there are")

@@ -16,12 +16,12 @@ impl Settings {
         self.origin("program").is_some() && !self.overrides("protocol", "program")
     }
 
-    /// Whether `flag` is a flag, and `key` is in the file.
+    /// Whether `flag` was given on the command line, and `key` in the file.
     fn overrides(&self, flag: &str, key: &str) -> bool {
         self.origin(flag) == Some(Origin::Flag) && matches!(self.origin(key), Some(Origin::Line(_)))
     }
 
-    /// Whether keys of this scope count.
+    /// Whether keys of this scope have an effect on this experiment.
     pub(crate) fn is_in(&self, scope: Scope) -> bool {
         scope.includes(self.runs_program())
     }
@@ -46,7 +46,7 @@ impl Settings {
         }))
     }
 
-    /// It is absolute, so that a saved experiment finds the program from a results folder.
+    /// The program's folder. It is absolute, so that a saved experiment still finds the program.
     fn program_dir(&self) -> Result<PathBuf> {
         let stated = self.optional("program-dir", values::folder)?;
         let key = if stated.is_some() { "program-dir" } else { "program" };

@@ -13,8 +13,8 @@ impl Settings {
         Ok(self.untuned()?.scenario.config.sampling())
     }
 
-    /// The run whose bound tuned samples must meet too. With correct senders alone there is none,
-    /// and neither is there if no samples could give the run a bound.
+    /// The run whose bound the tuned samples must also meet. `None` if all senders are correct, or
+    /// if no samples could give the run a bound.
     pub fn run_to_tune_for(&self) -> Result<Option<Run>> {
         let scenario = self.untuned()?.scenario;
         let run = run_of(&scenario);
@@ -23,7 +23,7 @@ impl Settings {
         Ok((scenario.has_byzantine_senders() && has_votes && is_bounded).then_some(run))
     }
 
-    /// Unstated, samples are fresh where reusing them would void the ε that they are tuned for.
+    /// Sets fresh or reused samples. By default they are fresh where reuse would void their ε.
     pub(crate) fn choose_sampling(
         &self,
         scenario: &mut Scenario,

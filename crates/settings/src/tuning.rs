@@ -16,7 +16,7 @@ pub fn on_slow_tuning(tell: fn(&str)) {
     let _ = ON_SLOW_TUNING.set(tell);
 }
 
-/// Answers by question. Threads that ask the same one wait for a single computation.
+/// A cache of results by key. Threads that ask for the same key wait for a single computation.
 struct Memo<T>(Mutex<BTreeMap<String, Arc<OnceLock<Answer<T>>>>>);
 
 impl<T: Clone> Memo<T> {
@@ -89,7 +89,7 @@ pub(crate) fn is_slow(nodes: u32, byzantine: u32, protocol: Protocol) -> bool {
     large && protocol.spec().top_layer() >= Some(TopLayer::Sieve)
 }
 
-/// The bounds of `config`. A value too small to be computed is raised to one that is true.
+/// The bounds of `config`. A value too small to compute is raised to a valid upper bound.
 pub fn bounds(config: &Config, byzantine: u32, form: Form) -> Result<Bounds, String> {
     static COMPUTED: Memo<Bounds> = Memo::new();
     COMPUTED.get(format!("{:?}", (config, byzantine, form)), || {

@@ -14,7 +14,7 @@ const RATES: RangeInclusive<f64> = 0.001..=1_000_000.0;
 const LONGEST_NAME: usize = 255;
 const SENDERS: [(&str, Senders); 3] =
     [("correct", Senders::Correct), ("byzantine", Senders::Byzantine), ("any", Senders::Any)];
-/// Sizes are written in the first that divides them.
+/// The units of size. A size is printed in the first unit that divides it.
 const UNITS: [(&str, u64); 9] = [
     ("TiB", 1 << 40),
     ("GiB", 1 << 30),
@@ -36,7 +36,7 @@ fn not(text: &str, wanted: &str) -> String {
     format!("\"{}\" is not {wanted}", excerpt(text))
 }
 
-/// `factor` times a decimal such as `0.29`, with no rounding: the floor, and whether that is all.
+/// `factor` times a decimal such as `0.29`, computed exactly: the floor, and whether nothing remains.
 fn times(decimal: &str, factor: u64) -> Option<(u64, bool)> {
     let (whole, fraction) = decimal.split_once('.').unwrap_or((decimal, ""));
     let fraction = fraction.trim_end_matches('0');
@@ -53,7 +53,7 @@ pub fn share_of(fraction: f64, nodes: u32) -> u32 {
     times(&fraction.to_string(), nodes.into()).map_or(0, |(count, _)| count as u32)
 }
 
-/// Where 1.000 is one to some and a thousand to others, a count would be misread.
+/// Refuses a number such as 1.000, which is one in some countries and a thousand in others.
 fn ungrouped(text: &str) -> Result<()> {
     if may_group(text, '.') && !text.contains(['e', 'E']) || may_group(text, ',') {
         let why = "may have a decimal mark or a thousands separator; write it without either";
@@ -91,7 +91,7 @@ pub fn budget(text: &str) -> Result<f64> {
         .ok_or_else(|| not(text, &format!("an average sample size from 1 to {MAX_TUNED_SAMPLE}")))
 }
 
-/// `tuned` fixes no sample, so that a flag can undo a file's.
+/// Reads `--params`. `tuned` fixes no sample, so that a flag can undo a file's.
 pub(crate) fn params(text: &str) -> std::result::Result<Params, ParamsError> {
     if text.eq_ignore_ascii_case("tuned") { Ok(Params::default()) } else { text.parse() }
 }
@@ -134,8 +134,7 @@ pub(crate) fn rate(text: &str) -> Result<Rate> {
     }
 }
 
-/// Reads `90s` or `5m`. A bare number is seconds.
-/// A time limit: a duration above 0, or a bare number of seconds.
+/// Reads a time limit above 0, such as `90s` or `5m`. A bare number is seconds.
 pub fn timeout(text: &str) -> Result<Duration> {
     let unit = if with_point(text).parse::<f64>().is_ok() { "s" } else { "" };
     let time = parse_duration(&format!("{text}{unit}")).ok().filter(|time| !time.is_zero());
@@ -169,7 +168,7 @@ pub(crate) fn folder(text: &str) -> Result<std::path::PathBuf> {
     if text.is_empty() { Err(not(text, "a folder's path")) } else { Ok(expand_home(text)) }
 }
 
-/// A value is read without the spaces around it, so a name that ends in one needs its slash.
+/// A folder as a value to save. Values are trimmed, so a name that ends in a space gets a slash.
 pub(crate) fn folder_text(path: &std::path::Path) -> String {
     let text = path.to_string_lossy();
     format!("{text}{}", if text.ends_with(char::is_whitespace) { "/" } else { "" })
