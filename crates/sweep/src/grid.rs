@@ -53,7 +53,7 @@ impl Axis {
         Ok(Self { key, choices })
     }
 
-    /// Joins the other keys of its table, among which it must be new.
+    /// Adds this axis to `axes`, unless its key is there already, which is an error.
     pub(crate) fn join(
         self,
         axes: &mut Vec<Self>,

@@ -8,8 +8,8 @@ use std::io::Read;
 /// How much of one of a program's files is hashed.
 const MOST_HASHED: u64 = 1 << 30;
 
-/// Part of every id. It is the version of the first release whose rows this one keeps, so it must change
-/// only if those rows may no longer be resumed.
+/// A version that is hashed into every id: the first release whose rows can still be resumed.
+/// Change it only to make older rows unusable.
 const ROWS_SINCE: &str = "0.1.0";
 
 /// All that decides a point's row.
@@ -53,13 +53,13 @@ pub(crate) fn keys(id: &str) -> &str {
     id.split_once('-').map_or(id, |(hash, _)| hash)
 }
 
-/// The part of an id that stands for what no other cell shows: [`ROWS_SINCE`] and the files.
-/// A row without an id has no record of its matrices, so it can fit only a point with none.
+/// The part of an id that hashes what no other cell shows: [`ROWS_SINCE`] and the files. A row
+/// without an id has no record of its matrices, so it can fit only a point that has none.
 pub(crate) fn inputs(id: &str) -> String {
     id.split_once('-').map_or_else(|| hash_inputs(&[]), |(_, hash)| hash.into())
 }
 
-/// Beside a table without ids, sweep.id is one hash of [`ROWS_SINCE`] and all the points in order.
+/// The hash in sweep.id of an old table without ids: [`ROWS_SINCE`] and all the points in order.
 pub(crate) struct SweepHash(blake3::Hasher);
 
 impl SweepHash {

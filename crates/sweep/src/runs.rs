@@ -13,13 +13,13 @@ impl Runs {
         self.0.join(format!("{point:04}"))
     }
 
-    /// The places for a row's runs while it has no point. Equal rows take one each.
+    /// The folders for a row's runs while no point has the row. Equal rows take one each.
     fn places_aside(&self, row: &Row) -> impl Iterator<Item = PathBuf> {
         let digest = row.digest();
         (1_u32..).map(move |copy| self.0.join(format!("superseded/{digest}-{copy}")))
     }
 
-    /// Frees the row's point number for another row.
+    /// Moves a row's runs aside, which frees its point number for another row.
     pub(crate) fn set_aside(&self, row: &Row) -> Result<()> {
         let from = self.of_point(row.point());
         if row.text("engine") != "run" || !from.exists() {

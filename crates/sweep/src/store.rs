@@ -69,7 +69,7 @@ impl Earlier {
         self.stored.done.contains(&point.number)
     }
 
-    /// Looks for a row of the same experiment, which may have been written with other words.
+    /// Looks for a row of the same resolved experiment, even if its keys were written differently.
     pub fn match_plan(&mut self, point: &Point, plan: &Plan) -> Result<()> {
         self.stored.match_plan(point, plan)
     }

@@ -25,7 +25,7 @@ pub(crate) struct Stored {
     index: BTreeMap<String, Vec<usize>>,
     /// The numbers of the points that have a row.
     pub(crate) done: BTreeSet<usize>,
-    /// Some row is of a point of this sweep, if only with another number of trials.
+    /// Whether any row belongs to a point of this sweep, even with another number of trials.
     pub(crate) is_related: bool,
 }
 

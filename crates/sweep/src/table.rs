@@ -12,7 +12,7 @@ const MAX_BYTES: u64 = 256 << 20;
 #[derive(Default)]
 pub(crate) struct Table {
     pub(crate) rows: Vec<Row>,
-    /// It has no `point_id` column, and its rows are those of the first points, in order.
+    /// Whether the table is an old one without `point_id`. Its rows are then the first points, in order.
     pub(crate) lacks_ids: bool,
 }
 
@@ -26,7 +26,7 @@ fn bytes_of(path: &Path) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// A missing file has no rows.
+/// Reads a table. A missing file has no rows.
 pub(crate) fn read(path: &Path) -> Result<Table> {
     let bytes = bytes_of(path)?;
     // What follows the last line's end is a row that was torn, and is measured again.
@@ -73,7 +73,7 @@ pub(crate) fn append(path: &Path, row: &Row) -> Result<()> {
     file.and_then(|mut file| file.write_all(&line)).with_context(|| unwritable(path))
 }
 
-/// Writes the whole table, or leaves the old one.
+/// Replaces the whole table atomically.
 pub(crate) fn replace<'a>(path: &Path, rows: impl IntoIterator<Item = &'a Row>) -> Result<()> {
     let mut bytes = line(&COLUMNS)?;
     for row in rows {

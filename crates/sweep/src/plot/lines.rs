@@ -11,7 +11,7 @@ fn is_probability(column: &str) -> bool {
         || ["_rate", "_paper", "_tight", "_reached"].iter().any(|end| column.ends_with(end))
 }
 
-/// A column in words: what it counts, and what tells it from others that count the same.
+/// A column in words: its unit, and what tells it from other columns with that unit.
 fn words(column: &str) -> (String, String) {
     let (unit, kind) = match column {
         "nodes" => ("nodes (N)", ""),
@@ -61,7 +61,7 @@ fn mark(row: &Row, x: f64, column: &str) -> Option<Mark> {
     })
 }
 
-/// The place of `item` in `list`, which it joins if it is new.
+/// The index of `item` in `list`. It is appended if it is new.
 fn place<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
     list.iter().position(|known| *known == item).unwrap_or_else(|| {
         list.push(item);
@@ -93,7 +93,7 @@ impl Plot {
         Vec::from_iter(parts).join(", ")
     }
 
-    /// `places` has each row's x.
+    /// Groups the rows into lines. `places` has each row's x.
     fn lines(&self, rows: &[&Row], places: &[f64]) -> Vec<Line> {
         let (mut groups, mut lines) = (Vec::new(), Vec::<Line>::new());
         for (row, &x) in rows.iter().zip(places) {
