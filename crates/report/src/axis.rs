@@ -96,7 +96,7 @@ impl Axis {
         Self { label, scale: Scale::Linear, ticks, low: -0.5, high: words.len() as f64 - 0.5 }
     }
 
-    /// From 0 at one end to 1 at the other.
+    /// Where `value` lies on the axis, from 0 at one end to 1 at the other.
     pub(crate) fn share(&self, value: f64) -> f64 {
         ((self.scale.apply(value) - self.low) / (self.high - self.low)).clamp(0.0, 1.0)
     }

@@ -79,7 +79,7 @@ fn rows(reports: &[Report], facts: fn(&Report) -> Facts, shaded: bool) -> Markup
     } }
 }
 
-/// The runs that have this distribution, each with its label and its style.
+/// The runs for which `pick` finds a distribution, each with its label and its style.
 fn having<'a>(
     reports: &'a [Report],
     pick: impl Fn(&'a Report) -> Option<&'a Distribution>,

@@ -22,7 +22,7 @@ pub(crate) struct Totals {
 #[derive(Default)]
 pub struct Details {
     pub(crate) faults: FaultLog,
-    /// Sorted by node, as the logs are read.
+    /// Each broadcast's steps, sorted by node, which is the order in which the logs are read.
     pub(crate) steps: BTreeMap<BroadcastId, Vec<(NodeId, Steps)>>,
     pub(crate) totals: BTreeMap<NodeId, Totals>,
 }

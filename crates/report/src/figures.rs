@@ -50,7 +50,7 @@ pub(crate) struct Figures {
     pub(crate) received: Option<NodeLoad>,
     pub(crate) bytes_sent: Option<NodeLoad>,
     pub(crate) bytes_received: Option<NodeLoad>,
-    /// Those that delivered least, and among equals those with the longest mean latency.
+    /// The nodes that delivered least, and among equals those with the longest mean latency.
     pub(crate) slowest: Vec<(NodeId, NodeDeliveries)>,
 }
 
@@ -126,8 +126,8 @@ fn slowest(mut nodes: Vec<(NodeId, NodeDeliveries)>) -> Vec<(NodeId, NodeDeliver
     nodes[..nodes.len().min(SLOWEST)].to_vec()
 }
 
-/// A latency as the time until gossip, from then until ready, and from then until delivery. A node
-/// can skip a step, as when feedback makes it ready first: the next step then ends that layer too.
+/// Splits a latency into the time until gossip, from then until ready, and from then until delivery. If a
+/// node skipped a step, as when feedback made it ready first, the next step ends both spans.
 fn split(latency: Duration, [gossip, _, ready]: [Option<Duration>; 3]) -> [Duration; 3] {
     let ready = ready.map_or(latency, |span| span.min(latency));
     let gossip = gossip.map_or(ready, |span| span.min(ready));

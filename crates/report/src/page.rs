@@ -46,7 +46,7 @@ pub(crate) fn section(id: &str, title: &str, body: Markup) -> Markup {
     html! { section id=(id) { h2 { (title) } (body) } }
 }
 
-/// A table that scrolls by itself in a narrow window. A heading that begins with `#` is a number's.
+/// A table that scrolls by itself in a narrow window. A heading with a leading `#` is over numbers.
 pub(crate) fn table(headings: &[&str], rows: Markup) -> Markup {
     html! {
         div.scroll { table {
@@ -99,7 +99,7 @@ pub(crate) fn sentence(clause: &str) -> String {
     sentence
 }
 
-/// With commas between thousands.
+/// A number with `places` decimals, and commas between thousands.
 pub(crate) fn decimal(value: f64, places: usize) -> String {
     let mut digits = format!("{value:.places$}");
     let whole = digits.find('.').unwrap_or(digits.len());

@@ -41,7 +41,7 @@ impl Report {
         }
     }
 
-    /// The default name would not tell one run from another.
+    /// The run's name. In place of the default, which tells no runs apart, its protocol and N.
     pub(crate) fn name(&self) -> String {
         let Manifest { name, nodes, .. } = &self.manifest;
         match name.trim() {

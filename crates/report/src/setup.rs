@@ -36,7 +36,7 @@ pub(crate) fn section(report: &Report) -> Markup {
     page::section("setup", "Set-up", body)
 }
 
-/// The folder as the user named it, but not by a link such as results/latest, which moves on.
+/// The folder as the user named it. A link such as results/latest is resolved, since it will change.
 pub(crate) fn place(report: &Report) -> PathBuf {
     let root: PathBuf = report.folder.root().components().collect();
     match (root.read_link(), root.parent()) {

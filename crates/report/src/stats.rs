@@ -21,7 +21,7 @@ pub(crate) struct Distribution {
     ranks: Vec<(f64, usize)>,
     /// Logarithmic if the values are far apart.
     pub(crate) scale: Scale,
-    /// The ends of each bin that is not empty, and its count. They are even on `scale`.
+    /// The ends and the count of each bin that is not empty. Bins are equally wide on `scale`.
     pub(crate) bins: Vec<(f64, f64, f64)>,
 }
 

@@ -9,7 +9,7 @@ use sbr_format::text::shortened;
 use sbr_protocol::NodeId;
 use std::collections::BTreeSet;
 
-/// A larger group is told, and not drawn.
+/// The largest group that gets a diagram. A larger one gets only the list of events.
 const MOST_NODES: u32 = 32;
 
 /// In pixels: the distance between two nodes' lines, and the room for the labels at each end.
