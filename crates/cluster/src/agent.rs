@@ -28,7 +28,7 @@ fn address_towards(other: IpAddr, any: IpAddr) -> std::io::Result<IpAddr> {
     Ok(socket.local_addr()?.ip())
 }
 
-/// The coordinator holds srun's standard input open, and writes nothing after the program.
+/// Whether standard input has ended. The coordinator holds it open, and writes nothing after the program.
 fn coordinator_has_gone() -> bool {
     let input = std::io::stdin();
     poll(&mut [PollFd::new(&input, PollFlags::IN)], Some(&Timespec::default())) == Ok(1)

@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 /// How long the agents may take to start once the job runs. The wait in the queue has no limit.
 const STRAGGLERS: Duration = Duration::from_secs(120);
 
-/// How long after a link's end Slurm's words on it may come.
+/// How long to wait for Slurm to explain why a link has ended.
 const WORDS_WITHIN: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(50);
 
@@ -124,7 +124,7 @@ fn gather(
                 srun.step = Some(agent.step);
                 members.insert(agent.task, agent.member);
             }
-            // The other agents would wait for ever.
+            // An agent has failed to start, and the others would wait for it for ever.
             Ok(Line::Error(line)) if line.contains("error: ") && line.contains(": task") => {
                 let is_from_host = |said: &String| !said.is_empty() && !said.starts_with("srun:");
                 let cause = srun.said().into_iter().rfind(is_from_host);

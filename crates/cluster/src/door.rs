@@ -17,7 +17,7 @@ const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 
 struct Visitor {
     stream: TcpStream,
-    /// So much of the opening, or later of the confirmation, has come.
+    /// The bytes of the opening, or later of the confirmation, that have come so far.
     heard: Vec<u8>,
     /// Who it is and its keys, once its opening has been answered.
     answered: Option<(usize, Cipher)>,

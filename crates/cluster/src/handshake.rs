@@ -34,7 +34,7 @@ impl Identity {
         Ok(Self { public: noise::public_key(&secret), secret })
     }
 
-    /// The caller's whole side.
+    /// Does the caller's side of the handshake.
     pub(crate) fn call(&self, mut stream: TcpStream, peer: &PublicKey) -> anyhow::Result<Link> {
         let mut state = noise::start(PROLOGUE, &self.secret, peer, true)?;
         let mut message = [0; HANDSHAKE];

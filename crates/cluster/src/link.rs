@@ -12,7 +12,7 @@ use std::time::Duration;
 
 const LONGEST_MESSAGE: usize = 1 << 30;
 
-/// A host whose kernel has answered nothing for so long is lost. A run would soon take it for hung.
+/// How long a host's kernel may stay silent before the host is lost. A run would soon take it for hung.
 const SILENCE: Duration = Duration::from_secs(15);
 const PROBE_EVERY: Duration = Duration::from_secs(5);
 
@@ -45,7 +45,8 @@ impl Link {
         socket.set_tcp_keepalive(
             &probes.with_retries(SILENCE.div_duration_f32(PROBE_EVERY) as u32),
         )?;
-        // Probes are not sent while data waits to be acknowledged.
+        // Keep-alive probes are not sent while data waits to be acknowledged, so that needs its own
+        // limit.
         #[cfg(target_os = "linux")]
         socket.set_tcp_user_timeout(Some(SILENCE))?;
         let input = BufReader::with_capacity(1 << 16, stream.try_clone()?);

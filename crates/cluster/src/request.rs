@@ -53,7 +53,7 @@ fn is_one_of(option: &str, names: &[&str]) -> bool {
 }
 
 impl Request {
-    /// `is_set` says whether the environment has a variable.
+    /// A request for `hosts` hosts. `is_set` says whether the environment has a variable.
     pub(crate) fn new(hosts: u32, options: &[String], is_set: impl Fn(&str) -> bool) -> Self {
         let (mut user, mut remarks) = (Vec::new(), Vec::new());
         for option in options {
@@ -81,7 +81,8 @@ impl Request {
         self.source == Source::Allocation
     }
 
-    /// The user's options come after those that they may override, and before those that sbr relies on.
+    /// srun's options: the defaults that the user may override, then the user's, then those that
+    /// sbr needs.
     pub(crate) fn options(&self) -> Vec<String> {
         let mut options = vec!["--job-name=sbr", "--cpu-bind=none", "--mpi=none"];
         match self.source {

@@ -108,7 +108,7 @@ impl Drop for Keeper {
     }
 }
 
-/// Reads to the end even when nobody listens any more, so that srun never waits to write.
+/// Passes on a stream's lines. It reads to the end even if nobody listens, so that srun never blocks.
 fn read_lines(
     stream: impl Read + Send + 'static,
     lines: SyncSender<Line>,
@@ -215,14 +215,15 @@ impl Drop for Srun {
         if self.wait_a_while().is_some() {
             return;
         }
-        // srun waits for a host that does not answer. An allocation that was there before stays.
+        // srun would wait for a silent host, so cancel the job; or in the user's allocation, only
+        // the step.
         if let Some((job, step)) = self.step {
             let ours =
                 if self.is_in_allocation { format!("{job}.{step}") } else { job.to_string() };
             let mut cancel = Command::new("scancel");
             let _ = cancel.arg(ours).stdin(Stdio::null()).output();
         } else if (0..10).any(|_| self.wait_a_while().is_some()) {
-            // Only srun knows its job, and a busy controller was slow to take it back.
+            // The job's id is unknown, so only srun can cancel it, and a busy controller may be slow.
             return;
         }
         let _ = self.child.kill();
