@@ -74,7 +74,7 @@ const GROUPS: &[(&str, &[&str])] = &[
     ("Set up", &["completions"]),
 ];
 
-/// Clap has headings for flags, but not for commands.
+/// Lists the commands under headings in `--help`, which clap can do only for flags.
 fn with_grouped_commands(sbr: clap::Command) -> clap::Command {
     let (header, literal) = (sbr.get_styles().get_header(), sbr.get_styles().get_literal());
     let mut groups = String::new();

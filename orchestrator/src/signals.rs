@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
-/// A Ctrl-C this soon after the first signal is a copy of it: `timeout`, `make` and shells pass a
-/// signal on to a process that has also got it as a member of their group.
+/// A Ctrl-C this soon after the first signal is taken for a duplicate: `timeout`, `make` and shells
+/// forward a signal to a process that has also got it as a member of their group.
 const COPIES_WITHIN: Duration = Duration::from_secs(1);
 
 /// A request to stop.
@@ -39,7 +39,7 @@ impl Interrupts {
         })
     }
 
-    /// Waits for one. It can be cancelled without loss.
+    /// Waits for the next signal. It can be cancelled without loss.
     pub(crate) async fn next(&mut self) -> Interrupt {
         let (name, by_key) = tokio::select! {
             _ = self.interrupt.recv() => ("Ctrl-C", true),
@@ -60,7 +60,7 @@ pub(crate) fn listen(kind: SignalKind) -> anyhow::Result<Signal> {
     signal(kind).context("cannot listen for signals")
 }
 
-/// The same signals, for work that computes and never awaits.
+/// Catches the same signals as `Interrupts`, as a flag for synchronous work to poll.
 pub(crate) struct Stop {
     asked: Arc<AtomicBool>,
     /// Whether the first signal already ends the process.
@@ -93,7 +93,7 @@ impl Stop {
         result
     }
 
-    /// How work that may last until `deadline` has to end now, if it has to.
+    /// Why the work must end now, if it must: a signal has come, or `deadline` has passed.
     pub(crate) fn ending(&self, deadline: Option<Instant>) -> Option<End> {
         let is_late = || deadline.is_some_and(|deadline| Instant::now() >= deadline);
         if self.is_asked() { Some(End::Interrupted) } else { is_late().then_some(End::Timeout) }

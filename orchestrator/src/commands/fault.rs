@@ -107,7 +107,7 @@ async fn ask(root: &Path, action: &Action) -> anyhow::Result<Vec<FaultRow>> {
 /// Reads a matrix here, from the caller's folder, so that the run never waits for a file.
 fn addition(words: &[String], nodes: u32) -> anyhow::Result<Request> {
     let mut words = words.to_vec();
-    // The shell has taken the quotes off a path with spaces.
+    // Puts back the quotes that the shell has taken off a path with spaces.
     if let [name, path, ..] = &mut words[..]
         && name == "latency-matrix"
         && path.contains(' ')
@@ -116,7 +116,7 @@ fn addition(words: &[String], nodes: u32) -> anyhow::Result<Request> {
         *path = format!("\"{path}\"");
     }
     let line = words.join(" ");
-    // Any kind passes here. The run reads the line again, and knows which kinds it has.
+    // Any `kind=` is accepted here. The run parses the line again, and knows which kinds it has.
     let mut fault =
         sbr_settings::load_fault(&line, nodes, sbr_chaos::Kinds::Program, Path::new(""))?;
     fault.warnings().for_each(console::warn);

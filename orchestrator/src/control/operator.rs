@@ -27,7 +27,8 @@ pub(crate) enum Request {
     Add {
         line: String,
         matrix: Option<String>,
-        /// On how the caller read them. The text is a clean copy, which no longer shows that.
+        /// Remarks on how the caller interpreted the matrix. `matrix` is a cleaned copy, so the run
+        /// could not work them out again.
         remarks: Vec<String>,
     },
     List,
@@ -52,8 +53,8 @@ pub(crate) struct FaultRow {
 
 /// The operator's ticket in a run's folder, which only its owner may read, until this is dropped.
 ///
-/// The run keeps the file locked. One that a killed run left behind is thus known to be stale, and
-/// nobody calls a port that may have passed to another program.
+/// The run keeps the file locked. An unlocked file was left by a killed run, so nobody calls its
+/// port, which may have passed to another program.
 pub(crate) struct TicketFile {
     path: PathBuf,
     _lock: File,

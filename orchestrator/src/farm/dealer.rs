@@ -10,7 +10,7 @@ use sbr_cluster::Grant;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-/// Long enough to make a round trip negligible, and short enough to lose little when it is cut off.
+/// How long a chunk should take: a round trip is then negligible, and an interruption loses little.
 const CHUNK: Duration = Duration::from_millis(200);
 
 struct Host {
@@ -30,7 +30,7 @@ impl Host {
 
 struct Open {
     batch: Batch,
-    /// What one trial needs.
+    /// The bytes of memory that one trial needs.
     memory: u64,
     count: u32,
     dealt: u32,

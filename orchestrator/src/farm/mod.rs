@@ -24,7 +24,7 @@ pub(crate) struct Farm {
     shared: Arc<Shared>,
 }
 
-/// Each link's thread deals the next chunk itself, so no core waits while the caller tunes a point.
+/// What the links' threads share. Each deals the next chunk itself, so no core waits for the caller.
 struct Shared {
     state: Mutex<State>,
     changed: Condvar,

@@ -42,7 +42,7 @@ impl Work {
     }
 }
 
-/// Returns when the link closes. The process then ends, and with it the trials under way.
+/// Plays chunks until the link closes. The process then ends, and with it the trials under way.
 pub(crate) fn serve(link: Link) -> Result<()> {
     let cores = sys::cores();
     let (mut orders, results) = link.split();
@@ -57,7 +57,7 @@ pub(crate) fn serve(link: Link) -> Result<()> {
         };
         let play_all = move || {
             if catch_unwind(AssertUnwindSafe(|| while play_next().is_some() {})).is_err() {
-                // The coordinator would wait for this thread's chunk for ever.
+                // After a panic, abort: the coordinator would wait for this thread's chunk for ever.
                 std::process::abort();
             }
         };

@@ -39,11 +39,11 @@ pub(super) enum Incoming {
     Request(Request, oneshot::Sender<Answer>),
 }
 
-/// Sends to one peer without waiting for it. The conductor's window bounds what can pile up.
+/// Sends to one peer without blocking. The conductor's window bounds how much can queue up.
 pub(super) struct Connection(pub(super) Box<dyn Fn(Bytes) + Send>);
 
 impl Connection {
-    /// A peer that has gone is noticed when its process is reaped.
+    /// Ignores failure: a peer that has gone is noticed when its process is reaped.
     pub(super) fn send(&self, message: &impl Serialize) {
         (self.0)(channel::encode(message));
     }
@@ -90,8 +90,8 @@ async fn accept(
         let accepted = listener.accept().await;
         waiting.retain(|greeting| !greeting.is_finished());
         let Ok((mut stream, _)) = accepted else {
-            // Mostly a lack of descriptors, which strangers must not keep to themselves. The wait
-            // lets a child's hello arrive first.
+            // `accept` mostly fails for lack of descriptors, so the oldest connection without a
+            // hello is dropped. The wait lets a child's hello arrive first.
             tokio::time::sleep(Duration::from_millis(10)).await;
             waiting.pop_front().inspect(|oldest| oldest.abort());
             continue;

@@ -12,7 +12,7 @@ const PROGRESS_EVERY: Duration = Duration::from_secs(2);
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Progress {
     pub(super) started: u64,
-    /// By correct nodes.
+    /// Deliveries by correct nodes.
     pub(super) deliveries: u64,
     pub(super) held: u64,
 }
@@ -20,7 +20,7 @@ pub(super) struct Progress {
 pub(super) struct Watcher {
     dashboard: Option<Dashboard>,
     pub(super) commands: mpsc::UnboundedReceiver<Command>,
-    /// The user keeps the run from finishing.
+    /// Whether the user keeps the run from finishing.
     pub(super) kept_open: bool,
     broadcasts: u64,
     shown: (Moment, Progress),

@@ -27,10 +27,10 @@ pub(crate) struct Args {
     flags: SearchFlags,
 }
 
-/// Without a terminal, progress is a line so often.
+/// How often a progress line is printed when there is no terminal.
 const PROGRESS_EVERY: Duration = Duration::from_secs(10);
 
-/// An inconclusive scenario may play for this long into its folder, even after the timeout.
+/// How long an inconclusive scenario may be replayed to save it, even after the timeout.
 const LEAST_TIME_TO_SAVE: Duration = Duration::from_secs(2);
 
 /// What `--json` prints.
@@ -41,7 +41,7 @@ struct Outcome {
     property: Option<&'static str>,
     scenarios: u64,
     inconclusive: u64,
-    /// How many of those had each cause.
+    /// How many inconclusive scenarios had each cause.
     inconclusive_causes: BTreeMap<&'static str, u64>,
     /// The script's steps, after shrinking.
     steps: Option<usize>,

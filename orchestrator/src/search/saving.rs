@@ -54,7 +54,8 @@ impl Saved {
         Self { experiment, played, folder }
     }
 
-    /// Where it is and how to play it again. Without a folder, this has the experiment's file itself.
+    /// Says where the results are and how to replay them. Without a folder, it quotes the
+    /// experiment's file.
     fn whereabouts(&self) -> String {
         let Some(folder) = &self.folder else {
             return format!(
@@ -80,7 +81,7 @@ pub(super) fn save_unjudged(
     deadline: Option<Instant>,
     outcome: &mut Outcome,
 ) -> String {
-    // A script has what the twins said, and not the twins, so it cannot repeat what befell them.
+    // A replay runs no twins, so it may not meet the limit or the crash that the search met.
     let keep_cause = |played: &mut Played| {
         let cut_short = matches!(doubt, Doubt::OutOfSteps | Doubt::OutOfBytes | Doubt::TwinCrashed);
         if cut_short && played.outcome.end.is_complete() {

@@ -60,7 +60,7 @@ fn introduce(experiment: &Experiment) {
     console::note(experiment.introduction());
 }
 
-/// It shows only where standard error is a terminal.
+/// A progress bar, which shows only if standard error is a terminal.
 pub(crate) fn progress_bar(length: u64, template: &str) -> ProgressBar {
     let style = ProgressStyle::with_template(template);
     let bar = ProgressBar::new(length).with_style(style.unwrap_or(ProgressStyle::default_bar()));
@@ -106,7 +106,7 @@ fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
     if let Err(error) = recorder.flush() {
         (outcome.end, outcome.cause) = (End::Failed, Some(error.to_string()));
     }
-    // The summary cuts a long cause short, and the end of a program's standard error matters most.
+    // Printed in full, since the summary cuts a long cause short, and with it the program's stderr.
     let failure = outcome.cause.clone().filter(|_| !outcome.failed_nodes.is_empty());
     let checked = results.save_and_check(outcome);
     bar.finish_and_clear();

@@ -29,10 +29,10 @@ pub(super) struct Rates<'a> {
     /// Why the program stopped the trials short.
     #[serde(skip_serializing_if = "Option::is_none")]
     program_failure: Option<&'a str>,
-    /// Which host's loss did, and what Slurm said of it.
+    /// The host whose loss stopped the trials short, and what Slurm said of it.
     #[serde(skip_serializing_if = "Option::is_none")]
     lost_host: Option<&'a str>,
-    /// The form of the bounds. A program has none of this and the next two.
+    /// The form of the bounds. This, `bounds` and `samples` are `None` for a program.
     bound: Option<&'a str>,
     /// As in the summary of one trial.
     bounds: Option<Guarantee>,
@@ -68,7 +68,7 @@ struct Rate {
     attack: Option<f64>,
 }
 
-/// The property that the scenario attacks, and the odds, if it is the game that they are for.
+/// The property that the scenario attacks, and the exact odds of success, if they are known for it.
 fn exact_odds(scenario: &Scenario) -> Option<(Property, f64)> {
     let is_one_attack = scenario.broadcasts == 1 && scenario.senders == Senders::Byzantine;
     if !is_one_attack || scenario.byzantine == 0 || !scenario.faults.is_empty() {
@@ -82,7 +82,7 @@ fn exact_odds(scenario: &Scenario) -> Option<(Property, f64)> {
     }
 }
 
-/// Holds the rates against the run's bound, the chosen form's and the paper's.
+/// A sentence for each bound that a rate exceeds: the run's, the chosen form's or the paper's.
 fn excesses(experiment: &Experiment, tally: &TrialResults) -> Vec<String> {
     let Experiment { scenario, guarantee, .. } = experiment;
     if scenario.program.is_some() {

@@ -11,7 +11,7 @@ use sbr_settings::Experiment;
 use sbr_sim::{Observer, Recorder};
 use std::time::Instant;
 
-/// A longer story is shown in the terminal by its steps and deliveries alone.
+/// The most lines of a story that are printed. Of a longer one, only steps and deliveries are.
 const MOST_LINES: usize = 80;
 
 pub(super) fn main(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
@@ -24,7 +24,7 @@ pub(super) fn main(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Statu
         sbr_search::replay(&experiment.scenario, Some(&results.folder), &|| stop.ending(deadline));
     let checked = record(&results, &played);
     tell(&played.story, experiment.json)?;
-    // The summary cuts a long cause short, and a program's standard error matters most.
+    // Printed in full, since the summary cuts a long cause short, and with it the program's stderr.
     played.failure.iter().for_each(console::note);
     Ok(results.finish(checked, experiment.json))
 }

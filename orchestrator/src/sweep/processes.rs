@@ -22,7 +22,7 @@ pub(super) const POLL: Duration = Duration::from_millis(20);
 
 const EXPERIMENT: &str = "experiment.toml";
 
-/// Keeps each trial's results under `folder`. `None` if it was interrupted.
+/// Runs a point's trials, and keeps each one's results under `folder`. `None` if interrupted.
 pub(super) fn run(
     plan: &Plan,
     folder: &Path,
@@ -59,7 +59,7 @@ fn prepare(plan: &Plan, folder: &Path) -> Result<()> {
     save_experiment(&Folder::new(folder), &plan.experiment, plan.experiment.scenario.faults.clone())
 }
 
-/// False if the run was interrupted.
+/// Runs one trial as `sbr run`. Returns false if it was interrupted.
 fn run_once(folder: &Path, name: &str, seed: u64, stop: &Stop) -> Result<bool> {
     let log = folder.join(format!("{name}.log"));
     let mut command = sys::this_program()?;
@@ -67,7 +67,7 @@ fn run_once(folder: &Path, name: &str, seed: u64, stop: &Stop) -> Result<bool> {
     // write there by then.
     let mut child = sys::kill_with_parent(&mut command)
         .args(["run", EXPERIMENT, "--json", "--out", name, "--seed", &seed.to_string()])
-        // Elsewhere it would move the user's results/latest.
+        // In any other folder, the run would move the user's results/latest.
         .current_dir(folder)
         .stdin(Stdio::null())
         .stdout(Stdio::null())

@@ -9,7 +9,7 @@ use sbr_settings::Experiment;
 use sbr_sweep::{Backend, Plan, Point};
 use std::collections::BTreeSet;
 
-/// The first point that makes each demand on each program.
+/// For each program and each thing required of it, the first point that requires it.
 #[derive(Default)]
 pub(super) struct Demands<'a> {
     seen: BTreeSet<String>,
@@ -54,8 +54,8 @@ pub(super) fn with_offers(plan: &Plan, stop: &Stop) -> Result<Option<Experiment>
     unless_stopped(stop, ask)?.transpose()
 }
 
-/// The plan of real runs, with the clock that they will follow, so that its row names that one.
-/// `None` if interrupted.
+/// Fixes the clock that a plan's real runs will follow, so that its row names the right one. `None`
+/// if interrupted.
 pub(super) fn with_fitting_clock(
     point: &Point,
     mut plan: Plan,

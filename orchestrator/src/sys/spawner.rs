@@ -48,7 +48,7 @@ impl Spawner {
     }
 }
 
-/// Undoes what a child inherits from the [`Spawner`].
+/// Unblocks the signals that a child inherits blocked from the [`Spawner`].
 pub(crate) fn unblock_signals() {
     block_signals(false);
 }

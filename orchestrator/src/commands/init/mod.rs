@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 
 const ROSTER: &str = "roster.toml";
 
-/// With [`Roster::MAX_MEMBERS`] after it, still below the ports that a kernel gives to callers.
+/// The default port of member 0. [`Roster::MAX_MEMBERS`] ports from here stay below the ephemeral ones.
 const FIRST_PORT: u16 = 7400;
 
 #[derive(clap::Args)]
@@ -85,7 +85,7 @@ fn epsilon_of_one(sizing: &Sizing) -> f64 {
     one.map_or(1.0, |one| one.epsilon.max(sizing.bounds.epsilon).min(1.0))
 }
 
-/// A roster's ε is always that of one broadcast, whatever the samples were tuned for.
+/// The ε to write in the roster: that of one broadcast, whatever the samples were tuned for.
 fn recorded_epsilon(sizing: &Sizing) -> f64 {
     let is_for_one = sizing.run.is_some_and(|(run, _)| run.broadcasts == 1);
     match sizing.goal {
@@ -123,7 +123,7 @@ fn key_path(dir: &Path, id: usize) -> PathBuf {
     dir.join(format!("{id}.key"))
 }
 
-/// What has been made so far. Unless it is kept, it is removed again.
+/// The files and folders made so far. They are removed on drop, unless they were kept.
 #[derive(Default)]
 struct Draft {
     files: Vec<PathBuf>,
@@ -166,7 +166,7 @@ impl Drop for Draft {
     }
 }
 
-/// A link that leads nowhere also takes the name.
+/// Whether the name is taken, even by a dangling link.
 fn exists(path: &Path) -> bool {
     path.symlink_metadata().is_ok()
 }

@@ -6,7 +6,7 @@ use sbr_node::{Error, MAX_PAYLOAD, Node};
 use std::io::{self, BufRead, BufReader, Read};
 use tokio::runtime::Handle;
 
-/// Lines that have come together are broadcast together, so that they share their syncs of the disk.
+/// The size of the input buffer. Lines that are read together are broadcast with one sync of the disk.
 const READ_AHEAD: usize = 64 << 10;
 
 enum Line {
@@ -14,7 +14,7 @@ enum Line {
     TooLong,
 }
 
-/// Holds at most one payload and its line end, however long the line is.
+/// Reads one line. Memory is bounded by the largest payload, however long the line is.
 fn next_line(input: &mut impl BufRead) -> io::Result<Option<Line>> {
     let (mut line, most) = (Vec::new(), MAX_PAYLOAD + "\r\n".len());
     if input.by_ref().take(most as u64).read_until(b'\n', &mut line)? == 0 {
@@ -28,7 +28,7 @@ fn next_line(input: &mut impl BufRead) -> io::Result<Option<Line>> {
     Ok(Some(if line.len() > MAX_PAYLOAD { Line::TooLong } else { Line::Payload(line) }))
 }
 
-/// Reads more only when the node has taken the lines before, until the input ends.
+/// Broadcasts each line until the input ends. It reads on only once the node has taken earlier lines.
 pub(super) fn broadcast(node: &Node, runtime: &Handle) -> Result<()> {
     let mut input = BufReader::with_capacity(READ_AHEAD, io::stdin().lock());
     let (mut lines, mut first) = (Vec::new(), 1);

@@ -15,18 +15,18 @@ use sbr_testbed::{Access, Census, FromNode, MeshAddress, ToNode};
 use sbr_wire::Clock;
 use std::collections::BTreeMap;
 
-/// One end of a link, in the kernel and in its node.
+/// The memory of one end of a link, in the kernel and in its node.
 const SOCKET_MEMORY: u64 = 10 << 10;
 
-/// A round wakes every node, and takes time from the handshakes. So the next one waits a tick more for
-/// so many ends of links that are still to be made, up to a limit.
+/// A round wakes every node, and takes time from the handshakes. So the next round waits one more
+/// tick for every `PENDING_PER_TICK` link ends still to be made, up to `MOST_TICKS`.
 const PENDING_PER_TICK: u64 = 2000;
 const MOST_TICKS: u64 = 30;
 
 #[derive(Default)]
 pub(super) struct Mesh {
     addresses: BTreeMap<NodeId, MeshAddress>,
-    /// The conductor's question, until it is answered.
+    /// The ticket of an `Order::Settle` that has not been answered.
     ticket: Option<u64>,
     round: u64,
     unanswered: usize,
@@ -104,7 +104,7 @@ impl Fabric for Mesh {
         std::mem::take(&mut self.addresses).into_values().collect()
     }
 
-    /// An earlier round is given up, since it may wait for a node that has stopped running.
+    /// Starts a census on `Settle`. An earlier round is given up: it may wait for a stopped node.
     fn obey(&mut self, order: Order, run: &mut LiveRun) -> Option<Order> {
         let Order::Settle(ticket) = order else { return Some(order) };
         (self.ticket, self.previous) = (Some(ticket), None);

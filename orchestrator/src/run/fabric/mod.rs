@@ -38,14 +38,14 @@ pub(super) struct Needs {
     pub(super) note: Option<String>,
 }
 
-/// The methods come in the order of a run. The defaults suit a fabric that has nothing to do there.
+/// Carries a run's frames. The methods are in the order of their calls, and by default do nothing.
 #[allow(unused_variables, reason = "the names document the methods")]
 pub(super) trait Fabric {
     fn needs(&self, experiment: &Experiment) -> Needs {
         Needs::default()
     }
 
-    /// Refuses a run that would meet a system limit which only this fabric can meet.
+    /// Refuses a run that would exceed a system limit which is particular to this fabric.
     fn check_limits(&self, experiment: &Experiment) -> anyhow::Result<()> {
         Ok(())
     }
@@ -78,8 +78,8 @@ pub(super) trait Fabric {
     /// Starts to carry frames. Gives the nodes' addresses, if they dial each other.
     fn start(&mut self, clock: Clock, run: &LiveRun) -> Vec<MeshAddress>;
 
-    /// Carries out an order, or gives it back for the supervisor to. Every fabric takes
-    /// [`Order::Settle`], and hands the ticket to the conductor once no frame moves.
+    /// Carries out an order, or returns it if it is the supervisor's. Every fabric takes
+    /// [`Order::Settle`], and hands the ticket to the conductor once no frame is in flight.
     fn obey(&mut self, order: Order, run: &mut LiveRun) -> Option<Order>;
 
     /// Tells every switch. On the virtual clock this takes the place of `obey`.

@@ -25,7 +25,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 use tokio::signal::unix::SignalKind;
 
-/// How often the logs' new lines go home, with a sign of life.
+/// How often the logs' new lines are sent to the run, with a sign of life.
 const SHIP_EVERY: Duration = Duration::from_millis(500);
 
 /// The link to the run, for every thread. A send that fails is dropped: the reader notices too.
@@ -55,7 +55,7 @@ pub(crate) fn serve(agent: Agent, mut link: Link) -> anyhow::Result<()> {
     std::thread::Builder::new().spawn(move || {
         while let Some(order) = reader.receive().ok().and_then(|bytes| decode(&bytes).ok()) {
             match order {
-                // Any wait would add to the clocks' error.
+                // Answered on this thread, since any wait would add to the clocks' error.
                 ToAgent::Time => answerer.send(&FromAgent::Time(Clock::start())),
                 order => drop(sender.send(order)),
             }

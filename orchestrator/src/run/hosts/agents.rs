@@ -19,23 +19,23 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 use tokio::sync::mpsc::Sender as Inbox;
 
-/// At the end, a host that says nothing for this long is given up.
+/// How long a silent host is waited for at the end of a run.
 const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Agents that are ready for a run.
 pub(in crate::run) struct Agents {
     hosts: Vec<Agent>,
     nodes: u32,
-    /// Until the run listens to them.
+    /// The links to the agents, until `listen` takes them.
     links: Vec<Link>,
-    /// It goes last, and takes the job with it.
+    /// The Slurm job, which ends when this is dropped. So it is the last field.
     cluster: Cluster,
 }
 
 struct Agent {
     site: HostSite,
     offset: Offset,
-    /// The way to it, and its answers about the time and the end.
+    /// The queue of orders to the agent, and that of its answers to `Time` and `Finish`.
     channel: Option<(Sender<ToAgent>, Receiver<FromAgent>)>,
     is_lost: bool,
 }
@@ -235,7 +235,8 @@ impl Relay {
             }
             FromAgent::Failed(why) => bail!(why),
             FromAgent::File(name, bytes) => {
-                // Once the run has stopped listening, it waits for these, and each is a sign of life.
+                // Once the run has closed its inbox it waits for the files, and each piece is a
+                // sign of life.
                 if self.inbox.is_closed() {
                     let _ = self.answers.send(FromAgent::Shipping);
                 }

@@ -6,15 +6,15 @@ use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 
-/// The reading halves, each with its host's number. Each also holds its link's queue, which keeps the
-/// writing half open after the switch has stopped. So only a link that has broken ever ends.
+/// The reading half of each link, with its host's number. Each also holds its link's send queue, which
+/// keeps the writing half open after the switch has stopped. So a link ends only if it breaks.
 pub(super) struct Readers(
     Vec<(u32, LinkReader, mpsc::Sender<Vec<u8>>)>,
     Arc<dyn Fn(u32) + Send + Sync>,
 );
 
-/// `links` has one for each host but this. `on_break` is told of a host whose link has broken, which
-/// its reader notices.
+/// Starts a writing thread for each link. `links` has one for every host but this one. A link's
+/// reader calls `on_break` with the host's number if the link breaks.
 pub(super) fn lay(
     place: Place,
     links: Vec<Option<Link>>,

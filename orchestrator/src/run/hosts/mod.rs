@@ -22,7 +22,7 @@ use std::path::PathBuf;
 struct Assignment {
     place: Place,
     members: Vec<Member>,
-    /// The nodes of the whole run, and what this host needs for its share.
+    /// The number of nodes in the whole run, and what this host needs for its share.
     nodes: u32,
     needs: super::preflight::HostNeeds,
     public_keys: Bytes,
@@ -60,10 +60,10 @@ enum FromAgent {
     },
     /// The next bytes of a file in `nodes/`.
     File(String, Bytes),
-    /// It is still sending files. The relay says this for it.
+    /// The agent is still sending files. The relay, not the agent, makes this message.
     Shipping,
     Finished,
-    /// Its last words.
+    /// The agent cannot go on, and why.
     Failed(String),
 }
 

@@ -36,8 +36,8 @@ use tokio::time::{Instant, MissedTickBehavior};
 /// How many nodes start between two looks at the control channel.
 const LAUNCH_BATCH: usize = 16;
 
-/// No more nodes start while so many have yet to join, or as many as a listener's queue holds if
-/// that is fewer. Others would be turned away, or wait until they counted as hung.
+/// The most nodes that have started and not yet joined, unless a listener's backlog is smaller.
+/// Further ones would be refused, or wait until they counted as hung.
 const MOST_JOINING: u64 = 256;
 
 /// While stopping, processes are killed once none has ended for this long.
@@ -70,9 +70,9 @@ pub(super) struct Supervisor<'a> {
     load_meter: Option<LoadMeter>,
     deliveries: u64,
     over: bool,
-    /// The user has added or cleared a fault.
+    /// Whether the user has added or cleared a fault.
     steered: bool,
-    /// experiment.toml is behind the faults.
+    /// Whether the faults have changed since experiment.toml was written.
     unsaved: bool,
 }
 
@@ -303,12 +303,13 @@ impl<'a> Supervisor<'a> {
                     }
                 }
                 () = tokio::time::sleep_until(deadline) => {
-                    // So late a wake-up means that sbr was suspended, which is nobody's hang.
+                    // Waking this late means that sbr itself was suspended, so no process is blamed.
                     if deadline.elapsed() > 5 * TICK {
                         deadline = Instant::now() + GRACE;
                         continue;
                     }
-                    // Nodes wait for a proxy that hangs, and the proxy is not told before they end.
+                    // The proxy is told to stop only after the nodes, so a node that is left is
+                    // blamed first.
                     let stuck = self.alive.iter().chain(self.run.connections.keys()).next().copied();
                     let stuck = stuck.unwrap_or(Peer::Proxy);
                     let place = self.run.site_of(stuck).map(|site| format!(" on {}", site.name));

@@ -75,7 +75,7 @@ impl Supervisor<'_> {
         load_fault(line, nodes, kinds, Path::new("")).map_err(|error| format!("{error:#}"))
     }
 
-    /// The fault log tells the dashboard of a fault only when it starts.
+    /// Sends the dashboard the scheduled faults, which the fault log mentions only once they start.
     pub(super) fn show_scheduled(&self) {
         let scheduled =
             self.run.conductor.faults().filter(|fault| fault.1 == FaultStatus::Scheduled);
@@ -98,7 +98,7 @@ impl Supervisor<'_> {
     /// Ends or cancels one fault, or all.
     pub(super) fn clear_faults(&mut self, id: Option<u32>) -> Answer {
         let now = self.steerable()?;
-        // What has expired by now was not cleared, and must not be made to last longer.
+        // First end the faults that have expired, so that they are not recorded as cleared, and later.
         self.take_effect(now)?;
         let cleared = self.run.conductor.clear_faults(now, id);
         if let (Some(id), []) = (id, &cleared[..]) {
@@ -111,7 +111,7 @@ impl Supervisor<'_> {
         Ok(self.rows(|id| cleared.contains(&id)))
     }
 
-    /// The time, if faults can change now.
+    /// The current time, or why faults cannot be changed now.
     fn steerable(&self) -> Result<Moment, String> {
         let (joined, nodes) = (self.joined, self.run.roles.nodes());
         match self.run.clock {
@@ -134,7 +134,7 @@ impl Supervisor<'_> {
         Ok(())
     }
 
-    /// Keeps experiment.toml such that it repeats the faults as they went.
+    /// Rewrites experiment.toml if the faults have changed, so that it replays them as they happened.
     pub(super) fn save_faults(&mut self) -> anyhow::Result<()> {
         if !std::mem::take(&mut self.unsaved) {
             return Ok(());

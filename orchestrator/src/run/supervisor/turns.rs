@@ -99,7 +99,8 @@ impl Supervisor<'_> {
         match order {
             _ if !order.concerns_nodes() => return self.carry_out(order).map(|()| None),
             _ if self.run.has_programs() => {}
-            // The proxy only says when, so that it cannot choose what a correct node broadcasts.
+            // The proxy gets no payload, only the moment, so it cannot choose what a correct node
+            // broadcasts.
             Order::Broadcast { id, payload, due } => {
                 self.run.tell(id.sender, &ToNode::Broadcast { seq: id.seq, payload, due });
                 return Ok(Some(Order::Broadcast { id, payload: Default::default(), due }));
