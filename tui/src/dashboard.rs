@@ -19,7 +19,7 @@ use std::time::{Duration, Instant};
 const FRAME: Duration = Duration::from_millis(100);
 const AFTER_KEY: Duration = Duration::from_millis(10);
 
-/// Updates that may wait to be folded: several batches from every node of a large run.
+/// How many updates may wait for the model: several batches from every node of a large run.
 const BACKLOG: usize = 16_384;
 
 /// A live dashboard on the terminal. Dropping it restores the terminal.
@@ -32,7 +32,7 @@ pub struct Dashboard {
 
 struct Shared {
     model: Mutex<Model>,
-    /// Set when the painter has stopped, and the other threads have nobody to work for.
+    /// Set when the painter has stopped, so that the other threads stop too.
     closed: AtomicBool,
 }
 
@@ -119,7 +119,7 @@ fn paint(mut screen: Screen, shared: &Shared, inbox: &Receiver<Input>, send: &dy
                 if let Some(Action::Run(command)) = action {
                     send(command);
                 }
-                // Soon, but once for all the keys of a pasted line.
+                // Redraw soon, but only once for all the keys of a pasted line.
                 due = due.min(Instant::now() + AFTER_KEY);
                 continue;
             }
@@ -146,7 +146,7 @@ fn paint(mut screen: Screen, shared: &Shared, inbox: &Receiver<Input>, send: &dy
 fn fold(shared: &Shared, backlog: &Receiver<Update>) {
     for update in backlog.iter().take_while(|_| !shared.closed.load(Relaxed)) {
         match update {
-            // Parsing is most of the work, and leaves the lock free for the painter.
+            // Parsing is most of the work, so it is done before taking the painter's lock.
             Update::Log(node, lines) => {
                 let entries = Model::parse(&lines);
                 shared.model().apply_log(node, &entries);

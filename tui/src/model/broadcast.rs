@@ -4,7 +4,7 @@ use sbr_format::{Moment, Record, UnderTest};
 use sbr_protocol::spec::Stage;
 use sbr_protocol::{BroadcastId, Digest, NodeId, Rule, Votes};
 
-/// Messages of one broadcast that are told apart. Any further ones share the index after these.
+/// How many messages of one broadcast are told apart. All further ones share the next index.
 const MESSAGES: usize = 8;
 
 /// How far a node has come with a broadcast.
@@ -19,7 +19,7 @@ pub(crate) enum Phase {
 }
 
 impl Phase {
-    /// The phases after `Waiting` that the nodes have. A program only delivers.
+    /// The phases after `Waiting` that this protocol has. A program has only `Delivered`.
     pub(crate) fn of(under_test: UnderTest) -> Vec<Self> {
         let phase = |(stage, _): &_| match stage {
             Stage::Gossip => Self::Gossip,
@@ -45,7 +45,7 @@ impl Phase {
     }
 }
 
-/// The broadcast in which this line is a node's step, and the message if it names one.
+/// The broadcast that a node's step is about, and the message's digest if the line has one.
 pub(crate) fn subject_of(record: &Record) -> Option<(BroadcastId, Option<Digest>)> {
     match *record {
         Record::Gossip { of, .. }

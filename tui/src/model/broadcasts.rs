@@ -22,8 +22,8 @@ pub(crate) struct Broadcasts {
     pub(crate) pinned: Option<BroadcastId>,
     starts: Window<Moment>,
     announced: Window<Broadcast>,
-    /// Those without a `broadcast` line. It may be late, or the adversary made them up, so they are
-    /// kept apart, where a flood cannot displace the others.
+    /// Broadcasts without a `broadcast` line, which is late, or missing because the adversary made
+    /// them up. They are kept apart, so that a flood cannot displace the others.
     unannounced: Window<Broadcast>,
 }
 

@@ -1,4 +1,4 @@
-//! The latest things worth telling.
+//! The latest events, for the dashboard's list.
 
 use sbr_format::Moment;
 use sbr_format::text::printable;
@@ -41,7 +41,7 @@ fn wording(step: &str) -> String {
     step.split(|c: char| !c.is_alphanumeric()).filter(|word| !varies(word)).collect()
 }
 
-/// In order of time, whatever the order of arrival.
+/// The events in order of time, whatever their order of arrival.
 #[derive(Clone, Default)]
 pub(crate) struct Events(VecDeque<Event>);
 

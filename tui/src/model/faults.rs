@@ -17,7 +17,7 @@ pub(crate) struct Fault {
     partition: Option<Links>,
 }
 
-/// By id.
+/// The active and the scheduled faults, by id.
 #[derive(Clone, Default)]
 pub(crate) struct Faults {
     active: BTreeMap<u32, Fault>,
@@ -70,7 +70,7 @@ impl Faults {
         self.scheduled.remove(&id);
     }
 
-    /// All that can be cleared, by id: its line, and since when it is in force if it is.
+    /// The faults that can be cleared, by id: each one's line, and its start if it is active.
     pub(crate) fn open(&self) -> Vec<(u32, &str, Option<Moment>)> {
         let active = self.active.iter().map(|(&id, f)| (id, f.spec.as_str(), Some(f.since)));
         let scheduled = self.scheduled.iter().map(|(&id, spec)| (id, spec.as_str(), None));
@@ -79,8 +79,8 @@ impl Faults {
         all
     }
 
-    /// Since when a partition has held or dropped frames of this kind, or without one, of every
-    /// kind, if one is known to.
+    /// Since when a partition has cut this link for frames of `kind`, or for all frames if that is
+    /// `None`.
     pub(crate) fn cut_since(&self, from: NodeId, to: NodeId, kind: Option<Kind>) -> Option<Moment> {
         let holds = |links: &Links| from != to && links.covers(from, to, kind);
         let cuts = |fault: &&Fault| fault.partition.as_ref().is_some_and(holds);

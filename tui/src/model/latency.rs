@@ -5,7 +5,7 @@ use sbr_format::micros;
 use sbr_protocol::NodeId;
 use std::time::Duration;
 
-/// Microseconds, to three significant digits.
+/// A histogram of latencies in microseconds, to three significant digits.
 #[derive(Clone)]
 pub(crate) struct Latency {
     histogram: Histogram<u64>,

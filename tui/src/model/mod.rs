@@ -34,13 +34,13 @@ use std::time::Duration;
 use throughput::Throughput;
 use verdict::LiveVerdict;
 
-/// The slots of all samples that are kept: enough for a default run of 16,000 nodes.
+/// The most slots, over all nodes' samples, that are kept: enough for a default run of 16,000 nodes.
 const SLOTS: usize = 1 << 24;
 
-/// Before so much wall time, the pace says more of the start-up than of the run.
+/// The wall time before which no pace is shown, since it would mostly measure the start-up.
 const PACE_AFTER: Duration = Duration::from_secs(1);
 
-/// What a node is, whatever the broadcast.
+/// A node's state, apart from any one broadcast.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct NodeState {
     pub(crate) byzantine: bool,
@@ -50,15 +50,15 @@ pub(crate) struct NodeState {
     pub(crate) pauses: u32,
     /// How many restarts keep it down. A built-in protocol's node stays correct.
     pub(crate) restarts: u32,
-    /// It is a program that was restarted, and so is faulty.
+    /// Whether it is a restarted program, which has lost its state and counts as faulty.
     pub(crate) forgot: bool,
     /// What a program has sent.
     pub(crate) sent: ByType,
     pub(crate) samples: Option<Arc<Samples>>,
     pub(crate) rejected: BTreeMap<Reason, u64>,
     pub(crate) received: u64,
-    /// The checker counts a killed node or a restarted program as faulty from the start, and so do
-    /// the figures here.
+    /// Whether it is left out of the figures. As in the checker, a killed node or a restarted
+    /// program counts as faulty from the start.
     left_out: bool,
 }
 
@@ -88,12 +88,12 @@ pub(crate) struct Model {
     pub(crate) events: Events,
     pub(crate) verdict: LiveVerdict,
     pub(crate) bound: LiveBound,
-    /// `None` for a program.
+    /// Notices when the run leaves the paper's model. `None` for a program.
     watch: Option<ModelWatch>,
-    /// A finished run is played from its logs, which have no running count of frames or messages.
+    /// Whether this is a replay from logs, which have no running count of frames or messages.
     pub(crate) replayed: bool,
     pub(crate) kept_open: bool,
-    /// Those that the user has not been shown yet.
+    /// The run's answers to commands, until the user has been shown them.
     pub(crate) answers: Vec<(Command, Result<String, String>)>,
     slots: usize,
 }
@@ -289,7 +289,7 @@ impl Model {
         self.nodes.iter().filter(|node| node.is_correct()).count()
     }
 
-    /// The proxy's count is the fresher. Without a proxy there are only the nodes' own.
+    /// The frames forwarded so far: the proxy's count, which is fresher, or else the sum of the nodes'.
     pub(crate) fn forwarded(&self) -> u64 {
         match self.network.forwarded {
             0 => self.nodes.iter().fold(0, |sum, node| node.received.saturating_add(sum)),

@@ -9,10 +9,10 @@ use sbr_format::{Manifest, Moment, Promises, Record};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// Nodes times broadcasts under judgement.
+/// The limit on nodes × broadcasts that are judged at once.
 const JUDGED_CELLS: usize = 1 << 21;
 
-/// Violations whose evidence is kept.
+/// The most violations whose evidence is kept.
 const EVIDENCE: usize = 8;
 
 #[derive(Clone)]
@@ -61,7 +61,7 @@ impl LiveVerdict {
         }
     }
 
-    /// `None` while nothing is broken. What must hold "eventually" can only be judged at the end.
+    /// The verdict so far, or `None` while nothing is broken. Liveness is judged only at the end.
     pub(crate) fn so_far(&self) -> Option<Verdict> {
         match &self.summary {
             Some(summary) => Some(summary.verdict),
@@ -125,8 +125,8 @@ impl LiveVerdict {
     pub(super) fn review(&mut self) -> Vec<Finding> {
         let mut news = Vec::new();
         for (id, case) in self.cases.entries.iter_mut().filter(|(_, case)| case.needs_review) {
-            // A delivery may overtake its `broadcast` line. That line is missing for certain only
-            // when the sender's log has passed the delivery without coming to its number.
+            // A delivery may arrive before its `broadcast` line. That line is certainly missing only once
+            // the sender's log has passed the delivery's time without reaching its sequence number.
             let sender_heard = case.announced
                 || self.read.get(id.sender.index()).is_none_or(|read| {
                     read.until > case.first_heard && read.last_seq < Some(id.seq)

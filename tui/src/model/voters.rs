@@ -34,15 +34,15 @@ impl VoteKind {
 /// A member's vote, by the member's own log. The reasons for a missing one come first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Vote {
-    /// A partition has been in the way since before the vote, if there is one.
+    /// A partition cuts the link, and began before the member voted, if it has.
     CutOff,
     Paused,
     Dead,
     Other,
     NotYet,
-    /// The proxy speaks for it, so its log does not tell.
+    /// The member is Byzantine. The proxy speaks for it, so its log does not show its vote.
     Byzantine,
-    /// It may still be on its way, or be lost.
+    /// The member has voted. The vote may still be on its way, or be lost.
     Cast,
 }
 
@@ -61,7 +61,8 @@ pub(crate) struct Poll {
     pub(crate) reached: bool,
     /// The slots that it last said it had counted, and when.
     pub(crate) counted: Option<(u32, Moment)>,
-    /// A member stands once for each of its slots. Empty if the sample is not known.
+    /// The sample's members by the state of their vote, once for each slot. Empty if the sample is
+    /// unknown.
     pub(crate) members: BTreeMap<Vote, Vec<NodeId>>,
 }
 

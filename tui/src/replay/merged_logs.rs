@@ -11,7 +11,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-/// The pieces of all logs together take about this much.
+/// About how many bytes are buffered, over all logs.
 const BUFFERED: usize = 16 << 20;
 
 pub(super) enum Line {

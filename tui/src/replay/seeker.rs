@@ -6,7 +6,7 @@ use crate::{RunState, Update};
 use sbr_analysis::Summary;
 use sbr_format::{Folder, Manifest, Moment, Record};
 
-/// Going back starts from a copy of the model. There are at most so many, and fewer of a huge one.
+/// Going back starts from a saved copy of the model. These limit the copies, and their nodes in all.
 const COPIES: usize = 8;
 const COPIED_NODES: usize = 1 << 18;
 
@@ -30,7 +30,7 @@ pub(super) struct Seeker {
     spacing: u64,
 }
 
-/// Whether a line tells of something that happened, unlike those that are written now and then.
+/// Whether a line is an event, unlike periodic lines such as vote counts.
 fn is_event(line: &Line) -> bool {
     match line {
         Line::Fault(_) => true,
@@ -81,7 +81,7 @@ impl Seeker {
                     self.state.model.now = time;
                     break true;
                 }
-                // A moment is shown whole or not at all.
+                // Stop only between two moments, so that none is shown in part.
                 Some(next) if next > self.now() && !may_go_on() => break false,
                 Some(_) => self.play_line(),
                 None => {

@@ -44,7 +44,7 @@ enum Intent {
     AskNode,
     NextWaiting,
     Show(View),
-    /// The broadcast so many after the followed one.
+    /// Follow the broadcast this many places after the current one.
     Neighbour(isize),
     Latest,
     Preset(Preset),
@@ -82,7 +82,7 @@ pub(crate) struct Ui {
 }
 
 impl Ui {
-    /// `playback` is there in a replay.
+    /// Handles a key. `playback` is `Some` in a replay.
     pub(crate) fn on_key(
         &mut self,
         key: KeyEvent,

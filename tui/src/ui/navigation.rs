@@ -16,7 +16,7 @@ pub(crate) fn listed(model: &Model, playback: Option<&Playback>) -> Vec<(Broadca
     }
 }
 
-/// The item so many places after `from`, or the last in that direction.
+/// The item `by` places after `from`, stopping at the ends of the list.
 fn moved<T: Copy + PartialEq>(items: &[T], from: Option<T>, by: isize) -> Option<T> {
     let at = items.iter().position(|&item| Some(item) == from);
     let to = at.map_or(0, |at| at.saturating_add_signed(by));
@@ -94,7 +94,7 @@ impl Ui {
         playback.and(self.broadcast).map(Control::Jump)
     }
 
-    /// The first move only shows the cursor, and a move off the grid is none.
+    /// Moves the cursor, unless that would leave the grid. The first move only shows it.
     fn move_cursor(&mut self, model: &Model, by: isize) {
         let to = self.cursor.map_or(Some(0), |node| node.index().checked_add_signed(by));
         if let Some(to) = to.filter(|&to| to < model.nodes.len()) {

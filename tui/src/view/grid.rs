@@ -25,7 +25,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
         let place = |at: usize| (marks[at] == Mark::Byzantine, at);
         let rank = |at| (0..marks.len()).filter(|&other| place(other) < place(at)).count();
         cursor = cursor.map(|at| rank(at) / tiling.packed);
-        // Scattered among the others, Byzantine nodes would either vanish or hide them.
+        // Byzantine nodes get cells of their own. In a shared cell they would vanish, or hide the others.
         marks.sort_by_key(|mark| *mark == Mark::Byzantine);
         marks = marks.chunks(tiling.packed).map(|all| Mark::merge(all.iter().copied())).collect();
     }

@@ -85,7 +85,7 @@ fn virtual_clock(model: &Model, width: u16) -> Option<String> {
     })
 }
 
-/// The run's bound while it is inside the model, in its fullest wording first.
+/// Wordings of the run's bound, longest first. Empty once the run has left the model.
 fn bound(model: &Model) -> Vec<Span<'static>> {
     let known = model.manifest.bounds.as_ref().zip(model.bound.claim.as_ref());
     let Some((bounds, run)) = known.filter(|_| !model.verdict.left_model) else {

@@ -33,7 +33,7 @@ pub(super) fn line(
                     (mark, mark.glyph().to_string(), format!("delivered {name}"))
                 });
                 let pending = (Mark::At(Phase::Waiting, None), "a b".into(), "not yet".into());
-                // A program holds no message that sbr knows of before it delivers.
+                // sbr cannot see what a program holds before it delivers, so there is no mark for that.
                 named.chain((!model.is_program()).then_some(pending)).collect()
             };
             [[messages(8), phases, present.clone()].concat(), [messages(4), present].concat()]

@@ -36,7 +36,7 @@ use crate::ui::{Ui, View};
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Constraint::*, Layout};
 
-/// `playback` is there in a replay.
+/// Draws the whole screen. `playback` is `Some` in a replay.
 pub(crate) fn draw(
     buf: &mut Buffer,
     model: &Model,

@@ -52,7 +52,7 @@ fn sheet(buf: &mut Buffer, area: Rect, frame: Block<'_>, lines: Vec<Line<'_>>) {
     }
 }
 
-/// The line, without as much of its start as keeps the caret in sight.
+/// The typed line, scrolled so that the caret stays in sight.
 fn typed(prompt: &Prompt, width: u16) -> Line<'static> {
     let shown = |c: &char| Span::from(printable(&c.to_string()));
     let (before, after) = prompt.text.split_at(prompt.caret);
@@ -69,7 +69,7 @@ fn typed(prompt: &Prompt, width: u16) -> Line<'static> {
     spans.into()
 }
 
-/// The cause is wrapped. Lines after it quote the fault and mark a word, so they must stay aligned.
+/// The lines of an error. Only the first is wrapped: the others quote the fault and underline a word.
 fn refusal(why: &str, width: u16) -> Vec<Line<'static>> {
     let mut lines = why.lines().map(printable);
     let cause = wrap(&format!("✗ {}", lines.next().unwrap_or_default()), width);
