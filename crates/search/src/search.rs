@@ -42,7 +42,6 @@ pub struct Example {
     pub evidence: String,
 }
 
-/// A counterexample.
 #[derive(Clone, Debug)]
 pub struct Finding {
     pub example: Example,

@@ -8,7 +8,6 @@ use std::collections::BTreeMap;
 /// The most steps that a note lists by number. The rest are only counted.
 const MOST_NAMED: usize = 20;
 
-/// Why a step had no effect.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Idleness {
     NothingToQuote,
