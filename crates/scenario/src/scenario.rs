@@ -61,7 +61,6 @@ pub struct Scenario {
     pub transfer: Transfer,
     /// The most bytes that each node keeps in its store.
     pub keep: u64,
-    /// The scheduled faults.
     pub faults: Vec<Fault>,
     /// A script, which replaces the workload, the adversary and the faults. It is played on the
     /// machine that reads it, and is never sent to other hosts.
@@ -134,7 +133,6 @@ impl Scenario {
         GroupId::new(self.derive("group", 0))
     }
 
-    /// Who is Byzantine.
     pub fn roles(&self) -> Roles {
         let mut byzantine = self.shuffled("roles", NodeId::all(self.config.nodes()).collect());
         byzantine.truncate(self.byzantine as usize);
@@ -192,7 +190,6 @@ impl Scenario {
         self.secret_of(node, "signing key")
     }
 
-    /// A node's signer.
     pub fn signer(&self, node: NodeId) -> Signer {
         Signer::new(self.group(), node, self.secret_key(node))
     }

@@ -18,7 +18,6 @@ impl Conductor {
         self.ending.clone().unwrap_or_default()
     }
 
-    /// Whether this node was killed on purpose.
     pub fn is_killed(&self, node: NodeId) -> bool {
         self.killed.contains(&node)
     }
