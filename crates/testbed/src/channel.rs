@@ -62,7 +62,6 @@ impl Inbox {
 pub struct Outbox(pub OwnedWriteHalf);
 
 impl Outbox {
-    /// Sends one message.
     pub async fn send(&mut self, message: &impl Serialize) -> anyhow::Result<()> {
         self.0.write_all(&encode(message)).await.context("the run has ended")
     }

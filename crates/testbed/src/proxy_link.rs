@@ -90,7 +90,6 @@ pub(crate) struct ProxyLink {
 }
 
 impl ProxyLink {
-    /// Dials the proxy.
     pub(crate) async fn connect(access: ProxyAccess) -> io::Result<Self> {
         Ok(Self {
             stream: Some(access.dial().await?),
