@@ -32,7 +32,6 @@ impl Clock {
         }
     }
 
-    /// The time on this clock.
     pub fn now(&self) -> Moment {
         Moment::ZERO + monotonic().saturating_sub(self.origin)
     }

@@ -32,12 +32,10 @@ const MOST_TABLED: u32 = 2048;
 pub struct BodyHash([u8; 32]);
 
 impl BodyHash {
-    /// Hashes `body` for the run `group`.
     pub fn of(group: GroupId, body: &[u8]) -> Self {
         Self(blake3::keyed_hash(group.as_bytes(), body).into())
     }
 
-    /// The hash itself.
     pub fn as_bytes(&self) -> &[u8; 32] {
         &self.0
     }
@@ -139,7 +137,6 @@ impl LinkKeys {
         Self { owner, nodes, master: master[0], dealt, table: OnceLock::new() }
     }
 
-    /// Whose keys these are.
     pub fn owner(&self) -> NodeId {
         self.owner
     }

@@ -57,7 +57,6 @@ pub fn end_packet(out: &mut BytesMut, start: usize) {
 /// A step of a node that the paper's adversary sees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Progress {
-    /// The broadcast.
     pub id: BroadcastId,
     /// The message.
     pub digest: Digest,
