@@ -81,12 +81,10 @@ pub fn faults(folder: &Folder) -> io::Result<Lines<FaultEntry>> {
     Lines::open(&folder.faults())
 }
 
-/// Reads the story of a run that followed a script.
 pub fn story(folder: &Folder) -> io::Result<sbr_format::story::Story> {
     Ok(serde_json::from_str(&whole(&folder.story())?)?)
 }
 
-/// Reads the text of experiment.toml.
 pub fn experiment(folder: &Folder) -> io::Result<String> {
     whole(&folder.experiment())
 }
