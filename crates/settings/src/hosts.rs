@@ -7,7 +7,6 @@ use anyhow::Result;
 /// The most hosts. Each keeps a connection and two threads for every other.
 const MAX_HOSTS: u64 = 1024;
 
-/// Reads the value of `--hosts`.
 pub fn host_count(text: &str) -> Result<u32, String> {
     values::whole(text, 1..=MAX_HOSTS).map(|hosts| hosts as u32)
 }
