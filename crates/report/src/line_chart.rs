@@ -26,7 +26,6 @@ const MARKERS: [(&str, &str); 4] = [
 /// A hollow triangle that points down from an upper limit.
 const UPPER_LIMIT: (&str, &str) = ("line", "m-5 0h10l-5 9z");
 
-/// One point of a line.
 #[derive(Clone, Copy)]
 pub struct Mark {
     pub x: f64,
