@@ -119,7 +119,6 @@ impl Farm {
         Ok(None)
     }
 
-    /// How many trials have been played so far.
     pub(crate) fn played(&self) -> u64 {
         self.shared.lock().dealer.played
     }
