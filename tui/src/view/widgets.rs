@@ -5,7 +5,6 @@ use ratatui::prelude::*;
 use ratatui::widgets::{Block, BorderType, Padding};
 use std::cell::Cell;
 
-/// A panel's frame.
 pub(super) fn panel(title: &str) -> Block<'static> {
     Block::bordered()
         .border_type(BorderType::Rounded)
