@@ -1,7 +1,7 @@
 //! What can go wrong.
 
-use sbr_format::text::printable;
 use sbr_protocol::limits::MAX_PAYLOAD;
+use sbr_protocol::text::printable;
 use std::path::{Path, PathBuf};
 
 /// Why a roster or a key cannot be used, or a node cannot join or broadcast.

@@ -3,6 +3,7 @@
 use crate::counter::Counter;
 use crate::{Error, noise};
 use curve25519_dalek::{EdwardsPoint, MontgomeryPoint, edwards::CompressedEdwardsY};
+use sbr_protocol::text::{bytes_of, decode};
 use sbr_protocol::{GroupId, NodeId, Signer};
 use std::fs::File;
 use std::io::{self, Write};
@@ -50,7 +51,8 @@ impl Key {
     /// is the file of the same name with `.seq` added.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let (path, mut seed) = (path.as_ref(), [0; 32]);
-        let text = sbr_format::text::read(path).map_err(|error| Error::file(path, error))?;
+        let text = bytes_of(std::fs::File::open(path)).and_then(|bytes| decode(&bytes));
+        let text = text.map_err(|error| Error::file(path, error))?;
         let text = text.trim().to_ascii_lowercase();
         text.strip_prefix(PREFIX)
             .and_then(|digits| hex::decode_to_slice(digits, &mut seed).ok())

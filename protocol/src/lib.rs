@@ -50,6 +50,8 @@ mod scope;
 pub mod spec;
 mod step;
 mod store;
+#[doc(hidden)]
+pub mod text;
 mod transfer;
 mod votes;
 

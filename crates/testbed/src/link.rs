@@ -19,7 +19,9 @@ impl Link {
     ) {
         match self {
             Self::Proxy(link) => link.receive(process, step, traffic).await,
-            Self::Mesh { mesh, .. } => mesh.receive(process, step, traffic).await,
+            Self::Mesh { mesh, .. } => {
+                mesh.receive(process, step, |it| traffic.count_received(it.encoded_len(), 1)).await
+            }
         }
     }
 

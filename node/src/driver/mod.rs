@@ -15,7 +15,6 @@ use crate::store::{MemberStore, Progress, explain};
 use crate::window::Window;
 use crate::{Error, LagCause, Lagged, Links};
 use bytes::Bytes;
-use sbr_format::Traffic;
 use sbr_protocol::limits::PUSHED_UP_TO;
 use sbr_protocol::{BroadcastError, Event, Limit, NodeId, Process, Signer, Step, StoreError};
 use std::path::PathBuf;
@@ -107,7 +106,7 @@ impl Driver {
     }
 
     async fn serve(&mut self, orders: &mut Orders) -> Result<(), StoreError> {
-        let (mut traffic, mut ticks) = (Traffic::default(), tokio::time::interval(TICK));
+        let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         self.process.start(&mut self.step);
         loop {
@@ -124,7 +123,7 @@ impl Driver {
                 }
                 _ = &mut orders.unwanted => return Ok(()),
                 Some(request) = orders.requests.recv(), if self.may_broadcast() => self.accept(request)?,
-                () = self.mesh.receive(&mut self.process, &mut self.step, &mut traffic) => {}
+                () = self.mesh.receive(&mut self.process, &mut self.step, |_| {}) => {}
                 () = self.feed.room(), if self.feed.is_behind(delivered) => {
                     self.feed.refill(delivered, &self.store.ledger, &mut self.process)?;
                 }
@@ -134,22 +133,17 @@ impl Driver {
                     self.store.commit(Progress { read, ..self.store.progress.clone() })?;
                 }
             }
-            self.gather(&mut orders.requests, &mut traffic).await?;
+            self.gather(&mut orders.requests).await?;
         }
     }
 
-    async fn gather(
-        &mut self,
-        requests: &mut mpsc::Receiver<Request>,
-        traffic: &mut Traffic,
-    ) -> Result<(), StoreError> {
+    async fn gather(&mut self, requests: &mut mpsc::Receiver<Request>) -> Result<(), StoreError> {
         let until = Instant::now() + GATHER;
         loop {
             // The first lets the runtime look at the sockets, and the second lets the links read.
             yield_now().await;
             yield_now().await;
-            let has_received =
-                self.mesh.receive_waiting(&mut self.process, &mut self.step, traffic);
+            let has_received = self.mesh.receive_waiting(&mut self.process, &mut self.step);
             while self.may_broadcast()
                 && let Ok(request) = requests.try_recv()
             {

@@ -22,8 +22,7 @@ use connect::Dial;
 use greeting::Greeting;
 use handshake::Session;
 use link::{Batch, Link};
-use sbr_format::Traffic;
-use sbr_protocol::{Abilities, GroupId, NodeId, Process, Reason, Step};
+use sbr_protocol::{Abilities, GroupId, Message, NodeId, Process, Reason, Step};
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::Arc;
@@ -160,8 +159,13 @@ impl Mesh {
     }
 
     /// Waits for input and hands it to `process`. It can be cancelled without loss. Call
-    /// [`send`](Self::send) after it.
-    pub async fn receive(&mut self, process: &mut Process, step: &mut Step, traffic: &mut Traffic) {
+    /// [`send`](Self::send) after it. `on_message` is shown each message that arrives.
+    pub async fn receive(
+        &mut self,
+        process: &mut Process,
+        step: &mut Step,
+        on_message: impl FnMut(&Message),
+    ) {
         let mut reports = Vec::new();
         let arrival = self.reports.recv_many(&mut reports, BACKLOG);
         if self.askers.is_empty() {
@@ -169,19 +173,14 @@ impl Mesh {
         } else {
             let _ = timeout(LOOK_AGAIN, arrival).await;
         }
-        self.handle(reports, process, step, traffic);
+        self.handle(reports, process, step, on_message);
     }
 
     /// Hands `process` the input that is waiting, and says whether there was any.
-    pub(crate) fn receive_waiting(
-        &mut self,
-        process: &mut Process,
-        step: &mut Step,
-        traffic: &mut Traffic,
-    ) -> bool {
+    pub(crate) fn receive_waiting(&mut self, process: &mut Process, step: &mut Step) -> bool {
         let reports = Vec::from_iter(std::iter::from_fn(|| self.reports.try_recv().ok()));
         let has_any = !reports.is_empty();
-        self.handle(reports, process, step, traffic);
+        self.handle(reports, process, step, |_| {});
         has_any
     }
 
@@ -190,7 +189,7 @@ impl Mesh {
         reports: Vec<Report>,
         process: &mut Process,
         step: &mut Step,
-        traffic: &mut Traffic,
+        mut on_message: impl FnMut(&Message),
     ) {
         let relinked = self.fresh.len();
         for report in reports {
@@ -205,7 +204,7 @@ impl Mesh {
                     session.into_iter().for_each(|session| self.adopt(*session, process));
                     self.dial_if_needed(id);
                 }
-                Report::Received(batch) => self.read(batch, process, step, traffic),
+                Report::Received(batch) => self.read(batch, process, step, &mut on_message),
                 Report::Closed { peer, link, offence } => {
                     offence.into_iter().for_each(|reason| step.reject(peer, reason));
                     if self.link(peer).is_some_and(|current| current.id == link) {
@@ -229,12 +228,12 @@ impl Mesh {
         batch: Batch,
         process: &mut Process,
         step: &mut Step,
-        traffic: &mut Traffic,
+        mut on_message: impl FnMut(&Message),
     ) {
         let Batch { peer, link, messages, .. } = batch;
         let mut current = self.link(peer).filter(|current| current.id == link);
         for message in messages {
-            traffic.count_received(message.encoded_len(), 1);
+            on_message(&message);
             match &mut current {
                 Some(link) => link.handle(peer, message, process, step),
                 // The peer repeats its requests on its new link.

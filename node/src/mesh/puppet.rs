@@ -2,7 +2,6 @@
 
 use super::*;
 use crate::{Key, Roster};
-use sbr_protocol::Message;
 use tokio::net::TcpStream;
 
 /// One link from the played member to a real one.

@@ -3,7 +3,7 @@
 use super::*;
 use crate::{Deliveries, Key, Member, Node, Protocol, Roster};
 use sbr_protocol::limits::{MAX_MESSAGE, OPEN_PER_SENDER};
-use sbr_protocol::{Digest, Message, Signer};
+use sbr_protocol::{Digest, Signer};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 

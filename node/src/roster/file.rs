@@ -2,7 +2,7 @@
 
 use super::{Member, Roster, first_clash};
 use crate::{Error, PublicKey};
-use sbr_format::text::printable;
+use sbr_protocol::text::printable;
 use sbr_protocol::{Config, GroupId, Params, Sampling};
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
@@ -97,7 +97,7 @@ fn whole(text: &str, least: u32, most: u32) -> Result<u32, String> {
 }
 
 fn share(text: &str) -> Result<f64, String> {
-    let number = sbr_format::text::share(text);
+    let number = sbr_protocol::text::share(text);
     number.ok_or_else(|| format!("{text:?} is not a number from 0 to 1"))
 }
 

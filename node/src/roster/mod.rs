@@ -4,6 +4,7 @@ mod address;
 mod file;
 
 use crate::{Error, PublicKey};
+use sbr_protocol::text::{bytes_of, decode_toml};
 use sbr_protocol::{Config, GroupId, NodeId, Params, Protocol, Sampling};
 use std::collections::BTreeMap;
 use std::fmt;
@@ -101,7 +102,8 @@ impl Roster {
     /// Reads a roster's file, in UTF-8 or UTF-16.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        let text = sbr_format::text::read_toml(path).map_err(|error| Error::file(path, error))?;
+        let text = bytes_of(std::fs::File::open(path)).and_then(|bytes| decode_toml(&bytes));
+        let text = text.map_err(|error| Error::file(path, error))?;
         text.parse().map_err(|error| Error::file(path, error))
     }
 
