@@ -2,9 +2,10 @@
 
 use crate::assert_printable;
 use sbr_chaos::{Fault, Kinds};
+use sbr_experiments::EXPERIMENTS;
 use sbr_format::MAX_NODES;
 use sbr_format::text::decode_toml;
-use sbr_settings::{Experiment, Settings, parse_toml, shipped};
+use sbr_settings::{Experiment, Settings, parse_toml};
 use std::path::Path;
 use toml::de::DeValue;
 
@@ -104,7 +105,7 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
         payload = 9
         fault = ["partition 0-1 lossy kind=Vote,(none)", "restart 2"]
     "#;
-    let built_in = shipped::ALL.iter().map(|(_, text)| *text);
+    let built_in = EXPERIMENTS.files.iter().map(|(_, text)| *text);
     let built_in = built_in.filter(|text| self_contained(text.as_bytes()).is_some());
     // An experiment with a partition names nodes by id, which the smaller group lacks.
     let built_in = built_in.filter(|text| !text.contains("\"partition "));

@@ -4,6 +4,7 @@ use crate::assert_printable;
 use crate::experiment::{MOST_NODES, SAMPLES, accepted, self_contained};
 use anyhow::Result;
 use sbr_analysis::TrialResults;
+use sbr_experiments::SWEEPS;
 use sbr_settings::Experiment;
 use sbr_sweep::{Backend, Point, Preflight, Row, Sweep};
 use std::path::Path;
@@ -127,7 +128,7 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
         fault = ["partition 0 lossy kind={MARKUP}"]
         "#
     );
-    let built_in = sbr_sweep::shipped::ALL.iter().map(|(_, text)| Vec::from(*text));
+    let built_in = SWEEPS.files.iter().map(|(_, text)| Vec::from(*text));
     [declared_plots.into(), default_plots.into(), program.into()]
         .into_iter()
         .chain(built_in)

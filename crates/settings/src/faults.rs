@@ -1,7 +1,6 @@
 //! Fault lines, with the files that they name.
 
 use crate::settings::{Origin, Settings};
-use crate::shipped;
 use anyhow::{Result, anyhow, bail};
 use sbr_chaos::{Fault, Kinds};
 use sbr_format::text::{self, printable, shown};
@@ -22,7 +21,7 @@ pub fn load_fault(line: &str, nodes: u32, kinds: Kinds, base: &Path) -> Result<F
 fn load(line: &str, nodes: u32, kinds: Kinds, base: &Path, built_in: bool) -> Result<Fault> {
     let mut fault = Fault::parse_with(line.trim(), nodes, kinds)?;
     if let Some(path) = fault.matrix_path().map(|path| base.join(text::expand_home(path))) {
-        let loaded = shipped::matrix(&path)
+        let loaded = sbr_experiments::matrix(&path)
             .filter(|_| built_in)
             .map_or_else(|| read_matrix(&path), |csv| Ok(csv.into()))
             .and_then(|csv| fault.load_matrix(&csv));

@@ -3,8 +3,9 @@
 use crate::keys::{self, Shape};
 use crate::release::{Release, SAVED_BY};
 use crate::settings::{Origin, Settings, Stated};
-use crate::{shipped, values};
+use crate::values;
 use anyhow::{Result, anyhow, bail};
+use sbr_experiments::EXPERIMENTS;
 use sbr_format::text::{self, TextError, printable, shown};
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
@@ -23,13 +24,13 @@ impl Settings {
             Err(TextError::Io(error)) => error,
             Err(error) => bail!("{name}: {error}"),
         };
-        match (error.kind(), shipped::find(&name)) {
+        match (error.kind(), EXPERIMENTS.find(&name)) {
             (ErrorKind::NotFound | ErrorKind::IsADirectory, Some((name, text))) => {
                 Ok(Self { shipped: true, ..Self::parse(text, Path::new(&format!("{name}.toml")))? })
             }
             (ErrorKind::NotFound, None) => bail!(
                 "{name}: there is no such file, and no experiment of that name; sbr comes with: {}",
-                shipped::names()
+                EXPERIMENTS.names()
             ),
             (ErrorKind::IsADirectory, None) => bail!(
                 "{name} is a folder; give a TOML file, such as the experiment.toml of a run's results"

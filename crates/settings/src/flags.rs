@@ -1,8 +1,9 @@
 //! The command line of an experiment, made from the table of keys.
 
+use crate::Settings;
 use crate::keys::{KEYS, Setting, Shape, Unstated};
-use crate::{Settings, shipped};
 use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint, value_parser};
+use sbr_experiments::EXPERIMENTS;
 use std::path::PathBuf;
 
 const FILE: &str = "file";
@@ -109,7 +110,7 @@ impl<const WHICH: u8> clap::Args for Flags<WHICH> {
         let help = format!(
             "An experiment: a TOML file whose keys are these flags, or the name of one that comes \
              with sbr ({}). A flag overrides the file",
-            shipped::names()
+            EXPERIMENTS.names()
         );
         let file = Arg::new(FILE).value_name("FILE").value_parser(value_parser!(PathBuf));
         let file = file.value_hint(ValueHint::FilePath).help(help);

@@ -17,7 +17,6 @@ mod resolve;
 mod sampling;
 mod search;
 mod settings;
-pub mod shipped;
 mod sizing;
 #[cfg(test)]
 mod tests;

@@ -3,9 +3,9 @@
 use crate::grid::{self, Axis};
 use crate::plot::{self, Plot};
 use crate::point::Point;
-use crate::shipped;
 use crate::source::{Source, file_name, items, plain};
 use anyhow::{Result, bail};
+use sbr_experiments::SWEEPS;
 use sbr_format::text::{self, TextError, shown};
 use sbr_settings::{SAVED_BY, parse_toml};
 use std::io::ErrorKind;
@@ -32,13 +32,13 @@ impl Sweep {
             Err(TextError::Io(error)) => error,
             Err(error) => bail!("{name}: {error}"),
         };
-        match (error.kind(), shipped::find(&name)) {
+        match (error.kind(), SWEEPS.find(&name)) {
             (ErrorKind::NotFound | ErrorKind::IsADirectory, Some((name, text))) => {
                 Self::parse(text, Path::new(&format!("{name}.toml")))
             }
             (ErrorKind::NotFound, None) => bail!(
                 "{name}: there is no such file, and no sweep of that name; sbr comes with: {}",
-                shipped::names()
+                SWEEPS.names()
             ),
             _ => bail!("{name}: {error}"),
         }
@@ -85,7 +85,7 @@ impl Sweep {
 #[cfg(test)]
 mod tests {
     use super::Sweep;
-    use crate::shipped::ALL;
+    use sbr_experiments::SWEEPS;
 
     #[test]
     fn a_key_that_no_sweep_has_is_refused_in_one_sentence() {
@@ -103,9 +103,9 @@ mod tests {
 
     #[test]
     fn every_sweep_of_the_paper_is_shipped_and_reads() {
-        let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/experiments/paper");
-        assert_eq!(std::fs::read_dir(folder).unwrap().count(), ALL.len());
-        for (name, _) in ALL {
+        let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../experiments/paper");
+        assert_eq!(std::fs::read_dir(folder).unwrap().count(), SWEEPS.files.len());
+        for (name, _) in SWEEPS.files {
             assert!(Sweep::open(name.as_ref()).unwrap().points.len() > 1, "{name}");
         }
     }

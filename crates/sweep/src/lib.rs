@@ -14,7 +14,6 @@ mod plot;
 mod point;
 mod row;
 mod runs;
-pub mod shipped;
 mod source;
 mod store;
 mod stored;

@@ -4,6 +4,7 @@ use super::listing::rows;
 use crate::console;
 use crate::status::Status;
 use anyhow::Context;
+use sbr_experiments::{EXPERIMENTS, SWEEPS};
 use std::path::Path;
 
 #[derive(clap::Args)]
@@ -15,15 +16,14 @@ pub(crate) struct Args {
 pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
     let Some(name) = &args.name else { return console::print(list()).map(|()| Status::Success) };
     let stem = name.trim_end_matches(".toml");
-    let file = sbr_settings::shipped::find(stem).or_else(|| sbr_sweep::shipped::find(stem));
-    let text =
-        file.map(|(_, text)| text).or_else(|| sbr_settings::shipped::matrix(Path::new(name)));
+    let file = EXPERIMENTS.find(stem).or_else(|| SWEEPS.find(stem));
+    let text = file.map(|(_, text)| text).or_else(|| sbr_experiments::matrix(Path::new(name)));
     let text = text.with_context(|| {
         format!("nothing called {name} is built in; `sbr experiments` lists all")
     })?;
     console::write(text.as_bytes())?;
     let mut words = text.split(['"', ' ']);
-    if let Some(matrix) = words.find(|w| sbr_settings::shipped::matrix(w.as_ref()).is_some()) {
+    if let Some(matrix) = words.find(|w| sbr_experiments::matrix(w.as_ref()).is_some()) {
         console::note(format_args!(
             "a copy needs its matrix beside it: sbr experiments {matrix} > {matrix}"
         ));
@@ -35,7 +35,7 @@ fn list() -> String {
     format!(
         "Experiments, for `sbr run NAME` and `sbr sim NAME`:\n{}\nSweeps, for `sbr sweep NAME`:\n{}\n\
          To edit one: sbr experiments NAME > mine.toml",
-        rows(sbr_settings::shipped::ALL),
-        rows(sbr_sweep::shipped::ALL)
+        rows(EXPERIMENTS.files),
+        rows(SWEEPS.files)
     )
 }

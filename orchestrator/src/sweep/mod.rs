@@ -12,9 +12,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 use processes::POLL;
 use programs::Demands;
 use sbr_analysis::TrialResults;
+use sbr_experiments::SWEEPS;
 use sbr_settings::Experiment;
 use sbr_sim::Trials;
-use sbr_sweep::{Backend, Earlier, Plan, Point, Preflight, Row, Store, Sweep, shipped};
+use sbr_sweep::{Backend, Earlier, Plan, Point, Preflight, Row, Store, Sweep};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -23,7 +24,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 pub(crate) struct Args {
     #[arg(value_hint = clap::ValueHint::FilePath, help = format!(
         "A TOML file with an experiment's keys and a [grid] of their values, or the name of a \
-         sweep that comes with sbr ({})", shipped::names()))]
+         sweep that comes with sbr ({})", SWEEPS.names()))]
     file: PathBuf,
     /// The folder for the table and the plots. A sweep there is resumed or extended
     /// [default: results/sweep-<the file's name>]

@@ -60,7 +60,7 @@ fn many_broadcasts_from_many_senders_run_at_once() {
 #[ignore = "starts 512 processes"]
 fn the_default_experiment_delivers_on_512_nodes() {
     let sandbox = Sandbox::new();
-    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/experiments/default.toml");
+    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/../experiments/default.toml");
     std::fs::copy(file, sandbox.path("default.toml")).unwrap();
     let results = sandbox.run("default.toml -n 512 -f 0.1 --seed 7");
     let broadcasts = number(&results.json("manifest.json")["broadcasts"]);

@@ -5,7 +5,7 @@ use crate::terminal::Terminal;
 use std::fs;
 use std::path::Path;
 
-const EXPERIMENTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/experiments");
+const EXPERIMENTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../experiments");
 
 /// The first word of each row under a heading.
 fn rows_under<'a>(text: &'a str, heading: &str) -> Vec<&'a str> {
@@ -69,7 +69,8 @@ fn every_experiment_is_listed_and_its_copy_plays_like_its_name() {
     let list = sandbox.sbr("experiments", 0).stdout;
     let names = rows_under(&list, "Experiments");
     let is_toml = |file: &fs::DirEntry| file.path().extension().is_some_and(|it| it == "toml");
-    assert_eq!(names.len(), fs::read_dir(EXPERIMENTS).unwrap().flatten().filter(is_toml).count());
+    let files = fs::read_dir(EXPERIMENTS).unwrap().flatten().filter(is_toml);
+    assert_eq!(names.len(), files.filter(|file| file.file_name() != "Cargo.toml").count());
     for name in names {
         let sandbox = Sandbox::new();
         let copied = sandbox.sbr(&format!("experiments {name} > mine.toml"), 0);

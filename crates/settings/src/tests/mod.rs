@@ -1,9 +1,10 @@
 mod clock;
 mod programs;
 
-use crate::{Experiment, Flags, Settings, shipped, values};
+use crate::{Experiment, Flags, Settings, values};
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
+use sbr_experiments::EXPERIMENTS;
 use sbr_scenario::Rate;
 use std::{fs, path::Path};
 
@@ -297,11 +298,12 @@ fn a_saved_file_names_its_release_and_a_later_one_is_pointed_out() {
 
 #[test]
 fn every_file_in_experiments_is_shipped_and_runs_by_name() {
-    let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/experiments")).unwrap();
+    let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../experiments")).unwrap();
     let files = files.map(|file| file.unwrap().file_name().into_string().unwrap());
+    let files = files.filter(|file| file != "Cargo.toml");
     let names: Vec<_> =
         files.filter_map(|file| file.strip_suffix(".toml").map(String::from)).collect();
-    assert_eq!(names.len(), shipped::ALL.len(), "shipped.rs must list {names:?}");
+    assert_eq!(names.len(), EXPERIMENTS.files.len(), "experiments/src/lib.rs must list {names:?}");
     for name in names {
         let experiment = from_args(&[&name]).unwrap();
         assert_eq!(experiment.name, *name);
