@@ -1,6 +1,6 @@
 //! What a process asks its driver to do.
 
-use crate::{BroadcastId, Digest, Header, Message, NodeId, Part};
+use crate::{BroadcastId, Digest, Header, Message, NodeId, Part, Reason};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -14,56 +14,6 @@ pub enum Rule {
     Echo,
     /// Enough readies in the ready sample.
     Feedback,
-}
-
-/// Why input was refused.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Reason {
-    /// The frame's MAC does not hold: it was altered, or is not from the node that it names.
-    BadMac,
-    /// The origin did not sign this.
-    BadSignature,
-    /// The payload does not hash to the signed digest.
-    BadDigest,
-    /// The bytes are no message.
-    Malformed,
-    /// The frame or message is longer than any valid one.
-    Oversized,
-    /// The voter is not in the sample.
-    NotInSample,
-    /// The peer has already echoed another message.
-    SecondEcho,
-    /// The protocol has no use for this message from this peer.
-    Unexpected,
-    /// The peer has already said this. Networks and catch-up repeat messages.
-    Duplicate,
-    /// The peer is ready for too many messages of one broadcast.
-    ReadyCap,
-}
-
-impl Reason {
-    /// The name in logs and summaries.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::BadMac => "bad_mac",
-            Self::BadSignature => "bad_signature",
-            Self::BadDigest => "bad_digest",
-            Self::Malformed => "malformed",
-            Self::Oversized => "oversized",
-            Self::NotInSample => "not_in_sample",
-            Self::SecondEcho => "second_echo",
-            Self::Unexpected => "unexpected",
-            Self::Duplicate => "duplicate",
-            Self::ReadyCap => "ready_cap",
-        }
-    }
-
-    /// Whether the input failed a cryptographic check.
-    pub fn is_forgery(self) -> bool {
-        matches!(self, Self::BadMac | Self::BadSignature | Self::BadDigest)
-    }
 }
 
 /// A limit on a node's memory that can cost a delivery, messages or secrecy. The paper's nodes have none.

@@ -1,8 +1,8 @@
 //! Runs a strategy inside the network, and shows it only the frames to and from Byzantine nodes.
 
 use super::strategy::{Sent, Strategy};
-use super::table::{Adversary, Insight};
-use super::view::{Actions, Knowledge, View};
+use super::table::Adversary;
+use super::view::{Actions, Insight, Knowledge, View};
 use crate::frame::{Body, Frame, Maker};
 use crate::roles::Roles;
 use sbr_protocol::{Config, GroupId, Message, NodeId};

@@ -23,7 +23,6 @@ mod withhold;
 
 pub use attacker::AdversarySetup;
 pub(crate) use attacker::Attacker;
-pub use table::{Adversary, Insight, OnMesh, OnProgram, SenderNeed};
-pub(crate) use view::Content;
-
-pub(crate) use view::Holds;
+pub use table::{Adversary, OnMesh, OnProgram, SenderNeed};
+pub use view::Insight;
+pub(crate) use view::{Content, Holds};

@@ -1,7 +1,7 @@
 //! The table of adversaries, with one row for each name that `--adversary` takes.
 
 use super::strategy::{self, Strategy};
-use super::view::View;
+use super::view::{Insight, View};
 use super::{
     blackjack, equivocate, flood, forced_ready, forge, mixed, omniscient, probe, two_phase,
     withhold,
@@ -41,17 +41,6 @@ pub enum SenderNeed {
     Byzantine,
     /// The same, and the senders are Byzantine unless `--sender` says otherwise.
     ByzantineByDefault,
-}
-
-/// What an adversary knows of the correct nodes' samples.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Insight {
-    /// Only who has subscribed to Byzantine nodes.
-    Subscriptions,
-    /// Also how many slots Byzantine nodes fill in each sample, as the paper's model allows.
-    ByzantineSlots,
-    /// The whole echo samples, which the paper's model rules out.
-    EchoSamples,
 }
 
 /// What Byzantine nodes do in a mesh, where no proxy can run a strategy.

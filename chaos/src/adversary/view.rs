@@ -5,7 +5,6 @@
 //! correct nodes talk to each other.
 
 use super::subscribers::Subscribers;
-use super::table::Insight;
 use crate::roles::Roles;
 use bytes::Bytes;
 use rand::SeedableRng;
@@ -21,6 +20,17 @@ use sbr_wire::{Milestone, Progress};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+
+/// What an adversary knows of the correct nodes' samples.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Insight {
+    /// Only who has subscribed to Byzantine nodes.
+    Subscriptions,
+    /// Also how many slots Byzantine nodes fill in each sample, as the paper's model allows.
+    ByzantineSlots,
+    /// The whole echo samples, which the paper's model rules out.
+    EchoSamples,
+}
 
 /// What the adversary knows from the start.
 #[derive(Clone, Serialize, Deserialize)]

@@ -1,7 +1,6 @@
 //! What `kind=` may name.
 
-use super::parse::unknown;
-use super::spelling::usual_value;
+use super::spelling::{unknown, usual_value};
 use sbr_protocol::Kind;
 use serde::{Deserialize, Serialize};
 

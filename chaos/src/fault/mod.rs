@@ -6,6 +6,7 @@ mod kinds;
 mod links;
 mod matrix;
 mod parse;
+mod remarks;
 mod selector;
 mod spelling;
 mod units;

@@ -1,7 +1,8 @@
 //! The grammar of a fault line.
 
+use super::remarks::{jitter_hint, remark_on_nodes, remark_on_value};
 use super::selector::Selector;
-use super::spelling::{self, usual_name, usual_unit, usual_value};
+use super::spelling::{unknown, usual_name, usual_unit, usual_value};
 use super::units::{parse_bit_rate, parse_duration, parse_share};
 use super::{Effect, Fault, FaultError, Kinds, Remarks, Spread};
 use sbr_format::FaultKind;
@@ -51,13 +52,6 @@ fn terms(line: &str) -> Vec<Range<usize>> {
         }
     }
     terms
-}
-
-pub(super) fn unknown(what: &str, word: &str, known: &[&str]) -> String {
-    match sbr_format::spelling::likely_meant(word, known.iter().copied()) {
-        Some(name) => format!("{word:?} is not {what}; did you mean {name}?"),
-        None => format!("{word:?} is not {what}; use one of {}", known.join(", ")),
-    }
 }
 
 fn delay(text: &str) -> Result<Duration, String> {
@@ -125,7 +119,7 @@ impl Fault {
 
     fn set(&mut self, key: &str, value: &str, nodes: u32, kinds: Kinds) -> Result<(), String> {
         if !self.options().contains(&key) {
-            let hint = spelling::jitter_hint(key).filter(|_| self.kind == FaultKind::Delay);
+            let hint = jitter_hint(key).filter(|_| self.kind == FaultKind::Delay);
             let what = format!("an option of {}", self.name());
             return Err(hint.unwrap_or_else(|| unknown(&what, key, self.options())));
         }
@@ -229,10 +223,10 @@ fn one_fault(line: &str, nodes: u32, kinds: Kinds) -> Result<Fault, FaultError> 
             if takes_path {
                 words.push(value);
             } else if matches!(effect, Effect::Partition { .. } | Effect::Node(_)) {
-                remarks.extend(spelling::remark_on_nodes(typed, nodes));
+                remarks.extend(remark_on_nodes(typed, nodes));
                 words.push(value.to_ascii_lowercase());
             } else {
-                remarks.extend(spelling::remark_on_value(&line[first.clone()], typed));
+                remarks.extend(remark_on_value(&line[first.clone()], typed));
                 words.push(value.to_ascii_lowercase().replace(',', "."));
             }
             effect
@@ -259,7 +253,7 @@ fn one_fault(line: &str, nodes: u32, kinds: Kinds) -> Result<Fault, FaultError> 
             Some((key, value)) => {
                 let key = usual_name(&key.replace(char::is_whitespace, ""));
                 if matches!(key.as_str(), "from" | "to") {
-                    fault.remarks.0.extend(spelling::remark_on_nodes(value, nodes));
+                    fault.remarks.0.extend(remark_on_nodes(value, nodes));
                 }
                 if key == "kind" {
                     format!("kind={}", kinds.usual(value))

@@ -2,11 +2,7 @@
 
 use crate::Summary;
 use crate::numbers::{millis, seconds};
-use sbr_format::{ClockKind, Manifest, Moment, Outcome};
-use serde::Serialize;
-
-/// Below this, a virtual clock has kept up with the wall clock.
-const SLOWER: f64 = 1.05;
+use sbr_format::ClockKind;
 
 /// Frames that leave less late than this on average show only the grain of a timer.
 const LATE_MS: f64 = 2.0;
@@ -14,47 +10,6 @@ const LATE_MS: f64 = 2.0;
 /// A delivery waits for about five frames in a row. If each is late by this share of the median
 /// latency, together they make a tenth of it.
 const LATE_SHARE: f64 = 0.02;
-
-/// How fast the virtual clock of real processes ran.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub struct Pace {
-    /// How far the virtual clock got.
-    pub virtual_ms: f64,
-    /// The wall time that it took.
-    pub wall_ms: f64,
-    /// The second over the first.
-    pub slowdown: f64,
-}
-
-impl Pace {
-    /// `None` until both clocks have moved.
-    pub fn new(reached: Moment, wall_ms: f64) -> Option<Self> {
-        let virtual_ms = millis(reached);
-        let slowdown = wall_ms / virtual_ms;
-        (slowdown.is_finite() && slowdown > 0.0).then_some(Self { virtual_ms, wall_ms, slowdown })
-    }
-
-    pub(crate) fn of(manifest: &Manifest, outcome: &Outcome) -> Option<Self> {
-        let wall_ms = outcome.wall_ms.filter(|_| manifest.clock() == ClockKind::Virtual)?;
-        Self::new(outcome.ended_at, wall_ms)
-    }
-
-    /// How many times slower than real time it ran, as "1.3" or "250", unless it kept up.
-    pub fn times_slower(&self) -> Option<String> {
-        // A damaged file's figure must not fill a line.
-        let times = self.slowdown.min(1e9);
-        (times >= SLOWER).then(|| format!("{times:.*}", usize::from(times < 10.0)))
-    }
-}
-
-impl std::fmt::Display for Pace {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self.times_slower() {
-            Some(times) => write!(f, "{times} times slower than real time"),
-            None => f.write_str("in step with real time"),
-        }
-    }
-}
 
 impl Summary {
     /// The clock's name, and how fast a virtual one ran.

@@ -1,7 +1,7 @@
 //! What the paper's theorems promise of a run's samples.
 
 use crate::text::printable;
-use crate::{RunClaim, RunTerms};
+use crate::{RunClaim, RunTerms, rounded_up};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -70,51 +70,9 @@ impl fmt::Display for Guarantee {
     }
 }
 
-/// A bound on a probability in two digits, such as `8.6e-10`. The text is never below the value.
-pub fn rounded_up(bound: f64) -> String {
-    if bound == 0.0 {
-        return "0".into();
-    }
-    if !(0.0..=0.99).contains(&bound) {
-        return "1".into();
-    }
-    let nearest = format!("{bound:.1e}");
-    let next = || {
-        let (digits, exponent) = nearest.split_once('e')?;
-        let tenths = digits.replace('.', "").parse::<u32>().ok()? + 1;
-        Some(match tenths {
-            100 => format!("1.0e{}", exponent.parse::<i32>().ok()? + 1),
-            _ => format!("{}.{}e{exponent}", tenths / 10, tenths % 10),
-        })
-    };
-    if nearest.parse().is_ok_and(|shown: f64| shown >= bound) {
-        return nearest;
-    }
-    next().unwrap_or_else(|| "1".into())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn a_bound_is_rounded_up() {
-        for (bound, text) in [
-            (0.0, "0"),
-            (1e-9, "1.0e-9"),
-            (1.000_000_1e-9, "1.1e-9"),
-            (8.59e-10, "8.6e-10"),
-            (9.91e-10, "1.0e-9"),
-            (0.991, "1"),
-            (f64::NAN, "1"),
-        ] {
-            assert_eq!(rounded_up(bound), text);
-        }
-        for bound in (0..5000).map(|step| 0.97_f64.powi(step)) {
-            let shown: f64 = rounded_up(bound).parse().unwrap();
-            assert!(bound <= shown && shown <= bound * 1.1, "{bound} shows as {shown}");
-        }
-    }
 
     #[test]
     fn missing_fields_claim_nothing() {

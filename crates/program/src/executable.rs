@@ -1,14 +1,13 @@
 //! Looks at a program's file to say why it does not start. The system's own errors mislead here: a
 //! script with Windows line ends is "not found".
 
-use crate::line::quoted;
+use crate::line::{UTF8_MARK, quoted};
 use rustix::io::Errno;
 use sbr_scenario::Program;
 use std::fs::File;
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
-pub(crate) const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 const BYTE_ORDER_MARKS: [&[u8]; 3] = [UTF8_MARK, b"\xff\xfe", b"\xfe\xff"];
 
 /// The interpreters that take a carriage return or a byte-order mark for a part of a word.

@@ -9,6 +9,7 @@
 //! may change in any release.
 
 mod child;
+mod determinism;
 mod executable;
 mod greeting;
 mod instance;

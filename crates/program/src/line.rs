@@ -10,6 +10,7 @@ use std::borrow::Cow;
 use std::fmt::Write;
 use std::time::Duration;
 
+pub(crate) const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 const MAELSTROM_SERVICES: [&str; 4] = ["lin-kv", "seq-kv", "lww-kv", "lin-tso"];
 
 /// How much of a line a message quotes.
@@ -88,7 +89,7 @@ pub(crate) fn parse(
 ) -> Result<Output, String> {
     let Envelope { src, dest, body } = match serde_json::from_slice(line) {
         Ok(envelope) if line.trim_ascii_start().starts_with(b"{") => envelope,
-        _ if line.starts_with(crate::executable::UTF8_MARK) => {
+        _ if line.starts_with(UTF8_MARK) => {
             return Err("starts with a byte-order mark (write UTF-8 without one)".into());
         }
         Err(error) if !error.is_data() => {

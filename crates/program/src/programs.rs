@@ -354,7 +354,7 @@ impl Replicas for Programs<'_> {
         self.check_alive()?;
         let recorded = self.instances.values_mut().filter(|instance| instance.transcript.is_some());
         for some in Vec::from_iter(recorded).chunks_mut(STARTING) {
-            transcript::check(some, self.program, &self.greetings, should_stop)?;
+            crate::determinism::check(some, self.program, &self.greetings, should_stop)?;
         }
         Ok(())
     }

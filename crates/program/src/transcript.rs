@@ -1,10 +1,7 @@
-//! Finds out whether a program is deterministic: a new process gets the same lines, and must write
-//! the same.
+//! What a program has read and written, and the comparison of another process's lines with it.
 
 use crate::line::{QUOTED, quoted};
-use crate::{Failure, Greetings, Instance, finish_inputs};
 use sbr_protocol::Digest;
-use sbr_scenario::Program;
 use std::collections::VecDeque;
 
 /// So many nodes are checked, each for so many bytes of lines.
@@ -65,16 +62,24 @@ pub(crate) struct Replay {
     expected: VecDeque<Exchange>,
     /// How many lines of the first of them it has written.
     written: usize,
-    difference: Option<Difference>,
+    pub(crate) difference: Option<Difference>,
 }
 
 /// The first input that two processes answered differently, and what each wrote, in quotes.
-struct Difference {
-    input: Vec<u8>,
-    answers: [String; 2],
+pub(crate) struct Difference {
+    pub(crate) input: Vec<u8>,
+    pub(crate) answers: [String; 2],
 }
 
 impl Replay {
+    pub(crate) fn of(transcript: Transcript) -> Self {
+        Self { expected: transcript.exchanges.into(), written: 0, difference: None }
+    }
+
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = Vec<u8>> {
+        self.expected.iter().map(|exchange| exchange.input.clone())
+    }
+
     pub(crate) fn compare(&mut self, line: &[u8], is_done: bool) {
         let Some(exchange) = self.expected.front().filter(|_| self.difference.is_none()) else {
             return;
@@ -93,42 +98,6 @@ impl Replay {
     }
 }
 
-/// Plays each instance's transcript to a new process, and compares the output.
-pub(crate) fn check(
-    originals: &mut [&mut Instance],
-    program: &Program,
-    greetings: &Greetings,
-    should_stop: &dyn Fn() -> bool,
-) -> Result<(), Failure> {
-    let mut repeats = Vec::new();
-    for original in originals.iter_mut() {
-        let exchanges = original.transcript.take().map_or(Vec::new(), |it| it.exchanges);
-        let mut repeat = Instance::spawn(program, original.node)?;
-        repeat.join(greetings, original.node);
-        exchanges.iter().for_each(|exchange| repeat.send_whole(exchange.input.clone()));
-        repeat.replay = Some(Replay { expected: exchanges.into(), written: 0, difference: None });
-        repeat.write()?;
-        repeats.push(repeat);
-    }
-    // Their input is bounded by the transcripts' room, and their output is not kept.
-    let busy = repeats.iter_mut().filter(|repeat| !repeat.unfinished.is_empty());
-    finish_inputs(busy, usize::MAX, should_stop)?;
-    for (original, repeat) in originals.iter_mut().zip(repeats) {
-        if let Some(Difference { input, answers: [first, second] }) =
-            repeat.replay.and_then(|replay| replay.difference)
-        {
-            let what = format!(
-                "is not deterministic, so its seed does not replay: one process wrote {first}, and a new \
-                 one that had read the same lines wrote {second}. Take random choices from `seed`, read \
-                 no clock, forget everything on `reset`, and sort a set before going through it. The \
-                 input was"
-            );
-            return Err(original.fail_at(what, &input));
-        }
-    }
-    Ok(())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -138,8 +107,7 @@ mod tests {
         let mut transcript = Transcript::new(ROOM);
         first.iter().for_each(|line| transcript.add(b"input", line.as_bytes(), false));
         transcript.add(b"input", b"done", true);
-        let mut replay =
-            Replay { expected: transcript.exchanges.into(), written: 0, difference: None };
+        let mut replay = Replay::of(transcript);
         second.iter().for_each(|line| replay.compare(line.as_bytes(), false));
         replay.compare(b"done", true);
         replay.difference.map(|difference| difference.answers)

@@ -20,8 +20,8 @@ mod stored;
 mod table;
 
 pub use file::Sweep;
-pub use plan::Plan;
+pub use plan::{Backend, Plan};
 pub use plot::Plot;
-pub use point::{Backend, Point, Preflight};
+pub use point::{Point, Preflight};
 pub use row::Row;
 pub use store::{Earlier, Store};

@@ -1,9 +1,42 @@
 //! A point that is checked and tuned.
 
-use crate::point::Backend;
+use crate::source::plain;
 use sbr_analysis::TrialResults;
 use sbr_bounds::{Bounds, Form};
+use sbr_format::ClockKind;
 use sbr_settings::Experiment;
+
+/// What measures a point: the value of the key `engine`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Backend {
+    Sim,
+    Run,
+    /// The bounds alone: nothing runs.
+    Bounds,
+}
+
+impl Backend {
+    pub(crate) fn named(text: &str) -> Option<Self> {
+        [Self::Sim, Self::Run, Self::Bounds].into_iter().find(|engine| engine.name() == plain(text))
+    }
+
+    /// The clock by which it measures an experiment that asks for `asked`.
+    pub(crate) fn clock(self, asked: ClockKind) -> Option<ClockKind> {
+        match self {
+            Self::Sim => Some(ClockKind::Virtual),
+            Self::Run => Some(asked),
+            Self::Bounds => None,
+        }
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Sim => "sim",
+            Self::Run => "run",
+            Self::Bounds => "bounds",
+        }
+    }
+}
 
 /// A point that can be measured.
 pub struct Plan {

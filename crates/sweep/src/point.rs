@@ -1,11 +1,10 @@
 //! One point of a sweep: from its keys to the experiment that they mean.
 
 use crate::id::{self, Identity};
-use crate::plan::{Plan, Tuning};
+use crate::plan::{Backend, Plan, Tuning};
 use crate::source::plain;
 use anyhow::{Result, anyhow};
 use sbr_bounds::Form;
-use sbr_format::ClockKind;
 use sbr_format::text::printable;
 use sbr_protocol::Params;
 use sbr_settings::{Experiment, MAX_TRIALS, Settings};
@@ -52,38 +51,6 @@ pub(crate) fn key(written: &str) -> Result<&'static str, String> {
 /// Reads `512`, `1_000` or `1e3`.
 pub(crate) fn whole(text: &str) -> Option<u64> {
     sbr_settings::whole(text, 0..=u64::MAX).ok()
-}
-
-/// What measures a point: the value of the key `engine`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Backend {
-    Sim,
-    Run,
-    /// The bounds alone: nothing runs.
-    Bounds,
-}
-
-impl Backend {
-    pub(crate) fn named(text: &str) -> Option<Self> {
-        [Self::Sim, Self::Run, Self::Bounds].into_iter().find(|engine| engine.name() == plain(text))
-    }
-
-    /// The clock by which it measures an experiment that asks for `asked`.
-    pub(crate) fn clock(self, asked: ClockKind) -> Option<ClockKind> {
-        match self {
-            Self::Sim => Some(ClockKind::Virtual),
-            Self::Run => Some(asked),
-            Self::Bounds => None,
-        }
-    }
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Sim => "sim",
-            Self::Run => "run",
-            Self::Bounds => "bounds",
-        }
-    }
 }
 
 /// Refuses the points that a machine cannot measure.

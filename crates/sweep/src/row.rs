@@ -1,8 +1,8 @@
 //! The table's columns, and a point's row.
 
+use crate::Backend;
 use crate::id;
 use crate::plan::{Plan, Tuning};
-use crate::point::Backend;
 use sbr_analysis::{Property, TrialResults};
 use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
 use sbr_format::text::printable;

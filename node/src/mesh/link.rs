@@ -6,11 +6,11 @@
 use super::Report;
 use super::greeting::Greeting;
 use super::handshake::Session;
-use super::requests::Requests;
 use crate::noise::{Cipher, RECORD};
 use bytes::{Buf, BufMut, BytesMut};
 use sbr_protocol::limits::MAX_MESSAGE;
 use sbr_protocol::{Message, NodeId, Reason};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -27,6 +27,32 @@ const QUEUE_SHORT: usize = 1 << 20;
 
 /// How much is read at a time.
 const CHUNK: usize = 16 << 10;
+
+/// A correct peer asks a page at a time, and never has this many requests waiting. It can
+/// have more `Listen`s, one for each open broadcast, but their answers are small and they do not wait.
+const MOST_WAITING: usize = 16_384;
+
+/// A peer's requests that wait for room in its queue.
+#[derive(Default)]
+pub(super) struct Requests {
+    pub(super) waiting: VecDeque<Message>,
+    /// The bytes of answers that are in the step, and not yet in the queue.
+    pub(super) answered: usize,
+}
+
+impl Requests {
+    pub(super) fn are_under_way(&self) -> bool {
+        !self.waiting.is_empty() || self.answered > 0
+    }
+
+    pub(super) fn are_too_many(&self) -> bool {
+        self.waiting.len() > MOST_WAITING
+    }
+
+    pub(super) fn on_step_sent(&mut self) {
+        self.answered = 0;
+    }
+}
 
 pub(super) fn weight(message: &Message) -> usize {
     size_of::<Message>() + message.encoded_len()

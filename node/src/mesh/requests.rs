@@ -6,35 +6,9 @@
 
 use super::link::{Link, weight};
 use sbr_protocol::{Message, NodeId, Process, Step};
-use std::collections::VecDeque;
 
 /// Requests wait while this many bytes are queued for their peer.
 const BUSY: usize = 8 << 20;
-
-/// A correct peer asks a page at a time, and never has this many requests waiting. It can
-/// have more `Listen`s, one for each open broadcast, but their answers are small and they do not wait.
-const MOST_WAITING: usize = 16_384;
-
-#[derive(Default)]
-pub(super) struct Requests {
-    waiting: VecDeque<Message>,
-    /// The bytes of answers that are in the step, and not yet in the queue.
-    answered: usize,
-}
-
-impl Requests {
-    pub(super) fn are_under_way(&self) -> bool {
-        !self.waiting.is_empty() || self.answered > 0
-    }
-
-    pub(super) fn are_too_many(&self) -> bool {
-        self.waiting.len() > MOST_WAITING
-    }
-
-    pub(super) fn on_step_sent(&mut self) {
-        self.answered = 0;
-    }
-}
 
 impl Link {
     /// Hands a message to the process, unless it is a request that must wait.

@@ -1,8 +1,8 @@
 //! The plots that a sweep declares, or gets by default.
 
-use crate::point::{Backend, Point};
 use crate::row::COLUMNS;
 use crate::source::{Source, Value, file_name, plain};
+use crate::{Backend, Point};
 use anyhow::Result;
 use sbr_report::Scale;
 
