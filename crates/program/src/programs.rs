@@ -17,7 +17,7 @@ use std::ops::RangeInclusive;
 use std::os::fd::BorrowedFd;
 use std::time::Duration;
 
-/// So many processes start at a time. If hundreds did, each would seem to hang.
+/// How many processes start at a time. If hundreds did, each would seem to hang.
 pub const STARTING: usize = 16;
 
 /// What a driver chooses about its programs.
@@ -31,7 +31,7 @@ pub struct Options<'a> {
     pub check_determinism: bool,
     /// Whether a node that delivers without end is left running, for a driver that limits steps itself.
     pub allows_endless_deliveries: bool,
-    /// Which of the nodes run here.
+    /// This host's place in a cluster, which decides the nodes that run here.
     pub place: Place,
 }
 
@@ -44,14 +44,14 @@ pub struct Programs<'a> {
     /// The most bytes of lines that may wait outside the network.
     hold_limit: usize,
     pub(crate) greetings: Greetings,
-    /// A node that is killed or down has none.
+    /// The running processes. A node that is killed or down has no entry.
     pub(crate) instances: BTreeMap<Replica, Instance>,
     /// How many replies have come.
     replies: u64,
     pub(crate) ledger: Ledger,
     /// `None` if the program reports its deliveries.
     pub(crate) reads: Option<Reads>,
-    /// Whether the next run in virtual time reads every node, and not only those that have input.
+    /// Whether the next `run` in virtual time sends `read` to every node, even one without input.
     reads_all: bool,
 }
 
@@ -125,8 +125,8 @@ impl<'a> Programs<'a> {
         }
     }
 
-    /// Waits until all input is handled. If several processes fail, the lowest is blamed, whichever
-    /// was quickest, so that a seed always gives the same failure.
+    /// Waits until all input is handled. If several processes fail, the one with the lowest id is
+    /// blamed, not the first to fail, so that a seed always gives the same failure.
     fn finish_inputs(&mut self, should_stop: &dyn Fn() -> bool) -> Result<(), Failure> {
         let mut failures = Vec::new();
         while let Err(failure) =
@@ -140,7 +140,7 @@ impl<'a> Programs<'a> {
         failures.into_iter().min_by_key(|failure| failure.node).map_or(Ok(()), Err)
     }
 
-    /// Acts on one thing that a replica has written. The error says how it floods.
+    /// Acts on one output of a replica. The error describes a flood.
     fn carry_out(
         &mut self,
         now: Moment,
@@ -176,7 +176,7 @@ impl<'a> Programs<'a> {
         Ok(())
     }
 
-    /// As Maelstrom does, this ignores a reply that nobody waits for.
+    /// Handles a reply to a client. As in Maelstrom, one that nobody waits for is ignored.
     fn take_reply(&mut self, now: Moment, node: NodeId, Reply { request, answer }: Reply) {
         let (Some(request), ledger) = (request, &mut self.ledger) else { return };
         match (answer, &mut self.reads) {
@@ -192,7 +192,7 @@ impl<'a> Programs<'a> {
         }
     }
 
-    /// Each host knows of all broadcasts, and logs only for its own nodes.
+    /// Gives the driver the log lines of this host's nodes. The ledger has other hosts' broadcasts too.
     fn pass_on_log(&mut self, effects: &mut dyn Effects) {
         let lines = self.ledger.lines.drain(..);
         let own = lines.filter(|line| line.node.is_some_and(|node| self.options.place.has(node)));
@@ -248,7 +248,7 @@ impl Replicas for Programs<'_> {
             0 => self.ledger.broadcast(now, id, &value, due),
             _ => self.ledger.new_request(),
         };
-        // A node that has shown a value before its broadcast may have this one already, without input.
+        // A node that has invented a value may already hold this one, so even idle nodes are read.
         self.reads_all |= replica.twin == 0 && self.reads.as_ref().is_some_and(Reads::has_invented);
         self.instances.entry(replica).and_modify(|it| it.send_broadcast(request, &value));
     }
@@ -270,7 +270,7 @@ impl Replicas for Programs<'_> {
 
     fn run(&mut self, now: Moment, effects: &mut dyn Effects) -> Result<(), Failure> {
         if self.clock == ClockKind::Virtual {
-            // A read behind each input finds every delivery at its exact time.
+            // Sending `read` after each input finds every delivery at its exact time.
             if let Some(reads) = &mut self.reads {
                 let reads_all = std::mem::take(&mut self.reads_all);
                 let own = self.instances.iter_mut().filter(|(replica, _)| replica.twin == 0);
@@ -294,7 +294,7 @@ impl Replicas for Programs<'_> {
         Ok(())
     }
 
-    /// In virtual time a program acts only on input, and a paused one gets none.
+    /// Stops or continues the process. Virtual time needs no signal: a program acts only on input.
     fn set_paused(&mut self, node: NodeId, is_paused: bool) {
         if self.clock == ClockKind::Wall {
             for (_, instance) in self.instances.range_mut(twins_of(node)) {
@@ -311,7 +311,7 @@ impl Replicas for Programs<'_> {
         self.reads.iter_mut().for_each(|reads| reads.forget(node));
     }
 
-    /// A program stores nothing.
+    /// The same as `kill`, since a program has no store.
     fn crash(&mut self, node: NodeId) {
         self.kill(node);
     }

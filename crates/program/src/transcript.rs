@@ -4,7 +4,7 @@ use crate::line::{QUOTED, quoted};
 use sbr_protocol::Digest;
 use std::collections::VecDeque;
 
-/// So many nodes are checked, each for so many bytes of lines.
+/// The most nodes that are checked, and how many bytes of lines are recorded for each.
 pub(crate) const NODES: usize = 64;
 pub(crate) const ROOM: usize = 1 << 20;
 
@@ -29,7 +29,7 @@ impl Written {
 /// What a program that offers `done` has read and written, from its `init` on.
 pub(crate) struct Transcript {
     exchanges: Vec<Exchange>,
-    /// The lines that the input in hand has caused so far.
+    /// The output that the current input has caused so far.
     open: Vec<Written>,
     /// How many more bytes are recorded. A long run is checked only so far.
     room: usize,
@@ -58,9 +58,9 @@ impl Transcript {
 
 /// Compares a new process's lines with a transcript as they come, and keeps none of them.
 pub(crate) struct Replay {
-    /// The exchanges that it has not finished.
+    /// The exchanges that the new process has yet to finish.
     expected: VecDeque<Exchange>,
-    /// How many lines of the first of them it has written.
+    /// How many output lines of the first such exchange it has written.
     written: usize,
     pub(crate) difference: Option<Difference>,
 }
