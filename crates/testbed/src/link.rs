@@ -33,7 +33,7 @@ impl Link {
         }
     }
 
-    /// Whether the node must now ask the run for link keys. It says so once.
+    /// Whether the node must now ask the run for link keys. Reading the flag clears it.
     pub(crate) fn take_want_of_keys(&mut self) -> bool {
         match self {
             Self::Proxy(link) => std::mem::take(&mut link.wants_keys),
