@@ -4,7 +4,7 @@ use crate::Summary;
 use crate::numbers::{millis, seconds};
 use sbr_format::ClockKind;
 
-/// Frames that leave less late than this on average show only the grain of a timer.
+/// A mean lateness of frames below this is only the timer's resolution.
 const LATE_MS: f64 = 2.0;
 
 /// A delivery waits for about five frames in a row. If each is late by this share of the median
