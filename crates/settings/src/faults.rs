@@ -30,7 +30,7 @@ fn load(line: &str, nodes: u32, kinds: Kinds, base: &Path, built_in: bool) -> Re
     Ok(fault)
 }
 
-/// Reads a matrix, from a regular file only: a pipe would stall a live run, and a sweep reads twice.
+/// Reads a matrix, from a regular file only: a pipe would stall a live run, and a sweep rereads it.
 fn read_matrix(path: &Path) -> Result<String, String> {
     if path.metadata().is_ok_and(|found| !found.is_file()) {
         return Err("a latency matrix must be a regular file".into());
