@@ -46,7 +46,7 @@ pub struct Plan {
     /// What each of them runs, under a seed of its own.
     pub experiment: Experiment,
     pub(crate) id: String,
-    /// `None` for a program.
+    /// The samples' tuning and bounds. `None` for a program.
     pub(crate) tuning: Option<Tuning>,
 }
 
@@ -69,8 +69,8 @@ impl Plan {
         measured.excesses(&forms, scenario.broadcasts, &guarantee.run)
     }
 
-    /// The seed of a trial on real processes. They count up from the experiment's, and all but that
-    /// one wrap at 2^53, above which jq and JavaScript round a number.
+    /// The seed of a trial on real processes. Seeds count up from the experiment's, and all but the
+    /// first wrap at 2^53, above which jq and JavaScript round a number.
     pub fn run_seed(&self, trial: u32) -> u64 {
         match (self.experiment.scenario.seed, trial) {
             (stated, 0) => stated,

@@ -62,7 +62,7 @@ pub trait Preflight {
     fn check(&self, engine: Backend, experiment: &Experiment) -> Result<()>;
 }
 
-/// A key with its value. Only `fault` and `promises` have other than one.
+/// A key with its values. Only `fault` and `promises` can have none or several.
 pub(crate) struct Choice {
     pub(crate) key: &'static str,
     pub(crate) values: Vec<String>,
@@ -73,7 +73,7 @@ pub(crate) struct Choice {
 /// One combination of a grid's values, unchecked.
 #[derive(Clone)]
 pub struct Point {
-    /// From 1.
+    /// Its position in the sweep, from 1.
     pub number: usize,
     pub(crate) file: Arc<Path>,
     pub(crate) choices: Vec<Arc<Choice>>,
@@ -107,7 +107,7 @@ impl Point {
         anyhow!(printable(&format!("{}, line {line}: {key}: {why}", self.file.display())))
     }
 
-    /// As [`read`](Self::read), for a reader whose only complaint is that it `wanted` something else.
+    /// As [`read`](Self::read), for a parser that returns an `Option`. The error says what was `wanted`.
     fn own<T>(
         &self,
         key: &str,

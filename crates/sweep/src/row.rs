@@ -54,7 +54,7 @@ pub(crate) static COLUMNS: LazyLock<Vec<String>> = LazyLock::new(|| {
     first.split_whitespace().map(String::from).chain(rates).chain(last).collect()
 });
 
-/// A cell for each of the columns, as the CSV has it. None holds a line break.
+/// A cell for each column, as the CSV has it. No cell holds a line break.
 #[derive(Clone)]
 pub struct Row(pub(crate) Vec<String>);
 
@@ -85,7 +85,7 @@ impl Row {
         row
     }
 
-    /// A row that may lack the last columns, whose cells are then empty. Its samples were reused.
+    /// A row from an earlier release, which may lack the last columns. They get that release's values.
     pub(crate) fn padded(mut cells: Vec<String>) -> Self {
         cells.resize(COLUMNS.len(), String::new());
         let mut row = Self(cells);
@@ -135,7 +135,7 @@ impl Row {
         format!("{cells:?}{}{}", id::inputs(&self.text("point_id")), self.later_keys())
     }
 
-    /// The keys among the later columns that make this row differ from what an earlier release measured.
+    /// The later columns whose values an earlier release could not have measured, as part of a row's key.
     fn later_keys(&self) -> String {
         let is_large = self.number("payload").is_some_and(|bytes| bytes > PUSHED_UP_TO as f64);
         let differs = |column: &&str| match *column {
@@ -249,7 +249,8 @@ impl Row {
         self.set("epsilon_reached", Some(plan.experiment.guarantee.epsilon));
         self.set_text("relaxed", tuning.paper.relaxed);
         self.set("expected_messages", Some(messages_per_node(config)));
-        // One for each stage. In a group that tolerates no fault, a node's own vote can save one.
+        // One message delay for each stage, except in a group so small that a node's own vote can
+        // save one.
         let spec = config.protocol().spec();
         let is_fixed = spec.tolerated(config.nodes()).is_some_and(|faults| faults > 0);
         self.set("expected_delays", is_fixed.then_some(spec.stages.len() as u32));
@@ -290,7 +291,7 @@ impl Row {
         self.set_text("failed_seeds", Vec::from_iter(seeds).join(" "));
         self.set_text("failures", measured.failed);
         self.set_rate("failure", measured.failed, measured);
-        // What a program's offers leave unjudged has no rate, not one of 0.
+        // A property that the program's offers leave unjudged gets an empty cell, not a rate of 0.
         let is_judged =
             |property: &&Property| !is_program || measured.violations.contains_key(property);
         for property in Property::ALL.iter().filter(is_judged) {

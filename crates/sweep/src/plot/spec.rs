@@ -9,7 +9,7 @@ use sbr_report::Scale;
 /// Which columns and rows of the table a plot shows, and how.
 #[derive(Default)]
 pub struct Plot {
-    /// Safe as a file's name.
+    /// The plot's name, which is safe as a file's name.
     pub name: String,
     pub(super) title: String,
     pub(super) x: String,
