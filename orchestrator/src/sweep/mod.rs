@@ -50,7 +50,7 @@ pub(crate) struct Args {
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
     ThisMachine,
-    /// Their memory is known only once Slurm has given them.
+    /// A cluster's hosts, whose memory is known only once Slurm has allocated them.
     Hosts,
 }
 
@@ -84,7 +84,7 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
     let sweep = Sweep::open(&args.file)?;
     let stop = Stop::catch()?;
     let (folder, total) = (args.out.as_ref().unwrap_or(&sweep.out), sweep.points.len());
-    // A folder is made only for a sweep that can run, but what one holds need not be checked again.
+    // No folder is made before the points are checked. Points that an old one holds skip the check.
     let mut earlier = if args.dry_run { None } else { Earlier::open(folder, &sweep.points)? };
     let mut demands = Demands::default();
     let is_checked = check(&sweep, args, earlier.as_mut(), &mut demands, &stop)?;
@@ -240,7 +240,7 @@ fn record(
     Ok(())
 }
 
-/// Nothing for the bounds alone, which have no trials.
+/// The trials' outcome, to end a progress line. Empty if there were no trials.
 fn in_words(&TrialResults { trials, failed, inconclusive, .. }: &TrialResults) -> String {
     match (trials, inconclusive) {
         (0, _) => String::new(),
