@@ -11,7 +11,6 @@ use std::rc::{Rc, Weak};
 pub struct Frame<T> {
     /// The source that the frame names.
     pub from: NodeId,
-    /// The destination.
     pub to: NodeId,
     /// What it says.
     pub body: Rc<Body>,
@@ -97,7 +96,7 @@ impl Body {
         if let Meaning::Line { kind, .. } = &self.meaning { kind.as_deref() } else { None }
     }
 
-    /// A message's payload is held twice, encoded and decoded.
+    /// The bytes that the body takes. A message's payload is held twice, encoded and decoded.
     fn memory(&self) -> usize {
         let again = if self.is_line() { self.line_kind().map_or(0, str::len) } else { self.size() };
         size_of::<Self>() + self.size() + again
@@ -164,8 +163,8 @@ impl Bodies {
         }
     }
 
-    /// A program retries with the very same bytes. If those decided its fate, as a message's do,
-    /// a line that was dropped once would be dropped for ever.
+    /// The body of a program's line. Its fate depends on its number on the link, not on its bytes:
+    /// a program retries with the same bytes, and a line dropped once would be dropped for ever.
     pub(crate) fn of_line(
         &mut self,
         link: (NodeId, NodeId),

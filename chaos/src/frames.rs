@@ -61,12 +61,10 @@ impl<T> Default for Frames<T> {
 }
 
 impl<T> Frames<T> {
-    /// The number of frames.
     pub fn len(&self) -> usize {
         self.gaps.len()
     }
 
-    /// Whether there is no frame.
     pub fn is_empty(&self) -> bool {
         self.gaps.is_empty()
     }

@@ -29,7 +29,6 @@ impl Roles {
         self.is_byzantine.len() as u32
     }
 
-    /// Whether this node is Byzantine.
     pub fn is_byzantine(&self, node: NodeId) -> bool {
         self.is_byzantine.get(node.index()) == Some(&true)
     }

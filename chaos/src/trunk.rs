@@ -13,7 +13,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// A batch leaves when it has so many bytes, without waiting for a flush.
+/// The size at which a batch is sent without waiting for a flush.
 const FULL_BATCH: usize = 4 << 20;
 
 /// One host among those of a run. Node i runs on host i mod `hosts`.
@@ -36,7 +36,7 @@ impl Place {
         node.get() % self.hosts == self.host
     }
 
-    /// The nodes that run here, of so many in all.
+    /// The nodes that run here, in a group of `nodes`.
     pub fn nodes(self, nodes: u32) -> impl Iterator<Item = NodeId> + Clone {
         (self.host..nodes).step_by(self.hosts as usize).map(NodeId::new)
     }
@@ -46,7 +46,6 @@ impl Place {
         self.host == 0
     }
 
-    /// All the other hosts.
     pub fn others(self) -> impl Iterator<Item = Self> {
         (0..self.hosts)
             .filter(move |&host| host != self.host)
@@ -54,7 +53,7 @@ impl Place {
     }
 }
 
-/// A switch's way out to the others. Each carries batches whole and in order.
+/// A switch's connections to the other hosts' switches. Each carries batches whole and in order.
 pub struct Cables {
     pub place: Place,
     /// Queues a batch for a host.
@@ -103,7 +102,7 @@ pub struct Trunk<T> {
 }
 
 impl<T: Serialize + DeserializeOwned> Trunk<T> {
-    /// Nothing has been sent or commanded.
+    /// A trunk that has sent nothing and counted no command yet.
     pub fn new(cables: Cables) -> Self {
         let hosts = cables.place.hosts as usize;
         Self {
@@ -128,7 +127,7 @@ impl<T: Serialize + DeserializeOwned> Trunk<T> {
         self.cables.unsent.load(Relaxed)
     }
 
-    /// Call this with each command of the run.
+    /// Counts a command of the run. Call it for every one.
     pub fn count_command(&mut self) {
         self.counts.commands += 1;
     }
@@ -142,12 +141,10 @@ impl<T: Serialize + DeserializeOwned> Trunk<T> {
         }
     }
 
-    /// Queues an item for every other host.
     pub fn push_to_all(&mut self, item: &T) {
         self.place().others().for_each(|other| self.push(other.host, item));
     }
 
-    /// Sends all queued items.
     pub fn flush(&mut self) {
         for other in self.place().others() {
             let items = std::mem::take(&mut self.outgoing[other.host as usize]);
@@ -173,7 +170,7 @@ impl<T: Serialize + DeserializeOwned> Trunk<T> {
             .for_each(|(queue, batch)| queue.push_back(batch));
     }
 
-    /// The items that have come, as far as this switch has had their commands.
+    /// Takes the items that have come, except those whose sender is ahead of this switch in commands.
     pub fn take(&mut self) -> Result<Vec<T>, postcard::Error> {
         let mut items = Vec::new();
         for (host, batches) in self.incoming.iter_mut().enumerate() {

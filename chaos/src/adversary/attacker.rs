@@ -15,7 +15,7 @@ pub struct AdversarySetup {
     /// The adversary's place in [`Adversary::ALL`].
     row: usize,
     knowledge: Knowledge,
-    /// It plays on another host, and only its holds apply here.
+    /// Whether the adversary runs on another host, so that only its holds apply here.
     is_elsewhere: bool,
 }
 
@@ -125,7 +125,7 @@ impl Attacker {
         std::mem::take(&mut self.view.actions)
     }
 
-    /// The adversary's own frames are never held.
+    /// Whether the adversary holds this frame back. It never holds its own.
     pub(crate) fn holds<T>(&self, frame: &Frame<T>) -> bool {
         frame.body.maker == Maker::Node
             && frame

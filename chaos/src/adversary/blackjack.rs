@@ -17,13 +17,13 @@ use std::collections::{BTreeSet, VecDeque};
 
 struct Blackjack {
     messages: [SignedPayload; 2],
-    /// They have been given no message.
+    /// The nodes that have been given no message yet.
     unfed: Vec<NodeId>,
-    /// They hold the message, and have had no Byzantine echo.
+    /// The nodes that hold the message, and have had no Byzantine echo.
     unaided: VecDeque<NodeId>,
-    /// Whether they are made ready in the order in which they were fed.
+    /// Whether nodes are made ready in the order in which they were given the message.
     keeps_order: bool,
-    /// They have had the Byzantine readies.
+    /// The nodes that have been sent the Byzantine readies.
     backed: BTreeSet<NodeId>,
     stopped: bool,
 }
@@ -55,7 +55,7 @@ pub(super) fn informed(_: &mut View) -> Box<dyn Strategy> {
 }
 
 impl Blackjack {
-    /// Nodes are fed from the end of `unfed`.
+    /// Starts the attack. Nodes are given the message from the end of `unfed`.
     fn start(
         unfed: Vec<NodeId>,
         keeps_order: bool,
@@ -87,7 +87,7 @@ impl Attack for Blackjack {
                 ),
             );
         } else if !fresh.is_empty() {
-            // To a node that is ready already, a Byzantine ready cannot make the readies spread.
+            // Only ready nodes get the Byzantine readies, which then cannot make the readies spread.
             view.vote(Topic::Ready, first, &fresh);
             view.log(first, format!("blackjack: {count} nodes are ready for {first}"));
             self.backed.extend(fresh);

@@ -11,8 +11,8 @@ use sbr_protocol::{Announcement, BroadcastId, Kind, Message, NodeId, Part, Topic
 use sbr_wire::MAX_PACKET;
 use std::collections::BTreeSet;
 
-/// Every vote costs its receiver a signature check, and all nodes share one machine. So the votes go
-/// to a few nodes, the same in every burst, whose caps each burst overruns.
+/// How many nodes get the flood's votes. Each vote costs a signature check, and all nodes share one
+/// machine. So the same few nodes get every burst, which overruns their caps.
 const VICTIMS: usize = 8;
 const SEQUENCE_NUMBERS: u64 = OPEN_PER_SENDER as u64 + 64;
 const DIGESTS: u64 = 8 * READIES_PER_PEER as u64;

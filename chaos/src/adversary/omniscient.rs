@@ -8,7 +8,7 @@ use sbr_protocol::{Kind, NodeId};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-/// Pairs are sought among this many nodes, those with the most Byzantine slots.
+/// The pair is sought among this many nodes: those with the most Byzantine slots.
 const CANDIDATES: usize = 48;
 
 pub(super) fn strategy(_: &mut View) -> Box<dyn Strategy> {

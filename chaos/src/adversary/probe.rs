@@ -17,10 +17,10 @@ use std::rc::Rc;
 /// What the adversary has learnt so far.
 struct Findings {
     victim: NodeId,
-    /// The other correct nodes, less the `members`.
+    /// The correct nodes other than the victim and the `members`, in the order of probing.
     order: Vec<NodeId>,
     members: Vec<NodeId>,
-    /// `None` until the victim has delivered once.
+    /// How many of `order` suffice, with `members`. `None` until the victim has delivered once.
     enough: Option<usize>,
     /// The broadcast under attack. Others wait their turn, since each builds on the last.
     busy_with: Option<BroadcastId>,
@@ -44,7 +44,7 @@ impl Findings {
         [&self.members[..], &self.order[..self.enough.unwrap_or(self.order.len())]].concat()
     }
 
-    /// Readies seldom spread from less than a third of the share that the ready threshold asks for.
+    /// Whether the set is small enough to strike with: readies seldom spread from under a third of R̂/R.
     fn can_strike(&self, view: &View) -> bool {
         let few = share(view.config().thresholds()[1]) / 3.0 * f64::from(view.config().nodes());
         self.enough == Some(0) || !self.has_missed && self.sufficient().len() as f64 <= few
@@ -53,12 +53,13 @@ impl Findings {
 
 enum Phase {
     Waiting,
-    /// So many of the order have been let through, the last `latest` of them in the last step.
+    /// The readies of the first `released` nodes in the order have passed, `latest` of them in the
+    /// last step.
     Probing {
         released: usize,
         latest: usize,
     },
-    /// These nodes have not been given a message.
+    /// The attack on totality is under way. The `unfed` nodes have been given no message.
     Striking {
         unfed: Vec<NodeId>,
     },
@@ -69,7 +70,7 @@ enum Phase {
 struct Turn {
     findings: Rc<RefCell<Findings>>,
     first: SignedPayload,
-    /// Only a Byzantine sender's broadcast has one.
+    /// A conflicting message, if the sender is Byzantine.
     second: Option<SignedPayload>,
     phase: Phase,
 }
@@ -238,7 +239,7 @@ impl Strategy for Probe {
         };
         *unseen = header.id.seq.saturating_add(1);
         if !view.is_byzantine(header.id.sender) && self.findings.borrow().busy_with.is_none() {
-            // Only a correct sender's own nodes spread its payload, so the adversary needs none.
+            // Correct nodes spread a correct sender's payload, so the adversary does not need it.
             let first = SignedPayload { header, payload: bytes::Bytes::new() };
             view.watch(header.id);
             view.track_subscribers(header.id);

@@ -10,7 +10,7 @@ pub(super) struct Subscribers(BTreeMap<NodeId, Subscriber>);
 
 #[derive(Default)]
 pub(super) struct Subscriber {
-    /// For echoes and for readies, sorted.
+    /// The Byzantine nodes that it has subscribed to, for echoes and for readies, sorted.
     accomplices: [Vec<NodeId>; 2],
     /// The votes that every accomplice casts to this node, as soon as it has subscribed.
     pub(super) promised: Vec<(Topic, Header)>,

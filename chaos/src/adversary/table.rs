@@ -27,7 +27,8 @@ pub struct Adversary {
     pub on_program: OnProgram,
     /// What it is told of the correct nodes' samples.
     pub insight: Insight,
-    /// For each of the workload's broadcasts, the most of its own that make nodes draw fresh samples.
+    /// The most broadcasts that it starts itself for each of the workload's, if nodes draw samples
+    /// for them.
     pub own_broadcasts: u64,
     pub(super) strategy: Start,
 }

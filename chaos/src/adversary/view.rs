@@ -38,10 +38,10 @@ pub(super) struct Knowledge {
     pub(super) config: Config,
     pub(super) group: GroupId,
     pub(super) roles: Roles,
-    /// In the order of [`Roles::byzantine`].
+    /// The Byzantine nodes' keys, in the order of [`Roles::byzantine`].
     pub(super) secret_keys: Vec<[u8; 32]>,
-    /// What each node draws its samples from. Only the view reads these, and shows a strategy no more
-    /// than its [`Insight`]. Empty for one that sees only subscriptions.
+    /// The seed of each node's samples. Only the view reads them, and shows a strategy no more than
+    /// its [`Insight`] allows. Empty for an adversary that sees only subscriptions.
     pub(super) sample_seeds: Vec<[u8; 32]>,
 }
 
@@ -72,7 +72,7 @@ impl fmt::Display for SignedPayload {
     }
 }
 
-/// Which of correct nodes' messages must wait. What it catches is not shown.
+/// A filter for the correct nodes' messages that must wait. The strategy is not shown what it catches.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Hold {
     kind: Kind,
@@ -110,7 +110,7 @@ fn vote_for(topic: Topic, header: Header) -> Message {
 
 static NOBODY: BTreeSet<NodeId> = BTreeSet::new();
 
-/// The correct nodes that have come so far with one message.
+/// The correct nodes that are ready for one message, and those that have delivered it.
 #[derive(Default)]
 struct Reached {
     ready: BTreeSet<NodeId>,
@@ -123,9 +123,9 @@ pub(super) struct View {
     knowledge: Knowledge,
     insight: Insight,
     standing: Subscribers,
-    /// With fresh samples: for each broadcast whose subscribers are tracked.
+    /// With fresh samples: the subscribers of each broadcast that is tracked.
     per_broadcast: BTreeMap<BroadcastId, Subscribers>,
-    /// For each message of the broadcasts that are [watched](Self::watch).
+    /// The progress of each message in the broadcasts that are [watched](Self::watch).
     progress: BTreeMap<BroadcastId, BTreeMap<Digest, Reached>>,
     pub(super) holds: Holds,
     pub(super) actions: Actions,
@@ -287,8 +287,8 @@ impl View {
         self.standing.add(node, accomplices, topic);
     }
 
-    /// With fresh samples, [`vote`](Self::vote) works only in broadcasts for which this was called
-    /// before any node subscribed.
+    /// Starts to record who subscribes in a broadcast. With fresh samples, [`vote`](Self::vote)
+    /// works only if this was called before any node subscribed.
     pub(super) fn track_subscribers(&mut self, id: BroadcastId) {
         if self.has_fresh_samples() {
             self.per_broadcast.entry(id).or_default();

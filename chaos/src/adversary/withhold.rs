@@ -13,7 +13,7 @@ use sbr_protocol::{
 };
 use std::collections::BTreeSet;
 
-/// A node that trickles sends one chunk in so many.
+/// A node that trickles sends one chunk out of this many.
 const TRICKLE: u64 = 4;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -15,7 +15,7 @@ use std::hash::Hasher;
 /// What all faults together do to one frame.
 #[derive(Default)]
 pub(crate) struct Fate {
-    /// Fractions of a microsecond add up before the delay is rounded.
+    /// The summed delay in microseconds, a float so that it is rounded only once.
     pub(crate) delay_us: f64,
     pub(crate) losses: Losses,
     pub(crate) duplicates: u64,
@@ -39,7 +39,7 @@ pub(crate) struct Turn {
 pub(crate) struct ActiveFault {
     pub(crate) id: u32,
     fault: Fault,
-    /// Tells this fault from others in force with the same words, so that they decide independently.
+    /// Tells this fault from identical ones in force, so that their random decisions are independent.
     twin: usize,
     hasher: SipHasher13,
     links: Links,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// The kinds of message that a run has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Kinds {
-    /// Those of the built-in protocols, in either case.
+    /// Those of the built-in protocols, in any letter case.
     BuiltIn,
     /// Any `type` of a body, in its exact case.
     Program,
@@ -32,7 +32,7 @@ impl Kinds {
                 Err("a type is missing; write kind=TYPE, or kind=(none) for bodies without one"
                     .into())
             }
-            // These would join the next word, once the line is saved and read again.
+            // A name with such an ending would join the next word when the saved line is read again.
             Self::Program
                 if name.contains(char::is_whitespace) || name.ends_with(['-', '–', '=']) =>
             {

@@ -36,8 +36,8 @@ impl Links {
 
     /// The links of a partition in faults.jsonl, in a run of this many `nodes`.
     ///
-    /// The log lists only the first set of nodes that the line names, `named`. Another set is known
-    /// as far as the line gives it by ids, so that no link is called cut on a guess.
+    /// The log lists only the first set of nodes that the line names, `named`. Any other set is
+    /// resolved only where the line gives ids, so that no link is shown as cut on a guess.
     pub fn of_logged(spec: &str, named: &[NodeId], nodes: u32) -> Option<Self> {
         let mut named = Some(NodeSet::of(nodes, named.iter().copied()));
         let resolve = |set: &Selector| named.take().unwrap_or_else(|| set.resolve_ids(nodes));

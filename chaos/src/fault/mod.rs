@@ -117,7 +117,6 @@ impl Fault {
         parse::line(line, nodes, kinds)
     }
 
-    /// Which fault it is.
     pub fn kind(&self) -> FaultKind {
         self.kind
     }

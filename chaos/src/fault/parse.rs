@@ -11,7 +11,7 @@ use std::{ops::Range, time::Duration};
 
 const LONGEST_LINE: usize = 64 << 10;
 
-/// A delayed frame keeps its delay when the fault ends, so a slip of the unit must not cost hours.
+/// The limit on a delay. A frame keeps its delay after the fault ends, so a wrong unit could cost hours.
 pub(super) const LONGEST_DELAY: Duration = Duration::from_secs(60);
 
 /// Splits at white space outside quotes.
@@ -62,7 +62,7 @@ fn delay(text: &str) -> Result<Duration, String> {
     ))
 }
 
-/// Runs count in microseconds.
+/// Parses a time, cut to whole microseconds, in which runs count.
 fn moment(text: &str) -> Result<Duration, String> {
     Ok(Duration::from_micros(parse_duration(text)?.as_micros() as u64))
 }

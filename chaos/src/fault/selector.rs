@@ -17,7 +17,6 @@ enum Term {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Selector(Vec<Term>);
 
-/// A set of nodes.
 #[derive(Clone)]
 pub(super) struct NodeSet(Vec<bool>);
 
@@ -83,7 +82,8 @@ impl Selector {
         NodeSet::of(nodes, self.0.iter().flat_map(ids).map(NodeId::new))
     }
 
-    /// A share is the start of one seeded order, so `10%` means the same nodes all through a run.
+    /// The nodes that it names. A share is a prefix of one seeded order, so `10%` is always the
+    /// same nodes.
     pub(super) fn resolve(&self, roles: &Roles) -> NodeSet {
         let members = |term: &Term| match *term {
             Term::Range(first, last) => (first..=last).map(NodeId::new).collect(),

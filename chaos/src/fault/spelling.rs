@@ -1,7 +1,7 @@
 //! Other spellings of a fault's words.
 //!
-//! A fault's words seed its random decisions. So a spelling that release 0.1.0 reads keeps its words,
-//! and any other is turned into the usual one.
+//! A fault's words seed its random decisions. So a spelling that release 0.1.0 accepts is left as
+//! it is, to replay the same, and any other is turned into the usual one.
 
 /// Other names of faults and of options, mostly those of `tc netem`.
 const ALIASES: [(&str, &str); 6] = [

@@ -4,7 +4,7 @@ use super::spelling::usual_value;
 use sbr_format::text::{share, with_point};
 use std::time::Duration;
 
-/// Longer than any run, and short enough that sums of microseconds cannot overflow.
+/// The limit on a duration: longer than any run, and too short for sums of microseconds to overflow.
 const LONGEST: Duration = Duration::from_secs(30 * 24 * 3600);
 
 /// Reads `80ms`, `.5s` or `2 minutes`. The error says what to write instead.

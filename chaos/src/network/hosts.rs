@@ -32,7 +32,7 @@ impl<T: Clone + Default> Network<T> {
         }
     }
 
-    /// The bodies of frames that have passed another host's network, unless there is no room for them.
+    /// Makes the bodies of frames from another host. `None` if the memory limit leaves no room.
     pub(crate) fn admit(
         &mut self,
         now: Moment,

@@ -9,7 +9,7 @@ impl<T: Clone> Network<T> {
     /// No frame that is sent from `now` on can arrive before this moment, or change which frames do.
     /// That holds for as long as no fault starts or ends.
     pub fn window_end(&self, now: Moment) -> Moment {
-        // Such an adversary can hold or release frames as soon as it sees one.
+        // An adaptive adversary can hold or release frames as soon as it sees one.
         if self.attacker.is_adaptive {
             return now;
         }

@@ -41,8 +41,8 @@ pub struct Network<T> {
 }
 
 impl<T: Clone + Default> Network<T> {
-    /// Every frame takes `hop`, before any fault. While frames in flight take more than
-    /// `memory_limit` bytes, new ones are discarded, counted and logged.
+    /// A network in which every frame takes `hop`, before any fault. While frames in flight take
+    /// more than `memory_limit` bytes, new ones are discarded, counted and logged.
     pub fn new(adversary: AdversarySetup, hop: Duration, memory_limit: usize) -> Self {
         let roles = adversary.roles().clone();
         let mut network = Self {
@@ -73,8 +73,8 @@ impl<T: Clone + Default> Network<T> {
         }
     }
 
-    /// Takes encoded frames. If nothing would delay, hold or alter them, and the caller `can_forward`
-    /// them itself, it gets their body back and must do so.
+    /// Takes encoded frames. If no fault or adversary touches them and the caller `can_forward`, it
+    /// returns their body instead, and the caller must forward them itself.
     pub(crate) fn send_sealed(
         &mut self,
         now: Moment,
@@ -124,7 +124,7 @@ impl<T: Clone + Default> Network<T> {
         self.stats.overflowed += frames as u64;
     }
 
-    /// Says how long it took to write the frames last polled, which makes the delayed ones late.
+    /// Adds the time that writing the last polled frames took to the delayed ones' lateness.
     pub(crate) fn count_writing(&mut self, took: Duration) {
         self.transit.add_lateness(took);
     }
@@ -199,8 +199,8 @@ impl<T: Clone + Default> Network<T> {
         }
     }
 
-    /// A Byzantine node may fail to send or to listen, so the model allows any loss on its links. It
-    /// counts as faulty even in a run without an adversary.
+    /// Whether both ends are correct. The model allows any loss on a Byzantine node's links, even
+    /// in a run without an adversary.
     fn is_between_correct_nodes(&self, from: NodeId, to: NodeId) -> bool {
         !self.roles.is_byzantine(from) && !self.roles.is_byzantine(to)
     }
@@ -305,7 +305,6 @@ impl<T: Clone + Default> Network<T> {
         self.down.values().any(|nodes| nodes.binary_search(&node).is_ok())
     }
 
-    /// Whether a node was killed.
     pub fn is_dead(&self, node: NodeId) -> bool {
         self.dead.get(node.index()) != Some(&false)
     }
@@ -334,7 +333,6 @@ impl<T: Clone + Default> Network<T> {
         self.carry_out_actions(now);
     }
 
-    /// The counts so far.
     pub fn stats(&self) -> NetworkStats {
         let mut stats = self.stats;
         stats.held = self.held.len() as u64;

@@ -16,7 +16,7 @@ struct Queued<T> {
     frame: Frame<T>,
     /// The delay that follows.
     delay: Duration,
-    /// Its turns at other bandwidth faults, which count if that one ends. The latest is last.
+    /// Its turns at other bandwidth faults, in order of time. They apply if the present fault ends.
     turns: Box<[Turn]>,
 }
 
@@ -28,7 +28,8 @@ pub(super) struct Transit<T> {
     queues: BTreeMap<u32, BTreeMap<Moment, Vec<Queued<T>>>>,
     /// The frames in the timeline and the queues.
     waiting: usize,
-    /// How many frames have left the timeline, and their summed lateness in microseconds, and the longest.
+    /// The count of frames that have left the timeline, their total lateness in microseconds, and
+    /// the worst.
     lateness: (u64, u128, Duration),
     /// The count and the longest lateness of the last poll alone.
     polled: (u64, Duration),
@@ -120,7 +121,7 @@ impl<T: Clone> Transit<T> {
         arrivals
     }
 
-    /// Makes the frames of the last poll so much later still.
+    /// Adds `by` to the lateness of the frames of the last poll.
     pub(super) fn add_lateness(&mut self, by: Duration) {
         if let (count @ 1.., longest) = self.polled {
             self.lateness.1 += u128::from(count) * by.as_micros();

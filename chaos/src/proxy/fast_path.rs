@@ -12,13 +12,13 @@ use sbr_wire::{self as wire, Stamp};
 use std::ops::Range;
 use std::rc::Rc;
 
-/// A larger body waits as frames, which share it, and is copied only as its socket has room.
+/// The largest body on the fast path. A larger one is shared by its frames until a socket has room.
 pub(super) const LARGEST: usize = 1024;
 
 /// One packet that a node has sent.
 struct Run {
     body: Rc<Body>,
-    /// Which run first had this body.
+    /// The index of the first run with this body.
     group: usize,
     from: NodeId,
     stamps: Range<usize>,

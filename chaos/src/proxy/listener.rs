@@ -25,7 +25,7 @@ pub(super) struct Listener {
 }
 
 impl Listener {
-    /// Tokens below `nodes` are left for the ports.
+    /// Listens on loopback. mio's tokens below `nodes` are left for the ports.
     pub(super) fn open(registry: &Registry, admission: [u8; 32], nodes: u32) -> io::Result<Self> {
         let socket = Socket::new(Domain::IPV4, Type::STREAM, None)?;
         socket.bind(&SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into())?;
@@ -70,7 +70,8 @@ impl Listener {
                 Ok((stream, _)) => stream,
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => continue,
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
-                // Mostly a lack of descriptors, which strangers must not keep to themselves.
+                // `accept` mostly fails for lack of descriptors, so the oldest pending connection
+                // makes room.
                 Err(_) => {
                     let Some(&oldest) = self.pending.keys().next() else {
                         self.must_retry = true;

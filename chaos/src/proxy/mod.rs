@@ -55,7 +55,6 @@ impl ProxySetup {
         }
     }
 
-    /// Who is Byzantine.
     pub fn roles(&self) -> &crate::Roles {
         self.adversary.roles()
     }

@@ -17,7 +17,7 @@ const CHUNK: usize = 128 << 10;
 /// The room for frames that a port keeps after a burst.
 const KEPT_FRAMES: usize = 1024;
 
-/// What all ports read through, so that each keeps only the start of an unfinished packet.
+/// Buffers that all ports share for reading, so that each port keeps only an unfinished packet.
 pub(super) struct ReadBuffers {
     buffer: Vec<u8>,
     spare: BytesMut,
@@ -38,7 +38,7 @@ pub(super) struct Port {
     output: BytesMut,
     /// The packet in `output` that can still take stamps: its group, and where it begins.
     open: Option<(usize, usize)>,
-    /// The socket is full, and will say when it is not.
+    /// Whether the socket is full. A writable event clears this.
     pub(super) blocked: bool,
     /// Packets written on this connection, and how many of them the node has reported handled.
     written: u64,
@@ -197,7 +197,7 @@ impl Packer {
         Self { keys, write: 0, bodies: Vec::new(), stamps: Vec::new() }
     }
 
-    /// The adversary's frames get their MAC here. An impostor has only the wrong key to try.
+    /// A frame's MAC. The adversary's frames get theirs here, under a wrong key if it forges the source.
     pub(super) fn tag(&self, frame: &Frame<Tag>) -> Tag {
         if !matches!(frame.body.maker, Maker::Accomplice | Maker::Impostor) {
             return frame.seal;

@@ -19,7 +19,7 @@ use tokio_util::codec::Decoder;
 
 /// A wait for a node is broken this often, to ask whether to give up.
 const WAIT: Duration = Duration::from_millis(100);
-/// So many bytes are gathered for one write, and so many frames go in one packet.
+/// How many bytes are gathered for one write, and how many frames go in one packet.
 const CHUNK: usize = 256 << 10;
 const ARRIVALS_PER_PACKET: usize = 4096;
 
@@ -93,7 +93,6 @@ impl Windows {
         Ok((windows, network))
     }
 
-    /// Where nodes connect.
     pub fn address(&self) -> io::Result<SocketAddr> {
         self.listener.address()
     }

@@ -9,7 +9,7 @@ use std::sync::mpsc::{self, RecvTimeoutError, TryRecvError};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-/// A switch whose remotes have all gone takes that as this command.
+/// The command that a switch assumes once all its remotes have been dropped.
 const CUT_SHORT: SwitchCommand = SwitchCommand::Stop { complete: false };
 
 #[derive(Default)]
@@ -31,7 +31,7 @@ pub fn channel() -> (Remote, Mailbox) {
 }
 
 impl Remote {
-    /// Has no effect once the switch has stopped.
+    /// Sends a command. It has no effect once the switch has stopped.
     pub fn send(&self, command: SwitchCommand) {
         self.1
             .is_cut_short

@@ -27,8 +27,8 @@ pub enum SwitchCommand {
     Go(Clock),
     /// Carry out the switch's part of an order. On the virtual clock the answer is a [`Turn`].
     Obey(Order),
-    /// On the virtual clock: let time pass, at most `until` this moment, at which nothing is done yet.
-    /// The [`Turn`] ends earlier when the network settles, and with `at_news` as soon as there is any news.
+    /// On the virtual clock: let time pass up to `until`, without doing what is due then. The [`Turn`]
+    /// ends earlier when the network settles, and with `at_news` as soon as there is any news.
     Run { until: Moment, at_news: bool },
     /// The run is over, and `complete` unless it was cut short. A complete run is judged, so a switch
     /// first makes sure of what its programs have delivered.
@@ -42,7 +42,7 @@ pub enum SwitchCommand {
 pub enum SwitchReport {
     /// Node processes can connect to this address.
     Listening(SocketAddr),
-    /// So many of the switch's programs are ready.
+    /// How many of the switch's programs are ready.
     Joined(u32),
     /// New lines of its programs' logs.
     Logged(Vec<Entry>),

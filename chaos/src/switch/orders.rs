@@ -20,7 +20,7 @@ pub enum Order {
     },
     /// Put a fault in force in the network, under this id.
     StartFault(u32, Box<Fault>),
-    /// End it.
+    /// End the fault with this id.
     EndFault(u32),
     /// Stop this node's process.
     Pause(NodeId),
@@ -63,7 +63,7 @@ pub enum News {
     },
     /// A node is ready again after [`Order::Revive`].
     Back(Moment, NodeId),
-    /// The answer to [`Order::Settle`], and when it was so.
+    /// The answer to [`Order::Settle`]: when the network was quiet, and the ticket.
     Settled(Moment, u64),
 }
 

@@ -8,7 +8,7 @@ use unicode_normalization::UnicodeNormalization;
 /// How many names a message lists.
 const MOST_LISTED: usize = 30;
 
-/// Without stray spaces, or the quotes that a space before them hid from the CSV reader.
+/// A cell without stray spaces, or the quotes that a space before them hid from the CSV reader.
 pub(super) fn tidy(cell: &str) -> String {
     let cell = cell.trim();
     let bare = cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell);
@@ -20,7 +20,7 @@ pub(super) fn label(cell: &str) -> String {
     spreadsheet::unguard(if cell.starts_with("'#") { &cell[1..] } else { cell })
 }
 
-/// What two spellings of a label have in common.
+/// A label's normal form, in which spellings that differ in case or in Unicode form are equal.
 pub(super) fn fold(cell: &str) -> String {
     label(cell).nfkc().flat_map(char::to_uppercase).collect()
 }

@@ -6,8 +6,8 @@ use super::table::Table;
 use super::{MOST_REGIONS, MOST_TITLE_ROWS, captions};
 use std::collections::{HashMap, HashSet};
 
-/// The header is the first row that names the region of the row below it. Failing that, it is the
-/// row of words above the first numbers, if it names the region of a later row.
+/// The index of the header: the first row that names the region of the row below it. Failing that,
+/// the row of words above the first numbers, if it names the region of a later row.
 pub(super) fn header(rows: &[Row]) -> Option<usize> {
     let rows = &rows[..rows.len().min(2 * MOST_REGIONS)];
     let is_data = |row: &Row| row.numbers() > 0 || row.cells[1..].iter().all(|c| cell::is_blank(c));
@@ -117,7 +117,7 @@ pub(super) fn read(rows: &[Row], at: usize, separator: u8) -> Result<Table<'_>, 
     Ok(table)
 }
 
-/// A column of words, such as remarks, is no region.
+/// Whether a column holds words, such as remarks, and so is not a region.
 fn is_prose<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
     let mut filled = cells.filter(|text| !cell::is_blank(text)).peekable();
     filled.peek().is_some() && filled.all(|text| text.starts_with(char::is_alphabetic))

@@ -33,7 +33,7 @@ pub(super) struct Matrix {
 impl Matrix {
     /// The matrix in `text`, and remarks on how it was read.
     pub(super) fn parse(text: &str) -> Result<(Self, Vec<String>), String> {
-        // The complaint comes from the separator that yields the most numbers, or else whole rows of them.
+        // If no separator works, report the error of the one that found the most numbers.
         let mut complaints = Vec::new();
         for separator in rows::separators(text) {
             let mut rows = match rows::split(text, separator) {
@@ -61,7 +61,7 @@ impl Matrix {
         Err(complaints.into_iter().max().unwrap_or_default().2)
     }
 
-    /// An empty cell takes the value of the other direction, or 0 on the diagonal.
+    /// Makes the matrix. An empty cell takes the value of the other direction, or 0 on the diagonal.
     fn complete(table: &Table<'_>, separator: u8) -> Result<(Self, Vec<String>), String> {
         let mut remarks = Vec::from_iter(match table.one_way {
             OneWay::No => None,
@@ -99,7 +99,7 @@ impl Matrix {
         Ok((matrix, remarks))
     }
 
-    /// Node i lies in region i mod the number of regions.
+    /// The one-way delay in microseconds. Node i lies in region i mod the number of regions.
     pub(super) fn one_way_us(&self, from: NodeId, to: NodeId) -> f64 {
         self.rows[from.index() % self.rows.len()][to.index() % self.rows.len()] * 500.0
     }

@@ -49,7 +49,7 @@ impl Layout {
             .filter(|_| !body.iter().any(has_row))
     }
 
-    /// Under other headings, or none: several rows, each of two names and a number.
+    /// Recognises a list without known headings: several rows, each of two names and a number.
     fn by_shape(rows: &[Row]) -> Option<Self> {
         let is_name = |text: &str| !cell::is_blank(text) && cell::number(text).is_none();
         let is_pair = |row: &Row| {

@@ -10,9 +10,9 @@ const MOST_CELLS: usize = 2 * MOST_REGIONS * (MOST_REGIONS + 1);
 /// A row that is not empty.
 pub(super) struct Row {
     pub(super) line: u64,
-    /// Without the empty ones at the end.
+    /// The cells, without the empty ones at the end.
     pub(super) cells: Vec<String>,
-    /// With them.
+    /// The number of cells, with the empty ones at the end.
     pub(super) width: usize,
 }
 
@@ -34,7 +34,7 @@ impl Row {
         self.cells[0].starts_with('#')
     }
 
-    /// A row such as `,ms,ms` under the header. No header is like it, since regions differ.
+    /// Whether this is a row of units, such as `,ms,ms`. It cannot be a header, whose regions all differ.
     fn is_units(&self) -> bool {
         let [label, first, others @ ..] = &self.cells[..] else { return false };
         let unit = first.trim_matches(['(', ')', '[', ']']);

@@ -13,7 +13,7 @@ pub(super) struct Square<'a> {
     lines: Vec<(usize, Vec<&'a str>)>,
 }
 
-/// Spaces may separate the cells, as they do in numpy's files.
+/// A row's cells. Spaces may separate them, as they do in numpy's files.
 fn cells(row: &Row) -> Vec<&str> {
     match &row.cells[..] {
         [only] if number(only).is_none() => Vec::from_iter(only.split(' ')),

@@ -17,7 +17,7 @@ struct Region {
     line: u64,
     is_source: bool,
     is_destination: bool,
-    /// By destination. It ends at the last one that is given.
+    /// For each destination, the index of its cell in the table. It ends at the last one given.
     cells: Vec<Option<usize>>,
 }
 
@@ -198,7 +198,7 @@ impl<'a> Table<'a> {
         !regions.iter().any(|&a| regions.iter().any(|&b| is_twice(a, b)))
     }
 
-    /// A real region may be called `MAX` or `All`. Unlike a margin, it is nearest to itself.
+    /// Whether a row is a total or an average. A real region called `MAX` or `All` is nearest to itself.
     fn is_margin(&self, region: usize) -> bool {
         let is_margin_word = |word: &str| MARGINS.split_whitespace().any(|known| known == word);
         let is_named_so = match &captions::words(self.label(region))[..] {

@@ -35,7 +35,7 @@ pub(super) enum Item {
     Reconnected(Vec<NodeId>),
 }
 
-/// Tells the adversary of a local node's packet. Says whether the packet goes there in place of here.
+/// Sends a local node's packet to the adversary's host. Returns `true` if it is not also handled here.
 pub(super) fn takes_detour(
     node: NodeId,
     packet: Packet<'_>,

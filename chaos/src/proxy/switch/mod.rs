@@ -44,7 +44,7 @@ pub struct Proxy {
     buffers: ReadBuffers,
     /// The way to the other hosts' switches, if there are any. Frames for their nodes wait in ports too.
     trunk: Trunk<hosts::Item>,
-    /// The version of the adversary's holds that they have been sent.
+    /// The version of the adversary's holds that the other switches have been sent.
     shared_holds: u64,
     handled: u64,
 }
@@ -184,7 +184,8 @@ impl Proxy {
         }
     }
 
-    /// Until `Go`, frames stay in their sockets, so that none slips past a fault from time zero.
+    /// Reads a node's packets. Until `Go` they stay in the socket, so that none misses a fault from
+    /// time zero.
     fn read(&mut self, node: NodeId, closing: bool) {
         let (Some(clock), network) = (self.clock, &mut self.network) else { return };
         self.ports[node.index()].read(&mut self.buffers, closing, |packet| match packet {
@@ -237,7 +238,7 @@ impl Proxy {
                 self.network.start_fault(id, *fault);
             }
             Order::EndFault(id) => {
-                // A new process may connect before this command comes, and lose its first frames.
+                // A new process may have connected before this order, and lost its first frames.
                 let back = self.network.kept_down_by(id).iter();
                 self.reconnected
                     .extend(back.filter(|node| self.ports[node.index()].is_connected()));
@@ -280,7 +281,7 @@ impl Proxy {
         }
     }
 
-    /// As both ends of a cut TCP connection would learn of it, so do both ends of each link here.
+    /// Tells both ends of each link of a reconnected node that frames may be lost, as TCP would.
     fn announce_reconnections(&mut self) {
         let place = self.trunk.place();
         let local =
