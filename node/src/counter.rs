@@ -1,8 +1,8 @@
 //! Sequence numbers that survive a crash.
 //!
-//! The file holds a number that nothing has been signed under, nor under any above it. It is raised
-//! and synced before a number is used, a block at a time, so a crash repeats none. The member's
-//! store knows how far into the block it had come. Without that, a crash skips the rest of the block.
+//! The file holds a number above all that have been signed under. It is raised and synced before a
+//! number is used, a block at a time, so a crash repeats none. The member's store knows how far
+//! into the block it had come. Without the store, a crash skips the rest of the block.
 
 use crate::Error;
 use serde::{Deserialize, Serialize};
@@ -14,7 +14,7 @@ use std::time::SystemTime;
 
 const BLOCK: u64 = 256;
 
-/// A fixed width lets one write replace the whole number, and shows a file that was cut short.
+/// The number's width. A fixed width lets one write replace it all, and shows a file that was cut short.
 const DIGITS: usize = 20;
 
 const YEAR_2025: u64 = 1_735_689_600;
@@ -26,7 +26,7 @@ const NEVER_RUN: &str = " \n";
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Numbers {
     next: u64,
-    /// What the file says.
+    /// The number in the counter's file.
     reserved: u64,
 }
 
@@ -46,8 +46,8 @@ fn cannot_keep(path: &Path, error: io::Error) -> Error {
     Error::file(path, format!("cannot keep the key's counter: {error}"))
 }
 
-/// Without a record, the time in microseconds is above every number that an earlier life used.
-/// A clock that has not been set shows the same times at every boot, and is of no use.
+/// A first number for a key that has lost its counter: the time in microseconds, which is above all
+/// earlier numbers. `None` if the clock has not been set, since it then repeats at every boot.
 fn clock(now: SystemTime) -> Option<u64> {
     let time = now.duration_since(SystemTime::UNIX_EPOCH).ok()?;
     u64::try_from(time.as_micros()).ok().filter(|_| time.as_secs() >= YEAR_2025)
@@ -60,7 +60,7 @@ impl Counter {
         file.write_all_at(format!("{:0DIGITS$}{NEVER_RUN}", 0).as_bytes(), 0)
     }
 
-    /// Takes the counter for this process alone. A key without a file has no earlier life.
+    /// Opens and locks the counter. Without a file, the key has never run before.
     pub(crate) fn open(path: Option<&Path>) -> Result<Self, Error> {
         let Some(path) = path else {
             return Ok(Self { file: None, next: 0, reserved: u64::MAX, may_have_run: false });
@@ -110,7 +110,7 @@ impl Counter {
         Numbers { next: self.next, reserved: self.reserved }
     }
 
-    /// Notes a number that an earlier life used, as peers may show after a restore from a backup.
+    /// Skips a number that was used before a restart, as peers may show after a restore from a backup.
     pub(crate) fn skip_past(&mut self, seq: u64) {
         self.next = self.next.max(seq.saturating_add(1));
     }
@@ -141,7 +141,7 @@ impl Counter {
 }
 
 impl Drop for Counter {
-    /// Closing is not enough while a child that another thread is starting shares the descriptor.
+    /// Unlocks the file. Closing it is not enough while a child being started shares the descriptor.
     fn drop(&mut self) {
         self.file.iter().for_each(|(_, file)| drop(file.unlock()));
     }

@@ -103,15 +103,15 @@ fn weight(item: &Item) -> usize {
 struct Buffer {
     items: VecDeque<Item>,
     weight: usize,
-    /// These go before `items`, unless the reader has peeked at one of those.
+    /// Notices of missed broadcasts. They go before `items`, unless the reader has peeked at an item.
     missed: VecDeque<Missed>,
     has_peeked: bool,
     /// The index after the last delivery that the reader has taken.
     taken: u64,
-    /// The same when it last came for more, and so was done with what it had.
+    /// The value of `taken` when the reader last asked for more, and so was done with what it had.
     handled: u64,
     reader: Option<Waker>,
-    /// The node, if it waits for the weight to fall below this.
+    /// The node's waker, and the buffered bytes below which it wants to be woken.
     feeder: Option<(usize, Waker)>,
     bookmark: Option<Bookmark>,
     closed: bool,
@@ -176,7 +176,7 @@ impl Outlet {
 
     pub(crate) fn push_missed(&self, new: Missed) {
         let mut buffer = lock(&self.0);
-        // The reader may have peeked at the first.
+        // The first notice is never changed, since the reader may have peeked at it.
         let is_full = buffer.missed.len() >= NOTICES;
         let mut own = buffer.missed.iter_mut().skip(1).filter(|it| it.sender == new.sender);
         match own.next_back().filter(|it| is_full || it.last.checked_add(1) == Some(new.first)) {
@@ -192,7 +192,7 @@ impl Outlet {
         !buffer.closed && buffer.weight < bytes
     }
 
-    /// Waits until that is so.
+    /// Waits until there is a reader, and fewer than `bytes` wait for it.
     pub(crate) async fn drained_below(&self, bytes: usize) {
         std::future::poll_fn(|context| {
             let mut buffer = lock(&self.0);
@@ -205,7 +205,7 @@ impl Outlet {
         .await;
     }
 
-    /// The index from which a crash now should repeat.
+    /// The index from which deliveries should be repeated after a crash now.
     pub(crate) fn handled(&self) -> u64 {
         lock(&self.0).handled
     }

@@ -109,7 +109,7 @@ impl PublicKey {
     }
 }
 
-/// Links are followed, so that a key has one counter by whatever name it is reached.
+/// The path of a key's counter. Links are followed, so that a key has one counter under any name.
 fn counter_beside(key: &Path) -> Result<PathBuf, Error> {
     let real = key.canonicalize().map_err(|error| Error::file(key, error))?;
     Ok(real.with_added_extension("seq"))

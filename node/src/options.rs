@@ -66,7 +66,8 @@ impl Options {
             _ => counter.with_added_extension(ending),
         });
         Ok(match self.store.clone().or(beside) {
-            // A page may be half empty, and a large value takes the next power of two.
+            // The file takes up to twice its records: pages may be half empty, and large values are
+            // padded.
             Some(path) => (Place::File(path), self.keep.unwrap_or(KEEP_ON_DISK) / 2),
             None => (Place::Memory, self.keep.unwrap_or(KEEP_IN_MEMORY)),
         })

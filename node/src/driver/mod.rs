@@ -97,7 +97,7 @@ impl Driver {
         }
     }
 
-    /// Wakes nobody: those who wait on the status wait for the node's end.
+    /// Changes the status without a notification: those who wait on it wait only for the node's end.
     fn update_status(&self, change: impl FnOnce(&mut Status)) {
         self.status.send_if_modified(|status| {
             change(status);
@@ -140,7 +140,8 @@ impl Driver {
     async fn gather(&mut self, requests: &mut mpsc::Receiver<Request>) -> Result<(), StoreError> {
         let until = Instant::now() + GATHER;
         loop {
-            // The first lets the runtime look at the sockets, and the second lets the links read.
+            // Two yields: the first lets the runtime poll the sockets, and the second lets the
+            // links read.
             yield_now().await;
             yield_now().await;
             let has_received = self.mesh.receive_waiting(&mut self.process, &mut self.step);
@@ -159,7 +160,7 @@ impl Driver {
         self.leaving_since.is_none() && self.window.blocked_until(Instant::now()).is_none()
     }
 
-    /// A large payload has only been announced, so a node that leaves first stays to serve it.
+    /// Whether the node can leave now. It first stays a while to serve a large payload that it announced.
     fn may_leave(&self) -> bool {
         self.leaving_since.is_some_and(|since| {
             self.window.largest() <= PUSHED_UP_TO
@@ -183,10 +184,11 @@ impl Driver {
                     self.accepted.push((reply, seq));
                     return Ok(());
                 }
-                // A peer's vote has shown that an earlier life used it.
+                // A peer's vote has shown that this number was used before a restart, so try the next.
                 Err(BroadcastError::SequenceUsed(_)) => {}
                 Err(BroadcastError::Store(error)) => {
-                    // The caller must not hear of it before the reason is known.
+                    // The reply is kept until the node has recorded why it failed, so that the
+                    // caller can learn that.
                     self.accepted.push((reply, seq));
                     return Err(error);
                 }
@@ -197,7 +199,7 @@ impl Driver {
         Ok(())
     }
 
-    /// The only way out for a step: commit it, send its messages, then hand out its deliveries.
+    /// Acts on a step: commits it, sends its messages, then hands out its deliveries.
     fn carry_out(&mut self) -> Result<(), StoreError> {
         let first = self.store.progress.delivered;
         let delivered = self.index_deliveries()?;
@@ -230,7 +232,8 @@ impl Driver {
         let (ledger, mut index) = (&self.store.ledger, self.store.progress.delivered);
         for event in self.step.events() {
             let &Event::Deliver { id, .. } = event else { continue };
-            // Nothing would remove the entry of a broadcast that is gone already.
+            // A broadcast that the store has already removed gets no entry, since nothing would
+            // remove that.
             if !ledger.was_just_removed(id) || self.process.delivered_payload(id).is_some() {
                 ledger.add_delivery(index, id)?;
             }

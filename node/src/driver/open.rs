@@ -29,7 +29,7 @@ impl Driver {
         let mut counter = Counter::open(key.counter.as_deref())?;
         let address = members[id.index()].address();
         let listener = match options.listener {
-            // It moves from the caller's runtime to the node's.
+            // The listener moves from the caller's runtime to the node's.
             Some(listener) => listener.into_std().and_then(TcpListener::from_std),
             None => TcpListener::bind(address).await,
         };

@@ -16,7 +16,7 @@ use tokio::time::{sleep, timeout};
 /// The wait after a failure doubles from the first of these to the second, less up to half of it.
 const BACK_OFF: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(5)];
 
-/// A dial gives up its turn after this part of its time, so that silent peers hold up no others.
+/// A dial gives up its turn after the handshake timeout divided by this, so silent peers block no others.
 const TURN_PART: u32 = 20;
 
 /// How long a node waits for a call from a lower id, for each member of the group. A larger group
@@ -69,8 +69,8 @@ impl Dial {
     }
 }
 
-/// Two dials that cross cost two handshakes for one link. So the higher id waits for a moment in which
-/// no lower id calls, but for no longer than a handshake may take.
+/// Waits for a pause in calls from lower ids, at most for a handshake's timeout. Two dials that
+/// cross would cost two handshakes for one link.
 async fn let_lower_ids_call(context: &Context) {
     let (members, patience) = (context.directory.members.len() as u32, context.directory.patience);
     let moment = (WAIT_PER_MEMBER * members).min(patience / TURN_PART);
@@ -139,7 +139,7 @@ pub(super) async fn accept(listener: TcpListener, context: Arc<Context>) {
         let accepted = listener.accept().await;
         while greetings.try_join_next().is_some() {}
         lobby.retain(|greeting| !greeting.is_finished());
-        // An error is mostly a lack of descriptors, which strangers must not keep to themselves.
+        // `accept` mostly fails for lack of descriptors, so the oldest unfinished handshake makes room.
         if (lobby.len() >= LOBBY || accepted.is_err())
             && let Some(oldest) = lobby.pop_front()
         {
@@ -150,7 +150,7 @@ pub(super) async fn accept(listener: TcpListener, context: Arc<Context>) {
             Ok((stream, _)) => lobby.push_back(greetings.spawn(greet(stream, context.clone()))),
             Err(_) => sleep(BACK_OFF[0]).await,
         }
-        // Lets callers whose words are already here leave the lobby before it fills.
+        // Lets callers whose bytes have already come finish before the lobby fills.
         tokio::task::yield_now().await;
     }
 }

@@ -6,7 +6,7 @@
 use sbr_protocol::{Abilities, Message};
 use std::io;
 
-/// Random bytes start like this once in 2^40 starts.
+/// Marks a later release's greeting. Release 0.1.0's random bytes begin like this once in 2^40.
 const MARK: [u8; 5] = *b"sbr+1";
 
 /// Its random bytes differ between starts of a node, so that a peer can tell a restart from a second

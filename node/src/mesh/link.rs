@@ -112,7 +112,7 @@ impl Link {
     pub(super) fn push(&mut self, message: &Arc<Message>) -> bool {
         self.sent += 1;
         let fits = self.queued.fetch_add(weight(message), Relaxed) <= self.limit;
-        // A connection that has ended has reported so.
+        // A failure is ignored: a connection that has ended has reported that itself.
         self.queue.iter().for_each(|queue| drop(queue.send(message.clone())));
         fits
     }
@@ -125,7 +125,7 @@ impl Link {
         self.queued() < QUEUE_SHORT
     }
 
-    /// Call this once the catch-up is queued. Counting that would close the link again and again.
+    /// Starts to limit the queue, on top of the catch-up in it. Counting that would close every new link.
     pub(super) fn limit_queue(&mut self) {
         self.limit = QUEUE_LIMIT + self.queued.load(Relaxed);
     }
@@ -170,7 +170,7 @@ async fn serve(
     let _ = reports.send(Report::Closed { peer, link, offence }).await;
 }
 
-/// A node has hundreds of links, most of them idle, so an idle one holds no buffer.
+/// Reads and reports messages. An idle link holds no buffer, since a node has hundreds of them.
 async fn read<F: Future>(
     mut input: ReadHalf<'_>,
     mut cipher: Cipher,

@@ -45,7 +45,7 @@ const DIALS: usize = 8;
 /// A link that lasted this long was sound, and its peer is dialled again without delay.
 const SOUND: Duration = Duration::from_secs(5);
 
-/// Two dials have crossed only if they arrive within this part of a handshake's time.
+/// Two dials count as crossed only if they arrive within the handshake timeout divided by this.
 const CROSSING_PART: u32 = 5;
 
 /// The members of a mesh, and how this node links to them.
@@ -82,7 +82,7 @@ impl Context {
     }
 }
 
-/// What they tell the node.
+/// What a mesh's tasks tell the node.
 enum Report {
     Accepted(Box<Session>),
     Dialled(NodeId, Option<Box<Session>>),
@@ -294,8 +294,8 @@ impl Mesh {
         self.peers.get_mut(&peer)?.link.as_mut()
     }
 
-    /// If two dials cross, both ends keep the connection that the lower id made. A later dial means
-    /// that the peer has lost the link, however sound it looks from here.
+    /// Makes a new connection the peer's link. If two dials cross, both ends keep the lower id's. A
+    /// later dial means that the peer has lost the old link, however sound it looks from here.
     fn adopt(&mut self, session: Session, process: &mut Process) {
         let (id, crossing) = (session.peer, self.context.directory.patience / CROSSING_PART);
         let peer = self.peers.entry(id).or_default();

@@ -5,7 +5,7 @@ use std::net::{Ipv6Addr, SocketAddr};
 /// The longest name that DNS allows.
 const MAX_NAME: usize = 253;
 
-/// Checks the form alone. A name is looked up at each dial, since it may not exist yet.
+/// Checks an address's form, and gives its usual spelling. A name is looked up only at each dial.
 pub(super) fn normalise(text: &str) -> Result<String, &'static str> {
     let text = text.trim();
     let Some((host, port)) = text.rsplit_once(':').filter(|_| !text.ends_with(']')) else {
@@ -31,7 +31,7 @@ pub(super) fn normalise(text: &str) -> Result<String, &'static str> {
     }
 }
 
-/// A name never ends in a number: resolvers would read `10.1` or `010.0.0.1` as some other address.
+/// Whether this is a host name. None ends in a number: resolvers read `10.1` as an IP address.
 fn is_name(host: &str) -> bool {
     let mut labels = host.strip_suffix('.').unwrap_or(host).rsplit('.');
     let allowed = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');

@@ -10,10 +10,10 @@ use std::str::FromStr;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-/// Samples are reused. Every release reads it, so it is written whenever it can say all.
+/// The format without `samples`. Every release reads it, so it is written whenever samples are reused.
 const FIRST_FORMAT: u32 = 1;
 
-/// It adds the key `samples`.
+/// The format that adds the key `samples`.
 const SAMPLES_FORMAT: u32 = 2;
 
 const KEYS: &[&str] = &[

@@ -45,7 +45,7 @@ impl Member {
     }
 }
 
-/// Two members that share what each must have alone.
+/// Two members that have the same key or address.
 struct Clash {
     earlier: usize,
     later: usize,
@@ -58,7 +58,7 @@ impl fmt::Display for Clash {
     }
 }
 
-/// Half a key is enough to sign or to link as another member, so each half counts.
+/// The first two members that clash. Half a key is enough to pose as a member, so each half counts.
 fn first_clash(members: &[Member]) -> Option<Clash> {
     let mut seen = BTreeMap::new();
     members.iter().enumerate().find_map(|(later, Member { address, key })| {
@@ -165,8 +165,8 @@ impl Roster {
         &self.config
     }
 
-    /// What signatures and handshakes cover: all but the addresses, which may differ by viewpoint.
-    /// Members whose rosters disagree on anything else never link.
+    /// The id that signatures and handshakes cover: a hash of all but the addresses, which may
+    /// differ between members' copies. Members whose rosters disagree on anything else never link.
     pub(crate) fn fingerprint(&self) -> GroupId {
         let mut hasher = blake3::Hasher::new_derive_key("sbr 1 roster");
         let rules = match self.sampling() {

@@ -16,12 +16,12 @@ pub(super) fn open(
     begin: impl FnOnce(&DiskStore) -> io::Result<()>,
 ) -> io::Result<DiskStore> {
     match File::options().read(true).write(true).open(path) {
-        // redb would take it for a new one.
+        // redb would take an empty file for a new store.
         Ok(file) if file.metadata()?.len() == 0 => {
             Err(io::Error::new(ErrorKind::InvalidData, "the file is empty"))
         }
         Ok(file) => DiskStore::open(FileBackend::new(file), CACHE),
-        // A link that leads nowhere may lead to a disk that is not mounted.
+        // A dangling link is an error, not a new store: it may lead to a disk that is not mounted.
         Err(error) if error.kind() == ErrorKind::NotFound && !path.is_symlink() => {
             create(path, begin)
         }
@@ -29,7 +29,7 @@ pub(super) fn open(
     }
 }
 
-/// The store gets its name only once it is complete, so a crash leaves none that looks damaged.
+/// Makes a store under a draft name, and renames it once complete, so a crash leaves none half made.
 fn create(path: &Path, begin: impl FnOnce(&DiskStore) -> io::Result<()>) -> io::Result<DiskStore> {
     let draft = path.with_added_extension("draft");
     let _ = fs::remove_file(&draft);

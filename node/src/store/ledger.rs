@@ -53,7 +53,7 @@ impl Record {
     }
 }
 
-/// Clones share it. The process has one as its [`Store`], and sees only its own keys.
+/// The member's store. Clones share it. The process has one as its [`Store`], and sees only its own keys.
 #[derive(Clone)]
 pub(crate) struct Ledger(Arc<Mutex<Shared>>);
 

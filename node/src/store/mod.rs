@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 use std::io;
 use std::path::PathBuf;
 
-/// It changes when the layout of any record does. The records of every earlier format are still read.
+/// The store's format, which changes when any record's layout does. Earlier formats are still read.
 const FORMAT: u32 = 2;
 
 /// Whose store it is. This never changes.
@@ -57,7 +57,7 @@ pub(crate) enum Place {
 pub(crate) struct MemberStore {
     pub(crate) ledger: Ledger,
     pub(crate) secret: [u8; 32],
-    /// As of the last commit.
+    /// The progress as of the last commit.
     pub(crate) progress: Progress,
     disk: Option<DiskStore>,
     path: Option<PathBuf>,
@@ -125,7 +125,8 @@ impl MemberStore {
             return Err(refuse("it is the store of another group, or of another roster".into()));
         }
         if format < FORMAT {
-            // An older release must refuse the records that follow by their format, and not as damage.
+            // Raise the format first, so that an older release refuses the store as newer, not as
+            // damaged.
             ledger.write(Record::Format, &FORMAT).map_err(failed)?;
         }
         let progress = ledger.read(Record::Progress).map_err(failed)?;
