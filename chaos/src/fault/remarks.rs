@@ -27,7 +27,7 @@ pub(super) fn remark_on_value(name: &str, value: &str) -> Option<String> {
     }
 }
 
-/// `1,023` names two nodes, but may be one id with a thousands separator.
+/// A remark if `1,023`, which names two nodes, may be one id with a thousands separator.
 pub(super) fn remark_on_nodes(typed: &str, nodes: u32) -> Option<String> {
     let terms = Vec::from_iter(typed.split(','));
     terms.windows(2).find_map(|pair| {
@@ -39,7 +39,7 @@ pub(super) fn remark_on_nodes(typed: &str, nodes: u32) -> Option<String> {
     })
 }
 
-/// `tc` takes the jitter as a second time after the delay.
+/// A hint for a second time after the delay, which is how `tc` takes the jitter.
 pub(super) fn jitter_hint(word: &str) -> Option<String> {
     parse_duration(word)
         .ok()
