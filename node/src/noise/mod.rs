@@ -52,7 +52,7 @@ pub fn start(
 #[derive(Clone)]
 pub struct Cipher {
     keys: Arc<StatelessTransportState>,
-    /// That of the last record. Nonce 0 is the confirmation's, and no record has it.
+    /// The nonce of the last record. The handshake's confirmation uses nonce 0.
     nonce: u64,
 }
 

@@ -11,10 +11,10 @@ use snow::types::{Cipher, Dh, Hash, Random};
 
 const KEY: usize = 32;
 
-/// snow's own algorithms, but for X25519.
+/// Gives snow its own algorithms, except for X25519.
 pub(super) struct Resolver;
 
-/// graviola panics on a processor that lacks any of these.
+/// Whether the processor has the features that graviola needs. It panics without them.
 fn is_supported() -> bool {
     is_x86_feature_detected!("adx")
         && is_x86_feature_detected!("aes")
