@@ -4,7 +4,7 @@ use crate::numbers::millis;
 use sbr_format::{ClockKind, Manifest, Moment, Outcome};
 use serde::Serialize;
 
-/// Below this, a virtual clock has kept up with the wall clock.
+/// The slowdown below which a virtual clock is said to have kept up with the wall clock.
 const SLOWER: f64 = 1.05;
 
 /// How fast the virtual clock of real processes ran.
@@ -14,7 +14,7 @@ pub struct Pace {
     pub virtual_ms: f64,
     /// The wall time that it took.
     pub wall_ms: f64,
-    /// The second over the first.
+    /// `wall_ms` divided by `virtual_ms`.
     pub slowdown: f64,
 }
 
