@@ -12,11 +12,15 @@ use std::time::Duration;
 
 /// Prints the experiment's command, if it has one, and starts it once to learn what it offers. Refuses
 /// an experiment that needs more.
-pub(crate) fn prepare(experiment: &mut Experiment, time: ClockKind) -> anyhow::Result<()> {
+pub(crate) fn prepare(
+    experiment: &mut Experiment,
+    time: ClockKind,
+    wall_limit: Option<Duration>,
+) -> anyhow::Result<()> {
     if let Some(program) = &experiment.scenario.program {
         console::note(format_args!("running {}", command_and_place(program)));
     }
-    learn_offers(experiment, time)
+    learn_offers(experiment, time, wall_limit)
 }
 
 /// The command, as a terminal may show it, and its folder unless that is the current one.
@@ -37,13 +41,17 @@ pub(crate) fn word_on_slow_start(scenario: &Scenario, taken: Duration) -> Option
 }
 
 /// As [`prepare`], for a caller that has printed the command.
-pub(crate) fn learn_offers(experiment: &mut Experiment, time: ClockKind) -> anyhow::Result<()> {
+pub(crate) fn learn_offers(
+    experiment: &mut Experiment,
+    time: ClockKind,
+    wall_limit: Option<Duration>,
+) -> anyhow::Result<()> {
     let scenario = &mut experiment.scenario;
     let Some(program) = &scenario.program else { return Ok(()) };
     if experiment.hosts.is_none() {
         preflight::check_programs(scenario, experiment.trials.is_some())?;
     }
-    let program = sbr_program::probe(scenario, program, &console::note)?;
+    let program = sbr_program::probe(scenario, program, wall_limit, &console::note)?;
     if program.bare_init {
         console::note("it failed on an `init` with sbr's keys, so it gets only Maelstrom's");
     }

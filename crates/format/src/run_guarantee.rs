@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 /// The proviso on every bound of validity or totality. The paper, with unlimited memory, needs none.
-pub const WHILE_BACKLOGS_FIT: &str = "if no sender overflows its share of --keep";
+pub const WHILE_BACKLOGS_FIT: &str = "if backlogs fit --keep";
 
 /// Why nothing can be promised of a run. It displays as the cause and the way to get a bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
@@ -136,9 +136,8 @@ impl fmt::Display for RunClaim {
         }
         let plural = if count == 1 { "" } else { "s" };
         let senders = if self.correct_senders_only { " by correct senders" } else { "" };
-        write!(f, "{headline} for the whole run of {count} broadcast{plural}{senders}")?;
-        // A correct sender's backlog is up to the user, so only Byzantine senders need the proviso.
-        if self.correct_senders_only { Ok(()) } else { write!(f, ", {WHILE_BACKLOGS_FIT}") }
+        let run = format!("the whole run of {count} broadcast{plural}{senders}");
+        write!(f, "{headline} for {run}, {WHILE_BACKLOGS_FIT}")
     }
 }
 

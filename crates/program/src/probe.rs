@@ -19,21 +19,31 @@ struct NoAnswer {
 }
 
 /// Returns the program with `offers` and `bare_init` filled in. `tell` gets a notice of a slow start.
+/// `time_limit` is the user's limit on wall time, if there is one.
 ///
 /// Some of Maelstrom's nodes fail on an unknown key in `init`. So a program that fails is tried
 /// again without sbr's keys, and must then offer nothing.
 pub fn probe(
     scenario: &Scenario,
     program: &Program,
+    time_limit: Option<Duration>,
     tell: &dyn Fn(String),
 ) -> Result<Program, Failure> {
-    let NoAnswer { mut failure, next_timeout } = match ask(scenario, program, tell) {
+    // A limit of a few milliseconds is meant for the run, and would refuse every program.
+    let time_limit = time_limit.map_or(Duration::MAX, |limit| limit.max(SLOW_START));
+    let NoAnswer { mut failure, next_timeout } = match ask(scenario, program, time_limit, tell) {
         Ok(offers) => return Ok(Program { offers, ..program.clone() }),
         Err(no_answer) => no_answer,
     };
     if let Some(start_timeout) = next_timeout {
         let retry = |bare_init| {
-            ask(scenario, &Program { bare_init, start_timeout, ..program.clone() }, &|_| ()).ok()
+            ask(
+                scenario,
+                &Program { bare_init, start_timeout, ..program.clone() },
+                time_limit,
+                &|_| (),
+            )
+            .ok()
         };
         // Only a second failure shows that the keys were the cause, and not, say, a first build.
         if retry(true) == Some(Offers::default()) && retry(false).is_none() {
@@ -47,7 +57,12 @@ pub fn probe(
 }
 
 /// Starts one process as node 0, waits for its `init_ok`, and kills it.
-fn ask(scenario: &Scenario, program: &Program, tell: &dyn Fn(String)) -> Result<Offers, NoAnswer> {
+fn ask(
+    scenario: &Scenario,
+    program: &Program,
+    time_limit: Duration,
+    tell: &dyn Fn(String),
+) -> Result<Offers, NoAnswer> {
     let timeout = program.start_timeout;
     let mut instance = Instance::start(program, &Greetings::new(scenario, program), NodeId::new(0))
         .map_err(|failure| NoAnswer { failure, next_timeout: None })?;
@@ -68,6 +83,10 @@ fn ask(scenario: &Scenario, program: &Program, tell: &dyn Fn(String)) -> Result<
                 false => Some(timeout),
             };
             return Err(NoAnswer { failure, next_timeout });
+        }
+        if instance.waited >= time_limit {
+            let why = "did not answer `init` before the time ran out; --timeout allows more.";
+            return Err(NoAnswer { failure: instance.fail_on_input(why), next_timeout: None });
         }
         if instance.waited >= SLOW_START && !std::mem::replace(&mut has_told, true) {
             tell(format!(

@@ -1,11 +1,11 @@
 //! Finds the deliveries of a program that does not report them, by comparing its answers to `read`.
 
 use crate::ledger::Ledger;
-use crate::line::{value_text, write_value};
+use crate::line::write_value;
 use sbr_format::{Moment, ReadGaps, Record};
 use sbr_protocol::{BroadcastId, NodeId};
 use serde_json::Value;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 /// The least pause between two reads of a node that lacks a value: this, or N times the next if
@@ -20,12 +20,16 @@ const RETRY: Duration = Duration::from_secs(5);
 /// One invented value already decides the verdict, so only so many are told apart.
 const MOST_INVENTED: usize = 100;
 
+/// So many copies of a value in one answer are logged, each as a delivery.
+const MOST_COPIES: u8 = 4;
+
 #[derive(Clone, Default)]
 struct Reader {
-    /// How often each value was in its last answer, up to twice.
+    /// How often each value was in its last answer, up to [`MOST_COPIES`].
     counts: Vec<u8>,
     distinct: usize,
-    invented: BTreeSet<u64>,
+    /// For each value that nobody broadcast, by its number, how many copies have been logged.
+    invented: BTreeMap<u64, u8>,
     /// The `msg_id` of the read that has no answer yet, and when it was sent.
     open: Option<(u64, Moment)>,
     /// Whether that read was answered with an error.
@@ -114,12 +118,16 @@ impl Reads {
         let Some((_, sent)) = reader.open.take_if(|open| open.0 == request) else { return };
         let (before, _) = std::mem::replace(&mut reader.last, (sent, now));
         let mut counts = vec![0; ledger.broadcasts.len()];
-        let mut text = String::new();
+        let (mut text, mut invented) = (String::new(), BTreeMap::new());
         for value in values {
             write_value(value, &mut text);
             match ledger.places.get(&text).map(|&place| &mut counts[place]) {
-                Some(count) => *count = 2.min(*count + 1),
-                None => self.on_invented(now, node, value, ledger),
+                Some(count) => *count = MOST_COPIES.min(*count + 1),
+                None => {
+                    let copies = invented.entry(text.clone()).or_insert(0);
+                    *copies = MOST_COPIES.min(*copies + 1);
+                    self.on_invented(now, node, &text, *copies, ledger);
+                }
             }
         }
         let reader = &mut self.readers[node.index()];
@@ -143,18 +151,27 @@ impl Reads {
     }
 
     /// Logs a value that nobody broadcast, as a delivery from node N, which is outside the group.
-    fn on_invented(&mut self, now: Moment, node: NodeId, value: &Value, ledger: &mut Ledger) {
-        let (text, known) = (value_text(value), self.invented.len());
-        if known >= MOST_INVENTED && !self.invented.contains_key(&text) {
+    fn on_invented(
+        &mut self,
+        now: Moment,
+        node: NodeId,
+        text: &str,
+        copies: u8,
+        ledger: &mut Ledger,
+    ) {
+        let known = self.invented.len();
+        if known >= MOST_INVENTED && !self.invented.contains_key(text) {
             return;
         }
         let seq = *self
             .invented
-            .entry(text.clone())
+            .entry(text.into())
             .or_insert(known as u64 * u64::from(self.place.hosts) + u64::from(self.place.host));
         let sender = NodeId::new(self.readers.len() as u32);
-        if self.readers[node.index()].invented.insert(seq) {
-            ledger.deliver(now, node, BroadcastId { sender, seq }, &text);
+        let logged = self.readers[node.index()].invented.entry(seq).or_default();
+        if copies > *logged {
+            *logged = copies;
+            ledger.deliver(now, node, BroadcastId { sender, seq }, text);
         }
     }
 

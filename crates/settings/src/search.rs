@@ -34,6 +34,8 @@ pub struct SearchPlan {
     pub trials: Option<u32>,
     /// The search's time limit, on the wall clock.
     pub timeout: Duration,
+    /// The same, if the user gave it.
+    pub stated_timeout: Option<Duration>,
 }
 
 impl Settings {
@@ -41,7 +43,8 @@ impl Settings {
     /// stated F the most Byzantine nodes that each should tolerate.
     pub fn search_plan(&self) -> Result<SearchPlan> {
         let trials = self.trials()?;
-        let timeout = self.optional("timeout", values::timeout)?.unwrap_or(Duration::from_secs(60));
+        let stated_timeout = self.optional("timeout", values::timeout)?;
+        let timeout = stated_timeout.unwrap_or(Duration::from_secs(60));
         let mut common = self.clone();
         common.stated.retain(|key, _| {
             !REPLACED_BY_SCRIPT.contains(key) && !["script", "trials", "timeout"].contains(key)
@@ -117,7 +120,7 @@ impl Settings {
         }
         match refusal {
             Some(refusal) => Err(refusal),
-            None => Ok(SearchPlan { experiments, trials, timeout }),
+            None => Ok(SearchPlan { experiments, trials, timeout, stated_timeout }),
         }
     }
 

@@ -32,7 +32,8 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     settings.screen(preflight::check)?;
     let mut experiment = settings.resolve()?;
     // Every program can run on the wall clock. What it offers decides whether it has to.
-    crate::programs::prepare(&mut experiment, sbr_format::ClockKind::Wall)?;
+    let timeout = experiment.timeout;
+    crate::programs::prepare(&mut experiment, sbr_format::ClockKind::Wall, timeout)?;
     experiment.fit_clock()?;
     preflight::check(&experiment)?;
     let agents = match experiment.hosts {

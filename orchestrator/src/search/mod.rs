@@ -151,7 +151,7 @@ fn prepare(plan: &mut SearchPlan) -> anyhow::Result<()> {
         anyhow::bail!("there is no size to try")
     };
     results::check_out(largest)?;
-    programs::prepare(largest, sbr_format::ClockKind::Virtual)?;
+    programs::prepare(largest, sbr_format::ClockKind::Virtual, plan.stated_timeout)?;
     others
         .iter_mut()
         .for_each(|other| other.scenario.program.clone_from(&largest.scenario.program));

@@ -27,7 +27,11 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     let mut experiment = settings.resolve()?;
     preflight(&experiment)?;
     let stop = Stop::catch()?;
-    stop.exit_during(|| crate::programs::prepare(&mut experiment, sbr_format::ClockKind::Virtual))?;
+    // Only a script's timeout is wall time.
+    let timeout = experiment.timeout.filter(|_| experiment.scenario.script.is_some());
+    stop.exit_during(|| {
+        crate::programs::prepare(&mut experiment, sbr_format::ClockKind::Virtual, timeout)
+    })?;
     match experiment.trials {
         Some(count) => trials::play(&experiment, count, &stop),
         None if experiment.scenario.script.is_some() => script::main(&experiment, &stop),

@@ -50,7 +50,7 @@ pub(super) fn with_offers(plan: &Plan, stop: &Stop) -> Result<Option<Experiment>
     let (mut experiment, is_simulated) = (plan.experiment.clone(), plan.engine == Backend::Sim);
     experiment.trials = is_simulated.then_some(plan.trials);
     let time = if is_simulated { ClockKind::Virtual } else { ClockKind::Wall };
-    let ask = move || programs::learn_offers(&mut experiment, time).map(|()| experiment);
+    let ask = move || programs::learn_offers(&mut experiment, time, None).map(|()| experiment);
     unless_stopped(stop, ask)?.transpose()
 }
 

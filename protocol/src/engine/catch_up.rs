@@ -122,7 +122,7 @@ impl<L: Layer> Engine<L> {
 
     /// The ids in the store from `from` on, as many as the peer can ask for at once.
     fn page(&mut self, request: u32, from: BroadcastId) -> Option<Listing> {
-        self.instances.with_archive(|archive| {
+        let mut listing = self.instances.with_archive(|archive| {
             let (mut all, mut count, mut bytes) = (archive.ids(from, PAGE_BROADCASTS + 1)?, 0, 0);
             while count < all.len().min(PAGE_BROADCASTS) && bytes < PAGE_BYTES {
                 bytes += archive.charge_at_most(all[count], PAGE_BYTES / PAGE_BROADCASTS as u64)?;
@@ -141,7 +141,15 @@ impl<L: Layer> Engine<L> {
                 ids: all,
                 floors: floors.take(PAGE_FLOORS).collect(),
             })
-        })
+        })?;
+        // A broadcast may have come, or stayed in memory, after the store dropped higher numbers.
+        for floor in &mut listing.floors {
+            let first = BroadcastId { seq: 0, ..*floor };
+            let stored = self.instances.with_archive(|archive| archive.ids(first, 1))?;
+            let in_memory = self.instances.of(first.sender).next().map(|(id, _)| id);
+            *floor = stored.into_iter().chain(in_memory).fold(*floor, BroadcastId::min);
+        }
+        Some(listing)
     }
 
     fn on_page(&mut self, peer: NodeId, listing: &Listing, step: &mut Step) {

@@ -5,7 +5,7 @@
 //! second copy of one. Each counts as a Byzantine broadcast, which all correct nodes or none must have.
 
 use sbr_format::{Entry, Record, Subject};
-use sbr_protocol::{BroadcastId, NodeId};
+use sbr_protocol::{BroadcastId, Digest, NodeId};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Rewrites the log of a program without `deliver`, so that such values are broadcasts of `liar`. In
@@ -19,14 +19,19 @@ pub(super) fn credit(log: &[Entry], liar: NodeId, nodes: u32) -> Vec<Entry> {
             _ => {}
         }
     }
-    let (mut held, mut numbers) = (BTreeSet::new(), BTreeMap::new());
-    let mut as_own = |of: Subject, is_copy: bool| {
+    let (mut held, mut numbers, mut texts) = (BTreeMap::new(), BTreeMap::new(), BTreeMap::new());
+    let mut as_own = |digest: Digest| {
         let next = numbers.len() as u64;
-        let seq = *numbers.entry((of.digest, is_copy)).or_insert(next);
-        Subject { id: BroadcastId { sender: liar, seq }, ..of }
+        Subject {
+            id: BroadcastId { sender: liar, seq: *numbers.entry(digest).or_insert(next) },
+            digest,
+        }
     };
     let mut credited = Vec::with_capacity(log.len());
     for entry in log {
+        if let Record::Value { digest, text } = &entry.record {
+            texts.insert(*digest, text);
+        }
         let record = match entry.record {
             // A correct node broadcast this value later, and the next read logged it under that sender.
             Record::Deliver(of)
@@ -35,13 +40,28 @@ pub(super) fn credit(log: &[Entry], liar: NodeId, nodes: u32) -> Vec<Entry> {
                 continue;
             }
             Record::Deliver(of) => {
-                let is_copy = !held.insert((entry.node, of.id));
-                let is_own = is_copy || of.id.sender.get() == nodes || refused.contains(&of.id);
-                Record::Deliver(if is_own { as_own(of, is_copy) } else { of })
+                let copy = *held
+                    .entry((entry.node, of.id))
+                    .and_modify(|it: &mut u8| *it = it.saturating_add(1))
+                    .or_insert(1);
+                let is_own = of.id.sender.get() == nodes || refused.contains(&of.id);
+                Record::Deliver(if copy > 1 {
+                    // Each further copy is a value of its own, and findings call it so.
+                    let text =
+                        format!("{} (copy {copy})", texts.get(&of.digest).map_or("", |it| it));
+                    let digest = Digest::of(&[&of.digest.as_bytes()[..], &[copy]].concat());
+                    credited
+                        .push(Entry { record: Record::Value { digest, text }, ..entry.clone() });
+                    as_own(digest)
+                } else if is_own {
+                    as_own(of.digest)
+                } else {
+                    of
+                })
             }
             Record::Lost(of) => {
                 held.remove(&(entry.node, of.id));
-                Record::Lost(if refused.contains(&of.id) { as_own(of, false) } else { of })
+                Record::Lost(if refused.contains(&of.id) { as_own(of.digest) } else { of })
             }
             ref other => other.clone(),
         };

@@ -5,7 +5,8 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use sbr_chaos::Fault;
-use sbr_protocol::{Config, Protocol, Sampling};
+use sbr_format::Record;
+use sbr_protocol::{Config, Limit, Protocol, Sampling};
 use sbr_scenario::{Rate, Scenario, Senders};
 use sbr_sim::Trials;
 
@@ -59,6 +60,28 @@ fn fresh_samples_survive_a_restart_under_a_backlog() {
     scenario.faults = faults.map(|line| Fault::parse(line, 3).unwrap()).into();
     let tally = Trials::new(&scenario, HOLD_LIMIT).run(3, || ());
     assert_eq!((tally.trials, tally.failed, tally.left_model, tally.inconclusive), (3, 0, 0, 0));
+}
+
+/// Node 0's first broadcasts reach the others after their stores have dropped its later ones.
+#[test]
+fn a_broadcast_that_comes_late_to_a_full_store_is_not_reported_as_missed() {
+    struct Missed(u32);
+    impl sbr_sim::Observer for Missed {
+        fn on_log_line(&mut self, entry: sbr_format::Entry) {
+            let is_missed = matches!(entry.record, Record::Limit { limit: Limit::Missed, .. });
+            self.0 += u32::from(is_missed);
+        }
+    }
+    let config = Config::new(4, Protocol::Contagion, "G=4,E=60/60,R=16/1,D=17/17".parse().unwrap());
+    let mut scenario = Scenario::new(config.unwrap().with_sampling(Sampling::Fresh), 3);
+    (scenario.broadcasts, scenario.rate) = (600, Rate::PerSecond(1000.0));
+    (scenario.payload, scenario.keep) = (4 << 10, 1 << 20);
+    let faults = ["delay 3s from=0 kind=gossip for=100ms", "reset 1 at=1s"];
+    scenario.faults = faults.map(|line| Fault::parse(line, 4).unwrap()).into();
+    let mut missed = Missed(0);
+    sbr_sim::Simulation::new(&scenario, HOLD_LIMIT).run(&mut missed);
+    let failed = Trials::new(&scenario, HOLD_LIMIT).run(1, || ()).failed;
+    assert_eq!((missed.0, failed), (0, 0));
 }
 
 #[test]

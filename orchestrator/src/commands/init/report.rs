@@ -25,7 +25,7 @@ pub(super) fn report(dir: &Path, sizing: &Sizing, quorum: Quorum) -> Result<Stri
     lines.push(risk(sizing)?);
     if epsilon_of_one(sizing) < 1.0 {
         lines.push(format!(
-            "That holds {WHILE_BACKLOGS_FIT}, which a Byzantine member can do to its own."
+            "That holds {WHILE_BACKLOGS_FIT}, and a Byzantine member can make its own too large."
         ));
     }
     if quorum.absent > 0 {

@@ -100,3 +100,14 @@ fn the_timeout_ends_a_script_and_a_search_while_a_program_is_at_work() {
         assert!(output.stdout.contains(r#""end": "timeout""#), "{output}");
     }
 }
+
+#[test]
+fn the_timeout_also_ends_the_wait_for_a_programs_first_answer() {
+    let sandbox = crate::harness::Sandbox::new();
+    let commands =
+        ["search", "run"].map(|it| format!("{it} -n 4 --program 'sleep 600' --timeout 1s"));
+    for running in commands.map(|command| sandbox.start(&command)) {
+        let output = running.finish(2);
+        assert!(output.stderr.contains("--timeout allows more"), "{output}");
+    }
+}

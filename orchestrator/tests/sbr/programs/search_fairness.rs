@@ -60,6 +60,19 @@ fn bracha_without_deliver_is_not_blamed() {
 }
 
 #[test]
+fn a_copy_of_a_byzantine_value_that_only_one_node_has_breaks_totality() {
+    let on_one_ready = ("self.deliver_quorum = 2 * t + 1", "self.deliver_quorum = 1");
+    let program = Program::edited("bracha.py", &[NO_DELIVER[0], NO_DELIVER[1], on_one_ready]);
+    program.write_script(&[
+        r#"say 0 to=1,2,3 {"type": "send", "sender": "n0", "seq": 0, "message": 7}"#,
+        "flush",
+        r#"say 0 to=1 {"type": "ready", "sender": "n0", "seq": 1, "message": 7}"#,
+    ]);
+    let output = program.sandbox.sbr("sim script.toml", 1).stdout;
+    assert!(output.contains("totality") && output.contains("7 (copy 2)"), "{output}");
+}
+
+#[test]
 fn each_delivery_renews_the_time_to_settle() {
     assert_passes(&flood(6000), "-n 5 -f 0 --topology line", 8);
 }
