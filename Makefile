@@ -51,5 +51,6 @@ soak: $(if $(call given,SBR),,build)
 	    SOAK_ONLY='$(call given,ONLY)' \
 	    $(CARGO) test --workspace --locked --test sbr -- --ignored --exact --nocapture soak::for_a_given_time
 
+# Many tests wait for their processes, so twice as many run at once as there are cores.
 test:
-	$(CARGO) test --workspace --locked
+	RUST_TEST_THREADS=$${RUST_TEST_THREADS:-$$((2 * $$(getconf _NPROCESSORS_ONLN)))} $(CARGO) test --workspace --locked
