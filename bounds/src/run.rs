@@ -77,12 +77,12 @@ pub struct RunEpsilon {
 
 /// A risk that is run once, and one that is run again with each broadcast.
 #[derive(Clone, Copy, Debug, PartialEq)]
-struct Risk {
+struct SplitRisk {
     fixed: f64,
     each: f64,
 }
 
-impl Risk {
+impl SplitRisk {
     fn once(fixed: f64) -> Self {
         Self { fixed, each: 0.0 }
     }
@@ -109,7 +109,7 @@ impl Risk {
 pub struct RunBound {
     planned: u64,
     /// Of validity, consistency and totality.
-    risks: [Option<Risk>; 3],
+    risks: [Option<SplitRisk>; 3],
     /// From this many broadcasts on, there is no bound.
     ends: Option<(u64, NoBound)>,
 }
@@ -119,15 +119,15 @@ impl RunBound {
     /// direct one, since the paper's does not hold against every adversary of its model.
     pub fn of(config: &Config, byzantine: u32, form: Form, run: Run) -> Result<Self, BoundsError> {
         let system = System::new(config.nodes(), byzantine)?;
-        let (mut risks, mut ends) = ([Some(Risk::once(0.0)); 3], None);
+        let (mut risks, mut ends) = ([Some(SplitRisk::once(0.0)); 3], None);
         if let Some(tolerated) = config.protocol().spec().tolerated(system.nodes()) {
             ends = (byzantine > tolerated).then_some((0, NoBound::TooManyByzantine));
         } else if config.params().echo.is_some() && run.has_byzantine_sender(system) {
             let one = Bounds::in_forms(config, byzantine, form, Form::Tight)?;
             let gossip = one.murmur_totality.unwrap_or(0.0);
             let over_run = |each: f64| match run.samples {
-                SampleUse::Fresh => Risk { fixed: gossip, each },
-                SampleUse::Reused => Risk::once(each),
+                SampleUse::Fresh => SplitRisk { fixed: gossip, each },
+                SampleUse::Reused => SplitRisk::once(each),
             };
             risks = [one.validity, one.consistency, one.totality].map(|one| one.map(over_run));
             ends = (run.samples == SampleUse::Reused).then_some((2, NoBound::ReusedSamples));
@@ -163,7 +163,7 @@ impl RunBound {
 
 /// For Murmur, and for correct senders. Everything is delivered everywhere if the gossip graph is
 /// connected and the correct slots of every echo and delivery sample reach its threshold.
-fn without_secrecy(config: &Config, system: System, samples: SampleUse) -> [Option<Risk>; 3] {
+fn without_secrecy(config: &Config, system: System, samples: SampleUse) -> [Option<SplitRisk>; 3] {
     let params = config.params();
     let gossip = params.gossip.map_or(1.0, |gossip| murmur::totality(system, gossip));
     let starved = |sample: Threshold| {
@@ -171,10 +171,10 @@ fn without_secrecy(config: &Config, system: System, samples: SampleUse) -> [Opti
     };
     let each = [params.echo, params.delivery].into_iter().flatten().map(starved).fold(0.0, either);
     let undelivered = Some(match samples {
-        SampleUse::Fresh => Risk { fixed: gossip, each },
-        SampleUse::Reused => Risk::once(either(gossip, each)),
+        SampleUse::Fresh => SplitRisk { fixed: gossip, each },
+        SampleUse::Reused => SplitRisk::once(either(gossip, each)),
     });
-    let never = Some(Risk::once(0.0));
+    let never = Some(SplitRisk::once(0.0));
     match (params.echo, params.delivery) {
         (None, _) => [never, None, undelivered],
         (Some(_), None) => [undelivered, never, None],

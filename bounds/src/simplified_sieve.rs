@@ -22,7 +22,7 @@ pub struct SimplifiedSieve {
 }
 
 /// What is left of a node's echo sample once its Byzantine slots have voted.
-struct Sample {
+struct SampleRest {
     correct_slots: u32,
     missing: u32,
 }
@@ -45,16 +45,16 @@ impl SimplifiedSieve {
         samples.iter().any(|s| hits(s.correct_slots, left, correct, rng) >= s.missing)
     }
 
-    fn draw_sample(&self, rng: &mut impl Rng) -> Sample {
+    fn draw_sample(&self, rng: &mut impl Rng) -> SampleRest {
         let byzantine = hits(self.echo.size(), self.system.byzantine(), self.system.nodes(), rng);
-        Sample {
+        SampleRest {
             correct_slots: self.echo.size() - byzantine,
             missing: self.echo.needed().saturating_sub(byzantine),
         }
     }
 
     /// How many correct nodes have echoed the first message when it is first delivered.
-    fn first_phase(&self, samples: &[Sample], rng: &mut impl Rng) -> u32 {
+    fn first_phase(&self, samples: &[SampleRest], rng: &mut impl Rng) -> u32 {
         let correct = self.system.correct();
         // With every correct echo, every node delivers. Each node then lowers the count for as
         // long as it would have delivered one echoer earlier.

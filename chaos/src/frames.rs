@@ -10,13 +10,13 @@ use std::rc::Rc;
 /// Frames in the order in which they were added.
 pub struct Frames<T> {
     /// One for each run.
-    heads: Vec<Head>,
+    heads: Vec<FrameHead>,
     /// Each frame's gap and seal. The first of a run, and no other, has a gap of zero.
     gaps: Vec<(u16, T)>,
     last_to: u32,
 }
 
-struct Head {
+struct FrameHead {
     from: NodeId,
     first_to: NodeId,
     body: Rc<Body>,
@@ -84,13 +84,13 @@ impl<T> Frames<T> {
         body: &Rc<Body>,
         to: impl IntoIterator<Item = (NodeId, T)>,
     ) {
-        let is_same = |head: &Head| head.from == from && Rc::ptr_eq(&head.body, body);
+        let is_same = |head: &FrameHead| head.from == from && Rc::ptr_eq(&head.body, body);
         let mut goes_on = self.heads.last().is_some_and(is_same);
         for (to, seal) in to {
             let gap = u16::try_from(to.get().saturating_sub(self.last_to));
             let gap = if goes_on { gap.unwrap_or(0) } else { 0 };
             if gap == 0 {
-                self.heads.push(Head { from, first_to: to, body: body.clone() });
+                self.heads.push(FrameHead { from, first_to: to, body: body.clone() });
             }
             self.gaps.push((gap, seal));
             (self.last_to, goes_on) = (to.get(), true);

@@ -93,15 +93,15 @@ impl From<Missed> for Lagged {
     }
 }
 
-type Item = Result<Delivery, Lagged>;
+type StreamItem = Result<Delivery, Lagged>;
 
-fn weight(item: &Item) -> usize {
-    size_of::<Item>() + item.as_ref().map_or(0, |delivery| delivery.payload.len())
+fn weight(item: &StreamItem) -> usize {
+    size_of::<StreamItem>() + item.as_ref().map_or(0, |delivery| delivery.payload.len())
 }
 
 #[derive(Default)]
 struct Buffer {
-    items: VecDeque<Item>,
+    items: VecDeque<StreamItem>,
     weight: usize,
     /// Notices of missed broadcasts. They go before `items`, unless the reader has peeked at an item.
     missed: VecDeque<Missed>,
@@ -122,7 +122,7 @@ impl Buffer {
         self.reader.take().into_iter().for_each(Waker::wake);
     }
 
-    fn peek(&mut self) -> Option<Item> {
+    fn peek(&mut self) -> Option<StreamItem> {
         if let Some(&missed) = self.missed.front().filter(|_| !self.has_peeked) {
             return Some(Err(missed.into()));
         }
@@ -130,7 +130,7 @@ impl Buffer {
         self.items.front().cloned()
     }
 
-    fn pop(&mut self) -> Option<Item> {
+    fn pop(&mut self) -> Option<StreamItem> {
         if !std::mem::take(&mut self.has_peeked)
             && let Some(missed) = self.missed.pop_front()
         {
@@ -165,7 +165,7 @@ pub(crate) fn channel(from: u64) -> (Outlet, Deliveries) {
 }
 
 impl Outlet {
-    pub(crate) fn push(&self, item: Item) {
+    pub(crate) fn push(&self, item: StreamItem) {
         let mut buffer = lock(&self.0);
         if !buffer.closed {
             buffer.weight += weight(&item);
@@ -249,8 +249,8 @@ impl Deliveries {
     fn poll(
         &self,
         context: &Context<'_>,
-        next: fn(&mut Buffer) -> Option<Item>,
-    ) -> Poll<Option<Item>> {
+        next: fn(&mut Buffer) -> Option<StreamItem>,
+    ) -> Poll<Option<StreamItem>> {
         let mut buffer = lock(&self.0);
         buffer.handled = buffer.taken;
         let item = next(&mut buffer);

@@ -1,7 +1,7 @@
 //! Filling the reader's buffer: at once while it keeps up, and otherwise from the store.
 
 use crate::deliveries::Outlet;
-use crate::store::Ledger;
+use crate::store::StoreLedger;
 use crate::{Delivery, LagCause, Lagged};
 use bytes::Bytes;
 use sbr_protocol::{BroadcastId, Process, StoreError};
@@ -51,7 +51,7 @@ impl Feed {
     pub(crate) fn refill(
         &mut self,
         delivered: u64,
-        ledger: &Ledger,
+        ledger: &StoreLedger,
         process: &mut Process,
     ) -> Result<(), StoreError> {
         let page = ledger.deliveries(self.next, PAGE)?;

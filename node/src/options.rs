@@ -1,6 +1,6 @@
 //! How a member joins, beyond its roster and its key.
 
-use crate::store::Place;
+use crate::store::StorePlace;
 use crate::{Error, Key};
 use sbr_protocol::GroupId;
 use std::path::PathBuf;
@@ -48,7 +48,7 @@ impl Options {
     }
 
     /// Where the store is, and how many bytes of records the protocol may keep in it.
-    pub(crate) fn storage(&self, key: &Key, group: GroupId) -> Result<(Place, u64), Error> {
+    pub(crate) fn storage(&self, key: &Key, group: GroupId) -> Result<(StorePlace, u64), Error> {
         if let Some(keep @ ..Self::LEAST_KEEP) = self.keep {
             let least = Self::LEAST_KEEP >> 20;
             return Err(Error::Invalid(format!(
@@ -57,7 +57,7 @@ impl Options {
         }
         #[cfg(test)]
         if let Some(disk) = &self.test_disk {
-            return Ok((Place::TestDisk(disk.clone()), KEEP_ON_DISK));
+            return Ok((StorePlace::TestDisk(disk.clone()), KEEP_ON_DISK));
         }
         // The name tells groups apart, since a key may serve one after another.
         let ending = format!("{}.store", hex::encode(&group.as_bytes()[..4]));
@@ -68,8 +68,8 @@ impl Options {
         Ok(match self.store.clone().or(beside) {
             // The file takes up to twice its records: pages may be half empty, and large values are
             // padded.
-            Some(path) => (Place::File(path), self.keep.unwrap_or(KEEP_ON_DISK) / 2),
-            None => (Place::Memory, self.keep.unwrap_or(KEEP_IN_MEMORY)),
+            Some(path) => (StorePlace::File(path), self.keep.unwrap_or(KEEP_ON_DISK) / 2),
+            None => (StorePlace::Memory, self.keep.unwrap_or(KEEP_IN_MEMORY)),
         })
     }
 }

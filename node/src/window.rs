@@ -21,13 +21,13 @@ const OVERHEAD: u64 = 1024;
 /// A sender that was cut off from peers of release 0.1.0 can miss its own broadcasts and never be told.
 /// So a window that stays full lets one more through, after waits that double. Its delivery takes the
 /// overtaken ones out of the window. They stay in the store, and are still offered to every peer.
-pub(crate) struct Window {
+pub(crate) struct SendWindow {
     open: VecDeque<(u64, usize, Instant)>,
     most_bytes: u64,
     probes: u32,
 }
 
-impl Window {
+impl SendWindow {
     /// The window of a sender who can count on `share` bytes of its store. It leaves half of them free,
     /// so that the store need not drop what is open.
     pub(crate) fn new(share: u64) -> Self {
@@ -73,7 +73,7 @@ mod tests {
 
     #[test]
     fn lost_broadcasts_slow_a_sender_and_never_stop_it() {
-        let (mut window, start) = (Window::new(u64::MAX), Instant::now());
+        let (mut window, start) = (SendWindow::new(u64::MAX), Instant::now());
         for seq in 0..64 {
             assert_eq!(window.blocked_until(start), None);
             window.on_broadcast(seq, 1, start);

@@ -1,6 +1,6 @@
 //! The command line.
 
-use crate::status::Status;
+use crate::status::Exit;
 use crate::{commands, console, examples, run, sys};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use sbr_settings::Flags;
@@ -11,11 +11,11 @@ use std::process::ExitCode;
 #[command(name = "sbr", version, after_help = examples::SBR)]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: CliCommand,
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum CliCommand {
     /// Run an experiment on real processes
     #[command(mut_arg("trials", |arg| arg.hide(true)), mut_arg("node-logs", |arg| arg.hide(true)))]
     #[command(after_help = examples::RUN)]
@@ -97,23 +97,23 @@ pub(crate) fn main() -> ExitCode {
     sbr_settings::on_slow_tuning(|note| console::note(note));
     let cli = Cli::from_arg_matches(&with_grouped_commands(Cli::command()).get_matches());
     let result = match cli.unwrap_or_else(|error| error.exit()).command {
-        Command::Run(flags) => run::main(&flags),
-        Command::Sim(flags) => crate::sim::main(&flags),
-        Command::Search(args) => crate::search::main(&args),
-        Command::Sweep(args) => crate::sweep::main(&args),
-        Command::Fault(args) => commands::fault::main(&args),
-        Command::Check(args) => commands::check::main(&args),
-        Command::Report(args) => commands::report::main(&args),
-        Command::Replay(args) => commands::replay::main(&args),
-        Command::Bounds(args) => commands::bounds::main(&args),
-        Command::Tune(args) => commands::tune::main(&args),
-        Command::Init(args) => commands::init::main(&args),
-        Command::Join(args) => commands::join::main(&args),
-        Command::Experiments(args) => commands::experiments::main(&args),
-        Command::Programs(args) => commands::programs::main(&args),
-        Command::Completions(args) => commands::completions::main(&args, Cli::command()),
+        CliCommand::Run(flags) => run::main(&flags),
+        CliCommand::Sim(flags) => crate::sim::main(&flags),
+        CliCommand::Search(args) => crate::search::main(&args),
+        CliCommand::Sweep(args) => crate::sweep::main(&args),
+        CliCommand::Fault(args) => commands::fault::main(&args),
+        CliCommand::Check(args) => commands::check::main(&args),
+        CliCommand::Report(args) => commands::report::main(&args),
+        CliCommand::Replay(args) => commands::replay::main(&args),
+        CliCommand::Bounds(args) => commands::bounds::main(&args),
+        CliCommand::Tune(args) => commands::tune::main(&args),
+        CliCommand::Init(args) => commands::init::main(&args),
+        CliCommand::Join(args) => commands::join::main(&args),
+        CliCommand::Experiments(args) => commands::experiments::main(&args),
+        CliCommand::Programs(args) => commands::programs::main(&args),
+        CliCommand::Completions(args) => commands::completions::main(&args, Cli::command()),
     };
-    result.inspect_err(console::error).unwrap_or(Status::BadInput).into()
+    result.inspect_err(console::error).unwrap_or(Exit::BadInput).into()
 }
 
 #[cfg(test)]

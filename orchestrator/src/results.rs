@@ -1,6 +1,6 @@
 //! Making a results folder, and writing the files that the nodes do not.
 
-use crate::status::Status;
+use crate::status::Exit;
 use crate::{console, sys};
 use anyhow::{Context, bail};
 use sbr_analysis::{CheckedRun, Summary, read};
@@ -93,13 +93,13 @@ impl Results {
     }
 
     /// Prints the summary and where the results are, or why there is none. Gives the exit status.
-    pub(crate) fn finish(&self, checked: anyhow::Result<Checked>, json: bool) -> Status {
+    pub(crate) fn finish(&self, checked: anyhow::Result<Checked>, json: bool) -> Exit {
         let Ok(Checked { summary, end }) = checked.inspect_err(console::error) else {
-            return Status::Inconclusive;
+            return Exit::Inconclusive;
         };
         let report = Some(self.folder.report()).filter(|report| report.is_file());
         let _ = announce(&self.folder, &summary, report, json).inspect_err(console::error);
-        if end == End::Interrupted { Status::Interrupted } else { summary.verdict.into() }
+        if end == End::Interrupted { Exit::Interrupted } else { summary.verdict.into() }
     }
 }
 

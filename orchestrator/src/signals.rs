@@ -61,13 +61,13 @@ pub(crate) fn listen(kind: SignalKind) -> anyhow::Result<Signal> {
 }
 
 /// Catches the same signals as `Interrupts`, as a flag for synchronous work to poll.
-pub(crate) struct Stop {
+pub(crate) struct StopFlag {
     asked: Arc<AtomicBool>,
     /// Whether the first signal already ends the process.
     is_abrupt: Arc<AtomicBool>,
 }
 
-impl Stop {
+impl StopFlag {
     /// The first signal asks the work to stop in good order, and a later Ctrl-C ends the process.
     pub(crate) fn catch() -> anyhow::Result<Self> {
         let runtime = crate::control::runtime()?;
@@ -78,7 +78,7 @@ impl Stop {
             runtime.block_on(interrupts.next());
             asked.store(true, Relaxed);
             while !is_abrupt.load(Relaxed) && !runtime.block_on(interrupts.next()).at_once {}
-            std::process::exit(crate::status::Status::Interrupted as i32)
+            std::process::exit(crate::status::Exit::Interrupted as i32)
         };
         std::thread::Builder::new().spawn(watch).context("cannot listen for signals")?;
         Ok(stop)

@@ -4,7 +4,7 @@ use sbr_analysis::Verdict;
 use std::process::ExitCode;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Status {
+pub(crate) enum Exit {
     Success = 0,
     /// A property is violated, or a target is out of reach.
     Failure = 1,
@@ -13,7 +13,7 @@ pub(crate) enum Status {
     Interrupted = 130,
 }
 
-impl From<Verdict> for Status {
+impl From<Verdict> for Exit {
     fn from(verdict: Verdict) -> Self {
         match verdict {
             Verdict::Holds => Self::Success,
@@ -23,8 +23,8 @@ impl From<Verdict> for Status {
     }
 }
 
-impl From<Status> for ExitCode {
-    fn from(status: Status) -> Self {
+impl From<Exit> for ExitCode {
+    fn from(status: Exit) -> Self {
         Self::from(status as u8)
     }
 }

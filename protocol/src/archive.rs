@@ -8,9 +8,9 @@
 //! charged a stated length. What it takes beyond that is its *surplus*, and all surplus together has
 //! a second room of the same size as the limit.
 
-use crate::record::{self, Record, damaged};
+use crate::record::{self, StoredRecord, damaged};
 use crate::runs::Runs;
-use crate::store::Table;
+use crate::store::StoreTable;
 use crate::{BroadcastId, NodeId, Store, StoreError, StoreKey};
 use bytes::Bytes;
 use serde::de::DeserializeOwned;
@@ -36,7 +36,7 @@ pub(crate) enum Standing {
 
 /// The start of a broadcast's record, which is the same under every protocol.
 #[derive(Serialize, Deserialize)]
-struct Head {
+struct RecordHead {
     finished: bool,
     delivered: bool,
     /// For each of its signed messages, the payload's length if the node holds it.
@@ -44,7 +44,7 @@ struct Head {
 }
 
 /// A broadcast's record, read as far as its head. The extension is the length that it is charged.
-type HeadRecord = Record<u64, Head>;
+type HeadRecord = StoredRecord<u64, RecordHead>;
 
 /// The room that broadcasts take, in bytes.
 #[derive(Clone, Copy, Default)]
@@ -72,7 +72,7 @@ impl Weight {
 
 /// What the store holds of one sender.
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Account {
+pub(crate) struct SenderAccount {
     charged: u64,
     /// The most that one of its broadcasts has been charged.
     heaviest: u64,
@@ -108,11 +108,11 @@ pub(crate) struct Archive {
     store: Box<dyn Store>,
     limit: u64,
     weight: Weight,
-    accounts: BTreeMap<NodeId, Account>,
+    accounts: BTreeMap<NodeId, SenderAccount>,
 }
 
 fn record_key(id: BroadcastId) -> StoreKey {
-    StoreKey::new(Table::Broadcasts, id, 0)
+    StoreKey::new(StoreTable::Broadcasts, id, 0)
 }
 
 impl Archive {
@@ -121,9 +121,9 @@ impl Archive {
         let (mut weight, mut accounts) = (Weight::default(), BTreeMap::new());
         let mut from = StoreKey::FIRST;
         while let Some(&key) = store.keys(from, 1)?.first()
-            && let Some(id) = key.id_in(Table::Senders)
+            && let Some(id) = key.id_in(StoreTable::Senders)
         {
-            let record: Record<_, Account> =
+            let record: StoredRecord<_, SenderAccount> =
                 record::read(&mut *store, key)?.ok_or_else(|| damaged(key))?;
             let mut account = record.value;
             // A record without the extension does not say which of the lower numbers were removed.
@@ -134,7 +134,7 @@ impl Archive {
             weight.charged += account.charged;
             weight.surplus += account.extension.surplus;
             accounts.insert(id.sender, account);
-            from = StoreKey::new(Table::Senders, id, 1);
+            from = StoreKey::new(StoreTable::Senders, id, 1);
         }
         Ok(Self { store, limit, weight, accounts })
     }
@@ -143,18 +143,18 @@ impl Archive {
         self.store
     }
 
-    pub(crate) fn accounts(&self) -> &BTreeMap<NodeId, Account> {
+    pub(crate) fn accounts(&self) -> &BTreeMap<NodeId, SenderAccount> {
         &self.accounts
     }
 
-    pub(crate) fn account_mut(&mut self, sender: NodeId) -> &mut Account {
+    pub(crate) fn account_mut(&mut self, sender: NodeId) -> &mut SenderAccount {
         let account = self.accounts.entry(sender).or_default();
         account.unsaved = true;
         account
     }
 
     /// Books the change of one of a sender's records, and gives its account.
-    fn book(&mut self, sender: NodeId, old: Weight, new: Weight) -> &mut Account {
+    fn book(&mut self, sender: NodeId, old: Weight, new: Weight) -> &mut SenderAccount {
         self.weight.replace(old, new);
         let account = self.account_mut(sender);
         let mut weight = Weight { charged: account.charged, surplus: account.extension.surplus };
@@ -191,11 +191,11 @@ impl Archive {
         &mut self,
         id: BroadcastId,
     ) -> Result<Option<(T, Vec<Option<Bytes>>)>> {
-        let record = record::read::<u64, (Head, T)>(&mut *self.store, record_key(id))?;
-        let Some(Record { value: (head, state), .. }) = record else { return Ok(None) };
+        let record = record::read::<u64, (RecordHead, T)>(&mut *self.store, record_key(id))?;
+        let Some(StoredRecord { value: (head, state), .. }) = record else { return Ok(None) };
         let mut payloads = Vec::new();
         for (part, length) in (0..).zip(head.payloads) {
-            let key = StoreKey::new(Table::Payloads, id, part);
+            let key = StoreKey::new(StoreTable::Payloads, id, part);
             payloads.push(
                 length.map(|_| self.store.get(key)?.ok_or_else(|| damaged(key))).transpose()?,
             );
@@ -219,14 +219,15 @@ impl Archive {
         };
         for (part, payload) in payloads.iter().enumerate().filter(|&(part, _)| !is_stored(part)) {
             if let Some(&payload) = payload.as_ref() {
-                self.store.put(StoreKey::new(Table::Payloads, id, part as u32), payload.clone())?;
+                self.store
+                    .put(StoreKey::new(StoreTable::Payloads, id, part as u32), payload.clone())?;
             }
         }
         let lengths = payloads.iter().map(|payload| payload.map(|payload| payload.len() as u32));
-        let head = Head { finished, delivered, payloads: lengths.collect() };
+        let head = RecordHead { finished, delivered, payloads: lengths.collect() };
         let length =
             record::write(&mut *self.store, record_key(id), charged_length, &(&head, state))?;
-        let weight = Weight::of(&Record { extension: charged_length, value: head, length });
+        let weight = Weight::of(&StoredRecord { extension: charged_length, value: head, length });
 
         let account =
             self.book(id.sender, old.as_ref().map(Weight::of).unwrap_or_default(), weight);
@@ -244,7 +245,8 @@ impl Archive {
         if is_for_surplus && self.weight.surplus <= self.limit {
             return Ok(None);
         }
-        let taken = |it: &Account| if is_for_surplus { it.extension.surplus } else { it.charged };
+        let taken =
+            |it: &SenderAccount| if is_for_surplus { it.extension.surplus } else { it.charged };
         let largest = self.accounts.iter().max_by_key(|(_, account)| taken(account));
         let Some((&sender, _)) = largest else { return Ok(None) };
         let lost = || StoreError::Damaged(format!("the broadcasts of node {sender} are missing"));
@@ -253,7 +255,7 @@ impl Archive {
         let head = self.head(id)?.ok_or_else(lost)?;
         self.store.remove(record_key(id))?;
         for (part, _) in (0..).zip(&head.value.payloads).filter(|(_, length)| length.is_some()) {
-            self.store.remove(StoreKey::new(Table::Payloads, id, part))?;
+            self.store.remove(StoreKey::new(StoreTable::Payloads, id, part))?;
         }
         let account = self.book(sender, Weight::of(&head), Weight::default());
         account.removed_up_to = account.removed_up_to.max(Some(id.seq));
@@ -266,7 +268,7 @@ impl Archive {
     pub(crate) fn save_accounts(&mut self) -> Result<()> {
         for (&sender, account) in &mut self.accounts {
             if std::mem::take(&mut account.unsaved) {
-                let key = StoreKey::new(Table::Senders, BroadcastId { sender, seq: 0 }, 0);
+                let key = StoreKey::new(StoreTable::Senders, BroadcastId { sender, seq: 0 }, 0);
                 let is_extended = account.extension.surplus > 0 || account.removed_up_to.is_some();
                 let extension = is_extended.then_some(&account.extension);
                 record::write(&mut *self.store, key, extension, account)?;

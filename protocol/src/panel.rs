@@ -11,12 +11,12 @@ use serde::{Deserialize, Serialize};
 pub(crate) struct Panel {
     /// A store does not keep these, since they can be drawn again.
     #[serde(skip)]
-    voters: Option<Box<Voters>>,
+    voters: Option<Box<Electorates>>,
     pub(crate) echo_subscribers: PeerSet,
     pub(crate) ready_subscribers: PeerSet,
 }
 
-struct Voters {
+struct Electorates {
     echo: Electorate<1>,
     ready: Electorate<2>,
 }
@@ -25,7 +25,7 @@ impl Panel {
     pub(crate) fn seat(&mut self, samples: &Samples) {
         let echo = Electorate::new([&samples.echo]);
         let ready = Electorate::new([&samples.ready, &samples.delivery]);
-        self.voters = Some(Box::new(Voters { echo, ready }));
+        self.voters = Some(Box::new(Electorates { echo, ready }));
     }
 
     pub(crate) fn is_seated(&self) -> bool {

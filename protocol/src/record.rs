@@ -11,7 +11,7 @@ const PLAIN: u8 = 1;
 const EXTENDED: u8 = 2;
 const CHECKSUM_LEN: usize = 8;
 
-pub(crate) struct Record<E, T> {
+pub(crate) struct StoredRecord<E, T> {
     pub(crate) extension: Option<E>,
     pub(crate) value: T,
     /// How many bytes it takes in the store.
@@ -34,7 +34,7 @@ pub(crate) fn damaged(key: StoreKey) -> StoreError {
 pub(crate) fn read<E: DeserializeOwned, T: DeserializeOwned>(
     store: &mut dyn Store,
     key: StoreKey,
-) -> Result<Option<Record<E, T>>, StoreError> {
+) -> Result<Option<StoredRecord<E, T>>, StoreError> {
     let Some(bytes) = store.get(key)? else { return Ok(None) };
     let decode = || {
         let (content, _) =
@@ -46,7 +46,7 @@ pub(crate) fn read<E: DeserializeOwned, T: DeserializeOwned>(
         }
     };
     let (extension, value) = decode().ok_or_else(|| damaged(key))?;
-    Ok(Some(Record { extension, value, length: bytes.len() }))
+    Ok(Some(StoredRecord { extension, value, length: bytes.len() }))
 }
 
 /// Writes a record, and gives its length.

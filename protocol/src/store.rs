@@ -49,7 +49,7 @@ pub struct StoreKey([u8; Self::LEN]);
 
 /// What a key names. It is the key's first byte.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Table {
+pub(crate) enum StoreTable {
     Senders,
     Broadcasts,
     Payloads,
@@ -75,11 +75,11 @@ impl StoreKey {
     /// The broadcast whose main record this key names, if it names one. When that key is removed,
     /// the node has forgotten the broadcast.
     pub fn broadcast(&self) -> Option<BroadcastId> {
-        self.id_in(Table::Broadcasts)
+        self.id_in(StoreTable::Broadcasts)
     }
 
     /// The table, the sender, the sequence number and the part, all big-endian.
-    pub(crate) fn new(table: Table, id: BroadcastId, part: u32) -> Self {
+    pub(crate) fn new(table: StoreTable, id: BroadcastId, part: u32) -> Self {
         let mut bytes = [table as u8; Self::LEN];
         bytes[1..5].copy_from_slice(&id.sender.get().to_be_bytes());
         bytes[5..13].copy_from_slice(&id.seq.to_be_bytes());
@@ -87,7 +87,7 @@ impl StoreKey {
         Self(bytes)
     }
 
-    pub(crate) fn id_in(&self, table: Table) -> Option<BroadcastId> {
+    pub(crate) fn id_in(&self, table: StoreTable) -> Option<BroadcastId> {
         let (sender, seq) = (self.0[1..].first_chunk()?, self.0[5..].first_chunk()?);
         let (sender, seq) = (NodeId::new(u32::from_be_bytes(*sender)), u64::from_be_bytes(*seq));
         (self.0[0] == table as u8).then_some(BroadcastId { sender, seq })

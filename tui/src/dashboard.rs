@@ -30,13 +30,13 @@ pub struct Dashboard {
     painter: Option<JoinHandle<()>>,
 }
 
-struct Shared {
+struct LiveModel {
     model: Mutex<Model>,
     /// Set when the painter has stopped, so that the other threads stop too.
     closed: AtomicBool,
 }
 
-impl Shared {
+impl LiveModel {
     fn model(&self) -> MutexGuard<'_, Model> {
         self.model.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -53,7 +53,7 @@ impl Dashboard {
     ) -> io::Result<Self> {
         let screen = Screen::take()?;
         let model = Mutex::new(Model::new(manifest));
-        let shared = Arc::new(Shared { model, closed: AtomicBool::new(false) });
+        let shared = Arc::new(LiveModel { model, closed: AtomicBool::new(false) });
         let (updates, backlog) = mpsc::sync_channel(BACKLOG);
         let (inputs, inbox) = mpsc::channel();
 
@@ -87,7 +87,7 @@ impl Drop for Dashboard {
 
 /// Stops the other threads when the painter ends, and the run too if it ends by a panic.
 struct OnExit<'a> {
-    shared: &'a Shared,
+    shared: &'a LiveModel,
     on_command: &'a dyn Fn(Command),
 }
 
@@ -102,14 +102,14 @@ impl Drop for OnExit<'_> {
 
 fn spawn(
     name: &str,
-    shared: &Arc<Shared>,
-    work: impl FnOnce(&Shared) + Send + 'static,
+    shared: &Arc<LiveModel>,
+    work: impl FnOnce(&LiveModel) + Send + 'static,
 ) -> io::Result<JoinHandle<()>> {
     let shared = Arc::clone(shared);
     thread::Builder::new().name(name.into()).spawn(move || work(&shared))
 }
 
-fn paint(mut screen: Screen, shared: &Shared, inbox: &Receiver<Input>, send: &dyn Fn(Command)) {
+fn paint(mut screen: Screen, shared: &LiveModel, inbox: &Receiver<Input>, send: &dyn Fn(Command)) {
     let colours = Colours::from_env();
     let (mut ui, mut due, mut drawn) = (Ui::default(), Instant::now(), Instant::now());
     loop {
@@ -143,7 +143,7 @@ fn paint(mut screen: Screen, shared: &Shared, inbox: &Receiver<Input>, send: &dy
     send(Command::Quit);
 }
 
-fn fold(shared: &Shared, backlog: &Receiver<Update>) {
+fn fold(shared: &LiveModel, backlog: &Receiver<Update>) {
     for update in backlog.iter().take_while(|_| !shared.closed.load(Relaxed)) {
         match update {
             // Parsing is most of the work, so it is done before taking the painter's lock.

@@ -22,7 +22,7 @@ fn is_in_background() -> bool {
 }
 
 /// The terminal in raw mode, on its alternate screen, until this is dropped or any thread panics.
-pub(crate) struct Screen(Terminal<CrosstermBackend<Frames>>);
+pub(crate) struct Screen(Terminal<CrosstermBackend<FrameWriter>>);
 
 impl Screen {
     pub(crate) fn take() -> io::Result<Self> {
@@ -50,7 +50,7 @@ impl Screen {
         }
         terminal::enable_raw_mode()
             .and_then(|()| execute!(out, EnterAlternateScreen, Clear(ClearType::All)))
-            .and_then(|()| Terminal::new(CrosstermBackend::new(Frames::default())))
+            .and_then(|()| Terminal::new(CrosstermBackend::new(FrameWriter::default())))
             .map(Self)
             .inspect_err(|_| restore())
     }
@@ -81,9 +81,9 @@ fn restore() {
 /// Gathers a frame and writes it whole, unless the terminal has been given back: a frame that was
 /// under way must not cover a panic's message.
 #[derive(Default)]
-struct Frames(Vec<u8>);
+struct FrameWriter(Vec<u8>);
 
-impl Write for Frames {
+impl Write for FrameWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.0.write(bytes)
     }

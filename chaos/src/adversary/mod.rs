@@ -25,4 +25,4 @@ pub use attacker::AdversarySetup;
 pub(crate) use attacker::Attacker;
 pub use table::{Adversary, OnMesh, OnProgram, SenderNeed};
 pub use view::Insight;
-pub(crate) use view::{Content, Holds};
+pub(crate) use view::{AttackBody, Holds};

@@ -51,7 +51,7 @@ impl Findings {
     }
 }
 
-enum Phase {
+enum ProbePhase {
     Waiting,
     /// The readies of the first `released` nodes in the order have passed, `latest` of them in the
     /// last step.
@@ -67,16 +67,16 @@ enum Phase {
 }
 
 /// The attack on one broadcast.
-struct Turn {
+struct ProbeAttack {
     findings: Rc<RefCell<Findings>>,
     first: SignedPayload,
     /// A conflicting message, if the sender is Byzantine.
     second: Option<SignedPayload>,
-    phase: Phase,
+    phase: ProbePhase,
 }
 
-impl Turn {
-    fn begin(&self, findings: &Findings, view: &mut View) -> Phase {
+impl ProbeAttack {
+    fn begin(&self, findings: &Findings, view: &mut View) -> ProbePhase {
         let (id, victim) = (self.first.header.id, findings.victim);
         view.vote(Topic::Ready, &self.first, &[victim]);
         if self.second.is_some() && findings.can_strike(view) {
@@ -93,7 +93,7 @@ impl Turn {
             let fed =
                 unfed.split_off(unfed.len().saturating_sub(safe.saturating_sub(chosen.len())));
             view.feed(&self.first, &fed);
-            return Phase::Striking { unfed };
+            return ProbePhase::Striking { unfed };
         }
         // The next member lies just below `enough`, so all before that stretch can pass at once.
         let released =
@@ -103,7 +103,7 @@ impl Turn {
         if self.second.is_some() {
             view.feed(&self.first, &view.shuffled(id));
         }
-        Phase::Probing { released, latest: 0 }
+        ProbePhase::Probing { released, latest: 0 }
     }
 
     fn probe(
@@ -112,7 +112,7 @@ impl Turn {
         latest: usize,
         findings: &mut Findings,
         view: &mut View,
-    ) -> Phase {
+    ) -> ProbePhase {
         let victim = findings.victim;
         if view.delivered(&self.first).contains(&victim) {
             (findings.enough, findings.has_missed) = (Some(released), false);
@@ -125,7 +125,7 @@ impl Turn {
                 "knows {members} of node {victim}'s delivery sample, and {all} nodes that are enough for it"
             );
             view.log(&self.first, format!("probe: {learnt}"));
-            return Phase::Over;
+            return ProbePhase::Over;
         }
         // Single steps find a member. Where it is not known to be near, long ones find the region.
         let is_near = findings.enough.is_some_and(|enough| released < enough);
@@ -133,41 +133,48 @@ impl Turn {
             if is_near { 1 } else { Findings::stride(view) }.min(findings.order.len() - released);
         view.release_from(self.first.header.id, &findings.order[released..released + latest]);
         if latest == 0 {
-            Phase::Over
+            ProbePhase::Over
         } else {
-            Phase::Probing { released: released + latest, latest }
+            ProbePhase::Probing { released: released + latest, latest }
         }
     }
 
     /// Gives the message to a few more nodes at a time. Their echoes, with the accomplices', make the
     /// chosen nodes ready, and without the accomplices' they fall short for nearly all others.
-    fn strike(&self, mut unfed: Vec<NodeId>, findings: &mut Findings, view: &mut View) -> Phase {
+    fn strike(
+        &self,
+        mut unfed: Vec<NodeId>,
+        findings: &mut Findings,
+        view: &mut View,
+    ) -> ProbePhase {
         let (ready, delivered) = (view.ready(&self.first).len(), view.delivered(&self.first).len());
         if delivered == 0 && !unfed.is_empty() {
             let batch = unfed.split_off(unfed.len().saturating_sub(1 + view.correct().len() / 200));
             view.feed(&self.first, &batch);
-            return Phase::Striking { unfed };
+            return ProbePhase::Striking { unfed };
         }
         // The others get another message, so the missing echoes never come.
         self.second.iter().for_each(|second| view.feed(second, &unfed));
         findings.has_missed = delivered == 0 || delivered == view.correct().len();
         let victim = findings.victim;
         view.log(&self.first, format!("probe: strikes at node {victim}; {ready} nodes are ready, and {delivered} delivered"));
-        Phase::Over
+        ProbePhase::Over
     }
 }
 
-impl Attack for Turn {
+impl Attack for ProbeAttack {
     fn step(&mut self, view: &mut View) -> bool {
         let (findings, id) = (&mut *self.findings.borrow_mut(), self.first.header.id);
         if *findings.busy_with.get_or_insert(id) != id {
             return true;
         }
-        self.phase = match std::mem::replace(&mut self.phase, Phase::Over) {
-            Phase::Waiting => self.begin(findings, view),
-            Phase::Probing { released, latest } => self.probe(released, latest, findings, view),
-            Phase::Striking { unfed } => self.strike(unfed, findings, view),
-            Phase::Over => {
+        self.phase = match std::mem::replace(&mut self.phase, ProbePhase::Over) {
+            ProbePhase::Waiting => self.begin(findings, view),
+            ProbePhase::Probing { released, latest } => {
+                self.probe(released, latest, findings, view)
+            }
+            ProbePhase::Striking { unfed } => self.strike(unfed, findings, view),
+            ProbePhase::Over => {
                 findings.busy_with = None;
                 return false;
             }
@@ -181,7 +188,7 @@ struct Probe {
     /// Runs the turns of Byzantine senders' broadcasts.
     takeover: Box<dyn Strategy>,
     /// The turn of a correct sender's broadcast.
-    turn: Option<Turn>,
+    turn: Option<ProbeAttack>,
     /// For each correct sender, the lowest number that the adversary has not yet seen.
     unseen: Vec<u64>,
 }
@@ -201,11 +208,11 @@ pub(super) fn strategy(view: &mut View) -> Box<dyn Strategy> {
     let findings = Rc::new(RefCell::new(findings));
     let shared = findings.clone();
     let takeover = takeover::strategy(silent, move |[first, second], _| {
-        Some(Box::new(Turn {
+        Some(Box::new(ProbeAttack {
             findings: shared.clone(),
             first,
             second: Some(second),
-            phase: Phase::Waiting,
+            phase: ProbePhase::Waiting,
         }))
     });
     Box::new(Probe {
@@ -245,7 +252,7 @@ impl Strategy for Probe {
             view.track_subscribers(header.id);
             let findings = self.findings.clone();
             self.turn
-                .insert(Turn { findings, first, second: None, phase: Phase::Waiting })
+                .insert(ProbeAttack { findings, first, second: None, phase: ProbePhase::Waiting })
                 .step(view);
         }
     }

@@ -46,7 +46,7 @@ pub(super) struct Knowledge {
 }
 
 /// What a frame of the adversary's holds.
-pub(crate) enum Content {
+pub(crate) enum AttackBody {
     Message(Message),
     Bytes(Vec<u8>),
 }
@@ -54,7 +54,7 @@ pub(crate) enum Content {
 /// What the adversary has decided since the network last asked.
 #[derive(Default)]
 pub(crate) struct Actions {
-    pub(crate) sends: Vec<(NodeId, Content, Vec<NodeId>)>,
+    pub(crate) sends: Vec<(NodeId, AttackBody, Vec<NodeId>)>,
     pub(crate) log: Vec<FaultEvent>,
     pub(crate) released: bool,
 }
@@ -315,7 +315,7 @@ impl View {
             for &(_, header) in subscribers.entry(node).promised.iter().filter(|it| it.0 == topic) {
                 self.actions.sends.push((
                     accomplice,
-                    Content::Message(vote_for(topic, header)),
+                    AttackBody::Message(vote_for(topic, header)),
                     vec![node],
                 ));
             }
@@ -334,11 +334,11 @@ impl View {
 
     /// Sends in any node's name. In a correct node's, the MAC will not hold.
     pub(super) fn send(&mut self, from: NodeId, message: Message, to: &[NodeId]) {
-        self.actions.sends.push((from, Content::Message(message), to.to_vec()));
+        self.actions.sends.push((from, AttackBody::Message(message), to.to_vec()));
     }
 
     pub(super) fn send_bytes(&mut self, from: NodeId, bytes: Vec<u8>, to: &[NodeId]) {
-        self.actions.sends.push((from, Content::Bytes(bytes), to.to_vec()));
+        self.actions.sends.push((from, AttackBody::Bytes(bytes), to.to_vec()));
     }
 
     /// The Byzantine origin gossips its message straight to these nodes.
@@ -373,7 +373,7 @@ impl View {
             let voters = self.heard_by(node, topic, header.id);
             voters.iter().for_each(|&voter| audiences.entry(voter).or_default().push(node));
         }
-        let send = |(voter, to)| (voter, Content::Message(vote_for(topic, header)), to);
+        let send = |(voter, to)| (voter, AttackBody::Message(vote_for(topic, header)), to);
         self.actions.sends.extend(audiences.into_iter().map(send));
     }
 

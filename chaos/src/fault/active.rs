@@ -1,8 +1,8 @@
 //! A fault in force, and what it decides for each frame.
 
 use super::parse::LONGEST_DELAY;
-use super::selector::NodeSet;
-use super::{Effect, Fault, Links, Spread};
+use super::selector::NodeMask;
+use super::{Effect, Fault, FaultLinks, Spread};
 use crate::frame::Maker;
 use crate::{Frame, Roles};
 use rand::RngExt;
@@ -19,7 +19,7 @@ pub(crate) struct Fate {
     pub(crate) delay_us: f64,
     pub(crate) losses: Losses,
     pub(crate) duplicates: u64,
-    pub(crate) turns: Vec<Turn>,
+    pub(crate) turns: Vec<Wait>,
 }
 
 /// How many faults drop one frame, and how many corrupt it.
@@ -31,7 +31,7 @@ pub(crate) struct Losses {
 
 /// Until when a bandwidth fault keeps a frame.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Turn {
+pub(crate) struct Wait {
     pub(crate) until: Moment,
     pub(crate) fault: u32,
 }
@@ -42,8 +42,8 @@ pub(crate) struct ActiveFault {
     /// Tells this fault from identical ones in force, so that their random decisions are independent.
     twin: usize,
     hasher: SipHasher13,
-    links: Links,
-    paused: Option<NodeSet>,
+    links: FaultLinks,
+    paused: Option<NodeMask>,
     /// When each node's uplink is next free, in microseconds.
     uplinks: Vec<f64>,
     /// How many frames it has delayed, held, dropped, repeated or altered.
@@ -57,7 +57,7 @@ impl ActiveFault {
         };
         let twin = (0..others.len()).find(|&twin| !taken(twin)).unwrap_or(others.len());
         let key = roles.rng(&format!("fault {twin} {}", fault.words.join(" "))).random();
-        let links = Links::new(&fault, |nodes| nodes.resolve(roles));
+        let links = FaultLinks::new(&fault, |nodes| nodes.resolve(roles));
         let is_pause = fault.node_fault() == Some(NodeFault::Pause);
         let paused = fault.named().filter(|_| is_pause).map(|nodes| nodes.resolve(roles));
         let shaped = matches!(fault.effect, Effect::Bandwidth(_));
@@ -119,7 +119,7 @@ impl ActiveFault {
                 let bits = 8.0 * (frame.body.size() + size_of::<Stamp>()) as f64;
                 let Some(free) = self.uplinks.get_mut(frame.from.index()) else { return };
                 *free = free.max(now.as_micros() as f64) + bits * 1e6 / bits_per_second;
-                fate.turns.push(Turn { until: Moment::from_micros(*free as u64), fault: self.id });
+                fate.turns.push(Wait { until: Moment::from_micros(*free as u64), fault: self.id });
             }
             &Effect::Drop(share) => fate.losses.drops += u32::from(self.roll(frame).0 < share),
             &Effect::Duplicate(share) => fate.duplicates += u64::from(self.roll(frame).0 < share),

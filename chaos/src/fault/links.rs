@@ -1,6 +1,6 @@
 //! The links and kinds of message that a fault applies to.
 
-use super::selector::{NodeSet, Selector};
+use super::selector::{NodeMask, Selector};
 use super::{Effect, Fault, Kinds};
 use crate::Frame;
 use sbr_protocol::{Kind, NodeId};
@@ -10,18 +10,18 @@ const NO_TYPE: &str = "(none)";
 
 /// A fault's `from=`, `to=` and `kind=`, and a partition's side, with their nodes worked out.
 #[derive(Clone)]
-pub struct Links {
+pub struct FaultLinks {
     /// One side of a partition, and whether only the frames that leave it are cut off.
-    side: Option<(NodeSet, bool)>,
-    from: Option<NodeSet>,
-    to: Option<NodeSet>,
+    side: Option<(NodeMask, bool)>,
+    from: Option<NodeMask>,
+    to: Option<NodeMask>,
     /// All that `kind=` names, and those of them that are kinds of the built-in protocols.
     names: Vec<String>,
     kinds: Vec<Kind>,
 }
 
-impl Links {
-    pub(super) fn new(fault: &Fault, mut resolve: impl FnMut(&Selector) -> NodeSet) -> Self {
+impl FaultLinks {
+    pub(super) fn new(fault: &Fault, mut resolve: impl FnMut(&Selector) -> NodeMask) -> Self {
         let side = if let Effect::Partition { side: Some(side), one_way, .. } = &fault.effect {
             Some((resolve(side), *one_way))
         } else {
@@ -39,7 +39,7 @@ impl Links {
     /// The log lists only the first set of nodes that the line names, `named`. Any other set is
     /// resolved only where the line gives ids, so that no link is shown as cut on a guess.
     pub fn of_logged(spec: &str, named: &[NodeId], nodes: u32) -> Option<Self> {
-        let mut named = Some(NodeSet::of(nodes, named.iter().copied()));
+        let mut named = Some(NodeMask::of(nodes, named.iter().copied()));
         let resolve = |set: &Selector| named.take().unwrap_or_else(|| set.resolve_ids(nodes));
         Some(Self::new(&Fault::parse_with(spec, nodes, Kinds::Program).ok()?, resolve))
     }
@@ -85,7 +85,7 @@ mod tests {
     #[test]
     fn each_logged_form_holds_its_own_frames() {
         let held = |spec| {
-            let links = Links::of_logged(spec, &[NodeId::new(0)], 4).unwrap();
+            let links = FaultLinks::of_logged(spec, &[NodeId::new(0)], 4).unwrap();
             [(0, 1), (1, 0), (0, 2), (1, 2)].map(|(from, to)| {
                 links.covers(NodeId::new(from), NodeId::new(to), Some(Kind::Echo))
             })

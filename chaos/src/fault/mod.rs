@@ -11,9 +11,9 @@ mod selector;
 mod spelling;
 mod units;
 
-pub(crate) use active::{ActiveFault, Fate, Turn};
+pub(crate) use active::{ActiveFault, Fate, Wait};
 pub use kinds::Kinds;
-pub use links::Links;
+pub use links::FaultLinks;
 pub use units::{parse_duration, parse_share};
 
 use crate::Roles;

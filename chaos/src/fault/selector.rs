@@ -18,9 +18,9 @@ enum Term {
 pub(super) struct Selector(Vec<Term>);
 
 #[derive(Clone)]
-pub(super) struct NodeSet(Vec<bool>);
+pub(super) struct NodeMask(Vec<bool>);
 
-impl NodeSet {
+impl NodeMask {
     /// Those of `members` that are in a group of this many `nodes`.
     pub(super) fn of(nodes: u32, members: impl Iterator<Item = NodeId>) -> Self {
         let mut set = vec![false; nodes as usize];
@@ -73,18 +73,18 @@ impl Selector {
     }
 
     /// The nodes that are known without the run's roles and seed: ids, ranges and `all`.
-    pub(super) fn resolve_ids(&self, nodes: u32) -> NodeSet {
+    pub(super) fn resolve_ids(&self, nodes: u32) -> NodeMask {
         let ids = |term: &Term| match *term {
             Term::Range(first, last) => first..last + 1,
             Term::Share(1.0) => 0..nodes,
             Term::Share(_) | Term::Correct | Term::Byzantine => 0..0,
         };
-        NodeSet::of(nodes, self.0.iter().flat_map(ids).map(NodeId::new))
+        NodeMask::of(nodes, self.0.iter().flat_map(ids).map(NodeId::new))
     }
 
     /// The nodes that it names. A share is a prefix of one seeded order, so `10%` is always the
     /// same nodes.
-    pub(super) fn resolve(&self, roles: &Roles) -> NodeSet {
+    pub(super) fn resolve(&self, roles: &Roles) -> NodeMask {
         let members = |term: &Term| match *term {
             Term::Range(first, last) => (first..=last).map(NodeId::new).collect(),
             Term::Correct => roles.correct().to_vec(),
@@ -97,6 +97,6 @@ impl Selector {
                 order
             }
         };
-        NodeSet::of(roles.nodes(), self.0.iter().flat_map(members))
+        NodeMask::of(roles.nodes(), self.0.iter().flat_map(members))
     }
 }

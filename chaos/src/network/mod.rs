@@ -6,7 +6,7 @@ mod lines;
 mod lookahead;
 mod transit;
 
-use crate::adversary::{AdversarySetup, Attacker, Content};
+use crate::adversary::{AdversarySetup, AttackBody, Attacker};
 use crate::fault::{ActiveFault, Fate};
 use crate::frame::{Bodies, Maker};
 use crate::{Body, Fault, Frame, Frames, NodeFault, Roles};
@@ -140,8 +140,8 @@ impl<T: Clone + Default> Network<T> {
             let maker =
                 if self.roles.is_byzantine(from) { Maker::Accomplice } else { Maker::Impostor };
             let body = match content {
-                Content::Message(message) => self.bodies.of_message(&message, maker),
-                Content::Bytes(bytes) => self.bodies.of_bytes(&bytes, maker),
+                AttackBody::Message(message) => self.bodies.of_message(&message, maker),
+                AttackBody::Bytes(bytes) => self.bodies.of_bytes(&bytes, maker),
             };
             self.stats.forged += to.len() as u64;
             self.route(now, from, &body, to.into_iter().map(|to| (to, T::default())));

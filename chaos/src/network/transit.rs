@@ -1,6 +1,6 @@
 //! Frames on their way: queued for bandwidth, waiting out a delay, or due.
 
-use crate::fault::Turn;
+use crate::fault::Wait;
 use crate::{Body, Frame, Frames};
 use sbr_format::{Moment, NetworkStats};
 use sbr_protocol::NodeId;
@@ -17,7 +17,7 @@ struct Queued<T> {
     /// The delay that follows.
     delay: Duration,
     /// Its turns at other bandwidth faults, in order of time. They apply if the present fault ends.
-    turns: Box<[Turn]>,
+    turns: Box<[Wait]>,
 }
 
 pub(super) struct Transit<T> {
@@ -54,7 +54,7 @@ impl<T: Clone> Transit<T> {
     }
 
     /// The frame waits for the last of its sorted `turns`, then for its delay and the hop.
-    pub(super) fn push(&mut self, now: Moment, frame: Frame<T>, turns: &[Turn], delay: Duration) {
+    pub(super) fn push(&mut self, now: Moment, frame: Frame<T>, turns: &[Wait], delay: Duration) {
         if let Some((turn, others)) = turns.split_last() {
             let queue = self.queues.entry(turn.fault).or_default();
             let slot = queue.entry(turn.until.next_multiple_of(TICK)).or_default();

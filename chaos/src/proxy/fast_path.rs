@@ -16,7 +16,7 @@ use std::rc::Rc;
 pub(super) const LARGEST: usize = 1024;
 
 /// One packet that a node has sent.
-struct Run {
+struct SentPacket {
     body: Rc<Body>,
     /// The index of the first run with this body.
     group: usize,
@@ -26,7 +26,7 @@ struct Run {
 
 #[derive(Default)]
 pub(super) struct FastPath {
-    runs: Vec<Run>,
+    runs: Vec<SentPacket>,
     stamps: Vec<Stamp>,
 }
 
@@ -43,7 +43,7 @@ impl FastPath {
         body.first_run.set(Some(group));
         let start = self.stamps.len();
         self.stamps.extend_from_slice(stamps);
-        self.runs.push(Run { body, group, from, stamps: start..self.stamps.len() });
+        self.runs.push(SentPacket { body, group, from, stamps: start..self.stamps.len() });
     }
 
     /// Hands all frames to their ports, and says how many there were. A port that is behind, or
@@ -51,7 +51,7 @@ impl FastPath {
     pub(super) fn flush(&mut self, ports: &mut [Port], running: impl Fn(NodeId) -> bool) -> u64 {
         let mut forwarded = 0;
         self.runs.sort_by_key(|run| run.group);
-        for Run { body, group, from, stamps } in self.runs.drain(..) {
+        for SentPacket { body, group, from, stamps } in self.runs.drain(..) {
             body.first_run.set(None);
             for (to, seal) in self.stamps[stamps].iter().map(wire::unstamp) {
                 let Some(port) = ports.get_mut(to.index()) else { continue };

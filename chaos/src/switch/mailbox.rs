@@ -13,20 +13,20 @@ use std::time::Duration;
 const CUT_SHORT: SwitchCommand = SwitchCommand::Stop { complete: false };
 
 #[derive(Default)]
-struct Shared {
+struct MailboxState {
     wake: OnceLock<Box<dyn Fn() + Send + Sync>>,
     is_cut_short: AtomicBool,
 }
 
 /// Sends commands to a switch, from any thread.
 #[derive(Clone)]
-pub struct Remote(mpsc::Sender<SwitchCommand>, Arc<Shared>);
+pub struct Remote(mpsc::Sender<SwitchCommand>, Arc<MailboxState>);
 
 /// The switch's end.
-pub struct Mailbox(mpsc::Receiver<SwitchCommand>, Arc<Shared>);
+pub struct Mailbox(mpsc::Receiver<SwitchCommand>, Arc<MailboxState>);
 
 pub fn channel() -> (Remote, Mailbox) {
-    let ((sender, receiver), shared) = (mpsc::channel(), Arc::<Shared>::default());
+    let ((sender, receiver), shared) = (mpsc::channel(), Arc::<MailboxState>::default());
     (Remote(sender, shared.clone()), Mailbox(receiver, shared))
 }
 

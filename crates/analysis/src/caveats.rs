@@ -1,16 +1,16 @@
 //! What qualifies a verdict: why a run cannot pass, and notes.
 
 use crate::evidence::Evidence;
-use crate::fault_evidence::Faults;
+use crate::fault_evidence::FaultEvidence;
 use crate::node_set::NodeSet;
 use crate::numbers::counted;
 use crate::{Broadcast, Finding, Property, Role, Timeline};
-use sbr_format::{End, FaultEffect, Manifest, Outcome, Promises};
+use sbr_format::{End, FaultEffect, Manifest, Outcome, RunPromises};
 use sbr_protocol::{BroadcastId, Protocol};
 use std::io::{self, ErrorKind};
 
 /// A note for each promise that the user added to a protocol's own.
-pub(crate) fn unbounded(protocol: Protocol, promises: Promises) -> Vec<String> {
+pub(crate) fn unbounded(protocol: Protocol, promises: RunPromises) -> Vec<String> {
     let added =
         Property::ALL.iter().filter(|p| promises.includes(**p) && !p.is_promised_by(protocol));
     let note =
@@ -19,14 +19,14 @@ pub(crate) fn unbounded(protocol: Protocol, promises: Promises) -> Vec<String> {
 }
 
 /// All that was read from a folder.
-pub(crate) struct Run {
+pub(crate) struct RunFiles {
     pub(crate) manifest: Manifest,
     pub(crate) outcome: io::Result<Outcome>,
-    pub(crate) faults: Faults,
+    pub(crate) faults: FaultEvidence,
     pub(crate) evidence: Evidence,
 }
 
-impl Run {
+impl RunFiles {
     /// Every broadcast that a node began or delivered, without the values that a program made up.
     pub(crate) fn timelines(&self) -> impl Iterator<Item = (&BroadcastId, &Timeline)> {
         let Manifest { protocol, nodes, .. } = self.manifest;

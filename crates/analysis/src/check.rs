@@ -1,13 +1,13 @@
 //! From a results folder to its summary.
 
-use crate::caveats::{Run, fault_notes};
+use crate::caveats::{RunFiles, fault_notes};
 use crate::evidence::Evidence;
-use crate::fault_evidence::Faults;
+use crate::fault_evidence::FaultEvidence;
 use crate::hosts::clock_slack;
 use crate::numbers::millis;
 use crate::read::{self, LogVisitor};
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
-use crate::{Load, Pace, RunBounds, Timeline, write};
+use crate::{ClockSpeed, Load, RunBounds, Timeline, write};
 use sbr_format::{ClockKind, Entry, FaultEntry, Folder, Guarantee, Manifest, Outcome};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::BTreeMap;
@@ -26,7 +26,7 @@ pub fn check(folder: &Folder) -> Result<Summary, CheckError> {
 pub struct CheckedRun {
     pub folder: Folder,
     pub summary: Summary,
-    run: Run,
+    run: RunFiles,
 }
 
 impl CheckedRun {
@@ -35,13 +35,13 @@ impl CheckedRun {
         let manifest = read::manifest(folder)?;
         // The outcome is written last, so it is read first: if it is there, the logs are final.
         let outcome = read::outcome(folder);
-        let faults = Faults::read(folder, &manifest, visitor);
+        let faults = FaultEvidence::read(folder, &manifest, visitor);
         let mut evidence = Evidence::read(folder, &manifest, &faults.roles, visitor);
         if let Ok(outcome) = &outcome {
             let slack = clock_slack(&outcome.hosts);
             evidence.timelines.values_mut().for_each(|timeline| timeline.allow(slack));
         }
-        let run = Run { manifest, outcome, faults, evidence };
+        let run = RunFiles { manifest, outcome, faults, evidence };
 
         let mut summary = summarize(&run);
         let span = |b: &Broadcast| Some((b.started_ms?, b.started_ms? + b.last_delivery_ms?));
@@ -87,14 +87,14 @@ pub fn check_in_memory(
     events: Vec<Entry>,
 ) -> Summary {
     outcome.fault_lines = faults.len() as u64;
-    let faults = Faults::of(&manifest, faults.into_iter().map(Ok));
+    let faults = FaultEvidence::of(&manifest, faults.into_iter().map(Ok));
     let mut evidence = Evidence::new(&manifest, &faults.roles);
     evidence.read_combined(&manifest, events.into_iter().map(Ok), &faults.roles);
-    summarize(&Run { manifest, outcome: Ok(outcome), faults, evidence })
+    summarize(&RunFiles { manifest, outcome: Ok(outcome), faults, evidence })
 }
 
-fn summarize(run: &Run) -> Summary {
-    let Run { manifest, evidence, faults: Faults { roles, .. }, .. } = run;
+fn summarize(run: &RunFiles) -> Summary {
+    let RunFiles { manifest, evidence, faults: FaultEvidence { roles, .. }, .. } = run;
     let outcome = run.outcome.as_ref().ok();
     let inconclusive = run.inconclusive();
     let mut findings = evidence.judge.findings(inconclusive.is_empty());
@@ -151,7 +151,7 @@ fn summarize(run: &Run) -> Summary {
         killed_nodes: roles.count(Role::Killed),
         restarted_nodes: roles.count(Role::Restarted),
         clock: manifest.clock(),
-        pace: outcome.and_then(|outcome| Pace::of(manifest, outcome)),
+        pace: outcome.and_then(|outcome| ClockSpeed::of(manifest, outcome)),
         is_simulated: manifest.is_simulated(),
         hosts: outcome.map(|outcome| outcome.hosts.clone()).unwrap_or_default(),
         needs_wall_clock: manifest.needs_wall_clock().is_some()
@@ -190,7 +190,7 @@ fn throughput(broadcasts: &[Broadcast], correct_nodes: u32) -> Option<f64> {
     Some(ends.len() as f64 * 1e3 / (last - first))
 }
 
-fn broadcasts(run: &Run) -> (Vec<Broadcast>, Option<Latency>) {
+fn broadcasts(run: &RunFiles) -> (Vec<Broadcast>, Option<Latency>) {
     let roles = &run.faults.roles;
     let (mut broadcasts, mut latencies) = (Vec::new(), Vec::new());
     for (&id, timeline) in run.timelines() {

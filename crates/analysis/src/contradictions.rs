@@ -3,7 +3,7 @@
 //! sbr never writes a folder that contradicts itself. One that does was edited, or put together from
 //! several runs, and cannot pass.
 
-use crate::caveats::Run;
+use crate::caveats::RunFiles;
 use crate::hosts::clock_slack;
 use crate::model::faulty_allowed_by_f;
 use crate::numbers::counted;
@@ -14,7 +14,7 @@ use std::time::Duration;
 /// A killed process may run for a moment after its `kill` is logged.
 const DYING: Duration = Duration::from_secs(5);
 
-impl Run {
+impl RunFiles {
     pub(crate) fn contradictions(&self) -> Vec<String> {
         let mut found = self.against_the_manifest();
         found.extend(self.within_the_logs());

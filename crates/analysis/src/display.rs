@@ -4,7 +4,7 @@ use crate::caveats;
 use crate::numbers::{bytes, counted};
 use crate::{Latency, RunBounds, Summary, Verdict};
 use sbr_format::text::{printable, shortened};
-use sbr_format::{ClockKind, NoBound, rounded_up};
+use sbr_format::{ClockKind, NoClaim, rounded_up};
 use std::fmt;
 
 const DEFAULT_COLUMNS: usize = 100;
@@ -31,7 +31,7 @@ impl fmt::Display for Summary {
         };
         let (late_starts, advice) = (self.late_starts(), self.clock_advice());
         let columns = f.width().unwrap_or(DEFAULT_COLUMNS).max(MIN_COLUMNS);
-        let mut lines = Lines { columns, done: Vec::new() };
+        let mut lines = TwoColumns { columns, done: Vec::new() };
         lines.list("verdict", [self.verdict_line()]);
         lines.list("left model", &self.left_model);
         lines.list("incomplete", &self.inconclusive);
@@ -178,7 +178,7 @@ impl Summary {
 
 fn bound_lines(RunBounds { guarantee, applies }: &RunBounds) -> Vec<String> {
     let mut lines = vec![match (guarantee.epsilon < 1.0, applies) {
-        (true, true) if guarantee.run.cause == Some(NoBound::ReusedSamples) => {
+        (true, true) if guarantee.run.cause == Some(NoClaim::ReusedSamples) => {
             format!("{guarantee} for the first broadcast only")
         }
         (true, true) => format!("{guarantee} for each broadcast"),
@@ -196,12 +196,12 @@ fn latency_line(Latency { p50_ms, p99_ms, max_ms, .. }: Latency) -> String {
 }
 
 /// A column of labels, and beside it wrapped text.
-struct Lines {
+struct TwoColumns {
     columns: usize,
     done: Vec<String>,
 }
 
-impl Lines {
+impl TwoColumns {
     fn list(&mut self, label: &str, items: impl IntoIterator<Item = impl fmt::Display>) {
         let mut items = items.into_iter();
         for item in items.by_ref().take(ITEMS) {

@@ -2,11 +2,11 @@
 
 use crate::limits::LimitsMet;
 use crate::node_set::NodeSet;
-use crate::read::{BadLine, Lines, LogVisitor};
+use crate::read::{BadLine, LogLines, LogVisitor};
 use crate::roles::RoleTable;
 use crate::timeline::Timeline;
 use crate::traffic::TrafficSums;
-use crate::{Answer, Judge, Values};
+use crate::{BadAnswer, Judge, Values};
 use sbr_format::{Entry, Folder, Manifest, Moment, Record, Traffic};
 use sbr_protocol::{BroadcastId, NodeId, Params, Reason, Samples, Sampling, Threshold};
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,7 +14,7 @@ use std::io::ErrorKind;
 
 /// Why a node's log is incomplete.
 #[derive(Clone)]
-enum Flaw {
+enum LogFlaw {
     Missing,
     Damaged(String),
     Unfinished,
@@ -23,19 +23,19 @@ enum Flaw {
 /// How far one node's lines have come.
 #[derive(Clone, Default)]
 struct Reading {
-    flaw: Option<Flaw>,
+    flaw: Option<LogFlaw>,
     stopped: bool,
     totals: Option<Traffic>,
 }
 
 impl Reading {
     fn damage(&mut self, why: impl ToString) {
-        self.flaw.get_or_insert_with(|| Flaw::Damaged(why.to_string()));
+        self.flaw.get_or_insert_with(|| LogFlaw::Damaged(why.to_string()));
     }
 
     fn unreadable(error: &std::io::Error) -> Self {
         let missing = error.kind() == ErrorKind::NotFound;
-        let flaw = if missing { Flaw::Missing } else { Flaw::Damaged(error.to_string()) };
+        let flaw = if missing { LogFlaw::Missing } else { LogFlaw::Damaged(error.to_string()) };
         Self { flaw: Some(flaw), ..Self::default() }
     }
 }
@@ -49,7 +49,7 @@ pub(crate) struct Evidence {
     pub(crate) drawn: BTreeSet<BroadcastId>,
     pub(crate) values: Values,
     /// The broadcasts that a program did not answer with `broadcast_ok`.
-    pub(crate) answers: BTreeMap<BroadcastId, Answer>,
+    pub(crate) answers: BTreeMap<BroadcastId, BadAnswer>,
     pub(crate) rejected: BTreeMap<Reason, u64>,
     pub(crate) limits: LimitsMet,
     pub(crate) traffic: TrafficSums,
@@ -105,7 +105,7 @@ impl Evidence {
             }
         };
         evidence.has_surplus_log = folder.node_log(NodeId::new(manifest.nodes)).exists();
-        match manifest.combined_log.then(|| Lines::open(&folder.events())) {
+        match manifest.combined_log.then(|| LogLines::open(&folder.events())) {
             Some(Ok(lines)) => {
                 let lines = lines.inspect(|line| {
                     if let Ok(entry @ Entry { node: Some(node), .. }) = line {
@@ -162,11 +162,11 @@ impl Evidence {
         // A faulty node's log is no evidence, but the figures count its broadcasts, and a folder
         // that has lost one file may have lost more.
         let unfinished = !reading.stopped && !roles.was_killed(node);
-        match reading.flaw.or(unfinished.then_some(Flaw::Unfinished)) {
+        match reading.flaw.or(unfinished.then_some(LogFlaw::Unfinished)) {
             None => return,
-            Some(Flaw::Missing) => self.missing.insert(node),
-            Some(Flaw::Unfinished) => self.unfinished.insert(node),
-            Some(Flaw::Damaged(why)) => {
+            Some(LogFlaw::Missing) => self.missing.insert(node),
+            Some(LogFlaw::Unfinished) => self.unfinished.insert(node),
+            Some(LogFlaw::Damaged(why)) => {
                 self.first_damage.get_or_insert_with(|| format!("node {node}: {why}"));
                 self.damaged.insert(node)
             }
@@ -188,7 +188,7 @@ impl Evidence {
         roles: &RoleTable,
         mut visit: impl FnMut(NodeId, &Entry),
     ) -> Reading {
-        let lines = match Lines::<Entry>::open(&folder.node_log(node)) {
+        let lines = match LogLines::<Entry>::open(&folder.node_log(node)) {
             Ok(lines) => lines,
             Err(error) => return Reading::unreadable(&error),
         };
@@ -203,7 +203,7 @@ impl Evidence {
             };
             if let Some(other) = entry.node.filter(|&other| other != node) {
                 // The remaining lines are another node's, and must not count against this one.
-                let flaw = Flaw::Damaged(format!("it holds the log of node {other}"));
+                let flaw = LogFlaw::Damaged(format!("it holds the log of node {other}"));
                 return Reading { flaw: Some(flaw), ..Reading::default() };
             }
             if index == 0 && !matches!(entry.record, Record::Start { .. }) {
@@ -240,10 +240,10 @@ impl Evidence {
             }
             Record::Value { .. } => self.values.observe(&entry.record),
             Record::Refused { id, .. } if id.sender == node => {
-                self.answers.insert(id, Answer::Refused);
+                self.answers.insert(id, BadAnswer::Refused);
             }
             Record::Unacknowledged(id) if id.sender == node => {
-                self.answers.entry(id).or_insert(Answer::Unacknowledged);
+                self.answers.entry(id).or_insert(BadAnswer::Unacknowledged);
             }
             Record::Draw(id) => _ = self.drawn.insert(id),
             _ if !roles.is_correct(node) => {}

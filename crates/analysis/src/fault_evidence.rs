@@ -13,7 +13,7 @@ const MOST_FAULTS: usize = 1000;
 
 /// What faults.jsonl says.
 #[derive(Default)]
-pub(crate) struct Faults {
+pub(crate) struct FaultEvidence {
     pub(crate) roles: RoleTable,
     pub(crate) left_model: BTreeSet<String>,
     pub(crate) has_attacks: bool,
@@ -32,7 +32,7 @@ pub(crate) struct Faults {
     pub(crate) effects: Vec<FaultEffect>,
 }
 
-impl Faults {
+impl FaultEvidence {
     pub(crate) fn read(
         folder: &Folder,
         manifest: &Manifest,

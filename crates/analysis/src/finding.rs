@@ -13,19 +13,19 @@ const DIGESTS_SHOWN: usize = 4;
 
 /// Some nodes: how many, and the first few by id.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
-pub struct Nodes {
+pub struct SomeNodes {
     pub count: u32,
     /// Up to five of them, the lowest ids first.
     pub examples: Vec<NodeId>,
 }
 
-impl Nodes {
+impl SomeNodes {
     pub(crate) fn new(count: u32, sorted: impl Iterator<Item = NodeId>) -> Self {
         Self { count, examples: sorted.take(EXAMPLES.min(count as usize)).collect() }
     }
 }
 
-impl fmt::Display for Nodes {
+impl fmt::Display for SomeNodes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let ids = self.examples.iter().map(NodeId::to_string).collect::<Vec<_>>().join(", ");
         match self.count as usize {
@@ -41,7 +41,7 @@ impl fmt::Display for Nodes {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Version {
     pub digest: Digest,
-    pub nodes: Nodes,
+    pub nodes: SomeNodes,
 }
 
 /// One property that one broadcast broke.
@@ -56,7 +56,7 @@ pub struct Finding {
     /// The correct nodes that show it: those that delivered again (no duplication), delivered what
     /// was not sent (integrity), did not deliver (validity, totality), or delivered another message
     /// than the commonest (consistency).
-    pub nodes: Nodes,
+    pub nodes: SomeNodes,
     /// What the sender broadcast, if it is correct.
     pub sent: Vec<Digest>,
     /// What correct nodes delivered, the commonest first.
@@ -75,7 +75,7 @@ pub struct OfProgram {
     /// Whether the sender refused to broadcast it.
     pub refused: bool,
     /// The correct nodes that had it in one read, and not in a later one.
-    pub lost: Nodes,
+    pub lost: SomeNodes,
 }
 
 impl Finding {

@@ -1,7 +1,7 @@
 //! A run on several hosts: who ran what, and how far their clocks can be trusted.
 
 use crate::numbers::counted;
-use crate::{Nodes, Summary};
+use crate::{SomeNodes, Summary};
 use sbr_format::HostReport;
 use std::time::Duration;
 
@@ -35,12 +35,12 @@ impl Summary {
                 Some(frames) => format!("handled {}", counted(frames, "frame")),
                 None => "ended before it gave its count of frames".into(),
             };
-            format!("{} ran {}{grant}; its switch {switch}", host.name, Nodes::of_host(host))
+            format!("{} ran {}{grant}; its switch {switch}", host.name, SomeNodes::of_host(host))
         })
     }
 }
 
-impl Nodes {
+impl SomeNodes {
     /// The nodes that a host ran.
     pub fn of_host(host: &HostReport) -> Self {
         Self::new(host.nodes.len() as u32, host.nodes.iter().copied())

@@ -1,8 +1,8 @@
 //! The five properties as code, without IO.
 
 use crate::node_set::NodeSet;
-use crate::{Finding, Nodes, OfProgram, Property, Values, Version};
-use sbr_format::{Promises, Record};
+use crate::{Finding, OfProgram, Property, SomeNodes, Values, Version};
+use sbr_format::{Record, RunPromises};
 use sbr_protocol::{BroadcastId, Digest, NodeId};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -24,7 +24,7 @@ use std::collections::{BTreeMap, BTreeSet};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Judge {
-    promises: Promises,
+    promises: RunPromises,
     is_correct: Vec<bool>,
     correct: Vec<NodeId>,
     incomplete: NodeSet,
@@ -47,7 +47,7 @@ struct Case {
 
 impl Judge {
     /// A judge for a group of `nodes`, of which all but `faulty` are correct.
-    pub fn new(promises: impl Into<Promises>, nodes: u32, faulty: &[NodeId]) -> Self {
+    pub fn new(promises: impl Into<RunPromises>, nodes: u32, faulty: &[NodeId]) -> Self {
         let mut is_correct = vec![true; nodes as usize];
         for node in faulty.iter().filter(|node| node.get() < nodes) {
             is_correct[node.index()] = false;
@@ -144,7 +144,7 @@ impl Judge {
     }
 
     /// The correct nodes that show `property` broken; none if it holds.
-    fn witnesses(&self, property: Property, sender: NodeId, case: &Case, quiet: bool) -> Nodes {
+    fn witnesses(&self, property: Property, sender: NodeId, case: &Case, quiet: bool) -> SomeNodes {
         match property {
             Property::NoDuplication => case.repeated.nodes(),
             Property::Integrity => {
@@ -155,13 +155,13 @@ impl Judge {
                     !excused && (case.refused || !case.sent.contains(digest))
                 })
             }
-            Property::Validity if case.refused || case.unacknowledged => Nodes::default(),
+            Property::Validity if case.refused || case.unacknowledged => SomeNodes::default(),
             Property::Validity => {
                 let nobody = NodeSet::default();
                 let sets = case.sent.iter().map(|sent| case.by_digest.get(sent).unwrap_or(&nobody));
                 let mut owing = sets.map(|delivered| match self.promises.has_total_validity() {
                     true => self.lacking(delivered, case, quiet),
-                    false => Nodes::new(
+                    false => SomeNodes::new(
                         u32::from(quiet && !delivered.contains(sender)),
                         [sender].into_iter(),
                     ),
@@ -175,19 +175,19 @@ impl Judge {
             Property::Totality if case.delivered.len() > 0 => {
                 self.lacking(&case.delivered, case, quiet)
             }
-            Property::Consistency | Property::Totality => Nodes::default(),
+            Property::Consistency | Property::Totality => SomeNodes::default(),
         }
     }
 
     /// The correct nodes that lost the value, and once it is `quiet`, those that never `delivered`.
-    fn lacking(&self, delivered: &NodeSet, case: &Case, quiet: bool) -> Nodes {
+    fn lacking(&self, delivered: &NodeSet, case: &Case, quiet: bool) -> SomeNodes {
         if !quiet {
             return case.lost.nodes();
         }
         let lacks = |&node: &NodeId| !delivered.contains(node) || case.lost.contains(node);
         let lost = case.lost.iter().filter(|&node| delivered.contains(node)).count() as u32;
         let count = self.correct.len() as u32 - delivered.len() + lost;
-        Nodes::new(count, self.correct.iter().copied().filter(lacks))
+        SomeNodes::new(count, self.correct.iter().copied().filter(lacks))
     }
 }
 
@@ -200,7 +200,7 @@ impl Case {
         versions
     }
 
-    fn deliverers_of(&self, wanted: impl Fn(&Digest) -> bool) -> Nodes {
+    fn deliverers_of(&self, wanted: impl Fn(&Digest) -> bool) -> SomeNodes {
         let mut union = NodeSet::default();
         let sets = self.by_digest.iter().filter(|(digest, _)| wanted(digest));
         for node in sets.flat_map(|(_, set)| set.iter()) {

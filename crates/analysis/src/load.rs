@@ -1,7 +1,7 @@
 //! How busy the machine was during a run. If it was saturated, latency says little of the protocol.
 
 use crate::numbers::{counted, millis};
-use crate::read::Lines;
+use crate::read::LogLines;
 use sbr_format::{Folder, LoadSample};
 use serde::Serialize;
 
@@ -44,9 +44,9 @@ impl Busy {
 }
 
 /// The totals since the run's start, at the end of each sample.
-struct Totals(Vec<Busy>);
+struct BusyTotals(Vec<Busy>);
 
-impl Totals {
+impl BusyTotals {
     fn at(&self, ms: f64) -> Busy {
         let later = self.0.partition_point(|busy| busy.0[0] <= ms).max(1);
         let before = self.0[later - 1];
@@ -63,8 +63,8 @@ impl Totals {
 impl Load {
     /// `spans` has each broadcast's start and last delivery, in milliseconds.
     pub(crate) fn read(folder: &Folder, spans: Vec<(f64, f64)>) -> Option<Self> {
-        let (mut totals, mut has_proxy) = (Totals(vec![Busy::default()]), false);
-        for sample in Lines::<LoadSample>::open(&folder.load()).ok()?.flatten() {
+        let (mut totals, mut has_proxy) = (BusyTotals(vec![Busy::default()]), false);
+        for sample in LogLines::<LoadSample>::open(&folder.load()).ok()?.flatten() {
             let last = *totals.0.last()?;
             let length = millis(sample.time) - last.0[0];
             let shares = Busy([1.0, sample.host, sample.proxy.unwrap_or(0.0)]);

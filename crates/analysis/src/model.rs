@@ -2,7 +2,7 @@
 //! and a [`ModelWatch`] to one that is still going.
 
 use crate::Role;
-use crate::caveats::Run;
+use crate::caveats::RunFiles;
 use crate::limits::LimitsMet;
 use crate::numbers::counted;
 use crate::roles::RoleTable;
@@ -36,7 +36,7 @@ fn lost_frames(lost: u64) -> Option<String> {
     (lost > 0).then(|| format!("links between correct nodes lost {}", counted(lost, "frame")))
 }
 
-impl Run {
+impl RunFiles {
     pub(crate) fn lost_frames(&self) -> Option<String> {
         lost_frames(self.outcome.as_ref().ok()?.network.lost)
     }

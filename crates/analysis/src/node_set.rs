@@ -1,6 +1,6 @@
 //! A set of nodes.
 
-use crate::Nodes;
+use crate::SomeNodes;
 use sbr_protocol::NodeId;
 use std::collections::BTreeMap;
 
@@ -43,7 +43,7 @@ impl NodeSet {
         })
     }
 
-    pub(crate) fn nodes(&self) -> Nodes {
-        Nodes::new(self.len, self.iter())
+    pub(crate) fn nodes(&self) -> SomeNodes {
+        SomeNodes::new(self.len, self.iter())
     }
 }

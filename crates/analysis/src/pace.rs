@@ -9,7 +9,7 @@ const SLOWER: f64 = 1.05;
 
 /// How fast the virtual clock of real processes ran.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub struct Pace {
+pub struct ClockSpeed {
     /// How far the virtual clock got.
     pub virtual_ms: f64,
     /// The wall time that it took.
@@ -18,7 +18,7 @@ pub struct Pace {
     pub slowdown: f64,
 }
 
-impl Pace {
+impl ClockSpeed {
     /// `None` until both clocks have moved.
     pub fn new(reached: Moment, wall_ms: f64) -> Option<Self> {
         let virtual_ms = millis(reached);
@@ -39,7 +39,7 @@ impl Pace {
     }
 }
 
-impl std::fmt::Display for Pace {
+impl std::fmt::Display for ClockSpeed {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self.times_slower() {
             Some(times) => write!(f, "{times} times slower than real time"),

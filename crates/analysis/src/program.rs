@@ -1,11 +1,11 @@
 //! What qualifies the verdict on a user's program.
 
-use crate::caveats::Run;
+use crate::caveats::RunFiles;
 use crate::numbers::{counted, millis};
-use crate::{Answer, Finding, Property, Role, Summary};
+use crate::{BadAnswer, Finding, Property, Role, Summary};
 use sbr_format::{End, Offers};
 
-impl Run {
+impl RunFiles {
     /// Why a program's run cannot pass, though it ended well.
     pub(crate) fn untested(&self) -> Vec<String> {
         let promises = self.manifest.promised();
@@ -44,8 +44,8 @@ impl Run {
             ));
         }
         for (answer, what, meaning) in [
-            (Answer::Refused, "refused", "a refused value must not be delivered"),
-            (Answer::Unacknowledged, "did not acknowledge", "such a value is not owed delivery"),
+            (BadAnswer::Refused, "refused", "a refused value must not be delivered"),
+            (BadAnswer::Unacknowledged, "did not acknowledge", "such a value is not owed delivery"),
         ] {
             let ids = self.evidence.answers.iter().filter(|(_, given)| **given == answer);
             if let Some((first, _)) = ids.clone().next() {

@@ -77,8 +77,8 @@ pub fn outcome(folder: &Folder) -> io::Result<Outcome> {
 }
 
 /// Opens the log of faults and adversary steps.
-pub fn faults(folder: &Folder) -> io::Result<Lines<FaultEntry>> {
-    Lines::open(&folder.faults())
+pub fn faults(folder: &Folder) -> io::Result<LogLines<FaultEntry>> {
+    LogLines::open(&folder.faults())
 }
 
 pub fn story(folder: &Folder) -> io::Result<sbr_format::story::Story> {
@@ -122,7 +122,7 @@ pub struct BadLine {
 /// Reading goes on after a [`BadLine`]. Blank lines are skipped, and so is a last line that its
 /// writer did not live to finish.
 #[derive(Debug)]
-pub struct Lines<T> {
+pub struct LogLines<T> {
     /// `None` after an IO error, which would only repeat.
     reader: Option<BufReader<File>>,
     buffer: Vec<u8>,
@@ -130,7 +130,7 @@ pub struct Lines<T> {
     entry: PhantomData<fn() -> T>,
 }
 
-impl<T> Lines<T> {
+impl<T> LogLines<T> {
     pub(crate) fn open(path: &Path) -> io::Result<Self> {
         require_file(path)?;
         let reader = Some(BufReader::with_capacity(64 << 10, File::open(path)?));
@@ -151,7 +151,7 @@ impl<T> Lines<T> {
     }
 }
 
-impl<T: DeserializeOwned> Iterator for Lines<T> {
+impl<T: DeserializeOwned> Iterator for LogLines<T> {
     type Item = Result<T, BadLine>;
 
     fn next(&mut self) -> Option<Self::Item> {

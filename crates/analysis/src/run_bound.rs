@@ -1,9 +1,9 @@
 //! The bound of a whole run, for the broadcasts that its logs show.
 
 use crate::Role;
-use crate::caveats::Run;
+use crate::caveats::RunFiles;
 use sbr_bounds::{Broadcasters, Form, RunBound, SampleUse};
-use sbr_format::{Manifest, NoBound, RunClaim, RunTerms};
+use sbr_format::{Manifest, NoClaim, RunClaim, RunTerms};
 
 /// The terms of the run's bound. Older results did not record them. Their samples were always
 /// reused, so the terms are cheap to work out here.
@@ -18,8 +18,8 @@ pub fn run_terms(manifest: &Manifest) -> Option<RunTerms> {
     let byzantine_senders = config.params().echo.is_none();
     let floods = manifest.adversary == "flood" && !manifest.byzantine.is_empty();
     let ends = match bound.planned() {
-        Err(_) => Some((0, NoBound::TooManyByzantine)),
-        Ok(_) => (floods && !byzantine_senders).then_some((0, NoBound::ReusedSamples)),
+        Err(_) => Some((0, NoClaim::TooManyByzantine)),
+        Ok(_) => (floods && !byzantine_senders).then_some((0, NoClaim::ReusedSamples)),
     };
     Some(RunTerms { planned, byzantine_senders, risks: RunTerms::named(bound.risks()), ends })
 }
@@ -31,20 +31,20 @@ pub fn run_claim(
     seen: u64,
     any_by_byzantine: bool,
 ) -> RunClaim {
-    let Some(terms) = terms else { return RunClaim::none(seen, NoBound::NotRecorded) };
+    let Some(terms) = terms else { return RunClaim::none(seen, NoClaim::NotRecorded) };
     let claim = terms.claim(seen, any_by_byzantine);
     // Older results do not say who was meant to send.
     let is_older = manifest.bounds.as_ref().is_some_and(|bounds| bounds.run_terms.is_none());
     match (claim.cause, claim.broadcasts) {
-        (Some(NoBound::UnplannedSender), 1) if is_older => RunClaim::none(1, NoBound::NotRecorded),
-        (Some(NoBound::UnplannedSender), count) if is_older => {
-            RunClaim::none(count, NoBound::ReusedSamples)
+        (Some(NoClaim::UnplannedSender), 1) if is_older => RunClaim::none(1, NoClaim::NotRecorded),
+        (Some(NoClaim::UnplannedSender), count) if is_older => {
+            RunClaim::none(count, NoClaim::ReusedSamples)
         }
         _ => claim,
     }
 }
 
-impl Run {
+impl RunFiles {
     /// Counts every broadcast that a node began, delivered or drew samples for.
     pub(crate) fn claim(&self, is_within_model: bool) -> RunClaim {
         let (timelines, drawn) = (&self.evidence.timelines, &self.evidence.drawn);
@@ -54,8 +54,8 @@ impl Run {
             all.any(|id| self.faults.roles.of(id.sender) == Some(Role::Byzantine));
         let terms = run_terms(&self.manifest);
         match run_claim(&self.manifest, terms.as_ref(), seen, any_by_byzantine) {
-            claim if is_within_model || claim.cause == Some(NoBound::TooManyByzantine) => claim,
-            claim => RunClaim::none(claim.broadcasts, NoBound::LeftModel),
+            claim if is_within_model || claim.cause == Some(NoClaim::TooManyByzantine) => claim,
+            claim => RunClaim::none(claim.broadcasts, NoClaim::LeftModel),
         }
     }
 }

@@ -1,10 +1,10 @@
 //! What the checker concludes. This is summary.json.
 
 use crate::numbers::{counted, millis, percentile};
-use crate::{Busiest, ByType, Finding, Load, Pace, Property, Role, Version};
+use crate::{Busiest, ByType, ClockSpeed, Finding, Load, Property, Role, Version};
 use sbr_format::{
-    ClockKind, End, FaultEffect, Guarantee, HostReport, NetworkStats, ProgramInfo, Promises,
-    ReadGaps, UnderTest,
+    ClockKind, End, FaultEffect, Guarantee, HostReport, NetworkStats, ProgramInfo, ReadGaps,
+    RunPromises, UnderTest,
 };
 use sbr_protocol::{NodeId, Reason};
 use serde::Serialize;
@@ -68,7 +68,7 @@ pub struct Summary {
     pub program: Option<ProgramInfo>,
     /// What the run was held to. In the file, `properties` says so.
     #[serde(skip)]
-    pub promises: Promises,
+    pub promises: RunPromises,
     pub nodes: u32,
     pub seed: u64,
     pub adversary: String,
@@ -84,7 +84,7 @@ pub struct Summary {
     /// The clock of the latency, the throughput and all times in the logs.
     pub clock: ClockKind,
     /// How fast that clock ran, for real processes on the virtual clock.
-    pub pace: Option<Pace>,
+    pub pace: Option<ClockSpeed>,
     /// The hosts of a run on a cluster.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub hosts: Vec<HostReport>,
@@ -213,7 +213,7 @@ pub struct Judgement {
 /// How a program answered a request to broadcast, if not with `broadcast_ok`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Answer {
+pub enum BadAnswer {
     /// With an error that means that nothing happened.
     Refused,
     /// With another error, or not at all.
@@ -231,7 +231,7 @@ pub struct Broadcast {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub value: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub answer: Option<Answer>,
+    pub answer: Option<BadAnswer>,
     /// The time of the sender's `broadcast` line, since the run's start.
     pub started_ms: Option<f64>,
     /// How long after it was due it began, as when every sender was paused.

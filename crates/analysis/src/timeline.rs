@@ -18,7 +18,7 @@ pub struct Timeline {
 }
 
 /// One `deliver` line.
-pub struct Delivery {
+pub struct DeliverLine {
     pub node: NodeId,
     pub(crate) digest: Digest,
     pub time: Moment,
@@ -70,7 +70,7 @@ impl Timeline {
     }
 
     /// Each correct node's first delivery, by node.
-    pub fn firsts(&self, is_correct: impl Fn(NodeId) -> bool) -> Vec<Delivery> {
+    pub fn firsts(&self, is_correct: impl Fn(NodeId) -> bool) -> Vec<DeliverLine> {
         let mut firsts: Vec<_> =
             self.deliveries().filter(|delivery| is_correct(delivery.node)).collect();
         firsts.dedup_by_key(|delivery| delivery.node);
@@ -78,7 +78,7 @@ impl Timeline {
     }
 
     /// Every delivery, by node and then by time.
-    pub(crate) fn deliveries(&self) -> impl Iterator<Item = Delivery> {
+    pub(crate) fn deliveries(&self) -> impl Iterator<Item = DeliverLine> {
         let mut all = Vec::new();
         for (digest, times) in &self.deliveries {
             all.extend(times.iter().map(|&(node, time)| (node, time, digest)));
@@ -86,7 +86,7 @@ impl Timeline {
         all.sort();
         all.into_iter().map(|(node, time, &digest)| {
             let latency = self.since_start(time);
-            Delivery { node, digest, time, latency }
+            DeliverLine { node, digest, time, latency }
         })
     }
 }

@@ -1,6 +1,6 @@
 //! Adds up the summaries of many independent runs.
 
-use crate::{Answer, Finding, Property, Summary, Verdict};
+use crate::{BadAnswer, Finding, Property, Summary, Verdict};
 use sbr_format::End;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -104,8 +104,8 @@ impl TrialSums {
         let answered = |answer| summary.broadcasts.iter().any(|b| b.answer == Some(answer));
         let is_settled = summary.end == Some(End::Settled);
         let of_program = [
-            (answered(Answer::Refused), "the program refused a broadcast"),
-            (answered(Answer::Unacknowledged), "the program did not acknowledge a broadcast"),
+            (answered(BadAnswer::Refused), "the program refused a broadcast"),
+            (answered(BadAnswer::Unacknowledged), "the program did not acknowledge a broadcast"),
             (summary.coarseness().is_some(), "latency includes the wait for a read"),
             (
                 is_settled && summary.network.is_some_and(|network| network.waiting > 0),

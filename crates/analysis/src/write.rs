@@ -1,8 +1,8 @@
 //! Writes deliveries.csv and summary.json.
 
 use crate::Summary;
-use crate::caveats::Run;
-use crate::timeline::Delivery;
+use crate::caveats::RunFiles;
+use crate::timeline::DeliverLine;
 use sbr_format::text::printable;
 use sbr_format::{Folder, atomic, micros};
 use std::fs::File;
@@ -10,12 +10,12 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 /// A row for each delivery of any node, by sender, number, node and time.
-pub(crate) fn deliveries(folder: &Folder, run: &Run) -> Result<(), String> {
+pub(crate) fn deliveries(folder: &Folder, run: &RunFiles) -> Result<(), String> {
     replace(&folder.deliveries(), |file| {
         let mut csv = csv::Writer::from_writer(file);
         csv.write_record(["node", "role", "sender", "seq", "digest", "latency_ms", "t_us"])?;
         for (id, timeline) in &run.evidence.timelines {
-            for Delivery { node, digest, time, latency } in timeline.deliveries() {
+            for DeliverLine { node, digest, time, latency } in timeline.deliveries() {
                 let role = run.faults.roles.of(node);
                 let latency_ms =
                     latency.map(micros).map(|us| format!("{}.{:03}", us / 1000, us % 1000));

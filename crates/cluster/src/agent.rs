@@ -1,8 +1,8 @@
 //! A host's side: says who it is, lets the coordinator in, and links up with the other hosts.
 
-use crate::handshake::{Identity, PublicKey};
-use crate::member::{Announcement, LINK_WITHIN};
-use crate::{Grant, Link, Member, door};
+use crate::handshake::{HostIdentity, HostKey};
+use crate::member::{AgentHello, LINK_WITHIN};
+use crate::{ClusterMember, Grant, HostLink, door};
 use anyhow::Context;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::io::Write;
@@ -12,7 +12,7 @@ use std::time::Instant;
 
 /// The process that srun has started on one host.
 pub struct Agent {
-    identity: Identity,
+    identity: HostIdentity,
     listener: TcpListener,
 }
 
@@ -37,8 +37,8 @@ fn coordinator_has_gone() -> bool {
 impl Agent {
     /// Announces this host on standard output, and waits for the holder of the key `coordinator`.
     /// It then tells the coordinator how much of `usable`, which the system offers, the job may use.
-    pub fn accept(coordinator: &str, usable: Grant) -> anyhow::Result<(Self, Link)> {
-        let key = hex::decode(coordinator).ok().and_then(|key| PublicKey::try_from(key).ok());
+    pub fn accept(coordinator: &str, usable: Grant) -> anyhow::Result<(Self, HostLink)> {
+        let key = hex::decode(coordinator).ok().and_then(|key| HostKey::try_from(key).ok());
         let key = key.context("the coordinator's key is not 64 hex digits")?;
         let launcher = from_slurm::<IpAddr>("SLURM_LAUNCH_NODE_IPADDR")?.to_canonical();
         let any: IpAddr = match launcher {
@@ -48,11 +48,11 @@ impl Agent {
         let own = address_towards(launcher, any).context("no route leads back to srun's host")?;
         let listener = TcpListener::bind((if own.is_loopback() { any } else { own }, 0));
         let agent =
-            Self { identity: Identity::new()?, listener: listener.context("cannot listen")? };
-        let announcement = Announcement {
+            Self { identity: HostIdentity::new()?, listener: listener.context("cannot listen")? };
+        let announcement = AgentHello {
             task: from_slurm("SLURM_PROCID")?,
             step: (from_slurm("SLURM_JOB_ID")?, from_slurm("SLURM_STEP_ID")?),
-            member: Member {
+            member: ClusterMember {
                 name: from_slurm("SLURMD_NODENAME")?,
                 address: SocketAddr::new(own, agent.listener.local_addr()?.port()),
                 key: agent.identity.public,
@@ -67,7 +67,11 @@ impl Agent {
     }
 
     /// A link to each other member, and none at `me`. All members must call this at about the same time.
-    pub fn link_peers(&self, me: usize, members: &[Member]) -> anyhow::Result<Vec<Option<Link>>> {
+    pub fn link_peers(
+        &self,
+        me: usize,
+        members: &[ClusterMember],
+    ) -> anyhow::Result<Vec<Option<HostLink>>> {
         let (earlier, later) = (members.get(..me), members.get(me + 1..));
         let (earlier, later) = earlier.zip(later).context("this host is no member")?;
         let start = Instant::now();
@@ -76,7 +80,7 @@ impl Agent {
         let (called, admitted) = std::thread::scope(|scope| {
             let admitting =
                 scope.spawn(|| door::admit(&self.listener, &self.identity, &keys, &give_up));
-            let call = |member: &Member| member.call(&self.identity, &give_up).map(Some);
+            let call = |member: &ClusterMember| member.call(&self.identity, &give_up).map(Some);
             (earlier.iter().map(call).collect::<anyhow::Result<Vec<_>>>(), admitting.join())
         });
         let mut links = called?;

@@ -1,10 +1,10 @@
 //! The coordinator's side: from asking Slurm for hosts until each has a link.
 
-use crate::handshake::Identity;
-use crate::member::Announcement;
-use crate::request::Request;
-use crate::srun::{Line, Srun};
-use crate::{Grant, Link, Member};
+use crate::handshake::HostIdentity;
+use crate::member::AgentHello;
+use crate::request::SrunRequest;
+use crate::srun::{Srun, SrunLine};
+use crate::{ClusterMember, Grant, HostLink};
 use anyhow::{anyhow, bail, ensure};
 use std::collections::BTreeMap;
 use std::net::{Shutdown, TcpStream};
@@ -21,7 +21,7 @@ const TICK: Duration = Duration::from_millis(50);
 /// The agents of one Slurm job. Dropping it closes their links, and leaves no process and no job.
 pub struct Cluster {
     srun: Srun,
-    members: Vec<Member>,
+    members: Vec<ClusterMember>,
     grants: Vec<Grant>,
     way_to_more_memory: &'static str,
     sockets: Vec<TcpStream>,
@@ -36,16 +36,16 @@ impl Cluster {
         srun_args: &[String],
         note: &dyn Fn(&str),
         should_stop: &dyn Fn() -> bool,
-    ) -> anyhow::Result<(Self, Vec<Link>)> {
-        let identity = Identity::new()?;
-        let request = Request::new(hosts, srun_args, |name| std::env::var_os(name).is_some());
+    ) -> anyhow::Result<(Self, Vec<HostLink>)> {
+        let identity = HostIdentity::new()?;
+        let request = SrunRequest::new(hosts, srun_args, |name| std::env::var_os(name).is_some());
         request.remarks.iter().for_each(|remark| note(remark));
         let (mut srun, lines) = Srun::start(&request, &["agent", &hex::encode(identity.public)])?;
         note(&format!("asking Slurm for {hosts} host{}", if hosts == 1 { "" } else { "s" }));
         let members = gather(&mut srun, lines, hosts, note, should_stop)?;
         let links = members.iter().map(|member| member.call(&identity, should_stop));
         let mut links = links.collect::<anyhow::Result<Vec<_>>>()?;
-        let sockets = links.iter().map(Link::socket).collect::<Result<_, _>>()?;
+        let sockets = links.iter().map(HostLink::socket).collect::<Result<_, _>>()?;
         if let Some((job, _)) = srun.step {
             let names = Vec::from_iter(members.iter().map(|member| member.name.as_str()));
             note(&format!("job {job} runs on {}", names.join(", ")));
@@ -61,7 +61,7 @@ impl Cluster {
     }
 
     /// The hosts, in Slurm's order.
-    pub fn members(&self) -> &[Member] {
+    pub fn members(&self) -> &[ClusterMember] {
         &self.members
     }
 
@@ -104,11 +104,11 @@ impl Drop for Cluster {
 /// Waits for every agent's announcement.
 fn gather(
     srun: &mut Srun,
-    lines: Receiver<Line>,
+    lines: Receiver<SrunLine>,
     hosts: u32,
     note: &dyn Fn(&str),
     should_stop: &dyn Fn() -> bool,
-) -> anyhow::Result<Vec<Member>> {
+) -> anyhow::Result<Vec<ClusterMember>> {
     let (mut members, mut running_since) = (BTreeMap::new(), None::<Instant>);
     while members.len() < hosts as usize {
         ensure!(!should_stop(), "interrupted while waiting for Slurm");
@@ -118,22 +118,22 @@ fn gather(
         let late = running_since.is_some_and(|since| since.elapsed() > STRAGGLERS);
         ensure!(!late, "only {} of {hosts} agents started in {STRAGGLERS:?}", members.len());
         match lines.recv_timeout(TICK) {
-            Ok(Line::Output(line)) => {
-                let Some(agent) = Announcement::read(&line)? else { continue };
+            Ok(SrunLine::Output(line)) => {
+                let Some(agent) = AgentHello::read(&line)? else { continue };
                 ensure!(agent.task < hosts, "srun started more than one agent on a host");
                 srun.step = Some(agent.step);
                 members.insert(agent.task, agent.member);
             }
             // An agent has failed to start, and the others would wait for it for ever.
-            Ok(Line::Error(line)) if line.contains("error: ") && line.contains(": task") => {
+            Ok(SrunLine::Error(line)) if line.contains("error: ") && line.contains(": task") => {
                 let is_from_host = |said: &String| !said.is_empty() && !said.starts_with("srun:");
                 let cause = srun.said().into_iter().rfind(is_from_host);
                 let cause = cause.map_or(String::new(), |cause| format!("; {cause}"));
                 bail!("an agent did not start: {}{cause}", without_prefix(&line))
             }
             // srun's remark on `--cpu-bind=none`, which asks for just that.
-            Ok(Line::Error(line)) if line.ends_with("lacks support for cpu binding") => {}
-            Ok(Line::Error(line)) => note(&line),
+            Ok(SrunLine::Error(line)) if line.ends_with("lacks support for cpu binding") => {}
+            Ok(SrunLine::Error(line)) => note(&line),
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => {
                 let status = srun.wait_a_while().map_or(String::new(), |it| format!(" ({it})"));

@@ -3,8 +3,8 @@
 //! One thread serves all handshakes and waits for none of them. A stranger costs a socket and an
 //! opening's bytes until newer callers push it out. A caller whose opening is genuine is never pushed out.
 
-use crate::Link;
-use crate::handshake::{Identity, OPENING, PublicKey};
+use crate::HostLink;
+use crate::handshake::{HostIdentity, HostKey, OPENING};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use sbr_node::noise::{Cipher, TAG};
 use std::collections::HashSet;
@@ -24,9 +24,9 @@ struct Visitor {
 }
 
 struct Door<'a> {
-    identity: &'a Identity,
-    callers: &'a [PublicKey],
-    links: Vec<Option<Link>>,
+    identity: &'a HostIdentity,
+    callers: &'a [HostKey],
+    links: Vec<Option<HostLink>>,
     /// The genuine openings so far. One that comes again is a replay.
     openings: HashSet<Vec<u8>>,
 }
@@ -34,10 +34,10 @@ struct Door<'a> {
 /// A link from each of `callers`, in their order. Those who have not come when `give_up` says so have none.
 pub(crate) fn admit(
     listener: &TcpListener,
-    identity: &Identity,
-    callers: &[PublicKey],
+    identity: &HostIdentity,
+    callers: &[HostKey],
     give_up: &dyn Fn() -> bool,
-) -> std::io::Result<Vec<Option<Link>>> {
+) -> std::io::Result<Vec<Option<HostLink>>> {
     listener.set_nonblocking(true)?;
     let links = Vec::from_iter(callers.iter().map(|_| None));
     let mut door = Door { identity, callers, links, openings: HashSet::new() };
@@ -75,7 +75,7 @@ impl Door<'_> {
         let heard = std::mem::take(&mut visitor.heard);
         if let Some((caller, cipher)) = visitor.answered {
             if cipher.is_confirmed_by(&heard) {
-                self.links[caller] = Link::new(visitor.stream, cipher).ok();
+                self.links[caller] = HostLink::new(visitor.stream, cipher).ok();
             }
             return None;
         }

@@ -1,7 +1,7 @@
 //! The cluster's [Noise handshake](sbr_node::noise). The caller opens with a magic word, the start of
 //! both public keys and the first Noise message.
 
-use crate::Link;
+use crate::HostLink;
 use anyhow::Context;
 use sbr_node::noise::{self, Cipher, HANDSHAKE};
 use std::io::{Read, Write};
@@ -15,19 +15,19 @@ const HEADING: usize = MAGIC.len() + 2 * KEY_START;
 /// All that a caller sends before it is answered.
 pub(crate) const OPENING: usize = HEADING + HANDSHAKE;
 
-pub(crate) type PublicKey = [u8; 32];
+pub(crate) type HostKey = [u8; 32];
 
 /// A key pair that lives and dies with this process.
-pub(crate) struct Identity {
+pub(crate) struct HostIdentity {
     secret: [u8; 32],
-    pub(crate) public: PublicKey,
+    pub(crate) public: HostKey,
 }
 
-fn heading(caller: &PublicKey, listener: &PublicKey) -> Vec<u8> {
+fn heading(caller: &HostKey, listener: &HostKey) -> Vec<u8> {
     [MAGIC, &caller[..KEY_START], &listener[..KEY_START]].concat()
 }
 
-impl Identity {
+impl HostIdentity {
     pub(crate) fn new() -> anyhow::Result<Self> {
         let mut secret = [0; 32];
         getrandom::fill(&mut secret).map_err(anyhow::Error::msg).context("cannot make a key")?;
@@ -35,7 +35,7 @@ impl Identity {
     }
 
     /// Does the caller's side of the handshake.
-    pub(crate) fn call(&self, mut stream: TcpStream, peer: &PublicKey) -> anyhow::Result<Link> {
+    pub(crate) fn call(&self, mut stream: TcpStream, peer: &HostKey) -> anyhow::Result<HostLink> {
         let mut state = noise::start(PROLOGUE, &self.secret, peer, true)?;
         let mut message = [0; HANDSHAKE];
         state.write_message(&[], &mut message)?;
@@ -44,7 +44,7 @@ impl Identity {
         state.read_message(&message, &mut []).context("it answered with the wrong key")?;
         let cipher = Cipher::new(state)?;
         stream.write_all(&cipher.confirmation()?)?;
-        Ok(Link::new(stream, cipher)?)
+        Ok(HostLink::new(stream, cipher)?)
     }
 
     /// Which of `callers` made this opening, the answer to it, and the connection's keys. An opening
@@ -52,7 +52,7 @@ impl Identity {
     pub(crate) fn answer(
         &self,
         opening: &[u8],
-        callers: &[PublicKey],
+        callers: &[HostKey],
     ) -> Option<(usize, [u8; HANDSHAKE], Cipher)> {
         let (named, first) = opening.split_at_checked(HEADING)?;
         let caller = callers.iter().position(|key| heading(key, &self.public) == named)?;

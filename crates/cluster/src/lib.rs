@@ -2,7 +2,7 @@
 //!
 //! No secret leaves the process that made it. The coordinator's public key goes out in the agents'
 //! arguments, and each agent's comes back on its standard output, with its address. The coordinator
-//! then calls each agent, and all else travels on those [`Link`]s.
+//! then calls each agent, and all else travels on those [`HostLink`]s.
 //!
 //! [`Cluster`] is the coordinator's side, and [`Agent`] a host's. Neither knows what the messages mean.
 
@@ -21,7 +21,7 @@ mod tests;
 pub use agent::Agent;
 pub use cluster::Cluster;
 pub use grant::Grant;
-pub use link::{Link, LinkReader, LinkWriter};
-pub use member::Member;
+pub use link::{HostLink, LinkReader, LinkWriter};
+pub use member::ClusterMember;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -17,25 +17,25 @@ const SILENCE: Duration = Duration::from_secs(15);
 const PROBE_EVERY: Duration = Duration::from_secs(5);
 
 /// A connection whose other end has proved who it is.
-pub struct Link {
+pub struct HostLink {
     reader: LinkReader,
     writer: LinkWriter,
 }
 
-/// The receiving half of a [`Link`].
+/// The receiving half of a [`HostLink`].
 pub struct LinkReader {
     stream: BufReader<TcpStream>,
     cipher: Cipher,
 }
 
-/// The sending half of a [`Link`]. Once it is dropped, the other end reads what was sent and then the
-/// link's end.
+/// The sending half of a [`HostLink`]. Once it is dropped, the other end reads what was sent and
+/// then the link's end.
 pub struct LinkWriter {
     stream: TcpStream,
     cipher: Cipher,
 }
 
-impl Link {
+impl HostLink {
     pub(crate) fn new(stream: TcpStream, cipher: Cipher) -> io::Result<Self> {
         stream.set_nonblocking(false)?;
         stream.set_read_timeout(None)?;

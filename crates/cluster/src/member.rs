@@ -1,7 +1,7 @@
 //! Who an agent is, how it says so, and how it is called.
 
-use crate::handshake::{Identity, PublicKey};
-use crate::{Link, VERSION};
+use crate::handshake::{HostIdentity, HostKey};
+use crate::{HostLink, VERSION};
 use anyhow::{Context, anyhow, ensure};
 use serde::{Deserialize, Serialize};
 use std::net::{SocketAddr, TcpStream, ToSocketAddrs};
@@ -17,26 +17,26 @@ const MARK: &str = "sbr-agent ";
 
 /// One host of a cluster. Nothing in it is secret.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Member {
+pub struct ClusterMember {
     /// What Slurm calls it.
     pub name: String,
     pub(crate) address: SocketAddr,
-    pub(crate) key: PublicKey,
+    pub(crate) key: HostKey,
 }
 
 /// The one line that an agent prints.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) struct Announcement {
+pub(crate) struct AgentHello {
     /// Slurm's number for the agent's task.
     pub(crate) task: u32,
     /// Slurm's job and step.
     pub(crate) step: (u32, u32),
-    pub(crate) member: Member,
+    pub(crate) member: ClusterMember,
 }
 
-impl Announcement {
+impl AgentHello {
     pub(crate) fn line(&self) -> String {
-        let Self { task, step: (job, step), member: Member { name, address, key } } = self;
+        let Self { task, step: (job, step), member: ClusterMember { name, address, key } } = self;
         format!("{MARK}{VERSION} {task} {job} {step} {name} {address} {}", hex::encode(key))
     }
 
@@ -52,7 +52,7 @@ impl Announcement {
             let words = Vec::from_iter(rest.split_whitespace());
             let [task, job, step, name, address, key] = words[..] else { return None };
             let key = hex::decode(key).ok()?.try_into().ok()?;
-            let member = Member { name: name.into(), address: address.parse().ok()?, key };
+            let member = ClusterMember { name: name.into(), address: address.parse().ok()?, key };
             let step = (job.parse().ok()?, step.parse().ok()?);
             Some(Self { task: task.parse().ok()?, step, member })
         };
@@ -60,13 +60,13 @@ impl Announcement {
     }
 }
 
-impl Member {
+impl ClusterMember {
     /// Calls until it answers, or `give_up` says so.
     pub(crate) fn call(
         &self,
-        identity: &Identity,
+        identity: &HostIdentity,
         give_up: &dyn Fn() -> bool,
-    ) -> anyhow::Result<Link> {
+    ) -> anyhow::Result<HostLink> {
         let start = Instant::now();
         loop {
             let error = match self.call_once(identity) {
@@ -81,7 +81,7 @@ impl Member {
         }
     }
 
-    fn call_once(&self, identity: &Identity) -> anyhow::Result<Link> {
+    fn call_once(&self, identity: &HostIdentity) -> anyhow::Result<HostLink> {
         let call = |address: SocketAddr| {
             let stream = TcpStream::connect_timeout(&address, ONE_TRY)?;
             stream.set_read_timeout(Some(ONE_TRY))?;

@@ -26,7 +26,7 @@ const RESERVED: [(&[&str], &str); 2] = [
 
 /// Where the agents' cores and memory come from.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Source {
+enum CoreSource {
     /// The allocation in which sbr runs.
     Allocation,
     /// A new job that has its hosts to itself.
@@ -35,9 +35,9 @@ enum Source {
     SharedHosts,
 }
 
-pub(crate) struct Request {
+pub(crate) struct SrunRequest {
     hosts: u32,
-    source: Source,
+    source: CoreSource,
     /// The user's own options, without the reserved ones.
     user: Vec<String>,
     /// Whether the user has said how much memory the job gets.
@@ -52,7 +52,7 @@ fn is_one_of(option: &str, names: &[&str]) -> bool {
     name.is_some_and(|name| names.contains(&name))
 }
 
-impl Request {
+impl SrunRequest {
     /// A request for `hosts` hosts. `is_set` says whether the environment has a variable.
     pub(crate) fn new(hosts: u32, options: &[String], is_set: impl Fn(&str) -> bool) -> Self {
         let (mut user, mut remarks) = (Vec::new(), Vec::new());
@@ -64,11 +64,11 @@ impl Request {
         }
         let gives = |names: &[&str]| user.iter().any(|option| is_one_of(option, names));
         let source = if is_set("SLURM_JOB_ID") || is_set("SLURM_JOBID") {
-            Source::Allocation
+            CoreSource::Allocation
         } else if gives(&["-c", "--cpus-per-task", "-s", "--oversubscribe"]) {
-            Source::SharedHosts
+            CoreSource::SharedHosts
         } else {
-            Source::WholeHosts
+            CoreSource::WholeHosts
         };
         let states_memory = gives(&["--mem", "--mem-per-cpu", "--mem-per-gpu"])
             || ["SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU", "SLURM_MEM_PER_GPU"]
@@ -78,7 +78,7 @@ impl Request {
     }
 
     pub(crate) fn is_in_allocation(&self) -> bool {
-        self.source == Source::Allocation
+        self.source == CoreSource::Allocation
     }
 
     /// srun's options: the defaults that the user may override, then the user's, then those that
@@ -87,11 +87,11 @@ impl Request {
         let mut options = vec!["--job-name=sbr", "--cpu-bind=none", "--mpi=none"];
         match self.source {
             // sbr itself may be a step that holds these cores.
-            Source::Allocation => options.push("--overlap"),
-            Source::WholeHosts if self.states_memory => options.push("--exclusive"),
+            CoreSource::Allocation => options.push("--overlap"),
+            CoreSource::WholeHosts if self.states_memory => options.push("--exclusive"),
             // `--exclusive` grants all cores, but only the site's default of memory.
-            Source::WholeHosts => options.extend(["--exclusive", "--mem=0"]),
-            Source::SharedHosts => {}
+            CoreSource::WholeHosts => options.extend(["--exclusive", "--mem=0"]),
+            CoreSource::SharedHosts => {}
         }
         options.extend(self.user.iter().map(String::as_str));
         // One host's end must leave the others running, until their logs are home.
@@ -101,7 +101,7 @@ impl Request {
         options.push(format!("--nodes={}", self.hosts));
         // With `--exclusive`, any count of tasks would give each task one core. Without a count, srun
         // starts one task on each host, with all its cores.
-        if self.source != Source::WholeHosts {
+        if self.source != CoreSource::WholeHosts {
             options.extend(["--ntasks-per-node=1".into(), format!("--ntasks={}", self.hosts)]);
         }
         options
@@ -110,8 +110,8 @@ impl Request {
     /// How the user can get more memory on each host.
     pub(crate) fn way_to_more_memory(&self) -> &'static str {
         match self.source {
-            Source::Allocation => "give salloc or sbatch a larger --mem",
-            Source::WholeHosts if !self.states_memory => "choose hosts that have more",
+            CoreSource::Allocation => "give salloc or sbatch a larger --mem",
+            CoreSource::WholeHosts if !self.states_memory => "choose hosts that have more",
             _ => "ask Slurm for more with --srun-arg=--mem=SIZE",
         }
     }
@@ -121,9 +121,9 @@ impl Request {
 mod tests {
     use super::*;
 
-    fn request(options: &str, variables: &[&str]) -> Request {
+    fn request(options: &str, variables: &[&str]) -> SrunRequest {
         let options = Vec::from_iter(options.split_whitespace().map(String::from));
-        Request::new(3, &options, |name| variables.contains(&name))
+        SrunRequest::new(3, &options, |name| variables.contains(&name))
     }
 
     #[test]

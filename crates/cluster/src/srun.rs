@@ -1,6 +1,6 @@
 //! The one `srun` that runs all agents: its start, what it says, and its end.
 
-use crate::request::{HIDDEN_VARIABLES, Request};
+use crate::request::{HIDDEN_VARIABLES, SrunRequest};
 use anyhow::{Context, anyhow};
 use rustix::process::{Pid, Signal};
 use snow::params::HashChoice;
@@ -57,7 +57,7 @@ const LINES_KEPT: usize = 64;
 const PATIENCE: Duration = Duration::from_secs(3);
 
 /// A line from srun or the agents.
-pub(crate) enum Line {
+pub(crate) enum SrunLine {
     Output(String),
     Error(String),
 }
@@ -111,8 +111,8 @@ impl Drop for Keeper {
 /// Passes on a stream's lines. It reads to the end even if nobody listens, so that srun never blocks.
 fn read_lines(
     stream: impl Read + Send + 'static,
-    lines: SyncSender<Line>,
-    sort: impl Fn(String) -> Line + Send + 'static,
+    lines: SyncSender<SrunLine>,
+    sort: impl Fn(String) -> SrunLine + Send + 'static,
 ) -> std::io::Result<()> {
     let read = move || {
         let (mut stream, mut line) = (BufReader::new(stream), Vec::new());
@@ -131,9 +131,9 @@ fn lock(said: &Mutex<VecDeque<String>>) -> MutexGuard<'_, VecDeque<String>> {
 impl Srun {
     /// Runs this very program with `arguments` on each host.
     pub(crate) fn start(
-        request: &Request,
+        request: &SrunRequest,
         arguments: &[&str],
-    ) -> anyhow::Result<(Self, Receiver<Line>)> {
+    ) -> anyhow::Result<(Self, Receiver<SrunLine>)> {
         let program = std::fs::read("/proc/self/exe");
         let program = program.context("cannot read the sbr program, to send it to the hosts")?;
         let mut command = Command::new("srun");
@@ -171,14 +171,14 @@ impl Srun {
             input
         })?);
         let ((sender, lines), said) = (sync_channel(LINES_KEPT), srun.said.clone());
-        read_lines(output, sender.clone(), Line::Output)?;
+        read_lines(output, sender.clone(), SrunLine::Output)?;
         read_lines(errors, sender, move |line| {
             let mut said = lock(&said);
             if said.len() == LINES_KEPT {
                 said.pop_front();
             }
             said.push_back(line.clone());
-            Line::Error(line)
+            SrunLine::Error(line)
         })?;
         Ok((srun, lines))
     }

@@ -1,34 +1,34 @@
 //! Links, strangers and announcements, on loopback and without Slurm.
 
-use crate::handshake::{Identity, OPENING};
-use crate::member::Announcement;
-use crate::{Link, Member, VERSION, door};
+use crate::handshake::{HostIdentity, OPENING};
+use crate::member::AgentHello;
+use crate::{ClusterMember, HostLink, VERSION, door};
 use std::io::{ErrorKind, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::thread::{self, JoinHandle};
 
-fn listen(identity: &Identity) -> (TcpListener, Member) {
+fn listen(identity: &HostIdentity) -> (TcpListener, ClusterMember) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = listener.local_addr().unwrap();
-    (listener, Member { name: "localhost".into(), address, key: identity.public })
+    (listener, ClusterMember { name: "localhost".into(), address, key: identity.public })
 }
 
 /// A member that waits for `caller`.
-fn expecting(caller: &Identity) -> (Member, JoinHandle<Link>) {
-    let (identity, callers) = (Identity::new().unwrap(), [caller.public]);
+fn expecting(caller: &HostIdentity) -> (ClusterMember, JoinHandle<HostLink>) {
+    let (identity, callers) = (HostIdentity::new().unwrap(), [caller.public]);
     let (listener, member) = listen(&identity);
     let admit = move || door::admit(&listener, &identity, &callers, &|| false).unwrap().remove(0);
     (member, thread::spawn(move || admit().unwrap()))
 }
 
-fn pair() -> (Link, Link) {
-    let caller = Identity::new().unwrap();
+fn pair() -> (HostLink, HostLink) {
+    let caller = HostIdentity::new().unwrap();
     let (member, admitted) = expecting(&caller);
     (member.call(&caller, &|| false).unwrap(), admitted.join().unwrap())
 }
 
 /// The opening with which `caller` would call `member`.
-fn overheard(caller: &Identity, member: &Member) -> [u8; OPENING] {
+fn overheard(caller: &HostIdentity, member: &ClusterMember) -> [u8; OPENING] {
     let (tap, at) = listen(caller);
     let mut opening = [0; OPENING];
     thread::scope(|scope| {
@@ -75,7 +75,7 @@ fn a_record_is_unreadable_on_its_way_and_is_refused_if_altered_or_repeated() {
 
 #[test]
 fn strangers_are_dropped_and_do_not_keep_the_caller_out() {
-    let caller = Identity::new().unwrap();
+    let caller = HostIdentity::new().unwrap();
     let (member, admitted) = expecting(&caller);
     let say = |bytes: &[u8]| {
         let mut stream = TcpStream::connect(member.address).unwrap();
@@ -83,7 +83,7 @@ fn strangers_are_dropped_and_do_not_keep_the_caller_out() {
         stream
     };
     assert!(is_dropped(say(&[7; 1000])));
-    let mut impostor = Identity::new().unwrap();
+    let mut impostor = HostIdentity::new().unwrap();
     assert!(impostor.call(say(b""), &member.key).is_err());
     impostor.public = caller.public;
     assert!(impostor.call(say(b""), &member.key).is_err());
@@ -103,12 +103,12 @@ fn strangers_are_dropped_and_do_not_keep_the_caller_out() {
 
 #[test]
 fn an_announcement_reads_back_unless_it_is_damaged_or_of_another_version() {
-    let (_, member) = listen(&Identity::new().unwrap());
-    let announcement = Announcement { task: 2, step: (77, 0), member };
+    let (_, member) = listen(&HostIdentity::new().unwrap());
+    let announcement = AgentHello { task: 2, step: (77, 0), member };
     let line = announcement.line();
-    assert_eq!(Announcement::read(&format!("2: {line}")).unwrap(), Some(announcement));
-    assert_eq!(Announcement::read("welcome to the cluster").unwrap(), None);
-    let refusal = |line: &str| Announcement::read(line).unwrap_err().to_string();
+    assert_eq!(AgentHello::read(&format!("2: {line}")).unwrap(), Some(announcement));
+    assert_eq!(AgentHello::read("welcome to the cluster").unwrap(), None);
+    let refusal = |line: &str| AgentHello::read(line).unwrap_err().to_string();
     assert!(refusal(&line.replacen(VERSION, "9.9.9", 1)).starts_with("an agent is sbr 9.9.9"));
     assert!(refusal(&line[..line.len() - 2]).contains("damaged"));
 }

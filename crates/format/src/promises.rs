@@ -5,7 +5,7 @@ use sbr_protocol::Protocol;
 
 /// The properties that decide a run's verdict, and those that its logs can show at all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Promises {
+pub struct RunPromises {
     under_test: UnderTest,
     /// For each property, whether the user listed it, if there is such a list.
     stated: Option<[bool; Property::ALL.len()]>,
@@ -16,9 +16,9 @@ pub struct Promises {
 impl Manifest {
     /// The properties that the user listed; or else the protocol's own, and for a program all that
     /// can be judged.
-    pub fn promised(&self) -> Promises {
+    pub fn promised(&self) -> RunPromises {
         let flags = |listed: &Vec<_>| std::array::from_fn(|at| listed.contains(&Property::ALL[at]));
-        Promises {
+        RunPromises {
             under_test: self.protocol,
             stated: self.promises.as_ref().map(flags),
             by_reads: self.program.as_ref().is_some_and(|program| !program.offers.deliver),
@@ -26,13 +26,13 @@ impl Manifest {
     }
 }
 
-impl From<Protocol> for Promises {
+impl From<Protocol> for RunPromises {
     fn from(protocol: Protocol) -> Self {
         Self { under_test: protocol.into(), stated: None, by_reads: false }
     }
 }
 
-impl Promises {
+impl RunPromises {
     /// Whether breaking `property` is a violation.
     pub fn includes(self, property: Property) -> bool {
         match (self.stated, self.under_test) {

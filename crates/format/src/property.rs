@@ -35,7 +35,8 @@ impl Property {
         }
     }
 
-    /// Whether `protocol` itself promises it. What a run is held to is [`Promises`](crate::Promises).
+    /// Whether `protocol` itself promises it. What a run is held to is
+    /// [`RunPromises`](crate::RunPromises).
     pub fn is_promised_by(self, protocol: Protocol) -> bool {
         match self {
             Self::NoDuplication | Self::Integrity | Self::Validity => true,

@@ -12,7 +12,7 @@ pub const WHILE_BACKLOGS_FIT: &str = "if backlogs fit --keep";
 /// Why nothing can be promised of a run. It displays as the cause and the way to get a bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[serde(rename_all = "snake_case")]
-pub enum NoBound {
+pub enum NoClaim {
     #[error(
         "samples are reused and a Byzantine node may broadcast, so it can learn them first; \
          --samples fresh gives one"
@@ -49,7 +49,7 @@ pub struct RunTerms {
     /// By property, for those that the protocol promises and that depend on the samples.
     pub risks: BTreeMap<String, Risk>,
     /// The number of broadcasts from which there is no bound, and why.
-    pub ends: Option<(u64, NoBound)>,
+    pub ends: Option<(u64, NoClaim)>,
 }
 
 impl RunTerms {
@@ -65,7 +65,7 @@ impl RunTerms {
         let broadcasts = seen.max(self.planned);
         let ended = self.ends.filter(|&(first, _)| broadcasts >= first).map(|(_, why)| why);
         let unplanned = any_by_byzantine && !self.byzantine_senders;
-        if let Some(why) = ended.or(unplanned.then_some(NoBound::UnplannedSender)) {
+        if let Some(why) = ended.or(unplanned.then_some(NoClaim::UnplannedSender)) {
             return RunClaim::none(broadcasts, why);
         }
         let total = |risk: &Risk| (risk.once + broadcasts as f64 * risk.each).min(1.0);
@@ -99,7 +99,7 @@ pub struct RunClaim {
     /// Whether it rests on no Byzantine node broadcasting.
     pub correct_senders_only: bool,
     #[serde(rename = "no_bound")]
-    pub cause: Option<NoBound>,
+    pub cause: Option<NoClaim>,
     /// The cause in words, with the flag that gives a bound.
     #[serde(rename = "no_bound_why")]
     explanation: Option<String>,
@@ -107,7 +107,7 @@ pub struct RunClaim {
 
 impl RunClaim {
     /// No bound for a run of this many broadcasts.
-    pub fn none(broadcasts: u64, why: NoBound) -> Self {
+    pub fn none(broadcasts: u64, why: NoClaim) -> Self {
         Self { broadcasts, cause: Some(why), explanation: Some(why.to_string()), ..Self::default() }
     }
 
@@ -132,7 +132,7 @@ impl fmt::Display for RunClaim {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (headline, count) = (self.headline(), self.broadcasts);
         if self.epsilon.is_none() {
-            return write!(f, "{headline}: {}", self.cause.unwrap_or(NoBound::NotRecorded));
+            return write!(f, "{headline}: {}", self.cause.unwrap_or(NoClaim::NotRecorded));
         }
         let plural = if count == 1 { "" } else { "s" };
         let senders = if self.correct_senders_only { " by correct senders" } else { "" };
@@ -145,7 +145,7 @@ impl fmt::Display for RunClaim {
 mod tests {
     use super::*;
 
-    fn terms(byzantine_senders: bool, ends: Option<(u64, NoBound)>) -> RunTerms {
+    fn terms(byzantine_senders: bool, ends: Option<(u64, NoClaim)>) -> RunTerms {
         let risks = RunTerms::named([Some((0.25, 0.0)), None, Some((0.125, 0.125))]);
         RunTerms { planned: 1, byzantine_senders, risks, ends }
     }
@@ -158,9 +158,9 @@ mod tests {
 
     #[test]
     fn a_broadcast_that_the_bound_does_not_cover_ends_it() {
-        let reused = terms(true, Some((2, NoBound::ReusedSamples)));
+        let reused = terms(true, Some((2, NoClaim::ReusedSamples)));
         assert_eq!(reused.claim(1, true).epsilon, Some(0.25));
-        assert_eq!(reused.claim(2, true), RunClaim::none(2, NoBound::ReusedSamples));
-        assert_eq!(terms(false, None).claim(1, true), RunClaim::none(1, NoBound::UnplannedSender));
+        assert_eq!(reused.claim(2, true), RunClaim::none(2, NoClaim::ReusedSamples));
+        assert_eq!(terms(false, None).claim(1, true), RunClaim::none(1, NoClaim::UnplannedSender));
     }
 }

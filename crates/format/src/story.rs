@@ -12,7 +12,7 @@ pub const LONGEST: usize = 2000;
 pub struct Story {
     pub lines: Vec<Line>,
     /// The messages that arrived at correct nodes.
-    pub messages: Vec<Message>,
+    pub messages: Vec<StoryMessage>,
     pub marks: Vec<Mark>,
     /// Whether any of these was longer than [`LONGEST`], and has lost its end.
     pub is_cut: bool,
@@ -27,7 +27,8 @@ pub struct Line {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Message {
+#[serde(expecting = "struct Message")]
+pub struct StoryMessage {
     pub from: NodeId,
     pub to: NodeId,
     #[serde(rename = "sent_us")]

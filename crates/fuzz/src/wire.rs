@@ -46,7 +46,7 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
         Packet::At(7),
         Packet::Body(b"body"),
         Packet::Arrivals(&[[1; 24]]),
-        Packet::Act(sbr_wire::Act::Crash),
+        Packet::Act(sbr_wire::Cue::Crash),
         Packet::Idle { received: 3 },
     ] {
         packet.encode(&mut stream);

@@ -16,19 +16,19 @@ const GUARDIAN: &str = r#"trap "" HUP INT TERM; read _; kill -s KILL 0"#;
 pub(crate) const IS_LINUX: bool = cfg!(target_os = "linux");
 
 /// A process group. Dropping it kills all its processes.
-struct Group {
+struct ProcessGroup {
     /// The shell that leads the group. Until it is reaped, no other group can get this group's id.
     guardian: process::Child,
     program: Option<process::Child>,
 }
 
-impl Group {
+impl ProcessGroup {
     fn id(&self) -> Pid {
         Pid::from_child(&self.guardian)
     }
 }
 
-impl Drop for Group {
+impl Drop for ProcessGroup {
     fn drop(&mut self) {
         let _ = kill_process_group(self.id(), Signal::KILL);
         // The program may have left the group.
@@ -41,7 +41,7 @@ impl Drop for Group {
 
 /// A running program and its pipes, none of which blocks.
 pub(crate) struct Child {
-    group: Group,
+    group: ProcessGroup,
     pub(crate) stdin: PipeWriter,
     /// The read end of `stdin`, kept on systems where only that end tells how much the pipe holds.
     /// There, a program that closes its input seems to hang.
@@ -56,7 +56,7 @@ impl Child {
         let mut guardian = Command::new("/bin/sh");
         guardian.args(["-c", GUARDIAN]).process_group(0);
         guardian.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
-        let mut group = Group { guardian: guardian.spawn()?, program: None };
+        let mut group = ProcessGroup { guardian: guardian.spawn()?, program: None };
 
         let (name, arguments) = program.words.split_first().ok_or(io::ErrorKind::InvalidInput)?;
         let dir =

@@ -1,21 +1,21 @@
 //! Finds out whether a program is deterministic: a new process gets the same lines, and must write
 //! the same.
 
-use crate::transcript::{Difference, Replay, Transcript};
-use crate::{Failure, Greetings, Instance, finish_inputs};
+use crate::transcript::{Difference, Rerun, Transcript};
+use crate::{Failure, Greetings, ProgramInstance, finish_inputs};
 use sbr_scenario::Program;
 
 /// Plays each instance's transcript to a new process, and compares the output.
 pub(crate) fn check(
-    originals: &mut [&mut Instance],
+    originals: &mut [&mut ProgramInstance],
     program: &Program,
     greetings: &Greetings,
     should_stop: &dyn Fn() -> bool,
 ) -> Result<(), Failure> {
     let mut repeats = Vec::new();
     for original in originals.iter_mut() {
-        let replay = Replay::of(original.transcript.take().unwrap_or(Transcript::new(0)));
-        let mut repeat = Instance::spawn(program, original.node)?;
+        let replay = Rerun::of(original.transcript.take().unwrap_or(Transcript::new(0)));
+        let mut repeat = ProgramInstance::spawn(program, original.node)?;
         repeat.join(greetings, original.node);
         replay.inputs().for_each(|input| repeat.send_whole(input));
         repeat.replay = Some(replay);

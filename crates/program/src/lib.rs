@@ -2,8 +2,8 @@
 //! one JSON object a line; docs/programs.md describes the lines.
 //!
 //! [`Programs`] is the group of all such processes. It implements [`Replicas`], so every driver runs it
-//! as it runs a built-in protocol. An `Instance` is one process, and `pipes.rs` moves lines to and from
-//! many at once.
+//! as it runs a built-in protocol. A `ProgramInstance` is one process, and `pipes.rs` moves lines
+//! to and from many at once.
 //!
 //! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
 //! may change in any release.
@@ -27,10 +27,10 @@ mod transcript;
 pub use polling::LastReads;
 pub use pool::Pool;
 pub use probe::{SLOW_START, probe};
-pub use programs::{Options, Programs, STARTING};
+pub use programs::{ProgramOptions, Programs, STARTING};
 
 use greeting::Greetings;
-use instance::Instance;
+use instance::ProgramInstance;
 use pipes::{exchange, finish_inputs};
 use sbr_format::{ClockKind, Failure};
 use sbr_replica::{BuiltIn, Detail, Replicas};
@@ -41,7 +41,7 @@ use sbr_scenario::Scenario;
 pub fn replicas_of<'a>(
     scenario: &'a Scenario,
     hold_limit: usize,
-    options: Options<'a>,
+    options: ProgramOptions<'a>,
     detail: Detail,
 ) -> Box<dyn Replicas + 'a> {
     match &scenario.program {

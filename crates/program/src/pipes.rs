@@ -1,7 +1,7 @@
 //! Moves lines to and from many programs on one thread, and notices those that crash or hang.
 
 use crate::child::IS_LINUX;
-use crate::{Failure, Instance};
+use crate::{Failure, ProgramInstance};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use sbr_format::Offers;
 use std::io::{ErrorKind, Read, Write};
@@ -30,7 +30,7 @@ pub(crate) fn chargeable(passed: Duration) -> Duration {
 /// Writes queued input to the programs, and reads their output. If there is none, it waits up to
 /// `wait`, or until `waker` can be read.
 pub(crate) fn exchange(
-    instances: &mut [&mut Instance],
+    instances: &mut [&mut ProgramInstance],
     waker: Option<BorrowedFd<'_>>,
     wait: Duration,
 ) -> Result<(), Failure> {
@@ -84,7 +84,7 @@ pub(crate) fn exchange(
 /// Exchanges lines until each program has handled all its input, or `should_stop`. Their waiting lines
 /// may take `most_bytes` together.
 pub(crate) fn finish_inputs<'a>(
-    instances: impl IntoIterator<Item = &'a mut Instance>,
+    instances: impl IntoIterator<Item = &'a mut ProgramInstance>,
     most_bytes: usize,
     should_stop: &dyn Fn() -> bool,
 ) -> Result<(), Failure> {
@@ -117,7 +117,7 @@ fn read(pipe: impl AsFd, buffer: &mut [MaybeUninit<u8>]) -> Option<&[u8]> {
     }
 }
 
-impl Instance {
+impl ProgramInstance {
     /// Whether the next line must wait until the pipe is empty. Many plain programs poll their
     /// input and then read one line from a buffer, so they stall if two lines come at once.
     fn awaits_empty_input(&self) -> bool {

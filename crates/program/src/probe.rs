@@ -2,7 +2,7 @@
 
 use crate::instance::PATIENCE;
 use crate::pipes::LONGEST_WAIT;
-use crate::{Failure, Greetings, Instance, exchange, executable};
+use crate::{Failure, Greetings, ProgramInstance, exchange, executable};
 use sbr_format::Offers;
 use sbr_protocol::NodeId;
 use sbr_scenario::{Program, Scenario};
@@ -64,8 +64,9 @@ fn ask(
     tell: &dyn Fn(String),
 ) -> Result<Offers, NoAnswer> {
     let timeout = program.start_timeout;
-    let mut instance = Instance::start(program, &Greetings::new(scenario, program), NodeId::new(0))
-        .map_err(|failure| NoAnswer { failure, next_timeout: None })?;
+    let mut instance =
+        ProgramInstance::start(program, &Greetings::new(scenario, program), NodeId::new(0))
+            .map_err(|failure| NoAnswer { failure, next_timeout: None })?;
     instance.is_probe = true;
     let (mut read_after, mut has_told) = (None, false);
     loop {

@@ -5,7 +5,7 @@ use crate::line::{Answer, Output, Reply};
 use crate::pipes::{LONGEST_WAIT, exchange, finish_inputs};
 use crate::reads::Reads;
 use crate::transcript::{self, Transcript};
-use crate::{Greetings, Instance, Pool};
+use crate::{Greetings, Pool, ProgramInstance};
 use bytes::Bytes;
 use sbr_chaos::Place;
 use sbr_format::{ClockKind, Failure, Folder, Moment, ReadGaps};
@@ -22,7 +22,7 @@ pub const STARTING: usize = 16;
 
 /// What a driver chooses about its programs.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Options<'a> {
+pub struct ProgramOptions<'a> {
     /// The results folder that keeps their standard error.
     pub folder: Option<&'a Folder>,
     /// Where their processes come from, and go to after the run.
@@ -39,13 +39,13 @@ pub struct Options<'a> {
 /// the wall clock it takes only what has come, and the driver calls [`exchange`](Self::exchange).
 pub struct Programs<'a> {
     program: &'a Program,
-    options: Options<'a>,
+    options: ProgramOptions<'a>,
     clock: ClockKind,
     /// The most bytes of lines that may wait outside the network.
     hold_limit: usize,
     pub(crate) greetings: Greetings,
     /// The running processes. A node that is killed or down has no entry.
-    pub(crate) instances: BTreeMap<Replica, Instance>,
+    pub(crate) instances: BTreeMap<Replica, ProgramInstance>,
     /// How many replies have come.
     replies: u64,
     pub(crate) ledger: Ledger,
@@ -66,7 +66,7 @@ impl<'a> Programs<'a> {
         program: &'a Program,
         clock: ClockKind,
         hold_limit: usize,
-        options: Options<'a>,
+        options: ProgramOptions<'a>,
     ) -> Self {
         let nodes = scenario.config.nodes();
         Self {
@@ -96,7 +96,7 @@ impl<'a> Programs<'a> {
 
     /// Fails if a process has ended.
     pub fn check_alive(&mut self) -> Result<(), Failure> {
-        self.instances.values_mut().try_for_each(Instance::check_alive)
+        self.instances.values_mut().try_for_each(ProgramInstance::check_alive)
     }
 
     /// Whether every running program has said `done` to all its input, and nothing is left to send.
@@ -105,7 +105,7 @@ impl<'a> Programs<'a> {
     }
 
     fn check_backlog(&mut self) -> Result<(), Failure> {
-        if self.instances.values().map(Instance::backlog).sum::<usize>() <= self.hold_limit {
+        if self.instances.values().map(ProgramInstance::backlog).sum::<usize>() <= self.hold_limit {
             return Ok(());
         }
         Err(self.flood(None, "the lines in flight have filled the hold limit"))
@@ -318,7 +318,8 @@ impl Replicas for Programs<'_> {
 
     fn revive(&mut self, replica: Replica) -> Result<(), Failure> {
         let (Replica { node, twin }, used) = (replica, self.options.pool.and_then(Pool::take));
-        let mut instance = Instance::reuse_or_start(used, self.program, &self.greetings, node)?;
+        let mut instance =
+            ProgramInstance::reuse_or_start(used, self.program, &self.greetings, node)?;
         instance.keep_stderr(self.options.folder, twin > 0);
         let is_checked = self.options.check_determinism && node.index() < transcript::NODES;
         let room = transcript::ROOM * (transcript::NODES / self.greetings.nodes as usize).max(1);

@@ -77,7 +77,7 @@ impl Reads {
     pub(crate) fn send(
         &mut self,
         now: Moment,
-        instance: &mut crate::Instance,
+        instance: &mut crate::ProgramInstance,
         ledger: &mut Ledger,
     ) {
         let (node, request) = (instance.node, ledger.new_request());

@@ -57,7 +57,7 @@ impl Transcript {
 }
 
 /// Compares a new process's lines with a transcript as they come, and keeps none of them.
-pub(crate) struct Replay {
+pub(crate) struct Rerun {
     /// The exchanges that the new process has yet to finish.
     expected: VecDeque<Exchange>,
     /// How many output lines of the first such exchange it has written.
@@ -71,7 +71,7 @@ pub(crate) struct Difference {
     pub(crate) answers: [String; 2],
 }
 
-impl Replay {
+impl Rerun {
     pub(crate) fn of(transcript: Transcript) -> Self {
         Self { expected: transcript.exchanges.into(), written: 0, difference: None }
     }
@@ -107,7 +107,7 @@ mod tests {
         let mut transcript = Transcript::new(ROOM);
         first.iter().for_each(|line| transcript.add(b"input", line.as_bytes(), false));
         transcript.add(b"input", b"done", true);
-        let mut replay = Replay::of(transcript);
+        let mut replay = Rerun::of(transcript);
         second.iter().for_each(|line| replay.compare(line.as_bytes(), false));
         replay.compare(b"done", true);
         replay.difference.map(|difference| difference.answers)

@@ -11,7 +11,7 @@ pub(crate) type Steps = [Option<Moment>; 3];
 
 /// A node's last totals.
 #[derive(Clone, Copy)]
-pub(crate) struct Totals {
+pub(crate) struct NodeTotals {
     pub(crate) sent_for_broadcasts: u64,
     pub(crate) received: u64,
     pub(crate) bytes_sent: u64,
@@ -24,7 +24,7 @@ pub struct Details {
     pub(crate) faults: FaultLog,
     /// Each broadcast's steps, sorted by node, which is the order in which the logs are read.
     pub(crate) steps: BTreeMap<BroadcastId, Vec<(NodeId, Steps)>>,
-    pub(crate) totals: BTreeMap<NodeId, Totals>,
+    pub(crate) totals: BTreeMap<NodeId, NodeTotals>,
 }
 
 impl LogVisitor for Details {
@@ -38,7 +38,7 @@ impl LogVisitor for Details {
             Record::Echo(of) => (of.id, 1),
             Record::Ready { of, .. } => (of.id, 2),
             Record::Counts(traffic) | Record::Stop(traffic) => {
-                let totals = Totals {
+                let totals = NodeTotals {
                     sent_for_broadcasts: traffic.sent_for_broadcasts(),
                     received: traffic.received,
                     bytes_sent: traffic.bytes_sent,

@@ -7,7 +7,7 @@ use sbr_protocol::BroadcastId;
 const FAULTS: usize = 100;
 const ATTACKS: usize = 50;
 
-pub(crate) struct Fault {
+pub(crate) struct LoggedFault {
     pub(crate) id: u32,
     pub(crate) spec: String,
     pub(crate) live: bool,
@@ -18,7 +18,7 @@ pub(crate) struct Fault {
     pub(crate) end: Option<(Moment, String)>,
 }
 
-pub(crate) struct Attack {
+pub(crate) struct AttackStep {
     pub(crate) time: Moment,
     pub(crate) broadcast: Option<BroadcastId>,
     pub(crate) step: String,
@@ -26,9 +26,9 @@ pub(crate) struct Attack {
 
 #[derive(Default)]
 pub(crate) struct FaultLog {
-    pub(crate) faults: Vec<Fault>,
+    pub(crate) faults: Vec<LoggedFault>,
     pub(crate) fault_count: usize,
-    pub(crate) attacks: Vec<Attack>,
+    pub(crate) attacks: Vec<AttackStep>,
     pub(crate) attack_count: usize,
 }
 
@@ -38,7 +38,7 @@ impl FaultLog {
             FaultEvent::Start { id, fault, spec, live, .. } => {
                 self.fault_count += 1;
                 if self.faults.len() < FAULTS {
-                    self.faults.push(Fault {
+                    self.faults.push(LoggedFault {
                         id: *id,
                         spec: text(spec),
                         live: *live,
@@ -57,7 +57,7 @@ impl FaultLog {
                 self.attack_count += 1;
                 if self.attacks.len() < ATTACKS {
                     let (time, broadcast) = (entry.time, *broadcast);
-                    self.attacks.push(Attack { time, broadcast, step: text(step) });
+                    self.attacks.push(AttackStep { time, broadcast, step: text(step) });
                 }
             }
             FaultEvent::LeftModel { .. } | FaultEvent::Unknown => {}

@@ -1,6 +1,6 @@
 //! The numbers behind the charts. All are about correct nodes, and their first deliveries.
 
-use crate::details::{Details, Steps, Totals};
+use crate::details::{Details, NodeTotals, Steps};
 use crate::stats::Distribution;
 use sbr_analysis::CheckedRun;
 use sbr_analysis::numbers::{millis, seconds};
@@ -91,7 +91,7 @@ impl Figures {
         let stages = run.manifest().protocol.built_in().into_iter().flat_map(|it| it.spec().stages);
         let names = stages.filter(|_| has_layers).map(|&(_, name)| name);
         let layers = names.zip(in_layers.map(|total| total / latencies.len() as f64)).collect();
-        let load = |measure: &dyn Fn(&Totals) -> f64| {
+        let load = |measure: &dyn Fn(&NodeTotals) -> f64| {
             let values = || details.totals.iter().map(|(&node, totals)| (node, measure(totals)));
             let (busiest, _) = values().max_by(|a, b| a.1.total_cmp(&b.1))?;
             Some(NodeLoad {
@@ -99,7 +99,7 @@ impl Figures {
                 busiest,
             })
         };
-        let per_broadcast = |t: &Totals| t.sent_for_broadcasts as f64 / broadcasts as f64;
+        let per_broadcast = |t: &NodeTotals| t.sent_for_broadcasts as f64 / broadcasts as f64;
         let nodes = NodeId::all(run.manifest().nodes).zip(paces);
         Self {
             starts: Distribution::of(starts),

@@ -3,7 +3,7 @@
 use crate::page::{self, count, decimal, text};
 use crate::run_report::Report;
 use maud::{Markup, html};
-use sbr_analysis::Nodes;
+use sbr_analysis::SomeNodes;
 
 pub(crate) fn section(report: &Report) -> Markup {
     let Some(error) = report.summary.clock_error() else { return html! {} };
@@ -12,7 +12,7 @@ pub(crate) fn section(report: &Report) -> Markup {
     let rows = html! { @for host in &report.summary.hosts {
         tr {
             td { (text(&host.name)) }
-            td { (Nodes::of_host(host)) }
+            td { (SomeNodes::of_host(host)) }
             td.n { (if_known(host.cores.map(u64::from))) }
             td.n { (if_known(host.memory_mib)) }
             td.n { (if_known(host.frames)) }

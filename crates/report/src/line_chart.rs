@@ -27,7 +27,7 @@ const MARKERS: [(&str, &str); 4] = [
 const UPPER_LIMIT: (&str, &str) = ("line", "m-5 0h10l-5 9z");
 
 #[derive(Clone, Copy)]
-pub struct Mark {
+pub struct ChartPoint {
     pub x: f64,
     pub y: f64,
     /// The confidence interval of `y`, which is drawn as a bar.
@@ -37,7 +37,7 @@ pub struct Mark {
 }
 
 /// One quantity of one series.
-pub struct Line {
+pub struct ChartLine {
     /// Its text in the legend.
     pub label: String,
     /// Which of the series it is in. That sets its colour.
@@ -45,7 +45,7 @@ pub struct Line {
     /// Which of the quantities it shows. That sets its dash and marker.
     pub column: usize,
     /// From left to right.
-    pub marks: Vec<Mark>,
+    pub marks: Vec<ChartPoint>,
 }
 
 /// All that a plot shows.
@@ -56,7 +56,7 @@ pub struct LineChart {
     /// Whether a line joins its marks, which makes sense only along an axis of numbers.
     pub is_joined: bool,
     /// In the legend's order.
-    pub lines: Vec<Line>,
+    pub lines: Vec<ChartLine>,
     /// Sentences under the legend.
     pub notes: Vec<String>,
 }
@@ -70,7 +70,7 @@ impl LineChart {
 
         // With only one series, the quantities differ in colour too.
         let has_series = lines.iter().any(|line| line.group > 0);
-        let colour = |line: &Line| if has_series { line.group } else { line.column } % COLOURS;
+        let colour = |line: &ChartLine| if has_series { line.group } else { line.column } % COLOURS;
         let mut chart = Chart::sized(x, y, (AREA.0 as f64, AREA.1 as f64));
         for line in &lines {
             chart.add(html! { g class={ "c" (colour(line)) } { (line.draw(&chart, is_joined)) } });
@@ -108,9 +108,9 @@ impl LineChart {
     }
 }
 
-impl Line {
+impl ChartLine {
     fn draw(&self, chart: &Chart, is_joined: bool) -> Markup {
-        let at = |mark: &Mark| chart.at((mark.x, mark.y));
+        let at = |mark: &ChartPoint| chart.at((mark.x, mark.y));
         // Several marks at one x, as from several seeds, are not joined.
         let is_joined = is_joined && self.marks.is_sorted_by(|a, b| a.x < b.x);
         html! {

@@ -4,7 +4,7 @@ use crate::Report;
 use crate::page::{self, text};
 use maud::{Markup, html};
 use sbr_format::Property;
-use sbr_format::story::{Act, LONGEST, Mark, Message, Story};
+use sbr_format::story::{Act, LONGEST, Mark, Story, StoryMessage};
 use sbr_format::text::shortened;
 use sbr_protocol::NodeId;
 use std::collections::BTreeSet;
@@ -65,7 +65,7 @@ fn diagram(report: &Report, story: &Story) -> Markup {
         .iter()
         .take(LONGEST)
         .filter(|it| it.from.get() < nodes && it.to.get() < nodes);
-    let (lies, honest): (Vec<&Message>, Vec<_>) =
+    let (lies, honest): (Vec<&StoryMessage>, Vec<_>) =
         messages.partition(|message| is_byzantine(message.from));
     let marks =
         Vec::from_iter(story.marks.iter().take(LONGEST).filter(|mark| mark.node.get() < nodes));
@@ -77,7 +77,7 @@ fn diagram(report: &Report, story: &Story) -> Markup {
     let end = LEFT + column * (times.len() + 1) as f64;
     let x = |time| LEFT + column * (times.partition_point(|&other| other < time) + 1) as f64;
     let y = |node: NodeId| ROW * (f64::from(node.get()) + 0.7);
-    let arrow = |message: &Message, class: &str| {
+    let arrow = |message: &StoryMessage, class: &str| {
         let line = message.line.checked_sub(1).and_then(|index| story.lines.get(index));
         html! {
             line class=(class) x1=(x(message.sent)) y1=(y(message.from)) x2=(x(message.arrived)) y2=(y(message.to))

@@ -6,7 +6,7 @@ use crate::page::{self, absent, count, ms, or_none, secs, table};
 use crate::run_report::Report;
 use maud::{Markup, html};
 use sbr_analysis::numbers::{counted, seconds};
-use sbr_analysis::{Answer, Broadcast, Role};
+use sbr_analysis::{BadAnswer, Broadcast, Role};
 use sbr_format::Unit;
 
 const LANES: usize = 10;
@@ -153,8 +153,8 @@ pub(crate) fn broadcasts(report: &Report) -> Markup {
                     td.n {
                         (or_none(broadcast.value.as_deref().map(page::text)))
                         @match broadcast.answer {
-                            Some(Answer::Refused) => " (refused)",
-                            Some(Answer::Unacknowledged) => " (not acknowledged)",
+                            Some(BadAnswer::Refused) => " (refused)",
+                            Some(BadAnswer::Unacknowledged) => " (not acknowledged)",
                             None => {}
                         }
                     }

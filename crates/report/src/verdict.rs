@@ -6,7 +6,7 @@ use maud::{Markup, html};
 use sbr_analysis::numbers::counted;
 use sbr_analysis::{Finding, Judgement, Property, Summary, Verdict};
 use sbr_format::WHILE_BACKLOGS_FIT;
-use sbr_format::{End, NoBound, Promises, rounded_up};
+use sbr_format::{End, NoClaim, RunPromises, rounded_up};
 
 /// The most items in a list of reasons, and the most findings of one property.
 const ITEMS: usize = 10;
@@ -37,7 +37,7 @@ pub(crate) fn caveats(report: &Report) -> Markup {
     let notes = summary.notes.iter().filter(|note| !has_own_box(*note));
     // Leaving the model has its own list of reasons.
     let cause = summary.bounds.as_ref().and_then(|bounds| bounds.guarantee.run.cause);
-    let no_bound = cause.filter(|&cause| cause != NoBound::LeftModel).map(|it| it.to_string());
+    let no_bound = cause.filter(|&cause| cause != NoClaim::LeftModel).map(|it| it.to_string());
     html! {
         (aside("warning", "The run has no bound", no_bound.as_slice()))
         (aside("warning", "The run is incomplete", &summary.inconclusive))
@@ -137,7 +137,7 @@ pub(crate) fn headline(report: &Report) -> Markup {
         Some(bounds) if bounds.guarantee.epsilon >= 1.0 => {
             ("1".into(), "ε: these samples guarantee nothing")
         }
-        Some(bounds) if bounds.guarantee.run.cause == Some(NoBound::ReusedSamples) => {
+        Some(bounds) if bounds.guarantee.run.cause == Some(NoClaim::ReusedSamples) => {
             (at_most(bounds.guarantee.epsilon), "ε, for the first broadcast only")
         }
         Some(bounds) => (at_most(bounds.guarantee.epsilon), "ε, the chance that a broadcast fails"),
@@ -165,7 +165,7 @@ fn at_most(bound: f64) -> String {
     if bound == 0.0 { "0".into() } else { format!("≤\u{a0}{}", rounded_up(bound)) }
 }
 
-fn meaning(property: Property, promises: Promises) -> &'static str {
+fn meaning(property: Property, promises: RunPromises) -> &'static str {
     match property {
         Property::NoDuplication => "No correct node delivers more than once.",
         Property::Integrity => "What is delivered from a correct sender is what it broadcast.",

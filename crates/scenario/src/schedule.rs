@@ -112,11 +112,11 @@ impl ScheduledFault {
 }
 
 #[derive(Default)]
-pub(crate) struct Schedule {
+pub(crate) struct FaultSchedule {
     pub(crate) faults: Vec<ScheduledFault>,
 }
 
-impl Schedule {
+impl FaultSchedule {
     /// Adds a fault, whose `at` counts from `now`. Ids count from 1.
     pub(crate) fn add(&mut self, now: Moment, fault: Fault, live: bool) -> u32 {
         let id = self.faults.len() as u32 + 1;

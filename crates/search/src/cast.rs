@@ -3,7 +3,7 @@
 
 use crate::bodies::{self, ScriptBody, Spelling};
 use sbr_format::{End, Entry, Failure, Folder, Moment};
-use sbr_program::{Options, Pool};
+use sbr_program::{Pool, ProgramOptions};
 use sbr_protocol::{BroadcastId, NodeId};
 use sbr_replica::{Chore, Content, Detail, Effects, Replica, Replicas};
 use sbr_scenario::Scenario;
@@ -17,7 +17,7 @@ pub type Stop<'a> = &'a dyn Fn() -> Option<End>;
 pub(crate) const MOST_BYTES: usize = 256 << 20;
 
 /// What a replica asks for.
-pub(crate) enum Effect {
+pub(crate) enum CastEffect {
     Send { to: NodeId, body: ScriptBody },
     Timer { after: Duration, token: String },
 }
@@ -31,7 +31,7 @@ pub(crate) struct Cast<'a> {
 }
 
 struct Collector<'a> {
-    effects: Vec<(Replica, Effect)>,
+    effects: Vec<(Replica, CastEffect)>,
     log: &'a mut Vec<Entry>,
     stop: Stop<'a>,
 }
@@ -39,11 +39,12 @@ struct Collector<'a> {
 impl Effects for Collector<'_> {
     fn send(&mut self, from: Replica, content: Content<'_>, to: &[NodeId]) {
         let body = bodies::spell(content);
-        self.effects.extend(to.iter().map(|&to| (from, Effect::Send { to, body: body.clone() })));
+        self.effects
+            .extend(to.iter().map(|&to| (from, CastEffect::Send { to, body: body.clone() })));
     }
 
     fn set_timer(&mut self, owner: Replica, after: Duration, token: String) {
-        self.effects.push((owner, Effect::Timer { after, token }));
+        self.effects.push((owner, CastEffect::Timer { after, token }));
     }
 
     fn log(&mut self, entry: Entry) {
@@ -58,11 +59,11 @@ impl Effects for Collector<'_> {
 impl<'a> Cast<'a> {
     /// Makes the replicas. Programs take processes from `pool`, and save their stderr in `folder`.
     pub(crate) fn new(scenario: &'a Scenario, pool: &'a Pool, folder: Option<&'a Folder>) -> Self {
-        let options = Options {
+        let options = ProgramOptions {
             folder,
             pool: Some(pool),
             allows_endless_deliveries: true,
-            ..Options::default()
+            ..ProgramOptions::default()
         };
         let replicas = sbr_program::replicas_of(scenario, MOST_BYTES, options, Detail::Full);
         Self { replicas, spelling: Spelling::of(scenario), log: Vec::new() }
@@ -90,7 +91,7 @@ impl<'a> Cast<'a> {
         &mut self,
         now: Moment,
         stop: Stop<'_>,
-    ) -> Result<Vec<(Replica, Effect)>, Failure> {
+    ) -> Result<Vec<(Replica, CastEffect)>, Failure> {
         let mut collector = Collector { effects: Vec::new(), log: &mut self.log, stop };
         self.replicas.run(now, &mut collector).map(|()| collector.effects)
     }

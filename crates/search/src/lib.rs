@@ -20,5 +20,5 @@ mod shrink;
 pub use cast::Stop;
 pub use play::replay;
 pub use played::{Doubt, Flaw, Played};
-pub use search::{Example, Finding, Search, Searched, Unjudged};
+pub use search::{Counterexample, Example, Search, Searched, Unjudged};
 pub use shrink::shrink;

@@ -1,9 +1,9 @@
 //! Describes a play in plain sentences, and collects what the report needs to draw it.
 
 use crate::bodies::{ScriptBody, Spelling, small_value};
-use crate::cast::Effect;
+use crate::cast::CastEffect;
 use sbr_chaos::Roles;
-use sbr_format::story::{Act, LONGEST, Line, Mark, Message, Story};
+use sbr_format::story::{Act, LONGEST, Line, Mark, Story, StoryMessage};
 use sbr_format::text::shortened;
 use sbr_format::{Entry, FaultEntry, FaultEvent, Moment, Record};
 use sbr_protocol::{BroadcastId, Digest, NodeId};
@@ -129,7 +129,7 @@ impl Narrator {
         kind: String,
     ) {
         let kind = shortened(&kind, 16);
-        self.story.messages.push(Message {
+        self.story.messages.push(StoryMessage {
             from,
             to,
             sent: letter.sent,
@@ -142,18 +142,18 @@ impl Narrator {
     /// Adds one line for each body sent, with all its recipients. Returns each effect's line number.
     pub(crate) fn sends(
         &mut self,
-        effects: &[(Replica, Effect)],
+        effects: &[(Replica, CastEffect)],
         spelling: Spelling,
     ) -> Vec<usize> {
-        let body_of = |(replica, effect): &(Replica, Effect)| match effect {
-            Effect::Send { body, .. } => Some((replica.node, body.clone())),
-            Effect::Timer { .. } => None,
+        let body_of = |(replica, effect): &(Replica, CastEffect)| match effect {
+            CastEffect::Send { body, .. } => Some((replica.node, body.clone())),
+            CastEffect::Timer { .. } => None,
         };
         let mut lines = Vec::new();
         for same in effects.chunk_by(|first, second| body_of(first) == body_of(second)) {
             let line = body_of(&same[0]).map_or(0, |(from, body)| {
                 let to = same.iter().filter_map(|(_, effect)| {
-                    if let Effect::Send { to, .. } = effect { Some(*to) } else { None }
+                    if let CastEffect::Send { to, .. } = effect { Some(*to) } else { None }
                 });
                 let to = Vec::from_iter(to);
                 let is_all =

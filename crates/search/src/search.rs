@@ -43,7 +43,7 @@ pub struct Example {
 }
 
 #[derive(Clone, Debug)]
-pub struct Finding {
+pub struct Counterexample {
     pub example: Example,
     pub flaw: Flaw,
 }
@@ -64,7 +64,7 @@ pub struct Searched {
     pub unjudged: BTreeMap<Doubt, Unjudged>,
     /// The indices of the groups in which a scenario was played.
     pub reached: BTreeSet<usize>,
-    pub finding: Option<Finding>,
+    pub finding: Option<Counterexample>,
     /// A program hung or broke the rules of the line protocol, which ends the search.
     pub failure: Option<Failure>,
 }
@@ -165,7 +165,7 @@ impl Search<'_> {
                 Example { group, scenario, evidence }
             };
             if let Some((flaw, evidence)) = flaws.into_iter().next() {
-                searched.finding = Some(Finding { example: example(evidence), flaw });
+                searched.finding = Some(Counterexample { example: example(evidence), flaw });
             } else if played.failure.is_some() {
                 searched.failure = played.failure;
             } else if let Some((doubt, why)) = doubt {

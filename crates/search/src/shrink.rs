@@ -2,14 +2,14 @@
 
 use crate::cast::{Cast, Stop};
 use crate::play::Play;
-use crate::search::{Example, Finding};
+use crate::search::{Counterexample, Example};
 use sbr_program::Pool;
 use sbr_scenario::ScriptStep::{self, Deliver, Flush, Say};
 
 /// Shrinks the finding's script until no step, recipient or held link can go, or `stop` ends it.
 /// `on_try` is told the length of each script that is tried.
-pub fn shrink(finding: &mut Finding, on_try: &dyn Fn(usize), stop: Stop<'_>) {
-    let Finding { example: Example { scenario, evidence, .. }, flaw } = finding;
+pub fn shrink(finding: &mut Counterexample, on_try: &dyn Fn(usize), stop: Stop<'_>) {
+    let Counterexample { example: Example { scenario, evidence, .. }, flaw } = finding;
     let script = scenario.script.take().unwrap_or_default();
     let (roles, pool) = (scenario.roles(), Pool::default());
     let mut cast = Cast::new(scenario, &pool, None);

@@ -28,13 +28,13 @@ pub(crate) enum Unstated {
 
 /// The runs on which a key has an effect. In others it gets a warning, and is not read or saved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Scope {
+pub(crate) enum KeyScope {
     All,
     BuiltIn,
     Programs,
 }
 
-impl Scope {
+impl KeyScope {
     pub(crate) fn includes(self, runs_program: bool) -> bool {
         self == Self::All || (self == Self::Programs) == runs_program
     }
@@ -49,7 +49,7 @@ pub(crate) struct Setting {
     pub(crate) unstated: Unstated,
     /// The default with `--program`, if that differs.
     pub(crate) with_program: Option<&'static str>,
-    pub(crate) scope: Scope,
+    pub(crate) scope: KeyScope,
     pub(crate) help: &'static str,
     /// The names that it takes, for the help, if they come from a table.
     pub(crate) choices: Option<fn() -> String>,
@@ -57,7 +57,7 @@ pub(crate) struct Setting {
     pub(crate) save: fn(&Experiment) -> Option<Value>,
 }
 
-use Scope::{BuiltIn, Programs};
+use KeyScope::{BuiltIn, Programs};
 use Shape::{List, Quantity, Switch, Text};
 use Unstated::{Derived, Is};
 
@@ -70,7 +70,7 @@ impl Setting {
             shape,
             unstated,
             with_program: None,
-            scope: Scope::All,
+            scope: KeyScope::All,
             help,
             choices: None,
             save: |_| None,
@@ -85,7 +85,7 @@ impl Setting {
         Self { alias: Some(alias), ..self }
     }
 
-    const fn only(self, scope: Scope) -> Self {
+    const fn only(self, scope: KeyScope) -> Self {
         Self { scope, ..self }
     }
 

@@ -1,6 +1,6 @@
 //! A user's program in place of a built-in protocol, and the keys that only one of the two has.
 
-use crate::keys::{KEYS, Scope};
+use crate::keys::{KEYS, KeyScope};
 use crate::settings::Origin;
 use crate::{Net, Settings, values};
 use anyhow::Result;
@@ -22,7 +22,7 @@ impl Settings {
     }
 
     /// Whether keys of this scope have an effect on this experiment.
-    pub(crate) fn is_in(&self, scope: Scope) -> bool {
+    pub(crate) fn is_in(&self, scope: KeyScope) -> bool {
         scope.includes(self.runs_program())
     }
 

@@ -3,7 +3,7 @@
 use crate::{Settings, Sizing, tuning, values};
 use anyhow::{Result, anyhow};
 use sbr_bounds::{Broadcasters, Run, SampleUse};
-use sbr_format::{Guarantee, NoBound, RunTerms};
+use sbr_format::{Guarantee, NoClaim, RunTerms};
 use sbr_protocol::Sampling;
 use sbr_scenario::Scenario;
 
@@ -60,8 +60,8 @@ pub(crate) fn guarantee(scenario: &Scenario, sizing: &Sizing) -> Result<Guarante
     let bound = tuning::run_bound(&sizing.config, sizing.byzantine, sizing.form, run);
     let bound = bound.map_err(|why| anyhow!(why))?;
     let cause = |why| match why {
-        sbr_bounds::NoBound::ReusedSamples => NoBound::ReusedSamples,
-        _ => NoBound::TooManyByzantine,
+        sbr_bounds::NoBound::ReusedSamples => NoClaim::ReusedSamples,
+        _ => NoClaim::TooManyByzantine,
     };
     // A bound that ends at all is over by the second broadcast.
     let ends = (0..=2).find_map(|count| Some((count, cause(bound.after(count).err()?))));

@@ -6,7 +6,7 @@ use sbr_protocol::{Config, Params, Protocol};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-type Answer<T> = Result<T, String>;
+type Solved<T> = Result<T, String>;
 
 static ON_SLOW_TUNING: OnceLock<fn(&str)> = OnceLock::new();
 
@@ -17,14 +17,14 @@ pub fn on_slow_tuning(tell: fn(&str)) {
 }
 
 /// A cache of results by key. Threads that ask for the same key wait for a single computation.
-struct Memo<T>(Mutex<BTreeMap<String, Arc<OnceLock<Answer<T>>>>>);
+struct Memo<T>(Mutex<BTreeMap<String, Arc<OnceLock<Solved<T>>>>>);
 
 impl<T: Clone> Memo<T> {
     const fn new() -> Self {
         Self(Mutex::new(BTreeMap::new()))
     }
 
-    fn get(&self, question: String, compute: impl FnOnce() -> Answer<T>) -> Answer<T> {
+    fn get(&self, question: String, compute: impl FnOnce() -> Solved<T>) -> Solved<T> {
         let mut cells = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let cell = Arc::clone(cells.entry(question).or_default());
         drop(cells);
@@ -55,7 +55,7 @@ pub(crate) struct Problem {
 
 impl Problem {
     /// The best samples that were found, and whether they meet the goal.
-    pub(crate) fn solve(self) -> Answer<(Params, bool)> {
+    pub(crate) fn solve(self) -> Solved<(Params, bool)> {
         static SOLVED: Memo<(Params, bool)> = Memo::new();
         SOLVED.get(format!("{self:?}"), || {
             let Self { nodes, byzantine, protocol, form, kept, goal, run } = self;
@@ -113,7 +113,7 @@ pub fn bounds(config: &Config, byzantine: u32, form: Form) -> Result<Bounds, Str
 }
 
 /// The bound of a whole run.
-pub(crate) fn run_bound(config: &Config, byzantine: u32, form: Form, run: Run) -> Answer<RunBound> {
+pub(crate) fn run_bound(config: &Config, byzantine: u32, form: Form, run: Run) -> Solved<RunBound> {
     static COMPUTED: Memo<RunBound> = Memo::new();
     COMPUTED.get(format!("{:?}", (config, byzantine, form, run)), || {
         RunBound::of(config, byzantine, form, run).map_err(|why| why.to_string())

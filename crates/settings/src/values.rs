@@ -8,7 +8,7 @@ use sbr_scenario::{Rate, Senders};
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-type Result<T> = std::result::Result<T, String>;
+type Parsed<T> = std::result::Result<T, String>;
 
 const RATES: RangeInclusive<f64> = 0.001..=1_000_000.0;
 const LONGEST_NAME: usize = 255;
@@ -54,7 +54,7 @@ pub fn share_of(fraction: f64, nodes: u32) -> u32 {
 }
 
 /// Refuses a number such as 1.000, which is one in some countries and a thousand in others.
-fn ungrouped(text: &str) -> Result<()> {
+fn ungrouped(text: &str) -> Parsed<()> {
     if may_group(text, '.') && !text.contains(['e', 'E']) || may_group(text, ',') {
         let why = "may have a decimal mark or a thousands separator; write it without either";
         return Err(format!("\"{}\" {why}", excerpt(text)));
@@ -63,7 +63,7 @@ fn ungrouped(text: &str) -> Result<()> {
 }
 
 /// Reads `512`, `1_000`, `512.0` or `1e3`.
-pub fn whole(text: &str, range: RangeInclusive<u64>) -> Result<u64> {
+pub fn whole(text: &str, range: RangeInclusive<u64>) -> Parsed<u64> {
     ungrouped(text)?;
     let plain = text.replace('_', "");
     let exact = |number: &f64| number.fract() == 0.0 && (0.0..1e15).contains(number);
@@ -73,11 +73,11 @@ pub fn whole(text: &str, range: RangeInclusive<u64>) -> Result<u64> {
     })
 }
 
-pub(crate) fn fraction(text: &str) -> Result<f64> {
+pub(crate) fn fraction(text: &str) -> Parsed<f64> {
     parse_share(text).map_err(|_| not(text, "a share from 0 to 1, such as 0.1 or 10%"))
 }
 
-pub(crate) fn epsilon(text: &str) -> Result<f64> {
+pub(crate) fn epsilon(text: &str) -> Parsed<f64> {
     let number = with_point(text).replace('_', "").parse().ok();
     number.filter(|number| (MIN_EPSILON..1.0).contains(number)).ok_or_else(|| {
         not(text, &format!("a probability from {MIN_EPSILON:e} to below 1, such as 1e-9"))
@@ -85,7 +85,7 @@ pub(crate) fn epsilon(text: &str) -> Result<f64> {
 }
 
 /// Reads an average sample size.
-pub fn budget(text: &str) -> Result<f64> {
+pub fn budget(text: &str) -> Parsed<f64> {
     let size = with_point(text.trim()).replace('_', "").parse().ok();
     size.filter(|size| (1.0..=MAX_TUNED_SAMPLE.into()).contains(size))
         .ok_or_else(|| not(text, &format!("an average sample size from 1 to {MAX_TUNED_SAMPLE}")))
@@ -97,7 +97,7 @@ pub(crate) fn params(text: &str) -> std::result::Result<Params, ParamsError> {
 }
 
 /// Reads `256B`, `4KiB`, `1.5 kB` or `0` as bytes.
-pub fn size(text: &str, range: RangeInclusive<u64>) -> Result<usize> {
+pub fn size(text: &str, range: RangeInclusive<u64>) -> Parsed<usize> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let unit = UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit));
     if matches!(unit, Some((_, 1))) {
@@ -122,7 +122,7 @@ pub(crate) fn size_text(bytes: u64) -> String {
 }
 
 /// Reads `2.5`, `100/s` or `max`.
-pub(crate) fn rate(text: &str) -> Result<Rate> {
+pub(crate) fn rate(text: &str) -> Parsed<Rate> {
     let lower = with_point(text).to_ascii_lowercase().replace('_', "");
     match lower.strip_suffix("/s").unwrap_or(&lower).trim().parse() {
         Ok(rate) if RATES.contains(&rate) => Ok(Rate::PerSecond(rate)),
@@ -135,13 +135,13 @@ pub(crate) fn rate(text: &str) -> Result<Rate> {
 }
 
 /// Reads a time limit above 0, such as `90s` or `5m`. A bare number is seconds.
-pub fn timeout(text: &str) -> Result<Duration> {
+pub fn timeout(text: &str) -> Parsed<Duration> {
     let unit = if with_point(text).parse::<f64>().is_ok() { "s" } else { "" };
     let time = parse_duration(&format!("{text}{unit}")).ok().filter(|time| !time.is_zero());
     time.ok_or_else(|| not(text, "a time above 0 and up to 30 days, such as 90s or 5m"))
 }
 
-pub(crate) fn sender(text: &str) -> Result<Senders> {
+pub(crate) fn sender(text: &str) -> Parsed<Senders> {
     let found = SENDERS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
     found.map(|&(_, senders)| senders).ok_or_else(|| not(text, "one of correct, byzantine, any"))
 }
@@ -150,7 +150,7 @@ pub(crate) fn sender_name(senders: Senders) -> Option<&'static str> {
     SENDERS.iter().find(|&&(_, known)| known == senders).map(|&(name, _)| name)
 }
 
-pub(crate) fn switch(text: &str) -> Result<bool> {
+pub(crate) fn switch(text: &str) -> Parsed<bool> {
     match text.to_ascii_lowercase().as_str() {
         "true" | "yes" | "on" | "1" => Ok(true),
         "false" | "no" | "off" | "0" => Ok(false),
@@ -158,13 +158,13 @@ pub(crate) fn switch(text: &str) -> Result<bool> {
     }
 }
 
-pub(crate) fn name(text: &str) -> Result<String> {
+pub(crate) fn name(text: &str) -> Parsed<String> {
     let fits = (1..=LONGEST_NAME).contains(&text.chars().count());
     fits.then(|| text.into())
         .ok_or_else(|| not(text, &format!("a name of 1 to {LONGEST_NAME} characters")))
 }
 
-pub(crate) fn folder(text: &str) -> Result<std::path::PathBuf> {
+pub(crate) fn folder(text: &str) -> Parsed<std::path::PathBuf> {
     if text.is_empty() { Err(not(text, "a folder's path")) } else { Ok(expand_home(text)) }
 }
 

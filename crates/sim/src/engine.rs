@@ -6,7 +6,7 @@ use sbr_chaos::Network;
 use sbr_format::{Failure, Moment};
 use sbr_scenario::{News, Order};
 
-/// What came of [`Engine::step`].
+/// What came of [`SimEngine::step`].
 pub enum Stepped {
     /// Something happened at the present moment, and more may.
     Acted,
@@ -16,14 +16,14 @@ pub enum Stepped {
 
 /// Runs a network and its nodes. The caller brings the conductor's orders, passes on `world.news`,
 /// and decides when time moves.
-pub struct Engine<'a, O, R: Nodes> {
+pub struct SimEngine<'a, O, R: Nodes> {
     pub world: World<'a, O, R::Seal>,
     pub nodes: R,
     /// The ticket of an `Order::Settle` that has not been answered.
     ticket: Option<u64>,
 }
 
-impl<'a, O: Observer, R: Nodes> Engine<'a, O, R> {
+impl<'a, O: Observer, R: Nodes> SimEngine<'a, O, R> {
     /// An engine at time zero.
     pub fn new(network: Network<R::Seal>, nodes: R, observer: &'a mut O) -> Self {
         let world =

@@ -30,7 +30,7 @@ mod trials;
 mod twins;
 
 pub use backlog::Backlog;
-pub use engine::{Engine, Stepped};
+pub use engine::{SimEngine, Stepped};
 pub use memory::{memory_needed, network_limit};
 pub use nodes::{Nodes, World};
 pub use observer::Observer;

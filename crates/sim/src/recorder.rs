@@ -13,12 +13,12 @@ const NODE_BUFFER: usize = 32 << 10;
 const LARGE_BUFFER: usize = 1 << 20;
 
 /// A file that is open only while it is written, since there may be more logs than descriptors.
-struct LogFile {
+struct LazyLog {
     path: PathBuf,
     unwritten: Vec<u8>,
 }
 
-impl LogFile {
+impl LazyLog {
     fn new(path: PathBuf) -> Self {
         Self { path, unwritten: Vec::new() }
     }
@@ -43,8 +43,8 @@ impl LogFile {
 pub struct Recorder<'a> {
     detail: Detail,
     /// A file for each node, or one for all.
-    logs: Vec<LogFile>,
-    faults: LogFile,
+    logs: Vec<LazyLog>,
+    faults: LazyLog,
     error: Option<io::Error>,
     progress: &'a dyn Fn(Moment) -> bool,
     now: Moment,
@@ -58,7 +58,7 @@ impl<'a> Recorder<'a> {
         } else {
             (Detail::Full, NodeId::all(manifest.nodes).map(|node| folder.node_log(node)).collect())
         };
-        let (logs, faults) = (paths.into_iter().map(LogFile::new), LogFile::new(folder.faults()));
+        let (logs, faults) = (paths.into_iter().map(LazyLog::new), LazyLog::new(folder.faults()));
         Self { detail, logs: logs.collect(), faults, error: None, progress, now: Moment::ZERO }
     }
 

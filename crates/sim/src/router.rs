@@ -15,7 +15,7 @@ use std::time::Duration;
 /// The most rounds of messages that a program may send to itself in one instant of virtual time.
 const MOST_ROUNDS: u32 = 100_000;
 
-/// The replicas of a scenario, as the nodes of an [`Engine`](crate::Engine).
+/// The replicas of a scenario, as the nodes of a [`SimEngine`](crate::SimEngine).
 pub struct Router<'a, R: ?Sized> {
     scenario: &'a Scenario,
     pub replicas: Box<R>,
@@ -24,7 +24,7 @@ pub struct Router<'a, R: ?Sized> {
     /// The most bytes that timers may take.
     hold_limit: usize,
     backlog: Backlog,
-    outlet: Outlet,
+    outlet: RouterOutlet,
     paused: BTreeSet<NodeId>,
     /// The nodes that were revived, and of whose return the conductor has not heard.
     reviving: Vec<NodeId>,
@@ -35,7 +35,7 @@ pub struct Router<'a, R: ?Sized> {
 }
 
 /// Takes the replicas' effects that do not go into the network: timers, and lines to themselves.
-struct Outlet {
+struct RouterOutlet {
     twins: Twins,
     timers: Timers,
     /// The replica that set the latest timer.
@@ -44,7 +44,7 @@ struct Outlet {
     own_lines: Vec<(Replica, String)>,
 }
 
-struct Routing<'r, 'w, O>(&'r mut Outlet, &'r mut World<'w, O>);
+struct Routing<'r, 'w, O>(&'r mut RouterOutlet, &'r mut World<'w, O>);
 
 impl<O: Observer> Effects for Routing<'_, '_, O> {
     fn send(&mut self, from: Replica, content: Content<'_>, recipients: &[NodeId]) {
@@ -96,7 +96,7 @@ impl<'a, R: Replicas + ?Sized> Router<'a, R> {
             place,
             hold_limit,
             backlog: Backlog::new(roles),
-            outlet: Outlet { twins, timers, last_timer_owner: None, own_lines: Vec::new() },
+            outlet: RouterOutlet { twins, timers, last_timer_owner: None, own_lines: Vec::new() },
             paused: BTreeSet::new(),
             reviving: Vec::new(),
             broadcasts: 0,

@@ -1,9 +1,9 @@
 //! The loop: follow the conductor, hand out what is due, and jump the clock.
 
-use crate::{Engine, HOP, Nodes, Observer, Router, Stepped, network_limit};
+use crate::{HOP, Nodes, Observer, Router, SimEngine, Stepped, network_limit};
 use sbr_chaos::Network;
 use sbr_format::{End, Failure, Moment, Outcome};
-use sbr_program::{Options, replicas_of};
+use sbr_program::{ProgramOptions, replicas_of};
 use sbr_scenario::{Conductor, Order, Scenario};
 use std::time::Duration;
 
@@ -13,13 +13,13 @@ pub struct Simulation<'a> {
     scenario: &'a Scenario,
     hold_limit: usize,
     timeout: Option<Duration>,
-    programs: Options<'a>,
+    programs: ProgramOptions<'a>,
 }
 
 impl<'a> Simulation<'a> {
     /// A simulation in which delayed and held frames may take `hold_limit` bytes. More are discarded.
     pub fn new(scenario: &'a Scenario, hold_limit: usize) -> Self {
-        let programs = Options { check_determinism: true, ..Options::default() };
+        let programs = ProgramOptions { check_determinism: true, ..ProgramOptions::default() };
         Self { scenario, hold_limit, timeout: None, programs }
     }
 
@@ -31,7 +31,7 @@ impl<'a> Simulation<'a> {
 
     /// How to run the scenario's program, if it has one. It must offer `done`.
     #[must_use]
-    pub fn programs(self, programs: Options<'a>) -> Self {
+    pub fn programs(self, programs: ProgramOptions<'a>) -> Self {
         Self { programs, ..self }
     }
 
@@ -42,18 +42,20 @@ impl<'a> Simulation<'a> {
         let router = Router::new(scenario, replicas, Default::default(), hold_limit);
         let limit = network_limit(self.scenario, self.hold_limit);
         let network = Network::new(self.scenario.adversary_setup(), HOP, limit);
-        let mut play = Play {
+        let mut play = SimLoop {
             timeout: self.timeout,
             conductor: Conductor::new(self.scenario),
-            engine: Engine::new(network, router, observer),
+            engine: SimEngine::new(network, router, observer),
             outcome: Outcome::default(),
         };
         let Err(stop) = play.until_stopped();
         play.engine.pass_on_attacks();
-        let Play { mut outcome, conductor, engine: Engine { mut world, mut nodes, .. }, .. } = play;
+        let SimLoop {
+            mut outcome, conductor, engine: SimEngine { mut world, mut nodes, .. }, ..
+        } = play;
         stop.record(&mut outcome);
         if let Err(failure) = nodes.end(&mut outcome, &mut world) {
-            Stop::from(failure).record(&mut outcome);
+            StopReason::from(failure).record(&mut outcome);
         }
         (outcome.ended_at, outcome.network) = (world.now, world.network.stats());
         outcome.faults = Some(conductor.effects(Some(&world.network.touched())));
@@ -62,13 +64,13 @@ impl<'a> Simulation<'a> {
 }
 
 /// Why the loop stops.
-struct Stop {
+struct StopReason {
     end: End,
     cause: Option<String>,
     blamed: Option<sbr_protocol::NodeId>,
 }
 
-impl Stop {
+impl StopReason {
     fn new(end: End, cause: impl ToString) -> Self {
         Self { end, cause: Some(cause.to_string()), blamed: None }
     }
@@ -79,30 +81,30 @@ impl Stop {
     }
 }
 
-impl From<Failure> for Stop {
+impl From<Failure> for StopReason {
     fn from(Failure { node, message, .. }: Failure) -> Self {
         Self { blamed: node, ..Self::new(End::Failed, message) }
     }
 }
 
-struct Play<'a, O, R: Nodes> {
+struct SimLoop<'a, O, R: Nodes> {
     timeout: Option<Duration>,
     conductor: Conductor,
-    engine: Engine<'a, O, R>,
+    engine: SimEngine<'a, O, R>,
     outcome: Outcome,
 }
 
-impl<O: Observer, R: Nodes> Play<'_, O, R> {
-    fn until_stopped(&mut self) -> Result<std::convert::Infallible, Stop> {
+impl<O: Observer, R: Nodes> SimLoop<'_, O, R> {
+    fn until_stopped(&mut self) -> Result<std::convert::Infallible, StopReason> {
         self.engine.nodes.begin(&mut self.engine.world)?;
         loop {
             self.turn()?;
         }
     }
 
-    fn turn(&mut self) -> Result<(), Stop> {
+    fn turn(&mut self) -> Result<(), StopReason> {
         if self.engine.world.observer.should_stop() {
-            return Err(Stop::new(End::Interrupted, "asked to stop"));
+            return Err(StopReason::new(End::Interrupted, "asked to stop"));
         }
         let now = self.engine.world.now;
         while let Some(order) = self.conductor.poll(now) {
@@ -113,7 +115,7 @@ impl<O: Observer, R: Nodes> Play<'_, O, R> {
         self.pass_on_news();
         let Stepped::Idle(due) = stepped else { return Ok(()) };
         let Some(next) = due.into_iter().chain(self.conductor.next_wake(now)).min() else {
-            return Err(Stop::new(
+            return Err(StopReason::new(
                 End::Failed,
                 "nothing more can happen, and the workload is not done",
             ));
@@ -121,7 +123,7 @@ impl<O: Observer, R: Nodes> Play<'_, O, R> {
         if let Some(limit) = self.timeout.filter(|&limit| next > Moment::ZERO + limit) {
             self.engine.world.now = Moment::ZERO + limit;
             let cause = format!("it needs over {limit:?} of virtual time; --timeout allows more");
-            return Err(Stop::new(End::Timeout, cause));
+            return Err(StopReason::new(End::Timeout, cause));
         }
         self.engine.advance(next);
         Ok(())
@@ -131,14 +133,14 @@ impl<O: Observer, R: Nodes> Play<'_, O, R> {
         self.engine.world.news.drain(..).for_each(|news| self.conductor.hear(news));
     }
 
-    fn obey(&mut self, order: Order) -> Result<(), Stop> {
+    fn obey(&mut self, order: Order) -> Result<(), StopReason> {
         let now = self.engine.world.now;
         match order {
             Order::Log(entry) => self.engine.world.observer.on_fault(&entry),
             Order::Subscribed => self.outcome.startup_ms = Some(sbr_analysis::numbers::millis(now)),
             Order::Finish => {
                 let (end, cause) = self.conductor.ending();
-                return Err(Stop { end, cause, blamed: None });
+                return Err(StopReason { end, cause, blamed: None });
             }
             order => self.engine.obey(order)?,
         }

@@ -4,7 +4,7 @@ use crate::{Observer, Simulation, memory_needed};
 use rayon::prelude::*;
 use sbr_analysis::{Summary, TrialResults, TrialSums};
 use sbr_format::{End, Entry, FaultEntry, Manifest};
-use sbr_program::{Options, Pool};
+use sbr_program::{Pool, ProgramOptions};
 use sbr_scenario::Scenario;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -83,12 +83,13 @@ impl<'a> Trials<'a> {
     ) -> Option<()> {
         // The check of determinism starts new processes, so it grows rarer as the trials go on.
         let check_determinism = trial == 0 || trial.is_power_of_two();
-        let programs = Options { pool: Some(pool), check_determinism, ..Options::default() };
+        let programs =
+            ProgramOptions { pool: Some(pool), check_determinism, ..ProgramOptions::default() };
         let summary = self.play(self.scenario.seed_of_trial(trial), programs)?;
         let lock = || sums.lock().unwrap_or_else(PoisonError::into_inner);
         // A program's processes have served other trials, and may have kept something from them.
         if self.scenario.program.is_some() && !broken(&summary).is_empty() {
-            let repeat = self.play(summary.seed, Options::default())?;
+            let repeat = self.play(summary.seed, ProgramOptions::default())?;
             if broken(&repeat) != broken(&summary) {
                 lock().stop_for(explain_difference(&summary, &repeat));
                 return None;
@@ -105,7 +106,7 @@ impl<'a> Trials<'a> {
         Some(())
     }
 
-    fn play(&self, seed: u64, programs: Options<'_>) -> Option<Summary> {
+    fn play(&self, seed: u64, programs: ProgramOptions<'_>) -> Option<Summary> {
         let mut scenario = self.scenario.clone();
         scenario.seed = seed;
         let mut log = MemoryLog { lines: Vec::new(), faults: Vec::new(), stop: self.stop };

@@ -1,9 +1,9 @@
 //! Reading a sweep's file.
 
-use crate::grid::{self, Axis};
+use crate::grid::{self, GridAxis};
 use crate::plot::{self, Plot};
 use crate::point::Point;
-use crate::source::{Source, file_name, items, plain};
+use crate::source::{SourceFile, file_name, items, plain};
 use anyhow::{Result, bail};
 use sbr_experiments::SWEEPS;
 use sbr_format::text::{self, TextError, shown};
@@ -46,7 +46,7 @@ impl Sweep {
 
     /// Reads the text of the file at `path`, where relative paths start. No value is checked yet.
     pub fn parse(text: &str, path: &Path) -> Result<Self> {
-        let source = Source::new(text, path);
+        let source = SourceFile::new(text, path);
         let table = parse_toml(text, path)?;
         let stem = file_name(&path.file_stem().unwrap_or_default().to_string_lossy());
         let mut out = PathBuf::from(format!("results/sweep-{stem}"));
@@ -58,7 +58,8 @@ impl Sweep {
                 // A sweep may begin as a copy of a saved experiment.
                 SAVED_BY => {}
                 "out" => out = sbr_format::text::expand_home(source.text("out", value)?),
-                _ => Axis::fixed(&source, key.get_ref(), value)?.join(&mut base, &source, value)?,
+                _ => GridAxis::fixed(&source, key.get_ref(), value)?
+                    .join(&mut base, &source, value)?,
             }
         }
         let points = grid::points(&source, base, &grids)?;

@@ -1,7 +1,7 @@
 //! From keys with several values to every combination of them.
 
 use crate::point::{self, Choice, Point};
-use crate::source::{Source, Value, items, plain};
+use crate::source::{SourceFile, Value, items, plain};
 use anyhow::{Result, bail};
 use std::sync::Arc;
 use toml::de::{DeTable, DeValue};
@@ -13,14 +13,14 @@ const LISTS: [&str; 2] = ["fault", "promises"];
 
 /// A key, and the values that it takes in turn.
 #[derive(Clone)]
-pub(crate) struct Axis {
+pub(crate) struct GridAxis {
     key: &'static str,
     choices: Vec<Arc<Choice>>,
 }
 
-impl Axis {
+impl GridAxis {
     /// A key outside the grids, which holds for all points.
-    pub(crate) fn fixed(source: &Source<'_>, written: &str, value: &Value<'_>) -> Result<Self> {
+    pub(crate) fn fixed(source: &SourceFile<'_>, written: &str, value: &Value<'_>) -> Result<Self> {
         let key = point::key(written).map_err(|why| source.refuse(value, why))?;
         if !LISTS.contains(&key) && value.get_ref().is_array() {
             let why = format!("{key} takes one value here; to vary it, move it under [grid]");
@@ -30,7 +30,7 @@ impl Axis {
         Ok(Self { key, choices: vec![Arc::new(Choice { key, values, line, in_grid: false })] })
     }
 
-    fn varied(source: &Source<'_>, written: &str, value: &Value<'_>) -> Result<Self> {
+    fn varied(source: &SourceFile<'_>, written: &str, value: &Value<'_>) -> Result<Self> {
         let key = point::key(written).map_err(|why| source.refuse(value, why))?;
         let mut choices = Vec::new();
         for item in items(value) {
@@ -57,7 +57,7 @@ impl Axis {
     pub(crate) fn join(
         self,
         axes: &mut Vec<Self>,
-        source: &Source<'_>,
+        source: &SourceFile<'_>,
         at: &Value<'_>,
     ) -> Result<()> {
         if axes.iter().any(|axis| axis.key == self.key) {
@@ -73,7 +73,7 @@ fn too_many() -> String {
 }
 
 /// The whole numbers of `{ from = 10, to = 50, step = 10 }` or `{ from = 64, to = 512, times = 2 }`.
-fn range(source: &Source<'_>, table: &DeTable<'_>) -> Result<Vec<Vec<String>>, &'static str> {
+fn range(source: &SourceFile<'_>, table: &DeTable<'_>) -> Result<Vec<Vec<String>>, &'static str> {
     const USAGE: &str = "a range is whole numbers that rise, as in { from = 10, to = 50, step = 10 } \
                          or { from = 64, to = 512, times = 2 }";
     let (mut from, mut to, mut step, mut times) = (None, None, None, None);
@@ -101,8 +101,8 @@ fn range(source: &Source<'_>, table: &DeTable<'_>) -> Result<Vec<Vec<String>>, &
 
 /// The points of each grid in turn. In a grid, the last key changes fastest.
 pub(crate) fn points(
-    source: &Source<'_>,
-    base: Vec<Axis>,
+    source: &SourceFile<'_>,
+    base: Vec<GridAxis>,
     grids: &[&Value<'_>],
 ) -> Result<Vec<Point>> {
     if grids.is_empty() {
@@ -115,7 +115,7 @@ pub(crate) fn points(
     for grid in grids {
         let mut axes = Vec::new();
         for (key, value) in source.table("grid", grid)? {
-            Axis::varied(source, key.get_ref(), value)?.join(&mut axes, source, value)?;
+            GridAxis::varied(source, key.get_ref(), value)?.join(&mut axes, source, value)?;
         }
         let count =
             axes.iter().fold(1, |count: usize, axis| count.saturating_mul(axis.choices.len()));
@@ -126,7 +126,7 @@ pub(crate) fn points(
         let axes = Vec::from_iter(kept.chain(&axes));
         for index in 0..count {
             let mut stride = count;
-            let choices = axes.iter().map(|Axis { choices, .. }| {
+            let choices = axes.iter().map(|GridAxis { choices, .. }| {
                 stride /= choices.len();
                 Arc::clone(&choices[index / stride % choices.len()])
             });

@@ -13,7 +13,7 @@ const MOST_HASHED: u64 = 1 << 30;
 const ROWS_SINCE: &str = "0.1.0";
 
 /// All that decides a point's row.
-pub(crate) struct Identity<'a> {
+pub(crate) struct PointIdentity<'a> {
     pub(crate) keys: BTreeMap<&'static str, &'a Vec<String>>,
     /// The contents of the latency matrices that its faults name, and the hashes of its program's files.
     pub(crate) files: Vec<String>,
@@ -39,7 +39,7 @@ fn hash_inputs(files: &[String]) -> String {
     short_hash(&format!("{ROWS_SINCE}{files:?}"))
 }
 
-impl Identity<'_> {
+impl PointIdentity<'_> {
     /// A hash of the keys as written, `-`, and a hash of the [`inputs`]. `trials` is left out, so
     /// that a point with more trials is still known as the same point.
     pub(crate) fn id(&self) -> String {
@@ -70,7 +70,7 @@ impl SweepHash {
     }
 
     /// The hash of the sweep that ends with this point.
-    pub(crate) fn add(&mut self, Identity { keys, files }: &Identity<'_>) -> String {
+    pub(crate) fn add(&mut self, PointIdentity { keys, files }: &PointIdentity<'_>) -> String {
         self.0.update(format!("{keys:?}{files:?}").as_bytes()).finalize().to_string()
     }
 }

@@ -1,6 +1,6 @@
 //! One point of a sweep: from its keys to the experiment that they mean.
 
-use crate::id::{self, Identity};
+use crate::id::{self, PointIdentity};
 use crate::plan::{Backend, Plan, Tuning};
 use crate::source::plain;
 use anyhow::{Result, anyhow};
@@ -136,14 +136,14 @@ impl Point {
     }
 
     /// Its keys and the files that they name, found without tuning.
-    pub(crate) fn identity(&self) -> Result<Identity<'_>> {
+    pub(crate) fn identity(&self) -> Result<PointIdentity<'_>> {
         let settings = self.settings()?;
         let stated =
             BTreeMap::from_iter(self.choices.iter().map(|choice| (choice.key, &choice.values)));
         let mut faults = settings.faults(settings.nodes()?)?;
         let mut files = Vec::from_iter(faults.iter_mut().filter_map(|fault| fault.move_matrix("")));
         files.extend(settings.program()?.iter().flat_map(id::files_of));
-        Ok(Identity { keys: stated, files })
+        Ok(PointIdentity { keys: stated, files })
     }
 
     fn share(&self, sample: &str) -> Result<Option<f64>> {

@@ -6,9 +6,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The `runs` folder of a sweep.
-pub(crate) struct Runs(pub(crate) PathBuf);
+pub(crate) struct RunsFolder(pub(crate) PathBuf);
 
-impl Runs {
+impl RunsFolder {
     pub(crate) fn of_point(&self, point: usize) -> PathBuf {
         self.0.join(format!("{point:04}"))
     }

@@ -12,12 +12,12 @@ use unicode_normalization::UnicodeNormalization;
 pub(crate) type Value<'a> = Spanned<DeValue<'a>>;
 
 /// A file, for errors that name a line of it.
-pub(crate) struct Source<'a> {
+pub(crate) struct SourceFile<'a> {
     pub(crate) path: &'a Path,
     line_ends: Vec<usize>,
 }
 
-impl<'p> Source<'p> {
+impl<'p> SourceFile<'p> {
     pub(crate) fn new(text: &str, path: &'p Path) -> Self {
         Self { path, line_ends: text.match_indices('\n').map(|(at, _)| at).collect() }
     }

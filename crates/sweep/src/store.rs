@@ -1,8 +1,8 @@
 //! A sweep's folder: the table, which grows by a row a point, and the rows that no longer fit.
 
 use crate::row::Row;
-use crate::runs::Runs;
-use crate::stored::{Entry, Stored};
+use crate::runs::RunsFolder;
+use crate::stored::{Stored, StoredRow};
 use crate::table;
 use crate::{Plan, Point};
 use anyhow::{Context, Result, bail, ensure};
@@ -17,15 +17,15 @@ const ID: &str = "sweep.id";
 
 /// The folder of a sweep that was started before. Nothing in it changes until [`Self::resume`].
 pub struct Earlier {
-    store: Store,
+    store: SweepStore,
     stored: Stored,
 }
 
 /// A sweep's folder, which no other sweep can use while this lives.
-pub struct Store {
+pub struct SweepStore {
     folder: PathBuf,
     _lock: File,
-    runs: Runs,
+    runs: RunsFolder,
     /// In the order of the points.
     rows: Vec<Row>,
 }
@@ -56,7 +56,8 @@ impl Earlier {
             bail!("{shown} is not empty and holds no sweep; choose another folder with --out");
         };
         let file = File::options().append(true).open(&marker);
-        let store = Store::locked(folder, file.with_context(|| format!("cannot use {shown}"))?)?;
+        let store =
+            SweepStore::locked(folder, file.with_context(|| format!("cannot use {shown}"))?)?;
         // An older sbr locks the table instead.
         File::open(store.table()).map_or(Ok(()), |table| lock(&table, folder))?;
         let (table, superseded) = (table::read(&store.table())?, table::read(&store.superseded())?);
@@ -76,7 +77,7 @@ impl Earlier {
 
     /// Numbers the rows that were found as their points now are, and moves the others to
     /// superseded.csv. Also says how many it moved there.
-    pub fn resume(self) -> Result<(Store, usize)> {
+    pub fn resume(self) -> Result<(SweepStore, usize)> {
         let Self { mut store, stored: Stored { entries, is_related, .. } } = self;
         ensure!(
             is_related || entries.is_empty(),
@@ -84,8 +85,9 @@ impl Earlier {
              with --out, or delete that one",
             store.folder.display()
         );
-        let number = |entry: &Entry| entry.point.as_ref().map(|(number, _)| *number);
-        let stays = |entry: &Entry| entry.was_in_table && number(entry) == Some(entry.row.point());
+        let number = |entry: &StoredRow| entry.point.as_ref().map(|(number, _)| *number);
+        let stays =
+            |entry: &StoredRow| entry.was_in_table && number(entry) == Some(entry.row.point());
         let moving = Vec::from_iter(entries.iter().filter(|entry| !stays(entry)));
 
         // In this order, a crash at any step leaves every row and every run where it is found again.
@@ -95,7 +97,7 @@ impl Earlier {
         moving.iter().filter_map(|entry| number(entry)).try_for_each(|to| store.runs.clear(to))?;
         let outside = moving.iter().filter(|entry| entry.point.is_none() || !entry.was_in_table);
         store.save_superseded(outside.map(|entry| &entry.row).collect())?;
-        for Entry { row, point, .. } in &entries {
+        for StoredRow { row, point, .. } in &entries {
             let Some((number, id)) = point else { continue };
             let mut row = row.clone();
             row.set_text("point", number);
@@ -111,7 +113,7 @@ impl Earlier {
     }
 }
 
-impl Store {
+impl SweepStore {
     /// Claims an empty or missing folder.
     pub fn create(folder: &Path) -> Result<Self> {
         let claimed = fs::create_dir_all(folder)
@@ -127,7 +129,7 @@ impl Store {
 
     fn locked(folder: &Path, marker: File) -> Result<Self> {
         lock(&marker, folder)?;
-        let runs = Runs(folder.join("runs"));
+        let runs = RunsFolder(folder.join("runs"));
         Ok(Self { folder: folder.into(), _lock: marker, runs, rows: Vec::new() })
     }
 

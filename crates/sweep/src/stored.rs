@@ -2,14 +2,14 @@
 
 use crate::id::{self, SweepHash};
 use crate::row::Row;
-use crate::table::Table;
+use crate::table::SweepTable;
 use crate::{Plan, Point};
 use anyhow::{Context, Result};
 use sbr_analysis::TrialResults;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A row from an earlier start of the sweep.
-pub(crate) struct Entry {
+pub(crate) struct StoredRow {
     /// As it was read.
     pub(crate) row: Row,
     /// False for a row of superseded.csv.
@@ -20,7 +20,7 @@ pub(crate) struct Entry {
 
 #[derive(Default)]
 pub(crate) struct Stored {
-    pub(crate) entries: Vec<Entry>,
+    pub(crate) entries: Vec<StoredRow>,
     /// Indices into `entries`, under each row's id and under its resolved experiment.
     index: BTreeMap<String, Vec<usize>>,
     /// The numbers of the points that have a row.
@@ -32,7 +32,7 @@ pub(crate) struct Stored {
 impl Stored {
     /// Matches the rows whose points are written as before. `sweep_id` is the text of sweep.id.
     pub(crate) fn new(
-        mut table: Table,
+        mut table: SweepTable,
         mut superseded: Vec<Row>,
         sweep_id: &str,
         points: &[Point],
@@ -57,12 +57,12 @@ impl Stored {
                 for key in [row.text("point_id"), row.experiment()] {
                     stored.index.entry(key).or_default().push(stored.entries.len());
                 }
-                stored.entries.push(Entry { row, was_in_table, point: None });
+                stored.entries.push(StoredRow { row, was_in_table, point: None });
             }
         }
         // Editing a program changes all of its points at once, and is no sign of another sweep.
         let written = BTreeSet::from_iter(ids.iter().map(|id| id::keys(id)));
-        stored.is_related = stored.entries.iter().any(|Entry { row, .. }| {
+        stored.is_related = stored.entries.iter().any(|StoredRow { row, .. }| {
             !row.text("program").is_empty() && written.contains(id::keys(&row.text("point_id")))
         });
         for (point, id) in points.iter().zip(&ids) {
@@ -85,7 +85,7 @@ impl Stored {
         let Some(candidates) = self.index.get(key) else { return Ok(()) };
         self.is_related = true;
         let trials = point.trials().with_context(|| point.to_string())?;
-        let fits = |entry: &Entry| entry.point.is_none() && entry.row.trials() == trials;
+        let fits = |entry: &StoredRow| entry.point.is_none() && entry.row.trials() == trials;
         if let Some(&at) = candidates.iter().find(|&&at| fits(&self.entries[at]))
             && self.done.insert(point.number)
         {

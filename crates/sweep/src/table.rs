@@ -10,7 +10,7 @@ use std::path::Path;
 const MAX_BYTES: u64 = 256 << 20;
 
 #[derive(Default)]
-pub(crate) struct Table {
+pub(crate) struct SweepTable {
     pub(crate) rows: Vec<Row>,
     /// Whether the table is an old one without `point_id`. Its rows are then the first points, in order.
     pub(crate) lacks_ids: bool,
@@ -27,7 +27,7 @@ fn bytes_of(path: &Path) -> Result<Vec<u8>> {
 }
 
 /// Reads a table. A missing file has no rows.
-pub(crate) fn read(path: &Path) -> Result<Table> {
+pub(crate) fn read(path: &Path) -> Result<SweepTable> {
     let bytes = bytes_of(path)?;
     // What follows the last line's end is a row that was torn, and is measured again.
     let whole = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |at| at + 1);
@@ -36,9 +36,9 @@ pub(crate) fn read(path: &Path) -> Result<Table> {
     })
 }
 
-fn parse(bytes: &[u8]) -> Result<Table> {
+fn parse(bytes: &[u8]) -> Result<SweepTable> {
     if bytes.is_empty() {
-        return Ok(Table::default());
+        return Ok(SweepTable::default());
     }
     let mut reader = csv::Reader::from_reader(bytes);
     let header = reader.headers()?;
@@ -54,7 +54,7 @@ fn parse(bytes: &[u8]) -> Result<Table> {
         ensure!(row.point() > 0, "row {number} has no point's number");
         Ok(row)
     });
-    Ok(Table { rows: rows.collect::<Result<_>>()?, lacks_ids })
+    Ok(SweepTable { rows: rows.collect::<Result<_>>()?, lacks_ids })
 }
 
 fn line(cells: &[String]) -> Result<Vec<u8>> {

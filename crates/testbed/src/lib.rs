@@ -20,7 +20,7 @@ mod switch;
 
 pub use dial::dial;
 pub use mesh_listener::MeshAddress;
-pub use messages::{Access, FromNode, News, NodeSetup, ToNode};
+pub use messages::{Access, FromNode, NodeNews, NodeSetup, ToNode};
 pub use node::serve;
 pub use proxy_link::ProxyAccess;
 pub use public_keys::PublicKeyFile;

@@ -5,12 +5,12 @@ use sbr_format::Traffic;
 use sbr_node::internal::{Census, Mesh};
 use sbr_protocol::{NodeId, Process, Step};
 
-pub(crate) enum Link {
+pub(crate) enum NodeLink {
     Proxy(Box<ProxyLink>),
     Mesh { mesh: Box<Mesh>, muted: bool },
 }
 
-impl Link {
+impl NodeLink {
     pub(crate) async fn receive(
         &mut self,
         process: &mut Process,

@@ -1,6 +1,6 @@
 //! A node's log file, and the news of its lines that the node sends to the run.
 
-use crate::News;
+use crate::NodeNews;
 use anyhow::Context;
 use sbr_format::{Entry, Moment, Record};
 use sbr_protocol::NodeId;
@@ -14,7 +14,7 @@ pub(crate) struct LogFile {
     unwritten: Vec<u8>,
     /// Whether a dashboard watches, and so needs every line.
     watched: bool,
-    pub(crate) news: News,
+    pub(crate) news: NodeNews,
 }
 
 impl LogFile {
@@ -27,7 +27,7 @@ impl LogFile {
     ) -> anyhow::Result<Self> {
         let file =
             File::options().append(true).create_new(!restarted).open(path).context(UNWRITABLE)?;
-        Ok(Self { node, file, unwritten: Vec::new(), watched, news: News::default() })
+        Ok(Self { node, file, unwritten: Vec::new(), watched, news: NodeNews::default() })
     }
 
     /// Adds a line, which waits in memory until [`flush`](Self::flush).

@@ -80,7 +80,7 @@ pub enum FromNode {
     Stopped(u64),
     /// The answer to `Crash`, with the node's totals. It does nothing more.
     Saved(Traffic),
-    News(News),
+    News(NodeNews),
     /// Asks for link keys for all nodes. After a cut connection or a restart, the node may have to
     /// catch up with any of them.
     WantKeys,
@@ -91,7 +91,7 @@ pub enum FromNode {
 
 /// What a node has done since it last sent news.
 #[derive(Default, PartialEq, Serialize, Deserialize)]
-pub struct News {
+pub struct NodeNews {
     pub broadcasts: Vec<BroadcastId>,
     pub deliveries: Vec<BroadcastId>,
     /// Whole lines of its log, if a dashboard watches.

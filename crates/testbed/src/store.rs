@@ -16,10 +16,10 @@ const ENTRY_OVERHEAD: usize = 96;
 
 /// Clones share the store, so that the node can commit what its process has written.
 #[derive(Clone)]
-pub(crate) struct ScratchStore(Arc<Mutex<State>>);
+pub(crate) struct ScratchStore(Arc<Mutex<ScratchState>>);
 
 #[derive(Default)]
-struct State {
+struct ScratchState {
     path: PathBuf,
     memory: MemoryStore,
     file: Option<DiskStore>,
@@ -31,7 +31,7 @@ impl ScratchStore {
     /// made only when it is needed.
     pub(crate) fn open(path: PathBuf, restarted: bool) -> io::Result<Self> {
         let file = restarted.then(|| DiskStore::scratch(&path)).transpose()?;
-        Ok(Self(Arc::new(Mutex::new(State { path, file, ..State::default() }))))
+        Ok(Self(Arc::new(Mutex::new(ScratchState { path, file, ..ScratchState::default() }))))
     }
 
     /// Puts all of the store in the file, where it outlives this process.
@@ -39,12 +39,12 @@ impl ScratchStore {
         self.state().commit()
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, ScratchState> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl State {
+impl ScratchState {
     fn store(&mut self) -> &mut dyn Store {
         match &mut self.file {
             Some(file) => file,

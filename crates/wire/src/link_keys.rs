@@ -18,7 +18,7 @@ use sbr_protocol::{GroupId, NodeId};
 use serde::{Deserialize, Serialize};
 use std::sync::OnceLock;
 
-type Key = Block;
+type MacKey = Block;
 
 /// How many tags are computed side by side.
 const BATCH: usize = 64;
@@ -43,7 +43,7 @@ impl BodyHash {
 
 /// Replaces each `keys[i]` by PRF(`keys[i]`, `nodes[i]`). This derives a master key from the run's
 /// secret, and a link key from a master key.
-fn derive_each(keys: &mut [Key], nodes: &[NodeId]) {
+fn derive_each(keys: &mut [MacKey], nodes: &[NodeId]) {
     siphash::hash_each(keys, &[], nodes);
 }
 
@@ -67,7 +67,7 @@ impl Issuer {
 }
 
 /// Replaces each `keys[i]` by the hash, under that key, of the body and `sources[i]`.
-fn hash_each(keys: &mut [Key], body: &BodyHash, sources: &[NodeId]) {
+fn hash_each(keys: &mut [MacKey], body: &BodyHash, sources: &[NodeId]) {
     let (words, _) = body.0.as_chunks();
     siphash::hash_each(keys, &[words[0], words[1], words[2], words[3]], sources);
 }
@@ -82,7 +82,7 @@ struct Dealt {
 }
 
 impl Dealt {
-    fn get(&self, issuer: NodeId) -> Option<&Key> {
+    fn get(&self, issuer: NodeId) -> Option<&MacKey> {
         let place = match &self.issuers {
             Some(issuers) => issuers.binary_search(&issuer).ok()?,
             None => issuer.index(),
@@ -93,10 +93,10 @@ impl Dealt {
 
 /// What a node has for talking to one peer.
 #[derive(Clone, Copy)]
-struct Link {
+struct PeerKeys {
     /// The key that this node issues to the peer, then the key that it sends with. The second is
     /// the peer's if this node was dealt that, and otherwise equals the first.
-    keys: [Key; 2],
+    keys: [MacKey; 2],
     is_dealt: bool,
 }
 
@@ -105,11 +105,11 @@ struct Link {
 pub struct LinkKeys {
     owner: NodeId,
     nodes: u32,
-    master: Key,
+    master: MacKey,
     dealt: Dealt,
     /// The link to each node, from its first use on. Empty above [`MOST_TABLED`].
     #[serde(skip)]
-    table: OnceLock<Vec<Link>>,
+    table: OnceLock<Vec<PeerKeys>>,
 }
 
 impl LinkKeys {
@@ -126,7 +126,7 @@ impl LinkKeys {
         Self::new(secret, owner, nodes, Some(peers))
     }
 
-    fn new(secret: &Key, owner: NodeId, nodes: u32, issuers: Option<Vec<NodeId>>) -> Self {
+    fn new(secret: &MacKey, owner: NodeId, nodes: u32, issuers: Option<Vec<NodeId>>) -> Self {
         let ids = issuers.clone().unwrap_or_else(|| NodeId::all(nodes).collect());
         let (mut master, mut keys) = ([*secret], vec![*secret; ids.len()]);
         derive_each(&mut master, &[owner]);
@@ -148,21 +148,21 @@ impl LinkKeys {
 
     /// About how many bytes a node's table of links takes.
     pub fn table_size(nodes: u32) -> usize {
-        if nodes <= MOST_TABLED { nodes as usize * size_of::<Link>() } else { 0 }
+        if nodes <= MOST_TABLED { nodes as usize * size_of::<PeerKeys>() } else { 0 }
     }
 
     /// Works out the links to up to [`BATCH`] peers.
-    fn derive_links(&self, peers: &[NodeId]) -> impl Iterator<Item = Link> {
+    fn derive_links(&self, peers: &[NodeId]) -> impl Iterator<Item = PeerKeys> {
         let mut issued = [self.master; BATCH];
         derive_each(&mut issued, peers);
         peers.iter().zip(issued).map(|(&peer, issued)| {
             let dealt = self.dealt.get(peer);
-            Link { keys: [issued, *dealt.unwrap_or(&issued)], is_dealt: dealt.is_some() }
+            PeerKeys { keys: [issued, *dealt.unwrap_or(&issued)], is_dealt: dealt.is_some() }
         })
     }
 
     /// Calls `each` with the index and the link of up to [`BATCH`] peers, skipping unknown ids.
-    fn for_each_link(&self, peers: &[NodeId], mut each: impl FnMut(usize, &Link)) {
+    fn for_each_link(&self, peers: &[NodeId], mut each: impl FnMut(usize, &PeerKeys)) {
         if self.nodes > MOST_TABLED {
             let links = self.derive_links(peers).enumerate();
             let links = links.filter(|&(at, _)| peers[at].get() < self.nodes);
@@ -184,7 +184,7 @@ impl LinkKeys {
     /// Stamps the owner's frames with this body, one for each of `to`.
     pub fn seal(&self, body: &BodyHash, to: &[NodeId], mut each: impl FnMut(Stamp)) {
         for to in to.chunks(BATCH) {
-            let (mut blocks, mut issuers) = ([Key::default(); BATCH], [Issuer::Source; BATCH]);
+            let (mut blocks, mut issuers) = ([MacKey::default(); BATCH], [Issuer::Source; BATCH]);
             self.for_each_link(to, |at, link| {
                 blocks[at] = link.keys[1];
                 issuers[at] = if link.is_dealt { Issuer::Destination } else { Issuer::Source };
@@ -199,7 +199,7 @@ impl LinkKeys {
     /// Calls `each` with the source that each stamp claims, and whether its MAC is valid for `body`.
     pub fn check(&self, body: &BodyHash, stamps: &[Stamp], mut each: impl FnMut(NodeId, bool)) {
         for stamps in stamps.chunks(BATCH) {
-            let (mut blocks, mut has_key) = ([Key::default(); BATCH], [false; BATCH]);
+            let (mut blocks, mut has_key) = ([MacKey::default(); BATCH], [false; BATCH]);
             let sources = &mut [self.owner; BATCH][..stamps.len()];
             let given = || stamps.iter().map(packet::unstamp).enumerate();
             given().for_each(|(at, (from, _))| sources[at] = from);
@@ -222,10 +222,10 @@ impl LinkKeys {
 mod tests {
     use super::*;
 
-    const SECRET: Key = [9; 16];
+    const SECRET: MacKey = [9; 16];
     const BODY: BodyHash = BodyHash([7; 32]);
 
-    fn tag(key: Key, issuer: Issuer, body: &BodyHash, source: NodeId) -> Tag {
+    fn tag(key: MacKey, issuer: Issuer, body: &BodyHash, source: NodeId) -> Tag {
         let mut blocks = [key];
         hash_each(&mut blocks, body, &[source]);
         issuer.mark(blocks[0])

@@ -97,7 +97,7 @@ pub type Arrival = [u8; 4 + size_of::<Stamp>()];
 
 /// What a node on the virtual clock does when the proxy says so, beside handling frames.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Act {
+pub enum Cue {
     /// Subscribe.
     Start,
     /// Start the broadcast that the run has ordered. The proxy only chooses the moment.
@@ -108,7 +108,7 @@ pub enum Act {
     Halt,
 }
 
-impl Act {
+impl Cue {
     const ALL: [Self; 4] = [Self::Start, Self::Broadcast, Self::Crash, Self::Halt];
 }
 
@@ -135,7 +135,7 @@ pub enum Packet<'a> {
     /// Frames of this step, with bodies of this window.
     Arrivals(&'a [Arrival]),
     /// What the node does in this step.
-    Act(Act),
+    Act(Cue),
 }
 
 impl<'a> Packet<'a> {
@@ -220,7 +220,7 @@ impl<'a> Packet<'a> {
             8 => Self::At(u64::from_be_bytes(rest.try_into().ok()?)),
             9 => Self::Body(rest),
             10 => Self::Arrivals(whole(rest)?),
-            11..=14 if rest.is_empty() => Self::Act(Act::ALL[usize::from(kind - 11)]),
+            11..=14 if rest.is_empty() => Self::Act(Cue::ALL[usize::from(kind - 11)]),
             _ => return None,
         })
     }

@@ -53,7 +53,7 @@ fn portable<const WORDS: usize>(blocks: &mut [Block], prefix: &[[u8; 8]; WORDS],
     let length = (8 * WORDS + size_of::<u32>()) as u64;
     for (block, id) in blocks.iter_mut().zip(ids) {
         let (halves, _) = block.as_chunks_mut();
-        let mut state = State::new(u64::from_le_bytes(halves[0]), u64::from_le_bytes(halves[1]));
+        let mut state = SipState::new(u64::from_le_bytes(halves[0]), u64::from_le_bytes(halves[1]));
         for word in prefix {
             state.absorb(word);
         }
@@ -66,9 +66,9 @@ fn portable<const WORDS: usize>(blocks: &mut [Block], prefix: &[[u8; 8]; WORDS],
 }
 
 /// The four words v0 to v3 of Aumasson and Bernstein's "SipHash: a fast short-input PRF".
-struct State([u64; 4]);
+struct SipState([u64; 4]);
 
-impl State {
+impl SipState {
     #[inline(always)]
     fn new(k0: u64, k1: u64) -> Self {
         let [c0, c1, c2, c3] =

@@ -11,8 +11,8 @@ use crate::counter::Counter;
 use crate::deliveries::Missed;
 use crate::feed::Feed;
 use crate::mesh::Mesh;
-use crate::store::{MemberStore, Progress, explain};
-use crate::window::Window;
+use crate::store::{MemberStore, Position, explain};
+use crate::window::SendWindow;
 use crate::{Error, LagCause, Lagged, Links};
 use bytes::Bytes;
 use sbr_protocol::limits::PUSHED_UP_TO;
@@ -36,8 +36,8 @@ const GATHER: Duration = Duration::from_millis(10);
 /// How often an idle node records how far its reader has come.
 const TICK: Duration = Duration::from_millis(200);
 
-type Reply = oneshot::Sender<Result<u64, Error>>;
-pub(crate) type Request = (Bytes, Reply);
+type SeqReply = oneshot::Sender<Result<u64, Error>>;
+pub(crate) type Request = (Bytes, SeqReply);
 
 /// What the handles ask of the node.
 pub(crate) struct Orders {
@@ -63,12 +63,12 @@ pub(crate) struct Driver {
     signer: Signer,
     mesh: Mesh,
     step: Step,
-    window: Window,
+    window: SendWindow,
     /// Own broadcasts that stay in the window although delivered, because no peer is taking what the
     /// node sends. Murmur delivers them at once, and would have no back-pressure without this.
     unsent: Vec<u64>,
     /// Callers who get their number once the step is committed.
-    accepted: Vec<(Reply, u64)>,
+    accepted: Vec<(SeqReply, u64)>,
     leaving_since: Option<Instant>,
     status: watch::Sender<Status>,
     // These are dropped in order: the stream ends when the store and the key are free.
@@ -130,7 +130,7 @@ impl Driver {
                 // Refusals and the window also change with no report to wake the node.
                 _ = ticks.tick() => {
                     let read = self.feed.outlet.handled();
-                    self.store.commit(Progress { read, ..self.store.progress.clone() })?;
+                    self.store.commit(Position { read, ..self.store.progress.clone() })?;
                 }
             }
             self.gather(&mut orders.requests).await?;
@@ -209,7 +209,7 @@ impl Driver {
         // The reader's progress alone is not worth a sync, and waits for the next tick.
         let read =
             if delivered > first { self.feed.outlet.handled() } else { self.store.progress.read };
-        self.store.commit(Progress { delivered, read, missed, numbers, has_run: true })?;
+        self.store.commit(Position { delivered, read, missed, numbers, has_run: true })?;
 
         self.mesh.send(&self.step);
         self.accepted.drain(..).for_each(|(reply, seq)| drop(reply.send(Ok(seq))));
@@ -273,7 +273,7 @@ impl Driver {
         }
         let read = self.feed.outlet.hand_over(self.store.bookmark());
         let missed = self.feed.outlet.unread_notices();
-        self.store.commit(Progress { delivered, read, missed, numbers: None, has_run: true })?;
+        self.store.commit(Position { delivered, read, missed, numbers: None, has_run: true })?;
         // If this fails, the next start only skips numbers.
         let _ = self.counter.give_back();
         Ok(())

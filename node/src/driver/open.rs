@@ -4,8 +4,8 @@ use super::{Driver, HANDSHAKE, Status};
 use crate::counter::Counter;
 use crate::feed::Feed;
 use crate::mesh::{Directory, Mesh};
-use crate::store::{MemberStore, Progress, explain};
-use crate::window::Window;
+use crate::store::{MemberStore, Position, explain};
+use crate::window::SendWindow;
 use crate::{Deliveries, Error, Key, Options, Roster, deliveries};
 use rand_chacha::ChaCha20Rng;
 use rand_chacha::rand_core::SeedableRng;
@@ -63,11 +63,11 @@ impl Driver {
         process.highest_own().into_iter().for_each(|seq| counter.skip_past(seq));
         let numbers = Some(counter.numbers());
         store
-            .commit(Progress { read, numbers, has_run: true, ..store.progress.clone() })
+            .commit(Position { read, numbers, has_run: true, ..store.progress.clone() })
             .map_err(failed)?;
         bookmark.inspect(|it| it.remove());
 
-        let mut window = Window::new(limit / members.len() as u64);
+        let mut window = SendWindow::new(limit / members.len() as u64);
         for (seq, bytes) in process.own_undelivered() {
             window.on_broadcast(seq, bytes, Instant::now());
         }

@@ -1,7 +1,7 @@
 //! Making connections: dialling with back-off, and accepting through a bounded lobby.
 
 use super::handshake::{self, Session};
-use super::{Context, Report};
+use super::{Context, LinkReport};
 use sbr_protocol::NodeId;
 use socket2::{SockRef, TcpKeepalive};
 use std::collections::VecDeque;
@@ -33,7 +33,7 @@ const KEEPALIVE: Duration = Duration::from_secs(20);
 /// unacknowledged bytes, which Linux would retry for a quarter of an hour.
 const UNANSWERED: Duration = Duration::from_secs(60);
 
-/// One attempt to reach a peer. It always ends in a [`Report::Dialled`].
+/// One attempt to reach a peer. It always ends in a [`LinkReport::Dialled`].
 pub(super) struct Dial(Option<oneshot::Sender<()>>);
 
 impl Dial {
@@ -58,7 +58,7 @@ impl Dial {
                 _ = called_off => None,
                 turn = turn => Box::pin(dial(peer, turn, &context)).await,
             };
-            let _ = context.reports.send(Report::Dialled(peer, session)).await;
+            let _ = context.reports.send(LinkReport::Dialled(peer, session)).await;
         });
         Self(Some(wanted))
     }
@@ -160,7 +160,7 @@ async fn greet(stream: TcpStream, context: Arc<Context>) {
     match timeout(context.directory.patience, answer).await {
         Ok(Some(session)) => {
             context.answered.fetch_add((session.peer < context.directory.me).into(), Relaxed);
-            let _ = context.reports.send(Report::Accepted(session)).await;
+            let _ = context.reports.send(LinkReport::Accepted(session)).await;
         }
         _ => drop(context.refused.fetch_add(1, Relaxed)),
     }

@@ -3,7 +3,7 @@
 //! The wire carries [records](crate::noise). Decrypted and joined, they are a stream of messages,
 //! each behind a 4-byte big-endian length.
 
-use super::Report;
+use super::LinkReport;
 use super::greeting::Greeting;
 use super::handshake::Session;
 use crate::noise::{Cipher, RECORD};
@@ -59,7 +59,7 @@ pub(super) fn weight(message: &Message) -> usize {
 }
 
 /// Messages that a link has read. It reports nothing more until this is dropped.
-pub(super) struct Batch {
+pub(super) struct ReadBatch {
     pub(super) peer: NodeId,
     pub(super) link: u64,
     pub(super) messages: Vec<Message>,
@@ -67,7 +67,7 @@ pub(super) struct Batch {
 }
 
 /// The node's handle on a connection. Dropping it closes the connection at once.
-pub(super) struct Link {
+pub(super) struct PeerLink {
     pub(super) id: u64,
     pub(super) dialler: NodeId,
     pub(super) greeting: Greeting,
@@ -81,10 +81,10 @@ pub(super) struct Link {
     task: AbortHandle,
 }
 
-impl Link {
+impl PeerLink {
     pub(super) fn start(
         session: Session,
-        reports: mpsc::Sender<Report>,
+        reports: mpsc::Sender<LinkReport>,
         tasks: &mut JoinSet<()>,
     ) -> Self {
         let Session { id, dialler, greeting, .. } = session;
@@ -137,7 +137,7 @@ impl Link {
     }
 }
 
-impl Drop for Link {
+impl Drop for PeerLink {
     fn drop(&mut self) {
         self.task.abort();
     }
@@ -147,7 +147,7 @@ async fn serve(
     session: Session,
     outgoing: mpsc::UnboundedReceiver<Arc<Message>>,
     queued: Arc<AtomicUsize>,
-    reports: mpsc::Sender<Report>,
+    reports: mpsc::Sender<LinkReport>,
 ) {
     let Session { mut stream, cipher, peer, id: link, .. } = session;
     let (input, output) = stream.split();
@@ -159,7 +159,7 @@ async fn serve(
     let (turn, reports) = (&Arc::new(Semaphore::new(1)), &reports);
     let report = |messages: Vec<Message>| async move {
         let _turn = turn.clone().acquire_owned().await.ok();
-        let _ = reports.send(Report::Received(Batch { peer, link, messages, _turn })).await;
+        let _ = reports.send(LinkReport::Received(ReadBatch { peer, link, messages, _turn })).await;
     };
     let offence = tokio::select! {
         read = read(input, cipher.clone(), report) => read.err(),
@@ -167,7 +167,7 @@ async fn serve(
     };
     drop(stream);
     let _turn = turn.acquire().await;
-    let _ = reports.send(Report::Closed { peer, link, offence }).await;
+    let _ = reports.send(LinkReport::Closed { peer, link, offence }).await;
 }
 
 /// Reads and reports messages. An idle link holds no buffer, since a node has hundreds of them.

@@ -21,7 +21,7 @@ pub use census::Census;
 use connect::Dial;
 use greeting::Greeting;
 use handshake::Session;
-use link::{Batch, Link};
+use link::{PeerLink, ReadBatch};
 use sbr_protocol::{Abilities, GroupId, Message, NodeId, Process, Reason, Step};
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
@@ -68,7 +68,7 @@ pub struct Directory {
 struct Context {
     directory: Directory,
     greeting: Greeting,
-    reports: mpsc::Sender<Report>,
+    reports: mpsc::Sender<LinkReport>,
     dials: Semaphore,
     refused: AtomicU64,
     /// How many calls from lower ids have been answered.
@@ -76,24 +76,24 @@ struct Context {
 }
 
 impl Context {
-    fn new(directory: Directory, greeting: Greeting, reports: mpsc::Sender<Report>) -> Self {
+    fn new(directory: Directory, greeting: Greeting, reports: mpsc::Sender<LinkReport>) -> Self {
         let (dials, (refused, answered)) = (Semaphore::new(DIALS), Default::default());
         Self { directory, greeting, reports, dials, refused, answered }
     }
 }
 
 /// What a mesh's tasks tell the node.
-enum Report {
+enum LinkReport {
     Accepted(Box<Session>),
     Dialled(NodeId, Option<Box<Session>>),
-    Received(Batch),
+    Received(ReadBatch),
     Closed { peer: NodeId, link: u64, offence: Option<Reason> },
 }
 
 #[derive(Default)]
-struct Peer {
+struct MeshPeer {
     needed: bool,
-    link: Option<Link>,
+    link: Option<PeerLink>,
     dial: Option<Dial>,
     failures: u32,
 }
@@ -113,8 +113,8 @@ pub struct Links {
 /// All links of one node. Dropping it closes them.
 pub struct Mesh {
     context: Arc<Context>,
-    reports: mpsc::Receiver<Report>,
-    peers: BTreeMap<NodeId, Peer>,
+    reports: mpsc::Receiver<LinkReport>,
+    peers: BTreeMap<NodeId, MeshPeer>,
     tasks: JoinSet<()>,
     /// Peers that have been linked since the last `send`, which therefore carries their catch-up.
     fresh: Vec<NodeId>,
@@ -137,7 +137,7 @@ impl Mesh {
         let context = Arc::new(Context::new(directory, greeting, sender));
         let needed = needed.into_iter().filter(|&peer| peer != me);
         let peers: BTreeMap<_, _> =
-            needed.map(|peer| (peer, Peer { needed: true, ..Peer::default() })).collect();
+            needed.map(|peer| (peer, MeshPeer { needed: true, ..MeshPeer::default() })).collect();
         // Each node starts with its successor, so that calls are spread over the listeners.
         let order = Vec::from_iter(peers.range(me..).chain(peers.range(..me)).map(|(&id, _)| id));
         let links = Links { missing: peers.len(), ..Links::default() };
@@ -155,7 +155,7 @@ impl Mesh {
     /// Whether what the node sends is leaving it: some peer keeps up, or there is none to wait for.
     pub(crate) fn is_flowing(&self) -> bool {
         self.links.linked + self.links.missing == 0
-            || self.peers.values().filter_map(|peer| peer.link.as_ref()).any(Link::keeps_up)
+            || self.peers.values().filter_map(|peer| peer.link.as_ref()).any(PeerLink::keeps_up)
     }
 
     /// Waits for input and hands it to `process`. It can be cancelled without loss. Call
@@ -186,7 +186,7 @@ impl Mesh {
 
     fn handle(
         &mut self,
-        reports: Vec<Report>,
+        reports: Vec<LinkReport>,
         process: &mut Process,
         step: &mut Step,
         mut on_message: impl FnMut(&Message),
@@ -194,18 +194,18 @@ impl Mesh {
         let relinked = self.fresh.len();
         for report in reports {
             // Dialling a dead peer goes on for ever, and changes nothing.
-            self.activity += u64::from(!matches!(report, Report::Dialled(_, None)));
+            self.activity += u64::from(!matches!(report, LinkReport::Dialled(_, None)));
             match report {
-                Report::Accepted(session) => self.adopt(*session, process),
-                Report::Dialled(id, session) => {
+                LinkReport::Accepted(session) => self.adopt(*session, process),
+                LinkReport::Dialled(id, session) => {
                     let peer = self.peers.entry(id).or_default();
                     peer.dial = None;
                     peer.failures = peer.failures.saturating_add(session.is_none().into());
                     session.into_iter().for_each(|session| self.adopt(*session, process));
                     self.dial_if_needed(id);
                 }
-                Report::Received(batch) => self.read(batch, process, step, &mut on_message),
-                Report::Closed { peer, link, offence } => {
+                LinkReport::Received(batch) => self.read(batch, process, step, &mut on_message),
+                LinkReport::Closed { peer, link, offence } => {
                     offence.into_iter().for_each(|reason| step.reject(peer, reason));
                     if self.link(peer).is_some_and(|current| current.id == link) {
                         self.unlink(peer);
@@ -225,12 +225,12 @@ impl Mesh {
 
     fn read(
         &mut self,
-        batch: Batch,
+        batch: ReadBatch,
         process: &mut Process,
         step: &mut Step,
         mut on_message: impl FnMut(&Message),
     ) {
-        let Batch { peer, link, messages, .. } = batch;
+        let ReadBatch { peer, link, messages, .. } = batch;
         let mut current = self.link(peer).filter(|current| current.id == link);
         for message in messages {
             on_message(&message);
@@ -263,7 +263,7 @@ impl Mesh {
             }
         }
         for peer in std::mem::take(&mut self.fresh) {
-            self.link(peer).into_iter().for_each(Link::limit_queue);
+            self.link(peer).into_iter().for_each(PeerLink::limit_queue);
         }
         overfull.into_iter().for_each(|peer| self.unlink(peer));
         self.askers.retain(|id| {
@@ -278,10 +278,10 @@ impl Mesh {
     /// Sends what is queued, and waits up to `patience` for each peer to have read it.
     pub(crate) async fn close(&mut self, patience: Duration) {
         let links = self.peers.values_mut().filter_map(|peer| peer.link.as_mut());
-        let mut open: Vec<_> = links.map(Link::finish).collect();
+        let mut open: Vec<_> = links.map(PeerLink::finish).collect();
         let drain = async {
             while !open.is_empty() {
-                if let Some(Report::Closed { link, .. }) = self.reports.recv().await {
+                if let Some(LinkReport::Closed { link, .. }) = self.reports.recv().await {
                     open.retain(|&id| id != link);
                 }
             }
@@ -290,7 +290,7 @@ impl Mesh {
         self.tasks.shutdown().await;
     }
 
-    fn link(&mut self, peer: NodeId) -> Option<&mut Link> {
+    fn link(&mut self, peer: NodeId) -> Option<&mut PeerLink> {
         self.peers.get_mut(&peer)?.link.as_mut()
     }
 
@@ -315,7 +315,7 @@ impl Mesh {
         }
         peer.dial.iter_mut().for_each(Dial::call_off);
         process.set_abilities(id, session.greeting.abilities());
-        peer.link = Some(Link::start(session, self.context.reports.clone(), &mut self.tasks));
+        peer.link = Some(PeerLink::start(session, self.context.reports.clone(), &mut self.tasks));
         self.fresh.push(id);
     }
 

@@ -6,8 +6,8 @@ use tokio::net::TcpStream;
 
 /// One link from the played member to a real one.
 pub(crate) struct Puppet {
-    link: Link,
-    reports: mpsc::Receiver<Report>,
+    link: PeerLink,
+    reports: mpsc::Receiver<LinkReport>,
     _tasks: JoinSet<()>,
 }
 
@@ -23,7 +23,7 @@ impl Puppet {
         let stream = TcpStream::connect(roster.members()[peer].address()).await.unwrap();
         let session = handshake::call(stream, NodeId::new(peer as u32), &context).await.unwrap();
         let mut tasks = JoinSet::new();
-        Self { link: Link::start(*session, sender, &mut tasks), reports, _tasks: tasks }
+        Self { link: PeerLink::start(*session, sender, &mut tasks), reports, _tasks: tasks }
     }
 
     pub(crate) fn say(&mut self, message: Message) {
@@ -33,7 +33,7 @@ impl Puppet {
     /// The next messages, or `None` once the link has ended.
     pub(crate) async fn hear(&mut self) -> Option<Vec<Message>> {
         match self.reports.recv().await? {
-            Report::Received(batch) => Some(batch.messages),
+            LinkReport::Received(batch) => Some(batch.messages),
             _ => None,
         }
     }

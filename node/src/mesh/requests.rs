@@ -4,13 +4,13 @@
 //! queue is long. Catching up then never overflows a queue, and a peer that asks and does not read
 //! costs bounded work. Its other messages are still read, or two busy peers could wait for each other.
 
-use super::link::{Link, weight};
+use super::link::{PeerLink, weight};
 use sbr_protocol::{Message, NodeId, Process, Step};
 
 /// Requests wait while this many bytes are queued for their peer.
 const BUSY: usize = 8 << 20;
 
-impl Link {
+impl PeerLink {
     /// Hands a message to the process, unless it is a request that must wait.
     pub(super) fn handle(
         &mut self,

@@ -12,7 +12,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
 type RawKey = &'static [u8; StoreKey::LEN];
-type Table<'a> = redb::Table<'a, RawKey, &'static [u8]>;
+type RedbTable<'a> = redb::Table<'a, RawKey, &'static [u8]>;
 
 const ENTRIES: redb::TableDefinition<RawKey, &[u8]> = redb::TableDefinition::new("entries");
 
@@ -23,9 +23,9 @@ const SCRATCH_CACHE: usize = 1 << 20;
 /// Clones share it, so a driver can commit what its process has written. After one error every call
 /// fails. The file is closed with the last clone, and what was not committed is dropped.
 #[derive(Clone)]
-pub struct DiskStore(Arc<Mutex<State>>);
+pub struct DiskStore(Arc<Mutex<DiskState>>);
 
-struct State {
+struct DiskState {
     /// After a failure, the reason.
     file: Result<OpenFile, (ErrorKind, String)>,
 }
@@ -73,7 +73,7 @@ impl DiskStore {
         builder.set_cache_size(cache).set_check_integrity_on_open(true);
         let database = guarded(|| Ok(builder.create_with_backend(backend)?))?;
         let file = Ok(OpenFile { transaction: None, has_changed: false, database });
-        Ok(Self(Arc::new(Mutex::new(State { file }))))
+        Ok(Self(Arc::new(Mutex::new(DiskState { file }))))
     }
 
     /// Makes all writes so far survive a crash. Without any, it does nothing.
@@ -102,7 +102,7 @@ impl DiskStore {
     fn with_table<T>(
         &self,
         changes: bool,
-        action: impl FnOnce(&mut Table<'_>) -> redb::Result<T>,
+        action: impl FnOnce(&mut RedbTable<'_>) -> redb::Result<T>,
     ) -> io::Result<T> {
         self.with_file(|file| {
             file.has_changed |= changes;
@@ -115,7 +115,7 @@ impl DiskStore {
     }
 }
 
-impl State {
+impl DiskState {
     /// Closing reads and writes the file too. Each part has its own guard, since a second panic
     /// during the first would end the process.
     fn close(&mut self, kind: ErrorKind, why: String) {
@@ -127,7 +127,7 @@ impl State {
     }
 }
 
-impl Drop for State {
+impl Drop for DiskState {
     fn drop(&mut self) {
         self.close(ErrorKind::Other, String::new());
     }

@@ -17,7 +17,7 @@ const OWN: u8 = 0xff;
 const CHECKSUM_LEN: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Record {
+pub(super) enum LedgerKey {
     Format,
     Identity,
     Progress,
@@ -27,7 +27,7 @@ pub(super) enum Record {
     Delivery(u64),
 }
 
-impl Record {
+impl LedgerKey {
     fn key(self) -> StoreKey {
         let (table, sender, number) = match self {
             Self::Format => (0, 0, 0),
@@ -55,50 +55,50 @@ impl Record {
 
 /// The member's store. Clones share it. The process has one as its [`Store`], and sees only its own keys.
 #[derive(Clone)]
-pub(crate) struct Ledger(Arc<Mutex<Shared>>);
+pub(crate) struct StoreLedger(Arc<Mutex<LedgerState>>);
 
-struct Shared {
+struct LedgerState {
     store: Box<dyn Store>,
     /// The broadcasts that were removed since the last commit.
     removed: BTreeSet<BroadcastId>,
 }
 
-impl Ledger {
+impl StoreLedger {
     pub(super) fn new(store: impl Store + 'static) -> Self {
-        Self(Arc::new(Mutex::new(Shared { store: Box::new(store), removed: BTreeSet::new() })))
+        Self(Arc::new(Mutex::new(LedgerState { store: Box::new(store), removed: BTreeSet::new() })))
     }
 
-    fn lock(&self) -> MutexGuard<'_, Shared> {
+    fn lock(&self) -> MutexGuard<'_, LedgerState> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn write(&self, record: Record, value: &impl Serialize) -> io::Result<()> {
+    pub(super) fn write(&self, record: LedgerKey, value: &impl Serialize) -> io::Result<()> {
         let mut bytes = postcard::to_stdvec(value).map_err(io::Error::other)?;
         bytes.extend(record.checksum(&bytes));
         self.lock().store.put(record.key(), bytes.into())
     }
 
-    fn find<T: DeserializeOwned>(&self, record: Record) -> io::Result<Option<T>> {
+    fn find<T: DeserializeOwned>(&self, record: LedgerKey) -> io::Result<Option<T>> {
         let Some(bytes) = self.lock().store.get(record.key())? else { return Ok(None) };
         let sound = bytes.split_last_chunk().filter(|(it, sum)| **sum == record.checksum(it));
         let value = sound.and_then(|(content, _)| postcard::from_bytes(content).ok());
         value.map(Some).ok_or_else(|| record.damaged())
     }
 
-    pub(super) fn read<T: DeserializeOwned>(&self, record: Record) -> io::Result<T> {
+    pub(super) fn read<T: DeserializeOwned>(&self, record: LedgerKey) -> io::Result<T> {
         self.find(record)?.ok_or_else(|| record.damaged())
     }
 
     pub(crate) fn add_delivery(&self, index: u64, id: BroadcastId) -> io::Result<()> {
-        self.write(Record::Delivery(index), &id)?;
-        self.write(Record::IndexOf(id), &index)
+        self.write(LedgerKey::Delivery(index), &id)?;
+        self.write(LedgerKey::IndexOf(id), &index)
     }
 
     /// The first `most` deliveries that are kept, from index `from` on.
     pub(crate) fn deliveries(&self, from: u64, most: usize) -> io::Result<Vec<(u64, BroadcastId)>> {
-        let keys = self.lock().store.keys(Record::Delivery(from).key(), most)?;
+        let keys = self.lock().store.keys(LedgerKey::Delivery(from).key(), most)?;
         let indices = keys.iter().filter_map(|key| key.as_bytes().last_chunk().copied());
-        let entry = |index| Ok((index, self.read(Record::Delivery(index))?));
+        let entry = |index| Ok((index, self.read(LedgerKey::Delivery(index))?));
         indices.map(u64::from_be_bytes).map(entry).collect()
     }
 
@@ -111,7 +111,7 @@ impl Ledger {
     }
 }
 
-impl Store for Ledger {
+impl Store for StoreLedger {
     fn get(&mut self, key: StoreKey) -> io::Result<Option<Bytes>> {
         self.lock().store.get(key)
     }
@@ -123,9 +123,9 @@ impl Store for Ledger {
     fn remove(&mut self, key: StoreKey) -> io::Result<()> {
         if let Some(id) = key.broadcast() {
             self.lock().removed.insert(id);
-            if let Some(index) = self.find(Record::IndexOf(id))? {
-                self.lock().store.remove(Record::Delivery(index).key())?;
-                self.lock().store.remove(Record::IndexOf(id).key())?;
+            if let Some(index) = self.find(LedgerKey::IndexOf(id))? {
+                self.lock().store.remove(LedgerKey::Delivery(index).key())?;
+                self.lock().store.remove(LedgerKey::IndexOf(id).key())?;
             }
         }
         self.lock().store.remove(key)

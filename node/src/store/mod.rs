@@ -9,12 +9,12 @@ pub(crate) mod test_disk;
 
 pub(crate) use bookmark::Bookmark;
 pub use disk::DiskStore;
-pub(crate) use ledger::Ledger;
+pub(crate) use ledger::StoreLedger;
 
 use crate::counter::Numbers;
 use crate::deliveries::Missed;
 use crate::{Error, PublicKey};
-use ledger::Record;
+use ledger::LedgerKey;
 use sbr_protocol::{GroupId, MemoryStore, StoreError};
 use serde::{Deserialize, Serialize};
 use std::io;
@@ -34,7 +34,7 @@ struct Identity {
 
 /// How far the member has come.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Progress {
+pub(crate) struct Position {
     /// The index of its next delivery.
     pub(crate) delivered: u64,
     /// The reader is done with the deliveries below this index.
@@ -47,7 +47,7 @@ pub(crate) struct Progress {
 }
 
 /// Where a store is.
-pub(crate) enum Place {
+pub(crate) enum StorePlace {
     Memory,
     File(PathBuf),
     #[cfg(test)]
@@ -55,10 +55,10 @@ pub(crate) enum Place {
 }
 
 pub(crate) struct MemberStore {
-    pub(crate) ledger: Ledger,
+    pub(crate) ledger: StoreLedger,
     pub(crate) secret: [u8; 32],
     /// The progress as of the last commit.
-    pub(crate) progress: Progress,
+    pub(crate) progress: Position,
     disk: Option<DiskStore>,
     path: Option<PathBuf>,
 }
@@ -83,42 +83,44 @@ pub(crate) fn explain(error: &StoreError) -> String {
 
 impl MemberStore {
     /// Opens the store of the member that has `key` in `group`, or makes it.
-    pub(crate) fn open(place: Place, group: GroupId, key: PublicKey) -> Result<Self, Error> {
+    pub(crate) fn open(place: StorePlace, group: GroupId, key: PublicKey) -> Result<Self, Error> {
         let (group, key) = (*group.as_bytes(), [key.signing, key.link]);
         let own = Identity { group, key, secret: crate::random()? };
-        let begin = |ledger: &Ledger| {
-            ledger.write(Record::Format, &FORMAT)?;
-            ledger.write(Record::Identity, &own)?;
-            ledger.write(Record::Progress, &Progress::default())
+        let begin = |ledger: &StoreLedger| {
+            ledger.write(LedgerKey::Format, &FORMAT)?;
+            ledger.write(LedgerKey::Identity, &own)?;
+            ledger.write(LedgerKey::Progress, &Position::default())
         };
         let (opened, path) = match place {
-            Place::Memory => (Ok(None), None),
-            Place::File(path) => {
-                let opened = file::open(&path, |disk| begin(&Ledger::new(disk.clone())));
+            StorePlace::Memory => (Ok(None), None),
+            StorePlace::File(path) => {
+                let opened = file::open(&path, |disk| begin(&StoreLedger::new(disk.clone())));
                 (opened.map(Some), Some(path))
             }
             #[cfg(test)]
-            Place::TestDisk(disk) => (disk.open(|disk| begin(&Ledger::new(disk.clone()))), None),
+            StorePlace::TestDisk(disk) => {
+                (disk.open(|disk| begin(&StoreLedger::new(disk.clone()))), None)
+            }
         };
         let refuse =
             |why: String| Error::file(path.as_deref().unwrap_or("the store".as_ref()), why);
         let failed = |error: io::Error| refuse(explain(&classify(error)));
         let disk = opened.map_err(failed)?;
         let ledger = match &disk {
-            Some(disk) => Ledger::new(disk.clone()),
-            None => Ledger::new(MemoryStore::default()),
+            Some(disk) => StoreLedger::new(disk.clone()),
+            None => StoreLedger::new(MemoryStore::default()),
         };
         if disk.is_none() {
             begin(&ledger).map_err(failed)?;
         }
 
-        let format: u32 = ledger.read(Record::Format).map_err(failed)?;
+        let format: u32 = ledger.read(LedgerKey::Format).map_err(failed)?;
         if !(1..=FORMAT).contains(&format) {
             let why =
                 format!("this version of sbr reads stores of formats 1 to {FORMAT}, not {format}");
             return Err(refuse(why));
         }
-        let found: Identity = ledger.read(Record::Identity).map_err(failed)?;
+        let found: Identity = ledger.read(LedgerKey::Identity).map_err(failed)?;
         if found.key != own.key {
             return Err(refuse("it is the store of another member".into()));
         } else if found.group != own.group {
@@ -127,9 +129,9 @@ impl MemberStore {
         if format < FORMAT {
             // Raise the format first, so that an older release refuses the store as newer, not as
             // damaged.
-            ledger.write(Record::Format, &FORMAT).map_err(failed)?;
+            ledger.write(LedgerKey::Format, &FORMAT).map_err(failed)?;
         }
-        let progress = ledger.read(Record::Progress).map_err(failed)?;
+        let progress = ledger.read(LedgerKey::Progress).map_err(failed)?;
         Ok(Self { ledger, secret: found.secret, progress, disk, path })
     }
 
@@ -147,9 +149,9 @@ impl MemberStore {
     }
 
     /// Makes `progress` and all that the process has saved durable, together.
-    pub(crate) fn commit(&mut self, progress: Progress) -> Result<(), StoreError> {
+    pub(crate) fn commit(&mut self, progress: Position) -> Result<(), StoreError> {
         if progress != self.progress {
-            self.ledger.write(Record::Progress, &progress).map_err(classify)?;
+            self.ledger.write(LedgerKey::Progress, &progress).map_err(classify)?;
             self.progress = progress;
         }
         self.ledger.clear_removed();

@@ -10,10 +10,10 @@ use std::sync::{Arc, Mutex, MutexGuard};
 const SECTOR: usize = 512;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct TestDisk(Arc<Mutex<State>>);
+pub(crate) struct TestDisk(Arc<Mutex<TestDiskState>>);
 
 #[derive(Debug, Default)]
-struct State {
+struct TestDiskState {
     /// What a read sees.
     bytes: Vec<u8>,
     /// The offset and the former content of each sector that was written since the last sync.
@@ -53,11 +53,11 @@ impl TestDisk {
         lost
     }
 
-    fn lock(&self) -> MutexGuard<'_, State> {
+    fn lock(&self) -> MutexGuard<'_, TestDiskState> {
         self.0.lock().unwrap()
     }
 
-    fn change(&self) -> io::Result<MutexGuard<'_, State>> {
+    fn change(&self) -> io::Result<MutexGuard<'_, TestDiskState>> {
         let mut state = self.lock();
         if let Some(remaining) = &mut state.remaining {
             *remaining = remaining.checked_sub(1).ok_or(ErrorKind::StorageFull)?;

@@ -4,7 +4,7 @@ mod agent;
 mod proxy;
 
 use crate::control::{self, TICKET, Ticket};
-use crate::status::Status;
+use crate::status::Exit;
 use crate::{console, sys};
 use anyhow::Context;
 use std::process::ExitCode;
@@ -20,7 +20,7 @@ pub(crate) fn main() -> Option<ExitCode> {
     }
     let Ok(ticket) = std::env::var(TICKET) else {
         console::note(format_args!("error: `sbr {}` is started by `sbr run`", role.display()));
-        return Some(Status::BadInput.into());
+        return Some(Exit::BadInput.into());
     };
     Some(exit_code(serve(role == "node", &ticket)))
 }

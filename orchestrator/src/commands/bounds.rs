@@ -2,7 +2,7 @@
 
 use super::assessment::{Assessment, RunFlag};
 use crate::console;
-use crate::status::Status;
+use crate::status::Exit;
 use sbr_settings::SizingFlags;
 
 #[derive(clap::Args)]
@@ -19,11 +19,11 @@ pub(crate) struct Args {
     json: bool,
 }
 
-pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
     let sizing = args.flags.settings()?.sizing_for(None, args.run.run())?;
     let assessment = Assessment::of(&sizing)?;
     let assessment = if args.attacks { assessment.with_attacks()? } else { assessment };
     assessment.print(args.json)?;
     sizing.unused().iter().chain(&sizing.shortfall()).for_each(console::warn);
-    Ok(Status::Success)
+    Ok(Exit::Success)
 }

@@ -1,7 +1,7 @@
 //! `sbr check`.
 
 use crate::results;
-use crate::status::Status;
+use crate::status::Exit;
 use sbr_format::Folder;
 use std::path::PathBuf;
 
@@ -15,7 +15,7 @@ pub(crate) struct Args {
     json: bool,
 }
 
-pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
     let folder = Folder::new(&args.folder);
     let summary = sbr_analysis::check(&folder)?;
     results::announce(&folder, &summary, None, args.json)?;

@@ -1,7 +1,7 @@
 //! `sbr completions`.
 
 use crate::console;
-use crate::status::Status;
+use crate::status::Exit;
 use clap_complete::Shell;
 
 #[derive(clap::Args)]
@@ -11,9 +11,9 @@ pub(crate) struct Args {
     shell: Shell,
 }
 
-pub(crate) fn main(args: &Args, mut command: clap::Command) -> anyhow::Result<Status> {
+pub(crate) fn main(args: &Args, mut command: clap::Command) -> anyhow::Result<Exit> {
     // The generator panics if its writer fails.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut command, "sbr", &mut script);
-    console::write(&script).map(|()| Status::Success)
+    console::write(&script).map(|()| Exit::Success)
 }

@@ -2,7 +2,7 @@
 
 use super::listing::rows;
 use crate::console;
-use crate::status::Status;
+use crate::status::Exit;
 use anyhow::Context;
 use sbr_experiments::{EXPERIMENTS, SWEEPS};
 use std::path::Path;
@@ -13,8 +13,8 @@ pub(crate) struct Args {
     name: Option<String>,
 }
 
-pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
-    let Some(name) = &args.name else { return console::print(list()).map(|()| Status::Success) };
+pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
+    let Some(name) = &args.name else { return console::print(list()).map(|()| Exit::Success) };
     let stem = name.trim_end_matches(".toml");
     let file = EXPERIMENTS.find(stem).or_else(|| SWEEPS.find(stem));
     let text = file.map(|(_, text)| text).or_else(|| sbr_experiments::matrix(Path::new(name)));
@@ -28,7 +28,7 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
             "a copy needs its matrix beside it: sbr experiments {matrix} > {matrix}"
         ));
     }
-    Ok(Status::Success)
+    Ok(Exit::Success)
 }
 
 fn list() -> String {

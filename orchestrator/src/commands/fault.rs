@@ -1,7 +1,9 @@
 //! `sbr fault`: adds, lists and clears the faults of a live run.
 
-use crate::control::operator::{Answer, FaultRow, Greeting, LONGEST_REQUEST, Request, TicketFile};
-use crate::status::Status;
+use crate::control::operator::{
+    FaultReply, FaultRequest, FaultRow, LONGEST_REQUEST, RunGreeting, TicketFile,
+};
+use crate::status::Exit;
 use crate::{console, control, examples, results};
 use anyhow::{Context, anyhow, ensure};
 use sbr_format::Folder;
@@ -16,7 +18,7 @@ const PATIENCE: Duration = Duration::from_secs(5);
 #[derive(clap::Args)]
 pub(crate) struct Args {
     #[command(subcommand)]
-    action: Action,
+    action: FaultAction,
     /// The results folder of the run
     #[arg(long, global = true, value_name = "DIR", default_value = results::LATEST)]
     run: PathBuf,
@@ -26,7 +28,7 @@ pub(crate) struct Args {
 }
 
 #[derive(clap::Subcommand)]
-enum Action {
+enum FaultAction {
     /// Add a fault, and print its id
     #[command(after_help = examples::FAULT_ADD)]
     Add {
@@ -42,61 +44,61 @@ enum Action {
     Clear {
         /// The fault's id; all faults if it is `all` or left out
         #[arg(value_name = "ID", value_parser = target)]
-        id: Option<Target>,
+        id: Option<WhichFault>,
     },
 }
 
 #[derive(Clone, Copy)]
-enum Target {
+enum WhichFault {
     All,
     One(u32),
 }
 
-fn target(text: &str) -> Result<Target, &'static str> {
+fn target(text: &str) -> Result<WhichFault, &'static str> {
     match text.parse() {
-        Ok(id) => Ok(Target::One(id)),
-        Err(_) if text.eq_ignore_ascii_case("all") => Ok(Target::All),
+        Ok(id) => Ok(WhichFault::One(id)),
+        Err(_) if text.eq_ignore_ascii_case("all") => Ok(WhichFault::All),
         Err(_) => Err("give an id that `sbr fault list` shows, or `all`"),
     }
 }
 
-pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
     let rows = control::runtime()?.block_on(ask(&args.run, &args.action))?;
     match (&args.action, &rows[..]) {
-        (Action::Add { .. }, [row]) if args.json => console::print_json(row),
+        (FaultAction::Add { .. }, [row]) if args.json => console::print_json(row),
         _ if args.json => console::print_json(&rows),
-        (Action::List, []) => console::print("the run has no faults"),
+        (FaultAction::List, []) => console::print("the run has no faults"),
         (_, []) => console::print("no fault is active or scheduled"),
         _ => console::print(String::from_iter(rows.iter().map(line))),
     }?;
-    Ok(Status::Success)
+    Ok(Exit::Success)
 }
 
 fn line(FaultRow { id, status, spec, .. }: &FaultRow) -> String {
     format!("fault {id:<3} {status:<9}  {}\n", printable(spec))
 }
 
-async fn ask(root: &Path, action: &Action) -> anyhow::Result<Vec<FaultRow>> {
+async fn ask(root: &Path, action: &FaultAction) -> anyhow::Result<Vec<FaultRow>> {
     let ticket = TicketFile::read(&Folder::new(root))?;
     let silent = format!("the run in {} did not answer in {PATIENCE:?}", root.display());
     let call = async {
         let connected = control::connect(&ticket).await;
         let (mut inbox, outbox) =
             connected.context("cannot reach the run, which may have ended")?;
-        anyhow::Ok((inbox.receive::<Greeting>().await?, inbox, outbox))
+        anyhow::Ok((inbox.receive::<RunGreeting>().await?, inbox, outbox))
     };
     let (greeting, mut inbox, mut outbox) = timeout(PATIENCE, call)
         .await
         .map_err(|_| anyhow!("{silent}; is it stopped? Nothing was changed"))??;
     let request = match action {
-        Action::Add { spec } => addition(spec, greeting.nodes)?,
-        Action::List => Request::List,
-        Action::Clear { id: Some(Target::One(id)) } => Request::Clear(Some(*id)),
-        Action::Clear { id: Some(Target::All) | None } => Request::Clear(None),
+        FaultAction::Add { spec } => addition(spec, greeting.nodes)?,
+        FaultAction::List => FaultRequest::List,
+        FaultAction::Clear { id: Some(WhichFault::One(id)) } => FaultRequest::Clear(Some(*id)),
+        FaultAction::Clear { id: Some(WhichFault::All) | None } => FaultRequest::Clear(None),
     };
     let exchange = async {
         outbox.send(&request).await?;
-        inbox.receive::<Answer>().await
+        inbox.receive::<FaultReply>().await
     };
     let answer = timeout(PATIENCE, exchange)
         .await
@@ -105,7 +107,7 @@ async fn ask(root: &Path, action: &Action) -> anyhow::Result<Vec<FaultRow>> {
 }
 
 /// Reads a matrix here, from the caller's folder, so that the run never waits for a file.
-fn addition(words: &[String], nodes: u32) -> anyhow::Result<Request> {
+fn addition(words: &[String], nodes: u32) -> anyhow::Result<FaultRequest> {
     let mut words = words.to_vec();
     // Puts back the quotes that the shell has taken off a path with spaces.
     if let [name, path, ..] = &mut words[..]
@@ -121,7 +123,7 @@ fn addition(words: &[String], nodes: u32) -> anyhow::Result<Request> {
         sbr_settings::load_fault(&line, nodes, sbr_chaos::Kinds::Program, Path::new(""))?;
     fault.warnings().for_each(console::warn);
     let request =
-        Request::Add { line, matrix: fault.move_matrix(""), remarks: fault.remarks().into() };
+        FaultRequest::Add { line, matrix: fault.move_matrix(""), remarks: fault.remarks().into() };
     ensure!(
         sbr_testbed::channel::encode(&request).len() <= LONGEST_REQUEST,
         "the matrix is above the {} KiB that a live run takes; give it to `sbr run --fault`",

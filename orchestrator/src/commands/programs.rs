@@ -2,7 +2,7 @@
 
 use super::listing::rows;
 use crate::console;
-use crate::status::Status;
+use crate::status::Exit;
 use anyhow::Context;
 
 /// The built-in programs. The folder `programs` links to `examples`, a name that Cargo reserves.
@@ -18,7 +18,7 @@ pub(crate) struct Args {
     name: Option<String>,
 }
 
-pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
     match &args.name {
         Some(name) => {
             let (_, text) = ALL.iter().find(|(known, _)| known == name).with_context(|| {
@@ -32,5 +32,5 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
             rows(ALL)
         ))?,
     }
-    Ok(Status::Success)
+    Ok(Exit::Success)
 }

@@ -1,7 +1,7 @@
 //! `sbr replay`.
 
-use crate::signals::Stop;
-use crate::status::Status;
+use crate::signals::StopFlag;
+use crate::status::Exit;
 use crate::{console, results};
 use anyhow::{Context, ensure};
 use sbr_format::Folder;
@@ -15,7 +15,7 @@ pub(crate) struct Args {
     folder: PathBuf,
 }
 
-pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
     let folder = Folder::new(&args.folder);
     let nodes = sbr_analysis::read::manifest(&folder)?.nodes;
     ensure!(
@@ -25,10 +25,10 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
     );
     console::note(format_args!("reading the logs of {nodes} nodes"));
     let replay = Replay::open(&folder)?;
-    let stop = Stop::catch()?;
+    let stop = StopFlag::catch()?;
     let shown = replay.show(stop.flag());
     if stop.is_asked() {
-        return Ok(Status::Interrupted);
+        return Ok(Exit::Interrupted);
     }
-    shown.context("cannot show the replay").map(|()| Status::Success)
+    shown.context("cannot show the replay").map(|()| Exit::Success)
 }

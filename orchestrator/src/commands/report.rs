@@ -1,6 +1,6 @@
 //! `sbr report`: the page of one run, or a comparison of several.
 
-use crate::status::Status;
+use crate::status::Exit;
 use crate::{console, results};
 use anyhow::{Context, anyhow, bail, ensure};
 use sbr_format::Folder;
@@ -23,7 +23,7 @@ pub(crate) struct Args {
     out: Option<PathBuf>,
 }
 
-pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
     let folders = Vec::from_iter(args.folders.iter().map(Folder::new));
     ensure!(
         folders.len() <= MOST_RUNS,
@@ -45,7 +45,7 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
         (_, None) => write_new(&page(&folders)?)?,
     };
     console::print(format_args!("report      {}", path.display()))?;
-    Ok(Status::Success)
+    Ok(Exit::Success)
 }
 
 fn page(folders: &[Folder]) -> anyhow::Result<String> {

@@ -2,7 +2,7 @@
 
 use super::assessment::{Assessment, RunFlag};
 use crate::console;
-use crate::status::Status;
+use crate::status::Exit;
 use sbr_settings::{SizingFlags, budget};
 
 #[derive(clap::Args)]
@@ -20,10 +20,10 @@ pub(crate) struct Args {
     json: bool,
 }
 
-pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
+pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
     let sizing = args.flags.settings()?.sizing_for(args.budget, args.run.run())?;
     Assessment::of(&sizing)?.print(args.json)?;
     sizing.unused().iter().for_each(console::warn);
     sizing.shortfall().iter().for_each(console::note);
-    Ok(if sizing.met { Status::Success } else { Status::Failure })
+    Ok(if sizing.met { Exit::Success } else { Exit::Failure })
 }

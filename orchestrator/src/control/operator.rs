@@ -1,7 +1,7 @@
 //! What `sbr fault` and a run say to each other, and how the one finds the other.
 //!
-//! The run greets first, and only then is the one [`Request`] sent. So a caller that gives up on a
-//! stopped run leaves nothing behind that would take effect when the run goes on.
+//! The run greets first, and only then is the one [`FaultRequest`] sent. So a caller that gives up
+//! on a stopped run leaves nothing behind that would take effect when the run goes on.
 
 use super::Ticket;
 use anyhow::{Context, bail};
@@ -17,12 +17,12 @@ pub(crate) const LONGEST_REQUEST: usize = 512 << 10;
 const TICKET_FILE: &str = ".operator";
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Greeting {
+pub(crate) struct RunGreeting {
     pub(crate) nodes: u32,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) enum Request {
+pub(crate) enum FaultRequest {
     /// A fault's line, with the text of the matrix that it names.
     Add {
         line: String,
@@ -37,7 +37,7 @@ pub(crate) enum Request {
 }
 
 /// The faults that a request concerned, or why it was refused.
-pub(crate) type Answer = Result<Vec<FaultRow>, String>;
+pub(crate) type FaultReply = Result<Vec<FaultRow>, String>;
 
 /// A fault as the user sees it. `sbr fault --json` prints this.
 #[derive(Serialize, Deserialize)]

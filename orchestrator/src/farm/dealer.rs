@@ -3,7 +3,7 @@
 //! Batches are dealt in order, in chunks, and one chunk keeps one core busy. The next batch starts as
 //! soon as a core is free, so batches of few trials run side by side.
 
-use super::messages::{Batch, Order, Played};
+use super::messages::{Batch, ChunkResult, FarmOrder};
 use anyhow::{Result, ensure};
 use sbr_analysis::TrialSums;
 use sbr_cluster::Grant;
@@ -13,15 +13,15 @@ use std::time::Duration;
 /// How long a chunk should take: a round trip is then negligible, and an interruption loses little.
 const CHUNK: Duration = Duration::from_millis(200);
 
-struct Host {
+struct FarmHost {
     grant: Grant,
     /// The batch and the memory of each chunk that it is playing.
     playing: Vec<(usize, u64)>,
-    /// The batch of its last [`Order::Begin`].
+    /// The batch of its last [`FarmOrder::Begin`].
     begun: Option<usize>,
 }
 
-impl Host {
+impl FarmHost {
     fn has_room(&self, memory: u64) -> bool {
         let used: u64 = self.playing.iter().map(|(_, memory)| memory).sum();
         self.playing.len() < self.grant.cores as usize && memory <= self.grant.memory - used
@@ -53,7 +53,7 @@ impl Open {
 }
 
 pub(super) struct Dealer {
-    hosts: Vec<Host>,
+    hosts: Vec<FarmHost>,
     way_to_more_memory: &'static str,
     open: VecDeque<Open>,
     /// How many trials of all batches have been played.
@@ -62,7 +62,7 @@ pub(super) struct Dealer {
 
 impl Dealer {
     pub(super) fn new(grants: &[Grant], way_to_more_memory: &'static str) -> Self {
-        let host = |&grant| Host { grant, playing: Vec::new(), begun: None };
+        let host = |&grant| FarmHost { grant, playing: Vec::new(), begun: None };
         Self {
             hosts: grants.iter().map(host).collect(),
             way_to_more_memory,
@@ -100,21 +100,21 @@ impl Dealer {
     }
 
     /// The next order and its host, if one has room.
-    pub(super) fn poll_order(&mut self) -> Option<(usize, Order)> {
+    pub(super) fn poll_order(&mut self) -> Option<(usize, FarmOrder)> {
         let cores = self.cores();
         let open = self.open.iter_mut().find(|open| open.has_more())?;
         let free = self.hosts.iter_mut().enumerate().filter(|(_, host)| host.has_room(open.memory));
         let (index, host) = free.min_by_key(|(_, host)| host.playing.len())?;
         if host.begun.replace(open.batch.id) != Some(open.batch.id) {
-            return Some((index, Order::Begin(Box::new(open.batch.clone()))));
+            return Some((index, FarmOrder::Begin(Box::new(open.batch.clone()))));
         }
         let trials = open.dealt..open.dealt + open.next_chunk(cores);
         open.dealt = trials.end;
         host.playing.push((open.batch.id, open.memory));
-        Some((index, Order::Play(trials)))
+        Some((index, FarmOrder::Play(trials)))
     }
 
-    pub(super) fn handle_played(&mut self, host: usize, played: Played) {
+    pub(super) fn handle_played(&mut self, host: usize, played: ChunkResult) {
         let playing = &mut self.hosts[host].playing;
         let chunk = playing.iter().position(|&(batch, _)| batch == played.batch);
         let open = self.open.iter_mut().find(|open| open.batch.id == played.batch);
@@ -153,7 +153,7 @@ mod tests {
     fn chunks(dealer: &mut Dealer) -> Vec<(usize, std::ops::Range<u32>)> {
         let orders = std::iter::from_fn(|| dealer.poll_order());
         let chunk =
-            |(host, order)| if let Order::Play(it) = order { Some((host, it)) } else { None };
+            |(host, order)| if let FarmOrder::Play(it) = order { Some((host, it)) } else { None };
         orders.filter_map(chunk).collect()
     }
 
@@ -178,7 +178,7 @@ mod tests {
             for (host, range) in chunks(&mut dealer) {
                 let (trials, sums) = (range.len() as u32, TrialSums::default());
                 let took = Duration::from_micros(100) * trials;
-                dealer.handle_played(host, Played { batch: 7, trials, took, sums });
+                dealer.handle_played(host, ChunkResult { batch: 7, trials, took, sums });
                 dealt.push(range);
             }
         }

@@ -16,7 +16,7 @@ pub(super) struct Batch {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) enum Order {
+pub(super) enum FarmOrder {
     /// The chunks that follow belong to this batch.
     Begin(Box<Batch>),
     /// A chunk, for one core.
@@ -25,7 +25,7 @@ pub(super) enum Order {
 
 /// The answer to a chunk.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Played {
+pub(super) struct ChunkResult {
     pub(super) batch: usize,
     pub(super) trials: u32,
     pub(super) took: Duration,

@@ -8,10 +8,10 @@ pub(crate) mod worker;
 
 use crate::console;
 use crate::control::Job;
-use crate::signals::Stop;
+use crate::signals::StopFlag;
 use anyhow::{Context, Result, anyhow};
 use dealer::Dealer;
-use messages::{Batch, Played};
+use messages::{Batch, ChunkResult};
 use sbr_analysis::TrialResults;
 use sbr_cluster::{Cluster, LinkReader, LinkWriter};
 use sbr_settings::Experiment;
@@ -21,23 +21,23 @@ use std::time::Duration;
 /// The agents of one Slurm job, and the batches of trials that they play.
 pub(crate) struct Farm {
     cluster: Cluster,
-    shared: Arc<Shared>,
+    shared: Arc<SharedFarm>,
 }
 
 /// What the links' threads share. Each deals the next chunk itself, so no core waits for the caller.
-struct Shared {
-    state: Mutex<State>,
+struct SharedFarm {
+    state: Mutex<FarmState>,
     changed: Condvar,
 }
 
-struct State {
+struct FarmState {
     dealer: Dealer,
     links: Vec<LinkWriter>,
     /// The first host whose link broke.
     lost: Option<usize>,
 }
 
-impl State {
+impl FarmState {
     fn deal(&mut self) {
         while self.lost.is_none()
             && let Some((host, order)) = self.dealer.poll_order()
@@ -47,13 +47,13 @@ impl State {
     }
 }
 
-impl Shared {
-    fn lock(&self) -> MutexGuard<'_, State> {
+impl SharedFarm {
+    fn lock(&self) -> MutexGuard<'_, FarmState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn listen(&self, host: usize, name: &str, mut link: LinkReader) {
-        while let Ok(mut played) = link.receive_value::<Played>() {
+        while let Ok(mut played) = link.receive_value::<ChunkResult>() {
             played.sums.name_host(name);
             let mut state = self.lock();
             state.dealer.handle_played(host, played);
@@ -67,7 +67,7 @@ impl Shared {
 
 impl Farm {
     /// Waits for Slurm's hosts. `None` if interrupted.
-    pub(crate) fn start(hosts: u32, srun_args: &[String], stop: &Stop) -> Result<Option<Self>> {
+    pub(crate) fn start(hosts: u32, srun_args: &[String], stop: &StopFlag) -> Result<Option<Self>> {
         let started =
             Cluster::start(hosts, srun_args, &|line| console::note(line), &|| stop.is_asked());
         let (cluster, mut links) = match started {
@@ -80,8 +80,8 @@ impl Farm {
         let dealer = Dealer::new(cluster.grants(), cluster.way_to_more_memory());
         console::note(format_args!("playing trials on {} cores", dealer.cores()));
         let (readers, links): (Vec<_>, _) = links.into_iter().map(|link| link.split()).unzip();
-        let state = Mutex::new(State { dealer, links, lost: None });
-        let shared = Arc::new(Shared { state, changed: Condvar::new() });
+        let state = Mutex::new(FarmState { dealer, links, lost: None });
+        let shared = Arc::new(SharedFarm { state, changed: Condvar::new() });
         for (host, link) in readers.into_iter().enumerate() {
             let (shared, name) = (shared.clone(), cluster.members()[host].name.clone());
             let listen = move || shared.listen(host, &name, link);

@@ -1,11 +1,11 @@
 //! An agent's side of a farm: a thread for each core, which plays the chunks that it is dealt.
 
-use super::messages::{Batch, Order, Played};
+use super::messages::{Batch, ChunkResult, FarmOrder};
 use crate::run::preflight;
 use crate::sys;
 use anyhow::{Context, Result};
 use sbr_analysis::TrialSums;
-use sbr_cluster::Link;
+use sbr_cluster::HostLink;
 use sbr_program::Pool;
 use sbr_sim::Trials;
 use std::ops::Range;
@@ -28,7 +28,7 @@ impl Work {
         Self { batch, pool: Pool::default(), refusal: refusal.map(|why| format!("{why:#}")) }
     }
 
-    fn play(&self, trials: Range<u32>) -> Played {
+    fn play(&self, trials: Range<u32>) -> ChunkResult {
         let (Batch { id, scenario, hold_limit, timeout }, start) = (&self.batch, Instant::now());
         let mut sums = TrialSums::default();
         match &self.refusal {
@@ -38,12 +38,12 @@ impl Work {
                 sums = all.run_part(trials.clone(), &self.pool);
             }
         }
-        Played { batch: *id, trials: trials.end - trials.start, took: start.elapsed(), sums }
+        ChunkResult { batch: *id, trials: trials.end - trials.start, took: start.elapsed(), sums }
     }
 }
 
 /// Plays chunks until the link closes. The process then ends, and with it the trials under way.
-pub(crate) fn serve(link: Link) -> Result<()> {
+pub(crate) fn serve(link: HostLink) -> Result<()> {
     let cores = sys::cores();
     let (mut orders, results) = link.split();
     let (chunks, waiting) = mpsc::sync_channel::<(Arc<Work>, Range<u32>)>(cores as usize);
@@ -66,8 +66,8 @@ pub(crate) fn serve(link: Link) -> Result<()> {
     let mut work = None;
     loop {
         match orders.receive_value() {
-            Ok(Order::Begin(batch)) => work = Some(Arc::new(Work::new(*batch))),
-            Ok(Order::Play(trials)) => {
+            Ok(FarmOrder::Begin(batch)) => work = Some(Arc::new(Work::new(*batch))),
+            Ok(FarmOrder::Play(trials)) => {
                 let work = work.clone().context("trials came before their scenario")?;
                 chunks.send((work, trials)).ok().context("no thread is left to play")?;
             }

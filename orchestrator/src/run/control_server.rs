@@ -1,7 +1,7 @@
 //! The orchestrator's end of the control channel. Whoever does not open with a valid token is
 //! dropped, and told nothing.
 
-use crate::control::operator::{Answer, Greeting, LONGEST_REQUEST, Request};
+use crate::control::operator::{FaultReply, FaultRequest, LONGEST_REQUEST, RunGreeting};
 use crate::control::{HELLO_LEN, Peer, Secret, Ticket};
 use anyhow::Context;
 use bytes::{Bytes, BytesMut};
@@ -36,7 +36,7 @@ pub(super) enum Incoming {
     /// This host is gone, with its last words if it had any.
     HostLost(u32, Option<String>),
     /// An operator waits for an answer.
-    Request(Request, oneshot::Sender<Answer>),
+    Request(FaultRequest, oneshot::Sender<FaultReply>),
 }
 
 /// Sends to one peer without blocking. The conductor's window bounds how much can queue up.
@@ -131,7 +131,7 @@ async fn serve_operator(
 ) -> Option<()> {
     let _ = stream.set_nodelay(true);
     let (read, mut write) = stream.into_split();
-    write.write_all(&channel::encode(&Greeting { nodes })).await.ok()?;
+    write.write_all(&channel::encode(&RunGreeting { nodes })).await.ok()?;
     let answer = match Inbox::new(read, LONGEST_REQUEST).receive().await {
         Ok(request) => {
             let (reply, answer) = oneshot::channel();

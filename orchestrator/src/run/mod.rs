@@ -16,7 +16,7 @@ mod watcher;
 
 use crate::results::{Checked, Results};
 use crate::signals::Interrupts;
-use crate::status::Status;
+use crate::status::Exit;
 use crate::{console, control};
 use sbr_format::End;
 use sbr_settings::{Experiment, Flags};
@@ -24,7 +24,7 @@ use sbr_tui::{Command, RunState, Update};
 use supervisor::Supervisor;
 use watcher::Watcher;
 
-pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
+pub(crate) fn main(flags: &Flags) -> anyhow::Result<Exit> {
     let settings = flags.settings()?;
     settings.require_real()?;
     // Before resolving, which would tune for a group that cannot run.
@@ -38,9 +38,9 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     preflight::check(&experiment)?;
     let agents = match experiment.hosts {
         Some(count) => {
-            let stop = crate::signals::Stop::catch()?;
+            let stop = crate::signals::StopFlag::catch()?;
             match hosts::Agents::start(&experiment, count, &|| stop.is_asked()) {
-                Err(_) if stop.is_asked() => return Ok(Status::Interrupted),
+                Err(_) if stop.is_asked() => return Ok(Exit::Interrupted),
                 agents => Some(agents?),
             }
         }

@@ -10,7 +10,7 @@ const PROGRESS_EVERY: Duration = Duration::from_secs(2);
 
 /// How far the workload has come.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Progress {
+pub(super) struct RunProgress {
     pub(super) started: u64,
     /// Deliveries by correct nodes.
     pub(super) deliveries: u64,
@@ -23,7 +23,7 @@ pub(super) struct Watcher {
     /// Whether the user keeps the run from finishing.
     pub(super) kept_open: bool,
     broadcasts: u64,
-    shown: (Moment, Progress),
+    shown: (Moment, RunProgress),
 }
 
 impl Watcher {
@@ -69,13 +69,13 @@ impl Watcher {
         }
     }
 
-    pub(super) fn tick(&mut self, now: Moment, progress: Progress) {
+    pub(super) fn tick(&mut self, now: Moment, progress: RunProgress) {
         self.show(Update::Clock(now));
         if self.is_dashboard() || now < self.shown.0 + PROGRESS_EVERY || progress == self.shown.1 {
             return;
         }
         self.shown = (now, progress);
-        let Progress { started, deliveries, held } = progress;
+        let RunProgress { started, deliveries, held } = progress;
         let held = if held == 0 { String::new() } else { format!(", {held} frames held") };
         note_at(
             now,

@@ -2,9 +2,9 @@
 
 mod saving;
 
-use crate::signals::Stop;
+use crate::signals::StopFlag;
 use crate::sim::progress_bar;
-use crate::status::Status;
+use crate::status::Exit;
 use crate::{console, programs, results, sys};
 use sbr_analysis::numbers::counted;
 use sbr_search::{Search, Searched, Unjudged};
@@ -35,7 +35,7 @@ const LEAST_TIME_TO_SAVE: Duration = Duration::from_secs(2);
 
 /// What `--json` prints.
 #[derive(Default, Serialize)]
-struct Outcome {
+struct SearchSummary {
     found: bool,
     /// The broken property, or `crash`.
     property: Option<&'static str>,
@@ -63,8 +63,8 @@ struct Outcome {
     experiment: Option<String>,
 }
 
-pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
-    let (mut plan, stop) = (args.flags.settings()?.search_plan()?, Stop::catch()?);
+pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
+    let (mut plan, stop) = (args.flags.settings()?.search_plan()?, StopFlag::catch()?);
     stop.exit_during(|| prepare(&mut plan))?;
     let first = &plan.experiments[0];
     let (mut searched, took) = search(&plan, &stop);
@@ -79,14 +79,14 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
     let nodes =
         plan.experiments.iter().map(|experiment| experiment.scenario.config.nodes()).collect();
     let causes = searched.unjudged.iter().map(|(doubt, unjudged)| (doubt.name(), unjudged.count));
-    let mut outcome = Outcome {
+    let mut outcome = SearchSummary {
         scenarios,
         inconclusive: causes.clone().map(|(_, count)| count).sum(),
         inconclusive_causes: causes.collect(),
         seed: first.scenario.seed,
         end,
         nodes,
-        ..Outcome::default()
+        ..SearchSummary::default()
     };
     let unjudged = match outcome.inconclusive {
         0 => String::new(),
@@ -101,7 +101,7 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
     } else if let Some(failure) = &searched.failure {
         let causes = causes_of(&searched);
         console::note(format_args!("error: the search stopped after {tried}: {failure}{causes}"));
-        Status::Inconclusive
+        Exit::Inconclusive
     } else {
         console::print_beside_json(no_finding(&searched, &outcome, &tried), first.json)?;
         if let Some((&doubt, Unjudged { first: example, .. })) = searched.unjudged.first_key_value()
@@ -112,12 +112,12 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Status> {
                 saving::save_unjudged(&plan, (doubt, example), &stop, deadline, &mut outcome);
             console::print_beside_json(text, first.json)?;
         }
-        if outcome.inconclusive == scenarios { Status::Inconclusive } else { Status::Success }
+        if outcome.inconclusive == scenarios { Exit::Inconclusive } else { Exit::Success }
     };
     if first.json {
         console::print_json(&outcome)?;
     }
-    Ok(if stop.is_asked() { Status::Interrupted } else { status })
+    Ok(if stop.is_asked() { Exit::Interrupted } else { status })
 }
 
 /// A line for each cause that kept scenarios from being judged, each after a newline.
@@ -127,7 +127,7 @@ fn causes_of(searched: &Searched) -> String {
     }))
 }
 
-fn no_finding(searched: &Searched, outcome: &Outcome, tried: &str) -> String {
+fn no_finding(searched: &Searched, outcome: &SearchSummary, tried: &str) -> String {
     let limit = match outcome.end {
         "timeout" => " --timeout allows more.",
         "interrupted" => " It was interrupted.",
@@ -184,7 +184,7 @@ fn prepare(plan: &mut SearchPlan) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn search(plan: &SearchPlan, stop: &Stop) -> (Searched, Duration) {
+fn search(plan: &SearchPlan, stop: &StopFlag) -> (Searched, Duration) {
     let (began, bar) =
         (Instant::now(), progress_bar(0, "{spinner} {human_pos} scenarios, after {elapsed}"));
     let noted = std::sync::Mutex::new(began);

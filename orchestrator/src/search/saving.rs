@@ -1,15 +1,15 @@
 //! Keeps a scenario of a search as a results folder: the counterexample, or one that could not be judged.
 
-use super::Outcome;
+use super::SearchSummary;
 use crate::console;
 use crate::results::Results;
-use crate::signals::Stop;
+use crate::signals::StopFlag;
 use crate::sim::{progress_bar, script};
-use crate::status::Status;
+use crate::status::Exit;
 use sbr_analysis::numbers::counted;
 use sbr_format::text::shell_word;
 use sbr_format::{End, Folder};
-use sbr_search::{Doubt, Example, Finding, Flaw, Played};
+use sbr_search::{Counterexample, Doubt, Example, Flaw, Played};
 use sbr_settings::{Experiment, SearchPlan};
 use std::time::Instant;
 
@@ -29,7 +29,7 @@ impl Saved {
         example: &Example,
         stop: sbr_search::Stop<'_>,
         amend: impl FnOnce(&mut Played),
-        outcome: &mut Outcome,
+        outcome: &mut SearchSummary,
     ) -> Self {
         let mut experiment = plan.experiments[example.group].clone();
         experiment.scenario.seed = example.scenario.seed;
@@ -77,9 +77,9 @@ impl Saved {
 pub(super) fn save_unjudged(
     plan: &SearchPlan,
     (doubt, example): (Doubt, &Example),
-    stop: &Stop,
+    stop: &StopFlag,
     deadline: Option<Instant>,
-    outcome: &mut Outcome,
+    outcome: &mut SearchSummary,
 ) -> String {
     // A replay runs no twins, so it may not meet the limit or the crash that the search met.
     let keep_cause = |played: &mut Played| {
@@ -93,8 +93,9 @@ pub(super) fn save_unjudged(
 }
 
 /// Shrinks a finding, for at most as long as the search could take.
-fn shrink(finding: &mut Finding, plan: &SearchPlan, stop: &Stop) -> usize {
-    let length = |finding: &Finding| finding.example.scenario.script.as_ref().map_or(0, Vec::len);
+fn shrink(finding: &mut Counterexample, plan: &SearchPlan, stop: &StopFlag) -> usize {
+    let length =
+        |finding: &Counterexample| finding.example.scenario.script.as_ref().map_or(0, Vec::len);
     let (before, deadline) = (length(finding), Instant::now().checked_add(plan.timeout));
     let bar = progress_bar(0, "{spinner} shrinking: trying {pos} steps");
     sbr_search::shrink(finding, &|steps| bar.set_position(steps as u64), &|| stop.ending(deadline));
@@ -112,21 +113,21 @@ fn shrink(finding: &mut Finding, plan: &SearchPlan, stop: &Stop) -> usize {
 /// Shrinks a finding, confirms it on new processes, saves it and tells it.
 pub(super) fn save_finding(
     plan: &SearchPlan,
-    mut finding: Finding,
-    stop: &Stop,
-    outcome: &mut Outcome,
-) -> anyhow::Result<Status> {
+    mut finding: Counterexample,
+    stop: &StopFlag,
+    outcome: &mut SearchSummary,
+) -> anyhow::Result<Exit> {
     let steps = shrink(&mut finding, plan, stop);
-    let Finding { example, flaw } = finding;
+    let Counterexample { example, flaw } = finding;
     let saved = Saved::play(plan, &example, &|| stop.ending(None), |_| {}, outcome);
     let Saved { experiment, played, .. } = &saved;
     let Some(evidence) = played.evidence_of(flaw, &experiment.scenario) else {
         let (end, status, why) = match &played.failure {
             _ if stop.is_asked() => {
-                ("interrupted", Status::Interrupted, "the search was interrupted first".into())
+                ("interrupted", Exit::Interrupted, "the search was interrupted first".into())
             }
-            Some(failure) => ("failed", Status::Inconclusive, failure.to_string()),
-            None => ("failed", Status::Inconclusive, NOT_REPEATED.into()),
+            Some(failure) => ("failed", Exit::Inconclusive, failure.to_string()),
+            None => ("failed", Exit::Inconclusive, NOT_REPEATED.into()),
         };
         outcome.end = end;
         let text =
@@ -143,7 +144,7 @@ pub(super) fn save_finding(
     script::tell(&played.story, experiment.json)?;
     let text = format!("{}\n{}", conclusion(experiment, flaw, &evidence), saved.whereabouts());
     console::print_beside_json(text, experiment.json)?;
-    Ok(Status::Failure)
+    Ok(Exit::Failure)
 }
 
 const NOT_REPEATED: &str = "the counterexample does not repeat on new processes. The program is not \

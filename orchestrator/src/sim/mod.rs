@@ -6,8 +6,8 @@ mod trials;
 
 use crate::programs::word_on_slow_start;
 use crate::results::Results;
-use crate::signals::Stop;
-use crate::status::Status;
+use crate::signals::StopFlag;
+use crate::status::Exit;
 use crate::{console, sys};
 use anyhow::ensure;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -17,7 +17,7 @@ use sbr_sim::{Recorder, Simulation};
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
-pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
+pub(crate) fn main(flags: &Flags) -> anyhow::Result<Exit> {
     let mut settings = flags.settings()?;
     if settings.trials()?.is_some() {
         settings.one_broadcast_unless_stated();
@@ -26,7 +26,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Status> {
     settings.screen(preflight)?;
     let mut experiment = settings.resolve()?;
     preflight(&experiment)?;
-    let stop = Stop::catch()?;
+    let stop = StopFlag::catch()?;
     // Only a script's timeout is wall time.
     let timeout = experiment.timeout.filter(|_| experiment.scenario.script.is_some());
     stop.exit_during(|| {
@@ -79,7 +79,7 @@ pub(crate) fn progress_bar(length: u64, template: &str) -> ProgressBar {
     bar
 }
 
-fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
+fn play_once(experiment: &Experiment, stop: &StopFlag) -> anyhow::Result<Exit> {
     let results = Results::create(experiment, "sim")?;
     results.mark_latest();
     introduce(experiment);
@@ -101,7 +101,7 @@ fn play_once(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
     };
     let mut recorder = Recorder::new(&results.folder, &results.manifest, &progress);
     let simulation = Simulation::new(&experiment.scenario, experiment.hold_limit);
-    let programs = sbr_program::Options {
+    let programs = sbr_program::ProgramOptions {
         folder: Some(&results.folder),
         check_determinism: true,
         ..Default::default()

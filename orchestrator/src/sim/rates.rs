@@ -1,10 +1,10 @@
 //! Violation rates beside their bounds: trials.json, and its form for a terminal.
 
-use crate::status::Status;
+use crate::status::Exit;
 use sbr_analysis::Property;
 use sbr_analysis::TrialResults;
 use sbr_bounds::Form;
-use sbr_format::{Folder, Guarantee, NoBound, ProgramInfo, RunClaim, rounded_up};
+use sbr_format::{Folder, Guarantee, NoClaim, ProgramInfo, RunClaim, rounded_up};
 use sbr_protocol::{Protocol, Sampling};
 use sbr_scenario::{Scenario, Senders};
 use sbr_settings::Experiment;
@@ -23,7 +23,7 @@ pub(super) struct Rates<'a> {
     inconclusive: u32,
     left_model: u32,
     violations: &'a BTreeMap<Property, u32>,
-    rates: BTreeMap<Property, Rate>,
+    rates: BTreeMap<Property, FailureRate>,
     #[serde(skip_serializing_if = "Option::is_none")]
     program: Option<ProgramInfo>,
     /// Why the program stopped the trials short.
@@ -54,7 +54,7 @@ pub(super) struct Rates<'a> {
 }
 
 #[derive(Serialize)]
-struct Rate {
+struct FailureRate {
     /// The share of all trials in which the property was seen broken.
     rate: Option<f64>,
     low: f64,
@@ -117,7 +117,7 @@ impl<'a> Rates<'a> {
             let is_bounded = protocol.is_some_and(|protocol| property.is_promised_by(protocol));
             // A trial that was not played out may have been about to fail.
             let possible = broken + tally.inconclusive;
-            Rate {
+            FailureRate {
                 rate: (trials > 0).then(|| f64::from(broken) / f64::from(trials)),
                 low: sbr_bounds::confidence_interval(broken, trials).0,
                 high: sbr_bounds::confidence_interval(possible, trials).1,
@@ -128,7 +128,7 @@ impl<'a> Rates<'a> {
         };
         let mut bounds = guarantee.clone();
         if tally.left_model > 0 && bounds.run.epsilon.is_some() {
-            bounds.run = RunClaim::none(bounds.run.broadcasts, NoBound::LeftModel);
+            bounds.run = RunClaim::none(bounds.run.broadcasts, NoClaim::LeftModel);
         }
         Self {
             program: manifest.program,
@@ -159,23 +159,23 @@ impl<'a> Rates<'a> {
     }
 
     /// The exit status, and the same in words.
-    pub(super) fn verdict(&self) -> (Status, String) {
+    pub(super) fn verdict(&self) -> (Exit, String) {
         let Self { trials, planned, failed, inconclusive, is_saved, .. } = *self;
         let has_broken_down = self.program_failure.or(self.lost_host).is_some();
         let (status, words) = if failed > 0 {
-            (Status::Failure, format!("VIOLATED in {failed} of {trials} trials"))
+            (Exit::Failure, format!("VIOLATED in {failed} of {trials} trials"))
         } else if inconclusive > 0 || trials < planned || has_broken_down {
-            (Status::Inconclusive, "inconclusive: no violation was seen".into())
+            (Exit::Inconclusive, "inconclusive: no violation was seen".into())
         } else if !is_saved {
             (
-                Status::Inconclusive,
+                Exit::Inconclusive,
                 "inconclusive: no violation was seen, but trials.json was not saved".into(),
             )
         } else {
-            (Status::Success, format!("holds in {trials} of {trials} trials"))
+            (Exit::Success, format!("holds in {trials} of {trials} trials"))
         };
         let was_interrupted = trials < planned && !has_broken_down;
-        (if was_interrupted { Status::Interrupted } else { status }, words)
+        (if was_interrupted { Exit::Interrupted } else { status }, words)
     }
 
     fn caveats(&self) -> Vec<String> {
@@ -191,7 +191,7 @@ impl<'a> Rates<'a> {
             lines.extend(self.lost_host.map(sbr_format::text::printable));
         }
         if let Some(bounds) = self.bounds.as_ref().filter(|_| broadcasts > 1) {
-            let is_void = bounds.run.cause == Some(NoBound::ReusedSamples);
+            let is_void = bounds.run.cause == Some(NoClaim::ReusedSamples);
             let condition = if is_void { ", but only if its samples are fresh" } else { "" };
             lines.push(format!(
                 "a trial has {broadcasts} broadcasts, so its bound is {broadcasts} times ε{condition}"
@@ -233,7 +233,7 @@ impl fmt::Display for Rates<'_> {
         let broken = format!("of {}", self.trials);
         let last = self.bound.map_or("promised".into(), |form| format!("bound ({form})"));
         writeln!(f, "{:16}{broken:>12}  {:34}{last}", "violated", "rate (95% interval)")?;
-        for (property, &Rate { rate, low, high, promised, bound, attack }) in &self.rates {
+        for (property, &FailureRate { rate, low, high, promised, bound, attack }) in &self.rates {
             let (low, high) = (figure(low, f64::floor), figure(high, f64::ceil));
             let measured = match rate {
                 Some(rate) if rate > 0.0 => {

@@ -2,8 +2,8 @@
 
 use crate::console;
 use crate::results::{Checked, Results};
-use crate::signals::Stop;
-use crate::status::Status;
+use crate::signals::StopFlag;
+use crate::status::Exit;
 use sbr_format::story::Story;
 use sbr_format::{End, Outcome, atomic};
 use sbr_search::Played;
@@ -14,7 +14,7 @@ use std::time::Instant;
 /// The most lines of a story that are printed. Of a longer one, only steps and deliveries are.
 const MOST_LINES: usize = 80;
 
-pub(super) fn main(experiment: &Experiment, stop: &Stop) -> anyhow::Result<Status> {
+pub(super) fn main(experiment: &Experiment, stop: &StopFlag) -> anyhow::Result<Exit> {
     super::introduce(experiment);
     let results = Results::create(experiment, "sim")?;
     results.mark_latest();

@@ -3,8 +3,8 @@
 use super::rates::Rates;
 use super::{introduce, progress_bar};
 use crate::farm::Farm;
-use crate::signals::Stop;
-use crate::status::Status;
+use crate::signals::StopFlag;
+use crate::status::Exit;
 use crate::{console, results, sys};
 use indicatif::ProgressBar;
 use sbr_analysis::TrialResults;
@@ -13,7 +13,7 @@ use sbr_sim::Trials;
 use std::time::Duration;
 
 /// Waits for the farm's one batch. If a host is lost, it gives the trials so far, and says which.
-fn gather(farm: Farm, bar: &ProgressBar, stop: &Stop) -> (TrialResults, Option<String>) {
+fn gather(farm: Farm, bar: &ProgressBar, stop: &StopFlag) -> (TrialResults, Option<String>) {
     while !stop.is_asked() {
         match farm.finished(Duration::from_millis(50)) {
             Ok(Some((_, tally))) => return (tally, None),
@@ -24,12 +24,12 @@ fn gather(farm: Farm, bar: &ProgressBar, stop: &Stop) -> (TrialResults, Option<S
     (farm.give_up(), None)
 }
 
-pub(super) fn play(experiment: &Experiment, count: u32, stop: &Stop) -> anyhow::Result<Status> {
+pub(super) fn play(experiment: &Experiment, count: u32, stop: &StopFlag) -> anyhow::Result<Exit> {
     let farm = match experiment.hosts {
         Some(hosts) => {
             let Some(farm) = Farm::start(hosts, &experiment.srun_args, stop)? else {
                 console::note("interrupted while waiting for Slurm");
-                return Ok(Status::Interrupted);
+                return Ok(Exit::Interrupted);
             };
             farm.add(0, experiment, count)?;
             Some(farm)

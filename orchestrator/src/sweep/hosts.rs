@@ -2,10 +2,10 @@
 
 use super::{Args, POLL, plan, programs, progress, record};
 use crate::farm::Farm;
-use crate::signals::Stop;
+use crate::signals::StopFlag;
 use anyhow::{Context, Result};
 use sbr_analysis::TrialResults;
-use sbr_sweep::{Backend, Store, Sweep};
+use sbr_sweep::{Backend, Sweep, SweepStore};
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -13,8 +13,8 @@ use std::time::Duration;
 pub(super) fn measure_rest(
     sweep: &Sweep,
     (hosts, args): (u32, &Args),
-    store: &mut Store,
-    stop: &Stop,
+    store: &mut SweepStore,
+    stop: &StopFlag,
 ) -> Result<()> {
     let rest = Vec::from_iter(sweep.points.iter().filter(|point| !store.has(point)));
     let bar = progress("points", rest.len() as u64);

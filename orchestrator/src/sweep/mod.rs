@@ -4,8 +4,8 @@ mod hosts;
 mod processes;
 mod programs;
 
-use crate::signals::Stop;
-use crate::status::Status;
+use crate::signals::StopFlag;
+use crate::status::Exit;
 use crate::{console, sys};
 use anyhow::{Context, Result, bail, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
@@ -15,7 +15,7 @@ use sbr_analysis::TrialResults;
 use sbr_experiments::SWEEPS;
 use sbr_settings::Experiment;
 use sbr_sim::Trials;
-use sbr_sweep::{Backend, Earlier, Plan, Point, Preflight, Row, Store, Sweep};
+use sbr_sweep::{Backend, Earlier, Plan, Point, Preflight, Row, Sweep, SweepStore};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -48,19 +48,19 @@ pub(crate) struct Args {
 
 /// Where the points are measured.
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum MeasuredOn {
     ThisMachine,
     /// A cluster's hosts, whose memory is known only once Slurm has allocated them.
     Hosts,
 }
 
 impl Args {
-    fn place(&self) -> Place {
-        if self.hosts.is_some() { Place::Hosts } else { Place::ThisMachine }
+    fn place(&self) -> MeasuredOn {
+        if self.hosts.is_some() { MeasuredOn::Hosts } else { MeasuredOn::ThisMachine }
     }
 }
 
-impl Preflight for Place {
+impl Preflight for MeasuredOn {
     fn check_processes(&self, nodes: u32) -> Result<()> {
         ensure!(
             *self == Self::ThisMachine,
@@ -80,9 +80,9 @@ impl Preflight for Place {
     }
 }
 
-pub(crate) fn main(args: &Args) -> Result<Status> {
+pub(crate) fn main(args: &Args) -> Result<Exit> {
     let sweep = Sweep::open(&args.file)?;
-    let stop = Stop::catch()?;
+    let stop = StopFlag::catch()?;
     let (folder, total) = (args.out.as_ref().unwrap_or(&sweep.out), sweep.points.len());
     // No folder is made before the points are checked. Points that an old one holds skip the check.
     let mut earlier = if args.dry_run { None } else { Earlier::open(folder, &sweep.points)? };
@@ -91,14 +91,14 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
     demands.print_commands();
     if !is_checked || !args.dry_run && !demands.are_met(&stop)? {
         console::note("interrupted while checking the points");
-        return Ok(Status::Interrupted);
+        return Ok(Exit::Interrupted);
     }
     if args.dry_run {
-        return sweep.points.iter().try_for_each(console::print).map(|()| Status::Success);
+        return sweep.points.iter().try_for_each(console::print).map(|()| Exit::Success);
     }
 
     let mut store =
-        earlier.map_or_else(|| Store::create(folder), |earlier| resume(earlier, total))?;
+        earlier.map_or_else(|| SweepStore::create(folder), |earlier| resume(earlier, total))?;
     let ended = match args.hosts {
         Some(count) => hosts::measure_rest(&sweep, (count, args), &mut store, &stop),
         None => measure_rest(&sweep, args, &mut store, &stop),
@@ -126,12 +126,12 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
     if rows.len() >= total {
         return Ok(status);
     }
-    let status = ended.map_or(Status::Inconclusive, |()| Status::Interrupted);
+    let status = ended.map_or(Exit::Inconclusive, |()| Exit::Interrupted);
     console::note("the sweep is unfinished; the same command resumes it");
     Ok(status)
 }
 
-fn resume(earlier: Earlier, total: usize) -> Result<Store> {
+fn resume(earlier: Earlier, total: usize) -> Result<SweepStore> {
     let (store, superseded) = earlier.resume()?;
     let done = store.rows().len();
     if done > 0 {
@@ -159,7 +159,7 @@ fn check<'a>(
     args: &Args,
     mut earlier: Option<&mut Earlier>,
     demands: &mut Demands<'a>,
-    stop: &Stop,
+    stop: &StopFlag,
 ) -> Result<bool> {
     const MOST_WARNINGS: usize = 5;
     let is_done = |point| earlier.as_ref().is_some_and(|earlier| earlier.has(point));
@@ -185,7 +185,7 @@ fn check<'a>(
     Ok(true)
 }
 
-fn plan(point: &Point, args: &Args, stop: &Stop) -> Result<Option<Plan>> {
+fn plan(point: &Point, args: &Args, stop: &StopFlag) -> Result<Option<Plan>> {
     let (own, place) = (point.clone(), args.place());
     let plan = unless_stopped(stop, move || own.plan(&place))?.transpose();
     let mut plan = plan.with_context(|| point.to_string())?;
@@ -197,7 +197,7 @@ fn plan(point: &Point, args: &Args, stop: &Stop) -> Result<Option<Plan>> {
 }
 
 /// Adds a row for each point that has none, until one fails or the user stops it.
-fn measure_rest(sweep: &Sweep, args: &Args, store: &mut Store, stop: &Stop) -> Result<()> {
+fn measure_rest(sweep: &Sweep, args: &Args, store: &mut SweepStore, stop: &StopFlag) -> Result<()> {
     for point in &sweep.points {
         if store.has(point) {
             continue;
@@ -222,7 +222,7 @@ fn measure_rest(sweep: &Sweep, args: &Args, store: &mut Store, stop: &Stop) -> R
 /// Saves a point's row, and tells the user.
 fn record(
     sweep: &Sweep,
-    store: &mut Store,
+    store: &mut SweepStore,
     point: &Point,
     plan: &Plan,
     measured: &TrialResults,
@@ -249,7 +249,7 @@ fn in_words(&TrialResults { trials, failed, inconclusive, .. }: &TrialResults) -
     }
 }
 
-fn simulate(plan: &Plan, bar: &ProgressBar, stop: &Stop) -> Result<Option<TrialResults>> {
+fn simulate(plan: &Plan, bar: &ProgressBar, stop: &StopFlag) -> Result<Option<TrialResults>> {
     let Some(experiment) = programs::with_offers(plan, stop)? else { return Ok(None) };
     let (count, bar) = (plan.trials, bar.clone());
     unless_stopped(stop, move || {
@@ -261,7 +261,7 @@ fn simulate(plan: &Plan, bar: &ProgressBar, stop: &Stop) -> Result<Option<TrialR
 
 /// Does `work` on a thread, which is left behind on Ctrl-C: one large trial can take a minute.
 fn unless_stopped<T: Send + 'static>(
-    stop: &Stop,
+    stop: &StopFlag,
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<Option<T>> {
     let (done, result) = mpsc::channel();
@@ -284,13 +284,13 @@ fn progress(what: &'static str, length: u64) -> ProgressBar {
     ProgressBar::new(length).with_style(style).with_message(what)
 }
 
-fn verdict(rows: &[Row]) -> (Status, String) {
+fn verdict(rows: &[Row]) -> (Exit, String) {
     let sum = |column| rows.iter().filter_map(|row| row.number(column)).sum::<f64>();
     let [trials, failed, unclear] = ["trials", "failures", "inconclusive"].map(sum);
     let status = match (failed > 0.0, unclear > 0.0) {
-        (true, _) => Status::Failure,
-        (false, true) => Status::Inconclusive,
-        (false, false) => Status::Success,
+        (true, _) => Exit::Failure,
+        (false, true) => Exit::Inconclusive,
+        (false, false) => Exit::Success,
     };
     let words =
         format!("; of {trials} trials, {failed} broke a promise and {unclear} were inconclusive");

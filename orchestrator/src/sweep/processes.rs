@@ -1,8 +1,8 @@
 //! Measuring a point on real processes, with an `sbr run` for each trial.
 
 use crate::results::save_experiment;
-use crate::signals::Stop;
-use crate::status::Status;
+use crate::signals::StopFlag;
+use crate::status::Exit;
 use crate::sys;
 use anyhow::{Context, Result, bail};
 use indicatif::ProgressBar;
@@ -27,7 +27,7 @@ pub(super) fn run(
     plan: &Plan,
     folder: &Path,
     bar: &ProgressBar,
-    stop: &Stop,
+    stop: &StopFlag,
 ) -> Result<Option<TrialResults>> {
     prepare(plan, folder).with_context(|| format!("cannot prepare {}", folder.display()))?;
     let mut sums = TrialSums::default();
@@ -60,7 +60,7 @@ fn prepare(plan: &Plan, folder: &Path) -> Result<()> {
 }
 
 /// Runs one trial as `sbr run`. Returns false if it was interrupted.
-fn run_once(folder: &Path, name: &str, seed: u64, stop: &Stop) -> Result<bool> {
+fn run_once(folder: &Path, name: &str, seed: u64, stop: &StopFlag) -> Result<bool> {
     let log = folder.join(format!("{name}.log"));
     let mut command = sys::this_program()?;
     // The run is killed, not asked to stop: a resumed sweep discards its folder, and it must not
@@ -88,10 +88,10 @@ fn run_once(folder: &Path, name: &str, seed: u64, stop: &Stop) -> Result<bool> {
     let is = |status| ended.code() == Some(status as i32);
     // Ctrl-C can end a run that is not yet listening for it, before this process has heard it.
     let signalled = matches!(ended.signal(), Some(libc::SIGINT | libc::SIGTERM | libc::SIGHUP));
-    if stop.is_asked() || signalled || is(Status::Interrupted) {
+    if stop.is_asked() || signalled || is(Exit::Interrupted) {
         return Ok(false);
     }
-    if ![Status::Success, Status::Failure, Status::Inconclusive].into_iter().any(is) {
+    if ![Exit::Success, Exit::Failure, Exit::Inconclusive].into_iter().any(is) {
         let said = sbr_format::text::read(&log).unwrap_or_default();
         bail!("sbr run failed ({ended}): {}", said.lines().last().unwrap_or("it gave no cause"));
     }

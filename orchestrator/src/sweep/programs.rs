@@ -1,7 +1,7 @@
 //! The users' programs in a sweep: each is named, and then tried, before any point is measured.
 
 use super::unless_stopped;
-use crate::signals::Stop;
+use crate::signals::StopFlag;
 use crate::{console, programs};
 use anyhow::{Context, Result};
 use sbr_format::ClockKind;
@@ -35,7 +35,7 @@ impl<'a> Demands<'a> {
     }
 
     /// Refuses a program that does not start, or offers too little. False if interrupted.
-    pub(super) fn are_met(&self, stop: &Stop) -> Result<bool> {
+    pub(super) fn are_met(&self, stop: &StopFlag) -> Result<bool> {
         for (point, plan) in &self.firsts {
             if with_offers(plan, stop).with_context(|| point.to_string())?.is_none() {
                 return Ok(false);
@@ -46,7 +46,7 @@ impl<'a> Demands<'a> {
 }
 
 /// The plan's experiment, with what its program offers, if it has one. `None` if interrupted.
-pub(super) fn with_offers(plan: &Plan, stop: &Stop) -> Result<Option<Experiment>> {
+pub(super) fn with_offers(plan: &Plan, stop: &StopFlag) -> Result<Option<Experiment>> {
     let (mut experiment, is_simulated) = (plan.experiment.clone(), plan.engine == Backend::Sim);
     experiment.trials = is_simulated.then_some(plan.trials);
     let time = if is_simulated { ClockKind::Virtual } else { ClockKind::Wall };
@@ -59,7 +59,7 @@ pub(super) fn with_offers(plan: &Plan, stop: &Stop) -> Result<Option<Experiment>
 pub(super) fn with_fitting_clock(
     point: &Point,
     mut plan: Plan,
-    stop: &Stop,
+    stop: &StopFlag,
 ) -> Result<Option<Plan>> {
     if plan.engine == Backend::Run && plan.experiment.clock == ClockKind::Virtual {
         let Some(mut experiment) = with_offers(&plan, stop)? else { return Ok(None) };

@@ -9,18 +9,18 @@ use rustix::process::Pid;
 use std::process::Child;
 use std::sync::mpsc;
 
-type Job = Box<dyn FnOnce() -> anyhow::Result<Child> + Send>;
+type SpawnJob = Box<dyn FnOnce() -> anyhow::Result<Child> + Send>;
 
 /// The thread ends when this is dropped, and with it the children that asked to
 /// [`die_with_parent`](super::die_with_parent).
 pub(crate) struct Spawner {
-    jobs: mpsc::Sender<Job>,
+    jobs: mpsc::Sender<SpawnJob>,
     children: mpsc::Receiver<anyhow::Result<Pid>>,
 }
 
 impl Spawner {
     pub(crate) fn start() -> anyhow::Result<Self> {
-        let ((jobs, waiting), (started, children)) = (mpsc::channel::<Job>(), mpsc::channel());
+        let ((jobs, waiting), (started, children)) = (mpsc::channel::<SpawnJob>(), mpsc::channel());
         let work = move || {
             // Signal handlers write to descriptors, which this thread will not have.
             if block_signals(true) {

@@ -4,7 +4,7 @@
 //! `Listen`. A `Listen` itself must never make a node draw: the adversary would release one node's
 //! messages, watch who subscribes to it next, and so learn that node's samples.
 
-use super::{Effect, Engine, Input};
+use super::{Engine, Response, Trigger};
 use crate::archive::Standing;
 use crate::instances::Instance;
 use crate::layer::Layer;
@@ -54,7 +54,7 @@ impl<L: Layer> Engine<L> {
         step.events.push(Event::Draw { id: header.id });
         self.ask_for_dropped_listens(header.id, step);
         let listeners = self.early_listeners.take(header.id);
-        self.with_instance(header, Input::Public, step, |_, _, scope| {
+        self.with_instance(header, Trigger::Public, step, |_, _, scope| {
             scope.insert(*header, None);
             for topic in [Topic::Echo, Topic::Ready] {
                 let wanting =
@@ -67,7 +67,7 @@ impl<L: Layer> Engine<L> {
             // Its peers will remember the subscriptions, so the node must too.
             scope.has_acted = true;
             listen(scope, |_| true);
-            Effect::accepted(None)
+            Response::accepted(None)
         });
     }
 
@@ -112,9 +112,9 @@ impl<L: Layer> Engine<L> {
             }
         };
         if self.instances.standing(header.id) == Standing::Open {
-            self.with_instance(header, Input::VoteOrListen, step, |layer, state, scope| {
+            self.with_instance(header, Trigger::VoteOrListen, step, |layer, state, scope| {
                 subscribe(layer, state, scope);
-                Effect::accepted(None)
+                Response::accepted(None)
             });
         } else {
             self.serve(header.id, step, subscribe);

@@ -1,6 +1,6 @@
 //! Counts many peers' votes with one look at their broadcast, and with the effect of one at a time.
 
-use super::{Effect, Engine, Input};
+use super::{Engine, Response, Trigger};
 use crate::layer::Layer;
 use crate::{Message, NodeId, Step};
 
@@ -20,8 +20,8 @@ impl<L: Layer> Engine<L> {
             return voters.len();
         }
         let mut handled = 0;
-        self.with_instance(header, Input::VoteOrListen, step, |layer, state, scope| {
-            let (mut effect, before) = (Effect::default(), scope.step.entries());
+        self.with_instance(header, Trigger::VoteOrListen, step, |layer, state, scope| {
+            let (mut effect, before) = (Response::default(), scope.step.entries());
             for &from in voters {
                 effect.add(from, layer.on_message(state, from, vote, scope), scope.step);
                 handled += 1;

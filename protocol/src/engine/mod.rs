@@ -66,7 +66,7 @@ pub(crate) struct Engine<L: Layer> {
 
 /// What a handler is run for.
 #[derive(Clone, Copy, PartialEq)]
-enum Input {
+enum Trigger {
     /// A vote or a Listen. That it has come at all shows who is in somebody's sample.
     VoteOrListen,
     /// Anything else.
@@ -75,7 +75,7 @@ enum Input {
 
 /// What handlers made of the input for one broadcast.
 #[derive(Default)]
-struct Effect {
+struct Response {
     /// Not all of it was refused.
     accepted: bool,
     delivered: Option<Candidate>,
@@ -83,7 +83,7 @@ struct Effect {
     is_own: bool,
 }
 
-impl Effect {
+impl Response {
     fn accepted(delivered: Option<Candidate>) -> Self {
         Self { accepted: true, delivered, is_own: false }
     }
@@ -129,12 +129,12 @@ impl<L: Layer> Engine<L> {
     fn with_instance(
         &mut self,
         header: &Header,
-        input: Input,
+        input: Trigger,
         step: &mut Step,
-        handler: impl FnOnce(&L, &mut L::State, &mut Scope<'_>) -> Effect,
+        handler: impl FnOnce(&L, &mut L::State, &mut Scope<'_>) -> Response,
     ) {
         let (id, mut newcomer) = (header.id, None);
-        let is_secret = input == Input::VoteOrListen && self.drawer.is_some();
+        let is_secret = input == Trigger::VoteOrListen && self.drawer.is_some();
         let instance: &mut Instance<_> = match self.instances.live.get_mut(&id) {
             Some(instance) => instance,
             None => match self.instances.standing(id) {
@@ -154,7 +154,7 @@ impl<L: Layer> Engine<L> {
             instance.seat(drawer, id);
         }
         let (state, mut scope) = instance.enter(id, &self.node, &mut self.panel, step);
-        let Effect { accepted, delivered, is_own } = handler(&self.layer, state, &mut scope);
+        let Response { accepted, delivered, is_own } = handler(&self.layer, state, &mut scope);
         if let Some(candidate) = delivered {
             let payload = scope.messages.payload(candidate).cloned().unwrap_or_default();
             scope.emit(candidate, |id, digest| Event::Deliver { id, digest, payload });
@@ -268,9 +268,9 @@ impl<L: Layer> AnyEngine for Engine<L> {
         if self.drawer.is_some() {
             self.open_fresh(&header, step);
         }
-        self.with_instance(&header, Input::Public, step, |layer, state, scope| {
+        self.with_instance(&header, Trigger::Public, step, |layer, state, scope| {
             let candidate = scope.insert_own(header, payload);
-            Effect::accepted(layer.on_broadcast(state, candidate, scope))
+            Response::accepted(layer.on_broadcast(state, candidate, scope))
         });
     }
 
@@ -308,9 +308,10 @@ impl<L: Layer> AnyEngine for Engine<L> {
             | Message::Echo(ref header)
             | Message::Ready(ref header) => {
                 let is_vote = matches!(message, Message::Echo(_) | Message::Ready(_));
-                let input = if is_vote { Input::VoteOrListen } else { Input::Public };
+                let input = if is_vote { Trigger::VoteOrListen } else { Trigger::Public };
                 self.with_instance(header, input, step, |layer, state, scope| {
-                    let mut effect = Effect { is_own: senders == [scope.me], ..Effect::default() };
+                    let mut effect =
+                        Response { is_own: senders == [scope.me], ..Response::default() };
                     for &from in senders {
                         effect.add(from, layer.on_message(state, from, message, scope), scope.step);
                     }

@@ -1,6 +1,6 @@
 //! Handles the parts of a transfer, and hands a protocol the payload as if it had come whole.
 
-use super::{Effect, Engine, Input};
+use super::{Engine, Response, Trigger};
 use crate::archive::Standing;
 use crate::layer::{Handled, Layer};
 use crate::scope::{Audience, Candidate, Scope};
@@ -30,8 +30,8 @@ impl<L: Layer> Engine<L> {
                 }
             });
         }
-        self.with_instance(header, Input::Public, step, |layer, state, scope| {
-            let mut effect = Effect::default();
+        self.with_instance(header, Trigger::Public, step, |layer, state, scope| {
+            let mut effect = Response::default();
             for &from in senders {
                 let handled = match part {
                     Part::Announce(announcement) => {

@@ -19,7 +19,7 @@ pub(crate) struct Download {
     have: ChunkSet,
     /// Those of `have` that the node has told its gossip peers of.
     announced: ChunkSet,
-    sources: BTreeMap<NodeId, Source>,
+    sources: BTreeMap<NodeId, ChunkSource>,
     /// Stands in for a clock: the longest chain of requests so far, each sent after the answer to
     /// the one before.
     round_trips: u32,
@@ -30,7 +30,7 @@ pub(crate) struct Download {
 }
 
 #[derive(Default, Serialize, Deserialize)]
-struct Source {
+struct ChunkSource {
     has: ChunkSet,
     is_whole: bool,
     /// Asked for, and not yet received from this peer.
@@ -143,7 +143,8 @@ impl Download {
     /// different chunks and can trade them.
     pub(crate) fn request(&mut self, offset: usize, mut ask: impl FnMut(NodeId, ChunkSet)) {
         let count = self.round_trips;
-        let is_stalled = |source: &Source| count.saturating_sub(source.heard_at) >= STALLED_AFTER;
+        let is_stalled =
+            |source: &ChunkSource| count.saturating_sub(source.heard_at) >= STALLED_AFTER;
         let expected = self.sources.values().filter(|source| !is_stalled(source));
         let mut owed = expected.fold(0, |owed, source| owed | source.owes);
         for peer in Vec::from_iter(self.sources.keys().copied()) {
@@ -184,7 +185,7 @@ impl Download {
         among: ChunkSet,
         count: u32,
         offset: usize,
-        set: impl Fn(&Source) -> ChunkSet,
+        set: impl Fn(&ChunkSource) -> ChunkSet,
     ) -> ChunkSet {
         let mut sources = [0_u32; MOST_CHUNKS];
         let sets = self.sources.values().map(set).filter(|set| set & among != among);

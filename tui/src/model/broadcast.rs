@@ -70,7 +70,7 @@ pub(crate) struct LoggedVotes {
 
 /// One node's part in a broadcast. A message is an index into the broadcast's digests.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Progress {
+pub(crate) struct NodeProgress {
     /// The furthest phase.
     pub(crate) phase: Phase,
     /// The message of that phase.
@@ -89,7 +89,7 @@ pub(crate) struct Progress {
     pub(crate) lost_at: Option<Moment>,
 }
 
-impl Progress {
+impl NodeProgress {
     /// The messages with which it has reached `phase`.
     pub(crate) fn messages(&self, phase: Phase) -> impl Iterator<Item = u8> + use<> {
         let bits = (phase as usize).checked_sub(1).map_or(0, |at| self.messages[at]);
@@ -111,7 +111,7 @@ impl Progress {
 }
 
 #[derive(Clone)]
-pub(crate) struct Broadcast {
+pub(crate) struct LiveBroadcast {
     pub(crate) id: BroadcastId,
     /// When it began, once the sender's own line has come.
     pub(crate) started_at: Option<Moment>,
@@ -122,12 +122,12 @@ pub(crate) struct Broadcast {
     /// The messages that correct nodes have seen, in order of appearance.
     pub(crate) digests: Vec<Digest>,
     /// By node. Byzantine nodes stay `Waiting`.
-    pub(crate) progress: Vec<Progress>,
+    pub(crate) progress: Vec<NodeProgress>,
 }
 
-impl Broadcast {
+impl LiveBroadcast {
     pub(super) fn new(id: BroadcastId, nodes: usize) -> Self {
-        let progress = vec![Progress::default(); nodes];
+        let progress = vec![NodeProgress::default(); nodes];
         Self {
             id,
             started_at: None,

@@ -1,6 +1,6 @@
 //! The broadcasts of a run: detail for the latest, and start times for many more.
 
-use super::{Broadcast, subject_of, window::Window};
+use super::{LiveBroadcast, subject_of, window::RecentWindow};
 use sbr_format::{Moment, Record, Subject};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::ops::RangeInclusive;
@@ -20,11 +20,11 @@ pub(crate) struct Broadcasts {
     pub(crate) started: u64,
     /// The one that the user chose to follow.
     pub(crate) pinned: Option<BroadcastId>,
-    starts: Window<Moment>,
-    announced: Window<Broadcast>,
+    starts: RecentWindow<Moment>,
+    announced: RecentWindow<LiveBroadcast>,
     /// Broadcasts without a `broadcast` line, which is late, or missing because the adversary made
     /// them up. They are kept apart, so that a flood cannot displace the others.
-    unannounced: Window<Broadcast>,
+    unannounced: RecentWindow<LiveBroadcast>,
 }
 
 impl Broadcasts {
@@ -34,18 +34,18 @@ impl Broadcasts {
             nodes,
             started: 0,
             pinned: None,
-            starts: Window::new(TIMED),
-            announced: Window::new(detailed),
-            unannounced: Window::new(detailed),
+            starts: RecentWindow::new(TIMED),
+            announced: RecentWindow::new(detailed),
+            unannounced: RecentWindow::new(detailed),
         }
     }
 
-    pub(crate) fn get(&self, id: BroadcastId) -> Option<&Broadcast> {
+    pub(crate) fn get(&self, id: BroadcastId) -> Option<&LiveBroadcast> {
         self.announced.entries.get(&id).or_else(|| self.unannounced.entries.get(&id))
     }
 
     /// All that keep their detail, oldest first.
-    pub(crate) fn detailed(&self) -> Vec<&Broadcast> {
+    pub(crate) fn detailed(&self) -> Vec<&LiveBroadcast> {
         let all = self.announced.entries.values().chain(self.unannounced.entries.values());
         let mut all: Vec<_> = all.collect();
         all.sort_unstable_by_key(|broadcast| (broadcast.origin(), broadcast.id));
@@ -53,7 +53,7 @@ impl Broadcasts {
     }
 
     /// The pinned broadcast, or the newest. One without a `broadcast` line is the last choice.
-    pub(crate) fn followed(&self) -> Option<&Broadcast> {
+    pub(crate) fn followed(&self) -> Option<&LiveBroadcast> {
         self.pinned.and_then(|id| self.get(id)).or_else(|| {
             [&self.announced, &self.unannounced].into_iter().find_map(|window| {
                 window.entries.values().max_by_key(|each| (each.origin(), each.id))
@@ -72,7 +72,8 @@ impl Broadcasts {
         }
         self.started += 1;
         self.starts.get_or_insert(id, || time);
-        let early = self.unannounced.remove(id).unwrap_or_else(|| Broadcast::new(id, self.nodes));
+        let early =
+            self.unannounced.remove(id).unwrap_or_else(|| LiveBroadcast::new(id, self.nodes));
         let broadcast = self.announced.get_or_insert(id, || early);
         (broadcast.started_at, broadcast.sent) = (Some(time), Some(digest));
         let nodes = NodeId::all(self.nodes as u32).zip(&broadcast.progress);
@@ -88,7 +89,7 @@ impl Broadcasts {
     ) -> Option<Duration> {
         let (id, _) = subject_of(record)?;
         let Some(&started_at) = self.starts.entries.get(&id) else {
-            let early = self.unannounced.get_or_insert(id, || Broadcast::new(id, self.nodes));
+            let early = self.unannounced.get_or_insert(id, || LiveBroadcast::new(id, self.nodes));
             early.advance(node, record, time);
             return None;
         };

@@ -16,7 +16,7 @@ pub(crate) enum Level {
 }
 
 #[derive(Clone)]
-pub(crate) struct Event {
+pub(crate) struct EventLine {
     pub(crate) time: Moment,
     pub(crate) level: Level,
     /// Safe to print.
@@ -43,7 +43,7 @@ fn wording(step: &str) -> String {
 
 /// The events in order of time, whatever their order of arrival.
 #[derive(Clone, Default)]
-pub(crate) struct Events(VecDeque<Event>);
+pub(crate) struct Events(VecDeque<EventLine>);
 
 impl Events {
     pub(super) fn push(&mut self, time: Moment, level: Level, text: &str) {
@@ -54,11 +54,11 @@ impl Events {
     /// their numbers share one event, which shows the latest and counts the others.
     pub(super) fn push_attack(&mut self, mut time: Moment, label: String, step: String) {
         let mut repeats = Repeats { wording: wording(&step), count: 0, latest: (label, step) };
-        let alike = |event: &Event| {
+        let alike = |event: &EventLine| {
             event.repeats.as_ref().is_some_and(|other| other.wording == repeats.wording)
         };
         let known = self.0.iter().rposition(alike).and_then(|place| self.0.remove(place));
-        if let Some(Event { time: known_at, repeats: Some(known), .. }) = known {
+        if let Some(EventLine { time: known_at, repeats: Some(known), .. }) = known {
             repeats.count = known.count + 1;
             if known_at > time {
                 (time, repeats.latest) = (known_at, known.latest);
@@ -75,13 +75,13 @@ impl Events {
     fn insert(&mut self, time: Moment, level: Level, text: &str, repeats: Option<Repeats>) {
         let text = printable(&text.chars().take(LONGEST).collect::<String>());
         let place = self.0.partition_point(|event| event.time <= time);
-        self.0.insert(place, Event { time, level, text, repeats });
+        self.0.insert(place, EventLine { time, level, text, repeats });
         if self.0.len() > KEPT {
             self.0.pop_front();
         }
     }
 
-    pub(crate) fn newest_first(&self) -> impl Iterator<Item = &Event> {
+    pub(crate) fn newest_first(&self) -> impl Iterator<Item = &EventLine> {
         self.0.iter().rev()
     }
 }

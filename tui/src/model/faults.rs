@@ -1,30 +1,30 @@
 //! The faults in force, and those to come.
 
 use super::NodeState;
-use sbr_chaos::Links;
+use sbr_chaos::FaultLinks;
 use sbr_format::text::printable;
 use sbr_format::{FaultKind, Moment, NodeFault};
 use sbr_protocol::{Kind, NodeId};
 use std::collections::BTreeMap;
 
 #[derive(Clone)]
-pub(crate) struct Fault {
+pub(crate) struct ShownFault {
     pub(crate) since: Moment,
     /// Its line, safe to print.
     pub(crate) spec: String,
     paused: Vec<NodeId>,
     down: Vec<NodeId>,
-    partition: Option<Links>,
+    partition: Option<FaultLinks>,
 }
 
 /// The active and the scheduled faults, by id.
 #[derive(Clone, Default)]
-pub(crate) struct Faults {
-    active: BTreeMap<u32, Fault>,
+pub(crate) struct ShownFaults {
+    active: BTreeMap<u32, ShownFault>,
     scheduled: BTreeMap<u32, String>,
 }
 
-impl Faults {
+impl ShownFaults {
     pub(super) fn start(
         &mut self,
         id: u32,
@@ -34,7 +34,7 @@ impl Faults {
         nodes: &mut [NodeState],
     ) {
         self.end(id, nodes);
-        let links = || Links::of_logged(spec, &named, nodes.len() as u32);
+        let links = || FaultLinks::of_logged(spec, &named, nodes.len() as u32);
         let partition = (kind == FaultKind::Partition).then(links).flatten();
         let struck = |fault| {
             Vec::from_iter(
@@ -47,7 +47,8 @@ impl Faults {
         let (paused, down) = (struck(NodeFault::Pause), struck(NodeFault::Restart));
         down.iter().for_each(|node| nodes[node.index()].restarts += 1);
         paused.iter().for_each(|node| nodes[node.index()].pauses += 1);
-        self.active.insert(id, Fault { since, spec: printable(spec), paused, down, partition });
+        self.active
+            .insert(id, ShownFault { since, spec: printable(spec), paused, down, partition });
     }
 
     /// Returns the fault's line, if it was in force.
@@ -58,7 +59,7 @@ impl Faults {
         Some(fault.spec)
     }
 
-    pub(crate) fn newest_first(&self) -> impl ExactSizeIterator<Item = (&u32, &Fault)> {
+    pub(crate) fn newest_first(&self) -> impl ExactSizeIterator<Item = (&u32, &ShownFault)> {
         self.active.iter().rev()
     }
 
@@ -82,8 +83,8 @@ impl Faults {
     /// Since when a partition has cut this link for frames of `kind`, or for all frames if that is
     /// `None`.
     pub(crate) fn cut_since(&self, from: NodeId, to: NodeId, kind: Option<Kind>) -> Option<Moment> {
-        let holds = |links: &Links| from != to && links.covers(from, to, kind);
-        let cuts = |fault: &&Fault| fault.partition.as_ref().is_some_and(holds);
+        let holds = |links: &FaultLinks| from != to && links.covers(from, to, kind);
+        let cuts = |fault: &&ShownFault| fault.partition.as_ref().is_some_and(holds);
         self.active.values().filter(cuts).map(|fault| fault.since).min()
     }
 }

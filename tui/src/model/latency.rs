@@ -7,7 +7,7 @@ use std::time::Duration;
 
 /// A histogram of latencies in microseconds, to three significant digits.
 #[derive(Clone)]
-pub(crate) struct Latency {
+pub(crate) struct Latencies {
     histogram: Histogram<u64>,
     max: Duration,
     /// Kept so that a node's deliveries can be taken out when it is killed.
@@ -21,7 +21,7 @@ struct Share {
     max: Duration,
 }
 
-impl Latency {
+impl Latencies {
     pub(super) fn new(nodes: u32) -> Self {
         let histogram = Histogram::new(3).expect("3 digits are within 0 to 5");
         Self { histogram, max: Duration::ZERO, by_node: vec![Share::default(); nodes as usize] }

@@ -11,18 +11,18 @@ mod verdict;
 mod voters;
 mod window;
 
-pub(crate) use broadcast::{Broadcast, Phase, Progress, subject_of};
+pub(crate) use broadcast::{LiveBroadcast, NodeProgress, Phase, subject_of};
 pub(crate) use events::Level;
 pub(crate) use voters::{Poll, Vote, VoteKind};
 
 use crate::{Command, RunState, Update};
 use broadcasts::Broadcasts;
 use events::Events;
-use faults::Faults;
-use latency::Latency;
+use faults::ShownFaults;
+use latency::Latencies;
 use run_bound::LiveBound;
 use sbr_analysis::numbers::millis;
-use sbr_analysis::{ByType, ModelWatch, Pace};
+use sbr_analysis::{ByType, ClockSpeed, ModelWatch};
 use sbr_format::text::printable;
 use sbr_format::{
     Entry, FaultEntry, FaultEvent, Manifest, Moment, NetworkStats, NodeFault, Record,
@@ -76,15 +76,15 @@ pub(crate) struct Model {
     /// The wall time in which a live run's virtual clock got to `now`.
     wall_time: Option<Duration>,
     /// The pace of the whole run, once that is known.
-    pub(crate) final_pace: Option<Pace>,
+    pub(crate) final_pace: Option<ClockSpeed>,
     pub(crate) nodes: Vec<NodeState>,
     pub(crate) broadcasts: Broadcasts,
-    pub(crate) latency: Latency,
+    pub(crate) latency: Latencies,
     pub(crate) throughput: Throughput,
     pub(crate) network: NetworkStats,
     /// Inputs that correct nodes refused.
     pub(crate) rejected: BTreeMap<Reason, u64>,
-    pub(crate) faults: Faults,
+    pub(crate) faults: ShownFaults,
     pub(crate) events: Events,
     pub(crate) verdict: LiveVerdict,
     pub(crate) bound: LiveBound,
@@ -118,11 +118,11 @@ impl Model {
             final_pace: None,
             broadcasts: Broadcasts::new(nodes.len()),
             nodes,
-            latency: Latency::new(manifest.nodes),
+            latency: Latencies::new(manifest.nodes),
             throughput: Throughput::default(),
             network: NetworkStats::default(),
             rejected: BTreeMap::new(),
-            faults: Faults::default(),
+            faults: ShownFaults::default(),
             events,
             bound,
             watch: ModelWatch::new(manifest),
@@ -255,9 +255,9 @@ impl Model {
     }
 
     /// How fast the virtual clock of real processes has run.
-    pub(crate) fn pace(&self) -> Option<Pace> {
+    pub(crate) fn pace(&self) -> Option<ClockSpeed> {
         let so_far = self.wall_time.filter(|&elapsed| elapsed >= PACE_AFTER);
-        self.final_pace.or_else(|| Pace::new(self.now, millis(so_far?)))
+        self.final_pace.or_else(|| ClockSpeed::new(self.now, millis(so_far?)))
     }
 
     /// Whether the network's counters are known.
@@ -276,7 +276,7 @@ impl Model {
     }
 
     /// How long after its start each correct node delivered a broadcast, in order.
-    pub(crate) fn delivery_times(&self, broadcast: &Broadcast) -> Vec<Duration> {
+    pub(crate) fn delivery_times(&self, broadcast: &LiveBroadcast) -> Vec<Duration> {
         let nodes = self.nodes.iter().zip(&broadcast.progress).filter(|(n, _)| n.is_correct());
         let times = nodes.filter_map(|(_, progress)| progress.delivered_at());
         let mut times: Vec<_> = times.map(|t| t - broadcast.origin()).collect();

@@ -8,12 +8,12 @@ const KEPT: usize = 1024;
 const SECOND: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy)]
-struct Sample {
+struct TotalAt {
     time: Moment,
     total: u64,
 }
 
-impl Sample {
+impl TotalAt {
     fn rate_since(self, earlier: Self) -> u64 {
         let messages = self.total.saturating_sub(earlier.total);
         messages.saturating_mul(micros(SECOND)) / micros(self.time - earlier.time)
@@ -22,12 +22,12 @@ impl Sample {
 
 /// Newest first, at strictly falling times.
 #[derive(Clone, Default)]
-pub(crate) struct Throughput(VecDeque<Sample>);
+pub(crate) struct Throughput(VecDeque<TotalAt>);
 
 impl Throughput {
     pub(super) fn sample(&mut self, time: Moment, total: u64) {
         if self.0.front().is_none_or(|newest| newest.time < time) {
-            self.0.push_front(Sample { time, total });
+            self.0.push_front(TotalAt { time, total });
             self.0.truncate(KEPT);
         }
     }

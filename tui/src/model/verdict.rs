@@ -3,9 +3,9 @@
 //! Each of the latest broadcasts has a judge of its own, so that memory and the work of a review do
 //! not grow with the run. What happens to an older broadcast is left to the checker.
 
-use super::window::Window;
+use super::window::RecentWindow;
 use sbr_analysis::{Finding, Judge, Property, Summary, Values, Verdict};
-use sbr_format::{Manifest, Moment, Promises, Record};
+use sbr_format::{Manifest, Moment, Record, RunPromises};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -16,7 +16,7 @@ const JUDGED_CELLS: usize = 1 << 21;
 const EVIDENCE: usize = 8;
 
 #[derive(Clone)]
-struct Case {
+struct LiveCase {
     judge: Judge,
     first_heard: Moment,
     announced: bool,
@@ -36,10 +36,10 @@ pub(crate) struct LiveVerdict {
     pub(crate) left_model: bool,
     /// A program's values.
     pub(crate) values: Values,
-    promises: Promises,
+    promises: RunPromises,
     faulty: Vec<NodeId>,
     read: Vec<Read>,
-    cases: Window<Case>,
+    cases: RecentWindow<LiveCase>,
     violations: BTreeMap<(BroadcastId, Property), String>,
     died: bool,
     summary: Option<Box<Summary>>,
@@ -54,7 +54,7 @@ impl LiveVerdict {
             promises: manifest.promised(),
             faulty: manifest.byzantine.clone(),
             read: vec![Read::default(); nodes],
-            cases: Window::new((JUDGED_CELLS / nodes.max(1)).clamp(4, 1024)),
+            cases: RecentWindow::new((JUDGED_CELLS / nodes.max(1)).clamp(4, 1024)),
             violations: BTreeMap::new(),
             died: false,
             summary: None,
@@ -106,7 +106,7 @@ impl LiveVerdict {
             Record::Refused { id, .. } | Record::Unacknowledged(id) => id,
             _ => return,
         };
-        let case = self.cases.get_or_insert(id, || Case {
+        let case = self.cases.get_or_insert(id, || LiveCase {
             judge: Judge::new(self.promises, nodes, &self.faulty),
             first_heard: time,
             announced: false,

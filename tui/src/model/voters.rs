@@ -1,6 +1,6 @@
 //! Whom a node listens to in a broadcast, and what has become of each one's vote.
 
-use super::{Broadcast, Model, Phase, Progress};
+use super::{LiveBroadcast, Model, NodeProgress, Phase};
 use sbr_format::Moment;
 use sbr_protocol::spec::{Stage, Voters};
 use sbr_protocol::{Kind, NodeId, Rule, Sampling};
@@ -78,13 +78,13 @@ impl Poll {
 
 impl Model {
     /// The message whose votes decide what a node does next.
-    pub(crate) fn leading(progress: &Progress) -> u8 {
+    pub(crate) fn leading(progress: &NodeProgress) -> u8 {
         let tally = progress.tally.filter(|_| progress.phase != Phase::Delivered);
         tally.map_or(progress.message, |tally| tally.message)
     }
 
     /// A node's thresholds, from the lowest layer up.
-    pub(crate) fn polls(&self, node: NodeId, broadcast: &Broadcast) -> Vec<Poll> {
+    pub(crate) fn polls(&self, node: NodeId, broadcast: &LiveBroadcast) -> Vec<Poll> {
         let (manifest, own) = (&self.manifest, &broadcast.progress[node.index()]);
         let Some(protocol) = manifest.protocol.built_in() else { return Vec::new() };
         let config = manifest.config();
@@ -121,7 +121,7 @@ impl Model {
         voters: Voters,
         node: NodeId,
         layer: VoteKind,
-        broadcast: &Broadcast,
+        broadcast: &LiveBroadcast,
     ) -> Vec<NodeId> {
         let all = NodeId::all(self.manifest.nodes);
         let samples = |node: NodeId| self.nodes[node.index()].samples.as_deref();
@@ -150,7 +150,7 @@ impl Model {
         member: NodeId,
         node: NodeId,
         layer: VoteKind,
-        broadcast: &Broadcast,
+        broadcast: &LiveBroadcast,
         message: u8,
     ) -> Option<Vote> {
         let (state, (phase, kind)) = (self.nodes.get(member.index())?, layer.vote());

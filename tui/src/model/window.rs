@@ -4,13 +4,13 @@ use sbr_protocol::BroadcastId;
 use std::collections::{HashMap, VecDeque};
 
 #[derive(Clone)]
-pub(super) struct Window<T> {
+pub(super) struct RecentWindow<T> {
     pub(super) entries: HashMap<BroadcastId, T>,
     order: VecDeque<BroadcastId>,
     capacity: usize,
 }
 
-impl<T> Window<T> {
+impl<T> RecentWindow<T> {
     pub(super) fn new(capacity: usize) -> Self {
         Self { entries: HashMap::new(), order: VecDeque::new(), capacity }
     }

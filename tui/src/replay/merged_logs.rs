@@ -14,12 +14,12 @@ use std::path::{Path, PathBuf};
 /// About how many bytes are buffered, over all logs.
 const BUFFERED: usize = 16 << 20;
 
-pub(super) enum Line {
+pub(super) enum MergedLine {
     Node(NodeId, Entry),
     Fault(FaultEntry),
 }
 
-impl Line {
+impl MergedLine {
     pub(super) fn time(&self) -> Moment {
         match self {
             Self::Node(_, entry) => entry.time,
@@ -29,13 +29,13 @@ impl Line {
 }
 
 #[derive(Clone, Copy)]
-enum Source {
+enum LogSource {
     Faults,
     Combined,
     Node(NodeId),
 }
 
-impl Source {
+impl LogSource {
     fn path(self, folder: &Folder) -> PathBuf {
         match self {
             Self::Faults => folder.faults(),
@@ -44,13 +44,13 @@ impl Source {
         }
     }
 
-    fn parse(self, line: &[u8]) -> Option<Line> {
+    fn parse(self, line: &[u8]) -> Option<MergedLine> {
         Some(match self {
-            Self::Faults => Line::Fault(serde_json::from_slice(line).ok()?),
-            Self::Node(node) => Line::Node(node, serde_json::from_slice(line).ok()?),
+            Self::Faults => MergedLine::Fault(serde_json::from_slice(line).ok()?),
+            Self::Node(node) => MergedLine::Node(node, serde_json::from_slice(line).ok()?),
             Self::Combined => {
                 let entry: Entry = serde_json::from_slice(line).ok()?;
-                Line::Node(entry.node?, entry)
+                MergedLine::Node(entry.node?, entry)
             }
         })
     }
@@ -58,9 +58,9 @@ impl Source {
 
 /// How far one log has been read.
 struct LogReader {
-    source: Source,
+    source: LogSource,
     /// The next line, and where it starts in the file.
-    head: Option<Line>,
+    head: Option<MergedLine>,
     head_at: u64,
     /// Whole lines from `piece_at` on, of which `used` bytes have been parsed.
     piece: Vec<u8>,
@@ -105,7 +105,7 @@ fn read_piece(path: &Path, at: u64, size: usize) -> io::Result<Vec<u8>> {
 
 /// A position in the merged stream: an offset in each log.
 #[derive(Clone, Default)]
-pub(super) struct Place(Vec<u64>);
+pub(super) struct LogOffsets(Vec<u64>);
 
 pub(super) struct MergedLogs {
     folder: Folder,
@@ -117,11 +117,11 @@ pub(super) struct MergedLogs {
 
 impl MergedLogs {
     pub(super) fn open(folder: &Folder, manifest: &Manifest) -> Self {
-        let mut sources = vec![Source::Faults];
+        let mut sources = vec![LogSource::Faults];
         if manifest.combined_log {
-            sources.push(Source::Combined);
+            sources.push(LogSource::Combined);
         } else {
-            sources.extend(NodeId::all(manifest.nodes).map(Source::Node));
+            sources.extend(NodeId::all(manifest.nodes).map(LogSource::Node));
         }
         let piece_size = (BUFFERED / sources.len()).clamp(256, 64 << 10);
         let reader = |source| LogReader {
@@ -135,16 +135,16 @@ impl MergedLogs {
         let readers = sources.into_iter().map(reader).collect();
         let mut logs =
             Self { folder: folder.clone(), readers, order: BinaryHeap::new(), piece_size };
-        logs.rewind(&Place::default());
+        logs.rewind(&LogOffsets::default());
         logs
     }
 
-    pub(super) fn place(&self) -> Place {
-        Place(self.readers.iter().map(|reader| reader.head_at).collect())
+    pub(super) fn place(&self) -> LogOffsets {
+        LogOffsets(self.readers.iter().map(|reader| reader.head_at).collect())
     }
 
     /// Goes back to `place`. The default one is the start.
-    pub(super) fn rewind(&mut self, place: &Place) {
+    pub(super) fn rewind(&mut self, place: &LogOffsets) {
         self.order.clear();
         for index in 0..self.readers.len() {
             let (reader, at) = (&mut self.readers[index], place.0.get(index).copied().unwrap_or(0));
@@ -157,11 +157,11 @@ impl MergedLogs {
         }
     }
 
-    pub(super) fn peek(&self) -> Option<&Line> {
+    pub(super) fn peek(&self) -> Option<&MergedLine> {
         self.readers[self.order.peek()?.0.1].head.as_ref()
     }
 
-    pub(super) fn take(&mut self) -> Option<Line> {
+    pub(super) fn take(&mut self) -> Option<MergedLine> {
         let Reverse((_, index)) = self.order.pop()?;
         let line = self.readers[index].head.take();
         self.advance(index);

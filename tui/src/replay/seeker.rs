@@ -1,6 +1,6 @@
 //! Brings the model to any moment of a finished run.
 
-use super::merged_logs::{Line, MergedLogs, Place};
+use super::merged_logs::{LogOffsets, MergedLine, MergedLogs};
 use crate::model::{Model, subject_of};
 use crate::{RunState, Update};
 use sbr_analysis::Summary;
@@ -15,7 +15,7 @@ const SPACING: u64 = if cfg!(test) { 64 } else { 20_000 };
 
 /// All that the lines so far have made.
 #[derive(Clone)]
-pub(super) struct State {
+pub(super) struct ReplayState {
     pub(super) model: Model,
     /// The time of the latest event.
     pub(super) last_event: Option<Moment>,
@@ -23,18 +23,18 @@ pub(super) struct State {
 }
 
 pub(super) struct Seeker {
-    pub(super) state: State,
+    pub(super) state: ReplayState,
     logs: MergedLogs,
     summary: Summary,
-    copies: Vec<(State, Place)>,
+    copies: Vec<(ReplayState, LogOffsets)>,
     spacing: u64,
 }
 
 /// Whether a line is an event, unlike periodic lines such as vote counts.
-fn is_event(line: &Line) -> bool {
+fn is_event(line: &MergedLine) -> bool {
     match line {
-        Line::Fault(_) => true,
-        Line::Node(_, entry) => match &entry.record {
+        MergedLine::Fault(_) => true,
+        MergedLine::Node(_, entry) => match &entry.record {
             Record::Broadcast { .. } => true,
             Record::Votes { .. } => false,
             record => subject_of(record).is_some(),
@@ -42,7 +42,7 @@ fn is_event(line: &Line) -> bool {
     }
 }
 
-impl State {
+impl ReplayState {
     fn new(manifest: &Manifest, summary: &Summary) -> Self {
         let mut model = Model::new(manifest);
         model.final_pace = summary.pace;
@@ -53,7 +53,8 @@ impl State {
 
 impl Seeker {
     pub(super) fn new(folder: &Folder, manifest: &Manifest, summary: Summary) -> Self {
-        let (state, logs) = (State::new(manifest, &summary), MergedLogs::open(folder, manifest));
+        let (state, logs) =
+            (ReplayState::new(manifest, &summary), MergedLogs::open(folder, manifest));
         Self { state, logs, summary, copies: Vec::new(), spacing: SPACING }
     }
 
@@ -67,7 +68,7 @@ impl Seeker {
 
     /// The time of the next line.
     pub(super) fn next(&self) -> Option<Moment> {
-        self.logs.peek().map(Line::time)
+        self.logs.peek().map(MergedLine::time)
     }
 
     /// Moves towards `time` for as long as `may_go_on`, and says whether it is there, or at the end.
@@ -98,7 +99,7 @@ impl Seeker {
         let pinned = self.state.model.broadcasts.pinned;
         let copy = self.copies.iter().rfind(|(state, _)| state.model.now <= time).cloned();
         let (state, place) = copy.unwrap_or_else(|| {
-            (State::new(&self.state.model.manifest, &self.summary), Place::default())
+            (ReplayState::new(&self.state.model.manifest, &self.summary), LogOffsets::default())
         });
         self.state = state;
         self.state.model.broadcasts.pinned = pinned;
@@ -107,13 +108,13 @@ impl Seeker {
 
     fn play_line(&mut self) {
         let Some(line) = self.logs.take() else { return };
-        let State { model, last_event, lines } = &mut self.state;
+        let ReplayState { model, last_event, lines } = &mut self.state;
         model.now = model.now.max(line.time());
         *last_event = is_event(&line).then_some(model.now).or(*last_event);
         *lines += 1;
         match line {
-            Line::Fault(entry) => model.apply(Update::Fault(entry)),
-            Line::Node(node, entry) => {
+            MergedLine::Fault(entry) => model.apply(Update::Fault(entry)),
+            MergedLine::Node(node, entry) => {
                 model.apply_log(node, std::slice::from_ref(&entry));
                 // However fast the replay runs, a conflict gets its true time, and no broadcast is
                 // forgotten before it is judged.

@@ -3,7 +3,7 @@
 use super::script::{Run, subject};
 use crate::Command::{self, *};
 use crate::Update;
-use crate::ui::{Action, View};
+use crate::ui::{Action, Tab};
 use sbr_format::{FaultEntry, FaultEvent, Moment};
 use sbr_protocol::{NodeId, Protocol};
 use std::time::Duration;
@@ -73,7 +73,7 @@ fn a_node_is_found_by_cursor_by_id_or_by_waiting() {
     for (keys, node) in [("↓↓→↑↑↓\n", 65), ("/511\n→", 511), ("www", 4), ("/512\n", 4)]
     {
         run.press(keys);
-        assert_eq!((run.2.view, run.2.cursor), (View::Inspector, Some(NodeId::new(node))));
+        assert_eq!((run.2.view, run.2.cursor), (Tab::Inspector, Some(NodeId::new(node))));
     }
     assert!(run.screen(80, 24).contains("the ids go from 0 to 511"));
 }

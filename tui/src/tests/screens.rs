@@ -88,9 +88,9 @@ fn a_users_text_stays_text() {
 
 #[test]
 fn the_header_has_the_bound_while_it_applies() {
-    use sbr_format::{Guarantee, NoBound, RunTerms};
+    use sbr_format::{Guarantee, NoClaim, RunTerms};
     let risks = RunTerms::named([None, None, Some((8.51e-10, 0.0))]);
-    let ends = Some((2, NoBound::ReusedSamples));
+    let ends = Some((2, NoClaim::ReusedSamples));
     let run_terms = Some(RunTerms { planned: 1, byzantine_senders: true, risks, ends });
     let mut run = Run::new(Protocol::Contagion, 16);
     let mut manifest = run.0.manifest.clone();

@@ -1,14 +1,14 @@
 //! What each key means, and how the help names it.
 
 use super::presets::Preset;
-use super::{Intent, View};
+use super::{Intent, Tab};
 use crate::playback::Control;
 use crossterm::event::KeyCode::{self, *};
 
 /// A title, and keys with their purposes.
-pub(crate) type Group = (&'static str, &'static [(&'static str, &'static str)]);
+pub(crate) type KeyGroup = (&'static str, &'static [(&'static str, &'static str)]);
 
-pub(crate) const LOOK: Group = (
+pub(crate) const LOOK: KeyGroup = (
     "Look",
     &[
         ("←↑↓→", "choose a node, or a row"),
@@ -26,7 +26,7 @@ pub(crate) const LOOK: Group = (
     ],
 );
 
-pub(crate) const STEER: Group = (
+pub(crate) const STEER: KeyGroup = (
     "Steer",
     &[
         ("p", "partition into halves"),
@@ -44,7 +44,7 @@ pub(crate) const STEER: Group = (
     ],
 );
 
-pub(crate) const PLAY: Group = (
+pub(crate) const PLAY: KeyGroup = (
     "Play",
     &[
         ("space", "pause, or play"),
@@ -76,9 +76,9 @@ fn look(key: KeyCode) -> Option<Intent> {
         PageDown => Intent::Down(10),
         Char('/') => Intent::AskNode,
         Char('w') => Intent::NextWaiting,
-        Char('b') => Intent::Show(View::Broadcasts),
-        Char('f') => Intent::Show(View::Faults),
-        Char('v') => Intent::Show(View::Verdict),
+        Char('b') => Intent::Show(Tab::Broadcasts),
+        Char('f') => Intent::Show(Tab::Faults),
+        Char('v') => Intent::Show(Tab::Verdict),
         Char('[') => Intent::Neighbour(-1),
         Char(']') => Intent::Neighbour(1),
         Char('l') => Intent::Latest,

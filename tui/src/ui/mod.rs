@@ -7,7 +7,7 @@ mod prompt;
 
 pub(crate) use navigation::listed;
 pub(crate) use presets::Preset;
-pub(crate) use prompt::{Prompt, Question};
+pub(crate) use prompt::{Prompt, PromptKind};
 
 use crate::Command;
 use crate::model::Model;
@@ -23,7 +23,7 @@ const MESSAGE_STAYS: Duration = Duration::from_secs(5);
 const HISTORY: usize = 100;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum View {
+pub(crate) enum Tab {
     #[default]
     Overview,
     Broadcasts,
@@ -43,7 +43,7 @@ enum Intent {
     Down(isize),
     AskNode,
     NextWaiting,
-    Show(View),
+    Show(Tab),
     /// Follow the broadcast this many places after the current one.
     Neighbour(isize),
     Latest,
@@ -65,7 +65,7 @@ pub(crate) enum Action {
 
 #[derive(Default)]
 pub(crate) struct Ui {
-    pub(crate) view: View,
+    pub(crate) view: Tab,
     pub(crate) help: bool,
     pub(crate) cursor: Option<NodeId>,
     /// The chosen rows of the lists, by id, so that a row that comes or goes does not move them.
@@ -153,7 +153,7 @@ impl Ui {
                     None => Command::AddFault(line),
                 }
             }
-            Intent::Clear if self.view == View::Faults => {
+            Intent::Clear if self.view == Tab::Faults => {
                 // If the chosen fault has just ended, no other is cleared in its place.
                 Command::ClearFaults(Some(self.fault.take().or(self.chosen_fault(model))?))
             }
@@ -175,19 +175,19 @@ impl Ui {
         match (key.code, prompt.question) {
             (KeyCode::Esc, _) => self.prompt = None,
             (KeyCode::Enter, _) if line.is_empty() => self.prompt = None,
-            (KeyCode::Enter, Question::Fault) if model.is_over() => {
+            (KeyCode::Enter, PromptKind::Fault) if model.is_over() => {
                 prompt.error = Some(ENDED.into())
             }
-            (KeyCode::Enter, Question::Fault) => {
+            (KeyCode::Enter, PromptKind::Fault) => {
                 self.history.retain(|earlier| *earlier != line);
                 self.history.push(line.clone());
                 self.history.drain(..self.history.len().saturating_sub(HISTORY));
                 return Some(Action::Run(Command::AddFault(line)));
             }
-            (KeyCode::Enter, Question::Node) => match line.parse() {
+            (KeyCode::Enter, PromptKind::Node) => match line.parse() {
                 Ok(id) if id < model.manifest.nodes => {
                     (self.prompt, self.cursor) = (None, Some(NodeId::new(id)));
-                    self.show(View::Inspector);
+                    self.show(Tab::Inspector);
                 }
                 _ => {
                     let last = model.manifest.nodes.saturating_sub(1);

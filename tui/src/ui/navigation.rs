@@ -1,6 +1,6 @@
 //! Moving between views, nodes and broadcasts.
 
-use super::{Intent, Prompt, Question, Ui, View};
+use super::{Intent, Prompt, PromptKind, Tab, Ui};
 use crate::model::{Model, Phase};
 use crate::playback::{Control, Playback};
 use sbr_format::Moment;
@@ -32,7 +32,7 @@ impl Ui {
         moved(ids, self.broadcast, 0)
     }
 
-    pub(super) fn show(&mut self, view: View) {
+    pub(super) fn show(&mut self, view: Tab) {
         self.view = view;
         self.scroll.set(0);
     }
@@ -47,15 +47,15 @@ impl Ui {
         let followed = model.broadcasts.followed().map(|broadcast| broadcast.id);
         match (intent, self.view) {
             (Intent::Help, _) => self.help = true,
-            (Intent::AskNode, _) => self.prompt = Some(Prompt::new(Question::Node)),
-            (Intent::AskFault, _) => self.prompt = Some(Prompt::new(Question::Fault)),
-            (Intent::Back, View::Overview) => self.cursor = None,
-            (Intent::Back, _) | (Intent::Choose, View::Inspector) => self.show(View::Overview),
+            (Intent::AskNode, _) => self.prompt = Some(Prompt::new(PromptKind::Node)),
+            (Intent::AskFault, _) => self.prompt = Some(Prompt::new(PromptKind::Fault)),
+            (Intent::Back, Tab::Overview) => self.cursor = None,
+            (Intent::Back, _) | (Intent::Choose, Tab::Inspector) => self.show(Tab::Overview),
             (Intent::Show(view), shown) => {
                 (self.broadcast, self.fault) = (followed, fault_ids(model).first().copied());
-                self.show(if view == shown { View::Overview } else { view });
+                self.show(if view == shown { Tab::Overview } else { view });
             }
-            (Intent::Clear, _) => return self.navigate(Intent::Show(View::Faults), model, None),
+            (Intent::Clear, _) => return self.navigate(Intent::Show(Tab::Faults), model, None),
             (Intent::Latest, _) => model.broadcasts.pinned = None,
             (Intent::NextWaiting, _) => self.next_waiting(model),
             (Intent::Neighbour(by), _) => {
@@ -64,23 +64,23 @@ impl Ui {
                 self.broadcast = moved(&ids(), from, by);
                 return self.follow(model, playback);
             }
-            (Intent::Choose, View::Broadcasts) => {
+            (Intent::Choose, Tab::Broadcasts) => {
                 self.broadcast = self.chosen_broadcast(&ids());
-                self.show(View::Overview);
+                self.show(Tab::Overview);
                 return self.follow(model, playback);
             }
-            (Intent::Choose, View::Overview) => {
+            (Intent::Choose, Tab::Overview) => {
                 self.move_cursor(model, 0);
-                self.cursor.inspect(|_| self.show(View::Inspector));
+                self.cursor.inspect(|_| self.show(Tab::Inspector));
             }
-            (Intent::Across(by), View::Overview | View::Inspector) => self.move_cursor(model, by),
-            (Intent::Down(by), View::Overview) => {
+            (Intent::Across(by), Tab::Overview | Tab::Inspector) => self.move_cursor(model, by),
+            (Intent::Down(by), Tab::Overview) => {
                 self.move_cursor(model, by * self.stride.get().max(1) as isize)
             }
-            (Intent::Down(by), View::Broadcasts) => {
+            (Intent::Down(by), Tab::Broadcasts) => {
                 self.broadcast = moved(&ids(), self.broadcast, by)
             }
-            (Intent::Down(by), View::Faults) => {
+            (Intent::Down(by), Tab::Faults) => {
                 self.fault = moved(&fault_ids(model), self.chosen_fault(model), by)
             }
             (Intent::Down(by), _) => self.scroll.set(self.scroll.get().saturating_add_signed(by)),
@@ -113,7 +113,7 @@ impl Ui {
         match (start..model.nodes.len()).chain(0..start).find(waits) {
             Some(at) => {
                 self.cursor = Some(NodeId::new(at as u32));
-                self.show(View::Inspector);
+                self.show(Tab::Inspector);
             }
             None => self.say(Ok(format!("every correct node has delivered {}", broadcast.id))),
         }

@@ -5,13 +5,13 @@ use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 const LONGEST: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Question {
+pub(crate) enum PromptKind {
     Fault,
     Node,
 }
 
 pub(crate) struct Prompt {
-    pub(crate) question: Question,
+    pub(crate) question: PromptKind,
     pub(crate) text: Vec<char>,
     pub(crate) caret: usize,
     /// Why the line was refused. It stays while the line is put right.
@@ -21,7 +21,7 @@ pub(crate) struct Prompt {
 }
 
 impl Prompt {
-    pub(super) fn new(question: Question) -> Self {
+    pub(super) fn new(question: PromptKind) -> Self {
         Self { question, text: Vec::new(), caret: 0, error: None, recalled: 0 }
     }
 
@@ -62,7 +62,7 @@ impl Prompt {
     }
 
     fn recall(&mut self, back: usize, history: &[String]) {
-        if self.question == Question::Fault && back <= history.len() && back != self.recalled {
+        if self.question == PromptKind::Fault && back <= history.len() && back != self.recalled {
             let line = history.get(history.len() - back).map_or("", String::as_str);
             (self.text, self.recalled) = (line.chars().collect(), back);
             self.caret = self.text.len();

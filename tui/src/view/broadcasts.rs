@@ -3,7 +3,7 @@
 use super::theme::{GREEN, MUTED, ORANGE, PURPLE, RED};
 use super::units;
 use super::widgets::{clipped, list, meter, noted, open, placeholder};
-use crate::model::{Broadcast, Model};
+use crate::model::{LiveBroadcast, Model};
 use crate::playback::Playback;
 use crate::ui::{Ui, listed};
 use ratatui::layout::Constraint::{Fill, Length};
@@ -61,7 +61,7 @@ pub(super) fn draw(
     }
 }
 
-fn remarks(model: &Model, broadcast: &Broadcast) -> Line<'static> {
+fn remarks(model: &Model, broadcast: &LiveBroadcast) -> Line<'static> {
     let sender = model.nodes.get(broadcast.id.sender.index());
     let broken = model.verdict.broken_by(broadcast.id);
     let messages = broadcast.digests.len();

@@ -3,7 +3,7 @@
 use super::theme::GREEN;
 use super::widgets::{clipped, hint};
 use crate::model::Model;
-use crate::ui::{Question, Ui, View};
+use crate::ui::{PromptKind, Tab, Ui};
 use ratatui::prelude::*;
 use sbr_format::text::printable;
 
@@ -27,8 +27,8 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui, paused:
     let spans = |hints: Hints| hints.iter().flat_map(|(key, purpose)| hint(key, purpose));
     if let Some(prompt) = &ui.prompt {
         let hints: Hints = match prompt.question {
-            Question::Fault => &[("enter", "add"), ("↑", "earlier lines"), ("esc", "cancel")],
-            Question::Node => &[("enter", "inspect"), ("esc", "cancel")],
+            PromptKind::Fault => &[("enter", "add"), ("↑", "earlier lines"), ("esc", "cancel")],
+            PromptKind::Node => &[("enter", "inspect"), ("esc", "cancel")],
         };
         return Line::from_iter(spans(hints)).render(area, buf);
     }
@@ -64,15 +64,15 @@ fn hints(model: &Model, ui: &Ui) -> [Hints; 3] {
     };
     let pinned = !model.replayed && model.broadcasts.pinned.is_some();
     let own: Hints = match ui.view {
-        View::Overview if pinned => &[("l", "latest"), ("[ ]", "another"), ("enter", "node")],
-        View::Overview if ui.cursor.is_some() => &[("enter", "inspect"), ("esc", "no cursor")],
-        View::Overview => return [mode, LOOK, more],
-        View::Broadcasts => &[("↑↓", "choose"), ("enter", "follow"), ("esc", "back")],
-        View::Inspector => {
+        Tab::Overview if pinned => &[("l", "latest"), ("[ ]", "another"), ("enter", "node")],
+        Tab::Overview if ui.cursor.is_some() => &[("enter", "inspect"), ("esc", "no cursor")],
+        Tab::Overview => return [mode, LOOK, more],
+        Tab::Broadcasts => &[("↑↓", "choose"), ("enter", "follow"), ("esc", "back")],
+        Tab::Inspector => {
             &[("←→", "node"), ("w", "next waiting"), ("↑↓", "scroll"), ("esc", "back")]
         }
-        View::Faults if steers => &[("↑↓", "choose"), ("c", "clear"), ("esc", "back")],
-        View::Faults | View::Verdict => &[("↑↓", "scroll"), ("esc", "back")],
+        Tab::Faults if steers => &[("↑↓", "choose"), ("c", "clear"), ("esc", "back")],
+        Tab::Faults | Tab::Verdict => &[("↑↓", "scroll"), ("esc", "back")],
     };
     [own, mode, more]
 }

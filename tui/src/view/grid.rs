@@ -1,11 +1,11 @@
 //! Every node, by how far it has come with the followed broadcast.
 
-use super::mark::Mark;
+use super::mark::NodeMark;
 use super::theme::{CURSOR, FAINT, MUTED};
-use super::tiling::{Cell, Tiling};
+use super::tiling::{CellStyle, Tiling};
 use super::widgets::{noted, open, panel};
 use super::{legend, units};
-use crate::model::{Broadcast, Model};
+use crate::model::{LiveBroadcast, Model};
 use crate::ui::Ui;
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, BorderType};
@@ -17,17 +17,19 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
     }
     let broadcast = model.broadcasts.followed();
     let tiling = Tiling::fit(model.nodes.len(), room);
-    let mut marks: Vec<_> = (0..model.nodes.len()).map(|n| Mark::of(model, broadcast, n)).collect();
+    let mut marks: Vec<_> =
+        (0..model.nodes.len()).map(|n| NodeMark::of(model, broadcast, n)).collect();
     let mut cursor = ui.cursor.map(|node| node.index());
     let chosen = cursor.map(|at| format!("node {at}: {}", marks[at].name()));
     ui.stride.set(tiling.columns * tiling.packed);
     if tiling.packed > 1 {
-        let place = |at: usize| (marks[at] == Mark::Byzantine, at);
+        let place = |at: usize| (marks[at] == NodeMark::Byzantine, at);
         let rank = |at| (0..marks.len()).filter(|&other| place(other) < place(at)).count();
         cursor = cursor.map(|at| rank(at) / tiling.packed);
         // Byzantine nodes get cells of their own. In a shared cell they would vanish, or hide the others.
-        marks.sort_by_key(|mark| *mark == Mark::Byzantine);
-        marks = marks.chunks(tiling.packed).map(|all| Mark::merge(all.iter().copied())).collect();
+        marks.sort_by_key(|mark| *mark == NodeMark::Byzantine);
+        marks =
+            marks.chunks(tiling.packed).map(|all| NodeMark::merge(all.iter().copied())).collect();
     }
 
     let note = match (tiling.packed, broadcast) {
@@ -47,16 +49,16 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
         }
         let chosen = cursor == Some(index);
         let width = match tiling.cell {
-            Cell::Card => {
+            CellStyle::Card => {
                 card(buf, place, index, mark, chosen);
                 None
             }
-            Cell::Tag => {
+            CellStyle::Tag => {
                 Span::from(format!("{index:>4}")).fg(MUTED).render(place, buf);
                 dot(buf, place.x + 5, place.y, 2, mark);
                 Some(7)
             }
-            Cell::Dot(width) => {
+            CellStyle::Dot(width) => {
                 dot(buf, place.x, place.y, width, mark);
                 Some(width)
             }
@@ -67,8 +69,8 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui) {
     }
 }
 
-fn title(model: &Model, broadcast: Option<&Broadcast>) -> String {
-    let Some(Broadcast { id, sent, digests, .. }) = broadcast else { return "Nodes".into() };
+fn title(model: &Model, broadcast: Option<&LiveBroadcast>) -> String {
+    let Some(LiveBroadcast { id, sent, digests, .. }) = broadcast else { return "Nodes".into() };
     // Correct nodes may all deliver a twin's rival value, and not the one that was logged.
     let shown = if let [only] = digests[..] { Some(only) } else { *sent };
     let value = shown.and_then(|digest| model.value(digest));
@@ -84,14 +86,14 @@ fn title(model: &Model, broadcast: Option<&Broadcast>) -> String {
 }
 
 /// The phase's shape, with the message's letter, if there is one, in the last place.
-fn dot(buf: &mut Buffer, x: u16, y: u16, width: u16, mark: Mark) {
+fn dot(buf: &mut Buffer, x: u16, y: u16, width: u16, mark: NodeMark) {
     for at in 0..width {
         let glyph = if at + 1 == width { mark.glyph() } else { mark.shape() };
         buf[(x + at, y)].set_char(glyph).set_style(mark.style());
     }
 }
 
-fn card(buf: &mut Buffer, place: Rect, node: usize, mark: Mark, chosen: bool) {
+fn card(buf: &mut Buffer, place: Rect, node: usize, mark: NodeMark, chosen: bool) {
     let place = Rect { width: place.width - 1, ..place };
     let (title, text) = if place.width >= 15 {
         (format!(" node {node} "), format!("{} {}", mark.glyph(), mark.name()))

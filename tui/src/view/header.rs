@@ -7,7 +7,7 @@ use crate::model::Model;
 use ratatui::prelude::*;
 use sbr_analysis::Verdict;
 use sbr_format::text::{printable, shortened};
-use sbr_format::{ClockKind, NoBound};
+use sbr_format::{ClockKind, NoClaim};
 use sbr_protocol::Sampling;
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
@@ -97,10 +97,10 @@ fn bound(model: &Model) -> Vec<Span<'static>> {
     let missed = whole >= 1.0 || bounds.target.is_some_and(|most| judged > most);
     let details: &[&str] = match run.cause {
         None => &[" for the run"],
-        Some(NoBound::ReusedSamples) => {
+        Some(NoClaim::ReusedSamples) => {
             &[": samples are reused; --samples fresh gives one", " without --samples fresh"]
         }
-        Some(NoBound::TooManyByzantine) => &[": past the quorums' limit; lower --byzantine"],
+        Some(NoClaim::TooManyByzantine) => &[": past the quorums' limit; lower --byzantine"],
         Some(_) => &[],
     };
     let texts = details.iter().chain(&[""]).map(|detail| format!("  {}{detail}", run.headline()));

@@ -3,7 +3,7 @@
 use super::theme::{MUTED, SKY};
 use super::widgets::{open, panel, stack};
 use crate::model::Model;
-use crate::ui::keys::{Group, LOOK, PLAY, STEER};
+use crate::ui::keys::{KeyGroup, LOOK, PLAY, STEER};
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::prelude::*;
 use ratatui::widgets::Clear;
@@ -21,7 +21,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model) {
     }
 }
 
-fn lines((title, keys): Group) -> impl Iterator<Item = Line<'static>> {
+fn lines((title, keys): KeyGroup) -> impl Iterator<Item = Line<'static>> {
     let line = |&(key, purpose): &(&str, &'static str)| {
         Line::from_iter([format!("{key:>5}  ").fg(SKY).bold(), purpose.into()])
     };

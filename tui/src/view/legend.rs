@@ -1,26 +1,28 @@
 //! The key to the grid's marks.
 
-use super::mark::Mark;
+use super::mark::NodeMark;
 use super::theme::MUTED;
-use crate::model::{Broadcast, Model, Phase};
+use crate::model::{LiveBroadcast, Model, Phase};
 use ratatui::prelude::*;
 
 /// The fullest legend that fits. Marks that are not among `shown` are the first to go.
 pub(super) fn line(
     model: &Model,
-    broadcast: Option<&Broadcast>,
-    shown: &[Mark],
+    broadcast: Option<&LiveBroadcast>,
+    shown: &[NodeMark],
     width: u16,
 ) -> Line<'static> {
-    let entry = |mark: Mark| (mark, mark.glyph().to_string(), mark.name().to_owned());
+    let entry = |mark: NodeMark| (mark, mark.glyph().to_string(), mark.name().to_owned());
     let phases = model.phases();
     let phases = [Phase::Waiting].iter().chain(&phases);
-    let phases: Vec<_> = phases.map(|&phase| entry(Mark::At(phase, None))).collect();
-    let rare = [Mark::Restarted, Mark::Lost].into_iter().filter(|mark| shown.contains(mark));
-    let conditions = [Mark::Byzantine, Mark::Paused, Mark::Dead].into_iter().chain(rare);
+    let phases: Vec<_> = phases.map(|&phase| entry(NodeMark::At(phase, None))).collect();
+    let rare =
+        [NodeMark::Restarted, NodeMark::Lost].into_iter().filter(|mark| shown.contains(mark));
+    let conditions =
+        [NodeMark::Byzantine, NodeMark::Paused, NodeMark::Dead].into_iter().chain(rare);
     let conditions = Vec::from_iter(conditions.map(entry));
     let mut present = conditions.clone();
-    present.push(entry(Mark::Split));
+    present.push(entry(NodeMark::Split));
     present.retain(|(mark, ..)| shown.contains(mark));
 
     let choices = match broadcast.filter(|broadcast| broadcast.is_contested()) {
@@ -28,18 +30,18 @@ pub(super) fn line(
         Some(broadcast) => {
             let messages = |digits: usize| -> Vec<_> {
                 let named = (0..).zip(&broadcast.digests).map(|(index, digest)| {
-                    let mark = Mark::At(Phase::Delivered, Some(index));
+                    let mark = NodeMark::At(Phase::Delivered, Some(index));
                     let name = model.verdict.values.name(*digest, digits);
                     (mark, mark.glyph().to_string(), format!("delivered {name}"))
                 });
-                let pending = (Mark::At(Phase::Waiting, None), "a b".into(), "not yet".into());
+                let pending = (NodeMark::At(Phase::Waiting, None), "a b".into(), "not yet".into());
                 // sbr cannot see what a program holds before it delivers, so there is no mark for that.
                 named.chain((!model.is_program()).then_some(pending)).collect()
             };
             [[messages(8), phases, present.clone()].concat(), [messages(4), present].concat()]
         }
     };
-    let join = |entries: &[(Mark, String, String)], gap: &str| {
+    let join = |entries: &[(NodeMark, String, String)], gap: &str| {
         let spans = entries.iter().flat_map(|(mark, glyph, name)| {
             [Span::styled(format!("{gap}{glyph} "), mark.style()), name.clone().fg(MUTED)]
         });

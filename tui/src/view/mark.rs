@@ -1,11 +1,11 @@
 //! What a cell of the grid says about its node, or about the nodes packed into it.
 
 use super::theme::{self, ORANGE, PURPLE, RED};
-use crate::model::{Broadcast, Model, Phase};
+use crate::model::{LiveBroadcast, Model, Phase};
 use ratatui::style::Style;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Mark {
+pub(super) enum NodeMark {
     /// A correct node's phase, and its message if the broadcast has several.
     At(Phase, Option<u8>),
     /// Packed nodes that hold different messages.
@@ -19,11 +19,11 @@ pub(super) enum Mark {
     Lost,
 }
 
-impl Mark {
-    pub(super) fn of(model: &Model, broadcast: Option<&Broadcast>, index: usize) -> Self {
+impl NodeMark {
+    pub(super) fn of(model: &Model, broadcast: Option<&LiveBroadcast>, index: usize) -> Self {
         let node = &model.nodes[index];
         let progress = broadcast.map(|broadcast| broadcast.progress[index]).unwrap_or_default();
-        let contested = broadcast.is_some_and(Broadcast::is_contested);
+        let contested = broadcast.is_some_and(LiveBroadcast::is_contested);
         match progress.phase {
             _ if node.dead || node.restarts > 0 => Self::Dead,
             _ if node.byzantine => Self::Byzantine,
@@ -106,11 +106,11 @@ impl Mark {
 
 #[cfg(test)]
 mod tests {
-    use super::{Mark::*, Phase::*, *};
+    use super::{NodeMark::*, Phase::*, *};
 
     #[test]
     fn packing_hides_no_straggler_and_no_conflict() {
-        let merge = |marks: &[Mark]| Mark::merge(marks.iter().copied());
+        let merge = |marks: &[NodeMark]| NodeMark::merge(marks.iter().copied());
         assert_eq!(merge(&[At(Delivered, None), At(Gossip, None), Byzantine]), At(Gossip, None));
         assert_eq!(merge(&[At(Delivered, Some(0)), At(Waiting, None), At(Ready, Some(1))]), Split);
         assert_eq!(merge(&[At(Delivered, None), Dead, Paused]), Dead);

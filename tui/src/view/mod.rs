@@ -32,7 +32,7 @@ pub(crate) use theme::Colours;
 
 use crate::model::Model;
 use crate::playback::Playback;
-use crate::ui::{Ui, View};
+use crate::ui::{Tab, Ui};
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Constraint::*, Layout};
 
@@ -50,11 +50,11 @@ pub(crate) fn draw(
     let [top, body, timeline, bottom] = Layout::vertical(rows).areas(buf.area);
     header::draw(buf, top, model);
     match (ui.view, ui.cursor) {
-        (View::Broadcasts, _) => broadcasts::draw(buf, body, model, ui, playback),
-        (View::Faults, _) => fault_list::draw(buf, body, model, ui),
-        (View::Verdict, _) => result::draw_in_full(buf, body, model, ui),
-        (View::Inspector, Some(node)) => inspector::draw(buf, body, model, ui, node),
-        (View::Overview | View::Inspector, _) => overview::draw(buf, body, model, ui),
+        (Tab::Broadcasts, _) => broadcasts::draw(buf, body, model, ui, playback),
+        (Tab::Faults, _) => fault_list::draw(buf, body, model, ui),
+        (Tab::Verdict, _) => result::draw_in_full(buf, body, model, ui),
+        (Tab::Inspector, Some(node)) => inspector::draw(buf, body, model, ui, node),
+        (Tab::Overview | Tab::Inspector, _) => overview::draw(buf, body, model, ui),
     }
     playback.inspect(|playback| timeline::draw(buf, timeline, model, playback));
     footer::draw(buf, bottom, model, ui, playback.is_some_and(|t| t.paused));

@@ -3,7 +3,7 @@
 use super::theme::{MUTED, ORANGE, SKY};
 use super::widgets::{open, panel, stack, wrap};
 use crate::model::Model;
-use crate::ui::{Prompt, Question};
+use crate::ui::{Prompt, PromptKind};
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, Clear};
 use sbr_format::text::printable;
@@ -24,9 +24,9 @@ const PROGRAM_EXAMPLES: [&str; 4] = [
 
 pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, prompt: &Prompt) {
     let (title, advice): (_, &[_]) = match prompt.question {
-        Question::Fault if model.is_program() => ("Add a fault", &PROGRAM_EXAMPLES),
-        Question::Fault => ("Add a fault", &EXAMPLES),
-        Question::Node => ("Inspect the node with this id", &[]),
+        PromptKind::Fault if model.is_program() => ("Add a fault", &PROGRAM_EXAMPLES),
+        PromptKind::Fault => ("Add a fault", &EXAMPLES),
+        PromptKind::Node => ("Inspect the node with this id", &[]),
     };
     let width = panel("").inner(area).width;
     let mut lines = vec![typed(prompt, width)];

@@ -4,7 +4,7 @@ use ratatui::layout::{Constraint::Length, Rect};
 
 /// How a cell is drawn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Cell {
+pub(super) enum CellStyle {
     /// A box with the node's id, its mark and, if it is wide, the mark's name.
     Card,
     /// The node's id and its mark.
@@ -14,23 +14,23 @@ pub(super) enum Cell {
 }
 
 /// Each kind of cell with the width and height that it takes, gaps included. Richest first.
-const CELLS: [(Cell, u16, u16); 11] = [
-    (Cell::Card, 32, 9),
-    (Cell::Card, 32, 5),
-    (Cell::Card, 18, 5),
-    (Cell::Card, 16, 3),
-    (Cell::Card, 9, 3),
-    (Cell::Tag, 8, 2),
-    (Cell::Tag, 8, 1),
-    (Cell::Dot(3), 4, 1),
-    (Cell::Dot(2), 3, 1),
-    (Cell::Dot(1), 2, 1),
-    (Cell::Dot(1), 1, 1),
+const CELLS: [(CellStyle, u16, u16); 11] = [
+    (CellStyle::Card, 32, 9),
+    (CellStyle::Card, 32, 5),
+    (CellStyle::Card, 18, 5),
+    (CellStyle::Card, 16, 3),
+    (CellStyle::Card, 9, 3),
+    (CellStyle::Tag, 8, 2),
+    (CellStyle::Tag, 8, 1),
+    (CellStyle::Dot(3), 4, 1),
+    (CellStyle::Dot(2), 3, 1),
+    (CellStyle::Dot(1), 2, 1),
+    (CellStyle::Dot(1), 1, 1),
 ];
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Tiling {
-    pub(super) cell: Cell,
+    pub(super) cell: CellStyle,
     /// Nodes in each cell.
     pub(super) packed: usize,
     pub(super) columns: usize,
@@ -52,7 +52,7 @@ impl Tiling {
             Self { cell, packed, columns, gutter, pitch, area }
         };
         for (cell, width, height) in CELLS {
-            let gutter = if matches!(cell, Cell::Dot(_)) { gutter(nodes) } else { 0 };
+            let gutter = if matches!(cell, CellStyle::Dot(_)) { gutter(nodes) } else { 0 };
             let most = usize::from(room.width.saturating_sub(gutter) / width).min(nodes);
             let rows = usize::from(room.height / height);
             // A power of two makes ids easy to count off, and fills the last row of most groups.
@@ -65,7 +65,7 @@ impl Tiling {
         }
         let packed = nodes.div_ceil(room.area() as usize);
         let columns = nodes.div_ceil(packed).div_ceil(room.height.into());
-        place(Cell::Dot(1), (1, 1), packed, columns, 0)
+        place(CellStyle::Dot(1), (1, 1), packed, columns, 0)
     }
 
     /// Where the cell with this index goes.

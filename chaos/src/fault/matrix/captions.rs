@@ -1,7 +1,7 @@
 //! What the words around a table say of its numbers: their unit, and whether they are round trips.
 
 use super::cell::{fold, shown};
-use super::rows::Row;
+use super::rows::CsvRow;
 
 /// What the captions say of one-way delays.
 #[derive(Clone, Copy)]
@@ -48,9 +48,9 @@ fn names_other_unit(title: &str) -> bool {
 /// Refuses a unit other than ms. `heading` is the cell of `header` that stands over the numbers, or
 /// in the corner. It counts for more than `captions`, which are the titles, comments and notes.
 pub(super) fn read<'a>(
-    header: &Row,
+    header: &CsvRow,
     heading: &str,
-    captions: impl Iterator<Item = &'a Row>,
+    captions: impl Iterator<Item = &'a CsvRow>,
 ) -> Result<OneWay, String> {
     const UNITS: [&str; 10] =
         ["S", "SEC", "SECS", "SECONDS", "US", "USEC", "ΜS", "MICROSECONDS", "NS", "NANOSECONDS"];

@@ -1,19 +1,20 @@
 //! A table with a row for each source and a column for each destination.
 
 use super::cell::{self, fold, shown};
-use super::rows::Row;
+use super::rows::CsvRow;
 use super::table::Table;
 use super::{MOST_REGIONS, MOST_TITLE_ROWS, captions};
 use std::collections::{HashMap, HashSet};
 
 /// The index of the header: the first row that names the region of the row below it. Failing that,
 /// the row of words above the first numbers, if it names the region of a later row.
-pub(super) fn header(rows: &[Row]) -> Option<usize> {
+pub(super) fn header(rows: &[CsvRow]) -> Option<usize> {
     let rows = &rows[..rows.len().min(2 * MOST_REGIONS)];
-    let is_data = |row: &Row| row.numbers() > 0 || row.cells[1..].iter().all(|c| cell::is_blank(c));
+    let is_data =
+        |row: &CsvRow| row.numbers() > 0 || row.cells[1..].iter().all(|c| cell::is_blank(c));
     let is_header = |at: usize, any_row: bool| {
         let names: Vec<_> = rows[at].cells.iter().map(|text| fold(text)).collect();
-        let named = |row: &Row| !row.cells[0].is_empty() && names.contains(&fold(&row.cells[0]));
+        let named = |row: &CsvRow| !row.cells[0].is_empty() && names.contains(&fold(&row.cells[0]));
         let Some(below) = rows[at + 1..].iter().find(|row| !row.is_comment() || named(row)) else {
             return false;
         };
@@ -32,10 +33,10 @@ pub(super) fn header(rows: &[Row]) -> Option<usize> {
 }
 
 /// Where the regions' names stand in the last column, moves them to the first.
-pub(super) fn put_names_first(rows: &mut [Row]) {
+pub(super) fn put_names_first(rows: &mut [CsvRow]) {
     let starts_with_value =
-        |row: &Row| row.cells[0].is_empty() || cell::number(&row.cells[0]).is_some();
-    let ends_with_label = |row: &Row| {
+        |row: &CsvRow| row.cells[0].is_empty() || cell::number(&row.cells[0]).is_some();
+    let ends_with_label = |row: &CsvRow| {
         let last = &row.cells[row.cells.len() - 1];
         row.cells.len() == row.width && cell::number(last).is_none() && !cell::is_blank(last)
     };
@@ -55,7 +56,7 @@ pub(super) fn put_names_first(rows: &mut [Row]) {
 }
 
 /// Why no row is a header.
-pub(super) fn diagnose(rows: &[Row]) -> String {
+pub(super) fn diagnose(rows: &[CsvRow]) -> String {
     let rows: Vec<_> = rows.iter().filter(|row| !row.is_comment()).collect();
     match rows.iter().position(|row| row.numbers() > 0) {
         Some(at) if cell::number(&rows[at].cells[0]).is_some() => {
@@ -74,7 +75,7 @@ pub(super) fn diagnose(rows: &[Row]) -> String {
 }
 
 /// Reads the table whose header is `rows[at]`.
-pub(super) fn read(rows: &[Row], at: usize, separator: u8) -> Result<Table<'_>, String> {
+pub(super) fn read(rows: &[CsvRow], at: usize, separator: u8) -> Result<Table<'_>, String> {
     let (header, body) = (&rows[at], &rows[at + 1..]);
     let first = fold(&header.cells[0]);
     // R writes no cell above the row labels.
@@ -83,7 +84,7 @@ pub(super) fn read(rows: &[Row], at: usize, separator: u8) -> Result<Table<'_>, 
         || !body.iter().any(|row| fold(&row.cells[0]) == first && row.numbers() > 0);
     let columns = &header.cells[usize::from(has_corner)..];
     let places = places(header, columns)?;
-    let place = |row: &Row| places.get(&fold(&row.cells[0])).copied();
+    let place = |row: &CsvRow| places.get(&fold(&row.cells[0])).copied();
     let (data, notes): (Vec<_>, Vec<_>) = body
         .iter()
         .partition(|row| place(row).is_some() || !row.is_comment() && row.cells.len() > 1);
@@ -124,7 +125,7 @@ fn is_prose<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
 }
 
 /// The place of each column, by its folded name.
-fn places(header: &Row, columns: &[String]) -> Result<HashMap<String, usize>, String> {
+fn places(header: &CsvRow, columns: &[String]) -> Result<HashMap<String, usize>, String> {
     let mut places = HashMap::new();
     for (place, name) in columns.iter().enumerate() {
         if name.is_empty() {
@@ -141,12 +142,12 @@ fn places(header: &Row, columns: &[String]) -> Result<HashMap<String, usize>, St
 /// A short row may have lost any of its cells. So it is refused, unless the rows form a triangle:
 /// they all end at the diagonal, or all end before it, or all start on it.
 fn first_columns(
-    rows: &[&Row],
+    rows: &[&CsvRow],
     diagonal: &[Option<usize>],
     columns: usize,
     separator: u8,
 ) -> Result<Vec<usize>, String> {
-    let all = |fits: &dyn Fn(&Row, usize) -> bool| {
+    let all = |fits: &dyn Fn(&CsvRow, usize) -> bool| {
         // The last row of a triangle without a diagonal needs no column of its own.
         rows.iter().zip(diagonal).all(|(row, own)| fits(row, own.unwrap_or(columns)))
     };
@@ -156,7 +157,7 @@ fn first_columns(
         let is_nothing = cell::is_blank(row.cell(1)) || cell::number(row.cell(1)) == Some(0.0);
         row.width + own == columns + 1 && is_nothing
     });
-    let is_misshapen = |row: &&&Row| {
+    let is_misshapen = |row: &&&CsvRow| {
         row.cells.len() > columns + 1 || row.width < columns + 1 && !is_lower && !is_upper
     };
     let Some(row) = rows.iter().find(is_misshapen) else {

@@ -14,7 +14,7 @@ mod table;
 
 use captions::OneWay;
 use cell::Marks;
-use rows::Row;
+use rows::CsvRow;
 use sbr_protocol::NodeId;
 use serde::{Deserialize, Serialize};
 use square::Square;
@@ -55,7 +55,7 @@ impl Matrix {
             if let Some(square) = square {
                 return Self::complete(&square.read()?, separator);
             }
-            let (numbers, why) = (rows.iter().map(Row::numbers).sum(), square::diagnose(&rows));
+            let (numbers, why) = (rows.iter().map(CsvRow::numbers).sum(), square::diagnose(&rows));
             complaints.push((numbers, why.is_some(), why.unwrap_or_else(|| grid::diagnose(&rows))));
         }
         Err(complaints.into_iter().max().unwrap_or_default().2)

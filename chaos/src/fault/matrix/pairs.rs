@@ -1,7 +1,7 @@
 //! A table with a row for each pair of regions, such as `from,to,ms`.
 
 use super::cell::{self, fold, shown};
-use super::rows::Row;
+use super::rows::CsvRow;
 use super::table::Table;
 use super::{MOST_TITLE_ROWS, captions};
 
@@ -22,13 +22,13 @@ fn mentions(heading: &str, words: &[&str]) -> bool {
 }
 
 impl Layout {
-    pub(super) fn find(rows: &[Row]) -> Option<Self> {
+    pub(super) fn find(rows: &[CsvRow]) -> Option<Self> {
         (0..rows.len().min(MOST_TITLE_ROWS))
             .find_map(|at| Self::by_headings(rows, at))
             .or_else(|| Self::by_shape(rows))
     }
 
-    fn by_headings(rows: &[Row], at: usize) -> Option<Self> {
+    fn by_headings(rows: &[CsvRow], at: usize) -> Option<Self> {
         let (header, body) = (&rows[at], &rows[at + 1..]);
         let column = |words, other_words| {
             header.cells.iter().position(|it| mentions(it, words) && !mentions(it, other_words))
@@ -36,13 +36,13 @@ impl Layout {
         let (from, to) = (column(FROM, TO)?, column(TO, FROM)?);
         // In a grid, a heading such as `TO` is a region, and has a row.
         let headings = [from, to].map(|column| fold(header.cell(column)));
-        let has_row = |row: &Row| headings.contains(&fold(row.cell(0)));
-        let has_number = |row: &Row| row.cells.iter().any(|it| cell::number(it).is_some());
+        let has_row = |row: &CsvRow| headings.contains(&fold(row.cell(0)));
+        let has_number = |row: &CsvRow| row.cells.iter().any(|it| cell::number(it).is_some());
         // Under a title such as "Pings, from us, to them" comes a grid: a row of names, and then
         // numbers where a list would have names.
         let mut below = body.iter().filter(|row| !row.is_comment());
         let lacks_names =
-            |row: &Row| [from, to].iter().any(|&at| cell::number(row.cell(at)).is_some());
+            |row: &CsvRow| [from, to].iter().any(|&at| cell::number(row.cell(at)).is_some());
         let is_title = !has_number(below.next()?) && below.any(lacks_names);
         (header.cells.len() > 2 && !is_title && body.iter().any(has_number))
             .then_some(Self { header: Some(at), body: at + 1, from, to })
@@ -50,9 +50,9 @@ impl Layout {
     }
 
     /// Recognises a list without known headings: several rows, each of two names and a number.
-    fn by_shape(rows: &[Row]) -> Option<Self> {
+    fn by_shape(rows: &[CsvRow]) -> Option<Self> {
         let is_name = |text: &str| !cell::is_blank(text) && cell::number(text).is_none();
-        let is_pair = |row: &Row| {
+        let is_pair = |row: &CsvRow| {
             !row.is_comment()
                 && row.cells.len() == 3
                 && row.cells[..2].iter().all(|text| is_name(text))
@@ -69,9 +69,9 @@ impl Layout {
         })
     }
 
-    pub(super) fn read<'a>(&self, rows: &'a [Row]) -> Result<Table<'a>, String> {
+    pub(super) fn read<'a>(&self, rows: &'a [CsvRow]) -> Result<Table<'a>, String> {
         // A row of units names no region, and a total has only its own label.
-        let is_pair = |row: &&Row| {
+        let is_pair = |row: &&CsvRow| {
             let names = [self.from, self.to].map(|column| row.cell(column));
             let is_other = |name: &&str| name.is_empty() || mentions(name, &["TOTAL", "SUM"]);
             !row.is_comment()
@@ -106,7 +106,7 @@ impl Layout {
     }
 
     /// The only column of numbers, or else the only one whose heading speaks of a round trip.
-    fn value_column(&self, header: &Row, data: &[&Row]) -> Result<usize, String> {
+    fn value_column(&self, header: &CsvRow, data: &[&CsvRow]) -> Result<usize, String> {
         let has_numbers = |&at: &usize| data.iter().any(|row| cell::number(row.cell(at)).is_some());
         let others = (0..header.cells.len()).filter(|at| ![self.from, self.to].contains(at));
         let numeric = Vec::from_iter(others.filter(has_numbers));

@@ -8,7 +8,7 @@ const MOST_ROWS: usize = 251_000;
 const MOST_CELLS: usize = 2 * MOST_REGIONS * (MOST_REGIONS + 1);
 
 /// A row that is not empty.
-pub(super) struct Row {
+pub(super) struct CsvRow {
     pub(super) line: u64,
     /// The cells, without the empty ones at the end.
     pub(super) cells: Vec<String>,
@@ -16,7 +16,7 @@ pub(super) struct Row {
     pub(super) width: usize,
 }
 
-impl Row {
+impl CsvRow {
     pub(super) fn error(&self, why: impl std::fmt::Display) -> String {
         format!("line {}: {why}", self.line)
     }
@@ -69,9 +69,9 @@ pub(super) fn separators(text: &str) -> Vec<u8> {
     }
 }
 
-pub(super) fn split(text: &str, separator: u8) -> Result<Vec<Row>, String> {
+pub(super) fn split(text: &str, separator: u8) -> Result<Vec<CsvRow>, String> {
     let mut rows = records(text, separator)?;
-    if separator == b'|' && rows.iter().any(Row::is_rule) {
+    if separator == b'|' && rows.iter().any(CsvRow::is_rule) {
         // A Markdown table, whose lines may end in a bar that starts no cell.
         rows.retain(|row| !row.is_rule());
         for row in &mut rows {
@@ -79,7 +79,7 @@ pub(super) fn split(text: &str, separator: u8) -> Result<Vec<Row>, String> {
             row.remove_emphasis();
         }
     }
-    let indent = |row: &Row| row.cells.iter().take_while(|text| text.is_empty()).count();
+    let indent = |row: &CsvRow| row.cells.iter().take_while(|text| text.is_empty()).count();
     rows.retain(|row| indent(row) < row.cells.len() && !row.is_units());
     let indent = rows.iter().filter(|row| row.numbers() > 0).map(indent).min().unwrap_or(0);
     for row in rows.iter_mut().filter(|row| row.cells.iter().take(indent).all(String::is_empty)) {
@@ -89,7 +89,7 @@ pub(super) fn split(text: &str, separator: u8) -> Result<Vec<Row>, String> {
     Ok(rows)
 }
 
-fn records(text: &str, separator: u8) -> Result<Vec<Row>, String> {
+fn records(text: &str, separator: u8) -> Result<Vec<CsvRow>, String> {
     let mut builder = csv::ReaderBuilder::new();
     builder.has_headers(false).flexible(true).delimiter(separator);
     let (mut rows, mut cells) = (Vec::new(), 0);
@@ -107,7 +107,7 @@ fn records(text: &str, separator: u8) -> Result<Vec<Row>, String> {
             return Err(format!("line {line}: the limit is {MOST_ROWS} rows"));
         } else if used > 0 {
             let cells = record.iter().take(used).map(cell::tidy).collect();
-            rows.push(Row { line, cells, width: record.len() });
+            rows.push(CsvRow { line, cells, width: record.len() });
         }
     }
     Ok(rows)

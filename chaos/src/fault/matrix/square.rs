@@ -2,19 +2,19 @@
 
 use super::captions;
 use super::cell::{self, is_blank, number, shown};
-use super::rows::Row;
+use super::rows::CsvRow;
 use super::table::Table;
 
 const NAME_THEM: &str = "name the regions in a first row and a first column";
 
 pub(super) struct Square<'a> {
-    rows: &'a [Row],
+    rows: &'a [CsvRow],
     /// The place in `rows` of each row of numbers, and its cells.
     lines: Vec<(usize, Vec<&'a str>)>,
 }
 
 /// A row's cells. Spaces may separate them, as they do in numpy's files.
-fn cells(row: &Row) -> Vec<&str> {
+fn cells(row: &CsvRow) -> Vec<&str> {
     match &row.cells[..] {
         [only] if number(only).is_none() => Vec::from_iter(only.split(' ')),
         cells => Vec::from_iter(cells.iter().map(String::as_str)),
@@ -26,18 +26,18 @@ fn is_value(text: &str) -> bool {
 }
 
 /// The cells of a row that has nothing but numbers and blanks.
-fn values(row: &Row) -> Option<Vec<&str>> {
+fn values(row: &CsvRow) -> Option<Vec<&str>> {
     Some(cells(row)).filter(|cells| cells.iter().all(|text| is_value(text)))
 }
 
 /// The first cell that is no value, in a row that has mostly values and so is no title or note.
-fn stray_cell(row: &Row) -> Option<&str> {
+fn stray_cell(row: &CsvRow) -> Option<&str> {
     let (values, strays): (Vec<_>, Vec<_>) = cells(row).into_iter().partition(|it| is_value(it));
     strays.first().copied().filter(|_| values.len() > strays.len() && !row.is_comment())
 }
 
 /// Why a table that has a row of nothing but numbers is no square.
-pub(super) fn diagnose(rows: &[Row]) -> Option<String> {
+pub(super) fn diagnose(rows: &[CsvRow]) -> Option<String> {
     let first = rows.iter().find(|row| values(row).is_some_and(|cells| cells.len() > 1))?;
     Some(match rows.iter().find_map(|row| Some((row, stray_cell(row)?))) {
         Some((row, text)) => {
@@ -59,7 +59,7 @@ fn count_up<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> bool {
 
 impl<'a> Square<'a> {
     /// Finds as many rows of numbers as they have cells, or a lower triangle.
-    pub(super) fn find(rows: &'a [Row]) -> Option<Self> {
+    pub(super) fn find(rows: &'a [CsvRow]) -> Option<Self> {
         let lines = rows.iter().enumerate().filter_map(|(at, row)| Some((at, values(row)?)));
         let lines = Vec::from_iter(lines);
         let size = lines.len();
@@ -78,7 +78,7 @@ impl<'a> Square<'a> {
         self.lines[from].1.get(to).copied().unwrap_or("")
     }
 
-    fn row(&self, from: usize) -> &'a Row {
+    fn row(&self, from: usize) -> &'a CsvRow {
         &self.rows[self.lines[from].0]
     }
 
@@ -129,7 +129,7 @@ impl<'a> Square<'a> {
     fn names(&self) -> Vec<String> {
         let size = self.lines.len();
         let above = self.rows[..self.lines[0].0].last().filter(|row| !row.is_comment());
-        let is_header = |row: &&Row| {
+        let is_header = |row: &&CsvRow| {
             let names = row.cells.iter().filter(|it| !it.is_empty()).map(|it| cell::fold(it));
             row.cells.len() == size
                 && std::collections::HashSet::<_>::from_iter(names).len() == size

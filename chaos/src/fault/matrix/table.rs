@@ -22,7 +22,7 @@ struct Region {
 }
 
 /// A cell that is not blank.
-pub(super) struct Cell<'a> {
+pub(super) struct MatrixCell<'a> {
     pub(super) text: &'a str,
     pub(super) line: u64,
 }
@@ -33,7 +33,7 @@ pub(super) struct Table<'a> {
     pub(super) one_way: OneWay,
     regions: Vec<Region>,
     by_name: HashMap<String, usize>,
-    cells: Vec<Cell<'a>>,
+    cells: Vec<MatrixCell<'a>>,
 }
 
 impl<'a> Table<'a> {
@@ -96,11 +96,11 @@ impl<'a> Table<'a> {
         let row = &mut self.regions[from].cells;
         row.resize(row.len().max(to + 1), None);
         row[to] = Some(self.cells.len());
-        self.cells.push(Cell { text, line });
+        self.cells.push(MatrixCell { text, line });
         Ok(())
     }
 
-    pub(super) fn get(&self, from: usize, to: usize) -> Option<&Cell<'a>> {
+    pub(super) fn get(&self, from: usize, to: usize) -> Option<&MatrixCell<'a>> {
         Some(&self.cells[(*self.regions[from].cells.get(to)?)?])
     }
 

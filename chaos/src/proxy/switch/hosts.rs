@@ -19,7 +19,7 @@ const EXPORTED: usize = 4 + 4 + size_of::<Stamp>();
 
 /// What one switch tells another.
 #[derive(Serialize, Deserialize)]
-pub(super) enum Item {
+pub(super) enum TrunkItem {
     Frames {
         bodies: Vec<Bytes>,
         frames: Bytes,
@@ -41,7 +41,7 @@ pub(super) fn takes_detour(
     packet: Packet<'_>,
     roles: &Roles,
     network: &Network<Tag>,
-    trunk: &mut Trunk<Item>,
+    trunk: &mut Trunk<TrunkItem>,
 ) -> bool {
     if trunk.place().is_first() || !network.has_adversary() {
         return false;
@@ -51,13 +51,16 @@ pub(super) fn takes_detour(
             stamps.iter().map(|stamp| wire::unstamp(stamp).0).filter(|&to| roles.is_byzantine(to)),
         );
         if !to.is_empty() {
-            trunk.push(0, &Item::Overheard { from: node, body: Bytes::copy_from_slice(body), to });
+            trunk.push(
+                0,
+                &TrunkItem::Overheard { from: node, body: Bytes::copy_from_slice(body), to },
+            );
         }
         return false;
     }
     let mut encoded = BytesMut::new();
     packet.encode(&mut encoded);
-    trunk.push(0, &Item::Detour(node, encoded.freeze().slice(4..)));
+    trunk.push(0, &TrunkItem::Detour(node, encoded.freeze().slice(4..)));
     true
 }
 
@@ -66,10 +69,10 @@ impl Proxy {
     pub(super) fn import(&mut self, now: Moment) -> io::Result<()> {
         for item in self.trunk.take().map_err(io::Error::other)? {
             match item {
-                Item::Frames { bodies, frames } => {
+                TrunkItem::Frames { bodies, frames } => {
                     self.import_frames(now, &bodies, frames.as_chunks().0)
                 }
-                Item::Detour(from, packet) => match Packet::parse(&packet) {
+                TrunkItem::Detour(from, packet) => match Packet::parse(&packet) {
                     Some(Packet::Frames { body, stamps }) => {
                         self.handled += stamps.len() as u64;
                         self.network.send_sealed(
@@ -83,12 +86,12 @@ impl Proxy {
                     Some(Packet::Progress(progress)) => self.network.observe(from, progress),
                     _ => {}
                 },
-                Item::Overheard { from, body, to } => {
+                TrunkItem::Overheard { from, body, to } => {
                     self.handled += to.len() as u64;
                     self.network.overhear(now, from, &body, &to);
                 }
-                Item::Holds(holds) => self.network.adopt_holds(holds),
-                Item::Reconnected(nodes) => self.reconnected.extend(nodes),
+                TrunkItem::Holds(holds) => self.network.adopt_holds(holds),
+                TrunkItem::Reconnected(nodes) => self.reconnected.extend(nodes),
             }
         }
         Ok(())
@@ -118,7 +121,7 @@ impl Proxy {
         // that the adversary has caused since.
         if self.trunk.place().hosts > 1 && self.network.holds().version > self.shared_holds {
             self.shared_holds = self.network.holds().version;
-            self.trunk.push_to_all(&Item::Holds(self.network.holds().clone()));
+            self.trunk.push_to_all(&TrunkItem::Holds(self.network.holds().clone()));
         }
         for other in self.trunk.place().others() {
             loop {
@@ -129,7 +132,7 @@ impl Proxy {
                 if frames.is_empty() {
                     break;
                 }
-                self.trunk.push(other.host, &Item::Frames { bodies, frames: frames.into() });
+                self.trunk.push(other.host, &TrunkItem::Frames { bodies, frames: frames.into() });
             }
         }
         self.trunk.flush();

@@ -43,7 +43,7 @@ pub struct Proxy {
     arrivals: Vec<Frame<Tag>>,
     buffers: ReadBuffers,
     /// The way to the other hosts' switches, if there are any. Frames for their nodes wait in ports too.
-    trunk: Trunk<hosts::Item>,
+    trunk: Trunk<hosts::TrunkItem>,
     /// The version of the adversary's holds that the other switches have been sent.
     shared_holds: u64,
     handled: u64,
@@ -287,7 +287,7 @@ impl Proxy {
         let local =
             Vec::from_iter(self.reconnected.iter().copied().filter(|&node| place.has(node)));
         if !local.is_empty() {
-            self.trunk.push_to_all(&hosts::Item::Reconnected(local));
+            self.trunk.push_to_all(&hosts::TrunkItem::Reconnected(local));
         }
         let ids = |nodes: &mut dyn Iterator<Item = NodeId>| -> Vec<_> {
             nodes.map(|node| node.get().to_be_bytes()).collect()

@@ -1,19 +1,21 @@
 //! The messages that say how a process has failed.
 
-use super::{Instance, Stage};
+use super::{InitStage, ProgramInstance};
 use crate::Failure;
 use crate::line::quoted;
 use std::fmt::Display;
 
-impl Instance {
+impl ProgramInstance {
     /// Describes a hang by the answer that never came, as a phrase that follows "node 3".
     pub(crate) fn describe_hang(&self) -> String {
         let what = match self.stage {
-            Stage::Init if !self.is_resetting => "did not answer `init`",
+            InitStage::Init if !self.is_resetting => "did not answer `init`",
             _ if self.offers.done => "did not say `done`",
-            Stage::Topology if self.next_id > 2 => "did not answer the `topology` that ends a run",
-            Stage::Init | Stage::Topology => "did not answer `topology`",
-            Stage::Ready => "read no input",
+            InitStage::Topology if self.next_id > 2 => {
+                "did not answer the `topology` that ends a run"
+            }
+            InitStage::Init | InitStage::Topology => "did not answer `topology`",
+            InitStage::Ready => "read no input",
         };
         let (seconds, hint) = (self.patience().as_secs_f64(), self.guess_why_silent());
         match self.start_timeout {

@@ -7,7 +7,7 @@ use crate::child::Child;
 use crate::greeting::{Greetings, INIT, TOPOLOGY};
 use crate::line::{self, Answer, Output, Reply};
 use crate::stderr::Stderr;
-use crate::transcript::{Replay, Transcript};
+use crate::transcript::{Rerun, Transcript};
 use sbr_format::Offers;
 use sbr_protocol::NodeId;
 use sbr_scenario::Program;
@@ -25,14 +25,14 @@ pub(crate) const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Which reply an instance still owes before it takes part.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Stage {
+enum InitStage {
     Init,
     Topology,
     Ready,
 }
 
 /// A running program. Lines are queued here, and [`exchange`](crate::exchange) moves them.
-pub(crate) struct Instance {
+pub(crate) struct ProgramInstance {
     pub(crate) child: Child,
     pub(crate) stderr: Stderr,
     pub(crate) node: NodeId,
@@ -41,7 +41,7 @@ pub(crate) struct Instance {
     pub(crate) offers: Offers,
     /// Whether the process runs only to tell what it offers. Its `init_ok` then sets `offers`.
     pub(crate) is_probe: bool,
-    stage: Stage,
+    stage: InitStage,
     /// The bytes that wait to be written to the program. The first `released` of them may go now.
     pub(crate) input: VecDeque<u8>,
     pub(crate) released: usize,
@@ -66,10 +66,10 @@ pub(crate) struct Instance {
     pub(crate) is_paused: bool,
     pub(crate) transcript: Option<Transcript>,
     /// Set if this process only repeats a transcript. Its output is then compared, not acted on.
-    pub(crate) replay: Option<Replay>,
+    pub(crate) replay: Option<Rerun>,
 }
 
-impl Instance {
+impl ProgramInstance {
     /// Starts a process, and sends it `init`.
     pub(crate) fn start(
         program: &Program,
@@ -100,7 +100,7 @@ impl Instance {
             longest_line: 0,
             offers: program.offers,
             is_probe: false,
-            stage: Stage::Init,
+            stage: InitStage::Init,
             input: VecDeque::new(),
             released: 0,
             is_mid_line: false,
@@ -150,7 +150,7 @@ impl Instance {
     pub(crate) fn join(&mut self, greetings: &Greetings, node: NodeId) {
         (self.node, self.nodes, self.longest_line) =
             (node, greetings.nodes, greetings.longest_line);
-        (self.stage, self.next_id, self.handled) = (Stage::Init, 0, 0);
+        (self.stage, self.next_id, self.handled) = (InitStage::Init, 0, 0);
     }
 
     fn greet(&mut self, greetings: &Greetings, node: NodeId) {
@@ -163,7 +163,7 @@ impl Instance {
     /// Checks for a hang by sending `topology` again, which the program is known to answer.
     pub(crate) fn ping(&mut self, greetings: &Greetings) {
         self.send("c0", &greetings.topology);
-        self.stage = Stage::Topology;
+        self.stage = InitStage::Topology;
     }
 
     /// Queues a line from `src`. `body` is JSON.
@@ -193,7 +193,7 @@ impl Instance {
 
     pub(crate) fn send_whole(&mut self, line: Vec<u8>) {
         self.input.extend(&line);
-        if self.offers.done || self.stage == Stage::Ready {
+        if self.offers.done || self.stage == InitStage::Ready {
             self.released = self.input.len();
         }
         if self.offers.done {
@@ -219,11 +219,11 @@ impl Instance {
     }
 
     pub(crate) fn has_answered_init(&self) -> bool {
-        self.stage != Stage::Init
+        self.stage != InitStage::Init
     }
 
     pub(crate) fn is_ready(&self) -> bool {
-        self.stage == Stage::Ready
+        self.stage == InitStage::Ready
     }
 
     /// Whether it has handled all its input. Without `done`, only whether all input was written.
@@ -323,20 +323,20 @@ impl Instance {
                 self.unfinished.pop_front();
                 self.handled += 1;
                 match self.stage {
-                    Stage::Init => {
+                    InitStage::Init => {
                         return Err("ends its handling of `init` before any `init_ok`".into());
                     }
                     // The topology is only advice, so a program may ignore it.
-                    Stage::Topology if self.handled >= 2 => self.stage = Stage::Ready,
-                    Stage::Topology | Stage::Ready => {}
+                    InitStage::Topology if self.handled >= 2 => self.stage = InitStage::Ready,
+                    InitStage::Topology | InitStage::Ready => {}
                 }
                 self.note_progress();
             }
-            Output::Reply(Reply { request, answer }) if self.stage == Stage::Init => {
+            Output::Reply(Reply { request, answer }) if self.stage == InitStage::Init => {
                 self.take_init_reply(request, answer)?;
             }
             Output::Reply(Reply { request: Some(TOPOLOGY), .. }) => {
-                (self.stage, self.released) = (Stage::Ready, self.input.len());
+                (self.stage, self.released) = (InitStage::Ready, self.input.len());
                 self.note_progress();
             }
             _ if self.replay.is_some() => {}
@@ -357,7 +357,7 @@ impl Instance {
             }
             _ => return Err(format!("should be `init_ok`, with \"in_reply_to\": {INIT}")),
         }
-        (self.stage, self.waited, self.start_timeout) = (Stage::Topology, Duration::ZERO, None);
+        (self.stage, self.waited, self.start_timeout) = (InitStage::Topology, Duration::ZERO, None);
         Ok(())
     }
 }

@@ -18,7 +18,7 @@ pub fn frames_sorted_at_once(frames: usize) -> usize {
 const RECENT_BODIES: usize = 16;
 
 /// A frame's source, and the index of its body in `contents`.
-type Letter = (NodeId, u32);
+type LetterRef = (NodeId, u32);
 
 /// A body's message and size. Unlike a `Body`, this can be shared between threads.
 struct Opened<'a> {
@@ -27,13 +27,13 @@ struct Opened<'a> {
 }
 
 /// One node's frames, in the order of their arrival.
-pub(crate) struct Inbox<'a> {
+pub(crate) struct Mail<'a> {
     pub(crate) node: NodeId,
-    letters: &'a [Letter],
+    letters: &'a [LetterRef],
     contents: &'a [Opened<'a>],
 }
 
-impl Inbox<'_> {
+impl Mail<'_> {
     pub(crate) fn len(&self) -> usize {
         self.letters.len()
     }
@@ -59,25 +59,25 @@ impl Inbox<'_> {
 
 /// The sorted frames of a range of nodes.
 #[derive(Default)]
-struct Part {
+struct InboxRange {
     /// Each node, and where its letters end.
     nodes: Vec<(NodeId, usize)>,
-    letters: Vec<Letter>,
+    letters: Vec<LetterRef>,
 }
 
-impl Part {
-    fn inboxes<'a>(&'a self, contents: &'a [Opened<'a>]) -> Vec<Inbox<'a>> {
+impl InboxRange {
+    fn inboxes<'a>(&'a self, contents: &'a [Opened<'a>]) -> Vec<Mail<'a>> {
         let mut start = 0;
         Vec::from_iter(self.nodes.iter().map(|&(node, end)| {
             let letters = &self.letters[std::mem::replace(&mut start, end)..end];
-            Inbox { node, letters, contents }
+            Mail { node, letters, contents }
         }))
     }
 }
 
 /// The frames of an instant that are not yet sorted.
 struct Unsorted<'a> {
-    runs: Vec<(Letter, Destinations<'a, ()>)>,
+    runs: Vec<(LetterRef, Destinations<'a, ()>)>,
     addressees: &'a [NodeId],
     counts: &'a mut [usize],
     part_size: usize,
@@ -85,7 +85,7 @@ struct Unsorted<'a> {
 
 impl Unsorted<'_> {
     /// Fills `part` with the frames of the next nodes.
-    fn sort_into(&mut self, Part { nodes, letters }: &mut Part) {
+    fn sort_into(&mut self, InboxRange { nodes, letters }: &mut InboxRange) {
         nodes.clear();
         let mut total = 0;
         // From here on, a node's entry in `counts` is the index at which its next letter goes.
@@ -113,7 +113,7 @@ pub(crate) struct Inboxes {
     /// How many frames each node has. All zero between instants.
     counts: Vec<usize>,
     /// Two buffers: one is handled while another thread sorts into the other.
-    parts: [Part; 2],
+    parts: [InboxRange; 2],
 }
 
 impl Inboxes {
@@ -122,7 +122,7 @@ impl Inboxes {
     }
 
     /// Gives `each` the inboxes of all nodes that have frames, by id, a part at a time.
-    pub(crate) fn distribute(&mut self, frames: &Frames<()>, mut each: impl FnMut(&[Inbox<'_>])) {
+    pub(crate) fn distribute(&mut self, frames: &Frames<()>, mut each: impl FnMut(&[Mail<'_>])) {
         let addressees = &self.count(frames);
         let mut bodies = Vec::new();
         let runs = frames.runs().map(|(from, body, to)| ((from, place_of(body, &mut bodies)), to));

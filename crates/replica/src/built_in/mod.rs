@@ -9,7 +9,7 @@ pub use logs::Detail;
 
 use crate::{Chore, Content, Effects, Replica, Replicas};
 use bytes::Bytes;
-use inboxes::{Inbox, Inboxes};
+use inboxes::{Inboxes, Mail};
 use keys::SharedKeys;
 use logs::Logs;
 use rayon::prelude::*;
@@ -126,9 +126,9 @@ impl<'a> BuiltIn<'a> {
 
     /// Hands a batch of inboxes, sorted by id, to their nodes. A node's step depends on no other of the
     /// same instant, and the steps are carried out in the nodes' order, so threads change no result.
-    fn handle(&mut self, now: Moment, batch: &[Inbox<'_>], effects: &mut dyn Effects) {
+    fn handle(&mut self, now: Moment, batch: &[Mail<'_>], effects: &mut dyn Effects) {
         let is_shared =
-            !effects.should_stop() && batch.iter().map(Inbox::len).sum::<usize>() >= SHARED_FROM;
+            !effects.should_stop() && batch.iter().map(Mail::len).sum::<usize>() >= SHARED_FROM;
         let mut steps = std::mem::take(&mut self.spare_steps);
         steps.resize_with(steps.len().max(if is_shared { batch.len() } else { 1 }), Step::default);
         let sizes = is_shared.then(|| self.handle_on_all_cores(batch, &mut steps));
@@ -150,10 +150,10 @@ impl<'a> BuiltIn<'a> {
     }
 
     /// Fills a step for each inbox, and gives the bytes that each node has received.
-    fn handle_on_all_cores(&mut self, batch: &[Inbox<'_>], steps: &mut [Step]) -> Vec<u64> {
+    fn handle_on_all_cores(&mut self, batch: &[Mail<'_>], steps: &mut [Step]) -> Vec<u64> {
         crate::threads::prepare();
         let (mut rest, mut passed) = (self.processes.iter_mut(), 0);
-        let processes = Vec::from_iter(batch.iter().map_while(|Inbox { node, .. }| {
+        let processes = Vec::from_iter(batch.iter().map_while(|Mail { node, .. }| {
             rest.nth(node.index() - std::mem::replace(&mut passed, node.index() + 1))
         }));
         let work = (batch, processes, steps).into_par_iter();

@@ -7,7 +7,7 @@ mod restarts;
 mod steering;
 
 use crate::Order;
-use crate::schedule::{Ending, Schedule};
+use crate::schedule::{Ending, FaultSchedule};
 use crate::window::Window;
 use crate::{News, Rate, Scenario};
 use sbr_chaos::{Adversary, NodeFault, Roles};
@@ -30,7 +30,7 @@ const UNCONFIRMED: usize = 64;
 pub struct Conductor {
     scenario: Scenario,
     roles: Roles,
-    schedule: Schedule,
+    schedule: FaultSchedule,
     orders: VecDeque<Order>,
     turns: VecDeque<NodeId>,
     next_seq: BTreeMap<NodeId, u64>,
@@ -62,7 +62,7 @@ pub struct Conductor {
 impl Conductor {
     /// A run that has not begun. The first [`poll`](Self::poll) gives the faults from time zero.
     pub fn new(scenario: &Scenario) -> Self {
-        let (roles, mut schedule) = (scenario.roles(), Schedule::default());
+        let (roles, mut schedule) = (scenario.roles(), FaultSchedule::default());
         scenario
             .faults
             .iter()

@@ -5,7 +5,7 @@ mod idle;
 mod own_values;
 
 use crate::bodies::{ScriptBody, Spelling};
-use crate::cast::{Cast, Effect, MOST_BYTES, Stop};
+use crate::cast::{Cast, CastEffect, MOST_BYTES, Stop};
 use crate::narrator::{Letter, Narrator};
 use crate::played::Played;
 use idle::{IdleSteps, Idleness};
@@ -262,7 +262,7 @@ impl<'a, 'c> Play<'a, 'c> {
     }
 
     /// Has the replicas handle their input once, and gives what they ask for.
-    pub(crate) fn run_replicas(&mut self) -> Result<Vec<(Replica, Effect)>, Halt> {
+    pub(crate) fn run_replicas(&mut self) -> Result<Vec<(Replica, CastEffect)>, Halt> {
         let stop = self.stop;
         let effects = self.cast.run(self.now, stop).map_err(Halt::Failed)?;
         stop().map_or(Ok(effects), |end| Err(Halt::Stopped(end)))
@@ -283,7 +283,7 @@ impl<'a, 'c> Play<'a, 'c> {
                 effects.into_iter().enumerate()
             {
                 match effect {
-                    Effect::Send { to, body } => {
+                    CastEffect::Send { to, body } => {
                         self.spend(body.len())?;
                         self.sent.push(((from, to), body.clone()));
                         if to == from {
@@ -298,7 +298,7 @@ impl<'a, 'c> Play<'a, 'c> {
                             });
                         }
                     }
-                    Effect::Timer { after, token } => {
+                    CastEffect::Timer { after, token } => {
                         self.spend(token.len())?;
                         self.timers.set(self.now, owner, after, token);
                     }

@@ -16,7 +16,7 @@ const MOST: usize = 400;
 /// Which correct nodes get the lies of one kind about one value. The nodes are shuffled into a row,
 /// and the two values are told from its opposite ends.
 #[derive(Clone, Copy)]
-enum Audience {
+enum Hearers {
     /// The row is cut once, into two camps.
     Camps,
     /// Each kind reaches its own number of nodes from its end. That puts a few nodes just over a
@@ -48,23 +48,22 @@ pub(super) fn draw(
     let mut row = roles.correct().to_vec();
     row.shuffle(rng);
     let cut = if rng.random_bool(0.5) { row.len() / 2 } else { rng.random_range(0..=row.len()) };
-    let audience =
-        pick(&[Audience::Camps, Audience::Nested, Audience::Nested, Audience::Anyone], rng);
+    let audience = pick(&[Hearers::Camps, Hearers::Nested, Hearers::Nested, Hearers::Anyone], rng);
     let in_any_role = pick(&[Voice::AnyRole, Voice::Renamed(rng.random())], rng);
     let voice = pick(&[Voice::Own, Voice::Own, in_any_role, Voice::Everyone], rng);
     let repeats = pick(&[1, 1, 1, 1, 2, 3, roles.nodes()], rng);
     let in_concert = rng.random_bool(0.7);
     let draw_hearers = |value: u64, rng: &mut ChaCha8Rng| {
         let count = match audience {
-            Audience::Camps if rng.random_bool(0.9) => {
+            Hearers::Camps if rng.random_bool(0.9) => {
                 if value == 0 {
                     cut
                 } else {
                     row.len() - cut
                 }
             }
-            Audience::Camps | Audience::Nested => rng.random_range(0..=row.len()),
-            Audience::Anyone => return some_of(&row, 0, rng),
+            Hearers::Camps | Hearers::Nested => rng.random_range(0..=row.len()),
+            Hearers::Anyone => return some_of(&row, 0, rng),
         };
         let mut hearers =
             if value == 0 { &row[..count] } else { &row[row.len() - count..] }.to_vec();

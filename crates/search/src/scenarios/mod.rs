@@ -55,7 +55,8 @@ pub(crate) fn play(
         let at = if rng.random_bool(0.6) { 0 } else { rng.random_range(0..=steps.len()) };
         steps.insert(at, broadcast);
     }
-    let mut twins = if has_twins { Some(twins::Twins::start(play, &targets, rng)?) } else { None };
+    let mut twins =
+        if has_twins { Some(twins::TwinsPlan::start(play, &targets, rng)?) } else { None };
     let hearsay = pick(&[0.0, 0.0, 0.0, 0.3], rng);
     let mut steps = steps.into_iter();
     for _ in 0..MOST_TURNS {

@@ -12,13 +12,13 @@ use sbr_scenario::{Link, ScriptStep};
 const MOST_SINGLES: u32 = 150;
 
 pub(super) struct Schedule {
-    pace: Pace,
+    pace: ArrivalPace,
     /// Links on which nothing arrives until the end.
     starved: Vec<Link>,
 }
 
 #[derive(Clone, Copy)]
-enum Pace {
+enum ArrivalPace {
     /// After each step, all messages arrive with this probability.
     Flushing(f64),
     /// After each step, up to this many messages arrive, drawn from all that wait.
@@ -29,7 +29,7 @@ enum Pace {
 
 impl Schedule {
     pub(super) fn draw(correct: &[NodeId], rng: &mut ChaCha8Rng) -> Self {
-        use Pace::{Backwards, Flushing, Uniform};
+        use ArrivalPace::{Backwards, Flushing, Uniform};
         let pace = pick(
             &[
                 Flushing(0.0),
@@ -70,9 +70,9 @@ impl Schedule {
             play.take(ScriptStep::Timer(pick(play.roles.correct(), rng)))?;
         }
         match self.pace {
-            Pace::Flushing(chance) if rng.random_bool(chance) => self.flush(play, rng),
-            Pace::Flushing(_) => Ok(()),
-            Pace::Uniform(most) | Pace::Backwards(most) => {
+            ArrivalPace::Flushing(chance) if rng.random_bool(chance) => self.flush(play, rng),
+            ArrivalPace::Flushing(_) => Ok(()),
+            ArrivalPace::Uniform(most) | ArrivalPace::Backwards(most) => {
                 self.deliver(rng.random_range(0..=most), play, rng)
             }
         }
@@ -84,7 +84,7 @@ impl Schedule {
         play: &mut Play<'_, '_>,
         rng: &mut ChaCha8Rng,
     ) -> Result<(), Halt> {
-        if !matches!(self.pace, Pace::Flushing(_)) {
+        if !matches!(self.pace, ArrivalPace::Flushing(_)) {
             self.deliver(MOST_SINGLES, play, rng)?;
         }
         self.flush(play, rng)
@@ -133,7 +133,9 @@ impl Schedule {
                 queue.iter().zip(0..).map(move |(letter, nth)| (letter.sent, link, nth))
             });
             let mut letters = Vec::from_iter(letters);
-            if let (Pace::Backwards(_), Some(&(newest, ..))) = (self.pace, letters.iter().max()) {
+            if let (ArrivalPace::Backwards(_), Some(&(newest, ..))) =
+                (self.pace, letters.iter().max())
+            {
                 letters.retain(|letter| letter.0 == newest);
             }
             let Some(&(_, link, nth)) = letters.choose(rng) else { break };

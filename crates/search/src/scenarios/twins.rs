@@ -4,7 +4,7 @@
 //! becomes steps of the script, so a replay needs no twins.
 
 use super::some_of;
-use crate::cast::Effect;
+use crate::cast::CastEffect;
 use crate::play::{Halt, Play, fingerprint};
 use crate::rehearsal::Rehearsal;
 use rand::RngExt;
@@ -26,7 +26,7 @@ fn of_twin(halt: Halt) -> Halt {
     }
 }
 
-pub(super) struct Twins {
+pub(super) struct TwinsPlan {
     /// The correct nodes that the first twins talk to.
     first_camp: Vec<NodeId>,
     /// How many of the correct nodes' messages were passed on, and how many go to both twins.
@@ -38,7 +38,7 @@ pub(super) struct Twins {
     timer_rounds: u32,
 }
 
-impl Twins {
+impl TwinsPlan {
     /// Starts all twins. Those of a Byzantine sender in `targets` broadcast different values.
     pub(super) fn start(
         play: &mut Play<'_, '_>,
@@ -95,8 +95,8 @@ impl Twins {
                 play.run_replicas().map_err(of_twin)?
             {
                 let (to, body) = match effect {
-                    Effect::Send { to, body } => (to, body),
-                    Effect::Timer { after, token } => {
+                    CastEffect::Send { to, body } => (to, body),
+                    CastEffect::Timer { after, token } => {
                         play.spend(token.len())?;
                         self.timers.set(play.now, owner, after, token);
                         continue;

@@ -2,7 +2,7 @@
 
 use super::spec::Plot;
 use crate::row::Row;
-use sbr_report::{Axis, Line, LineChart, Mark, Scale};
+use sbr_report::{Axis, ChartLine, ChartPoint, LineChart, Scale};
 
 const MOST_LINES: usize = 42;
 
@@ -51,13 +51,13 @@ fn words(column: &str) -> (String, String) {
     (unit.replace('_', " "), if kind.is_empty() { column } else { kind }.replace('_', " "))
 }
 
-fn mark(row: &Row, x: f64, column: &str) -> Option<Mark> {
+fn mark(row: &Row, x: f64, column: &str) -> Option<ChartPoint> {
     let end = |rate: &str, end: &str| row.number(&format!("{rate}_{end}"));
     let interval =
         column.strip_suffix("_rate").and_then(|rate| end(rate, "low").zip(end(rate, "high")));
     Some(match (row.number(column)?, interval) {
-        (0.0, Some((_, high))) => Mark { x, y: high, interval: None, is_limit: true },
-        (y, interval) => Mark { x, y, interval, is_limit: false },
+        (0.0, Some((_, high))) => ChartPoint { x, y: high, interval: None, is_limit: true },
+        (y, interval) => ChartPoint { x, y, interval, is_limit: false },
     })
 }
 
@@ -94,8 +94,8 @@ impl Plot {
     }
 
     /// Groups the rows into lines. `places` has each row's x.
-    fn lines(&self, rows: &[&Row], places: &[f64]) -> Vec<Line> {
-        let (mut groups, mut lines) = (Vec::new(), Vec::<Line>::new());
+    fn lines(&self, rows: &[&Row], places: &[f64]) -> Vec<ChartLine> {
+        let (mut groups, mut lines) = (Vec::new(), Vec::<ChartLine>::new());
         for (row, &x) in rows.iter().zip(places) {
             let series = self.series_of(row);
             for (column, name) in self.y.iter().enumerate() {
@@ -109,13 +109,13 @@ impl Plot {
                             (series, 1) => series.into(),
                             (series, _) => format!("{series}: {}", words(name).1),
                         };
-                        lines.push(Line { label, group, column, marks: vec![mark] });
+                        lines.push(ChartLine { label, group, column, marks: vec![mark] });
                     }
                 }
             }
         }
         lines.sort_by_key(|line| (line.group, line.column));
-        for Line { marks, .. } in &mut lines {
+        for ChartLine { marks, .. } in &mut lines {
             marks.sort_by(|a, b| a.x.total_cmp(&b.x));
             let first = marks.first().map(|mark| mark.y).filter(|_| self.relative).unwrap_or(1.0);
             for mark in marks {
@@ -158,7 +158,7 @@ impl Plot {
         let y_label = self.y_label.clone().unwrap_or_else(|| words(first).0 + relative);
         let y = Axis::around(y_label, scale, &values);
 
-        let is_shown = |mark: &Mark| x.scale.shows(mark.x) && y.scale.shows(mark.y);
+        let is_shown = |mark: &ChartPoint| x.scale.shows(mark.x) && y.scale.shows(mark.y);
         for line in &mut lines {
             if line.marks.iter().all(|mark| mark.y == 0.0) {
                 line.label += " (0 throughout)";

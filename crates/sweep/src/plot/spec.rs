@@ -1,7 +1,7 @@
 //! The plots that a sweep declares, or gets by default.
 
 use crate::row::COLUMNS;
-use crate::source::{Source, Value, file_name, plain};
+use crate::source::{SourceFile, Value, file_name, plain};
 use crate::{Backend, Point};
 use anyhow::Result;
 use sbr_report::Scale;
@@ -111,7 +111,11 @@ impl Plot {
         plots
     }
 
-    pub(crate) fn read(source: &Source<'_>, table: &Value<'_>, varied: &[String]) -> Result<Self> {
+    pub(crate) fn read(
+        source: &SourceFile<'_>,
+        table: &Value<'_>,
+        varied: &[String],
+    ) -> Result<Self> {
         let (mut plot, mut series) = (Self::of("", &[], varied), None);
         for (key, value) in source.table("plot", table)? {
             let key = plain(key.get_ref());

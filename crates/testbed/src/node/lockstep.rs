@@ -1,13 +1,13 @@
 //! The node's event loop on the virtual clock. The node has no clock of its own: it acts only in the
 //! steps that the proxy sends, and stamps its log and its frames with each step's time.
 
-use super::Driver;
+use super::TestbedNode;
 use crate::{FromNode, ProxyAccess, ToNode};
 use anyhow::{Context, bail};
 use bytes::{Buf, Bytes, BytesMut};
 use sbr_format::Moment;
 use sbr_protocol::{Message, NodeId, Reason};
-use sbr_wire::{Act, Arrival, BodyHash, Codec, MAX_PACKET, Oversized, Packet};
+use sbr_wire::{Arrival, BodyHash, Codec, Cue, MAX_PACKET, Oversized, Packet};
 use std::io;
 use std::time::Duration;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -30,7 +30,7 @@ pub(super) struct LockstepLink {
     now: Moment,
     /// The window's bodies, each hashed and decoded once.
     bodies: Vec<(BodyHash, usize, Result<Message, Reason>)>,
-    /// The broadcast that the run has ordered. It starts when the proxy sends `Act::Broadcast`.
+    /// The broadcast that the run has ordered. It starts when the proxy sends `Cue::Broadcast`.
     ordered: Option<(u64, Bytes, Moment)>,
     awaits_order: bool,
     /// After its own connection was reset, the node takes no packet until it has keys for all.
@@ -70,7 +70,7 @@ impl LockstepLink {
     }
 }
 
-impl Driver<'_> {
+impl TestbedNode<'_> {
     pub(super) async fn run_in_lockstep(
         &mut self,
         mut link: LockstepLink,
@@ -110,7 +110,7 @@ impl Driver<'_> {
     }
 
     /// Handles the packets that have come, up to one that ends the process.
-    fn take_packets(&mut self, link: &mut LockstepLink) -> anyhow::Result<Option<Act>> {
+    fn take_packets(&mut self, link: &mut LockstepLink) -> anyhow::Result<Option<Cue>> {
         loop {
             if link.awaits_order {
                 let Some((seq, payload, due)) = link.ordered.take() else { return Ok(None) };
@@ -144,8 +144,8 @@ impl Driver<'_> {
                         return Ok(None);
                     }
                 }
-                Ok(Some(Packet::Act(Act::Start))) => self.process.start(&mut self.step),
-                Ok(Some(Packet::Act(Act::Broadcast))) => link.awaits_order = true,
+                Ok(Some(Packet::Act(Cue::Start))) => self.process.start(&mut self.step),
+                Ok(Some(Packet::Act(Cue::Broadcast))) => link.awaits_order = true,
                 Ok(Some(Packet::Act(last))) => return Ok(Some(last)),
                 Ok(Some(Packet::Probe)) => self.end_window(link)?,
                 Ok(_) => bail!("the proxy sent a packet that the virtual clock has no use for"),
@@ -194,8 +194,8 @@ impl Driver<'_> {
     }
 
     /// Saves what must outlive the process, answers the proxy, and waits for SIGKILL.
-    async fn end_in_lockstep(&mut self, act: Act, mut link: LockstepLink) -> anyhow::Result<()> {
-        if act == Act::Crash {
+    async fn end_in_lockstep(&mut self, act: Cue, mut link: LockstepLink) -> anyhow::Result<()> {
+        if act == Cue::Crash {
             self.save_store()?;
         }
         self.end_window(&mut link)?;
@@ -204,7 +204,7 @@ impl Driver<'_> {
         while link.stream.is_some() {
             link.transfer().await;
         }
-        if act == Act::Crash {
+        if act == Cue::Crash {
             return self.await_kill(link.now).await;
         }
         while self.inbox.frame().await.is_some() {}

@@ -3,13 +3,13 @@
 mod lockstep;
 
 use crate::channel::{Inbox, Outbox};
-use crate::link::Link;
+use crate::link::NodeLink;
 use crate::log_file::LogFile;
 use crate::mesh_listener::MeshListener;
 use crate::proxy_link::ProxyLink;
 use crate::public_keys::FileVerifier;
 use crate::store::ScratchStore;
-use crate::{Access, FromNode, MeshAddress, News, NodeSetup, ProxyAccess, ToNode};
+use crate::{Access, FromNode, MeshAddress, NodeNews, NodeSetup, ProxyAccess, ToNode};
 use anyhow::{Context, bail};
 use sbr_format::{Moment, Record, StepLog};
 use sbr_protocol::{Process, Signer, Step};
@@ -39,7 +39,7 @@ async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Resul
     let restarted = setup.earlier.is_some();
     let store = ScratchStore::open(setup.store.clone().into(), restarted)
         .context("cannot open its store")?;
-    let mut driver = Driver {
+    let mut driver = TestbedNode {
         process: Scenario::process(
             &setup.config,
             node,
@@ -81,11 +81,11 @@ async fn set_up_and_run(inbox: &mut Inbox, outbox: &mut Outbox) -> anyhow::Resul
 
 /// A node's link, on either clock.
 enum Joined {
-    Wall(Clock, Link),
+    Wall(Clock, NodeLink),
     Virtual(Box<lockstep::LockstepLink>),
 }
 
-struct Driver<'a> {
+struct TestbedNode<'a> {
     process: Process,
     store: ScratchStore,
     verifier: Arc<FileVerifier>,
@@ -98,7 +98,7 @@ struct Driver<'a> {
     outbox: &'a mut Outbox,
 }
 
-impl Driver<'_> {
+impl TestbedNode<'_> {
     /// Links the node and starts the process, unless the run ends before all nodes have joined.
     async fn join(&mut self, mut setup: NodeSetup) -> anyhow::Result<Option<Joined>> {
         if let Access::Proxy(access) | Access::Lockstep(access) = &mut setup.access
@@ -112,7 +112,7 @@ impl Driver<'_> {
                 let link = ProxyLink::connect(access).await.context("cannot reach the proxy")?;
                 let Some((clock, _)) = self.wait_for_go(None).await? else { return Ok(None) };
                 self.process.start(&mut self.step);
-                Ok(Some(Joined::Wall(clock, Link::Proxy(Box::new(link)))))
+                Ok(Some(Joined::Wall(clock, NodeLink::Proxy(Box::new(link)))))
             }
             Access::Lockstep(access) => {
                 let link = lockstep::LockstepLink::connect(access)
@@ -130,7 +130,7 @@ impl Driver<'_> {
                 let needed = if muted { Vec::new() } else { self.process.peers() };
                 let mesh = listener.join(setup.node, setup.group, &all, needed);
                 let mesh = Box::new(mesh.context("cannot join the mesh")?);
-                Ok(Some(Joined::Wall(clock, Link::Mesh { mesh, muted })))
+                Ok(Some(Joined::Wall(clock, NodeLink::Mesh { mesh, muted })))
             }
         }
     }
@@ -168,7 +168,7 @@ impl Driver<'_> {
     async fn run(
         &mut self,
         clock: Clock,
-        mut link: Link,
+        mut link: NodeLink,
         flush_after: Duration,
     ) -> anyhow::Result<()> {
         let mut timer = std::pin::pin!(tokio::time::sleep(flush_after));
@@ -215,7 +215,7 @@ impl Driver<'_> {
     }
 
     /// Acts on a step: logs it, then sends its messages, then reports its deliveries.
-    async fn carry_out(&mut self, now: Moment, link: &mut Link) -> anyhow::Result<()> {
+    async fn carry_out(&mut self, now: Moment, link: &mut NodeLink) -> anyhow::Result<()> {
         self.check_files()?;
         self.steps.add(&self.step, |record| self.log.push(now, record));
         let broadcast = !self.log.news.broadcasts.is_empty();
@@ -241,7 +241,7 @@ impl Driver<'_> {
     }
 
     /// Leaves the store and the log as they are between two steps, and waits for SIGKILL.
-    async fn crash(&mut self, now: Moment, link: &mut Link) -> anyhow::Result<()> {
+    async fn crash(&mut self, now: Moment, link: &mut NodeLink) -> anyhow::Result<()> {
         self.save_store()?;
         self.carry_out(now, link).await?;
         self.await_kill(now).await
@@ -274,7 +274,11 @@ impl Driver<'_> {
 
     async fn send_news(&mut self) -> anyhow::Result<()> {
         let news = std::mem::take(&mut self.log.news);
-        if news == News::default() { Ok(()) } else { self.outbox.send(&FromNode::News(news)).await }
+        if news == NodeNews::default() {
+            Ok(())
+        } else {
+            self.outbox.send(&FromNode::News(news)).await
+        }
     }
 
     fn close_log(&mut self, now: Moment) -> anyhow::Result<()> {

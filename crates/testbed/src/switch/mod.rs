@@ -18,9 +18,9 @@ use sbr_chaos::proxy::{Proxy, ProxySetup, Windows};
 use sbr_chaos::switch::{self, FinalCounts, Mailbox, Remote, SwitchCommand, SwitchReport};
 use sbr_chaos::{Cables, Network};
 use sbr_format::{ClockKind, Failure, Folder};
-use sbr_program::{Options, Programs};
+use sbr_program::{ProgramOptions, Programs};
 use sbr_scenario::Scenario;
-use sbr_sim::{Engine, HOP, Recorder, Router, network_limit};
+use sbr_sim::{HOP, Recorder, Router, SimEngine, network_limit};
 use serde::{Deserialize, Serialize};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::thread::JoinHandle;
@@ -87,7 +87,7 @@ fn serve(
             report(SwitchReport::Listening(windows.address().map_err(failed)?));
             let nodes = remote_nodes::RemoteNodes::new(windows, roles);
             Ok(stepper::serve(
-                Engine::new(network, nodes, &mut Reporter::new(mailbox, report, None)),
+                SimEngine::new(network, nodes, &mut Reporter::new(mailbox, report, None)),
                 None,
             ))
         }
@@ -95,8 +95,12 @@ fn serve(
             let program =
                 scenario.program.as_ref().ok_or(Failure::general("the run has no program"))?;
             let (place, is_virtual) = (cables.place, clock == ClockKind::Virtual);
-            let options =
-                Options { folder, check_determinism: is_virtual, place, ..Options::default() };
+            let options = ProgramOptions {
+                folder,
+                check_determinism: is_virtual,
+                place,
+                ..ProgramOptions::default()
+            };
             let programs = Programs::new(&scenario, program, clock, hold_limit, options);
             let router = Router::new(&scenario, Box::new(programs), place, hold_limit);
             let recorder =
@@ -105,10 +109,10 @@ fn serve(
             let (adversary, nodes) = (scenario.adversary_setup(), scenario.config.nodes());
             if is_virtual {
                 let network = Network::new(adversary, HOP, network_limit(&scenario, hold_limit));
-                Ok(stepper::serve(Engine::new(network, router, reporter), Some(nodes)))
+                Ok(stepper::serve(SimEngine::new(network, router, reporter), Some(nodes)))
             } else {
                 let network = Network::new(adversary, Duration::ZERO, hold_limit);
-                pipes::serve(Engine::new(network, router, reporter), cables, nodes, hold_limit)
+                pipes::serve(SimEngine::new(network, router, reporter), cables, nodes, hold_limit)
                     .map_err(failed)
             }
         }

@@ -7,7 +7,7 @@ use sbr_chaos::{Cables, Frame, Trunk};
 use sbr_format::{Failure, Moment};
 use sbr_program::Programs;
 use sbr_protocol::{NodeId, Reason};
-use sbr_sim::{Engine, Nodes, Observer, Router};
+use sbr_sim::{Nodes, Observer, Router, SimEngine};
 use sbr_wire::Clock;
 use serde::{Deserialize, Serialize};
 use std::io::{self, Read, Write};
@@ -15,7 +15,7 @@ use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-type ProgramEngine<'w, 'a> = Engine<'w, Reporter<'a>, Router<'a, Programs<'a>>>;
+type ProgramEngine<'w, 'a> = SimEngine<'w, Reporter<'a>, Router<'a, Programs<'a>>>;
 
 /// A line on its way to another host.
 #[derive(Serialize, Deserialize)]
@@ -84,7 +84,7 @@ impl PipeSwitch<'_, '_> {
             self.engine.nodes.wake(&mut self.engine.world)?;
             self.engine.world.network.poll_frames(now, &mut frames);
             self.hand_over(&mut frames)?;
-            let Engine { world, nodes: router, .. } = &mut self.engine;
+            let SimEngine { world, nodes: router, .. } = &mut self.engine;
             router.fire_timers(now);
             let programs = &mut router.replicas;
             let next_read = self.stop.is_none().then(|| programs.send_reads(now)).flatten();

@@ -10,7 +10,7 @@ use sbr_format::{Failure, Moment};
 use sbr_protocol::NodeId;
 use sbr_scenario::{News, Order};
 use sbr_sim::{Backlog, Chore, Nodes, Observer, World};
-use sbr_wire::{Act, Packet, Tag};
+use sbr_wire::{Cue, Packet, Tag};
 use std::collections::VecDeque;
 use std::time::Duration;
 
@@ -67,7 +67,7 @@ impl RemoteNodes {
     fn end_node(
         &mut self,
         node: NodeId,
-        act: Act,
+        act: Cue,
         world: &mut World<'_, impl Observer, Tag>,
     ) -> Result<(), Failure> {
         if self.windows.is_connected(node) {
@@ -117,10 +117,10 @@ impl Nodes for RemoteNodes {
             Order::Broadcast { id, .. } => {
                 self.wake(world)?;
                 world.news.push(News::Broadcast(id));
-                self.tell(&[(id.sender, Packet::Act(Act::Broadcast))], world)
+                self.tell(&[(id.sender, Packet::Act(Cue::Broadcast))], world)
             }
-            Order::Crash(node) => self.end_node(node, Act::Crash, world),
-            Order::Kill(node) => self.end_node(node, Act::Halt, world),
+            Order::Crash(node) => self.end_node(node, Cue::Crash, world),
+            Order::Kill(node) => self.end_node(node, Cue::Halt, world),
             Order::Revive(node) => self.await_node(node, world.observer),
             _ => Ok(()),
         }
@@ -139,7 +139,7 @@ impl Nodes for RemoteNodes {
             };
             let lists = Vec::from_iter(chores.iter().map(|(node, chore)| (*node, ids(chore))));
             let steps = lists.iter().map(|(node, peers)| {
-                (*node, peers.as_deref().map_or(Packet::Act(Act::Start), Packet::Relink))
+                (*node, peers.as_deref().map_or(Packet::Act(Cue::Start), Packet::Relink))
             });
             self.tell(&Vec::from_iter(steps), world)?;
         }

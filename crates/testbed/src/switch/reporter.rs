@@ -2,7 +2,7 @@
 
 use sbr_chaos::switch::{FinalCounts, Mailbox, REPORT_EVERY, SwitchReport};
 use sbr_format::{End, Entry, Failure, FaultEntry, Outcome};
-use sbr_sim::{Engine, Nodes, Observer, Recorder};
+use sbr_sim::{Nodes, Observer, Recorder, SimEngine};
 use std::cell::Cell;
 use std::time::Instant;
 
@@ -63,7 +63,7 @@ impl Observer for Reporter<'_> {
 
 /// Brings the run and the log files up to date.
 pub(super) fn report_progress(
-    engine: &mut Engine<'_, Reporter<'_>, impl Nodes>,
+    engine: &mut SimEngine<'_, Reporter<'_>, impl Nodes>,
 ) -> Result<(), Failure> {
     engine.pass_on_attacks();
     let reporter = &mut *engine.world.observer;
@@ -74,7 +74,7 @@ pub(super) fn report_progress(
 
 /// Ends the logs, reports any failure, and returns the counts. `served` is `Ok(true)` if complete.
 pub(super) fn stop(
-    mut engine: Engine<'_, Reporter<'_>, impl Nodes>,
+    mut engine: SimEngine<'_, Reporter<'_>, impl Nodes>,
     served: Result<bool, Failure>,
 ) -> FinalCounts {
     let end = if served == Ok(true) { End::Quiet } else { End::Failed };

@@ -4,13 +4,13 @@
 use super::reporter::{self, Reporter};
 use sbr_chaos::switch::{FinalCounts, News, REPORT_EVERY, SwitchCommand, SwitchReport, Turn};
 use sbr_format::{Failure, Moment};
-use sbr_sim::{Engine, Nodes, Observer, Stepped};
+use sbr_sim::{Nodes, Observer, SimEngine, Stepped};
 use std::time::Instant;
 
 /// Takes turns with the conductor until the run ends. `joining` is the number of nodes to report as
 /// ready, if they do not report to the run themselves.
 pub(super) fn serve(
-    mut engine: Engine<'_, Reporter<'_>, impl Nodes>,
+    mut engine: SimEngine<'_, Reporter<'_>, impl Nodes>,
     joining: Option<u32>,
 ) -> FinalCounts {
     let served = engine.nodes.begin(&mut engine.world).and_then(|()| {
@@ -21,7 +21,7 @@ pub(super) fn serve(
 }
 
 /// Obeys commands until the run stops. Returns whether it was complete, and not cut short.
-fn take_turns(engine: &mut Engine<'_, Reporter<'_>, impl Nodes>) -> Result<bool, Failure> {
+fn take_turns(engine: &mut SimEngine<'_, Reporter<'_>, impl Nodes>) -> Result<bool, Failure> {
     let mut reported_at = Instant::now();
     loop {
         if reported_at.elapsed() >= REPORT_EVERY {
@@ -43,7 +43,7 @@ fn take_turns(engine: &mut Engine<'_, Reporter<'_>, impl Nodes>) -> Result<bool,
 
 /// Lets time pass, and says whether it stopped at a moment at which nothing has happened yet.
 fn run(
-    engine: &mut Engine<'_, Reporter<'_>, impl Nodes>,
+    engine: &mut SimEngine<'_, Reporter<'_>, impl Nodes>,
     until: Moment,
     at_news: bool,
 ) -> Result<bool, Failure> {

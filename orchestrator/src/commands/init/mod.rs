@@ -4,8 +4,8 @@ mod report;
 
 use super::quorum::Quorum;
 use crate::console;
-use crate::signals::Stop;
-use crate::status::Status;
+use crate::signals::StopFlag;
+use crate::status::Exit;
 use anyhow::{Context, Result, bail, ensure};
 use sbr_bounds::{Broadcasters, Run, SampleUse};
 use sbr_format::rounded_up;
@@ -48,7 +48,7 @@ pub(crate) struct Args {
     address: Vec<String>,
 }
 
-pub(crate) fn main(args: &Args) -> Result<Status> {
+pub(crate) fn main(args: &Args) -> Result<Exit> {
     let mut settings = args.flags.settings()?;
     if !args.flags.states("nodes") {
         settings.set("nodes", &args.address.len().to_string())?;
@@ -57,12 +57,12 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
     let mut sizing = settings.sizing_for(None, Some(args.run()))?;
     sizing.config = sizing.config.with_sampling(args.samples);
 
-    let (stop, mut draft) = (Stop::catch()?, Draft::default());
+    let (stop, mut draft) = (StopFlag::catch()?, Draft::default());
     let mut file = draft.begin(&args.dir)?;
     let mut members = Vec::new();
     for (id, address) in addresses.iter().enumerate() {
         if stop.is_asked() {
-            return Ok(Status::Interrupted);
+            return Ok(Exit::Interrupted);
         }
         members.push(Member::new(address, draft.key(key_path(&args.dir, id))?.public())?);
     }
@@ -76,7 +76,7 @@ pub(crate) fn main(args: &Args) -> Result<Status> {
 
     sizing.unused().into_iter().chain(sizing.shortfall()).for_each(console::warn);
     console::print(report)?;
-    Ok(Status::Success)
+    Ok(Exit::Success)
 }
 
 /// The bound on one broadcast by any member.

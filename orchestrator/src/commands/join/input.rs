@@ -9,13 +9,13 @@ use tokio::runtime::Handle;
 /// The size of the input buffer. Lines that are read together are broadcast with one sync of the disk.
 const READ_AHEAD: usize = 64 << 10;
 
-enum Line {
+enum InputLine {
     Payload(Vec<u8>),
     TooLong,
 }
 
 /// Reads one line. Memory is bounded by the largest payload, however long the line is.
-fn next_line(input: &mut impl BufRead) -> io::Result<Option<Line>> {
+fn next_line(input: &mut impl BufRead) -> io::Result<Option<InputLine>> {
     let (mut line, most) = (Vec::new(), MAX_PAYLOAD + "\r\n".len());
     if input.by_ref().take(most as u64).read_until(b'\n', &mut line)? == 0 {
         return Ok(None);
@@ -25,7 +25,7 @@ fn next_line(input: &mut impl BufRead) -> io::Result<Option<Line>> {
     } else if line.len() == most {
         input.skip_until(b'\n')?;
     }
-    Ok(Some(if line.len() > MAX_PAYLOAD { Line::TooLong } else { Line::Payload(line) }))
+    Ok(Some(if line.len() > MAX_PAYLOAD { InputLine::TooLong } else { InputLine::Payload(line) }))
 }
 
 /// Broadcasts each line until the input ends. It reads on only once the node has taken earlier lines.
@@ -43,8 +43,8 @@ pub(super) fn broadcast(node: &Node, runtime: &Handle) -> Result<()> {
             first = number;
         }
         match next_line(&mut input) {
-            Ok(Some(Line::Payload(payload))) => lines.push(payload),
-            Ok(Some(Line::TooLong)) => console::warn(format_args!(
+            Ok(Some(InputLine::Payload(payload))) => lines.push(payload),
+            Ok(Some(InputLine::TooLong)) => console::warn(format_args!(
                 "line {number} was not broadcast: it is longer than {MAX_PAYLOAD} bytes"
             )),
             Ok(None) => break,

@@ -9,7 +9,7 @@ mod progress;
 
 use super::quorum::Quorum;
 use crate::signals::listen;
-use crate::status::Status;
+use crate::status::Exit;
 use crate::{console, control, run};
 use anyhow::{Context, Result, anyhow};
 use sbr_node::{Deliveries, Error, Key, Node, Options, Roster, Sampling};
@@ -56,7 +56,7 @@ fn size(text: &str) -> Result<u64, String> {
     sbr_settings::size(text.trim(), Options::LEAST_KEEP..=1 << 50).map(|bytes| bytes as u64)
 }
 
-pub(crate) fn main(args: &Args) -> Result<Status> {
+pub(crate) fn main(args: &Args) -> Result<Exit> {
     let roster = Roster::load(&args.roster)?;
     let mut key = Key::load(&args.key)?;
     if let Some(counter) = &args.counter {
@@ -101,7 +101,7 @@ async fn enter(args: &Args, roster: &Roster, key: Key) -> Result<(Node, Deliveri
     Ok((node, deliveries, address))
 }
 
-async fn serve(args: &Args, roster: &Roster, key: Key) -> Result<Status> {
+async fn serve(args: &Args, roster: &Roster, key: Key) -> Result<Exit> {
     let (node, deliveries, address) = enter(args, roster, key).await?;
     // SIGHUP is not caught, so that nohup works. Dying of it is safe.
     let mut interrupt = listen(SignalKind::interrupt())?;
@@ -137,11 +137,11 @@ async fn serve(args: &Args, roster: &Roster, key: Key) -> Result<Status> {
     };
 
     let (outcome, has_reader) = tokio::select! {
-        _ = interrupt.recv() => (Ok(Status::Interrupted), true),
-        _ = terminate.recv() => (Ok(Status::Interrupted), true),
+        _ = interrupt.recv() => (Ok(Exit::Interrupted), true),
+        _ = terminate.recv() => (Ok(Exit::Interrupted), true),
         error = unsendable => (Err(error), true),
-        () = output::closed() => (Ok(Status::Success), false),
-        printed = &mut printed => (printed?.map(|()| Status::Success), false),
+        () = output::closed() => (Ok(Exit::Success), false),
+        printed = &mut printed => (printed?.map(|()| Exit::Success), false),
     };
     node.leave().await;
     if has_reader {

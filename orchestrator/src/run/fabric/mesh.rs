@@ -24,7 +24,7 @@ const PENDING_PER_TICK: u64 = 2000;
 const MOST_TICKS: u64 = 30;
 
 #[derive(Default)]
-pub(super) struct Mesh {
+pub(super) struct MeshFabric {
     addresses: BTreeMap<NodeId, MeshAddress>,
     /// The ticket of an `Order::Settle` that has not been answered.
     ticket: Option<u64>,
@@ -49,7 +49,7 @@ fn connections(experiment: &Experiment) -> u64 {
     (nodes * (nodes - 1.0) / 2.0 * (1.0 - unlinked)).round() as u64
 }
 
-impl Fabric for Mesh {
+impl Fabric for MeshFabric {
     fn needs(&self, experiment: &Experiment) -> Needs {
         let connections = connections(experiment);
         let note = format!("making about {connections} connections, each with a Noise handshake");
@@ -122,7 +122,7 @@ impl Fabric for Mesh {
     }
 }
 
-impl Mesh {
+impl MeshFabric {
     fn begin_round(&mut self, run: &mut LiveRun) {
         let (killed, alive): (Vec<_>, Vec<_>) =
             NodeId::all(run.roles.nodes()).partition(|&node| run.conductor.is_killed(node));

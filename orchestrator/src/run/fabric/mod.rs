@@ -21,7 +21,7 @@ use tokio::sync::mpsc::Sender;
 pub(super) fn of(experiment: &Experiment) -> Box<dyn Fabric> {
     match experiment.net {
         Net::Proxy => Box::<switched::Switched>::default(),
-        Net::Mesh => Box::<mesh::Mesh>::default(),
+        Net::Mesh => Box::<mesh::MeshFabric>::default(),
     }
 }
 

@@ -14,7 +14,7 @@ use bytes::Bytes;
 use rustix::process::Signal;
 use sbr_chaos::Cables;
 use sbr_chaos::switch::{SwitchCommand, SwitchReport};
-use sbr_cluster::{Agent, Link, LinkWriter};
+use sbr_cluster::{Agent, HostLink, LinkWriter};
 use sbr_format::{Failure, Folder};
 use sbr_protocol::NodeId;
 use sbr_testbed::Switch;
@@ -46,7 +46,7 @@ impl Uplink {
 }
 
 /// Serves one run, until its link closes.
-pub(crate) fn serve(agent: Agent, mut link: Link) -> anyhow::Result<()> {
+pub(crate) fn serve(agent: Agent, mut link: HostLink) -> anyhow::Result<()> {
     let assignment: Assignment = decode(&link.receive()?)?;
     let (mut reader, writer) = link.split();
     let (uplink, (sender, orders)) =

@@ -10,7 +10,7 @@ use crate::run::{node_setup, preflight};
 use anyhow::{Context, anyhow, bail};
 use rustix::process::Signal;
 use sbr_chaos::Place;
-use sbr_cluster::{Cluster, Link, LinkReader};
+use sbr_cluster::{Cluster, HostLink, LinkReader};
 use sbr_format::{Folder, HostReport, Outcome, Unit};
 use sbr_protocol::NodeId;
 use sbr_settings::Experiment;
@@ -24,15 +24,15 @@ const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Agents that are ready for a run.
 pub(in crate::run) struct Agents {
-    hosts: Vec<Agent>,
+    hosts: Vec<AgentHandle>,
     nodes: u32,
     /// The links to the agents, until `listen` takes them.
-    links: Vec<Link>,
+    links: Vec<HostLink>,
     /// The Slurm job, which ends when this is dropped. So it is the last field.
     cluster: Cluster,
 }
 
-struct Agent {
+struct AgentHandle {
     site: HostSite,
     offset: Offset,
     /// The queue of orders to the agent, and that of its answers to `Time` and `Finish`.
@@ -70,7 +70,7 @@ impl Agents {
         }
         let mut hosts = Vec::new();
         for ((host, link), member) in links.iter_mut().enumerate().zip(members) {
-            let receive = |link: &mut Link| loop {
+            let receive = |link: &mut HostLink| loop {
                 match decode(&link.receive().map_err(|_| anyhow!(cluster.explain_loss(host)))?)? {
                     FromAgent::Failed(why) => bail!("{}: {why}", member.name),
                     FromAgent::Switch(_) => {}
@@ -86,7 +86,7 @@ impl Agents {
             })?;
             let site =
                 HostSite { name: member.name, folder: Folder::new(folder), ahead: offset.ahead };
-            hosts.push(Agent { site, offset, channel: None, is_lost: false });
+            hosts.push(AgentHandle { site, offset, channel: None, is_lost: false });
         }
         Ok(Self { hosts, nodes, links, cluster })
     }
@@ -134,7 +134,7 @@ fn time_of(answer: FromAgent) -> anyhow::Result<sbr_wire::Clock> {
     }
 }
 
-impl Agent {
+impl AgentHandle {
     /// Waits for the rest of its logs, and measures its clock again.
     fn finish(&mut self) -> anyhow::Result<()> {
         let Some((orders, answers)) = self.channel.as_ref().filter(|_| !self.is_lost) else {

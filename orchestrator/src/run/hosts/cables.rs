@@ -1,7 +1,7 @@
 //! Puts threads on an agent's links to the other agents, so that its switch never waits for one.
 
 use sbr_chaos::{Cables, Place};
-use sbr_cluster::{Link, LinkReader};
+use sbr_cluster::{HostLink, LinkReader};
 use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
@@ -17,14 +17,14 @@ pub(super) struct Readers(
 /// reader calls `on_break` with the host's number if the link breaks.
 pub(super) fn lay(
     place: Place,
-    links: Vec<Option<Link>>,
+    links: Vec<Option<HostLink>>,
     on_break: impl Fn(u32) + Send + Sync + 'static,
 ) -> io::Result<(Cables, Readers)> {
     let (unsent, mut readers, mut queues) = (Arc::new(AtomicUsize::new(0)), Vec::new(), Vec::new());
     for (host, link) in (0..).zip(links) {
         let (queue, batches) = mpsc::channel::<Vec<u8>>();
         queues.push(queue.clone());
-        let Some((reader, mut writer)) = link.map(Link::split) else { continue };
+        let Some((reader, mut writer)) = link.map(HostLink::split) else { continue };
         readers.push((host, reader, queue));
         let unsent = unsent.clone();
         std::thread::Builder::new().spawn(move || {

@@ -11,7 +11,7 @@ pub(super) use agents::Agents;
 
 use bytes::Bytes;
 use sbr_chaos::Place;
-use sbr_cluster::Member;
+use sbr_cluster::ClusterMember;
 use sbr_protocol::NodeId;
 use sbr_wire::Clock;
 use serde::{Deserialize, Serialize};
@@ -21,7 +21,7 @@ use std::path::PathBuf;
 #[derive(Serialize, Deserialize)]
 struct Assignment {
     place: Place,
-    members: Vec<Member>,
+    members: Vec<ClusterMember>,
     /// The number of nodes in the whole run, and what this host needs for its share.
     nodes: u32,
     needs: super::preflight::HostNeeds,

@@ -5,7 +5,7 @@ use crate::control::Peer;
 use crate::run::control_server::Incoming;
 use anyhow::Context;
 use sbr_protocol::NodeId;
-use sbr_testbed::{FromNode, News, ToNode, channel};
+use sbr_testbed::{FromNode, NodeNews, ToNode, channel};
 use sbr_tui::{RunState, Update};
 
 impl Supervisor<'_> {
@@ -65,7 +65,7 @@ impl Supervisor<'_> {
             FromNode::Joined(_) if self.restarts.contains_key(&node) => self.on_rejoined(node),
             FromNode::Saved(totals) => self.on_saved(node, totals),
             FromNode::Joined(_) => self.on_joined(self.joined + 1)?,
-            FromNode::News(News { broadcasts, deliveries, lines }) => {
+            FromNode::News(NodeNews { broadcasts, deliveries, lines }) => {
                 if !self.run.roles.is_byzantine(node) {
                     self.deliveries += deliveries.len() as u64;
                 }

@@ -17,7 +17,7 @@ use super::live_run::LiveRun;
 use super::load_meter::LoadMeter;
 use super::node_setup::NodeSetups;
 use super::watchdog::{Alarm, TICK, Watchdog};
-use super::watcher::{Progress, Watcher};
+use super::watcher::{RunProgress, Watcher};
 use crate::control::operator::TicketFile;
 use crate::control::{Peer, Secret};
 use crate::results::Results;
@@ -240,7 +240,8 @@ impl<'a> Supervisor<'a> {
         if self.run.turns.is_some() {
             self.watcher.show(Update::WallTime(self.run.wall_time().into()));
         }
-        self.watcher.tick(self.run.now(), Progress { started, deliveries: self.deliveries, held });
+        self.watcher
+            .tick(self.run.now(), RunProgress { started, deliveries: self.deliveries, held });
         let paused = |peer| matches!(peer, Peer::Node(node) if self.run.paused.contains(&node));
         let users_time = self.run.conductor.is_held_by_user() || self.watcher.kept_open;
         for alarm in self.watchdog.tick(self.began.elapsed(), users_time, paused) {

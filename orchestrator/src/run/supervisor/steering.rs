@@ -1,7 +1,7 @@
 //! What the user changes in a live run, by `sbr fault` or from the dashboard.
 
 use super::Supervisor;
-use crate::control::operator::{Answer, FaultRow, Request};
+use crate::control::operator::{FaultReply, FaultRequest, FaultRow};
 use crate::results::save_experiment;
 use sbr_chaos::Fault;
 use sbr_format::{End, Moment};
@@ -11,9 +11,9 @@ use sbr_tui::{Command, Update};
 use std::path::Path;
 
 impl Supervisor<'_> {
-    pub(super) fn on_request(&mut self, request: Request) -> Answer {
+    pub(super) fn on_request(&mut self, request: FaultRequest) -> FaultReply {
         match request {
-            Request::Add { line, matrix, remarks } => {
+            FaultRequest::Add { line, matrix, remarks } => {
                 let parsed = Fault::parse_with(
                     line.trim(),
                     self.run.roles.nodes(),
@@ -24,8 +24,8 @@ impl Supervisor<'_> {
                 fault.set_remarks(remarks);
                 self.add_fault(fault)
             }
-            Request::List => Ok(self.rows(|_| true)),
-            Request::Clear(id) => self.clear_faults(id),
+            FaultRequest::List => Ok(self.rows(|_| true)),
+            FaultRequest::Clear(id) => self.clear_faults(id),
         }
     }
 
@@ -84,7 +84,7 @@ impl Supervisor<'_> {
     }
 
     /// Adds a fault, whose matrix must be loaded. Its `at` counts from now.
-    pub(super) fn add_fault(&mut self, fault: Fault) -> Answer {
+    pub(super) fn add_fault(&mut self, fault: Fault) -> FaultReply {
         self.run.experiment.net.admit_fault(&fault)?;
         let now = self.steerable()?;
         if self.run.conductor.faults().count() >= MAX_FAULTS {
@@ -96,7 +96,7 @@ impl Supervisor<'_> {
     }
 
     /// Ends or cancels one fault, or all.
-    pub(super) fn clear_faults(&mut self, id: Option<u32>) -> Answer {
+    pub(super) fn clear_faults(&mut self, id: Option<u32>) -> FaultReply {
         let now = self.steerable()?;
         // First end the faults that have expired, so that they are not recorded as cleared, and later.
         self.take_effect(now)?;

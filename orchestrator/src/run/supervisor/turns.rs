@@ -6,7 +6,7 @@
 
 use super::Supervisor;
 use crate::control::Peer;
-use crate::control::operator::{Answer, Request};
+use crate::control::operator::{FaultReply, FaultRequest};
 use rustix::process::Signal;
 use sbr_chaos::switch::SwitchCommand;
 use sbr_format::Moment;
@@ -18,7 +18,7 @@ use tokio::sync::oneshot;
 
 /// A change that the user has asked for.
 pub(super) enum Steering {
-    Request(Request, oneshot::Sender<Answer>),
+    Request(FaultRequest, oneshot::Sender<FaultReply>),
     Command(Command),
 }
 
@@ -27,7 +27,7 @@ impl Supervisor<'_> {
     pub(super) fn steer(&mut self, steering: Steering) {
         let changes_nothing = matches!(
             steering,
-            Steering::Request(Request::List, _) | Steering::Command(Command::Quit)
+            Steering::Request(FaultRequest::List, _) | Steering::Command(Command::Quit)
         );
         self.steering.push_back(steering);
         if changes_nothing || self.run.turns.is_none() || self.run.clock.is_none() {

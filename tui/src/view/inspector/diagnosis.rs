@@ -1,11 +1,11 @@
 //! In words: what a node has done with a broadcast, or what it is waiting for.
 
 use super::{letter, offset};
-use crate::model::{Broadcast, Model, Phase, Poll, Progress, Vote, VoteKind};
+use crate::model::{LiveBroadcast, Model, NodeProgress, Phase, Poll, Vote, VoteKind};
 use sbr_protocol::NodeId;
 
 /// The threshold that a node has to reach next.
-pub(super) fn obstacle<'a>(polls: &'a [Poll], own: &Progress) -> Option<&'a Poll> {
+pub(super) fn obstacle<'a>(polls: &'a [Poll], own: &NodeProgress) -> Option<&'a Poll> {
     let layer = match own.phase {
         Phase::Waiting => VoteKind::Gossip,
         Phase::Gossip | Phase::Echoed => VoteKind::Echo,
@@ -18,7 +18,7 @@ pub(super) fn obstacle<'a>(polls: &'a [Poll], own: &Progress) -> Option<&'a Poll
 pub(super) fn sentences(
     model: &Model,
     node: NodeId,
-    broadcast: Option<&Broadcast>,
+    broadcast: Option<&LiveBroadcast>,
     polls: &[Poll],
 ) -> Vec<String> {
     let state = &model.nodes[node.index()];

@@ -1,7 +1,7 @@
 //! A node's events: those of the followed broadcast, what it refused, and the other broadcasts.
 
 use super::{letter, offset};
-use crate::model::{Broadcast, Model, Phase};
+use crate::model::{LiveBroadcast, Model, Phase};
 use crate::view::theme::{self, MUTED, ORANGE, PURPLE};
 use crate::view::units;
 use crate::view::widgets::{open, panel, placeholder, stack};
@@ -32,7 +32,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, node: NodeId) {
     stack(buf, inner, lines.into_iter().chain(others));
 }
 
-fn steps(broadcast: &Broadcast, node: NodeId) -> Vec<Line<'static>> {
+fn steps(broadcast: &LiveBroadcast, node: NodeId) -> Vec<Line<'static>> {
     let own = &broadcast.progress[node.index()];
     let sent_at = broadcast.started_at.filter(|_| broadcast.id.sender == node);
     let mut steps = Vec::from_iter(sent_at.map(|time| (time, "broadcast".bold())));

@@ -6,10 +6,10 @@ mod program;
 mod samples;
 mod votes;
 
-use super::mark::Mark;
+use super::mark::NodeMark;
 use super::widgets::{noted, open, panel, stack, wrap};
 use super::{grid, types};
-use crate::model::{Broadcast, Model};
+use crate::model::{LiveBroadcast, Model};
 use crate::ui::Ui;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::prelude::*;
@@ -36,7 +36,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui, node: N
     let [top, middle, bottom] =
         Layout::vertical([Length(height), Length(table), Fill(1)]).areas(main);
 
-    let mark = Mark::of(model, broadcast, node.index());
+    let mark = NodeMark::of(model, broadcast, node.index());
     let note = broadcast.map_or("no broadcast".into(), |b| format!("broadcast {}", b.id));
     let state = Span::styled(format!(" {} {} ", mark.glyph(), mark.name()), mark.style());
     if let Some(inner) = open(buf, top, noted(&format!("Node {node}"), &note, top).title(state)) {
@@ -63,12 +63,12 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui, node: N
 }
 
 /// A message's letter, as the grid shows it once it is delivered, if the broadcast has several.
-fn letter(broadcast: &Broadcast, message: u8) -> String {
+fn letter(broadcast: &LiveBroadcast, message: u8) -> String {
     let letter = char::from(b'A' + message);
     if broadcast.is_contested() { format!(" {letter}") } else { String::new() }
 }
 
 /// A moment, counted from the broadcast's start.
-fn offset(broadcast: &Broadcast, time: Moment) -> String {
+fn offset(broadcast: &LiveBroadcast, time: Moment) -> String {
     format!("+{}", super::units::duration(time - broadcast.origin()))
 }

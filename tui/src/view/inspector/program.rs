@@ -1,7 +1,7 @@
 //! In words: what a program's node has done with a value, and how its neighbours stand.
 
 use super::{letter, offset};
-use crate::model::{Broadcast, Model};
+use crate::model::{LiveBroadcast, Model};
 use crate::view::units;
 use sbr_format::ProgramInfo;
 use sbr_protocol::NodeId;
@@ -14,7 +14,7 @@ pub(super) fn sentences(
     model: &Model,
     program: &ProgramInfo,
     node: NodeId,
-    broadcast: Option<&Broadcast>,
+    broadcast: Option<&LiveBroadcast>,
 ) -> Vec<String> {
     let state = &model.nodes[node.index()];
     if state.byzantine {
@@ -40,7 +40,12 @@ pub(super) fn sentences(
     sentences
 }
 
-fn delivery(model: &Model, program: &ProgramInfo, node: NodeId, broadcast: &Broadcast) -> String {
+fn delivery(
+    model: &Model,
+    program: &ProgramInfo,
+    node: NodeId,
+    broadcast: &LiveBroadcast,
+) -> String {
     let own = &broadcast.progress[node.index()];
     let named =
         |digest: Option<_>| digest.and_then(|d| model.value(d)).unwrap_or("the value".into());
@@ -69,7 +74,7 @@ fn neighbours(
     model: &Model,
     program: &ProgramInfo,
     node: NodeId,
-    broadcast: &Broadcast,
+    broadcast: &LiveBroadcast,
 ) -> Option<String> {
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     for peer in program.topology.neighbours(node, model.manifest.nodes) {

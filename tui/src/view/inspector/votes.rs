@@ -1,7 +1,7 @@
 //! A node's votes against each threshold.
 
 use super::{letter, offset};
-use crate::model::{Broadcast, Model, Poll, Vote};
+use crate::model::{LiveBroadcast, Model, Poll, Vote};
 use crate::view::theme::{GREEN, MUTED, YELLOW};
 use crate::view::widgets::{meter, noted, open};
 use ratatui::layout::Constraint::{Fill, Length};
@@ -12,7 +12,7 @@ pub(super) fn draw(
     buf: &mut Buffer,
     area: Rect,
     polls: &[Poll],
-    broadcast: &Broadcast,
+    broadcast: &LiveBroadcast,
     node: NodeId,
 ) {
     let letter = letter(broadcast, Model::leading(&broadcast.progress[node.index()]));
