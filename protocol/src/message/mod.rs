@@ -13,7 +13,7 @@ use crate::limits::{HEADER_LEN, MAX_MESSAGE};
 use crate::{Announcement, BroadcastId, CatchUp, Chunk, Digest, Listing, Part, Reason};
 use bytes::{Buf, BufMut, Bytes};
 use std::mem::take;
-use table::Tag;
+use table::MessageTag;
 
 /// An origin's signed statement that a digest is its broadcast.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -147,31 +147,37 @@ impl Message {
 
     fn parse(mut bytes: &[u8]) -> Option<Self> {
         let rest = &mut bytes;
-        let message = match Tag::from_byte(rest.try_get_u8().ok()?)? {
-            Tag::SubscribeGossip => Self::Subscribe(Topic::Gossip),
-            Tag::SubscribeEcho => Self::Subscribe(Topic::Echo),
-            Tag::SubscribeReady => Self::Subscribe(Topic::Ready),
-            Tag::Gossip => Self::Gossip(take_header(rest)?, Bytes::copy_from_slice(take(rest))),
-            Tag::Echo => Self::Echo(take_header(rest)?),
-            Tag::Ready => Self::Ready(take_header(rest)?),
-            Tag::Fetch => Self::Fetch(take_header(rest)?),
-            Tag::Payload => Self::Payload(take_header(rest)?, Bytes::copy_from_slice(take(rest))),
-            Tag::Offer => Self::CatchUp(CatchUp::Offer),
-            Tag::List => {
+        let message = match MessageTag::from_byte(rest.try_get_u8().ok()?)? {
+            MessageTag::SubscribeGossip => Self::Subscribe(Topic::Gossip),
+            MessageTag::SubscribeEcho => Self::Subscribe(Topic::Echo),
+            MessageTag::SubscribeReady => Self::Subscribe(Topic::Ready),
+            MessageTag::Gossip => {
+                Self::Gossip(take_header(rest)?, Bytes::copy_from_slice(take(rest)))
+            }
+            MessageTag::Echo => Self::Echo(take_header(rest)?),
+            MessageTag::Ready => Self::Ready(take_header(rest)?),
+            MessageTag::Fetch => Self::Fetch(take_header(rest)?),
+            MessageTag::Payload => {
+                Self::Payload(take_header(rest)?, Bytes::copy_from_slice(take(rest)))
+            }
+            MessageTag::Offer => Self::CatchUp(CatchUp::Offer),
+            MessageTag::List => {
                 let request = rest.try_get_u32().ok()?;
                 Self::CatchUp(CatchUp::List { request, from: take_id(rest)? })
             }
-            Tag::Listing => Self::CatchUp(CatchUp::Listing(Listing::take(rest)?.into())),
-            Tag::Ask => Self::CatchUp(CatchUp::Ask(take_id(rest)?)),
-            Tag::ListenAgain => Self::CatchUp(CatchUp::ListenAgain(take_id(rest)?)),
-            Tag::ListenEchoes => Self::Listen(take_header(rest)?, Interest::Echoes),
-            Tag::ListenReadies => Self::Listen(take_header(rest)?, Interest::Readies),
-            Tag::ListenBoth => Self::Listen(take_header(rest)?, Interest::Both),
-            Tag::Announce => {
+            MessageTag::Listing => Self::CatchUp(CatchUp::Listing(Listing::take(rest)?.into())),
+            MessageTag::Ask => Self::CatchUp(CatchUp::Ask(take_id(rest)?)),
+            MessageTag::ListenAgain => Self::CatchUp(CatchUp::ListenAgain(take_id(rest)?)),
+            MessageTag::ListenEchoes => Self::Listen(take_header(rest)?, Interest::Echoes),
+            MessageTag::ListenReadies => Self::Listen(take_header(rest)?, Interest::Readies),
+            MessageTag::ListenBoth => Self::Listen(take_header(rest)?, Interest::Both),
+            MessageTag::Announce => {
                 Self::Transfer(take_header(rest)?, Part::Announce(Announcement::take(rest)?))
             }
-            Tag::Want => Self::Transfer(take_header(rest)?, Part::Want(rest.try_get_u64().ok()?)),
-            Tag::Chunk => {
+            MessageTag::Want => {
+                Self::Transfer(take_header(rest)?, Part::Want(rest.try_get_u64().ok()?))
+            }
+            MessageTag::Chunk => {
                 Self::Transfer(take_header(rest)?, Part::Chunk(Chunk::take(rest)?.into()))
             }
         };

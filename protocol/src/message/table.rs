@@ -30,9 +30,9 @@ macro_rules! table {
 
         /// The first byte of an encoded message.
         #[derive(Clone, Copy)]
-        pub(super) enum Tag { $($tag = $byte,)* }
+        pub(super) enum MessageTag { $($tag = $byte,)* }
 
-        impl Tag {
+        impl MessageTag {
             pub(super) fn from_byte(byte: u8) -> Option<Self> {
                 match byte { $($byte => Some(Self::$tag),)* _ => None }
             }
@@ -40,8 +40,8 @@ macro_rules! table {
 
         #[allow(unused_variables, reason = "a row binds a field only to tell its kind")]
         impl Message {
-            pub(super) fn tag(&self) -> Tag {
-                match self { $($message => Tag::$tag,)* }
+            pub(super) fn tag(&self) -> MessageTag {
+                match self { $($message => MessageTag::$tag,)* }
             }
 
             /// What sort of message this is.
@@ -123,7 +123,7 @@ mod tests {
                 kinds.insert(message.kind());
                 is_read = true;
             }
-            assert_eq!(is_read, Tag::from_byte(tag).is_some(), "tag {tag}");
+            assert_eq!(is_read, MessageTag::from_byte(tag).is_some(), "tag {tag}");
         }
         assert_eq!(Vec::from_iter(kinds), Kind::ALL);
     }

@@ -1,7 +1,7 @@
 //! An agent's part in a run: it does on its host what the supervisor would do on one machine.
 
 use super::cables::{self, Readers};
-use super::log_shipping::Shipped;
+use super::log_shipping::ShippedLogs;
 use super::{Assignment, FromAgent, ToAgent, encode};
 use crate::control::{self, Peer, Secret};
 use crate::run::children::Children;
@@ -94,7 +94,7 @@ async fn work(
         connections: BTreeMap::new(),
         cables: Some(cables::lay(place, peers, on_break)?),
         switch: None,
-        shipped: Shipped::default(),
+        shipped: ShippedLogs::default(),
         folder,
         uplink,
     };
@@ -129,7 +129,7 @@ struct Site<'a> {
     /// The links to the other hosts, until the switch takes them over.
     cables: Option<(Cables, Readers)>,
     switch: Option<Switch>,
-    shipped: Shipped,
+    shipped: ShippedLogs,
     folder: Folder,
     uplink: &'a Uplink,
 }

@@ -17,9 +17,9 @@ fn is_shipped(name: &str) -> bool {
 
 /// How much of each file in a scratch folder has been sent.
 #[derive(Default)]
-pub(super) struct Shipped(HashMap<String, u64>);
+pub(super) struct ShippedLogs(HashMap<String, u64>);
 
-impl Shipped {
+impl ShippedLogs {
     /// Calls `send` with each file's name and new bytes.
     pub(super) fn ship(
         &mut self,
@@ -68,7 +68,7 @@ mod tests {
         let [host, home] = folders.each_ref().map(|folder| Folder::new(folder.path()));
         [&host, &home].iter().for_each(|folder| fs::create_dir(folder.nodes()).unwrap());
         fs::write(host.nodes().join("0001.store"), "private").unwrap();
-        let (mut shipped, long) = (Shipped::default(), "x".repeat(600_000));
+        let (mut shipped, long) = (ShippedLogs::default(), "x".repeat(600_000));
         for text in ["first", "", &long] {
             append(&host, "0001.jsonl", text.as_bytes()).unwrap();
             shipped.ship(&host, |name, bytes| append(&home, name, &bytes).unwrap()).unwrap();

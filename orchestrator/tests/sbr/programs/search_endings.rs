@@ -7,7 +7,7 @@ use std::fs;
 
 impl Program {
     /// Saves a script for four nodes, of which node 0 is Byzantine.
-    fn write_script(&self, steps: &[&str]) {
+    pub(super) fn write_script(&self, steps: &[&str]) {
         let (command, steps) = (json!(self.command), json!(steps));
         let text =
             format!("nodes = 4\nbyzantine = 0.25\nseed = 1\nprogram = {command}\nscript = {steps}");
