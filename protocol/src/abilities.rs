@@ -5,7 +5,7 @@
 pub struct Abilities(u8);
 
 impl Abilities {
-    /// Those of release 0.1.0.
+    /// No further abilities, as in release 0.1.0.
     pub const NONE: Self = Self(0);
 
     /// It can catch up from a peer's store.
@@ -17,7 +17,7 @@ impl Abilities {
     /// It can be asked to repeat only its Listen.
     pub const LISTEN_AGAIN: Self = Self(4);
 
-    /// Those of this release.
+    /// All the abilities of this release.
     pub const ALL: Self = Self(Self::CATCH_UP.0 | Self::PULL.0 | Self::LISTEN_AGAIN.0);
 
     /// The set that a peer has announced. Bits of later releases are kept, and mean nothing here.

@@ -3,10 +3,10 @@
 //! When the store is over its limit, the sender that takes the most room loses its lowest-numbered
 //! broadcast. So each of N senders can always keep an Nth of the limit, whatever the others do.
 //!
-//! Peers can see what a store drops, and where a page of its ids ends. With fresh samples a record's
-//! true length depends on who listens and who has voted, which is secret. Such a record is therefore
-//! charged a stated length. What it takes beyond that is its *surplus*, and all surplus together has
-//! a second room of the same size as the limit.
+//! Peers can see what a store drops, and where a page of its ids ends. With fresh samples a
+//! record's true length depends on who listens and who has voted, which is secret. So such a record
+//! is charged a fixed length. What it takes beyond that is its *surplus*, and all surplus together
+//! has a separate budget as large as the limit.
 
 use crate::record::{self, StoredRecord, damaged};
 use crate::runs::Runs;
@@ -30,7 +30,7 @@ pub(crate) enum Standing {
     Open,
     /// It has delivered it, and cast its votes. It may or may not still hold it.
     Finished,
-    /// It has given its number up without finishing it, to make room.
+    /// It has dropped the broadcast unfinished, to make room, and will not open it again.
     GivenUp,
 }
 
@@ -74,14 +74,14 @@ impl Weight {
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct SenderAccount {
     charged: u64,
-    /// The most that one of its broadcasts has been charged.
+    /// The largest charge that any one of the sender's broadcasts has had.
     heaviest: u64,
     pub(crate) highest: Option<u64>,
     /// The highest number that was removed.
     pub(crate) removed_up_to: Option<u64>,
-    /// Numbers that need nothing more. A sender with many gaps has others too, as their records show.
+    /// The numbers known to be finished. With many gaps some are left out, and only their records tell.
     pub(crate) finished: Runs,
-    /// The node has been told what it missed below this number.
+    /// Missed broadcasts below this number have been reported already.
     pub(crate) reported_below: u64,
     #[serde(skip)]
     extension: AccountExtension,
@@ -100,7 +100,7 @@ struct AccountExtension {
 pub(crate) struct Removal {
     pub(crate) id: BroadcastId,
     pub(crate) was_delivered: bool,
-    /// It was the surplus that had run out of room.
+    /// Whether the surplus budget was exceeded, and not the main limit.
     pub(crate) is_for_surplus: bool,
 }
 
@@ -116,7 +116,7 @@ fn record_key(id: BroadcastId) -> StoreKey {
 }
 
 impl Archive {
-    /// Takes over a store, which is empty or was filled by an earlier life of the same node.
+    /// Takes over a store, which is empty or was filled by the same node before a restart.
     pub(crate) fn open(mut store: Box<dyn Store>, limit: u64) -> Result<Self> {
         let (mut weight, mut accounts) = (Weight::default(), BTreeMap::new());
         let mut from = StoreKey::FIRST;
@@ -153,7 +153,7 @@ impl Archive {
         account
     }
 
-    /// Books the change of one of a sender's records, and gives its account.
+    /// Updates the totals after one of a sender's records has changed weight, and returns its account.
     fn book(&mut self, sender: NodeId, old: Weight, new: Weight) -> &mut SenderAccount {
         self.weight.replace(old, new);
         let account = self.account_mut(sender);
@@ -259,7 +259,7 @@ impl Archive {
         }
         let account = self.book(sender, Weight::of(&head), Weight::default());
         account.removed_up_to = account.removed_up_to.max(Some(id.seq));
-        // A number in a gap that this fills is reported as missed if it ever comes.
+        // This may fill in a gap. A broadcast in that gap is reported as missed if it ever comes.
         account.extension.removed.insert_or_fill(id.seq);
         Ok(Some(Removal { id, was_delivered: head.value.delivered, is_for_surplus }))
     }
@@ -282,8 +282,8 @@ impl Archive {
         Ok(self.store.keys(record_key(from), most)?.iter().map_while(StoreKey::broadcast).collect())
     }
 
-    /// What a broadcast is charged. Where none of its sender's has been charged more than `small`,
-    /// that stands in for it, and the store is not read.
+    /// An upper bound on a broadcast's charge. If none of its sender's has been charged more than
+    /// `small`, this is `small`, and the store is not read.
     pub(crate) fn charge_at_most(&mut self, id: BroadcastId, small: u64) -> Result<u64> {
         if self.accounts.get(&id.sender).is_none_or(|account| account.heaviest <= small) {
             return Ok(small);

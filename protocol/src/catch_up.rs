@@ -19,7 +19,7 @@ pub enum CatchUp {
         /// Where the page starts.
         from: BroadcastId,
     },
-    /// The answer.
+    /// The answer to `List`.
     Listing(Box<Listing>),
     /// Repeat all that you have said in this broadcast.
     Ask(BroadcastId),
@@ -34,8 +34,8 @@ pub struct Listing {
     /// Whether there are further pages.
     pub(crate) more: bool,
     pub(crate) ids: Vec<BroadcastId>,
-    /// For the senders of this page of whom the store has dropped anything: the number from which
-    /// it has dropped nothing.
+    /// For each sender on this page whose broadcasts the store has begun to drop: the number from
+    /// which it has dropped nothing.
     pub(crate) floors: Vec<BroadcastId>,
 }
 

@@ -50,7 +50,8 @@ impl<S> Instance<S> {
         }
     }
 
-    /// What a handler gets. The `shared` panel serves unless the broadcast has its own.
+    /// The state and the scope for a handler. The `shared` panel is used unless the broadcast has
+    /// its own.
     pub(crate) fn enter<'a>(
         &'a mut self,
         id: BroadcastId,
@@ -74,9 +75,9 @@ pub(crate) struct Instances<S> {
     /// Without a store: the numbers of the broadcasts that have left memory.
     retired: BTreeMap<NodeId, Runs>,
     pub(crate) archive: Option<Box<Archive>>,
-    /// Open broadcasts of the store that have had votes or Listens since, the longest unused first.
+    /// The stored broadcasts that are held aside for further votes or Listens, least recently used first.
     aside: VecDeque<(BroadcastId, Instance<S>)>,
-    /// With fresh samples: what the store charges a record in place of its length, chunks apart.
+    /// With fresh samples: what the store charges a record in place of its length, not counting chunks.
     record_charge: Option<u64>,
     /// Whether the store may hold broadcasts that memory does not.
     pub(crate) has_spilled: bool,
@@ -230,7 +231,8 @@ impl<S: Default + Serialize + DeserializeOwned> Instances<S> {
         if self.archive.is_some() {
             self.has_spilled = true;
             self.has_spilled_open |= !instance.finished;
-            // The votes that an open one has counted will not be sent again, so they are kept too.
+            // An open broadcast is always written, since the votes that it has counted will not be
+            // sent again.
             if instance.unsaved || !instance.finished {
                 self.write(id, &mut instance);
             }
@@ -260,8 +262,8 @@ impl<S: Default + Serialize + DeserializeOwned> Instances<S> {
         }
     }
 
-    /// Who leaves an overfull window: the oldest, unless `newcomer` fills more than half of it. Then
-    /// it is the newcomer's own oldest, so that one sender's flood cannot flush out the others.
+    /// Which broadcast leaves an overfull window: the oldest, unless the sender `newcomer` fills more
+    /// than half of it. Then that sender's oldest goes, so that its flood cannot flush out the others.
     fn next_to_evict(&self, newcomer: NodeId) -> Option<usize> {
         let add = |(count, sum), (_, bytes): &(BroadcastId, usize)| (count + 1, sum + bytes);
         let is_own = |(id, _): &(BroadcastId, usize)| id.sender == newcomer;
@@ -282,9 +284,9 @@ impl<S: Default + Serialize + DeserializeOwned> Instances<S> {
         self.live.range(all).map(|(&id, instance)| (id, &**instance))
     }
 
-    /// Evicts the sender's open broadcasts until it is within its caps: to the store, the one that
-    /// has waited longest for a message. Without a store they are given up, and the lowest-numbered
-    /// goes, since giving up the newest would let a few stuck ones shut a correct sender out for good.
+    /// Evicts the sender's open broadcasts until it is within its caps. With a store, the least
+    /// recently used goes there. Without one, the lowest-numbered is given up, since giving up the
+    /// newest would let a few stuck ones shut a correct sender out for good.
     pub(crate) fn enforce_caps(&mut self, sender: NodeId, step: &mut Step) {
         loop {
             let open = || self.of(sender).filter(|(_, instance)| !instance.finished);

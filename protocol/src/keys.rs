@@ -5,7 +5,7 @@ use ed25519_dalek::{Signature, Signer as _, SigningKey, Verifier as _, Verifying
 
 const DOMAIN: &[u8] = b"sbr broadcast v1";
 
-/// Every field has a fixed length, so two statements never share an encoding.
+/// The bytes that are signed. Every field has a fixed length, so two statements never share an encoding.
 fn statement(group: GroupId, id: BroadcastId, digest: Digest) -> Vec<u8> {
     let (sender, seq) = (id.sender.get().to_be_bytes(), id.seq.to_be_bytes());
     [DOMAIN, group.as_bytes(), &sender, &seq, digest.as_bytes()].concat()
@@ -80,8 +80,8 @@ impl Verifier for PublicKeys {
 }
 
 impl Header {
-    /// Whether the signature holds under `key` in `group`. A weak key, under which anyone could
-    /// sign, holds nothing. `verify_strict` would also refuse some signatures that only the key's
+    /// Whether the signature is valid under `key` in `group`. A weak key, under which anyone could
+    /// sign, is refused. `verify_strict` would also refuse some signatures that only the key's
     /// owner can make, at the price of a square root.
     pub fn is_signed_by(&self, group: GroupId, key: &[u8; 32]) -> bool {
         let statement = statement(group, self.id, self.digest);

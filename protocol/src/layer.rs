@@ -6,15 +6,16 @@ use crate::{Message, NodeId, Reason, Topic, Votes};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-/// `Some` is the layer's Deliver indication, which comes at most once in a broadcast.
+/// A handler's result. `Some` is the layer's Deliver indication, which comes at most once in a broadcast.
 pub(crate) type Handled = Result<Option<Candidate>, Reason>;
 
 /// A layer holds its thresholds, and what else all broadcasts share. Its `State` is one broadcast.
 pub(crate) trait Layer: Send + 'static {
-    /// Stores hold it, so a change of its fields needs a new record format.
+    /// The layer's state in one broadcast. It is stored, so changing its fields needs a new record
+    /// format.
     type State: Default + Send + Serialize + DeserializeOwned;
 
-    /// Names each topic with the peers that this node subscribes to: the paper's Init.
+    /// Calls `_each` with each topic and the peers that this node subscribes to: the paper's Init.
     fn subscriptions(&self, _: &Panel, _each: &mut dyn FnMut(Topic, &[NodeId])) {}
 
     /// Adds a subscriber, and says whether it is new.

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Panel {
-    /// A store does not keep these, since they can be drawn again.
+    /// The echo, ready and delivery samples. A store does not keep them, since they can be drawn again.
     #[serde(skip)]
     voters: Option<Box<Electorates>>,
     pub(crate) echo_subscribers: PeerSet,
@@ -50,13 +50,13 @@ impl Panel {
         self.subscribers(topic).insert_expecting(peer, expected)
     }
 
-    /// ℰ.
+    /// The echo sample, ℰ.
     pub(crate) fn echo(&self) -> &Electorate<1> {
         static NOBODY: Electorate<1> = Electorate::EMPTY;
         self.voters.as_ref().map_or(&NOBODY, |voters| &voters.echo)
     }
 
-    /// ℛ and 𝒟.
+    /// The ready and delivery samples, ℛ and 𝒟.
     pub(crate) fn ready(&self) -> &Electorate<2> {
         static NOBODY: Electorate<2> = Electorate::EMPTY;
         self.voters.as_ref().map_or(&NOBODY, |voters| &voters.ready)

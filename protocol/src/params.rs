@@ -283,7 +283,7 @@ impl Config {
         self.sampling
     }
 
-    /// N.
+    /// N, the number of nodes.
     pub fn nodes(&self) -> u32 {
         self.nodes
     }

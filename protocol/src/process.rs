@@ -170,8 +170,8 @@ impl Process {
         self.hear_self(step);
     }
 
-    /// Gives the very step that [`handle`](Self::handle) would for each of `senders`, at nearly the speed
-    /// of [`handle_each`](Self::handle_each), which may order events differently.
+    /// Gives exactly the step that calling [`handle`](Self::handle) for each of `senders` would, at
+    /// nearly the speed of [`handle_each`](Self::handle_each), which may order events differently.
     #[doc(hidden)]
     pub fn handle_in_turn(&mut self, mut senders: &[NodeId], message: &Message, step: &mut Step) {
         while let Some(&first) = senders.first() {
@@ -233,7 +233,7 @@ impl Process {
         while let Some(message) = step.local.pop_front() {
             let before = step.events.len();
             self.engine.handle(&[self.me], &message, step);
-            // A node can only repeat itself, which is no news.
+            // A node's own message can only be refused as a duplicate, which is not worth an event.
             step.events
                 .extract_if(before.., |event| matches!(event, Event::Rejected { .. }))
                 .for_each(drop);

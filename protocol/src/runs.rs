@@ -3,7 +3,7 @@
 use crate::limits::OPEN_PER_SENDER;
 use serde::{Deserialize, Serialize};
 
-/// How many runs are kept apart.
+/// The most runs in one set.
 const MOST_RUNS: usize = 2 * OPEN_PER_SENDER;
 
 /// Sorted, inclusive runs.
@@ -49,8 +49,8 @@ impl Runs {
         self.0.insert(from, merged);
     }
 
-    /// Adds a number to a set that must lose none. With too many runs the lowest gap is filled in,
-    /// and its first and last number are returned.
+    /// Adds a number, and never loses one. With too many runs the lowest gap is filled in, and its
+    /// first and last number are returned.
     pub(crate) fn insert_or_fill(&mut self, seq: u64) -> Option<(u64, u64)> {
         self.insert(seq);
         (self.0.len() > MOST_RUNS).then(|| {
@@ -59,7 +59,7 @@ impl Runs {
         })
     }
 
-    /// Adds a number to a set that must gain no others. With too many runs the lowest is dropped.
+    /// Adds a number, and never any other. With too many runs the lowest run is dropped.
     pub(crate) fn insert_or_drop(&mut self, seq: u64) {
         self.insert(seq);
         if self.0.len() > MOST_RUNS {

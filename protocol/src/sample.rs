@@ -4,7 +4,7 @@ use crate::{BroadcastId, Config, NodeId, Sampling, Threshold};
 use rand::{Rng, RngExt, SeedableRng};
 use serde::{Deserialize, Serialize};
 
-/// One node's samples, each sorted. A peer drawn k times stands k times. A quorum protocol draws none.
+/// One node's samples, each sorted. A peer drawn k times appears k times. A quorum protocol draws none.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Samples {
@@ -100,12 +100,13 @@ fn with_replacement(nodes: u32, sample: Option<Threshold>, rng: &mut impl Rng) -
 /// About how many peers share a range of an [`Electorate`], at most.
 const PEERS_PER_RANGE: usize = 8;
 
-/// The distinct peers of `K` samples that listen to the same votes, with the slots that each fills.
+/// The distinct peers of `K` samples that count the same votes. Each peer has a *seat*, which is
+/// its index here, and fills a number of slots in each sample.
 pub(crate) struct Electorate<const K: usize> {
     peers: Vec<NodeId>,
-    /// For each seat, the low byte of its slots. Few ever have more.
+    /// For each seat, its slots in each sample, as one byte. Few seats ever have more than fits.
     slots: Vec<[u8; K]>,
-    /// The seats that do, sorted, with all their slots.
+    /// The seats whose slots do not fit in a byte, sorted, with their full counts.
     heavy: Vec<(usize, [u32; K])>,
     /// Where the peers of each range of 2^`shift` ids begin. Samples are uniform, so a range has
     /// only a few, and a voter's seat is found at once.
@@ -122,7 +123,7 @@ impl<const K: usize> Electorate<K> {
         shift: 0,
     };
 
-    /// Each sample is sorted.
+    /// Builds it from samples, each of which must be sorted.
     pub(crate) fn new(mut samples: [&[NodeId]; K]) -> Self {
         let most = samples.iter().map(|sample| sample.len()).sum();
         let (mut peers, mut slots) = (Vec::with_capacity(most), Vec::with_capacity(most));
@@ -139,7 +140,7 @@ impl<const K: usize> Electorate<K> {
             peers.push(peer);
             slots.push(filled.map(|count| count as u8));
         }
-        // Cutting off a small end would only leave a hole that nothing fills.
+        // Shrinking by only a little would leave the allocator a hole too small to reuse.
         if peers.len() < most - most / 8 {
             peers.shrink_to_fit();
             slots.shrink_to_fit();
@@ -204,9 +205,9 @@ impl PeerSet {
         }
     }
 
-    /// Whether the peer is new.
+    /// Adds a peer, and says whether it is new.
     pub(crate) fn insert(&mut self, peer: NodeId) -> bool {
-        // In a simulation they come in order.
+        // A fast path: in a simulation, peers subscribe in the order of their ids.
         if self.0.last().is_none_or(|&last| last < peer) {
             self.0.push(peer);
             return true;

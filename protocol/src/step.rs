@@ -16,7 +16,8 @@ pub enum Rule {
     Feedback,
 }
 
-/// A limit on a node's memory that can cost a delivery, messages or secrecy. The paper's nodes have none.
+/// A limit on a node's memory that can cost a delivery, messages or secrecy. The paper's nodes have
+/// no limits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -63,7 +64,8 @@ pub enum Event {
     Abandoned { id: BroadcastId },
     /// A peer was caught up, but older broadcasts are no longer kept, or it cannot ask for them.
     PartialCatchUp { peer: NodeId },
-    /// A limit bound, and may cost deliveries of `sender`'s broadcasts from `first` to `last`.
+    /// The node reached a limit, which may cost deliveries of `sender`'s broadcasts from `first` to
+    /// `last`.
     LimitMet { limit: Limit, sender: NodeId, first: u64, last: u64 },
 }
 

@@ -18,12 +18,12 @@ use std::collections::BTreeMap;
 
 const FIRST: BroadcastId = BroadcastId { sender: NodeId::new(0), seq: 0 };
 
-/// The node's own catching up.
+/// The state of the node's own catching up. A pass goes through one peer's store, page by page.
 #[derive(Default)]
 pub(super) struct Passes {
     /// The peers whose stores it is going through.
     active: BTreeMap<NodeId, Pass>,
-    /// The number of the latest request to each peer. One count for all would show each peer how
+    /// The number of the latest request to each peer. A shared counter would show each peer how
     /// often the node has asked the others.
     requests: BTreeMap<NodeId, u32>,
     /// For each sender, the highest numbers below which peers say that they keep nothing.
@@ -34,7 +34,7 @@ struct Pass {
     /// The page that the node waits for, and where that starts.
     request: u32,
     from: BroadcastId,
-    /// The peer has offered again meanwhile, perhaps for a topic that earlier pages did not cover.
+    /// Whether the peer has sent another `Offer` meanwhile, so that the pass must be repeated.
     again: bool,
 }
 
@@ -58,8 +58,8 @@ impl<L: Layer> Engine<L> {
             if self.instances.has_spilled && can_pull {
                 self.send(peer, CatchUp::Offer, step);
             }
-            // The page that the node was waiting for may have been lost with the link. So may its
-            // requests in broadcasts that are now in its store, which it repeats as it meets them.
+            // The link may have lost the page that the node was waiting for, or its requests in
+            // broadcasts that are now in its store. A new pass repeats both.
             if audience.topic.is_none()
                 && (self.passes.active.remove(&peer).is_some() || self.instances.has_spilled_open)
                 && can_pull
@@ -168,7 +168,7 @@ impl<L: Layer> Engine<L> {
                 Standing::New | Standing::GivenUp => self.send(peer, CatchUp::Ask(id), step),
                 Standing::Open => {
                     self.send(peer, CatchUp::Ask(id), step);
-                    // Asking again changes what the node waits for, so it must be in memory.
+                    // Asking again changes the broadcast's state, so it must be in memory.
                     self.recall(id, step);
                     self.serve(id, step, |layer, state, scope| {
                         ask_again(layer, state, &[peer], scope)
@@ -199,8 +199,8 @@ impl<L: Layer> Engine<L> {
             .unwrap_or_default()
     }
 
-    /// A peer keeps none of a sender's broadcasts below `floor`. Once more than a third of the
-    /// node's peers say so, it reports those that it lacks.
+    /// Notes that a peer keeps none of a sender's broadcasts below `floor`. Once more than a third
+    /// of the node's peers say so, the node reports those that it lacks as missed.
     fn on_floor(&mut self, peer: NodeId, floor: BroadcastId, step: &mut Step) {
         let BroadcastId { sender, seq } = floor;
         if sender.get() >= self.nodes {

@@ -11,9 +11,9 @@ use std::ops::RangeInclusive;
 
 #[derive(Default)]
 pub(super) struct EarlyListeners {
-    /// Each list is sorted by peer.
+    /// The peers that wait for each broadcast, sorted by peer.
     waiting: BTreeMap<BroadcastId, Vec<(NodeId, Interest)>>,
-    /// The broadcasts in whose lists each peer stands, oldest first.
+    /// The broadcasts that each peer waits for, oldest first.
     queues: BTreeMap<NodeId, VecDeque<BroadcastId>>,
     /// By sender and then by peer: a range that holds the numbers of all Listens that were dropped.
     dropped: BTreeMap<NodeId, BTreeMap<NodeId, RangeInclusive<u64>>>,

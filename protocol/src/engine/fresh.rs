@@ -13,7 +13,8 @@ use crate::{Abilities, BroadcastId, CatchUp, Event, Header, Interest, Kind, Limi
 use crate::{Message, NodeId, Reason, Step, Topic};
 
 impl<L: Layer> Engine<L> {
-    /// Whether a message's handlers must run. It opens a new broadcast first, if the message may.
+    /// Whether a message should go on to its handlers. With fresh samples, gossip first opens its
+    /// broadcast.
     pub(super) fn admit_fresh(
         &mut self,
         senders: &[NodeId],
@@ -71,8 +72,8 @@ impl<L: Layer> Engine<L> {
         });
     }
 
-    /// Whom the node asks depends on who listens to it, so the answer must be a Listen and no more.
-    /// A peer of an older release can only be asked for all that it has said.
+    /// Asks the peers whose Listen may have been dropped to repeat it, and nothing else: who is asked
+    /// depends on who listens. A peer of an older release can only be asked for all that it has said.
     fn ask_for_dropped_listens(&self, id: BroadcastId, step: &mut Step) {
         let (current, older): (Vec<_>, Vec<_>) = (self.early_listeners.maybe_dropped(id))
             .partition(|&peer| self.node.habits.can(peer, Abilities::LISTEN_AGAIN));

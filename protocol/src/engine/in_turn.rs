@@ -5,9 +5,9 @@ use crate::layer::Layer;
 use crate::{Message, NodeId, Step};
 
 impl<L: Layer> Engine<L> {
-    /// Most votes only add to a count. This stops after the first that does more, so that all which
-    /// follows from it comes before the next. It says how many it has handled: none, unless the
-    /// broadcast is in memory.
+    /// Counts votes up to the first that has a visible effect, so that all which follows from that
+    /// vote comes before the next. Returns how many it has handled, which is 0 if the broadcast is
+    /// not in memory.
     pub(super) fn count_until_noticed(
         &mut self,
         voters: &[NodeId],

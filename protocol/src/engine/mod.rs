@@ -58,8 +58,8 @@ pub(crate) struct Engine<L: Layer> {
     drawer: Option<Drawer>,
     early_listeners: early::EarlyListeners,
     instances: Instances<L::State>,
-    /// Counts the messages handled, which orders the broadcasts by their last use. With fresh samples,
-    /// a vote or a Listen that crosses no threshold is no use.
+    /// A logical clock: the count of messages handled, which orders broadcasts by their last use.
+    /// With fresh samples, a vote or a Listen that crosses no threshold does not count as a use.
     clock: u64,
     passes: catch_up::Passes,
 }
@@ -76,10 +76,10 @@ enum Trigger {
 /// What handlers made of the input for one broadcast.
 #[derive(Default)]
 struct Response {
-    /// Not all of it was refused.
+    /// Whether any of the input was accepted.
     accepted: bool,
     delivered: Option<Candidate>,
-    /// It came from the node itself. No peer would repeat it, so the store must have it.
+    /// Whether the input was the node's own. No peer would repeat it, so the store must have it.
     is_own: bool,
 }
 
@@ -206,7 +206,7 @@ impl<L: Layer> Engine<L> {
         }
     }
 
-    /// A broadcast has come after the store gave its number up. That is reported once.
+    /// Reports, once, a broadcast that has come after the store gave its number up.
     fn on_too_late(&mut self, header: &Header, step: &mut Step) {
         if self.node.verifier.verify(header) {
             step.meet_limit(Limit::Missed, header.id);

@@ -6,7 +6,7 @@ use crate::layer::{Handled, Layer};
 use crate::scope::{Audience, Candidate, Scope};
 use crate::{Abilities, Announcement, Chunk, Header, Message, NodeId, Part, Reason, Step, Topic};
 
-/// A correct peer gossips the payload that it began with, and the one that it completed first.
+/// The most payloads that a correct peer gossips: the one that it began with, and the first it completed.
 const GOSSIP_PER_PEER: usize = 2;
 
 impl<L: Layer> Engine<L> {
@@ -119,8 +119,8 @@ fn on_chunk<L: Layer>(
     }
 }
 
-/// A fetched payload has come whole while the node was pulling it as gossip. The peer that announced
-/// it will not do so again, so it counts as that peer's gossip too.
+/// Treats a fetched payload as gossip too, if the node was also pulling it as gossip. The peer that
+/// announced it will not do so again.
 pub(super) fn take_as_gossip<L: Layer>(
     layer: &L,
     state: &mut L::State,

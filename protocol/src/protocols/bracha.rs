@@ -56,7 +56,8 @@ impl Bracha {
         scope.send(Message::Echo, candidate, NodeId::all(self.nodes));
     }
 
-    /// A node's first valid vote of each kind is final. `second` is the reason to refuse another.
+    /// Counts a vote. A peer's first valid vote of each kind is final, and another is refused as
+    /// `second`.
     fn on_vote(
         ballots: &mut Ballots<1>,
         second: Reason,
@@ -156,7 +157,8 @@ impl Layer for Bracha {
         Ok(candidate.and_then(|candidate| self.on_thresholds(state, candidate, scope)))
     }
 
-    /// Whoever delivers is ready, and t + 1 correct readies carry the rest without any echo.
+    /// Delivery is enough: the node is then ready, and t + 1 correct readies carry the rest without
+    /// echoes.
     fn is_finished(&self, state: &State) -> bool {
         state.delivered
     }

@@ -66,8 +66,9 @@ impl Contagion {
         }
     }
 
-    /// A node with R̂ Byzantine slots can be made ready for anything. It stays within its peers'
-    /// cap, and keeps the last two places for the message that it echoed and the one it delivered.
+    /// Whether the node may be ready for one more message. R̂ Byzantine slots can make it ready for
+    /// anything, so it keeps the last two places under the cap for the messages that it echoed and
+    /// delivered.
     fn has_place_for(&self, state: &State, candidate: Candidate) -> bool {
         state.ready.len() < READIES_PER_PEER - 2
             || [self.first_seen(state), state.delivered].contains(&Some(candidate))
@@ -91,8 +92,8 @@ impl Contagion {
         }
         let candidate = scope.admit(header)?;
         state.replies.cast(candidate, seat, slots);
-        // A fetch passes on the signature of the vote that starts it. That of an earlier vote would
-        // show who is in a sample.
+        // A fetch must carry the signature from the vote that starts it. One from an earlier vote
+        // would show who is in a sample.
         let [ready, delivery] = state.replies.slots(candidate);
         if (ready >= self.ready_needed || delivery >= self.delivery_needed)
             && scope.messages.payload(candidate).is_none()

@@ -62,7 +62,7 @@ impl Sieve {
         Ok(())
     }
 
-    /// Upon Ê replies that equal the node's own echo. The printed condition also holds while both
+    /// Upon Ê replies that equal the node's own echo. The paper's condition also holds while both
     /// are ⊥, which must not deliver.
     fn deliver(&self, state: &mut State) -> Option<Candidate> {
         let echo = state.echo.filter(|_| !state.delivered)?;

@@ -17,13 +17,13 @@ pub(super) struct Known {
     pub(super) header: Header,
     #[serde(skip)]
     pub(super) other_signatures: Vec<[u8; 64]>,
-    /// A store keeps it apart, so that it is written only once.
+    /// The payload. A store keeps it under a key of its own, so that it is written only once.
     #[serde(skip)]
     pub(super) payload: Option<Bytes>,
     pub(super) fetching: bool,
     /// The chunks so far, while the payload is being pulled.
     pub(super) download: Option<Box<Download>>,
-    /// Made when a peer first asks for a chunk.
+    /// The state of serving its chunks, made when a peer first asks for one.
     #[serde(skip)]
     pub(super) upload: Option<Box<Upload>>,
 }
@@ -31,7 +31,7 @@ pub(super) struct Known {
 #[derive(Default)]
 pub(super) struct Upload {
     pub(super) tree: Option<Tree>,
-    /// Each chunk goes to each peer once.
+    /// The chunks sent to each peer, so that none is sent twice.
     pub(super) sent: BTreeMap<NodeId, ChunkSet>,
 }
 
@@ -40,9 +40,9 @@ pub(super) struct Upload {
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Candidates {
     pub(super) signed: Vec<Known>,
-    /// The one whose chunks the node announces before it has them all.
+    /// The one candidate whose chunks the node announces before it has them all.
     pub(crate) announced: Option<Candidate>,
-    /// Each payload goes to each peer once, so that a fetch cannot be used to amplify traffic.
+    /// Which payloads each peer was sent. None goes twice, so that a fetch cannot amplify traffic.
     #[serde(skip)]
     pub(super) served: BTreeSet<(NodeId, Candidate)>,
 }
@@ -101,7 +101,8 @@ impl Candidates {
         self.signed[candidate.0 as usize].download.get_or_insert_default()
     }
 
-    /// A download is needed until its payload is here, for a fetch or as the first gossip.
+    /// Drops the downloads whose payload is here, or is wanted neither for a fetch nor as the first
+    /// gossip.
     pub(crate) fn drop_needless_downloads(&mut self, has_gossip: impl Fn() -> bool) {
         for known in self.signed.iter_mut().filter(|known| known.download.is_some()) {
             if known.payload.is_some() || !known.fetching && has_gossip() {

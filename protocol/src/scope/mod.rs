@@ -13,7 +13,7 @@ use bytes::Bytes;
 use candidates::Known;
 use std::sync::Arc;
 
-/// A Byzantine origin can sign one digest in endless ways. Beyond these, each is checked anew.
+/// How many verified signatures of one digest are cached. A Byzantine origin can make any number.
 const SIGNATURES_KEPT: usize = 8;
 
 /// What all of a node's broadcasts share.
@@ -29,12 +29,12 @@ pub(crate) struct Scope<'a> {
     pub(crate) id: BroadcastId,
     pub(crate) messages: &'a mut Candidates,
     pub(crate) panel: &'a mut Panel,
-    /// The panel is this broadcast's own, and the node still waits for its votes.
+    /// Whether the panel is this broadcast's own, and the node still waits for its votes.
     pub(crate) needs_fresh_votes: bool,
     verifier: &'a dyn Verifier,
     pub(crate) habits: &'a Habits,
     pub(crate) step: &'a mut Step,
-    /// That message's candidate, once its signature has been checked for one of its senders.
+    /// The candidate of the message being handled, once its signature has been checked.
     admitted: Option<Candidate>,
     /// Whether the node has done something that it must remember after a restart.
     pub(crate) has_acted: bool,
@@ -210,7 +210,7 @@ impl<'a> Scope<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct Audience<'a> {
     pub(crate) topic: Option<Topic>,
-    /// Sorted.
+    /// The peers, sorted.
     pub(crate) peers: &'a [NodeId],
 }
 

@@ -17,13 +17,13 @@ use std::collections::BTreeMap;
 pub(crate) struct Download {
     chunks: BTreeMap<u8, Chunk>,
     have: ChunkSet,
-    /// Those of `have` that the node has told its gossip peers of.
+    /// The chunks in `have` that the node has announced to its gossip peers.
     announced: ChunkSet,
     sources: BTreeMap<NodeId, ChunkSource>,
     /// Stands in for a clock: the longest chain of requests so far, each sent after the answer to
     /// the one before.
     round_trips: u32,
-    /// For each missing chunk, that count when it was last asked for.
+    /// For each missing chunk, the value of `round_trips` when it was last asked for.
     asked_at: BTreeMap<u8, u32>,
     /// The first peer that announced it as gossip.
     pub(crate) gossip_from: Option<NodeId>,
@@ -41,8 +41,8 @@ struct ChunkSource {
     heard_at: u32,
     /// It has sent a false chunk, and is asked for nothing more.
     has_lied: bool,
-    /// Its link was cut, so it may have lost requests, or restarted without its chunks. A download
-    /// that was in the store may have missed that.
+    /// Whether its link was cut, so that it may have lost requests or chunks. This is assumed for a
+    /// download that is read back from the store, which may have missed a cut.
     #[serde(skip, default = "assume_so")]
     was_cut_off: bool,
 }
@@ -149,7 +149,7 @@ impl Download {
         let mut owed = expected.fold(0, |owed, source| owed | source.owes);
         for peer in Vec::from_iter(self.sources.keys().copied()) {
             let source = &self.sources[&peer];
-            // Peers that have yet to answer must not be owed most of the payload between them.
+            // Ask new peers for little, so that those who never answer cannot owe most of the payload.
             let first = if (owed & !self.have).count_ones() < MOST_CHUNKS as u32 / 4 {
                 FIRST_REQUESTS
             } else {

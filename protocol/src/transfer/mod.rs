@@ -35,7 +35,8 @@ pub enum Transfer {
 /// What decides the form in which a payload is sent to a peer.
 pub(crate) struct Habits {
     pub(crate) transfer: Transfer,
-    /// The sender of a quorum protocol gives each node one copy, so announcing would only add delay.
+    /// Whether gossip is always pushed. A quorum protocol sends each node one copy, so announcing
+    /// gains nothing.
     pub(crate) pushes_gossip: bool,
     /// The peers that do not understand every message.
     pub(crate) lesser_peers: BTreeMap<NodeId, Abilities>,

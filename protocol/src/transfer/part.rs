@@ -44,7 +44,7 @@ pub struct Announcement {
 }
 
 impl Announcement {
-    /// That of a whole payload of this many bytes.
+    /// The announcement of a whole payload of this many bytes.
     pub fn whole(bytes: usize, is_gossip: bool) -> Self {
         let missing = MOST_CHUNKS - bytes.div_ceil(CHUNK).clamp(1, MOST_CHUNKS);
         Self { is_gossip, is_whole: true, chunks: ChunkSet::MAX >> missing }
