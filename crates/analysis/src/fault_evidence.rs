@@ -83,10 +83,6 @@ impl FaultEvidence {
                         Some(_) => (Some(members.len() as u64), Unit::Nodes),
                         None => (None, Unit::Frames),
                     };
-                    // A lossy partition drops frames too.
-                    self.kinds.extend(
-                        spec.split(' ').any(|word| word == "lossy").then_some(FaultKind::Drop),
-                    );
                     self.effects.push(FaultEffect {
                         id,
                         spec,

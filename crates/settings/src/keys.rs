@@ -243,7 +243,7 @@ pub(crate) static KEYS: &[Setting] = &[
 ];
 
 /// A key in lower case, with `-` between its words.
-pub(crate) fn plain(written: &str) -> String {
+pub fn plain(written: &str) -> String {
     written.trim().to_lowercase().replace(['_', ' '], "-")
 }
 

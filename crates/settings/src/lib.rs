@@ -27,6 +27,7 @@ pub use faults::{MAX_FAULTS, load_fault};
 pub use file::{parse_toml, scalar};
 pub use flags::{Flags, SearchFlags, SizingFlags};
 pub use hosts::{host_count, srun_option};
+pub use keys::plain;
 pub use net::Net;
 pub use release::SAVED_BY;
 pub use resolve::MAX_TRIALS;

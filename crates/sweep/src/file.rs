@@ -3,10 +3,11 @@
 use crate::grid::{self, GridAxis};
 use crate::plot::{self, Plot};
 use crate::point::Point;
-use crate::source::{SourceFile, file_name, items, plain};
+use crate::source::{SourceFile, file_name, items};
 use anyhow::{Result, bail};
 use sbr_experiments::SWEEPS;
 use sbr_format::text::{self, TextError, shown};
+use sbr_settings::plain;
 use sbr_settings::{SAVED_BY, parse_toml};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};

@@ -1,8 +1,9 @@
 //! From keys with several values to every combination of them.
 
 use crate::point::{self, Choice, Point};
-use crate::source::{SourceFile, Value, items, plain};
+use crate::source::{SourceFile, Value, items};
 use anyhow::{Result, bail};
+use sbr_settings::plain;
 use std::sync::Arc;
 use toml::de::{DeTable, DeValue};
 

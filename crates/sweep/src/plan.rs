@@ -1,10 +1,10 @@
 //! A point that is checked and tuned.
 
-use crate::source::plain;
 use sbr_analysis::TrialResults;
 use sbr_bounds::{Bounds, Form};
 use sbr_format::ClockKind;
 use sbr_settings::Experiment;
+use sbr_settings::plain;
 
 /// What measures a point: the value of the key `engine`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

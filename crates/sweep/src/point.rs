@@ -2,11 +2,11 @@
 
 use crate::id::{self, PointIdentity};
 use crate::plan::{Backend, Plan, Tuning};
-use crate::source::plain;
 use anyhow::{Result, anyhow};
 use sbr_bounds::Form;
 use sbr_format::text::printable;
 use sbr_protocol::Params;
+use sbr_settings::plain;
 use sbr_settings::{Experiment, MAX_TRIALS, Settings};
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};

@@ -54,11 +54,6 @@ pub(crate) fn items<'v, 'a>(value: &'v Value<'a>) -> &'v [Value<'a>] {
     }
 }
 
-/// A key in lower case, with `-` between its words.
-pub(crate) fn plain(key: &str) -> String {
-    key.trim().to_lowercase().replace(['_', ' '], "-")
-}
-
 /// Text that is safe as a file's name.
 pub(crate) fn file_name(text: &str) -> String {
     text.nfc().take(50).map(|c| if c.is_alphanumeric() { c } else { '-' }).collect()

@@ -1,10 +1,11 @@
 //! The plots that a sweep declares, or gets by default.
 
 use crate::row::COLUMNS;
-use crate::source::{SourceFile, Value, file_name, plain};
+use crate::source::{SourceFile, Value, file_name};
 use crate::{Backend, Point};
 use anyhow::Result;
 use sbr_report::Scale;
+use sbr_settings::plain;
 
 /// Which columns and rows of the table a plot shows, and how.
 #[derive(Default)]
