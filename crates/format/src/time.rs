@@ -24,11 +24,6 @@ impl Moment {
         self.0
     }
 
-    /// The time since `earlier`, or `None` if that is in fact later.
-    pub fn checked_since(self, earlier: Self) -> Option<Duration> {
-        (earlier <= self).then(|| self - earlier)
-    }
-
     /// Rounds up to a whole number of `tick`s, which must be a microsecond or more.
     #[inline]
     pub fn next_multiple_of(self, tick: Duration) -> Self {
@@ -120,7 +115,6 @@ mod tests {
         assert_eq!(serde_json::to_string(&(moment + second)).unwrap(), "1001500");
         assert_eq!((moment + Duration::MAX, moment - second), (Moment::MAX, Moment::ZERO));
         assert_eq!(moment - Moment::MAX, Duration::ZERO);
-        assert_eq!(moment.checked_since(Moment::MAX), None);
         assert_eq!(Moment::MAX.next_multiple_of(second), Moment::MAX);
     }
 }
