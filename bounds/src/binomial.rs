@@ -19,6 +19,11 @@ impl Chance {
         if self.yes < 0.5 { log1p(-self.yes) } else { log(self.no.max(f64::MIN_POSITIVE)) }
     }
 
+    /// The chance of this event, or of an independent `other`.
+    pub(crate) fn or(self, other: Self) -> Self {
+        Self { yes: either(self.yes, other.yes), no: self.no * other.no }
+    }
+
     /// How much more likely this is than `lower`.
     pub(crate) fn above(self, lower: Self) -> f64 {
         let difference = if self.yes < 0.5 { self.yes - lower.yes } else { lower.no - self.no };

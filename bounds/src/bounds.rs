@@ -2,16 +2,17 @@
 
 use crate::binomial::either;
 use crate::contagion::Epidemics;
+use crate::joint::Joint;
 use crate::sieve;
 use crate::stop_sizes::EXACT_NODES;
 use crate::{BoundsError, Form, System, murmur};
-use sbr_protocol::Config;
+use sbr_protocol::{Config, Sampling};
 use serde::Serialize;
 
 /// A bound under this, unless it is 0, is mostly pruned mass: it only says "under 1e-45".
 pub const FLOOR: f64 = 1e-45;
 
-const PRUNED: f64 = FLOOR * 1e-5;
+pub(crate) const PRUNED: f64 = FLOOR * 1e-5;
 
 /// Upper bounds on the chance that a property fails in one broadcast. A bound is absent where the
 /// protocol has no such layer, or makes no such promise.
@@ -24,10 +25,13 @@ pub struct Bounds {
     pub sieve_total_validity: Option<f64>,
     /// Sieve delivers two messages.
     pub sieve_consistency: Option<f64>,
-    /// μ: Byzantine readies alone make a correct node deliver.
+    /// μ: Byzantine readies alone make a correct node deliver. Under the joint bound they have the help of
+    /// every node that Sieve may have misled.
     pub mu: Option<f64>,
     /// ε_b: the ready epidemic stops where some correct nodes can deliver and others cannot.
     pub eps_b: Option<f64>,
+    /// Under the joint bound: a correct sender's message reaches all, and some correct node cannot deliver it.
+    pub stalled: Option<f64>,
     /// The protocol's validity.
     pub validity: Option<f64>,
     /// The protocol's consistency.
@@ -36,14 +40,91 @@ pub struct Bounds {
     pub totality: Option<f64>,
     /// The largest of those three. 1 is no guarantee.
     pub epsilon: f64,
-    /// μ, and the paper's ε_b, are the cheaper upper bounds that serve above 4,096 nodes.
+    /// μ, and the paper's ε_b, are the cheaper upper bounds that serve above 4,096 nodes. Under
+    /// the joint bound they serve only where the exact μ would take too long.
     pub relaxed: bool,
 }
 
+/// The lesser of two bounds, of which either may be absent.
+fn least(first: Option<f64>, second: Option<f64>) -> Option<f64> {
+    first.into_iter().chain(second).reduce(f64::min)
+}
+
 impl Bounds {
-    /// The bounds of `config`, with this many Byzantine nodes.
+    /// The bounds of `config`, with this many Byzantine nodes. Sieve has no joint bound.
     pub fn of(config: &Config, byzantine: u32, form: Form) -> Result<Self, BoundsError> {
+        form.admit(config.protocol())?;
+        if form == Form::Joint
+            && let Some(joint) = Self::joint(config, byzantine)?
+        {
+            return Ok(joint);
+        }
         Self::in_forms(config, byzantine, form, form)
+    }
+
+    /// For each property, the least bound that is proved against every adversary of the model. The terms
+    /// other than the three properties are those of the joint bound, if the protocol has one.
+    ///
+    /// Contagion's totality is always the joint bound's. The paper's theorem on it does not hold, and
+    /// the tight form leaves out an adversary that makes nodes ready for other messages.
+    pub fn proved(config: &Config, byzantine: u32) -> Result<Self, BoundsError> {
+        let (system, params) = (System::new(config.nodes(), byzantine)?, config.params());
+        let mut proved = Self::in_forms(config, byzantine, Form::Tight, Form::Tight)?;
+        // The paper's bound on Sieve takes seconds in a large group, where the direct one is far below it.
+        if let Some(echo) = params.echo.filter(|_| system.nodes() <= EXACT_NODES) {
+            let split = sieve::consistency(system, Form::Paper, echo, PRUNED);
+            proved.consistency =
+                least(proved.consistency, Some(either(split, proved.mu.unwrap_or(0.0))));
+        }
+        if let Some(joint) = Self::joint(config, byzantine)? {
+            // With no Byzantine node the sender is correct, and the joint validity covers every node.
+            let totality = least(joint.totality, joint.validity.filter(|_| byzantine == 0));
+            let validity = least(proved.validity, joint.validity);
+            proved = Self {
+                validity,
+                consistency: least(proved.consistency, joint.consistency),
+                totality,
+                ..joint
+            };
+        }
+        if byzantine == 0 {
+            proved.consistency = proved.consistency.map(|_| 0.0);
+        }
+        Ok(proved.with_largest())
+    }
+
+    /// `None` unless the protocol is Contagion.
+    fn joint(config: &Config, byzantine: u32) -> Result<Option<Self>, BoundsError> {
+        let (system, params) = (System::new(config.nodes(), byzantine)?, config.params());
+        let (Some(gossip), Some(echo), Some(ready), Some(delivery)) =
+            (params.gossip, params.echo, params.ready, params.delivery)
+        else {
+            return Ok(None);
+        };
+        let gap = murmur::totality(system, gossip);
+        let joint = Joint::fine(system, echo, ready, PRUNED);
+        let (mu, eps_b, stalled) =
+            (joint.mu(delivery), joint.eps_b(delivery), joint.stalled(delivery));
+        // A node draws fresh samples only once gossip has reached it.
+        let undrawn = if config.sampling() == Sampling::Fresh { gap } else { 0.0 };
+        let bounds = Self {
+            murmur_totality: Some(gap),
+            mu: Some(mu),
+            eps_b: Some(eps_b),
+            stalled: Some(stalled),
+            validity: Some((gap + stalled).min(1.0)),
+            consistency: Some(mu),
+            totality: Some((undrawn + mu + eps_b).min(1.0)),
+            relaxed: joint.relaxed,
+            ..Self::default()
+        };
+        Ok(Some(bounds.with_largest()))
+    }
+
+    /// Sets `epsilon` from the three properties.
+    fn with_largest(self) -> Self {
+        let properties = [self.validity, self.consistency, self.totality];
+        Self { epsilon: properties.into_iter().flatten().fold(0.0, f64::max), ..self }
     }
 
     /// The same with one form for Sieve's consistency, and another for ε_b.
@@ -85,9 +166,7 @@ impl Bounds {
             }
         }
         (bounds.validity, bounds.consistency, bounds.totality) = promise;
-        bounds.epsilon =
-            [promise.0, promise.1, promise.2].into_iter().flatten().fold(0.0, f64::max);
-        Ok(bounds)
+        Ok(bounds.with_largest())
     }
 
     /// For each property that can fail, its name and the largest term of its bound, in words.
@@ -106,9 +185,11 @@ impl Bounds {
         let split = term(self.sieve_consistency, "Sieve delivers two messages (E)");
         let mu = term(self.mu, "μ: Byzantine readies spread (R, D)");
         let eps_b = term(self.eps_b, "ε_b: only some nodes can deliver (R, D)");
+        let stalled =
+            term(self.stalled, "readies stall, or too many Byzantine delivery slots (E, R, D)");
         let totality = if self.eps_b.is_some() { vec![split, mu, eps_b] } else { vec![gossip] };
         let properties = [
-            ("validity", self.validity, vec![gossip, echo, delivery]),
+            ("validity", self.validity, vec![gossip, echo, delivery, stalled]),
             ("consistency", self.consistency, vec![split, mu]),
             ("totality", self.totality, totality),
         ];

@@ -1,6 +1,6 @@
 //! Contagion's own terms: μ for consistency, and ε_b for totality.
 
-use crate::binomial::any_of;
+use crate::binomial::{Chance, any_of};
 use crate::stop_sizes::{Span, StopSizes};
 use crate::{Form, System};
 use libm::pow;
@@ -25,9 +25,14 @@ impl Epidemics {
     ) -> Self {
         let seeded = match form {
             Form::Paper => StopSizes::blackjack(system, ready, relaxed, floor),
-            Form::Tight => StopSizes::informed(system, ready, relaxed, floor),
+            Form::Tight | Form::Joint => StopSizes::informed(system, ready, relaxed, floor),
         };
-        Self { system, form, forced: StopSizes::forced(system, ready, relaxed, floor), seeded }
+        Self {
+            system,
+            form,
+            forced: StopSizes::forced(system, Chance::NEVER, ready, relaxed, floor),
+            seeded,
+        }
     }
 
     /// The same for a bound that is computed once: the direct ε_b is cheap enough in full at any N.
@@ -42,7 +47,17 @@ impl Epidemics {
             return Self::new(system, ready, form, relaxed, floor);
         }
         let seeded = StopSizes::informed(system, ready, false, floor);
-        Self { system, form, forced: StopSizes::forced(system, ready, relaxed, floor), seeded }
+        Self {
+            system,
+            form,
+            forced: StopSizes::forced(system, Chance::NEVER, ready, relaxed, floor),
+            seeded,
+        }
+    }
+
+    /// μ + ε_b.
+    pub(crate) fn risk(&self, delivery: Threshold) -> f64 {
+        self.mu(delivery) + self.eps_b(delivery)
     }
 
     /// Byzantine readies alone make some correct node deliver.
@@ -73,6 +88,7 @@ impl Epidemics {
     }
 }
 
-fn expect(stops: &StopSizes, risk: impl Fn(&Span) -> f64) -> f64 {
+/// The mean of `risk` over the stops. Those that were left out count as failures.
+pub(crate) fn expect(stops: &StopSizes, risk: impl Fn(&Span) -> f64) -> f64 {
     stops.spans.iter().fold(stops.pruned, |sum, span| sum + span.weight * risk(span)).min(1.0)
 }

@@ -1,8 +1,9 @@
 //! The ε theorems of "Scalable Byzantine Reliable Broadcast" (Guerraoui, Kuznetsov, Monti, Pavlovic,
 //! Seredinschi and Vonlanthen), and a search for the smallest samples that they back.
 //!
-//! [`Bounds`] are for one broadcast, and a [`RunBound`] is for many. Both are upper bounds: probability
-//! that is left out for speed is added to the result. [`AttackOdds`] are what real attacks achieve.
+//! [`Bounds`] are for one broadcast, and a [`RunBound`] is for many. Either comes in each [`Form`], and as
+//! the least that is proved, such as [`Bounds::proved`]. All are upper bounds: probability that is left
+//! out for speed is added to the result. [`AttackOdds`] are what real attacks achieve.
 //! The arithmetic uses no system library, so every machine tunes to the same parameters.
 //!
 //! ```
@@ -23,6 +24,7 @@ mod confidence;
 mod contagion;
 mod cost;
 mod form;
+mod joint;
 mod murmur;
 mod run;
 mod sieve;

@@ -1,8 +1,10 @@
-//! A bound for a whole run of many broadcasts. docs/bounds.md has the cases and their proofs.
+//! A bound for a whole run of many broadcasts. docs/proofs.md has the cases and their proofs.
 
 use crate::binomial::{any_of, either};
-use crate::{Bounds, BoundsError, FLOOR, Form, System, murmur, sieve};
-use sbr_protocol::{Config, Threshold};
+use crate::bounds::PRUNED;
+use crate::stop_sizes::FINE;
+use crate::{Bounds, BoundsError, FLOOR, Form, System, joint, murmur, sieve};
+use sbr_protocol::{Config, Sampling, Threshold};
 use serde::Serialize;
 
 /// How long a node keeps its echo, ready and delivery samples.
@@ -115,24 +117,52 @@ pub struct RunBound {
 }
 
 impl RunBound {
-    /// The bound of `run`. `form` chooses only the bound on Sieve's consistency: ε_b is always the
-    /// direct one, since the paper's does not hold against every adversary of its model.
+    /// The bound of `run` in one form. Under [`Form::Paper`], ε_b is the direct one of [`Form::Tight`],
+    /// since the paper's does not hold against every adversary of its model.
     pub fn of(config: &Config, byzantine: u32, form: Form, run: Run) -> Result<Self, BoundsError> {
+        form.admit(config.protocol())?;
+        let is_joint = form == Form::Joint;
+        let one = |config: &Config| match is_joint {
+            true => Bounds::of(config, byzantine, form),
+            false => Bounds::in_forms(config, byzantine, form, Form::Tight),
+        };
+        Self::from_one(config, byzantine, run, one, is_joint)
+    }
+
+    /// The least bound of `run` that is proved. It rests on [`Bounds::proved`].
+    pub fn proved(config: &Config, byzantine: u32, run: Run) -> Result<Self, BoundsError> {
+        Self::from_one(config, byzantine, run, |config| Bounds::proved(config, byzantine), true)
+    }
+
+    /// `one` gives the bounds of one broadcast, if secrecy matters. `may_stall` lets the joint bound's
+    /// `stalled` stand in for `starved`.
+    fn from_one(
+        config: &Config,
+        byzantine: u32,
+        run: Run,
+        one: impl FnOnce(&Config) -> Result<Bounds, BoundsError>,
+        may_stall: bool,
+    ) -> Result<Self, BoundsError> {
         let system = System::new(config.nodes(), byzantine)?;
         let (mut risks, mut ends) = ([Some(SplitRisk::once(0.0)); 3], None);
         if let Some(tolerated) = config.protocol().spec().tolerated(system.nodes()) {
             ends = (byzantine > tolerated).then_some((0, NoBound::TooManyByzantine));
         } else if config.params().echo.is_some() && run.has_byzantine_sender(system) {
-            let one = Bounds::in_forms(config, byzantine, form, Form::Tight)?;
+            // Gossip is counted once for the run, and so is left out of each broadcast's totality.
+            let one = one(&config.with_sampling(Sampling::Reused))?;
             let gossip = one.murmur_totality.unwrap_or(0.0);
             let over_run = |each: f64| match run.samples {
                 SampleUse::Fresh => SplitRisk { fixed: gossip, each },
                 SampleUse::Reused => SplitRisk::once(each),
             };
             risks = [one.validity, one.consistency, one.totality].map(|one| one.map(over_run));
+            if may_stall && run.samples == SampleUse::Fresh {
+                // Only a correct sender is owed validity, so it needs no secrecy.
+                risks[0] = without_secrecy(config, system, run.samples, may_stall)[0];
+            }
             ends = (run.samples == SampleUse::Reused).then_some((2, NoBound::ReusedSamples));
         } else {
-            risks = without_secrecy(config, system, run.samples);
+            risks = without_secrecy(config, system, run.samples, may_stall);
         }
         Ok(Self { planned: run.broadcasts, risks, ends })
     }
@@ -162,14 +192,30 @@ impl RunBound {
 }
 
 /// For Murmur, and for correct senders. Everything is delivered everywhere if the gossip graph is
-/// connected and the correct slots of every echo and delivery sample reach its threshold.
-fn without_secrecy(config: &Config, system: System, samples: SampleUse) -> [Option<SplitRisk>; 3] {
+/// connected and the correct slots of every echo and delivery sample reach its threshold. With `may_stall`,
+/// it is also enough that readies make up for the echo samples that fall short.
+fn without_secrecy(
+    config: &Config,
+    system: System,
+    samples: SampleUse,
+    may_stall: bool,
+) -> [Option<SplitRisk>; 3] {
     let params = config.params();
     let gossip = params.gossip.map_or(1.0, |gossip| murmur::totality(system, gossip));
     let starved = |sample: Threshold| {
         any_of(system.correct(), sieve::overwhelmed(system, sample.size(), sample.needed()))
     };
-    let each = [params.echo, params.delivery].into_iter().flatten().map(starved).fold(0.0, either);
+    let mut each =
+        [params.echo, params.delivery].into_iter().flatten().map(starved).fold(0.0, either);
+    if let (true, Some(echo), Some(ready), Some(delivery)) =
+        (may_stall, params.echo, params.ready, params.delivery)
+    {
+        each = each.min(joint::stalled(
+            system,
+            &joint::unaided(system, echo, ready, FINE, PRUNED),
+            delivery,
+        ));
+    }
     let undelivered = Some(match samples {
         SampleUse::Fresh => SplitRisk { fixed: gossip, each },
         SampleUse::Reused => SplitRisk::once(either(gossip, each)),

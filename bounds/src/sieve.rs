@@ -43,7 +43,7 @@ fn consistency_in_steps(
 ) -> f64 {
     match form {
         Form::Paper => Consistency::new(system, echo, floor).sum(stride),
-        Form::Tight => sieve_direct::consistency(system, echo, stride),
+        Form::Tight | Form::Joint => sieve_direct::consistency(system, echo, stride),
     }
 }
 

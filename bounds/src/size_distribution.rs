@@ -35,6 +35,11 @@ impl SizeDistribution {
         (!self.mass.is_empty()).then_some(self.low)
     }
 
+    /// How many sizes lie between the smallest and the largest that are possible.
+    pub(crate) fn width(&self) -> usize {
+        self.mass.len()
+    }
+
     /// Removes the mass at `size`, which is at most [`low`](Self::low).
     pub(crate) fn take(&mut self, size: u32) -> f64 {
         if self.low() != Some(size) {

@@ -3,15 +3,19 @@
 //! The exact chain costs about N² steps. The relaxed forms bound it from above with one binomial
 //! tail for each of a few thousand spans of sizes. The direct bound needs no chain.
 
-use crate::binomial::Coin;
+use crate::binomial::{Chance, Coin};
+use crate::size_distribution::SizeDistribution;
 use crate::threshold_contagion::falls;
 use crate::{System, ThresholdContagion};
 use sbr_protocol::Threshold;
+use std::ops::RangeInclusive;
 
 /// The most nodes for which the chain is computed exactly.
 pub(crate) const EXACT_NODES: u32 = 4096;
 
-const SPANS: u32 = 2048;
+/// Into about how many spans the sizes are grouped: for a search, and for a figure within a few percent.
+pub(crate) const COARSE: u32 = 2048;
+pub(crate) const FINE: u32 = 16_384;
 
 /// At most `weight` stops, on average, are at sizes from `low` to `high`.
 pub(crate) struct Span {
@@ -37,57 +41,91 @@ impl StopSizes {
         Self { spans: spans.filter(matters).collect(), pruned }
     }
 
-    fn exact(game: ThresholdContagion, floor: f64) -> Self {
-        let again = game.rounds > 1;
-        let cut = floor / (100.0 * f64::from(game.nodes));
-        let (mut stops, pruned) = game.sweep(&game.certain(0), again, cut);
-        if again {
-            // The adversary can also stop before its first round.
-            stops[0] = 1.0;
-        }
-        Self::new(
-            (0..).zip(stops).map(|(size, weight)| Span { low: size, high: size, weight }),
-            pruned,
-            floor,
-        )
+    /// `stops[i]` is the weight of the size `first + i`.
+    fn exact(first: u32, stops: Vec<f64>, pruned: f64, floor: f64) -> Self {
+        let spans =
+            (first..).zip(stops).map(|(size, weight)| Span { low: size, high: size, weight });
+        Self::new(spans, pruned, floor)
     }
 
-    /// γ⁺: all Byzantine nodes are ready for a message, and no correct node starts out so.
-    pub(crate) fn forced(system: System, ready: Threshold, relaxed: bool, floor: f64) -> Self {
-        let (nodes, batch) = (system.nodes(), system.byzantine());
-        let game = ThresholdContagion {
-            nodes,
-            sample: ready.size(),
-            link: 1.0,
-            rounds: 1,
-            batch,
-            threshold: ready.needed(),
-        };
-        if !relaxed {
-            return Self::exact(game, floor);
+    /// The weight of the stops that may be above this size.
+    pub(crate) fn chance_above(&self, size: u32) -> f64 {
+        self.spans.iter().filter(|span| span.high > size).map(|span| span.weight).sum()
+    }
+
+    /// All Byzantine nodes are ready for a message, and each correct node starts out so with the chance
+    /// `seeded`. The sizes include the Byzantine nodes. With no such chance, this is the paper's γ⁺.
+    pub(crate) fn forced(
+        system: System,
+        seeded: Chance,
+        ready: Threshold,
+        relaxed: bool,
+        floor: f64,
+    ) -> Self {
+        let exact =
+            (!relaxed).then(|| Self::forced_exactly(system, seeded, ready, floor, usize::MAX));
+        exact.flatten().unwrap_or_else(|| {
+            // To pass a size s, more than s − B correct nodes must be exposed to the first s.
+            let (byzantine, mut beyond) = (system.byzantine(), 1.0);
+            let spans = spans(byzantine..=system.nodes(), COARSE).map(|(low, high)| {
+                let exposed = Coin::of(seeded.or(system.reaches(ready, high)));
+                let passes = exposed.at_least(system.correct(), high - byzantine + 1).yes;
+                let weight = (beyond - passes).max(0.0);
+                beyond = passes.min(beyond);
+                Span { low, high, weight }
+            });
+            Self::new(spans, 0.0, floor)
+        })
+    }
+
+    /// The same by the exact chain, unless that would have to move more than `most_work` masses.
+    pub(crate) fn forced_exactly(
+        system: System,
+        seeded: Chance,
+        ready: Threshold,
+        floor: f64,
+        mut most_work: usize,
+    ) -> Option<Self> {
+        let mut spreading = SizeDistribution::new(system.correct(), cut(system.nodes(), floor));
+        let (mut stops, mut earlier) = (vec![0.0; system.correct() as usize + 1], Chance::NEVER);
+        spreading.add(0, 1.0);
+        // Nothing can stop below the smallest size, so the steps up to it are taken as one.
+        while let Some(size) = spreading.low() {
+            let later = seeded.or(system.reaches(ready, system.byzantine() + size));
+            let step = falls(std::mem::replace(&mut earlier, later), later);
+            let spread = 1 + (step.p * step.q * f64::from(system.correct())).sqrt() as usize;
+            most_work = most_work.checked_sub(spreading.width() * spread)?;
+            spreading.spread(step);
+            stops[size as usize] = spreading.take(size).min(1.0);
         }
-        // To pass a size s, more than s − B correct nodes must be exposed to the first s.
-        let mut beyond = 1.0;
-        let spans = spans(batch, nodes).map(|(low, high)| {
-            let passes =
-                Coin::of(game.exposed(high)).at_least(system.correct(), high - batch + 1).yes;
-            let weight = (beyond - passes).max(0.0);
-            beyond = passes.min(beyond);
-            Span { low, high, weight }
+        Some(Self::exact(system.byzantine(), stops, spreading.pruned, floor))
+    }
+
+    /// Merges neighbouring spans, up to this many sizes each.
+    pub(crate) fn merged(mut self, sizes: u32) -> Self {
+        self.spans.dedup_by(|next, kept| {
+            let fits = next.high - kept.low < sizes;
+            if fits {
+                (kept.high, kept.weight) = (next.high, kept.weight + next.weight);
+            }
+            fits
         });
-        Self::new(spans, 0.0, floor)
+        self
     }
 
     /// γ⁻, over all rounds: correct nodes are made ready one at a time, and Byzantine ones never are.
     pub(crate) fn blackjack(system: System, ready: Threshold, relaxed: bool, floor: f64) -> Self {
         let (c, game) = (system.correct(), ThresholdContagion::among_correct(system, ready));
         if !relaxed {
-            return Self::exact(game, floor);
+            let (mut stops, pruned) = game.sweep(&game.certain(0), true, cut(c, floor));
+            // The adversary can also stop before its first round.
+            stops[0] = 1.0;
+            return Self::exact(0, stops, pruned, floor);
         }
         // For any s ≤ t, a stop at t needs C − t survivors among the at most C − s nodes that were
         // healthy at s. The s that expects the fewest is used.
         let mut best = (0, game.exposed(0));
-        let spans = spans(0, c).map(|(low, high)| {
+        let spans = spans(0..=c, COARSE).map(|(low, high)| {
             let exposed = game.exposed(low);
             if f64::from(c - low) * best.1.no < f64::from(c - best.0) * exposed.no {
                 best = (low, exposed);
@@ -97,28 +135,49 @@ impl StopSizes {
         });
         Self::new(spans, 0.0, floor)
     }
-    /// The same under any choice of seeds: a stop at x needs at most x nodes to have fallen to the
-    /// first x. `grouped` gives a larger bound with fewer spans, which is quicker to search with.
+
+    /// The same under any choice of seeds. `grouped` gives a larger bound, which is quicker to search with.
     pub(crate) fn informed(system: System, ready: Threshold, grouped: bool, floor: f64) -> Self {
-        let c = system.correct();
-        let span = |low: u32, high: u32| {
-            let stops = Coin::of(system.reaches(ready, low)).at_least(c, high + 1).no;
-            Span { low, high, weight: stops * f64::from(high - low + 1) }
-        };
-        let groups = Self::new(spans(0, c).map(|(low, high)| span(low, high)), 0.0, floor);
+        let (c, falls) = (system.correct(), |size| Coin::of(system.reaches(ready, size)));
+        let groups = Self::at_most_as_many_fall(c, 0..=c, falls, COARSE, floor);
         if grouped {
             return groups;
         }
         let sizes = groups.spans.iter().flat_map(|group| group.low..=group.high);
-        Self { spans: sizes.map(|size| span(size, size)).collect(), pruned: groups.pruned }
+        let spans = sizes.map(|size| at_most_as_many_fall(c, size, size, falls(size)));
+        Self { spans: spans.collect(), pruned: groups.pruned }
+    }
+
+    /// Whoever starts an epidemic among so many `nodes`, it stops at a size x only if at most x of them
+    /// fall to the first x. Each does with the chance `falls(x)`. The `sizes` form about `count` spans.
+    pub(crate) fn at_most_as_many_fall(
+        nodes: u32,
+        sizes: RangeInclusive<u32>,
+        mut falls: impl FnMut(u32) -> Coin,
+        count: u32,
+        floor: f64,
+    ) -> Self {
+        let span = |(low, high)| at_most_as_many_fall(nodes, low, high, falls(low));
+        Self::new(spans(sizes, count).map(span), 0.0, floor)
     }
 }
 
-/// Covers `first..=last`. Spans narrow towards both ends, where most of the weight lies.
-fn spans(first: u32, last: u32) -> impl Iterator<Item = (u32, u32)> {
+/// Bounds the stops from `low` to `high`, if each node falls to the first `low` by this coin.
+fn at_most_as_many_fall(nodes: u32, low: u32, high: u32, falls: Coin) -> Span {
+    Span { low, high, weight: falls.at_least(nodes, high + 1).no * f64::from(high - low + 1) }
+}
+
+/// The least mass that a chain over so many nodes keeps, if all that it drops may come to about `floor`.
+fn cut(nodes: u32, floor: f64) -> f64 {
+    floor / (100.0 * f64::from(nodes))
+}
+
+/// Covers the sizes with about `count` spans. Spans narrow towards both ends, where most of the weight lies.
+fn spans(sizes: RangeInclusive<u32>, count: u32) -> impl Iterator<Item = (u32, u32)> {
+    let (first, last) = sizes.into_inner();
     let high =
-        move |low: u32| low + ((last - first) / SPANS).min((low - first).min(last - low) / 8);
-    let lows = std::iter::successors(Some(first), move |&low| {
+        move |low: u32| low + ((last - first) / count).min((low - first).min(last - low) / 8);
+    let lows = std::iter::successors((first <= last).then_some(first), move |&low| {
         Some(high(low) + 1).filter(|&next| next <= last)
     });
     lows.map(move |low| (low, high(low)))

@@ -2,6 +2,7 @@
 
 mod echo;
 mod fallback;
+mod joint;
 mod ready;
 mod search;
 
@@ -66,7 +67,7 @@ impl Tuner {
         Self { kept: params.used_by(self.protocol), ..self }
     }
 
-    /// The smallest G + E + R + D that meets `epsilon`.
+    /// The smallest G + E + R + D that meets `epsilon`. Under [`Form::Joint`], the fewest messages.
     ///
     /// If none does within [`MAX_TUNED_SAMPLE`], it gives the smallest ε that it found. If no samples
     /// give any guarantee, it gives those that would serve a tenth of Byzantine nodes. If kept samples
@@ -76,6 +77,7 @@ impl Tuner {
             (MIN_EPSILON..1.0).contains(&epsilon),
             format!("ε must be from {MIN_EPSILON:e} to below 1"),
         )?;
+        self.form.admit(self.protocol)?;
         if self.config(self.kept).is_ok() {
             return self.judge(self.kept, epsilon);
         }
@@ -96,6 +98,7 @@ impl Tuner {
     pub fn for_budget(&self, average_size: f64) -> Result<Tuned, BoundsError> {
         let within = (1.0..=MAX_TUNED_SAMPLE.into()).contains(&average_size);
         require(within, format!("the average sample size must be from 1 to {MAX_TUNED_SAMPLE}"))?;
+        self.form.admit(self.protocol)?;
         let samples = self.protocol.spec().top_layer().map_or(0, |top| top.samples().len());
         let total = (average_size * samples as f64) as u32;
         let params = match self.safest(total, MIN_EPSILON, 0.02) {
@@ -146,7 +149,7 @@ impl Tuner {
     /// The form of ε_b to search with. The direct one is the larger, so meeting it meets both.
     fn eps_b_form(&self) -> Form {
         let is_needed = self.run.is_some_and(|run| run.has_byzantine_sender(self.system));
-        if is_needed { Form::Tight } else { self.form }
+        if is_needed || self.form == Form::Joint { Form::Tight } else { self.form }
     }
 
     /// The smallest parameters for `epsilon`, and about the ε that they have.
@@ -156,6 +159,9 @@ impl Tuner {
         if top == TopLayer::Murmur {
             params.gossip = Some(echo::least_gossip(self, epsilon)?);
             return Some((params, epsilon));
+        }
+        if self.form == Form::Joint {
+            return joint::search(self, epsilon, floor);
         }
         let mut echoes = EchoSearch::new(self, epsilon, floor)?;
         let alone = echoes.best(epsilon, epsilon)?;

@@ -5,7 +5,7 @@
 
 use super::search::{descend, greatest, least};
 use super::{MAX_TUNED_SAMPLE, Tuner};
-use crate::binomial::any_of;
+use crate::binomial::{Chance, any_of};
 use crate::contagion::Epidemics;
 use crate::sieve::overwhelmed;
 use crate::stop_sizes::{EXACT_NODES, StopSizes};
@@ -43,7 +43,7 @@ impl<'a> ReadySearch<'a> {
     /// Finds the ready samples that do best for about this `risk`.
     pub(super) fn new(tuner: &'a Tuner, risk: f64, floor: f64) -> Self {
         let candidates =
-            tuner.kept.ready.map_or_else(|| explore(tuner, risk, floor), |kept| vec![kept]);
+            tuner.kept.ready.map_or_else(|| explore_alone(tuner, risk, floor), |kept| vec![kept]);
         let relaxed = tuner.system.nodes() > EXACT_NODES;
         let play = |ready| {
             (ready, Epidemics::new(tuner.system, ready, tuner.eps_b_form(), relaxed, floor))
@@ -52,30 +52,42 @@ impl<'a> ReadySearch<'a> {
     }
 
     pub(super) fn best(&self, risk: f64) -> Option<ReadyChoice> {
-        let choices = self
-            .finalists
-            .iter()
-            .filter_map(|(ready, epidemics)| least_delivery(self.tuner, *ready, epidemics, risk));
+        let choices = self.finalists.iter().filter_map(|(ready, epidemics)| {
+            least_delivery(self.tuner, *ready, |it| epidemics.risk(it), risk)
+        });
         choices.min_by(|a, b| a.size().cmp(&b.size()).then(a.risk.total_cmp(&b.risk)))
     }
 }
 
-fn explore(tuner: &Tuner, risk: f64, floor: f64) -> Vec<Threshold> {
+/// The best ready samples for this `risk` of Contagion's own, apart from Sieve's.
+pub(super) fn explore_alone(tuner: &Tuner, risk: f64, floor: f64) -> Vec<Threshold> {
     let (system, relaxed) = (tuner.system, tuner.system.nodes() > SEARCH_EXACTLY);
+    let half = system.byzantine() + system.correct() / 2;
+    explore(
+        |ready| {
+            StopSizes::forced(system, Chance::NEVER, ready, relaxed, floor).chance_above(half)
+                <= risk
+        },
+        |ready| {
+            let epidemics = Epidemics::new(system, ready, tuner.eps_b_form(), relaxed, floor);
+            Some(least_delivery(tuner, ready, |it| epidemics.risk(it), risk)?.size())
+        },
+    )
+}
+
+/// The few ready samples with the least `cost`. One `is_safe` if the adversary can seldom make half of
+/// the correct nodes ready with it.
+pub(super) fn explore(
+    is_safe: impl Fn(Threshold) -> bool,
+    cost: impl Fn(Threshold) -> Option<u32>,
+) -> Vec<Threshold> {
     let (mut sizes, mut bests) = (BTreeMap::new(), BTreeMap::new());
     let mut size_with = |size: u32, needed: u32| {
-        *sizes.entry((size, needed)).or_insert_with(|| {
-            let ready = Threshold::new(size, needed).ok()?;
-            let epidemics = Epidemics::new(system, ready, tuner.eps_b_form(), relaxed, floor);
-            Some(least_delivery(tuner, ready, &epidemics, risk)?.size())
-        })
+        *sizes.entry((size, needed)).or_insert_with(|| cost(Threshold::new(size, needed).ok()?))
     };
     let mut best_with = |needed: u32| {
         *bests.entry(needed).or_insert_with(|| {
-            let safe = |size| {
-                Threshold::new(size, needed)
-                    .is_ok_and(|ready| ignition(tuner, ready, relaxed, floor) <= risk)
-            };
+            let safe = |size| Threshold::new(size, needed).is_ok_and(&is_safe);
             let edge = greatest(needed, MAX_TUNED_SAMPLE.min(16 * needed), safe)?;
             descend(edge, (needed, edge), ((edge / 16).max(1), edge / 256), |size| {
                 size_with(size, needed)
@@ -100,18 +112,11 @@ fn explore(tuner: &Tuner, risk: f64, floor: f64) -> Vec<Threshold> {
         .collect()
 }
 
-/// The chance that the Byzantine nodes alone make half of the correct ones ready.
-fn ignition(tuner: &Tuner, ready: Threshold, relaxed: bool, floor: f64) -> f64 {
-    let half = tuner.system.byzantine() + tuner.system.correct() / 2;
-    let stops = StopSizes::forced(tuner.system, ready, relaxed, floor);
-    stops.spans.iter().filter(|span| span.high > half).map(|span| span.weight).sum()
-}
-
-/// The least D for one ready sample, by its slack D − D̂ as for the echo sample.
-fn least_delivery(
+/// The least D whose `risk_of` is within `risk`, by its slack D − D̂ as for the echo sample.
+pub(super) fn least_delivery(
     tuner: &Tuner,
     ready: Threshold,
-    epidemics: &Epidemics,
+    risk_of: impl Fn(Threshold) -> f64,
     risk: f64,
 ) -> Option<ReadyChoice> {
     let system = tuner.system;
@@ -120,12 +125,7 @@ fn least_delivery(
         let ordered = u64::from(ready.needed()) * u64::from(size)
             < u64::from(delivery.needed()) * u64::from(ready.size());
         let validity = overwhelmed(system, size, delivery.needed());
-        ordered.then(|| ReadyChoice {
-            ready,
-            delivery,
-            risk: epidemics.mu(delivery) + epidemics.eps_b(delivery),
-            validity,
-        })
+        ordered.then(|| ReadyChoice { ready, delivery, risk: risk_of(delivery), validity })
     };
     if let Some(kept) = tuner.kept.delivery {
         return judge(kept.size(), kept.size() - kept.needed())

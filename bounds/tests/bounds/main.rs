@@ -2,6 +2,7 @@
 
 mod attacks;
 mod edges;
+mod joint;
 mod reference;
 mod run;
 mod simplified_sieve;
