@@ -1,4 +1,4 @@
-//! The exact odds of two attacks on one broadcast. docs/bounds.md derives them.
+//! The exact odds of two attacks on one broadcast. docs/proofs.md derives them.
 
 use crate::binomial::Chance;
 use crate::threshold_contagion::falls;

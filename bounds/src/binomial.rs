@@ -3,7 +3,7 @@
 use libm::{exp, expm1, lgamma, log, log1p};
 use std::sync::LazyLock;
 
-/// A probability and its complement, each computed as itself: 1 − x loses all of a small tail.
+/// A probability and its complement, each computed directly, since 1 − x would lose a small tail.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Chance {
     pub(crate) yes: f64,

@@ -9,7 +9,8 @@ use crate::{BoundsError, Form, System, murmur};
 use sbr_protocol::{Config, Sampling};
 use serde::Serialize;
 
-/// A bound under this, unless it is 0, is mostly pruned mass: it only says "under 1e-45".
+/// The least meaningful bound. One below it, unless 0, is mostly pruned mass, and only says "under
+/// 1e-45".
 pub const FLOOR: f64 = 1e-45;
 
 pub(crate) const PRUNED: f64 = FLOOR * 1e-5;

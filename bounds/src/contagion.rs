@@ -6,7 +6,7 @@ use crate::{Form, System};
 use libm::pow;
 use sbr_protocol::Threshold;
 
-/// What one ready sample leads to. It is the costly part, and serves any delivery sample.
+/// Where the ready epidemics stop, for one ready sample. It is costly, and serves any delivery sample.
 pub(crate) struct Epidemics {
     system: System,
     form: Form,
@@ -35,7 +35,7 @@ impl Epidemics {
         }
     }
 
-    /// The same for a bound that is computed once: the direct ε_b is cheap enough in full at any N.
+    /// As `new`, for a bound that is computed only once, so that the direct ε_b need not be relaxed.
     pub(crate) fn reported(
         system: System,
         ready: Threshold,

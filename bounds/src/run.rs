@@ -54,10 +54,10 @@ impl Run {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum NoBound {
-    /// Fresh samples would give a bound, and so would correct senders alone.
+    /// Samples are reused, and a Byzantine node may broadcast. Changing either gives a bound.
     #[error("samples are reused and a Byzantine node may broadcast, so it can learn them first")]
     ReusedSamples,
-    /// A quorum protocol is past its limit.
+    /// A quorum protocol has more Byzantine nodes than it tolerates.
     #[error("more nodes are Byzantine than the quorums tolerate")]
     TooManyByzantine,
 }
@@ -77,7 +77,7 @@ pub struct RunEpsilon {
     pub epsilon: f64,
 }
 
-/// A risk that is run once, and one that is run again with each broadcast.
+/// A chance of failure in two parts: one for the run as a whole, and one for each broadcast.
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct SplitRisk {
     fixed: f64,
@@ -110,9 +110,9 @@ impl SplitRisk {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct RunBound {
     planned: u64,
-    /// Of validity, consistency and totality.
+    /// The risks of validity, consistency and totality.
     risks: [Option<SplitRisk>; 3],
-    /// From this many broadcasts on, there is no bound.
+    /// The number of broadcasts from which there is no bound, and why.
     ends: Option<(u64, NoBound)>,
 }
 
@@ -172,7 +172,7 @@ impl RunBound {
         self.after(self.planned)
     }
 
-    /// For validity, consistency and totality: the risk that is run once, and that of each broadcast.
+    /// For validity, consistency and totality: the chance of failure that counts once, and per broadcast.
     #[doc(hidden)]
     pub fn risks(&self) -> [Option<(f64, f64)>; 3] {
         let floored = |risk: f64| if risk > 0.0 { risk.clamp(FLOOR, 1.0) } else { 0.0 };

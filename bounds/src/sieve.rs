@@ -18,7 +18,7 @@ pub(crate) fn total_validity(system: System, murmur_totality: f64, size: u32, ne
 /// The bound on consistency. What is left out comes to a few times `floor` at most.
 pub(crate) fn consistency(system: System, form: Form, echo: Threshold, floor: f64) -> f64 {
     type Question = (System, Form, Threshold, f64);
-    // The sum has up to N terms, and tuning and then reporting one set of samples ask for it four times.
+    // Caches the last answer: the sum has up to N terms, and tuning and reporting ask for it four times.
     thread_local!(static LATEST: Cell<Option<(Question, f64)>> = const { Cell::new(None) });
     let question = (system, form, echo, floor);
     let answer = match LATEST.get() {
@@ -29,7 +29,8 @@ pub(crate) fn consistency(system: System, form: Form, echo: Threshold, floor: f6
     answer
 }
 
-/// About the same, from a few hundred values of L. It guides a search, and is never reported.
+/// An estimate of `consistency`, from a few hundred values of L. It guides the tuner, and is never
+/// reported.
 pub(crate) fn estimate_consistency(system: System, form: Form, echo: Threshold, floor: f64) -> f64 {
     consistency_in_steps(system, form, echo, floor, system.correct().div_ceil(512))
 }

@@ -1,4 +1,4 @@
-//! The direct bound on Sieve's consistency. docs/bounds.md has the proof.
+//! The direct bound on Sieve's consistency. docs/proofs.md has the proof.
 //!
 //! A node's cost Λ is how many correct nodes must echo its message before it can deliver, with all
 //! its Byzantine slots. The costs are independent whatever the adversary does, and two messages can

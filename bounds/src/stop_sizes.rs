@@ -17,7 +17,7 @@ pub(crate) const EXACT_NODES: u32 = 4096;
 pub(crate) const COARSE: u32 = 2048;
 pub(crate) const FINE: u32 = 16_384;
 
-/// At most `weight` stops, on average, are at sizes from `low` to `high`.
+/// A range of sizes, with an upper bound on the expected number of times the epidemic stops in it.
 pub(crate) struct Span {
     pub(crate) low: u32,
     pub(crate) high: u32,

@@ -23,7 +23,7 @@ pub const MIN_EPSILON: f64 = 1e-40;
 /// A bound above this is not worth a search.
 const MAX_USEFUL: f64 = 0.5;
 
-/// How much of the bound on totality R and D may take. Sieve's consistency gets the rest.
+/// The shares of totality's ε to try for R and D. Sieve's consistency gets the rest.
 const SHARES: [f64; 5] = [0.5, 0.15, 0.3, 0.7, 0.9];
 
 /// Parameters, with their bounds.
@@ -132,7 +132,7 @@ impl Tuner {
         self.run.filter(|_| has_echo && self.system.byzantine() > 0)
     }
 
-    /// No samples at all give the run a bound.
+    /// Whether the run has no bound, whatever the samples.
     fn has_no_bound(&self) -> bool {
         self.sampled_run().is_some_and(|run| {
             let is_reused = run.samples == SampleUse::Reused && run.broadcasts > 1;
@@ -181,7 +181,7 @@ impl Tuner {
         for ready in SHARES.into_iter().chain([1.0]).filter_map(|share| readies.best(share * left))
         {
             if let Some(echo) = echoes.best(epsilon - ready.validity, epsilon - ready.risk) {
-                // Sieve seldom uses all that it was left, and the rest goes back.
+                // Sieve seldom uses all its share of ε, so R and D are tuned again with the remainder.
                 found.extend(
                     [Some(ready), readies.best(epsilon - echo.consistency)]
                         .into_iter()

@@ -1,4 +1,4 @@
-//! The smallest R + D.
+//! Searches for the smallest R + D.
 //!
 //! At one R̂, a larger R lets the ready epidemic start sooner, which shrinks D, until the Byzantine
 //! nodes can start it alone. So the search walks along that edge, and finds the best D for each point.
@@ -12,7 +12,7 @@ use crate::stop_sizes::{EXACT_NODES, StopSizes};
 use sbr_protocol::Threshold;
 use std::collections::BTreeMap;
 
-/// How many ready samples stay in the race after the first search.
+/// How many ready samples are evaluated in full after the first, rough search.
 const FINALISTS: usize = 5;
 
 /// Up to this many nodes, the exact chain is cheap enough for the whole search.
