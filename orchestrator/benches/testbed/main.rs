@@ -16,6 +16,7 @@ const CASES: &[(&str, Case)] = &[
     ("wave", || wave("-n 512 --broadcasts 21 --rate 2")),
     ("throughput", throughput),
     ("fresh", fresh),
+    ("joint", joint),
     ("memory", memory),
     ("large", || wave("-n 10000 --broadcasts 3 --rate 0.1")),
     ("bracha", bracha),
@@ -81,6 +82,21 @@ fn fresh() -> Result<String> {
         "last delivery after {fresh_ms:.1} ms (median), reused {reused_ms:.1}; {fresh:.1} broadcasts \
          a second, reused {reused:.1}: {:.2} times  [-n 512 --rate 2; {FLAT_OUT}]",
         fresh / reused
+    ))
+}
+
+/// In alternating pairs, since a shared machine's speed drifts.
+fn joint() -> Result<String> {
+    let rate = |bound| -> Result<f64> {
+        Ok(1e3 / Run::plain(&format!("{FLAT_OUT} --bound {bound}"))?.ms_per_broadcast())
+    };
+    let pairs = (0..3).map(|_| Ok((rate("joint")?, rate("paper")?))).collect::<Result<Vec<_>>>()?;
+    let ratio = median(pairs.iter().map(|(joint, paper)| joint / paper).collect());
+    let (joint, paper): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
+    Ok(format!(
+        "{:.1} broadcasts a second, with the paper's samples {:.1}: {ratio:.2} times  [{FLAT_OUT}]",
+        median(joint),
+        median(paper)
     ))
 }
 
