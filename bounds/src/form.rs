@@ -26,7 +26,8 @@ pub enum Form {
 
 impl Form {
     /// Refuses Sieve under the joint bound, which says nothing of it.
-    pub(crate) fn admit(self, protocol: Protocol) -> Result<(), BoundsError> {
+    #[doc(hidden)]
+    pub fn admit(self, protocol: Protocol) -> Result<(), BoundsError> {
         require(
             self != Self::Joint || protocol.spec().top_layer() != Some(TopLayer::Sieve),
             "the joint bound is for contagion, and promises nothing of sieve alone; use paper or tight",

@@ -104,6 +104,7 @@ pub(crate) const TUNE: &str = "\
 Examples:
   sbr tune -n 1024 --epsilon 1e-12        the smallest samples for that ε
   sbr tune -n 1024 --broadcasts 1000      the smallest for a whole run
+  sbr tune -n 512 --bound joint           the fewest messages for a proved ε
   sbr tune -n 1024 --budget 100           the smallest ε for that average size";
 
 pub(crate) const INIT: &str = "\

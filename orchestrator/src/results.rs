@@ -23,6 +23,7 @@ pub(crate) struct Results {
     pub(crate) folder: Folder,
     pub(crate) manifest: Manifest,
     faults: File,
+    hint: Option<String>,
 }
 
 /// A run that has ended and been judged.
@@ -38,7 +39,7 @@ impl Results {
         manifest.machine = sys::machine();
         let folder = claim_for(experiment, &manifest)?;
         let faults = File::create(folder.faults()).with_context(|| unwritable(folder.root()))?;
-        let results = Self { folder, manifest, faults };
+        let results = Self { folder, manifest, faults, hint: experiment.hint.clone() };
         results.save_manifest(&results.manifest)?;
         save_experiment(&results.folder, experiment, experiment.scenario.faults.clone())?;
         if results.manifest.combined_log {
@@ -99,8 +100,14 @@ impl Results {
         };
         let report = Some(self.folder.report()).filter(|report| report.is_file());
         let _ = announce(&self.folder, &summary, report, json).inspect_err(console::error);
+        print_hint(self.hint.as_deref());
         if end == End::Interrupted { Exit::Interrupted } else { summary.verdict.into() }
     }
+}
+
+/// Prints a line under a summary. If that fails, so did the summary, which has said why.
+pub(crate) fn print_hint(hint: Option<&str>) {
+    let _ = hint.map(|hint| console::print(format_args!("hint        {hint}")));
 }
 
 /// Checks a run that has just ended, and writes its page. The verdict stands without the page.

@@ -8,7 +8,7 @@ use crate::numbers::millis;
 use crate::read::{self, LogVisitor};
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
 use crate::{ClockSpeed, Load, RunBounds, Timeline, write};
-use sbr_format::{ClockKind, Entry, FaultEntry, Folder, Guarantee, Manifest, Outcome};
+use sbr_format::{ClockKind, Entry, FaultEntry, Folder, Manifest, Outcome};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::BTreeMap;
 
@@ -130,10 +130,7 @@ fn summarize(run: &RunFiles) -> Summary {
         properties,
         inconclusive,
         left_model,
-        bounds: manifest.bounds.clone().map(|planned| RunBounds {
-            guarantee: Guarantee { run: run.claim(applies), ..planned },
-            applies,
-        }),
+        bounds: run.guarantee(applies).map(|guarantee| RunBounds { guarantee, applies }),
         limited,
         notes: fault_notes(faults).chain(notes).chain(limits.notes).collect(),
         end: outcome.map(|outcome| outcome.end),

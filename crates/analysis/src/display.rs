@@ -2,9 +2,9 @@
 
 use crate::caveats;
 use crate::numbers::{bytes, counted};
-use crate::{Latency, RunBounds, Summary, Verdict};
+use crate::{Latency, Summary, Verdict};
+use sbr_format::ClockKind;
 use sbr_format::text::{printable, shortened};
-use sbr_format::{ClockKind, NoClaim, rounded_up};
 use std::fmt;
 
 const DEFAULT_COLUMNS: usize = 100;
@@ -41,9 +41,8 @@ impl fmt::Display for Summary {
         // A small ε must not seem to speak of a property that it does not cover.
         let built_in = self.protocol.built_in();
         let unbounded = built_in.map_or(Vec::new(), |it| caveats::unbounded(it, self.promises));
-        let run_bound = self.bounds.iter().map(|bounds| bounds.guarantee.run.to_string());
+        let run_bound = self.bounds.iter().map(|bounds| bounds.guarantee.run_line());
         lines.list("run bound", run_bound.chain(unbounded.clone()));
-        lines.list("bound", self.bounds.iter().flat_map(bound_lines));
         lines.list("deliveries", [self.deliveries_line()]);
         let latency = [self.latency.map(latency_line), self.coarseness(), late_starts.clone()];
         lines.list("latency", latency.into_iter().flatten());
@@ -174,21 +173,6 @@ impl Summary {
         let other = part(false, "other").map(|other| format!("; {other}"));
         forged.unwrap_or_else(|| "0 forged".into()) + &other.unwrap_or_default()
     }
-}
-
-fn bound_lines(RunBounds { guarantee, applies }: &RunBounds) -> Vec<String> {
-    let mut lines = vec![match (guarantee.epsilon < 1.0, applies) {
-        (true, true) if guarantee.run.cause == Some(NoClaim::ReusedSamples) => {
-            format!("{guarantee} for the first broadcast only")
-        }
-        (true, true) => format!("{guarantee} for each broadcast"),
-        (true, false) => format!("{guarantee} does not apply: the run left the model"),
-        (false, _) => guarantee.to_string(),
-    }];
-    let each = guarantee.properties().map(|(name, bound)| format!("{name} {}", rounded_up(bound)));
-    let each = each.collect::<Vec<_>>().join(", ");
-    lines.extend((*applies && !each.is_empty()).then_some(each));
-    lines
 }
 
 fn latency_line(Latency { p50_ms, p99_ms, max_ms, .. }: Latency) -> String {

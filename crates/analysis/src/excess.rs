@@ -2,7 +2,7 @@
 
 use crate::{Property, TrialResults};
 use sbr_bounds::{Bounds, Form, confidence_interval};
-use sbr_format::{RunClaim, rounded_up};
+use sbr_format::{Proved, RunClaim, rounded_up};
 
 impl TrialResults {
     /// A sentence for each bound that a property's rate is above. `forms` are bounds for one
@@ -13,23 +13,48 @@ impl TrialResults {
         broadcasts: u64,
         run: &RunClaim,
     ) -> Vec<String> {
+        let of_form = |(form, bounds): &(Form, Bounds)| {
+            let name = if *form == Form::Paper { "paper's".into() } else { form.to_string() };
+            (name, [bounds.validity, bounds.consistency, bounds.totality])
+        };
+        self.above(&Vec::from_iter(forms.iter().map(of_form)), broadcasts, run)
+    }
+
+    /// The same for the proved bound of one broadcast, in place of the forms.
+    pub fn excesses_of_proved(
+        &self,
+        proved: Proved,
+        broadcasts: u64,
+        run: &RunClaim,
+    ) -> Vec<String> {
+        let bounds = [proved.validity, proved.consistency, proved.totality];
+        self.above(&[("proved".into(), bounds)], broadcasts, run)
+    }
+
+    /// Each of `named` has a name, and bounds on validity, consistency and totality.
+    fn above(
+        &self,
+        named: &[(String, [Option<f64>; 3])],
+        broadcasts: u64,
+        run: &RunClaim,
+    ) -> Vec<String> {
         let mut sentences = Vec::new();
         for (&property, &broken) in &self.violations {
-            let of_form = |(form, bounds): &(Form, Bounds)| {
-                let each = match property {
-                    Property::Validity => bounds.validity,
-                    Property::Consistency => bounds.consistency,
-                    Property::Totality => bounds.totality,
-                    Property::NoDuplication | Property::Integrity => None,
+            let of_trial =
+                |(name, [validity, consistency, totality]): &(String, [Option<f64>; 3])| {
+                    let each = match property {
+                        Property::Validity => *validity,
+                        Property::Consistency => *consistency,
+                        Property::Totality => *totality,
+                        Property::NoDuplication | Property::Integrity => None,
+                    };
+                    let times =
+                        if broadcasts > 1 { format!("{broadcasts} times ") } else { String::new() };
+                    Some((format!("{times}the {name} bound"), each? * broadcasts as f64))
                 };
-                let name = if *form == Form::Paper { "paper's".into() } else { form.to_string() };
-                let times =
-                    if broadcasts > 1 { format!("{broadcasts} times ") } else { String::new() };
-                Some((format!("{times}the {name} bound"), each? * broadcasts as f64))
-            };
             let whole =
                 run.properties.get(property.name()).map(|&bound| ("the run's bound".into(), bound));
-            for (name, bound) in forms.iter().filter_map(of_form).chain(whole) {
+            for (name, bound) in named.iter().filter_map(of_trial).chain(whole) {
                 sentences.extend(self.excess(property, broken, &name, bound));
             }
         }

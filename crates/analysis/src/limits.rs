@@ -101,20 +101,17 @@ impl LimitsMet {
                 }
                 _ => "reached a limit",
             };
-            let concerns = Box::new(|id: BroadcastId| {
+            // Early Listens are asked for again, and the proved bound on totality allows for the ready cap.
+            let is_within_model = matches!(limit, Limit::EarlyListens | Limit::ReadyCap);
+            let concerns = Box::new(move |id: BroadcastId| {
                 let covers = |&(first, last): &(u64, u64)| (first..=last).contains(&id.seq);
-                *limit != Limit::EarlyListens && spans.get(&id.sender).is_some_and(covers)
+                !is_within_model && spans.get(&id.sender).is_some_and(covers)
             });
             causes.push(Cause {
                 words: format!("{} {what}", nodes.nodes()),
                 concerns,
-                always_counts: match limit {
-                    // The bound on totality assumes that no Ready is withheld.
-                    Limit::ReadyCap => true,
-                    // Every bound for a Byzantine sender assumes that samples stay secret.
-                    Limit::StoredVotes => roles.count(Role::Byzantine) > 0,
-                    _ => false,
-                },
+                // Every bound for a Byzantine sender assumes that samples stay secret.
+                always_counts: *limit == Limit::StoredVotes && roles.count(Role::Byzantine) > 0,
             });
         }
         causes

@@ -63,6 +63,8 @@ pub fn manifest(folder: &Folder) -> Result<Manifest, CheckError> {
     if let Some(bounds) = &manifest.bounds {
         let risks = bounds.run_terms.iter().flat_map(|terms| terms.risks.values());
         let values = bounds.properties().map(|(_, value)| value).chain([bounds.epsilon]);
+        let proved = bounds.proved.iter().flat_map(|it| it.properties().map(|(_, value)| value));
+        let values = values.chain(proved).chain([bounds.proved_epsilon()]);
         let mut values = values.chain(risks.flat_map(|risk| [risk.once, risk.each]));
         if let Some(value) = values.find(|value| !(0.0..=1.0).contains(value)) {
             return Err(damaged(format!("its bound {value:?} is not between 0 and 1")));

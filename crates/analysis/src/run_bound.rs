@@ -1,27 +1,47 @@
-//! The bound of a whole run, for the broadcasts that its logs show.
+//! The proved bounds of a run, for the broadcasts that its logs show.
 
 use crate::Role;
 use crate::caveats::RunFiles;
-use sbr_bounds::{Broadcasters, Form, RunBound, SampleUse};
-use sbr_format::{Manifest, NoClaim, RunClaim, RunTerms};
+use sbr_bounds::{Bounds, Broadcasters, FLOOR, RunBound, SampleUse};
+use sbr_format::{Guarantee, Manifest, NoClaim, Proved, RunClaim, RunTerms};
+use sbr_protocol::Sampling;
 
-/// The terms of the run's bound. Older results did not record them. Their samples were always
-/// reused, so the terms are cheap to work out here.
+/// The terms of the run's proved bound. Older results recorded none, or some that are not proved, so
+/// theirs are worked out here.
 pub fn run_terms(manifest: &Manifest) -> Option<RunTerms> {
-    let recorded = &manifest.bounds.as_ref()?.run_terms;
-    if recorded.is_some() {
+    let Guarantee { proved, run_terms: recorded, .. } = manifest.bounds.as_ref()?;
+    if proved.is_some() && recorded.is_some() {
         return recorded.clone();
     }
     let (config, planned) = (manifest.config()?, manifest.broadcasts);
-    let run = sbr_bounds::Run::new(SampleUse::Reused, Broadcasters::Correct, planned);
-    let bound = RunBound::of(&config, manifest.byzantine.len() as u32, Form::Paper, run).ok()?;
+    let is_fresh = config.sampling() == Sampling::Fresh;
+    let is_for_any = recorded.as_ref().is_some_and(|terms| terms.byzantine_senders);
+    let run = sbr_bounds::Run::new(
+        if is_fresh { SampleUse::Fresh } else { SampleUse::Reused },
+        if is_for_any { Broadcasters::Any } else { Broadcasters::Correct },
+        planned,
+    );
+    let bound = RunBound::proved(&config, manifest.byzantine.len() as u32, run).ok()?;
+    let risks = RunTerms::named(bound.risks());
+    if let Some(recorded) = recorded {
+        return Some(RunTerms { risks, ..recorded.clone() });
+    }
     let byzantine_senders = config.params().echo.is_none();
     let floods = manifest.adversary == "flood" && !manifest.byzantine.is_empty();
     let ends = match bound.planned() {
         Err(_) => Some((0, NoClaim::TooManyByzantine)),
         Ok(_) => (floods && !byzantine_senders).then_some((0, NoClaim::ReusedSamples)),
     };
-    Some(RunTerms { planned, byzantine_senders, risks: RunTerms::named(bound.risks()), ends })
+    Some(RunTerms { planned, byzantine_senders, risks, ends })
+}
+
+/// What is proved of one broadcast, for older results, which did not record it.
+fn proved_anew(manifest: &Manifest) -> Option<Proved> {
+    let bounds = Bounds::proved(&manifest.config()?, manifest.byzantine.len() as u32).ok()?;
+    let floored = |bound: f64| if bound > 0.0 { bound.max(FLOOR) } else { 0.0 };
+    Some(Proved::new(
+        [bounds.validity, bounds.consistency, bounds.totality].map(|it| it.map(floored)),
+    ))
 }
 
 /// The bound by [`run_terms`] once `seen` broadcasts are known.
@@ -45,15 +65,23 @@ pub fn run_claim(
 }
 
 impl RunFiles {
+    /// The manifest's bounds, with all that is proved, for the run as it went.
+    pub(crate) fn guarantee(&self, is_within_model: bool) -> Option<Guarantee> {
+        let planned = self.manifest.bounds.clone()?;
+        let (proved, run_terms) =
+            (planned.proved.or_else(|| proved_anew(&self.manifest)), run_terms(&self.manifest));
+        let run = self.claim(run_terms.as_ref(), is_within_model);
+        Some(Guarantee { run, proved, run_terms, ..planned })
+    }
+
     /// Counts every broadcast that a node began, delivered or drew samples for.
-    pub(crate) fn claim(&self, is_within_model: bool) -> RunClaim {
+    fn claim(&self, terms: Option<&RunTerms>, is_within_model: bool) -> RunClaim {
         let (timelines, drawn) = (&self.evidence.timelines, &self.evidence.drawn);
         let mut all = timelines.keys().chain(drawn.iter().filter(|id| !timelines.contains_key(id)));
         let seen = all.clone().count() as u64;
         let any_by_byzantine =
             all.any(|id| self.faults.roles.of(id.sender) == Some(Role::Byzantine));
-        let terms = run_terms(&self.manifest);
-        match run_claim(&self.manifest, terms.as_ref(), seen, any_by_byzantine) {
+        match run_claim(&self.manifest, terms, seen, any_by_byzantine) {
             claim if is_within_model || claim.cause == Some(NoClaim::TooManyByzantine) => claim,
             claim => RunClaim::none(claim.broadcasts, NoClaim::LeftModel),
         }

@@ -31,7 +31,7 @@ mod under_test;
 pub use failure::Failure;
 pub use faults::{FaultEntry, FaultEvent, FaultKind, NodeFault};
 pub use folder::Folder;
-pub use guarantee::Guarantee;
+pub use guarantee::{Guarantee, Proved};
 pub use load::LoadSample;
 pub use log::{Entry, Record, Subject, Traffic};
 pub use manifest::{FORMAT, Host, Manifest};
@@ -39,7 +39,7 @@ pub use outcome::{End, FaultEffect, HostReport, NetworkStats, Outcome, ReadGaps,
 pub use program::{Offers, ProgramInfo, Topology};
 pub use promises::RunPromises;
 pub use property::Property;
-pub use rounding::rounded_up;
+pub use rounding::{claim_in_words, rounded_up};
 pub use run_guarantee::{NoClaim, Risk, RunClaim, RunTerms, WHILE_BACKLOGS_FIT};
 pub use step_log::StepLog;
 pub use time::{ClockKind, Moment, micros};

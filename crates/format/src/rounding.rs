@@ -23,6 +23,15 @@ pub fn rounded_up(bound: f64) -> String {
     next().unwrap_or_else(|| "1".into())
 }
 
+/// `ε ≤ 1.2e-9`, `ε = 0` or `no guarantee`.
+pub fn claim_in_words(epsilon: f64) -> String {
+    match epsilon {
+        0.0 => "ε = 0".into(),
+        ..1.0 => format!("ε ≤ {}", rounded_up(epsilon)),
+        _ => "no guarantee".into(),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,7 +1,7 @@
 //! What can be promised of a whole run, which depends on how many broadcasts it turns out to have.
 
-use crate::rounded_up;
 use crate::text::printable;
+use crate::{claim_in_words, rounded_up};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt;
@@ -84,7 +84,7 @@ impl RunTerms {
 
 /// An upper bound on the chance that a property fails anywhere in a run, or why there is none.
 ///
-/// It displays as a clause that says which run it is for, safe for a terminal.
+/// It displays as a clause that says which senders it is for, safe for a terminal.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct RunClaim {
@@ -113,12 +113,7 @@ impl RunClaim {
 
     /// `ε ≤ 1.2e-9`, `ε = 0`, `no guarantee` or `no bound`.
     pub fn headline(&self) -> String {
-        match self.epsilon {
-            None => "no bound".into(),
-            Some(0.0) => "ε = 0".into(),
-            Some(epsilon) if epsilon < 1.0 => format!("ε ≤ {}", rounded_up(epsilon)),
-            Some(_) => "no guarantee".into(),
-        }
+        self.epsilon.map_or("no bound".into(), claim_in_words)
     }
 
     /// Each property's bound, as in `consistency 0, totality 1.2e-9`.
@@ -130,14 +125,12 @@ impl RunClaim {
 
 impl fmt::Display for RunClaim {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (headline, count) = (self.headline(), self.broadcasts);
+        let headline = self.headline();
         if self.epsilon.is_none() {
             return write!(f, "{headline}: {}", self.cause.unwrap_or(NoClaim::NotRecorded));
         }
-        let plural = if count == 1 { "" } else { "s" };
-        let senders = if self.correct_senders_only { " by correct senders" } else { "" };
-        let run = format!("the whole run of {count} broadcast{plural}{senders}");
-        write!(f, "{headline} for {run}, {WHILE_BACKLOGS_FIT}")
+        let senders = if self.correct_senders_only { "correct senders" } else { "any sender" };
+        write!(f, "{headline} for {senders}")
     }
 }
 

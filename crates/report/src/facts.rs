@@ -26,14 +26,15 @@ pub(crate) fn setup(report: &Report) -> Facts {
     let machine = &manifest.machine;
     let role = if summary.hosts.is_empty() { "" } else { ", where sbr was started" };
     let host = format!("{} × {}, {}{role}", machine.cores, machine.cpu, machine.os);
-    let guarantee = manifest.bounds.as_ref().map(|guarantee| text(&guarantee.to_string()));
+    let guarantee = summary.bounds.as_ref().map(|bounds| text(&bounds.guarantee.to_string()));
     let program = manifest.program.as_ref();
     let params = manifest.protocol.built_in().map(|_| manifest.params.to_string());
     let params = params.unwrap_or_default().replace(',', ", ");
     let promises = manifest.promises.as_ref().map(|stated| {
         Vec::from_iter(stated.iter().take(Property::ALL.len()).map(Property::to_string)).join(", ")
     });
-    let whole_run = summary.bounds.as_ref().map(|bounds| bounds.guarantee.run.headline());
+    let whole_run = summary.bounds.as_ref().map(|bounds| &bounds.guarantee.run);
+    let whole_run = whole_run.map(|run| run.epsilon.map_or(run.headline(), |_| run.to_string()));
     let drawn = manifest.params_used().echo.map(|_| match manifest.samples {
         Sampling::Reused => "once, and reused",
         _ => "fresh for each broadcast",
@@ -51,7 +52,7 @@ pub(crate) fn setup(report: &Report) -> Facts {
         ("Samples", or_none((!params.is_empty()).then_some(params))),
         ("Samples drawn", or_none(drawn.map(String::from))),
         ("Bound of the run", or_none(whole_run)),
-        ("Bound", or_none(guarantee)),
+        ("Bound of one broadcast", or_none(guarantee)),
         ("Adversary", text(&manifest.adversary)),
         ("Senders", or_none(key("sender"))),
         ("Broadcasts", count(manifest.broadcasts as f64)),

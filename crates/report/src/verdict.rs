@@ -6,7 +6,7 @@ use maud::{Markup, html};
 use sbr_analysis::numbers::counted;
 use sbr_analysis::{Finding, Judgement, Property, Summary, Verdict};
 use sbr_format::WHILE_BACKLOGS_FIT;
-use sbr_format::{End, NoClaim, RunPromises, rounded_up};
+use sbr_format::{End, NoClaim, Proved, RunPromises, rounded_up};
 
 /// The most items in a list of reasons, and the most findings of one property.
 const ITEMS: usize = 10;
@@ -134,13 +134,15 @@ pub(crate) fn headline(report: &Report) -> Markup {
     let (epsilon, meaning) = match &summary.bounds {
         None => (NONE.into(), "ε was not recorded"),
         Some(bounds) if !bounds.applies => (NONE.into(), "ε does not apply"),
-        Some(bounds) if bounds.guarantee.epsilon >= 1.0 => {
-            ("1".into(), "ε: these samples guarantee nothing")
+        Some(bounds) if bounds.guarantee.proved_epsilon() >= 1.0 => {
+            ("1".into(), "ε: nothing is proved of these samples")
         }
         Some(bounds) if bounds.guarantee.run.cause == Some(NoClaim::ReusedSamples) => {
-            (at_most(bounds.guarantee.epsilon), "ε, for the first broadcast only")
+            (at_most(bounds.guarantee.proved_epsilon()), "ε, for the first broadcast only")
         }
-        Some(bounds) => (at_most(bounds.guarantee.epsilon), "ε, the chance that a broadcast fails"),
+        Some(bounds) => {
+            (at_most(bounds.guarantee.proved_epsilon()), "ε of one broadcast, whoever sends it")
+        }
     };
     let whole_run = summary.bounds.as_ref().map(|bounds| match bounds.guarantee.run.epsilon {
         None => ("no bound".into(), "on the chance that the run fails"),
@@ -178,8 +180,8 @@ fn meaning(property: Property, promises: RunPromises) -> &'static str {
     }
 }
 
-/// A property's ε; or for a program, which has none, whether it is promised.
-fn promise_of(summary: &Summary, property: Property) -> String {
+/// A property's ε, of those in `figures`; or for a program, which has none, whether it is promised.
+fn promise_of(summary: &Summary, property: Property, figures: &[(&str, f64)]) -> String {
     let promised = summary.promises.includes(property);
     let Some(protocol) = summary.protocol.built_in() else {
         return if promised { "yes" } else { "no" }.into();
@@ -194,7 +196,7 @@ fn promise_of(summary: &Summary, property: Property) -> String {
         return "by construction".into();
     }
     let Some(bounds) = &summary.bounds else { return NONE.into() };
-    match bounds.guarantee.properties().find(|(name, _)| *name == property.name()) {
+    match figures.iter().copied().find(|(name, _)| *name == property.name()) {
         _ if !bounds.applies => "does not apply".into(),
         Some((_, bound)) if bound >= 1.0 => "no guarantee".into(),
         Some((_, bound)) => at_most(bound),
@@ -205,6 +207,11 @@ fn promise_of(summary: &Summary, property: Property) -> String {
 
 pub(crate) fn properties(report: &Report) -> Markup {
     let summary = &report.summary;
+    let guarantee = summary.bounds.as_ref().map(|bounds| &bounds.guarantee);
+    let proved = guarantee.and_then(|guarantee| guarantee.proved);
+    let proved = Vec::from_iter(proved.iter().flat_map(Proved::properties));
+    // Without samples, all forms say the same.
+    let form = guarantee.filter(|_| report.manifest.params_used().total() > 0);
     let rows = html! { @for (&property, judgement) in &summary.properties {
         tr {
             th.name scope="row" { (property) }
@@ -216,7 +223,10 @@ pub(crate) fn properties(report: &Report) -> Markup {
                 } @else { (badge(judgement.verdict)) }
                 @if judgement.broken > 0 { " by " (summary.cases(judgement.broken)) }
             }
-            td.n { (promise_of(summary, property)) }
+            td.n { (promise_of(summary, property, &proved)) }
+            @if let Some(form) = form {
+                td.n { (promise_of(summary, property, &Vec::from_iter(form.properties()))) }
+            }
             td.prose { (meaning(property, summary.promises)) }
         }
     } };
@@ -224,14 +234,21 @@ pub(crate) fn properties(report: &Report) -> Markup {
         let body = table(&["Property", "In this run", "#Promised", "Meaning"], rows);
         return section("properties", "Properties", body);
     }
+    let form_heading = form.map(|form| format!("#ε ({})", page::text(&form.form_name())));
+    let headings =
+        ["Property", "In this run", "#Proved ε"].into_iter().chain(form_heading.as_deref());
     let body = html! {
-        (table(&["Property", "In this run", "#ε", "Meaning"], rows))
+        (table(&Vec::from_iter(headings.chain(["Meaning"])), rows))
         p.small {
             "ε bounds the probability that one broadcast breaks a property, within the paper's \
              model. It is computed from the sample sizes, and not measured by this run."
+            @if form.is_some() {
+                " The proved ε is the least of the proofs that apply. Beside it stands the form by \
+                 which the samples were judged; on Contagion's totality, only the joint form is a proof."
+            }
             @if let Some(bounds) = summary.bounds.as_ref().map(|bounds| &bounds.guarantee.run) {
                 @if bounds.epsilon.is_some() {
-                    " Over all its broadcasts the bounds are: " (bounds.by_property()) "."
+                    " Over all its broadcasts the proved bounds are: " (bounds.by_property()) "."
                     " Those on validity and totality hold " (WHILE_BACKLOGS_FIT) "."
                 } @else {
                     " It is no bound on this run as a whole."

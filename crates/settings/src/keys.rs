@@ -158,7 +158,9 @@ pub(crate) static KEYS: &[Setting] = &[
         .only(BuiltIn)
         .saved(|e| e.guarantee.target.and_then(|target| text(format!("{target:e}")))),
     Setting::new("bound", Text("FORM"), Is("paper"),
-        "The form of the bounds: paper, or tight, which is sbr's own and allows a smaller echo sample")
+        "The form of the bounds: paper, or one of sbr's own, tight and joint. With joint, contagion \
+         sends far fewer messages and its target is proved, but more rests on the samples staying \
+         secret, there is less margin for extra faults, and it can take one more message delay")
         .only(BuiltIn)
         .saved(|e| text(&e.guarantee.bound)),
     Setting::new("params", Text("PARAMS"), Derived("tuned"),

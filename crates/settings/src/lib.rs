@@ -9,6 +9,7 @@ mod faults;
 mod file;
 mod flags;
 mod hosts;
+mod joint;
 mod keys;
 mod net;
 mod program;
@@ -27,6 +28,7 @@ pub use faults::{MAX_FAULTS, load_fault};
 pub use file::{parse_toml, scalar};
 pub use flags::{Flags, SearchFlags, SizingFlags};
 pub use hosts::{host_count, srun_option};
+pub use joint::JOINT_PRICE;
 pub use keys::plain;
 pub use net::Net;
 pub use release::SAVED_BY;
@@ -80,6 +82,8 @@ pub struct Experiment {
     pub json: bool,
     /// What will run, but is probably not what the user meant.
     pub warnings: Vec<String>,
+    /// A line to print under the summary. A command that wants one asks [`Settings::joint_saving`].
+    pub hint: Option<String>,
 }
 
 impl Experiment {

@@ -2,7 +2,7 @@
 
 use crate::release::Release;
 use crate::settings::{Origin, Stated};
-use crate::{Experiment, Net, Settings, clock, program, sampling, tuning, values};
+use crate::{Experiment, Net, Settings, Sizing, clock, program, sampling, tuning, values};
 use anyhow::{Context, Result, anyhow};
 use sbr_chaos::{Adversary, SenderNeed};
 use sbr_format::{Guarantee, Property};
@@ -23,14 +23,20 @@ impl Settings {
     pub fn resolve(&self) -> Result<Experiment> {
         let mut experiment = self.untuned()?;
         if !self.runs_program() {
-            let sizing = self.sizing_for(None, self.run_to_tune_for()?)?;
-            let scenario = &mut experiment.scenario;
-            scenario.config = sizing.config.with_sampling(scenario.config.sampling());
-            experiment.guarantee = sampling::guarantee(scenario, &sizing)?;
+            let sizing = self.sizing_of_experiment()?;
+            experiment.scenario.config = sizing.config;
+            experiment.guarantee = sampling::guarantee(&experiment.scenario, &sizing)?;
             experiment.warnings.extend(sizing.unused().into_iter().chain(sizing.shortfall()));
         }
         self.add_script(&mut experiment)?;
         Ok(experiment)
+    }
+
+    /// The experiment's samples, fresh or reused as it draws them.
+    pub(crate) fn sizing_of_experiment(&self) -> Result<Sizing> {
+        let mut sizing = self.sizing_for(None, self.run_to_tune_for()?)?;
+        sizing.config = sizing.config.with_sampling(self.sampling()?);
+        Ok(sizing)
     }
 
     /// Refuses what would fail with any samples, before tuning takes its seconds. `fits` says
@@ -104,6 +110,7 @@ impl Settings {
             no_tui,
             json,
             warnings,
+            hint: None,
         })
     }
 

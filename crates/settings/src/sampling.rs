@@ -1,8 +1,8 @@
 //! Whether an experiment's samples are fresh or reused, and the bound of its whole run.
 
-use crate::{Settings, Sizing, tuning, values};
-use anyhow::{Result, anyhow};
-use sbr_bounds::{Broadcasters, Run, SampleUse};
+use crate::{Settings, Sizing, values};
+use anyhow::Result;
+use sbr_bounds::{Broadcasters, Form, Run, SampleUse};
 use sbr_format::{Guarantee, NoClaim, RunTerms};
 use sbr_protocol::Sampling;
 use sbr_scenario::Scenario;
@@ -13,14 +13,17 @@ impl Settings {
         Ok(self.untuned()?.scenario.config.sampling())
     }
 
-    /// The run whose bound the tuned samples must also meet. `None` if all senders are correct, or
-    /// if no samples could give the run a bound.
+    /// The run whose bound the tuned samples must also meet. `None` if the bound of one broadcast is
+    /// enough, as with correct senders, or if no samples could give the run a bound.
     pub fn run_to_tune_for(&self) -> Result<Option<Run>> {
         let scenario = self.untuned()?.scenario;
         let run = run_of(&scenario);
         let is_bounded = run.samples == SampleUse::Fresh || run.broadcasts == 1;
         let has_votes = scenario.config.params().echo.is_some();
-        Ok((scenario.has_byzantine_senders() && has_votes && is_bounded).then_some(run))
+        if !has_votes || scenario.has_byzantine_senders() {
+            return Ok((has_votes && is_bounded).then_some(run));
+        }
+        Ok(least_run(self.form()?, scenario.config.sampling()))
     }
 
     /// Sets fresh or reused samples. By default they are fresh where reuse would void their ε.
@@ -45,6 +48,13 @@ impl Settings {
     }
 }
 
+/// The run to tune for where only one broadcast is held to the target. Under the joint bound, fresh
+/// samples add the risk of gossip to totality, which the tuner counts only as a part of a run.
+pub(crate) fn least_run(form: Form, sampling: Sampling) -> Option<Run> {
+    (form == Form::Joint && sampling == Sampling::Fresh)
+        .then(|| Run::new(SampleUse::Fresh, Broadcasters::Any, 1))
+}
+
 fn run_of(scenario: &Scenario) -> Run {
     let is_fresh = scenario.config.sampling() == Sampling::Fresh;
     Run::new(
@@ -57,8 +67,7 @@ fn run_of(scenario: &Scenario) -> Run {
 /// The bounds of `scenario`, whose samples are those of `sizing`.
 pub(crate) fn guarantee(scenario: &Scenario, sizing: &Sizing) -> Result<Guarantee> {
     let run = run_of(scenario);
-    let bound = tuning::run_bound(&sizing.config, sizing.byzantine, sizing.form, run);
-    let bound = bound.map_err(|why| anyhow!(why))?;
+    let bound = sizing.proved_run(run)?;
     let cause = |why| match why {
         sbr_bounds::NoBound::ReusedSamples => NoClaim::ReusedSamples,
         _ => NoClaim::TooManyByzantine,
@@ -70,5 +79,5 @@ pub(crate) fn guarantee(scenario: &Scenario, sizing: &Sizing) -> Result<Guarante
         scenario.has_byzantine_senders() || sizing.config.params().echo.is_none();
     let risks = RunTerms::named(bound.risks());
     let terms = RunTerms { planned: run.broadcasts, byzantine_senders, risks, ends };
-    Ok(Guarantee { run: terms.claim(0, false), run_terms: Some(terms), ..sizing.guarantee() })
+    Ok(Guarantee { run: terms.claim(0, false), run_terms: Some(terms), ..sizing.guarantee()? })
 }

@@ -3,9 +3,9 @@
 use crate::tuning::{self, Goal, Problem};
 use crate::{Settings, values};
 use anyhow::{Result, anyhow};
-use sbr_bounds::{Bounds, Form, MAX_TUNED_SAMPLE, Run, RunBound};
+use sbr_bounds::{Bounds, Form, MAX_TUNED_SAMPLE, Run, RunBound, SampleUse};
 use sbr_format::{Guarantee, MAX_NODES, rounded_up};
-use sbr_protocol::{Config, Params, Protocol};
+use sbr_protocol::{Config, Params, Protocol, Sampling};
 
 /// A group with its samples chosen.
 #[derive(Clone, Debug)]
@@ -18,14 +18,14 @@ pub struct Sizing {
     pub form: Form,
     /// What the samples should reach.
     pub goal: Goal,
-    /// The bounds that the samples do reach.
+    /// The bounds that the samples do reach, in that form.
     pub bounds: Bounds,
-    /// The run that they were sized for, if any, and its bound.
+    /// The run that they were sized for, if any, and its bound in that form.
     pub run: Option<(Run, RunBound)>,
     /// Whether the bounds meet the goal, the run's bound included.
     pub met: bool,
     /// The samples that the user fixed, used or not.
-    stated: Params,
+    pub(crate) stated: Params,
 }
 
 impl Settings {
@@ -43,6 +43,14 @@ impl Settings {
             return Err(self.refuse("byzantine", why));
         }
         Ok((fraction, byzantine))
+    }
+
+    /// The form of the bounds, if it says anything of the protocol.
+    pub(crate) fn form(&self) -> Result<Form> {
+        let form: Form = self.get("bound", |text| values::named(&text.to_ascii_lowercase()))?;
+        form.admit(self.get("protocol", values::named)?)
+            .map_err(|why| self.refuse("bound", why))?;
+        Ok(form)
     }
 
     /// The group with the smallest samples that there are.
@@ -66,7 +74,7 @@ impl Settings {
         let nodes = self.nodes()?;
         let (fraction, byzantine) = self.byzantine(nodes)?;
         let protocol: Protocol = self.get("protocol", values::named)?;
-        let form: Form = self.get("bound", |text| values::named(&text.to_ascii_lowercase()))?;
+        let form = self.form()?;
         let epsilon = self.get("epsilon", values::epsilon)?;
         let goal = budget.map_or(Goal::Epsilon(epsilon), Goal::Budget);
         let stated: Params = self.optional("params", values::params)?.unwrap_or_default();
@@ -84,30 +92,43 @@ impl Settings {
                 (config, met)
             }
         };
-        let bounds = tuning::bounds(&config, byzantine, form).map_err(|why| anyhow!(why))?;
+        let bounds_of =
+            |config| tuning::bounds(&config, byzantine, form).map_err(|why| anyhow!(why));
+        // The tuner judges reused samples. What fresh ones add to the risk is in the run's bound.
+        let one = bounds_of(config)?.epsilon;
+        let is_fresh = run.is_some_and(|run| run.samples == SampleUse::Fresh);
+        let config = if is_fresh { config.with_sampling(Sampling::Fresh) } else { config };
+        let bounds = bounds_of(config)?;
         let bounded = |run| tuning::run_bound(&config, byzantine, form, run).map(|it| (run, it));
         let run = run.map(bounded).transpose().map_err(|why| anyhow!(why))?;
         let whole = run.map_or(0.0, |(_, bound)| bound.planned().map_or(1.0, |it| it.epsilon));
         let met = match goal {
-            Goal::Epsilon(target) => bounds.epsilon.max(whole) <= target,
-            Goal::Budget(_) => within_budget && bounds.epsilon.max(whole) < 1.0,
+            Goal::Epsilon(target) => one.max(whole) <= target,
+            Goal::Budget(_) => within_budget && one.max(whole) < 1.0,
         };
         Ok(Sizing { config, fraction, byzantine, form, goal, bounds, run, met, stated })
     }
 }
 
 impl Sizing {
-    /// The bounds of the same samples in either form.
+    /// The bounds of the same samples in any form.
     pub fn bounds_in(&self, form: Form) -> Result<Bounds> {
         tuning::bounds(&self.config, self.byzantine, form).map_err(|why| anyhow!(why))
     }
 
+    /// The least that is proved of `run` with these samples.
+    pub fn proved_run(&self, run: Run) -> Result<RunBound> {
+        tuning::proved_run(&self.config, self.byzantine, run).map_err(|why| anyhow!(why))
+    }
+
     /// The bounds of one broadcast, as a manifest records them.
-    pub fn guarantee(&self) -> Guarantee {
+    pub fn guarantee(&self) -> Result<Guarantee> {
+        let proved = tuning::proved(&self.config, self.byzantine).map_err(|why| anyhow!(why))?;
         let Bounds { epsilon, validity, consistency, totality, relaxed, .. } = self.bounds;
         let target = if let Goal::Epsilon(target) = self.goal { Some(target) } else { None };
         let bound = self.form.to_string();
-        Guarantee {
+        Ok(Guarantee {
+            proved: Some(proved),
             epsilon,
             validity,
             consistency,
@@ -116,7 +137,15 @@ impl Sizing {
             relaxed,
             target,
             ..Guarantee::default()
-        }
+        })
+    }
+
+    /// A sentence if the target is met in the chosen form, but not by the `proved` ε.
+    pub fn unproved_target(&self, proved: f64) -> Option<String> {
+        let Goal::Epsilon(target) = self.goal else { return None };
+        (self.met && proved > target && self.form != Form::Joint).then(|| {
+            format!("ε = {target:e} is met in the {} form, but not proved; --bound joint proves its target", self.form)
+        })
     }
 
     /// Whether the tuner chose any sample.

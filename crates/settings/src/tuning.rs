@@ -1,8 +1,9 @@
 //! The tuner and the bounds, remembered for the life of the process: a sweep asks many times.
 
 use sbr_bounds::{AttackOdds, Bounds, Form, Run, RunBound, System, Tuner};
+use sbr_format::Proved;
 use sbr_protocol::spec::TopLayer;
-use sbr_protocol::{Config, Params, Protocol};
+use sbr_protocol::{Config, Params, Protocol, Sampling};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -58,8 +59,7 @@ impl Problem {
     pub(crate) fn solve(self) -> Solved<(Params, bool)> {
         static SOLVED: Memo<(Params, bool)> = Memo::new();
         SOLVED.get(format!("{self:?}"), || {
-            let Self { nodes, byzantine, protocol, form, kept, goal, run } = self;
-            let system = System::new(nodes, byzantine).map_err(|why| why.to_string())?;
+            let Self { nodes, byzantine, protocol, goal, .. } = self;
             let large_budget = matches!(goal, Goal::Budget(size) if size > 2000.0);
             if is_slow(nodes, byzantine, protocol)
                 || large_budget && protocol.spec().top_layer() == Some(TopLayer::Contagion)
@@ -72,14 +72,21 @@ impl Problem {
                     ));
                 }
             }
-            let tuner = Tuner::new(system, protocol, form).keeping(kept);
-            let tuner = run.into_iter().fold(tuner, Tuner::for_run);
-            let tuned = match goal {
-                Goal::Epsilon(epsilon) => tuner.for_epsilon(epsilon),
-                Goal::Budget(size) => tuner.for_budget(size),
-            };
-            tuned.map(|tuned| (tuned.params, tuned.met)).map_err(|why| why.to_string())
+            self.solve_quietly()
         })
+    }
+
+    /// The same, without a word to the user and without remembering the answer.
+    pub(crate) fn solve_quietly(self) -> Solved<(Params, bool)> {
+        let Self { nodes, byzantine, protocol, form, kept, goal, run } = self;
+        let system = System::new(nodes, byzantine).map_err(|why| why.to_string())?;
+        let tuner = Tuner::new(system, protocol, form).keeping(kept);
+        let tuner = run.into_iter().fold(tuner, Tuner::for_run);
+        let tuned = match goal {
+            Goal::Epsilon(epsilon) => tuner.for_epsilon(epsilon),
+            Goal::Budget(size) => tuner.for_budget(size),
+        };
+        tuned.map(|tuned| (tuned.params, tuned.met)).map_err(|why| why.to_string())
     }
 }
 
@@ -92,27 +99,50 @@ pub(crate) fn is_slow(nodes: u32, byzantine: u32, protocol: Protocol) -> bool {
 /// The bounds of `config`. A value too small to compute is raised to a valid upper bound.
 pub fn bounds(config: &Config, byzantine: u32, form: Form) -> Result<Bounds, String> {
     static COMPUTED: Memo<Bounds> = Memo::new();
+    // Only the joint bound depends on when samples are drawn.
+    let config = if form == Form::Joint { *config } else { config.with_sampling(Sampling::Reused) };
     COMPUTED.get(format!("{:?}", (config, byzantine, form)), || {
-        let mut bounds = Bounds::of(config, byzantine, form).map_err(|why| why.to_string())?;
-        let parts = [
-            &mut bounds.murmur_totality,
-            &mut bounds.sieve_total_validity,
-            &mut bounds.sieve_consistency,
-            &mut bounds.mu,
-            &mut bounds.eps_b,
-            &mut bounds.validity,
-            &mut bounds.consistency,
-            &mut bounds.totality,
-        ];
-        let values = parts.into_iter().flatten().chain([&mut bounds.epsilon]);
-        for value in values.filter(|value| **value > 0.0) {
-            *value = value.max(sbr_bounds::FLOOR);
-        }
-        Ok(bounds)
+        Bounds::of(&config, byzantine, form).map(floored).map_err(|why| why.to_string())
     })
 }
 
-/// The bound of a whole run.
+/// The least that is proved of one broadcast.
+pub(crate) fn proved(config: &Config, byzantine: u32) -> Solved<Proved> {
+    static COMPUTED: Memo<Proved> = Memo::new();
+    COMPUTED.get(format!("{:?}", (config, byzantine)), || {
+        let bounds = floored(Bounds::proved(config, byzantine).map_err(|why| why.to_string())?);
+        Ok(Proved::new([bounds.validity, bounds.consistency, bounds.totality]))
+    })
+}
+
+fn floored(mut bounds: Bounds) -> Bounds {
+    let parts = [
+        &mut bounds.murmur_totality,
+        &mut bounds.sieve_total_validity,
+        &mut bounds.sieve_consistency,
+        &mut bounds.mu,
+        &mut bounds.eps_b,
+        &mut bounds.stalled,
+        &mut bounds.validity,
+        &mut bounds.consistency,
+        &mut bounds.totality,
+    ];
+    let values = parts.into_iter().flatten().chain([&mut bounds.epsilon]);
+    for value in values.filter(|value| **value > 0.0) {
+        *value = value.max(sbr_bounds::FLOOR);
+    }
+    bounds
+}
+
+/// The least that is proved of a whole run.
+pub(crate) fn proved_run(config: &Config, byzantine: u32, run: Run) -> Solved<RunBound> {
+    static COMPUTED: Memo<RunBound> = Memo::new();
+    COMPUTED.get(format!("{:?}", (config, byzantine, run)), || {
+        RunBound::proved(config, byzantine, run).map_err(|why| why.to_string())
+    })
+}
+
+/// The bound of a whole run in one form.
 pub(crate) fn run_bound(config: &Config, byzantine: u32, form: Form, run: Run) -> Solved<RunBound> {
     static COMPUTED: Memo<RunBound> = Memo::new();
     COMPUTED.get(format!("{:?}", (config, byzantine, form, run)), || {

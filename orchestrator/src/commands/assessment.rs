@@ -1,13 +1,14 @@
-//! What `sbr bounds` and `sbr tune` print: samples, their ε in both forms, and their cost.
+//! What `sbr bounds` and `sbr tune` print: samples, their ε as it is proved and in each form, and their cost.
 
 use crate::console;
 use anyhow::Result;
 use sbr_bounds::{
-    AttackOdds, Bounds, Broadcasters, Form, MAX_BLACKJACK_NODES, Run, SampleUse, messages_per_node,
+    AttackOdds, Bounds, Broadcasters, Form, MAX_BLACKJACK_NODES, NoBound, Run, RunEpsilon,
+    SampleUse, messages_per_node,
 };
-use sbr_format::{WHILE_BACKLOGS_FIT, rounded_up};
-use sbr_protocol::{Config, Params, Protocol, Sampling};
-use sbr_settings::{Goal, Sizing};
+use sbr_format::{Guarantee, WHILE_BACKLOGS_FIT, claim_in_words, rounded_up};
+use sbr_protocol::{Config, Params, Protocol};
+use sbr_settings::{Goal, JOINT_PRICE, Sizing};
 use serde_json::{Map, Value, json};
 
 /// The flag that asks about a whole run.
@@ -28,6 +29,9 @@ impl RunFlag {
 pub(super) struct Assessment<'a> {
     attacks: Option<AttackOdds>,
     sizing: &'a Sizing,
+    guarantee: Guarantee,
+    /// What is proved of the whole run, if the user asked about one.
+    proved_run: Option<Result<RunEpsilon, NoBound>>,
     paper: Bounds,
     tight: Bounds,
     messages: f64,
@@ -37,14 +41,15 @@ pub(super) struct Assessment<'a> {
 impl<'a> Assessment<'a> {
     pub(super) fn of(sizing: &'a Sizing) -> Result<Self> {
         let bracha = Config::new(sizing.config.nodes(), Protocol::Bracha, Params::default())?;
-        let is_fresh = sizing.run.is_some_and(|(run, _)| run.samples == SampleUse::Fresh);
-        let sampling = if is_fresh { Sampling::Fresh } else { sizing.config.sampling() };
+        let proved_run = sizing.run.map(|(run, _)| sizing.proved_run(run)).transpose()?;
         Ok(Self {
             sizing,
             attacks: None,
+            guarantee: sizing.guarantee()?,
+            proved_run: proved_run.map(|bound| bound.planned()),
             paper: sizing.bounds_in(Form::Paper)?,
             tight: sizing.bounds_in(Form::Tight)?,
-            messages: messages_per_node(&sizing.config.with_sampling(sampling)),
+            messages: messages_per_node(&sizing.config),
             bracha_messages: messages_per_node(&bracha),
         })
     }
@@ -89,12 +94,17 @@ impl<'a> Assessment<'a> {
             "bracha_messages_per_node": self.bracha_messages,
         }))?;
         all.extend(fields(bounds)?);
-        let forms = json!({"paper": fields(&self.paper)?, "tight": fields(&self.tight)?});
+        all.insert("proved".into(), json!(self.guarantee.proved));
+        // Sieve alone has no joint bound.
+        let joint = self.sizing.bounds_in(Form::Joint).ok().as_ref().map(fields).transpose()?;
+        let forms =
+            json!({"paper": fields(&self.paper)?, "tight": fields(&self.tight)?, "joint": joint});
         all.insert("forms".into(), forms);
         let whole = self.sizing.run.and_then(|(_, bound)| bound.planned().ok());
         all.insert("broadcasts".into(), json!(self.sizing.run.map(|(run, _)| run.broadcasts)));
         all.insert("run_epsilon".into(), json!(whole.map(|whole| whole.epsilon)));
         all.insert("run".into(), json!(whole));
+        all.insert("proved_run".into(), json!(self.proved_run.and_then(Result::ok)));
         if let Some(attacks) = self.attacks {
             all.insert("attack_consistency".into(), json!(attacks.consistency));
             all.insert("attack_totality".into(), json!(attacks.totality));
@@ -117,13 +127,11 @@ impl<'a> Assessment<'a> {
             lines.push(row("params", params));
             lines.push(row("", format!("{} slots in all; {origin}", params.total())));
         }
-        if let Some((run, bound)) = self.sizing.run {
-            let claim = match bound.planned().map(|whole| whole.epsilon) {
-                Err(why) => format!("no bound: {why}"),
-                Ok(0.0) => "ε = 0".into(),
-                Ok(1.0) => "no guarantee".into(),
-                Ok(epsilon) => format!("ε ≤ {}", rounded_up(epsilon)),
-            };
+        let mut proved = self.guarantee.proved_epsilon();
+        if let Some(((run, _), whole)) = self.sizing.run.zip(self.proved_run) {
+            proved = whole.map_or(1.0, |whole| whole.epsilon);
+            let claim =
+                whole.map_or_else(|why| format!("no bound: {why}"), |_| claim_in_words(proved));
             let count = match run.broadcasts {
                 1 => "1 broadcast".into(),
                 count => format!("{count} broadcasts"),
@@ -131,8 +139,9 @@ impl<'a> Assessment<'a> {
             let fresh = if params.echo.is_some() { ", with fresh samples" } else { "" };
             lines.push(row("whole run", format!("{claim} ({count} by any sender{fresh})")));
         }
-        lines.push(row("bound", self.sizing.guarantee()));
-        lines.push(row("", WHILE_BACKLOGS_FIT));
+        lines.push(row("bound", &self.guarantee));
+        lines.push(row("", format!("for each broadcast, {WHILE_BACKLOGS_FIT}")));
+        lines.extend(self.sizing.unproved_target(proved).map(|remark| row("", remark)));
         lines.join("\n")
     }
 
@@ -146,6 +155,12 @@ impl<'a> Assessment<'a> {
         let too_large = format!("not computed above {MAX_BLACKJACK_NODES} nodes");
         let lines = [
             line("consistency", attacks.consistency, "two-phase makes Sieve deliver two messages"),
+            (attacks.consistency.is_some() && self.sizing.has_joint_price()).then(|| {
+                row(
+                    "",
+                    "which the joint bound allows: Contagion's consistency does not need Sieve's",
+                )
+            }),
             line("totality", attacks.totality, "blackjack makes only some nodes deliver"),
             attacks.too_large.then(|| row("totality", too_large)),
         ];
@@ -161,28 +176,36 @@ impl<'a> Assessment<'a> {
     }
 
     fn table(&self) -> String {
-        let line = |label: &str, paper: &str, tight: &str, term: &str| {
-            row(label, format!("{paper:10}{tight:10}{term}")).trim_end().to_owned()
+        let line = |label: &str, [proved, paper, ours]: [&str; 3], term: &str| {
+            row(label, format!("{proved:10}{paper:10}{ours:10}{term}")).trim_end().to_owned()
         };
-        let terms = self.sizing.bounds.dominant_terms();
-        let heading = format!("largest term ({})", self.sizing.form);
-        let mut lines =
-            vec![line("ε at most", "paper", "tight", if terms.is_empty() { "" } else { &heading })];
-        let (paper, tight) = (&self.paper, &self.tight);
-        for (name, paper, tight) in [
-            ("validity", paper.validity, tight.validity),
-            ("consistency", paper.consistency, tight.consistency),
-            ("totality", paper.totality, tight.totality),
-            ("overall", Some(paper.epsilon), Some(tight.epsilon)),
+        let Sizing { form, bounds, .. } = self.sizing;
+        let terms = bounds.dominant_terms();
+        let heading =
+            if terms.is_empty() { String::new() } else { format!("largest term ({form})") };
+        let (name, ours) =
+            if *form == Form::Joint { ("joint", bounds) } else { ("tight", &self.tight) };
+        let mut lines = vec![line("ε at most", ["proved", "paper", name], &heading)];
+        let (proved, paper) = (self.guarantee.proved, &self.paper);
+        for (name, figures) in [
+            ("validity", [proved.and_then(|it| it.validity), paper.validity, ours.validity]),
+            (
+                "consistency",
+                [proved.and_then(|it| it.consistency), paper.consistency, ours.consistency],
+            ),
+            ("totality", [proved.and_then(|it| it.totality), paper.totality, ours.totality]),
+            ("overall", [proved.map(|it| it.epsilon), Some(paper.epsilon), Some(ours.epsilon)]),
         ] {
             let term = terms.iter().find(|term| term.0 == name).map_or("", |term| term.1);
-            lines.push(match paper.zip(tight) {
-                Some((paper, tight)) => line(name, &rounded_up(paper), &rounded_up(tight), term),
-                None => row(name, format!("not promised by {}", self.sizing.config.protocol())),
+            lines.push(match figures.map(|figure| figure.map(rounded_up)) {
+                [Some(proved), Some(paper), Some(ours)] => {
+                    line(name, [&proved, &paper, &ours], term)
+                }
+                _ => row(name, format!("not promised by {}", self.sizing.config.protocol())),
             });
         }
         lines.push(row("", "for each broadcast, rounded up; 1 is no guarantee"));
-        if paper.relaxed || tight.relaxed {
+        if paper.relaxed || ours.relaxed {
             lines.push(row("", "relaxed: at this N a cheaper, looser upper bound is computed"));
         }
         lines.join("\n")
@@ -204,6 +227,11 @@ impl<'a> Assessment<'a> {
                 String::new()
             };
             lines.push(row("", format!("{bracha:.1} with bracha{remark}")));
+        }
+        lines.extend(self.sizing.joint_saving().map(|saving| row("hint", saving)));
+        if self.sizing.has_joint_price() {
+            let labels = ["price", "", ""].into_iter();
+            lines.extend(labels.zip(JOINT_PRICE).map(|(label, price)| row(label, price)));
         }
         lines.join("\n")
     }

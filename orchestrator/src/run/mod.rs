@@ -36,6 +36,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Exit> {
     crate::programs::prepare(&mut experiment, sbr_format::ClockKind::Wall, timeout)?;
     experiment.fit_clock()?;
     preflight::check(&experiment)?;
+    experiment.hint = settings.joint_saving()?;
     let agents = match experiment.hosts {
         Some(count) => {
             let stop = crate::signals::StopFlag::catch()?;

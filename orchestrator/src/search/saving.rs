@@ -163,12 +163,12 @@ fn conclusion(experiment: &Experiment, flaw: Flaw, evidence: &str) -> String {
         let (protocol, guarantee) = (scenario.config.protocol(), &experiment.guarantee);
         let remark = match property.is_promised_by(protocol) {
             false => format!(", but {protocol} itself does not promise {property}"),
-            true if guarantee.epsilon > 0.0 => {
+            true if guarantee.proved_epsilon() > 0.0 => {
                 ": samples can fail by chance, and a search tries many".into()
             }
             true => String::new(),
         };
-        let trivial = if guarantee.epsilon >= 1.0 { "ε ≤ 1, that is " } else { "" };
+        let trivial = if guarantee.proved_epsilon() >= 1.0 { "ε ≤ 1, that is " } else { "" };
         lines.push(format!("bound       {trivial}{guarantee} for one broadcast{remark}"));
     }
     lines.join("\n")

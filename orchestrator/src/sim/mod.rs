@@ -26,6 +26,7 @@ pub(crate) fn main(flags: &Flags) -> anyhow::Result<Exit> {
     settings.screen(preflight)?;
     let mut experiment = settings.resolve()?;
     preflight(&experiment)?;
+    experiment.hint = settings.joint_saving()?;
     let stop = StopFlag::catch()?;
     // Only a script's timeout is wall time.
     let timeout = experiment.timeout.filter(|_| experiment.scenario.script.is_some());

@@ -37,8 +37,10 @@ pub(super) struct Rates<'a> {
     /// As in the summary of one trial.
     bounds: Option<Guarantee>,
     samples: Option<Sampling>,
-    /// A sentence for each bound that a measured rate is above.
+    /// A sentence for each proved bound that a measured rate is above.
     above_bound: Vec<String>,
+    /// The same for the paper's figure and the chosen form's, which need not be proved.
+    above_form: Vec<String>,
     failed: u32,
     failed_seeds: &'a [u64],
     messages_per_node: Option<f64>,
@@ -61,8 +63,10 @@ struct FailureRate {
     high: f64,
     /// Whether a trial that breaks it has failed.
     promised: bool,
-    /// One broadcast's ε times the broadcasts of a trial. `None` for a program, and if the protocol
-    /// itself does not promise the property.
+    /// One broadcast's proved ε times the broadcasts of a trial. `None` for a program, and if the
+    /// protocol itself does not promise the property.
+    proved: Option<f64>,
+    /// The same in the chosen form.
     bound: Option<f64>,
     /// The exact odds of the trials' attack on this property, where they are known.
     attack: Option<f64>,
@@ -82,8 +86,8 @@ fn exact_odds(scenario: &Scenario) -> Option<(Property, f64)> {
     }
 }
 
-/// A sentence for each bound that a rate exceeds: the run's, the chosen form's or the paper's.
-fn excesses(experiment: &Experiment, tally: &TrialResults) -> Vec<String> {
+/// A sentence for each figure that a rate exceeds, of the paper's and the chosen form's.
+fn above_form(experiment: &Experiment, tally: &TrialResults) -> Vec<String> {
     let Experiment { scenario, guarantee, .. } = experiment;
     if scenario.program.is_some() {
         return Vec::new();
@@ -93,7 +97,7 @@ fn excesses(experiment: &Experiment, tally: &TrialResults) -> Vec<String> {
     let forms = [Form::Paper].into_iter().chain(chosen).filter(|_| tally.failed > 0);
     let bounds = |form| sbr_settings::bounds(&scenario.config, scenario.byzantine, form).ok();
     let forms = Vec::from_iter(forms.filter_map(|form| Some((form, bounds(form)?))));
-    tally.excesses(&forms, scenario.broadcasts, &guarantee.run)
+    tally.excesses(&forms, scenario.broadcasts, &RunClaim::default())
 }
 
 impl<'a> Rates<'a> {
@@ -110,11 +114,14 @@ impl<'a> Rates<'a> {
         let manifest = scenario.manifest();
         let (promises, protocol) = (manifest.promised(), manifest.protocol.built_in());
         let rate = |property: Property, broken: u32| {
-            let own = guarantee.properties().find(|(name, _)| *name == property.name());
+            let is_bounded = protocol.is_some_and(|protocol| property.is_promised_by(protocol));
             // No duplication and integrity do not depend on the samples: they hold for certain.
             let certain = matches!(property, Property::NoDuplication | Property::Integrity);
-            let each = own.map_or(if certain { 0.0 } else { 1.0 }, |(_, bound)| bound);
-            let is_bounded = protocol.is_some_and(|protocol| property.is_promised_by(protocol));
+            let of_trial = |own: Option<(_, f64)>| {
+                let each = own.map_or(if certain { 0.0 } else { 1.0 }, |(_, bound)| bound);
+                is_bounded.then(|| (each * scenario.broadcasts as f64).min(1.0))
+            };
+            let is_own = |(name, _): &(&str, f64)| *name == property.name();
             // A trial that was not played out may have been about to fail.
             let possible = broken + tally.inconclusive;
             FailureRate {
@@ -122,7 +129,8 @@ impl<'a> Rates<'a> {
                 low: sbr_bounds::confidence_interval(broken, trials).0,
                 high: sbr_bounds::confidence_interval(possible, trials).1,
                 promised: promises.includes(property),
-                bound: is_bounded.then(|| (each * scenario.broadcasts as f64).min(1.0)),
+                proved: of_trial(guarantee.proved.and_then(|it| it.properties().find(is_own))),
+                bound: of_trial(guarantee.properties().find(is_own)),
                 attack: odds.filter(|&(attacked, _)| attacked == property).map(|(_, odds)| odds),
             }
         };
@@ -136,7 +144,10 @@ impl<'a> Rates<'a> {
             lost_host,
             bounds: protocol.map(|_| bounds),
             samples: protocol.map(|_| scenario.config.sampling()),
-            above_bound: excesses(experiment, tally),
+            above_bound: guarantee.proved.map_or(Vec::new(), |proved| {
+                tally.excesses_of_proved(proved, scenario.broadcasts, &guarantee.run)
+            }),
+            above_form: above_form(experiment, tally),
             trials,
             planned,
             seed: scenario.seed,
@@ -180,7 +191,7 @@ impl<'a> Rates<'a> {
 
     fn caveats(&self) -> Vec<String> {
         let Self { trials, planned, broadcasts, inconclusive, left_model, .. } = *self;
-        let mut lines = Vec::new();
+        let mut lines = self.above_form.clone();
         if trials < planned {
             let how = match (self.program_failure, self.lost_host) {
                 (Some(_), _) => "the program failed",
@@ -224,16 +235,18 @@ fn figure(value: f64, round: fn(f64) -> f64) -> String {
 
 impl fmt::Display for Rates<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(Guarantee { run, .. }) = &self.bounds {
-            writeln!(f, "run bound   {run}")?;
-            if run.epsilon.is_some() {
-                writeln!(f, "            {}", run.by_property())?;
-            }
+        if let Some(bounds) = &self.bounds {
+            writeln!(f, "run bound   {}", bounds.run_line())?;
         }
         let broken = format!("of {}", self.trials);
-        let last = self.bound.map_or("promised".into(), |form| format!("bound ({form})"));
+        let last = match &self.bounds {
+            Some(bounds) => format!("{:14}{}", "proved bound", bounds.form_name()),
+            None => "promised".into(),
+        };
         writeln!(f, "{:16}{broken:>12}  {:34}{last}", "violated", "rate (95% interval)")?;
-        for (property, &FailureRate { rate, low, high, promised, bound, attack }) in &self.rates {
+        for (property, &FailureRate { rate, low, high, promised, proved, bound, attack }) in
+            &self.rates
+        {
             let (low, high) = (figure(low, f64::floor), figure(high, f64::ceil));
             let measured = match rate {
                 Some(rate) if rate > 0.0 => {
@@ -241,12 +254,15 @@ impl fmt::Display for Rates<'_> {
                 }
                 _ => format!("≤ {high}"),
             };
-            let bound = match bound {
-                _ if self.program.is_some() => if promised { "yes" } else { "no" }.into(),
-                _ if !promised => "not promised".into(),
-                Some(0.0) => "0".into(),
+            let in_words = |bound| match bound {
                 None | Some(1.0) => "no guarantee".into(),
                 Some(bound) => rounded_up(bound),
+            };
+            let bound = match (self.program.is_some(), promised) {
+                (true, true) => "yes".into(),
+                (true, false) => "no".into(),
+                (false, true) => format!("{:14}{}", in_words(proved), in_words(bound)),
+                (false, false) => "not promised".into(),
             };
             let odds = match attack {
                 None => String::new(),

@@ -63,6 +63,7 @@ pub(super) fn play(experiment: &Experiment, count: u32, stop: &StopFlag) -> anyh
     if printed.inspect_err(console::error).is_err() || experiment.json {
         console::note(place);
     }
+    results::print_hint(experiment.hint.as_deref());
     let failure = tally.program_failure.as_ref().or(loss.as_ref());
     failure.inspect(|why| console::note(format_args!("error: the trials stopped: {why}")));
     Ok(rates.verdict().0)

@@ -28,7 +28,7 @@ fn the_top_level_of_the_json_is_the_chosen_form() {
 fn the_text_rounds_up_and_compares_with_bracha() {
     let sandbox = Sandbox::new();
     let known = sandbox.sbr(&format!("bounds --params {KNOWN}"), 0);
-    assert!(known.stdout.contains("\nconsistency  5.0e-10   2.5e-11 "), "{known}");
+    assert!(known.stdout.contains("\nconsistency  2.5e-11   5.0e-10   2.5e-11 "), "{known}");
     assert!(!known.stdout.contains("cheaper") && known.stderr.is_empty(), "{known}");
     let small = sandbox.sbr("bounds -n 4", 0);
     assert!(small.stdout.contains("Bracha is cheaper"), "{small}");
@@ -87,7 +87,7 @@ fn an_unreachable_target_fails_tune_and_only_warns_a_run() {
     assert!(tune.stderr.contains("out of reach") && tune.stdout.contains("G="), "{tune}");
     let run = sandbox.sbr(&format!("run -n 8 -f 0.5 --adversary none {QUICK}"), 0);
     assert!(run.stderr.starts_with("warning: ") && run.stderr.contains("no guarantee"), "{run}");
-    assert!(run.stdout.contains("\nbound       no guarantee"), "{run}");
+    assert!(run.stdout.contains("\nrun bound   no guarantee"), "{run}");
 }
 
 #[test]
@@ -99,7 +99,9 @@ fn a_run_uses_and_records_what_tune_gives() {
     let results = sandbox.results("out");
     let (manifest, summary) = (results.json("manifest.json"), results.summary());
     assert_eq!(manifest["params"], tuned["params"]);
-    for key in ["epsilon", "validity", "consistency", "totality", "bound", "relaxed", "target"] {
+    for key in
+        ["epsilon", "validity", "consistency", "totality", "bound", "relaxed", "target", "proved"]
+    {
         assert_eq!([&manifest["bounds"][key], &summary["bounds"][key]], [&tuned[key]; 2], "{key}");
     }
     assert_eq!(summary["bounds"]["applies"], true);

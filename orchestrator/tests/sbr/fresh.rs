@@ -35,7 +35,7 @@ fn the_runs_bound_counts_the_adversarys_broadcasts_too() {
     for logs in ["true", "false"] {
         let args = format!("sim {FIXED} --samples fresh --adversary flood {QUICK}");
         let found = bounds(&sandbox, &format!("{args} --node-logs {logs} --out {logs}"));
-        assert_eq!(found["run_epsilon"], expected["run_epsilon"]);
+        assert_eq!(found["run_epsilon"], expected["proved_run"]["epsilon"]);
 
         // The checker finds them in the logs, whatever was planned.
         let mut manifest = sandbox.results(logs).json("manifest.json");
@@ -71,7 +71,10 @@ fn older_results_count_as_reused() {
         let now = bounds(&sandbox, &format!("sim {FIXED} --sender {sender} {QUICK} --out out"));
         let mut manifest = sandbox.results("out").json("manifest.json");
         manifest.as_object_mut().unwrap().remove("samples").unwrap();
-        manifest["bounds"].as_object_mut().unwrap().retain(|key, _| !key.starts_with("run_"));
+        manifest["bounds"]
+            .as_object_mut()
+            .unwrap()
+            .retain(|key, _| !key.starts_with("run_") && key != "proved");
         fs::write(sandbox.path("out/manifest.json"), manifest.to_string()).unwrap();
         let older = bounds(&sandbox, "check out");
         assert_eq!((&older["run_epsilon"], &older["no_bound"]), (&now["run_epsilon"], &cause));
@@ -85,5 +88,10 @@ fn a_rate_above_a_bound_is_said_so() {
     let output = Sandbox::new().sbr(&format!("{args} --seed 7"), 1);
     assert!(output.stdout.contains("ABOVE BOUND consistency broke in "), "{output}");
     assert!(output.stdout.contains("\nverdict     VIOLATED in "), "{output}");
-    assert!(output.stdout.contains("above the tight bound"), "{output}");
+    for (label, bound) in
+        [("ABOVE BOUND", "above the proved bound"), ("note", "above the tight bound")]
+    {
+        let line = output.stdout.lines().find(|line| line.contains(bound));
+        assert!(line.is_some_and(|line| line.starts_with(label)), "{output}");
+    }
 }

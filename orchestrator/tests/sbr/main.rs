@@ -16,6 +16,7 @@ mod hardship;
 mod harness;
 mod hosts_setting;
 mod install;
+mod joint;
 mod limits;
 mod live;
 mod lockstep;

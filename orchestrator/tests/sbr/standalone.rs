@@ -149,7 +149,9 @@ fn init_tunes_fresh_samples_by_the_runs_bound_and_says_what_it_gives() {
         serde_json::from_str(&sandbox.sbr(&format!("tune -n 20 --json {flags}"), 0).stdout).unwrap()
     };
     let (out, one) = init("one", "");
-    assert_eq!((one.sampling(), one.epsilon()), (Sampling::Fresh, Some(1e-9)));
+    assert_eq!(one.sampling(), Sampling::Fresh);
+    assert!(one.epsilon() >= tune("--broadcasts 1")["proved_run"]["epsilon"].as_f64());
+    assert!(out.contains("The paper's figure for one broadcast is"), "{out}");
     assert_eq!(tune("--broadcasts 1")["params"], one.params().to_string());
     assert!(out.contains("for each broadcast") && out.contains("adds up"), "{out}");
     assert!(out.contains("--protocol bracha is cheaper here: 39 messages"), "{out}");
@@ -157,9 +159,9 @@ fn init_tunes_fresh_samples_by_the_runs_bound_and_says_what_it_gives() {
     let (out, many) = init("many", "--broadcasts 1000");
     let tuned = tune("--broadcasts 1000");
     assert_eq!(tuned["params"], many.params().to_string());
-    let whole = sbr_format::rounded_up(tuned["run_epsilon"].as_f64().unwrap());
+    let whole = sbr_format::rounded_up(tuned["proved_run"]["epsilon"].as_f64().unwrap());
     assert!(out.contains(&format!("ε ≤ {whole} for 1000 broadcasts")), "{out}");
-    assert!(many.epsilon().unwrap() >= tuned["run_epsilon"].as_f64().unwrap() / 1000.0);
+    assert!(many.epsilon().unwrap() >= tuned["proved_run"]["epsilon"].as_f64().unwrap() / 1000.0);
 
     let (out, reused) = init("reused", "--samples reused");
     assert_eq!(reused.sampling(), Sampling::Reused);

@@ -88,14 +88,15 @@ fn a_users_text_stays_text() {
 
 #[test]
 fn the_header_has_the_bound_while_it_applies() {
-    use sbr_format::{Guarantee, NoClaim, RunTerms};
+    use sbr_format::{Guarantee, NoClaim, Proved, RunTerms};
     let risks = RunTerms::named([None, None, Some((8.51e-10, 0.0))]);
     let ends = Some((2, NoClaim::ReusedSamples));
     let run_terms = Some(RunTerms { planned: 1, byzantine_senders: true, risks, ends });
     let mut run = Run::new(Protocol::Contagion, 16);
     let mut manifest = run.0.manifest.clone();
     (manifest.name, manifest.broadcasts) = ("a long name ".repeat(9), 1);
-    manifest.bounds = Some(Guarantee { run_terms, ..Guarantee::default() });
+    let proved = Some(Proved::new([None, None, Some(8.51e-10)]));
+    manifest.bounds = Some(Guarantee { run_terms, proved, ..Guarantee::default() });
     run.0 = crate::model::Model::new(&manifest);
     run.0.apply(Update::State(RunState::Subscribing));
     let title = |run: &Run| run.screen(80, 24).lines().next().unwrap().to_owned();

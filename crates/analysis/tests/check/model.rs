@@ -57,7 +57,6 @@ fn a_limit_is_the_cause_only_of_broadcasts_that_it_concerns() {
     for (line, words) in [
         (limit("retention", 0), "could not serve"),
         (limit("closed_gap", 0), "closed gaps"),
-        (limit("ready_cap", 0), "cap on readies"),
         (json!({"t_us": 1, "event": "abandoned", "sender": 3, "seq": 0}), "abandoned"),
         (json!({"t_us": 1, "event": "partial_catch_up", "peer": 2}), "only in part"),
     ] {
@@ -70,17 +69,33 @@ fn a_limit_is_the_cause_only_of_broadcasts_that_it_concerns() {
 }
 
 #[test]
-fn the_bound_applies_only_inside_the_model() {
-    for (lost, line) in [
-        (0, "ε ≤ 1.3e-9 (tight, relaxed) for each broadcast\nbound       validity 1.3e-9\n"),
-        (2, "ε ≤ 1.3e-9 (tight, relaxed) does not apply: the run left the model\n"),
-    ] {
+fn the_ready_cap_is_inside_the_model_even_if_a_delivery_is_missing() {
+    let cap = json!({"t_us": 1, "event": "limit", "limit": "ready_cap", "sender": 3, "first": 0, "last": 0});
+    for run in [Run::good(), Run::good().delivers(&[0, 1], 3, "b")] {
+        let summary = run.logs(1, cap.clone()).check();
+        assert!(summary.left_model.is_empty(), "{summary}");
+        assert!(summary.notes.iter().any(|note| note.contains("cap on readies")), "{summary}");
+    }
+}
+
+#[test]
+fn the_bound_is_one_line_and_applies_only_inside_the_model() {
+    let inside =
+        "ε ≤ 1.1e-10 for correct senders, if backlogs fit --keep (paper's: 1.3e-10 a broadcast)";
+    for (lost, line) in [(0, inside), (2, "no bound: the run left the paper's model")] {
         let mut run = Run::good();
-        run.manifest["bounds"] =
-            json!({"epsilon": 1.21e-9, "validity": 1.21e-9, "bound": "tight", "relaxed": true});
+        let risks = json!({"validity": {"once": 1.01e-10, "each": 0}});
+        run.manifest["bounds"] = json!({
+            "epsilon": 1.21e-10,
+            "proved": {"epsilon": 0.5},
+            "run_terms": {"planned": 1, "byzantine_senders": false, "risks": risks},
+        });
         run.outcome["network"] = json!({"lost": lost});
         let summary = run.check();
-        assert!(summary.to_string().contains(line), "{summary}");
+        assert!(
+            summary.to_string().contains(&format!("\nrun bound   {line}\ndeliveries")),
+            "{summary}"
+        );
         assert_eq!(json!(summary)["bounds"]["applies"], lost == 0);
     }
 }

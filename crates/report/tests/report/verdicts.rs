@@ -28,8 +28,15 @@ fn what_was_not_promised_is_no_violation() {
 fn epsilon_is_rounded_up_and_withheld_outside_the_model() {
     let mut run = Run::good();
     run.manifest["bounds"] =
+        json!({"epsilon": 1e-10, "validity": 1e-11, "consistency": 1e-10, "totality": 1e-10});
+    run.manifest["bounds"]["proved"] =
         json!({"epsilon": 3.01e-9, "validity": 1e-12, "consistency": 2e-9, "totality": 3.01e-9});
-    let phrases = ["validity ✓ holds ≤ 1.0e-12", "totality ✓ holds ≤ 3.1e-9", "≤ 3.1e-9 ε"];
+    let phrases = [
+        "Proved ε ε (paper",
+        "validity ✓ holds ≤ 1.0e-12 ≤ 1.0e-11",
+        "totality ✓ holds ≤ 3.1e-9 ≤ 1.0e-10",
+        "≤ 3.1e-9 ε of one broadcast",
+    ];
     assert_shows(&report(&run).html(), &phrases);
     run.outcome["network"] = json!({"lost": 2});
     let page = report(&run).html();

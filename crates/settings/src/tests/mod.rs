@@ -325,6 +325,7 @@ fn unstated_samples_are_fresh_where_reuse_would_void_the_target() {
         ("--sender any --broadcasts 1", Some("reused"), true),
         ("--sender any --params G=20", Some("reused"), false),
         ("--sender any --samples reused", Some("reused"), false),
+        ("--sender any --bound joint", Some("fresh"), true),
         ("--samples Fresh", Some("fresh"), true),
         ("--sender any --protocol sieve", Some("fresh"), true),
         ("--sender any --protocol murmur", None, true),
@@ -336,8 +337,11 @@ fn unstated_samples_are_fresh_where_reuse_would_void_the_target() {
         assert_eq!(table.get("samples").and_then(|it| it.as_str()), samples, "{flags}");
         let run = &experiment.guarantee.run;
         assert_eq!(run.epsilon.is_some(), is_bounded, "{flags}");
+        // The paper's form meets its target on Contagion's totality by a theorem that does not hold.
         if is_bounded && experiment.scenario.has_byzantine_senders() {
-            assert!(run.epsilon <= Some(1e-9), "{flags}: {run}");
+            let is_proved = |name: &str| name != "totality" || flags.contains("joint");
+            let mut proved = run.properties.iter().filter(|(name, _)| is_proved(name));
+            assert!(proved.all(|(_, &bound)| bound <= 1e-9), "{flags}: {}", run.by_property());
         }
         let again = from_text(&saved(&experiment)).unwrap();
         assert_eq!(

@@ -54,8 +54,8 @@ pub(crate) fn main(args: &Args) -> Result<Exit> {
         settings.set("nodes", &args.address.len().to_string())?;
     }
     let addresses = args.addresses(settings.nodes()? as usize)?;
-    let mut sizing = settings.sizing_for(None, Some(args.run()))?;
-    sizing.config = sizing.config.with_sampling(args.samples);
+    let sizing = settings.sizing_for(None, Some(args.run()))?;
+    let (epsilon, saving) = (recorded_epsilon(&sizing)?, sizing.joint_saving());
 
     let (stop, mut draft) = (StopFlag::catch()?, Draft::default());
     let mut file = draft.begin(&args.dir)?;
@@ -67,31 +67,37 @@ pub(crate) fn main(args: &Args) -> Result<Exit> {
         members.push(Member::new(address, draft.key(key_path(&args.dir, id))?.public())?);
     }
     let roster = Roster::new(sizing.config.protocol(), sizing.config.params(), members)?;
-    let roster =
-        roster.with_sampling(args.samples).tuned_for(sizing.fraction, recorded_epsilon(&sizing))?;
-    let report = report::report(&args.dir, &sizing, Quorum::of(&roster))?;
+    let roster = roster.with_sampling(args.samples).tuned_for(sizing.fraction, epsilon)?;
+    let report = report::report(&args.dir, &sizing, Quorum::of(&roster), saving)?;
     let written = file.write_all(roster.to_string().as_bytes()).and_then(|()| file.sync_all());
     written.with_context(|| format!("cannot write {}", args.dir.join(ROSTER).display()))?;
     draft.keep();
 
     sizing.unused().into_iter().chain(sizing.shortfall()).for_each(console::warn);
+    if sizing.has_joint_price() {
+        console::warn(
+            "whoever can watch the members' connections learns their samples, and the joint bound's \
+             small echo samples are safe only while they are secret",
+        );
+    }
     console::print(report)?;
     Ok(Exit::Success)
 }
 
-/// The bound on one broadcast by any member.
-fn epsilon_of_one(sizing: &Sizing) -> f64 {
-    let one = sizing.run.and_then(|(_, bound)| bound.after(1).ok());
-    one.map_or(1.0, |one| one.epsilon.max(sizing.bounds.epsilon).min(1.0))
+/// The proved bound on one broadcast by any member.
+fn epsilon_of_one(sizing: &Sizing) -> Result<f64> {
+    let bound = sizing.run.map(|(run, _)| sizing.proved_run(run)).transpose()?;
+    Ok(bound.and_then(|bound| bound.after(1).ok()).map_or(1.0, |one| one.epsilon))
 }
 
-/// The ε to write in the roster: that of one broadcast, whatever the samples were tuned for.
-fn recorded_epsilon(sizing: &Sizing) -> f64 {
-    let is_for_one = sizing.run.is_some_and(|(run, _)| run.broadcasts == 1);
-    match sizing.goal {
-        Goal::Epsilon(target) if sizing.met && is_for_one => target,
-        _ => rounded_up(epsilon_of_one(sizing)).parse().unwrap_or(1.0),
-    }
+/// The ε to write in the roster: the proved one of one broadcast, whatever the samples were tuned for.
+fn recorded_epsilon(sizing: &Sizing) -> Result<f64> {
+    let (one, is_for_one) =
+        (epsilon_of_one(sizing)?, sizing.run.is_some_and(|(run, _)| run.broadcasts == 1));
+    Ok(match sizing.goal {
+        Goal::Epsilon(target) if one <= target && is_for_one => target,
+        _ => rounded_up(one).parse().unwrap_or(1.0),
+    })
 }
 
 impl Args {

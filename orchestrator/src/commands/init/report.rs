@@ -3,14 +3,20 @@
 use super::{ROSTER, epsilon_of_one, key_path};
 use crate::commands::quorum::Quorum;
 use anyhow::Result;
-use sbr_bounds::{Broadcasters, Run, RunBound, SampleUse, messages_per_node};
+use sbr_bounds::{Broadcasters, Run, SampleUse, messages_per_node};
 use sbr_format::text::shell_word;
-use sbr_format::{WHILE_BACKLOGS_FIT, rounded_up};
+use sbr_format::{WHILE_BACKLOGS_FIT, claim_in_words, rounded_up};
 use sbr_protocol::{Config, Params, Protocol, Sampling};
-use sbr_settings::Sizing;
+use sbr_settings::{JOINT_PRICE, Sizing};
 use std::path::{Path, PathBuf};
 
-pub(super) fn report(dir: &Path, sizing: &Sizing, quorum: Quorum) -> Result<String> {
+/// `saving` is what the joint bound would save.
+pub(super) fn report(
+    dir: &Path,
+    sizing: &Sizing,
+    quorum: Quorum,
+    saving: Option<String>,
+) -> Result<String> {
     let (config, f) = (sizing.config, sizing.fraction);
     let (protocol, nodes) = (config.protocol(), config.nodes());
     // A path that starts with a dash would be read as a flag.
@@ -23,11 +29,12 @@ pub(super) fn report(dir: &Path, sizing: &Sizing, quorum: Quorum) -> Result<Stri
     let rules = Vec::from_iter(rules.into_iter().filter(|part| !part.is_empty())).join("  ");
     let mut lines = vec![format!("Wrote {roster} and a secret key for each member."), rules];
     lines.push(risk(sizing)?);
-    if epsilon_of_one(sizing) < 1.0 {
+    if epsilon_of_one(sizing)? < 1.0 {
         lines.push(format!(
             "That holds {WHILE_BACKLOGS_FIT}, and a Byzantine member can make its own too large."
         ));
     }
+    lines.extend(chosen_form(sizing)?);
     if quorum.absent > 0 {
         lines.push(format!("The group tolerates {} faulty or absent of {nodes}.", quorum.absent));
     } else if let Some(quorums) = protocol.spec().quorums() {
@@ -44,6 +51,7 @@ pub(super) fn report(dir: &Path, sizing: &Sizing, quorum: Quorum) -> Result<Stri
     }
     lines.push(format!("To count on delivery, {quorum}."));
     lines.extend(cheaper_baseline(sizing)?);
+    lines.extend(saving.map(|saving| format!("Hint: {saving}.")));
     lines.push("\nStart each member in a terminal of its own, and type a line in any:".into());
     for id in 0..nodes {
         if nodes <= 8 || id < 2 || id == nodes - 1 {
@@ -56,16 +64,28 @@ pub(super) fn report(dir: &Path, sizing: &Sizing, quorum: Quorum) -> Result<Stri
 }
 
 fn claim(epsilon: f64) -> String {
-    match epsilon {
-        0.0 => "ε = 0".into(),
-        ..1.0 => format!("ε ≤ {}", rounded_up(epsilon)),
-        _ => "No guarantee".into(),
+    if epsilon < 1.0 { claim_in_words(epsilon) } else { "No guarantee".into() }
+}
+
+/// The price of the joint form; or else the chosen form's figure, which is not the proved one.
+fn chosen_form(sizing: &Sizing) -> Result<Vec<String>> {
+    if sizing.has_joint_price() {
+        return Ok(vec![format!("The joint bound has a price:\n  {}", JOINT_PRICE.join("\n  "))]);
     }
+    let Some((run, _)) = sizing.run.filter(|_| sizing.config.params().echo.is_some()) else {
+        return Ok(Vec::new());
+    };
+    let guarantee = sizing.guarantee()?;
+    let (name, figure) = (guarantee.form_name(), rounded_up(guarantee.epsilon));
+    let proved = sizing.proved_run(run)?.planned().map_or(1.0, |whole| whole.epsilon);
+    let beside =
+        format!("That is what is proved. The {name} figure for one broadcast is {figure}.");
+    Ok([beside].into_iter().chain(sizing.unproved_target(proved).map(|it| it + ".")).collect())
 }
 
 /// The chance of a failure, and what it depends on.
 fn risk(sizing: &Sizing) -> Result<String> {
-    let (config, one) = (&sizing.config, epsilon_of_one(sizing));
+    let (config, one) = (&sizing.config, epsilon_of_one(sizing)?);
     if one >= 1.0 {
         return Ok(format!("{}.", claim(one)));
     }
@@ -74,7 +94,7 @@ fn risk(sizing: &Sizing) -> Result<String> {
     }
     if config.sampling() == Sampling::Reused {
         let run = Run::new(SampleUse::Reused, Broadcasters::Correct, u64::MAX);
-        let all = RunBound::of(config, sizing.byzantine, sizing.form, run)?.planned()?;
+        let all = sizing.proved_run(run)?.planned()?;
         return Ok(format!(
             "{} for any number of broadcasts, while only correct members broadcast.\n\
              Reused samples have no bound if a Byzantine member broadcasts.",
@@ -83,9 +103,9 @@ fn risk(sizing: &Sizing) -> Result<String> {
     }
     let each = format!("{} for each broadcast, and that adds up over broadcasts.", claim(one));
     Ok(match sizing.run.filter(|(run, _)| run.broadcasts > 1) {
-        Some((run, bound)) => format!(
+        Some((run, _)) => format!(
             "{each}\n{} for {} broadcasts together, those of Byzantine members included.",
-            claim(bound.planned()?.epsilon),
+            claim(sizing.proved_run(run)?.planned()?.epsilon),
             run.broadcasts
         ),
         None => format!("{each} --broadcasts tunes for many together."),

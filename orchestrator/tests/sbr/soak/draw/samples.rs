@@ -15,7 +15,12 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
     }
     case.add("epsilon", dice.pick(&["1e-10", "1e-12"]));
     if dice.one_in(3) {
-        case.add("bound", dice.pick(&["tight", "tight", "paper"]));
+        let form = dice.pick(&["tight", "joint", "paper"]);
+        // Sieve alone has no joint bound.
+        case.add(
+            "bound",
+            if form == "joint" && case.has("protocol", "sieve") { "tight" } else { form },
+        );
     }
     if dice.one_in(10) {
         // Gossip among all. The other samples are still tuned.
