@@ -13,6 +13,7 @@ mod forge;
 mod mixed;
 mod omniscient;
 mod probe;
+mod split;
 mod strategy;
 mod subscribers;
 mod table;

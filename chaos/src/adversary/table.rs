@@ -3,7 +3,7 @@
 use super::strategy::{self, Strategy};
 use super::view::{Insight, View};
 use super::{
-    blackjack, equivocate, flood, forced_ready, forge, mixed, omniscient, probe, two_phase,
+    blackjack, equivocate, flood, forced_ready, forge, mixed, omniscient, probe, split, two_phase,
     withhold,
 };
 use std::{fmt, str::FromStr};
@@ -108,6 +108,10 @@ impl Adversary {
                 "the same, knowing each node's Byzantine slots",
                 blackjack::informed,
             )
+        },
+        Self {
+            insight: Insight::ByzantineSlots,
+            ..Self::adaptive("split", "the attack on small echo samples", split::strategy)
         },
         Self::adaptive("probe", "learns a reused sample over many broadcasts", probe::strategy),
         Self {

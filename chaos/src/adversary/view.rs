@@ -94,6 +94,13 @@ impl Hold {
     pub(super) fn to(self, node: NodeId) -> Self {
         Self { to: Some(node), ..self }
     }
+
+    fn catches(&self, kind: Kind, digest: Digest, from: NodeId, to: NodeId) -> bool {
+        self.kind == kind
+            && self.digest.is_none_or(|held| held == digest)
+            && self.to.is_none_or(|node| node == to)
+            && !self.exempt.contains(&from)
+    }
 }
 
 /// All that the adversary holds. The switches of other hosts get copies.
@@ -101,7 +108,7 @@ impl Hold {
 pub(crate) struct Holds {
     /// Counts the changes.
     pub(crate) version: u64,
-    by_broadcast: BTreeMap<BroadcastId, Hold>,
+    by_broadcast: BTreeMap<BroadcastId, Vec<Hold>>,
 }
 
 fn vote_for(topic: Topic, header: Header) -> Message {
@@ -228,19 +235,21 @@ impl View {
         self.reached(message).map_or(&NOBODY, |reached| &reached.delivered)
     }
 
-    /// Holds messages of one broadcast until they are released, or the attack on it ends.
+    /// Holds messages of one broadcast until they are released, or the attack on it ends. It
+    /// replaces an earlier hold on the same kind of message.
     pub(super) fn hold(&mut self, id: BroadcastId, hold: Hold) {
-        self.holds.by_broadcast.insert(id, hold);
+        let holds = self.holds.by_broadcast.entry(id).or_default();
+        match holds.iter_mut().find(|earlier| earlier.kind == hold.kind) {
+            Some(earlier) => (*earlier, self.actions.released) = (hold, true),
+            None => holds.push(hold),
+        }
         self.holds.version += 1;
     }
 
     pub(super) fn holds(&self, message: &Message, from: NodeId, to: NodeId) -> bool {
         let Some(header) = message.header() else { return false };
-        self.holds.by_broadcast.get(&header.id).is_some_and(|hold| {
-            hold.kind == message.kind()
-                && hold.digest.is_none_or(|digest| digest == header.digest)
-                && hold.to.is_none_or(|node| node == to)
-                && !hold.exempt.contains(&from)
+        self.holds.by_broadcast.get(&header.id).is_some_and(|holds| {
+            holds.iter().any(|hold| hold.catches(message.kind(), header.digest, from, to))
         })
     }
 
@@ -248,11 +257,11 @@ impl View {
     pub(super) fn release_from<'a>(
         &mut self,
         id: BroadcastId,
-        sources: impl IntoIterator<Item = &'a NodeId>,
+        sources: impl IntoIterator<Item = &'a NodeId> + Clone,
     ) {
-        if let Some(hold) = self.holds.by_broadcast.get_mut(&id) {
+        if let Some(holds) = self.holds.by_broadcast.get_mut(&id) {
             self.holds.version += 1;
-            hold.exempt.extend(sources);
+            holds.iter_mut().for_each(|hold| hold.exempt.extend(sources.clone()));
             self.actions.released = true;
         }
     }
@@ -262,7 +271,7 @@ impl View {
     }
 
     pub(super) fn release(&mut self, id: BroadcastId) {
-        if let Some(hold) = self.holds.by_broadcast.remove(&id) {
+        for hold in self.holds.by_broadcast.remove(&id).unwrap_or_default() {
             self.holds.version += 1;
             self.actions.released = true;
             self.log_against(id, format!("released the held {} messages", hold.kind.name()));

@@ -21,7 +21,7 @@ const SYSTEMS: [(Protocol, u32, u32); 8] = [
 ];
 
 /// Those inside the paper's model.
-fn adversaries() -> Vec<Adversary> {
+pub(crate) fn adversaries() -> Vec<Adversary> {
     Adversary::ALL
         .iter()
         .copied()

@@ -5,6 +5,7 @@ mod backlogs;
 mod cases;
 mod eavesdropper;
 mod fresh;
+mod joint;
 mod payloads;
 mod properties;
 mod rates;

@@ -10,7 +10,7 @@ const WITH_ANY_SENDER: &[&str] =
 
 /// These need a Byzantine sender, and wait for a quiet network before each of their steps.
 const STEP_BY_STEP: &[&str] =
-    &["two-phase", "forced-ready", "blackjack", "informed-blackjack", "probe"];
+    &["two-phase", "forced-ready", "blackjack", "informed-blackjack", "split", "probe"];
 
 pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
     let has_time_for_steps = case.load == Load::Light || !case.mode.takes_real_time();
