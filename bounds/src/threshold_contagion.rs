@@ -8,6 +8,7 @@ use crate::binomial::{Chance, Coin};
 use crate::size_distribution::SizeDistribution;
 use crate::system::{MAX_NODES, require};
 use crate::{BoundsError, System};
+use rand::{Rng, RngExt};
 use sbr_protocol::Threshold;
 
 /// A game on a random multigraph: in each round the player infects a batch of healthy nodes, blindly,
@@ -54,6 +55,40 @@ impl ThresholdContagion {
         // Every round that changes anything infects at least one node.
         (0..self.rounds.min(self.nodes))
             .fold(self.certain(0), |sizes, _| self.sweep(&sizes, false, 1e-100).0)
+    }
+
+    /// Plays on a fresh graph of N·R slots, and gives the number of infected nodes after the last round.
+    /// It applies the rules node by node, and shares no arithmetic with [`Self::distribution`].
+    pub fn play(&self, rng: &mut impl Rng) -> u32 {
+        let slots = (0..self.nodes as usize * self.sample as usize)
+            .map(|_| rng.random_bool(self.link).then(|| rng.random_range(0..self.nodes)));
+        self.play_on(&Vec::from_iter(slots))
+    }
+
+    /// The same on a given graph. `slots` holds each node's R predecessors in turn, with `None` for a
+    /// missing link.
+    #[doc(hidden)]
+    pub fn play_on(&self, slots: &[Option<u32>]) -> u32 {
+        let (mut is_infected, sample) = (vec![false; self.nodes as usize], self.sample as usize);
+        let mut healthy = Vec::from_iter(0..self.nodes as usize);
+        for _ in 0..self.rounds.min(self.nodes) {
+            if healthy.len() >= self.batch as usize {
+                healthy.drain(..self.batch as usize).for_each(|node| is_infected[node] = true);
+            }
+            loop {
+                let before = healthy.len();
+                healthy.retain(|&node| {
+                    let predecessors = slots.iter().skip(node * sample).take(sample).flatten();
+                    let exposure = predecessors.filter(|&&from| is_infected[from as usize]).count();
+                    is_infected[node] = exposure >= self.threshold as usize;
+                    !is_infected[node]
+                });
+                if healthy.len() == before {
+                    break;
+                }
+            }
+        }
+        self.nodes - healthy.len() as u32
     }
 
     /// γ⁻: correct nodes are made ready one at a time, and Byzantine ones never are.

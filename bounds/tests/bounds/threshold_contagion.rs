@@ -1,54 +1,35 @@
 //! The distribution of the final infection, against the rules of the game applied to real graphs.
 
 use crate::standard_error;
-use rand::{RngExt, SeedableRng};
+use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use sbr_bounds::ThresholdContagion;
 
 /// N, R, l, K, S and R̂.
 type Rules = (u32, u32, f64, u32, u32, u32);
 
-fn computed((nodes, sample, link, rounds, batch, threshold): Rules) -> Vec<f64> {
-    let game = ThresholdContagion::new(nodes, sample, link, rounds, batch, threshold).unwrap();
-    let distribution = game.distribution();
-    assert_eq!(distribution.len(), nodes as usize + 1);
+fn game((nodes, sample, link, rounds, batch, threshold): Rules) -> ThresholdContagion {
+    ThresholdContagion::new(nodes, sample, link, rounds, batch, threshold).unwrap()
+}
+
+fn computed(rules: Rules) -> Vec<f64> {
+    let distribution = game(rules).distribution();
+    assert_eq!(distribution.len(), rules.0 as usize + 1);
     distribution
 }
 
-/// The final number of infected. `slots` holds R predecessors a node, and N for a missing link.
-fn play((nodes, sample, _, rounds, batch, threshold): Rules, slots: &[u32]) -> usize {
-    let mut infected = 0_u64;
-    for _ in 0..rounds {
-        if nodes - infected.count_ones() >= batch {
-            for _ in 0..batch {
-                infected |= 1 << infected.trailing_ones();
-            }
-        }
-        loop {
-            let before = infected;
-            for (node, predecessors) in slots.chunks(sample as usize).enumerate() {
-                let exposure: u64 = predecessors.iter().map(|&p| (before >> p) & 1).sum();
-                infected |= u64::from(exposure >= u64::from(threshold)) << node;
-            }
-            if infected == before {
-                break;
-            }
-        }
-    }
-    infected.count_ones() as usize
-}
-
 fn enumerated(rules: Rules) -> Vec<f64> {
-    let (nodes, sample, link, ..) = rules;
+    let ((nodes, sample, link, ..), game) = (rules, game(rules));
     let mut distribution = vec![0.0; nodes as usize + 1];
-    let mut slots = vec![0; (nodes * sample) as usize];
-    let weight = |&slot: &u32| if slot == nodes { 1.0 - link } else { link / f64::from(nodes) };
-    let last = if link == 1.0 { nodes - 1 } else { nodes };
+    let mut slots = vec![Some(0); (nodes * sample) as usize];
+    let weight = |slot: &Option<u32>| slot.map_or(1.0 - link, |_| link / f64::from(nodes));
+    // Each slot counts through the nodes, and then to a missing link if there can be one.
+    let last = (link == 1.0).then_some(nodes - 1);
     loop {
-        distribution[play(rules, &slots)] += slots.iter().map(weight).product::<f64>();
-        let Some(digit) = slots.iter().position(|&slot| slot < last) else { return distribution };
-        slots[..digit].fill(0);
-        slots[digit] += 1;
+        distribution[game.play_on(&slots) as usize] += slots.iter().map(weight).product::<f64>();
+        let Some(digit) = slots.iter().position(|&slot| slot != last) else { return distribution };
+        slots[..digit].fill(Some(0));
+        slots[digit] = slots[digit].map(|node| node + 1).filter(|&node| node < nodes);
     }
 }
 
@@ -86,12 +67,9 @@ fn matches_games_played_on_random_graphs() {
         (30, 12, 0.75, 2, 5, 5),
         (20, 3, 0.3, 4, 6, 1),
     ] {
-        let (nodes, sample, link, ..) = rules;
-        let mut counts = vec![0; nodes as usize + 1];
+        let (game, mut counts) = (game(rules), vec![0; rules.0 as usize + 1]);
         for _ in 0..GAMES {
-            let slot = |_| if rng.random_bool(link) { rng.random_range(0..nodes) } else { nodes };
-            let slots: Vec<_> = (0..nodes * sample).map(slot).collect();
-            counts[play(rules, &slots)] += 1;
+            counts[game.play(&mut rng) as usize] += 1;
         }
         for (size, (p, count)) in computed(rules).into_iter().zip(counts).enumerate() {
             let rate = f64::from(count) / f64::from(GAMES);
