@@ -36,6 +36,7 @@ paper: build
 	    cp results/paper/$$name/results.csv docs/evaluation/$$name.csv || exit; \
 	    cp results/paper/$$name/*.svg docs/evaluation/ || exit; \
 	done
+	@$(CARGO) run --release --locked --example threshold-contagion -- docs/evaluation
 	@rm -r results/paper
 
 # Without CASES: the testbed, the simulator and the tuner.

@@ -27,7 +27,7 @@ pub const EXPERIMENTS: Shipped = shipped!("":
 );
 
 pub const SWEEPS: Shipped = shipped!("paper/":
-    "attacks" "crossover" "odds" "payload" "probe" "sample-size" "scaling" "system-size"
+    "attacks" "crossover" "depth" "odds" "payload" "probe" "sample-size" "scaling" "system-size"
 );
 
 impl Shipped {

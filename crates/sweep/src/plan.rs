@@ -54,19 +54,36 @@ pub struct Plan {
 pub(crate) struct Tuning {
     pub(crate) paper: Bounds,
     pub(crate) tight: Bounds,
+    /// `None` for Sieve, of which the joint bound says nothing.
+    pub(crate) joint: Option<Bounds>,
     pub(crate) budget: Option<f64>,
     pub(crate) tune_nodes: Option<u64>,
     /// The shares that were stated for the echo, ready and delivery thresholds.
     pub(crate) shares: [Option<f64>; 3],
 }
 
+impl Tuning {
+    /// The samples' bounds in each form that the protocol has.
+    pub(crate) fn forms(&self) -> Vec<(Form, Bounds)> {
+        let always = [(Form::Paper, self.paper.clone()), (Form::Tight, self.tight.clone())];
+        always.into_iter().chain(self.joint.clone().map(|joint| (Form::Joint, joint))).collect()
+    }
+}
+
 impl Plan {
-    /// A sentence for each bound that a measured rate is above.
+    /// The bound of a whole trial. There is none if a trial left the model, or if a Byzantine sender
+    /// could learn reused samples.
+    pub(crate) fn run_epsilon(&self, measured: &TrialResults) -> Option<f64> {
+        self.experiment.guarantee.run.epsilon.filter(|_| measured.left_model == 0)
+    }
+
+    /// A sentence for each bound that applies to the trials, and that a measured rate is above.
     pub fn excesses(&self, measured: &TrialResults) -> Vec<String> {
-        let Some(Tuning { paper, tight, .. }) = &self.tuning else { return Vec::new() };
-        let forms = [(Form::Paper, paper.clone()), (Form::Tight, tight.clone())];
+        let (Some(tuning), Some(_)) = (&self.tuning, self.run_epsilon(measured)) else {
+            return Vec::new();
+        };
         let Experiment { scenario, guarantee, .. } = &self.experiment;
-        measured.excesses(&forms, scenario.broadcasts, &guarantee.run)
+        measured.excesses(&tuning.forms(), scenario.broadcasts, &guarantee.run)
     }
 
     /// The seed of a trial on real processes. Seeds count up from the experiment's, and all but the

@@ -5,7 +5,7 @@ use crate::plan::{Backend, Plan, Tuning};
 use anyhow::{Result, anyhow};
 use sbr_bounds::Form;
 use sbr_format::text::printable;
-use sbr_protocol::Params;
+use sbr_protocol::{Params, Protocol};
 use sbr_settings::plain;
 use sbr_settings::{Experiment, MAX_TRIALS, Settings};
 use std::collections::BTreeMap;
@@ -271,6 +271,8 @@ impl Point {
             experiment.warnings.retain(|warning| Some(warning) != shortfall.as_ref());
         }
         let (paper, tight) = (sizing.bounds_in(Form::Paper)?, sizing.bounds_in(Form::Tight)?);
-        Ok((experiment, Tuning { paper, tight, budget, tune_nodes, shares }))
+        let has_joint = sizing.config.protocol() != Protocol::Sieve;
+        let joint = has_joint.then(|| sizing.bounds_in(Form::Joint)).transpose()?;
+        Ok((experiment, Tuning { paper, tight, joint, budget, tune_nodes, shares }))
     }
 }

@@ -4,12 +4,12 @@ use crate::Backend;
 use crate::id;
 use crate::plan::{Plan, Tuning};
 use sbr_analysis::{Property, TrialResults};
-use sbr_bounds::{Bounds, confidence_interval, messages_per_node};
+use sbr_bounds::{Bounds, Form, confidence_interval, messages_per_node};
 use sbr_format::text::printable;
 use sbr_format::{ClockKind, spreadsheet};
 use sbr_protocol::limits::PUSHED_UP_TO;
 use sbr_protocol::{Sampling, Threshold};
-use sbr_scenario::{DEFAULT_KEEP, Rate};
+use sbr_scenario::{DEFAULT_KEEP, Rate, Scenario};
 use std::fmt::Display;
 use std::sync::LazyLock;
 
@@ -33,6 +33,12 @@ pub(crate) const LATER_COLUMNS: &[&str] = &[
     "promises",
     "clock",
     "saved_by",
+    "epsilon_joint",
+    "validity_joint",
+    "consistency_joint",
+    "totality_joint",
+    "epsilon_proved",
+    "gossip_diameter",
 ];
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
@@ -62,6 +68,15 @@ fn index(column: &str) -> Option<usize> {
     COLUMNS.iter().position(|name| name == column)
 }
 
+/// The paper's limit, for large N, of the diameter of the correct nodes' gossip graph:
+/// log C / (log(2 − 2f) + log G). There is none unless a node has more than one correct peer on average.
+fn gossip_diameter(scenario: &Scenario) -> Option<f64> {
+    let (nodes, gossip) = (scenario.config.nodes(), scenario.config.params().gossip?);
+    let correct = f64::from(nodes - scenario.byzantine);
+    let peers = 2.0 * correct / f64::from(nodes) * f64::from(gossip);
+    (peers > 1.0).then(|| correct.ln() / peers.ln())
+}
+
 impl Row {
     /// The row of point `number`. With no trials in `measured`, it has only keys and bounds.
     pub fn of(number: usize, plan: &Plan, measured: &TrialResults) -> Self {
@@ -73,11 +88,11 @@ impl Row {
         row.set_text("warnings", warnings.concat().join("; "));
         if let Some(tuning) = &plan.tuning {
             row.set_samples(plan, tuning);
-            row.set_bounds("paper", &tuning.paper);
-            row.set_bounds("tight", &tuning.tight);
+            for (form, bounds) in tuning.forms() {
+                row.set_bounds(form, &bounds);
+            }
             row.set_attacks(plan);
-            let whole_run = plan.experiment.guarantee.run.epsilon;
-            row.set("run_epsilon", whole_run.filter(|_| measured.left_model == 0));
+            row.set("run_epsilon", plan.run_epsilon(measured));
         }
         if measured.trials > 0 {
             row.set_measured(plan, measured);
@@ -247,6 +262,7 @@ impl Row {
         let count = params.gossip.iter().count() + samples.iter().flatten().count();
         self.set("sample_size", (count > 0).then(|| f64::from(params.total()) / count as f64));
         self.set("epsilon_reached", Some(plan.experiment.guarantee.epsilon));
+        self.set("epsilon_proved", plan.experiment.guarantee.proved.map(|proved| proved.epsilon));
         self.set_text("relaxed", tuning.paper.relaxed);
         self.set("expected_messages", Some(messages_per_node(config)));
         // One message delay for each stage, except in a group so small that a node's own vote can
@@ -254,9 +270,10 @@ impl Row {
         let spec = config.protocol().spec();
         let is_fixed = spec.tolerated(config.nodes()).is_some_and(|faults| faults > 0);
         self.set("expected_delays", is_fixed.then_some(spec.stages.len() as u32));
+        self.set("gossip_diameter", gossip_diameter(&plan.experiment.scenario));
     }
 
-    fn set_bounds(&mut self, form: &str, bounds: &Bounds) {
+    fn set_bounds(&mut self, form: Form, bounds: &Bounds) {
         self.set(&format!("epsilon_{form}"), Some(bounds.epsilon));
         self.set(&format!("validity_{form}"), bounds.validity);
         self.set(&format!("consistency_{form}"), bounds.consistency);

@@ -97,6 +97,56 @@ fn rates_are_those_of_sim_and_no_failure_gives_a_limit() {
 }
 
 #[test]
+fn every_row_has_each_bound_that_its_protocol_has() {
+    let sandbox = Sandbox::new();
+    let file = r#"
+        engine = "bounds"
+        nodes = 64
+        epsilon = 1e-6
+        [[grid]]
+        bound = ["paper", "joint"]
+        [[grid]]
+        protocol = ["sieve", "bracha"]
+    "#;
+    sweep(&sandbox, file, 0);
+    let rows = rows(&sandbox);
+    let [paper, joint, sieve, bracha] = &rows[..] else { panic!("{rows:?}") };
+    let tuned = json(&sandbox, "tune -n 64 --epsilon 1e-6 --bound joint", 0);
+    assert_eq!(tuned["params"], joint["params"]);
+    assert_eq!(joint["epsilon_reached"], joint["epsilon_joint"]);
+    assert!(number(joint, "epsilon_proved") <= 1e-6 && number(joint, "epsilon_tight") > 1e-3);
+    assert!(number(joint, "expected_messages") < number(paper, "expected_messages"));
+    // The paper's totality is not proved, and the joint one is larger for the paper's samples.
+    assert_eq!(paper["epsilon_proved"], paper["totality_joint"]);
+    assert!(number(paper, "epsilon_proved") > number(paper, "epsilon_paper"));
+    assert_eq!([&sieve["epsilon_joint"], &sieve["consistency_joint"]], [""; 2]);
+    assert_eq!(sieve["epsilon_proved"], sieve["epsilon_tight"]);
+    assert_eq!([&bracha["epsilon_joint"], &bracha["epsilon_proved"]], ["0"; 2]);
+    assert!(read(sandbox.path("out/failures.svg")).contains("ε by the joint bound"));
+}
+
+#[test]
+fn a_rate_is_above_no_bound_that_does_not_apply() {
+    let sandbox = Sandbox::new();
+    let file = "nodes = 16\ntrials = 2\n[grid]\nfault = ['drop 90%']";
+    let output = sweep(&sandbox, file, 1);
+    let row = &rows(&sandbox)[0];
+    assert_eq!([&row["left_model"], &row["validity_rate"]], ["2", "1"]);
+    assert!(!output.stderr.contains("above") && !row["warnings"].contains("above"), "{output}");
+}
+
+#[test]
+fn the_gossip_diameter_is_the_formula_of_the_paper() {
+    let sandbox = Sandbox::new();
+    let keys = "engine = 'bounds'\nprotocol = 'murmur'\nnodes = 2000\nbyzantine = 0.5";
+    sweep(&sandbox, &format!("{keys}\n[grid]\ngossip = [10, 1]"), 0);
+    let rows = rows(&sandbox);
+    // A thousand correct nodes, each with ten correct peers.
+    assert!((number(&rows[0], "gossip_diameter") - 3.0).abs() < 1e-12);
+    assert_eq!(rows[1]["gossip_diameter"], "");
+}
+
+#[test]
 fn real_processes_count_what_the_simulator_does() {
     let sandbox = Sandbox::new();
     fs::write(sandbox.path("rtt.csv"), ",a,b\na,1,4\nb,4,1\n").unwrap();
@@ -275,6 +325,7 @@ fn a_bad_file_is_refused_before_anything_runs() {
         ("[grid]\nnodes = []", "nodes has no values"),
         ("[grid]\nnodes = [8]\nNodes = [9]", "given twice"),
         ("nodes = 8\n[grid]\nadversary = ['none',\n'sly']", "line 4: adversary"),
+        ("protocol = 'sieve'\n[grid]\nbound = ['joint']", "joint bound is for contagion"),
         ("[grid]\necho = [40]", "echo-threshold"),
         ("[grid]\necho = ['40/50']", "line 2: echo"),
         ("epsilon = 1e-6\n[grid]\nbudget = [40]", "not both"),

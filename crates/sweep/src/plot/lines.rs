@@ -6,9 +6,23 @@ use sbr_report::{Axis, ChartLine, ChartPoint, LineChart, Scale};
 
 const MOST_LINES: usize = 42;
 
+/// How the names of the bounds' columns end, and each bound in words.
+const BOUNDS: [(&str, &str); 4] = [
+    ("_paper", "paper's bound"),
+    ("_tight", "tight bound"),
+    ("_joint", "joint bound"),
+    ("_proved", "least proved bound"),
+];
+
+/// For the column of a bound: what it bounds, and the bound in words.
+fn as_bound(column: &str) -> Option<(&str, &'static str)> {
+    BOUNDS.iter().find_map(|&(end, bound)| Some((column.strip_suffix(end)?, bound)))
+}
+
 fn is_probability(column: &str) -> bool {
     column.starts_with("attack_")
-        || ["_rate", "_paper", "_tight", "_reached"].iter().any(|end| column.ends_with(end))
+        || as_bound(column).is_some()
+        || ["_rate", "_reached"].iter().any(|end| column.ends_with(end))
 }
 
 /// A column in words: its unit, and what tells it from other columns with that unit.
@@ -31,20 +45,19 @@ fn words(column: &str) -> (String, String) {
         "mean_delays" => ("message delays", "mean"),
         "last_delays" => ("message delays", "last node"),
         "expected_delays" => ("message delays", "by formula"),
+        "gossip_diameter" => ("message delays", "log C / (log(2 − 2f) + log G)"),
         "epsilon_reached" => ("probability", "ε"),
         "run_epsilon" => ("probability", "ε of the whole run"),
-        "epsilon_paper" => ("probability", "ε by the paper's bound"),
-        "epsilon_tight" => ("probability", "ε by the tight bound"),
         "attack_consistency" => ("probability", "exact odds of two-phase"),
         "attack_totality" => ("probability", "exact odds of blackjack"),
         "failure_rate" => ("probability", "measured failures"),
         _ if is_probability(column) => {
-            let kind =
-                column.replace("_rate", " broken, measured").replace("_paper", ", paper's bound");
-            return (
-                "probability".into(),
-                kind.replace("_tight", ", tight bound").replace('_', " "),
-            );
+            let kind = match as_bound(column) {
+                Some(("epsilon", bound)) => format!("ε by the {bound}"),
+                Some((property, bound)) => format!("{property}, {bound}"),
+                None => column.replace("_rate", " broken, measured").replace('_', " "),
+            };
+            return ("probability".into(), kind);
         }
         _ => (column, ""),
     };
@@ -125,6 +138,7 @@ impl Plot {
         }
         lines
     }
+
     /// The text of the SVG file, unless no row has anything to show.
     pub fn draw(&self, rows: &[Row]) -> Option<String> {
         let rows = Vec::from_iter(rows.iter().filter(|row| self.shows(row)));
@@ -165,7 +179,7 @@ impl Plot {
             }
             line.marks.retain(is_shown);
         }
-        let has_bounds = self.y.iter().any(|y| y.ends_with("_paper") || y.ends_with("_tight"));
+        let has_bounds = self.y.iter().any(|y| as_bound(y).is_some());
         let any_above =
             |column, least| has_bounds && rows.iter().any(|row| row.number(column) > Some(least));
         let has_rates = marks.iter().any(|mark| mark.interval.is_some() || mark.is_limit);

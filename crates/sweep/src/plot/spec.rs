@@ -101,7 +101,7 @@ impl Plot {
         let mut plots = vec![
             Self::of(
                 "failures",
-                &beside("failure_rate", &["epsilon_paper", "epsilon_tight"]),
+                &beside("failure_rate", &["epsilon_paper", "epsilon_tight", "epsilon_joint"]),
                 &varied,
             ),
             Self::of("messages", &beside("messages_per_node", &["expected_messages"]), &varied),
