@@ -188,7 +188,9 @@ impl Bounds {
         let eps_b = term(self.eps_b, "ε_b: only some nodes can deliver (R, D)");
         let stalled =
             term(self.stalled, "readies stall, or too many Byzantine delivery slots (E, R, D)");
-        let totality = if self.eps_b.is_some() { vec![split, mu, eps_b] } else { vec![gossip] };
+        let undrawn = (self.totality.unwrap_or(0.0) - split.0 - mu.0 - eps_b.0, gossip.1);
+        let totality =
+            if self.eps_b.is_some() { vec![split, mu, eps_b, undrawn] } else { vec![gossip] };
         let properties = [
             ("validity", self.validity, vec![gossip, echo, delivery, stalled]),
             ("consistency", self.consistency, vec![split, mu]),

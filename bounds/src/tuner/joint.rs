@@ -15,6 +15,10 @@ use std::collections::BTreeMap;
 /// How much of the bound on validity may go to readies that never get started.
 const FAILED_START_SHARE: f64 = 0.2;
 
+/// How much of ε the ready samples may take by themselves, tried in turn. In a small group a single
+/// tainted node weighs so much that the first share can leave no room for it.
+const READY_SHARES: [f64; 3] = [0.6, 0.03, 0.001];
+
 /// So many slots weigh as much as one message. In a small group, where every node talks to every other
 /// whatever the samples, that picks the smallest.
 const SLOTS_PER_MESSAGE: f64 = 1000.0;
@@ -46,15 +50,18 @@ pub(super) fn search(tuner: &Tuner, epsilon: f64, floor: f64) -> Option<(Params,
         .map(|gossip| (gossip, murmur::totality(tuner.system, gossip) / broadcasts));
     let is_fresh = fresh.is_some();
     let search = JointSearch { tuner, epsilon, floor, is_fresh, gossips: gossips.collect() };
-    let choices = search.ready_samples().into_iter().filter_map(|ready| search.best_with(ready));
-    choices.min_by_key(|choice| choice.cost).map(|choice| (choice.params, choice.epsilon))
+    let best = READY_SHARES.into_iter().find_map(|share| {
+        let readies = search.ready_samples(share).into_iter();
+        readies.filter_map(|ready| search.best_with(ready)).min_by_key(|choice| choice.cost)
+    });
+    best.map(|choice| (choice.params, choice.epsilon))
 }
 
 impl JointSearch<'_> {
-    fn ready_samples(&self) -> Vec<Threshold> {
+    fn ready_samples(&self, share: f64) -> Vec<Threshold> {
         match (self.tuner.kept.ready, self.tuner.kept.echo) {
             (Some(kept), _) => vec![kept],
-            (None, None) => ready::explore_alone(self.tuner, 0.6 * self.epsilon, self.floor),
+            (None, None) => ready::explore_alone(self.tuner, share * self.epsilon, self.floor),
             (None, Some(echo)) => ready::explore(
                 |ready| !self.ignites(echo, ready),
                 |ready| Some(self.cheapest(echo, ready)?.params.total()),

@@ -89,6 +89,7 @@ fn the_tuner_serves_small_groups_whole_runs_and_kept_samples() {
         let tuned = tuner(nodes, byzantine).for_epsilon(1e-6).unwrap();
         assert!(tuned.met && tuned.bounds.epsilon <= 1e-6, "N={nodes}: {tuned:?}");
     }
+    assert!(tuner(8, 1).for_epsilon(1e-9).unwrap().met);
     let run = Run::new(SampleUse::Fresh, Broadcasters::Any, 1000);
     let tuned = tuner(128, 12).for_run(run).for_epsilon(1e-9).unwrap();
     let whole = RunBound::proved(&Config::new(128, Contagion, tuned.params).unwrap(), 12, run);
