@@ -184,7 +184,10 @@ impl Bounds {
             "too many Byzantine delivery slots (D)",
         );
         let split = term(self.sieve_consistency, "Sieve delivers two messages (E)");
-        let mu = term(self.mu, "μ: Byzantine readies spread (R, D)");
+        let mu = match self.stalled {
+            Some(_) => term(self.mu, "μ: readies for a second message spread (E, R, D)"),
+            None => term(self.mu, "μ: Byzantine readies spread (R, D)"),
+        };
         let eps_b = term(self.eps_b, "ε_b: only some nodes can deliver (R, D)");
         let stalled =
             term(self.stalled, "readies stall, or too many Byzantine delivery slots (E, R, D)");

@@ -184,13 +184,11 @@ impl Sizing {
             Some(Err(why)) => return Some(format!("the run has no bound: {why}")),
             Some(Ok(whole)) if whole.epsilon >= bounds.epsilon => {
                 let is_single = self.run.is_some_and(|(run, _)| run.broadcasts == 1);
-                (
-                    whole.epsilon,
-                    if is_single { "for one broadcast" } else { "for the whole run" }.into(),
-                )
+                (whole.epsilon, if is_single { "for one broadcast " } else { "for the whole run " })
             }
-            _ => (bounds.epsilon, format!("under the {relaxed}{form} bound")),
+            _ => (bounds.epsilon, ""),
         };
+        let scope = format!("{scope}under the {relaxed}{form} bound");
         let have = match epsilon {
             epsilon if epsilon < 1.0 => format!("only ε ≤ {} {scope}", rounded_up(epsilon)),
             _ => format!("no guarantee {scope}"),

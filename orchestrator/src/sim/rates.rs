@@ -97,7 +97,7 @@ fn above_form(experiment: &Experiment, tally: &TrialResults) -> Vec<String> {
     let forms = [Form::Paper].into_iter().chain(chosen).filter(|_| tally.failed > 0);
     let bounds = |form| sbr_settings::bounds(&scenario.config, scenario.byzantine, form).ok();
     let forms = Vec::from_iter(forms.filter_map(|form| Some((form, bounds(form)?))));
-    tally.excesses(&forms, scenario.broadcasts, &RunClaim::default())
+    tally.excesses(&forms, scenario.all_broadcasts(), &RunClaim::default())
 }
 
 impl<'a> Rates<'a> {
@@ -119,7 +119,7 @@ impl<'a> Rates<'a> {
             let certain = matches!(property, Property::NoDuplication | Property::Integrity);
             let of_trial = |own: Option<(_, f64)>| {
                 let each = own.map_or(if certain { 0.0 } else { 1.0 }, |(_, bound)| bound);
-                is_bounded.then(|| (each * scenario.broadcasts as f64).min(1.0))
+                is_bounded.then(|| (each * scenario.all_broadcasts() as f64).min(1.0))
             };
             let is_own = |(name, _): &(&str, f64)| *name == property.name();
             // A trial that was not played out may have been about to fail.
@@ -138,15 +138,20 @@ impl<'a> Rates<'a> {
         if tally.left_model > 0 && bounds.run.epsilon.is_some() {
             bounds.run = RunClaim::none(bounds.run.broadcasts, NoClaim::LeftModel);
         }
+        let excesses = guarantee.proved.map_or(Vec::new(), |proved| {
+            tally.excesses_of_proved(proved, scenario.all_broadcasts(), &bounds.run)
+        });
+        let reservation = match bounds.run.epsilon {
+            Some(_) => "",
+            None => "; but it does not apply to these trials",
+        };
         Self {
             program: manifest.program,
             program_failure: tally.program_failure.as_deref(),
             lost_host,
             bounds: protocol.map(|_| bounds),
             samples: protocol.map(|_| scenario.config.sampling()),
-            above_bound: guarantee.proved.map_or(Vec::new(), |proved| {
-                tally.excesses_of_proved(proved, scenario.broadcasts, &guarantee.run)
-            }),
+            above_bound: excesses.into_iter().map(|excess| excess + reservation).collect(),
             above_form: above_form(experiment, tally),
             trials,
             planned,

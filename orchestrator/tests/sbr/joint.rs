@@ -105,6 +105,15 @@ fn a_rate_above_the_papers_figure_alone_is_only_a_note() {
 }
 
 #[test]
+fn a_rate_outside_the_model_refutes_no_proof() {
+    let args = "sim -n 20 --bound joint --trials 4 --seed 1 --fault 'drop 90%' --json";
+    let found: serde_json::Value =
+        serde_json::from_str(&Sandbox::new().sbr(args, 1).stdout).unwrap();
+    let [excess] = &found["above_bound"].as_array().unwrap()[..] else { panic!("{found}") };
+    assert!(excess.as_str().unwrap().ends_with("it does not apply to these trials"), "{found}");
+}
+
+#[test]
 fn the_hint_gives_the_messages_that_joint_samples_need() {
     let (sandbox, group) = (Sandbox::new(), "-n 100 --epsilon 1e-4");
     let [paper, joint] =

@@ -31,7 +31,7 @@ pub(super) fn report(
     lines.push(risk(sizing)?);
     if epsilon_of_one(sizing)? < 1.0 {
         lines.push(format!(
-            "That holds {WHILE_BACKLOGS_FIT}, and a Byzantine member can make its own too large."
+            "A bound holds {WHILE_BACKLOGS_FIT}, and a Byzantine member can make its own too large."
         ));
     }
     lines.extend(chosen_form(sizing)?);
@@ -78,8 +78,7 @@ fn chosen_form(sizing: &Sizing) -> Result<Vec<String>> {
     let guarantee = sizing.guarantee()?;
     let (name, figure) = (guarantee.form_name(), rounded_up(guarantee.epsilon));
     let proved = sizing.proved_run(run)?.planned().map_or(1.0, |whole| whole.epsilon);
-    let beside =
-        format!("That is what is proved. The {name} figure for one broadcast is {figure}.");
+    let beside = format!("The ε above is proved. The {name} figure for one broadcast is {figure}.");
     Ok([beside].into_iter().chain(sizing.unproved_target(proved).map(|it| it + ".")).collect())
 }
 
