@@ -51,7 +51,9 @@ struct SearchSummary {
     end: &'static str,
     /// The sizes that were to be tried, or the finding's.
     nodes: Vec<u32>,
-    /// The bound on the chance that one broadcast fails, if a built-in protocol promises the property.
+    /// The proved bound on the chance that one broadcast fails, if a built-in protocol promises the property.
+    proved_epsilon: Option<f64>,
+    /// The same in the chosen form.
     epsilon: Option<f64>,
     /// The folder of the finding, or else of an inconclusive scenario.
     results: Option<String>,

@@ -139,7 +139,8 @@ pub(super) fn save_finding(
         && matches!(flaw, Flaw::Broken(property) if property.is_promised_by(scenario.config.protocol()));
     (outcome.found, outcome.property, outcome.steps) = (true, Some(flaw.name()), Some(steps));
     (outcome.nodes, outcome.epsilon) =
-        (vec![scenario.config.nodes()], is_bounded.then(|| experiment.guarantee.proved_epsilon()));
+        (vec![scenario.config.nodes()], is_bounded.then_some(experiment.guarantee.epsilon));
+    outcome.proved_epsilon = is_bounded.then(|| experiment.guarantee.proved_epsilon());
 
     script::tell(&played.story, experiment.json)?;
     let text = format!("{}\n{}", conclusion(experiment, flaw, &evidence), saved.whereabouts());

@@ -68,7 +68,9 @@ fn the_result_does_not_depend_on_the_cores() {
         )
         .finish(1)
         .stdout;
-    assert!(serde_json::from_str::<Value>(&on_all).unwrap()["epsilon"].as_f64() > Some(0.5));
+    let found = serde_json::from_str::<Value>(&on_all).unwrap();
+    let [proved, papers] = ["proved_epsilon", "epsilon"].map(|key| found[key].as_f64().unwrap());
+    assert!(0.0 < proved && proved < 0.5 && papers > 0.5, "{found}");
     assert_eq!(on_all.replace("\"all\"", "\"one\""), on_one);
     assert_eq!(
         sandbox.results("all").text("experiment.toml"),
