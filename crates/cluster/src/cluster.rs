@@ -3,7 +3,7 @@
 use crate::handshake::HostIdentity;
 use crate::member::AgentHello;
 use crate::request::SrunRequest;
-use crate::srun::{Srun, SrunLine};
+use crate::srun::{FALLS_BACK, Srun, SrunLine};
 use crate::{ClusterMember, Grant, HostLink};
 use anyhow::{anyhow, bail, ensure};
 use std::collections::BTreeMap;
@@ -16,6 +16,9 @@ const STRAGGLERS: Duration = Duration::from_secs(120);
 
 /// How long to wait for Slurm to explain why a link has ended.
 const WORDS_WITHIN: Duration = Duration::from_secs(1);
+
+/// How long to wait for a failed agent's own words.
+const LAST_WORDS_WITHIN: Duration = Duration::from_secs(10);
 const TICK: Duration = Duration::from_millis(50);
 
 /// The agents of one Slurm job. Dropping it closes their links, and leaves no process and no job.
@@ -126,8 +129,7 @@ fn gather(
             }
             // An agent has failed to start, and the others would wait for it for ever.
             Ok(SrunLine::Error(line)) if line.contains("error: ") && line.contains(": task") => {
-                let is_from_host = |said: &String| !said.is_empty() && !said.starts_with("srun:");
-                let cause = srun.said().into_iter().rfind(is_from_host);
+                let cause = last_words(&lines, || srun.said(), LAST_WORDS_WITHIN);
                 let cause = cause.map_or(String::new(), |cause| format!("; {cause}"));
                 bail!("an agent did not start: {}{cause}", without_prefix(&line))
             }
@@ -145,6 +147,30 @@ fn gather(
     Ok(members.into_values().collect())
 }
 
+/// Why an agent did not start. Its words and its exit status take different ways through Slurm, so
+/// the words may come later. If none come, Slurm's last remark from a host has to do.
+fn last_words(
+    lines: &Receiver<SrunLine>,
+    said: impl Fn() -> Vec<String>,
+    patience: Duration,
+) -> Option<String> {
+    let is_from_host = |line: &String| !line.is_empty() && !line.starts_with("srun:");
+    let is_cause = |line: &String| {
+        is_from_host(line) && !line.starts_with("slurmstepd") && !line.ends_with(FALLS_BACK)
+    };
+    let start = Instant::now();
+    while !said().iter().any(is_cause) {
+        if lines.recv_timeout(patience.saturating_sub(start.elapsed())).is_err() {
+            break;
+        }
+    }
+    let said = said();
+    said.iter()
+        .rfind(|line| is_cause(line))
+        .or(said.iter().rfind(|line| is_from_host(line)))
+        .cloned()
+}
+
 fn without_prefix(line: &str) -> &str {
     line.split_once("error: ").map_or(line, |(_, words)| words).trim_matches(['*', ' '])
 }
@@ -155,4 +181,35 @@ fn reason(said: &[String], host: &str) -> Option<String> {
     let on_job = ["TIME LIMIT", "CANCELLED", "Force Terminated", "Job step aborted"];
     let on_job = on_job.iter().find_map(|words| said.iter().find(|line| line.contains(words)));
     on_job.or_else(|| said.iter().find(names_host)).map(|line| without_prefix(line).into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::cell::Cell;
+
+    #[test]
+    fn a_failed_agents_words_are_awaited_and_preferred_to_slurms() {
+        let all = [
+            "slurmstepd-b: error: couldn't chdir",
+            "srun: error: b: task 1: Exited with exit code 1",
+            "b: no room",
+            "a: TMPDIR: it is full, so the agent runs from /tmp",
+        ];
+        let cause = |first: usize, last: usize| {
+            let (sender, lines) = std::sync::mpsc::channel();
+            all[first..last]
+                .iter()
+                .for_each(|&line| sender.send(SrunLine::Error(line.into())).unwrap());
+            drop(sender);
+            let count = Cell::new(first);
+            let said = || {
+                let count = count.replace(count.get() + 1).min(last);
+                Vec::from_iter(all[..count].iter().map(|line| line.to_string()))
+            };
+            last_words(&lines, said, LAST_WORDS_WITHIN)
+        };
+        assert_eq!(cause(2, 4).as_deref(), Some(all[2]));
+        assert_eq!(cause(2, 2).as_deref(), Some(all[0]));
+    }
 }

@@ -50,6 +50,9 @@ fi
 shift 2
 exec /proc/self/fd/4 "$@""#;
 
+/// The end of the one line of that script that reports no failure.
+pub(crate) const FALLS_BACK: &str = "so the agent runs from /tmp";
+
 const LONGEST_LINE: u64 = 1000;
 const LINES_KEPT: usize = 64;
 
