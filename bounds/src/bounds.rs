@@ -94,6 +94,28 @@ impl Bounds {
         Ok(proved.with_largest())
     }
 
+    /// The same bounds, with each that is too small to compute raised to [`FLOOR`].
+    #[doc(hidden)]
+    #[must_use]
+    pub fn floored(mut self) -> Self {
+        let parts = [
+            &mut self.murmur_totality,
+            &mut self.sieve_total_validity,
+            &mut self.sieve_consistency,
+            &mut self.mu,
+            &mut self.eps_b,
+            &mut self.stalled,
+            &mut self.validity,
+            &mut self.consistency,
+            &mut self.totality,
+        ];
+        let values = parts.into_iter().flatten().chain([&mut self.epsilon]);
+        for value in values.filter(|value| **value > 0.0) {
+            *value = value.max(FLOOR);
+        }
+        self
+    }
+
     /// `None` unless the protocol is Contagion.
     fn joint(config: &Config, byzantine: u32) -> Result<Option<Self>, BoundsError> {
         let (system, params) = (System::new(config.nodes(), byzantine)?, config.params());
@@ -120,6 +142,14 @@ impl Bounds {
             ..Self::default()
         };
         Ok(Some(bounds.with_largest()))
+    }
+
+    /// The figure that has to meet a target. With no Byzantine node the sender is correct, so the joint
+    /// bound on validity covers the other two properties.
+    #[doc(hidden)]
+    pub fn to_meet(&self, byzantine: u32) -> f64 {
+        let is_covered = self.stalled.is_some() && byzantine == 0;
+        self.validity.filter(|_| is_covered).unwrap_or(self.epsilon)
     }
 
     /// Sets `epsilon` from the three properties.

@@ -72,6 +72,9 @@ impl JointSearch<'_> {
     /// Whether the tainted nodes are too often half of the correct ones, for any delivery sample.
     fn ignites(&self, echo: Threshold, ready: Threshold) -> bool {
         let system = self.tuner.system;
+        if system.byzantine() == 0 {
+            return false;
+        }
         let tainted = joint::tainted(system, echo, ready, self.floor);
         tainted.chance_above(system.byzantine() + system.correct() / 2) > self.epsilon
     }
@@ -103,8 +106,8 @@ impl JointSearch<'_> {
             early.map(|span| span.weight).sum::<f64>() <= FAILED_START_SHARE * self.epsilon
         };
         if system.byzantine() == 0 {
-            // Every slot echoes, so slack is of no use and no E is too large. The search is over E.
-            return Threshold::new(slack + 1, slack + 1).ok();
+            // Every slot echoes, so slack is of no use and one slot is enough.
+            return Threshold::new(1, 1).ok();
         }
         echo(greatest(slack + 1, MAX_TUNED_SAMPLE, |size| echo(size).is_some_and(starts))?)
     }
@@ -122,6 +125,9 @@ impl JointSearch<'_> {
                     || (joint.stalled(delivery), joint.mu(delivery) + joint.eps_b(delivery));
                 let key = (delivery.size(), delivery.needed());
                 let (stalled, totality) = *terms.borrow_mut().entry(key).or_insert_with(compute);
+                if self.tuner.system.byzantine() == 0 {
+                    return gap + stalled;
+                }
                 // Fresh samples are drawn only on gossip, so their totality needs it too.
                 (gap + stalled).max(totality + if self.is_fresh { gap } else { 0.0 })
             };

@@ -123,7 +123,7 @@ impl Tuner {
         let run =
             self.run.map(|run| RunBound::of(&config, byzantine, self.form, run)).transpose()?;
         let run_met = run.is_none_or(|run| run.planned().is_ok_and(|run| run.epsilon <= epsilon));
-        Ok(Tuned { params, met: run_met && bounds.epsilon <= epsilon, bounds })
+        Ok(Tuned { params, met: run_met && bounds.to_meet(byzantine) <= epsilon, bounds })
     }
 
     /// The run, if its bound depends on echo samples that can hold a Byzantine node.

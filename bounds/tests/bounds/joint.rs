@@ -101,6 +101,14 @@ fn the_tuner_serves_small_groups_whole_runs_and_kept_samples() {
 }
 
 #[test]
+fn with_no_byzantine_node_the_tuner_asks_only_for_what_must_be_proved() {
+    let tuned = tuner(64, 0).for_epsilon(1e-9).unwrap();
+    let proved = Bounds::proved(&Config::new(64, Contagion, tuned.params).unwrap(), 0).unwrap();
+    assert!(tuned.met && proved.epsilon <= 1e-9, "{tuned:?}");
+    assert_eq!(tuned.params.echo, params("E=1/1").echo);
+}
+
+#[test]
 fn the_papers_totality_is_not_among_the_proofs() {
     let [paper, joint] =
         [Form::Paper, Form::Joint].map(|form| Bounds::of(&config(512, PAPERS), 51, form).unwrap());

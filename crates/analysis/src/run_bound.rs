@@ -2,7 +2,7 @@
 
 use crate::Role;
 use crate::caveats::RunFiles;
-use sbr_bounds::{Bounds, Broadcasters, FLOOR, RunBound, SampleUse};
+use sbr_bounds::{Bounds, Broadcasters, RunBound, SampleUse};
 use sbr_format::{Guarantee, Manifest, NoClaim, Proved, RunClaim, RunTerms};
 use sbr_protocol::Sampling;
 
@@ -37,11 +37,9 @@ pub fn run_terms(manifest: &Manifest) -> Option<RunTerms> {
 
 /// What is proved of one broadcast, for older results, which did not record it.
 fn proved_anew(manifest: &Manifest) -> Option<Proved> {
-    let bounds = Bounds::proved(&manifest.config()?, manifest.byzantine.len() as u32).ok()?;
-    let floored = |bound: f64| if bound > 0.0 { bound.max(FLOOR) } else { 0.0 };
-    Some(Proved::new(
-        [bounds.validity, bounds.consistency, bounds.totality].map(|it| it.map(floored)),
-    ))
+    let bounds =
+        Bounds::proved(&manifest.config()?, manifest.byzantine.len() as u32).ok()?.floored();
+    Some(Proved::new([bounds.validity, bounds.consistency, bounds.totality]))
 }
 
 /// The bound by [`run_terms`] once `seen` broadcasts are known.

@@ -95,7 +95,7 @@ impl Settings {
         let bounds_of =
             |config| tuning::bounds(&config, byzantine, form).map_err(|why| anyhow!(why));
         // The tuner judges reused samples. What fresh ones add to the risk is in the run's bound.
-        let one = bounds_of(config)?.epsilon;
+        let one = bounds_of(config)?.to_meet(byzantine);
         let is_fresh = run.is_some_and(|run| run.samples == SampleUse::Fresh);
         let config = if is_fresh { config.with_sampling(Sampling::Fresh) } else { config };
         let bounds = bounds_of(config)?;
@@ -180,17 +180,18 @@ impl Sizing {
             ));
         }
         let relaxed = if bounds.relaxed { "relaxed " } else { "" };
+        let one = bounds.to_meet(byzantine);
         let (epsilon, scope) = match self.run.map(|(_, bound)| bound.planned()) {
             Some(Err(why)) => return Some(format!("the run has no bound: {why}")),
-            Some(Ok(whole)) if whole.epsilon >= bounds.epsilon => {
+            Some(Ok(whole)) if whole.epsilon >= one => {
                 let is_single = self.run.is_some_and(|(run, _)| run.broadcasts == 1);
                 (whole.epsilon, if is_single { "for one broadcast " } else { "for the whole run " })
             }
-            _ => (bounds.epsilon, ""),
+            _ => (one, ""),
         };
         let scope = format!("{scope}under the {relaxed}{form} bound");
         let have = match epsilon {
-            epsilon if epsilon < 1.0 => format!("only ε ≤ {} {scope}", rounded_up(epsilon)),
+            ..=0.99 => format!("only ε ≤ {} {scope}", rounded_up(epsilon)),
             _ => format!("no guarantee {scope}"),
         };
         let group = format!("with {byzantine} of {nodes} nodes Byzantine");

@@ -102,7 +102,7 @@ pub fn bounds(config: &Config, byzantine: u32, form: Form) -> Result<Bounds, Str
     // Only the joint bound depends on when samples are drawn.
     let config = if form == Form::Joint { *config } else { config.with_sampling(Sampling::Reused) };
     COMPUTED.get(format!("{:?}", (config, byzantine, form)), || {
-        Bounds::of(&config, byzantine, form).map(floored).map_err(|why| why.to_string())
+        Bounds::of(&config, byzantine, form).map(Bounds::floored).map_err(|why| why.to_string())
     })
 }
 
@@ -110,28 +110,9 @@ pub fn bounds(config: &Config, byzantine: u32, form: Form) -> Result<Bounds, Str
 pub(crate) fn proved(config: &Config, byzantine: u32) -> Solved<Proved> {
     static COMPUTED: Memo<Proved> = Memo::new();
     COMPUTED.get(format!("{:?}", (config, byzantine)), || {
-        let bounds = floored(Bounds::proved(config, byzantine).map_err(|why| why.to_string())?);
+        let bounds = Bounds::proved(config, byzantine).map_err(|why| why.to_string())?.floored();
         Ok(Proved::new([bounds.validity, bounds.consistency, bounds.totality]))
     })
-}
-
-fn floored(mut bounds: Bounds) -> Bounds {
-    let parts = [
-        &mut bounds.murmur_totality,
-        &mut bounds.sieve_total_validity,
-        &mut bounds.sieve_consistency,
-        &mut bounds.mu,
-        &mut bounds.eps_b,
-        &mut bounds.stalled,
-        &mut bounds.validity,
-        &mut bounds.consistency,
-        &mut bounds.totality,
-    ];
-    let values = parts.into_iter().flatten().chain([&mut bounds.epsilon]);
-    for value in values.filter(|value| **value > 0.0) {
-        *value = value.max(sbr_bounds::FLOOR);
-    }
-    bounds
 }
 
 /// The least that is proved of a whole run.
