@@ -10,6 +10,7 @@ use sbr_format::{FORMAT, Manifest, Property};
 use sbr_protocol::{Config, GroupId, NodeId, Process, Samples, Signer, Verifier};
 use sbr_protocol::{Sampling, Store, StoreError, Transfer, limits::RETAINED};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// The most bytes that a node keeps in its store, unless the experiment says otherwise.
@@ -161,16 +162,29 @@ impl Scenario {
         }
     }
 
-    /// Whether any Byzantine node may broadcast, in the workload or on the adversary's own account.
+    /// Whether any Byzantine node may broadcast, in the workload, the script or on the adversary's own
+    /// account.
     pub fn has_byzantine_senders(&self) -> bool {
         self.byzantine > 0
-            && (self.senders != Senders::Correct || self.adversary.own_broadcasts > 0)
+            && (self.senders != Senders::Correct
+                || self.adversary.own_broadcasts > 0
+                || self.scripted_by_byzantine() > 0)
     }
 
     /// How many broadcasts correct nodes will take part in: the workload's and the adversary's own.
     pub fn all_broadcasts(&self) -> u64 {
         let own = if self.byzantine > 0 { self.adversary.own_broadcasts } else { 0 };
-        self.broadcasts.saturating_mul(1 + own)
+        self.broadcasts.saturating_mul(1 + own).saturating_add(self.scripted_by_byzantine())
+    }
+
+    /// How many broadcasts of Byzantine senders the script's built-in messages are about.
+    fn scripted_by_byzantine(&self) -> u64 {
+        let Some(script) = self.script.as_ref().filter(|_| self.program.is_none()) else {
+            return 0;
+        };
+        let roles = self.roles();
+        let ids = script.iter().filter_map(ScriptStep::broadcast_said);
+        BTreeSet::from_iter(ids.filter(|id| roles.is_byzantine(id.sender))).len() as u64
     }
 
     /// About how many bytes fresh samples add to a node's memory, and to each record in its store.

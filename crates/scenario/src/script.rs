@@ -2,7 +2,7 @@
 //! messages arrive. `sbr search` writes one, and `sbr sim` plays it.
 
 use sbr_chaos::Roles;
-use sbr_protocol::NodeId;
+use sbr_protocol::{BroadcastId, Message, NodeId};
 use std::fmt;
 use std::sync::Arc;
 
@@ -37,6 +37,12 @@ pub enum ScriptStep {
 }
 
 impl ScriptStep {
+    /// The broadcast that a `say` of a built-in message is about.
+    pub(crate) fn broadcast_said(&self) -> Option<BroadcastId> {
+        let Self::Say { body, .. } = self else { return None };
+        Some(Message::decode(&hex::decode(&**body).ok()?).ok()?.header()?.id)
+    }
+
     /// Reads a line, for a group with these roles.
     pub fn parse(line: &str, roles: &Roles) -> Result<Self, String> {
         let node = |text: &str, byzantine: bool| {

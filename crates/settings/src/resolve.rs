@@ -25,7 +25,7 @@ impl Settings {
         if !self.runs_program() {
             let sizing = self.sizing_of_experiment()?;
             experiment.scenario.config = sizing.config;
-            experiment.guarantee = sampling::guarantee(&experiment.scenario, &sizing)?;
+            experiment.guarantee = sampling::guarantee(&experiment.scenario, sizing.guarantee()?)?;
             experiment.warnings.extend(sizing.unused().into_iter().chain(sizing.shortfall()));
         }
         self.add_script(&mut experiment)?;

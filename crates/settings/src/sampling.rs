@@ -1,7 +1,7 @@
 //! Whether an experiment's samples are fresh or reused, and the bound of its whole run.
 
-use crate::{Settings, Sizing, values};
-use anyhow::Result;
+use crate::{Settings, tuning, values};
+use anyhow::{Result, anyhow};
 use sbr_bounds::{Broadcasters, Form, Run, SampleUse};
 use sbr_format::{Guarantee, NoClaim, RunTerms};
 use sbr_protocol::Sampling;
@@ -64,10 +64,11 @@ fn run_of(scenario: &Scenario) -> Run {
     )
 }
 
-/// The bounds of `scenario`, whose samples are those of `sizing`.
-pub(crate) fn guarantee(scenario: &Scenario, sizing: &Sizing) -> Result<Guarantee> {
+/// Adds the bound of the whole `scenario` to the bounds of `one` broadcast with its samples.
+pub(crate) fn guarantee(scenario: &Scenario, one: Guarantee) -> Result<Guarantee> {
     let run = run_of(scenario);
-    let bound = sizing.proved_run(run)?;
+    let bound = tuning::proved_run(&scenario.config, scenario.byzantine, run)
+        .map_err(|why| anyhow!(why))?;
     let cause = |why| match why {
         sbr_bounds::NoBound::ReusedSamples => NoClaim::ReusedSamples,
         _ => NoClaim::TooManyByzantine,
@@ -76,8 +77,8 @@ pub(crate) fn guarantee(scenario: &Scenario, sizing: &Sizing) -> Result<Guarante
     let ends = (0..=2).find_map(|count| Some((count, cause(bound.after(count).err()?))));
     // Who sends matters only to samples that must stay secret.
     let byzantine_senders =
-        scenario.has_byzantine_senders() || sizing.config.params().echo.is_none();
+        scenario.has_byzantine_senders() || scenario.config.params().echo.is_none();
     let risks = RunTerms::named(bound.risks());
     let terms = RunTerms { planned: run.broadcasts, byzantine_senders, risks, ends };
-    Ok(Guarantee { run: terms.claim(0, false), run_terms: Some(terms), ..sizing.guarantee()? })
+    Ok(Guarantee { run: terms.claim(0, false), run_terms: Some(terms), ..one })
 }

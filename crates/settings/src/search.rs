@@ -1,7 +1,7 @@
 //! The settings of `sbr search`, and of the scripts that it saves.
 
 use crate::settings::{Origin, Stated};
-use crate::{Experiment, Settings, values};
+use crate::{Experiment, Settings, sampling, values};
 use anyhow::Result;
 use sbr_chaos::Adversary;
 use sbr_scenario::{Scenario, ScriptStep, Senders};
@@ -166,18 +166,21 @@ impl Settings {
                 )
             })
         };
-        experiment.set_script(lines.iter().map(read).collect::<Result<_>>()?);
-        Ok(())
+        experiment.set_script(lines.iter().map(read).collect::<Result<_>>()?)
     }
 }
 
 impl Experiment {
     /// Makes it follow a script, in place of its workload, adversary and faults.
-    pub fn set_script(&mut self, script: Vec<ScriptStep>) {
+    pub fn set_script(&mut self, script: Vec<ScriptStep>) -> Result<()> {
         let Scenario { broadcasts, adversary, senders, .. } = &mut self.scenario;
         *broadcasts =
             script.iter().filter(|step| matches!(step, ScriptStep::Broadcast(_))).count() as u64;
         (*adversary, *senders) = (Adversary::SILENT, Senders::Correct);
         self.scenario.script = Some(script);
+        if self.scenario.program.is_none() {
+            self.guarantee = sampling::guarantee(&self.scenario, self.guarantee.clone())?;
+        }
+        Ok(())
     }
 }

@@ -33,8 +33,9 @@ impl Saved {
     ) -> Self {
         let mut experiment = plan.experiments[example.group].clone();
         experiment.scenario.seed = example.scenario.seed;
-        experiment.set_script(example.scenario.script.clone().unwrap_or_default());
-        let results = Results::create(&experiment, "sim");
+        let results = experiment
+            .set_script(example.scenario.script.clone().unwrap_or_default())
+            .and_then(|()| Results::create(&experiment, "sim"));
         let folder = results.as_ref().ok().map(|results| results.folder.clone());
         let mut played = sbr_search::replay(&experiment.scenario, folder.as_ref(), stop);
         // A failure that is no node's may be sbr's own, in saving a program's standard error.

@@ -23,9 +23,10 @@ fn it_finds_what_a_protocol_does_not_promise() {
         assert!(found["property"] == property && number(&found["steps"]) <= 4, "{found}");
         assert!(found["epsilon"].is_null(), "no ε covers what is not promised: {found}");
         sandbox.sbr("check out", 1);
-        assert!(
-            sandbox.sbr("sim out/experiment.toml --out again", 1).stdout.contains("Byzantine n")
-        );
+        let again = sandbox.sbr("sim out/experiment.toml --out again", 1).stdout;
+        assert!(again.contains("Byzantine n"));
+        // The script's sender is Byzantine, and its bound must allow for that.
+        assert!(again.contains("for any sender") && !again.contains("--sender any"), "{again}");
         let page = sandbox.results("out").text("report.html");
         assert!(page.contains("class=\"lie\"") && page.contains(&format!("✗ {property}")));
         sandbox.sbr("run out/experiment.toml", 2).assert_refusal("only `sbr sim` plays a script");
