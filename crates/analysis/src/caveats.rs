@@ -74,6 +74,8 @@ impl RunFiles {
             None => self.program_notes(findings),
         };
         notes.extend(self.outcome.iter().flat_map(|outcome| outcome.notes.iter().cloned()));
+        // In a run that was cut short, a broadcast may still have been under way.
+        let is_complete = self.inconclusive().is_empty();
         for (role, name) in [
             (Role::Byzantine, "Byzantine"),
             (Role::Killed, "killed"),
@@ -81,7 +83,7 @@ impl RunFiles {
         ] {
             let undelivered = |b: &&Broadcast| b.sender_role == Some(role) && b.delivered == 0;
             let count = broadcasts.iter().filter(undelivered).count() as u64;
-            if count > 0 {
+            if count > 0 && is_complete {
                 notes.push(format!(
                     "{} of a {name} sender went undelivered, which breaks nothing: only a correct \
                      sender is owed delivery",

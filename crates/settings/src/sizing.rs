@@ -189,7 +189,10 @@ impl Sizing {
             }
             _ => (one, ""),
         };
-        let scope = format!("{scope}under the {relaxed}{form} bound");
+        // A run's bound never rests on the paper's theorem on totality.
+        let is_mended = form == Form::Paper && epsilon > one;
+        let mended = if is_mended { " with the tight form's ε_b" } else { "" };
+        let scope = format!("{scope}under the {relaxed}{form} bound{mended}");
         let have = match epsilon {
             ..=0.99 => format!("only ε ≤ {} {scope}", rounded_up(epsilon)),
             _ => format!("no guarantee {scope}"),

@@ -63,10 +63,10 @@ struct FailureRate {
     high: f64,
     /// Whether a trial that breaks it has failed.
     promised: bool,
-    /// One broadcast's proved ε times the broadcasts of a trial. `None` for a program, and if the
-    /// protocol itself does not promise the property.
+    /// One broadcast's proved ε times the broadcasts of a trial, or the run's bound if that is less.
+    /// `None` for a program, and if the protocol itself does not promise the property.
     proved: Option<f64>,
-    /// The same in the chosen form.
+    /// One broadcast's ε in the chosen form, times the broadcasts of a trial.
     bound: Option<f64>,
     /// The exact odds of the trials' attack on this property, where they are known.
     attack: Option<f64>,
@@ -122,6 +122,7 @@ impl<'a> Rates<'a> {
                 is_bounded.then(|| (each * scenario.all_broadcasts() as f64).min(1.0))
             };
             let is_own = |(name, _): &(&str, f64)| *name == property.name();
+            let of_run = guarantee.run.properties.get(property.name()).copied();
             // A trial that was not played out may have been about to fail.
             let possible = broken + tally.inconclusive;
             FailureRate {
@@ -129,7 +130,8 @@ impl<'a> Rates<'a> {
                 low: sbr_bounds::confidence_interval(broken, trials).0,
                 high: sbr_bounds::confidence_interval(possible, trials).1,
                 promised: promises.includes(property),
-                proved: of_trial(guarantee.proved.and_then(|it| it.properties().find(is_own))),
+                proved: of_trial(guarantee.proved.and_then(|it| it.properties().find(is_own)))
+                    .map(|bound| bound.min(of_run.unwrap_or(1.0))),
                 bound: of_trial(guarantee.properties().find(is_own)),
                 attack: odds.filter(|&(attacked, _)| attacked == property).map(|(_, odds)| odds),
             }
@@ -210,7 +212,7 @@ impl<'a> Rates<'a> {
             let is_void = bounds.run.cause == Some(NoClaim::ReusedSamples);
             let condition = if is_void { ", but only if its samples are fresh" } else { "" };
             lines.push(format!(
-                "a trial has {broadcasts} broadcasts, so its bound is {broadcasts} times ε{condition}"
+                "a trial has {broadcasts} broadcasts, so its bound is at most {broadcasts} times one broadcast's{condition}"
             ));
         }
         if inconclusive > 0 {
