@@ -168,7 +168,7 @@ impl Bounds {
         let (system, params) = (System::new(config.nodes(), byzantine)?, config.params());
         let mut bounds = Self::default();
         let mut promise = (Some(0.0), None, None);
-        if let Some(tolerated) = config.protocol().spec().tolerated(system.nodes()) {
+        if let Some(tolerated) = config.tolerated() {
             let risk = Some(if byzantine <= tolerated { 0.0 } else { 1.0 });
             promise = (risk, risk, risk);
         }

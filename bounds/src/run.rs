@@ -145,7 +145,7 @@ impl RunBound {
     ) -> Result<Self, BoundsError> {
         let system = System::new(config.nodes(), byzantine)?;
         let (mut risks, mut ends) = ([Some(SplitRisk::once(0.0)); 3], None);
-        if let Some(tolerated) = config.protocol().spec().tolerated(system.nodes()) {
+        if let Some(tolerated) = config.tolerated() {
             ends = (byzantine > tolerated).then_some((0, NoBound::TooManyByzantine));
         } else if config.params().echo.is_some() && run.has_byzantine_sender(system) {
             // Gossip is counted once for the run, and so is left out of each broadcast's totality.

@@ -2,7 +2,7 @@
 
 use crate::Protocol;
 use crate::limits::MAX_SAMPLE;
-use crate::spec::{TopLayer, Voters};
+use crate::spec::TopLayer;
 use serde::{Deserialize, Serialize};
 use std::{fmt, str::FromStr};
 
@@ -13,6 +13,10 @@ pub struct ParamsError(String);
 
 fn refuse<T>(why: String) -> Result<T, ParamsError> {
     Err(ParamsError(why))
+}
+
+fn number(text: &str) -> Result<u32, ParamsError> {
+    text.trim().parse().or_else(|_| refuse(format!("{:?} is not a whole number", text.trim())))
 }
 
 impl Protocol {
@@ -120,10 +124,6 @@ impl Params {
     }
 
     fn set(&mut self, part: &str) -> Result<(), ParamsError> {
-        let number = |text: &str| match text.trim().parse::<u32>() {
-            Ok(number) => Ok(number),
-            Err(_) => refuse(format!("{:?} is not a whole number", text.trim())),
-        };
         let threshold = |value: &str| match value.split_once('/') {
             Some((size, needed)) => Threshold::new(number(size)?, number(needed)?),
             None => refuse("write size/threshold, such as E=370/288".into()),
@@ -228,18 +228,23 @@ pub struct Config {
     protocol: Protocol,
     params: Params,
     sampling: Sampling,
+    /// The t of a protocol with quorums, if that is less than the most that N allows.
+    tolerated: Option<u32>,
 }
 
-/// N, the protocol and the parameters, which end in [`FRESH`] if samples are fresh.
+/// N, the protocol and the parameters. Those end in [`FRESH`] if samples are fresh, or in
+/// [`TOLERATED`] and a number if the quorums are set up for fewer faults than N allows.
 #[derive(Serialize, Deserialize)]
 struct SerialConfig(u32, Protocol, String);
 
 const FRESH: &str = ",fresh";
+const TOLERATED: &str = ",t=";
 
 impl From<Config> for SerialConfig {
-    fn from(Config { nodes, protocol, params, sampling }: Config) -> Self {
+    fn from(Config { nodes, protocol, params, sampling, tolerated }: Config) -> Self {
         let suffix = if sampling == Sampling::Fresh { FRESH } else { "" };
-        Self(nodes, protocol, format!("{params}{suffix}"))
+        let tolerated = tolerated.map(|t| format!("{TOLERATED}{t}")).unwrap_or_default();
+        Self(nodes, protocol, format!("{params}{suffix}{tolerated}"))
     }
 }
 
@@ -247,9 +252,12 @@ impl TryFrom<SerialConfig> for Config {
     type Error = ParamsError;
 
     fn try_from(SerialConfig(nodes, protocol, text): SerialConfig) -> Result<Self, ParamsError> {
+        let (text, tolerated) =
+            text.split_once(TOLERATED).map_or((&*text, None), |(text, t)| (text, Some(t)));
         let (params, sampling) =
-            text.strip_suffix(FRESH).map_or((&*text, Sampling::Reused), |it| (it, Sampling::Fresh));
-        Ok(Self::new(nodes, protocol, params.parse()?)?.with_sampling(sampling))
+            text.strip_suffix(FRESH).map_or((text, Sampling::Reused), |it| (it, Sampling::Fresh));
+        let config = Self::new(nodes, protocol, params.parse()?)?.with_sampling(sampling);
+        tolerated.map_or(Ok(config), |t| config.tolerating(number(t)?))
     }
 }
 
@@ -267,7 +275,7 @@ impl Config {
             let names = needed.join(", ").replace(&last, &last.replace(',', " and"));
             refuse(format!("{protocol} needs {names}"))
         } else {
-            Ok(Self { nodes, protocol, params, sampling: Sampling::Reused })
+            Ok(Self { nodes, protocol, params, sampling: Sampling::Reused, tolerated: None })
         }
     }
 
@@ -276,6 +284,27 @@ impl Config {
     #[must_use]
     pub fn with_sampling(self, sampling: Sampling) -> Self {
         if self.params.echo.is_some() { Self { sampling, ..self } } else { self }
+    }
+
+    /// The same with quorums for `faulty` nodes, in place of the most that N allows. A protocol with
+    /// samples stays as it is, since its parameters decide what it tolerates.
+    pub fn tolerating(self, faulty: u32) -> Result<Self, ParamsError> {
+        let Self { nodes, protocol, .. } = self;
+        let Some(quorums) = protocol.spec().quorums() else { return Ok(self) };
+        let most = quorums.most_tolerated(nodes);
+        if faulty > most {
+            let needed = u64::from(faulty) * u64::from(quorums.nodes_per_fault) + 1;
+            return refuse(format!(
+                "{protocol} tolerates at most {most} faulty among {nodes} nodes; {faulty} would \
+                 take {needed} nodes"
+            ));
+        }
+        Ok(Self { tolerated: (faulty < most).then_some(faulty), ..self })
+    }
+
+    /// t, the number of faulty nodes that the quorums are set up for. `None` with samples.
+    pub fn tolerated(&self) -> Option<u32> {
+        self.tolerated.or(self.protocol.spec().most_tolerated(self.nodes))
     }
 
     /// When samples are drawn.
@@ -302,10 +331,11 @@ impl Config {
     /// are quorums of all N.
     pub fn thresholds(&self) -> [Option<Threshold>; 3] {
         let size = self.nodes;
-        match self.protocol.spec().listens_to {
-            Voters::Samples(_) => self.params.thresholds().map(|(_, threshold)| threshold),
-            Voters::All(quorums) => (quorums.needed)(size, quorums.tolerated(size))
-                .map(|needed| Some(Threshold { size, needed: needed? })),
+        match self.protocol.spec().quorums().zip(self.tolerated()) {
+            None => self.params.thresholds().map(|(_, threshold)| threshold),
+            Some((quorums, t)) => {
+                (quorums.needed)(size, t).map(|needed| Some(Threshold { size, needed: needed? }))
+            }
         }
     }
 

@@ -104,7 +104,7 @@ pub struct Quorums {
 
 impl Quorums {
     /// The most faulty nodes that a group of this size tolerates.
-    pub fn tolerated(self, nodes: u32) -> u32 {
+    pub fn most_tolerated(self, nodes: u32) -> u32 {
         nodes.saturating_sub(1) / self.nodes_per_fault
     }
 }
@@ -126,9 +126,10 @@ impl Spec {
         }
     }
 
-    /// How many faulty nodes it tolerates, unless that depends on the size of its samples.
-    pub fn tolerated(&self, nodes: u32) -> Option<u32> {
-        self.quorums().map(|quorums| quorums.tolerated(nodes))
+    /// The most faulty nodes that it can be set up for, unless that depends on the size of its
+    /// samples. [`Config::tolerated`] says how many a group is set up for.
+    pub fn most_tolerated(&self, nodes: u32) -> Option<u32> {
+        self.quorums().map(|quorums| quorums.most_tolerated(nodes))
     }
 
     /// Whether a node takes this step.

@@ -5,7 +5,6 @@
 
 use crate::caveats::RunFiles;
 use crate::hosts::clock_slack;
-use crate::model::faulty_allowed_by_f;
 use crate::numbers::counted;
 use sbr_format::{End, FaultKind, Moment, Outcome};
 use std::collections::BTreeSet;
@@ -33,7 +32,7 @@ impl RunFiles {
 
     fn against_the_manifest(&self) -> Vec<String> {
         let (manifest, mut found) = (&self.manifest, Vec::new());
-        let (listed, allowed) = (manifest.byzantine.len(), faulty_allowed_by_f(manifest));
+        let (listed, allowed) = (manifest.byzantine.len(), manifest.faulty_by_f());
         if listed > allowed as usize {
             let f = manifest.byzantine_fraction;
             found.push(format!(

@@ -9,22 +9,17 @@ use crate::roles::RoleTable;
 use sbr_format::{Manifest, Record};
 use sbr_protocol::NodeId;
 
-/// ⌊f·N⌋.
-pub(crate) fn faulty_allowed_by_f(manifest: &Manifest) -> u32 {
-    // The nudge undoes binary rounding, by which 0.29 times 100 falls short of 29.
-    (manifest.byzantine_fraction * f64::from(manifest.nodes) + 1e-9).floor() as u32
-}
-
-/// Says so if too many nodes are faulty. The limit is f with samples, and a fixed share of N with
-/// quorums.
+/// Says so if more nodes are faulty than the protocol was set up for.
 fn too_many_faulty(manifest: &Manifest, roles: &RoleTable) -> Option<String> {
     let Manifest { nodes, byzantine_fraction: f, .. } = *manifest;
     let protocol = manifest.protocol.built_in()?;
     let [byzantine, killed] = [Role::Byzantine, Role::Killed].map(|role| roles.count(role));
-    let (allowed, by) = match protocol.spec().tolerated(nodes) {
-        Some(tolerated) => (tolerated, format!("{protocol} tolerates among {nodes}")),
-        None if killed == 0 => return None,
-        None => (faulty_allowed_by_f(manifest), format!("f={f} allows")),
+    let allowed = manifest.tolerates();
+    let by = match protocol.spec().most_tolerated(nodes) {
+        Some(most) if most == allowed => format!("{protocol} tolerates among {nodes}"),
+        None if allowed == manifest.faulty_by_f() && killed == 0 => return None,
+        None if allowed == manifest.faulty_by_f() => format!("f={f} allows"),
+        _ => format!("{protocol} was set up to tolerate"),
     };
     (byzantine + killed > allowed).then(|| {
         format!("{byzantine} Byzantine and {killed} killed are more faulty nodes than the {allowed} that {by}")

@@ -18,6 +18,10 @@ pub struct Manifest {
     pub byzantine: Vec<NodeId>,
     /// f as it was asked for.
     pub byzantine_fraction: f64,
+    /// How many faulty nodes the protocol was set up for. Older folders lack it, so read it with
+    /// [`tolerates`](Self::tolerates).
+    #[serde(default, rename = "tolerates")]
+    pub recorded_tolerates: Option<u32>,
     pub seed: u64,
     pub protocol: UnderTest,
     /// The user's program, if the nodes ran one.
@@ -61,6 +65,18 @@ impl Manifest {
         self.net == "sim"
     }
 
+    /// ⌊f·N⌋.
+    pub fn faulty_by_f(&self) -> u32 {
+        // The nudge undoes binary rounding, by which 0.29 times 100 falls short of 29.
+        (self.byzantine_fraction * f64::from(self.nodes) + 1e-9).floor() as u32
+    }
+
+    /// How many faulty nodes the protocol was set up for.
+    pub fn tolerates(&self) -> u32 {
+        let by_quorums = || self.protocol.built_in()?.spec().most_tolerated(self.nodes);
+        self.recorded_tolerates.or_else(by_quorums).unwrap_or_else(|| self.faulty_by_f())
+    }
+
     /// The clock of all times in the logs.
     pub fn clock(&self) -> ClockKind {
         if self.is_simulated() {
@@ -85,7 +101,7 @@ impl Manifest {
     /// What the nodes ran, unless that is a program, or the parameters do not fit the protocol.
     pub fn config(&self) -> Option<Config> {
         let config = Config::new(self.nodes, self.protocol.built_in()?, self.params).ok()?;
-        Some(config.with_sampling(self.samples))
+        config.with_sampling(self.samples).tolerating(self.tolerates()).ok()
     }
 
     /// The samples that the nodes drew. A program has none.

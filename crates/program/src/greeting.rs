@@ -41,7 +41,7 @@ impl Greetings {
                 .fold(0, |seed, &byte| seed << 8 | u64::from(byte));
             (seed, scenario.secret_key(node))
         };
-        let faulty = scenario.byzantine;
+        let faulty = scenario.tolerates();
         Self {
             nodes,
             longest_line: (1 << 20) + 16 * scenario.broadcasts as usize,

@@ -48,7 +48,10 @@ pub struct Scenario {
     pub promises: Option<Vec<Property>>,
     /// How many nodes are Byzantine.
     pub byzantine: u32,
-    /// What they do.
+    /// How many faulty nodes the protocol is set up for, if the user chose that. Read it with
+    /// [`tolerates`](Self::tolerates).
+    pub tolerate: Option<u32>,
+    /// What the Byzantine nodes do.
     pub adversary: Adversary,
     /// Who broadcasts.
     pub senders: Senders,
@@ -82,6 +85,7 @@ impl Scenario {
             program: None,
             promises: None,
             byzantine: 0,
+            tolerate: None,
             adversary: Adversary::NONE,
             senders: Senders::Correct,
             broadcasts: 1,
@@ -94,6 +98,13 @@ impl Scenario {
             stand_ins: Vec::new(),
             seed,
         }
+    }
+
+    /// How many faulty nodes the protocol is set up for: the t of its quorums, the number that its
+    /// samples are tuned for, or a program's `faulty`.
+    pub fn tolerates(&self) -> u32 {
+        let by_quorums = self.config.tolerated().filter(|_| self.program.is_none());
+        by_quorums.or(self.tolerate).unwrap_or(self.byzantine)
     }
 
     /// A secret for one purpose, hashed from the seed, so that whoever is given one learns no other.
@@ -147,6 +158,7 @@ impl Scenario {
             nodes: self.config.nodes(),
             byzantine: self.roles().byzantine().to_vec(),
             byzantine_fraction: f64::from(self.byzantine) / f64::from(self.config.nodes()),
+            recorded_tolerates: Some(self.tolerates()),
             seed: self.seed,
             protocol: match self.program {
                 Some(_) => sbr_format::UnderTest::Program,

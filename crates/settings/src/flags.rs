@@ -16,7 +16,7 @@ const SEARCH: u8 = 2;
 /// The flags as `--help` lists them. Those that a newcomer needs come first, and have no heading of
 /// their own.
 const GROUPS: &[(Option<&str>, &[&str])] = &[
-    (None, &["nodes", "byzantine", "protocol", "fault", "adversary", "sender", "seed"]),
+    (None, &["nodes", "byzantine", "tolerate", "protocol", "fault", "adversary", "sender", "seed"]),
     (Some("Workload"), &["broadcasts", "rate", "payload", "transfer"]),
     (Some("Your own protocol"), &["program", "program-dir", "topology", "settle", "start-timeout"]),
     (Some("Samples"), &["epsilon", "params", "samples", "bound"]),
@@ -58,7 +58,7 @@ impl<const WHICH: u8> Flags<WHICH> {
     }
 
     fn keys() -> impl Iterator<Item = &'static Setting> {
-        let sizing = ["nodes", "byzantine", "protocol", "epsilon", "bound", "params"];
+        let sizing = ["nodes", "byzantine", "tolerate", "protocol", "epsilon", "bound", "params"];
         let search = [
             "program",
             "program-dir",

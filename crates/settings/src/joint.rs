@@ -52,8 +52,13 @@ impl Sizing {
             return None;
         }
         let nodes = config.nodes().min(MOST_NODES);
-        let (byzantine, kept) =
-            (values::share_of(self.fraction, nodes), self.stated.used_by(protocol));
+        let byzantine = match self.tolerates == self.byzantine {
+            true => values::share_of(self.fraction, nodes),
+            false => {
+                (u64::from(self.tolerates) * u64::from(nodes) / u64::from(config.nodes())) as u32
+            }
+        };
+        let kept = self.stated.used_by(protocol);
         let messages_in = |form| {
             let run = self.run.map(|(run, _)| run).or(least_run(form, sampling));
             let problem = Problem { nodes, byzantine, protocol, form, kept, goal, run };

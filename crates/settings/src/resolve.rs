@@ -43,9 +43,9 @@ impl Settings {
     /// whether the machine can hold an experiment.
     pub fn screen(&self, fits: impl Fn(&Experiment) -> Result<()>) -> Result<()> {
         let least = self.untuned()?;
-        let Scenario { config, byzantine, .. } = least.scenario;
+        let (config, tolerates) = (least.scenario.config, least.scenario.tolerates());
         // If tuning is quick, the check is left until after it, when an error can give the true figure.
-        if tuning::is_slow(config.nodes(), byzantine, config.protocol()) {
+        if tuning::is_slow(config.nodes(), tolerates, config.protocol()) {
             fits(&least).context("even with the smallest samples")?;
         }
         Ok(())
@@ -73,6 +73,7 @@ impl Settings {
         let (fraction, byzantine) = self.byzantine(self.nodes()?)?;
         let mut scenario = Scenario::new(self.least_config()?, seed);
         scenario.byzantine = byzantine;
+        scenario.tolerate = self.tolerate()?;
         scenario.adversary = adversary;
         scenario.senders = self.senders(&scenario, fraction)?;
         scenario.broadcasts = broadcasts;
@@ -225,6 +226,11 @@ fn doubts(scenario: &Scenario, fraction: f64) -> Vec<String> {
     // F is 0 by default only with a program.
     if scenario.program.is_some() && fraction == 0.0 && adversary == Adversary::SILENT {
         doubts.push("no node is Byzantine, so none is silent; add --byzantine".into());
+    }
+    if scenario.program.is_some() && byzantine > scenario.tolerates() {
+        let told = scenario.tolerates();
+        doubts
+            .push(format!("the program is told to tolerate {told}, and {byzantine} are Byzantine"));
     }
     if byzantine == 0 && fraction > 0.0 {
         doubts.push(rounds_to_none(fraction, scenario));

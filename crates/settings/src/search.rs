@@ -65,7 +65,7 @@ impl Settings {
         let quorums = protocol.and_then(|protocol| protocol.spec().quorums());
         // Protocols with samples need a margin below N/3, so they get N/4.
         let most_faulty = |nodes: u32| match (protocol, quorums) {
-            (_, Some(quorums)) => quorums.tolerated(nodes),
+            (_, Some(quorums)) => quorums.most_tolerated(nodes),
             (Some(_), None) => nodes / 4,
             (None, None) => (nodes - 1) / 3,
         };

@@ -13,7 +13,10 @@ pub struct Sizing {
     pub config: Config,
     /// f as it was asked for.
     pub fraction: f64,
+    /// How many nodes are Byzantine. All bounds here are for this number.
     pub byzantine: u32,
+    /// How many faulty nodes the quorums or samples are chosen for.
+    pub tolerates: u32,
     /// The form of the bounds.
     pub form: Form,
     /// What the samples should reach.
@@ -24,6 +27,8 @@ pub struct Sizing {
     pub run: Option<(Run, RunBound)>,
     /// Whether the bounds meet the goal, the run's bound included.
     pub met: bool,
+    /// How the samples miss the goal with `tolerates` Byzantine nodes, if that is another number.
+    shortfall_as_set_up: Option<String>,
     /// The samples that the user fixed, used or not.
     pub(crate) stated: Params,
 }
@@ -45,6 +50,18 @@ impl Settings {
         Ok((fraction, byzantine))
     }
 
+    /// How many faulty nodes the protocol is set up for, if that is stated.
+    pub fn tolerate(&self) -> Result<Option<u32>> {
+        let nodes = self.nodes()?;
+        Ok(self.optional("tolerate", |text| values::tolerated(text, nodes))?.flatten())
+    }
+
+    /// `config` with its quorums, if it has any, set up as stated.
+    fn with_quorums(&self, config: Config) -> Result<Config> {
+        let Some(faulty) = self.tolerate()? else { return Ok(config) };
+        config.tolerating(faulty).map_err(|why| self.refuse("tolerate", why))
+    }
+
     /// The form of the bounds, if it says anything of the protocol.
     pub(crate) fn form(&self) -> Result<Form> {
         let form: Form = self.get("bound", |text| values::named(&text.to_ascii_lowercase()))?;
@@ -61,7 +78,7 @@ impl Settings {
         }
         let (least, protocol) =
             ("G=1,E=1/1,R=2/1,D=1/1".parse::<Params>()?, self.get("protocol", values::named)?);
-        Ok(Config::new(self.nodes()?, protocol, least.used_by(protocol))?)
+        self.with_quorums(Config::new(self.nodes()?, protocol, least.used_by(protocol))?)
     }
 
     /// Tunes the samples that `params` leaves out, for `budget` or else for `epsilon`.
@@ -80,10 +97,13 @@ impl Settings {
         let stated: Params = self.optional("params", values::params)?.unwrap_or_default();
 
         let kept = stated.used_by(protocol);
+        let tuned_for = self.tolerate()?.unwrap_or(byzantine);
         let (config, within_budget) = match Config::new(nodes, protocol, kept) {
             Ok(complete) if budget.is_none() => (complete, false),
             _ => {
-                let solved = Problem { nodes, byzantine, protocol, form, kept, goal, run }.solve();
+                let solved =
+                    Problem { nodes, byzantine: tuned_for, protocol, form, kept, goal, run }
+                        .solve();
                 let blamed = if budget.is_some() { "budget" } else { "params" };
                 let (params, met) = solved.map_err(|why| self.refuse(blamed, why))?;
                 let config = Config::new(nodes, protocol, params).map_err(|why| {
@@ -92,21 +112,45 @@ impl Settings {
                 (config, met)
             }
         };
-        let bounds_of =
-            |config| tuning::bounds(&config, byzantine, form).map_err(|why| anyhow!(why));
-        // The tuner judges reused samples. What fresh ones add to the risk is in the run's bound.
-        let one = bounds_of(config)?.to_meet(byzantine);
+        let reused = self.with_quorums(config)?;
         let is_fresh = run.is_some_and(|run| run.samples == SampleUse::Fresh);
-        let config = if is_fresh { config.with_sampling(Sampling::Fresh) } else { config };
-        let bounds = bounds_of(config)?;
-        let bounded = |run| tuning::run_bound(&config, byzantine, form, run).map(|it| (run, it));
-        let run = run.map(bounded).transpose().map_err(|why| anyhow!(why))?;
-        let whole = run.map_or(0.0, |(_, bound)| bound.planned().map_or(1.0, |it| it.epsilon));
-        let met = match goal {
-            Goal::Epsilon(target) => one.max(whole) <= target,
-            Goal::Budget(_) => within_budget && one.max(whole) < 1.0,
+        let config = if is_fresh { reused.with_sampling(Sampling::Fresh) } else { reused };
+        let tolerates = config.tolerated().unwrap_or(tuned_for);
+
+        let judged_with = |byzantine| -> Result<Sizing> {
+            let bounds_of =
+                |config| tuning::bounds(&config, byzantine, form).map_err(|why| anyhow!(why));
+            // The tuner judges reused samples. What fresh ones add to the risk is in the run's bound.
+            let one = bounds_of(reused)?.to_meet(byzantine);
+            let bounds = bounds_of(config)?;
+            let bounded =
+                |run| tuning::run_bound(&config, byzantine, form, run).map(|it| (run, it));
+            let run = run.map(bounded).transpose().map_err(|why| anyhow!(why))?;
+            let whole = run.map_or(0.0, |(_, bound)| bound.planned().map_or(1.0, |it| it.epsilon));
+            let met = match goal {
+                Goal::Epsilon(target) => one.max(whole) <= target,
+                Goal::Budget(_) => within_budget && one.max(whole) < 1.0,
+            };
+            Ok(Sizing {
+                config,
+                fraction,
+                byzantine,
+                tolerates,
+                form,
+                goal,
+                bounds,
+                run,
+                met,
+                shortfall_as_set_up: None,
+                stated,
+            })
         };
-        Ok(Sizing { config, fraction, byzantine, form, goal, bounds, run, met, stated })
+        let mut sizing = judged_with(byzantine)?;
+        if tolerates != byzantine {
+            sizing.shortfall_as_set_up = judged_with(tolerates)?.shortfall();
+            sizing.met &= sizing.shortfall_as_set_up.is_none();
+        }
+        Ok(sizing)
     }
 }
 
@@ -170,13 +214,16 @@ impl Sizing {
         if self.met {
             return None;
         }
-        let Self { config, byzantine, form, ref bounds, .. } = *self;
-        let nodes = config.nodes();
-        if let Some(tolerated) = config.protocol().spec().tolerated(nodes) {
+        let Self { config, byzantine, tolerates, form, ref bounds, .. } = *self;
+        let (nodes, protocol) = (config.nodes(), config.protocol());
+        if byzantine < tolerates && self.shortfall_as_set_up.is_some() {
+            return self.shortfall_as_set_up.clone();
+        }
+        if let Some(most) = protocol.spec().most_tolerated(nodes) {
+            let verb = if tolerates == most { "tolerates" } else { "is set up to tolerate" };
             return Some(format!(
-                "no guarantee: {} tolerates {tolerated} Byzantine nodes of {nodes}, and there are \
-                 {byzantine}",
-                config.protocol()
+                "no guarantee: {protocol} {verb} {tolerates} Byzantine nodes of {nodes}, and there \
+                 are {byzantine}"
             ));
         }
         let relaxed = if bounds.relaxed { "relaxed " } else { "" };
@@ -203,6 +250,9 @@ impl Sizing {
             kept => format!(", keeping {kept}"),
         };
         Some(match self.goal {
+            _ if self.is_tuned() && byzantine != tolerates => {
+                format!("{group}, samples that are tuned for {tolerates} have {have}")
+            }
             Goal::Budget(size) => {
                 format!(
                     "{group}{kept}, the samples found for an average size of {size} have {have}"

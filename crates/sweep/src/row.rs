@@ -268,7 +268,7 @@ impl Row {
         // One message delay for each stage, except in a group so small that a node's own vote can
         // save one.
         let spec = config.protocol().spec();
-        let is_fixed = spec.tolerated(config.nodes()).is_some_and(|faults| faults > 0);
+        let is_fixed = spec.most_tolerated(config.nodes()).is_some_and(|faults| faults > 0);
         self.set("expected_delays", is_fixed.then_some(spec.stages.len() as u32));
         self.set("gossip_diameter", gossip_diameter(&plan.experiment.scenario));
     }

@@ -183,7 +183,7 @@ async fn a_node_that_was_paused_reads_a_backlog_of_many_windows() {
 /// A group of four of each kind that goes on while one member is away.
 async fn sparing_one_of_four() -> Vec<Group> {
     let mut groups = vec![Group::fresh(4).await];
-    for &protocol in Protocol::ALL.iter().filter(|it| it.spec().tolerated(4) != Some(0)) {
+    for &protocol in Protocol::ALL.iter().filter(|it| it.spec().most_tolerated(4) != Some(0)) {
         groups.push(Group::new(4, protocol).await);
     }
     groups

@@ -218,7 +218,7 @@ impl<'a> Assessment<'a> {
             vec![row("messages", format!("{messages:.1} expected per node per broadcast"))];
         // Bracha's broadcast is the baseline for all others.
         let baseline = Some(Protocol::Bracha).filter(|&baseline| baseline != config.protocol());
-        if let Some(tolerated) = baseline.and_then(|it| it.spec().tolerated(config.nodes())) {
+        if let Some(tolerated) = baseline.and_then(|it| it.spec().most_tolerated(config.nodes())) {
             let remark = if byzantine > tolerated {
                 format!(", but it tolerates only {tolerated} Byzantine nodes")
             } else if bracha < messages {

@@ -18,12 +18,13 @@ use serde::{Deserialize, Serialize};
 pub(super) static SPEC: Spec = Spec {
     name: "imbs-raynal",
     promises: Promises::RELIABLE,
-    listens_to: Voters::All(QUORUMS),
+    listens_to: Voters::All(Quorums {
+        nodes_per_fault: 5,
+        needed: |n, t| [Some(n - t), None, None],
+    }),
     stages: &[(Stage::Gossip, "Send"), (Stage::Echo, "Witness quorum")],
     build: |parts| Engine::boxed(ImbsRaynal::new(parts.config), parts),
 };
-
-const QUORUMS: Quorums = Quorums { nodes_per_fault: 5, needed: |n, t| [Some(n - t), None, None] };
 
 /// At most one message can gather N − 2t witnesses, so a correct node witnesses at most two: that
 /// one, and the one that the sender gave it.
@@ -49,7 +50,8 @@ struct State {
 impl ImbsRaynal {
     fn new(config: &Config) -> Self {
         let (nodes, [delivery_needed, ..]) = (config.nodes(), config.needed());
-        Self { nodes, relay_needed: delivery_needed - QUORUMS.tolerated(nodes), delivery_needed }
+        let t = nodes - delivery_needed;
+        Self { nodes, relay_needed: nodes - 2 * t, delivery_needed }
     }
 
     fn witness(&self, state: &mut State, candidate: Candidate, scope: &mut Scope<'_>) {

@@ -45,7 +45,7 @@ pub(super) fn report(
     } else if sizing.byzantine == 0 {
         let cause = format!("floor(f*N) is 0 for f={f} and N={nodes}");
         lines.push(format!("{cause}: the group tolerates no faulty or absent member."));
-        if let Some(bracha @ 1..) = Protocol::Bracha.spec().tolerated(nodes) {
+        if let Some(bracha @ 1..) = Protocol::Bracha.spec().most_tolerated(nodes) {
             lines.push(format!("Raise -f, or choose --protocol bracha, which tolerates {bracha}."));
         }
     }
@@ -116,7 +116,7 @@ fn cheaper_baseline(sizing: &Sizing) -> Result<Option<String>> {
     let (config, nodes) = (&sizing.config, sizing.config.nodes());
     let bracha = Config::new(nodes, Protocol::Bracha, Params::default())?;
     let [ours, theirs] = [config, &bracha].map(messages_per_node);
-    let tolerated = Protocol::Bracha.spec().tolerated(nodes).unwrap_or(0);
+    let tolerated = Protocol::Bracha.spec().most_tolerated(nodes).unwrap_or(0);
     let is_better = sizing.byzantine <= tolerated && theirs.round() < ours.round();
     Ok((is_better && config.params().total() > 0).then(|| {
         format!(
