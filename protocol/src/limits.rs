@@ -57,6 +57,9 @@ pub(crate) const FIRST_REQUESTS: u32 = 2;
 /// The most chunks that one peer may owe.
 pub(crate) const MOST_REQUESTS: u32 = 8;
 
+/// When a payload is spread: about how many chunks its origin owes to all its gossip peers together.
+pub(crate) const OWED_BY_ORIGIN: u32 = 32;
+
 /// A peer counts as stalled once others have made this many round trips while it owes chunks.
 pub(crate) const STALLED_AFTER: u32 = 4;
 

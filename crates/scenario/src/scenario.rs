@@ -91,7 +91,7 @@ impl Scenario {
             broadcasts: 1,
             rate: Rate::PerSecond(1.0),
             payload: 256,
-            transfer: Transfer::Pull,
+            transfer: Transfer::Spread,
             keep: DEFAULT_KEEP,
             faults: Vec::new(),
             script: None,
@@ -243,7 +243,7 @@ impl Scenario {
     /// the wire to take its broadcast over, so such a node pushes its own payloads.
     pub fn transfer_of(&self, is_byzantine: bool) -> Transfer {
         let is_controlled = is_byzantine && self.adversary != Adversary::NONE;
-        if is_controlled && self.transfer == Transfer::Pull {
+        if is_controlled && self.transfer != Transfer::Push {
             Transfer::PushOwn
         } else {
             self.transfer

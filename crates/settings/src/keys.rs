@@ -197,9 +197,9 @@ pub(crate) static KEYS: &[Setting] = &[
         "The size of each broadcast, from 0 to 1MiB, such as 4KiB or 1kB")
         .only(BuiltIn)
         .saved(|e| text(values::size_text(e.scenario.payload as u64))),
-    Setting::new("transfer", Text("HOW"), Derived("pull"),
-        "How large payloads travel: pull, in chunks that each node asks for once, or push, whole \
-         over every gossip link, as in the paper")
+    Setting::new("transfer", Text("HOW"), Derived("spread"),
+        "How large payloads travel: pull, in chunks that each node asks for once; spread, the same, \
+         but the origin hands out different chunks first; or push, whole over every gossip link, as in the paper")
         .only(BuiltIn)
         .saved(|e| text(values::transfer_name(e.scenario.transfer))),
     Setting::new("fault", List("SPEC"), Derived("none"),

@@ -81,7 +81,7 @@ impl Settings {
         scenario.payload = payload;
         // The first release pushed every payload, and so does a replay of its files.
         let pushes = self.saved_by == Some(Release::FIRST) && program.is_none();
-        let unstated = if pushes { Transfer::Push } else { Transfer::Pull };
+        let unstated = if pushes { Transfer::Push } else { Transfer::Spread };
         scenario.transfer = self.optional("transfer", values::transfer)?.unwrap_or(unstated);
         scenario.keep = keep as u64;
         scenario.faults = faults;

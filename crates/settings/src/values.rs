@@ -3,6 +3,7 @@
 use sbr_bounds::{MAX_TUNED_SAMPLE, MIN_EPSILON};
 use sbr_chaos::{parse_duration, parse_share};
 use sbr_format::text::{expand_home, may_group, printable, shortened, with_point};
+use sbr_protocol::Transfer;
 use sbr_protocol::{Params, ParamsError};
 use sbr_scenario::{Rate, Senders};
 use std::ops::RangeInclusive;
@@ -195,12 +196,15 @@ pub(crate) fn named<T: std::str::FromStr>(text: &str) -> std::result::Result<T, 
     excerpt(text).replace('_', "-").parse()
 }
 
-pub(crate) fn transfer_name(transfer: sbr_protocol::Transfer) -> &'static str {
-    if transfer == sbr_protocol::Transfer::Push { "push" } else { "pull" }
+const TRANSFERS: [(&str, Transfer); 3] =
+    [("pull", Transfer::Pull), ("spread", Transfer::Spread), ("push", Transfer::Push)];
+
+pub(crate) fn transfer_name(transfer: Transfer) -> &'static str {
+    TRANSFERS.iter().find(|(_, it)| *it == transfer).map_or("pull", |(name, _)| name)
 }
 
-pub(crate) fn transfer(text: &str) -> std::result::Result<sbr_protocol::Transfer, String> {
-    let all = [sbr_protocol::Transfer::Pull, sbr_protocol::Transfer::Push];
-    let found = all.into_iter().find(|&it| transfer_name(it).eq_ignore_ascii_case(text.trim()));
-    found.ok_or_else(|| format!("\"{}\" is not one of pull, push", excerpt(text)))
+pub(crate) fn transfer(text: &str) -> std::result::Result<Transfer, String> {
+    let found = TRANSFERS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim()));
+    let unknown = || format!("\"{}\" is not one of pull, spread, push", excerpt(text));
+    found.map(|&(_, transfer)| transfer).ok_or_else(unknown)
 }

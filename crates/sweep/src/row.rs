@@ -154,7 +154,7 @@ impl Row {
     fn later_keys(&self) -> String {
         let is_large = self.number("payload").is_some_and(|bytes| bytes > PUSHED_UP_TO as f64);
         let differs = |column: &&str| match *column {
-            "transfer" => is_large && self.text(column) == "pull",
+            "transfer" => is_large && !["", "push"].contains(&&*self.text(column)),
             "keep" => self.number(column).is_some_and(|bytes| bytes != DEFAULT_KEEP as f64),
             "samples" => self.text(column).parse() == Ok(Sampling::Fresh),
             "clock" => {

@@ -54,9 +54,8 @@ impl Driver {
                 .map_err(failed)?;
         // Murmur has no votes, so only the queues of its links can hold a sender back, and
         // announcements would never fill those.
-        if roster.protocol().spec().top_layer() == Some(TopLayer::Murmur) {
-            process.set_transfer(Transfer::PushOwn);
-        }
+        let is_murmur = roster.protocol().spec().top_layer() == Some(TopLayer::Murmur);
+        process.set_transfer(if is_murmur { Transfer::PushOwn } else { Transfer::Spread });
 
         let started_without_store = !store.progress.has_run && counter.may_have_run();
         counter.begin(store.progress.numbers)?;

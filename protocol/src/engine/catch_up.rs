@@ -251,7 +251,7 @@ fn repeat<L: Layer>(layer: &L, state: &L::State, audience: Audience<'_>, scope: 
 
 /// Repeats the node's requests to these sorted peers.
 fn ask_again<L: Layer>(layer: &L, state: &L::State, peers: &[NodeId], scope: &mut Scope<'_>) {
-    super::pull::request_again(peers, scope);
+    super::pull::request_again(layer, peers, scope);
     super::fresh::listen(scope, |peer| peers.binary_search(peer).is_ok());
     for candidate in scope.messages.by_digest() {
         if scope.messages.is_fetching(candidate) {

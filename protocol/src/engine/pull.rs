@@ -3,8 +3,12 @@
 use super::{Engine, Response, Trigger};
 use crate::archive::Standing;
 use crate::layer::{Handled, Layer};
+use crate::limits::{MOST_REQUESTS, OWED_BY_ORIGIN};
 use crate::scope::{Audience, Candidate, Scope};
-use crate::{Abilities, Announcement, Chunk, Header, Message, NodeId, Part, Reason, Step, Topic};
+use crate::transfer::Origin;
+use crate::{
+    Abilities, Announcement, Chunk, Header, Message, NodeId, Part, Reason, Step, Topic, Transfer,
+};
 
 /// The most payloads that a correct peer gossips: the one that it began with, and the first it completed.
 const GOSSIP_PER_PEER: usize = 2;
@@ -75,7 +79,17 @@ fn on_announcement<L: Layer>(
     scope.adopt_signature(candidate, header);
     let announcement = Announcement { is_gossip: is_news, ..announcement };
     scope.messages.download_mut(candidate).on_announcement(from, announcement);
-    request(candidate, scope);
+    if scope.habits.transfer == Transfer::Spread
+        && from == header.id.sender
+        && !announcement.is_whole
+    {
+        let share = scope.messages.download_mut(candidate).request_share(from, announcement.chunks);
+        if share != 0 {
+            let want = Message::Transfer(*header, Part::Want(share));
+            scope.step.send(scope.me, want, std::iter::once(from));
+        }
+    }
+    request(layer, candidate, scope);
     Ok(None)
 }
 
@@ -96,13 +110,13 @@ fn on_chunk<L: Layer>(
     let download = scope.messages.download_mut(candidate);
     if !chunk.belongs_to(&header.digest) {
         download.on_false_chunk(from);
-        request(candidate, scope);
+        request(layer, candidate, scope);
         return Err(Reason::BadDigest);
     }
     let is_new = download.on_chunk(from, chunk);
     let gossip_from = download.gossip_from.filter(|_| layer.first_seen(state).is_none());
     let Some(payload) = is_new.then(|| download.assemble(&header.digest)).flatten() else {
-        request(candidate, scope);
+        request(layer, candidate, scope);
         // A node announces chunks of one payload only, however many its sender has signed.
         if gossip_from.is_some()
             && scope.messages.announced.is_none_or(|announced| announced == candidate)
@@ -136,11 +150,17 @@ pub(super) fn take_as_gossip<L: Layer>(
     gossip.map_or(Ok(None), |(from, gossip)| layer.on_message(state, from, &gossip, scope))
 }
 
-fn request(candidate: Candidate, scope: &mut Scope<'_>) {
+fn request<L: Layer>(layer: &L, candidate: Candidate, scope: &mut Scope<'_>) {
     let (me, header) = (scope.me, scope.messages.header(candidate));
     // A multiplier near 2^32/φ spreads neighbouring ids far apart.
     let offset = (me.get().wrapping_mul(0x9e37_79b9) >> 16) as usize;
-    scope.messages.download_mut(candidate).request(offset, |peer, chunks| {
+    // The origin has about as many gossip peers as this node, and they share what it may owe.
+    let peers = layer.gossip_links().len() as u32;
+    let origin = (scope.habits.transfer == Transfer::Spread && peers > 0).then(|| Origin {
+        node: header.id.sender,
+        most_owed: (OWED_BY_ORIGIN / peers).clamp(1, MOST_REQUESTS),
+    });
+    scope.messages.download_mut(candidate).request(offset, origin, |peer, chunks| {
         match scope
             .step
             .find_part(&header, |part, to| matches!(part, Part::Want(_)) && to == [peer])
@@ -194,11 +214,11 @@ pub(super) fn announce_again<L: Layer>(layer: &L, audience: Audience<'_>, scope:
 }
 
 /// Repeats the requests for chunks that these sorted peers may have lost.
-pub(super) fn request_again(peers: &[NodeId], scope: &mut Scope<'_>) {
+pub(super) fn request_again<L: Layer>(layer: &L, peers: &[NodeId], scope: &mut Scope<'_>) {
     let mut candidates = scope.messages.by_digest();
     candidates.retain(|&candidate| scope.messages.downloads().any(|(it, _)| it == candidate));
     for candidate in candidates {
         scope.messages.download_mut(candidate).on_cut(peers);
-        request(candidate, scope);
+        request(layer, candidate, scope);
     }
 }

@@ -4,7 +4,9 @@ use super::candidates::{Known, Upload};
 use super::{Candidate, Scope};
 use crate::panel::Panel;
 use crate::transfer::{self, Tree};
-use crate::{Abilities, Announcement, ChunkSet, Event, Header, Message, NodeId, Part, Reason};
+use crate::{
+    Abilities, Announcement, ChunkSet, Event, Header, Message, NodeId, Part, Reason, Transfer,
+};
 use bytes::Bytes;
 
 impl Scope<'_> {
@@ -115,7 +117,16 @@ impl Scope<'_> {
         }
         let (pulling, others): (Vec<_>, Vec<_>) =
             to.partition(|&peer| self.habits.can(peer, Abilities::PULL));
-        let announcement = Part::Announce(Announcement::whole(bytes, is_gossip));
+        let all = Announcement::whole(bytes, is_gossip);
+        let is_origin = is_gossip && self.id.sender == self.me;
+        if is_origin && self.habits.transfer == Transfer::Spread && pulling.len() > 1 {
+            // Peers ask at once for what they are first told of, so every chunk leaves early, and once.
+            for (index, &peer) in pulling.iter().enumerate() {
+                let share = Part::Announce(all.share(index, pulling.len()));
+                self.step.send(self.me, Message::Transfer(header, share), std::iter::once(peer));
+            }
+        }
+        let announcement = Part::Announce(all);
         self.step.send(self.me, Message::Transfer(header, announcement), pulling.into_iter());
         self.step.send(self.me, whole, others.into_iter());
     }

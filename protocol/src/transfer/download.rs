@@ -47,6 +47,14 @@ struct ChunkSource {
     was_cut_off: bool,
 }
 
+/// The broadcast's origin, if it is to be spared.
+#[derive(Clone, Copy)]
+pub(crate) struct Origin {
+    pub(crate) node: NodeId,
+    /// The most chunks that it may owe this node, beyond the share that it offers first.
+    pub(crate) most_owed: u32,
+}
+
 fn assume_so() -> bool {
     true
 }
@@ -77,6 +85,19 @@ impl Download {
         source.has |= announcement.chunks;
         source.is_whole |= announcement.is_whole;
         self.gossip_from = self.gossip_from.or(announcement.is_gossip.then_some(from));
+    }
+
+    /// Which chunks to ask for, of the `share` that the origin offers this node first. From now on it
+    /// owes them.
+    pub(crate) fn request_share(&mut self, origin: NodeId, share: ChunkSet) -> ChunkSet {
+        let Some(source) = self.sources.get_mut(&origin).filter(|it| !it.has_lied) else {
+            return 0;
+        };
+        let first = indices(share & !self.have & !source.owes).take(MOST_REQUESTS as usize);
+        let wanted = first.fold(0, |set, index| set | 1 << index);
+        source.owes |= wanted;
+        self.asked_at.extend(indices(wanted).map(|index| (index as u8, self.round_trips)));
+        wanted
     }
 
     /// Takes a chunk that has passed its check, and says whether it is new.
@@ -141,13 +162,22 @@ impl Download {
 
     /// Calls `ask` with each new request. Nodes start at different `offset`s, so that neighbours get
     /// different chunks and can trade them.
-    pub(crate) fn request(&mut self, offset: usize, mut ask: impl FnMut(NodeId, ChunkSet)) {
+    pub(crate) fn request(
+        &mut self,
+        offset: usize,
+        origin: Option<Origin>,
+        mut ask: impl FnMut(NodeId, ChunkSet),
+    ) {
         let count = self.round_trips;
         let is_stalled =
             |source: &ChunkSource| count.saturating_sub(source.heard_at) >= STALLED_AFTER;
         let expected = self.sources.values().filter(|source| !is_stalled(source));
         let mut owed = expected.fold(0, |owed, source| owed | source.owes);
-        for peer in Vec::from_iter(self.sources.keys().copied()) {
+        let spared = |peer| origin.filter(|origin| origin.node == peer);
+        let mut peers = Vec::from_iter(self.sources.keys().copied());
+        // The origin comes last, so that it is not asked for what another can give.
+        peers.sort_by_key(|&peer| spared(peer).is_some());
+        for peer in peers {
             let source = &self.sources[&peer];
             // Ask new peers for little, so that those who never answer cannot owe most of the payload.
             let first = if (owed & !self.have).count_ones() < MOST_CHUNKS as u32 / 4 {
@@ -155,9 +185,11 @@ impl Download {
             } else {
                 1
             };
-            let room = (first + source.answered)
-                .min(MOST_REQUESTS)
-                .saturating_sub(source.owes.count_ones());
+            let most_owed = match spared(peer) {
+                Some(origin) => (first + source.answered).min(origin.most_owed),
+                None => (first + source.answered).min(MOST_REQUESTS),
+            };
+            let room = most_owed.saturating_sub(source.owes.count_ones());
             let is_idle = source.owes == 0;
             let can_ask = room > 0 && !source.has_lied && (is_idle || !is_stalled(source));
             let useful = if can_ask { source.has & !self.have } else { 0 };

@@ -7,7 +7,7 @@ mod download;
 mod part;
 mod tree;
 
-pub(crate) use download::Download;
+pub(crate) use download::{Download, Origin};
 pub(crate) use part::indices;
 pub use part::{Announcement, Chunk, ChunkSet, Part};
 pub(crate) use tree::Tree;
@@ -30,6 +30,9 @@ pub enum Transfer {
     /// lets full links hold back a sender that gets no votes.
     #[doc(hidden)]
     PushOwn,
+    /// As `Pull`, but the origin first offers each gossip peer other chunks, and is then asked for as
+    /// little as can be. That spares its uplink.
+    Spread,
 }
 
 /// What decides the form in which a payload is sent to a peer.
@@ -50,7 +53,7 @@ impl Habits {
     pub(crate) fn announces(&self, bytes: usize, is_gossip: bool, is_own: bool) -> bool {
         let pulls = match self.transfer {
             Transfer::Push => false,
-            Transfer::Pull => true,
+            Transfer::Pull | Transfer::Spread => true,
             Transfer::PushOwn => !is_own,
         };
         pulls && bytes > PUSHED_UP_TO && !(is_gossip && self.pushes_gossip)

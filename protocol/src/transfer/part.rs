@@ -50,6 +50,14 @@ impl Announcement {
         Self { is_gossip, is_whole: true, chunks: ChunkSet::MAX >> missing }
     }
 
+    /// One of `shares` parts of these chunks, which together have them all. With more shares than chunks,
+    /// each has one.
+    pub(crate) fn share(self, index: usize, shares: usize) -> Self {
+        let shares = shares.min(self.chunks.count_ones() as usize);
+        let own = indices(self.chunks).skip(index % shares).step_by(shares);
+        Self { is_whole: false, chunks: own.fold(0, |set, chunk| set | 1 << chunk), ..self }
+    }
+
     pub(crate) fn take(rest: &mut &[u8]) -> Option<Self> {
         let flags = rest.try_get_u8().ok().filter(|&flags| flags < 4)?;
         let (is_gossip, is_whole) = (flags & 1 == 1, flags & 2 == 2);

@@ -67,8 +67,18 @@ fn only_large_payloads_are_announced_and_only_to_peers_that_can_pull() {
 
 #[test]
 fn one_correct_announcer_is_enough_among_many_that_stall_or_lie() {
+    assert_is_enough(node(2), Transfer::Pull);
+}
+
+#[test]
+fn an_origin_that_is_spared_is_still_enough() {
+    assert_is_enough(node(1), Transfer::Spread);
+}
+
+fn assert_is_enough(announcer: NodeId, transfer: Transfer) {
     let message = signed(1, 0, large(MAX_PAYLOAD, 0));
     let (mut server, mut client) = (holder(&message), Probe::new(Protocol::Murmur));
+    client.process.set_transfer(transfer);
     (10..60).for_each(|staller| drop(client.hear(node(staller), &announcement(&message))));
     let lie = Chunk { index: 0, last: 63, proof: vec![[0; 32]; 6], data: large(CHUNK, 1) };
     let out = client.hear(node(10), &Message::Transfer(message.header, Part::Chunk(lie.into())));
@@ -76,9 +86,9 @@ fn one_correct_announcer_is_enough_among_many_that_stall_or_lie() {
 
     let (mut answers, mut delivered, mut chunks) = (vec![announcement(&message)], Vec::new(), 0);
     while let Some(answer) = answers.pop() {
-        let out = client.hear(node(2), &answer);
+        let out = client.hear(announcer, &answer);
         delivered.extend(out.delivered());
-        for want in out.sent_to(node(2)).iter().filter(|it| it.kind() == Kind::Fetch) {
+        for want in out.sent_to(announcer).iter().filter(|it| it.kind() == Kind::Fetch) {
             let sent = server.hear(node(3), want).sent_to(node(3));
             chunks += sent.len();
             answers.extend(sent);

@@ -272,16 +272,16 @@ fn a_saved_experiment_reads_back_the_same() {
 }
 
 #[test]
-fn a_file_that_the_first_release_saved_pushes_and_any_other_pulls() {
-    use sbr_protocol::Transfer::{Pull, Push};
+fn a_file_that_the_first_release_saved_pushes_and_any_other_spreads() {
+    use sbr_protocol::Transfer::{Pull, Push, Spread};
     let first_release = "nodes = 8\nbyzantine = 0.25\nprotocol = \"bracha\"\nbound = \"paper\"\n\
         adversary = \"mixed\"\nsender = \"correct\"\nbroadcasts = 3\nrate = 10.0\npayload = \"1MiB\"\n\
         fault = []\nnet = \"proxy\"\nseed = 7\nhold-limit = \"1GiB\"\nname = \"old\"\n";
     let transfer = |text: &str| from_text(text).unwrap().scenario.transfer;
     assert_eq!(transfer(first_release), Push);
     assert_eq!(transfer(&format!("{first_release}transfer = \"pull\"")), Pull);
-    assert_eq!(transfer("nodes = 8\npayload = \"1MiB\""), Pull);
-    assert_eq!(transfer(&format!("{first_release}saved-by = '0.1.2'")), Pull);
+    assert_eq!(transfer("nodes = 8\npayload = \"1MiB\""), Spread);
+    assert_eq!(transfer(&format!("{first_release}saved-by = '0.1.2'")), Spread);
     assert_eq!(transfer("nodes = 8\nSaved_By = '0.1.0'"), Push);
 }
 

@@ -66,6 +66,6 @@ fn draw_payload(dice: &mut Dice, case: &mut Case) {
     };
     case.add("payload", dice.pick(sizes));
     if dice.one_in(3) {
-        case.add("transfer", dice.pick(&["push", "push", "pull"]));
+        case.add("transfer", dice.pick(&["push", "pull", "spread"]));
     }
 }
