@@ -13,8 +13,11 @@ pub fn messages_per_node(config: &Config) -> f64 {
     let others = nodes - 1.0;
     let spec = config.protocol().spec();
     if spec.quorums().is_some() {
-        // One node sends the payload to all. In each later stage, every node votes to all.
-        return (spec.stages.len() - 1) as f64 * others + others / nodes;
+        // One node sends the payload to all. The voters' last vote goes to all, and their earlier ones
+        // to each other.
+        let voters = f64::from(config.voters());
+        let of_voter = (spec.stages.len() - 2) as f64 * (voters - 1.0) + others;
+        return voters / nodes * of_voter + others / nodes;
     }
     let slots = |sample: Option<Threshold>| sample.map_or(0, Threshold::size);
     let subscribers = |slots: u32| others * any_of(slots, 1.0 / nodes);

@@ -178,3 +178,18 @@ fn a_program_is_held_to_the_same_rules() {
     let largest = group(Roster::MAX_MEMBERS).unwrap();
     assert_eq!(largest.to_string().parse::<Roster>().unwrap(), largest);
 }
+
+#[test]
+fn only_quorums_for_fewer_faults_than_the_most_are_written() {
+    let members = (0..7).map(|id| Member::new(&format!("host{id}:1"), key(id)).unwrap());
+    let most = Roster::new(Protocol::Committee, Params::default(), members.collect()).unwrap();
+    assert_eq!(most.tolerated(), Some(2));
+    assert!(!most.to_string().contains("tolerate"));
+
+    let fewer = most.tolerating(1).unwrap();
+    let text = fewer.to_string();
+    assert_eq!(text.parse::<Roster>().unwrap(), fewer);
+    let refusal = |text: String| text.parse::<Roster>().unwrap_err().to_string();
+    assert!(refusal(text.replace("tolerate = 1", "tolerate = 3")).contains("at most 2 faulty"));
+    assert!(refusal(format!("tolerate = 1\n{}", roster())).contains("has no quorums"));
+}

@@ -2,7 +2,7 @@
 
 use crate::Protocol;
 use crate::limits::MAX_SAMPLE;
-use crate::spec::TopLayer;
+use crate::spec::{TopLayer, Voters};
 use serde::{Deserialize, Serialize};
 use std::{fmt, str::FromStr};
 
@@ -307,6 +307,14 @@ impl Config {
         self.tolerated.or(self.protocol.spec().most_tolerated(self.nodes))
     }
 
+    /// How many nodes vote, counted from node 0: all N, or a committee's 3t + 1.
+    pub fn voters(&self) -> u32 {
+        match (self.protocol.spec().listens_to, self.tolerated()) {
+            (Voters::Committee(quorums), Some(t)) => quorums.nodes_per_fault * t + 1,
+            _ => self.nodes,
+        }
+    }
+
     /// When samples are drawn.
     pub fn sampling(&self) -> Sampling {
         self.sampling
@@ -328,9 +336,9 @@ impl Config {
     }
 
     /// The echo, ready and delivery thresholds in force. Those of a protocol without samples
-    /// are quorums of all N.
+    /// are quorums of its [`voters`](Self::voters).
     pub fn thresholds(&self) -> [Option<Threshold>; 3] {
-        let size = self.nodes;
+        let size = self.voters();
         match self.protocol.spec().quorums().zip(self.tolerated()) {
             None => self.params.thresholds().map(|(_, threshold)| threshold),
             Some((quorums, t)) => {

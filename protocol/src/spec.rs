@@ -68,6 +68,8 @@ pub enum Voters {
     Samples(TopLayer),
     /// All N nodes. The sender sends its payload to each, and ε is 0.
     All(Quorums),
+    /// The same, but only the first nodes vote: as few as the quorums need for t faults.
+    Committee(Quorums),
 }
 
 /// The highest of the paper's layers that a sampled protocol has.
@@ -92,12 +94,12 @@ impl TopLayer {
     }
 }
 
-/// The rules of a protocol in which every node listens to all.
+/// The rules of a protocol in which every node listens to the same voters.
 #[derive(Clone, Copy)]
 pub struct Quorums {
     /// To tolerate t faulty nodes, it requires N > `nodes_per_fault` × t.
     pub nodes_per_fault: u32,
-    /// From N and t: the echoes that take a node to its next step, the readies that make it ready,
+    /// From the number of voters and t: the echoes that take a node to its next step, the readies that make it ready,
     /// and the readies on which it delivers.
     pub(crate) needed: fn(u32, u32) -> [Option<u32>; 3],
 }
@@ -114,15 +116,15 @@ impl Spec {
     pub fn top_layer(&self) -> Option<TopLayer> {
         match self.listens_to {
             Voters::Samples(top) => Some(top),
-            Voters::All(_) => None,
+            Voters::All(_) | Voters::Committee(_) => None,
         }
     }
 
-    /// Its quorums, if every node listens to all.
+    /// Its quorums, unless it draws samples.
     pub fn quorums(&self) -> Option<Quorums> {
         match self.listens_to {
             Voters::Samples(_) => None,
-            Voters::All(quorums) => Some(quorums),
+            Voters::All(quorums) | Voters::Committee(quorums) => Some(quorums),
         }
     }
 
@@ -130,6 +132,11 @@ impl Spec {
     /// samples. [`Config::tolerated`] says how many a group is set up for.
     pub fn most_tolerated(&self, nodes: u32) -> Option<u32> {
         self.quorums().map(|quorums| quorums.most_tolerated(nodes))
+    }
+
+    /// Whether only a committee votes.
+    pub fn has_committee(&self) -> bool {
+        matches!(self.listens_to, Voters::Committee(_))
     }
 
     /// Whether a node takes this step.

@@ -334,7 +334,8 @@ impl View {
     /// The Byzantine nodes whose echoes or readies `node` is known to count in a broadcast.
     pub(super) fn heard_by(&self, node: NodeId, topic: Topic, id: BroadcastId) -> &[NodeId] {
         match self.config().protocol().spec().listens_to {
-            Voters::All(_) => self.byzantine(),
+            // Those outside a committee vote too, so that a run shows that nobody counts them.
+            Voters::All(_) | Voters::Committee(_) => self.byzantine(),
             Voters::Samples(_) => {
                 self.per_broadcast.get(&id).unwrap_or(&self.standing).accomplices(node, topic)
             }

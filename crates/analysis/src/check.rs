@@ -7,7 +7,7 @@ use crate::hosts::clock_slack;
 use crate::numbers::millis;
 use crate::read::{self, LogVisitor};
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
-use crate::{ClockSpeed, Load, RunBounds, Timeline, write};
+use crate::{ClockSpeed, Load, Timeline, write};
 use sbr_format::{ClockKind, Entry, FaultEntry, Folder, Manifest, Outcome};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::BTreeMap;
@@ -130,7 +130,7 @@ fn summarize(run: &RunFiles) -> Summary {
         properties,
         inconclusive,
         left_model,
-        bounds: run.guarantee(applies).map(|guarantee| RunBounds { guarantee, applies }),
+        bounds: run.bounds(applies),
         limited,
         notes: fault_notes(faults).chain(notes).chain(limits.notes).collect(),
         end: outcome.map(|outcome| outcome.end),
@@ -145,6 +145,7 @@ fn summarize(run: &RunFiles) -> Summary {
         faults: faults.clone(),
         correct_nodes: roles.count(Role::Correct),
         byzantine_nodes: roles.count(Role::Byzantine),
+        tolerates: manifest.tolerates(),
         killed_nodes: roles.count(Role::Killed),
         restarted_nodes: roles.count(Role::Restarted),
         clock: manifest.clock(),

@@ -38,6 +38,7 @@ impl fmt::Display for Summary {
         lines.list("violation", self.crash_in_words());
         lines.list("violation", findings(true));
         lines.list("program", self.program_line());
+        lines.list("tolerates", [counted(self.tolerates.into(), "faulty node")]);
         // A small ε must not seem to speak of a property that it does not cover.
         let built_in = self.protocol.built_in();
         let unbounded = built_in.map_or(Vec::new(), |it| caveats::unbounded(it, self.promises));

@@ -64,10 +64,13 @@ impl RunFiles {
         // A plain program does not read `faulty`.
         let was_told =
             self.manifest.program.as_ref().is_some_and(|it| it.offers != Offers::default());
-        if was_told && stopped > 0 && findings.iter().any(|finding| finding.promised) {
+        let tolerates = self.manifest.tolerates();
+        let spare = tolerates.saturating_sub(self.faults.roles.count(Role::Byzantine));
+        let more = stopped.saturating_sub(spare);
+        if was_told && more > 0 && findings.iter().any(|finding| finding.promised) {
             notes.push(format!(
-                "the program was told to tolerate {}, and faults killed or restarted {stopped} more",
-                counted(self.faults.roles.count(Role::Byzantine).into(), "faulty node")
+                "the program was told to tolerate {}, and faults killed or restarted {more} more",
+                counted(tolerates.into(), "faulty node")
             ));
         }
         notes.extend(self.lost_frames());

@@ -1,7 +1,7 @@
 //! The proved bounds of a run, for the broadcasts that its logs show.
 
-use crate::Role;
 use crate::caveats::RunFiles;
+use crate::{Role, RunBounds};
 use sbr_bounds::{Bounds, Broadcasters, RunBound, SampleUse};
 use sbr_format::{Guarantee, Manifest, NoClaim, Proved, RunClaim, RunTerms};
 use sbr_protocol::Sampling;
@@ -64,24 +64,34 @@ pub fn run_claim(
 
 impl RunFiles {
     /// The manifest's bounds, with all that is proved, for the run as it went.
-    pub(crate) fn guarantee(&self, is_within_model: bool) -> Option<Guarantee> {
+    pub(crate) fn bounds(&self, is_within_model: bool) -> Option<RunBounds> {
         let planned = self.manifest.bounds.clone()?;
         let (proved, run_terms) =
             (planned.proved.or_else(|| proved_anew(&self.manifest)), run_terms(&self.manifest));
-        let run = self.claim(run_terms.as_ref(), is_within_model);
-        Some(Guarantee { run, proved, run_terms, ..planned })
+        // Samples may be tuned for more faults than there are Byzantine nodes, but their ε is for those.
+        let has_samples = self.manifest.params_used().total() > 0;
+        let has_killed = has_samples && self.faults.roles.count(Role::Killed) > 0;
+        let void = match is_within_model {
+            true => has_killed.then_some(NoClaim::KilledNodes),
+            false => Some(NoClaim::LeftModel),
+        };
+        let run = self.claim(run_terms.as_ref(), void);
+        let guarantee = Guarantee { run, proved, run_terms, ..planned };
+        Some(RunBounds { guarantee, applies: void.is_none() })
     }
 
-    /// Counts every broadcast that a node began, delivered or drew samples for.
-    fn claim(&self, terms: Option<&RunTerms>, is_within_model: bool) -> RunClaim {
+    /// Counts every broadcast that a node began, delivered or drew samples for. `void` is why no bound
+    /// applies, if none does.
+    fn claim(&self, terms: Option<&RunTerms>, void: Option<NoClaim>) -> RunClaim {
         let (timelines, drawn) = (&self.evidence.timelines, &self.evidence.drawn);
         let mut all = timelines.keys().chain(drawn.iter().filter(|id| !timelines.contains_key(id)));
         let seen = all.clone().count() as u64;
         let any_by_byzantine =
             all.any(|id| self.faults.roles.of(id.sender) == Some(Role::Byzantine));
-        match run_claim(&self.manifest, terms, seen, any_by_byzantine) {
-            claim if is_within_model || claim.cause == Some(NoClaim::TooManyByzantine) => claim,
-            claim => RunClaim::none(claim.broadcasts, NoClaim::LeftModel),
+        let claim = run_claim(&self.manifest, terms, seen, any_by_byzantine);
+        match void.filter(|_| claim.cause != Some(NoClaim::TooManyByzantine)) {
+            Some(why) => RunClaim::none(claim.broadcasts, why),
+            None => claim,
         }
     }
 }

@@ -77,6 +77,8 @@ pub struct Summary {
     /// How many nodes the properties speak of.
     pub correct_nodes: u32,
     pub byzantine_nodes: u32,
+    /// How many faulty nodes the protocol was set up for.
+    pub tolerates: u32,
     /// How many nodes were killed, not counting Byzantine ones.
     pub killed_nodes: u32,
     /// How many other nodes were restarted programs, which count as faulty.
@@ -194,7 +196,7 @@ impl Summary {
 pub struct RunBounds {
     #[serde(flatten)]
     pub guarantee: Guarantee,
-    /// False if the run left the paper's model.
+    /// False if the run left the paper's model, or killed nodes that the ε of its samples does not count.
     pub applies: bool,
 }
 

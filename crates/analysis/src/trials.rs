@@ -1,7 +1,7 @@
 //! Adds up the summaries of many independent runs.
 
 use crate::{BadAnswer, Finding, Property, Summary, Verdict};
-use sbr_format::End;
+use sbr_format::{End, NoClaim};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -13,6 +13,8 @@ pub struct TrialResults {
     /// How many trials timed out or overflowed, so that validity and totality were not judged.
     pub inconclusive: u32,
     pub left_model: u32,
+    /// How many stayed in the model, but killed nodes that the ε of their samples does not count.
+    pub killed_beyond_bound: u32,
     /// For every property that can be judged, promised or not, how many broke it.
     pub violations: BTreeMap<Property, u32>,
     /// How many broke a promised property.
@@ -35,6 +37,14 @@ pub struct TrialResults {
     pub notes: Vec<String>,
     /// Why the trials ended early, if a user's program failed in one.
     pub program_failure: Option<String>,
+}
+
+impl TrialResults {
+    /// Why the bound that was planned does not apply to these trials, if it does not.
+    pub fn voids_bound(&self) -> Option<NoClaim> {
+        let killed = (self.killed_beyond_bound > 0).then_some(NoClaim::KilledNodes);
+        (self.left_model > 0).then_some(NoClaim::LeftModel).or(killed)
+    }
 }
 
 /// A mean in whole millionths, since a sum of floats would depend on the order of the trials.
@@ -83,6 +93,8 @@ impl TrialSums {
         results.trials += 1;
         results.inconclusive += u32::from(!summary.inconclusive.is_empty());
         results.left_model += u32::from(!summary.left_model.is_empty());
+        let cause = summary.bounds.as_ref().and_then(|bounds| bounds.guarantee.run.cause);
+        results.killed_beyond_bound += u32::from(cause == Some(NoClaim::KilledNodes));
         for (&property, judgement) in summary.properties.iter().filter(|(_, it)| it.judged) {
             *results.violations.entry(property).or_default() += u32::from(judgement.broken > 0);
         }
@@ -101,6 +113,8 @@ impl TrialSums {
         );
         let limited =
             summary.limited.then_some("a limit on the nodes' memory may have cost deliveries");
+        let killed = (cause == Some(NoClaim::KilledNodes))
+            .then_some("nodes were killed, which the bounds do not count as faulty");
         let answered = |answer| summary.broadcasts.iter().any(|b| b.answer == Some(answer));
         let is_settled = summary.end == Some(End::Settled);
         let of_program = [
@@ -117,8 +131,13 @@ impl TrialSums {
             ),
         ];
         let of_program = of_program.into_iter().filter_map(|(is_so, note)| is_so.then_some(note));
-        let others =
-            late.into_iter().chain(late_frames).chain(limited).chain(of_program).map(String::from);
+        let others = late
+            .into_iter()
+            .chain(late_frames)
+            .chain(limited)
+            .chain(killed)
+            .chain(of_program)
+            .map(String::from);
         for note in crate::caveats::idle_faults(&summary.faults).chain(others) {
             *self.notes.entry(note).or_default() += 1;
         }
@@ -154,6 +173,7 @@ impl TrialSums {
         self.results.trials += results.trials;
         self.results.inconclusive += results.inconclusive;
         self.results.left_model += results.left_model;
+        self.results.killed_beyond_bound += results.killed_beyond_bound;
         for (property, count) in results.violations {
             *self.results.violations.entry(property).or_default() += count;
         }

@@ -25,6 +25,11 @@ pub enum NoClaim {
          with --samples fresh gives one"
     )]
     UnplannedSender,
+    #[error(
+        "the bound counts only the Byzantine nodes as faulty, and others were killed; `sbr bounds` \
+         with a --byzantine that counts both gives one"
+    )]
+    KilledNodes,
     #[error("the run left the paper's model")]
     LeftModel,
     #[error("the release that made these results recorded none; running them again gives one")]

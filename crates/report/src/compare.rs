@@ -30,7 +30,7 @@ pub fn compare(reports: &[Report]) -> String {
             p.small { "≠ marks a row in which the runs differ." }
             @for (index, report) in reports.iter().enumerate() {
                 @let caveats = verdict::caveats(report);
-                @if !caveats.0.is_empty() { h3 { (label(index, report)) } (caveats) }
+                @if !caveats.0.is_empty() { h3 { (label(reports, index)) } (caveats) }
             }
         }))
         (section("setup", "Set-up", html! {
@@ -41,24 +41,30 @@ pub fn compare(reports: &[Report]) -> String {
         }))
         (section("repeat", "Repeat these runs", html! {
             @for (index, report) in reports.iter().enumerate() {
-                details { summary { (label(index, report)) } (setup::repetition(report)) }
+                details { summary { (label(reports, index)) } (setup::repetition(report)) }
             }
         }))
     };
-    let names = reports.iter().enumerate().map(|(index, report)| label(index, report));
+    let names = (0..reports.len()).map(|index| label(reports, index));
     let title = format!("{} runs compared", reports.len());
     page::document(&title, &Vec::from_iter(names).join(" · "), body)
 }
 
-fn label(index: usize, report: &Report) -> String {
-    format!("{}. {}", index + 1, report.name())
+/// A run's number and name, and what it tolerates if the runs differ in that.
+fn label(reports: &[Report], index: usize) -> String {
+    let (report, number) = (&reports[index], index + 1);
+    let tolerates = report.summary.tolerates;
+    match reports.iter().all(|other| other.summary.tolerates == tolerates) {
+        true => format!("{number}. {}", report.name()),
+        false => format!("{number}. {} (tolerates {tolerates})", report.name()),
+    }
 }
 
 fn side_by_side(reports: &[Report], rows: Markup) -> Markup {
     html! { div.scroll { table.compare {
         thead { tr { td {} @for (index, report) in reports.iter().enumerate() {
             th scope="col" {
-                (chart::key(&chart::series(index))) (label(index, report))
+                (chart::key(&chart::series(index))) (label(reports, index))
                 small { (text(&setup::place(report).to_string_lossy())) }
             }
         } } }
@@ -84,7 +90,7 @@ fn having<'a>(
     reports: &'a [Report],
     pick: impl Fn(&'a Report) -> Option<&'a Distribution>,
 ) -> Vec<(String, String, &'a Distribution)> {
-    let each = |(index, report)| Some((label(index, report), chart::series(index), pick(report)?));
+    let each = |(index, report)| Some((label(reports, index), chart::series(index), pick(report)?));
     reports.iter().enumerate().filter_map(each).collect()
 }
 
@@ -126,7 +132,7 @@ fn layers(reports: &[Report]) -> Markup {
     html! { figure #chart-layers {
         h3 { "Mean time in each layer" }
         @for (index, report) in reports.iter().enumerate() {
-            p.run { (label(index, report)) }
+            p.run { (label(reports, index)) }
             @if report.manifest.protocol.is_program() {
                     (absent("A program has no layers that sbr knows of."))
                 } @else if report.manifest.combined_log { (absent(latency::NO_STEPS)) }
@@ -149,9 +155,9 @@ fn deliveries(reports: &[Report]) -> Markup {
     };
     let x = chart::from_zero("seconds since the first broadcast", last);
     let mut chart = Chart::new(x, chart::from_zero("% delivered", 100.0));
-    for (index, (report, curve)) in reports.iter().zip(&curves).enumerate() {
+    for (index, curve) in curves.iter().enumerate() {
         let end = curve.last().map_or(0.0, |point| point.0);
-        chart.steps(&label(index, report), &chart::series(index), curve, end);
+        chart.steps(&label(reports, index), &chart::series(index), curve, end);
     }
     let caption = "100% is every correct node delivering every broadcast that the logs show.";
     chart.draw("chart-deliveries", "Delivery over time", caption)

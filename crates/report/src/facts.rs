@@ -49,6 +49,7 @@ pub(crate) fn setup(report: &Report) -> Facts {
         ("Promises", or_none(promises)),
         ("Nodes", count(manifest.nodes)),
         ("Byzantine", format!("{byzantine} (f = {})", manifest.byzantine_fraction)),
+        ("Tolerates", count(summary.tolerates)),
         ("Samples", or_none((!params.is_empty()).then_some(params))),
         ("Samples drawn", or_none(drawn.map(String::from))),
         ("Bound of the run", or_none(whole_run)),

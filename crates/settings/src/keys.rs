@@ -125,7 +125,7 @@ pub(crate) static KEYS: &[Setting] = &[
     Setting::new("tolerate", Quantity("T"), Derived("the most that N allows with quorums of all nodes; else floor(F*N)"),
         "How many faulty nodes the protocol is set up for, as a count or a share: 5, 0.1 or 10%. It \
          sets the quorums, what samples are tuned for, and a program's `faulty`")
-        .saved(|e| integer(e.scenario.tolerate?.into())),
+        .saved(|e| Some(e.tolerance?.saved())),
     Setting::new("protocol", Text("NAME"), Is("contagion"), "The broadcast protocol")
         .one_of(sbr_protocol::Protocol::names)
         .only(BuiltIn)

@@ -21,6 +21,7 @@ mod settings;
 mod sizing;
 #[cfg(test)]
 mod tests;
+mod tolerance;
 mod tuning;
 mod values;
 
@@ -58,6 +59,8 @@ pub struct Experiment {
     pub scenario: Scenario,
     /// f as it was asked for.
     pub fraction: f64,
+    /// `--tolerate` as it was asked for.
+    tolerance: Option<tolerance::Tolerance>,
     /// The ε of the samples in use, and the target. It says nothing of a program.
     pub guarantee: Guarantee,
     pub net: Net,

@@ -97,6 +97,7 @@ impl Settings {
             name,
             scenario,
             fraction,
+            tolerance: self.tolerance()?,
             guarantee: Guarantee::default(),
             net,
             clock: self.get("clock", clock::read)?,

@@ -1,6 +1,7 @@
 //! The settings of `sbr search`, and of the scripts that it saves.
 
 use crate::settings::{Origin, Stated};
+use crate::tolerance::{Tolerance, share_for};
 use crate::{Experiment, Settings, sampling, values};
 use anyhow::Result;
 use sbr_chaos::Adversary;
@@ -40,7 +41,7 @@ pub struct SearchPlan {
 
 impl Settings {
     /// Checks the settings of a search. Without a stated N it tries the small sizes, and without a
-    /// stated F the most Byzantine nodes that each should tolerate.
+    /// stated F as many Byzantine nodes as each is set up for, or else the most that it should tolerate.
     pub fn search_plan(&self) -> Result<SearchPlan> {
         let trials = self.trials()?;
         let stated_timeout = self.optional("timeout", values::timeout)?;
@@ -70,13 +71,21 @@ impl Settings {
             (None, None) => (nodes - 1) / 3,
         };
         // A wrong threshold can equal the right one at some sizes, so each number of faults gets several.
-        let with = |faulty| (1..).filter(move |&nodes| most_faulty(nodes) == faulty);
+        let with = |faulty| (1..=MOST_NODES).filter(move |&nodes| most_faulty(nodes) == faulty);
         let is_stated = |key| self.stated.contains_key(key);
         let sizes: Vec<u32> = if is_stated("nodes") {
             vec![self.nodes()?]
         } else {
-            with(1).take(3).chain(with(2).take(2)).collect()
+            let least = match self.tolerance()? {
+                Some(Tolerance::Count(count)) => count.max(1),
+                _ => 1,
+            };
+            with(least).take(3).chain(with(least.saturating_add(1)).take(2)).collect()
         };
+        if sizes.is_empty() {
+            let why = format!("this takes more than the {MOST_NODES} nodes that a search may have");
+            return Err(self.refuse("tolerate", why));
+        }
 
         let (mut experiments, mut refusal) = (Vec::new(), None);
         for nodes in sizes {
@@ -90,17 +99,13 @@ impl Settings {
             }
             let mut sized = common.clone();
             sized.set("nodes", &nodes.to_string())?;
-            if !is_stated("byzantine") {
-                sized.set(
-                    "byzantine",
-                    &(f64::from((1000 * most_faulty(nodes)).div_ceil(nodes)) / 1e3).to_string(),
-                )?;
+            sized.byzantine_as_tolerated_unless_stated()?;
+            if sized.origin("byzantine").is_none() {
+                sized.set("byzantine", &share_for(most_faulty(nodes), nodes).to_string())?;
             }
             let (_, byzantine) = sized.byzantine(nodes)?;
-            if let (Some(protocol), Some(_), true) =
-                (protocol, quorums, byzantine > most_faulty(nodes))
-            {
-                let most = most_faulty(nodes);
+            let tolerated = sized.least_config()?.tolerated();
+            if let Some((protocol, most)) = protocol.zip(tolerated).filter(|it| byzantine > it.1) {
                 let why = format!(
                     "{protocol} tolerates {most} Byzantine among {nodes} nodes, not {byzantine}, so a finding would be no flaw"
                 );

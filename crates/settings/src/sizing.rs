@@ -50,18 +50,6 @@ impl Settings {
         Ok((fraction, byzantine))
     }
 
-    /// How many faulty nodes the protocol is set up for, if that is stated.
-    pub fn tolerate(&self) -> Result<Option<u32>> {
-        let nodes = self.nodes()?;
-        Ok(self.optional("tolerate", |text| values::tolerated(text, nodes))?.flatten())
-    }
-
-    /// `config` with its quorums, if it has any, set up as stated.
-    fn with_quorums(&self, config: Config) -> Result<Config> {
-        let Some(faulty) = self.tolerate()? else { return Ok(config) };
-        config.tolerating(faulty).map_err(|why| self.refuse("tolerate", why))
-    }
-
     /// The form of the bounds, if it says anything of the protocol.
     pub(crate) fn form(&self) -> Result<Form> {
         let form: Form = self.get("bound", |text| values::named(&text.to_ascii_lowercase()))?;

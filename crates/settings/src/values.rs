@@ -33,7 +33,7 @@ pub(crate) fn excerpt(text: &str) -> String {
     printable(&shortened(text, 60))
 }
 
-fn not(text: &str, wanted: &str) -> String {
+pub(crate) fn not(text: &str, wanted: &str) -> String {
     format!("\"{}\" is not {wanted}", excerpt(text))
 }
 
@@ -76,22 +76,6 @@ pub fn whole(text: &str, range: RangeInclusive<u64>) -> Parsed<u64> {
 
 pub(crate) fn fraction(text: &str) -> Parsed<f64> {
     parse_share(text).map_err(|_| not(text, "a share from 0 to 1, such as 0.1 or 10%"))
-}
-
-/// Reads how many of `nodes` may be faulty: a count such as `5`, or a share such as `0.1` or `10%`.
-/// `default` gives `None`, so that a flag or a sweep's axis can undo a file's.
-pub(crate) fn tolerated(text: &str, nodes: u32) -> Parsed<Option<u32>> {
-    if text.eq_ignore_ascii_case("default") {
-        return Ok(None);
-    }
-    let count = whole(text, 0..=u32::MAX.into()).ok().map(|count| count as u32);
-    // "1.000" is refused as a count, and must not then pass for the share 1.
-    let share = || fraction(text).ok().filter(|&share| share < 1.0);
-    match count.or_else(|| Some(share_of(share()?, nodes))) {
-        Some(faulty) if faulty < nodes => Ok(Some(faulty)),
-        Some(faulty) => Err(format!("{faulty} faulty among {nodes} nodes leave no correct node")),
-        None => Err(not(text, "a count such as 5, or a share below 1 such as 0.1 or 10%")),
-    }
 }
 
 pub(crate) fn epsilon(text: &str) -> Parsed<f64> {

@@ -11,7 +11,7 @@ const STORED_RECORD: u64 = 400;
 fn wave(scenario: &Scenario) -> u64 {
     let (config, nodes) = (&scenario.config, u64::from(scenario.config.nodes()));
     if config.protocol().spec().quorums().is_some() {
-        return nodes * nodes;
+        return nodes * u64::from(config.voters());
     }
     let gossip = config.params().gossip.map_or(0, u64::from);
     let votes = (u64::from(config.params().total()) + gossip).min(3 * nodes);

@@ -82,6 +82,18 @@ impl Sweep {
         }
         Ok(Self { points, plots, out })
     }
+
+    /// A warning if it sets a program against a built-in protocol, and leaves open what they tolerate.
+    pub fn unfair_comparison(&self) -> Option<&'static str> {
+        let runs_program = |point: &Point| point.choice("program").is_some();
+        let is_mixed =
+            self.points.iter().any(runs_program) && !self.points.iter().all(runs_program);
+        let is_open = self.points.iter().any(|point| point.choice("tolerate").is_none());
+        (is_mixed && is_open).then_some(
+            "the sweep compares a program with a built-in protocol, and they may be set up for \
+             different numbers of faulty nodes; state tolerate for all points",
+        )
+    }
 }
 
 #[cfg(test)]

@@ -71,10 +71,10 @@ impl Tuning {
 }
 
 impl Plan {
-    /// The bound of a whole trial. There is none if a trial left the model, or if a Byzantine sender
-    /// could learn reused samples.
+    /// The bound of a whole trial. There is none if a trial left the model or killed nodes that the
+    /// bound does not count, or if a Byzantine sender could learn reused samples.
     pub(crate) fn run_epsilon(&self, measured: &TrialResults) -> Option<f64> {
-        self.experiment.guarantee.run.epsilon.filter(|_| measured.left_model == 0)
+        self.experiment.guarantee.run.epsilon.filter(|_| measured.voids_bound().is_none())
     }
 
     /// A sentence for each bound that applies to the trials, and that a measured rate is above.

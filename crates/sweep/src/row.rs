@@ -8,7 +8,7 @@ use sbr_bounds::{Bounds, Form, confidence_interval, messages_per_node};
 use sbr_format::text::printable;
 use sbr_format::{ClockKind, spreadsheet};
 use sbr_protocol::limits::PUSHED_UP_TO;
-use sbr_protocol::{Sampling, Threshold};
+use sbr_protocol::{Protocol, Sampling, Threshold};
 use sbr_scenario::{DEFAULT_KEEP, Rate, Scenario};
 use std::fmt::Display;
 use std::sync::LazyLock;
@@ -39,6 +39,8 @@ pub(crate) const LATER_COLUMNS: &[&str] = &[
     "totality_joint",
     "epsilon_proved",
     "gossip_diameter",
+    "tolerate",
+    "tolerates",
 ];
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
@@ -110,6 +112,12 @@ impl Row {
         if row.text("samples").is_empty() && !row.text("echo").is_empty() {
             row.set_text("samples", Sampling::Reused);
         }
+        if row.text("tolerates").is_empty() {
+            let protocol = row.text("protocol").parse::<Protocol>().ok();
+            let group = protocol.zip(row.text("nodes").parse().ok());
+            let most = group.and_then(|(protocol, nodes)| protocol.spec().most_tolerated(nodes));
+            row.set("tolerates", most.map(f64::from).or(row.number("byzantine_nodes")));
+        }
         if row.text("clock").is_empty() {
             let engine = Backend::named(&row.text("engine"));
             let clock = engine.and_then(|engine| engine.clock(ClockKind::Wall));
@@ -161,7 +169,7 @@ impl Row {
                 self.text("engine") == Backend::Run.name()
                     && self.text(column) == ClockKind::Virtual.name()
             }
-            "program" | "program_dir" | "topology" | "settle" | "promises" => {
+            "program" | "program_dir" | "topology" | "settle" | "promises" | "tolerate" => {
                 !self.text(column).is_empty()
             }
             _ => false,
@@ -237,6 +245,7 @@ impl Row {
         self.set_text("net", if plan.engine == Backend::Run { experiment.net.name() } else { "" });
         self.set_text("clock", plan.engine.clock(experiment.clock).map_or("", ClockKind::name));
         self.set_text("byzantine_nodes", scenario.byzantine);
+        self.set_text("tolerates", scenario.tolerates());
     }
 
     fn set_samples(&mut self, plan: &Plan, tuning: &Tuning) {
@@ -268,7 +277,7 @@ impl Row {
         // One message delay for each stage, except in a group so small that a node's own vote can
         // save one.
         let spec = config.protocol().spec();
-        let is_fixed = spec.most_tolerated(config.nodes()).is_some_and(|faults| faults > 0);
+        let is_fixed = config.tolerated().is_some_and(|faults| faults > 0);
         self.set("expected_delays", is_fixed.then_some(spec.stages.len() as u32));
         self.set("gossip_diameter", gossip_diameter(&plan.experiment.scenario));
     }

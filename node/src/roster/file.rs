@@ -23,6 +23,7 @@ const KEYS: &[&str] = &[
     "protocol",
     "params",
     "samples",
+    "tolerate",
     "byzantine",
     "epsilon",
     "member",
@@ -142,6 +143,11 @@ fn parse(text: &str) -> Result<Roster, Refusal> {
     let config = Config::new(nodes, top.get("protocol", str::parse)?, params)
         .map_err(|why| top.blame("params", format!("params: {why}")))?
         .with_sampling(sampling);
+    let tolerating = |text: &str| match config.tolerated() {
+        Some(_) => config.tolerating(whole(text, 0, nodes)?).map_err(|why| why.to_string()),
+        None => Err(format!("{} has no quorums; its params decide this", config.protocol())),
+    };
+    let config = top.optional("tolerate", tolerating)?.unwrap_or(config);
     let (byzantine, epsilon) = (top.optional("byzantine", share)?, top.optional("epsilon", share)?);
     Ok(Roster { group, config, byzantine, epsilon, members: members(&top, nodes)? })
 }
@@ -210,6 +216,10 @@ impl Display for Roster {
         }
         if !is_reused {
             writeln!(f, "samples = \"{}\"", self.sampling())?;
+        }
+        // It is left out where it can be, since releases without the key refuse it.
+        if let Some(tolerated) = self.lowered_tolerance() {
+            writeln!(f, "tolerate = {tolerated}    # copies must agree in this too")?;
         }
         if self.byzantine.or(self.epsilon).is_some() {
             writeln!(

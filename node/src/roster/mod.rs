@@ -116,6 +116,28 @@ impl Roster {
         Self { config: self.config.with_sampling(sampling), ..self }
     }
 
+    /// The same members with quorums for `faulty` of them, in place of the most that their number
+    /// allows. This decides the size of a [`Protocol::Committee`], which is the first 3·`faulty` + 1
+    /// members. Members whose rosters differ in this never link.
+    ///
+    /// A protocol with samples stays as it is, since its parameters decide what it tolerates.
+    pub fn tolerating(self, faulty: u32) -> Result<Self, Error> {
+        let config =
+            self.config.tolerating(faulty).map_err(|why| Error::Invalid(why.to_string()))?;
+        Ok(Self { config, ..self })
+    }
+
+    /// How many faulty members the quorums are set up for. `None` for a protocol with samples.
+    pub fn tolerated(&self) -> Option<u32> {
+        self.config.tolerated()
+    }
+
+    /// The same, if it is less than the most that the members' number allows.
+    fn lowered_tolerance(&self) -> Option<u32> {
+        let most = self.protocol().spec().most_tolerated(self.config.nodes());
+        self.tolerated().filter(|&tolerated| Some(tolerated) != most)
+    }
+
     /// Records, for those who read the file, that a broadcast fails with a probability of at most
     /// `epsilon` while a share of `byzantine` of the members is faulty. No node acts on it.
     pub fn tuned_for(self, byzantine: f64, epsilon: f64) -> Result<Self, Error> {
@@ -175,6 +197,9 @@ impl Roster {
             sampling => format!("{} {} {sampling}\n", self.protocol(), self.params()),
         };
         hasher.update(self.group.as_bytes()).update(rules.as_bytes());
+        if let Some(tolerated) = self.lowered_tolerance() {
+            hasher.update(format!("tolerate {tolerated}\n").as_bytes());
+        }
         for Member { key, .. } in &self.members {
             hasher.update(&key.signing).update(&key.link);
         }

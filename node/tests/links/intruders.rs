@@ -151,3 +151,13 @@ async fn members_that_differ_only_in_their_sampling_never_link() {
     until(|| nodes.iter().all(|running| running.node.links().refused > 0)).await;
     assert!(nodes.iter().all(|running| running.node.links().linked == 0));
 }
+
+#[tokio::test]
+async fn members_that_differ_only_in_what_they_tolerate_never_link() {
+    let group = Group::new(4, Protocol::Committee).await;
+    let smaller = group.roster.clone().tolerating(0).unwrap();
+    let key = Key::load(group.key_file(1)).unwrap();
+    let nodes = [group.start(0).await, group.start_as(1, &smaller, key).await.unwrap()];
+    until(|| nodes.iter().all(|running| running.node.links().refused > 0)).await;
+    assert!(nodes.iter().all(|running| running.node.links().linked == 0));
+}

@@ -2,6 +2,7 @@
 
 use crate::console;
 use anyhow::Result;
+use sbr_analysis::numbers::counted;
 use sbr_bounds::{
     AttackOdds, Bounds, Broadcasters, Form, MAX_BLACKJACK_NODES, NoBound, Run, RunEpsilon,
     SampleUse, messages_per_node,
@@ -84,6 +85,7 @@ impl<'a> Assessment<'a> {
             "nodes": config.nodes(),
             "byzantine_fraction": fraction,
             "byzantine_nodes": byzantine,
+            "tolerates": self.sizing.tolerates,
             "params": config.params(),
             "total_size": config.params().total(),
             "bound": form,
@@ -117,9 +119,19 @@ impl<'a> Assessment<'a> {
         let (protocol, nodes, params) = (config.protocol(), config.nodes(), config.params());
         let mut lines =
             vec![row("system", format!("{protocol} on {nodes} nodes, {byzantine} Byzantine"))];
+        if self.sizing.tolerates != byzantine {
+            let count = counted(self.sizing.tolerates.into(), "faulty node");
+            lines.push(row(
+                "tolerates",
+                format!("{count}; the bounds are for the {byzantine} Byzantine"),
+            ));
+        }
         if params.total() > 0 {
             let origin = match goal {
                 _ if !self.sizing.is_tuned() => "as given".into(),
+                Goal::Epsilon(target) if byzantine > self.sizing.tolerates => {
+                    format!("tuned for fewer faults, with a target of {target:e}")
+                }
                 Goal::Epsilon(target) if met => format!("tuned for ε = {target:e}"),
                 Goal::Epsilon(target) => format!("ε = {target:e} is out of reach"),
                 Goal::Budget(size) => format!("for an average sample size of {size}"),
@@ -216,6 +228,11 @@ impl<'a> Assessment<'a> {
         let Sizing { config, byzantine, .. } = *self.sizing;
         let mut lines =
             vec![row("messages", format!("{messages:.1} expected per node per broadcast"))];
+        if config.voters() < config.nodes() {
+            let (voters, nodes) = (config.voters(), config.nodes());
+            let load = (voters - 1) + (nodes - 1);
+            lines.push(row("", format!("{load} from each member of the committee of {voters}")));
+        }
         // Bracha's broadcast is the baseline for all others.
         let baseline = Some(Protocol::Bracha).filter(|&baseline| baseline != config.protocol());
         if let Some(tolerated) = baseline.and_then(|it| it.spec().most_tolerated(config.nodes())) {

@@ -20,7 +20,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
-    let sizing = args.flags.settings()?.sizing_for(None, args.run.run())?;
+    let mut settings = args.flags.settings()?;
+    settings.byzantine_as_tolerated_unless_stated()?;
+    let sizing = settings.sizing_for(None, args.run.run())?;
     let assessment = Assessment::of(&sizing)?;
     let assessment = if args.attacks { assessment.with_attacks()? } else { assessment };
     assessment.print(args.json)?;

@@ -18,7 +18,7 @@ impl Quorum {
         // A share at which the samples have no guarantee is not tolerated.
         let share = roster.byzantine().filter(|_| roster.epsilon().is_none_or(|it| it < 1.0));
         let tuned_for = || share_of(share.unwrap_or(0.0), nodes).min(nodes - 1);
-        let absent = roster.protocol().spec().most_tolerated(nodes).unwrap_or_else(tuned_for);
+        let absent = roster.tolerated().unwrap_or_else(tuned_for);
         Self { nodes, absent }
     }
 }

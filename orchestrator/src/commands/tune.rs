@@ -21,7 +21,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
-    let sizing = args.flags.settings()?.sizing_for(args.budget, args.run.run())?;
+    let mut settings = args.flags.settings()?;
+    settings.byzantine_as_tolerated_unless_stated()?;
+    let sizing = settings.sizing_for(args.budget, args.run.run())?;
     Assessment::of(&sizing)?.print(args.json)?;
     sizing.unused().iter().for_each(console::warn);
     sizing.shortfall().iter().for_each(console::note);

@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 #[derive(clap::Args)]
 #[command(
     mut_arg("nodes", |arg| arg.help("How many nodes there are [default: several small sizes, in turn]")),
-    mut_arg("byzantine", |arg| arg.help("The Byzantine share, as 0.25 or 25% [default: the most that the size should tolerate]")),
+    mut_arg("byzantine", |arg| arg.help("The Byzantine share, as 0.25 or 25% [default: as --tolerate, or else the most that the size should tolerate]")),
     mut_arg("trials", |arg| arg.help("The most scenarios to play [default: no limit]")),
     mut_arg("timeout", |arg| arg.help("The most wall time to search for [default: 60s]")),
     mut_arg("seed", |arg| arg.help("Fixes all scenarios [default: random, and printed]")),
@@ -51,6 +51,8 @@ struct SearchSummary {
     end: &'static str,
     /// The sizes that were to be tried, or the finding's.
     nodes: Vec<u32>,
+    /// How many faulty nodes the protocol is set up for at each of those sizes.
+    tolerates: Vec<u32>,
     /// The proved bound on the chance that one broadcast fails, if a built-in protocol promises the property.
     proved_epsilon: Option<f64>,
     /// The same in the chosen form.
@@ -116,6 +118,9 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
         }
         if outcome.inconclusive == scenarios { Exit::Inconclusive } else { Exit::Success }
     };
+    let tried = plan.experiments.iter().map(|experiment| &experiment.scenario);
+    let named = tried.filter(|scenario| outcome.nodes.contains(&scenario.config.nodes()));
+    outcome.tolerates = named.map(|scenario| scenario.tolerates()).collect();
     if first.json {
         console::print_json(&outcome)?;
     }
@@ -168,7 +173,11 @@ fn prepare(plan: &mut SearchPlan) -> anyhow::Result<()> {
         );
     }
     let size = |experiment: &Experiment| {
-        format!("{} ({})", experiment.scenario.config.nodes(), experiment.scenario.byzantine)
+        let (scenario, nodes) = (&experiment.scenario, experiment.scenario.config.nodes());
+        match (scenario.byzantine, scenario.tolerates()) {
+            (byzantine, tolerates) if byzantine == tolerates => format!("{nodes} ({byzantine})"),
+            (byzantine, tolerates) => format!("{nodes} ({byzantine}, tolerates {tolerates})"),
+        }
     };
     let (sizes, scenario) = (
         Vec::from_iter(plan.experiments.iter().map(size)).join(", "),

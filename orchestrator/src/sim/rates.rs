@@ -3,6 +3,7 @@
 use crate::status::Exit;
 use sbr_analysis::Property;
 use sbr_analysis::TrialResults;
+use sbr_analysis::numbers::counted;
 use sbr_bounds::Form;
 use sbr_format::{Folder, Guarantee, NoClaim, ProgramInfo, RunClaim, rounded_up};
 use sbr_protocol::{Protocol, Sampling};
@@ -20,6 +21,7 @@ pub(super) struct Rates<'a> {
     planned: u32,
     seed: u64,
     broadcasts: u64,
+    tolerates: u32,
     inconclusive: u32,
     left_model: u32,
     violations: &'a BTreeMap<Property, u32>,
@@ -137,8 +139,8 @@ impl<'a> Rates<'a> {
             }
         };
         let mut bounds = guarantee.clone();
-        if tally.left_model > 0 && bounds.run.epsilon.is_some() {
-            bounds.run = RunClaim::none(bounds.run.broadcasts, NoClaim::LeftModel);
+        if let Some(why) = tally.voids_bound().filter(|_| bounds.run.epsilon.is_some()) {
+            bounds.run = RunClaim::none(bounds.run.broadcasts, why);
         }
         let excesses = guarantee.proved.map_or(Vec::new(), |proved| {
             tally.excesses_of_proved(proved, scenario.all_broadcasts(), &bounds.run)
@@ -159,6 +161,7 @@ impl<'a> Rates<'a> {
             planned,
             seed: scenario.seed,
             broadcasts: scenario.broadcasts,
+            tolerates: scenario.tolerates(),
             inconclusive: tally.inconclusive,
             left_model: tally.left_model,
             violations: &tally.violations,
@@ -242,6 +245,7 @@ fn figure(value: f64, round: fn(f64) -> f64) -> String {
 
 impl fmt::Display for Rates<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "tolerates   {}", counted(self.tolerates.into(), "faulty node"))?;
         if let Some(bounds) = &self.bounds {
             writeln!(f, "run bound   {}", bounds.run_line())?;
         }

@@ -38,5 +38,6 @@ mod supervision;
 mod sweep;
 mod sweep_programs;
 mod terminal;
+mod tolerate;
 mod usage;
 mod verdicts;

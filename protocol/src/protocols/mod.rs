@@ -1,6 +1,7 @@
 //! The table of protocols. Each has a file here, which holds its rules and its [`Spec`].
 
 mod bracha;
+mod committee;
 mod contagion;
 mod imbs_raynal;
 mod murmur;
@@ -51,4 +52,6 @@ protocols! {
     Bracha => bracha,
     /// Imbs and Raynal's: one message delay fewer than Bracha's, for fewer faults.
     ImbsRaynal => imbs_raynal,
+    /// Bracha's among the first 3t + 1 nodes, whose readies go to all.
+    Committee => committee,
 }

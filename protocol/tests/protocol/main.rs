@@ -4,6 +4,7 @@ mod bracha;
 mod caps;
 mod catch_up;
 mod codec;
+mod committee;
 mod fetching;
 mod fixtures;
 mod fresh;

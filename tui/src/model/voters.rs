@@ -89,6 +89,9 @@ impl Model {
         let Some(protocol) = manifest.protocol.built_in() else { return Vec::new() };
         let config = manifest.config();
         let [echo, ready, delivery] = config.map_or([None; 3], |config| config.thresholds());
+        // A node outside a committee only waits for its readies.
+        let is_voter = config.is_none_or(|config| node.get() < config.voters());
+        let [echo, ready] = [echo, ready].map(|threshold| threshold.filter(|_| is_voter));
         let message = Self::leading(own);
         let delivered = own.has_reached(Phase::Delivered);
         let sieved = delivered && !protocol.spec().has(Stage::Ready);
@@ -130,8 +133,13 @@ impl Model {
         let fresh =
             fresh.map(|it| Scenario::new(it, self.manifest.seed).samples_for(node, broadcast.id));
         match (voters, layer, fresh.as_ref().or(samples(node))) {
-            (Voters::All(_), VoteKind::Gossip, _) => vec![broadcast.id.sender],
+            (Voters::All(_) | Voters::Committee(_), VoteKind::Gossip, _) => {
+                vec![broadcast.id.sender]
+            }
             (Voters::All(_), ..) => all.collect(),
+            (Voters::Committee(_), ..) => {
+                NodeId::all(self.manifest.config().map_or(0, |config| config.voters())).collect()
+            }
             (.., None) => Vec::new(),
             // A gossip link goes both ways.
             (_, VoteKind::Gossip, _) => {

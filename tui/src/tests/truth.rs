@@ -161,6 +161,19 @@ fn a_killed_node_leaves_the_figures_as_it_leaves_the_checkers() {
 }
 
 #[test]
+fn a_node_outside_the_committee_waits_only_for_its_members() {
+    let (mut run, of) = (Run::new(Protocol::Committee, 10), subject(0, 0, "m"));
+    run.0.manifest.recorded_tolerates = Some(1);
+    run.log(0, 10, Record::Echo(of));
+    let quorums = |node| {
+        let polls = run.0.polls(NodeId::new(node), run.0.broadcasts.followed().unwrap());
+        Vec::from_iter(polls.iter().map(|poll| (poll.needed, poll.size())))
+    };
+    assert_eq!(quorums(0), [(1, 1), (3, 4), (2, 4), (3, 4)]);
+    assert_eq!(quorums(9), [(1, 1), (3, 4)]);
+}
+
+#[test]
 fn each_missing_vote_has_its_reason() {
     let (mut run, of) = (Run::new(Protocol::Bracha, 10), subject(0, 0, "m"));
     run.log(0, 10, Record::Echo(of));

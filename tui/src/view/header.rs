@@ -85,10 +85,13 @@ fn virtual_clock(model: &Model, width: u16) -> Option<String> {
     })
 }
 
-/// Wordings of the run's bound, longest first. Empty once the run has left the model.
+/// Wordings of the run's bound, longest first. Empty once it no longer applies.
 fn bound(model: &Model) -> Vec<Span<'static>> {
     let known = model.manifest.bounds.as_ref().zip(model.bound.claim.as_ref());
-    let Some((bounds, run)) = known.filter(|_| !model.verdict.left_model) else {
+    // The ε of samples counts only the Byzantine nodes as faulty.
+    let has_killed = model.manifest.params_used().total() > 0
+        && model.nodes.iter().any(|node| node.dead && !node.byzantine);
+    let Some((bounds, run)) = known.filter(|_| !model.verdict.left_model && !has_killed) else {
         return Vec::new();
     };
     // With correct senders alone, the target is for one broadcast.
@@ -120,6 +123,8 @@ fn set_up(model: &Model, width: u16) -> Line<'static> {
         }
     };
     let offers = manifest.program.as_ref().map(|program| program.offers.to_string());
+    // F says it already, unless the protocol is set up for another number.
+    let tolerates = Some(manifest.tolerates()).filter(|&count| count != manifest.faulty_by_f());
     let line = |gap: &'static str, in_full: bool| {
         let mut faulty = manifest.byzantine_fraction.to_string();
         if in_full {
@@ -130,6 +135,7 @@ fn set_up(model: &Model, width: u16) -> Line<'static> {
             ("", offers.clone().unwrap_or_default()),
             ("N=", manifest.nodes.to_string()),
             ("F=", faulty),
+            ("tolerates ", tolerates.map(|count| count.to_string()).unwrap_or_default()),
             ("", params.clone()),
             ("seed ", manifest.seed.to_string()),
             ("adversary ", if in_full { printable(&manifest.adversary) } else { String::new() }),

@@ -9,7 +9,7 @@ use sbr_protocol::{Config, NodeId, Protocol};
 use sbr_scenario::{Rate, Scenario, Senders};
 
 /// The protocol, N and the faulty nodes. A small group has nearly all its nodes in every sample.
-const SYSTEMS: [(Protocol, u32, u32); 8] = [
+const SYSTEMS: [(Protocol, u32, u32); 9] = [
     (Protocol::Contagion, 20, 2),
     (Protocol::Contagion, 50, 5),
     (Protocol::Contagion, 100, 10),
@@ -18,6 +18,7 @@ const SYSTEMS: [(Protocol, u32, u32); 8] = [
     (Protocol::Murmur, 60, 12),
     (Protocol::Bracha, 22, 7),
     (Protocol::ImbsRaynal, 21, 4),
+    (Protocol::Committee, 22, 3),
 ];
 
 /// Those inside the paper's model.
@@ -54,7 +55,8 @@ pub(crate) fn cases(rounds: usize) -> Vec<Case> {
         let tuner = Tuner::new(System::new(nodes, faulty).unwrap(), protocol, Form::Paper);
         let tuned = tuner.for_epsilon(1e-9).unwrap();
         assert!(tuned.met, "{protocol}, N={nodes}");
-        let config = Config::new(nodes, protocol, tuned.params).unwrap();
+        let config =
+            Config::new(nodes, protocol, tuned.params).unwrap().tolerating(faulty).unwrap();
         for adversary in adversaries().repeat(rounds) {
             cases.push(case(config, faulty, adversary, cases.len() as u64));
         }

@@ -1,6 +1,7 @@
 //! From a table's rows to the lines of a plot.
 
 use super::spec::Plot;
+use super::tolerance::name_tolerances;
 use crate::row::Row;
 use sbr_report::{Axis, ChartLine, ChartPoint, LineChart, Scale};
 
@@ -30,6 +31,7 @@ fn words(column: &str) -> (String, String) {
     let (unit, kind) = match column {
         "nodes" => ("nodes (N)", ""),
         "byzantine" => ("Byzantine share (f)", ""),
+        "tolerate" | "tolerates" => ("faulty nodes tolerated", ""),
         "budget" | "sample_size" => ("average sample size", ""),
         "gossip" | "echo" | "ready" | "delivery" => {
             return (format!("{column} sample size"), column.into());
@@ -106,11 +108,10 @@ impl Plot {
         Vec::from_iter(parts).join(", ")
     }
 
-    /// Groups the rows into lines. `places` has each row's x.
-    fn lines(&self, rows: &[&Row], places: &[f64]) -> Vec<ChartLine> {
+    /// Groups the rows into lines. `places` has each row's x, and `series` the name of its line.
+    fn lines(&self, rows: &[&Row], places: &[f64], series: &[String]) -> Vec<ChartLine> {
         let (mut groups, mut lines) = (Vec::new(), Vec::<ChartLine>::new());
-        for (row, &x) in rows.iter().zip(places) {
-            let series = self.series_of(row);
+        for ((row, &x), series) in rows.iter().zip(places).zip(series) {
             for (column, name) in self.y.iter().enumerate() {
                 let Some(mark) = mark(row, x, name) else { continue };
                 let group = place(&mut groups, series.clone());
@@ -145,17 +146,20 @@ impl Plot {
         let x_label = self.x_label.clone().unwrap_or_else(|| words(&self.x).0);
         let numbers: Option<Vec<f64>> = rows.iter().map(|row| row.number(&self.x)).collect();
         let is_joined = numbers.is_some();
+        let xs = Vec::from_iter(rows.iter().map(|row| row.text(&self.x)));
+        let series = Vec::from_iter(rows.iter().map(|row| self.series_of(row)));
         let (x, places) = if let Some(numbers) = numbers {
             let scale = self.x_scale.unwrap_or_else(|| Scale::fitting(&numbers));
             (Axis::around(x_label, scale, &numbers), numbers)
         } else {
             let mut seen = Vec::new();
-            let places =
-                rows.iter().map(|row| place(&mut seen, row.text(&self.x)) as f64).collect();
+            let names = name_tolerances(&rows, &xs, &series);
+            let places = names.into_iter().map(|name| place(&mut seen, name) as f64).collect();
             (Axis::of_words(x_label, &Vec::from_iter(seen.iter().map(String::as_str))), places)
         };
 
-        let (mut lines, mut notes) = (self.lines(&rows, &places), Vec::new());
+        let series = name_tolerances(&rows, &series, &xs);
+        let (mut lines, mut notes) = (self.lines(&rows, &places, &series), Vec::new());
         if lines.len() > MOST_LINES {
             notes.push(format!("Only the first {MOST_LINES} of {} lines are drawn.", lines.len()));
             lines.truncate(MOST_LINES);

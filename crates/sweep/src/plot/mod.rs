@@ -2,6 +2,7 @@
 
 mod lines;
 mod spec;
+mod tolerance;
 
 pub use spec::Plot;
 pub(crate) use spec::varied;

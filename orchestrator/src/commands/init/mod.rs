@@ -27,6 +27,10 @@ const FIRST_PORT: u16 = 7400;
 #[command(mut_arg("byzantine", |arg| {
     arg.help("The share of members that may be faulty or absent, as 0.1 or 10% [default: 0.1]")
 }))]
+#[command(mut_arg("tolerate", |arg| {
+    arg.conflicts_with("byzantine").help("The same as a count or a share, in place of --byzantine. It \
+        also sets the quorums, which otherwise tolerate the most that they can")
+}))]
 pub(crate) struct Args {
     /// The folder for roster.toml and the members' keys. No file in it is overwritten
     dir: PathBuf,
@@ -53,6 +57,7 @@ pub(crate) fn main(args: &Args) -> Result<Exit> {
     if !args.flags.states("nodes") {
         settings.set("nodes", &args.address.len().to_string())?;
     }
+    settings.byzantine_as_tolerated_unless_stated()?;
     let addresses = args.addresses(settings.nodes()? as usize)?;
     let sizing = settings.sizing_for(None, Some(args.run()))?;
     let (epsilon, saving) = (recorded_epsilon(&sizing)?, sizing.joint_saving());
@@ -67,7 +72,8 @@ pub(crate) fn main(args: &Args) -> Result<Exit> {
         members.push(Member::new(address, draft.key(key_path(&args.dir, id))?.public())?);
     }
     let roster = Roster::new(sizing.config.protocol(), sizing.config.params(), members)?;
-    let roster = roster.with_sampling(args.samples).tuned_for(sizing.fraction, epsilon)?;
+    let roster = roster.with_sampling(args.samples).tolerating(sizing.tolerates)?;
+    let roster = roster.tuned_for(sizing.fraction, epsilon)?;
     let report = report::report(&args.dir, &sizing, Quorum::of(&roster), saving)?;
     let written = file.write_all(roster.to_string().as_bytes()).and_then(|()| file.sync_all());
     written.with_context(|| format!("cannot write {}", args.dir.join(ROSTER).display()))?;

@@ -37,7 +37,9 @@ pub(super) fn report(
     lines.extend(chosen_form(sizing)?);
     if quorum.absent > 0 {
         lines.push(format!("The group tolerates {} faulty or absent of {nodes}.", quorum.absent));
-    } else if let Some(quorums) = protocol.spec().quorums() {
+    } else if let Some(quorums) =
+        protocol.spec().quorums().filter(|it| it.most_tolerated(nodes) == 0)
+    {
         let least = quorums.nodes_per_fault + 1;
         lines.push(format!(
             "Below {least} members, {protocol} tolerates no faulty or absent member."
@@ -46,8 +48,14 @@ pub(super) fn report(
         let cause = format!("floor(f*N) is 0 for f={f} and N={nodes}");
         lines.push(format!("{cause}: the group tolerates no faulty or absent member."));
         if let Some(bracha @ 1..) = Protocol::Bracha.spec().most_tolerated(nodes) {
-            lines.push(format!("Raise -f, or choose --protocol bracha, which tolerates {bracha}."));
+            lines.push(match config.tolerated() {
+                Some(_) => "--tolerate sets it up for more.".into(),
+                None => format!("Raise -f, or choose --protocol bracha, which tolerates {bracha}."),
+            });
         }
+    }
+    if protocol.spec().has_committee() {
+        lines.push(format!("The committee is the first {} of them.", config.voters()));
     }
     lines.push(format!("To count on delivery, {quorum}."));
     lines.extend(cheaper_baseline(sizing)?);

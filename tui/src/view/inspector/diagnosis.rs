@@ -6,7 +6,11 @@ use sbr_protocol::NodeId;
 
 /// The threshold that a node has to reach next.
 pub(super) fn obstacle<'a>(polls: &'a [Poll], own: &NodeProgress) -> Option<&'a Poll> {
+    // A node outside a committee counts no echoes, and needs only its readies.
+    let has = |layer| polls.iter().any(|poll| poll.layer == layer);
+    let only_listens = has(VoteKind::Delivery) && !has(VoteKind::Echo);
     let layer = match own.phase {
+        Phase::Waiting | Phase::Gossip if only_listens => VoteKind::Delivery,
         Phase::Waiting => VoteKind::Gossip,
         Phase::Gossip | Phase::Echoed => VoteKind::Echo,
         Phase::Ready => VoteKind::Delivery,
@@ -56,17 +60,18 @@ pub(super) fn sentences(
             .push(format!("At {at} it had votes but no payload, and asked the voters for it."));
     }
     let Some(poll) = obstacle(polls, own) else { return sentences };
-    let hears_all =
-        model.manifest.protocol.built_in().is_some_and(|it| it.spec().quorums().is_some());
+    let spec = model.manifest.protocol.built_in().map(|protocol| protocol.spec());
+    let hears_all = spec.is_some_and(|spec| spec.quorums().is_some());
+    let all = if spec.is_some_and(|spec| spec.has_committee()) { "members" } else { "nodes" };
     let (needed, ready) = (poll.needed, polls.iter().find(|poll| poll.layer == VoteKind::Ready));
     let or = ready.map_or(String::new(), |ready| format!(", or for {} readies", ready.needed));
     let (goal, voters) = match poll.layer {
         VoteKind::Gossip if hears_all => (format!("the sender's message{or}"), "sender"),
         VoteKind::Gossip => (format!("gossip from any peer{or}"), "gossip peers"),
         VoteKind::Echo => {
-            (format!("{needed} echoes{or}"), if hears_all { "nodes" } else { "echo slots" })
+            (format!("{needed} echoes{or}"), if hears_all { all } else { "echo slots" })
         }
-        _ => (format!("{needed} readies"), if hears_all { "nodes" } else { "delivery slots" }),
+        _ => (format!("{needed} readies"), if hears_all { all } else { "delivery slots" }),
     };
     sentences.push(format!("Waits for {goal}."));
     if poll.size() > 0 {

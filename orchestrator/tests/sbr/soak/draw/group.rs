@@ -25,8 +25,12 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
         None => draw_for_protocol(dice, case),
     }
     case.add("nodes", case.nodes);
-    // Rounded up, because sbr rounds f·N down.
-    case.add("byzantine", f64::from((1000 * case.byzantine).div_ceil(case.nodes)) / 1e3);
+    case.add("byzantine", share(case.byzantine, case.nodes));
+}
+
+/// Rounded up, because sbr rounds a share of N down.
+fn share(count: u32, nodes: u32) -> f64 {
+    f64::from((1000 * count).div_ceil(nodes)) / 1e3
 }
 
 /// Mostly as many as there may be.
@@ -35,14 +39,21 @@ fn byzantine_up_to(dice: &mut Dice, most: u32) -> u32 {
 }
 
 fn draw_for_protocol(dice: &mut Dice, case: &mut Case) {
-    match Protocol::of(case).unwrap().tolerates {
-        Tolerates::Samples(one_in) => case.byzantine = byzantine_up_to(dice, case.nodes / one_in),
-        Tolerates::Quorums(times) => {
-            let tolerated = (case.nodes - 1) / times;
-            case.byzantine = byzantine_up_to(dice, tolerated);
-            case.spare_nodes = tolerated - case.byzantine;
-        }
-    }
+    let (most, is_most_by_default) = match Protocol::of(case).unwrap().tolerates {
+        Tolerates::Samples(one_in) => (case.nodes / one_in, false),
+        Tolerates::Quorums(times) => ((case.nodes - 1) / times, !case.has("protocol", "committee")),
+    };
+    case.byzantine = byzantine_up_to(dice, most);
+    let unstated = if is_most_by_default { most } else { case.byzantine };
+    case.spare_nodes = draw_tolerate(dice, case, most).unwrap_or(unstated) - case.byzantine;
+}
+
+/// Sometimes states how many faulty nodes to tolerate, from the Byzantine ones up to `most`.
+fn draw_tolerate(dice: &mut Dice, case: &mut Case, most: u32) -> Option<u32> {
+    let count = dice.one_in(3).then(|| dice.within(case.byzantine..=most))?;
+    let value = if dice.one_in(2) { count.into() } else { share(count, case.nodes) };
+    case.add("tolerate", value);
+    Some(count)
 }
 
 fn draw_for_program(dice: &mut Dice, case: &mut Case, program: Program) {
@@ -55,6 +66,9 @@ fn draw_for_program(dice: &mut Dice, case: &mut Case, program: Program) {
     // In any other topology, a faulty node may cut gossip off.
     if !gossips || topology == "total" {
         case.byzantine = byzantine_up_to(dice, (case.nodes - 1) / 3);
+    }
+    if program.bug.is_none() {
+        draw_tolerate(dice, case, (case.nodes - 1) / 3);
     }
     if gossips && topology == "total" && program.bug.is_none() {
         case.spare_nodes = (case.nodes - case.byzantine) / 2;
