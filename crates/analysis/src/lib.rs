@@ -56,7 +56,7 @@ pub use model::ModelWatch;
 pub use pace::ClockSpeed;
 pub use read::LogVisitor;
 pub use roles::Role;
-pub use run_bound::{run_claim, run_terms};
+pub use run_bound::{is_killed_beyond_bound, run_claim, run_terms};
 pub use sbr_format::Property;
 pub use summary::{BadAnswer, Broadcast, Judgement, Latency, RunBounds, Summary, Verdict};
 pub use timeline::{DeliverLine, Timeline};

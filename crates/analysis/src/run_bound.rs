@@ -3,7 +3,7 @@
 use crate::caveats::RunFiles;
 use crate::{Role, RunBounds};
 use sbr_bounds::{Bounds, Broadcasters, RunBound, SampleUse};
-use sbr_format::{Guarantee, Manifest, NoClaim, Proved, RunClaim, RunTerms};
+use sbr_format::{Guarantee, Manifest, NoClaim, Proved, RunClaim, RunTerms, UnderTest};
 use sbr_protocol::Sampling;
 
 /// The terms of the run's proved bound. Older results recorded none, or some that are not proved, so
@@ -62,15 +62,20 @@ pub fn run_claim(
     }
 }
 
+/// Whether killing this many correct nodes ends the bound, even within the model. Samples may be tuned
+/// for more faults than there are Byzantine nodes, but their ε counts only those.
+pub fn is_killed_beyond_bound(under_test: UnderTest, killed: u32) -> bool {
+    killed > 0 && under_test.built_in().is_some_and(|it| it.spec().top_layer().is_some())
+}
+
 impl RunFiles {
     /// The manifest's bounds, with all that is proved, for the run as it went.
     pub(crate) fn bounds(&self, is_within_model: bool) -> Option<RunBounds> {
         let planned = self.manifest.bounds.clone()?;
         let (proved, run_terms) =
             (planned.proved.or_else(|| proved_anew(&self.manifest)), run_terms(&self.manifest));
-        // Samples may be tuned for more faults than there are Byzantine nodes, but their ε is for those.
-        let has_samples = self.manifest.params_used().total() > 0;
-        let has_killed = has_samples && self.faults.roles.count(Role::Killed) > 0;
+        let has_killed =
+            is_killed_beyond_bound(self.manifest.protocol, self.faults.roles.count(Role::Killed));
         let void = match is_within_model {
             true => has_killed.then_some(NoClaim::KilledNodes),
             false => Some(NoClaim::LeftModel),

@@ -1,5 +1,6 @@
 //! Adds up the summaries of many independent runs.
 
+use crate::run_bound::is_killed_beyond_bound;
 use crate::{BadAnswer, Finding, Property, Summary, Verdict};
 use sbr_format::{End, NoClaim};
 use serde::{Deserialize, Serialize};
@@ -93,8 +94,9 @@ impl TrialSums {
         results.trials += 1;
         results.inconclusive += u32::from(!summary.inconclusive.is_empty());
         results.left_model += u32::from(!summary.left_model.is_empty());
-        let cause = summary.bounds.as_ref().and_then(|bounds| bounds.guarantee.run.cause);
-        results.killed_beyond_bound += u32::from(cause == Some(NoClaim::KilledNodes));
+        let is_beyond_bound = summary.left_model.is_empty()
+            && is_killed_beyond_bound(summary.protocol, summary.killed_nodes);
+        results.killed_beyond_bound += u32::from(is_beyond_bound);
         for (&property, judgement) in summary.properties.iter().filter(|(_, it)| it.judged) {
             *results.violations.entry(property).or_default() += u32::from(judgement.broken > 0);
         }
@@ -113,8 +115,8 @@ impl TrialSums {
         );
         let limited =
             summary.limited.then_some("a limit on the nodes' memory may have cost deliveries");
-        let killed = (cause == Some(NoClaim::KilledNodes))
-            .then_some("nodes were killed, which the bounds do not count as faulty");
+        let killed =
+            is_beyond_bound.then_some("nodes were killed, which the bounds do not count as faulty");
         let answered = |answer| summary.broadcasts.iter().any(|b| b.answer == Some(answer));
         let is_settled = summary.end == Some(End::Settled);
         let of_program = [

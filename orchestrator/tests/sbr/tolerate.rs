@@ -83,7 +83,7 @@ fn a_saved_experiment_keeps_it_and_a_comparison_names_it() {
     sandbox.sbr("report a b --out same.html", 0);
     sandbox.sbr("report a c --out other.html", 0);
     assert!(!read(sandbox.path("same.html")).contains("(tolerates"));
-    assert!(read(sandbox.path("other.html")).contains("2. run (tolerates 3)"));
+    assert!(read(sandbox.path("other.html")).contains("2. bracha, N=10 (tolerates 3)"));
 }
 
 #[test]

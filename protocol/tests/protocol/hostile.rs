@@ -82,6 +82,10 @@ proptest! {
         let mut once = BTreeSet::new();
         for event in step.events() {
             prop_assert!(match event {
+                // Imbs and Raynal's node may witness a second message, but none twice.
+                Event::Echo { id, digest } if protocol == Protocol::ImbsRaynal => {
+                    once.insert(("echo", id, Some(digest)))
+                }
                 Event::Echo { id, .. } => once.insert(("echo", id, None)),
                 Event::Ready { id, digest, .. } => once.insert(("ready", id, Some(digest))),
                 Event::Deliver { id, digest, payload } => {

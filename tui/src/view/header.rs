@@ -88,9 +88,8 @@ fn virtual_clock(model: &Model, width: u16) -> Option<String> {
 /// Wordings of the run's bound, longest first. Empty once it no longer applies.
 fn bound(model: &Model) -> Vec<Span<'static>> {
     let known = model.manifest.bounds.as_ref().zip(model.bound.claim.as_ref());
-    // The ε of samples counts only the Byzantine nodes as faulty.
-    let has_killed = model.manifest.params_used().total() > 0
-        && model.nodes.iter().any(|node| node.dead && !node.byzantine);
+    let killed = model.nodes.iter().filter(|node| node.dead && !node.byzantine).count() as u32;
+    let has_killed = sbr_analysis::is_killed_beyond_bound(model.manifest.protocol, killed);
     let Some((bounds, run)) = known.filter(|_| !model.verdict.left_model && !has_killed) else {
         return Vec::new();
     };
