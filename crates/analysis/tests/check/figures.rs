@@ -30,6 +30,7 @@ fn the_text() {
     assert_eq!(
         two_broadcasts().check().to_string(),
         "verdict     holds: no duplication, integrity, validity, consistency, totality\n\
+         tolerates   1 faulty node\n\
          deliveries  6: 2 of 2 broadcasts delivered by all correct nodes (3 of 4)\n\
          latency     p50 4.0 ms, p99 30.0 ms, max 30.0 ms\n\
          throughput  25.32 broadcasts a second\n\
