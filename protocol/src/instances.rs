@@ -10,6 +10,7 @@
 //! for every other purpose it is still in the store.
 
 use crate::archive::{Archive, Standing};
+use crate::layer::Layer;
 use crate::limits::{HELD_ASIDE, HELD_ASIDE_BYTES};
 use crate::limits::{OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER, RETAINED, RETAINED_BYTES};
 use crate::panel::Panel;
@@ -17,7 +18,6 @@ use crate::runs::Runs;
 use crate::sample::Drawer;
 use crate::scope::{Candidate, Candidates, Local, Scope};
 use crate::{BroadcastId, Config, Event, Limit, NodeId, Step, StoreError};
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, VecDeque};
 
@@ -67,16 +67,15 @@ impl<S> Instance<S> {
     }
 }
 
-#[derive(Default)]
-pub(crate) struct Instances<S> {
-    pub(crate) live: BTreeMap<BroadcastId, Box<Instance<S>>>,
+pub(crate) struct Instances<L: Layer> {
+    pub(crate) live: BTreeMap<BroadcastId, Box<Instance<L::State>>>,
     /// Finished broadcasts, oldest first, with their payload bytes.
     retained: VecDeque<(BroadcastId, usize)>,
     /// Without a store: the numbers of the broadcasts that have left memory.
     retired: BTreeMap<NodeId, Runs>,
     pub(crate) archive: Option<Box<Archive>>,
     /// The stored broadcasts that are held aside for further votes or Listens, least recently used first.
-    aside: VecDeque<(BroadcastId, Instance<S>)>,
+    aside: VecDeque<(BroadcastId, Instance<L::State>)>,
     /// With fresh samples: what the store charges a record in place of its length, not counting chunks.
     record_charge: Option<u64>,
     /// Whether the store may hold broadcasts that memory does not.
@@ -96,10 +95,25 @@ fn usual_record_length(config: &Config) -> u64 {
     160 + 10 * u64::from(words)
 }
 
-impl<S: Default + Serialize + DeserializeOwned> Instances<S> {
+impl<L: Layer> Instances<L> {
     /// `fresh` is the node's configuration, if its samples are fresh.
     pub(crate) fn new(fresh: Option<&Config>) -> Self {
-        Self { record_charge: fresh.map(usual_record_length), ..Self::default() }
+        Self {
+            live: BTreeMap::new(),
+            retained: VecDeque::new(),
+            retired: BTreeMap::new(),
+            archive: None,
+            aside: VecDeque::new(),
+            record_charge: fresh.map(usual_record_length),
+            has_spilled: false,
+            has_spilled_open: false,
+            failure: None,
+        }
+    }
+
+    /// What a broadcast counts for in the limits on bytes.
+    pub(crate) fn bytes(instance: &Instance<L::State>) -> usize {
+        instance.messages.payload_bytes() + L::shard_bytes(&instance.state)
     }
 
     /// Uses the store, if there is one and it has never failed.
@@ -139,12 +153,12 @@ impl<S: Default + Serialize + DeserializeOwned> Instances<S> {
     }
 
     /// Reads a broadcast from the store.
-    pub(crate) fn load(&mut self, id: BroadcastId) -> Option<Instance<S>> {
+    pub(crate) fn load(&mut self, id: BroadcastId) -> Option<Instance<L::State>> {
         if let Some(mut instance) = self.take_aside(id) {
             self.write(id, &mut instance);
         }
         self.with_archive(|archive| {
-            let Some((mut instance, payloads)) = archive.load::<Instance<S>>(id)? else {
+            let Some((mut instance, payloads)) = archive.load::<Instance<L::State>>(id)? else {
                 return Ok(None);
             };
             if !instance.messages.restore_payloads(payloads) {
@@ -156,7 +170,7 @@ impl<S: Default + Serialize + DeserializeOwned> Instances<S> {
         })?
     }
 
-    pub(crate) fn take_aside(&mut self, id: BroadcastId) -> Option<Instance<S>> {
+    pub(crate) fn take_aside(&mut self, id: BroadcastId) -> Option<Instance<L::State>> {
         let at = self.aside.iter().rposition(|(other, _)| *other == id)?;
         self.aside.remove(at).map(|(_, instance)| instance)
     }
@@ -166,12 +180,12 @@ impl<S: Default + Serialize + DeserializeOwned> Instances<S> {
     pub(crate) fn hold_aside(
         &mut self,
         id: BroadcastId,
-        mut instance: Instance<S>,
+        mut instance: Instance<L::State>,
         step: &mut Step,
     ) {
         instance.unsaved = true;
         self.aside.push_back((id, instance));
-        let bytes = |(_, instance): &(_, Instance<S>)| instance.messages.payload_bytes();
+        let bytes = |(_, instance): &(_, Instance<L::State>)| Self::bytes(instance);
         while (self.aside.len() > HELD_ASIDE
             || self.aside.iter().map(bytes).sum::<usize>() > HELD_ASIDE_BYTES)
             && let Some((id, mut instance)) = self.aside.pop_front()
@@ -181,7 +195,7 @@ impl<S: Default + Serialize + DeserializeOwned> Instances<S> {
         }
     }
 
-    fn write(&mut self, id: BroadcastId, instance: &mut Instance<S>) {
+    fn write(&mut self, id: BroadcastId, instance: &mut Instance<L::State>) {
         instance.unsaved = false;
         // Whoever still needs the votes of a finished broadcast will ask, so its subscribers can go.
         let emptied = instance.panel.as_ref().filter(|_| instance.finished).map(|_| Box::default());
@@ -279,7 +293,10 @@ impl<S: Default + Serialize + DeserializeOwned> Instances<S> {
     }
 
     /// The broadcasts of one sender that are in memory.
-    pub(crate) fn of(&self, sender: NodeId) -> impl Iterator<Item = (BroadcastId, &Instance<S>)> {
+    pub(crate) fn of(
+        &self,
+        sender: NodeId,
+    ) -> impl Iterator<Item = (BroadcastId, &Instance<L::State>)> {
         let all = BroadcastId { sender, seq: 0 }..=BroadcastId { sender, seq: u64::MAX };
         self.live.range(all).map(|(&id, instance)| (id, &**instance))
     }
@@ -290,7 +307,7 @@ impl<S: Default + Serialize + DeserializeOwned> Instances<S> {
     pub(crate) fn enforce_caps(&mut self, sender: NodeId, step: &mut Step) {
         loop {
             let open = || self.of(sender).filter(|(_, instance)| !instance.finished);
-            let sizes = open().map(|(_, instance)| instance.messages.payload_bytes());
+            let sizes = open().map(|(_, instance)| Self::bytes(instance));
             let (count, bytes) = sizes.fold((0, 0), |(count, sum), bytes| (count + 1, sum + bytes));
             let victim = match self.archive {
                 _ if count <= OPEN_PER_SENDER && bytes <= OPEN_BYTES_PER_SENDER => None,

@@ -57,6 +57,17 @@ pub trait Verifier: Send + Sync {
     fn share(&self, _digest: Digest, payload: bytes::Bytes) -> bytes::Bytes {
         payload
     }
+
+    /// Lets many processes in one program put a payload together from its shards only once. Calls
+    /// with the same `key` have the same result.
+    #[doc(hidden)]
+    fn rebuild(
+        &self,
+        _key: Digest,
+        rebuild: &dyn Fn() -> Option<bytes::Bytes>,
+    ) -> Option<bytes::Bytes> {
+        rebuild()
+    }
 }
 
 /// The public key of every node in a group.

@@ -2,7 +2,7 @@
 
 use crate::panel::Panel;
 use crate::scope::{Audience, Candidate, Scope};
-use crate::{Message, NodeId, Reason, Topic, Votes};
+use crate::{Header, Message, NodeId, Reason, Signer, Topic, Votes};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -31,10 +31,12 @@ pub(crate) trait Layer: Send + 'static {
     /// Sends the audience all that this node has said in one broadcast.
     fn catch_up(&self, state: &Self::State, audience: Audience<'_>, scope: &mut Scope<'_>);
 
+    /// Starts the node's own broadcast. Its header is signed, and `signer` signs whatever else must be.
     fn on_broadcast(
         &self,
         state: &mut Self::State,
         candidate: Candidate,
+        signer: &Signer,
         scope: &mut Scope<'_>,
     ) -> Option<Candidate>;
 
@@ -45,6 +47,22 @@ pub(crate) trait Layer: Send + 'static {
         message: &Message,
         scope: &mut Scope<'_>,
     ) -> Handled;
+
+    /// Answers a peer that asks for what is behind this node's vote.
+    fn on_fetch(
+        &self,
+        _state: &mut Self::State,
+        from: NodeId,
+        header: &Header,
+        scope: &mut Scope<'_>,
+    ) -> Result<(), Reason> {
+        scope.on_fetch(from, header)
+    }
+
+    /// The bytes of the shards in a state, which count towards the limits as payloads do.
+    fn shard_bytes(_state: &Self::State) -> usize {
+        0
+    }
 
     /// Whether the node has delivered and has cast every vote that others may wait for.
     fn is_finished(&self, state: &Self::State) -> bool;

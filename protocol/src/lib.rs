@@ -32,6 +32,8 @@ mod abilities;
 mod archive;
 mod catch_up;
 mod engine;
+#[doc(hidden)]
+pub mod erasure;
 mod ids;
 mod instances;
 mod keys;
@@ -58,6 +60,7 @@ mod votes;
 
 pub use abilities::Abilities;
 pub use catch_up::{CatchUp, Listing};
+pub use erasure::{Shard, SignedRoot};
 pub use ids::{BroadcastId, Digest, GroupId, NodeId};
 pub use keys::{PublicKeys, Signer, Verifier};
 pub use message::{Header, Interest, Kind, Message, Topic};

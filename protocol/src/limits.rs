@@ -12,6 +12,9 @@ pub const MAX_MESSAGE: usize = 1 + HEADER_LEN + MAX_PAYLOAD;
 /// The largest sample, in slots.
 pub const MAX_SAMPLE: u32 = 100_000;
 
+/// The most shards of an erasure-coded payload, and so the largest group that can use them.
+pub const MAX_SHARDS: u32 = 1 << 15;
+
 /// How many finished broadcasts a node keeps in memory, for peers that subscribe late or reconnect. A
 /// sender that fills more than half of the window displaces only its own.
 pub const RETAINED: usize = 128;

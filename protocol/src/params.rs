@@ -1,7 +1,7 @@
 //! Which protocol runs, and with what samples.
 
 use crate::Protocol;
-use crate::limits::MAX_SAMPLE;
+use crate::limits::{MAX_SAMPLE, MAX_SHARDS};
 use crate::spec::{TopLayer, Voters};
 use serde::{Deserialize, Serialize};
 use std::{fmt, str::FromStr};
@@ -270,6 +270,11 @@ impl Config {
         let needed = protocol.spec().top_layer().map_or(&[][..], TopLayer::samples);
         if nodes == 0 {
             refuse("a group needs at least one node".into())
+        } else if nodes > MAX_SHARDS && crate::erasure::is_used_by(protocol) {
+            refuse(format!(
+                "{protocol} gives each node a shard, and its erasure code has at most \
+                 {MAX_SHARDS}, not {nodes}"
+            ))
         } else if given + usize::from(params.gossip.is_some()) < needed.len() {
             let last = format!(", {}", needed[needed.len() - 1]);
             let names = needed.join(", ").replace(&last, &last.replace(',', " and"));

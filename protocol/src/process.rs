@@ -142,7 +142,7 @@ impl Process {
         if is_used {
             return Err(BroadcastError::SequenceUsed(seq));
         }
-        self.engine.broadcast(signer.sign(seq, Digest::of(&payload)), payload, step);
+        self.engine.broadcast(signer.sign(seq, Digest::of(&payload)), payload, signer, step);
         self.hear_self(step);
         Ok(id)
     }
@@ -234,9 +234,8 @@ impl Process {
             let before = step.events.len();
             self.engine.handle(&[self.me], &message, step);
             // A node's own message can only be refused as a duplicate, which is not worth an event.
-            step.events
-                .extract_if(before.., |event| matches!(event, Event::Rejected { .. }))
-                .for_each(drop);
+            let blames_self = |event: &mut Event| matches!(event, Event::Rejected { from, .. } if *from == self.me);
+            step.events.extract_if(before.., blames_self).for_each(drop);
         }
     }
 }

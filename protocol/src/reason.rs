@@ -27,6 +27,8 @@ pub enum Reason {
     Duplicate,
     /// The peer is ready for too many messages of one broadcast.
     ReadyCap,
+    /// The origin has signed shards that are not those of its payload.
+    BadCodeword,
 }
 
 impl Reason {
@@ -43,11 +45,12 @@ impl Reason {
             Self::Unexpected => "unexpected",
             Self::Duplicate => "duplicate",
             Self::ReadyCap => "ready_cap",
+            Self::BadCodeword => "bad_codeword",
         }
     }
 
     /// Whether the input failed a cryptographic check.
     pub fn is_forgery(self) -> bool {
-        matches!(self, Self::BadMac | Self::BadSignature | Self::BadDigest)
+        matches!(self, Self::BadMac | Self::BadSignature | Self::BadDigest | Self::BadCodeword)
     }
 }

@@ -9,9 +9,10 @@
 //! `informed-blackjack` knows how many slots of each node's samples are Byzantine, and chooses the
 //! order by that. The paper's model allows it, and the paper's bound on totality overlooks it.
 
+use super::signed::SignedPayload;
 use super::strategy::{Strategy, silent};
 use super::takeover::{self, Attack};
-use super::view::{Hold, SignedPayload, View};
+use super::view::{Hold, View};
 use sbr_protocol::{Kind, NodeId, Topic};
 use std::collections::{BTreeSet, VecDeque};
 

@@ -1,8 +1,9 @@
 //! `equivocate`: the sender gives two camps different messages, and its accomplices back each side.
 
+use super::signed::SignedPayload;
 use super::strategy::{Strategy, honest};
 use super::takeover::{self, Attack};
-use super::view::{SignedPayload, View};
+use super::view::View;
 use rand::seq::{IndexedRandom, SliceRandom};
 
 /// The first camp's share. An even split starves both messages; an uneven one lets the first be

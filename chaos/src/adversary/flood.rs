@@ -3,8 +3,9 @@
 //! It sends one burst for each broadcast of the workload. So the flood lasts as long as the
 //! workload does, and the run can still become quiet.
 
+use super::signed::SignedPayload;
 use super::strategy::{Sent, Strategy};
-use super::view::{SignedPayload, View};
+use super::view::View;
 use bytes::Bytes;
 use sbr_protocol::limits::{MAX_MESSAGE, OPEN_PER_SENDER, READIES_PER_PEER};
 use sbr_protocol::{Announcement, BroadcastId, Kind, Message, NodeId, Part, Topic};
@@ -73,7 +74,7 @@ fn burst(number: u64, target: BroadcastId, view: &mut View) {
     let first = FIRST_SEQ + 2 * number * SEQUENCE_NUMBERS;
     for seq in (0..SEQUENCE_NUMBERS).map(|at| first + 2 * at) {
         if let Some(signed) = sign(view, flooder, seq, 0) {
-            view.send(flooder, Message::Echo(signed.header), &echo_victims);
+            view.send(flooder, signed.vote(Topic::Echo, flooder), &echo_victims);
         }
     }
     for content in 0..DIGESTS {
@@ -84,7 +85,7 @@ fn burst(number: u64, target: BroadcastId, view: &mut View) {
                 let opening = Message::Transfer(signed.header, Part::Announce(nothing));
                 view.send(flooder, opening, &echo_victims);
             }
-            view.send(flooder, Message::Echo(signed.header), &echo_victims);
+            view.send(flooder, signed.vote(Topic::Echo, flooder), &echo_victims);
             view.send(flooder, Message::Ready(signed.header), &ready_victims);
         }
     }

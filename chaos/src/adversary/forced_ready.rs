@@ -3,9 +3,10 @@
 //! If those readies spread, all correct nodes would deliver the second message, and agree. So one
 //! victim is kept from hearing them until it has delivered the first.
 
+use super::signed::SignedPayload;
 use super::strategy::{Strategy, silent};
 use super::takeover::{self, Attack};
-use super::view::{Hold, SignedPayload, View};
+use super::view::{Hold, View};
 use sbr_protocol::{Kind, NodeId, Topic};
 
 enum Next {

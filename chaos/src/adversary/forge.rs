@@ -4,7 +4,7 @@ use super::strategy::Sent;
 use super::view::View;
 use bytes::Bytes;
 use rand::seq::IndexedRandom;
-use sbr_protocol::{BroadcastId, Digest, Header, Message, NodeId};
+use sbr_protocol::{BroadcastId, Digest, Header, Message, NodeId, Shard};
 
 pub(super) fn send_lies(sent: &Sent<'_>, view: &mut View) -> bool {
     if let Ok(genuine) = sent.body {
@@ -32,6 +32,24 @@ fn lie_about(forger: NodeId, genuine: &Message, peers: &[NodeId], view: &mut Vie
             (forger, Message::Gossip(Header { id: next, ..header }, true_payload.clone())),
             (bystander, genuine.clone()),
         ],
+        Message::Shard(_, shard) | Message::ShardEcho(_, shard) => {
+            let like = if matches!(genuine, Message::Shard(..)) {
+                Message::Shard
+            } else {
+                Message::ShardEcho
+            };
+            let data = shard.data.iter().map(|byte| !byte).collect();
+            vec![
+                // An altered shard under the true root, and the true shard under other headers.
+                (forger, like(header, Box::new(Shard { data, ..(**shard).clone() }))),
+                (forger, like(unsigned, shard.clone())),
+                (forger, like(Header { id: next, ..header }, shard.clone())),
+                (bystander, genuine.clone()),
+            ]
+        }
+        Message::RootEcho(_, root) => {
+            vec![(forger, Message::RootEcho(unsigned, root.clone())), (bystander, genuine.clone())]
+        }
         // A vote for what the origin never signed, a vote in a correct node's name, and a replay.
         Message::Echo(_) => {
             vec![

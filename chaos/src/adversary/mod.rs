@@ -7,12 +7,14 @@
 mod attacker;
 mod blackjack;
 mod equivocate;
+mod false_shards;
 mod flood;
 mod forced_ready;
 mod forge;
 mod mixed;
 mod omniscient;
 mod probe;
+mod signed;
 mod split;
 mod strategy;
 mod subscribers;

@@ -1,9 +1,10 @@
 //! `omniscient`: outside the paper's model. Knowing the echo samples, it picks two nodes, and gives
 //! each one's message to the peers that fill most of that node's sample.
 
+use super::signed::SignedPayload;
 use super::strategy::{Strategy, silent};
 use super::takeover::{self, Attack};
-use super::view::{Hold, SignedPayload, View};
+use super::view::{Hold, View};
 use sbr_protocol::{Kind, NodeId};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;

@@ -7,9 +7,10 @@
 //! too small for readies to spread by themselves, a Byzantine sender makes just that set ready, and
 //! only the victim delivers. Fresh samples defeat it, since nothing carries over between broadcasts.
 
+use super::signed::SignedPayload;
 use super::strategy::{Sent, Strategy, silent};
 use super::takeover::{self, Attack};
-use super::view::{Hold, SignedPayload, View};
+use super::view::{Hold, View};
 use sbr_protocol::{BroadcastId, Kind, Message, NodeId, Threshold, Topic};
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -247,7 +248,7 @@ impl Strategy for Probe {
         *unseen = header.id.seq.saturating_add(1);
         if !view.is_byzantine(header.id.sender) && self.findings.borrow().busy_with.is_none() {
             // Correct nodes spread a correct sender's payload, so the adversary does not need it.
-            let first = SignedPayload { header, payload: bytes::Bytes::new() };
+            let first = SignedPayload { header, payload: bytes::Bytes::new(), shards: None };
             view.watch(header.id);
             view.track_subscribers(header.id);
             let findings = self.findings.clone();

@@ -10,9 +10,10 @@
 //!
 //! A node that cannot deliver without Byzantine readies never gets any, which breaks totality.
 
+use super::signed::SignedPayload;
 use super::strategy::{Strategy, silent};
 use super::takeover::{self, Attack};
-use super::view::{Hold, SignedPayload, View};
+use super::view::{Hold, View};
 use sbr_protocol::{BroadcastId, Header, Kind, NodeId, Topic};
 
 enum Next {

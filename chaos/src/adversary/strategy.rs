@@ -1,6 +1,7 @@
 //! The interface of an attack.
 
-use super::view::{SignedPayload, View};
+use super::signed::SignedPayload;
+use super::view::View;
 use sbr_protocol::{Kind, Message, NodeId};
 
 /// A frame's body on its way from one node to others.
@@ -12,12 +13,12 @@ pub(super) struct Sent<'a> {
 }
 
 impl Sent<'_> {
-    /// The broadcast that this sets going: an origin sends its own payload without having been asked
-    /// for it, in whichever message its protocol uses for that.
+    /// The broadcast that this sets going, if an origin sends its whole payload without having been
+    /// asked for it.
     pub(super) fn own_broadcast(&self) -> Option<SignedPayload> {
         let message = self.body.ok().filter(|message| message.kind() != Kind::Payload)?;
         let header = *message.header().filter(|header| header.id.sender == self.from)?;
-        Some(SignedPayload { header, payload: message.payload()?.clone() })
+        Some(SignedPayload { header, payload: message.payload()?.clone(), shards: None })
     }
 }
 

@@ -3,8 +3,8 @@
 use super::strategy::{self, Strategy};
 use super::view::{Insight, View};
 use super::{
-    blackjack, equivocate, flood, forced_ready, forge, mixed, omniscient, probe, split, two_phase,
-    withhold,
+    blackjack, equivocate, false_shards, flood, forced_ready, forge, mixed, omniscient, probe,
+    split, two_phase, withhold,
 };
 use std::{fmt, str::FromStr};
 
@@ -123,6 +123,14 @@ impl Adversary {
             "they announce large payloads, and stall, trickle or lie",
             withhold::strategy,
         ),
+        Self {
+            sender: SenderNeed::ByzantineByDefault,
+            ..Self::new(
+                "false-shards",
+                "a sender signs shards that are no codeword",
+                false_shards::strategy,
+            )
+        },
         Self {
             insight: Insight::EchoSamples,
             ..Self::adaptive("omniscient", "they know the echo samples", omniscient::strategy)

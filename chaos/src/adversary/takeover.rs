@@ -2,8 +2,10 @@
 //! adversary takes it over: it signs a second message, withholds all that the Byzantine nodes'
 //! processes say about that broadcast, and answers fetches for both messages.
 
+use super::signed::SignedPayload;
 use super::strategy::{Sent, Strategy};
-use super::view::{SignedPayload, View};
+use super::view::View;
+use sbr_protocol::erasure::{Code, Shards};
 use sbr_protocol::{BroadcastId, Kind, Message};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
@@ -23,19 +25,40 @@ pub(super) fn strategy(
     otherwise: fn(&Sent<'_>, &mut View) -> bool,
     start: impl Fn([SignedPayload; 2], &mut View) -> Option<Box<dyn Attack>> + 'static,
 ) -> Box<dyn Strategy> {
-    let (taken_over, attacks, signed) = Default::default();
-    Box::new(Takeover { otherwise, start, taken_over, attacks, signed })
+    let (taken_over, gathered, attacks, signed) = Default::default();
+    Box::new(Takeover { otherwise, start, taken_over, gathered, attacks, signed })
 }
 
 struct Takeover<F> {
     otherwise: fn(&Sent<'_>, &mut View) -> bool,
     start: F,
     taken_over: BTreeSet<BroadcastId>,
+    /// With an erasure code: the shards so far of the broadcasts whose payload is not yet known.
+    gathered: BTreeMap<BroadcastId, Shards>,
     attacks: BTreeMap<BroadcastId, Box<dyn Attack>>,
     signed: VecDeque<SignedPayload>,
 }
 
 impl<F: Fn([SignedPayload; 2], &mut View) -> Option<Box<dyn Attack>>> Takeover<F> {
+    /// Collects the shards that an origin sends, and gives its payload once they are enough.
+    fn gather(&mut self, sent: &Sent<'_>, view: &View) -> Option<SignedPayload> {
+        let (header, shard, holder) = match sent.body.ok()? {
+            Message::Shard(header, shard) => (header, shard, *sent.to.first()?),
+            Message::ShardEcho(header, shard) => (header, shard, sent.from),
+            _ => return None,
+        };
+        let (id, code) = (header.id, Code::of(view.config())?);
+        if id.sender != sent.from || self.taken_over.contains(&id) {
+            return None;
+        }
+        let shards = self.gathered.entry(id).or_default();
+        shards.insert(code.index(holder, id.sender), shard.data.clone());
+        if shards.len() < code.needed() {
+            return None;
+        }
+        view.sign(id, code.rebuild(&self.gathered.remove(&id)?, &shard.root, header.digest)?)
+    }
+
     fn take_over(&mut self, first: SignedPayload, view: &mut View) {
         let (id, mut rival) = (first.header.id, first.payload.to_vec());
         match rival.first_mut() {
@@ -60,14 +83,14 @@ impl<F: Fn([SignedPayload; 2], &mut View) -> Option<Box<dyn Attack>>> Takeover<F
 
 impl<F: Fn([SignedPayload; 2], &mut View) -> Option<Box<dyn Attack>>> Strategy for Takeover<F> {
     fn on_send(&mut self, sent: &Sent<'_>, view: &mut View) -> bool {
-        if let Some(first) = sent.own_broadcast()
+        if let Some(first) = sent.own_broadcast().or_else(|| self.gather(sent, view))
             && self.taken_over.insert(first.header.id)
         {
             self.take_over(first, view);
         }
         let header = sent.body.ok().and_then(Message::header);
-        header.is_none_or(|header| !self.taken_over.contains(&header.id))
-            && (self.otherwise)(sent, view)
+        let is_ours = |id| self.taken_over.contains(id) || self.gathered.contains_key(id);
+        header.is_none_or(|header| !is_ours(&header.id)) && (self.otherwise)(sent, view)
     }
 
     fn listens_for(&self, kind: Option<Kind>) -> bool {

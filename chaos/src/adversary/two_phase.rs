@@ -3,9 +3,10 @@
 //! The first message goes to as few nodes as it takes for one to deliver it. That leaves as many as
 //! possible for the second.
 
+use super::signed::SignedPayload;
 use super::strategy::{Strategy, silent};
 use super::takeover::{self, Attack};
-use super::view::{Hold, SignedPayload, View};
+use super::view::{Hold, View};
 use sbr_protocol::{Kind, NodeId};
 
 struct TwoPhase {

@@ -4,6 +4,7 @@
 //! speak as a Byzantine node, and hold correct nodes' messages by kind, source and destination. Nothing here tells which
 //! correct nodes talk to each other.
 
+use super::signed::{SignedPayload, vote_for};
 use super::subscribers::Subscribers;
 use crate::roles::Roles;
 use bytes::Bytes;
@@ -11,15 +12,15 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::{ChaCha8Rng, ChaCha12Rng};
 use sbr_format::FaultEvent;
+use sbr_protocol::erasure::Code;
 use sbr_protocol::spec::Voters;
 use sbr_protocol::{
-    Announcement, BroadcastId, Config, Digest, GroupId, Header, Interest, Kind, Message, NodeId,
-    Part, Samples, Sampling, Signer, Topic,
+    Announcement, BroadcastId, Config, Digest, GroupId, Interest, Kind, Message, NodeId, Part,
+    Samples, Sampling, Signer, Topic,
 };
 use sbr_wire::{Milestone, Progress};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
 
 /// What an adversary knows of the correct nodes' samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,19 +60,6 @@ pub(crate) struct Actions {
     pub(crate) released: bool,
 }
 
-/// A payload with its origin's signature.
-#[derive(Clone)]
-pub(super) struct SignedPayload {
-    pub(super) header: Header,
-    pub(super) payload: Bytes,
-}
-
-impl fmt::Display for SignedPayload {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:.8}", self.header.digest)
-    }
-}
-
 /// A filter for the correct nodes' messages that must wait. The strategy is not shown what it catches.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Hold {
@@ -109,10 +97,6 @@ pub(crate) struct Holds {
     /// Counts the changes.
     pub(crate) version: u64,
     by_broadcast: BTreeMap<BroadcastId, Vec<Hold>>,
-}
-
-fn vote_for(topic: Topic, header: Header) -> Message {
-    if topic == Topic::Echo { Message::Echo(header) } else { Message::Ready(header) }
 }
 
 static NOBODY: BTreeSet<NodeId> = BTreeSet::new();
@@ -284,12 +268,15 @@ impl View {
         self.progress.remove(&id);
     }
 
-    /// Signs as a Byzantine node. There is no key for any other.
+    /// A Byzantine node's key. There is none for any other.
+    pub(super) fn signer(&self, node: NodeId) -> Option<Signer> {
+        let secret = self.knowledge.secret_keys.get(self.byzantine().binary_search(&node).ok()?)?;
+        Some(Signer::new(self.knowledge.group, node, *secret))
+    }
+
+    /// Signs as a Byzantine node.
     pub(super) fn sign(&self, id: BroadcastId, payload: Bytes) -> Option<SignedPayload> {
-        let secret =
-            self.knowledge.secret_keys.get(self.byzantine().binary_search(&id.sender).ok()?)?;
-        let signer = Signer::new(self.knowledge.group, id.sender, *secret);
-        Some(SignedPayload { header: signer.sign(id.seq, Digest::of(&payload)), payload })
+        Some(SignedPayload::new(&self.signer(id.sender)?, id.seq, payload, Code::of(self.config())))
     }
 
     pub(super) fn on_subscribe(&mut self, node: NodeId, accomplices: &[NodeId], topic: Topic) {
@@ -353,8 +340,8 @@ impl View {
 
     /// The Byzantine origin gossips its message straight to these nodes.
     pub(super) fn feed(&mut self, message: &SignedPayload, nodes: &[NodeId]) {
-        let gossip = Message::Gossip(message.header, message.payload.clone());
-        self.send(message.header.id.sender, gossip, nodes);
+        let origin = message.header.id.sender;
+        message.hand_out(nodes, |gossip, to| self.send(origin, gossip, to));
     }
 
     /// Feeds these nodes the message, and sends them the accomplices' echoes and readies for it.
@@ -383,7 +370,7 @@ impl View {
             let voters = self.heard_by(node, topic, header.id);
             voters.iter().for_each(|&voter| audiences.entry(voter).or_default().push(node));
         }
-        let send = |(voter, to)| (voter, AttackBody::Message(vote_for(topic, header)), to);
+        let send = |(voter, to)| (voter, AttackBody::Message(message.vote(topic, voter)), to);
         self.actions.sends.extend(audiences.into_iter().map(send));
     }
 

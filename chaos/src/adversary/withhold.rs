@@ -3,13 +3,17 @@
 //! As soon as any of them hears of a broadcast, all Byzantine nodes tell every correct node that they
 //! have the whole payload. A third then answer no request, a third send only some chunks, and a third
 //! send false ones. All of them ask each announcer for everything, at each of its announcements.
+//!
+//! With an erasure code they do the same with the shards in their echoes, and ask for every shard that
+//! they are not sent.
 
 use super::strategy::{Sent, Strategy};
 use super::view::View;
 use bytes::Bytes;
+use sbr_protocol::erasure::Code;
 use sbr_protocol::limits::{CHUNK, MAX_PAYLOAD};
 use sbr_protocol::{
-    Announcement, BroadcastId, Chunk, ChunkSet, Header, Kind, Message, NodeId, Part,
+    Announcement, BroadcastId, Chunk, ChunkSet, Header, Kind, Message, NodeId, Part, Shard,
 };
 use std::collections::BTreeSet;
 
@@ -34,8 +38,42 @@ struct Withhold {
     chunks_seen: u64,
 }
 
-pub(super) fn strategy(_: &mut View) -> Box<dyn Strategy> {
-    Box::new(Withhold::default())
+pub(super) fn strategy(view: &mut View) -> Box<dyn Strategy> {
+    match Code::of(view.config()) {
+        None => Box::new(Withhold::default()),
+        Some(_) => Box::new(WithholdShards),
+    }
+}
+
+struct WithholdShards;
+
+impl Strategy for WithholdShards {
+    fn on_send(&mut self, sent: &Sent<'_>, view: &mut View) -> bool {
+        let Ok(genuine @ &Message::ShardEcho(header, ref shard)) = sent.body else { return true };
+        let (from, habit) = (sent.from, habit(sent.from, view));
+        if habit == Habit::Lies {
+            let data = shard.data.iter().map(|byte| !byte).collect();
+            let false_shard = Box::new(Shard { data, ..(**shard).clone() });
+            view.send(from, Message::ShardEcho(header, false_shard), sent.to);
+        }
+        let (served, others): (Vec<NodeId>, Vec<NodeId>) = sent.to.iter().partition(|peer| {
+            habit == Habit::Trickles && u64::from(peer.get()).is_multiple_of(TRICKLE)
+        });
+        view.send(from, genuine.clone(), &served);
+        view.send(from, Message::RootEcho(header, shard.root.into()), &others);
+        view.log_against(header.id, format!("withhold: node {from} echoed without its shard"));
+        false
+    }
+
+    fn listens_for(&self, kind: Option<Kind>) -> bool {
+        kind == Some(Kind::Echo)
+    }
+
+    fn on_receive(&mut self, sent: &Sent<'_>, view: &mut View) {
+        if let Ok(&Message::RootEcho(header, _)) = sent.body {
+            sent.to.iter().for_each(|&node| view.send(node, Message::Fetch(header), &[sent.from]));
+        }
+    }
 }
 
 impl Withhold {

@@ -113,6 +113,7 @@ fn meaning(reason: Reason) -> &'static str {
         Reason::SecondEcho => "The peer had echoed another message.",
         Reason::Unexpected => "The protocol has no use for it from this peer.",
         Reason::Duplicate => "The peer had said it already.",
+        Reason::BadCodeword => "The origin signed shards that are not those of its payload.",
         Reason::ReadyCap => "The peer is ready for too many messages.",
         _ => "",
     }

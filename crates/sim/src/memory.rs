@@ -1,11 +1,16 @@
 //! How much memory a simulation takes.
 
 use sbr_chaos::Frame;
+use sbr_protocol::erasure::Code;
 use sbr_protocol::{Sampling, Transfer, limits::RETAINED};
 use sbr_scenario::Scenario;
 
 /// About what a broadcast takes in a node's store, without its payload.
 const STORED_RECORD: u64 = 400;
+
+/// About what a shard's root and proof take, and its entry in a node's list of shards.
+const SHARD_PROOF: u64 = 600;
+const LISTED_SHARD: u64 = 64;
 
 /// The frames of all subscriptions, or of one broadcast: the most that one wave has in flight.
 fn wave(scenario: &Scenario) -> u64 {
@@ -48,5 +53,11 @@ pub fn memory_needed(scenario: &Scenario) -> u64 {
     // Until a pulled payload is whole, each node has its own list of the chunks and their proofs.
     let pulled =
         if scenario.transfer == Transfer::Push { 0 } else { payload / 16 * remembered.min(32) };
-    wave(scenario) * per_frame + sorted + nodes * (per_node + pulled) + payload * stored
+    // With an erasure code, each node lists the shards that it has in an open broadcast. Its own is in
+    // its store, and twice in the frames that carry it.
+    let shards = Code::of(&scenario.config).map_or(0, |code| {
+        let own = code.shard_size(scenario.payload) as u64 + SHARD_PROOF;
+        (2 * LISTED_SHARD * code.needed() as u64 + 4 * own) * remembered.min(32) + own * stored
+    });
+    wave(scenario) * per_frame + sorted + nodes * (per_node + pulled + shards) + payload * stored
 }

@@ -5,6 +5,7 @@ use crate::sys;
 use anyhow::{Context, ensure};
 use rustix::process::{Resource, Rlimit, geteuid, getrlimit, setrlimit};
 use sbr_cluster::Cluster;
+use sbr_protocol::erasure::Code;
 use sbr_protocol::limits::{RETAINED, RETAINED_BYTES};
 use sbr_settings::{Experiment, Net};
 use sbr_wire::MAX_PROCESSES;
@@ -174,7 +175,10 @@ fn node_memory(experiment: &Experiment) -> u64 {
     // A store takes up to 2 MiB before it moves to its file, and that file's cache after.
     let (samples, subscribers) = scenario.memory_for_fresh_samples();
     let stored = ((payload + 512 + subscribers) * (scenario.broadcasts - kept)).min(3 << 20);
-    (1 << 20) + samples + stored + link_keys::memory_of_node(scenario) + retained + 3 * payload
+    // An erasure code has 9 MiB of tables, and decodes in a buffer of up to 8 payloads.
+    let coding = Code::of(&scenario.config).map_or(0, |_| (9 << 20) + 8 * payload);
+    let payloads = retained + 3 * payload + coding;
+    (1 << 20) + samples + stored + link_keys::memory_of_node(scenario) + payloads
 }
 
 /// Raises the limit on open files for `sbr join`. Even after an error, it is as high as it can go.

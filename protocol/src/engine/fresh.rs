@@ -106,7 +106,7 @@ impl<L: Layer> Engine<L> {
         let mut peers = senders.to_vec();
         peers.sort_unstable();
         peers.dedup();
-        let subscribe = |layer: &L, state: &L::State, scope: &mut Scope<'_>| {
+        let subscribe = |layer: &L, state: &mut L::State, scope: &mut Scope<'_>| {
             for &topic in interest.topics() {
                 scope.panel.subscribers(topic).extend(&peers);
                 layer.catch_up(state, Audience { topic: Some(topic), peers: &peers }, scope);

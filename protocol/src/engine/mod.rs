@@ -20,7 +20,7 @@ use crate::scope::{Audience, Candidate, Local, Scope};
 use crate::spec::Parts;
 use crate::transfer::Habits;
 use crate::{BroadcastId, Digest, Event, Header, Limit, Message, NodeId};
-use crate::{Samples, Step, Store, StoreError, Transfer, Votes};
+use crate::{Samples, Signer, Step, Store, StoreError, Transfer, Votes};
 use bytes::Bytes;
 use std::collections::BTreeMap;
 
@@ -28,7 +28,7 @@ use std::collections::BTreeMap;
 pub(crate) trait AnyEngine: Send {
     fn subscribe(&self, only: Option<&[NodeId]>, step: &mut Step);
     fn knows(&mut self, id: BroadcastId) -> bool;
-    fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step);
+    fn broadcast(&mut self, header: Header, payload: Bytes, signer: &Signer, step: &mut Step);
     fn handle(&mut self, senders: &[NodeId], message: &Message, step: &mut Step);
     fn count_votes(&mut self, voters: &[NodeId], vote: &Message, step: &mut Step) -> usize;
     fn relink(&mut self, peers: &[NodeId], step: &mut Step);
@@ -57,7 +57,7 @@ pub(crate) struct Engine<L: Layer> {
     /// With fresh samples: what draws each broadcast's own.
     drawer: Option<Drawer>,
     early_listeners: early::EarlyListeners,
-    instances: Instances<L::State>,
+    instances: Instances<L>,
     /// A logical clock: the count of messages handled, which orders broadcasts by their last use.
     /// With fresh samples, a vote or a Listen that crosses no threshold does not count as a use.
     clock: u64,
@@ -149,7 +149,7 @@ impl<L: Layer> Engine<L> {
                 Standing::GivenUp => return self.on_too_late(header, step),
             },
         };
-        let bytes_before = instance.messages.payload_bytes();
+        let bytes_before = Instances::<L>::bytes(instance);
         if let Some(drawer) = &self.drawer {
             instance.seat(drawer, id);
         }
@@ -181,7 +181,7 @@ impl<L: Layer> Engine<L> {
         }
         self.clock += 1;
         instance.last_used = self.clock;
-        let (finished, bytes) = (instance.finished, instance.messages.payload_bytes());
+        let (finished, bytes) = (instance.finished, Instances::<L>::bytes(instance));
 
         let newcomer = newcomer.filter(|instance| instance.messages.candidates().next().is_some());
         // A finished broadcast still fetches what it is made ready for, and that counts too.
@@ -218,12 +218,12 @@ impl<L: Layer> Engine<L> {
     }
 
     /// Answers a request from what the node holds of a broadcast, in memory or in its store. The
-    /// answer changes nothing, so a stored broadcast stays where it is.
+    /// answer changes nothing that a store keeps, so a stored broadcast stays where it is.
     fn serve(
         &mut self,
         id: BroadcastId,
         step: &mut Step,
-        answer: impl FnOnce(&L, &L::State, &mut Scope<'_>),
+        answer: impl FnOnce(&L, &mut L::State, &mut Scope<'_>),
     ) {
         let mut outside = None;
         let instance: &mut Instance<_> = match self.instances.live.get_mut(&id) {
@@ -262,7 +262,7 @@ impl<L: Layer> AnyEngine for Engine<L> {
         self.instances.standing(id) != Standing::New
     }
 
-    fn broadcast(&mut self, header: Header, payload: Bytes, step: &mut Step) {
+    fn broadcast(&mut self, header: Header, payload: Bytes, signer: &Signer, step: &mut Step) {
         let Header { id, digest, .. } = header;
         step.events.push(Event::Broadcast { id, digest, bytes: payload.len() });
         if self.drawer.is_some() {
@@ -270,7 +270,7 @@ impl<L: Layer> AnyEngine for Engine<L> {
         }
         self.with_instance(&header, Trigger::Public, step, |layer, state, scope| {
             let candidate = scope.insert_own(header, payload);
-            Response::accepted(layer.on_broadcast(state, candidate, scope))
+            Response::accepted(layer.on_broadcast(state, candidate, signer, scope))
         });
     }
 
@@ -296,15 +296,18 @@ impl<L: Layer> AnyEngine for Engine<L> {
             Message::CatchUp(ref message) => {
                 senders.iter().for_each(|&from| self.on_catch_up(from, message, step))
             }
-            Message::Fetch(ref header) => self.serve(header.id, step, |_, _, scope| {
+            Message::Fetch(ref header) => self.serve(header.id, step, |layer, state, scope| {
                 for &from in senders {
-                    scope
-                        .on_fetch(from, header)
+                    layer
+                        .on_fetch(state, from, header, scope)
                         .unwrap_or_else(|reason| scope.step.reject(from, reason));
                 }
             }),
             Message::Gossip(ref header, _)
             | Message::Payload(ref header, _)
+            | Message::Shard(ref header, _)
+            | Message::ShardEcho(ref header, _)
+            | Message::RootEcho(ref header, _)
             | Message::Echo(ref header)
             | Message::Ready(ref header) => {
                 let is_vote = matches!(message, Message::Echo(_) | Message::Ready(_));

@@ -2,6 +2,7 @@
 
 use super::Engine;
 use crate::archive::{Archive, Standing};
+use crate::instances::Instances;
 use crate::layer::Layer;
 use crate::limits::OPEN_PER_SENDER;
 use crate::{BroadcastId, NodeId, Step};
@@ -34,7 +35,7 @@ impl<L: Layer> Engine<L> {
         if !self.instances.live.contains_key(&id)
             && let Some(instance) = self.instances.load(id)
         {
-            let (finished, bytes) = (instance.finished, instance.messages.payload_bytes());
+            let (finished, bytes) = (instance.finished, Instances::<L>::bytes(&instance));
             self.instances.live.insert(id, Box::new(instance));
             self.keep_within_limits(id, finished, bytes, step);
         }

@@ -11,6 +11,7 @@ pub use table::Kind;
 use crate::catch_up::{put_id, take_id};
 use crate::limits::{HEADER_LEN, MAX_MESSAGE};
 use crate::{Announcement, BroadcastId, CatchUp, Chunk, Digest, Listing, Part, Reason};
+use crate::{Shard, SignedRoot};
 use bytes::{Buf, BufMut, Bytes};
 use std::mem::take;
 use table::MessageTag;
@@ -83,6 +84,12 @@ pub enum Message {
     Listen(Header, Interest),
     /// A step in pulling a large payload. Its kind is that of the message that it stands for.
     Transfer(Header, Part),
+    /// With an erasure code: the origin gives a node its shard.
+    Shard(Header, Box<Shard>),
+    /// A vote: this is the first shard that the origin gave me.
+    ShardEcho(Header, Box<Shard>),
+    /// The same vote without the shard, which a Fetch can ask for.
+    RootEcho(Header, Box<SignedRoot>),
 }
 
 impl Message {
@@ -93,6 +100,9 @@ impl Message {
             Self::Gossip(header, _)
             | Self::Payload(header, _)
             | Self::Listen(header, _)
+            | Self::Shard(header, _)
+            | Self::ShardEcho(header, _)
+            | Self::RootEcho(header, _)
             | Self::Transfer(header, _) => Some(header),
             Self::Echo(header) | Self::Ready(header) | Self::Fetch(header) => Some(header),
         }
@@ -105,6 +115,7 @@ impl Message {
             Self::Gossip(_, payload) | Self::Payload(_, payload) => Some(payload),
             Self::Subscribe(_) | Self::Listen(..) | Self::CatchUp(_) | Self::Transfer(..) => None,
             Self::Echo(_) | Self::Ready(_) | Self::Fetch(_) => None,
+            Self::Shard(..) | Self::ShardEcho(..) | Self::RootEcho(..) => None,
         }
     }
 
@@ -113,6 +124,8 @@ impl Message {
         let rest = match self {
             Self::CatchUp(message) => message.encoded_len(),
             Self::Transfer(_, part) => part.encoded_len(),
+            Self::Shard(_, shard) | Self::ShardEcho(_, shard) => shard.encoded_len(),
+            Self::RootEcho(..) => SignedRoot::ENCODED_LEN,
             Self::Gossip(_, payload) | Self::Payload(_, payload) => payload.len(),
             Self::Subscribe(_) | Self::Listen(..) => 0,
             Self::Echo(_) | Self::Ready(_) | Self::Fetch(_) => 0,
@@ -131,6 +144,8 @@ impl Message {
         match self {
             Self::CatchUp(message) => message.encode(out),
             Self::Transfer(_, part) => part.encode(out),
+            Self::Shard(_, shard) | Self::ShardEcho(_, shard) => shard.encode(out),
+            Self::RootEcho(_, root) => root.encode(out),
             Self::Gossip(_, payload) | Self::Payload(_, payload) => out.put_slice(payload),
             Self::Subscribe(_) | Self::Listen(..) => {}
             Self::Echo(_) | Self::Ready(_) | Self::Fetch(_) => {}
@@ -179,6 +194,11 @@ impl Message {
             }
             MessageTag::Chunk => {
                 Self::Transfer(take_header(rest)?, Part::Chunk(Chunk::take(rest)?.into()))
+            }
+            MessageTag::Shard => Self::Shard(take_header(rest)?, Shard::take(rest)?.into()),
+            MessageTag::ShardEcho => Self::ShardEcho(take_header(rest)?, Shard::take(rest)?.into()),
+            MessageTag::RootEcho => {
+                Self::RootEcho(take_header(rest)?, SignedRoot::take(rest)?.into())
             }
         };
         rest.is_empty().then_some(message)

@@ -99,6 +99,10 @@ table! {
         16 Want: Self::Transfer(_, Part::Want(_)) => Kind::Fetch, PULL, true;
         17 Chunk: Self::Transfer(_, Part::Chunk(_)) => Kind::Payload, PULL, false;
         18 ListenAgain: Self::CatchUp(CatchUp::ListenAgain(_)) => Kind::CatchUp, LISTEN_AGAIN, false;
+        // Only a group with an erasure code sends these, and no older release can join one.
+        19 Shard: Self::Shard(..) => Kind::Gossip, NONE, false;
+        20 ShardEcho: Self::ShardEcho(..) => Kind::Echo, NONE, false;
+        21 RootEcho: Self::RootEcho(..) => Kind::Echo, NONE, false;
     }
 }
 

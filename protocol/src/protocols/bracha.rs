@@ -12,7 +12,7 @@ use crate::panel::Panel;
 use crate::scope::{Audience, Candidate, Scope};
 use crate::spec::{Parts, Promises, Quorums, Spec, Stage, Voters};
 use crate::votes::Ballots;
-use crate::{Config, Event, Header, Message, NodeId, Reason, Rule, Votes};
+use crate::{Config, Event, Header, Message, NodeId, Reason, Rule, Signer, Votes};
 use serde::{Deserialize, Serialize};
 
 pub(super) static SPEC: Spec = Spec {
@@ -143,6 +143,7 @@ impl Layer for Bracha {
         &self,
         state: &mut State,
         candidate: Candidate,
+        _: &Signer,
         scope: &mut Scope<'_>,
     ) -> Option<Candidate> {
         scope.send_payload(Message::Gossip, candidate, NodeId::all(self.nodes));

@@ -13,7 +13,7 @@ use crate::panel::Panel;
 use crate::scope::{Audience, Candidate, Scope};
 use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
 use crate::votes::Ballots;
-use crate::{Event, Header, Limit, Message, NodeId, Reason, Rule, Samples, Topic, Votes};
+use crate::{Event, Header, Limit, Message, NodeId, Reason, Rule, Samples, Signer, Topic, Votes};
 use serde::{Deserialize, Serialize};
 
 pub(super) static SPEC: Spec = Spec {
@@ -167,9 +167,11 @@ impl Layer for Contagion {
         &self,
         state: &mut State,
         candidate: Candidate,
+        signer: &Signer,
         scope: &mut Scope<'_>,
     ) -> Option<Candidate> {
-        if let Some(candidate) = self.sieve.on_broadcast(&mut state.sieve, candidate, scope) {
+        if let Some(candidate) = self.sieve.on_broadcast(&mut state.sieve, candidate, signer, scope)
+        {
             self.become_ready(state, candidate, Rule::Echo, scope);
         }
         None

@@ -12,7 +12,7 @@ use crate::panel::Panel;
 use crate::scope::{Audience, Candidate, Scope};
 use crate::spec::{Promises, Quorums, Spec, Stage, Voters};
 use crate::votes::Ballots;
-use crate::{Config, Event, Header, Message, NodeId, Reason, Votes};
+use crate::{Config, Event, Header, Message, NodeId, Reason, Signer, Votes};
 use serde::{Deserialize, Serialize};
 
 pub(super) static SPEC: Spec = Spec {
@@ -128,6 +128,7 @@ impl Layer for ImbsRaynal {
         &self,
         state: &mut State,
         candidate: Candidate,
+        _: &Signer,
         scope: &mut Scope<'_>,
     ) -> Option<Candidate> {
         scope.send_payload(Message::Gossip, candidate, NodeId::all(self.nodes));

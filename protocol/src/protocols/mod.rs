@@ -1,6 +1,7 @@
 //! The table of protocols. Each has a file here, which holds its rules and its [`Spec`].
 
 mod bracha;
+mod cachin_tessaro;
 mod committee;
 mod contagion;
 mod imbs_raynal;
@@ -54,4 +55,6 @@ protocols! {
     ImbsRaynal => imbs_raynal,
     /// Bracha's among the first 3t + 1 nodes, whose readies go to all.
     Committee => committee,
+    /// Cachin and Tessaro's: Bracha's with erasure-coded payloads, which spares the origin's uplink.
+    CachinTessaro => cachin_tessaro,
 }

@@ -7,7 +7,7 @@ use crate::panel::Panel;
 use crate::sample::PeerSet;
 use crate::scope::{Audience, Candidate, Scope};
 use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
-use crate::{Event, Message, NodeId, Reason, Samples, Topic, Votes};
+use crate::{Event, Message, NodeId, Reason, Samples, Signer, Topic, Votes};
 use serde::{Deserialize, Serialize};
 
 pub(super) static SPEC: Spec = Spec {
@@ -78,6 +78,7 @@ impl Layer for Murmur {
         &self,
         state: &mut State,
         candidate: Candidate,
+        _: &Signer,
         scope: &mut Scope<'_>,
     ) -> Option<Candidate> {
         self.dispatch(state, scope.me, candidate, scope)

@@ -8,7 +8,7 @@ use crate::panel::Panel;
 use crate::scope::{Audience, Candidate, Scope};
 use crate::spec::{Promises, Spec, Stage, TopLayer, Voters};
 use crate::votes::Ballots;
-use crate::{Event, Header, Message, NodeId, Reason, Samples, Topic, Votes};
+use crate::{Event, Header, Message, NodeId, Reason, Samples, Signer, Topic, Votes};
 use serde::{Deserialize, Serialize};
 
 pub(super) static SPEC: Spec = Spec {
@@ -104,9 +104,10 @@ impl Layer for Sieve {
         &self,
         state: &mut State,
         candidate: Candidate,
+        signer: &Signer,
         scope: &mut Scope<'_>,
     ) -> Option<Candidate> {
-        let candidate = self.murmur.on_broadcast(&mut state.murmur, candidate, scope)?;
+        let candidate = self.murmur.on_broadcast(&mut state.murmur, candidate, signer, scope)?;
         self.on_gossip(state, candidate, scope);
         self.deliver(state)
     }

@@ -31,7 +31,7 @@ pub(crate) struct Scope<'a> {
     pub(crate) panel: &'a mut Panel,
     /// Whether the panel is this broadcast's own, and the node still waits for its votes.
     pub(crate) needs_fresh_votes: bool,
-    verifier: &'a dyn Verifier,
+    pub(crate) verifier: &'a dyn Verifier,
     pub(crate) habits: &'a Habits,
     pub(crate) step: &'a mut Step,
     /// The candidate of the message being handled, once its signature has been checked.
@@ -135,6 +135,11 @@ impl<'a> Scope<'a> {
         let known = self.signed(candidate);
         (known.payload, known.download) = (Some(payload.clone()), None);
         (header, payload)
+    }
+
+    /// Takes in a payload that was put together from shards, and has its digest.
+    pub(crate) fn insert_rebuilt(&mut self, candidate: Candidate, payload: Bytes) {
+        self.signed(candidate).payload = Some(payload);
     }
 
     /// Verifies a vote's header and takes it in.

@@ -32,6 +32,11 @@ pub(crate) fn config(nodes: u32, protocol: Protocol, params: &str) -> Config {
     Config::new(nodes, protocol, params.parse().unwrap()).unwrap()
 }
 
+/// The protocols whose origin sends its payload whole.
+pub(crate) fn uncoded_protocols() -> impl Iterator<Item = Protocol> {
+    Protocol::ALL.iter().copied().filter(|&protocol| protocol != Protocol::CachinTessaro)
+}
+
 /// A payload with its origin's signature.
 #[derive(Clone)]
 pub(crate) struct Signed {

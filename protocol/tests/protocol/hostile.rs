@@ -113,6 +113,7 @@ fn strangers_and_oversized_payloads_are_refused() {
         for message in GENUINE.iter() {
             assert_eq!(probe.hear(node(u32::MAX), message).rejected(), [Reason::Unexpected]);
         }
-        assert_eq!(probe.gossip(&signed(1, 0, "m")).rejected(), []);
+        let is_taken = probe.gossip(&signed(1, 0, "m")).rejected().is_empty();
+        assert_eq!(is_taken, uncoded_protocols().any(|it| it == protocol));
     }
 }

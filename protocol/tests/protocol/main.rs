@@ -1,6 +1,7 @@
 //! The protocols driven in memory: one node fed by hand, and whole groups under seeded schedules.
 
 mod bracha;
+mod cachin_tessaro;
 mod caps;
 mod catch_up;
 mod codec;

@@ -89,7 +89,7 @@ fn a_relayers_signature_is_refused_on_every_layer() {
 
 #[test]
 fn an_altered_payload_is_refused() {
-    for &protocol in Protocol::ALL {
+    for protocol in uncoded_protocols() {
         let (mut probe, m) = (Probe::new(protocol), signed(1, 0, "m"));
         let altered = Message::Gossip(m.header, "x".into());
         assert_eq!(probe.hear(node(1), &altered).rejected(), [Reason::BadDigest]);

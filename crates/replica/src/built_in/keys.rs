@@ -53,6 +53,13 @@ impl Verifier for SharedKeys {
         }
         payloads.entry(digest).or_insert(payload).clone()
     }
+
+    /// Only a payload is shared, and no refusal: each node finds false shards out by itself.
+    fn rebuild(&self, key: Digest, rebuild: &dyn Fn() -> Option<Bytes>) -> Option<Bytes> {
+        let known = self.payloads.lock().unwrap_or_else(PoisonError::into_inner).get(&key).cloned();
+        known.or_else(|| Some(self.share(key, rebuild()?)))
+    }
+
     fn verify(&self, header: &Header) -> bool {
         let (scenario, sender) = (&self.scenario, header.id.sender);
         let mut verdicts = self.verdicts.lock().unwrap_or_else(PoisonError::into_inner);

@@ -9,7 +9,7 @@ use sbr_protocol::{Config, NodeId, Protocol};
 use sbr_scenario::{Rate, Scenario, Senders};
 
 /// The protocol, N and the faulty nodes. A small group has nearly all its nodes in every sample.
-const SYSTEMS: [(Protocol, u32, u32); 9] = [
+const SYSTEMS: [(Protocol, u32, u32); 10] = [
     (Protocol::Contagion, 20, 2),
     (Protocol::Contagion, 50, 5),
     (Protocol::Contagion, 100, 10),
@@ -19,6 +19,7 @@ const SYSTEMS: [(Protocol, u32, u32); 9] = [
     (Protocol::Bracha, 22, 7),
     (Protocol::ImbsRaynal, 21, 4),
     (Protocol::Committee, 22, 3),
+    (Protocol::CachinTessaro, 13, 4),
 ];
 
 /// Those inside the paper's model.

@@ -9,6 +9,7 @@ mod joint;
 mod payloads;
 mod properties;
 mod rates;
+mod shards;
 mod threads;
 mod watched;
 

@@ -6,7 +6,7 @@ use crate::soak::dice::Dice;
 const ON_A_MESH: &[&str] = &["none", "silent"];
 const ON_A_PROGRAM: &[&str] = &["none", "silent", "equivocate"];
 const WITH_ANY_SENDER: &[&str] =
-    &["none", "silent", "equivocate", "forge", "mixed", "flood", "withhold"];
+    &["none", "silent", "equivocate", "forge", "mixed", "flood", "withhold", "false-shards"];
 
 /// These need a Byzantine sender, and wait for a quiet network before each of their steps.
 const STEP_BY_STEP: &[&str] =

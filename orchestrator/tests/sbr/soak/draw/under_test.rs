@@ -38,6 +38,7 @@ const PROTOCOLS: &[(u32, Protocol)] = &[
     (1, Protocol::new("bracha", "validity,consistency,totality", Tolerates::Quorums(3))),
     (1, Protocol::new("imbs-raynal", "validity,consistency,totality", Tolerates::Quorums(5))),
     (1, Protocol::new("committee", "validity,consistency,totality", Tolerates::Quorums(3))),
+    (2, Protocol::new("cachin-tessaro", "validity,consistency,totality", Tolerates::Quorums(3))),
 ];
 
 pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
