@@ -9,6 +9,9 @@ use std::sync::Arc;
 /// The text of a message in a script's `say` step.
 pub(crate) type ScriptBody = Arc<str>;
 
+/// Ends the description of an echo that leaves its shard out.
+const NO_SHARD: &str = " shard=none";
+
 pub(crate) fn spell(content: Content<'_>) -> ScriptBody {
     match content {
         Content::Line { body, .. } => body.into(),
@@ -64,10 +67,13 @@ impl Spelling {
 
     /// A key that bodies share if they have the same role in the protocol, such as all echoes.
     pub(crate) fn shape(self, body: &str) -> String {
-        let mut shape = self.describe(body).0;
-        // A program's body may lack `type`, or have its phase under another key.
-        if let Self::Json = self {
-            add_words(&serde_json::from_str(body).unwrap_or_default(), &mut shape);
+        let (mut shape, rest) = self.describe(body);
+        match self {
+            // A program's body may lack `type`, or have its phase under another key.
+            Self::Json => add_words(&serde_json::from_str(body).unwrap_or_default(), &mut shape),
+            // As a kind of its own, such an echo can also come from a liar that owes its shard.
+            Self::Hex if rest.ends_with(NO_SHARD) => shape.push_str(NO_SHARD),
+            Self::Hex => {}
         }
         shape
     }
@@ -88,7 +94,8 @@ fn describe_hex(body: &str) -> (String, String) {
     };
     let about = message.header().map(|header| {
         let BroadcastId { sender, seq } = header.id;
-        format!("sender=n{sender} seq={seq} message={}", small_value(header.digest))
+        let shard = if matches!(message, Message::RootEcho(..)) { NO_SHARD } else { "" };
+        format!("sender=n{sender} seq={seq} message={}{shard}", small_value(header.digest))
     });
     (message.kind().name().into(), about.unwrap_or_default())
 }

@@ -11,7 +11,7 @@ use std::fs;
 use std::process::Command;
 
 /// Weak samples among them, so that some runs are violated.
-const GROUPS: [&str; 7] = [
+const GROUPS: [&str; 8] = [
     "nodes = 12\nbyzantine = 0.2\nparams = 'G=5,E=12/8,R=6/2,D=9/5'",
     "nodes = 20\nbyzantine = 0.1\nparams = 'G=6,E=20/13,R=8/3,D=12/7'\nsamples = 'fresh'",
     "nodes = 10\nbyzantine = 0.2\nprotocol = 'sieve'\nparams = 'G=4,E=10/6'",
@@ -19,6 +19,7 @@ const GROUPS: [&str; 7] = [
     "nodes = 10\nbyzantine = 0.3\nprotocol = 'bracha'",
     "nodes = 11\nbyzantine = 0.19\nprotocol = 'imbs-raynal'",
     "nodes = 12\nbyzantine = 0.1\ntolerate = 2\nprotocol = 'committee'",
+    "nodes = 10\nbyzantine = 0.3\nprotocol = 'cachin-tessaro'",
 ];
 
 fn random_fault(rng: &mut ChaCha8Rng) -> String {

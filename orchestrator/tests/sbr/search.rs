@@ -35,7 +35,7 @@ fn it_finds_what_a_protocol_does_not_promise() {
 }
 
 fn assert_survive(scenarios: u64) {
-    for protocol in ["bracha", "committee", "imbs-raynal"] {
+    for protocol in ["bracha", "cachin-tessaro", "committee", "imbs-raynal"] {
         let found =
             search(&Sandbox::new(), &format!("--protocol {protocol} --trials {scenarios}"), 0);
         assert_eq!(
