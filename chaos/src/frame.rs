@@ -5,6 +5,7 @@ use sbr_wire::BodyHash;
 use std::cell::Cell;
 use std::collections::HashMap;
 use std::rc::{Rc, Weak};
+use std::sync::Arc;
 
 /// One message on one link. `T` is whatever the driver must carry along, such as the MAC.
 #[derive(Clone)]
@@ -15,6 +16,19 @@ pub struct Frame<T> {
     /// What it says.
     pub body: Rc<Body>,
     pub(crate) seal: T,
+}
+
+/// What a user's program sends to a node.
+#[derive(Clone, Copy)]
+pub struct Line<'a> {
+    /// The body, as JSON.
+    pub text: &'a Arc<str>,
+    /// The `type` in the body.
+    pub kind: Option<&'a str>,
+    /// What it weighs on a link: the size that the program has stated, or else the text's length.
+    pub size: usize,
+    /// Whether equal lines share `text`. The caller then limits its memory, and the network does not.
+    pub is_shared: bool,
 }
 
 /// Who made a body, which decides whether its frames' MACs hold.
@@ -28,13 +42,17 @@ pub(crate) enum Maker {
     Corruption,
 }
 
-/// What a body's bytes say.
+/// What a body says.
+#[derive(Clone)]
 enum Meaning {
     Message(Message),
     Undecodable(Reason),
-    /// A program's line, of which the network knows only the `type`, and which twin wrote it.
+    /// A program's [`Line`], and which twin wrote it. The body then has no `bytes`.
     Line {
+        text: Arc<str>,
         kind: Option<Box<str>>,
+        size: usize,
+        is_shared: bool,
         twin: u8,
     },
 }
@@ -66,7 +84,7 @@ impl Body {
     /// Its bytes and the twin that sent them, if its MAC holds. Only a program has twins.
     pub fn content(&self) -> Result<(&[u8], u8), Reason> {
         match self.authentic()? {
-            Meaning::Line { twin, .. } => Ok((&self.bytes, *twin)),
+            Meaning::Line { text, twin, .. } => Ok((text.as_bytes(), *twin)),
             Meaning::Message(_) | Meaning::Undecodable(_) => Ok((&self.bytes, 0)),
         }
     }
@@ -78,9 +96,9 @@ impl Body {
         }
     }
 
-    /// The encoded size in bytes.
+    /// What it weighs on a link, in bytes.
     pub fn size(&self) -> usize {
-        self.bytes.len()
+        if let Meaning::Line { size, .. } = self.meaning { size } else { self.bytes.len() }
     }
 
     pub(crate) fn message(&self) -> Option<&Message> {
@@ -98,8 +116,12 @@ impl Body {
 
     /// The bytes that the body takes. A message's payload is held twice, encoded and decoded.
     fn memory(&self) -> usize {
-        let again = if self.is_line() { self.line_kind().map_or(0, str::len) } else { self.size() };
-        size_of::<Self>() + self.size() + again
+        let content = match &self.meaning {
+            Meaning::Line { is_shared: true, .. } => 0,
+            Meaning::Line { text, .. } => text.len(),
+            Meaning::Message(_) | Meaning::Undecodable(_) => 2 * self.bytes.len(),
+        };
+        size_of::<Self>() + content + self.line_kind().map_or(0, str::len)
     }
 }
 
@@ -168,26 +190,26 @@ impl Bodies {
     pub(crate) fn of_line(
         &mut self,
         link: (NodeId, NodeId),
-        bytes: &[u8],
-        kind: Option<&str>,
+        Line { text, kind, size, is_shared }: Line<'_>,
         twin: u8,
     ) -> Rc<Body> {
         let number = self.lines.entry(link).or_default();
         *number += 1;
         let hash = BodyHash::of(self.group, &number.to_le_bytes());
-        let meaning = Meaning::Line { kind: kind.map(Box::from), twin };
-        self.make_with_hash(bytes.to_vec(), meaning, Maker::Node, hash)
+        let (text, kind) = (text.clone(), kind.map(Box::from));
+        let meaning = Meaning::Line { text, kind, size, is_shared, twin };
+        self.make_with_hash(Vec::new(), meaning, Maker::Node, hash)
     }
 
     /// The body with one bit of its last byte flipped, which leaves its kind readable unless
-    /// it is a subscription.
+    /// it is a subscription. A line is only marked, since no program gets to read a corrupted one.
     pub(crate) fn corrupted(&mut self, body: &Body) -> Rc<Body> {
+        if body.is_line() {
+            let meaning = body.meaning.clone();
+            return self.make_with_hash(Vec::new(), meaning, Maker::Corruption, body.hash);
+        }
         let mut bytes = body.bytes.clone();
         bytes.last_mut().into_iter().for_each(|byte| *byte ^= 0x10);
-        if let Meaning::Line { kind, twin } = &body.meaning {
-            let meaning = Meaning::Line { kind: kind.clone(), twin: *twin };
-            return self.make_with_hash(bytes, meaning, Maker::Corruption, body.hash);
-        }
         self.of_bytes(&bytes, Maker::Corruption)
     }
 

@@ -19,7 +19,7 @@ mod trunk;
 
 pub use adversary::{Adversary, AdversarySetup, Insight, OnMesh, OnProgram, SenderNeed};
 pub use fault::{Fault, FaultError, FaultLinks, Kinds, parse_duration, parse_share};
-pub use frame::{Body, Frame};
+pub use frame::{Body, Frame, Line};
 pub use frames::{Destinations, Frames};
 pub use network::Network;
 pub use roles::Roles;

@@ -46,7 +46,7 @@ pub(crate) fn learn_offers(
     time: ClockKind,
     wall_limit: Option<Duration>,
 ) -> anyhow::Result<()> {
-    let scenario = &mut experiment.scenario;
+    let scenario = &experiment.scenario;
     let Some(program) = &scenario.program else { return Ok(()) };
     if experiment.hosts.is_none() {
         preflight::check_programs(scenario, experiment.trials.is_some())?;
@@ -66,6 +66,6 @@ pub(crate) fn learn_offers(
     let promises_consistency =
         scenario.promises.iter().flatten().any(|&it| it == Property::Consistency);
     ensure!(offers.deliver || !promises_consistency, "judging consistency {needs_deliver}");
-    scenario.program = Some(program);
+    experiment.set_offering_program(program);
     Ok(())
 }

@@ -1,27 +1,24 @@
 //! The lines of users' programs. Faults act on them as on any frame, and no strategy sees them.
 
 use super::Network;
-use crate::Frame;
 use crate::frame::Maker;
+use crate::{Frame, Line};
 use sbr_format::Moment;
 use sbr_protocol::NodeId;
 
 impl<T: Clone + Default> Network<T> {
-    /// Takes the `body` of a line, whose `type` is `kind`. It arrives with its `twin`, which tells
-    /// apart the processes that share the identity `from`.
+    /// Takes a line. It arrives with its `twin`, which tells apart the processes that share the
+    /// identity `from`.
     ///
     /// Each sending gets its own random decisions, by how many lines the link has carried before.
-    pub fn send_line(
-        &mut self,
-        now: Moment,
-        from: NodeId,
-        to: NodeId,
-        body: &[u8],
-        kind: Option<&str>,
-        twin: u8,
-    ) {
-        let body = self.bodies.of_line((from, to), body, kind, twin);
+    pub fn send_line(&mut self, now: Moment, from: NodeId, to: NodeId, line: Line<'_>, twin: u8) {
+        let body = self.bodies.of_line((from, to), line, twin);
         self.route(now, from, &body, std::iter::once((to, T::default())));
+    }
+
+    /// From now on a `restart` takes no lines. The driver must keep those for a node that is down.
+    pub fn spare_lines_in_restarts(&mut self) {
+        self.restarts_spare_lines = true;
     }
 
     /// When the last of the lines in flight leaves its queue or its delay. Held lines have no time.

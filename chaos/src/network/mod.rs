@@ -36,6 +36,7 @@ pub struct Network<T> {
     dead: Vec<bool>,
     /// The nodes that each `restart` in force keeps down, sorted, by its id.
     down: BTreeMap<u32, Vec<NodeId>>,
+    restarts_spare_lines: bool,
     stats: NetworkStats,
     log: Vec<FaultEntry>,
 }
@@ -53,6 +54,7 @@ impl<T: Clone + Default> Network<T> {
             faults: Vec::new(),
             touched: BTreeMap::new(),
             down: BTreeMap::new(),
+            restarts_spare_lines: false,
             memory_limit,
             frame_bytes: size_of::<Frame<T>>(),
             backlog: 0,
@@ -264,6 +266,7 @@ impl<T: Clone + Default> Network<T> {
                 self.transit.discard(|frame| is_struck(frame.to), drop);
             }
             Some(NodeFault::Reset) => self.cut_off(&struck, false),
+            Some(NodeFault::Restart) if self.restarts_spare_lines => {}
             Some(NodeFault::Restart) => {
                 self.cut_off(&struck, true);
                 self.down.insert(id, struck);

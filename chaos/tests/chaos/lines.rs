@@ -20,14 +20,8 @@ impl Lines {
     }
 
     fn send(&mut self, from: u32, to: u32, body: &str, kind: Option<&str>) {
-        self.0.send_line(
-            Moment::ZERO,
-            NodeId::new(from),
-            NodeId::new(to),
-            body.as_bytes(),
-            kind,
-            1,
-        );
+        let line = sbr_chaos::Line { text: &body.into(), kind, size: body.len(), is_shared: false };
+        self.0.send_line(Moment::ZERO, NodeId::new(from), NodeId::new(to), line, 1);
     }
 
     fn arrivals(&mut self) -> Vec<Result<String, Reason>> {

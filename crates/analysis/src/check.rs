@@ -165,6 +165,7 @@ fn summarize(run: &RunFiles) -> Summary {
         messages_per_node,
         bytes_per_node,
         bytes_received_per_node,
+        sizes: evidence.traffic.sizes,
         messages_by_type: evidence.traffic.by_type.clone(),
         busiest: evidence.traffic.busiest(all_broadcasts),
         rejected: evidence.rejected.clone(),

@@ -58,6 +58,7 @@ impl fmt::Display for Summary {
         lines.list("delays", self.lateness().iter().chain(&advice));
         lines.list("messages", self.traffic_line());
         lines.list("busiest", self.busiest_line());
+        lines.list("sizes", self.sizes);
         lines.list("by type", self.types_line());
         // Nothing is forged in a program's run, so a zero would say nothing.
         let may_reject = !self.protocol.is_program() || !self.rejected.is_empty();

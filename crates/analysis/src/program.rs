@@ -57,7 +57,8 @@ impl RunFiles {
         if restarted > 0 {
             let nodes = counted(restarted.into(), "node");
             notes.push(format!(
-                "a restarted program counts as faulty, so the verdict leaves out {nodes}"
+                "a restarted program counts as faulty, so the verdict leaves out {nodes}; with the \
+                 offer `save` it stays correct"
             ));
         }
         let stopped = restarted + self.faults.roles.count(Role::Killed);

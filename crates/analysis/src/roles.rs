@@ -15,7 +15,7 @@ pub enum Role {
     Byzantine,
     /// Correct until a `kill` fault ended it.
     Killed,
-    /// A program that a `restart` fault started anew, with nothing that it knew before.
+    /// A program without `save` that a `restart` fault started anew, with nothing that it knew before.
     Restarted,
 }
 
@@ -25,7 +25,7 @@ pub(crate) struct RoleTable {
     roles: Vec<Role>,
     /// Whom a `kill` hit, Byzantine nodes included.
     killed: BTreeSet<NodeId>,
-    /// Whether a restart makes a node faulty. It does for a program, which has no store.
+    /// Whether a restart makes a node faulty.
     restarts_forget: bool,
 }
 
@@ -35,7 +35,7 @@ impl RoleTable {
         for node in manifest.byzantine.iter().filter(|node| node.get() < manifest.nodes) {
             roles[node.index()] = Role::Byzantine;
         }
-        Self { roles, killed: BTreeSet::new(), restarts_forget: manifest.protocol.is_program() }
+        Self { roles, killed: BTreeSet::new(), restarts_forget: manifest.restarts_forget() }
     }
 
     pub(crate) fn kill(&mut self, node: NodeId) {

@@ -4,7 +4,7 @@ use crate::numbers::{counted, millis, percentile};
 use crate::{Busiest, ByType, ClockSpeed, Finding, Load, Property, Role, Version};
 use sbr_format::{
     ClockKind, End, FaultEffect, Guarantee, HostReport, NetworkStats, ProgramInfo, ReadGaps,
-    RunPromises, UnderTest,
+    RunPromises, Sizes, UnderTest,
 };
 use sbr_protocol::{NodeId, Reason};
 use serde::Serialize;
@@ -81,7 +81,7 @@ pub struct Summary {
     pub tolerates: u32,
     /// How many nodes were killed, not counting Byzantine ones.
     pub killed_nodes: u32,
-    /// How many other nodes were restarted programs, which count as faulty.
+    /// How many other nodes were restarted programs without `save`, which count as faulty.
     pub restarted_nodes: u32,
     /// The clock of the latency, the throughput and all times in the logs.
     pub clock: ClockKind,
@@ -114,6 +114,9 @@ pub struct Summary {
     pub bytes_per_node: Option<f64>,
     /// The mean bytes that a correct node received per broadcast, without framing.
     pub bytes_received_per_node: Option<f64>,
+    /// What those counts of bytes rest on, if a program's correct nodes sent anything.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sizes: Option<Sizes>,
     /// All that a program's correct nodes sent each other.
     #[serde(skip_serializing_if = "ByType::is_empty")]
     pub messages_by_type: ByType,

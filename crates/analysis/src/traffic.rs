@@ -1,7 +1,7 @@
 //! What the mean and the busiest correct node sent and received.
 
 use crate::ByType;
-use sbr_format::Traffic;
+use sbr_format::{Sizes, Traffic};
 use sbr_protocol::{Kind, NodeId};
 use serde::Serialize;
 
@@ -34,6 +34,8 @@ pub(crate) struct TrafficSums {
     /// Messages sent, bytes sent and bytes received.
     measures: [Measure; 3],
     pub(crate) by_type: ByType,
+    /// `None` unless a program has sent something.
+    pub(crate) sizes: Option<Sizes>,
 }
 
 impl TrafficSums {
@@ -44,6 +46,8 @@ impl TrafficSums {
         let values = [traffic.sent_for_broadcasts(), bytes_sent, traffic.bytes_received];
         self.nodes += 1;
         self.by_type.add(&traffic.sent_by_type);
+        let lines = traffic.sent_by_type.values().copied().fold(0, u64::saturating_add);
+        self.sizes = Sizes::merge(self.sizes, Sizes::of(traffic.sizes_stated, lines));
         for (measure, value) in self.measures.iter_mut().zip(values) {
             measure.sum += u128::from(value);
             if measure.most.is_none_or(|(most, _)| value > most) {

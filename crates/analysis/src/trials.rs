@@ -2,7 +2,7 @@
 
 use crate::run_bound::is_killed_beyond_bound;
 use crate::{BadAnswer, Finding, Property, Summary, Verdict};
-use sbr_format::{End, NoClaim};
+use sbr_format::{End, NoClaim, Sizes};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -26,6 +26,8 @@ pub struct TrialResults {
     pub messages_per_node: Option<f64>,
     /// The same for its bytes.
     pub bytes_per_node: Option<f64>,
+    /// What a program's counts of bytes rest on.
+    pub sizes: Option<Sizes>,
     /// The mean over trials of the highest mean, in bytes per broadcast, that one correct node sent.
     pub busiest_bytes_sent: Option<f64>,
     /// The same for the bytes received.
@@ -92,6 +94,7 @@ impl TrialSums {
     pub fn add(&mut self, trial: u32, summary: &Summary) {
         let results = &mut self.results;
         results.trials += 1;
+        results.sizes = Sizes::merge(results.sizes, summary.sizes);
         results.inconclusive += u32::from(!summary.inconclusive.is_empty());
         results.left_model += u32::from(!summary.left_model.is_empty());
         let is_beyond_bound = summary.left_model.is_empty()
@@ -173,6 +176,7 @@ impl TrialSums {
             last,
         } = other;
         self.results.trials += results.trials;
+        self.results.sizes = Sizes::merge(self.results.sizes, results.sizes);
         self.results.inconclusive += results.inconclusive;
         self.results.left_model += results.left_model;
         self.results.killed_beyond_bound += results.killed_beyond_bound;

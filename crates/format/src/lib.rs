@@ -36,7 +36,7 @@ pub use load::LoadSample;
 pub use log::{Entry, Record, Subject, Traffic};
 pub use manifest::{FORMAT, Host, Manifest};
 pub use outcome::{End, FaultEffect, HostReport, NetworkStats, Outcome, ReadGaps, Unit};
-pub use program::{Offers, ProgramInfo, Topology};
+pub use program::{Offers, ProgramInfo, Sizes, Topology};
 pub use promises::RunPromises;
 pub use property::Property;
 pub use rounding::{claim_in_words, rounded_up};

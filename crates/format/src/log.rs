@@ -159,6 +159,9 @@ pub struct Traffic {
     /// A program's messages by the `type` of their bodies, in place of `sent`.
     #[serde(default)]
     pub sent_by_type: BTreeMap<String, u64>,
+    /// How many of a program's messages had a stated size. The others count as their JSON text.
+    #[serde(default)]
+    pub sizes_stated: u64,
     /// Messages received, refused ones included.
     pub received: u64,
     /// The encoded size of every message sent, without framing.

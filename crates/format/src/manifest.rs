@@ -77,6 +77,11 @@ impl Manifest {
         self.recorded_tolerates.or_else(by_quorums).unwrap_or_else(|| self.faulty_by_f())
     }
 
+    /// Whether a restart makes a node faulty. It does for a program that does not offer `save`.
+    pub fn restarts_forget(&self) -> bool {
+        self.protocol.is_program() && !self.program.as_ref().is_some_and(|it| it.offers.save)
+    }
+
     /// The clock of all times in the logs.
     pub fn clock(&self) -> ClockKind {
         if self.is_simulated() {

@@ -22,15 +22,68 @@ pub struct Offers {
     pub deliver: bool,
     /// It acts only on input, and says when it has handled each line.
     pub done: bool,
+    /// It broadcasts and delivers bytes, in place of an integer.
+    pub payload: bool,
+    /// It saves its state, and so stays correct when it is restarted.
+    pub save: bool,
 }
 
 impl fmt::Display for Offers {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match (self.deliver, self.done) {
-            (false, false) => "plain",
-            (true, false) => "offers deliver",
-            (false, true) => "offers done",
-            (true, true) => "offers deliver and done",
+        let Self { deliver, done, payload, save } = *self;
+        let all = [(deliver, "deliver"), (done, "done"), (payload, "payload"), (save, "save")];
+        let made = all.into_iter().filter_map(|(is_made, name)| is_made.then_some(name));
+        f.pad(&match Vec::from_iter(made).split_last() {
+            None => "plain".into(),
+            Some((only, [])) => format!("offers {only}"),
+            Some((last, others)) => format!("offers {} and {last}", others.join(", ")),
+        })
+    }
+}
+
+/// What the sizes of a program's messages were taken from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Sizes {
+    /// The `bytes` that the program wrote beside each body.
+    Stated,
+    /// The length of each body's JSON text.
+    Json,
+    Mixed,
+}
+
+impl Sizes {
+    /// The sizes of `all` messages, of which so many were `stated`. `None` if there are no messages.
+    pub fn of(stated: u64, all: u64) -> Option<Self> {
+        match stated {
+            _ if all == 0 => None,
+            0 => Some(Self::Json),
+            _ if stated < all => Some(Self::Mixed),
+            _ => Some(Self::Stated),
+        }
+    }
+
+    /// The sizes of two sets of messages together.
+    pub fn merge(first: Option<Self>, second: Option<Self>) -> Option<Self> {
+        first.into_iter().chain(second).reduce(|a, b| if a == b { a } else { Self::Mixed })
+    }
+
+    /// Its name in files.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Stated => "stated",
+            Self::Json => "json",
+            Self::Mixed => "mixed",
+        }
+    }
+}
+
+impl fmt::Display for Sizes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Stated => "as the program stated them in `bytes`",
+            Self::Json => "those of the JSON text, since the program stated no `bytes`",
+            Self::Mixed => "some as the program stated them in `bytes`, and some of the JSON text",
         })
     }
 }

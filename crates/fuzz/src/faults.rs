@@ -17,7 +17,9 @@ fn enforce(fault: Fault) {
     network.start_fault(0, fault);
     for &from in &nodes {
         network.send(Moment::ZERO, from, &Message::Subscribe(Topic::Echo), &nodes);
-        network.send_line(Moment::ZERO, from, nodes[0], b"{}", Some("Vote"), 0);
+        let line =
+            sbr_chaos::Line { text: &"{}".into(), kind: Some("Vote"), size: 2, is_shared: false };
+        network.send_line(Moment::ZERO, from, nodes[0], line, 0);
     }
     while let Some(now) = network.next_due() {
         network.poll_frames(now, &mut Vec::new());

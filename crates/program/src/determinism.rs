@@ -1,7 +1,7 @@
 //! Finds out whether a program is deterministic: a new process gets the same lines, and must write
 //! the same.
 
-use crate::transcript::{Difference, Rerun, Transcript};
+use crate::transcript::{Difference, Rerun};
 use crate::{Failure, Greetings, ProgramInstance, finish_inputs};
 use sbr_scenario::Program;
 
@@ -14,7 +14,7 @@ pub(crate) fn check(
 ) -> Result<(), Failure> {
     let mut repeats = Vec::new();
     for original in originals.iter_mut() {
-        let replay = Rerun::of(original.transcript.take().unwrap_or(Transcript::new(0)));
+        let replay = Rerun::of(original.transcript.take().unwrap_or_default());
         let mut repeat = ProgramInstance::spawn(program, original.node)?;
         repeat.join(greetings, original.node);
         replay.inputs().for_each(|input| repeat.send_whole(input));

@@ -1,5 +1,6 @@
 //! The first two requests that a program gets: `init` and `topology`.
 
+use crate::limits::Limits;
 use sbr_protocol::NodeId;
 use sbr_scenario::{Program, Scenario};
 use serde_json::{Map, Value, json};
@@ -11,8 +12,7 @@ pub(crate) const TOPOLOGY: u64 = 2;
 /// Makes the bodies of `init` and `topology` for any node of one group.
 pub(crate) struct Greetings {
     pub(crate) nodes: u32,
-    /// The longest line that a program may write. An answer to `read` grows with the workload.
-    pub(crate) longest_line: usize,
+    pub(crate) limits: Limits,
     /// The fields of `init` that all nodes share, as JSON without the braces.
     shared: String,
     /// The fields of `init` that sbr adds to Maelstrom's. `None` if the program rejects them.
@@ -44,7 +44,7 @@ impl Greetings {
         let faulty = scenario.tolerates();
         Self {
             nodes,
-            longest_line: (1 << 20) + 16 * scenario.broadcasts as usize,
+            limits: Limits::new(scenario, program.offers),
             shared: format!(r#""type":"init","msg_id":{INIT},"node_ids":{names}"#),
             extension: (!program.bare_init)
                 .then(|| format!(r#""sbr":1,"faulty":{faulty},"public_keys":{keys}"#)),
@@ -54,11 +54,13 @@ impl Greetings {
         }
     }
 
-    pub(crate) fn init(&self, node: NodeId) -> String {
+    /// `state` is the JSON that the node saved before it was restarted.
+    pub(crate) fn init(&self, node: NodeId, state: Option<&str>) -> String {
         let (seed, key) = self.secrets[node.index()];
         let extension = self.extension.as_ref().map_or(String::new(), |shared| {
             format!(r#",{shared},"seed":{seed},"secret_key":"{}""#, hex::encode(key))
         });
-        format!(r#"{{{},"node_id":"n{node}"{extension}}}"#, self.shared)
+        let state = state.map_or(String::new(), |state| format!(r#","state":{state}"#));
+        format!(r#"{{{},"node_id":"n{node}"{extension}{state}}}"#, self.shared)
     }
 }

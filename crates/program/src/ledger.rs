@@ -1,5 +1,6 @@
 //! What the programs were asked to broadcast and what they delivered, as the lines of their logs.
 
+use crate::payloads::Hashed;
 use sbr_format::{Entry, Moment, Record, Subject, Traffic, text::shortened};
 use sbr_protocol::{BroadcastId, Digest, NodeId, Reason};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -8,8 +9,6 @@ use std::time::Duration;
 /// The most message types that are counted apart, and their longest name. The rest count as one.
 const MOST_TYPES: usize = 64;
 const LONGEST_TYPE: usize = 40;
-/// The most characters of a value that the log keeps.
-const LONGEST_VALUE: usize = 80;
 
 /// Maelstrom's codes for an error after which the request has had no effect.
 const DEFINITE_ERRORS: [i64; 9] = [1, 10, 11, 12, 14, 20, 21, 22, 30];
@@ -32,8 +31,8 @@ pub(crate) struct Ledger {
     pub(crate) lines: Vec<Entry>,
     accounts: Vec<Account>,
     /// Each broadcast, when it began, and its value.
-    pub(crate) broadcasts: Vec<(BroadcastId, Moment, String)>,
-    /// Each value's index in `broadcasts`.
+    pub(crate) broadcasts: Vec<(BroadcastId, Moment, Hashed)>,
+    /// Each value's index in `broadcasts`, by its text.
     pub(crate) places: HashMap<String, usize>,
     /// The requests to broadcast that have no answer, by `msg_id`.
     unanswered: BTreeMap<u64, BroadcastId>,
@@ -70,11 +69,11 @@ impl Ledger {
         now: Moment,
         node: NodeId,
         id: BroadcastId,
-        value: &str,
+        value: &Hashed,
     ) -> Subject {
-        let digest = Digest::of(value.as_bytes());
+        let digest = value.digest;
         if self.explained.insert(digest) {
-            self.log(now, node, Record::Value { digest, text: shortened(value, LONGEST_VALUE) });
+            self.log(now, node, Record::Value { digest, text: value.text.clone() });
         }
         Subject { id, digest }
     }
@@ -90,13 +89,13 @@ impl Ledger {
         &mut self,
         now: Moment,
         id: BroadcastId,
-        value: &str,
+        value: Hashed,
         due: Moment,
     ) -> u64 {
-        let (request, of) = (self.new_request(), self.subject(now, id.sender, id, value));
-        self.log(now, id.sender, Record::Broadcast { of, bytes: value.len(), due: Some(due) });
-        self.places.insert(value.into(), self.broadcasts.len());
-        self.broadcasts.push((id, now, value.into()));
+        let (request, of) = (self.new_request(), self.subject(now, id.sender, id, &value));
+        self.log(now, id.sender, Record::Broadcast { of, bytes: value.bytes, due: Some(due) });
+        self.places.insert(value.text.clone(), self.broadcasts.len());
+        self.broadcasts.push((id, now, value));
         self.unanswered.insert(request, id);
         request
     }
@@ -122,7 +121,7 @@ impl Ledger {
         now: Moment,
         node: NodeId,
         id: BroadcastId,
-        value: &str,
+        value: &Hashed,
     ) -> bool {
         let deliveries = &mut self.accounts[node.index()].deliveries;
         *deliveries += 1;
@@ -134,10 +133,17 @@ impl Ledger {
         fits
     }
 
-    pub(crate) fn count_sent(&mut self, node: NodeId, kind: Option<&str>, bytes: usize) {
+    pub(crate) fn count_sent(
+        &mut self,
+        node: NodeId,
+        kind: Option<&str>,
+        bytes: usize,
+        is_stated: bool,
+    ) {
         let account = &mut self.accounts[node.index()];
         account.changed = true;
         account.traffic.bytes_sent += bytes as u64;
+        account.traffic.sizes_stated += u64::from(is_stated);
         let kind = kind.unwrap_or("(none)");
         if let Some(count) = account.traffic.sent_by_type.get_mut(kind) {
             return *count += 1;

@@ -14,13 +14,18 @@ mod executable;
 mod greeting;
 mod instance;
 mod ledger;
+mod limits;
 mod line;
+mod outputs;
+mod payloads;
 mod pipes;
 mod polling;
 mod pool;
 mod probe;
 mod programs;
 mod reads;
+mod restarts;
+mod shared;
 mod stderr;
 mod transcript;
 

@@ -1,9 +1,9 @@
 //! Moves lines to and from many programs on one thread, and notices those that crash or hang.
 
 use crate::child::IS_LINUX;
+use crate::instance::reads_singly;
 use crate::{Failure, ProgramInstance};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use sbr_format::Offers;
 use std::io::{ErrorKind, Read, Write};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd};
@@ -118,14 +118,14 @@ fn read(pipe: impl AsFd, buffer: &mut [MaybeUninit<u8>]) -> Option<&[u8]> {
 }
 
 impl ProgramInstance {
-    /// Whether the next line must wait until the pipe is empty. Many plain programs poll their
-    /// input and then read one line from a buffer, so they stall if two lines come at once.
+    /// Whether the next line must wait until the pipe is empty.
     fn awaits_empty_input(&self) -> bool {
-        self.offers == Offers::default() && !self.is_mid_line
+        reads_singly(self.offers) && !self.is_mid_line
     }
 
     pub(crate) fn write(&mut self) -> Result<(), Failure> {
-        let is_plain = self.offers == Offers::default();
+        let is_plain = reads_singly(self.offers);
+        self.refill();
         while self.released > 0 && !self.is_paused {
             if self.awaits_empty_input() && !self.child.is_input_empty() {
                 break;
@@ -156,6 +156,7 @@ impl ProgramInstance {
             self.released -= count;
             if !self.offers.done {
                 self.note_progress();
+                self.refill();
             }
         }
         Ok(())

@@ -65,7 +65,7 @@ fn ask(
 ) -> Result<Offers, NoAnswer> {
     let timeout = program.start_timeout;
     let mut instance =
-        ProgramInstance::start(program, &Greetings::new(scenario, program), NodeId::new(0))
+        ProgramInstance::start(program, &Greetings::new(scenario, program), NodeId::new(0), None)
             .map_err(|failure| NoAnswer { failure, next_timeout: None })?;
     instance.is_probe = true;
     let (mut read_after, mut has_told) = (None, false);

@@ -1,18 +1,21 @@
 //! The processes of a user's program, as the replicas of a run.
 
 use crate::ledger::Ledger;
-use crate::line::{Answer, Output, Reply};
+use crate::payloads::{Hashed, Payloads};
 use crate::pipes::{LONGEST_WAIT, exchange, finish_inputs};
 use crate::reads::Reads;
+use crate::restarts::Down;
+use crate::shared::{SharedBodies, is_shared};
 use crate::transcript::{self, Transcript};
 use crate::{Greetings, Pool, ProgramInstance};
 use bytes::Bytes;
 use sbr_chaos::Place;
 use sbr_format::{ClockKind, Failure, Folder, Moment, ReadGaps};
 use sbr_protocol::{BroadcastId, NodeId, Reason};
-use sbr_replica::{Content, Effects, Replica, Replicas};
+use sbr_replica::{Effects, Replica, Replicas};
 use sbr_scenario::{Program, Scenario};
 use std::collections::BTreeMap;
+use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::os::fd::BorrowedFd;
 use std::time::Duration;
@@ -38,16 +41,23 @@ pub struct ProgramOptions<'a> {
 /// In virtual time, [`run`](Replicas::run) waits until every process has said `done` to its input. On
 /// the wall clock it takes only what has come, and the driver calls [`exchange`](Self::exchange).
 pub struct Programs<'a> {
-    program: &'a Program,
-    options: ProgramOptions<'a>,
+    pub(crate) program: &'a Program,
+    pub(crate) options: ProgramOptions<'a>,
     clock: ClockKind,
     /// The most bytes of lines that may wait outside the network.
-    hold_limit: usize,
+    pub(crate) hold_limit: usize,
     pub(crate) greetings: Greetings,
     /// The running processes. A node that is killed or down has no entry.
     pub(crate) instances: BTreeMap<Replica, ProgramInstance>,
+    /// The replicas that are down for a restart, if the program offers `save`.
+    pub(crate) down: BTreeMap<Replica, Down>,
+    pub(crate) shared: SharedBodies,
+    /// `None` unless the program offers `payload`.
+    pub(crate) payloads: Option<Payloads>,
+    /// What each process's transcript starts as.
+    blank_transcript: Transcript,
     /// How many replies have come.
-    replies: u64,
+    pub(crate) replies: u64,
     pub(crate) ledger: Ledger,
     /// `None` if the program reports its deliveries.
     pub(crate) reads: Option<Reads>,
@@ -55,7 +65,7 @@ pub struct Programs<'a> {
     reads_all: bool,
 }
 
-fn twins_of(node: NodeId) -> RangeInclusive<Replica> {
+pub(crate) fn twins_of(node: NodeId) -> RangeInclusive<Replica> {
     node.into()..=Replica { node, twin: u8::MAX }
 }
 
@@ -76,6 +86,10 @@ impl<'a> Programs<'a> {
             hold_limit,
             greetings: Greetings::new(scenario, program),
             instances: BTreeMap::new(),
+            down: BTreeMap::new(),
+            shared: SharedBodies::default(),
+            payloads: program.offers.payload.then(|| Payloads::new(scenario)),
+            blank_transcript: Transcript::new(scenario, program.offers),
             replies: 0,
             ledger: Ledger::new(nodes),
             reads: (!program.offers.deliver).then(|| Reads::new(nodes, options.place)),
@@ -101,17 +115,22 @@ impl<'a> Programs<'a> {
 
     /// Whether every running program has said `done` to all its input, and nothing is left to send.
     pub fn is_idle(&self) -> bool {
-        self.instances.values().all(|it| it.is_paused || it.is_idle() && !it.has_outputs())
+        self.instances.values().all(|it| it.is_paused || it.is_idle() && it.outbox.is_empty())
     }
 
     fn check_backlog(&mut self) -> Result<(), Failure> {
-        if self.instances.values().map(ProgramInstance::backlog).sum::<usize>() <= self.hold_limit {
+        if self.program.offers.save {
+            self.check_states()?;
+        }
+        let waiting = self.down.values().map(|down| down.waiting.bytes());
+        let backlog = waiting.chain(self.instances.values().map(ProgramInstance::backlog)).sum();
+        if self.hold_limit.checked_sub(backlog).is_some_and(|room| self.shared.fit_in(room)) {
             return Ok(());
         }
         Err(self.flood(None, "the lines in flight have filled the hold limit"))
     }
 
-    fn flood(&mut self, culprit: Option<Replica>, how: &str) -> Failure {
+    pub(crate) fn flood(&mut self, culprit: Option<Replica>, how: &str) -> Failure {
         let (culprit, what) = match culprit {
             Some(culprit) => (culprit, format!("floods: {how}.")),
             None => (
@@ -140,55 +159,22 @@ impl<'a> Programs<'a> {
         failures.into_iter().min_by_key(|failure| failure.node).map_or(Ok(()), Err)
     }
 
-    /// Acts on one output of a replica. The error describes a flood.
-    fn carry_out(
-        &mut self,
-        now: Moment,
-        writer: Replica,
-        output: Output,
-        effects: &mut dyn Effects,
-    ) -> Result<(), &'static str> {
-        let Replica { node, twin } = writer;
-        match output {
-            Output::Send { to, kind, body } => {
-                if to != node {
-                    self.ledger.count_sent(node, kind.as_deref(), body.len());
-                }
-                effects.send(writer, Content::Line { body: &body, kind: kind.as_deref() }, &[to]);
-            }
-            Output::Timer { after, token } => effects.set_timer(writer, after, token),
-            Output::Deliver { id, value } if twin == 0 => {
-                let is_logged = self.ledger.deliver(now, node, id, &value);
-                if !is_logged && !self.options.allows_endless_deliveries {
-                    return Err("it delivers far more often than anyone has broadcast");
+    /// Queues a line for a replica's process, or for its next one if it is down.
+    fn send(&mut self, to: Replica, src: impl Display, body: &str) {
+        let offers = self.program.offers;
+        let shared = is_shared(offers, body.len()).then(|| self.shared.share(body));
+        match (self.instances.get_mut(&to), shared) {
+            (Some(instance), Some(body)) => instance.send_shared(src.to_string(), body),
+            (Some(instance), None) => instance.send(src, body),
+            (None, shared) => {
+                if let Some(down) = self.down.get_mut(&to) {
+                    down.waiting.push(
+                        src.to_string(),
+                        shared.unwrap_or_else(|| body.into()),
+                        offers,
+                    );
                 }
             }
-            Output::Reply(reply) if twin == 0 => {
-                self.replies += 1;
-                self.take_reply(now, node, reply);
-                let asked = self.ledger.last_request * u64::from(self.greetings.nodes);
-                if self.replies > 100_000 + asked {
-                    return Err("it replies far more often than it was asked");
-                }
-            }
-            Output::Deliver { .. } | Output::Reply(_) | Output::Done => {}
-        }
-        Ok(())
-    }
-
-    /// Handles a reply to a client. As in Maelstrom, one that nobody waits for is ignored.
-    fn take_reply(&mut self, now: Moment, node: NodeId, Reply { request, answer }: Reply) {
-        let (Some(request), ledger) = (request, &mut self.ledger) else { return };
-        match (answer, &mut self.reads) {
-            (Answer::BroadcastOk, _) => ledger.answer(now, node, request, None),
-            (Answer::Error(code), reads) => {
-                reads.iter_mut().for_each(|reads| reads.on_error(node, request));
-                ledger.answer(now, node, request, Some(code));
-            }
-            (Answer::Values(values), Some(reads)) => {
-                reads.on_answer(now, node, request, &values, ledger)
-            }
-            _ => {}
         }
     }
 
@@ -243,14 +229,21 @@ impl Replicas for Programs<'_> {
         value: &Bytes,
         due: Moment,
     ) {
-        let value = String::from_utf8_lossy(value);
+        let number = String::from_utf8_lossy(value);
+        let (fields, value) = match self.payloads.as_mut().zip(number.parse().ok()) {
+            Some((payloads, number)) => {
+                let (base64, hashed) = payloads.make(number);
+                (format!(r#""message":{number},"payload":"{base64}""#), hashed)
+            }
+            None => (format!(r#""message":{number}"#), Hashed::of_json(&number)),
+        };
         let request = match replica.twin {
-            0 => self.ledger.broadcast(now, id, &value, due),
+            0 => self.ledger.broadcast(now, id, value, due),
             _ => self.ledger.new_request(),
         };
         // A node that has invented a value may already hold this one, so even idle nodes are read.
         self.reads_all |= replica.twin == 0 && self.reads.as_ref().is_some_and(Reads::has_invented);
-        self.instances.entry(replica).and_modify(|it| it.send_broadcast(request, &value));
+        self.send(replica, "c0", &format!(r#"{{"type":"broadcast","msg_id":{request},{fields}}}"#));
     }
 
     fn receive(&mut self, to: Replica, from: NodeId, size: usize, body: Result<&[u8], Reason>) {
@@ -259,9 +252,7 @@ impl Replicas for Programs<'_> {
         }
         // Links are authenticated, so a corrupted frame never reaches the program.
         let Ok(body) = body else { return self.ledger.count_corrupted(to.node, from) };
-        if let Some(instance) = self.instances.get_mut(&to) {
-            instance.send(format_args!("n{from}"), &String::from_utf8_lossy(body));
-        }
+        self.send(to, format_args!("n{from}"), &String::from_utf8_lossy(body));
     }
 
     fn fire_timer(&mut self, owner: Replica, token: &str) {
@@ -280,15 +271,7 @@ impl Replicas for Programs<'_> {
             self.finish_inputs(&|| effects.should_stop())?;
             self.check_backlog()?;
         }
-        let writers = self.instances.iter_mut().filter(|(_, instance)| instance.has_outputs());
-        for (writer, outputs) in
-            Vec::from_iter(writers.map(|(&it, process)| (it, process.take_outputs())))
-        {
-            for output in outputs {
-                self.carry_out(now, writer, output, effects)
-                    .map_err(|how| self.flood(Some(writer), how))?;
-            }
-        }
+        self.carry_out_all(now, effects)?;
         self.ledger.log_totals(now);
         self.pass_on_log(effects);
         Ok(())
@@ -308,22 +291,32 @@ impl Replicas for Programs<'_> {
         for (_, mut instance) in self.instances.extract_if(twins_of(node), |_, _| true) {
             let _ = instance.read_stderr();
         }
+        self.down.retain(|replica, _| replica.node != node);
         self.reads.iter_mut().for_each(|reads| reads.forget(node));
     }
 
-    /// The same as `kill`, since a program has no store.
+    fn halt(
+        &mut self,
+        now: Moment,
+        node: NodeId,
+        effects: &mut dyn Effects,
+    ) -> Result<(), Failure> {
+        if self.program.offers.save { self.take_last_lines(now, node, effects) } else { Ok(()) }
+    }
+
     fn crash(&mut self, node: NodeId) {
-        self.kill(node);
+        if self.program.offers.save { self.take_down(node) } else { self.kill(node) }
     }
 
     fn revive(&mut self, replica: Replica) -> Result<(), Failure> {
         let (Replica { node, twin }, used) = (replica, self.options.pool.and_then(Pool::take));
+        let Down { state, waiting } = self.down.remove(&replica).unwrap_or_default();
         let mut instance =
-            ProgramInstance::reuse_or_start(used, self.program, &self.greetings, node)?;
+            ProgramInstance::reuse_or_start(used, self.program, &self.greetings, node, state)?;
+        instance.inbox = waiting;
         instance.keep_stderr(self.options.folder, twin > 0);
         let is_checked = self.options.check_determinism && node.index() < transcript::NODES;
-        let room = transcript::ROOM * (transcript::NODES / self.greetings.nodes as usize).max(1);
-        instance.transcript = is_checked.then(|| Transcript::new(room));
+        instance.transcript = is_checked.then(|| self.blank_transcript.clone());
         self.instances.insert(replica, instance);
         Ok(())
     }
@@ -362,6 +355,7 @@ impl Replicas for Programs<'_> {
 
     fn clear(&mut self) {
         self.release();
+        self.down.clear();
         let nodes = self.greetings.nodes;
         (self.ledger, self.replies) = (Ledger::new(nodes), 0);
         self.reads.iter_mut().for_each(|reads| *reads = Reads::new(nodes, self.options.place));

@@ -2,6 +2,7 @@
 
 use crate::ledger::Ledger;
 use crate::line::write_value;
+use crate::payloads::Hashed;
 use sbr_format::{Moment, ReadGaps, Record};
 use sbr_protocol::{BroadcastId, NodeId};
 use serde_json::Value;
@@ -105,6 +106,12 @@ impl Reads {
         self.readers[node.index()] = Reader::default();
     }
 
+    /// Stops waiting for the answer of a process that has ended.
+    pub(crate) fn cancel(&mut self, node: NodeId) {
+        let reader = &mut self.readers[node.index()];
+        (reader.open, reader.is_refused) = (None, false);
+    }
+
     /// Logs what has changed since the node's last answer. An answer to an earlier read is stale.
     pub(crate) fn on_answer(
         &mut self,
@@ -171,7 +178,7 @@ impl Reads {
         let logged = self.readers[node.index()].invented.entry(seq).or_default();
         if copies > *logged {
             *logged = copies;
-            ledger.deliver(now, node, BroadcastId { sender, seq }, text);
+            ledger.deliver(now, node, BroadcastId { sender, seq }, &Hashed::of_json(text));
         }
     }
 

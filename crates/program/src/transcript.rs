@@ -1,20 +1,27 @@
 //! What a program has read and written, and the comparison of another process's lines with it.
 
 use crate::line::{QUOTED, quoted};
+use sbr_format::Offers;
 use sbr_protocol::Digest;
+use sbr_scenario::Scenario;
 use std::collections::VecDeque;
 
 /// The most nodes that are checked, and how many bytes of lines are recorded for each.
 pub(crate) const NODES: usize = 64;
-pub(crate) const ROOM: usize = 1 << 20;
+const ROOM: usize = 1 << 20;
+
+/// How much of the start of an output line is kept.
+const KEPT: usize = 2 * QUOTED;
 
 /// A line of input, and the lines of output that it caused, without the `done`.
+#[derive(Clone)]
 struct Exchange {
     input: Vec<u8>,
     outputs: Vec<Written>,
 }
 
 /// Enough of a line of output to compare and to quote it. An answer to `read` can be very long.
+#[derive(Clone)]
 struct Written {
     digest: Digest,
     start: Box<[u8]>,
@@ -22,26 +29,34 @@ struct Written {
 
 impl Written {
     fn new(line: &[u8]) -> Self {
-        Self { digest: Digest::of(line), start: line[..line.len().min(2 * QUOTED)].into() }
+        Self { digest: Digest::of(line), start: line[..line.len().min(KEPT)].into() }
     }
 }
 
 /// What a program that offers `done` has read and written, from its `init` on.
+#[derive(Clone, Default)]
 pub(crate) struct Transcript {
     exchanges: Vec<Exchange>,
     /// The output that the current input has caused so far.
     open: Vec<Written>,
     /// How many more bytes are recorded. A long run is checked only so far.
     room: usize,
+    /// Whether an output line uses up only the room that is kept of it. Otherwise one payload or
+    /// state could use up all.
+    has_long_outputs: bool,
 }
 
 impl Transcript {
-    pub(crate) fn new(room: usize) -> Self {
-        Self { exchanges: Vec::new(), open: Vec::new(), room }
+    /// An empty transcript for one node of the scenario. It has extra room for one payload in base64.
+    pub(crate) fn new(scenario: &Scenario, offers: Offers) -> Self {
+        let share = ROOM * (NODES / scenario.config.nodes() as usize).max(1);
+        let room = share + if offers.payload { scenario.payload.div_ceil(3) * 4 } else { 0 };
+        Self { room, has_long_outputs: offers.payload || offers.save, ..Self::default() }
     }
 
     pub(crate) fn add(&mut self, cause: &[u8], line: &[u8], is_done: bool) {
-        let size = if is_done { cause.len() } else { line.len() } + size_of::<Exchange>();
+        let output = if self.has_long_outputs { line.len().min(KEPT) } else { line.len() };
+        let size = if is_done { cause.len() } else { output } + size_of::<Exchange>();
         // `init` and `topology` are always kept, since a process is not idle without them.
         self.room = self.room.saturating_sub(if self.exchanges.len() < 2 { 0 } else { size });
         if self.room == 0 {
@@ -104,7 +119,7 @@ mod tests {
 
     /// What differs, if two processes answer one input with these lines.
     fn difference(first: &[&str], second: &[&str]) -> Option<[String; 2]> {
-        let mut transcript = Transcript::new(ROOM);
+        let mut transcript = Transcript { room: ROOM, ..Transcript::default() };
         first.iter().for_each(|line| transcript.add(b"input", line.as_bytes(), false));
         transcript.add(b"input", b"done", true);
         let mut replay = Rerun::of(transcript);

@@ -1,7 +1,7 @@
 //! What a driver can ask of replicas, and what it hears from them.
 
 use bytes::Bytes;
-use sbr_chaos::Frames;
+use sbr_chaos::{Frames, Line};
 use sbr_format::{Entry, Failure, Moment, ReadGaps};
 use sbr_protocol::{BroadcastId, Message, NodeId, Reason, Step};
 use std::rc::Rc;
@@ -26,8 +26,8 @@ impl From<NodeId> for Replica {
 pub enum Content<'a> {
     /// A message of a built-in protocol.
     Message(&'a Message),
-    /// The JSON body of a program's line, and the `type` in it.
-    Line { body: &'a str, kind: Option<&'a str> },
+    /// A line of a user's program.
+    Line(Line<'a>),
 }
 
 /// What a replica must do once it can reach its peers.
@@ -60,7 +60,7 @@ pub trait Effects {
 /// The replicas of one run. The trait covers the whole group, so that they can work in parallel.
 ///
 /// Inputs only queue up. [`run`](Self::run) has them handled, and tells the driver what came of them.
-/// Input for a replica that is not running is ignored.
+/// Input for a replica that is not running is ignored, unless it is a program that offers `save`.
 #[allow(unused_variables, reason = "the names document the methods")]
 pub trait Replicas {
     /// Starts these replicas, and waits until they are ready. `go_on` is called now and then with
@@ -74,7 +74,8 @@ pub trait Replicas {
     /// Tells a replica that its links are up. A program has no such event.
     fn connect(&mut self, replica: Replica, chore: &Chore) {}
 
-    /// Has a replica broadcast `value`, which the workload called for at `due`.
+    /// Has a replica broadcast `value`, which the workload called for at `due`. A program's value is
+    /// a number in decimal digits, from which its payload is derived if it takes one.
     fn broadcast(
         &mut self,
         now: Moment,
@@ -110,6 +111,16 @@ pub trait Replicas {
 
     /// Ends a node for good.
     fn kill(&mut self, node: NodeId);
+
+    /// Has a node stop work ahead of its [`crash`](Self::crash), and tells the driver what it did last.
+    fn halt(
+        &mut self,
+        now: Moment,
+        node: NodeId,
+        effects: &mut dyn Effects,
+    ) -> Result<(), Failure> {
+        Ok(())
+    }
 
     /// Ends a node, which keeps only what it has stored.
     fn crash(&mut self, node: NodeId);

@@ -58,7 +58,7 @@ pub(crate) fn setup(report: &Report) -> Facts {
         ("Senders", or_none(key("sender"))),
         ("Broadcasts", count(manifest.broadcasts as f64)),
         ("Rate", or_none(rate)),
-        ("Payload", or_none(key("payload").filter(|_| program.is_none()))),
+        ("Payload", or_none(key("payload").filter(|_| program.is_none_or(|it| it.offers.payload)))),
         ("Faults", if faults.is_empty() { "none".into() } else { text(&faults.join("; ")) }),
         ("Network", network),
         ("Clock", manifest.clock().name().into()),
@@ -88,6 +88,7 @@ pub(crate) fn results(report: &Report) -> Facts {
         ("Mean gap between reads", or_none(summary.reads.map(|gaps| ms(millis(gaps.mean))))),
         ("Broadcasts a second", or_none(summary.throughput.map(|rate| decimal(rate, 2)))),
         ("Messages per node per broadcast", or_none(messages)),
+        ("Sizes of messages", or_none(summary.sizes.map(|sizes| text(&sizes.to_string())))),
         ("Rejected inputs", count(rejected)),
     ];
     facts.extend(conditions(report));

@@ -130,6 +130,11 @@ impl Scenario {
             .fold(0, |seed, &byte| seed << 8 | u64::from(byte))
     }
 
+    /// Whether the nodes broadcast `payload` bytes. A program does only if it offers that.
+    pub fn has_payloads(&self) -> bool {
+        self.program.as_ref().is_none_or(|program| program.offers.payload)
+    }
+
     /// What the results call the adversary.
     pub fn adversary_name(&self) -> String {
         if self.script.is_some() { "script".into() } else { self.adversary.to_string() }
@@ -299,6 +304,11 @@ impl Scenario {
         if self.program.is_some() {
             return index.to_string().into();
         }
+        self.payload_bytes(index)
+    }
+
+    /// The bytes that a built-in protocol, or a program that offers `payload`, broadcasts as number `index`.
+    pub fn payload_bytes(&self, index: u64) -> Bytes {
         let mut payload = vec![0; self.payload];
         ChaCha12Rng::from_seed(self.derive("payload", index)).fill_bytes(&mut payload);
         payload.into()

@@ -12,13 +12,14 @@ pub(crate) type ScriptBody = Arc<str>;
 /// Ends the description of an echo that leaves its shard out.
 const NO_SHARD: &str = " shard=none";
 
-pub(crate) fn spell(content: Content<'_>) -> ScriptBody {
+/// A message's text, and its size if it is a program's.
+pub(crate) fn spell(content: Content<'_>) -> (ScriptBody, Option<usize>) {
     match content {
-        Content::Line { body, .. } => body.into(),
+        Content::Line(line) => (line.text.clone(), Some(line.size)),
         Content::Message(message) => {
             let mut bytes = Vec::new();
             message.encode(&mut bytes);
-            hex::encode(bytes).into()
+            (hex::encode(bytes).into(), None)
         }
     }
 }
@@ -35,16 +36,19 @@ impl Spelling {
         if scenario.program.is_some() { Self::Json } else { Self::Hex }
     }
 
-    /// Gives a replica the message that a body spells.
+    /// Gives a replica the message that a body spells. Without a `size`, the text decides that.
     pub(crate) fn hand_over(
         self,
         replicas: &mut dyn Replicas,
         to: Replica,
         from: NodeId,
         body: &str,
+        size: Option<usize>,
     ) {
         match self {
-            Self::Json => replicas.receive(to, from, body.len(), Ok(body.as_bytes())),
+            Self::Json => {
+                replicas.receive(to, from, size.unwrap_or(body.len()), Ok(body.as_bytes()))
+            }
             Self::Hex => {
                 let bytes = hex::decode(body);
                 replicas.receive(

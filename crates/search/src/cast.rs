@@ -18,7 +18,7 @@ pub(crate) const MOST_BYTES: usize = 256 << 20;
 
 /// What a replica asks for.
 pub(crate) enum CastEffect {
-    Send { to: NodeId, body: ScriptBody },
+    Send { to: NodeId, body: ScriptBody, size: Option<usize> },
     Timer { after: Duration, token: String },
 }
 
@@ -38,9 +38,9 @@ struct Collector<'a> {
 
 impl Effects for Collector<'_> {
     fn send(&mut self, from: Replica, content: Content<'_>, to: &[NodeId]) {
-        let body = bodies::spell(content);
+        let (body, size) = bodies::spell(content);
         self.effects
-            .extend(to.iter().map(|&to| (from, CastEffect::Send { to, body: body.clone() })));
+            .extend(to.iter().map(|&to| (from, CastEffect::Send { to, body: body.clone(), size })));
     }
 
     fn set_timer(&mut self, owner: Replica, after: Duration, token: String) {
@@ -76,14 +76,14 @@ impl<'a> Cast<'a> {
         Ok(())
     }
 
-    /// Has a replica broadcast `value`. The payload is the value's decimal digits.
+    /// Has a replica broadcast `value`. A built-in protocol's payload is the value's decimal digits.
     pub(crate) fn broadcast(&mut self, now: Moment, replica: Replica, seq: u64, value: u64) {
         let id = BroadcastId { sender: replica.node, seq };
         self.replicas.broadcast(now, replica, id, &value.to_string().into(), now);
     }
 
-    pub(crate) fn receive(&mut self, to: Replica, from: NodeId, body: &str) {
-        self.spelling.hand_over(&mut *self.replicas, to, from, body);
+    pub(crate) fn receive(&mut self, to: Replica, from: NodeId, body: &str, size: Option<usize>) {
+        self.spelling.hand_over(&mut *self.replicas, to, from, body, size);
     }
 
     /// Runs the replicas on their queued input, and returns their effects, each replica's in order.

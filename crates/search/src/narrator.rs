@@ -20,6 +20,8 @@ type Description = (String, String);
 /// A message between correct nodes.
 pub(crate) struct Letter {
     pub(crate) body: ScriptBody,
+    /// What a program's message weighs. A script states no size for the bodies in its steps.
+    pub(crate) size: Option<usize>,
     pub(crate) sent: Moment,
     /// The number of the story's line that describes it.
     pub(crate) line: usize,

@@ -67,6 +67,7 @@ pub struct Experiment {
     /// The clock of a run of real processes, once [`fit_clock`](Self::fit_clock) has checked it.
     pub clock: ClockKind,
     clock_is_from_flag: bool,
+    payload_is_stated: bool,
     /// How many hosts Slurm is asked for. `None` stays on this machine.
     pub hosts: Option<u32>,
     /// The user's own options for srun.

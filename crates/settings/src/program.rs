@@ -2,12 +2,12 @@
 
 use crate::keys::{KEYS, KeyScope};
 use crate::settings::Origin;
-use crate::{Net, Settings, values};
+use crate::{Experiment, Net, Settings, values};
 use anyhow::Result;
 use sbr_chaos::{Adversary, OnProgram};
 use sbr_format::Offers;
 use sbr_format::text::shown;
-use sbr_scenario::Program;
+use sbr_scenario::{Program, Scenario};
 use std::path::{Path, PathBuf};
 
 impl Settings {
@@ -94,6 +94,24 @@ impl Settings {
             warnings.push(format!("{} {verb} no effect {when} a program", idle.join(", ")));
         }
         warnings
+    }
+}
+
+impl Experiment {
+    /// Takes the program once its offers are known, and warns of what they leave without effect.
+    pub fn set_offering_program(&mut self, program: Program) {
+        let Scenario { payload, adversary, .. } = self.scenario;
+        if !program.offers.payload && self.payload_is_stated {
+            self.warnings.push(
+                "payload has no effect: the program does not offer \"payload\" in its `init_ok`, so \
+                 it broadcasts integers"
+                    .into(),
+            );
+        }
+        if program.offers.payload && payload == 0 && adversary.on_program == OnProgram::Twins {
+            self.warnings.push("all payloads of 0 bytes are equal, so twins tell no lie".into());
+        }
+        self.scenario.program = Some(program);
     }
 }
 

@@ -10,6 +10,7 @@ use sbr_replica::{Content, Effects, Replica, Replicas, Timers};
 use sbr_scenario::{News, Order, Scenario};
 use sbr_wire::Progress;
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::Duration;
 
 /// The most rounds of messages that a program may send to itself in one instant of virtual time.
@@ -41,7 +42,7 @@ struct RouterOutlet {
     /// The replica that set the latest timer.
     last_timer_owner: Option<Replica>,
     /// The lines that replicas have sent to themselves.
-    own_lines: Vec<(Replica, String)>,
+    own_lines: Vec<(Replica, Arc<str>)>,
 }
 
 struct Routing<'r, 'w, O>(&'r mut RouterOutlet, &'r mut World<'w, O>);
@@ -49,15 +50,15 @@ struct Routing<'r, 'w, O>(&'r mut RouterOutlet, &'r mut World<'w, O>);
 impl<O: Observer> Effects for Routing<'_, '_, O> {
     fn send(&mut self, from: Replica, content: Content<'_>, recipients: &[NodeId]) {
         let Self(outlet, World { now, network, .. }) = self;
-        let (body, kind) = match content {
+        let line = match content {
             Content::Message(message) => return network.send(*now, from.node, message, recipients),
-            Content::Line { body, kind } => (body, kind),
+            Content::Line(line) => line,
         };
         for &to in recipients {
             if to == from.node {
-                outlet.own_lines.push((from, body.into()));
+                outlet.own_lines.push((from, line.text.clone()));
             } else if outlet.twins.may_speak(from, to) {
-                network.send_line(*now, from.node, to, body.as_bytes(), kind, from.twin);
+                network.send_line(*now, from.node, to, line, from.twin);
             } else {
                 network.count_withheld();
             }
@@ -197,6 +198,9 @@ impl<R: Replicas + ?Sized> Nodes for Router<'_, R> {
     type Seal = ();
 
     fn begin(&mut self, world: &mut World<'_, impl Observer>) -> Result<(), Failure> {
+        if self.scenario.program.as_ref().is_some_and(|program| program.offers.save) {
+            world.network.spare_lines_in_restarts();
+        }
         let nodes = self.place.nodes(self.scenario.config.nodes());
         let replicas = Vec::from_iter(nodes.flat_map(|node| self.outlet.twins.of(node)));
         self.replicas.start(&replicas, &mut |ready| {
@@ -228,6 +232,7 @@ impl<R: Replicas + ?Sized> Nodes for Router<'_, R> {
                 self.replicas.kill(node);
             }
             Order::Crash(node) => {
+                self.replicas.halt(world.now, node, &mut Routing(&mut self.outlet, world))?;
                 self.outlet.timers.cancel(node);
                 self.replicas.crash(node);
             }

@@ -6,7 +6,7 @@ use crate::plan::{Plan, Tuning};
 use sbr_analysis::{Property, TrialResults};
 use sbr_bounds::{Bounds, Form, confidence_interval, messages_per_node};
 use sbr_format::text::printable;
-use sbr_format::{ClockKind, spreadsheet};
+use sbr_format::{ClockKind, Sizes, spreadsheet};
 use sbr_protocol::limits::PUSHED_UP_TO;
 use sbr_protocol::{Protocol, Sampling, Threshold};
 use sbr_scenario::{DEFAULT_KEEP, Rate, Scenario};
@@ -41,6 +41,7 @@ pub(crate) const LATER_COLUMNS: &[&str] = &[
     "gossip_diameter",
     "tolerate",
     "tolerates",
+    "sizes",
 ];
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
@@ -229,8 +230,10 @@ impl Row {
             self.set_text("protocol", "program");
             self.set("settle", Some(program.settle.as_secs_f64()));
         } else {
-            self.set_text("payload", scenario.payload);
             self.set_text("keep", scenario.keep);
+        }
+        if scenario.has_payloads() {
+            self.set_text("payload", scenario.payload);
         }
         self.set_text("hold_limit", experiment.hold_limit);
         let promises = scenario.promises.iter().flatten().map(|property| property.name());
@@ -301,6 +304,7 @@ impl Row {
         let is_program = plan.experiment.scenario.program.is_some();
         self.set("messages_per_node", measured.messages_per_node);
         self.set("bytes_per_node", measured.bytes_per_node);
+        self.set_text("sizes", measured.sizes.map_or("", Sizes::name));
         self.set("busiest_bytes_sent", measured.busiest_bytes_sent);
         self.set("busiest_bytes_received", measured.busiest_bytes_received);
         self.set("mean_latency_ms", measured.mean_latency_ms);

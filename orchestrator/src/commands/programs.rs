@@ -10,6 +10,7 @@ const ALL: &[(&str, &str)] = &[
     ("gossip.py", include_str!("../../programs/gossip.py")),
     ("gossip.js", include_str!("../../programs/gossip.js")),
     ("bracha.py", include_str!("../../programs/bracha.py")),
+    ("bracha_payload.py", include_str!("../../programs/bracha_payload.py")),
 ];
 
 #[derive(clap::Args)]

@@ -5,7 +5,7 @@ use sbr_analysis::Property;
 use sbr_analysis::TrialResults;
 use sbr_analysis::numbers::counted;
 use sbr_bounds::Form;
-use sbr_format::{Folder, Guarantee, NoClaim, ProgramInfo, RunClaim, rounded_up};
+use sbr_format::{Folder, Guarantee, NoClaim, ProgramInfo, RunClaim, Sizes, rounded_up};
 use sbr_protocol::{Protocol, Sampling};
 use sbr_scenario::{Scenario, Senders};
 use sbr_settings::Experiment;
@@ -46,6 +46,10 @@ pub(super) struct Rates<'a> {
     failed: u32,
     failed_seeds: &'a [u64],
     messages_per_node: Option<f64>,
+    bytes_per_node: Option<f64>,
+    /// What a program's counts of bytes rest on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sizes: Option<Sizes>,
     mean_latency_ms: Option<f64>,
     last_delivery_ms: Option<f64>,
     adversary: String,
@@ -170,6 +174,8 @@ impl<'a> Rates<'a> {
             failed: tally.failed,
             failed_seeds: &tally.failed_seeds,
             messages_per_node: tally.messages_per_node,
+            bytes_per_node: tally.bytes_per_node,
+            sizes: tally.sizes,
             mean_latency_ms: tally.mean_latency_ms,
             last_delivery_ms: tally.last_delivery_ms,
             adversary: scenario.adversary.to_string(),

@@ -35,13 +35,14 @@ pub(super) fn measure_rest(
                 bar.inc(1);
                 continue;
             }
-            let offered = programs::with_offers(&plan, stop).with_context(|| point.to_string())?;
-            let Some(experiment) = offered else { break };
+            let fitted = bar.suspend(|| programs::fitted(point, plan, stop));
+            let Some(plan) = fitted.with_context(|| point.to_string())? else { break };
             if farm.is_none() {
                 farm = bar.suspend(|| Farm::start(hosts, &args.srun_arg, stop))?;
             }
             let Some(farm) = &farm else { break };
-            farm.add(point.number, &experiment, plan.trials).with_context(|| point.to_string())?;
+            farm.add(point.number, &plan.experiment, plan.trials)
+                .with_context(|| point.to_string())?;
             playing.insert(point.number, (point, plan));
         }
     }

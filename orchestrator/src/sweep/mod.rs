@@ -204,7 +204,7 @@ fn measure_rest(sweep: &Sweep, args: &Args, store: &mut SweepStore, stop: &StopF
             continue;
         }
         let Some(plan) = plan(point, args, stop)? else { break };
-        let fitted = programs::with_fitting_clock(point, plan, stop);
+        let fitted = programs::fitted(point, plan, stop);
         let Some(plan) = fitted.with_context(|| point.to_string())? else { break };
         let bar = progress("trials", plan.trials.into());
         let measured = match plan.engine {
@@ -251,8 +251,7 @@ fn in_words(&TrialResults { trials, failed, inconclusive, .. }: &TrialResults) -
 }
 
 fn simulate(plan: &Plan, bar: &ProgressBar, stop: &StopFlag) -> Result<Option<TrialResults>> {
-    let Some(experiment) = programs::with_offers(plan, stop)? else { return Ok(None) };
-    let (count, bar) = (plan.trials, bar.clone());
+    let (experiment, count, bar) = (plan.experiment.clone(), plan.trials, bar.clone());
     unless_stopped(stop, move || {
         let each = || bar.inc(1);
         let trials = Trials::new(&experiment.scenario, experiment.hold_limit);

@@ -46,7 +46,7 @@ impl<'a> Demands<'a> {
 }
 
 /// The plan's experiment, with what its program offers, if it has one. `None` if interrupted.
-pub(super) fn with_offers(plan: &Plan, stop: &StopFlag) -> Result<Option<Experiment>> {
+fn with_offers(plan: &Plan, stop: &StopFlag) -> Result<Option<Experiment>> {
     let (mut experiment, is_simulated) = (plan.experiment.clone(), plan.engine == Backend::Sim);
     experiment.trials = is_simulated.then_some(plan.trials);
     let time = if is_simulated { ClockKind::Virtual } else { ClockKind::Wall };
@@ -54,20 +54,17 @@ pub(super) fn with_offers(plan: &Plan, stop: &StopFlag) -> Result<Option<Experim
     unless_stopped(stop, ask)?.transpose()
 }
 
-/// Fixes the clock that a plan's real runs will follow, so that its row names the right one. `None`
-/// if interrupted.
-pub(super) fn with_fitting_clock(
-    point: &Point,
-    mut plan: Plan,
-    stop: &StopFlag,
-) -> Result<Option<Plan>> {
-    if plan.engine == Backend::Run && plan.experiment.clock == ClockKind::Virtual {
-        let Some(mut experiment) = with_offers(&plan, stop)? else { return Ok(None) };
+/// Gives a plan its program's offers, and the clock that its real runs will follow, so that its row
+/// names what was measured. `None` if interrupted.
+pub(super) fn fitted(point: &Point, mut plan: Plan, stop: &StopFlag) -> Result<Option<Plan>> {
+    let Some(mut experiment) = with_offers(&plan, stop)? else { return Ok(None) };
+    experiment.trials = plan.experiment.trials;
+    if plan.engine == Backend::Run {
         experiment.fit_clock()?;
-        for warning in &experiment.warnings[plan.experiment.warnings.len()..] {
-            console::warn(format_args!("{point}: {warning}"));
-        }
-        plan.experiment = experiment;
     }
+    for warning in &experiment.warnings[plan.experiment.warnings.len()..] {
+        console::warn(format_args!("{point}: {warning}"));
+    }
+    plan.experiment = experiment;
     Ok(Some(plan))
 }

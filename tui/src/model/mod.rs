@@ -323,7 +323,9 @@ impl Model {
                     }
                     Some(NodeFault::Reset) => {}
                     Some(NodeFault::Pause | NodeFault::Restart) | None => {
-                        if fault.node_fault() == Some(NodeFault::Restart) && self.is_program() {
+                        if fault.node_fault() == Some(NodeFault::Restart)
+                            && self.manifest.restarts_forget()
+                        {
                             self.leave_out(&nodes, |node| node.forgot = true);
                             self.verdict.rejudge_without(&nodes);
                         }

@@ -1,24 +1,26 @@
 //! One process of a program: the lines that wait for it, and the rules for the lines that it writes.
 
 mod blame;
+mod inbox;
+mod input;
+mod outbox;
+
+pub(crate) use inbox::Inbox;
 
 use crate::Failure;
 use crate::child::Child;
 use crate::greeting::{Greetings, INIT, TOPOLOGY};
+use crate::limits::{BURST_LINES, LONGEST_STATE, Limits};
 use crate::line::{self, Answer, Output, Reply};
+use crate::shared::is_shared;
 use crate::stderr::Stderr;
 use crate::transcript::{Rerun, Transcript};
+use outbox::Outbox;
 use sbr_format::Offers;
 use sbr_protocol::NodeId;
 use sbr_scenario::Program;
 use std::collections::VecDeque;
-use std::fmt::Display;
-use std::io::Write;
 use std::time::Duration;
-
-/// A program that writes more than this, and meanwhile handles no input, is flooding.
-const BURST_LINES: usize = 200_000;
-const BURST_BYTES: usize = 128 << 20;
 
 /// A program that has started, and keeps sbr waiting for this long, has hung.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(10);
@@ -37,11 +39,13 @@ pub(crate) struct ProgramInstance {
     pub(crate) stderr: Stderr,
     pub(crate) node: NodeId,
     nodes: u32,
-    longest_line: usize,
+    limits: Limits,
     pub(crate) offers: Offers,
     /// Whether the process runs only to tell what it offers. Its `init_ok` then sets `offers`.
     pub(crate) is_probe: bool,
     stage: InitStage,
+    /// The lines that come after those in `input`.
+    pub(crate) inbox: Inbox,
     /// The bytes that wait to be written to the program. The first `released` of them may go now.
     pub(crate) input: VecDeque<u8>,
     pub(crate) released: usize,
@@ -55,8 +59,7 @@ pub(crate) struct ProgramInstance {
     has_failed: bool,
     /// The line of output that has been read only in part.
     partial: Vec<u8>,
-    outputs: Vec<Output>,
-    output_bytes: usize,
+    pub(crate) outbox: Outbox,
     /// How many lines and bytes the program has written since it last handled an input.
     burst: (usize, usize),
     /// For how long it has kept sbr waiting.
@@ -69,15 +72,22 @@ pub(crate) struct ProgramInstance {
     pub(crate) replay: Option<Rerun>,
 }
 
+/// Whether a program gets one line at a time. Many that were written for Maelstrom poll their input
+/// and then read one line from a buffer, so they stall if two lines come at once.
+pub(crate) fn reads_singly(offers: Offers) -> bool {
+    !offers.deliver && !offers.done
+}
+
 impl ProgramInstance {
-    /// Starts a process, and sends it `init`.
+    /// Starts a process, and sends it `init`, with the `state` that the node has saved.
     pub(crate) fn start(
         program: &Program,
         greetings: &Greetings,
         node: NodeId,
+        state: Option<String>,
     ) -> Result<Self, Failure> {
         let mut instance = Self::spawn(program, node)?;
-        instance.greet(greetings, node);
+        instance.greet(greetings, node, state);
         // Some programs give up if `init` does not come at once.
         instance.write()?;
         Ok(instance)
@@ -89,7 +99,7 @@ impl ProgramInstance {
             is_crash: false,
             message: format!("node {node} {}", crate::executable::explain_refusal(program, &error)),
         })?;
-        if program.offers == Offers::default() {
+        if reads_singly(program.offers) {
             child.narrow_input();
         }
         Ok(Self {
@@ -97,10 +107,11 @@ impl ProgramInstance {
             stderr: Stderr::default(),
             node,
             nodes: 1,
-            longest_line: 0,
+            limits: Limits::default(),
             offers: program.offers,
             is_probe: false,
             stage: InitStage::Init,
+            inbox: Inbox::default(),
             input: VecDeque::new(),
             released: 0,
             is_mid_line: false,
@@ -110,8 +121,7 @@ impl ProgramInstance {
             is_resetting: false,
             has_failed: false,
             partial: Vec::new(),
-            outputs: Vec::new(),
-            output_bytes: 0,
+            outbox: Outbox::default(),
             burst: (0, 0),
             waited: Duration::ZERO,
             start_timeout: Some(program.start_timeout),
@@ -127,9 +137,11 @@ impl ProgramInstance {
         program: &Program,
         greetings: &Greetings,
         node: NodeId,
+        state: Option<String>,
     ) -> Result<Self, Failure> {
-        let Some(mut used) = used else { return Self::start(program, greetings, node) };
-        used.reset(greetings, node);
+        let Some(mut used) = used else { return Self::start(program, greetings, node, state) };
+        used.reset();
+        used.greet(greetings, node, state);
         Ok(used)
     }
 
@@ -138,50 +150,31 @@ impl ProgramInstance {
         self.has_failed
     }
 
-    /// Has an idle program that offers `done` forget everything, and start again as `node`.
-    fn reset(&mut self, greetings: &Greetings, node: NodeId) {
+    /// Has an idle program that offers `done` forget everything.
+    fn reset(&mut self) {
         self.transcript = None;
         self.send("sbr", r#"{"type":"reset"}"#);
         self.is_resetting = true;
-        self.take_outputs();
-        self.greet(greetings, node);
     }
 
     pub(crate) fn join(&mut self, greetings: &Greetings, node: NodeId) {
-        (self.node, self.nodes, self.longest_line) =
-            (node, greetings.nodes, greetings.longest_line);
+        (self.node, self.nodes, self.limits) = (node, greetings.nodes, greetings.limits);
         (self.stage, self.next_id, self.handled) = (InitStage::Init, 0, 0);
     }
 
-    fn greet(&mut self, greetings: &Greetings, node: NodeId) {
+    fn greet(&mut self, greetings: &Greetings, node: NodeId, state: Option<String>) {
         self.join(greetings, node);
-        self.send("c0", &greetings.init(node));
+        self.send("c0", &greetings.init(node, state.as_deref()));
+        self.outbox = Outbox::with_state(state);
         self.send("c0", &greetings.topology);
         self.release_line();
     }
 
     /// Checks for a hang by sending `topology` again, which the program is known to answer.
     pub(crate) fn ping(&mut self, greetings: &Greetings) {
+        self.spell_out_inbox(usize::MAX);
         self.send("c0", &greetings.topology);
         self.stage = InitStage::Topology;
-    }
-
-    /// Queues a line from `src`. `body` is JSON.
-    pub(crate) fn send(&mut self, src: impl Display, body: &str) {
-        let (id, node, mut line) = (self.next_id, self.node, Vec::with_capacity(body.len() + 64));
-        self.next_id += 1;
-        let _ = writeln!(line, r#"{{"id":{id},"src":"{src}","dest":"n{node}","body":{body}}}"#);
-        self.send_whole(line);
-    }
-
-    /// Queues a client's request to broadcast `value`, which is JSON.
-    pub(crate) fn send_broadcast(&mut self, request: u64, value: &str) {
-        self.send("c0", &format!(r#"{{"type":"broadcast","msg_id":{request},"message":{value}}}"#));
-    }
-
-    /// Queues the line that tells the program that its timer has fired.
-    pub(crate) fn send_timer(&mut self, token: &str) {
-        self.send("sbr", &format!(r#"{{"type":"timer","token":{token}}}"#));
     }
 
     /// Saves the program's standard error from now on in the results folder, if there is one.
@@ -189,33 +182,6 @@ impl ProgramInstance {
         let ending = if is_twin { "twin.stderr" } else { "stderr" };
         let path = folder.map(|folder| folder.node_log(self.node).with_extension(ending));
         self.stderr = path.map_or_else(Stderr::default, |path| Stderr::saved_in(path, self.nodes));
-    }
-
-    pub(crate) fn send_whole(&mut self, line: Vec<u8>) {
-        self.input.extend(&line);
-        if self.offers.done || self.stage == InitStage::Ready {
-            self.released = self.input.len();
-        }
-        if self.offers.done {
-            self.unfinished.push_back(line);
-        }
-    }
-
-    /// Lets one more queued line be written. A program without `done` may handle requests concurrently,
-    /// so it gets `topology` only after it has answered `init`, and other lines only after both.
-    fn release_line(&mut self) {
-        let end = self.input.range(self.released..).position(|&byte| byte == b'\n');
-        self.released += end.map_or(0, |end| end + 1);
-    }
-
-    /// Takes the program's outputs since the last call, in order. `done` is left out.
-    pub(crate) fn take_outputs(&mut self) -> Vec<Output> {
-        self.output_bytes = 0;
-        std::mem::take(&mut self.outputs)
-    }
-
-    pub(crate) fn has_outputs(&self) -> bool {
-        !self.outputs.is_empty()
     }
 
     pub(crate) fn has_answered_init(&self) -> bool {
@@ -229,6 +195,7 @@ impl ProgramInstance {
     /// Whether it has handled all its input. Without `done`, only whether all input was written.
     pub(crate) fn is_idle(&self) -> bool {
         self.is_ready()
+            && self.inbox.is_empty()
             && self.input.is_empty()
             && (!self.offers.done || self.unfinished.is_empty())
     }
@@ -240,7 +207,8 @@ impl ProgramInstance {
 
     /// The memory that its waiting lines take.
     pub(crate) fn backlog(&self) -> usize {
-        2 * self.input.len() + self.partial.len() + self.output_bytes
+        let lines = self.inbox.bytes() + 2 * self.input.len() + self.partial.len();
+        (lines + self.outbox.bytes()).saturating_sub(self.limits.free_backlog)
     }
 
     pub(crate) fn note_progress(&mut self) {
@@ -255,9 +223,12 @@ impl ProgramInstance {
         for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
             let mut line = std::mem::take(&mut self.partial);
             line.extend_from_slice(piece);
-            if line.len() > self.longest_line {
-                let what =
-                    format!("wrote a line that is too long, over {} bytes", self.longest_line);
+            let longest = self.limits.longest_line;
+            if line.len() > longest {
+                let mut what = format!("wrote a line that is too long, over {longest} bytes");
+                if self.offers.save {
+                    what += &format!(" (a saved state may take {} MiB)", LONGEST_STATE >> 20);
+                }
                 return Err(self.fail_at(what, &line));
             }
             if line.ends_with(b"\n") {
@@ -271,17 +242,21 @@ impl ProgramInstance {
 
     fn take_line(&mut self, line: &[u8]) -> Result<(), Failure> {
         self.burst = (self.burst.0 + 1, self.burst.1 + line.len());
-        if self.burst.0 > BURST_LINES || self.burst.1 > BURST_BYTES {
+        if self.burst.0 > BURST_LINES || self.burst.1 > self.limits.burst_bytes {
             let (lines, mib) = (self.burst.0, self.burst.1 >> 20);
             let what = format!(
                 "floods: it wrote {lines} lines, of {mib} MiB, and handled no input meanwhile. The last"
             );
             return Err(self.fail_at(what, line));
         }
+        // Writing a payload for every node takes long, and is no hang. The flood limit ends it.
+        if is_shared(self.offers, line.len()) && self.is_ready() {
+            self.waited = Duration::ZERO;
+        }
         if line.trim_ascii().is_empty() {
             return Ok(());
         }
-        let parsed = line::parse(line, self.node, self.nodes, self.is_resetting);
+        let parsed = line::parse(line, self.node, self.nodes, self.offers, self.is_resetting);
         let taken = parsed.and_then(|output| self.take_output(output, line));
         taken.map_err(|why| self.fail_at(format!("wrote a line that {why}"), line))
     }
@@ -319,7 +294,12 @@ impl ProgramInstance {
             Output::Deliver { .. } if !self.offers.deliver => {
                 return Err("needs the offer \"deliver\", which is not in its `init_ok`".into());
             }
+            // A probe may save before it has made its offers.
+            Output::Save(_) if !self.offers.save && !self.is_probe => {
+                return Err("needs the offer \"save\", which is not in its `init_ok`".into());
+            }
             Output::Done => {
+                self.outbox.on_done();
                 self.unfinished.pop_front();
                 self.handled += 1;
                 match self.stage {
@@ -340,10 +320,7 @@ impl ProgramInstance {
                 self.note_progress();
             }
             _ if self.replay.is_some() => {}
-            output => {
-                self.output_bytes += output.size();
-                self.outputs.push(output);
-            }
+            output => self.outbox.push(output, self.offers),
         }
         Ok(())
     }

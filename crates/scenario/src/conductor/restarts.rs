@@ -18,8 +18,8 @@ pub(super) struct Absence {
 
 impl Conductor {
     pub(super) fn start_restart(&mut self, node: NodeId) {
-        // A program has no store, so its new process has forgotten what it promised.
-        if self.program.is_some() {
+        // Unless a program saves its state, its new process has forgotten what it promised.
+        if self.scenario.program.as_ref().is_some_and(|program| !program.offers.save) {
             self.count_as_faulty(node);
         }
         if !self.away.contains_key(&node) {

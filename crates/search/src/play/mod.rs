@@ -182,7 +182,10 @@ impl<'a, 'c> Play<'a, 'c> {
                 let sent = self.now;
                 self.now = sent + HOP;
                 to.into_iter().for_each(|to| {
-                    self.hand_over((from, to), Letter { body: body.clone(), sent, line })
+                    self.hand_over(
+                        (from, to),
+                        Letter { body: body.clone(), size: None, sent, line },
+                    )
                 });
             }
             ScriptStep::Deliver { link, nth } => {
@@ -236,7 +239,7 @@ impl<'a, 'c> Play<'a, 'c> {
 
     fn hand_over(&mut self, link @ (from, to): Link, letter: Letter) {
         self.arrivals += 1;
-        self.cast.receive(to.into(), from, &letter.body);
+        self.cast.receive(to.into(), from, &letter.body, letter.size);
         self.narrate(|narrator, spelling, now| {
             narrator.arrive(now, link, &letter, spelling.describe(&letter.body).0)
         });
@@ -283,16 +286,17 @@ impl<'a, 'c> Play<'a, 'c> {
                 effects.into_iter().enumerate()
             {
                 match effect {
-                    CastEffect::Send { to, body } => {
+                    CastEffect::Send { to, body, size } => {
                         self.spend(body.len())?;
                         self.sent.push(((from, to), body.clone()));
                         if to == from {
                             has_input = true;
-                            self.cast.receive(to.into(), from, &body);
+                            self.cast.receive(to.into(), from, &body, size);
                         } else if !self.roles.is_byzantine(to) {
                             let line = lines.get(index).copied().unwrap_or_default();
                             self.waiting.entry((from, to)).or_default().push_back(Letter {
                                 body,
+                                size,
                                 sent: self.now,
                                 line,
                             });

@@ -81,7 +81,7 @@ impl TwinsPlan {
                 if play.roles.is_byzantine(*to)
                     && (index < self.heard_by_both || twin == self.twin_for(*from))
                 {
-                    play.cast.receive(Replica { node: *to, twin }, *from, body);
+                    play.cast.receive(Replica { node: *to, twin }, *from, body, None);
                     self.quotable[usize::from(twin - 1)]
                         .extend((!rehearsal.knows(body)).then(|| fingerprint(body)));
                 }
@@ -95,7 +95,7 @@ impl TwinsPlan {
                 play.run_replicas().map_err(of_twin)?
             {
                 let (to, body) = match effect {
-                    CastEffect::Send { to, body } => (to, body),
+                    CastEffect::Send { to, body, .. } => (to, body),
                     CastEffect::Timer { after, token } => {
                         play.spend(token.len())?;
                         self.timers.set(play.now, owner, after, token);
@@ -105,7 +105,7 @@ impl TwinsPlan {
                 play.spend(body.len())?;
                 if play.roles.is_byzantine(to) {
                     has_input = true;
-                    play.cast.receive(Replica { node: to, twin }, from, &body);
+                    play.cast.receive(Replica { node: to, twin }, from, &body, None);
                 } else if self.twin_for(to) == twin && rng.random_bool(0.95) {
                     let quoted = self.quotable[usize::from(twin - 1)].iter().copied();
                     let after = if rehearsal.knows(&body) { Vec::new() } else { quoted.collect() };

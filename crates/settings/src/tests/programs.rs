@@ -105,14 +105,14 @@ fn a_flag_replaces_the_files_other_choice_and_idle_keys_are_named() {
         fs::write(&file, text).unwrap();
         from_args(&[file.to_str().unwrap(), flags[0], flags[1]]).unwrap()
     };
-    let built_in = "protocol = 'sieve'\nnet = 'mesh'\nepsilon = 1e-3\npayload = 9";
+    let built_in = "protocol = 'sieve'\nnet = 'mesh'\nepsilon = 1e-3\nkeep = '1MiB'";
     let experiment = with(built_in, ["--program", "x"]);
     assert_eq!(
         experiment.warnings,
         [
             "--program replaces the file's protocol",
             "--program replaces the file's mesh: sbr carries a program's lines",
-            "epsilon, payload have no effect with a program",
+            "epsilon, keep have no effect with a program",
         ]
     );
     assert!(from_text(&saved(&experiment)).unwrap().warnings.is_empty());

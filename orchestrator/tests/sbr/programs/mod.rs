@@ -3,7 +3,9 @@
 mod failures;
 mod faults;
 mod lifetime;
+mod payloads;
 mod replay;
+mod saving;
 mod search;
 mod search_endings;
 mod search_fairness;

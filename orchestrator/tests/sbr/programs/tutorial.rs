@@ -1,6 +1,6 @@
 //! Follows docs/programs.md as a reader does: writes its file, makes its edits and runs its commands.
 
-use super::{PYTHON, broken, replace_once};
+use super::{EXAMPLES, PYTHON, broken, payloads, replace_once};
 use crate::harness::{Sandbox, read};
 use std::fs;
 
@@ -16,6 +16,7 @@ fn apply(source: &str, hunk: &str) -> String {
 fn each_step_of_the_tutorial_has_the_verdict_that_it_says() {
     let page = read(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/programs.md"));
     let (sandbox, mut source, mut runs) = (Sandbox::new(), String::new(), 0);
+    fs::copy(format!("{EXAMPLES}/{}", payloads::EXAMPLE), sandbox.path(payloads::EXAMPLE)).unwrap();
     for block in page.split("```").skip(1).step_by(2) {
         match block.split_once('\n').unwrap() {
             ("python", text) => source = text.into(),
@@ -37,5 +38,5 @@ fn each_step_of_the_tutorial_has_the_verdict_that_it_says() {
             _ => {}
         }
     }
-    assert_eq!(runs, 9);
+    assert_eq!(runs, 11);
 }

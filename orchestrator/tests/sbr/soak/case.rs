@@ -82,6 +82,11 @@ impl Case {
         self.program.is_some_and(|program| program.bug.is_some())
     }
 
+    /// Whether the nodes run a program that makes this offer.
+    pub(super) fn offers(&self, offer: &str) -> bool {
+        self.program.is_some_and(|program| program.example.offers(offer))
+    }
+
     pub(super) fn is_flooded(&self) -> bool {
         self.byzantine > 0 && self.has("adversary", "flood")
     }

@@ -25,6 +25,7 @@ pub(super) enum Survives {
 const BRACHA_OFFERS: &str = r#"["deliver", "done"]"#;
 const BRACHA_WITHOUT_DELIVER: Edit = (r#"self.tell(["sbr"], "deliver", id, value)"#, "pass");
 const BRACHA_WITHOUT_DONE: Edit = (r#"write(name, "sbr", {"type": "done"})"#, "pass");
+const BRACHA_SAVES: Edit = (r#""--save" in sys.argv"#, "True");
 
 pub(super) const ALL: &[Example] = &[
     Example { file: "gossip.py", offers: &[], survives: Survives::Losses, edits: &[] },
@@ -66,6 +67,24 @@ pub(super) const ALL: &[Example] = &[
         survives: Survives::Lies,
         edits: &[(BRACHA_OFFERS, "[]"), BRACHA_WITHOUT_DELIVER, BRACHA_WITHOUT_DONE],
     },
+    Example {
+        file: "bracha_payload.py",
+        offers: &["deliver", "done", "payload"],
+        survives: Survives::Lies,
+        edits: &[],
+    },
+    Example {
+        file: "bracha_payload.py",
+        offers: &["deliver", "done", "payload", "save"],
+        survives: Survives::Lies,
+        edits: &[BRACHA_SAVES],
+    },
+    Example {
+        file: "bracha_payload.py",
+        offers: &["deliver", "payload", "save"],
+        survives: Survives::Lies,
+        edits: &[BRACHA_SAVES, (r#""done", "payload""#, r#""payload""#), BRACHA_WITHOUT_DONE],
+    },
 ];
 
 /// A bug that shows under any faults, once a correct node broadcasts among four or more.
@@ -97,6 +116,8 @@ pub(super) const BUGS: &[Bug] = &[
         ("state.delivered = True", "state.delivered = True; value += 1000000")),
     Bug::new("bracha.py", "waits-for-too-many", "validity",
         ("self.deliver_quorum = 2 * t + 1", "self.deliver_quorum = n + 1")),
+    Bug::new("bracha_payload.py", "delivers-a-longer-payload", "integrity",
+        (r#""deliver", payload="#, r#""deliver", payload="AAAA" + "#)),
     Bug::new("gossip.js", "reads-twice", "no_duplication",
         ("[...this.values]", "[...this.values, ...this.values]")),
     Bug::new("gossip.js", "invents-a-value", "integrity",

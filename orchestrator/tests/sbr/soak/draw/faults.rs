@@ -37,6 +37,9 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
     if case.load != Load::Light && !dice.one_in(5) {
         faults.push(outage);
     }
+    if case.offers("save") {
+        faults.push(restart);
+    }
     let others = if faults.len() == 2 { dice.low_within(0..=4) } else { dice.within(0..=4) };
     faults.extend((0..others).map(|_| dice.weighted(if is_mesh { ON_A_MESH } else { FAULTS })));
     for fault in faults {
@@ -61,7 +64,7 @@ fn latency_everywhere(dice: &mut Dice, case: &mut Case) -> Option<String> {
 fn outage(dice: &mut Dice, case: &mut Case) -> Option<String> {
     let name = match case.mode {
         Mode::Mesh => "pause",
-        _ if case.program.is_some() => dice.pick(&["partition", "pause"]),
+        _ if !survives_restarts(case) => dice.pick(&["partition", "pause"]),
         _ => dice.pick(&["partition", "pause", "restart", "restart", "restart"]),
     };
     let node = dice.within(0..=case.nodes - 1);
@@ -177,8 +180,12 @@ fn reset(dice: &mut Dice, case: &mut Case) -> Option<String> {
     Some(format!("reset {who}{}", start(dice, case)))
 }
 
-/// A built-in protocol's node stays correct, and a program counts as faulty.
+/// A restarted node stays correct, unless it runs a program that does not save.
+fn survives_restarts(case: &Case) -> bool {
+    case.program.is_none() || case.offers("save")
+}
+
 fn restart(dice: &mut Dice, case: &mut Case) -> Option<String> {
-    let who = if case.program.is_none() { nodes(dice, case) } else { victims(dice, case)? };
+    let who = if survives_restarts(case) { nodes(dice, case) } else { victims(dice, case)? };
     Some(format!("restart {who}{}", times(dice, case)))
 }

@@ -51,6 +51,13 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
     }
     if case.program.is_none() {
         draw_payload(dice, case);
+    } else if case.offers("payload") {
+        // The example saves all its payloads in each state, and its narrowest link has 10 Mbit/s.
+        let may_be_large = case.load == Load::Light && !case.offers("save");
+        let large = if case.mode.takes_real_time() { PUSHED_UP_TO } else { MAX_PAYLOAD };
+        let sizes: &[usize] =
+            if may_be_large { &[0, 2, 256, 5000, large] } else { &[0, 1, 256, 1000] };
+        case.add("payload", dice.pick(sizes));
     }
 }
 
