@@ -21,7 +21,8 @@ use std::collections::BTreeMap;
 /// Some shards of one payload, by index.
 pub type Shards = BTreeMap<usize, Bytes>;
 
-pub(crate) fn is_used_by(protocol: Protocol) -> bool {
+/// Whether this protocol sends shards in place of payloads.
+pub fn is_used_by(protocol: Protocol) -> bool {
     protocol == Protocol::CachinTessaro
 }
 

@@ -34,7 +34,7 @@ pub(crate) fn config(nodes: u32, protocol: Protocol, params: &str) -> Config {
 
 /// The protocols whose origin sends its payload whole.
 pub(crate) fn uncoded_protocols() -> impl Iterator<Item = Protocol> {
-    Protocol::ALL.iter().copied().filter(|&protocol| protocol != Protocol::CachinTessaro)
+    Protocol::ALL.iter().copied().filter(|&protocol| !erasure::is_used_by(protocol))
 }
 
 /// A payload with its origin's signature.

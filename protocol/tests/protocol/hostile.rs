@@ -114,6 +114,6 @@ fn strangers_and_oversized_payloads_are_refused() {
             assert_eq!(probe.hear(node(u32::MAX), message).rejected(), [Reason::Unexpected]);
         }
         let is_taken = probe.gossip(&signed(1, 0, "m")).rejected().is_empty();
-        assert_eq!(is_taken, uncoded_protocols().any(|it| it == protocol));
+        assert_eq!(is_taken, !erasure::is_used_by(protocol));
     }
 }

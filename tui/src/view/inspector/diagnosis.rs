@@ -2,7 +2,7 @@
 
 use super::{letter, offset};
 use crate::model::{LiveBroadcast, Model, NodeProgress, Phase, Poll, Vote, VoteKind};
-use sbr_protocol::NodeId;
+use sbr_protocol::{NodeId, erasure};
 
 /// The threshold that a node has to reach next.
 pub(super) fn obstacle<'a>(polls: &'a [Poll], own: &NodeProgress) -> Option<&'a Poll> {
@@ -83,6 +83,10 @@ pub(super) fn sentences(
         if cast >= needed as usize && state.pauses == 0 && !poll.reached {
             sentences
                 .push("That is enough once it arrives: it may be in flight, held or lost.".into());
+            if model.manifest.protocol.built_in().is_some_and(erasure::is_used_by) {
+                sentences
+                    .push("The node also needs enough shards, which must be a codeword.".into());
+            }
         }
     }
     sentences
