@@ -27,7 +27,8 @@ pub const EXPERIMENTS: Shipped = shipped!("":
 );
 
 pub const SWEEPS: Shipped = shipped!("paper/":
-    "attacks" "crossover" "depth" "odds" "payload" "probe" "sample-size" "scaling" "system-size"
+    "attacks" "choice" "crossover" "depth" "odds" "payload" "probe" "sample-size" "scaling"
+    "system-size"
 );
 
 impl Shipped {

@@ -32,6 +32,8 @@ pub struct TrialResults {
     pub busiest_bytes_sent: Option<f64>,
     /// The same for the bytes received.
     pub busiest_bytes_received: Option<f64>,
+    /// The same for the messages sent.
+    pub busiest_messages: Option<f64>,
     /// The mean over trials of the mean time to a correct node's delivery.
     pub mean_latency_ms: Option<f64>,
     /// The mean over broadcasts of the time to the last such delivery.
@@ -85,6 +87,7 @@ pub struct TrialSums {
     bytes: Mean,
     busiest_sent: Mean,
     busiest_received: Mean,
+    busiest_messages: Mean,
     latency: Mean,
     last: Mean,
 }
@@ -108,6 +111,7 @@ impl TrialSums {
         self.bytes.add(summary.bytes_per_node);
         self.busiest_sent.add(summary.busiest.map(|busiest| busiest.bytes));
         self.busiest_received.add(summary.busiest.map(|busiest| busiest.bytes_received));
+        self.busiest_messages.add(summary.busiest.map(|busiest| busiest.messages));
         self.latency.add(summary.latency.map(|latency| latency.mean_ms));
         summary.broadcasts.iter().for_each(|broadcast| self.last.add(broadcast.last_delivery_ms));
 
@@ -172,6 +176,7 @@ impl TrialSums {
             bytes,
             busiest_sent,
             busiest_received,
+            busiest_messages,
             latency,
             last,
         } = other;
@@ -192,6 +197,7 @@ impl TrialSums {
         self.bytes.merge(bytes);
         self.busiest_sent.merge(busiest_sent);
         self.busiest_received.merge(busiest_received);
+        self.busiest_messages.merge(busiest_messages);
         self.latency.merge(latency);
         self.last.merge(last);
     }
@@ -209,6 +215,7 @@ impl TrialSums {
             bytes_per_node: self.bytes.get(),
             busiest_bytes_sent: self.busiest_sent.get(),
             busiest_bytes_received: self.busiest_received.get(),
+            busiest_messages: self.busiest_messages.get(),
             mean_latency_ms: self.latency.get(),
             last_delivery_ms: self.last.get(),
             notes: self.notes.into_iter().map(note).collect(),

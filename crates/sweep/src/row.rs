@@ -42,6 +42,7 @@ pub(crate) const LATER_COLUMNS: &[&str] = &[
     "tolerate",
     "tolerates",
     "sizes",
+    "busiest_messages",
 ];
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
@@ -307,6 +308,7 @@ impl Row {
         self.set_text("sizes", measured.sizes.map_or("", Sizes::name));
         self.set("busiest_bytes_sent", measured.busiest_bytes_sent);
         self.set("busiest_bytes_received", measured.busiest_bytes_received);
+        self.set("busiest_messages", measured.busiest_messages);
         self.set("mean_latency_ms", measured.mean_latency_ms);
         self.set("last_delivery_ms", measured.last_delivery_ms);
         if plan.engine.clock(plan.experiment.clock) == Some(ClockKind::Virtual) {

@@ -59,7 +59,7 @@ fn the_defaults_are_the_documented_ones() {
         broadcasts = 20
         rate = 1.0
         payload = "256B"
-        transfer = "pull"
+        transfer = "spread"
         fault = []
         net = "proxy"
         clock = "wall"

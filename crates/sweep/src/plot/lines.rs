@@ -38,6 +38,7 @@ fn words(column: &str) -> (String, String) {
         }
         "messages_per_node" => ("messages per node", "measured"),
         "expected_messages" => ("messages per node", "by formula, if all behave"),
+        "busiest_messages" => ("messages per node", "sent by the busiest node"),
         "payload" => ("payload (bytes)", ""),
         "bytes_per_node" => ("bytes", "sent, mean"),
         "busiest_bytes_sent" => ("bytes", "sent by the busiest node"),
