@@ -67,7 +67,8 @@ pub struct Experiment {
     /// The clock of a run of real processes, once [`fit_clock`](Self::fit_clock) has checked it.
     pub clock: ClockKind,
     clock_is_from_flag: bool,
-    payload_is_stated: bool,
+    /// Whether the user has stated `payload` beside a program, which may not offer that.
+    program_is_given_payload: bool,
     /// How many hosts Slurm is asked for. `None` stays on this machine.
     pub hosts: Option<u32>,
     /// The user's own options for srun.

@@ -101,7 +101,7 @@ impl Experiment {
     /// Takes the program once its offers are known, and warns of what they leave without effect.
     pub fn set_offering_program(&mut self, program: Program) {
         let Scenario { payload, adversary, .. } = self.scenario;
-        if !program.offers.payload && self.payload_is_stated {
+        if !program.offers.payload && self.program_is_given_payload {
             self.warnings.push(
                 "payload has no effect: the program does not offer \"payload\" in its `init_ok`, so \
                  it broadcasts integers"

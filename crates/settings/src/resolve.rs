@@ -102,7 +102,7 @@ impl Settings {
             net,
             clock: self.get("clock", clock::read)?,
             clock_is_from_flag: self.origin("clock") == Some(Origin::Flag),
-            payload_is_stated: self.origin("payload").is_some(),
+            program_is_given_payload: self.runs_program() && self.origin("payload").is_some(),
             hosts: self.hosts()?,
             srun_args: self.srun_args()?,
             timeout,
