@@ -1,6 +1,6 @@
 """Runs the scripts of examples/analysis/ on a small simulation, and checks their answers.
 
-The argument is the path of sbr. .ci/lint-programs installs pandas and DuckDB.
+The argument is the path of sbr. .ci/lint-programs installs pandas, DuckDB and matplotlib.
 """
 
 import json
@@ -16,6 +16,13 @@ import duckdb
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples" / "analysis"
 NODES, BROADCASTS = 32, 3
+SWEEP = """
+nodes = 10
+broadcasts = 10
+trials = 3
+fault = "delay 20ms jitter=5ms"
+grid = { protocol = ["bracha", "committee"], rate = [10, 100] }
+"""
 
 
 def check_pandas(summary: dict[str, Any]) -> None:
@@ -44,6 +51,18 @@ def check_jq(summary: dict[str, Any]) -> None:
     assert steps and all(step.startswith("forge") for step in steps)
 
 
+def check_plot(sbr: Path) -> None:
+    Path("s.toml").write_text(SWEEP)
+    subprocess.run([sbr, "sweep", "s.toml", "--out", "sweep"], check=True)
+    subprocess.run([sys.executable, EXAMPLES / "plot.py", "sweep", "figure.pdf"], check=True)
+    assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
+    (axes,) = runpy.run_path(str(EXAMPLES / "plot.py"))["draw"](Path("sweep")).axes
+    assert [line.get_label() for line in axes.containers] == ["bracha", "committee"]
+    table = duckdb.execute("select throughput, p50_ms from 'sweep/results.csv'").fetchall()
+    drawn = [tuple(xy) for line in axes.containers for xy in line[0].get_xydata()]
+    assert drawn == table
+
+
 def main() -> None:
     sbr = Path(sys.argv[1]).resolve()
     flags = f"sim default -n {NODES} --broadcasts {BROADCASTS} --adversary forge --seed 1 --json"
@@ -52,6 +71,7 @@ def main() -> None:
         summary = json.loads(subprocess.check_output([sbr, *flags.split()]))
         for check in (check_pandas, check_duckdb, check_jq):
             check(summary)
+        check_plot(sbr)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ use std::fmt;
 use std::time::Duration;
 
 /// The answer for a run, or for one property.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     /// The run went quiet or settled, its logs are complete, and they show nothing broken.

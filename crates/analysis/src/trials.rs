@@ -1,5 +1,6 @@
 //! Adds up the summaries of many independent runs.
 
+use crate::measure::{ByMeasure, Estimate, Measure, Sums};
 use crate::run_bound::is_killed_beyond_bound;
 use crate::{BadAnswer, Finding, Property, Summary, Verdict};
 use sbr_format::{End, NoClaim, Sizes};
@@ -22,22 +23,12 @@ pub struct TrialResults {
     pub failed: u32,
     /// The failed trials' seeds, in the order of the trials.
     pub failed_seeds: Vec<u64>,
-    /// The mean over trials of the messages that a correct node sent per broadcast.
-    pub messages_per_node: Option<f64>,
-    /// The same for its bytes.
-    pub bytes_per_node: Option<f64>,
+    /// By [`Measure`]. Use [`estimate`](Self::estimate).
+    pub estimates: ByMeasure<Option<Estimate>>,
+    /// Each trial, in order, if the sums were [`listing`](TrialSums::listing) them.
+    pub listed: Vec<Trial>,
     /// What a program's counts of bytes rest on.
     pub sizes: Option<Sizes>,
-    /// The mean over trials of the highest mean, in bytes per broadcast, that one correct node sent.
-    pub busiest_bytes_sent: Option<f64>,
-    /// The same for the bytes received.
-    pub busiest_bytes_received: Option<f64>,
-    /// The same for the messages sent.
-    pub busiest_messages: Option<f64>,
-    /// The mean over trials of the mean time to a correct node's delivery.
-    pub mean_latency_ms: Option<f64>,
-    /// The mean over broadcasts of the time to the last such delivery.
-    pub last_delivery_ms: Option<f64>,
     /// What qualifies the figures: faults that did nothing, late starts, and limits that were met.
     pub notes: Vec<String>,
     /// Why the trials ended early, if a user's program failed in one.
@@ -45,6 +36,15 @@ pub struct TrialResults {
 }
 
 impl TrialResults {
+    /// `None` if no trial has this figure.
+    pub fn estimate(&self, measure: Measure) -> Option<Estimate> {
+        self.estimates[measure as usize]
+    }
+
+    pub fn mean(&self, measure: Measure) -> Option<f64> {
+        self.estimate(measure).map(|estimate| estimate.mean)
+    }
+
     /// Why the bound that was planned does not apply to these trials, if it does not.
     pub fn voids_bound(&self) -> Option<NoClaim> {
         let killed = (self.killed_beyond_bound > 0).then_some(NoClaim::KilledNodes);
@@ -52,28 +52,21 @@ impl TrialResults {
     }
 }
 
-/// A mean in whole millionths, since a sum of floats would depend on the order of the trials.
-#[derive(Default, Serialize, Deserialize)]
-struct Mean {
-    millionths: u128,
-    count: u64,
+/// One trial, as a row of a sweep's trials.csv.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Trial {
+    /// From 0.
+    pub number: u32,
+    pub seed: u64,
+    pub verdict: Verdict,
+    /// What made the verdict `violated`.
+    pub violated: Vec<String>,
+    pub left_model: bool,
+    pub values: ByMeasure<Option<f64>>,
 }
 
-impl Mean {
-    fn add(&mut self, value: Option<f64>) {
-        self.millionths += value.map_or(0, |value| (value * 1e6).round() as u128);
-        self.count += u64::from(value.is_some());
-    }
-
-    fn merge(&mut self, other: Self) {
-        self.millionths += other.millionths;
-        self.count += other.count;
-    }
-
-    fn get(&self) -> Option<f64> {
-        self.millionths.checked_div(self.count.into()).map(|mean| mean as f64 / 1e6)
-    }
-}
+/// The most trials of one experiment that are listed, which bounds the memory that they take.
+const MOST_LISTED: u32 = 1_000_000;
 
 /// Adds trials up, one at a time, into [`TrialResults`].
 #[derive(Default, Serialize, Deserialize)]
@@ -83,16 +76,16 @@ pub struct TrialSums {
     failed: BTreeMap<u32, u64>,
     /// In how many trials each note applied.
     notes: BTreeMap<String, u32>,
-    messages: Mean,
-    bytes: Mean,
-    busiest_sent: Mean,
-    busiest_received: Mean,
-    busiest_messages: Mean,
-    latency: Mean,
-    last: Mean,
+    measures: ByMeasure<Sums>,
+    is_listing: bool,
 }
 
 impl TrialSums {
+    /// Empty sums, which also keep each trial if `is_listing`.
+    pub fn listing(is_listing: bool) -> Self {
+        Self { is_listing, ..Self::default() }
+    }
+
     /// Counts trial number `trial`.
     pub fn add(&mut self, trial: u32, summary: &Summary) {
         let results = &mut self.results;
@@ -107,13 +100,22 @@ impl TrialSums {
             *results.violations.entry(property).or_default() += u32::from(judgement.broken > 0);
         }
         self.failed.extend((summary.verdict == Verdict::Violated).then_some((trial, summary.seed)));
-        self.messages.add(summary.messages_per_node);
-        self.bytes.add(summary.bytes_per_node);
-        self.busiest_sent.add(summary.busiest.map(|busiest| busiest.bytes));
-        self.busiest_received.add(summary.busiest.map(|busiest| busiest.bytes_received));
-        self.busiest_messages.add(summary.busiest.map(|busiest| busiest.messages));
-        self.latency.add(summary.latency.map(|latency| latency.mean_ms));
-        summary.broadcasts.iter().for_each(|broadcast| self.last.add(broadcast.last_delivery_ms));
+        let values = Measure::ALL.map(|(measure, _)| measure.of(summary));
+        self.measures.iter_mut().zip(values).for_each(|(sums, value)| sums.add(value));
+        if self.is_listing && trial < MOST_LISTED {
+            results.listed.push(Trial {
+                number: trial,
+                seed: summary.seed,
+                verdict: summary.verdict,
+                violated: summary.violations(),
+                left_model: !summary.left_model.is_empty(),
+                values,
+            });
+        } else if self.is_listing {
+            let note =
+                format!("the trial is not in trials.csv, which has a point's first {MOST_LISTED}");
+            *self.notes.entry(note).or_default() += 1;
+        }
 
         let late =
             summary.late_starts().map(|_| "broadcasts began late, which latency does not count");
@@ -168,18 +170,7 @@ impl TrialSums {
 
     /// Adds other trials of the same scenario, exactly as if they had been added one by one.
     pub fn merge(&mut self, other: Self) {
-        let Self {
-            results,
-            failed,
-            notes,
-            messages,
-            bytes,
-            busiest_sent,
-            busiest_received,
-            busiest_messages,
-            latency,
-            last,
-        } = other;
+        let Self { results, failed, notes, measures, is_listing: _ } = other;
         self.results.trials += results.trials;
         self.results.sizes = Sizes::merge(self.results.sizes, results.sizes);
         self.results.inconclusive += results.inconclusive;
@@ -193,13 +184,8 @@ impl TrialSums {
         for (note, count) in notes {
             *self.notes.entry(note).or_default() += count;
         }
-        self.messages.merge(messages);
-        self.bytes.merge(bytes);
-        self.busiest_sent.merge(busiest_sent);
-        self.busiest_received.merge(busiest_received);
-        self.busiest_messages.merge(busiest_messages);
-        self.latency.merge(latency);
-        self.last.merge(last);
+        self.measures.iter_mut().zip(measures).for_each(|(sums, other)| sums.merge(other));
+        self.results.listed.extend(results.listed);
     }
 
     pub fn finish(mut self) -> TrialResults {
@@ -207,17 +193,12 @@ impl TrialSums {
         if trials == 0 {
             self.results.violations.extend(Property::ALL.iter().map(|&property| (property, 0)));
         }
+        self.results.listed.sort_unstable_by_key(|trial| trial.number);
         let note = |(note, count)| format!("in {count} of {trials} trials, {note}");
         TrialResults {
             failed: self.failed.len() as u32,
             failed_seeds: self.failed.into_values().collect(),
-            messages_per_node: self.messages.get(),
-            bytes_per_node: self.bytes.get(),
-            busiest_bytes_sent: self.busiest_sent.get(),
-            busiest_bytes_received: self.busiest_received.get(),
-            busiest_messages: self.busiest_messages.get(),
-            mean_latency_ms: self.latency.get(),
-            last_delivery_ms: self.last.get(),
+            estimates: self.measures.map(Sums::estimate),
             notes: self.notes.into_iter().map(note).collect(),
             ..self.results
         }

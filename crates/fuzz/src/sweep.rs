@@ -60,13 +60,16 @@ pub(crate) fn check(input: &[u8]) -> bool {
             // Every second point has a failure, so that both rates and upper limits are drawn.
             let mut tally = TrialResults::default();
             (tally.trials, tally.failed) = (plan.trials, point.number as u32 % 2);
-            tally.messages_per_node = Some(point.number as f64);
+            let mean = point.number as f64;
+            tally
+                .estimates
+                .fill(Some(sbr_analysis::Estimate { mean, interval: Some((0.0, 2.0 * mean)) }));
             rows.push(Row::of(point.number, &plan, &tally));
         }
     }
     for plot in &sweep.plots {
         assert!(!plot.name.is_empty() && !plot.name.contains(['/', '.']), "{}", plot.name);
-        let svg = plot.draw(&rows).unwrap_or_default();
+        let svg = plot.draw(&rows).svg.unwrap_or_default();
         assert!(!svg.contains(MARKUP));
         assert_printable(svg);
     }

@@ -30,6 +30,6 @@ mod verdict;
 pub use axis::{Axis, Scale};
 pub use compare::compare;
 pub use details::Details;
-pub use line_chart::{ChartLine, ChartPoint, LineChart};
+pub use line_chart::{ChartLine, ChartPoint, Joining, LineChart};
 pub use page::OPENING;
 pub use run_report::Report;

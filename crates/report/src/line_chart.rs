@@ -26,12 +26,14 @@ const MARKERS: [(&str, &str); 4] = [
 /// A hollow triangle that points down from an upper limit.
 const UPPER_LIMIT: (&str, &str) = ("line", "m-5 0h10l-5 9z");
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct ChartPoint {
     pub x: f64,
     pub y: f64,
     /// The confidence interval of `y`, which is drawn as a bar.
     pub interval: Option<(f64, f64)>,
+    /// The same for `x`.
+    pub x_interval: Option<(f64, f64)>,
     /// Whether `y` is only an upper limit.
     pub is_limit: bool,
 }
@@ -44,8 +46,19 @@ pub struct ChartLine {
     pub group: usize,
     /// Which of the quantities it shows. That sets its dash and marker.
     pub column: usize,
-    /// From left to right.
+    /// In the order in which they are joined.
     pub marks: Vec<ChartPoint>,
+}
+
+/// Which marks a line joins.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Joining {
+    /// None, as along an axis of words.
+    None,
+    /// Those that go from left to right. Several at one x, as from several seeds, are not joined.
+    AlongX,
+    /// All, even where the line bends back.
+    InOrder,
 }
 
 /// All that a plot shows.
@@ -53,8 +66,7 @@ pub struct LineChart {
     pub title: String,
     pub x: Axis,
     pub y: Axis,
-    /// Whether a line joins its marks, which makes sense only along an axis of numbers.
-    pub is_joined: bool,
+    pub joining: Joining,
     /// In the legend's order.
     pub lines: Vec<ChartLine>,
     /// Sentences under the legend.
@@ -63,7 +75,7 @@ pub struct LineChart {
 
 impl LineChart {
     pub fn svg(self) -> String {
-        let Self { title, mut x, y, is_joined, lines, notes } = self;
+        let Self { title, mut x, y, joining, lines, notes } = self;
         let (x_label, y_label) = (fitted(&x.label, 96), fitted(&y.label, 56));
         let room = (AREA.0 / 7 / x.ticks.len().max(1)).max(7);
         x.ticks.iter_mut().for_each(|(_, text)| *text = fitted(text, room));
@@ -73,7 +85,7 @@ impl LineChart {
         let colour = |line: &ChartLine| if has_series { line.group } else { line.column } % COLOURS;
         let mut chart = Chart::sized(x, y, (AREA.0 as f64, AREA.1 as f64));
         for line in &lines {
-            chart.add(html! { g class={ "c" (colour(line)) } { (line.draw(&chart, is_joined)) } });
+            chart.add(html! { g class={ "c" (colour(line)) } { (line.draw(&chart, joining)) } });
         }
 
         let is_short = lines.iter().all(|line| line.label.chars().count() <= SHORT);
@@ -109,10 +121,10 @@ impl LineChart {
 }
 
 impl ChartLine {
-    fn draw(&self, chart: &Chart, is_joined: bool) -> Markup {
+    fn draw(&self, chart: &Chart, joining: Joining) -> Markup {
         let at = |mark: &ChartPoint| chart.at((mark.x, mark.y));
-        // Several marks at one x, as from several seeds, are not joined.
-        let is_joined = is_joined && self.marks.is_sorted_by(|a, b| a.x < b.x);
+        let is_joined = joining == Joining::InOrder
+            || joining == Joining::AlongX && self.marks.is_sorted_by(|a, b| a.x < b.x);
         html! {
             @for run in self.marks.split(|mark| mark.is_limit).filter(|run| is_joined && run.len() > 1) {
                 (self.stroke(run.iter().map(at)))
@@ -121,6 +133,10 @@ impl ChartLine {
                 @if let Some((low, high)) = mark.interval {
                     @let [(x, low), (_, high)] = [low, high].map(|y| chart.at((mark.x, y)));
                     path.thin d=(format!("M{x:.1} {low:.1}m-4 0h8m-4 0V{high:.1}m-4 0h8")) {}
+                }
+                @if let Some((low, high)) = mark.x_interval {
+                    @let [(low, y), (high, _)] = [low, high].map(|x| chart.at((x, mark.y)));
+                    path.thin d=(format!("M{low:.1} {y:.1}m0-4v8m0-4H{high:.1}m0-4v8")) {}
                 }
                 (shape(if mark.is_limit { UPPER_LIMIT } else { self.marker() }, at(mark)))
             }

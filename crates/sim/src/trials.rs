@@ -19,12 +19,13 @@ pub struct Trials<'a> {
     timeout: Option<Duration>,
     memory: Option<u64>,
     stop: Option<&'a AtomicBool>,
+    is_listing: bool,
 }
 
 impl<'a> Trials<'a> {
     /// `hold_limit` is that of each [`Simulation`].
     pub fn new(scenario: &'a Scenario, hold_limit: usize) -> Self {
-        Self { scenario, hold_limit, timeout: None, memory: None, stop: None }
+        Self { scenario, hold_limit, timeout: None, memory: None, stop: None, is_listing: false }
     }
 
     /// Gives each trial this much virtual time.
@@ -39,6 +40,12 @@ impl<'a> Trials<'a> {
         Self { memory, ..self }
     }
 
+    /// Keeps each trial's own figures beside their means.
+    #[must_use]
+    pub fn listing(self, is_listing: bool) -> Self {
+        Self { is_listing, ..self }
+    }
+
     /// Gives up, even in the middle of a trial, once `stop` is set.
     #[must_use]
     pub fn until(self, stop: &'a AtomicBool) -> Self {
@@ -49,7 +56,7 @@ impl<'a> Trials<'a> {
     /// program crashes, hangs or breaks the rules. It also stops, without counting the trial, if
     /// new processes do not repeat a violation.
     pub fn run(self, count: u32, each: impl Fn() + Sync) -> TrialResults {
-        let sums = Mutex::new(TrialSums::default());
+        let sums = Mutex::new(TrialSums::listing(self.is_listing));
         let pool = Pool::default();
         sbr_replica::threads::prepare();
         // Trials start in order, so that after an early stop the ones played are the first ones.
@@ -68,7 +75,7 @@ impl<'a> Trials<'a> {
     /// Plays some of the trials, on this thread. The sums of all parts merge into what
     /// [`run`](Self::run) gives.
     pub fn run_part(self, mut trials: Range<u32>, pool: &Pool) -> TrialSums {
-        let sums = Mutex::default();
+        let sums = Mutex::new(TrialSums::listing(self.is_listing));
         trials.try_for_each(|trial| self.add(trial, pool, &sums, &|| ()));
         sums.into_inner().unwrap_or_else(PoisonError::into_inner)
     }

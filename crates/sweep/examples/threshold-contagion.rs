@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::SeedableRng;
 use sbr_bounds::{ThresholdContagion, confidence_interval};
-use sbr_report::{Axis, ChartLine, ChartPoint, LineChart, Scale};
+use sbr_report::{Axis, ChartLine, ChartPoint, Joining, LineChart, Scale};
 use std::path::PathBuf;
 
 // The paper's N, R, l, K, S and R̂. With these, the infection sometimes dies out and sometimes takes over.
@@ -36,12 +36,17 @@ fn main() -> Result<()> {
         table += &format!("{size},{chance},{count},{rate},{low},{high}\n");
         let x = size as f64;
         if chance > 0.0 {
-            computed.push(ChartPoint { x, y: chance, interval: None, is_limit: false });
+            computed.push(ChartPoint { x, y: chance, ..ChartPoint::default() });
         }
         if count > 0 {
-            played.push(ChartPoint { x, y: rate, interval: Some((low, high)), is_limit: false });
+            played.push(ChartPoint {
+                x,
+                y: rate,
+                interval: Some((low, high)),
+                ..ChartPoint::default()
+            });
         } else if chance > 0.0 {
-            played.push(ChartPoint { x, y: high, interval: None, is_limit: true });
+            played.push(ChartPoint { x, y: high, is_limit: true, ..ChartPoint::default() });
         }
     }
     let svg = chart(computed, played).svg();
@@ -62,7 +67,7 @@ fn chart(computed: Vec<ChartPoint>, played: Vec<ChartPoint>) -> LineChart {
         ),
         x: Axis::around("infected nodes at the end".into(), Scale::Linear, &[0.0, NODES.into()]),
         y: Axis::around("probability".into(), Scale::Log, &chances),
-        is_joined: true,
+        joining: Joining::AlongX,
         lines: vec![
             line(0, "by the Markov chain".into(), computed),
             line(1, format!("share of {GAMES} games played"), played),

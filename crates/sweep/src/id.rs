@@ -40,10 +40,11 @@ fn hash_inputs(files: &[String]) -> String {
 }
 
 impl PointIdentity<'_> {
-    /// A hash of the keys as written, `-`, and a hash of the [`inputs`]. `trials` is left out, so
-    /// that a point with more trials is still known as the same point.
+    /// A hash of the keys as written, `-`, and a hash of the [`inputs`]. `trials` and `label` are
+    /// left out, so that a point with more trials, or another label, is still known as the same point.
     pub(crate) fn id(&self) -> String {
-        let keys = Vec::from_iter(self.keys.iter().filter(|(key, _)| **key != "trials"));
+        let keys =
+            Vec::from_iter(self.keys.iter().filter(|(key, _)| !["trials", "label"].contains(key)));
         format!("{}-{}", short_hash(&format!("{keys:?}")), hash_inputs(&self.files))
     }
 }

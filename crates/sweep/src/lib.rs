@@ -19,10 +19,11 @@ mod source;
 mod store;
 mod stored;
 mod table;
+mod trial_table;
 
 pub use file::Sweep;
 pub use plan::{Backend, Plan};
-pub use plot::Plot;
+pub use plot::{Drawing, Plot};
 pub use point::{Point, Preflight};
 pub use row::Row;
 pub use store::{Earlier, SweepStore};

@@ -46,6 +46,8 @@ pub struct Plan {
     /// What each of them runs, under a seed of its own.
     pub experiment: Experiment,
     pub(crate) id: String,
+    /// The name of its line in plots, if it has one.
+    pub(crate) label: Option<String>,
     /// The samples' tuning and bounds. `None` for a program.
     pub(crate) tuning: Option<Tuning>,
 }

@@ -15,8 +15,8 @@ use std::sync::Arc;
 
 /// The keys that a sweep has beside an experiment's.
 #[rustfmt::skip]
-const OWN_KEYS: [&str; 11] = [
-    "engine", "trials", "budget", "tune-nodes", "gossip", "echo", "ready", "delivery",
+const OWN_KEYS: [&str; 12] = [
+    "engine", "trials", "label", "budget", "tune-nodes", "gossip", "echo", "ready", "delivery",
     "echo-threshold", "ready-threshold", "delivery-threshold",
 ];
 
@@ -231,7 +231,8 @@ impl Point {
             self.tuned(settings).map(|(experiment, tuning)| (experiment, Some(tuning)))?
         };
         preflight.check(engine, &experiment)?;
-        Ok(Plan { engine, trials, experiment, id: self.identity()?.id(), tuning })
+        let label = self.value("label").map(String::from);
+        Ok(Plan { engine, trials, experiment, id: self.identity()?.id(), label, tuning })
     }
 
     fn with_program(&self, settings: &Settings) -> Result<Experiment> {

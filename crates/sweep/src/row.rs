@@ -3,7 +3,7 @@
 use crate::Backend;
 use crate::id;
 use crate::plan::{Plan, Tuning};
-use sbr_analysis::{Property, TrialResults};
+use sbr_analysis::{Estimate, Measure, Property, TrialResults};
 use sbr_bounds::{Bounds, Form, confidence_interval, messages_per_node};
 use sbr_format::text::printable;
 use sbr_format::{ClockKind, Sizes, spreadsheet};
@@ -16,6 +16,7 @@ use std::sync::LazyLock;
 const MOST_SEEDS: usize = 10;
 
 /// The last columns, of which the tables of earlier releases lack some or all. New ones go at the end.
+#[rustfmt::skip]
 pub(crate) const LATER_COLUMNS: &[&str] = &[
     "attack_consistency",
     "attack_totality",
@@ -43,6 +44,22 @@ pub(crate) const LATER_COLUMNS: &[&str] = &[
     "tolerates",
     "sizes",
     "busiest_messages",
+    "label",
+    "throughput",
+    "p50_ms",
+    "p99_ms",
+    "messages_per_node_low", "messages_per_node_high",
+    "bytes_per_node_low", "bytes_per_node_high",
+    "busiest_messages_low", "busiest_messages_high",
+    "busiest_bytes_sent_low", "busiest_bytes_sent_high",
+    "busiest_bytes_received_low", "busiest_bytes_received_high",
+    "mean_latency_ms_low", "mean_latency_ms_high",
+    "last_delivery_ms_low", "last_delivery_ms_high",
+    "mean_delays_low", "mean_delays_high",
+    "last_delays_low", "last_delays_high",
+    "throughput_low", "throughput_high",
+    "p50_ms_low", "p50_ms_high",
+    "p99_ms_low", "p99_ms_high",
 ];
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
@@ -88,8 +105,7 @@ impl Row {
         row.set_text("point", number);
         row.set_text("point_id", &plan.id);
         row.set_keys(plan);
-        let warnings = [&plan.experiment.warnings[..], &measured.notes, &plan.excesses(measured)];
-        row.set_text("warnings", warnings.concat().join("; "));
+        row.set_text("label", plan.label.as_deref().unwrap_or(""));
         if let Some(tuning) = &plan.tuning {
             row.set_samples(plan, tuning);
             for (form, bounds) in tuning.forms() {
@@ -101,6 +117,12 @@ impl Row {
         if measured.trials > 0 {
             row.set_measured(plan, measured);
         }
+        let mut warnings =
+            [&plan.experiment.warnings[..], &measured.notes, &plan.excesses(measured)].concat();
+        if row.number("mean_delays").is_some() && row.has_timing_fault() {
+            warnings.push("faults add time, so mean_delays and last_delays are milliseconds and no count of delays".into());
+        }
+        row.set_text("warnings", warnings.join("; "));
         row
     }
 
@@ -203,6 +225,21 @@ impl Row {
         self.text(column).parse().ok().filter(|number: &f64| number.is_finite())
     }
 
+    /// The 95% interval of a mean or a rate.
+    pub(crate) fn interval(&self, column: &str) -> Option<(f64, f64)> {
+        let stem = column.strip_suffix("_rate").unwrap_or(column);
+        self.number(&format!("{stem}_low")).zip(self.number(&format!("{stem}_high")))
+    }
+
+    /// Whether a fault can make a message take longer than the simulator's one hop.
+    pub(crate) fn has_timing_fault(&self) -> bool {
+        let takes_no_time = ["none", "drop", "duplicate", "corrupt", "kill"];
+        let faults = self.text("fault");
+        faults
+            .split("; ")
+            .any(|line| !takes_no_time.contains(&line.split(' ').next().unwrap_or("")))
+    }
+
     pub(crate) fn set_text(&mut self, column: &str, text: impl Display) {
         if let Some(at) = index(column) {
             self.0[at] = spreadsheet::guard(&printable(&text.to_string()));
@@ -303,18 +340,14 @@ impl Row {
 
     fn set_measured(&mut self, plan: &Plan, measured: &TrialResults) {
         let is_program = plan.experiment.scenario.program.is_some();
-        self.set("messages_per_node", measured.messages_per_node);
-        self.set("bytes_per_node", measured.bytes_per_node);
         self.set_text("sizes", measured.sizes.map_or("", Sizes::name));
-        self.set("busiest_bytes_sent", measured.busiest_bytes_sent);
-        self.set("busiest_bytes_received", measured.busiest_bytes_received);
-        self.set("busiest_messages", measured.busiest_messages);
-        self.set("mean_latency_ms", measured.mean_latency_ms);
-        self.set("last_delivery_ms", measured.last_delivery_ms);
+        for (measure, column) in Measure::ALL {
+            self.set_estimate(column, measured.estimate(measure), 1.0);
+        }
         if plan.engine.clock(plan.experiment.clock) == Some(ClockKind::Virtual) {
-            let delays = |ms: f64| ms / sbr_analysis::numbers::millis(sbr_sim::HOP);
-            self.set("mean_delays", measured.mean_latency_ms.map(delays));
-            self.set("last_delays", measured.last_delivery_ms.map(delays));
+            let hop = sbr_analysis::numbers::millis(sbr_sim::HOP);
+            self.set_estimate("mean_delays", measured.estimate(Measure::MeanLatency), hop);
+            self.set_estimate("last_delays", measured.estimate(Measure::LastDelivery), hop);
         }
         self.set_text("trials", measured.trials);
         self.set_text("inconclusive", measured.inconclusive);
@@ -331,6 +364,13 @@ impl Row {
             self.set_text(&format!("{}_violations", property.name()), count);
             self.set_rate(property.name(), count, measured);
         }
+    }
+
+    fn set_estimate(&mut self, column: &str, estimate: Option<Estimate>, unit: f64) {
+        let interval = estimate.and_then(|estimate| estimate.interval);
+        self.set(column, estimate.map(|estimate| estimate.mean / unit));
+        self.set(&format!("{column}_low"), interval.map(|(low, _)| low / unit));
+        self.set(&format!("{column}_high"), interval.map(|(_, high)| high / unit));
     }
 
     fn set_rate(&mut self, name: &str, count: u32, measured: &TrialResults) {

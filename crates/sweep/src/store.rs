@@ -3,9 +3,10 @@
 use crate::row::Row;
 use crate::runs::RunsFolder;
 use crate::stored::{Stored, StoredRow};
-use crate::table;
 use crate::{Plan, Point};
+use crate::{table, trial_table};
 use anyhow::{Context, Result, bail, ensure};
+use sbr_analysis::Trial;
 use std::fs::{self, File, TryLockError};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -78,7 +79,7 @@ impl Earlier {
     /// Numbers the rows that were found as their points now are, and moves the others to
     /// superseded.csv. Also says how many it moved there.
     pub fn resume(self) -> Result<(SweepStore, usize)> {
-        let Self { mut store, stored: Stored { entries, is_related, .. } } = self;
+        let Self { mut store, stored: Stored { entries, is_related, labels, .. } } = self;
         ensure!(
             is_related || entries.is_empty(),
             "{} holds the results of other points; choose another folder \
@@ -102,6 +103,7 @@ impl Earlier {
             let mut row = row.clone();
             row.set_text("point", number);
             row.set_text("point_id", id);
+            row.set_text("label", labels.get(number).map_or("", String::as_str));
             store.rows.push(row);
         }
         store.rows.sort_by_cached_key(Row::point);
@@ -156,8 +158,14 @@ impl SweepStore {
         self.runs.of_point(point)
     }
 
-    /// Adds a row at the end of the file.
-    pub fn append(&mut self, row: Row) -> Result<()> {
+    /// Writes trials.csv. Gives its path, and how many points it lacks.
+    pub fn write_trials(&self) -> Result<(PathBuf, usize)> {
+        trial_table::assemble(&self.folder, &self.rows)
+    }
+
+    /// Keeps a row's trials, and then adds the row at the end of the file.
+    pub fn append(&mut self, row: Row, trials: &[Trial]) -> Result<()> {
+        trial_table::save(&self.folder, &row, trials)?;
         table::append(&self.table(), &row)?;
         self.rows.insert(self.rows.partition_point(|other| other.point() < row.point()), row);
         Ok(())

@@ -25,6 +25,8 @@ pub(crate) struct Stored {
     index: BTreeMap<String, Vec<usize>>,
     /// The numbers of the points that have a row.
     pub(crate) done: BTreeSet<usize>,
+    /// The points' labels, by their numbers. A label can change without a new measurement.
+    pub(crate) labels: BTreeMap<usize, String>,
     /// Whether any row belongs to a point of this sweep, even with another number of trials.
     pub(crate) is_related: bool,
 }
@@ -51,7 +53,9 @@ impl Stored {
             superseded.retain(|row| !in_table.contains(&row.digest()));
         }
 
-        let mut stored = Self::default();
+        let label = |point: &Point| Some((point.number, point.value("label")?.into()));
+        let mut stored =
+            Self { labels: points.iter().filter_map(label).collect(), ..Self::default() };
         for (rows, was_in_table) in [(table.rows, true), (superseded, false)] {
             for row in rows {
                 for key in [row.text("point_id"), row.experiment()] {

@@ -147,7 +147,13 @@ mod tests {
         let mut settings = Settings::default();
         settings.set("nodes", "4").unwrap();
         settings.set("protocol", "bracha").unwrap();
-        Batch { id, scenario: settings.resolve().unwrap().scenario, hold_limit: 0, timeout: None }
+        Batch {
+            id,
+            scenario: settings.resolve().unwrap().scenario,
+            hold_limit: 0,
+            timeout: None,
+            is_listing: false,
+        }
     }
 
     fn chunks(dealer: &mut Dealer) -> Vec<(usize, std::ops::Range<u32>)> {

@@ -13,6 +13,8 @@ pub(super) struct Batch {
     pub(super) scenario: Scenario,
     pub(super) hold_limit: usize,
     pub(super) timeout: Option<Duration>,
+    /// Whether each trial's own figures come back too.
+    pub(super) is_listing: bool,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -91,10 +91,16 @@ impl Farm {
     }
 
     /// Starts `count` trials of an experiment. [`finished`](Self::finished) names them by `id`.
-    pub(crate) fn add(&self, id: usize, experiment: &Experiment, count: u32) -> Result<()> {
+    pub(crate) fn add(
+        &self,
+        id: usize,
+        experiment: &Experiment,
+        count: u32,
+        is_listing: bool,
+    ) -> Result<()> {
         let Experiment { scenario, hold_limit, timeout, .. } = experiment.clone();
         let mut state = self.shared.lock();
-        state.dealer.add(Batch { id, scenario, hold_limit, timeout }, count)?;
+        state.dealer.add(Batch { id, scenario, hold_limit, timeout, is_listing }, count)?;
         state.deal();
         Ok(())
     }

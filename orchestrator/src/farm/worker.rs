@@ -29,12 +29,13 @@ impl Work {
     }
 
     fn play(&self, trials: Range<u32>) -> ChunkResult {
-        let (Batch { id, scenario, hold_limit, timeout }, start) = (&self.batch, Instant::now());
+        let (Batch { id, scenario, hold_limit, timeout, is_listing }, start) =
+            (&self.batch, Instant::now());
         let mut sums = TrialSums::default();
         match &self.refusal {
             Some(why) => sums.stop_for(why.clone()),
             None => {
-                let all = Trials::new(scenario, *hold_limit).timeout(*timeout);
+                let all = Trials::new(scenario, *hold_limit).timeout(*timeout).listing(*is_listing);
                 sums = all.run_part(trials.clone(), &self.pool);
             }
         }

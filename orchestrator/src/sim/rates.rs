@@ -1,9 +1,8 @@
 //! Violation rates beside their bounds: trials.json, and its form for a terminal.
 
 use crate::status::Exit;
-use sbr_analysis::Property;
-use sbr_analysis::TrialResults;
 use sbr_analysis::numbers::counted;
+use sbr_analysis::{Measure, Property, TrialResults};
 use sbr_bounds::Form;
 use sbr_format::{Folder, Guarantee, NoClaim, ProgramInfo, RunClaim, Sizes, rounded_up};
 use sbr_protocol::{Protocol, Sampling};
@@ -173,11 +172,11 @@ impl<'a> Rates<'a> {
             bound: protocol.map(|_| guarantee.bound.as_str()),
             failed: tally.failed,
             failed_seeds: &tally.failed_seeds,
-            messages_per_node: tally.messages_per_node,
-            bytes_per_node: tally.bytes_per_node,
+            messages_per_node: tally.mean(Measure::Messages),
+            bytes_per_node: tally.mean(Measure::Bytes),
             sizes: tally.sizes,
-            mean_latency_ms: tally.mean_latency_ms,
-            last_delivery_ms: tally.last_delivery_ms,
+            mean_latency_ms: tally.mean(Measure::MeanLatency),
+            last_delivery_ms: tally.mean(Measure::LastDelivery),
             adversary: scenario.adversary.to_string(),
             notes: &tally.notes,
             folder,

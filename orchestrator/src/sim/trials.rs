@@ -31,7 +31,7 @@ pub(super) fn play(experiment: &Experiment, count: u32, stop: &StopFlag) -> anyh
                 console::note("interrupted while waiting for Slurm");
                 return Ok(Exit::Interrupted);
             };
-            farm.add(0, experiment, count)?;
+            farm.add(0, experiment, count, false)?;
             Some(farm)
         }
         None => None,

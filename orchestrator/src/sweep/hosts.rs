@@ -41,7 +41,7 @@ pub(super) fn measure_rest(
                 farm = bar.suspend(|| Farm::start(hosts, &args.srun_arg, stop))?;
             }
             let Some(farm) = &farm else { break };
-            farm.add(point.number, &plan.experiment, plan.trials)
+            farm.add(point.number, &plan.experiment, plan.trials, true)
                 .with_context(|| point.to_string())?;
             playing.insert(point.number, (point, plan));
         }

@@ -15,7 +15,7 @@ use sbr_analysis::TrialResults;
 use sbr_experiments::SWEEPS;
 use sbr_settings::Experiment;
 use sbr_sim::Trials;
-use sbr_sweep::{Backend, Earlier, Plan, Point, Preflight, Row, Sweep, SweepStore};
+use sbr_sweep::{Backend, Drawing, Earlier, Plan, Point, Preflight, Row, Sweep, SweepStore};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -107,16 +107,24 @@ pub(crate) fn main(args: &Args) -> Result<Exit> {
     let ended = ended.inspect_err(console::error);
     store.sort_table().err().iter().for_each(|error| console::warn(format_args!("{error:#}")));
     let (rows, mut files) = (store.rows(), vec![store.table()]);
+    let mut keep = |written: Result<PathBuf>| match written {
+        Err(error) if rows.len() < total => {
+            console::warn(format_args!("{error:#}"));
+            Ok(())
+        }
+        written => written.map(|path| files.push(path)).context("the table is complete"),
+    };
+    keep(write_trials(&store))?;
     for plot in &sweep.plots {
         let path = folder.join(format!("{}.svg", plot.name));
-        match plot.draw(rows) {
-            Some(svg) => match sbr_format::atomic::write(&path, svg) {
-                Ok(()) => files.push(path),
-                Err(error) if rows.len() < total => console::warn(format_args!("{error:#}")),
-                Err(error) => {
-                    return Err(anyhow::Error::from(error).context("the table is complete"));
-                }
-            },
+        let Drawing { svg, undrawn } = plot.draw(rows);
+        match svg {
+            Some(svg) => {
+                keep(sbr_format::atomic::write(&path, svg).map(|()| path).map_err(Into::into))?;
+                undrawn
+                    .iter()
+                    .for_each(|it| console::warn(format_args!("{}.svg: {it}", plot.name)));
+            }
             None if rows.len() < total => {}
             None => console::warn(format_args!("no point has values for the plot {}", plot.name)),
         }
@@ -130,6 +138,15 @@ pub(crate) fn main(args: &Args) -> Result<Exit> {
     let status = ended.map_or(Exit::Inconclusive, |()| Exit::Interrupted);
     console::note("the sweep is unfinished; the same command resumes it");
     Ok(status)
+}
+
+fn write_trials(store: &SweepStore) -> Result<PathBuf> {
+    let (path, lacking) = store.write_trials()?;
+    if lacking > 0 {
+        let why = "an earlier release measured them, or their files in trials/ are gone";
+        console::warn(format_args!("trials.csv lacks {lacking} of the points: {why}"));
+    }
+    Ok(path)
 }
 
 fn resume(earlier: Earlier, total: usize) -> Result<SweepStore> {
@@ -232,7 +249,7 @@ fn record(
     if let Some(why) = &measured.program_failure {
         bail!("{point}: the trials stopped: {why}");
     }
-    store.append(Row::of(point.number, plan, measured))?;
+    store.append(Row::of(point.number, plan, measured), &measured.listed)?;
     let (total, outcome) = (sweep.points.len(), in_words(measured));
     console::note(format_args!("[{}/{total}] {point}{outcome}", point.number));
     for note in measured.notes.iter().chain(&plan.excesses(measured)) {
@@ -254,7 +271,7 @@ fn simulate(plan: &Plan, bar: &ProgressBar, stop: &StopFlag) -> Result<Option<Tr
     let (experiment, count, bar) = (plan.experiment.clone(), plan.trials, bar.clone());
     unless_stopped(stop, move || {
         let each = || bar.inc(1);
-        let trials = Trials::new(&experiment.scenario, experiment.hold_limit);
+        let trials = Trials::new(&experiment.scenario, experiment.hold_limit).listing(true);
         trials.timeout(experiment.timeout).within(sys::available_memory()).run(count, each)
     })
 }

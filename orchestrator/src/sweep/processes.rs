@@ -30,7 +30,7 @@ pub(super) fn run(
     stop: &StopFlag,
 ) -> Result<Option<TrialResults>> {
     prepare(plan, folder).with_context(|| format!("cannot prepare {}", folder.display()))?;
-    let mut sums = TrialSums::default();
+    let mut sums = TrialSums::listing(true);
     for trial in 0..plan.trials {
         let seed = plan.run_seed(trial);
         let name = format!("seed-{seed}");

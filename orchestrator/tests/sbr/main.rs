@@ -36,6 +36,7 @@ mod standalone;
 mod strangers;
 mod supervision;
 mod sweep;
+mod sweep_figures;
 mod sweep_programs;
 mod terminal;
 mod tolerate;

@@ -1,7 +1,7 @@
 //! A large payload reaches each node about once, whatever the Byzantine nodes do with it.
 
 use crate::HOLD_LIMIT;
-use sbr_analysis::TrialResults;
+use sbr_analysis::{Measure, TrialResults};
 use sbr_chaos::Fault;
 use sbr_protocol::{Config, Protocol, Transfer};
 use sbr_scenario::Scenario;
@@ -12,7 +12,7 @@ const PAYLOAD: usize = 512 << 10;
 
 /// How many payloads' worth the busiest correct node received, in a run where every property holds.
 fn copies(adversary: &str, transfer: Transfer, faults: &[&str]) -> f64 {
-    play(adversary, transfer, faults).busiest_bytes_received.unwrap() / PAYLOAD as f64
+    play(adversary, transfer, faults).mean(Measure::BusiestBytesReceived).unwrap() / PAYLOAD as f64
 }
 
 fn play(adversary: &str, transfer: Transfer, faults: &[&str]) -> TrialResults {
@@ -36,9 +36,13 @@ fn a_pulled_payload_arrives_about_once_and_a_pushed_one_on_every_link() {
 fn an_origin_that_spreads_sends_less_and_is_hardly_later_also_when_frames_overtake() {
     let [pulled, spread] = [Transfer::Pull, Transfer::Spread]
         .map(|how| play("none", how, &["bandwidth 100mbit", "delay 50ms jitter=20ms"]));
-    let sent = |results: &TrialResults| results.busiest_bytes_sent.unwrap() / PAYLOAD as f64;
+    let sent =
+        |results: &TrialResults| results.mean(Measure::BusiestBytesSent).unwrap() / PAYLOAD as f64;
     assert!(sent(&spread) < 5.0 && sent(&pulled) > 6.0, "{} and {}", sent(&spread), sent(&pulled));
-    assert!(spread.last_delivery_ms.unwrap() < 1.1 * pulled.last_delivery_ms.unwrap());
+    assert!(
+        spread.mean(Measure::LastDelivery).unwrap()
+            < 1.1 * pulled.mean(Measure::LastDelivery).unwrap()
+    );
 }
 
 #[test]

@@ -1,80 +1,21 @@
 //! From a table's rows to the lines of a plot.
 
+use super::remarks::Undrawn;
 use super::spec::Plot;
 use super::tolerance::name_tolerances;
+use super::words::{is_probability, words};
 use crate::row::Row;
-use sbr_report::{Axis, ChartLine, ChartPoint, LineChart, Scale};
+use sbr_report::{Axis, ChartLine, ChartPoint, Joining, LineChart, Scale};
+use std::collections::{BTreeMap, BTreeSet};
 
 const MOST_LINES: usize = 42;
 
-/// How the names of the bounds' columns end, and each bound in words.
-const BOUNDS: [(&str, &str); 4] = [
-    ("_paper", "paper's bound"),
-    ("_tight", "tight bound"),
-    ("_joint", "joint bound"),
-    ("_proved", "least proved bound"),
-];
-
-/// For the column of a bound: what it bounds, and the bound in words.
-fn as_bound(column: &str) -> Option<(&str, &'static str)> {
-    BOUNDS.iter().find_map(|&(end, bound)| Some((column.strip_suffix(end)?, bound)))
-}
-
-fn is_probability(column: &str) -> bool {
-    column.starts_with("attack_")
-        || as_bound(column).is_some()
-        || ["_rate", "_reached"].iter().any(|end| column.ends_with(end))
-}
-
-/// A column in words: its unit, and what tells it from other columns with that unit.
-fn words(column: &str) -> (String, String) {
-    let (unit, kind) = match column {
-        "nodes" => ("nodes (N)", ""),
-        "byzantine" => ("Byzantine share (f)", ""),
-        "tolerate" | "tolerates" => ("faulty nodes tolerated", ""),
-        "budget" | "sample_size" => ("average sample size", ""),
-        "gossip" | "echo" | "ready" | "delivery" => {
-            return (format!("{column} sample size"), column.into());
-        }
-        "messages_per_node" => ("messages per node", "measured"),
-        "expected_messages" => ("messages per node", "by formula, if all behave"),
-        "busiest_messages" => ("messages per node", "sent by the busiest node"),
-        "payload" => ("payload (bytes)", ""),
-        "bytes_per_node" => ("bytes", "sent, mean"),
-        "busiest_bytes_sent" => ("bytes", "sent by the busiest node"),
-        "busiest_bytes_received" => ("bytes", "received by the busiest node"),
-        "mean_latency_ms" => ("latency (ms)", "mean"),
-        "last_delivery_ms" => ("latency (ms)", "last node"),
-        "mean_delays" => ("message delays", "mean"),
-        "last_delays" => ("message delays", "last node"),
-        "expected_delays" => ("message delays", "by formula"),
-        "gossip_diameter" => ("message delays", "log C / (log(2 − 2f) + log G)"),
-        "epsilon_reached" => ("probability", "ε"),
-        "run_epsilon" => ("probability", "ε of the whole run"),
-        "attack_consistency" => ("probability", "exact odds of two-phase"),
-        "attack_totality" => ("probability", "exact odds of blackjack"),
-        "failure_rate" => ("probability", "measured failures"),
-        _ if is_probability(column) => {
-            let kind = match as_bound(column) {
-                Some(("epsilon", bound)) => format!("ε by the {bound}"),
-                Some((property, bound)) => format!("{property}, {bound}"),
-                None => column.replace("_rate", " broken, measured").replace('_', " "),
-            };
-            return ("probability".into(), kind);
-        }
-        _ => (column, ""),
-    };
-    (unit.replace('_', " "), if kind.is_empty() { column } else { kind }.replace('_', " "))
-}
-
-fn mark(row: &Row, x: f64, column: &str) -> Option<ChartPoint> {
-    let end = |rate: &str, end: &str| row.number(&format!("{rate}_{end}"));
-    let interval =
-        column.strip_suffix("_rate").and_then(|rate| end(rate, "low").zip(end(rate, "high")));
-    Some(match (row.number(column)?, interval) {
-        (0.0, Some((_, high))) => ChartPoint { x, y: high, interval: None, is_limit: true },
-        (y, interval) => ChartPoint { x, y, interval, is_limit: false },
-    })
+/// A plot, and what it leaves out.
+pub struct Drawing {
+    /// The text of the file, unless no row has anything to show.
+    pub svg: Option<String>,
+    /// Sentences that name the points which it could not draw.
+    pub undrawn: Vec<String>,
 }
 
 /// The index of `item` in `list`. It is appended if it is new.
@@ -85,28 +26,53 @@ fn place<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
     })
 }
 
+fn in_legend(row: &Row, column: &str) -> String {
+    match column {
+        "name" | "protocol" | "program" | "adversary" | "params" => row.text(column),
+        "byzantine" => format!("f={}", row.text(column)),
+        "nodes" => format!("N={}", row.text(column)),
+        _ => format!("{column}={}", row.text(column)),
+    }
+}
+
 impl Plot {
     fn shows(&self, row: &Row) -> bool {
         let agrees = |column: &str, wanted: &String| {
             let same_number = row.number(column).is_some_and(|number| wanted.parse() == Ok(number));
             same_number || row.text(column).eq_ignore_ascii_case(wanted)
         };
-        !row.text(&self.x).is_empty()
-            && self
-                .only
-                .iter()
-                .all(|(column, values)| values.iter().any(|value| agrees(column, value)))
+        self.only.iter().all(|(column, values)| values.iter().any(|value| agrees(column, value)))
     }
 
-    fn series_of(&self, row: &Row) -> String {
-        let stated = self.series.iter().filter(|column| !row.text(column).is_empty());
-        let parts = stated.map(|column| match column.as_str() {
-            "name" | "protocol" | "program" | "adversary" | "params" => row.text(column),
-            "byzantine" => format!("f={}", row.text(column)),
-            "nodes" => format!("N={}", row.text(column)),
-            _ => format!("{column}={}", row.text(column)),
-        });
-        Vec::from_iter(parts).join(", ")
+    fn mark(&self, row: &Row, x: f64, column: &str) -> Option<ChartPoint> {
+        let (y, interval) = (row.number(column)?, row.interval(column));
+        let mark =
+            ChartPoint { x, y, interval, x_interval: row.interval(&self.x), is_limit: false };
+        Some(match interval.filter(|_| y == 0.0 && column.ends_with("_rate")) {
+            Some((_, high)) => ChartPoint { y: high, interval: None, is_limit: true, ..mark },
+            None => mark,
+        })
+    }
+
+    /// The name of each row's line. A label stands for all that its rows have in common.
+    fn names_of(&self, rows: &[&Row]) -> Vec<String> {
+        let (mut first_with, mut varies) = (BTreeMap::new(), BTreeSet::new());
+        for row in rows {
+            let first = *first_with.entry(row.text("label")).or_insert(row);
+            let differing = self.series.iter().filter(|it| row.text(it) != first.text(it));
+            varies.extend(differing.map(|column| (row.text("label"), column)));
+        }
+        let name = |row: &&Row| {
+            let label = row.text("label");
+            let is_named = |column: &&String| {
+                !row.text(column).is_empty()
+                    && (label.is_empty() || varies.contains(&(label.clone(), *column)))
+            };
+            let parts = self.series.iter().filter(is_named).map(|column| in_legend(row, column));
+            let all = [label.clone()].into_iter().filter(|it| !it.is_empty()).chain(parts);
+            Vec::from_iter(all).join(", ")
+        };
+        rows.iter().map(name).collect()
     }
 
     /// Groups the rows into lines. `places` has each row's x, and `series` the name of its line.
@@ -114,7 +80,7 @@ impl Plot {
         let (mut groups, mut lines) = (Vec::new(), Vec::<ChartLine>::new());
         for ((row, &x), series) in rows.iter().zip(places).zip(series) {
             for (column, name) in self.y.iter().enumerate() {
-                let Some(mark) = mark(row, x, name) else { continue };
+                let Some(mark) = self.mark(row, x, name) else { continue };
                 let group = place(&mut groups, series.clone());
                 match lines.iter_mut().find(|line| (line.group, line.column) == (group, column)) {
                     Some(line) => line.marks.push(mark),
@@ -131,7 +97,9 @@ impl Plot {
         }
         lines.sort_by_key(|line| (line.group, line.column));
         for ChartLine { marks, .. } in &mut lines {
-            marks.sort_by(|a, b| a.x.total_cmp(&b.x));
+            if self.along.is_none() {
+                marks.sort_by(|a, b| a.x.total_cmp(&b.x));
+            }
             let first = marks.first().map(|mark| mark.y).filter(|_| self.relative).unwrap_or(1.0);
             for mark in marks {
                 mark.y /= first;
@@ -141,26 +109,56 @@ impl Plot {
         lines
     }
 
-    /// The text of the SVG file, unless no row has anything to show.
-    pub fn draw(&self, rows: &[Row]) -> Option<String> {
-        let rows = Vec::from_iter(rows.iter().filter(|row| self.shows(row)));
+    pub fn draw(&self, rows: &[Row]) -> Drawing {
+        let mut rows = Vec::from_iter(rows.iter().filter(|row| self.shows(row)));
+        if let Some(along) = &self.along {
+            let place = |row: &Row| row.number(along).unwrap_or(f64::INFINITY);
+            rows.sort_by(|a, b| place(a).total_cmp(&place(b)));
+        }
+        let (mut undrawn, mut drawable) = (Undrawn::default(), (Vec::new(), Vec::new()));
+        for (&row, name) in rows.iter().zip(self.names_of(&rows)) {
+            if row.text(&self.x).is_empty() {
+                undrawn.add(row, &name, format!("with no {}", self.x));
+            } else if self.y.iter().all(|column| row.number(column).is_none()) {
+                undrawn.add(row, &name, format!("with no {}", self.y.join(" or ")));
+            } else {
+                drawable.extend([(row, name)]);
+            }
+        }
+        let chart = self.chart(&drawable.0, &drawable.1, &mut undrawn);
+        let undrawn = undrawn.sentences();
+        let svg = chart.map(|mut chart| {
+            chart.notes.extend(undrawn.iter().take(MOST_LINES).cloned());
+            chart.svg()
+        });
+        Drawing { svg, undrawn }
+    }
+
+    /// The chart of rows that each have an x and a y, and whose lines have these `names`.
+    fn chart(&self, rows: &[&Row], names: &[String], undrawn: &mut Undrawn) -> Option<LineChart> {
         let x_label = self.x_label.clone().unwrap_or_else(|| words(&self.x).0);
         let numbers: Option<Vec<f64>> = rows.iter().map(|row| row.number(&self.x)).collect();
-        let is_joined = numbers.is_some();
-        let xs = Vec::from_iter(rows.iter().map(|row| row.text(&self.x)));
-        let series = Vec::from_iter(rows.iter().map(|row| self.series_of(row)));
+        let joining = match (&numbers, &self.along) {
+            (None, _) => Joining::None,
+            (_, None) => Joining::AlongX,
+            (_, Some(_)) => Joining::InOrder,
+        };
+        let xs =
+            Vec::from_iter(rows.iter().map(|row| row.text(self.along.as_ref().unwrap_or(&self.x))));
         let (x, places) = if let Some(numbers) = numbers {
             let scale = self.x_scale.unwrap_or_else(|| Scale::fitting(&numbers));
-            (Axis::around(x_label, scale, &numbers), numbers)
+            let ends =
+                rows.iter().filter_map(|row| row.interval(&self.x)).flat_map(<[f64; 2]>::from);
+            (Axis::around(x_label, scale, &Vec::from_iter(ends.chain(numbers.clone()))), numbers)
         } else {
             let mut seen = Vec::new();
-            let names = name_tolerances(&rows, &xs, &series);
+            let names = name_tolerances(rows, &xs, names);
             let places = names.into_iter().map(|name| place(&mut seen, name) as f64).collect();
             (Axis::of_words(x_label, &Vec::from_iter(seen.iter().map(String::as_str))), places)
         };
 
-        let series = name_tolerances(&rows, &series, &xs);
-        let (mut lines, mut notes) = (self.lines(&rows, &places, &series), Vec::new());
+        let series = name_tolerances(rows, names, &xs);
+        let (mut lines, mut notes) = (self.lines(rows, &places, &series), Vec::new());
         if lines.len() > MOST_LINES {
             notes.push(format!("Only the first {MOST_LINES} of {} lines are drawn.", lines.len()));
             lines.truncate(MOST_LINES);
@@ -184,33 +182,12 @@ impl Plot {
             }
             line.marks.retain(is_shown);
         }
-        let has_bounds = self.y.iter().any(|y| as_bound(y).is_some());
-        let any_above =
-            |column, least| has_bounds && rows.iter().any(|row| row.number(column) > Some(least));
-        let has_rates = marks.iter().any(|mark| mark.interval.is_some() || mark.is_limit);
-        let remarks = [
-            (
-                marks.iter().any(|mark| mark.interval.is_some()),
-                "Bars are 95% confidence intervals.",
-            ),
-            (
-                marks.iter().any(|mark| mark.is_limit),
-                "A hollow triangle is the 95% upper limit where no failure was seen.",
-            ),
-            (
-                !marks.iter().all(is_shown),
-                "Values of 0 have no place on this scale, and are left out.",
-            ),
-            (
-                any_above("left_model", 0.0),
-                "Some trials left the paper's model, where its bounds do not apply.",
-            ),
-            (
-                has_rates && any_above("broadcasts", 1.0),
-                "A bound is for one broadcast, and a rate for a trial of several.",
-            ),
-        ];
-        notes.extend(remarks.iter().filter(|(holds, _)| *holds).map(|&(_, note)| note.into()));
-        Some(LineChart { title: self.title.clone(), x, y, is_joined, lines, notes }.svg())
+        for ((row, &place), name) in rows.iter().zip(&places).zip(names) {
+            if !self.y.iter().filter_map(|it| self.mark(row, place, it)).any(|it| is_shown(&it)) {
+                undrawn.add(row, name, "at 0 on this scale".into());
+            }
+        }
+        notes.extend(self.remarks(rows, &marks, !marks.iter().all(is_shown)));
+        Some(LineChart { title: self.title.clone(), x, y, joining, lines, notes })
     }
 }

@@ -14,6 +14,8 @@ pub struct Plot {
     pub name: String,
     pub(super) title: String,
     pub(super) x: String,
+    /// If `x` is measured: the key that changes along each line, such as the rate that was offered.
+    pub(super) along: Option<String>,
     pub(super) y: Vec<String>,
     /// Rows that agree in these columns share a line.
     pub(super) series: Vec<String>,
@@ -48,6 +50,7 @@ const WORDS: [&str; 13] = [
 pub(crate) fn varied(points: &[Point]) -> Vec<String> {
     let mut keys =
         Vec::from_iter(points.iter().flat_map(|point| &point.choices).map(|choice| choice.key));
+    keys.retain(|&key| key != "label");
     keys.sort_unstable();
     keys.dedup();
     let count = |key: &str| {
@@ -83,7 +86,8 @@ impl Plot {
     }
 
     fn other_keys(&self, varied: &[String]) -> Vec<String> {
-        let is_x = |key: &str| key == self.x || (key, self.x.as_str()) == ("budget", "sample_size");
+        let x = self.along.as_ref().unwrap_or(&self.x);
+        let is_x = |key: &str| key == x || (key, self.x.as_str()) == ("budget", "sample_size");
         varied
             .iter()
             .filter(|key| !is_x(key) && *key != "seed" && *key != "trials")
@@ -118,6 +122,7 @@ impl Plot {
         varied: &[String],
     ) -> Result<Self> {
         let (mut plot, mut series) = (Self::of("", &[], varied), None);
+        let most_varied = plot.x.clone();
         for (key, value) in source.table("plot", table)? {
             let key = plain(key.get_ref());
             let refuse = |why: &str| source.refuse(value, format!("{key:.60}: {why}"));
@@ -160,6 +165,10 @@ impl Plot {
         };
         if plot.name.is_empty() {
             plot.name = file_name(first);
+        }
+        if COLUMNS.contains(&format!("{}_low", plot.x)) {
+            let load = ["rate", "window"].into_iter().find(|key| varied.iter().any(|it| it == key));
+            plot.along = Some(load.map_or(most_varied, String::from));
         }
         plot.series = series.unwrap_or_else(|| plot.other_keys(varied));
         Ok(plot)
