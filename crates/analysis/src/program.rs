@@ -70,7 +70,7 @@ impl RunFiles {
         let more = stopped.saturating_sub(spare);
         if was_told && more > 0 && findings.iter().any(|finding| finding.promised) {
             notes.push(format!(
-                "the program was told to tolerate {}, and faults killed or restarted {more} more",
+                "the program was told to tolerate {}, and faults killed or restarted {more} more than that allows",
                 counted(tolerates.into(), "faulty node")
             ));
         }

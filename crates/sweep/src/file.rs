@@ -88,7 +88,9 @@ impl Sweep {
         let runs_program = |point: &Point| point.choice("program").is_some();
         let is_mixed =
             self.points.iter().any(runs_program) && !self.points.iter().all(runs_program);
-        let is_open = self.points.iter().any(|point| point.choice("tolerate").is_none());
+        let is_default = |text: &str| text.trim().eq_ignore_ascii_case("default");
+        let is_open =
+            self.points.iter().any(|point| point.value("tolerate").is_none_or(is_default));
         (is_mixed && is_open).then_some(
             "the sweep compares a program with a built-in protocol, and they may be set up for \
              different numbers of faulty nodes; state tolerate for all points",
@@ -100,6 +102,17 @@ impl Sweep {
 mod tests {
     use super::Sweep;
     use sbr_experiments::SWEEPS;
+
+    #[test]
+    fn a_comparison_is_unfair_unless_tolerate_has_a_value() {
+        for (keys, is_unfair) in
+            [("", true), ("tolerate = 'Default'", true), ("tolerate = 1", false)]
+        {
+            let text = format!("{keys}\n[[grid]]\nprotocol = 'bracha'\n[[grid]]\nprogram = 'x'");
+            let sweep = Sweep::parse(&text, "s.toml".as_ref()).unwrap();
+            assert_eq!(sweep.unfair_comparison().is_some(), is_unfair, "{keys}");
+        }
+    }
 
     #[test]
     fn a_key_that_no_sweep_has_is_refused_in_one_sentence() {

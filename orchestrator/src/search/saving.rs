@@ -165,6 +165,9 @@ fn conclusion(experiment: &Experiment, flaw: Flaw, evidence: &str) -> String {
         let (protocol, guarantee) = (scenario.config.protocol(), &experiment.guarantee);
         let remark = match property.is_promised_by(protocol) {
             false => format!(", but {protocol} itself does not promise {property}"),
+            true if scenario.byzantine > scenario.tolerates() => {
+                ": more nodes are Byzantine than --tolerate says".into()
+            }
             true if guarantee.proved_epsilon() > 0.0 => {
                 ": samples can fail by chance, and a search tries many".into()
             }
