@@ -51,9 +51,9 @@ fn means_and_intervals_are_those_of_the_listed_trials_and_each_trial_repeats() {
     assert_eq!(trials[8]["p99_ms"].parse().ok(), alone["latency"]["p99_ms"].as_f64());
     assert_eq!(trials[8]["throughput"].parse().ok(), alone["throughput"].as_f64());
 
-    let plot = read(sandbox.path("out/p50_ms.svg"));
+    let plot = read(sandbox.path("out/p50-ms.svg"));
     assert!(plot.contains(">=ours<") && plot.matches("m0-4v8m0-4H").count() == 2, "{plot}");
-    assert!(read(sandbox.path("out/mean_delays.svg")).contains("no count of message delays"));
+    assert!(read(sandbox.path("out/mean-delays.svg")).contains("no count of message delays"));
     assert!(rows[0]["warnings"].contains("no count of delays") && rows[0]["label"] == "'=ours");
 }
 
@@ -77,7 +77,7 @@ fn a_point_that_a_plot_cannot_draw_is_named() {
     let file =
         "nodes = 8\n[grid]\nprotocol = ['murmur', 'bracha']\n[[plot]]\nx = 'gossip'\ny = 'p50_ms'";
     let said = sweep(&sandbox, file, 0).stderr;
-    for text in [said, read(sandbox.path("out/p50_ms.svg"))] {
+    for text in [said, read(sandbox.path("out/p50-ms.svg"))] {
         assert!(text.contains("Not drawn, with no gossip: point 2 (bracha)"), "{text}");
     }
 }

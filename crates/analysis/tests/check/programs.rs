@@ -142,7 +142,9 @@ fn a_restarted_program_is_faulty() {
     let stalled = Run::program(true).spreads(&[]).fault("restart", &[2]).check();
     assert_says(
         &stalled,
-        &["told to tolerate 0 faulty nodes, and faults killed or restarted 1 more"],
+        &[
+            "told to tolerate 0 faulty nodes, and faults killed or restarted 1 more than that allows",
+        ],
     );
     assert_eq!(Run::good().fault("restart", &[2]).check().correct_nodes, 3);
 }
