@@ -110,7 +110,7 @@ impl Body {
     }
 
     /// The `type` of a line, if it has one.
-    pub(crate) fn line_kind(&self) -> Option<&str> {
+    pub fn line_kind(&self) -> Option<&str> {
         if let Meaning::Line { kind, .. } = &self.meaning { kind.as_deref() } else { None }
     }
 

@@ -64,7 +64,8 @@ Examples:
 Faults:
   delay 80ms jitter=20ms   reorder 50ms   bandwidth 10mbit   partition 0-255
   drop 5%                  duplicate 5%   corrupt 1%         reset 10-19
-  latency-matrix rtt.csv   pause 3,4      kill 7
+  latency-matrix rtt.csv   pause 3,4      kill 7             restart 3
+  cpu 50us per-kib=2us     bandwidth 10mbit downlink
 Where they make sense: from=0-99 to=100-199 kind=echo at=2s for=5s.
 A partition holds frames, or with `lossy` drops them.
 For a program, kind= names the type of a body. Here, at= counts from now.";

@@ -20,6 +20,8 @@ pub(crate) struct Fate {
     pub(crate) losses: Losses,
     pub(crate) duplicates: u64,
     pub(crate) turns: Vec<Wait>,
+    /// Whether it will take time on its destination's downlink or processor.
+    pub(crate) waits_on_arrival: bool,
 }
 
 /// How many faults drop one frame, and how many corrupt it.
@@ -34,6 +36,29 @@ pub(crate) struct Losses {
 pub(crate) struct Wait {
     pub(crate) until: Moment,
     pub(crate) fault: u32,
+}
+
+/// What a frame waits for at its destination.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stage {
+    Downlink,
+    Processor,
+}
+
+impl Stage {
+    /// What several faults' costs for one frame come to. The narrowest limit on a downlink rules,
+    /// and work for a processor adds up.
+    pub(crate) fn total(self, costs: impl Iterator<Item = f64>) -> Option<f64> {
+        match self {
+            Self::Downlink => costs.reduce(f64::max),
+            Self::Processor => costs.reduce(|sum, cost| sum + cost),
+        }
+    }
+}
+
+/// What a frame weighs on a link.
+fn bits<T>(frame: &Frame<T>) -> f64 {
+    8.0 * (frame.body.size() + size_of::<Stamp>()) as f64
 }
 
 pub(crate) struct ActiveFault {
@@ -60,7 +85,7 @@ impl ActiveFault {
         let links = FaultLinks::new(&fault, |nodes| nodes.resolve(roles));
         let is_pause = fault.node_fault() == Some(NodeFault::Pause);
         let paused = fault.named().filter(|_| is_pause).map(|nodes| nodes.resolve(roles));
-        let shaped = matches!(fault.effect, Effect::Bandwidth(_));
+        let shaped = matches!(fault.effect, Effect::Bandwidth { downlink: false, .. });
         let uplinks = vec![0.0; if shaped { roles.nodes() as usize } else { 0 }];
         let hasher = SipHasher13::new_with_key(&key);
         Self { id, fault, twin, hasher, links, paused, uplinks, touched: 0 }
@@ -113,12 +138,14 @@ impl ActiveFault {
             Effect::Matrix { table: Some(table), .. } => {
                 fate.delay_us += table.one_way_us(frame.from, frame.to)
             }
+            Effect::Bandwidth { downlink: true, .. } | Effect::Cpu { .. } => {
+                fate.waits_on_arrival = true
+            }
             // A frame forged in a correct node's name must not use up that node's uplink.
-            Effect::Bandwidth(_) if frame.body.maker == Maker::Impostor => {}
-            &Effect::Bandwidth(bits_per_second) => {
-                let bits = 8.0 * (frame.body.size() + size_of::<Stamp>()) as f64;
+            Effect::Bandwidth { .. } if frame.body.maker == Maker::Impostor => {}
+            &Effect::Bandwidth { bits_per_second, .. } => {
                 let Some(free) = self.uplinks.get_mut(frame.from.index()) else { return };
-                *free = free.max(now.as_micros() as f64) + bits * 1e6 / bits_per_second;
+                *free = free.max(now.as_micros() as f64) + bits(frame) * 1e6 / bits_per_second;
                 fate.turns.push(Wait { until: Moment::from_micros(*free as u64), fault: self.id });
             }
             &Effect::Drop(share) => fate.losses.drops += u32::from(self.roll(frame).0 < share),
@@ -129,6 +156,30 @@ impl ActiveFault {
             Effect::Partition { lossy: true, .. } => fate.losses.drops += 1,
             Effect::Matrix { .. } | Effect::Partition { .. } | Effect::Node(..) => {}
         }
+    }
+
+    pub(crate) fn acts_on_arrival(&self) -> bool {
+        self.fault.acts_on_arrival()
+    }
+
+    /// How many nanoseconds it makes a frame take at this stage, if any.
+    pub(crate) fn cost_ns<T>(&self, stage: Stage, frame: &Frame<T>) -> Option<f64> {
+        let cost = match (stage, &self.fault.effect) {
+            (Stage::Downlink, Effect::Bandwidth { bits_per_second, downlink: true }) => {
+                bits(frame) * 1e9 / bits_per_second
+            }
+            (Stage::Processor, Effect::Cpu { per_frame, per_kib }) => {
+                let kib = frame.body.size() as f64 / 1024.0;
+                per_frame.as_nanos() as f64 + per_kib.as_nanos() as f64 * kib
+            }
+            _ => return None,
+        };
+        (cost > 0.0 && self.covers(frame)).then_some(cost)
+    }
+
+    /// As [`cost_ns`](Self::cost_ns), and counts the frame if it has a cost.
+    pub(crate) fn charge<T>(&mut self, stage: Stage, frame: &Frame<T>) -> Option<f64> {
+        self.cost_ns(stage, frame).inspect(|_| self.touched += 1)
     }
 
     /// The least that it delays any frame at all, in microseconds.

@@ -11,7 +11,7 @@ mod selector;
 mod spelling;
 mod units;
 
-pub(crate) use active::{ActiveFault, Fate, Wait};
+pub(crate) use active::{ActiveFault, Fate, Stage, Wait};
 pub use kinds::Kinds;
 pub use links::FaultLinks;
 pub use units::{parse_duration, parse_share};
@@ -60,8 +60,16 @@ enum Effect {
         spread: Spread,
     },
     Reorder(Duration),
-    /// Bits a second.
-    Bandwidth(f64),
+    Bandwidth {
+        bits_per_second: f64,
+        /// It limits what each node receives, and not what it sends.
+        downlink: bool,
+    },
+    /// How long a node's processor takes over a frame, and over each KiB of its message.
+    Cpu {
+        per_frame: Duration,
+        per_kib: Duration,
+    },
     Matrix {
         path: String,
         table: Option<Matrix>,
@@ -174,6 +182,11 @@ impl Fault {
             self.effect,
             Effect::Drop(_) | Effect::Corrupt(_) | Effect::Partition { lossy: true, .. }
         )
+    }
+
+    /// Whether it makes frames wait at their destination, for its downlink or its processor.
+    fn acts_on_arrival(&self) -> bool {
+        matches!(self.effect, Effect::Bandwidth { downlink: true, .. } | Effect::Cpu { .. })
     }
 
     /// The nodes that a `partition`, `pause`, `kill`, `reset` or `restart` names.

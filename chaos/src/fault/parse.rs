@@ -1,6 +1,6 @@
 //! The grammar of a fault line.
 
-use super::remarks::{jitter_hint, remark_on_nodes, remark_on_value};
+use super::remarks::{jitter_hint, remark_on_direction, remark_on_nodes, remark_on_value};
 use super::selector::Selector;
 use super::spelling::{unknown, usual_name, usual_unit, usual_value};
 use super::units::{parse_bit_rate, parse_duration, parse_share};
@@ -85,7 +85,10 @@ fn effect(kind: FaultKind, value: &str, nodes: u32) -> Result<Effect, String> {
             Effect::Delay { base: delay(value)?, jitter: Duration::ZERO, spread: Spread::Uniform }
         }
         FaultKind::Reorder => Effect::Reorder(delay(value)?),
-        FaultKind::Bandwidth => Effect::Bandwidth(parse_bit_rate(value)?),
+        FaultKind::Bandwidth => {
+            Effect::Bandwidth { bits_per_second: parse_bit_rate(value)?, downlink: false }
+        }
+        FaultKind::Cpu => Effect::Cpu { per_frame: delay(value)?, per_kib: Duration::ZERO },
         FaultKind::LatencyMatrix => Effect::Matrix { path: path(value)?.into(), table: None },
         FaultKind::Drop => Effect::Drop(parse_share(value)?),
         FaultKind::Duplicate => Effect::Duplicate(parse_share(value)?),
@@ -108,8 +111,9 @@ impl Fault {
             Effect::Partition { side: None, .. } => &["lossy", "from", "to", "kind", "at", "for"],
             Effect::Node(_) if self.kind.is_instant() => &["at"],
             Effect::Node(_) => &["at", "for"],
+            Effect::Bandwidth { .. } => &["downlink", "uplink", "from", "to", "kind", "at", "for"],
+            Effect::Cpu { .. } => &["per-kib", "from", "to", "kind", "at", "for"],
             Effect::Reorder(_)
-            | Effect::Bandwidth(_)
             | Effect::Matrix { .. }
             | Effect::Drop(_)
             | Effect::Duplicate(_)
@@ -126,9 +130,16 @@ impl Fault {
         match (key, &mut self.effect) {
             ("oneway", Effect::Partition { one_way, .. }) if value.is_empty() => *one_way = true,
             ("lossy", Effect::Partition { lossy, .. }) if value.is_empty() => *lossy = true,
-            ("oneway" | "lossy", _) => return Err(format!("{key} takes no value")),
+            ("downlink", Effect::Bandwidth { downlink, .. }) if value.is_empty() => {
+                *downlink = true
+            }
+            ("uplink", _) if value.is_empty() => {}
+            ("oneway" | "lossy" | "downlink" | "uplink", _) => {
+                return Err(format!("{key} takes no value"));
+            }
             _ if value.is_empty() => return Err(format!("write {key}=VALUE")),
             ("jitter", Effect::Delay { jitter, .. }) => *jitter = delay(value)?,
+            ("per-kib", Effect::Cpu { per_kib, .. }) => *per_kib = delay(value)?,
             ("dist", Effect::Delay { spread, .. }) => {
                 *spread = match value {
                     "uniform" => Spread::Uniform,
@@ -247,7 +258,8 @@ fn one_fault(line: &str, nodes: u32, kinds: Kinds) -> Result<Fault, FaultError> 
         lasts: None,
         remarks: Remarks(remarks),
     };
-    let (mut seen, mut dist) = (Vec::new(), None);
+    let (mut seen, mut dist) = (Vec::<String>::new(), None);
+    let is_direction = |key: &str| matches!(key, "uplink" | "downlink");
     for word in rest {
         let text = match line[word.clone()].split_once('=') {
             Some((key, value)) => {
@@ -267,11 +279,16 @@ fn one_fault(line: &str, nodes: u32, kinds: Kinds) -> Result<Fault, FaultError> 
         if seen.contains(&key.to_owned()) {
             return Err(error(&word, format!("{key} is given twice")));
         }
+        if is_direction(key) && seen.iter().any(|key| is_direction(key)) {
+            let why = "a fault limits one direction; for both, give two faults";
+            return Err(error(&word, why.into()));
+        }
         fault.set(key, value, nodes.max(1), kinds).map_err(|why| error(&word, why))?;
         seen.push(key.to_owned());
         dist = dist.or((key == "dist").then_some(word));
         if !matches!(key, "at" | "for") {
-            fault.words.push(if key == "jitter" { text.replace(',', ".") } else { text });
+            let is_time = matches!(key, "jitter" | "per-kib");
+            fault.words.push(if is_time { text.replace(',', ".") } else { text });
         }
     }
     if let Some(word) = dist.filter(|_| !seen.iter().any(|key| key == "jitter")) {
@@ -279,6 +296,9 @@ fn one_fault(line: &str, nodes: u32, kinds: Kinds) -> Result<Fault, FaultError> 
     }
     if kind == FaultKind::Partition && fault.named().is_none() {
         return Err(error(&first, needs_value()));
+    }
+    if kind == FaultKind::Bandwidth && !seen.iter().any(|key| is_direction(key)) {
+        fault.remarks.0.extend(remark_on_direction(&fault));
     }
     Ok(fault)
 }

@@ -1,5 +1,6 @@
 //! Remarks on a fault's words that may mean something else than their writer thinks.
 
+use super::Fault;
 use super::spelling::usual_name;
 use super::units::{parse_duration, parse_share};
 
@@ -37,6 +38,14 @@ pub(super) fn remark_on_nodes(typed: &str, nodes: u32) -> Option<String> {
             format!("the comma in {head},{tail} is read as separating two nodes; for one id write {id}")
         })
     })
+}
+
+/// A remark on a `bandwidth` that names no direction, if its `to=` makes it look like a downlink.
+pub(super) fn remark_on_direction(fault: &Fault) -> Option<String> {
+    let remark = "with to=, bandwidth still limits each sender on its own, so those nodes can \
+                  receive many times that rate; add `downlink` to limit what they receive, or \
+                  `uplink` if this is meant";
+    fault.to.is_some().then(|| remark.into())
 }
 
 /// A hint for a second time after the delay, which is how `tc` takes the jitter.

@@ -4,11 +4,12 @@
 //! it is, to replay the same, and any other is turned into the usual one.
 
 /// Other names of faults and of options, mostly those of `tc netem`.
-const ALIASES: [(&str, &str); 6] = [
+const ALIASES: [(&str, &str); 7] = [
     ("dup", "duplicate"),
     ("loss", "drop"),
     ("rate", "bandwidth"),
     ("latency_matrix", "latency-matrix"),
+    ("per_kib", "per-kib"),
     ("one-way", "oneway"),
     ("distribution", "dist"),
 ];

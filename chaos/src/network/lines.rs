@@ -23,7 +23,7 @@ impl<T: Clone + Default> Network<T> {
 
     /// When the last of the lines in flight leaves its queue or its delay. Held lines have no time.
     pub fn last_due(&self) -> Option<Moment> {
-        self.transit.last_timed()
+        self.transit.last_timed().max(self.receivers.last_due())
     }
 
     /// Whether it has discarded a frame for lack of memory.

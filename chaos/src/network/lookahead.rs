@@ -10,7 +10,8 @@ impl<T: Clone> Network<T> {
     /// That holds for as long as no fault starts or ends.
     pub fn window_end(&self, now: Moment) -> Moment {
         // An adaptive adversary can hold or release frames as soon as it sees one.
-        if self.attacker.is_adaptive {
+        // When a frame leaves a receiver's queue is known only once it has joined it.
+        if self.attacker.is_adaptive || self.receivers.are_in_use() {
             return now;
         }
         let delays = self

@@ -1,15 +1,18 @@
 //! The network between the nodes. A frame passes the adversary, then each fault in force, and then
-//! waits until it is due.
+//! waits until it is due. At its destination it may wait again, for the downlink and the processor.
 
+mod arrivals;
 mod hosts;
 mod lines;
 mod lookahead;
+mod receivers;
 mod transit;
 
 use crate::adversary::{AdversarySetup, AttackBody, Attacker};
 use crate::fault::{ActiveFault, Fate};
 use crate::frame::{Bodies, Maker};
 use crate::{Body, Fault, Frame, Frames, NodeFault, Roles};
+use receivers::Receivers;
 use sbr_format::{FaultEntry, FaultEvent, Moment, NetworkStats};
 use sbr_protocol::{Message, NodeId};
 use sbr_wire::Progress;
@@ -17,6 +20,9 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
 use transit::Transit;
+
+/// Release times are rounded up to this, so that frames share their place in the timeline.
+pub(crate) const TICK: Duration = Duration::from_micros(100);
 
 /// All frames in flight. The caller brings the time.
 pub struct Network<T> {
@@ -32,6 +38,7 @@ pub struct Network<T> {
     /// Frames that the driver has taken but not yet passed on.
     pub(crate) backlog: usize,
     transit: Transit<T>,
+    receivers: Receivers<T>,
     held: Vec<Frame<T>>,
     dead: Vec<bool>,
     /// The nodes that each `restart` in force keeps down, sorted, by its id.
@@ -59,6 +66,7 @@ impl<T: Clone + Default> Network<T> {
             frame_bytes: size_of::<Frame<T>>(),
             backlog: 0,
             transit: Transit::new(hop),
+            receivers: Receivers::new(),
             held: Vec::new(),
             stats: NetworkStats::default(),
             log: Vec::new(),
@@ -113,7 +121,7 @@ impl<T: Clone + Default> Network<T> {
     }
 
     fn is_full(&self) -> bool {
-        let frames = self.transit.len() + self.held.len() + self.backlog;
+        let frames = self.transit.len() + self.receivers.len() + self.held.len() + self.backlog;
         frames * self.frame_bytes + self.bodies.memory() > self.memory_limit
     }
 
@@ -192,7 +200,8 @@ impl<T: Clone + Default> Network<T> {
                 frame.body = corrupted.get_or_insert_with(|| self.bodies.corrupted(body)).clone();
             }
             self.stats.duplicated += fate.duplicates;
-            self.stats.delayed += u64::from(fate.delay_us > 0.0 || !fate.turns.is_empty());
+            let is_queued = !fate.turns.is_empty() || fate.waits_on_arrival;
+            self.stats.delayed += u64::from(fate.delay_us > 0.0 || is_queued);
             fate.turns.sort_unstable();
             let delay = Duration::from_micros(fate.delay_us as u64);
             for frame in std::iter::repeat_n(frame, 1 + fate.duplicates as usize) {
@@ -226,6 +235,9 @@ impl<T: Clone + Default> Network<T> {
             };
             arrivals.take_out(is_caught, |frame| held.push(frame));
         }
+        if self.receivers.are_in_use() {
+            return self.pass_receivers(now, &arrivals);
+        }
         self.stats.forwarded += arrivals.len() as u64;
         arrivals
     }
@@ -242,12 +254,13 @@ impl<T: Clone + Default> Network<T> {
 
     /// When [`poll_frames`](Self::poll_frames) next has work. Held frames have no time.
     pub fn next_due(&self) -> Option<Moment> {
-        self.transit.next_due()
+        self.transit.next_due().into_iter().chain(self.receivers.next_due()).min()
     }
 
-    /// When the next delayed frame is due.
+    /// When the next frame is due whose time matters: one that is delayed, or that a receiver's
+    /// queue has to time.
     pub(crate) fn next_timed(&self) -> Option<Moment> {
-        self.transit.next_timed()
+        if self.receivers.are_in_use() { self.next_due() } else { self.transit.next_timed() }
     }
 
     pub(crate) fn frames_due(&self) -> usize {
@@ -256,7 +269,7 @@ impl<T: Clone + Default> Network<T> {
 
     /// Puts a fault in force. A `kill` discards all frames to its nodes, and a `reset` those in
     /// flight to or from them. A `restart` does that until it ends. The driver deals with the nodes themselves.
-    pub fn start_fault(&mut self, id: u32, fault: Fault) {
+    pub fn start_fault(&mut self, now: Moment, id: u32, fault: Fault) {
         let struck = fault.nodes(&self.roles);
         let is_struck = |node: NodeId| struck.binary_search(&node).is_ok();
         match fault.node_fault() {
@@ -264,6 +277,7 @@ impl<T: Clone + Default> Network<T> {
                 struck.iter().for_each(|node| self.dead[node.index()] = true);
                 self.held.retain(|frame| !is_struck(frame.to));
                 self.transit.discard(|frame| is_struck(frame.to), drop);
+                self.receivers.discard(|frame| is_struck(frame.to), drop);
             }
             Some(NodeFault::Reset) => self.cut_off(&struck, false),
             Some(NodeFault::Restart) if self.restarts_spare_lines => {}
@@ -275,9 +289,11 @@ impl<T: Clone + Default> Network<T> {
             Some(NodeFault::Pause) | None => {
                 let mut fault = ActiveFault::new(id, fault, &self.roles, &self.faults);
                 fault.touched = self.held.iter().filter(|frame| fault.holds(frame)).count() as u64;
+                fault.touched += self.receivers.touched_by(&fault) as u64;
                 self.faults.push(fault);
             }
         }
+        self.receivers.retime(now, self.roles.nodes(), &self.faults);
     }
 
     /// Discards the frames in flight to or from these sorted nodes.
@@ -287,6 +303,7 @@ impl<T: Clone + Default> Network<T> {
         };
         let mut cut = Vec::from_iter(self.held.extract_if(.., |frame| held_too && is_cut(frame)));
         self.transit.discard(is_cut, |frame| cut.push(frame));
+        self.receivers.discard(is_cut, |frame| cut.push(frame));
         self.stats.lost += cut.iter().filter(|frame| self.is_lost_for_good(frame)).count() as u64;
     }
 
@@ -296,6 +313,7 @@ impl<T: Clone + Default> Network<T> {
         let ended = self.faults.extract_if(.., |fault| fault.id == id);
         self.touched.extend(ended.map(|fault| (id, fault.touched)));
         self.transit.end_queue(now, id, |id| self.faults.iter().any(|fault| fault.id == id));
+        self.receivers.retime(now, self.roles.nodes(), &self.faults);
         self.release();
     }
 
@@ -338,8 +356,10 @@ impl<T: Clone + Default> Network<T> {
 
     pub fn stats(&self) -> NetworkStats {
         let mut stats = self.stats;
-        stats.held = self.held.len() as u64;
+        let paused = self.receivers.held();
+        stats.held = (self.held.len() + paused) as u64;
         self.transit.fill(&mut stats);
+        stats.waiting += (self.receivers.len() - paused) as u64;
         stats
     }
 

@@ -1,5 +1,6 @@
 //! Frames on their way: queued for bandwidth, waiting out a delay, or due.
 
+use super::TICK;
 use crate::fault::Wait;
 use crate::{Body, Frame, Frames};
 use sbr_format::{Moment, NetworkStats};
@@ -7,9 +8,6 @@ use sbr_protocol::NodeId;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
-
-/// Release times are rounded up to this, so that frames share their place in the timeline.
-const TICK: Duration = Duration::from_micros(100);
 
 /// A frame that waits for the bandwidth fault that keeps it longest.
 struct Queued<T> {
@@ -109,16 +107,22 @@ impl<T: Clone> Transit<T> {
 
         self.polled = (0, Duration::ZERO);
         let mut arrivals = std::mem::take(&mut self.due);
-        for (at, frames) in self.timeline.extract_if(..=now, |_, _| true) {
-            let (count, sum, longest) = &mut self.lateness;
+        while let Some(slot) = self.timeline.first_entry().filter(|slot| *slot.key() <= now) {
+            let (at, frames) = slot.remove_entry();
             self.waiting -= frames.len();
-            *count += frames.len() as u64;
-            *sum += frames.len() as u128 * (now - at).as_micros();
-            *longest = (now - at).max(*longest);
-            self.polled = (self.polled.0 + frames.len() as u64, self.polled.1.max(now - at));
+            self.count_lateness(frames.len(), now - at);
             arrivals.append(frames);
         }
         arrivals
+    }
+
+    /// Counts frames that the present poll gives this much later than they were due.
+    pub(super) fn count_lateness(&mut self, frames: usize, late: Duration) {
+        let (count, sum, longest) = &mut self.lateness;
+        *count += frames as u64;
+        *sum += frames as u128 * late.as_micros();
+        *longest = late.max(*longest);
+        self.polled = (self.polled.0 + frames as u64, self.polled.1.max(late));
     }
 
     /// Adds `by` to the lateness of the frames of the last poll.

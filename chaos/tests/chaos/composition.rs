@@ -31,7 +31,7 @@ fn a_frame_waits_for_the_last_fault_that_holds_it() {
 #[test]
 fn a_partition_catches_frames_already_on_their_way() {
     let mut net = Net::new(&["delay 10ms", "duplicate 100%"]);
-    net.send(0, 1, [0]).network.start_fault(2, fault("partition 0"));
+    net.send(0, 1, [0]).start(2, "partition 0");
     assert_eq!(net.run(), []);
     assert_eq!(net.end(2).times(), [10 * MS; 2]);
 }

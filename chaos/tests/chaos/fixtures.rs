@@ -56,7 +56,7 @@ impl Net {
     pub(crate) fn with(faults: &[&str], seed: u8, limit: usize) -> Self {
         let mut network =
             Network::new(adversary_setup(Adversary::NONE, seed), Duration::ZERO, limit);
-        (0..).zip(faults).for_each(|(id, line)| network.start_fault(id, fault(line)));
+        (0..).zip(faults).for_each(|(id, line)| network.start_fault(Moment::ZERO, id, fault(line)));
         Self { network, now: 0 }
     }
 
@@ -85,6 +85,11 @@ impl Net {
         self
     }
 
+    pub(crate) fn start(&mut self, id: u32, line: &str) -> &mut Self {
+        self.network.start_fault(Moment::from_micros(self.now), id, fault(line));
+        self
+    }
+
     pub(crate) fn end(&mut self, id: u32) -> &mut Self {
         self.network.end_fault(Moment::from_micros(self.now), id);
         self
@@ -92,8 +97,19 @@ impl Net {
 
     /// Runs until nothing is due.
     pub(crate) fn run(&mut self) -> Vec<Arrival> {
+        self.run_while_due_by(u64::MAX)
+    }
+
+    /// Runs until this time, and gives the times of the arrivals.
+    pub(crate) fn times_until(&mut self, end: u64) -> Vec<u64> {
+        let arrivals = self.run_while_due_by(end);
+        self.now = end;
+        arrivals.iter().map(|arrival| arrival.at).collect()
+    }
+
+    fn run_while_due_by(&mut self, end: u64) -> Vec<Arrival> {
         let (mut arrivals, mut frames) = (Vec::new(), Vec::new());
-        while let Some(due) = self.network.next_due() {
+        while let Some(due) = self.network.next_due().filter(|due| due.as_micros() <= end) {
             self.now = self.now.max(due.as_micros());
             self.network.poll_frames(Moment::from_micros(self.now), &mut frames);
             arrivals.extend(frames.iter().map(|frame| Arrival {

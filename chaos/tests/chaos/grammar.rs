@@ -4,10 +4,12 @@ use crate::fixtures::*;
 use proptest::prelude::*;
 use sbr_chaos::Fault;
 
-const LINES: [&str; 12] = [
+const LINES: [&str; 14] = [
     "delay 80ms jitter=20ms dist=pareto from=0-3 to=correct kind=echo,ready at=2s for=0.5s",
     "reorder 50ms at=0.000001s",
     "bandwidth 10mbit",
+    "bandwidth 10mbit downlink to=7",
+    "cpu 50us per-kib=1.5us kind=echo",
     "latency-matrix \"My Files/rtt.csv\"",
     "drop 5%",
     "duplicate 0.05",
@@ -40,6 +42,7 @@ fn stray_spaces_and_decimal_commas_change_nothing() {
         ("DELAY 1,5MS jitter=0,5ms", "delay 1.5ms jitter=0.5ms"),
         ("drop 33,3%", "drop 33.3%"),
         ("duplicate 0,125", "duplicate 0.125"),
+        ("CPU 50 microseconds per_KiB = 1,5 us", "cpu 50us per-kib=1.5us"),
         ("bandwidth 1,5Mbit", "bandwidth 1.5mbit"),
         ("partition from = 1", "partition from=1"),
         ("latency-matrix a- for = 1,5s", "latency-matrix a- for=1.5s"),
@@ -92,14 +95,22 @@ fn a_value_that_may_mean_something_else_gets_a_remark() {
         ("loss 0.07", "so 7% of the frames"),
         ("bandwidth 10mbps", "bits a second, as 10mbit is"),
         ("bandwidth 10 Kbps", "bits a second, as 10kbit is"),
+        ("bandwidth 10mbit to=7", "add `downlink` to limit what they receive"),
         ("kill 0-1,023", "for one id write 1023"),
         ("drop 5% to=1,500", "for one id write 1500"),
     ] {
         assert!(remarks(line).contains(remark), "{line}: {}", remarks(line));
     }
-    for line in
-        ["drop 1%", "drop 1 percent", "drop 0.5", "bandwidth 10mbit", "kill 1", "kill 5,100"]
-    {
+    for line in [
+        "drop 1%",
+        "drop 1 percent",
+        "drop 0.5",
+        "bandwidth 10mbit",
+        "kill 1",
+        "kill 5,100",
+        "bandwidth 1mbit to=7 downlink",
+        "bandwidth 1mbit uplink to=7",
+    ] {
         assert_eq!(remarks(line), "", "{line}");
     }
 }
@@ -131,6 +142,10 @@ fn each_error_points_at_its_word() {
         ("drop 5% to=1 and partition from=2", "partition", "second fault"),
         ("latency-matrix my delay table.csv at=1s", "my delay table.csv", "needs quotes"),
         ("bandwidth 10", "10", "not a rate"),
+        ("bandwidth 1mbit uplink downlink", "downlink", "give two faults"),
+        ("bandwidth 1mbit downlink=7", "downlink=7", "takes no value"),
+        ("cpu 50%", "50%", "with a unit"),
+        ("cpu 1us per-kb=1us", "per-kb=1us", "did you mean per-kib?"),
         ("kill 8", "8", "no node 8"),
         ("kill 1 for=2s", "for=2s", "not an option of kill"),
         ("pause 4-2", "4-2", "backwards"),

@@ -23,7 +23,8 @@ fn partitions_and_pauses_hold_their_links_until_they_end() {
 
 #[test]
 fn clearing_releases_every_frame_at_once_and_in_order() {
-    for line in ["partition 0", "pause 1", "bandwidth 1kbit"] {
+    for line in ["partition 0", "pause 1", "bandwidth 1kbit", "bandwidth 1kbit downlink", "cpu 1s"]
+    {
         let mut net = Net::new(&[line]);
         net.send(0, 1, 0..5000).network.poll_frames(Moment::ZERO, &mut Vec::new());
         assert_eq!(net.end(0).send(0, 1, [5000]).seqs(), upto(5001), "{line}");
@@ -51,14 +52,14 @@ fn a_paused_node_runs_again_and_a_killed_one_does_not() {
 fn kill_discards_held_waiting_and_later_frames_to_the_node() {
     let mut net = Net::new(&["pause 1", "delay 5ms"]);
     net.send(0, 1, [0]).run();
-    net.send(0, 1, [1]).send(1, 0, [2]).network.start_fault(2, fault("kill 1"));
+    net.send(0, 1, [1]).send(1, 0, [2]).start(2, "kill 1");
     assert_eq!(net.end(0).send(0, 1, [3]).seqs(), [2]);
 }
 
 #[test]
 fn reset_discards_only_the_nodes_frames_in_flight() {
     let mut net = Net::new(&["delay 5ms"]);
-    net.send_on_every_link().network.start_fault(1, fault("reset 1"));
+    net.send_on_every_link().start(1, "reset 1");
     assert_eq!(net.links(), links(|from, to| from != 1 && to != 1));
     assert_eq!(net.send_on_every_link().links(), links(|_, _| true));
 }
@@ -67,7 +68,7 @@ fn reset_discards_only_the_nodes_frames_in_flight() {
 fn nobody_waits_for_discarded_frames() {
     for line in ["delay 60s", "bandwidth 1kbit"] {
         let mut net = Net::new(&[line]);
-        net.send(0, 1, 0..9).network.start_fault(1, fault("kill 1"));
+        net.send(0, 1, 0..9).start(1, "kill 1");
         assert_eq!((net.network.next_due(), net.network.stats().waiting), (None, 0));
     }
 }

@@ -16,7 +16,11 @@ impl Lines {
     }
 
     fn start(&mut self, id: u32, line: &str) {
-        self.0.start_fault(id, Fault::parse_with(line, NODES, Kinds::Program).unwrap());
+        self.0.start_fault(
+            Moment::ZERO,
+            id,
+            Fault::parse_with(line, NODES, Kinds::Program).unwrap(),
+        );
     }
 
     fn send(&mut self, from: u32, to: u32, body: &str, kind: Option<&str>) {

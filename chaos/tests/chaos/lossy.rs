@@ -45,7 +45,7 @@ fn a_link_with_a_byzantine_end_loses_nothing_that_the_model_promises() {
 #[test]
 fn frames_that_entered_before_a_lossy_partition_arrive() {
     let mut net = Net::new(&["delay 10ms"]);
-    net.send(0, 1, [0]).network.start_fault(1, fault("partition 0 lossy"));
+    net.send(0, 1, [0]).start(1, "partition 0 lossy");
     assert_eq!(net.send(0, 1, [1]).seqs(), [0]);
 }
 

@@ -9,4 +9,5 @@ mod lines;
 mod lossy;
 mod matrix;
 mod proxy;
+mod receivers;
 mod selectors;

@@ -16,7 +16,7 @@ fn saved(csv: &str) -> Result<String, String> {
 fn a_frame_takes_half_the_round_trip_from_its_row_to_its_column() {
     let (mut net, mut matrix) = (Net::new(&[]), fault("latency-matrix m.csv"));
     matrix.load_matrix(",b,a\na,10,2\nb,4,30\n").unwrap();
-    net.network.start_fault(0, matrix);
+    net.network.start_fault(sbr_format::Moment::ZERO, 0, matrix);
     let arrivals = net.send_on_every_link().run();
     assert_eq!(arrivals.len(), 64);
     for Arrival { at, link: (from, to), .. } in arrivals {

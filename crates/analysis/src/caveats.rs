@@ -108,7 +108,7 @@ impl RunFiles {
 /// A note for each fault that did nothing, with what is known of the reason.
 pub(crate) fn idle_faults(faults: &[FaultEffect]) -> impl Iterator<Item = String> {
     faults.iter().filter_map(|fault| {
-        let clauses = std::iter::once(fault.idleness()?).chain(fault.remarks.iter().cloned());
+        let clauses = std::iter::once(fault.idleness()?).chain(own_remarks(fault));
         Some(Vec::from_iter(clauses).join("; "))
     })
 }
@@ -116,7 +116,18 @@ pub(crate) fn idle_faults(faults: &[FaultEffect]) -> impl Iterator<Item = String
 /// The notes on all faults: first those that did nothing, then how the others' lines were read.
 pub(crate) fn fault_notes(faults: &[FaultEffect]) -> impl Iterator<Item = String> {
     let effective = faults.iter().filter(|fault| fault.idleness().is_none());
-    idle_faults(faults).chain(effective.flat_map(|fault| fault.remarks.iter().cloned()))
+    idle_faults(faults).chain(effective.flat_map(own_remarks)).chain(rounding(faults))
+}
+
+/// A fault's remarks, without the one that [`rounding`] gives once for all faults.
+fn own_remarks(fault: &FaultEffect) -> impl Iterator<Item = String> {
+    fault.remarks.iter().filter(|remark| *remark != FaultEffect::ROUNDING).cloned()
+}
+
+/// A note if the times of any fault that had an effect were rounded.
+pub(crate) fn rounding(faults: &[FaultEffect]) -> Option<String> {
+    let effective = faults.iter().filter(|fault| fault.idleness().is_none());
+    effective.flat_map(|fault| &fault.remarks).find(|it| *it == FaultEffect::ROUNDING).cloned()
 }
 
 fn bad_ending(outcome: &Outcome, manifest: &Manifest) -> Vec<String> {

@@ -148,7 +148,8 @@ impl TrialSums {
             .chain(limited)
             .chain(killed)
             .chain(of_program)
-            .map(String::from);
+            .map(String::from)
+            .chain(crate::caveats::rounding(&summary.faults));
         for note in crate::caveats::idle_faults(&summary.faults).chain(others) {
             *self.notes.entry(note).or_default() += 1;
         }

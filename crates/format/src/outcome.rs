@@ -121,6 +121,10 @@ pub struct FaultEffect {
 }
 
 impl FaultEffect {
+    /// The remark on a fault whose frames can leave a receiver's queue between two of the network's ticks.
+    pub const ROUNDING: &str = "times in a cpu or downlink queue add up exactly, but a node gets each \
+        frame at the next 0.1 ms, which adds less than that to each hop";
+
     /// Says in words that the fault did nothing, if that is so.
     pub fn idleness(&self) -> Option<String> {
         let what = match (self.started, self.count, self.unit) {

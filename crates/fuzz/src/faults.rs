@@ -14,7 +14,7 @@ fn enforce(fault: Fault) {
     let adversary_setup =
         AdversarySetup::new(Adversary::NONE, config, group, roles, |_| [1; 32], |_| [0; 32]);
     let mut network = Network::<()>::new(adversary_setup, Duration::ZERO, usize::MAX);
-    network.start_fault(0, fault);
+    network.start_fault(Moment::ZERO, 0, fault);
     for &from in &nodes {
         network.send(Moment::ZERO, from, &Message::Subscribe(Topic::Echo), &nodes);
         let line =
@@ -50,6 +50,8 @@ pub(crate) fn lines() -> Vec<Vec<u8>> {
         "delay 1s jitter=2s dist=normal",
         "reorder 50ms at=29days",
         "bandwidth 10mbit from=25%",
+        "bandwidth 1kbit downlink to=1",
+        "cpu 1.5us per-kib=20ns kind=subscribe",
         "latency-matrix 'round trips.csv' for=1m",
         "drop 5%",
         "duplicate 0.5",

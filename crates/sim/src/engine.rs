@@ -35,7 +35,9 @@ impl<'a, O: Observer, R: Nodes> SimEngine<'a, O, R> {
     pub fn obey(&mut self, order: Order) -> Result<(), Failure> {
         self.nodes.obey(&order, &mut self.world)?;
         match order {
-            Order::StartFault(id, fault) => self.world.network.start_fault(id, *fault),
+            Order::StartFault(id, fault) => {
+                self.world.network.start_fault(self.world.now, id, *fault)
+            }
             Order::EndFault(id) => self.world.network.end_fault(self.world.now, id),
             Order::Settle(ticket) => self.ticket = Some(ticket),
             _ => {}

@@ -178,7 +178,7 @@ impl<'a, R: Replicas + ?Sized> Router<'a, R> {
     }
 
     /// Tells the conductor what it needs beside the logs: who is back, and what keeps a program busy.
-    fn add_news(&mut self, World { now, network, news, .. }: &mut World<'_, impl Observer>) {
+    pub fn add_news(&mut self, World { now, network, news, .. }: &mut World<'_, impl Observer>) {
         let back = self.reviving.extract_if(.., |node| !self.replicas.is_reviving(*node));
         news.extend(back.map(|node| News::Back(*now, node)));
         if self.outlet.timers.were_used() && !std::mem::replace(&mut self.has_told_of_timers, true)

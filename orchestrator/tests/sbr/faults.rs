@@ -165,6 +165,32 @@ fn bandwidth_spaces_frames_by_their_size() {
     assert!(slowest_ms(&results) >= 40.0, "one payload alone takes 40 ms");
 }
 
+/// Under Bracha each of 4 nodes gets 3 echoes for a broadcast, so at 5 ms each it can bear 66.7 a second.
+#[test]
+fn a_processor_caps_the_throughput() {
+    let sandbox = Sandbox::new();
+    let args = "-n 4 -f 0 --protocol bracha --rate 1000 --fault 'cpu 5ms kind=echo'";
+    sandbox.sbr(&format!("sim {args} --broadcasts 200 --out sim"), 0);
+    let simulated = sandbox.results("sim").summary();
+    let throughput = simulated["throughput"].as_f64().unwrap();
+    assert!((66.0..67.0).contains(&throughput), "{throughput}");
+    assert_eq!(simulated["faults"][0]["count"], 4 * 3 * 200);
+
+    let real = sandbox.run(&format!("{args} --broadcasts 10"));
+    real.assert_all_delivered(4, 10);
+    assert_eq!(real.summary()["faults"][0]["count"], 4 * 3 * 10);
+}
+
+#[test]
+fn a_run_says_once_what_its_queues_round() {
+    let sandbox = Sandbox::new();
+    let args = "sim -n 4 --fault 'cpu 5us' --fault 'bandwidth 1gbit downlink'";
+    for more in ["", "--trials 2"] {
+        let output = sandbox.sbr(&format!("{args} {more}"), 0);
+        assert_eq!(output.stdout.matches("add up exactly").count(), 1, "{}", output.stdout);
+    }
+}
+
 #[test]
 fn a_latency_matrix_delays_by_half_its_round_trips() {
     let sandbox = Sandbox::new();

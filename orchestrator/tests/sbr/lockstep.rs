@@ -39,6 +39,8 @@ fn random_fault(rng: &mut ChaCha8Rng) -> String {
         format!("delay {ms}ms kind=echo to={some} {when}"),
         format!("reorder {ms}ms {when}"),
         format!("bandwidth 20mbit {when}"),
+        format!("bandwidth 20mbit downlink {when}"),
+        format!("cpu {ms}0us per-kib=3us to={some} {when}"),
         format!("latency-matrix rtt.csv {when}"),
         format!("drop 10% {when}"),
         format!("duplicate 30% {when}"),
@@ -118,6 +120,15 @@ fn assert_random_experiments_agree(seeds: std::ops::Range<usize>) {
 #[test]
 fn random_experiments_agree_with_the_simulator() {
     assert_random_experiments_agree(0..Adversary::ALL.len());
+}
+
+#[test]
+fn busy_downlinks_and_processors_agree_with_the_simulator() {
+    let experiment = "nodes = 7\nbyzantine = 0\nprotocol = 'bracha'\nseed = 1\nbroadcasts = 6\n\
+        rate = 500\nfault = ['delay 3ms jitter=1ms', 'bandwidth 5mbit downlink', 'cpu 35us per-kib=9us', \
+        'cpu 450us kind=echo to=0-3 for=20ms', 'pause 1 at=12050us for=4ms', 'reset 2 at=15ms', \
+        'restart 3 at=17ms for=2ms']";
+    assert_eq!(assert_plays_as_simulated(experiment), 7 * 6);
 }
 
 /// Few pairs of nodes have a link key here. By the time of the faults the stores hold more than

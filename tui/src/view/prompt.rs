@@ -11,14 +11,14 @@ use sbr_format::text::printable;
 const EXAMPLES: [&str; 4] = [
     "delay 80ms jitter=20ms  reorder 50ms  bandwidth 10mbit  reset 10-19",
     "partition 0-7  pause 3,4  kill 7  drop 5%  duplicate 5%  corrupt 1%",
-    "latency-matrix rtt.csv",
+    "latency-matrix rtt.csv  cpu 50us  bandwidth 10mbit downlink",
     "options: from=0-7 to=8-15 kind=echo at=2s for=5s",
 ];
 
 const PROGRAM_EXAMPLES: [&str; 4] = [
     "delay 80ms jitter=20ms  reorder 50ms  bandwidth 10mbit  restart 3 for=1s",
     "partition 0-1  partition 0-1 lossy  pause 3,4  kill 2  drop 5%",
-    "duplicate 5%  corrupt 1%  latency-matrix rtt.csv",
+    "duplicate 5%  corrupt 1%  latency-matrix rtt.csv  cpu 50us",
     "options: from=0-1 to=2-4 kind=<a body's type> at=2s for=5s",
 ];
 

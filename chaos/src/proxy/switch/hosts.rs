@@ -1,6 +1,7 @@
 //! What a switch does as one of several, on the hosts of one run.
 //!
-//! A frame meets all its faults on the host where it starts, and then crosses to its destination's host.
+//! A frame meets its faults on the host where it starts, and then crosses to its destination's host.
+//! Only the wait for a downlink or a processor comes after that.
 //! The adversary plays on the first host. Byzantine nodes' frames start there, after a detour, and it
 //! gets a copy of what correct nodes send to them.
 
@@ -105,12 +106,8 @@ impl Proxy {
                 (NodeId::new(u32::from_be_bytes([e, f, g, h])), wire::unstamp(stamp));
             let body = bodies.get(u32::from_be_bytes([a, b, c, d]) as usize);
             if let Some(body) = body.filter(|_| !self.network.is_dead(to)) {
-                self.ports[to.index()].frames.push_back(Frame {
-                    from,
-                    to,
-                    body: body.clone(),
-                    seal,
-                });
+                let frame = Frame { from, to, body: body.clone(), seal };
+                self.ports[to.index()].frames.extend(self.network.import(now, frame));
             }
         }
     }

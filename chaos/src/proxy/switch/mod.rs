@@ -68,7 +68,8 @@ impl Proxy {
             ports: (0..roles.nodes()).map(|_| Port::new()).collect(),
             packer: Packer::new(setup.link_keys),
             fast_path: FastPath::default(),
-            network: Network::new(setup.adversary, Duration::ZERO, setup.hold_limit),
+            network: Network::new(setup.adversary, Duration::ZERO, setup.hold_limit)
+                .on_host(cables.place),
             roles,
             clock: None,
             ticket: None,
@@ -235,7 +236,7 @@ impl Proxy {
                         self.ports[node.index()].attach(None);
                     }
                 }
-                self.network.start_fault(id, *fault);
+                self.network.start_fault(self.now(), id, *fault);
             }
             Order::EndFault(id) => {
                 // A new process may have connected before this order, and lost its first frames.

@@ -111,7 +111,7 @@ fn serve(
                 let network = Network::new(adversary, HOP, network_limit(&scenario, hold_limit));
                 Ok(stepper::serve(SimEngine::new(network, router, reporter), Some(nodes)))
             } else {
-                let network = Network::new(adversary, Duration::ZERO, hold_limit);
+                let network = Network::new(adversary, Duration::ZERO, hold_limit).on_host(place);
                 pipes::serve(SimEngine::new(network, router, reporter), cables, nodes, hold_limit)
                     .map_err(failed)
             }

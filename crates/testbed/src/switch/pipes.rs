@@ -3,7 +3,7 @@
 
 use super::reporter::{self, Reporter};
 use sbr_chaos::switch::{FinalCounts, REPORT_EVERY, SwitchCommand, SwitchReport};
-use sbr_chaos::{Cables, Frame, Trunk};
+use sbr_chaos::{Cables, Frame, Line, Trunk};
 use sbr_format::{Failure, Moment};
 use sbr_program::Programs;
 use sbr_protocol::{NodeId, Reason};
@@ -23,6 +23,8 @@ struct Crossing {
     from: NodeId,
     to: NodeId,
     size: usize,
+    /// The `type` in its body.
+    kind: Option<String>,
     /// The body and the twin that wrote it, unless it is corrupted.
     content: Result<(String, u8), Reason>,
 }
@@ -130,25 +132,35 @@ impl PipeSwitch<'_, '_> {
 
     /// Gives each frame to its program or to its host, and takes those that other hosts have sent.
     fn hand_over(&mut self, frames: &mut Vec<Frame<()>>) -> Result<(), Failure> {
-        let (place, router) = (self.trunk.place(), &mut self.engine.nodes);
+        let (place, SimEngine { world, nodes: router, .. }) =
+            (self.trunk.place(), &mut self.engine);
         for Frame { from, to, body, .. } in frames.drain(..) {
             if place.has(to) {
                 router.hand_over(from, to, body.size(), body.content());
             } else {
                 let content =
                     body.content().map(|(text, twin)| (String::from_utf8_lossy(text).into(), twin));
+                let kind = body.line_kind().map(String::from);
                 self.trunk.push(
                     to.get() % place.hosts,
-                    &Crossing { from, to, size: body.size(), content },
+                    &Crossing { from, to, size: body.size(), kind, content },
                 );
             }
         }
         self.trunk.flush();
-        for Crossing { from, to, size, content } in self.trunk.take().map_err(Failure::general)? {
+        for crossing in self.trunk.take().map_err(Failure::general)? {
+            let Crossing { from, to, size, kind, content } = crossing;
             self.imported += 1;
+            let (text, twin) = content.as_ref().map_or(("", None), |it| (&it.0, Some(it.1)));
+            let line = Line { text: &text.into(), kind: kind.as_deref(), size, is_shared: false };
+            if !world.network.import_line(world.now, (from, to), line, twin) {
+                continue;
+            }
             let content = content.as_ref().map(|(text, twin)| (text.as_bytes(), *twin));
             router.hand_over(from, to, size, content.map_err(|reason| *reason));
         }
+        // The conductor must hear at once of lines that have joined a receiver's queue.
+        router.add_news(world);
         let why = "lines for other hosts have filled the hold limit: a host is too slow, or a program floods";
         if self.trunk.unsent() > self.hold_limit { Err(Failure::general(why)) } else { Ok(()) }
     }

@@ -25,6 +25,7 @@ fn time_in_a_delay_or_a_queue_does_not_count() {
             "--fault 'delay 3s'",
             "--fault 'delay 9s kind=ready'",
             "--fault 'bandwidth 1kbit'",
+            "--fault 'bandwidth 1kbit downlink' --fault 'cpu 2s kind=echo'",
             "--fault 'delay 3s' --fault 'partition 0-1 for=5s' --fault 'pause 2 at=4s for=9s'",
         ] {
             program.play(&format!("sim {ONE} --settle 1s {faults}"), 0).assert_all_delivered(4, 1);
@@ -46,6 +47,12 @@ fn real_runs_wait_for_a_delay_on_both_clocks() {
     for clock in ["wall", "virtual"] {
         program.play(&format!("{args} --clock {clock}"), 0).assert_all_delivered(4, 1);
     }
+}
+
+#[test]
+fn a_real_run_waits_for_a_slow_processor() {
+    let args = format!("run {ONE} --settle 100ms --fault 'cpu 300ms kind=send'");
+    ticking("pass", &[]).play(&args, 0).assert_all_delivered(4, 1);
 }
 
 #[test]

@@ -16,7 +16,8 @@ type Fault = fn(&mut Dice, &mut Case) -> Option<String>;
 const FAULTS: &[(u32, Fault)] = &[
     (6, delay),
     (2, reorder),
-    (1, bandwidth),
+    (2, bandwidth),
+    (2, cpu),
     (1, latency_matrix),
     (1, duplicate),
     (3, loss),
@@ -112,7 +113,16 @@ fn bandwidth(dice: &mut Dice, case: &mut Case) -> Option<String> {
         None if case.mode.takes_real_time() => &["1gbit"],
         None => &["100kbit", "10mbit", "1gbit"],
     };
-    Some(format!("bandwidth {}{}", dice.pick(rates), frames(dice, case)))
+    let direction = dice.pick(&["", " downlink"]);
+    Some(format!("bandwidth {}{direction}{}", dice.pick(rates), frames(dice, case)))
+}
+
+fn cpu(dice: &mut Dice, case: &mut Case) -> Option<String> {
+    // Retries could keep a slower processor busy for good.
+    let is_cheap = case.program.is_some() || case.mode.takes_real_time();
+    let costs: &[&str] = if is_cheap { &["1us", "15us"] } else { &["5us", "50us", "2ms"] };
+    let per_kib = dice.pick(&["", " per-kib=500ns"]);
+    Some(format!("cpu {}{per_kib}{}", dice.pick(costs), frames(dice, case)))
 }
 
 fn latency_matrix(dice: &mut Dice, case: &mut Case) -> Option<String> {
