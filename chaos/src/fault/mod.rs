@@ -1,6 +1,7 @@
 //! A fault: one line that says what goes wrong, where and when.
 
 mod active;
+mod cost;
 mod hint;
 mod kinds;
 mod links;

@@ -7,7 +7,7 @@ use crate::hosts::clock_slack;
 use crate::numbers::millis;
 use crate::read::{self, LogVisitor};
 use crate::{Broadcast, CheckError, Judgement, Latency, Property, Role, Summary, Verdict};
-use crate::{ClockSpeed, Load, Timeline, write};
+use crate::{ClockSpeed, Load, Timeline, window, write};
 use sbr_format::{ClockKind, Entry, FaultEntry, Folder, Manifest, Outcome};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::BTreeMap;
@@ -43,12 +43,7 @@ impl CheckedRun {
         }
         let run = RunFiles { manifest, outcome, faults, evidence };
 
-        let mut summary = summarize(&run);
-        let span = |b: &Broadcast| Some((b.started_ms?, b.started_ms? + b.last_delivery_ms?));
-        if summary.clock == ClockKind::Wall {
-            summary.load = Load::read(folder, summary.broadcasts.iter().filter_map(span).collect());
-            summary.notes.extend(summary.load.and_then(|load| load.note()));
-        }
+        let summary = summarize(&run, Some(folder));
         Ok(Self { folder: folder.clone(), summary, run })
     }
 
@@ -81,19 +76,22 @@ impl CheckedRun {
 /// Judges a run that was never written down, by the same rules. `events` is what events.jsonl
 /// would hold.
 pub fn check_in_memory(
-    manifest: Manifest,
+    mut manifest: Manifest,
     mut outcome: Outcome,
     faults: Vec<FaultEntry>,
     events: Vec<Entry>,
 ) -> Summary {
+    // Only plays in virtual time are kept in memory.
+    manifest.recorded_clock = Some(ClockKind::Virtual);
     outcome.fault_lines = faults.len() as u64;
     let faults = FaultEvidence::of(&manifest, faults.into_iter().map(Ok));
     let mut evidence = Evidence::new(&manifest, &faults.roles);
     evidence.read_combined(&manifest, events.into_iter().map(Ok), &faults.roles);
-    summarize(&RunFiles { manifest, outcome: Ok(outcome), faults, evidence })
+    summarize(&RunFiles { manifest, outcome: Ok(outcome), faults, evidence }, None)
 }
 
-fn summarize(run: &RunFiles) -> Summary {
+/// `folder` is where the machine's load was recorded, if anywhere.
+fn summarize(run: &RunFiles, folder: Option<&Folder>) -> Summary {
     let RunFiles { manifest, evidence, faults: FaultEvidence { roles, .. }, .. } = run;
     let outcome = run.outcome.as_ref().ok();
     let inconclusive = run.inconclusive();
@@ -161,6 +159,7 @@ fn summarize(run: &RunFiles) -> Summary {
         latency,
         reads: outcome.and_then(|outcome| outcome.reads),
         load: None,
+        held_back: None,
         throughput: throughput(&broadcasts, roles.count(Role::Correct)),
         messages_per_node,
         bytes_per_node,
@@ -176,6 +175,13 @@ fn summarize(run: &RunFiles) -> Summary {
     };
     summary.notes.extend(summary.late_starts());
     summary.notes.extend(summary.clock_advice());
+    if let Some(folder) = folder.filter(|_| summary.clock == ClockKind::Wall) {
+        let span = |b: &Broadcast| Some((b.started_ms?, b.started_ms? + b.last_delivery_ms?));
+        summary.load = Load::read(folder, summary.broadcasts.iter().filter_map(span).collect());
+        summary.notes.extend(summary.load.and_then(|load| load.note()));
+    }
+    summary.held_back = outcome.and_then(|outcome| window::held_back(&summary, manifest, outcome));
+    summary.notes.extend(summary.held_back.clone());
     summary
 }
 

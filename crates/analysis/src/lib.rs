@@ -45,6 +45,7 @@ mod timeline;
 mod traffic;
 mod trials;
 mod values;
+mod window;
 mod write;
 
 pub use by_type::ByType;

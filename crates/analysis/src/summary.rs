@@ -104,6 +104,9 @@ pub struct Summary {
     pub reads: Option<ReadGaps>,
     /// How busy the machine was meanwhile, if that was sampled for long enough to tell.
     pub load: Option<Load>,
+    /// The note that a limit on open broadcasts held the throughput back. It is also among `notes`.
+    #[serde(skip)]
+    pub held_back: Option<String>,
     /// Broadcasts per second that every correct node delivered, from the first broadcast's start to
     /// the last of those deliveries.
     pub throughput: Option<f64>,

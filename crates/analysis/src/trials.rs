@@ -147,6 +147,7 @@ impl TrialSums {
             .chain(late_frames)
             .chain(limited)
             .chain(killed)
+            .chain(summary.held_back.as_deref())
             .chain(of_program)
             .map(String::from)
             .chain(crate::caveats::rounding(&summary.faults));

@@ -36,6 +36,7 @@ pub use load::LoadSample;
 pub use log::{Entry, Record, Subject, Traffic};
 pub use manifest::{FORMAT, Host, Manifest};
 pub use outcome::{End, FaultEffect, HostReport, NetworkStats, Outcome, ReadGaps, Unit};
+pub use outcome::{FullWindow, OpenLimit};
 pub use program::{Offers, ProgramInfo, Sizes, Topology};
 pub use promises::RunPromises;
 pub use property::Property;

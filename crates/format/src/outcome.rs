@@ -65,6 +65,29 @@ pub struct Outcome {
     /// The hosts of a run on a cluster. A run on one machine has none.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub hosts: Vec<HostReport>,
+    /// Set if `--rate max` had to wait for a limit on open broadcasts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub full_window: Option<FullWindow>,
+}
+
+/// A limit on how many broadcasts `--rate max` keeps open.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum OpenLimit {
+    /// That of `--window`, for all senders together.
+    Window(usize),
+    /// How many of its own a sender may have undelivered.
+    PerSender(usize),
+}
+
+/// The limit that a workload waited for, and what is needed to tell whether that wait cost anything.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FullWindow {
+    pub limit: OpenLimit,
+    /// The most time for which the run's faults keep a node busy with one frame.
+    pub us_per_frame: f64,
+    /// The same for each byte of a frame.
+    pub us_per_byte: f64,
 }
 
 /// One host's part in a run on a cluster.

@@ -16,7 +16,10 @@ pub(crate) fn setup(report: &Report) -> Facts {
         let value = file.as_ref()?.get(name)?;
         Some(text(&value.as_str().map_or_else(|| value.to_string(), str::to_owned)))
     };
+    let pacing = (key("window").map(|size| format!(", with a window of {size}")))
+        .or(key("arrivals").map(|how| format!(", with {how} arrivals")));
     let rate = key("rate").map(|rate| if rate == "max" { rate } else { rate + " a second" });
+    let rate = rate.map(|rate| rate + &pacing.unwrap_or_default());
     let faults = Vec::from_iter(report.faults.faults.iter().map(|fault| fault.spec.as_str()));
     let network = match manifest.net.as_str() {
         _ if manifest.is_simulated() => "simulated, in virtual time".into(),

@@ -7,6 +7,7 @@
 //! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
 //! may change in any release.
 
+mod arrivals;
 mod conductor;
 mod program;
 mod scenario;
@@ -14,6 +15,7 @@ mod schedule;
 mod script;
 mod window;
 
+pub use arrivals::Arrivals;
 pub use conductor::Conductor;
 pub use program::Program;
 pub use sbr_chaos::switch::{News, Order};

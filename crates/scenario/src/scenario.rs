@@ -1,6 +1,6 @@
 //! What to run, and all that is derived from its seed: roles, keys, samples, senders and payloads.
 
-use crate::{Program, ScriptStep};
+use crate::{Arrivals, Program, ScriptStep};
 use bytes::Bytes;
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
@@ -55,10 +55,18 @@ pub struct Scenario {
     pub adversary: Adversary,
     /// Who broadcasts.
     pub senders: Senders,
+    /// If the user named the senders, their ids, sorted. They are never dealt a Byzantine role, so
+    /// `senders` is then [`Senders::Correct`], under every seed.
+    pub named_senders: Vec<NodeId>,
     /// How many broadcasts there are.
     pub broadcasts: u64,
     /// How fast they start.
     pub rate: Rate,
+    /// How they are spaced at a [`Rate::PerSecond`], if the user chose that.
+    pub arrivals: Option<Arrivals>,
+    /// How many are open at [`Rate::Max`], if the user chose that. Read it with
+    /// [`window_size`](Self::window_size).
+    pub window: Option<usize>,
     /// The bytes in each.
     pub payload: usize,
     /// How large payloads travel.
@@ -88,8 +96,11 @@ impl Scenario {
             tolerate: None,
             adversary: Adversary::NONE,
             senders: Senders::Correct,
+            named_senders: Vec::new(),
             broadcasts: 1,
             rate: Rate::PerSecond(1.0),
+            arrivals: None,
+            window: None,
             payload: 256,
             transfer: Transfer::Spread,
             keep: DEFAULT_KEEP,
@@ -108,7 +119,7 @@ impl Scenario {
     }
 
     /// A secret for one purpose, hashed from the seed, so that whoever is given one learns no other.
-    fn derive(&self, purpose: &str, index: u64) -> [u8; 32] {
+    pub(crate) fn derive(&self, purpose: &str, index: u64) -> [u8; 32] {
         let input = [&self.seed.to_be_bytes(), &index.to_be_bytes(), purpose.as_bytes()].concat();
         blake3::hash(&input).into()
     }
@@ -152,6 +163,7 @@ impl Scenario {
 
     pub fn roles(&self) -> Roles {
         let mut byzantine = self.shuffled("roles", NodeId::all(self.config.nodes()).collect());
+        byzantine.retain(|node| self.named_senders.binary_search(node).is_err());
         byzantine.truncate(self.byzantine as usize);
         Roles::new(self.config.nodes(), &byzantine, self.derive("chaos", 0))
     }
@@ -212,7 +224,7 @@ impl Scenario {
         let peers = u64::from(self.config.params().total().min(2 * self.config.nodes()));
         // A broadcast keeps its subscribers while it is remembered, and its samples while it is open.
         let remembered = self.all_broadcasts().min(RETAINED as u64);
-        let open = remembered.min(RETAINED as u64 / 4);
+        let open = remembered.min(RETAINED as u64 / 4) + self.extra_open();
         (peers * (6 * remembered + 16 * open), 4 * peers)
     }
 
@@ -273,6 +285,9 @@ impl Scenario {
 
     /// The senders, in the order in which they take turns.
     pub(crate) fn turns(&self, roles: &Roles) -> Vec<NodeId> {
+        if !self.named_senders.is_empty() {
+            return self.named_senders.clone();
+        }
         let senders = match self.senders {
             Senders::Correct => roles.correct().to_vec(),
             Senders::Byzantine => roles.byzantine().to_vec(),

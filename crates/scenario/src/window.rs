@@ -1,8 +1,44 @@
 //! The pacing of `--rate max`: a broadcast starts when an earlier one has reached every correct node.
 
+use crate::Scenario;
 use sbr_protocol::limits::{OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER, RETAINED, RETAINED_BYTES};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet};
+
+/// How many payloads of this size fit in `bytes`, from 1 to `most`.
+fn fitting(payload: usize, bytes: usize, most: usize) -> usize {
+    (bytes / payload.max(1)).clamp(1, most)
+}
+
+impl Scenario {
+    /// How many broadcasts `--rate max` keeps open.
+    pub fn window_size(&self) -> usize {
+        self.window.unwrap_or(self.default_window())
+    }
+
+    /// A quarter as many broadcasts as a node remembers, at this payload size.
+    fn default_window(&self) -> usize {
+        fitting(self.payload, RETAINED_BYTES / 4, RETAINED / 4)
+    }
+
+    /// How many of its own broadcasts a sender may have undelivered at `--rate max`. It is as many as
+    /// a node keeps open for one sender, so no window makes a sender pass that limit at its own node.
+    pub fn most_open_per_sender(&self) -> usize {
+        fitting(self.payload, OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER)
+    }
+
+    /// The most broadcasts that all senders together may have undelivered at `--rate max`.
+    pub fn most_open(&self) -> usize {
+        self.turns(&self.roles()).len().saturating_mul(self.most_open_per_sender())
+    }
+
+    /// How many more broadcasts a node may have open than under the default window. Estimates of
+    /// memory add these.
+    pub fn extra_open(&self) -> u64 {
+        let open = self.window.map_or(0, |size| size.min(self.most_open()) as u64);
+        open.min(self.broadcasts).saturating_sub(self.default_window() as u64)
+    }
+}
 
 /// The broadcasts that the workload waits for.
 pub(crate) struct Window {
@@ -15,13 +51,11 @@ pub(crate) struct Window {
 }
 
 impl Window {
-    /// A window of a quarter as many broadcasts as a node keeps in memory, at this payload size.
-    pub(crate) fn new(payload: usize) -> Self {
-        let fitting = |bytes: usize, most: usize| (bytes / payload.max(1)).clamp(1, most);
+    pub(crate) fn new(scenario: &Scenario) -> Self {
         Self {
-            size: fitting(RETAINED_BYTES / 4, RETAINED / 4),
+            size: scenario.window_size(),
             open: BTreeMap::new(),
-            most_undelivered: fitting(OPEN_BYTES_PER_SENDER, OPEN_PER_SENDER),
+            most_undelivered: scenario.most_open_per_sender(),
             undelivered: BTreeMap::new(),
         }
     }

@@ -17,7 +17,7 @@ const SEARCH: u8 = 2;
 /// their own.
 const GROUPS: &[(Option<&str>, &[&str])] = &[
     (None, &["nodes", "byzantine", "tolerate", "protocol", "fault", "adversary", "sender", "seed"]),
-    (Some("Workload"), &["broadcasts", "rate", "payload", "transfer"]),
+    (Some("Workload"), &["broadcasts", "rate", "arrivals", "window", "payload", "transfer"]),
     (Some("Your own protocol"), &["program", "program-dir", "topology", "settle", "start-timeout"]),
     (Some("Samples"), &["epsilon", "params", "samples", "bound"]),
     (Some("How and where it runs"), &["trials", "clock", "net", "hosts", "srun-arg"]),

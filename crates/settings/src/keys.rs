@@ -1,6 +1,6 @@
 //! Every setting: its flag, its key in a file, its help, its default and its saved form.
 
-use crate::{Experiment, values};
+use crate::{Experiment, values, workload};
 use sbr_scenario::Rate;
 use toml::Value;
 
@@ -183,8 +183,9 @@ pub(crate) static KEYS: &[Setting] = &[
         .one_of(sbr_chaos::Adversary::help)
         .saved(|e| text(e.scenario.adversary)),
     Setting::new("sender", Text("WHO"), Derived("correct; byzantine for an adversary that attacks step by step"),
-        "Which nodes take turns to broadcast: correct, byzantine or any")
-        .saved(|e| values::sender_name(e.scenario.senders).and_then(text)),
+        "Which nodes take turns to broadcast: correct, byzantine, any, or nodes such as 0 or 3,4 or \
+         0-7. Named nodes are always correct: the Byzantine ones are chosen among the others")
+        .saved(|e| workload::senders_text(&e.scenario).and_then(text)),
     Setting::new("broadcasts", Quantity("COUNT"), Is("20"), "How many broadcasts there are")
         .saved(|e| integer(e.scenario.broadcasts)),
     Setting::new("rate", Quantity("RATE"), Is("1"),
@@ -193,6 +194,12 @@ pub(crate) static KEYS: &[Setting] = &[
             Rate::PerSecond(rate) => Some(rate.into()),
             _ => text("max"),
         }),
+    Setting::new("arrivals", Text("HOW"), Derived("even"),
+        "How broadcasts are spaced at a fixed rate: even, or poisson, with random gaps from the seed")
+        .saved(|e| text(e.scenario.arrivals?.name())),
+    Setting::new("window", Quantity("COUNT"), Derived("32; fewer for payloads above 256KiB"),
+        "How many broadcasts --rate max keeps open")
+        .saved(|e| integer(e.scenario.window? as u64)),
     Setting::new("payload", Quantity("SIZE"), Is("256B"),
         "The size of each broadcast, from 0 to 1MiB, such as 4KiB or 1kB. A program must offer payload")
         .saved(|e| text(values::size_text(e.scenario.payload as u64)).filter(|_| e.scenario.has_payloads())),

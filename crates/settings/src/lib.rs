@@ -24,6 +24,7 @@ mod tests;
 mod tolerance;
 mod tuning;
 mod values;
+mod workload;
 
 pub use faults::{MAX_FAULTS, load_fault};
 pub use file::{parse_toml, scalar};

@@ -11,7 +11,7 @@ use sbr_protocol::limits::MAX_PAYLOAD;
 use sbr_scenario::{Scenario, Senders};
 use std::collections::BTreeSet;
 
-const MAX_BROADCASTS: u64 = 1_000_000;
+pub(crate) const MAX_BROADCASTS: u64 = 1_000_000;
 
 pub const MAX_TRIALS: u64 = 100_000_000;
 
@@ -75,7 +75,7 @@ impl Settings {
         scenario.byzantine = byzantine;
         scenario.tolerate = self.tolerate()?;
         scenario.adversary = adversary;
-        scenario.senders = self.senders(&scenario, fraction)?;
+        self.choose_senders(&mut scenario, fraction)?;
         scenario.broadcasts = broadcasts;
         scenario.rate = rate;
         scenario.payload = payload;
@@ -90,6 +90,7 @@ impl Settings {
         let mut warnings = self.keys_without_effect();
         warnings.extend(self.saved_by.and_then(Release::remark_if_later));
         warnings.extend(doubts(&scenario, fraction));
+        warnings.extend(self.choose_pacing(&mut scenario)?);
         self.choose_sampling(&mut scenario, &mut warnings)?;
         warnings.extend(scenario.faults.iter().flat_map(sbr_chaos::Fault::warnings));
 
@@ -197,27 +198,9 @@ impl Settings {
                 .map_err(|why| anyhow!("cannot draw a seed ({why}); give --seed")),
         }
     }
-
-    fn senders(&self, scenario: &Scenario, fraction: f64) -> Result<Senders> {
-        let (key, senders) = match self.optional("sender", values::sender)? {
-            Some(senders) => ("sender", senders),
-            None if scenario.adversary.sender == SenderNeed::ByzantineByDefault => {
-                ("adversary", Senders::Byzantine)
-            }
-            None => ("sender", Senders::Correct),
-        };
-        if senders == Senders::Byzantine && scenario.byzantine == 0 {
-            let none = rounds_to_none(fraction, scenario);
-            return Err(self.refuse(
-                key,
-                format!("this needs a Byzantine sender, but {none}; raise --byzantine or --nodes"),
-            ));
-        }
-        Ok(senders)
-    }
 }
 
-fn rounds_to_none(fraction: f64, scenario: &Scenario) -> String {
+pub(crate) fn rounds_to_none(fraction: f64, scenario: &Scenario) -> String {
     format!("f={fraction} of N={} makes no node Byzantine", scenario.config.nodes())
 }
 
@@ -238,7 +221,11 @@ fn doubts(scenario: &Scenario, fraction: f64) -> Vec<String> {
         doubts.push(rounds_to_none(fraction, scenario));
     }
     if adversary.sender != SenderNeed::Any && (senders == Senders::Correct || byzantine == 0) {
-        let remedy = if byzantine == 0 { "raise --byzantine, and add" } else { "add" };
+        let remedy = match byzantine {
+            0 => "raise --byzantine, and add",
+            _ if scenario.named_senders.is_empty() => "add",
+            _ => "named nodes always are, so write",
+        };
         doubts.push(format!(
             "{adversary} is an attack by the sender, and every sender is correct; {remedy} --sender byzantine"
         ));

@@ -13,11 +13,13 @@ const MOST_NODES: u32 = 128;
 const MOST_STEPS: usize = 100_000;
 
 /// A script says who broadcasts and what goes wrong, so these keys have no effect beside one.
-pub(crate) const REPLACED_BY_SCRIPT: [&str; 10] = [
+pub(crate) const REPLACED_BY_SCRIPT: [&str; 12] = [
     "adversary",
     "sender",
     "broadcasts",
     "rate",
+    "arrivals",
+    "window",
     "payload",
     "transfer",
     "fault",

@@ -5,7 +5,7 @@ use sbr_chaos::{parse_duration, parse_share};
 use sbr_format::text::{expand_home, may_group, printable, shortened, with_point};
 use sbr_protocol::Transfer;
 use sbr_protocol::{Params, ParamsError};
-use sbr_scenario::{Rate, Senders};
+use sbr_scenario::Rate;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
@@ -13,8 +13,6 @@ type Parsed<T> = std::result::Result<T, String>;
 
 const RATES: RangeInclusive<f64> = 0.001..=1_000_000.0;
 const LONGEST_NAME: usize = 255;
-const SENDERS: [(&str, Senders); 3] =
-    [("correct", Senders::Correct), ("byzantine", Senders::Byzantine), ("any", Senders::Any)];
 /// The units of size. A size is printed in the first unit that divides it.
 const UNITS: [(&str, u64); 9] = [
     ("TiB", 1 << 40),
@@ -140,15 +138,6 @@ pub fn timeout(text: &str) -> Parsed<Duration> {
     let unit = if with_point(text).parse::<f64>().is_ok() { "s" } else { "" };
     let time = parse_duration(&format!("{text}{unit}")).ok().filter(|time| !time.is_zero());
     time.ok_or_else(|| not(text, "a time above 0 and up to 30 days, such as 90s or 5m"))
-}
-
-pub(crate) fn sender(text: &str) -> Parsed<Senders> {
-    let found = SENDERS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
-    found.map(|&(_, senders)| senders).ok_or_else(|| not(text, "one of correct, byzantine, any"))
-}
-
-pub(crate) fn sender_name(senders: Senders) -> Option<&'static str> {
-    SENDERS.iter().find(|&&(_, known)| known == senders).map(|&(name, _)| name)
 }
 
 pub(crate) fn switch(text: &str) -> Parsed<bool> {

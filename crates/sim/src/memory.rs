@@ -48,16 +48,18 @@ pub fn memory_needed(scenario: &Scenario) -> u64 {
     // A record also has a bit for each peer whose vote was counted. All stores share the payloads.
     let record = STORED_RECORD + u64::from(scenario.config.params().total()).min(3 * nodes) / 8;
     let (samples, subscribers) = scenario.memory_for_fresh_samples();
-    let kept = 800 * remembered + samples + (record + subscribers) * stored;
+    // An open broadcast also has a tally of its votes.
+    let tallies = (1000 + record) * scenario.extra_open();
+    let open = remembered.min(32) + scenario.extra_open();
+    let kept = 800 * remembered + tallies + samples + (record + subscribers) * stored;
     let per_node = 2000 + kept + 200 * scenario.broadcasts;
     // Until a pulled payload is whole, each node has its own list of the chunks and their proofs.
-    let pulled =
-        if scenario.transfer == Transfer::Push { 0 } else { payload / 16 * remembered.min(32) };
+    let pulled = if scenario.transfer == Transfer::Push { 0 } else { payload / 16 * open };
     // With an erasure code, each node lists the shards that it has in an open broadcast. Its own is in
     // its store, and twice in the frames that carry it.
     let shards = Code::of(&scenario.config).map_or(0, |code| {
         let own = code.shard_size(scenario.payload) as u64 + SHARD_PROOF;
-        (2 * LISTED_SHARD * code.needed() as u64 + 4 * own) * remembered.min(32) + own * stored
+        (2 * LISTED_SHARD * code.needed() as u64 + 4 * own) * open + own * stored
     });
     wave(scenario) * per_frame + sorted + nodes * (per_node + pulled + shards) + payload * stored
 }

@@ -58,6 +58,7 @@ impl<'a> Simulation<'a> {
             StopReason::from(failure).record(&mut outcome);
         }
         (outcome.ended_at, outcome.network) = (world.now, world.network.stats());
+        outcome.full_window = conductor.full_window();
         outcome.faults = Some(conductor.effects(Some(&world.network.touched())));
         outcome
     }

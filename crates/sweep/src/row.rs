@@ -9,7 +9,7 @@ use sbr_format::text::printable;
 use sbr_format::{ClockKind, Sizes, spreadsheet};
 use sbr_protocol::limits::PUSHED_UP_TO;
 use sbr_protocol::{Protocol, Sampling, Threshold};
-use sbr_scenario::{DEFAULT_KEEP, Rate, Scenario};
+use sbr_scenario::{Arrivals, DEFAULT_KEEP, Rate, Scenario};
 use std::fmt::Display;
 use std::sync::LazyLock;
 
@@ -60,6 +60,8 @@ pub(crate) const LATER_COLUMNS: &[&str] = &[
     "throughput_low", "throughput_high",
     "p50_ms_low", "p50_ms_high",
     "p99_ms_low", "p99_ms_high",
+    "arrivals",
+    "window",
 ];
 
 /// The columns, in order. Those that are keys have the key's name, with `_` for `-`.
@@ -142,6 +144,9 @@ impl Row {
             let most = group.and_then(|(protocol, nodes)| protocol.spec().most_tolerated(nodes));
             row.set("tolerates", most.map(f64::from).or(row.number("byzantine_nodes")));
         }
+        if row.text("arrivals").is_empty() && row.number("rate").is_some() {
+            row.set_text("arrivals", Arrivals::Even.name());
+        }
         if row.text("clock").is_empty() {
             let engine = Backend::named(&row.text("engine"));
             let clock = engine.and_then(|engine| engine.clock(ClockKind::Wall));
@@ -189,6 +194,8 @@ impl Row {
             "transfer" => is_large && !["", "push"].contains(&&*self.text(column)),
             "keep" => self.number(column).is_some_and(|bytes| bytes != DEFAULT_KEEP as f64),
             "samples" => self.text(column).parse() == Ok(Sampling::Fresh),
+            "arrivals" => self.text(column) == Arrivals::Poisson.name(),
+            "window" => !self.text(column).is_empty(),
             "clock" => {
                 self.text("engine") == Backend::Run.name()
                     && self.text(column) == ClockKind::Virtual.name()
@@ -279,6 +286,7 @@ impl Row {
         self.set("timeout", experiment.timeout.map(|time| time.as_secs_f64()));
         if let Rate::PerSecond(rate) = scenario.rate {
             self.set("rate", Some(rate));
+            self.set_text("arrivals", scenario.arrivals.unwrap_or_default().name());
         }
         let faults = Vec::from_iter(scenario.faults.iter().map(ToString::to_string));
         self.set_text("fault", if faults.is_empty() { "none".into() } else { faults.join("; ") });

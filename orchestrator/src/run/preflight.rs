@@ -177,7 +177,7 @@ fn node_memory(experiment: &Experiment) -> u64 {
     let stored = ((payload + 512 + subscribers) * (scenario.broadcasts - kept)).min(3 << 20);
     // An erasure code has 9 MiB of tables, and decodes in a buffer of up to 8 payloads.
     let coding = Code::of(&scenario.config).map_or(0, |_| (9 << 20) + 8 * payload);
-    let payloads = retained + 3 * payload + coding;
+    let payloads = retained + 3 * payload + coding + (payload + 2048) * scenario.extra_open();
     (1 << 20) + samples + stored + link_keys::memory_of_node(scenario) + payloads
 }
 

@@ -3,7 +3,6 @@
 //! It counts its own ticks and not the clock's, so a run that was suspended blames nobody.
 
 use crate::control::Peer;
-use sbr_scenario::Rate;
 use sbr_settings::Experiment;
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -92,7 +91,7 @@ impl Watchdog {
 fn allowance(experiment: &Experiment, linking_seconds: f64) -> Duration {
     let scenario = &experiment.scenario;
     let (broadcasts, nodes) = (scenario.broadcasts as f64, f64::from(scenario.config.nodes()));
-    let planned = if let Rate::PerSecond(rate) = scenario.rate { broadcasts / rate } else { 0.0 };
+    let planned = scenario.planned_time().as_secs_f64();
     let ends =
         scenario.faults.iter().map(|f| f.at().unwrap_or_default() + f.lasts().unwrap_or_default());
     // An adaptive adversary waits for quiet after each of its steps, and takes about one a node.

@@ -42,3 +42,4 @@ mod terminal;
 mod tolerate;
 mod usage;
 mod verdicts;
+mod workload;

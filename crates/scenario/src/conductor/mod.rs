@@ -11,7 +11,7 @@ use crate::schedule::{Ending, FaultSchedule};
 use crate::window::Window;
 use crate::{News, Rate, Scenario};
 use sbr_chaos::{Adversary, NodeFault, Roles};
-use sbr_format::{End, FaultEntry, FaultEvent, Moment};
+use sbr_format::{End, FaultEntry, FaultEvent, Moment, OpenLimit};
 use sbr_protocol::{BroadcastId, NodeId};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
@@ -40,12 +40,16 @@ pub struct Conductor {
     away: BTreeMap<NodeId, restarts::Absence>,
     workload_start: Option<Moment>,
     started: u64,
+    /// When the next broadcast is due at a fixed rate, in mean gaps since the workload's start.
+    next_arrival: f64,
     /// Broadcasts asked for by hand: how many wait, and how many have started.
     extra: (u64, u64),
     /// Ordered, and not yet logged by their senders.
     unconfirmed: BTreeSet<BroadcastId>,
     /// The broadcasts that `--rate max` waits for. Empty at any other rate.
     window: Window,
+    /// The limit on open broadcasts that the workload last had to wait for.
+    limit_met: Option<OpenLimit>,
     /// Since when a broadcast has waited for a sender that is free to start it.
     waiting_since: Option<Moment>,
     /// When a correct node last delivered, or an order set anything in motion.
@@ -80,9 +84,11 @@ impl Conductor {
             away: BTreeMap::new(),
             workload_start: None,
             started: 0,
+            next_arrival: 0.0,
             extra: (0, 0),
             unconfirmed: BTreeSet::new(),
-            window: Window::new(scenario.payload),
+            window: Window::new(scenario),
+            limit_met: None,
             waiting_since: None,
             last_move: Moment::ZERO,
 
@@ -198,7 +204,7 @@ impl Conductor {
         let start = self.workload_start.filter(|_| self.remaining() > 0)?;
         match self.scenario.rate {
             Rate::PerSecond(rate) => {
-                Some(start + Duration::from_micros((self.started as f64 * 1e6 / rate) as u64))
+                Some(start + Duration::from_micros((self.next_arrival * 1e6 / rate) as u64))
             }
             Rate::Max => (!self.window.is_full()).then_some(start),
         }
@@ -232,6 +238,7 @@ impl Conductor {
         let payload = self.scenario.payload(self.started + self.extra.1);
         self.waiting_since = None;
         if planned.is_some() {
+            self.next_arrival += self.scenario.gap_after(self.started);
             self.started += 1;
         } else {
             self.extra = (self.extra.0 - 1, self.extra.1 + 1);
@@ -241,12 +248,25 @@ impl Conductor {
             let behaves =
                 !self.roles.is_byzantine(sender) || self.scenario.adversary == Adversary::NONE;
             self.window.on_broadcast(id, self.roles.correct().len() - dead, behaves);
+            self.note_limit();
         }
         self.unconfirmed.insert(id);
         self.program.iter_mut().for_each(|program| program.on_broadcast(id));
         self.orders.push_back(Order::Broadcast { id, payload, due });
         self.note_activity(now);
         true
+    }
+
+    /// Records the limit on open broadcasts that keeps the next one from starting, if one does.
+    fn note_limit(&mut self) {
+        if self.remaining() == 0 {
+            return;
+        }
+        if self.turns.iter().all(|&sender| self.window.is_backlogged(sender)) {
+            self.limit_met = Some(OpenLimit::PerSender(self.scenario.most_open_per_sender()));
+        } else if self.window.is_full() {
+            self.limit_met = Some(OpenLimit::Window(self.scenario.window_size()));
+        }
     }
 
     /// With nothing left to start, waits for the network to settle, heals it, and finishes.

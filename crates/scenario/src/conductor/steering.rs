@@ -3,7 +3,7 @@
 use super::Conductor;
 use crate::schedule::{Ending, FaultStatus, ScheduledFault};
 use sbr_chaos::Fault;
-use sbr_format::{FaultEffect, Moment};
+use sbr_format::{FaultEffect, FullWindow, Moment};
 use sbr_protocol::NodeId;
 use std::collections::BTreeMap;
 
@@ -54,6 +54,16 @@ impl Conductor {
     /// What each fault did. `frames` has the network's counts by id, unless those were lost.
     pub fn effects(&self, frames: Option<&BTreeMap<u32, u64>>) -> Vec<FaultEffect> {
         self.schedule.faults.iter().map(|entry| entry.effect(&self.roles, frames)).collect()
+    }
+
+    /// Set if the workload had to wait for a limit on open broadcasts.
+    pub fn full_window(&self) -> Option<FullWindow> {
+        let costs = || self.schedule.faults.iter().map(|entry| entry.fault.cost());
+        Some(FullWindow {
+            limit: self.limit_met?,
+            us_per_frame: costs().fold(0.0, |sum, cost| sum + cost.us_per_frame),
+            us_per_byte: costs().fold(0.0, |sum, cost| sum + cost.us_per_byte),
+        })
     }
 
     /// Whether a live fault holds frames now, so that the run waits because its user asked.

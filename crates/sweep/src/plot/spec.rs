@@ -30,12 +30,13 @@ pub struct Plot {
 }
 
 /// The keys whose values are words. They make a poor x axis.
-const WORDS: [&str; 13] = [
+const WORDS: [&str; 14] = [
     "name",
     "engine",
     "protocol",
     "adversary",
     "sender",
+    "arrivals",
     "fault",
     "bound",
     "params",

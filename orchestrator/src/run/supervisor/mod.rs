@@ -147,6 +147,7 @@ impl<'a> Supervisor<'a> {
             self.run.turns.as_ref().map(|_| sbr_analysis::numbers::millis(self.run.wall_time()));
         self.finish_steering();
         self.load_meter = None;
+        self.run.outcome.full_window = self.run.conductor.full_window();
         // The proxy adds its counts as it stops.
         self.run.outcome.faults.get_or_insert_with(|| self.run.conductor.effects(None));
         self.stop(interrupts).await;

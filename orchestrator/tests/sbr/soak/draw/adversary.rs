@@ -31,5 +31,15 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
         _ if adversaries == STEP_BY_STEP => &["byzantine", "byzantine", "any"],
         _ => &["correct", "byzantine", "any"],
     };
-    case.add("sender", dice.pick(senders));
+    match dice.pick(senders) {
+        // Named nodes are correct ones, so there must be as many of those.
+        "correct" if !case.has_bug() && dice.one_in(3) => {
+            let last = case.nodes - case.byzantine - 1;
+            let [one, other] = [(); 2].map(|()| dice.within(0..=last));
+            let (low, high) = (one.min(other), one.max(other));
+            let ways = [one.to_string(), format!("{one},{other}"), format!("{low}-{high}")];
+            case.add("sender", dice.pick(&ways.each_ref()));
+        }
+        role => case.add("sender", role),
+    }
 }

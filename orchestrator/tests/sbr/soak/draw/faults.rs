@@ -169,7 +169,7 @@ fn pause(dice: &mut Dice, case: &mut Case) -> Option<String> {
 /// Nodes that may fail: any one while the group can spare it, or else those that are faulty already.
 fn victims(dice: &mut Dice, case: &mut Case) -> Option<String> {
     // Some sender must be left to do the workload.
-    if case.has("sender", "byzantine") {
+    if !case.has("sender", "correct") && !case.has("sender", "any") {
         return None;
     }
     if case.spare_nodes == 0 {

@@ -43,10 +43,19 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
     };
     if dice.one_in(5) {
         case.add("rate", "max");
+        if dice.one_in(2) {
+            // A small window makes a heavy load wait out every delay in turn.
+            let sizes: &[u32] =
+                if case.load == Load::Light { &[1, 2, 5] } else { &[32, 100, 2000] };
+            case.add("window", dice.pick(sizes));
+        }
         case.workload_ms = broadcasts;
     } else {
         let rate = dice.pick(rates);
         case.add("rate", rate);
+        if dice.one_in(3) {
+            case.add("arrivals", dice.pick(&["even", "poisson", "poisson"]));
+        }
         case.workload_ms = 1000 * broadcasts / rate;
     }
     if case.program.is_none() {
