@@ -22,7 +22,7 @@ macro_rules! shipped {
 
 pub const EXPERIMENTS: Shipped = shipped!("":
     "default" "blackjack-tuned" "blackjack-weak" "equivocate" "flood" "forced-ready-tuned"
-    "forced-ready-weak" "informed-blackjack" "lossy" "omniscient" "partition" "probe-fresh"
+    "forced-ready-weak" "informed-blackjack" "lossy" "omniscient" "one-core" "partition" "probe-fresh"
     "probe-reused" "two-phase-tuned" "two-phase-weak" "withhold" "wide-area"
 );
 

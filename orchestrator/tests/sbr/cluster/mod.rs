@@ -1,6 +1,7 @@
 //! `--hosts` against a real Slurm. Each test has a cluster of its own, from `.ci/slurm-cluster`.
 
 mod endings;
+mod receivers;
 mod requests;
 mod runs;
 mod trials;
