@@ -18,7 +18,7 @@ pub mod switch;
 mod trunk;
 
 pub use adversary::{Adversary, AdversarySetup, Insight, OnMesh, OnProgram, SenderNeed};
-pub use fault::{Fault, FaultError, FaultLinks, Kinds, parse_duration, parse_share};
+pub use fault::{Fault, FaultError, FaultLinks, Kinds, nodes_named, parse_duration, parse_share};
 pub use frame::{Body, Frame, Line};
 pub use frames::{Destinations, Frames};
 pub use network::Network;

@@ -6,6 +6,7 @@ use anyhow::{Context, bail};
 use sbr_analysis::{CheckedRun, Summary, read};
 use sbr_chaos::Fault;
 use sbr_format::text::printable;
+use sbr_format::trace::TraceFile;
 use sbr_format::{End, FaultEntry, Folder, Manifest, Outcome, atomic};
 use sbr_report::{Details, Report};
 use sbr_settings::Experiment;
@@ -66,6 +67,11 @@ impl Results {
         if Path::new(LATEST).is_symlink() || !Path::new(LATEST).exists() {
             let _ = target.and_then(|target| link(&target));
         }
+    }
+
+    /// Starts messages.csv, if the experiment is traced.
+    pub(crate) fn start_trace(&self, experiment: &Experiment) -> io::Result<Option<TraceFile>> {
+        experiment.trace.as_ref().map(|plan| TraceFile::create(&self.folder, plan)).transpose()
     }
 
     pub(crate) fn log_fault(&self, entry: &FaultEntry) -> anyhow::Result<()> {

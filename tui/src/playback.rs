@@ -1,5 +1,6 @@
 //! How a replay is being played, and the broadcasts to which it can jump.
 
+use crate::replay::NodeMessages;
 use sbr_analysis::Summary;
 use sbr_analysis::numbers::percentile;
 use sbr_format::{Moment, micros};
@@ -53,11 +54,13 @@ pub(crate) struct Playback {
     /// The moment that is being sought, and the broadcast that starts then.
     pub(crate) seeking: Option<Moment>,
     pub(crate) sought: Option<BroadcastId>,
+    /// The inspected node's frames, if the run was traced.
+    pub(crate) messages: Option<NodeMessages>,
     speed: usize,
 }
 
 impl Playback {
-    pub(crate) fn new(summary: &Summary, ended_at: Moment) -> Self {
+    pub(crate) fn new(summary: &Summary, ended_at: Moment, messages: Option<NodeMessages>) -> Self {
         let span = |ms: f64| Duration::from_micros((ms * 1e3).round() as u64);
         let times = |broadcast: &sbr_analysis::Broadcast| {
             let start = Moment::ZERO + span(broadcast.started_ms?);
@@ -79,7 +82,16 @@ impl Playback {
         let fits = |pace| pace <= REAL && pace * BROADCAST_SECONDS <= micros(median);
         let speed = (0..SPEEDS).map(pace).rposition(fits).unwrap_or(0);
         let (seeking, sought) = (None, None);
-        Self { broadcasts, length, paused: false, skips_idle: true, seeking, sought, speed }
+        Self {
+            broadcasts,
+            length,
+            paused: false,
+            skips_idle: true,
+            seeking,
+            sought,
+            messages,
+            speed,
+        }
     }
 
     pub(crate) fn change_speed(&mut self, by: isize) {

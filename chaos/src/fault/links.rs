@@ -6,7 +6,7 @@ use crate::Frame;
 use sbr_protocol::{Kind, NodeId};
 
 /// What `kind=` calls a line without a `type`, as the results do.
-const NO_TYPE: &str = "(none)";
+pub(crate) const NO_TYPE: &str = "(none)";
 
 /// A fault's `from=`, `to=` and `kind=`, and a partition's side, with their nodes worked out.
 #[derive(Clone)]

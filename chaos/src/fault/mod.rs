@@ -15,6 +15,8 @@ mod units;
 pub(crate) use active::{ActiveFault, Fate, Stage, Wait};
 pub use kinds::Kinds;
 pub use links::FaultLinks;
+pub(crate) use links::NO_TYPE;
+pub use selector::nodes_named;
 pub use units::{parse_duration, parse_share};
 
 use crate::Roles;

@@ -38,6 +38,12 @@ impl NodeMask {
     }
 }
 
+/// The nodes that `text` names, in the words of a fault line.
+pub fn nodes_named(text: &str, roles: &Roles) -> Result<Vec<NodeId>, String> {
+    let selector = Selector::parse(&super::spelling::usual_value(text), roles.nodes())?;
+    Ok(selector.resolve(roles).iter().collect())
+}
+
 impl Selector {
     pub(super) fn parse(text: &str, nodes: u32) -> Result<Self, String> {
         let id = |id: &str| match id.parse::<u32>() {

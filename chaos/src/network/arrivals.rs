@@ -5,6 +5,7 @@ use super::Network;
 use super::receivers::Arrival;
 use crate::{Frame, Frames, Line, Place};
 use sbr_format::Moment;
+use sbr_format::trace::Ending;
 use sbr_protocol::NodeId;
 
 impl<T: Clone + Default> Network<T> {
@@ -54,6 +55,7 @@ impl<T: Clone + Default> Network<T> {
         }
         if self.is_full() {
             self.overflow(now, 1);
+            self.trace_line(now, (from, to), line, Ending::Overflowed);
             return false;
         }
         let mut body = self.bodies.of_line((from, to), line, twin.unwrap_or(0));

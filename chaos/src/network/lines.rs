@@ -4,6 +4,7 @@ use super::Network;
 use crate::frame::Maker;
 use crate::{Frame, Line};
 use sbr_format::Moment;
+use sbr_format::trace::Ending;
 use sbr_protocol::NodeId;
 
 impl<T: Clone + Default> Network<T> {
@@ -32,8 +33,9 @@ impl<T: Clone + Default> Network<T> {
     }
 
     /// Counts a line that the adversary kept from the network.
-    pub fn count_withheld(&mut self) {
+    pub fn withhold_line(&mut self, now: Moment, from: NodeId, to: NodeId, line: Line<'_>) {
         self.stats.withheld += 1;
+        self.trace_line(now, (from, to), line, Ending::Withheld);
     }
 
     /// Whether a frame that a `reset` or `restart` takes counts as lost. The built-in protocols

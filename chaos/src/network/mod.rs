@@ -6,19 +6,23 @@ mod hosts;
 mod lines;
 mod lookahead;
 mod receivers;
+mod routing;
+mod trace;
 mod transit;
 
 use crate::adversary::{AdversarySetup, AttackBody, Attacker};
-use crate::fault::{ActiveFault, Fate};
+use crate::fault::ActiveFault;
 use crate::frame::{Bodies, Maker};
 use crate::{Body, Fault, Frame, Frames, NodeFault, Roles};
 use receivers::Receivers;
+use sbr_format::trace::{Ending, TracePlan};
 use sbr_format::{FaultEntry, FaultEvent, Moment, NetworkStats};
 use sbr_protocol::{Message, NodeId};
 use sbr_wire::Progress;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
+use trace::Tracer;
 use transit::Transit;
 
 /// Release times are rounded up to this, so that frames share their place in the timeline.
@@ -46,12 +50,23 @@ pub struct Network<T> {
     restarts_spare_lines: bool,
     stats: NetworkStats,
     log: Vec<FaultEntry>,
+    tracer: Option<Box<Tracer>>,
 }
 
 impl<T: Clone + Default> Network<T> {
     /// A network in which every frame takes `hop`, before any fault. While frames in flight take
     /// more than `memory_limit` bytes, new ones are discarded, counted and logged.
     pub fn new(adversary: AdversarySetup, hop: Duration, memory_limit: usize) -> Self {
+        Self::traced(adversary, hop, memory_limit, None)
+    }
+
+    /// The same, with a trace if there is a plan for one. The adversary may send before this returns.
+    pub fn traced(
+        adversary: AdversarySetup,
+        hop: Duration,
+        memory_limit: usize,
+        trace: Option<TracePlan>,
+    ) -> Self {
         let roles = adversary.roles().clone();
         let mut network = Self {
             dead: vec![false; roles.nodes() as usize],
@@ -70,6 +85,7 @@ impl<T: Clone + Default> Network<T> {
             held: Vec::new(),
             stats: NetworkStats::default(),
             log: Vec::new(),
+            tracer: trace.map(|plan| Box::new(Tracer::new(plan))),
         };
         network.carry_out_actions(Moment::ZERO);
         network
@@ -97,7 +113,10 @@ impl<T: Clone + Default> Network<T> {
         if !self.is_let_through(now, from, &body, to.clone().map(|(to, _)| to)) {
             return None;
         }
-        if can_forward && self.faults.is_empty() && !self.attacker.awaits_quiet() && !self.is_full()
+        if can_forward
+            && self.treats_all_alike()
+            && !self.attacker.awaits_quiet()
+            && !self.is_full()
         {
             return Some(body);
         }
@@ -111,13 +130,21 @@ impl<T: Clone + Default> Network<T> {
         now: Moment,
         from: NodeId,
         body: &Body,
-        to: impl ExactSizeIterator<Item = NodeId>,
+        to: impl ExactSizeIterator<Item = NodeId> + Clone,
     ) -> bool {
         let count = to.len() as u64;
-        let passes = self.attacker.intercept(from, body, to);
+        let passes = self.attacker.intercept(from, body, to.clone());
         self.carry_out_actions(now);
         self.stats.withheld += if passes { 0 } else { count };
+        if let Some(tracer) = self.tracer.as_mut().filter(|_| !passes) {
+            tracer.refuse(now, from, body, to, (Ending::Withheld, None));
+        }
         passes
+    }
+
+    /// Whether no fault and no trace has to look at each frame on its own.
+    fn treats_all_alike(&self) -> bool {
+        self.faults.is_empty() && self.tracer.is_none()
     }
 
     fn is_full(&self) -> bool {
@@ -161,55 +188,6 @@ impl<T: Clone + Default> Network<T> {
         }
     }
 
-    fn route(
-        &mut self,
-        now: Moment,
-        from: NodeId,
-        body: &Rc<Body>,
-        to: impl ExactSizeIterator<Item = (NodeId, T)>,
-    ) {
-        if self.is_full() {
-            return self.overflow(now, to.len());
-        }
-        if self.faults.is_empty() {
-            let to = to.filter(|(to, _)| self.dead.get(to.index()) == Some(&false));
-            return self.transit.push_each(now, Duration::ZERO, from, body, to);
-        }
-        let mut corrupted = None;
-        for (to, seal) in to {
-            if self.is_dead(to) {
-                continue;
-            }
-            let mut frame = Frame { from, to, body: body.clone(), seal };
-            if self.is_down(from) || self.is_down(to) {
-                self.stats.lost += u64::from(self.is_lost_for_good(&frame));
-                continue;
-            }
-            let mut fate = Fate::default();
-            self.faults.iter_mut().for_each(|fault| fault.decide(now, &frame, &mut fate));
-            let (is_dropped, is_corrupted) = (fate.losses.drops > 0, fate.losses.corruptions > 0);
-            if (is_dropped || is_corrupted) && body.maker == Maker::Node {
-                self.stats.lost += u64::from(self.is_between_correct_nodes(from, to));
-            }
-            if is_dropped {
-                self.stats.dropped += 1;
-                continue;
-            }
-            if is_corrupted {
-                self.stats.corrupted += 1;
-                frame.body = corrupted.get_or_insert_with(|| self.bodies.corrupted(body)).clone();
-            }
-            self.stats.duplicated += fate.duplicates;
-            let is_queued = !fate.turns.is_empty() || fate.waits_on_arrival;
-            self.stats.delayed += u64::from(fate.delay_us > 0.0 || is_queued);
-            fate.turns.sort_unstable();
-            let delay = Duration::from_micros(fate.delay_us as u64);
-            for frame in std::iter::repeat_n(frame, 1 + fate.duplicates as usize) {
-                self.transit.push(now, frame, &fate.turns, delay);
-            }
-        }
-    }
-
     /// Whether both ends are correct. The model allows any loss on a Byzantine node's links, even
     /// in a run without an adversary.
     fn is_between_correct_nodes(&self, from: NodeId, to: NodeId) -> bool {
@@ -224,6 +202,15 @@ impl<T: Clone + Default> Network<T> {
 
     /// Takes the frames that arrive by `now`, and leaves them as compact as they travelled.
     pub fn poll_runs(&mut self, now: Moment) -> Frames<T> {
+        let held_before = self.held.len();
+        let arrivals = self.take_arrivals(now);
+        if let Some(tracer) = &mut self.tracer {
+            tracer.arrive(now, &arrivals, &self.held[held_before..], &self.faults);
+        }
+        arrivals
+    }
+
+    fn take_arrivals(&mut self, now: Moment) -> Frames<T> {
         let mut arrivals = self.transit.poll(now);
         let Self { faults, attacker, held, .. } = self;
         if attacker.awaits_quiet() || faults.iter().any(ActiveFault::can_hold) {
@@ -275,14 +262,17 @@ impl<T: Clone + Default> Network<T> {
         match fault.node_fault() {
             Some(NodeFault::Kill) => {
                 struck.iter().for_each(|node| self.dead[node.index()] = true);
-                self.held.retain(|frame| !is_struck(frame.to));
-                self.transit.discard(|frame| is_struck(frame.to), drop);
-                self.receivers.discard(|frame| is_struck(frame.to), drop);
+                self.tracer.iter_mut().for_each(|tracer| tracer.note_kill(&struck, id));
+                let (is_cut, tracer) = (|frame: &Frame<T>| is_struck(frame.to), &mut self.tracer);
+                let mut bin = |frame| tracer.iter_mut().for_each(|it| it.cut_off(&frame, id));
+                self.held.extract_if(.., |frame| is_cut(frame)).for_each(&mut bin);
+                self.transit.discard(is_cut, &mut bin);
+                self.receivers.discard(is_cut, bin);
             }
-            Some(NodeFault::Reset) => self.cut_off(&struck, false),
+            Some(NodeFault::Reset) => self.cut_off(id, &struck, false),
             Some(NodeFault::Restart) if self.restarts_spare_lines => {}
             Some(NodeFault::Restart) => {
-                self.cut_off(&struck, true);
+                self.cut_off(id, &struck, true);
                 self.down.insert(id, struck);
                 self.faults.push(ActiveFault::new(id, fault, &self.roles, &self.faults));
             }
@@ -297,7 +287,7 @@ impl<T: Clone + Default> Network<T> {
     }
 
     /// Discards the frames in flight to or from these sorted nodes.
-    fn cut_off(&mut self, nodes: &[NodeId], held_too: bool) {
+    fn cut_off(&mut self, fault: u32, nodes: &[NodeId], held_too: bool) {
         let is_cut = |frame: &Frame<T>| {
             nodes.binary_search(&frame.from).is_ok() || nodes.binary_search(&frame.to).is_ok()
         };
@@ -305,6 +295,9 @@ impl<T: Clone + Default> Network<T> {
         self.transit.discard(is_cut, |frame| cut.push(frame));
         self.receivers.discard(is_cut, |frame| cut.push(frame));
         self.stats.lost += cut.iter().filter(|frame| self.is_lost_for_good(frame)).count() as u64;
+        if let Some(tracer) = &mut self.tracer {
+            cut.iter().for_each(|frame| tracer.cut_off(frame, fault));
+        }
     }
 
     /// Ends a fault, and lets go of the frames that it holds or queues. Delayed ones keep their time.

@@ -227,6 +227,13 @@ impl<T> Receivers<T> {
         self.nodes.iter().filter(|node| node.paused_at.is_some()).map(Receiver::len).sum()
     }
 
+    /// The frames that [`held`](Self::held) counts.
+    pub(super) fn held_frames(&self) -> impl Iterator<Item = &Frame<T>> {
+        let paused = self.nodes.iter().filter(|node| node.paused_at.is_some());
+        let turns = paused.flat_map(|node| &node.queues).flat_map(|queue| &queue.turns);
+        turns.map(|turn| &turn.arrival.frame)
+    }
+
     /// How many of the waiting frames a fault that starts now holds or slows.
     pub(super) fn touched_by(&self, fault: &ActiveFault) -> usize {
         let queues = self.nodes.iter().flat_map(|node| &node.queues);

@@ -15,6 +15,7 @@ pub use switch::Proxy;
 pub use windows::{Lost, Reaction, Windows};
 
 use crate::AdversarySetup;
+use sbr_format::trace::TracePlan;
 use sbr_protocol::NodeId;
 use sbr_wire::LinkKeys;
 use serde::{Deserialize, Serialize};
@@ -26,6 +27,7 @@ pub struct ProxySetup {
     link_keys: Vec<LinkKeys>,
     admission: [u8; 32],
     hold_limit: usize,
+    trace: Option<TracePlan>,
 }
 
 impl ProxySetup {
@@ -38,7 +40,7 @@ impl ProxySetup {
         hold_limit: usize,
     ) -> Self {
         let link_keys = adversary.roles().byzantine().iter().map(|&node| link_keys(node)).collect();
-        Self { adversary, link_keys, admission, hold_limit }
+        Self { adversary, link_keys, admission, hold_limit, trace: None }
     }
 
     /// The set-up of a switch on any host but the first. It has none of the adversary's keys.
@@ -52,7 +54,14 @@ impl ProxySetup {
             link_keys: Vec::new(),
             admission,
             hold_limit,
+            trace: None,
         }
+    }
+
+    /// Has the switch report the rows of a trace, if there is a plan for one.
+    #[must_use]
+    pub fn trace(self, trace: Option<TracePlan>) -> Self {
+        Self { trace, ..self }
     }
 
     pub fn roles(&self) -> &crate::Roles {

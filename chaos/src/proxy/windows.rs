@@ -87,7 +87,7 @@ impl Windows {
             written: 0,
             buffer: vec![0; CHUNK],
         };
-        let mut network = Network::new(setup.adversary, hop, setup.hold_limit);
+        let mut network = Network::traced(setup.adversary, hop, setup.hold_limit, setup.trace);
         // The MACs do not count, so that the hold limit binds exactly where it does in the simulator.
         network.frame_bytes = size_of::<Frame<()>>();
         Ok((windows, network))

@@ -48,6 +48,8 @@ pub enum SwitchReport {
     Logged(Vec<Entry>),
     /// A line for faults.jsonl.
     Fault(FaultEntry),
+    /// Rows for messages.csv.
+    Trace(sbr_format::trace::TraceBatch),
     Stats(NetworkStats),
     /// On the wall clock: something that the conductor must know.
     News(News),

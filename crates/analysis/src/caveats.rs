@@ -74,6 +74,7 @@ impl RunFiles {
             None => self.program_notes(findings),
         };
         notes.extend(self.outcome.iter().flat_map(|outcome| outcome.notes.iter().cloned()));
+        notes.extend(self.outcome.iter().filter_map(|outcome| outcome.trace.as_ref()?.shortfall()));
         // In a run that was cut short, a broadcast may still have been under way.
         let is_complete = self.inconclusive().is_empty();
         for (role, name) in [

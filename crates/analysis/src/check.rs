@@ -141,6 +141,7 @@ fn summarize(run: &RunFiles, folder: Option<&Folder>) -> Summary {
         seed: manifest.seed,
         adversary: manifest.adversary.clone(),
         faults: faults.clone(),
+        trace: outcome.and_then(|outcome| outcome.trace.clone()),
         correct_nodes: roles.count(Role::Correct),
         byzantine_nodes: roles.count(Role::Byzantine),
         tolerates: manifest.tolerates(),

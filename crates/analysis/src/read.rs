@@ -107,7 +107,7 @@ fn whole(path: &Path) -> io::Result<String> {
 }
 
 /// Refuses all but a regular file: a pipe would block for ever, and a device may never end.
-fn require_file(path: &Path) -> io::Result<()> {
+pub(crate) fn require_file(path: &Path) -> io::Result<()> {
     if path.metadata()?.is_file() { Ok(()) } else { Err(io::Error::other("not a regular file")) }
 }
 

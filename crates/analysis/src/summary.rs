@@ -74,6 +74,9 @@ pub struct Summary {
     pub adversary: String,
     /// Every fault, with how many frames or nodes it touched.
     pub faults: Vec<FaultEffect>,
+    /// What messages.csv holds, if the run was traced.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trace: Option<sbr_format::trace::TraceExtent>,
     /// How many nodes the properties speak of.
     pub correct_nodes: u32,
     pub byzantine_nodes: u32,

@@ -66,6 +66,11 @@ impl Folder {
         self.0.join("story.json")
     }
 
+    /// A [`TraceRow`](crate::trace::TraceRow) for each frame, if the run was traced.
+    pub fn messages(&self) -> PathBuf {
+        self.0.join("messages.csv")
+    }
+
     /// The page that a user hands on, derived from the logs.
     pub fn report(&self) -> PathBuf {
         self.0.join("report.html")

@@ -26,6 +26,7 @@ mod step_log;
 pub mod story;
 pub mod text;
 mod time;
+pub mod trace;
 mod under_test;
 
 pub use failure::Failure;

@@ -59,6 +59,9 @@ pub struct Outcome {
     pub fault_lines: u64,
     /// What each fault did, those that never started included. Release 0.1.0 did not record it.
     pub faults: Option<Vec<FaultEffect>>,
+    /// What messages.csv holds, if the run was traced.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trace: Option<crate::trace::TraceExtent>,
     /// How far apart the reads were, if a program's deliveries were found by reading.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reads: Option<ReadGaps>,

@@ -6,6 +6,7 @@
 use crate::assert_printable;
 use sbr_analysis::{CheckedRun, Verdict, read};
 use sbr_chaos::{Adversary, Fault};
+use sbr_format::trace::{TraceFile, TracePlan};
 use sbr_format::{End, Folder, Guarantee, LoadSample, Moment};
 use sbr_protocol::{NodeId, Protocol};
 use sbr_report::{Details, Report, compare};
@@ -23,7 +24,8 @@ const MARKUP: &str = "<blink>";
 fn files(folder: &Folder) -> impl Iterator<Item = PathBuf> {
     let run = [folder.manifest(), folder.outcome(), folder.experiment()];
     let logs = [folder.faults(), folder.load(), folder.events()];
-    run.into_iter().chain(logs).chain(NodeId::all(4).map(|node| folder.node_log(node)))
+    let nodes = NodeId::all(4).map(|node| folder.node_log(node));
+    run.into_iter().chain(logs).chain(nodes).chain([folder.messages()])
 }
 
 fn empty_folder() -> (TempDir, Folder) {
@@ -75,7 +77,10 @@ fn simulate(protocol: Protocol, adversary: Adversary, fault: &str, combined: boo
 
     let (_dir, folder) = empty_folder();
     let mut recorder = Recorder::new(&folder, &manifest, &|_| true);
-    let outcome = Simulation::new(&scenario, 1 << 20).run(&mut recorder);
+    let plan = TracePlan { nodes: None, limit: 50 };
+    recorder.trace = Some(TraceFile::create(&folder, &plan).unwrap());
+    let mut outcome = Simulation::new(&scenario, 1 << 20).trace(Some(&plan)).run(&mut recorder);
+    outcome.trace = recorder.trace.as_ref().map(TraceFile::extent);
     recorder.flush().unwrap();
     let load = |us| {
         let sample = LoadSample { time: Moment::from_micros(us), host: 0.9, proxy: Some(0.5) };

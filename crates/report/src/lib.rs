@@ -21,9 +21,11 @@ mod page;
 mod run_page;
 mod run_report;
 mod setup;
+mod space_time;
 mod stats;
 mod story;
 mod timeline;
+mod trace;
 mod traffic;
 mod verdict;
 

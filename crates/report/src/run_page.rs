@@ -12,6 +12,7 @@ impl Report {
             (verdict::properties(self))
             (verdict::evidence(self))
             (crate::story::section(self))
+            (crate::trace::section(self))
             (timeline::section(self))
             (latency::section(self))
             (traffic::load(self))

@@ -4,6 +4,7 @@ use crate::details::Details;
 use crate::fault_log::FaultLog;
 use crate::figures::Figures;
 use crate::page;
+use crate::trace::TraceDigest;
 use sbr_analysis::{CheckError, CheckedRun, Summary, read};
 use sbr_format::{ClockKind, Folder, Manifest};
 
@@ -17,6 +18,8 @@ pub struct Report {
     pub(crate) faults: FaultLog,
     /// If the run followed a script: its story, or why that cannot be read.
     pub(crate) story: Option<std::io::Result<sbr_format::story::Story>>,
+    /// If the run was traced: what is shown of messages.csv, or why that cannot be read.
+    pub(crate) trace: Option<std::io::Result<TraceDigest>>,
     pub(crate) figures: Figures,
 }
 
@@ -38,6 +41,7 @@ impl Report {
             figures: Figures::of(run, &details),
             faults: details.faults,
             story: run.folder.story().exists().then(|| read::story(&run.folder)),
+            trace: TraceDigest::of(run),
         }
     }
 

@@ -21,8 +21,8 @@ const GROUPS: &[(Option<&str>, &[&str])] = &[
     (Some("Your own protocol"), &["program", "program-dir", "topology", "settle", "start-timeout"]),
     (Some("Samples"), &["epsilon", "params", "samples", "bound"]),
     (Some("How and where it runs"), &["trials", "clock", "net", "hosts", "srun-arg"]),
-    (Some("Limits"), &["timeout", "hold-limit", "keep"]),
-    (Some("Results"), &["promises", "out", "name", "json", "no-tui", "node-logs"]),
+    (Some("Limits"), &["timeout", "hold-limit", "keep", "trace-limit"]),
+    (Some("Results"), &["promises", "out", "name", "json", "no-tui", "node-logs", "trace"]),
 ];
 
 /// An experiment's file, and the flags that override it.
@@ -92,6 +92,10 @@ fn flag(key: &'static Setting, takes_programs: bool) -> Arg {
     let arg = Arg::new(key.name).long(key.name).short(key.short).aliases(key.alias);
     let choices = key.choices.map(|names| format!(": {}", names())).unwrap_or_default();
     let arg = arg.help(format!("{}{choices} [default: {default}]", key.help));
+    let arg = match key.bare {
+        Some(value) => arg.num_args(0..=1).default_missing_value(value),
+        None => arg,
+    };
     // The last of a repeated flag wins, so that ARGS can override what a Makefile passes.
     let single = arg.clone().action(ArgAction::Set).overrides_with(key.name);
     match key.shape {

@@ -47,6 +47,8 @@ pub(crate) struct Setting {
     pub(crate) alias: Option<&'static str>,
     pub(crate) shape: Shape,
     pub(crate) unstated: Unstated,
+    /// What its flag means without a value, if it may have none.
+    pub(crate) bare: Option<&'static str>,
     /// The default with `--program`, if that differs.
     pub(crate) with_program: Option<&'static str>,
     pub(crate) scope: KeyScope,
@@ -69,6 +71,7 @@ impl Setting {
             alias: None,
             shape,
             unstated,
+            bare: None,
             with_program: None,
             scope: KeyScope::All,
             help,
@@ -83,6 +86,10 @@ impl Setting {
 
     const fn alias(self, alias: &'static str) -> Self {
         Self { alias: Some(alias), ..self }
+    }
+
+    const fn bare(self, value: &'static str) -> Self {
+        Self { bare: Some(value), ..self }
     }
 
     const fn only(self, scope: KeyScope) -> Self {
@@ -244,6 +251,12 @@ pub(crate) static KEYS: &[Setting] = &[
          broadcast, and give each property's violation rate beside its bound"),
     Setting::new("node-logs", Text("BOOL"), Derived("true up to N=4096"),
         "For sim: true writes a full log for each node, and false one brief events.jsonl"),
+    Setting::new("trace", List("NODES"), Derived("none"),
+        "Write messages.csv, with a row for each frame and its fate. With NODES, such as 7 or 3,4 or \
+         0-9, only for the frames to or from them")
+        .bare("all"),
+    Setting::new("trace-limit", Quantity("ROWS"), Is("1000000"),
+        "The most rows of messages.csv. Later frames are only counted"),
     Setting::new("name", Text("NAME"), Derived("the file's name, or run"),
         "What the results call this experiment")
         .saved(|e| text(&e.name)),

@@ -22,6 +22,7 @@ mod sizing;
 #[cfg(test)]
 mod tests;
 mod tolerance;
+mod trace;
 mod tuning;
 mod values;
 mod workload;
@@ -42,6 +43,7 @@ pub use tuning::{Goal, attack_odds, bounds, on_slow_tuning};
 pub use values::{budget, share_of, size, timeout, whole};
 
 use sbr_chaos::{Fault, Kinds};
+use sbr_format::trace::TracePlan;
 use sbr_format::{ClockKind, Guarantee, Manifest};
 use sbr_protocol::Sampling;
 use sbr_scenario::Scenario;
@@ -82,6 +84,8 @@ pub struct Experiment {
     pub trials: Option<u32>,
     /// Whether a simulation writes a log for each node. `None` decides by N.
     pub node_logs: Option<bool>,
+    /// Which frames go into messages.csv, if there is one.
+    pub trace: Option<TracePlan>,
     pub out: Option<PathBuf>,
     /// Print progress lines in place of the dashboard.
     pub no_tui: bool,

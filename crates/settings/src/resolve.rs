@@ -93,6 +93,7 @@ impl Settings {
         warnings.extend(self.choose_pacing(&mut scenario)?);
         self.choose_sampling(&mut scenario, &mut warnings)?;
         warnings.extend(scenario.faults.iter().flat_map(sbr_chaos::Fault::warnings));
+        let trace = self.trace(&scenario, &mut warnings)?;
 
         Ok(Experiment {
             name,
@@ -110,6 +111,7 @@ impl Settings {
             hold_limit,
             trials,
             node_logs,
+            trace,
             out,
             no_tui,
             json,
@@ -177,6 +179,9 @@ impl Settings {
         if self.trials()?.is_some() {
             let why = "only `sbr sim` plays trials; `sbr sweep` can repeat real runs over seeds";
             return Err(self.refuse("trials", why));
+        }
+        if self.net()? == Net::Mesh {
+            self.refuse_trace("a mesh has no proxy that sees the frames; use --net proxy")?;
         }
         match self.optional("node-logs", values::switch)? {
             Some(false) => Err(self.refuse("node-logs", "real nodes always write their logs")),

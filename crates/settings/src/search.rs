@@ -45,6 +45,7 @@ impl Settings {
     /// Checks the settings of a search. Without a stated N it tries the small sizes, and without a
     /// stated F as many Byzantine nodes as each is set up for, or else the most that it should tolerate.
     pub fn search_plan(&self) -> Result<SearchPlan> {
+        self.refuse_trace("a search tells of the messages that it finds in its story")?;
         let trials = self.trials()?;
         let stated_timeout = self.optional("timeout", values::timeout)?;
         let timeout = stated_timeout.unwrap_or(Duration::from_secs(60));

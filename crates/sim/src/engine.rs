@@ -48,7 +48,7 @@ impl<'a, O: Observer, R: Nodes> SimEngine<'a, O, R> {
     /// Does the next thing that is due at the present moment.
     pub fn step(&mut self) -> Result<Stepped, Failure> {
         self.nodes.wake(&mut self.world)?;
-        self.pass_on_attacks();
+        self.pass_on_records();
         let World { now, network, .. } = &mut self.world;
         let due = network.next_due().into_iter().chain(self.nodes.next_timer()).min();
         if due.is_some_and(|due| due <= *now) {
@@ -83,8 +83,10 @@ impl<'a, O: Observer, R: Nodes> SimEngine<'a, O, R> {
             .extend(self.ticket.take().map(|ticket| News::Settled(self.world.now, ticket)));
     }
 
-    /// Tells the observer what the adversary has done.
-    pub fn pass_on_attacks(&mut self) {
-        self.world.network.take_log().iter().for_each(|entry| self.world.observer.on_fault(entry));
+    /// Tells the observer what the adversary has done, and gives it the trace so far.
+    pub fn pass_on_records(&mut self) {
+        let World { network, observer, .. } = &mut self.world;
+        network.take_log().iter().for_each(|entry| observer.on_fault(entry));
+        network.take_trace().into_iter().for_each(|batch| observer.on_trace(batch));
     }
 }

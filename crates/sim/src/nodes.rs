@@ -16,6 +16,13 @@ pub struct World<'a, O, Seal = ()> {
     pub observer: &'a mut O,
 }
 
+impl<O: Observer, Seal: Clone + Default> World<'_, O, Seal> {
+    /// Gives the observer the rest of the trace. Call it once nothing more is sent.
+    pub fn end_trace(&mut self) {
+        self.network.end_trace().into_iter().for_each(|batch| self.observer.on_trace(batch));
+    }
+}
+
 /// The nodes of a run, as its network sees them. A [`Router`](crate::Router) connects replicas in this
 /// process, and the testbed connects `sbr node` processes.
 pub trait Nodes {

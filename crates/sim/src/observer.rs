@@ -1,5 +1,6 @@
 //! What a simulation tells its caller.
 
+use sbr_format::trace::TraceBatch;
 use sbr_format::{Entry, FaultEntry, Moment};
 use sbr_protocol::{NodeId, Step};
 use sbr_replica::Detail;
@@ -23,6 +24,9 @@ pub trait Observer {
 
     /// A fault has started or ended, or the adversary has acted.
     fn on_fault(&mut self, entry: &FaultEntry) {}
+
+    /// The next rows of the trace, if the network keeps one.
+    fn on_trace(&mut self, batch: TraceBatch) {}
 
     /// The clock has moved to this moment.
     fn on_advance(&mut self, now: Moment) {}

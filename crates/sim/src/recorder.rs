@@ -1,6 +1,7 @@
 //! Writes a simulation's logs into a results folder.
 
 use crate::Observer;
+use sbr_format::trace::{TraceBatch, TraceFile};
 use sbr_format::{Entry, FaultEntry, Folder, Manifest, Moment};
 use sbr_protocol::NodeId;
 use sbr_replica::Detail;
@@ -45,6 +46,8 @@ pub struct Recorder<'a> {
     /// A file for each node, or one for all.
     logs: Vec<LazyLog>,
     faults: LazyLog,
+    /// Where the rows of a trace go.
+    pub trace: Option<TraceFile>,
     error: Option<io::Error>,
     progress: &'a dyn Fn(Moment) -> bool,
     now: Moment,
@@ -59,7 +62,15 @@ impl<'a> Recorder<'a> {
             (Detail::Full, NodeId::all(manifest.nodes).map(|node| folder.node_log(node)).collect())
         };
         let (logs, faults) = (paths.into_iter().map(LazyLog::new), LazyLog::new(folder.faults()));
-        Self { detail, logs: logs.collect(), faults, error: None, progress, now: Moment::ZERO }
+        Self {
+            detail,
+            logs: logs.collect(),
+            faults,
+            trace: None,
+            error: None,
+            progress,
+            now: Moment::ZERO,
+        }
     }
 
     /// Writes the lines that wait, and gives the first error in writing, which names its file.
@@ -94,6 +105,12 @@ impl Observer for Recorder<'_> {
         let _ = serde_json::to_writer(&mut self.faults.unwritten, entry);
         self.faults.unwritten.push(b'\n');
         self.faults.write_from(LARGE_BUFFER, &mut self.error);
+    }
+
+    fn on_trace(&mut self, batch: TraceBatch) {
+        if let Some(Err(error)) = self.trace.as_mut().map(|file| file.add(&batch)) {
+            self.error.get_or_insert(error);
+        }
     }
 
     fn on_advance(&mut self, now: Moment) {

@@ -60,7 +60,7 @@ impl<O: Observer> Effects for Routing<'_, '_, O> {
             } else if outlet.twins.may_speak(from, to) {
                 network.send_line(*now, from.node, to, line, from.twin);
             } else {
-                network.count_withheld();
+                network.withhold_line(*now, from.node, to, line);
             }
         }
     }

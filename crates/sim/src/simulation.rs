@@ -2,6 +2,7 @@
 
 use crate::{HOP, Nodes, Observer, Router, SimEngine, Stepped, network_limit};
 use sbr_chaos::Network;
+use sbr_format::trace::TracePlan;
 use sbr_format::{End, Failure, Moment, Outcome};
 use sbr_program::{ProgramOptions, replicas_of};
 use sbr_scenario::{Conductor, Order, Scenario};
@@ -14,13 +15,14 @@ pub struct Simulation<'a> {
     hold_limit: usize,
     timeout: Option<Duration>,
     programs: ProgramOptions<'a>,
+    trace: Option<&'a TracePlan>,
 }
 
 impl<'a> Simulation<'a> {
     /// A simulation in which delayed and held frames may take `hold_limit` bytes. More are discarded.
     pub fn new(scenario: &'a Scenario, hold_limit: usize) -> Self {
         let programs = ProgramOptions { check_determinism: true, ..ProgramOptions::default() };
-        Self { scenario, hold_limit, timeout: None, programs }
+        Self { scenario, hold_limit, timeout: None, programs, trace: None }
     }
 
     /// Ends the run after this much virtual time. Without it, a run goes on until it is quiet.
@@ -35,13 +37,19 @@ impl<'a> Simulation<'a> {
         Self { programs, ..self }
     }
 
+    /// Gives the observer the rows of a trace, if there is a plan for one.
+    #[must_use]
+    pub fn trace(self, trace: Option<&'a TracePlan>) -> Self {
+        Self { trace, ..self }
+    }
+
     /// Plays the run, and says how it ended.
     pub fn run(self, observer: &mut impl Observer) -> Outcome {
         let Self { scenario, hold_limit, programs, .. } = self;
         let replicas = replicas_of(scenario, hold_limit, programs, observer.detail());
         let router = Router::new(scenario, replicas, Default::default(), hold_limit);
         let limit = network_limit(self.scenario, self.hold_limit);
-        let network = Network::new(self.scenario.adversary_setup(), HOP, limit);
+        let network = Network::traced(scenario.adversary_setup(), HOP, limit, self.trace.cloned());
         let mut play = SimLoop {
             timeout: self.timeout,
             conductor: Conductor::new(self.scenario),
@@ -49,7 +57,7 @@ impl<'a> Simulation<'a> {
             outcome: Outcome::default(),
         };
         let Err(stop) = play.until_stopped();
-        play.engine.pass_on_attacks();
+        play.engine.pass_on_records();
         let SimLoop {
             mut outcome, conductor, engine: SimEngine { mut world, mut nodes, .. }, ..
         } = play;
@@ -57,6 +65,7 @@ impl<'a> Simulation<'a> {
         if let Err(failure) = nodes.end(&mut outcome, &mut world) {
             StopReason::from(failure).record(&mut outcome);
         }
+        world.end_trace();
         (outcome.ended_at, outcome.network) = (world.now, world.network.stats());
         outcome.full_window = conductor.full_window();
         outcome.faults = Some(conductor.effects(Some(&world.network.touched())));

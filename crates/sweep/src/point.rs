@@ -31,7 +31,7 @@ pub(crate) fn key(written: &str) -> Result<&'static str, String> {
         return Ok(own);
     }
     match Settings::key(written) {
-        Ok(key @ ("out" | "json" | "no-tui" | "node-logs")) => {
+        Ok(key @ ("out" | "json" | "no-tui" | "node-logs" | "trace" | "trace-limit")) => {
             Err(format!("{key} does not apply to a point"))
         }
         Ok("script") => Err("a sweep cannot have a script; only `sbr sim` plays one".into()),

@@ -11,6 +11,7 @@ use crate::status::Exit;
 use crate::{console, sys};
 use anyhow::ensure;
 use indicatif::{ProgressBar, ProgressStyle};
+use sbr_format::trace::TraceFile;
 use sbr_format::{End, Moment};
 use sbr_settings::{Experiment, Flags, Net};
 use sbr_sim::{Recorder, Simulation};
@@ -101,13 +102,16 @@ fn play_once(experiment: &Experiment, stop: &StopFlag) -> anyhow::Result<Exit> {
         !stop.is_asked()
     };
     let mut recorder = Recorder::new(&results.folder, &results.manifest, &progress);
-    let simulation = Simulation::new(&experiment.scenario, experiment.hold_limit);
+    recorder.trace = results.start_trace(experiment)?;
+    let simulation = Simulation::new(&experiment.scenario, experiment.hold_limit)
+        .trace(experiment.trace.as_ref());
     let programs = sbr_program::ProgramOptions {
         folder: Some(&results.folder),
         check_determinism: true,
         ..Default::default()
     };
     let mut outcome = simulation.timeout(experiment.timeout).programs(programs).run(&mut recorder);
+    outcome.trace = recorder.trace.as_ref().map(TraceFile::extent);
     if let Err(error) = recorder.flush() {
         (outcome.end, outcome.cause) = (End::Failed, Some(error.to_string()));
     }

@@ -83,6 +83,11 @@ fn the_pages_on_searching_and_on_clocks_do_what_they_say() {
     follow("docs/clock.md", &[], &[]);
 }
 
+#[test]
+fn the_page_on_traces_finds_the_lost_message() {
+    follow("docs/trace.md", &[], &["violation ", "sent_us,", "1000,", "2000,", "3000,"]);
+}
+
 /// `make test` is this suite, and the tests on Slurm cover `--hosts`.
 #[test]
 #[ignore = "starts 512 processes"]

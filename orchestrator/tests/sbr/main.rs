@@ -40,6 +40,7 @@ mod sweep_figures;
 mod sweep_programs;
 mod terminal;
 mod tolerate;
+mod trace;
 mod usage;
 mod verdicts;
 mod workload;

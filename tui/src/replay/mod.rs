@@ -1,12 +1,14 @@
 //! A finished run, played from its logs in the dashboard's views.
 //!
 //! `merged_logs` reads all logs in order of time, `seeker` brings the model to any moment of the
-//! run, and `player` decides which moment to show.
+//! run, and `player` decides which moment to show. `messages` reads one node's part of a trace.
 
 mod merged_logs;
+mod messages;
 mod player;
 mod seeker;
 
+pub(crate) use messages::NodeMessages;
 pub(crate) use player::Player;
 
 use crate::input::{Input, Keyboard};
@@ -43,6 +45,7 @@ impl Replay {
             // After a suspension, play goes on where it was.
             let elapsed = std::mem::replace(&mut last, Instant::now()).elapsed().min(4 * FRAME);
             player.advance(elapsed, &|| last.elapsed() < FRAME);
+            player.read_messages(&ui, &|| last.elapsed() < FRAME);
             if let Some(news) = player.news.take() {
                 ui.say(Ok(news));
             }

@@ -1,8 +1,10 @@
 //! Decides which moment of a run to show. It reads no clock: the caller says how much time passed.
 
+use super::NodeMessages;
 use super::seeker::Seeker;
 use crate::model::Model;
 use crate::playback::{Control, Playback};
+use crate::ui::Ui;
 use sbr_analysis::{CheckError, CheckedRun};
 use sbr_format::{Folder, Moment};
 use sbr_protocol::BroadcastId;
@@ -33,8 +35,9 @@ impl Player {
     pub(crate) fn open(folder: &Folder) -> Result<Self, CheckError> {
         let run = CheckedRun::read(folder, &mut ())?;
         let ended_at = run.outcome().map_or(Moment::ZERO, |outcome| outcome.ended_at);
+        let messages = NodeMessages::of(&run);
         let (manifest, summary) = (run.manifest().clone(), run.summary);
-        let playback = Playback::new(&summary, ended_at);
+        let playback = Playback::new(&summary, ended_at, messages);
         let promised = summary.findings.iter().filter(|finding| finding.promised);
         let broken: std::collections::HashMap<_, _> =
             promised.map(|finding| (finding.broadcast, finding.property)).collect();
@@ -53,6 +56,13 @@ impl Player {
 
     pub(crate) fn parts(&mut self) -> (&mut Model, &Playback) {
         (&mut self.seeker.state.model, &self.playback)
+    }
+
+    /// Reads the trace for the node whose messages are in view, while it `may_go_on`.
+    pub(crate) fn read_messages(&mut self, ui: &Ui, may_go_on: &dyn Fn() -> bool) {
+        if let Some((messages, node)) = self.playback.messages.as_mut().zip(ui.node_of_messages()) {
+            messages.read(node, may_go_on);
+        }
     }
 
     pub(crate) fn obey(&mut self, control: Control) {

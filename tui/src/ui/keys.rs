@@ -55,6 +55,7 @@ pub(crate) const PLAY: KeyGroup = (
         ("home", "the run's start"),
         ("end", "its end, and the verdict"),
         ("i", "skip idle time, or not"),
+        ("m", "a node's messages, or not"),
     ],
 );
 
@@ -110,6 +111,7 @@ fn play(key: KeyCode) -> Option<Intent> {
         Char('i') => Control::SkipIdle,
         Home => Control::Start,
         End => Control::End,
+        Char('m') => return Some(Intent::Messages),
         Char('r') => return Some(Intent::Neighbour(0)),
         _ => return None,
     }))

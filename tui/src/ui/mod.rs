@@ -43,6 +43,8 @@ enum Intent {
     Down(isize),
     AskNode,
     NextWaiting,
+    /// Swap the inspector's list of messages for its other panels, or back.
+    Messages,
     Show(Tab),
     /// Follow the broadcast this many places after the current one.
     Neighbour(isize),
@@ -67,6 +69,8 @@ pub(crate) enum Action {
 pub(crate) struct Ui {
     pub(crate) view: Tab,
     pub(crate) help: bool,
+    /// Whether the inspector of a traced run shows samples and events, in place of messages.
+    pub(crate) hides_messages: bool,
     pub(crate) cursor: Option<NodeId>,
     /// The chosen rows of the lists, by id, so that a row that comes or goes does not move them.
     pub(crate) broadcast: Option<BroadcastId>,
@@ -131,6 +135,11 @@ impl Ui {
                 (None, result) => self.say(result),
             }
         }
+    }
+
+    /// The node whose messages the inspector lists, if the run was traced.
+    pub(crate) fn node_of_messages(&self) -> Option<NodeId> {
+        self.cursor.filter(|_| self.view == Tab::Inspector && !self.hides_messages)
     }
 
     pub(crate) fn say(&mut self, message: Result<String, String>) {

@@ -58,6 +58,14 @@ impl Ui {
             (Intent::Clear, _) => return self.navigate(Intent::Show(Tab::Faults), model, None),
             (Intent::Latest, _) => model.broadcasts.pinned = None,
             (Intent::NextWaiting, _) => self.next_waiting(model),
+            (Intent::Messages, _) if playback.is_none_or(|it| it.messages.is_none()) => {
+                self.say(Err("this run has no messages.csv; repeat it with --trace".into()))
+            }
+            (Intent::Messages, shown) => {
+                self.hides_messages = shown == Tab::Inspector && !self.hides_messages;
+                self.move_cursor(model, 0);
+                self.show(Tab::Inspector);
+            }
             (Intent::Neighbour(by), _) => {
                 // While a replay seeks, the broadcast that it was sent to is not followed yet.
                 let from = playback.and_then(|playback| playback.sought).or(followed);

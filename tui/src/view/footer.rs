@@ -3,6 +3,7 @@
 use super::theme::GREEN;
 use super::widgets::{clipped, hint};
 use crate::model::Model;
+use crate::playback::Playback;
 use crate::ui::{PromptKind, Tab, Ui};
 use ratatui::prelude::*;
 use sbr_format::text::printable;
@@ -23,7 +24,15 @@ const MORE_FAULTS: Hints = &[
     ("k", "kill"),
 ];
 
-pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui, paused: bool) {
+pub(super) fn draw(
+    buf: &mut Buffer,
+    area: Rect,
+    model: &Model,
+    ui: &Ui,
+    playback: Option<&Playback>,
+) {
+    let paused = playback.is_some_and(|playback| playback.paused);
+    let is_traced = playback.is_some_and(|playback| playback.messages.is_some());
     let spans = |hints: Hints| hints.iter().flat_map(|(key, purpose)| hint(key, purpose));
     if let Some(prompt) = &ui.prompt {
         let hints: Hints = match prompt.question {
@@ -39,9 +48,10 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui, paused:
     // Help and quit always stay. The others give way from the end.
     let (mut line, always) = (Line::default(), Line::from_iter(spans(ALWAYS)));
     let room = usize::from(area.width).saturating_sub(always.width());
-    for &(key, purpose) in hints(model, ui).into_iter().flatten() {
+    for &(key, purpose) in hints(model, ui, is_traced).into_iter().flatten() {
         let purpose = match key {
             "space" if paused => "play",
+            "m" if !ui.hides_messages => "events",
             "o" if model.kept_open => "finish",
             _ => purpose,
         };
@@ -55,7 +65,7 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui, paused:
     line.render(area, buf);
 }
 
-fn hints(model: &Model, ui: &Ui) -> [Hints; 3] {
+fn hints(model: &Model, ui: &Ui, is_traced: bool) -> [Hints; 3] {
     let steers = !model.replayed && !model.is_over();
     let [mode, more]: [Hints; 2] = match (model.replayed, steers) {
         (true, _) => [PLAY, &[("< >", "wind"), ("r", "again"), ("i", "idle time")]],
@@ -68,6 +78,13 @@ fn hints(model: &Model, ui: &Ui) -> [Hints; 3] {
         Tab::Overview if ui.cursor.is_some() => &[("enter", "inspect"), ("esc", "no cursor")],
         Tab::Overview => return [mode, LOOK, more],
         Tab::Broadcasts => &[("↑↓", "choose"), ("enter", "follow"), ("esc", "back")],
+        Tab::Inspector if is_traced => &[
+            ("←→", "node"),
+            ("w", "next waiting"),
+            ("↑↓", "scroll"),
+            ("m", "messages"),
+            ("esc", "back"),
+        ],
         Tab::Inspector => {
             &[("←→", "node"), ("w", "next waiting"), ("↑↓", "scroll"), ("esc", "back")]
         }

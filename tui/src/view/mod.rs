@@ -53,11 +53,11 @@ pub(crate) fn draw(
         (Tab::Broadcasts, _) => broadcasts::draw(buf, body, model, ui, playback),
         (Tab::Faults, _) => fault_list::draw(buf, body, model, ui),
         (Tab::Verdict, _) => result::draw_in_full(buf, body, model, ui),
-        (Tab::Inspector, Some(node)) => inspector::draw(buf, body, model, ui, node),
+        (Tab::Inspector, Some(node)) => inspector::draw(buf, body, model, ui, node, playback),
         (Tab::Overview | Tab::Inspector, _) => overview::draw(buf, body, model, ui),
     }
     playback.inspect(|playback| timeline::draw(buf, timeline, model, playback));
-    footer::draw(buf, bottom, model, ui, playback.is_some_and(|t| t.paused));
+    footer::draw(buf, bottom, model, ui, playback);
     if ui.help {
         help::draw(buf, body, model);
     }

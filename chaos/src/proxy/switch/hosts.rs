@@ -100,12 +100,16 @@ impl Proxy {
 
     fn import_frames(&mut self, now: Moment, bodies: &[Bytes], frames: &[[u8; EXPORTED]]) {
         self.handled += frames.len() as u64;
-        let Some(bodies) = self.network.admit(now, bodies, frames.len()) else { return };
+        let admitted = self.network.admit(now, bodies, frames.len());
         for &[a, b, c, d, e, f, g, h, ref stamp @ ..] in frames {
             let (to, (from, seal)) =
                 (NodeId::new(u32::from_be_bytes([e, f, g, h])), wire::unstamp(stamp));
-            let body = bodies.get(u32::from_be_bytes([a, b, c, d]) as usize);
-            if let Some(body) = body.filter(|_| !self.network.is_dead(to)) {
+            let place = u32::from_be_bytes([a, b, c, d]) as usize;
+            let Some(admitted) = &admitted else {
+                bodies.get(place).inspect(|body| self.network.trace_overflow(now, from, to, body));
+                continue;
+            };
+            if let Some(body) = admitted.get(place).filter(|_| !self.network.is_dead(to)) {
                 let frame = Frame { from, to, body: body.clone(), seal };
                 self.ports[to.index()].frames.extend(self.network.import(now, frame));
             }

@@ -68,8 +68,13 @@ impl Proxy {
             ports: (0..roles.nodes()).map(|_| Port::new()).collect(),
             packer: Packer::new(setup.link_keys),
             fast_path: FastPath::default(),
-            network: Network::new(setup.adversary, Duration::ZERO, setup.hold_limit)
-                .on_host(cables.place),
+            network: Network::traced(
+                setup.adversary,
+                Duration::ZERO,
+                setup.hold_limit,
+                setup.trace,
+            )
+            .on_host(cables.place),
             roles,
             clock: None,
             ticket: None,
@@ -104,6 +109,8 @@ impl Proxy {
             let stop = self.take_commands(mailbox);
             let now = self.now();
             self.import(now)?;
+            let trace = if stop { self.network.end_trace() } else { self.network.take_trace() };
+            trace.into_iter().for_each(|batch| report(SwitchReport::Trace(batch)));
             if stop || uptime.now() >= stats_at {
                 stats_at = uptime.now() + REPORT_EVERY;
                 self.network

@@ -17,6 +17,7 @@ use reporter::Reporter;
 use sbr_chaos::proxy::{Proxy, ProxySetup, Windows};
 use sbr_chaos::switch::{self, FinalCounts, Mailbox, Remote, SwitchCommand, SwitchReport};
 use sbr_chaos::{Cables, Network};
+use sbr_format::trace::TracePlan;
 use sbr_format::{ClockKind, Failure, Folder};
 use sbr_program::{ProgramOptions, Programs};
 use sbr_scenario::Scenario;
@@ -32,7 +33,12 @@ pub enum SwitchSetup {
     /// For `sbr node` processes, which connect to it.
     Nodes { clock: ClockKind, proxy: Box<ProxySetup> },
     /// For a user's programs, which it starts itself.
-    Programs { clock: ClockKind, scenario: Box<Scenario>, hold_limit: usize },
+    Programs {
+        clock: ClockKind,
+        scenario: Box<Scenario>,
+        hold_limit: usize,
+        trace: Option<TracePlan>,
+    },
 }
 
 /// The handle of a switch's thread. Dropping it stops the switch, and kills its programs.
@@ -91,7 +97,7 @@ fn serve(
                 None,
             ))
         }
-        SwitchSetup::Programs { clock, scenario, hold_limit } => {
+        SwitchSetup::Programs { clock, scenario, hold_limit, trace } => {
             let program =
                 scenario.program.as_ref().ok_or(Failure::general("the run has no program"))?;
             let (place, is_virtual) = (cables.place, clock == ClockKind::Virtual);
@@ -108,10 +114,12 @@ fn serve(
             let reporter = &mut Reporter::new(mailbox, report, recorder);
             let (adversary, nodes) = (scenario.adversary_setup(), scenario.config.nodes());
             if is_virtual {
-                let network = Network::new(adversary, HOP, network_limit(&scenario, hold_limit));
+                let network =
+                    Network::traced(adversary, HOP, network_limit(&scenario, hold_limit), trace);
                 Ok(stepper::serve(SimEngine::new(network, router, reporter), Some(nodes)))
             } else {
-                let network = Network::new(adversary, Duration::ZERO, hold_limit).on_host(place);
+                let network =
+                    Network::traced(adversary, Duration::ZERO, hold_limit, trace).on_host(place);
                 pipes::serve(SimEngine::new(network, router, reporter), cables, nodes, hold_limit)
                     .map_err(failed)
             }

@@ -1,6 +1,7 @@
 //! The observer of a switch's engine, which passes what it sees on to the run.
 
 use sbr_chaos::switch::{FinalCounts, Mailbox, REPORT_EVERY, SwitchReport};
+use sbr_format::trace::TraceBatch;
 use sbr_format::{End, Entry, Failure, FaultEntry, Outcome};
 use sbr_sim::{Nodes, Observer, Recorder, SimEngine};
 use std::cell::Cell;
@@ -51,6 +52,10 @@ impl Observer for Reporter<'_> {
         (self.report)(SwitchReport::Fault(entry.clone()));
     }
 
+    fn on_trace(&mut self, batch: TraceBatch) {
+        (self.report)(SwitchReport::Trace(batch));
+    }
+
     /// Every wait for a node polls this, so it also sends the run the switch's sign of life.
     fn should_stop(&self) -> bool {
         if self.alive_at.get().elapsed() >= REPORT_EVERY {
@@ -65,7 +70,7 @@ impl Observer for Reporter<'_> {
 pub(super) fn report_progress(
     engine: &mut SimEngine<'_, Reporter<'_>, impl Nodes>,
 ) -> Result<(), Failure> {
-    engine.pass_on_attacks();
+    engine.pass_on_records();
     let reporter = &mut *engine.world.observer;
     reporter.send_log();
     (reporter.report)(SwitchReport::Stats(engine.world.network.stats()));
@@ -80,6 +85,7 @@ pub(super) fn stop(
     let end = if served == Ok(true) { End::Quiet } else { End::Failed };
     let mut outcome = Outcome { end, ..Outcome::default() };
     let ended = engine.nodes.end(&mut outcome, &mut engine.world);
+    engine.world.end_trace();
     // A run that was cut short has its cause already, and its nodes may be gone.
     let is_cut_short = engine.world.observer.should_stop();
     let failure = served.and(ended).err().filter(|_| !is_cut_short);

@@ -32,8 +32,14 @@ fn admission(run: &LiveRun) -> [u8; 32] {
 
 fn setup_of(switch: Peer, run: &LiveRun) -> SwitchSetup {
     let Experiment { ref scenario, clock, hold_limit, .. } = *run.experiment;
+    let trace = run.experiment.trace.clone();
     if run.has_programs() {
-        return SwitchSetup::Programs { clock, scenario: Box::new(scenario.clone()), hold_limit };
+        return SwitchSetup::Programs {
+            clock,
+            scenario: Box::new(scenario.clone()),
+            hold_limit,
+            trace,
+        };
     }
     let limit = match clock {
         ClockKind::Wall => hold_limit,
@@ -47,7 +53,7 @@ fn setup_of(switch: Peer, run: &LiveRun) -> SwitchSetup {
             ProxySetup::new(adversary, |node| link_keys::at_start(run, node), admission(run), limit)
         }
     };
-    SwitchSetup::Nodes { clock, proxy: Box::new(proxy) }
+    SwitchSetup::Nodes { clock, proxy: Box::new(proxy.trace(trace)) }
 }
 
 impl Fabric for Switched {

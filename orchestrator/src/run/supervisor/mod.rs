@@ -23,6 +23,7 @@ use crate::control::{Peer, Secret};
 use crate::results::Results;
 use crate::signals::{self, Interrupts};
 use rustix::process::Signal;
+use sbr_format::trace::TraceFile;
 use sbr_format::{End, Outcome};
 use sbr_protocol::NodeId;
 use sbr_scenario::Conductor;
@@ -48,6 +49,7 @@ pub(super) struct Supervisor<'a> {
     fabric: Box<dyn Fabric>,
     switch_counts: reports::SwitchCounts,
     results: &'a Results,
+    trace: Option<TraceFile>,
     watcher: &'a mut Watcher,
     setups: NodeSetups<'a>,
     launcher: Box<dyn Launcher>,
@@ -115,6 +117,7 @@ impl<'a> Supervisor<'a> {
                 outcome: Outcome::default(),
             },
             results,
+            trace: results.start_trace(experiment)?,
             watcher,
             launcher,
             alive: Default::default(),
@@ -151,6 +154,7 @@ impl<'a> Supervisor<'a> {
         // The proxy adds its counts as it stops.
         self.run.outcome.faults.get_or_insert_with(|| self.run.conductor.effects(None));
         self.stop(interrupts).await;
+        self.run.outcome.trace = self.trace.as_ref().map(TraceFile::extent);
         self.server.incoming.close();
         if let Err(error) = self.launcher.finish(&mut self.run.outcome) {
             self.end(End::Failed, format!("{error:#}"));

@@ -31,6 +31,9 @@ impl Supervisor<'_> {
             }
             SwitchReport::Logged(entries) => entries.iter().for_each(|entry| self.on_logged(entry)),
             SwitchReport::Fault(entry) => self.log_fault(entry)?,
+            SwitchReport::Trace(batch) => {
+                self.trace.iter_mut().try_for_each(|it| it.add(&batch))?
+            }
             SwitchReport::Stats(stats) => {
                 counts.stats.insert(switch, stats);
                 let all = counts.stats.values().copied().reduce(NetworkStats::plus);

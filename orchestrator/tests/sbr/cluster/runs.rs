@@ -36,6 +36,17 @@ fn all_deliver_on_one_two_and_four_hosts_and_the_busiest_switch_does_less() {
 
 #[test]
 #[ignore = "needs root and Slurm"]
+fn the_hosts_traces_make_one_file_that_agrees_with_the_summary() {
+    on_cluster(3, || {
+        let args = format!("-n 12 -f 0.1 {QUICK} --fault 'duplicate 10%' --hosts 3 --trace");
+        let sandbox = Sandbox::new();
+        let rows = crate::trace::checked_rows(&sandbox.run(&args));
+        assert!((0..12).all(|node| rows.iter().any(|row| row.from == node)));
+    });
+}
+
+#[test]
+#[ignore = "needs root and Slurm"]
 fn faults_apply_across_hosts_and_so_do_live_ones() {
     on_cluster(3, || {
         let sandbox = Sandbox::new();

@@ -11,6 +11,7 @@ mod search_endings;
 mod search_fairness;
 mod settling;
 mod starting;
+mod trace;
 mod trials;
 mod tutorial;
 mod verdicts;

@@ -1,8 +1,8 @@
 //! Decides whether sbr gave the right answer for a case.
 
 use super::case::{Case, Mode};
-use super::figures;
 use super::play::{PATIENCE, Played, Player};
+use super::{figures, trace};
 use serde_json::Value;
 use std::fmt;
 
@@ -43,6 +43,9 @@ pub(super) fn play(player: &Player, case: &Case) -> Result<(), Finding> {
         Mode::Sim | Mode::WallClock | Mode::VirtualClock | Mode::Mesh => {
             let verdict = single_run(case, &answer)?;
             figures::check(case, &answer, &played.text("out/deliveries.csv"))?;
+            if case.get("trace").is_some() {
+                trace::check(&answer, &played.text("out/messages.csv"))?;
+            }
             verdict
         }
     };
@@ -154,7 +157,13 @@ fn search(case: &Case, search: &Value, played: &Played) -> Result<Verdict, Findi
 /// Real processes on the virtual clock deliver exactly as the simulator does.
 fn same_as_simulated(player: &Player, case: &Case, real: &Played) -> Result<(), Finding> {
     let simulated = player.play(&Case { mode: Mode::Sim, ..case.clone() });
-    let [real, simulated] = [real, &simulated].map(|it| it.text("out/deliveries.csv"));
-    let differing = real.lines().zip(simulated.lines()).find(|(real, simulated)| real != simulated);
-    require(real == simulated, "`sbr sim` gives another deliveries.csv", format!("{differing:?}"))
+    let files = [
+        ("out/deliveries.csv", "`sbr sim` gives another deliveries.csv"),
+        ("out/messages.csv", "`sbr sim` gives another messages.csv"),
+    ];
+    files.into_iter().try_for_each(|(file, what)| {
+        let [real, simulated] = [real, &simulated].map(|it| it.text(file));
+        let differing = real.lines().zip(simulated.lines()).find(|(real, other)| real != other);
+        require(real == simulated, what, format!("{differing:?}"))
+    })
 }

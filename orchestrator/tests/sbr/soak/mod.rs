@@ -13,6 +13,7 @@ mod figures;
 mod judge;
 mod play;
 mod shrink;
+pub(crate) mod trace;
 
 use crate::harness::SBR;
 use case::{Case, Load, Mode};

@@ -9,8 +9,18 @@ use std::time::{Duration, Instant};
 const TIME: Duration = Duration::from_secs(20);
 
 /// Without these flags, a case is still inside the model.
-const OPTIONAL: &[&str] =
-    &["fault", "transfer", "bound", "params", "promises", "timeout", "node-logs", "name"];
+const OPTIONAL: &[&str] = &[
+    "fault",
+    "transfer",
+    "bound",
+    "params",
+    "promises",
+    "timeout",
+    "node-logs",
+    "trace",
+    "trace-limit",
+    "name",
+];
 
 pub(super) fn shrink(player: &Player, mut case: Case, mut finding: Finding) -> (Case, Finding) {
     let start = Instant::now();

@@ -1,7 +1,9 @@
-//! One node in the followed broadcast: what it waits for, its votes, its samples and its events.
+//! One node in the followed broadcast: what it waits for, its votes, and its samples and events
+//! or, in the replay of a traced run, its messages.
 
 mod diagnosis;
 mod history;
+mod messages;
 mod program;
 mod samples;
 mod votes;
@@ -10,13 +12,21 @@ use super::mark::NodeMark;
 use super::widgets::{noted, open, panel, stack, wrap};
 use super::{grid, types};
 use crate::model::{LiveBroadcast, Model};
+use crate::playback::Playback;
 use crate::ui::Ui;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::prelude::*;
 use sbr_format::Moment;
 use sbr_protocol::NodeId;
 
-pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui, node: NodeId) {
+pub(super) fn draw(
+    buf: &mut Buffer,
+    area: Rect,
+    model: &Model,
+    ui: &Ui,
+    node: NodeId,
+    playback: Option<&Playback>,
+) {
     let spacious = area.width >= 130 && area.height >= 30;
     let [side, main] = Layout::horizontal([Fill(spacious.into()), Fill(1)]).areas(area);
     let main = if spacious { main } else { area };
@@ -51,12 +61,17 @@ pub(super) fn draw(buf: &mut Buffer, area: Rect, model: &Model, ui: &Ui, node: N
         let members = if polls.is_empty() && !model.is_program() { Length(0) } else { Fill(5) };
         Layout::horizontal([members, Fill(4)]).areas(bottom)
     };
-    history::draw(buf, events, model, node);
-    if model.is_program() {
-        types::draw_counts(buf, members, "It sent", &model.nodes[node.index()].sent);
+    let polled = broadcast.filter(|_| !polls.is_empty());
+    polled.inspect(|broadcast| votes::draw(buf, middle, &polls, broadcast, node));
+    let listed = ui.node_of_messages().zip(playback.and_then(|it| it.messages.as_ref()));
+    if spacious || listed.is_none() {
+        history::draw(buf, events, model, node);
     }
-    if let Some(broadcast) = broadcast.filter(|_| !polls.is_empty()) {
-        votes::draw(buf, middle, &polls, broadcast, node);
+    if let Some(listed) = listed {
+        messages::draw(buf, bottom, model, ui, listed);
+    } else if model.is_program() {
+        types::draw_counts(buf, members, "It sent", &model.nodes[node.index()].sent);
+    } else if let Some(broadcast) = polled {
         let first = diagnosis::obstacle(&polls, &broadcast.progress[node.index()]);
         samples::draw(buf, members, &polls, first.map(|poll| poll.layer), ui);
     }
