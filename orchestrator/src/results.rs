@@ -9,7 +9,7 @@ use sbr_format::text::printable;
 use sbr_format::trace::TraceFile;
 use sbr_format::{End, FaultEntry, Folder, Manifest, Outcome, atomic};
 use sbr_report::{Details, Report};
-use sbr_settings::Experiment;
+use sbr_settings::{Experiment, SavedProgram};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -23,6 +23,8 @@ pub(crate) const LATEST: &str = "results/latest";
 pub(crate) struct Results {
     pub(crate) folder: Folder,
     pub(crate) manifest: Manifest,
+    /// The record of the program as it was when the run began.
+    pub(crate) program: Option<SavedProgram>,
     faults: File,
     hint: Option<String>,
 }
@@ -40,9 +42,9 @@ impl Results {
         manifest.machine = sys::machine();
         let folder = claim_for(experiment, &manifest)?;
         let faults = File::create(folder.faults()).with_context(|| unwritable(folder.root()))?;
-        let results = Self { folder, manifest, faults, hint: experiment.hint.clone() };
+        let program = save_inputs(&folder, experiment)?;
+        let results = Self { folder, manifest, program, faults, hint: experiment.hint.clone() };
         results.save_manifest(&results.manifest)?;
-        save_experiment(&results.folder, experiment, experiment.scenario.faults.clone())?;
         if results.manifest.combined_log {
             let _ = fs::remove_dir(results.folder.nodes());
         }
@@ -136,15 +138,32 @@ pub(crate) fn check_and_draw(folder: &Folder) -> anyhow::Result<(Summary, Result
 /// Claims a folder for trials. It holds the experiment, and none of a run's files.
 pub(crate) fn create_for_trials(experiment: &Experiment) -> anyhow::Result<Folder> {
     let folder = claim_for(experiment, &experiment.manifest("sim"))?;
-    save_experiment(&folder, experiment, experiment.scenario.faults.clone())?;
+    save_inputs(&folder, experiment)?;
     let _ = fs::remove_dir(folder.nodes());
     Ok(folder)
+}
+
+/// Writes all that repeats the experiment, and tells the user if the program's copies are not enough.
+fn save_inputs(folder: &Folder, experiment: &Experiment) -> anyhow::Result<Option<SavedProgram>> {
+    let program = experiment.scenario.program.as_ref();
+    let program = program.map(|program| SavedProgram::save(program, folder.root()));
+    tell_gaps(program.iter().flat_map(|program| &program.gaps));
+    save_experiment(folder, experiment, program.as_ref(), experiment.scenario.faults.clone())?;
+    Ok(program)
+}
+
+/// Says why a folder's copies are not enough to repeat it.
+pub(crate) fn tell_gaps<'a>(gaps: impl IntoIterator<Item = &'a String>) {
+    for gap in gaps {
+        console::note(format_args!("the results will not repeat from their folder alone: {gap}"));
+    }
 }
 
 /// Writes experiment.toml with these faults, and beside it the matrices that they read.
 pub(crate) fn save_experiment(
     folder: &Folder,
     experiment: &Experiment,
+    program: Option<&SavedProgram>,
     mut faults: Vec<Fault>,
 ) -> anyhow::Result<()> {
     let matrices = faults.iter_mut().filter(|fault| fault.matrix_path().is_some());
@@ -154,7 +173,7 @@ pub(crate) fn save_experiment(
             atomic::write(&folder.root().join(name), csv)?;
         }
     }
-    Ok(atomic::write(&folder.experiment(), experiment.to_toml(&faults))?)
+    Ok(atomic::write(&folder.experiment(), experiment.to_toml_beside(&faults, program))?)
 }
 
 /// Refuses a folder that is in use, for a command that claims it only after long work.

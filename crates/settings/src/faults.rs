@@ -1,10 +1,11 @@
 //! Fault lines, with the files that they name.
 
+use crate::copies::place_of_copy;
 use crate::settings::{Origin, Settings};
 use anyhow::{Result, anyhow, bail};
 use sbr_chaos::{Fault, Kinds};
 use sbr_format::text::{self, printable, shown};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The most faults in a run. Live ones count too, so that a saved experiment.toml can always be run.
 pub const MAX_FAULTS: usize = 1_000;
@@ -15,12 +16,19 @@ pub(crate) fn kinds(runs_program: bool) -> Kinds {
 
 /// Reads a fault line for a run of `nodes`. A latency matrix's path starts at `base`.
 pub fn load_fault(line: &str, nodes: u32, kinds: Kinds, base: &Path) -> Result<Fault> {
-    load(line, nodes, kinds, base, false)
+    load(line, nodes, kinds, |path| base.join(text::expand_home(path)), false)
 }
 
-fn load(line: &str, nodes: u32, kinds: Kinds, base: &Path, built_in: bool) -> Result<Fault> {
+/// `locate` gives the file for a matrix's path as it is written.
+fn load(
+    line: &str,
+    nodes: u32,
+    kinds: Kinds,
+    locate: impl Fn(&str) -> PathBuf,
+    built_in: bool,
+) -> Result<Fault> {
     let mut fault = Fault::parse_with(line.trim(), nodes, kinds)?;
-    if let Some(path) = fault.matrix_path().map(|path| base.join(text::expand_home(path))) {
+    if let Some(path) = fault.matrix_path().map(locate) {
         let loaded = sbr_experiments::matrix(&path)
             .filter(|_| built_in)
             .map_or_else(|| read_matrix(&path), |csv| Ok(csv.into()))
@@ -54,7 +62,10 @@ impl Settings {
                 &line.text,
                 nodes,
                 kinds(self.runs_program()),
-                self.base(line.origin),
+                |path| match &self.copies {
+                    Some(copies) => copies.join(place_of_copy(path)),
+                    None => self.base(line.origin).join(text::expand_home(path)),
+                },
                 self.shipped && line.origin != Origin::Flag,
             )
             .and_then(|fault| {

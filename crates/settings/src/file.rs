@@ -2,6 +2,7 @@
 
 use crate::keys::{self, Shape};
 use crate::release::{Release, SAVED_BY};
+use crate::saved_program::{SAVED_PROGRAM, SavedProgram};
 use crate::settings::{Origin, Settings, Stated};
 use crate::values;
 use anyhow::{Result, anyhow, bail};
@@ -62,6 +63,12 @@ impl Settings {
         let if_later = if_later.map_or(String::new(), |remark| format!(" ({remark})"));
         for (written, value) in entries {
             let line = line_of(written.span().start);
+            if keys::plain(written.get_ref()) == SAVED_PROGRAM {
+                let why = format!("{SAVED_PROGRAM} is not as sbr wrote it; delete this line");
+                let record = text.get(value.span()).and_then(SavedProgram::parse);
+                settings.saved_program = Some(record.ok_or_else(|| refuse(line, why))?);
+                continue;
+            }
             let key = keys::find(written.get_ref()).map_err(|why| refuse(line, why + &if_later))?;
             if let Some(first) = seen.insert(key.name, line) {
                 return Err(refuse(

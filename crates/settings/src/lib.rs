@@ -5,6 +5,7 @@
 //! `keys::KEYS`, which makes its flag, help, file key and saved form, and a line in `resolve`.
 
 mod clock;
+mod copies;
 mod faults;
 mod file;
 mod flags;
@@ -16,6 +17,7 @@ mod program;
 mod release;
 mod resolve;
 mod sampling;
+mod saved_program;
 mod search;
 mod settings;
 mod sizing;
@@ -27,6 +29,7 @@ mod tuning;
 mod values;
 mod workload;
 
+pub use copies::hash_of_file;
 pub use faults::{MAX_FAULTS, load_fault};
 pub use file::{parse_toml, scalar};
 pub use flags::{Flags, SearchFlags, SizingFlags};
@@ -36,6 +39,7 @@ pub use keys::plain;
 pub use net::Net;
 pub use release::SAVED_BY;
 pub use resolve::MAX_TRIALS;
+pub use saved_program::{PROGRAM_COPIES, SAVED_PROGRAM, SavedProgram};
 pub use search::SearchPlan;
 pub use settings::Settings;
 pub use sizing::Sizing;
@@ -99,6 +103,14 @@ pub struct Experiment {
 impl Experiment {
     /// The file that repeats this experiment with `faults`. It does not say where output goes.
     pub fn to_toml(&self, faults: &[Fault]) -> String {
+        self.to_toml_beside(faults, None)
+    }
+
+    /// The same, for a folder that holds the `program`'s copies. If those are enough to run it, the file
+    /// does not say where the program was.
+    pub fn to_toml_beside(&self, faults: &[Fault], program: Option<&SavedProgram>) -> String {
+        let is_whole = program.is_some_and(|program| program.gaps.is_empty());
+        let record = program.map(SavedProgram::to_line).unwrap_or_default();
         let mut saved = self.clone();
         saved.scenario.faults = faults.to_vec();
         let stated = keys::KEYS
@@ -107,15 +119,16 @@ impl Experiment {
             .filter(|key| {
                 self.scenario.script.is_none() || !search::REPLACED_BY_SCRIPT.contains(&key.name)
             })
+            .filter(|key| !(is_whole && key.name == "program-dir"))
             .filter_map(|key| Some((key.name.into(), (key.save)(&saved)?)));
         let mark = (String::from(SAVED_BY), toml::Value::from(env!("CARGO_PKG_VERSION")));
         let table = toml::Table::from_iter([mark].into_iter().chain(stated));
         if self.scenario.script.is_some() {
             let steps_in_lines =
                 toml::to_string_pretty(&table).unwrap_or_else(|_| table.to_string());
-            return format!("# `sbr sim` on this file plays its script.\n{steps_in_lines}");
+            return format!("# `sbr sim` on this file plays its script.\n{steps_in_lines}{record}");
         }
-        format!("# `sbr run` or `sbr sim` on this file repeats the run.\n{table}")
+        format!("# `sbr run` or `sbr sim` on this file repeats the run.\n{table}{record}")
     }
 
     /// What `kind=` may name in its faults.

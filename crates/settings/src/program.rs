@@ -2,7 +2,7 @@
 
 use crate::keys::{KEYS, KeyScope};
 use crate::settings::Origin;
-use crate::{Experiment, Net, Settings, values};
+use crate::{Experiment, Net, Settings, copies, values};
 use anyhow::Result;
 use sbr_chaos::{Adversary, OnProgram};
 use sbr_format::Offers;
@@ -34,7 +34,7 @@ impl Settings {
             let why = "the nodes run a program or a built-in protocol, not both; leave one out";
             return Err(self.refuse("protocol", why));
         }
-        Ok(Some(Program {
+        let mut program = Program {
             command,
             words,
             dir: self.program_dir()?,
@@ -43,16 +43,51 @@ impl Settings {
             start_timeout: self.get("start-timeout", values::timeout)?,
             offers: Offers::default(),
             bare_init: false,
-        }))
+        };
+        if self.copies.is_some() || self.saved_copies().is_some_and(|dir| dir == program.dir) {
+            copies::name_the_copies(&mut program);
+        }
+        Ok(Some(program))
     }
 
-    /// The program's folder. It is absolute, so that a saved experiment still finds the program.
+    /// The folder of the settings' file.
+    fn beside_file(&self) -> &Path {
+        self.file.parent().filter(|dir| !dir.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    }
+
+    /// The copies of a saved experiment's program, if they are beside its file.
+    fn saved_copies(&self) -> Option<PathBuf> {
+        self.saved_program.as_ref()?.copies(self.beside_file())
+    }
+
+    /// Where the copy of the program's folder lies in a sweep's folder of `copies`.
+    pub(crate) fn program_dir_among(&self, copies: &Path) -> PathBuf {
+        let written = self.list("program-dir").first().map_or("", |stated| stated.text.trim());
+        copies.join(copies::place_of_copy(written))
+    }
+
+    /// A warning if the file was saved with another version of this program.
+    pub(crate) fn program_changes(&self, program: &Program) -> Option<String> {
+        self.saved_program.as_ref()?.changes(program, self.beside_file())
+    }
+
+    /// The program's folder, as an absolute path.
     fn program_dir(&self) -> Result<PathBuf> {
         let stated = self.optional("program-dir", values::folder)?;
         let key = if stated.is_some() { "program-dir" } else { "program" };
-        let base = self.base(self.origin(key).unwrap_or(Origin::Flag));
-        let base = if base.as_os_str().is_empty() { Path::new(".") } else { base };
-        let dir = stated.map_or_else(|| base.into(), |stated| base.join(stated));
+        let origin = self.origin(key).unwrap_or(Origin::Flag);
+        let base = if origin == Origin::Flag { Path::new(".") } else { self.beside_file() };
+        let stated = stated.map(|stated| base.join(stated));
+        let saved = self.saved_program.as_ref();
+        let original = || saved?.original_folder(self.beside_file());
+        let dir = match (&self.copies, stated) {
+            (Some(copies), _) => self.program_dir_among(copies),
+            (None, Some(stated)) if origin == Origin::Flag || stated.exists() => stated,
+            (None, Some(missing)) => self.saved_copies().unwrap_or(missing),
+            // The copies are of no use to another command.
+            (None, None) if origin == Origin::Flag => original().unwrap_or(base.into()),
+            (None, None) => original().or_else(|| self.saved_copies()).unwrap_or(base.into()),
+        };
         let why = match dir.canonicalize() {
             Ok(found) if !found.is_dir() => "it is not a folder".into(),
             Ok(found) if found.to_str().is_none() => "its full path is not UTF-8".into(),

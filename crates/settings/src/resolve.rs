@@ -28,6 +28,8 @@ impl Settings {
             experiment.guarantee = sampling::guarantee(&experiment.scenario, sizing.guarantee()?)?;
             experiment.warnings.extend(sizing.unused().into_iter().chain(sizing.shortfall()));
         }
+        let program = experiment.scenario.program.as_ref();
+        experiment.warnings.extend(program.and_then(|program| self.program_changes(program)));
         self.add_script(&mut experiment)?;
         Ok(experiment)
     }

@@ -1,7 +1,9 @@
 //! What the user stated, as text, and where.
 
+use crate::copies::{self, place_of_copy};
 use crate::keys::{self, Setting, Shape, Unstated};
 use crate::release::Release;
+use crate::saved_program::SavedProgram;
 use anyhow::{Result, anyhow, ensure};
 use sbr_format::text::{printable, shown};
 use std::collections::BTreeMap;
@@ -31,6 +33,10 @@ pub struct Settings {
     pub(crate) shipped: bool,
     /// The release that saved the file, if one is known to have.
     pub(crate) saved_by: Option<Release>,
+    /// What that file records of its program, if anything.
+    pub(crate) saved_program: Option<SavedProgram>,
+    /// For the copy of a sweep's file: the folder with the copies of the files that it names.
+    pub(crate) copies: Option<PathBuf>,
     /// Each key's values. Only a [`Shape::List`] can have none or several.
     pub(crate) stated: BTreeMap<&'static str, Vec<Stated>>,
 }
@@ -39,6 +45,26 @@ impl Settings {
     /// Empty settings for `file`, which the caller parses itself, as a sweep does.
     pub fn in_file(file: &Path) -> Self {
         Self { file: file.into(), ..Self::default() }
+    }
+
+    /// Takes matrices and programs from the copies that [`copy_files`](Self::copy_files) has made.
+    pub fn use_copies(&mut self, folder: &Path) {
+        self.copies = Some(folder.into());
+    }
+
+    /// Copies its matrices and its program's files into `folder`. Says what that leaves missing.
+    pub fn copy_files(&self, folder: &Path) -> Result<Vec<String>> {
+        for mut fault in self.faults(self.nodes()?)? {
+            let path = fault.matrix_path().map(|path| folder.join(place_of_copy(path)));
+            if let Some((path, csv)) = path.zip(fault.move_matrix("")) {
+                path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+                sbr_format::atomic::write(&path, csv)?;
+            }
+        }
+        let Some(program) = self.program()? else { return Ok(Vec::new()) };
+        let folder = self.program_dir_among(folder);
+        std::fs::create_dir_all(&folder)?;
+        Ok(copies::copy_files(&program, &folder).gaps)
     }
 
     /// The usual spelling of a key. The error suggests one.

@@ -1,5 +1,6 @@
 //! Reading a sweep's file.
 
+use crate::copy::SweepFile;
 use crate::grid::{self, GridAxis};
 use crate::plot::{self, Plot};
 use crate::point::Point;
@@ -8,9 +9,10 @@ use anyhow::{Result, bail};
 use sbr_experiments::SWEEPS;
 use sbr_format::text::{self, TextError, shown};
 use sbr_settings::plain;
-use sbr_settings::{SAVED_BY, parse_toml};
+use sbr_settings::{SAVED_BY, SAVED_PROGRAM, parse_toml};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 const MAX_PLOTS: usize = 100;
 
@@ -22,6 +24,8 @@ pub struct Sweep {
     pub plots: Vec<Plot>,
     /// The folder for the results, unless a flag names another.
     pub out: PathBuf,
+    pub(crate) file: Arc<SweepFile>,
+    pub(crate) text_of_copy: String,
 }
 
 impl Sweep {
@@ -49,21 +53,25 @@ impl Sweep {
     pub fn parse(text: &str, path: &Path) -> Result<Self> {
         let source = SourceFile::new(text, path);
         let table = parse_toml(text, path)?;
-        let stem = file_name(&path.file_stem().unwrap_or_default().to_string_lossy());
-        let mut out = PathBuf::from(format!("results/sweep-{stem}"));
+        let file = Arc::new(SweepFile::new(text, path));
+        let by_name = || PathBuf::from(format!("results/sweep-{}", file_name(&file.name)));
+        let (mut out, mut left_out) = (file.own_folder().unwrap_or_else(by_name), Vec::new());
         let (mut base, mut grids, mut declared) = (Vec::new(), Vec::new(), Vec::new());
         for (key, value) in table.get_ref() {
             match plain(key.get_ref()).as_str() {
                 "grid" | "grids" => grids.extend(items(value)),
                 "plot" | "plots" => declared.extend(items(value)),
                 // A sweep may begin as a copy of a saved experiment.
-                SAVED_BY => {}
-                "out" => out = sbr_format::text::expand_home(source.text("out", value)?),
+                SAVED_BY | SAVED_PROGRAM => {}
+                "out" => {
+                    out = sbr_format::text::expand_home(source.text("out", value)?);
+                    left_out.push(key.span().start..value.span().end);
+                }
                 _ => GridAxis::fixed(&source, key.get_ref(), value)?
                     .join(&mut base, &source, value)?,
             }
         }
-        let points = grid::points(&source, base, &grids)?;
+        let points = grid::points(&source, &file, base, &grids)?;
 
         if let Some(extra) = declared.get(MAX_PLOTS) {
             return Err(source.refuse(extra, format!("a sweep has at most {MAX_PLOTS} plots")));
@@ -80,7 +88,8 @@ impl Sweep {
         if plots.is_empty() {
             plots = Plot::defaults(&points);
         }
-        Ok(Self { points, plots, out })
+        let text_of_copy = file.text_of_copy(text, &left_out);
+        Ok(Self { points, plots, out, file, text_of_copy })
     }
 
     /// A warning if it sets a program against a built-in protocol, and leaves open what they tolerate.

@@ -1,5 +1,6 @@
 //! From keys with several values to every combination of them.
 
+use crate::copy::SweepFile;
 use crate::point::{self, Choice, Point};
 use crate::source::{SourceFile, Value, items};
 use anyhow::{Result, bail};
@@ -103,6 +104,7 @@ fn range(source: &SourceFile<'_>, table: &DeTable<'_>) -> Result<Vec<Vec<String>
 /// The points of each grid in turn. In a grid, the last key changes fastest.
 pub(crate) fn points(
     source: &SourceFile<'_>,
+    file: &Arc<SweepFile>,
     base: Vec<GridAxis>,
     grids: &[&Value<'_>],
 ) -> Result<Vec<Point>> {
@@ -112,7 +114,7 @@ pub(crate) fn points(
             source.path.display()
         );
     }
-    let (mut points, file) = (Vec::new(), Arc::from(source.path));
+    let mut points = Vec::new();
     for grid in grids {
         let mut axes = Vec::new();
         for (key, value) in source.table("grid", grid)? {
@@ -132,7 +134,7 @@ pub(crate) fn points(
                 Arc::clone(&choices[index / stride % choices.len()])
             });
             let (number, choices) = (points.len() + 1, choices.collect());
-            points.push(Point { number, file: Arc::clone(&file), choices });
+            points.push(Point { number, file: Arc::clone(file), choices });
         }
     }
     Ok(points)

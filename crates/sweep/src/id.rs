@@ -2,11 +2,6 @@
 
 use sbr_scenario::Program;
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::Read;
-
-/// How much of one of a program's files is hashed.
-const MOST_HASHED: u64 = 1 << 30;
 
 /// A version that is hashed into every id: the first release whose rows can still be resumed.
 /// Change it only to make older rows unusable.
@@ -27,12 +22,7 @@ pub(crate) fn short_hash(text: &str) -> String {
 /// A hash of each file that a word of the command names, such as its script. Rows that an earlier
 /// version of a program gave must not pass for this one's.
 pub(crate) fn files_of(program: &Program) -> impl Iterator<Item = String> {
-    let files =
-        program.words.iter().map(|word| program.dir.join(word)).filter(|path| path.is_file());
-    files.filter_map(|path| {
-        let file = File::open(path).ok()?.take(MOST_HASHED);
-        Some(blake3::Hasher::new().update_reader(file).ok()?.finalize().to_string())
-    })
+    program.words.iter().filter_map(|word| sbr_settings::hash_of_file(&program.dir.join(word)))
 }
 
 fn hash_inputs(files: &[String]) -> String {

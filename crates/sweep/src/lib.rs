@@ -7,6 +7,7 @@
 //!
 //! This crate starts no process, and knows the machine only through the caller's [`Preflight`].
 
+mod copy;
 mod file;
 mod grid;
 mod id;

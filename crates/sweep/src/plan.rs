@@ -45,6 +45,8 @@ pub struct Plan {
     pub trials: u32,
     /// What each of them runs, under a seed of its own.
     pub experiment: Experiment,
+    /// The folder of its program as the file writes it, since the full path is the author's own.
+    pub(crate) program_dir: String,
     pub(crate) id: String,
     /// The name of its line in plots, if it has one.
     pub(crate) label: Option<String>,

@@ -1,5 +1,6 @@
 //! One point of a sweep: from its keys to the experiment that they mean.
 
+use crate::copy::SweepFile;
 use crate::id::{self, PointIdentity};
 use crate::plan::{Backend, Plan, Tuning};
 use anyhow::{Result, anyhow};
@@ -10,7 +11,6 @@ use sbr_settings::plain;
 use sbr_settings::{Experiment, MAX_TRIALS, Settings};
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
-use std::path::Path;
 use std::sync::Arc;
 
 /// The keys that a sweep has beside an experiment's.
@@ -75,7 +75,7 @@ pub(crate) struct Choice {
 pub struct Point {
     /// Its position in the sweep, from 1.
     pub number: usize,
-    pub(crate) file: Arc<Path>,
+    pub(crate) file: Arc<SweepFile>,
     pub(crate) choices: Vec<Arc<Choice>>,
 }
 
@@ -104,7 +104,7 @@ impl Point {
 
     fn refuse(&self, key: &str, why: impl Display) -> anyhow::Error {
         let line = self.choice(key).map_or(1, |choice| choice.line);
-        anyhow!(printable(&format!("{}, line {line}: {key}: {why}", self.file.display())))
+        anyhow!(printable(&format!("{}, line {line}: {key}: {why}", self.file.path.display())))
     }
 
     /// As [`read`](Self::read), for a parser that returns an `Option`. The error says what was `wanted`.
@@ -121,8 +121,12 @@ impl Point {
         Ok(self.own("engine", "one of sim, run, bounds", Backend::named)?.unwrap_or(Backend::Sim))
     }
 
-    fn settings(&self) -> Result<Settings> {
-        let mut settings = Settings::in_file(&self.file);
+    pub(crate) fn settings(&self) -> Result<Settings> {
+        let mut settings = Settings::in_file(&self.file.path);
+        if let Some(copies) = &self.file.copies {
+            settings.use_copies(copies);
+            settings.set("name", &self.file.name)?;
+        }
         // A random seed would make a resumed sweep another sweep.
         settings.set("seed", "1")?;
         settings.one_broadcast_unless_stated();
@@ -232,7 +236,16 @@ impl Point {
         };
         preflight.check(engine, &experiment)?;
         let label = self.value("label").map(String::from);
-        Ok(Plan { engine, trials, experiment, id: self.identity()?.id(), label, tuning })
+        let program_dir = self.value("program-dir").unwrap_or(".").into();
+        Ok(Plan {
+            engine,
+            trials,
+            experiment,
+            program_dir,
+            id: self.identity()?.id(),
+            label,
+            tuning,
+        })
     }
 
     fn with_program(&self, settings: &Settings) -> Result<Experiment> {

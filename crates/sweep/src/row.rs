@@ -273,6 +273,7 @@ impl Row {
         // Where a file spells a unit, the table has a number that can be plotted.
         if let Some(program) = &scenario.program {
             self.set_text("protocol", "program");
+            self.set_text("program_dir", &plan.program_dir);
             self.set("settle", Some(program.settle.as_secs_f64()));
         } else {
             self.set_text("keep", scenario.keep);

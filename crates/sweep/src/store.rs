@@ -31,6 +31,10 @@ pub struct SweepStore {
     rows: Vec<Row>,
 }
 
+pub(crate) fn holds_sweep(folder: &Path) -> bool {
+    folder.join(ID).is_file()
+}
+
 fn lock(file: &File, folder: &Path) -> Result<()> {
     // A file system without locks is no reason to refuse.
     if let Err(TryLockError::WouldBlock) = file.try_lock() {

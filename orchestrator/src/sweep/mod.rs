@@ -100,6 +100,11 @@ pub(crate) fn main(args: &Args) -> Result<Exit> {
 
     let mut store =
         earlier.map_or_else(|| SweepStore::create(folder), |earlier| resume(earlier, total))?;
+    // The rows that there are can be read and drawn without the copy.
+    match sweep.save_copy(folder) {
+        Ok(gaps) => crate::results::tell_gaps(&gaps),
+        Err(error) => console::warn(format_args!("{error:#}")),
+    }
     let ended = match args.hosts {
         Some(count) => hosts::measure_rest(&sweep, (count, args), &mut store, &stop),
         None => measure_rest(&sweep, args, &mut store, &stop),

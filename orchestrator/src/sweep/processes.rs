@@ -10,6 +10,8 @@ use rustix::process::{Pid, Signal, kill_process};
 use sbr_analysis::TrialResults;
 use sbr_analysis::TrialSums;
 use sbr_format::Folder;
+use sbr_scenario::Program;
+use sbr_settings::{PROGRAM_COPIES, SavedProgram};
 use sbr_sweep::Plan;
 use std::fs::{self, File};
 use std::os::unix::process::ExitStatusExt;
@@ -34,9 +36,12 @@ pub(super) fn run(
     for trial in 0..plan.trials {
         let seed = plan.run_seed(trial);
         let name = format!("seed-{seed}");
-        if stop.is_asked() || !run_once(folder, &name, seed, stop)? {
+        let program = plan.experiment.scenario.program.as_ref();
+        if stop.is_asked() || !run_once(folder, &name, seed, program, stop)? {
             return Ok(None);
         }
+        // A failure is ignored: it leaves only a second copy or a path.
+        let _ = tidy(folder, &name, program);
         let results = Folder::new(folder.join(name));
         let summary = sbr_analysis::check(&results)?;
         // A full disk is no result of the point, which a resumed sweep must measure again.
@@ -56,17 +61,45 @@ fn prepare(plan: &Plan, folder: &Path) -> Result<()> {
         fs::remove_dir_all(folder)?;
     }
     fs::create_dir_all(folder)?;
-    save_experiment(&Folder::new(folder), &plan.experiment, plan.experiment.scenario.faults.clone())
+    let scenario = &plan.experiment.scenario;
+    let program = scenario.program.as_ref().map(|program| SavedProgram::save(program, folder));
+    save_experiment(
+        &Folder::new(folder),
+        &plan.experiment,
+        program.as_ref(),
+        scenario.faults.clone(),
+    )
+}
+
+/// Removes the full paths that a trial has left, and lets it share the point's copy of the program.
+fn tidy(folder: &Path, name: &str, program: Option<&Program>) -> std::io::Result<()> {
+    let latest = folder.join(crate::results::LATEST);
+    fs::remove_file(&latest)?;
+    latest.parent().map_or(Ok(()), fs::remove_dir)?;
+    let Some(program) = program else { return Ok(()) };
+    let log = folder.join(format!("{name}.log"));
+    let place = format!(", in {}\n", sbr_format::text::shown(&program.dir));
+    fs::write(&log, fs::read_to_string(&log)?.replacen(&place, "\n", 1))?;
+    let copies = folder.join(name).join(PROGRAM_COPIES);
+    fs::remove_dir_all(&copies)?;
+    std::os::unix::fs::symlink(Path::new("..").join(PROGRAM_COPIES), copies)
 }
 
 /// Runs one trial as `sbr run`. Returns false if it was interrupted.
-fn run_once(folder: &Path, name: &str, seed: u64, stop: &StopFlag) -> Result<bool> {
+fn run_once(
+    folder: &Path,
+    name: &str,
+    seed: u64,
+    program: Option<&Program>,
+    stop: &StopFlag,
+) -> Result<bool> {
     let log = folder.join(format!("{name}.log"));
     let mut command = sys::this_program()?;
     // The run is killed, not asked to stop: a resumed sweep discards its folder, and it must not
     // write there by then.
     let mut child = sys::kill_with_parent(&mut command)
         .args(["run", EXPERIMENT, "--json", "--out", name, "--seed", &seed.to_string()])
+        .args(program.iter().flat_map(|program| ["--program-dir".into(), program.dir.join("")]))
         // In any other folder, the run would move the user's results/latest.
         .current_dir(folder)
         .stdin(Stdio::null())

@@ -25,6 +25,7 @@ mod mesh;
 mod processes;
 mod programs;
 mod protocols;
+mod repeating;
 mod replay;
 mod report;
 mod restarts;

@@ -141,7 +141,8 @@ impl Supervisor<'_> {
         }
         let played = self.run.conductor.faults().filter(|fault| fault.1 != FaultStatus::Cancelled);
         let played = played.map(|(.., fault)| fault).collect();
-        save_experiment(&self.results.folder, self.run.experiment, played)
+        let program = self.results.program.as_ref();
+        save_experiment(&self.results.folder, self.run.experiment, program, played)
     }
 
     fn rows(&self, wanted: impl Fn(u32) -> bool) -> Vec<FaultRow> {
