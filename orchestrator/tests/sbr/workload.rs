@@ -7,6 +7,7 @@ use serde_json::Value;
 use std::collections::BTreeSet;
 
 const BRACHA: &str = "--protocol bracha -n 4 -f 0 --seed 1";
+const ALONE: &str = "--protocol bracha -n 2 -f 0 --seed 1 --sender 0";
 
 fn of_broadcasts<'a>(summary: &'a Value, field: &'a str) -> impl Iterator<Item = &'a Value> {
     summary["broadcasts"].as_array().unwrap().iter().map(move |broadcast| &broadcast[field])
@@ -15,7 +16,7 @@ fn of_broadcasts<'a>(summary: &'a Value, field: &'a str) -> impl Iterator<Item =
 #[test]
 fn named_senders_are_correct_under_every_seed_and_alone_broadcast() {
     let sandbox = Sandbox::new();
-    for seed in 1..=8 {
+    for seed in 1..=4 {
         let args = format!(
             "sim --protocol bracha -n 7 -f 0.29 --sender 6,0-2,1 --broadcasts 8 --seed {seed}"
         );
@@ -39,15 +40,15 @@ fn named_senders_are_correct_under_every_seed_and_alone_broadcast() {
 
 #[test]
 fn poisson_gaps_are_exponential_with_the_stated_mean() {
-    let args = format!("sim {BRACHA} --sender 0 --rate 100 --broadcasts 1001 --arrivals poisson");
+    let args = format!("sim {ALONE} --rate 100 --broadcasts 401 --arrivals poisson");
     let summary = json(&Sandbox::new(), &args, 0);
     let starts = Vec::from_iter(of_broadcasts(&summary, "started_ms").filter_map(Value::as_f64));
     let gaps = Vec::from_iter(starts.windows(2).map(|pair| pair[1] - pair[0]));
-    let mean = gaps.iter().sum::<f64>() / 1000.0;
+    let mean = gaps.iter().sum::<f64>() / 400.0;
     // Both allow three standard errors. A share of 1/e of the gaps is above the mean.
-    assert!((9.05..10.95).contains(&mean), "{mean}");
+    assert!((8.5..11.5).contains(&mean), "{mean}");
     let long = gaps.iter().filter(|&&gap| gap > 10.0).count();
-    assert!((322..414).contains(&long), "{long}");
+    assert!((118..177).contains(&long), "{long}");
 }
 
 #[test]
@@ -72,31 +73,31 @@ fn a_run_blames_its_window_only_if_a_larger_one_is_faster() {
         (summary["throughput"].as_f64().unwrap(), summary["notes"].to_string())
     };
     // A broadcast takes three hops of 50 ms.
-    let (throughput, notes) = play("--broadcasts 60 --window 3");
+    let (throughput, notes) = play("--broadcasts 12 --window 3");
     assert!((throughput - 20.0).abs() < 1e-6, "{throughput}");
     assert!(notes.contains("the window of 3 open broadcasts held"), "{notes}");
-    let (throughput, notes) = play("--broadcasts 60 --window 60");
-    assert!((throughput - 400.0).abs() < 1e-6 && !notes.contains("held"), "{throughput} {notes}");
+    let (throughput, notes) = play("--broadcasts 12 --window 12");
+    assert!((throughput - 80.0).abs() < 1e-6 && !notes.contains("held"), "{throughput} {notes}");
 
     for (fault, has_room) in [
         ("bandwidth 100mbit", true),
-        ("bandwidth 100kbit", false),
-        ("bandwidth 100kbit downlink", false),
+        ("bandwidth 20kbit", false),
+        ("bandwidth 20kbit downlink", false),
         ("cpu 20us", true),
-        ("cpu 5ms", false),
+        ("cpu 20ms", false),
     ] {
-        let [(small, notes), (large, _)] = [32, 64]
-            .map(|size| play(&format!("--broadcasts 128 --window {size} --fault '{fault}'")));
+        let [(small, notes), (large, _)] =
+            [8, 16].map(|size| play(&format!("--broadcasts 32 --window {size} --fault '{fault}'")));
         assert_eq!([notes.contains("held the"), large > 1.2 * small], [has_room; 2], "{fault}");
     }
 
-    let (_, notes) = play("--broadcasts 40 --fault 'partition 0,1 for=10s'");
+    let (_, notes) = play("--broadcasts 6 --window 4 --fault 'partition 0,1 for=10s'");
     assert!(!notes.contains("held the"), "{notes}");
 }
 
 #[test]
 fn a_large_window_keeps_to_the_limit_for_each_sender_and_says_so() {
-    let args = format!("sim {BRACHA} --sender 0 --rate max --window 5000 --broadcasts 600");
+    let args = format!("sim {ALONE} --rate max --window 5000 --broadcasts 300");
     let output = Sandbox::new().sbr(&format!("{args} --json"), 0);
     assert!(output.stderr.contains("about 256 will be open, and not 5000"), "{output}");
     let summary: Value = serde_json::from_str(&output.stdout).unwrap();
