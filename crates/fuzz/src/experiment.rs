@@ -43,6 +43,12 @@ fn saved(experiment: &Experiment) -> String {
     experiment.to_toml(&experiment.scenario.faults)
 }
 
+/// A run learns a program's offers before it saves the experiment, and saves `payload` only if that is one.
+fn with_payload_offered(mut experiment: Experiment) -> Experiment {
+    experiment.scenario.program.iter_mut().for_each(|program| program.offers.payload = true);
+    experiment
+}
+
 /// An experiment is saved as a file that gives the same experiment.
 pub(crate) fn check(input: &[u8]) -> bool {
     let parse = |text: &str| Settings::parse(text, Path::new("x.toml"));
@@ -55,13 +61,14 @@ pub(crate) fn check(input: &[u8]) -> bool {
         settings.set("nodes", &MOST_NODES.to_string()).unwrap();
     }
     settings.set("params", SAMPLES).unwrap();
-    let Some(first) = accepted(settings.resolve()) else { return false };
+    let Some(first) = accepted(settings.resolve()).map(with_payload_offered) else { return false };
     first.warnings.iter().for_each(assert_printable);
     assert_printable(first.introduction());
 
     let file = saved(&first);
     assert_eq!(first.manifest("sim").bounds.is_none(), first.scenario.program.is_some());
     let second = parse(&decode_toml(file.as_bytes()).unwrap()).unwrap().resolve().unwrap();
+    let second = with_payload_offered(second);
     assert_eq!(saved(&second), file);
     let meaning = |it: &Experiment| {
         format!("{:?}", (&it.name, &it.scenario, &it.guarantee, it.timeout, it.hold_limit))
