@@ -27,8 +27,8 @@ pub const EXPERIMENTS: Shipped = shipped!("":
 );
 
 pub const SWEEPS: Shipped = shipped!("paper/":
-    "attacks" "choice" "crossover" "depth" "odds" "payload" "probe" "sample-size" "scaling"
-    "system-size"
+    "attacks" "choice" "crossover" "depth" "odds" "payload" "probe" "sample-size"
+    "saturation" "scaling" "system-size"
 );
 
 impl Shipped {
