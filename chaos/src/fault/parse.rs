@@ -1,6 +1,8 @@
 //! The grammar of a fault line.
 
-use super::remarks::{jitter_hint, remark_on_direction, remark_on_nodes, remark_on_value};
+use super::remarks::{
+    jitter_hint, remark_on_direction, remark_on_fine_delay, remark_on_nodes, remark_on_value,
+};
 use super::selector::Selector;
 use super::spelling::{unknown, usual_name, usual_unit, usual_value};
 use super::units::{parse_bit_rate, parse_duration, parse_share};
@@ -300,5 +302,6 @@ fn one_fault(line: &str, nodes: u32, kinds: Kinds) -> Result<Fault, FaultError> 
     if kind == FaultKind::Bandwidth && !seen.iter().any(|key| is_direction(key)) {
         fault.remarks.0.extend(remark_on_direction(&fault));
     }
+    fault.remarks.0.extend(remark_on_fine_delay(&fault.effect));
     Ok(fault)
 }

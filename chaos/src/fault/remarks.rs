@@ -1,8 +1,10 @@
 //! Remarks on a fault's words that may mean something else than their writer thinks.
 
-use super::Fault;
 use super::spelling::usual_name;
 use super::units::{parse_duration, parse_share};
+use super::{Effect, Fault};
+use crate::network::TICK;
+use std::time::Duration;
 
 /// How the value of a fault was read, if `tc` or a hurried reader would read it in another way.
 /// `name` and `value` are as they were typed.
@@ -46,6 +48,17 @@ pub(super) fn remark_on_direction(fault: &Fault) -> Option<String> {
                   receive many times that rate; add `downlink` to limit what they receive, or \
                   `uplink` if this is meant";
     fault.to.is_some().then(|| remark.into())
+}
+
+/// A remark on a delay that is finer than the times at which frames arrive.
+pub(super) fn remark_on_fine_delay(effect: &Effect) -> Option<String> {
+    let is_fine = |time: &Duration| !time.as_nanos().is_multiple_of(TICK.as_nanos());
+    let is_rounded = match effect {
+        Effect::Delay { base, jitter, .. } => is_fine(base) || is_fine(jitter),
+        Effect::Reorder(most) => is_fine(most),
+        _ => false,
+    };
+    is_rounded.then(|| "the time at which a frame arrives is rounded up to 0.1 ms".into())
 }
 
 /// A hint for a second time after the delay, which is how `tc` takes the jitter.

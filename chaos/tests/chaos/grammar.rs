@@ -96,6 +96,7 @@ fn a_value_that_may_mean_something_else_gets_a_remark() {
         ("bandwidth 10mbps", "bits a second, as 10mbit is"),
         ("bandwidth 10 Kbps", "bits a second, as 10kbit is"),
         ("bandwidth 10mbit to=7", "add `downlink` to limit what they receive"),
+        ("delay 20us", "rounded up to 0.1 ms"),
         ("kill 0-1,023", "for one id write 1023"),
         ("drop 5% to=1,500", "for one id write 1500"),
     ] {
@@ -106,6 +107,7 @@ fn a_value_that_may_mean_something_else_gets_a_remark() {
         "drop 1 percent",
         "drop 0.5",
         "bandwidth 10mbit",
+        "delay 1.5ms jitter=200us",
         "kill 1",
         "kill 5,100",
         "bandwidth 1mbit to=7 downlink",

@@ -278,9 +278,8 @@ impl Row {
         } else {
             self.set_text("keep", scenario.keep);
         }
-        if scenario.has_payloads() {
-            self.set_text("payload", scenario.payload);
-        }
+        self.set_text("payload", "");
+        self.set("payload", scenario.has_payloads().then_some(scenario.payload as f64));
         self.set_text("hold_limit", experiment.hold_limit);
         let promises = scenario.promises.iter().flatten().map(|property| property.name());
         self.set_text("promises", Vec::from_iter(promises).join(","));

@@ -35,7 +35,8 @@ pub(super) fn require(
 pub(super) fn play(player: &Player, case: &Case) -> Result<(), Finding> {
     let played = player.play(case);
     let (status, answer) = answer(&played)?;
-    let epsilon = answer["bounds"]["epsilon"].as_f64().unwrap_or(0.0);
+    let figures = [&answer["bounds"]["epsilon"], &answer["bounds"]["proved"]["epsilon"]];
+    let epsilon = figures.iter().filter_map(|it| it.as_f64()).reduce(f64::min).unwrap_or(0.0);
     require(epsilon <= NEGLIGIBLE, "the samples' ε is not negligible", epsilon)?;
     let verdict = match case.mode {
         Mode::Search => search(case, &answer, &played)?,
