@@ -87,7 +87,9 @@ fn the_tuner_needs_less_than_half_the_papers_messages() {
 fn the_tuner_serves_small_groups_whole_runs_and_kept_samples() {
     for (nodes, byzantine) in [(1, 0), (2, 0), (4, 0), (10, 1), (64, 0), (64, 12)] {
         let tuned = tuner(nodes, byzantine).for_epsilon(1e-6).unwrap();
-        assert!(tuned.met && tuned.bounds.epsilon <= 1e-6, "N={nodes}: {tuned:?}");
+        let config = Config::new(nodes, Contagion, tuned.params).unwrap();
+        let proved = Bounds::proved(&config, byzantine).unwrap();
+        assert!(tuned.met && proved.epsilon <= 1e-6, "N={nodes}: {tuned:?}");
     }
     assert!(tuner(8, 1).for_epsilon(1e-9).unwrap().met);
     let run = Run::new(SampleUse::Fresh, Broadcasters::Any, 1000);

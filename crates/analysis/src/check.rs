@@ -186,13 +186,14 @@ fn summarize(run: &RunFiles, folder: Option<&Folder>) -> Summary {
     summary
 }
 
-/// Broadcasts per second that every correct node delivered, from the first start to the last
-/// delivery.
+/// Broadcasts per second that every correct node delivered, from the first start to the last such
+/// delivery, or to the last start if that is later.
 fn throughput(broadcasts: &[Broadcast], correct_nodes: u32) -> Option<f64> {
     let complete = broadcasts.iter().filter(|broadcast| broadcast.delivered == correct_nodes);
     let ends = Vec::from_iter(complete.filter_map(|b| Some(b.started_ms? + b.last_delivery_ms?)));
-    let first = broadcasts.iter().filter_map(|broadcast| broadcast.started_ms).reduce(f64::min)?;
-    let last = ends.iter().copied().reduce(f64::max).filter(|&last| last > first)?;
+    let starts = broadcasts.iter().filter_map(|broadcast| broadcast.started_ms);
+    let first = starts.clone().reduce(f64::min).filter(|_| !ends.is_empty())?;
+    let last = starts.chain(ends.iter().copied()).reduce(f64::max).filter(|&last| last > first)?;
     Some(ends.len() as f64 * 1e3 / (last - first))
 }
 

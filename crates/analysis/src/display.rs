@@ -49,9 +49,9 @@ impl fmt::Display for Summary {
         lines.list("latency", latency.into_iter().flatten());
         lines.list(
             "throughput",
-            self.throughput
-                .filter(|_| self.broadcasts.len() > 1)
-                .map(|rate| format!("{rate:.2} broadcasts a second")),
+            self.throughput.filter(|_| self.broadcasts.len() > 1).map(|rate| {
+                format!("{rate:.*} broadcasts a second", if rate < 0.1 { 5 } else { 2 })
+            }),
         );
         lines.list("clock", [self.clock_line()]);
         lines.list("hosts", self.host_lines());

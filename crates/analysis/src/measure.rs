@@ -20,7 +20,7 @@ pub enum Measure {
     LastDelivery,
     MedianLatency,
     Latency99,
-    /// Broadcasts a second that every correct node delivered.
+    /// Broadcasts a second that every correct node delivered. One broadcast has none.
     Throughput,
 }
 
@@ -59,6 +59,9 @@ impl Measure {
             }
             Self::MedianLatency => latency.map(|it| it.p50_ms),
             Self::Latency99 => latency.map(|it| it.p99_ms),
+            Self::Throughput if summary.broadcasts.len() < 2 => None,
+            // Leaving such a trial out would raise the mean.
+            Self::Throughput if summary.delivered_by_all() == 0 => Some(0.0),
             Self::Throughput => summary.throughput,
         }
     }

@@ -111,7 +111,7 @@ pub struct Summary {
     #[serde(skip)]
     pub held_back: Option<String>,
     /// Broadcasts per second that every correct node delivered, from the first broadcast's start to
-    /// the last of those deliveries.
+    /// the last of those deliveries, or to the last start if that is later.
     pub throughput: Option<f64>,
     /// The mean number of messages that a correct node sent per broadcast, without subscriptions.
     /// A log that is cut short gives its last totals, and one without totals is left out.

@@ -209,7 +209,7 @@ pub(crate) static KEYS: &[Setting] = &[
         .saved(|e| integer(e.scenario.window? as u64)),
     Setting::new("payload", Quantity("SIZE"), Is("256B"),
         "The size of each broadcast, from 0 to 1MiB, such as 4KiB or 1kB. A program must offer payload")
-        .saved(|e| text(values::size_text(e.scenario.payload as u64)).filter(|_| e.scenario.has_payloads() || e.program_is_given_payload)),
+        .saved(|e| text(values::size_text(e.scenario.payload as u64)).filter(|_| e.scenario.has_payloads())),
     Setting::new("transfer", Text("HOW"), Derived("spread"),
         "How large payloads travel: pull, in chunks that each node asks for once; spread, the same, \
          but the origin hands out different chunks first; or push, whole over every gossip link, as in the paper")

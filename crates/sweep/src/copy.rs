@@ -13,6 +13,9 @@ use std::path::{Path, PathBuf};
 
 const FILE: &str = "sweep.toml";
 const COPIES: &str = "files";
+/// What the copies were when they were made: a hash and a path on each line.
+const HASHES: &str = "files.blake3";
+const MOST_HASHED_FILES: usize = 10_000;
 
 /// The start of a copy. The rest of that line is the name of the original.
 const MARK: &str = "# The files that this copy names are in files/. sbr saved it from the sweep: ";
@@ -52,7 +55,37 @@ impl SweepFile {
     }
 }
 
+/// A line of [`HASHES`] for each regular file below `copies`.
+fn hashes(copies: &Path) -> BTreeSet<String> {
+    let (mut lines, mut folders) = (BTreeSet::new(), vec![copies.to_owned()]);
+    while let Some(folder) = folders.pop().filter(|_| lines.len() < MOST_HASHED_FILES) {
+        for entry in folder.read_dir().into_iter().flatten().flatten().take(MOST_HASHED_FILES) {
+            let path = entry.path();
+            if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                // Python writes this folder anew whenever it runs.
+                folders.extend(Some(path).filter(|path| !path.ends_with("__pycache__")));
+            } else if let Some(hash) = sbr_settings::hash_of_file(&path) {
+                let name = path.strip_prefix(copies).unwrap_or(&path).to_string_lossy();
+                lines.insert(format!("{hash}  {COPIES}/{}", printable(&name)));
+            }
+        }
+    }
+    lines
+}
+
 impl Sweep {
+    /// If this is a sweep's copy: a warning for each of its files that has changed since it was saved.
+    pub fn changed_copies(&self) -> Vec<String> {
+        let Some(copies) = &self.file.copies else { return Vec::new() };
+        let (saved, now) = (text::read(&copies.with_file_name(HASHES)), hashes(copies));
+        let saved = saved.unwrap_or_default();
+        let changed = saved.lines().take(MOST_HASHED_FILES).filter(|line| !now.contains(*line));
+        let names = changed.filter_map(|line| Some(printable(line.split_once("  ")?.1)));
+        let warning =
+            |name| format!("{name} has changed since the sweep was saved, so results may differ");
+        names.map(warning).collect()
+    }
+
     /// Saves its file, its matrices and its programs' files in `folder`. Says what that leaves missing.
     pub fn save_copy(&self, folder: &Path) -> Result<BTreeSet<String>> {
         let (path, copies) = (folder.join(FILE), folder.join(COPIES));
@@ -73,6 +106,8 @@ impl Sweep {
                 gaps.extend(point.settings()?.copy_files(&copies).with_context(unwritable)?);
             }
         }
+        let lines = hashes(&copies).into_iter().map(|line| line + "\n");
+        atomic::write(&folder.join(HASHES), String::from_iter(lines))?;
         atomic::write(&path, &self.text_of_copy)?;
         Ok(gaps)
     }

@@ -250,7 +250,8 @@ impl Point {
 
     fn with_program(&self, settings: &Settings) -> Result<Experiment> {
         let mut experiment = settings.resolve()?;
-        let of_samples = OWN_KEYS.into_iter().filter(|&key| key != "engine" && key != "trials");
+        let of_samples =
+            OWN_KEYS.into_iter().filter(|key| !["engine", "trials", "label"].contains(key));
         let idle = of_samples.filter(|key| self.choice(key).is_some());
         experiment.warnings.extend(idle.map(|key| format!("{key} has no effect with a program")));
         Ok(experiment)

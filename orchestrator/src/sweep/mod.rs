@@ -88,6 +88,7 @@ pub(crate) fn main(args: &Args) -> Result<Exit> {
     let mut earlier = if args.dry_run { None } else { Earlier::open(folder, &sweep.points)? };
     let mut demands = Demands::default();
     let is_checked = check(&sweep, args, earlier.as_mut(), &mut demands, &stop)?;
+    sweep.changed_copies().iter().for_each(console::warn);
     sweep.unfair_comparison().into_iter().for_each(console::warn);
     demands.print_commands();
     if !is_checked || !args.dry_run && !demands.are_met(&stop)? {

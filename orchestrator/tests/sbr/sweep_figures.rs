@@ -2,6 +2,7 @@
 
 use crate::harness::{Sandbox, read};
 use crate::sweep::{column, json, rows, sweep};
+use crate::sweep_programs::with_examples;
 use std::collections::BTreeMap;
 
 const LOADS: &str = r#"
@@ -69,6 +70,32 @@ fn trials_follow_their_point_and_a_new_label_measures_nothing() {
     assert!(said.contains("2 of 2 points are done"), "{said}");
     assert_eq!(column(&trials(&sandbox), "p99_ms"), column(&first, "p99_ms"));
     assert_eq!(column(&trials(&sandbox), "label"), ["theirs"; 10]);
+}
+
+#[test]
+fn losses_cannot_raise_the_throughput_and_one_broadcast_has_none() {
+    let sandbox = Sandbox::new();
+    let file = "protocol = 'bracha'\nbyzantine = 0\nnodes = 4\ntrials = 20\nrate = 10\n\
+        fault = 'drop 45%'\n[grid]\nbroadcasts = [10, 1]";
+    sweep(&sandbox, file, 1);
+    let trials = trials(&sandbox);
+    let rates =
+        Vec::from_iter(trials[..20].iter().map(|it| it["throughput"].parse::<f64>().unwrap()));
+    assert!(rates.contains(&0.0) && rates.iter().all(|&rate| rate < 10.0), "{rates:?}");
+    assert!(rates.iter().any(|&rate| rate > 0.0));
+    assert_eq!(rows(&sandbox)[1]["throughput"], "");
+}
+
+#[test]
+fn a_sweep_that_is_repeated_with_a_changed_program_says_so() {
+    let sandbox = with_examples();
+    let file = "nodes = 2\nlabel = 'mine'\nprogram = 'python3 bracha.py'\n[grid]\nseed = [1]";
+    let said = sweep(&sandbox, file, 0).stderr + &sandbox.sbr("sweep out/sweep.toml", 0).stderr;
+    assert!(!said.contains("has changed") && !said.contains("no effect"), "{said}");
+    let copy = sandbox.path("out/files/bracha.py");
+    std::fs::write(&copy, read(&copy) + "# edited\n").unwrap();
+    let said = sandbox.sbr("sweep out/sweep.toml --out again", 0).stderr;
+    assert!(said.contains("files/bracha.py has changed"), "{said}");
 }
 
 #[test]

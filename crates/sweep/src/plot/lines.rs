@@ -3,7 +3,7 @@
 use super::remarks::Undrawn;
 use super::spec::Plot;
 use super::tolerance::name_tolerances;
-use super::words::{is_probability, words};
+use super::words::{is_measured, is_probability, words};
 use crate::row::Row;
 use sbr_report::{Axis, ChartLine, ChartPoint, Joining, LineChart, Scale};
 use std::collections::{BTreeMap, BTreeSet};
@@ -109,6 +109,12 @@ impl Plot {
         lines
     }
 
+    /// The unit of `y`. If it is one of the latencies, also which, since the legend will not say.
+    fn y_in_words(&self, first: &str) -> String {
+        let (unit, kind) = words(first);
+        if self.y.len() == 1 && first.ends_with("_ms") { format!("{unit}, {kind}") } else { unit }
+    }
+
     pub fn draw(&self, rows: &[Row]) -> Drawing {
         let mut rows = Vec::from_iter(rows.iter().filter(|row| self.shows(row)));
         if let Some(along) = &self.along {
@@ -122,6 +128,11 @@ impl Plot {
             } else if self.y.iter().all(|column| row.number(column).is_none()) {
                 undrawn.add(row, &name, format!("with no {}", self.y.join(" or ")));
             } else {
+                // A bound or a formula applies to some rows only, but every trial can be measured.
+                let is_lacking = |y: &&String| is_measured(y) && row.number(y).is_none();
+                for column in self.y.iter().filter(is_lacking).filter(|_| row.trials() > 0) {
+                    undrawn.add(row, &name, format!("with no {column}"));
+                }
                 drawable.extend([(row, name)]);
             }
         }
@@ -172,7 +183,7 @@ impl Plot {
         values.extend(marks.iter().filter_map(|mark| mark.interval).flat_map(<[f64; 2]>::from));
         values.extend((scale == Scale::Linear).then_some(0.0));
         let relative = if self.relative { ", relative to the first point" } else { "" };
-        let y_label = self.y_label.clone().unwrap_or_else(|| words(first).0 + relative);
+        let y_label = self.y_label.clone().unwrap_or_else(|| self.y_in_words(first) + relative);
         let y = Axis::around(y_label, scale, &values);
 
         let is_shown = |mark: &ChartPoint| x.scale.shows(mark.x) && y.scale.shows(mark.y);

@@ -21,8 +21,8 @@ impl Plot {
             |column, least| has_bounds && rows.iter().any(|row| row.number(column) > Some(least));
         let has_rates = self.y.iter().any(|y| y.ends_with("_rate"))
             && marks.iter().any(|mark| mark.interval.is_some() || mark.is_limit);
-        let shows_delays =
-            self.y.iter().chain([&self.x]).any(|it| it == "mean_delays" || it == "last_delays");
+        let shows = |column| self.y.iter().chain([&self.x]).any(|it| it == column);
+        let shows_delays = shows("mean_delays") || shows("last_delays");
         let remarks = [
             (
                 marks.iter().any(|mark| mark.interval.or(mark.x_interval).is_some()),

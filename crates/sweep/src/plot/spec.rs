@@ -1,5 +1,6 @@
 //! The plots that a sweep declares, or gets by default.
 
+use super::words::is_measured;
 use crate::row::COLUMNS;
 use crate::source::{SourceFile, Value, file_name};
 use crate::{Backend, Point};
@@ -167,7 +168,7 @@ impl Plot {
         if plot.name.is_empty() {
             plot.name = file_name(first);
         }
-        if COLUMNS.contains(&format!("{}_low", plot.x)) {
+        if is_measured(&plot.x) {
             let load = ["rate", "window"].into_iter().find(|key| varied.iter().any(|it| it == key));
             plot.along = Some(load.map_or(most_varied, String::from));
         }

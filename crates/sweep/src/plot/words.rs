@@ -1,5 +1,7 @@
 //! The table's columns in words, for a plot's axes and legend.
 
+use crate::row::COLUMNS;
+
 /// How the names of the bounds' columns end, and each bound in words.
 const BOUNDS: [(&str, &str); 4] = [
     ("_paper", "paper's bound"),
@@ -11,6 +13,11 @@ const BOUNDS: [(&str, &str); 4] = [
 /// For the column of a bound: what it bounds, and the bound in words.
 pub(super) fn as_bound(column: &str) -> Option<(&str, &'static str)> {
     BOUNDS.iter().find_map(|&(end, bound)| Some((column.strip_suffix(end)?, bound)))
+}
+
+/// Whether the column is a mean over trials, with an interval.
+pub(super) fn is_measured(column: &str) -> bool {
+    COLUMNS.contains(&format!("{column}_low"))
 }
 
 pub(super) fn is_probability(column: &str) -> bool {
