@@ -1,5 +1,6 @@
 # make experiment [N=512] [F=0.1] [EXPERIMENT=default] [SEED=7] [ARGS='--protocol murmur']
 # make test
+# make test-slow
 # make soak [SOAK=20m] [SEED=7] [ONLY='--fault restart'] [SBR=path/to/another/sbr]
 # make paper
 # make fuzz [FUZZ='600 matrix logs']
@@ -18,7 +19,7 @@ given = $(and $(filter command line,$(origin $1)),$($1))
 flag = $(if $(call given,$1),$2='$($1)')
 FLAGS = $(strip $(call flag,N,--nodes) $(call flag,F,--byzantine) $(call flag,SEED,--seed))
 
-.PHONY: bench build experiment fuzz paper soak test
+.PHONY: bench build experiment fuzz paper soak test test-slow
 
 # Nothing here writes to stdout, so that ARGS=--json can be piped.
 build:
@@ -53,5 +54,11 @@ soak: $(if $(call given,SBR),,build)
 	    $(CARGO) test --workspace --locked --test sbr -- --ignored --exact --nocapture soak::for_a_given_time
 
 # Many tests wait for their processes, so twice as many run at once as there are cores.
+TEST = RUST_TEST_THREADS=$${RUST_TEST_THREADS:-$$((2 * $$(getconf _NPROCESSORS_ONLN)))} $(CARGO) test --workspace --locked
+
 test:
-	RUST_TEST_THREADS=$${RUST_TEST_THREADS:-$$((2 * $$(getconf _NPROCESSORS_ONLN)))} $(CARGO) test --workspace --locked
+	$(TEST)
+
+# The tests that are left out of `make test` only for their time.
+test-slow:
+	$(TEST) --tests -- --ignored ::slow_

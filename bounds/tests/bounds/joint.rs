@@ -38,7 +38,8 @@ fn each_property_matches_a_separate_implementation() {
 
 /// Above 16,384 nodes sizes are grouped, and the few more nodes hardly change the true value.
 #[test]
-fn grouping_sizes_costs_only_a_few_percent() {
+#[ignore = "slow"]
+fn slow_grouping_sizes_costs_only_a_few_percent() {
     let samples = params("G=20,E=18/17,R=24/7,D=145/96");
     let [exact, grouped] =
         [16_380, 16_400].map(|nodes| bounds(nodes, nodes / 10, Contagion, samples, Form::Joint));

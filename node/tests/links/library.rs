@@ -67,7 +67,8 @@ async fn a_murmur_sender_waits_for_its_only_peer_rather_than_overrun_it() {
 }
 
 #[tokio::test]
-async fn a_sender_that_never_pauses_loses_nothing() {
+#[ignore = "slow"]
+async fn slow_a_sender_that_never_pauses_loses_nothing() {
     for &protocol in Protocol::ALL {
         let group = Group::new(4, protocol).await;
         let mut nodes = group.start_linked(4).await;

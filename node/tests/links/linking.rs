@@ -151,7 +151,8 @@ async fn a_half_open_link_gives_way_to_the_higher_nodes_dial() {
 }
 
 #[tokio::test]
-async fn a_peer_that_stops_reading_stalls_nobody_and_is_dropped_at_the_queues_limit() {
+#[ignore = "slow"]
+async fn slow_a_peer_that_stops_reading_stalls_nobody_and_is_dropped_at_the_queues_limit() {
     let group = Group::new(4, Protocol::Bracha).await;
     let mut nodes = group.start_linked(4).await;
     group.treat(3, Fate::Stall);
@@ -169,7 +170,8 @@ async fn a_peer_that_stops_reading_stalls_nobody_and_is_dropped_at_the_queues_li
 
 /// One link runs far ahead of the others, and what it opens must wait in the store.
 #[tokio::test]
-async fn a_node_that_was_paused_reads_a_backlog_of_many_windows() {
+#[ignore = "slow"]
+async fn slow_a_node_that_was_paused_reads_a_backlog_of_many_windows() {
     for group in sparing_one_of_four().await {
         let mut nodes = group.start_linked(4).await;
         group.treat(3, Fate::Stall);

@@ -64,7 +64,8 @@ fn broken_by(experiment: &str, status: i32) -> (Vec<String>, serde_json::Value) 
 }
 
 #[test]
-fn the_papers_attacks_break_weak_samples_and_not_tuned_ones() {
+#[ignore = "slow"]
+fn slow_the_papers_attacks_break_weak_samples_and_not_tuned_ones() {
     for (attack, property) in
         [("two-phase", "consistency"), ("forced-ready", "consistency"), ("blackjack", "totality")]
     {
@@ -76,7 +77,8 @@ fn the_papers_attacks_break_weak_samples_and_not_tuned_ones() {
 }
 
 #[test]
-fn an_omniscient_adversary_breaks_tuned_samples_outside_the_model() {
+#[ignore = "slow"]
+fn slow_an_omniscient_adversary_breaks_tuned_samples_outside_the_model() {
     let (broken, summary) = broken_by("omniscient --broadcasts 1", 1);
     assert_eq!(broken, ["consistency"]);
     assert!(

@@ -72,7 +72,8 @@ fn follow(name: &str, skipped: &[&str], quoted: &[&str]) -> Sandbox {
 }
 
 #[test]
-fn the_tutorial_ends_with_a_plot() {
+#[ignore = "slow"]
+fn slow_the_tutorial_ends_with_a_plot() {
     let sandbox = follow("docs/tutorial.md", &[], &["verdict  "]);
     assert!(read(sandbox.path("plot/failures.svg")).contains("<path"));
 }

@@ -4,7 +4,8 @@ use crate::harness::Sandbox;
 use std::fs;
 
 #[test]
-fn what_cannot_be_spread_is_refused_and_so_is_a_machine_without_slurm() {
+#[ignore = "slow"]
+fn slow_what_cannot_be_spread_is_refused_and_so_is_a_machine_without_slurm() {
     let sandbox = Sandbox::new();
     for (name, text) in [
         ("option.toml", "hosts = 2\nsrun-arg = ['--prolog=evil']"),

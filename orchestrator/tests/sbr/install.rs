@@ -64,7 +64,8 @@ fn each_shell_gets_completions() {
 }
 
 #[test]
-fn every_experiment_is_listed_and_its_copy_plays_like_its_name() {
+#[ignore = "slow"]
+fn slow_every_experiment_is_listed_and_its_copy_plays_like_its_name() {
     let sandbox = Sandbox::new();
     let list = sandbox.sbr("experiments", 0).stdout;
     let names = rows_under(&list, "Experiments");

@@ -134,7 +134,8 @@ fn busy_downlinks_and_processors_agree_with_the_simulator() {
 /// Few pairs of nodes have a link key here. By the time of the faults the stores hold more than
 /// memory does, so the nodes that come back offer theirs to all.
 #[test]
-fn nodes_that_come_back_are_heard_by_those_outside_their_samples() {
+#[ignore = "slow"]
+fn slow_nodes_that_come_back_are_heard_by_those_outside_their_samples() {
     let sandbox = Sandbox::new();
     let experiment = "nodes = 30\nbyzantine = 0\nprotocol = 'murmur'\nparams = 'G=5'\nseed = 1\n\
         broadcasts = 150\nrate = 200\nfault = ['reset 0-2 at=700ms', 'restart 3-4 at=720ms for=10ms']";

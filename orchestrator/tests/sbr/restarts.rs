@@ -39,7 +39,8 @@ fn members_killed_at_random_agree_on_everything_beside_an_equivocator() {
 
 /// Each member fills about 500 slots. So three make an echo or a delivery, and one makes a ready.
 #[test]
-fn members_with_fresh_samples_killed_at_random_agree_too() {
+#[ignore = "slow"]
+fn slow_members_with_fresh_samples_killed_at_random_agree_too() {
     kill_at_random("--samples fresh --params G=100,E=2000/1200,R=2000/300,D=2000/1200");
 }
 

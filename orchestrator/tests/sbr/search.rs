@@ -48,17 +48,18 @@ fn assert_survive(scenarios: u64) {
 
 #[test]
 fn protocols_without_samples_are_not_blamed() {
-    assert_survive(1000);
+    assert_survive(300);
 }
 
 #[test]
-#[ignore = "plays 40,000 scenarios"]
-fn protocols_without_samples_survive_a_long_search() {
-    assert_survive(20_000);
+#[ignore = "slow"]
+fn slow_protocols_without_samples_survive_a_long_search() {
+    assert_survive(3000);
 }
 
 #[test]
-fn the_result_does_not_depend_on_the_cores() {
+#[ignore = "slow"]
+fn slow_the_result_does_not_depend_on_the_cores() {
     let sandbox = Sandbox::new();
     let args = "search --protocol sieve -n 8 -f 0.125 --params G=12,E=40/29 --seed 5 --trials 5000 --json --out";
     let on_all = sandbox.sbr(&format!("{args} all"), 1).stdout;

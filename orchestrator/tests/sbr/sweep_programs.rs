@@ -54,7 +54,8 @@ fn promises_decide_which_trials_fail() {
 }
 
 #[test]
-fn trials_of_a_program_speak_of_no_bound() {
+#[ignore = "slow"]
+fn slow_trials_of_a_program_speak_of_no_bound() {
     let sandbox = with_examples();
     let args = "sim --program 'python3 bracha.py' -n 4 --trials 3 --broadcasts 2 \
                 --fault 'drop 100%' --promises integrity";

@@ -52,7 +52,8 @@ fn the_checkers_violation_fits_a_small_screen() {
 }
 
 #[test]
-fn every_size_is_survived_and_keeps_the_alarm() {
+#[ignore = "slow"]
+fn slow_every_size_is_survived_and_keeps_the_alarm() {
     let violated = Run::split(Protocol::Contagion, 100);
     let empty = Run::new(Protocol::Bracha, 0);
     let runs = [launching(), finished(), Run::busy(4), Run::busy(4096), empty];

@@ -46,7 +46,8 @@ fn each_view_at_both_sizes() {
 }
 
 #[test]
-fn each_view_survives_every_size() {
+#[ignore = "slow"]
+fn slow_each_view_survives_every_size() {
     for (_, run) in views(24) {
         for width in (0..12).chain([19, 30, 45, 60, 79, 129, 130, 300]) {
             for height in (0..13).chain([19, 20, 33, 34, 39, 40, 90]) {

@@ -92,7 +92,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_node_has_a_place_inside_the_room() {
+    #[ignore = "slow"]
+    fn slow_every_node_has_a_place_inside_the_room() {
         for nodes in [1, 4, 16, 100, 512, 1000, 4096, 1_000_000_usize] {
             for (width, height) in (1..200).step_by(7).flat_map(|w| (1..40).map(move |h| (w, h))) {
                 let room = Rect::new(2, 3, width, height);

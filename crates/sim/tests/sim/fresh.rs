@@ -41,7 +41,8 @@ fn probe_breaks_reused_samples_and_not_fresh_ones() {
 }
 
 #[test]
-fn every_other_attack_wins_as_often_against_one_fresh_broadcast() {
+#[ignore = "slow"]
+fn slow_every_other_attack_wins_as_often_against_one_fresh_broadcast() {
     const TRIALS: u32 = 300;
     for (adversary, protocol, params, property) in [
         ("two-phase", Protocol::Sieve, "G=8,E=20/14", Property::Consistency),

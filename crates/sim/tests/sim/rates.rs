@@ -76,7 +76,8 @@ fn two_phase_splits_a_sieve_of_40_slots() {
 }
 
 #[test]
-fn two_phase_splits_a_sieve_of_60_slots() {
+#[ignore = "slow"]
+fn slow_two_phase_splits_a_sieve_of_60_slots() {
     let scenario = scenario(Protocol::Sieve, "G=15,E=60/44", "two-phase".parse().unwrap());
     let splits = broken(&scenario, Property::Consistency, trials(2400));
     assert_rate(&scenario, splits, odds(&scenario).consistency.unwrap(), |bounds| {
@@ -85,14 +86,16 @@ fn two_phase_splits_a_sieve_of_60_slots() {
 }
 
 #[test]
-fn silence_starves_a_node_of_echoes() {
+#[ignore = "slow"]
+fn slow_silence_starves_a_node_of_echoes() {
     let scenario = scenario(Protocol::Sieve, "G=15,E=40/30", Adversary::SILENT);
     let starved = broken(&scenario, Property::Validity, trials(1500));
     assert_rate(&scenario, starved, 0.095, |bounds| bounds.validity);
 }
 
 #[test]
-fn blackjack_breaks_totality_as_often_as_its_exact_odds_say() {
+#[ignore = "slow"]
+fn slow_blackjack_breaks_totality_as_often_as_its_exact_odds_say() {
     // The odds assume that Sieve delivers where the adversary wants, which a large E makes likely.
     let params = "G=12,E=200/150,R=20/8,D=30/18".parse().unwrap();
     let mut scenario = Scenario::new(Config::new(40, Protocol::Contagion, params).unwrap(), 1);
@@ -124,7 +127,8 @@ impl Observer for SecondMessage {
 }
 
 #[test]
-fn forced_readies_spread_as_often_as_mu_says() {
+#[ignore = "slow"]
+fn slow_forced_readies_spread_as_often_as_mu_says() {
     // Nobody echoes the second message, so μ does not depend on G and E, and small ones save time.
     let params = "G=6,E=8/6,R=20/6,D=40/26";
     let mut scenario = scenario(Protocol::Contagion, params, "forced-ready".parse().unwrap());

@@ -42,6 +42,10 @@ impl Plot {
                 "A bound is for one broadcast, and a rate for a trial of several.",
             ),
             (
+                shows("throughput") && rows.iter().any(|row| row.number("broadcasts") < Some(20.0)),
+                "With so few broadcasts, throughput is rough, and can exceed the rate.",
+            ),
+            (
                 shows_delays && rows.iter().any(|row| row.has_timing_fault()),
                 "Faults add time here, so the values are milliseconds and no count of message delays.",
             ),

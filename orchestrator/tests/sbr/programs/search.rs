@@ -52,7 +52,8 @@ impl Program {
 }
 
 #[test]
-fn each_planted_bug_is_found_and_becomes_a_regression_test() {
+#[ignore = "slow"]
+fn slow_each_planted_bug_is_found_and_becomes_a_regression_test() {
     for (name, old, new) in BUGS {
         let program = Program::edited("bracha.py", &[(old, new)]);
         let found = program.search("--trials 2000", 1);
@@ -119,7 +120,8 @@ fn a_byzantine_node_puts_its_own_name_in_a_senders_message() {
 }
 
 #[test]
-fn a_starved_node_gets_the_last_phase_first() {
+#[ignore = "slow"]
+fn slow_a_starved_node_gets_the_last_phase_first() {
     let program = Program::edited(
         "bracha.py",
         &[("self.values.append(value)", "assert state.echoed or state.echoes.voters")],
@@ -181,7 +183,8 @@ fn a_crash_on_a_byzantine_message_is_a_finding() {
 }
 
 #[test]
-fn correct_programs_are_not_blamed() {
+#[ignore = "slow"]
+fn slow_correct_programs_are_not_blamed() {
     let found = Program::new("bracha.py").search("--trials 400", 0);
     assert_eq!(
         (&found["found"], number(&found["scenarios"]), number(&found["inconclusive"])),

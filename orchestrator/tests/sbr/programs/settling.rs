@@ -19,7 +19,8 @@ const HEARTBEAT: &str = "write(name, 'n1' if name == 'n0' else 'n0', dict(type='
 const ONE: &str = "-n 4 --broadcasts 1 --seed 7";
 
 #[test]
-fn time_in_a_delay_or_a_queue_does_not_count() {
+#[ignore = "slow"]
+fn slow_time_in_a_delay_or_a_queue_does_not_count() {
     for program in [ticking("pass", &[]), ticking(HEARTBEAT, &[])] {
         for faults in [
             "--fault 'delay 3s'",

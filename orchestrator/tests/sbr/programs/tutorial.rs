@@ -13,7 +13,8 @@ fn apply(source: &str, hunk: &str) -> String {
 }
 
 #[test]
-fn each_step_of_the_tutorial_has_the_verdict_that_it_says() {
+#[ignore = "slow"]
+fn slow_each_step_of_the_tutorial_has_the_verdict_that_it_says() {
     let page = read(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/programs.md"));
     let (sandbox, mut source, mut runs) = (Sandbox::new(), String::new(), 0);
     fs::copy(format!("{EXAMPLES}/{}", payloads::EXAMPLE), sandbox.path(payloads::EXAMPLE)).unwrap();

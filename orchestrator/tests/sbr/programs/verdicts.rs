@@ -127,7 +127,8 @@ fn twins_split_bracha_only_if_its_quorum_is_too_small() {
 }
 
 #[test]
-fn trials_with_twins_find_a_quorum_that_is_one_short() {
+#[ignore = "slow"]
+fn slow_trials_with_twins_find_a_quorum_that_is_one_short() {
     let trials = format!("sim {TWINS} --broadcasts 2 --seed 7 --fault 'reorder 50ms' --trials 30");
     let bracha = Program::new("bracha.py");
     for group in ["-n 4 -f 0.25", "-n 5 -f 0.2", "-n 7 -f 0.29"] {
