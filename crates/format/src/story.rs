@@ -24,6 +24,9 @@ pub struct Line {
     pub text: String,
     /// Whether it is a step of the script, and not a consequence of one.
     pub is_step: bool,
+    /// Whether it tells of a lie that differs from the closest honest message, and says how.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_altered: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

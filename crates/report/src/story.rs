@@ -16,14 +16,18 @@ pub(crate) fn section(report: &Report) -> Markup {
             @if report.manifest.nodes <= MOST_NODES {
                 p.small {
                     "Time runs to the right. Thick orange arrows are the Byzantine nodes' messages, each with \
-                     its number in the list below. Thin ones are between correct nodes. □ is a broadcast, and ● a delivery."
+                     its number in the list below, and with ≠ if it differs from the closest honest message. \
+                     Thin ones are between correct nodes. □ is a broadcast, and ● a delivery."
                 }
                 div.scroll { (diagram(report, story)) }
             } @else {
                 (page::absent(&format!("Only groups of up to {MOST_NODES} nodes are drawn.")))
             }
             ol.story { @for line in story.lines.iter().take(LONGEST) { li.step[line.is_step] { (text(&line.text)) } } }
-            p.small { "The script's steps are bold. The other lines follow from them." }
+            p.small {
+                "The script's steps are bold. The other lines follow from them. #1, #2… are long values, such as \
+                 hashes, and * is a part of which each recipient gets its own."
+             }
             @if story.is_cut { p.small { "The story is cut after " (LONGEST) " lines or messages." } }
         },
     };
@@ -43,6 +47,7 @@ fn diagram(report: &Report, story: &Story) -> Markup {
     let arrow = |&StoryMessage { from, to, sent, arrived, line, ref kind }| {
         let is_lie = report.manifest.byzantine.contains(&from);
         let told = line.checked_sub(1).and_then(|index| story.lines.get(index));
+        let altered = if told.is_some_and(|told| told.is_altered) { "≠ " } else { "" };
         Arrow {
             from,
             to,
@@ -50,7 +55,7 @@ fn diagram(report: &Report, story: &Story) -> Markup {
             arrived: Some(arrived),
             stroke: if is_lie { Stroke::Lie } else { Stroke::Honest },
             title: told.map(|told| format!("{line}. {}", told.text)),
-            label: is_lie.then(|| format!("{line}. {}", shortened(kind, 10))),
+            label: is_lie.then(|| format!("{line}. {altered}{}", shortened(kind, 10))),
         }
     };
     let diagram = SpaceTime {

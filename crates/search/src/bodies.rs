@@ -104,15 +104,13 @@ fn describe_hex(body: &str) -> (String, String) {
     (message.kind().name().into(), about.unwrap_or_default())
 }
 
+/// The rest of an object is left to a story's `Wording`, which has the names of its blobs.
 fn describe_json(body: &str) -> (String, String) {
-    let Ok(Value::Object(mut fields)) = serde_json::from_str(body) else {
+    let Ok(Value::Object(fields)) = serde_json::from_str(body) else {
         return (String::new(), body.into());
     };
     let plain = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
-    let kind = fields.shift_remove("type").as_ref().map(plain).unwrap_or_default();
-    let short = |value| sbr_format::text::shortened(&plain(value), 24);
-    let rest = fields.iter().map(|(key, value)| format!("{key}={}", short(value)));
-    (kind, Vec::from_iter(rest).join(" "))
+    (fields.get("type").map(plain).unwrap_or_default(), String::new())
 }
 
 /// Appends the short strings in `value` to `shape`. One with a digit may be a node's name, a digest

@@ -9,13 +9,16 @@
 
 mod bodies;
 mod cast;
+mod likeness;
 mod narrator;
 mod play;
 mod played;
 mod rehearsal;
+mod renumbering;
 mod scenarios;
 mod search;
 mod shrink;
+mod wording;
 
 pub use cast::Stop;
 pub use play::replay;

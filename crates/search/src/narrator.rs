@@ -1,7 +1,9 @@
 //! Describes a play in plain sentences, and collects what the report needs to draw it.
 
 use crate::bodies::{ScriptBody, Spelling, small_value};
-use crate::cast::CastEffect;
+use crate::cast::{CastEffect, Stop};
+use crate::likeness::closest;
+use crate::wording::{Addressed, Wording};
 use sbr_chaos::Roles;
 use sbr_format::story::{Act, LONGEST, Line, Mark, Story, StoryMessage};
 use sbr_format::text::shortened;
@@ -9,13 +11,10 @@ use sbr_format::{Entry, FaultEntry, FaultEvent, Moment, Record};
 use sbr_protocol::{BroadcastId, Digest, NodeId};
 use sbr_replica::Replica;
 use sbr_scenario::Link;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-/// The most characters that describe one body.
-const LONGEST_BODY: usize = 120;
-
-/// A body's kind, and the rest of it in a few words.
-type Description = (String, String);
+/// The most characters of a delivered value. A longer one is told from others by its hash.
+const LONGEST_VALUE: usize = 24;
 
 /// A message between correct nodes.
 pub(crate) struct Letter {
@@ -27,11 +26,6 @@ pub(crate) struct Letter {
     pub(crate) line: usize,
 }
 
-fn words((kind, rest): Description) -> String {
-    let kind = if kind.is_empty() { "a message".into() } else { format!("\"{kind}\"") };
-    shortened(&if rest.is_empty() { kind } else { format!("{kind} ({rest})") }, LONGEST_BODY)
-}
-
 fn names(nodes: &[NodeId]) -> String {
     Vec::from_iter(nodes.iter().map(|node| format!("n{node}"))).join(", ")
 }
@@ -41,21 +35,29 @@ pub(crate) struct Narrator {
     story: Story,
     attacks: Vec<FaultEntry>,
     values: BTreeMap<Digest, String>,
+    wording: Wording,
+    /// All that correct nodes have sent.
+    honest: BTreeSet<ScriptBody>,
+    /// What Byzantine nodes have sent, each with the number of its line.
+    lies: Vec<(usize, ScriptBody)>,
 }
 
 impl Narrator {
-    pub(crate) fn new(roles: &Roles) -> Self {
+    pub(crate) fn new(roles: &Roles, spelling: Spelling) -> Self {
         Self {
             nodes: roles.nodes() as usize,
             story: Story::default(),
             attacks: Vec::new(),
             values: BTreeMap::new(),
+            wording: Wording::new(spelling),
+            honest: BTreeSet::new(),
+            lies: Vec::new(),
         }
     }
 
     /// Adds a line to the story, and returns its number.
     fn tell(&mut self, is_step: bool, text: String) -> usize {
-        self.story.lines.push(Line { text, is_step });
+        self.story.lines.push(Line { text, is_step, is_altered: false });
         self.story.lines.len()
     }
 
@@ -69,12 +71,14 @@ impl Narrator {
         now: Moment,
         from: NodeId,
         to: &[NodeId],
-        body: Description,
+        body: &ScriptBody,
     ) -> usize {
-        let step = format!("Byzantine n{from} sends {} to {}", words(body), names(to));
+        let step = format!("Byzantine n{from} sends {} to {}", self.wording.body(body), names(to));
         self.attacks
             .push(FaultEntry::new(now, FaultEvent::Attack { broadcast: None, step: step.clone() }));
-        self.tell(true, step)
+        let line = self.tell(true, step);
+        self.lies.extend((line <= LONGEST).then(|| (line, body.clone())));
+        line
     }
 
     pub(crate) fn cannot_say(&mut self, from: NodeId) {
@@ -86,8 +90,9 @@ impl Narrator {
         );
     }
 
-    pub(crate) fn deliver(&mut self, (from, to): Link, body: Description) {
-        self.tell(true, format!("n{to} gets {} from n{from}", words(body)));
+    pub(crate) fn deliver(&mut self, (from, to): Link, body: &str) {
+        let message = self.wording.body(body);
+        self.tell(true, format!("n{to} gets {message} from n{from}"));
     }
 
     pub(crate) fn flush(&mut self, except: &[Link], order: u32) {
@@ -141,34 +146,65 @@ impl Narrator {
         });
     }
 
-    /// Adds one line for each body sent, with all its recipients. Returns each effect's line number.
-    pub(crate) fn sends(
-        &mut self,
-        effects: &[(Replica, CastEffect)],
-        spelling: Spelling,
-    ) -> Vec<usize> {
-        let body_of = |(replica, effect): &(Replica, CastEffect)| match effect {
-            CastEffect::Send { body, .. } => Some((replica.node, body.clone())),
-            CastEffect::Timer { .. } => None,
-        };
+    /// Adds one line for each message sent, with all its recipients. Returns each effect's line number.
+    pub(crate) fn sends(&mut self, effects: &[(Replica, CastEffect)]) -> Vec<usize> {
         let mut lines = Vec::new();
-        for same in effects.chunk_by(|first, second| body_of(first) == body_of(second)) {
-            let line = body_of(&same[0]).map_or(0, |(from, body)| {
-                let to = same.iter().filter_map(|(_, effect)| {
-                    if let CastEffect::Send { to, .. } = effect { Some(*to) } else { None }
-                });
-                let to = Vec::from_iter(to);
-                let is_all =
-                    NodeId::all(self.nodes as u32).all(|node| node == from || to.contains(&node));
-                let to = if is_all { "all".into() } else { names(&to) };
-                self.tell(
-                    false,
-                    format!("n{from} sends {} to {to}", words(spelling.describe(&body))),
-                )
-            });
-            lines.extend(same.iter().map(|_| line));
+        while let Some((Replica { node: from, .. }, _)) = effects.get(lines.len()) {
+            let sends = self.first_message(&effects[lines.len()..]);
+            let Some(&(_, body)) = sends.first() else {
+                lines.push(0);
+                continue;
+            };
+            let to = Vec::from_iter(sends.iter().map(|send| send.0));
+            let is_all =
+                NodeId::all(self.nodes as u32).all(|node| node == *from || to.contains(&node));
+            let to = if is_all { "all".into() } else { names(&to) };
+            let own = if sends.iter().all(|send| send.1 == body) { "" } else { ", each its own" };
+            let message = self.wording.bodies(body, &sends);
+            let line = self.tell(false, format!("n{from} sends {message} to {to}{own}"));
+            lines.extend(sends.iter().map(|_| line));
         }
         lines
+    }
+
+    /// The sends at the start of `effects` that are one node's one message.
+    fn first_message<'a>(&mut self, effects: &'a [(Replica, CastEffect)]) -> Vec<Addressed<'a>> {
+        let mut sends = Vec::<Addressed<'a>>::new();
+        for (replica, effect) in effects {
+            let CastEffect::Send { to, body, .. } = effect else { break };
+            let send = (*to, &**body);
+            let belongs = sends.first().is_none_or(|&first| {
+                let is_next_message = sends.iter().any(|it| it.0 == *to && it.1 != send.1);
+                !is_next_message && self.wording.is_one_message(first, send)
+            });
+            if replica.node != effects[0].0.node || !belongs {
+                break;
+            }
+            self.honest.insert(body.clone());
+            sends.push(send);
+        }
+        sends
+    }
+
+    /// Whether a Byzantine node has sent a body that no correct node has.
+    pub(crate) fn has_new_lies(&self) -> bool {
+        self.lies.iter().any(|(_, lie)| !self.honest.contains(lie))
+    }
+
+    /// Adds to each lie's line how it differs from the closest honest body: one of those that the
+    /// correct nodes have sent, or of the `rehearsed` ones.
+    pub(crate) fn explain_lies(&mut self, rehearsed: &[&str], stop: Stop<'_>) {
+        let mut honest = Vec::from_iter(self.honest.iter().map(|body| &**body));
+        honest.extend(rehearsed);
+        for (line, lie) in self.lies.iter().take_while(|_| stop().is_none()) {
+            let Some(at) = closest(self.wording.spelling, lie, &honest) else { continue };
+            let differences = self.wording.differences(honest[at], lie);
+            if !differences.is_empty() {
+                let line = &mut self.story.lines[line - 1];
+                line.text += &format!(", unlike an honest one: {differences}");
+                line.is_altered = true;
+            }
+        }
     }
 
     pub(crate) fn logged(&mut self, entries: &[Entry]) {
@@ -177,6 +213,11 @@ impl Narrator {
             let value =
                 |digest| self.values.get(&digest).cloned().unwrap_or_else(|| small_value(digest));
             match &entry.record {
+                Record::Value { digest, text } if text.chars().count() > LONGEST_VALUE => {
+                    let short =
+                        format!("{} (hash {digest:.8})", shortened(text.trim_matches('"'), 8));
+                    self.values.insert(*digest, short);
+                }
                 Record::Value { digest, text } => _ = self.values.insert(*digest, text.clone()),
                 Record::Lost(of) => {
                     _ = self.tell(false, format!("n{node} no longer has {}", value(of.digest)))

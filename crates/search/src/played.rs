@@ -1,5 +1,6 @@
 //! Judges a play that has ended, with the checker of every other run.
 
+use crate::narrator::Narrator;
 use sbr_analysis::Verdict;
 use sbr_format::story::Story;
 use sbr_format::{Entry, Failure, FaultEntry, Manifest, Outcome, Property};
@@ -64,6 +65,8 @@ pub struct Played {
     pub failure: Option<Failure>,
     /// Why it cannot be judged, as far as that is known before the checker has seen it.
     pub doubt: Option<Doubt>,
+    /// Has the story until a replay has finished it.
+    pub(crate) narrator: Option<Narrator>,
 }
 
 /// The checker's judgement of a play. Each flaw and doubt comes with a description.

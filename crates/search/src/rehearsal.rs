@@ -102,6 +102,13 @@ impl Rehearsal {
         std::mem::take(&mut play.sent)
     }
 
+    /// Every body that was sent, in an order that is the same each time.
+    pub(crate) fn sorted_bodies(&self) -> Vec<&str> {
+        let mut bodies = Vec::from_iter(self.bodies.iter().map(|body| &**body));
+        bodies.sort_unstable();
+        bodies
+    }
+
     /// Whether this body can be made without any correct node's secret.
     pub(crate) fn knows(&self, body: &ScriptBody) -> bool {
         self.bodies.contains(body)

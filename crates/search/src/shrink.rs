@@ -1,10 +1,13 @@
 //! Shrinks a counterexample: tries simpler scripts, and keeps each one that shows the same flaw.
 
+use crate::bodies::Spelling;
 use crate::cast::{Cast, Stop};
 use crate::play::Play;
+use crate::rehearsal::Rehearsal;
+use crate::renumbering::without_a_broadcast;
 use crate::search::{Counterexample, Example};
 use sbr_program::Pool;
-use sbr_scenario::ScriptStep::{self, Deliver, Flush, Say};
+use sbr_scenario::ScriptStep::{self, Broadcast, Deliver, Flush, Say};
 
 /// Shrinks the finding's script until no step, recipient or held link can go, or `stop` ends it.
 /// `on_try` is told the length of each script that is tried.
@@ -21,7 +24,18 @@ pub fn shrink(finding: &mut Counterexample, on_try: &dyn Fn(usize), stop: Stop<'
         let played = Play::new(&mut cast, scenario, &roles, stop).follow(script);
         played.evidence_of(*flaw, scenario).map(|shown| *evidence = shown).is_some()
     };
-    let script = smallest(script, &mut shows_flaw);
+    let mut script = smallest(script, &mut shows_flaw);
+    // A broadcast may be left only because it gives a later one the numbers that the lies name.
+    if script.iter().filter(|step| matches!(step, Broadcast(_))).count() > 1 {
+        let rehearsal = Rehearsal::hold(&pool, scenario, &roles, stop).unwrap_or_default();
+        loop {
+            let shorter = without_a_broadcast(&script, &rehearsal, Spelling::of(scenario))
+                .take_while(|_| stop().is_none())
+                .find(|shorter| shows_flaw(shorter));
+            let Some(shorter) = shorter else { break };
+            script = smallest(shorter, &mut shows_flaw);
+        }
+    }
     drop(cast);
     scenario.script = Some(script);
 }

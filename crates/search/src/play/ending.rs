@@ -2,7 +2,6 @@
 
 use super::{Halt, Play, own_values};
 use crate::cast::MOST_BYTES;
-use crate::narrator::Narrator;
 use crate::played::{Doubt, Played};
 use sbr_format::{End, Entry, Outcome, Record};
 use sbr_protocol::NodeId;
@@ -161,7 +160,7 @@ impl Play<'_, '_> {
         if self.narrator.is_some() {
             outcome.notes.extend(self.idle.notes(&self.script));
         }
-        let (story, attacks) = self.narrator.map(Narrator::finish).unwrap_or_default();
-        Played { outcome, log: self.log, attacks, story, failure, doubt }
+        let (story, attacks) = Default::default();
+        Played { outcome, log: self.log, attacks, story, failure, doubt, narrator: self.narrator }
     }
 }

@@ -8,6 +8,7 @@ use crate::bodies::{ScriptBody, Spelling};
 use crate::cast::{Cast, CastEffect, MOST_BYTES, Stop};
 use crate::narrator::{Letter, Narrator};
 use crate::played::Played;
+use crate::rehearsal::Rehearsal;
 use idle::{IdleSteps, Idleness};
 use sbr_chaos::Roles;
 use sbr_format::{End, Entry, Failure, Folder, Moment, Record};
@@ -17,6 +18,9 @@ use sbr_replica::{Replica, Timers};
 use sbr_scenario::{Link, Scenario, ScriptStep};
 use sbr_sim::HOP;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+/// The largest group for which a story holds a rehearsal, to compare the lies with. No search has more.
+const MOST_REHEARSED_NODES: u32 = 128;
 
 /// Why a play ends early.
 pub(crate) enum Halt {
@@ -34,8 +38,19 @@ pub fn replay(scenario: &Scenario, folder: Option<&Folder>, stop: Stop<'_>) -> P
     let (pool, roles) = (Pool::default(), scenario.roles());
     let mut cast = Cast::new(scenario, &pool, folder);
     let mut play = Play::new(&mut cast, scenario, &roles, stop);
-    play.narrator = Some(Narrator::new(&roles));
-    play.follow(scenario.script.as_deref().unwrap_or_default())
+    play.narrator = Some(Narrator::new(&roles, Spelling::of(scenario)));
+    let mut played = play.follow(scenario.script.as_deref().unwrap_or_default());
+    cast.clear();
+    if let Some(mut narrator) = played.narrator.take() {
+        if narrator.has_new_lies() && roles.nodes() <= MOST_REHEARSED_NODES {
+            // If the rehearsal fails, the story only lacks its comparisons.
+            if let Ok(rehearsal) = Rehearsal::hold(&pool, scenario, &roles, stop) {
+                narrator.explain_lies(&rehearsal.sorted_bodies(), stop);
+            }
+        }
+        (played.story, played.attacks) = narrator.finish();
+    }
+    played
 }
 
 /// Names a body in a script's `after=`.
@@ -176,9 +191,7 @@ impl<'a, 'c> Play<'a, 'c> {
                     return Ok(Some(Idleness::NothingToQuote));
                 }
                 self.first_liar.get_or_insert(from);
-                let line = self.narrate(|narrator, spelling, now| {
-                    narrator.say(now, from, &to, spelling.describe(&body))
-                });
+                let line = self.narrate(|narrator, _, now| narrator.say(now, from, &to, &body));
                 let sent = self.now;
                 self.now = sent + HOP;
                 to.into_iter().for_each(|to| {
@@ -195,9 +208,7 @@ impl<'a, 'c> Play<'a, 'c> {
                     return Ok(Some(Idleness::NoMessage));
                 };
                 self.now = self.now + HOP;
-                self.narrate(|narrator, spelling, _| {
-                    narrator.deliver(link, spelling.describe(&letter.body))
-                });
+                self.narrate(|narrator, _, _| narrator.deliver(link, &letter.body));
                 self.hand_over(link, letter);
             }
             ScriptStep::Flush { except, order } => {
@@ -276,7 +287,7 @@ impl<'a, 'c> Play<'a, 'c> {
         loop {
             let effects = self.run_replicas()?;
             self.answers += effects.len();
-            let lines = self.narrate(|narrator, spelling, _| narrator.sends(&effects, spelling));
+            let lines = self.narrate(|narrator, _, _| narrator.sends(&effects));
             let log = std::mem::take(&mut self.cast.log);
             self.narrate(|narrator, _, _| narrator.logged(&log));
             log.iter().for_each(|entry| self.note(entry));
