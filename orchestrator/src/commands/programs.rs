@@ -11,6 +11,9 @@ const ALL: &[(&str, &str)] = &[
     ("gossip.js", include_str!("../../programs/gossip.js")),
     ("bracha.py", include_str!("../../programs/bracha.py")),
     ("bracha_payload.py", include_str!("../../programs/bracha_payload.py")),
+    ("sbr_adapter.py", include_str!("../../programs/adapter/sbr_adapter.py")),
+    ("mylib.py", include_str!("../../programs/adapter/mylib.py")),
+    ("state_machine.rs", include_str!("../../programs/adapter/state_machine.rs")),
 ];
 
 #[derive(clap::Args)]

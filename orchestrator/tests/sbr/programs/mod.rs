@@ -1,5 +1,6 @@
 //! Users' programs as nodes: the examples, and copies of them with a line changed.
 
+mod adapter;
 mod failures;
 mod faults;
 mod lifetime;
