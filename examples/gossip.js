@@ -36,6 +36,7 @@ class Gossip {
     const reply = ({ type, msg_id }, fields) =>
       this.send(src, { type: `${type}_ok`, in_reply_to: msg_id, ...fields });
 
+    if (src.startsWith("n") && !isPeerMessage(body)) return;
     switch (body.type) {
       case "init":
         reply(body, { sbr: ["done"] });
@@ -86,6 +87,12 @@ class Gossip {
       if (owed.size > 0) this.send(neighbour, { type: "gossip", messages: [...owed] });
     }
   }
+}
+
+/** @type {(body: Body | null) => boolean} A Byzantine peer may write anything. */
+function isPeerMessage(body) {
+  if (body?.type !== "gossip" && body?.type !== "ack") return false;
+  return Array.isArray(body.messages) && body.messages.every(Number.isSafeInteger);
 }
 
 let node = new Gossip();

@@ -2,10 +2,10 @@
 
 use crate::console;
 use crate::run::preflight;
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 use sbr_format::ClockKind;
 use sbr_format::Property;
-use sbr_format::text::shown;
+use sbr_format::text::{printable, shown};
 use sbr_scenario::{Program, Scenario, Senders};
 use sbr_settings::Experiment;
 use std::time::Duration;
@@ -23,11 +23,14 @@ pub(crate) fn prepare(
     learn_offers(experiment, time, wall_limit)
 }
 
-/// The command, as a terminal may show it, and its folder unless that is the current one.
+/// The commands, as a terminal may show them, and their folder unless that is the current one.
 pub(crate) fn command_and_place(program: &Program) -> String {
     let place = Some(&program.dir).filter(|dir| std::env::current_dir().ok().as_ref() != Some(dir));
     let place = place.map_or(String::new(), |dir| format!(", in {}", shown(dir)));
-    format!("`{}`{place}", sbr_format::text::printable(&program.command))
+    let own = program.byzantine.as_ref().map_or(String::new(), |own| {
+        format!(" and, for Byzantine nodes, `{}`", printable(&own.command))
+    });
+    format!("`{}`{own}{place}", printable(&program.command))
 }
 
 /// A notice of what the run waits for, once its programs have `taken` a while to start.
@@ -51,7 +54,7 @@ pub(crate) fn learn_offers(
     if experiment.hosts.is_none() {
         preflight::check_programs(scenario, experiment.trials.is_some())?;
     }
-    let program = sbr_program::probe(scenario, program, wall_limit, &console::note)?;
+    let mut program = sbr_program::probe(scenario, program, wall_limit, &console::note)?;
     if program.bare_init {
         console::note("it failed on an `init` with sbr's keys, so it gets only Maelstrom's");
     }
@@ -66,6 +69,11 @@ pub(crate) fn learn_offers(
     let promises_consistency =
         scenario.promises.iter().flatten().any(|&it| it == Property::Consistency);
     ensure!(offers.deliver || !promises_consistency, "judging consistency {needs_deliver}");
+    // A script holds all that the Byzantine nodes say, so their program does not run beside one.
+    if scenario.script.is_none() {
+        sbr_program::probe_byzantine(scenario, &mut program, wall_limit, &console::note)
+            .context("the Byzantine program cannot be used")?;
+    }
     experiment.set_offering_program(program);
     Ok(())
 }

@@ -84,4 +84,6 @@ pub struct FinalCounts {
     pub logs_ended_at: Moment,
     /// How coarse the reads of its programs were.
     pub reads: Option<ReadGaps>,
+    /// What the results should say of its programs.
+    pub notes: Vec<String>,
 }

@@ -117,6 +117,10 @@ impl TrialSums {
             *self.notes.entry(note).or_default() += 1;
         }
 
+        let crash = sbr_format::ProgramInfo::BYZANTINE_CRASH;
+        if summary.notes.iter().any(|note| note.starts_with(crash)) {
+            *self.notes.entry(crash.into()).or_default() += 1;
+        }
         let late =
             summary.late_starts().map(|_| "broadcasts began late, which latency does not count");
         let late_frames = summary.clock_advice().map(

@@ -12,6 +12,14 @@ pub struct ProgramInfo {
     pub command: String,
     pub offers: Offers,
     pub topology: Topology,
+    /// The command line of the Byzantine nodes, if they have one of their own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub byzantine_command: Option<String>,
+}
+
+impl ProgramInfo {
+    /// How a run's note on a crash of the Byzantine nodes' own program begins.
+    pub const BYZANTINE_CRASH: &str = "the Byzantine program crashed, and its node fell silent";
 }
 
 /// What a program does beyond Maelstrom's broadcast workload. One that offers nothing is plain.

@@ -15,7 +15,7 @@ pub(crate) fn check(
     let mut repeats = Vec::new();
     for original in originals.iter_mut() {
         let replay = Rerun::of(original.transcript.take().unwrap_or_default());
-        let mut repeat = ProgramInstance::spawn(program, original.node)?;
+        let mut repeat = ProgramInstance::spawn(program, greetings, original.node)?;
         repeat.join(greetings, original.node);
         replay.inputs().for_each(|input| repeat.send_whole(input));
         repeat.replay = Some(replay);

@@ -20,6 +20,8 @@ pub(crate) struct Greetings {
     /// Each node's seed and secret key.
     secrets: Vec<(u64, [u8; 32])>,
     pub(crate) topology: String,
+    /// The Byzantine nodes and their own program, if they have one.
+    byzantine: Option<(Vec<NodeId>, Program)>,
 }
 
 impl Greetings {
@@ -51,14 +53,30 @@ impl Greetings {
             secrets: NodeId::all(nodes).map(secrets).collect(),
             topology: json!({"type": "topology", "msg_id": TOPOLOGY, "topology": neighbours})
                 .to_string(),
+            byzantine: program.of_byzantine().map(|own| (scenario.roles().byzantine().into(), own)),
         }
+    }
+
+    /// The Byzantine nodes' own program, if this node runs that.
+    pub(crate) fn byzantine_program(&self, node: NodeId) -> Option<&Program> {
+        self.byzantine.as_ref().filter(|(nodes, _)| nodes.contains(&node)).map(|(_, own)| own)
+    }
+
+    /// Whether this node runs the Byzantine nodes' own program.
+    pub(crate) fn is_byzantine(&self, node: NodeId) -> bool {
+        self.byzantine_program(node).is_some()
     }
 
     /// `state` is the JSON that the node saved before it was restarted.
     pub(crate) fn init(&self, node: NodeId, state: Option<&str>) -> String {
         let (seed, key) = self.secrets[node.index()];
+        let accomplices = self.byzantine.as_ref().filter(|_| self.is_byzantine(node));
+        let accomplices = accomplices.map_or(String::new(), |(nodes, _)| {
+            let names = Value::from_iter(nodes.iter().map(|node| format!("n{node}")));
+            format!(r#","byzantine":{names}"#)
+        });
         let extension = self.extension.as_ref().map_or(String::new(), |shared| {
-            format!(r#",{shared},"seed":{seed},"secret_key":"{}""#, hex::encode(key))
+            format!(r#",{shared},"seed":{seed},"secret_key":"{}"{accomplices}"#, hex::encode(key))
         });
         let state = state.map_or(String::new(), |state| format!(r#","state":{state}"#));
         format!(r#"{{{},"node_id":"n{node}"{extension}{state}}}"#, self.shared)

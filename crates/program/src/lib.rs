@@ -8,6 +8,7 @@
 //! This crate is a part of the `sbr` command. Its items are public only for sbr's other crates, and
 //! may change in any release.
 
+mod byzantine;
 mod child;
 mod determinism;
 mod executable;
@@ -31,7 +32,7 @@ mod transcript;
 
 pub use polling::LastReads;
 pub use pool::Pool;
-pub use probe::{SLOW_START, probe};
+pub use probe::{SLOW_START, probe, probe_byzantine};
 pub use programs::{ProgramOptions, Programs, STARTING};
 
 use greeting::Greetings;

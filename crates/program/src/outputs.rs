@@ -16,9 +16,10 @@ impl Programs<'_> {
         effects: &mut dyn Effects,
     ) -> Result<(), Failure> {
         let writers = self.instances.iter_mut().filter(|(_, instance)| !instance.outbox.is_empty());
-        for (writer, outputs) in
-            Vec::from_iter(writers.map(|(&it, process)| (it, process.outbox.take())))
-        {
+        let mut written = std::mem::take(&mut self.last_outputs);
+        written.extend(writers.map(|(&it, process)| (it, process.outbox.take())));
+        written.sort_by_key(|(writer, _)| *writer);
+        for (writer, outputs) in written {
             for output in outputs {
                 self.carry_out(now, writer, output, effects)
                     .map_err(|how| self.flood(Some(writer), how))?;

@@ -3,13 +3,16 @@
 use crate::ProgramInstance;
 use std::sync::{Mutex, PoisonError};
 
-/// Idle processes of one program that offers `done`. A `reset` is far quicker than a new process.
+/// Idle processes of one program that offers `done`, and of its Byzantine nodes' own.
+/// A `reset` is far quicker than a new process.
 #[derive(Default)]
 pub struct Pool(Mutex<Vec<ProgramInstance>>);
 
 impl Pool {
-    pub(crate) fn take(&self) -> Option<ProgramInstance> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).pop()
+    pub(crate) fn take(&self, is_byzantine: bool) -> Option<ProgramInstance> {
+        let mut idle = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let at = idle.iter().rposition(|instance| instance.is_byzantine == is_byzantine)?;
+        Some(idle.remove(at))
     }
 
     pub(crate) fn give(&self, instances: impl Iterator<Item = ProgramInstance>) {

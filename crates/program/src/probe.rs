@@ -29,9 +29,8 @@ pub fn probe(
     time_limit: Option<Duration>,
     tell: &dyn Fn(String),
 ) -> Result<Program, Failure> {
-    // A limit of a few milliseconds is meant for the run, and would refuse every program.
-    let time_limit = time_limit.map_or(Duration::MAX, |limit| limit.max(SLOW_START));
-    let NoAnswer { mut failure, next_timeout } = match ask(scenario, program, time_limit, tell) {
+    let (node, alone) = (NodeId::new(0), Program { byzantine: None, ..program.clone() });
+    let NoAnswer { failure, next_timeout } = match ask(scenario, &alone, node, time_limit, tell) {
         Ok(offers) => return Ok(Program { offers, ..program.clone() }),
         Err(no_answer) => no_answer,
     };
@@ -39,7 +38,8 @@ pub fn probe(
         let retry = |bare_init| {
             ask(
                 scenario,
-                &Program { bare_init, start_timeout, ..program.clone() },
+                &Program { bare_init, start_timeout, ..alone.clone() },
+                node,
                 time_limit,
                 &|_| (),
             )
@@ -50,22 +50,55 @@ pub fn probe(
             return Ok(Program { bare_init: true, ..program.clone() });
         }
     }
+    Err(explained(failure, program))
+}
+
+/// Fills in the offers of the Byzantine nodes' own program, if any node runs one.
+pub fn probe_byzantine(
+    scenario: &Scenario,
+    program: &mut Program,
+    time_limit: Option<Duration>,
+    tell: &dyn Fn(String),
+) -> Result<(), Failure> {
+    let first = scenario.roles().byzantine().first().copied();
+    let Some((node, own)) = first.zip(program.of_byzantine()) else { return Ok(()) };
+    let offers = ask(scenario, program, node, time_limit, tell)
+        .map_err(|no_answer| explained(no_answer.failure, &own))?;
+    let Offers { deliver, done, payload, save } = program.offers;
+    let offers_more =
+        offers.deliver && !deliver || offers.payload && !payload || offers.save && !save;
+    if offers.done != done || offers_more {
+        return Err(Failure::general(format!(
+            "it must offer `done` if the program does, and nothing that the program does not (the \
+             program: {}; this one: {offers})",
+            program.offers
+        )));
+    }
+    program.byzantine.iter_mut().for_each(|own| own.offers = offers);
+    Ok(())
+}
+
+/// Adds what is wrong with the program's script, if that may be why it crashed.
+fn explained(mut failure: Failure, program: &Program) -> Failure {
     if let Some(flaw) = executable::flaw_of_script(program).filter(|_| failure.is_crash) {
         failure.message = format!("{flaw}. So {}", failure.message);
     }
-    Err(failure)
+    failure
 }
 
-/// Starts one process as node 0, waits for its `init_ok`, and kills it.
+/// Starts one process as `node`, waits for its `init_ok`, and kills it.
 fn ask(
     scenario: &Scenario,
     program: &Program,
-    time_limit: Duration,
+    node: NodeId,
+    time_limit: Option<Duration>,
     tell: &dyn Fn(String),
 ) -> Result<Offers, NoAnswer> {
+    // A limit of a few milliseconds is meant for the run, and would refuse every program.
+    let time_limit = time_limit.map_or(Duration::MAX, |limit| limit.max(SLOW_START));
     let timeout = program.start_timeout;
     let mut instance =
-        ProgramInstance::start(program, &Greetings::new(scenario, program), NodeId::new(0), None)
+        ProgramInstance::start(program, &Greetings::new(scenario, program), node, None)
             .map_err(|failure| NoAnswer { failure, next_timeout: None })?;
     instance.is_probe = true;
     let (mut read_after, mut has_told) = (None, false);

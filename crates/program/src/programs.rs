@@ -1,6 +1,7 @@
 //! The processes of a user's program, as the replicas of a run.
 
 use crate::ledger::Ledger;
+use crate::line::Output;
 use crate::payloads::{Hashed, Payloads};
 use crate::pipes::{LONGEST_WAIT, exchange, finish_inputs};
 use crate::reads::Reads;
@@ -63,6 +64,10 @@ pub struct Programs<'a> {
     pub(crate) reads: Option<Reads>,
     /// Whether the next `run` in virtual time sends `read` to every node, even one without input.
     reads_all: bool,
+    /// What processes of the Byzantine program wrote before they crashed, until it is carried out.
+    pub(crate) last_outputs: Vec<(Replica, Vec<Output>)>,
+    /// The note on the first such crash.
+    pub(crate) byzantine_crash: Option<String>,
 }
 
 pub(crate) fn twins_of(node: NodeId) -> RangeInclusive<Replica> {
@@ -94,6 +99,8 @@ impl<'a> Programs<'a> {
             ledger: Ledger::new(nodes),
             reads: (!program.offers.deliver).then(|| Reads::new(nodes, options.place)),
             reads_all: false,
+            last_outputs: Vec::new(),
+            byzantine_crash: None,
         }
     }
 
@@ -104,18 +111,28 @@ impl<'a> Programs<'a> {
         waker: Option<BorrowedFd<'_>>,
         wait: Duration,
     ) -> Result<(), Failure> {
-        exchange(&mut Vec::from_iter(self.instances.values_mut()), waker, wait)?;
+        exchange(&mut Vec::from_iter(self.instances.values_mut()), waker, wait)
+            .or_else(|failure| self.excuse(failure))?;
         self.check_backlog()
     }
 
     /// Fails if a process has ended.
     pub fn check_alive(&mut self) -> Result<(), Failure> {
-        self.instances.values_mut().try_for_each(ProgramInstance::check_alive)
+        while let Err(failure) =
+            self.instances.values_mut().try_for_each(ProgramInstance::check_alive)
+        {
+            self.excuse(failure)?;
+        }
+        Ok(())
     }
 
     /// Whether every running program has said `done` to all its input, and nothing is left to send.
     pub fn is_idle(&self) -> bool {
-        self.instances.values().all(|it| it.is_paused || it.is_idle() && it.outbox.is_empty())
+        self.last_outputs.is_empty()
+            && self
+                .instances
+                .values()
+                .all(|it| it.is_paused || it.is_idle() && it.outbox.is_empty())
     }
 
     fn check_backlog(&mut self) -> Result<(), Failure> {
@@ -151,6 +168,7 @@ impl<'a> Programs<'a> {
         while let Err(failure) =
             finish_inputs(self.instances.values_mut(), self.hold_limit, should_stop)
         {
+            let Err(failure) = self.excuse(failure) else { continue };
             failures.push(failure);
             if self.instances.extract_if(.., |_, instance| instance.has_failed()).count() == 0 {
                 break;
@@ -309,10 +327,15 @@ impl Replicas for Programs<'_> {
     }
 
     fn revive(&mut self, replica: Replica) -> Result<(), Failure> {
-        let (Replica { node, twin }, used) = (replica, self.options.pool.and_then(Pool::take));
+        let Replica { node, twin } = replica;
+        let used = self.options.pool.and_then(|pool| pool.take(self.greetings.is_byzantine(node)));
         let Down { state, waiting } = self.down.remove(&replica).unwrap_or_default();
         let mut instance =
-            ProgramInstance::reuse_or_start(used, self.program, &self.greetings, node, state)?;
+            match ProgramInstance::reuse_or_start(used, self.program, &self.greetings, node, state)
+            {
+                Ok(instance) => instance,
+                Err(failure) => return self.excuse(failure),
+            };
         instance.inbox = waiting;
         instance.keep_stderr(self.options.folder, twin > 0);
         let is_checked = self.options.check_determinism && node.index() < transcript::NODES;
@@ -336,6 +359,10 @@ impl Replicas for Programs<'_> {
         self.readable().find(|&node| reads.is_open(node))
     }
 
+    fn byzantine_crash(&self) -> Option<String> {
+        self.byzantine_crash.clone()
+    }
+
     fn close_logs(&mut self, now: Moment, effects: &mut dyn Effects) -> Option<ReadGaps> {
         self.ledger.close(now);
         self.pass_on_log(effects);
@@ -356,6 +383,7 @@ impl Replicas for Programs<'_> {
     fn clear(&mut self) {
         self.release();
         self.down.clear();
+        (self.last_outputs, self.byzantine_crash) = (Vec::new(), None);
         let nodes = self.greetings.nodes;
         (self.ledger, self.replies) = (Ledger::new(nodes), 0);
         self.reads.iter_mut().for_each(|reads| *reads = Reads::new(nodes, self.options.place));

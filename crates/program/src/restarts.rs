@@ -24,18 +24,21 @@ impl Programs<'_> {
         effects: &mut dyn Effects,
     ) -> Result<(), Failure> {
         let should_stop = &|| effects.should_stop();
+        let mut finished = Ok(());
         for (_, instance) in self.instances.range_mut(twins_of(node)) {
             if !self.program.offers.done {
                 // Without `done`, only an answer shows which lines the process has handled.
                 instance.is_paused = false;
                 instance.child.set_paused(false);
                 instance.ping(&self.greetings);
-                finish_inputs([&mut *instance], self.hold_limit, should_stop)?;
+                finished = finished
+                    .and_then(|()| finish_inputs([&mut *instance], self.hold_limit, should_stop));
             } else if instance.transcript.is_some() {
                 // The next process gets a transcript of its own.
                 determinism::check(&mut [instance], self.program, &self.greetings, should_stop)?;
             }
         }
+        finished.or_else(|failure| self.excuse(failure))?;
         self.carry_out_all(now, effects)
     }
 

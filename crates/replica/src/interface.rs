@@ -144,6 +144,11 @@ pub trait Replicas {
         None
     }
 
+    /// A note on the first crash of the Byzantine nodes' own program, which does not end a run.
+    fn byzantine_crash(&self) -> Option<String> {
+        None
+    }
+
     /// Ends every node's log. If deliveries were found by polling, this says how coarse that was.
     fn close_logs(&mut self, now: Moment, effects: &mut dyn Effects) -> Option<ReadGaps>;
 

@@ -17,7 +17,7 @@ mod window;
 
 pub use arrivals::Arrivals;
 pub use conductor::Conductor;
-pub use program::Program;
+pub use program::{ByzantineProgram, Program};
 pub use sbr_chaos::switch::{News, Order};
 pub use scenario::{DEFAULT_KEEP, Rate, Scenario, Senders};
 pub use schedule::FaultStatus;

@@ -146,6 +146,11 @@ impl Scenario {
         self.program.as_ref().is_none_or(|program| program.offers.payload)
     }
 
+    /// Whether the Byzantine nodes have a program of their own.
+    pub fn has_byzantine_program(&self) -> bool {
+        self.program.as_ref().is_some_and(|program| program.byzantine.is_some())
+    }
+
     /// What the results call the adversary.
     pub fn adversary_name(&self) -> String {
         if self.script.is_some() { "script".into() } else { self.adversary.to_string() }

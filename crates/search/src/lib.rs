@@ -9,6 +9,7 @@
 
 mod bodies;
 mod cast;
+mod crash_site;
 mod likeness;
 mod narrator;
 mod play;

@@ -1,6 +1,8 @@
 //! Judges a play that has ended, with the checker of every other run.
 
+use crate::crash_site;
 use crate::narrator::Narrator;
+use crate::play::fingerprint;
 use sbr_analysis::Verdict;
 use sbr_format::story::Story;
 use sbr_format::{Entry, Failure, FaultEntry, Manifest, Outcome, Property};
@@ -10,8 +12,9 @@ use sbr_scenario::Scenario;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Flaw {
     Broken(Property),
-    /// A correct node's program ended.
-    Crash,
+    /// A correct node's program ended. The number stands for the place in its code. Without one, any
+    /// crash shows this flaw.
+    Crash(Option<u64>),
 }
 
 impl Flaw {
@@ -19,8 +22,13 @@ impl Flaw {
     pub fn name(self) -> &'static str {
         match self {
             Self::Broken(property) => property.name(),
-            Self::Crash => "crash",
+            Self::Crash(_) => "crash",
         }
+    }
+
+    /// The same flaw, wherever the program crashes.
+    pub(crate) fn anywhere(self) -> Self {
+        if let Self::Crash(_) = self { Self::Crash(None) } else { self }
     }
 }
 
@@ -91,7 +99,8 @@ impl Played {
         let broken = summary.findings.iter().filter(|finding| finding.promised);
         let broken = broken.map(|finding| (Flaw::Broken(finding.property), finding.to_string()));
         let cause = || summary.cause.clone().filter(|_| !self.outcome.end.is_complete());
-        let crash = summary.crashed.map(|_| (Flaw::Crash, cause().unwrap_or_default()));
+        let site = self.failure.as_ref().map(|it| fingerprint(&crash_site::of(&it.message)));
+        let crash = summary.crashed.map(|_| (Flaw::Crash(site), cause().unwrap_or_default()));
         let doubt = (summary.verdict == Verdict::Inconclusive).then(|| {
             let is_unanswered = summary.broadcasts.iter().any(|it| it.answer.is_some());
             let otherwise = if is_unanswered { Doubt::Unacknowledged } else { Doubt::Other };
@@ -104,6 +113,7 @@ impl Played {
     /// The evidence for `flaw` in words, if this play of `scenario` shows it.
     pub fn evidence_of(&self, flaw: Flaw, scenario: &Scenario) -> Option<String> {
         let flaws = self.judge(&manifest(scenario)).flaws;
-        flaws.into_iter().find(|shown| shown.0 == flaw).map(|(_, evidence)| evidence)
+        let shown = flaws.into_iter().find(|(shown, _)| flaw == *shown || flaw == shown.anywhere());
+        shown.map(|(_, evidence)| evidence)
     }
 }

@@ -1,10 +1,10 @@
-//! Plays numbered scenarios on all cores, until one shows a flaw.
+//! Plays numbered scenarios on all cores, until one shows a flaw or the budget is spent.
 
 use crate::cast::{Cast, Stop};
 use crate::play::{Halt, Play};
 use crate::played::{Doubt, Flaw, Judged, manifest};
 use crate::rehearsal::Rehearsal;
-use crate::scenarios;
+use crate::scenarios::{self, garble};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use sbr_format::{End, Failure};
@@ -16,13 +16,17 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 /// How many consecutive scenarios share a seed, and with it roles, keys, samples and rehearsal.
 const BATCH: u64 = 64;
 
-/// A search. Scenario number k depends on nothing but the groups and k, and the finding is that of
+/// A search. Scenario number k depends on nothing but the groups and k, and a finding is that of
 /// the lowest number. So the result is the same on any number of cores.
 pub struct Search<'a> {
-    /// The groups to try, in turn. They run one protocol, and have one seed.
+    /// The groups to try, smallest first. They run one protocol, and have one seed.
     pub groups: &'a [Scenario],
     /// The most scenarios to play.
     pub scenarios: u64,
+    /// Whether lies are garbled, and if so the names of the fields that are left alone.
+    pub garble: Option<&'a [String]>,
+    /// Whether to go on after a finding, and keep the first scenario of each distinct flaw.
+    pub keep_going: bool,
     /// The most threads. The search makes do with fewer if it gets no more.
     pub threads: usize,
     /// Called after each scenario.
@@ -64,14 +68,23 @@ pub struct Searched {
     pub unjudged: BTreeMap<Doubt, Unjudged>,
     /// The indices of the groups in which a scenario was played.
     pub reached: BTreeSet<usize>,
-    pub finding: Option<Counterexample>,
+    /// One for each distinct flaw, in the order of their scenarios.
+    pub findings: Vec<Counterexample>,
+    /// Those names of fields to leave alone that a rehearsal's bodies have.
+    pub exempted: BTreeSet<String>,
+    /// In how many scenarios the Byzantine program crashed, and the note on the first crash.
+    pub byzantine_crashes: Option<(u64, String)>,
     /// A program hung or broke the rules of the line protocol, which ends the search.
     pub failure: Option<Failure>,
 }
 
 impl Searched {
-    fn is_over(&self) -> bool {
-        self.finding.is_some() || self.failure.is_some()
+    fn is_over(&self, keep_going: bool) -> bool {
+        !keep_going && !self.findings.is_empty() || self.failure.is_some()
+    }
+
+    fn add_byzantine_crashes(&mut self, count: u64, first: String) {
+        self.byzantine_crashes.get_or_insert((0, first)).0 += count;
     }
 
     fn add_unjudged(&mut self, doubt: Doubt, Unjudged { count, first }: Unjudged) {
@@ -79,14 +92,23 @@ impl Searched {
     }
 
     /// Adds a batch, unless an earlier one has ended the search.
-    fn add(&mut self, later: Self) {
-        if self.is_over() {
+    fn add(&mut self, later: Self, keep_going: bool) {
+        if self.is_over(keep_going) {
             return;
         }
         self.scenarios += later.scenarios;
         later.unjudged.into_iter().for_each(|(doubt, more)| self.add_unjudged(doubt, more));
         self.reached.extend(later.reached);
-        (self.finding, self.failure) = (later.finding, later.failure);
+        self.exempted.extend(later.exempted);
+        if let Some((count, first)) = later.byzantine_crashes {
+            self.add_byzantine_crashes(count, first);
+        }
+        for finding in later.findings {
+            if self.findings.iter().all(|known| known.flaw != finding.flaw) {
+                self.findings.push(finding);
+            }
+        }
+        self.failure = later.failure;
     }
 }
 
@@ -94,13 +116,13 @@ impl Search<'_> {
     pub fn run(&self) -> Searched {
         let (next_batch, end) = (AtomicU32::new(0), AtomicU64::new(self.scenarios));
         let work = || {
-            let (pool, mut batches) = (Pool::default(), Vec::new());
+            let (pool, mut batches, mut known) = (Pool::default(), Vec::new(), Vec::new());
             loop {
                 let batch = next_batch.fetch_add(1, Relaxed);
                 if u64::from(batch) * BATCH >= end.load(Relaxed) {
                     return batches;
                 }
-                batches.push((batch, self.play_batch(&pool, batch, &end)));
+                batches.push((batch, self.play_batch(&pool, batch, &end, &mut known)));
             }
         };
         let mut batches = std::thread::scope(|scope| {
@@ -114,7 +136,7 @@ impl Search<'_> {
         });
         batches.sort_by_key(|batch| batch.0);
         let mut total = Searched::default();
-        batches.into_iter().for_each(|(_, batch)| total.add(batch));
+        batches.into_iter().for_each(|(_, batch)| total.add(batch, self.keep_going));
         total
     }
 
@@ -126,9 +148,27 @@ impl Search<'_> {
         (number >= end.load(Relaxed)).then_some(End::Interrupted)
     }
 
-    /// Plays one batch, up to scenario number `end`. A finding or a failure lowers `end`.
-    fn play_batch(&self, pool: &Pool, batch: u32, end: &AtomicU64) -> Searched {
-        let (group, first) = (batch as usize % self.groups.len(), u64::from(batch) * BATCH);
+    /// The index of a batch's group. Small groups are the quickest to play and show most flaws, so each
+    /// gets half of the batches that the smaller ones leave. A search with none of these options takes
+    /// the groups in turn, which keeps the results of its seed as earlier releases gave them.
+    fn group_of(&self, batch: u32) -> usize {
+        if self.garble.is_some() || self.keep_going || self.groups[0].has_byzantine_program() {
+            (batch.trailing_ones() as usize).min(self.groups.len() - 1)
+        } else {
+            batch as usize % self.groups.len()
+        }
+    }
+
+    /// Plays one batch, up to scenario number `end`, and lowers `end` if the search is over. `known`
+    /// has the flaws that this thread's earlier batches showed, which need no second example.
+    fn play_batch(
+        &self,
+        pool: &Pool,
+        batch: u32,
+        end: &AtomicU64,
+        known: &mut Vec<Flaw>,
+    ) -> Searched {
+        let (group, first) = (self.group_of(batch), u64::from(batch) * BATCH);
         // The seed alone chooses the Byzantine nodes, so the choice is blind to the samples.
         let scenario = Scenario {
             seed: self.groups[group].seed_of_trial(batch),
@@ -146,12 +186,14 @@ impl Search<'_> {
                 Err(_) => return searched,
             };
         let mut cast = Cast::new(&scenario, pool, None);
+        let exempt = self.garble.unwrap_or_default();
+        searched.exempted.extend(garble::names_in_use(exempt, &rehearsal, cast.spelling));
         for number in (first..first + BATCH).take_while(|&number| number < end.load(Relaxed)) {
             let mut rng = ChaCha8Rng::seed_from_u64(scenario.seed);
             rng.set_stream(number);
             let stop: Stop<'_> = &|| self.stop_for(number, end);
             let mut play = Play::new(&mut cast, &scenario, &roles, stop);
-            let so_far = scenarios::play(&mut play, &rehearsal, &mut rng);
+            let so_far = scenarios::play(&mut play, &rehearsal, self.garble, &mut rng);
             let script = std::mem::take(&mut play.script);
             let played = play.finish(so_far);
             let Judged { flaws, doubt } = played.judge(&manifest);
@@ -160,19 +202,29 @@ impl Search<'_> {
             }
             searched.scenarios += 1;
             searched.reached.insert(group);
+            if let Some(note) = cast.replicas.byzantine_crash() {
+                searched.add_byzantine_crashes(1, note);
+            }
             let example = |evidence| {
-                let scenario = Scenario { script: Some(script), ..scenario.clone() };
+                let scenario = Scenario { script: Some(script.clone()), ..scenario.clone() };
                 Example { group, scenario, evidence }
             };
-            if let Some((flaw, evidence)) = flaws.into_iter().next() {
-                searched.finding = Some(Counterexample { example: example(evidence), flaw });
+            if !flaws.is_empty() {
+                let wanted = if self.keep_going { flaws.len() } else { 1 };
+                for (flaw, evidence) in flaws.into_iter().take(wanted) {
+                    let flaw = if self.keep_going { flaw } else { flaw.anywhere() };
+                    if !known.contains(&flaw) {
+                        known.push(flaw);
+                        searched.findings.push(Counterexample { example: example(evidence), flaw });
+                    }
+                }
             } else if played.failure.is_some() {
                 searched.failure = played.failure;
             } else if let Some((doubt, why)) = doubt {
                 searched.add_unjudged(doubt, Unjudged { count: 1, first: example(why) });
             }
             (self.on_scenario)();
-            if searched.is_over() {
+            if searched.is_over(self.keep_going) {
                 end.fetch_min(number, Relaxed);
             }
         }

@@ -10,7 +10,7 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Component, Path, PathBuf};
 
-/// The most bytes that are copied for one command.
+/// The most bytes that are copied for a program and its Byzantine nodes' own.
 const MOST_COPIED: u64 = 32 << 20;
 
 /// How much of one file is hashed.
@@ -98,12 +98,28 @@ pub(crate) struct Copied {
     pub(crate) gaps: Vec<String>,
 }
 
-/// Copies the files that the program's command names into `folder`, and no others.
+/// Copies the files that the program's commands name into `folder`, and no others.
 pub(crate) fn copy_files(program: &Program, folder: &Path) -> Copied {
-    let (names, mut copied, mut room) = (named_files(program), Copied::default(), MOST_COPIED);
-    let mut has_own_file = false;
+    let (mut copied, mut room) = (Copied::default(), MOST_COPIED);
+    copy_named_files(program, "the command", folder, &mut copied, &mut room);
+    if let Some(own) = program.of_byzantine() {
+        copy_named_files(&own, "the Byzantine command", folder, &mut copied, &mut room);
+    }
+    copied
+}
+
+/// Adds the files of one command to `copied`. A gap's text calls that command `subject`.
+fn copy_named_files(
+    program: &Program,
+    subject: &str,
+    folder: &Path,
+    copied: &mut Copied,
+    room: &mut u64,
+) {
+    let (names, mut has_own_file) = (named_files(program), false);
     for (at, &name) in names.iter().enumerate() {
         if copied.hashes.contains_key(name) {
+            has_own_file |= folder.join(place_of_copy(name)).is_file();
             continue;
         }
         let (from, shown) = (program.dir.join(name), printable(name));
@@ -120,7 +136,7 @@ pub(crate) fn copy_files(program: &Program, folder: &Path) -> Copied {
         } else {
             has_own_file = true;
             let to = folder.join(place_of_copy(name));
-            if let Err(why) = copy(&from, &to, &mut room) {
+            if let Err(why) = copy(&from, &to, room) {
                 // An earlier version must not pass for this one.
                 if to.canonicalize().ok() != from.canonicalize().ok() {
                     let _ = fs::remove_file(to);
@@ -132,9 +148,8 @@ pub(crate) fn copy_files(program: &Program, folder: &Path) -> Copied {
         }
     }
     if !has_own_file && copied.gaps.is_empty() {
-        copied.gaps.push("the command names no file that could be copied".into());
+        copied.gaps.push(format!("{subject} names no file that could be copied"));
     }
-    copied
 }
 
 /// Copies a file with its permissions, if it fits in `room`, and takes its size from that.
@@ -158,8 +173,11 @@ pub(crate) fn name_the_copies(program: &mut Program) {
             None => word.clone(),
         }
     };
-    let words = Vec::from_iter(program.words.iter().map(of_copy));
-    if words != program.words {
-        (program.command, program.words) = (shell_words::join(&words), words);
+    let own = program.byzantine.as_mut().map(|own| (&mut own.command, &mut own.words));
+    for (command, words) in [(&mut program.command, &mut program.words)].into_iter().chain(own) {
+        let renamed = Vec::from_iter(words.iter().map(of_copy));
+        if renamed != *words {
+            (*command, *words) = (shell_words::join(&renamed), renamed);
+        }
     }
 }

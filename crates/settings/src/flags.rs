@@ -2,6 +2,7 @@
 
 use crate::Settings;
 use crate::keys::{KEYS, Setting, Shape, Unstated};
+use crate::search::ONLY_FOR_SEARCH;
 use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint, value_parser};
 use sbr_experiments::EXPERIMENTS;
 use std::path::PathBuf;
@@ -18,7 +19,11 @@ const SEARCH: u8 = 2;
 const GROUPS: &[(Option<&str>, &[&str])] = &[
     (None, &["nodes", "byzantine", "tolerate", "protocol", "fault", "adversary", "sender", "seed"]),
     (Some("Workload"), &["broadcasts", "rate", "arrivals", "window", "payload", "transfer"]),
-    (Some("Your own protocol"), &["program", "program-dir", "topology", "settle", "start-timeout"]),
+    (Some("The search"), &ONLY_FOR_SEARCH),
+    (
+        Some("Your own protocol"),
+        &["program", "byzantine-program", "program-dir", "topology", "settle", "start-timeout"],
+    ),
     (Some("Samples"), &["epsilon", "params", "samples", "bound"]),
     (Some("How and where it runs"), &["trials", "clock", "net", "hosts", "srun-arg"]),
     (Some("Limits"), &["timeout", "hold-limit", "keep", "trace-limit"]),
@@ -61,6 +66,7 @@ impl<const WHICH: u8> Flags<WHICH> {
         let sizing = ["nodes", "byzantine", "tolerate", "protocol", "epsilon", "bound", "params"];
         let search = [
             "program",
+            "byzantine-program",
             "program-dir",
             "topology",
             "settle",
@@ -76,6 +82,7 @@ impl<const WHICH: u8> Flags<WHICH> {
         ];
         KEYS.iter().filter(move |key| match WHICH {
             SIZING => sizing.contains(&key.name),
+            _ if ONLY_FOR_SEARCH.contains(&key.name) => WHICH == SEARCH,
             SEARCH => sizing.contains(&key.name) || search.contains(&key.name),
             _ => key.name != "script",
         })

@@ -142,6 +142,11 @@ pub(crate) static KEYS: &[Setting] = &[
          split as a shell would, and run without one")
         .only(Programs)
         .saved(|e| text(&e.scenario.program.as_ref()?.command)),
+    Setting::new("byzantine-program", Text("COMMAND"), Derived("the program"),
+        "What the Byzantine nodes run in place of the program, in the same folder. Its init lists \
+         them all as `byzantine`")
+        .only(Programs)
+        .saved(|e| text(&e.scenario.program.as_ref()?.byzantine.as_ref()?.command)),
     Setting::new("program-dir", Text("DIR"), Derived("the folder of the file that names the program, or the current one"),
         "The folder in which the program runs")
         .only(Programs)
@@ -249,6 +254,14 @@ pub(crate) static KEYS: &[Setting] = &[
     Setting::new("trials", Quantity("COUNT"), Derived("one run, with its logs"),
         "For sim: play so many independent runs, each with its own seed and by default one \
          broadcast, and give each property's violation rate beside its bound"),
+    Setting::new("garble", Switch, Is("false"),
+        "Also send bodies that no honest node would write: with fields dropped, retyped or spliced, \
+         integers shifted and bytes altered"),
+    Setting::new("garble-except", List("FIELDS"), Derived("none"),
+        "Garble, but leave these fields alone, such as sender,seq. A name counts at any depth, and \
+         .seq only at the top"),
+    Setting::new("keep-going", Switch, Is("false"),
+        "Search on after a finding, and shrink and save each distinct one"),
     Setting::new("node-logs", Text("BOOL"), Derived("true up to N=4096"),
         "For sim: true writes a full log for each node, and false one brief events.jsonl"),
     Setting::new("trace", List("NODES"), Derived("none"),

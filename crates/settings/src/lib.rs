@@ -40,7 +40,7 @@ pub use net::Net;
 pub use release::SAVED_BY;
 pub use resolve::MAX_TRIALS;
 pub use saved_program::{PROGRAM_COPIES, SAVED_PROGRAM, SavedProgram};
-pub use search::SearchPlan;
+pub use search::{ONLY_FOR_SEARCH, SearchPlan};
 pub use settings::Settings;
 pub use sizing::Sizing;
 pub use tuning::{Goal, attack_odds, bounds, on_slow_tuning};

@@ -1,13 +1,14 @@
 //! A user's program in place of a built-in protocol, and the keys that only one of the two has.
 
 use crate::keys::{KEYS, KeyScope};
+use crate::search::ONLY_FOR_SEARCH;
 use crate::settings::Origin;
 use crate::{Experiment, Net, Settings, copies, values};
 use anyhow::Result;
 use sbr_chaos::{Adversary, OnProgram};
 use sbr_format::Offers;
 use sbr_format::text::shown;
-use sbr_scenario::{Program, Scenario};
+use sbr_scenario::{ByzantineProgram, Program, Scenario};
 use std::path::{Path, PathBuf};
 
 impl Settings {
@@ -34,6 +35,9 @@ impl Settings {
             let why = "the nodes run a program or a built-in protocol, not both; leave one out";
             return Err(self.refuse("protocol", why));
         }
+        let byzantine = self
+            .optional("byzantine-program", read)?
+            .map(|(command, words)| ByzantineProgram { command, words, offers: Offers::default() });
         let mut program = Program {
             command,
             words,
@@ -43,6 +47,7 @@ impl Settings {
             start_timeout: self.get("start-timeout", values::timeout)?,
             offers: Offers::default(),
             bare_init: false,
+            byzantine,
         };
         if self.copies.is_some() || self.saved_copies().is_some_and(|dir| dir == program.dir) {
             copies::name_the_copies(&mut program);
@@ -128,6 +133,8 @@ impl Settings {
             let when = if self.runs_program() { "with" } else { "without" };
             warnings.push(format!("{} {verb} no effect {when} a program", idle.join(", ")));
         }
+        let of_search = ONLY_FOR_SEARCH.iter().filter(|key| self.origin(key).is_some());
+        warnings.extend(of_search.map(|key| format!("{key} has no effect outside `sbr search`")));
         warnings
     }
 }
@@ -173,8 +180,25 @@ pub(crate) fn admit_adversary(adversary: Adversary) -> Result<(), String> {
     ))
 }
 
+/// Warnings of a command that seems to count on a shell, or that will have no effect.
+pub(crate) fn doubts(scenario: &Scenario) -> Vec<String> {
+    let Some(program) = &scenario.program else { return Vec::new() };
+    let mut doubts = Vec::from_iter(doubt(&program.words));
+    if let Some(own) = &program.byzantine {
+        doubts.extend(doubt(&own.words));
+        if scenario.byzantine == 0 {
+            doubts.push(
+                "no node is Byzantine, so none runs the Byzantine program; add --byzantine".into(),
+            );
+        } else if scenario.adversary == Adversary::SILENT {
+            doubts.push("the adversary is silent, so nobody hears the Byzantine program".into());
+        }
+    }
+    doubts
+}
+
 /// A warning if the command seems to count on a shell.
-pub(crate) fn doubt(Program { words, .. }: &Program) -> Option<String> {
+fn doubt(words: &[String]) -> Option<String> {
     let is_name = |name: &str| {
         name.starts_with(|c: char| !c.is_ascii_digit())
             && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')

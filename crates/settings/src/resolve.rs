@@ -214,7 +214,7 @@ pub(crate) fn rounds_to_none(fraction: f64, scenario: &Scenario) -> String {
 /// Why a scenario that can run may not show what its user expects.
 fn doubts(scenario: &Scenario, fraction: f64) -> Vec<String> {
     let Scenario { byzantine, adversary, senders, .. } = *scenario;
-    let mut doubts = Vec::from_iter(scenario.program.as_ref().and_then(program::doubt));
+    let mut doubts = program::doubts(scenario);
     // F is 0 by default only with a program.
     if scenario.program.is_some() && fraction == 0.0 && adversary == Adversary::SILENT {
         doubts.push("no node is Byzantine, so none is silent; add --byzantine".into());

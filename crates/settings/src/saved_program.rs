@@ -91,7 +91,7 @@ impl SavedProgram {
 
     /// A warning if a file that the program still names is not as it was recorded.
     pub(crate) fn changes(&self, program: &Program, beside_file: &Path) -> Option<String> {
-        let is_named = |name: &str| program.words.iter().any(|word| word.ends_with(name));
+        let is_named = |name: &str| program.all_words().any(|word| word.ends_with(name));
         let differs = |name: &str, hash: &String| {
             let copy = place_of_copy(name);
             let used = [name, &copy.to_string_lossy()]

@@ -28,6 +28,9 @@ pub(crate) const REPLACED_BY_SCRIPT: [&str; 12] = [
     "hold-limit",
 ];
 
+/// The keys that have no effect on any other command.
+pub const ONLY_FOR_SEARCH: [&str; 3] = ["garble", "garble-except", "keep-going"];
+
 /// What `sbr search` tries.
 #[derive(Debug)]
 pub struct SearchPlan {
@@ -39,6 +42,10 @@ pub struct SearchPlan {
     pub timeout: Duration,
     /// The same, if the user gave it.
     pub stated_timeout: Option<Duration>,
+    /// Whether lies are garbled, and if so the names of the fields that are left alone.
+    pub garble: Option<Vec<String>>,
+    /// Whether it goes on after a finding.
+    pub keep_going: bool,
 }
 
 impl Settings {
@@ -49,7 +56,9 @@ impl Settings {
         let trials = self.trials()?;
         let stated_timeout = self.optional("timeout", values::timeout)?;
         let timeout = stated_timeout.unwrap_or(Duration::from_secs(60));
+        let (garble, keep_going) = (self.garble()?, self.get("keep-going", values::switch)?);
         let mut common = self.clone();
+        common.stated.retain(|key, _| !ONLY_FOR_SEARCH.contains(key));
         common.stated.retain(|key, _| {
             !REPLACED_BY_SCRIPT.contains(key) && !["script", "trials", "timeout"].contains(key)
         });
@@ -128,8 +137,22 @@ impl Settings {
         }
         match refusal {
             Some(refusal) => Err(refusal),
-            None => Ok(SearchPlan { experiments, trials, timeout, stated_timeout }),
+            None => {
+                Ok(SearchPlan { experiments, trials, timeout, stated_timeout, garble, keep_going })
+            }
         }
+    }
+
+    /// The fields to leave alone, if lies are garbled. To name one is to ask for garbling.
+    fn garble(&self) -> Result<Option<Vec<String>>> {
+        let lists = self.list("garble-except").iter().flat_map(|stated| stated.text.split(','));
+        let exempt = Vec::from_iter(lists.map(|name| name.trim().to_owned()));
+        if exempt.iter().any(String::is_empty) {
+            let why = "a name is empty; write fields with commas, such as sender,seq";
+            return Err(self.refuse("garble-except", why));
+        }
+        let is_on = self.optional("garble", values::switch)?.unwrap_or(!exempt.is_empty());
+        Ok(is_on.then_some(exempt))
     }
 
     /// Gives the experiment its script, if there is one.

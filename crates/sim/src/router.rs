@@ -292,9 +292,11 @@ impl<R: Replicas + ?Sized> Nodes for Router<'_, R> {
         world: &mut World<'_, impl Observer>,
     ) -> Result<(), Failure> {
         outcome.reads = self.replicas.close_logs(world.now, &mut Routing(&mut self.outlet, world));
-        if matches!(outcome.end, End::Failed | End::Interrupted) {
-            return Ok(());
-        }
-        self.replicas.finish(&|| world.observer.should_stop())
+        let finished = match outcome.end {
+            End::Failed | End::Interrupted => Ok(()),
+            _ => self.replicas.finish(&|| world.observer.should_stop()),
+        };
+        outcome.notes.extend(self.replicas.byzantine_crash());
+        finished
     }
 }

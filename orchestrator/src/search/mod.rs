@@ -1,5 +1,6 @@
 //! `sbr search`: look for a counterexample, shrink it, and save it as a run.
 
+mod findings;
 mod saving;
 
 use crate::signals::StopFlag;
@@ -7,6 +8,7 @@ use crate::sim::progress_bar;
 use crate::status::Exit;
 use crate::{console, programs, results, sys};
 use sbr_analysis::numbers::counted;
+use sbr_format::text::printable;
 use sbr_search::{Search, Searched, Unjudged};
 use sbr_settings::{Experiment, SearchFlags, SearchPlan};
 use serde::Serialize;
@@ -32,6 +34,8 @@ const PROGRESS_EVERY: Duration = Duration::from_secs(10);
 
 /// How long an inconclusive scenario may be replayed to save it, even after the timeout.
 const LEAST_TIME_TO_SAVE: Duration = Duration::from_secs(2);
+
+const TRY_GARBLE: &str = "hint        --garble also sends bodies that no honest node would write, such as malformed ones";
 
 /// What `--json` prints.
 #[derive(Default, Serialize)]
@@ -65,6 +69,12 @@ struct SearchSummary {
     /// The text of the experiment's file, if that could not be written.
     #[serde(skip_serializing_if = "Option::is_none")]
     experiment: Option<String>,
+    /// With `--keep-going`, each distinct finding. The fields above are those of the first confirmed one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    findings: Option<Vec<findings::Listed>>,
+    /// In how many scenarios the Byzantine program crashed, if it did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    byzantine_crashes: Option<u64>,
 }
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
@@ -74,7 +84,7 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
     let (mut searched, took) = search(&plan, &stop);
     let scenarios = searched.scenarios;
     let end = match () {
-        _ if searched.finding.is_some() => "found",
+        _ if !searched.findings.is_empty() && !plan.keep_going => "found",
         _ if stop.is_asked() => "interrupted",
         _ if searched.failure.is_some() => "failed",
         _ if plan.trials.is_some_and(|trials| scenarios >= trials.into()) => "trials",
@@ -90,6 +100,8 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
         seed: first.scenario.seed,
         end,
         nodes,
+        findings: plan.keep_going.then(Vec::new),
+        byzantine_crashes: searched.byzantine_crashes.as_ref().map(|(count, _)| *count),
         ..SearchSummary::default()
     };
     let unjudged = match outcome.inconclusive {
@@ -99,15 +111,27 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
     let tried =
         format!("{}{unjudged} in {:.1} s", counted(scenarios, "scenario"), took.as_secs_f64());
 
-    let status = if let Some(finding) = searched.finding.take() {
+    warn_of_mistakes(&plan, &searched);
+    let status = if plan.keep_going && !searched.findings.is_empty() {
+        let found = counted(searched.findings.len() as u64, "distinct counterexample");
+        console::note(format_args!("found {found} after {tried}{}", causes_of(&searched)));
+        if let Some(failure) = &searched.failure {
+            console::note(format_args!("error: the search stopped early: {failure}"));
+        }
+        findings::save_all(&plan, searched.findings, &stop, &mut outcome)?
+    } else if let Some(finding) = searched.findings.pop() {
         console::note(format_args!("found a counterexample after {tried}{}", causes_of(&searched)));
-        saving::save_finding(&plan, finding, &stop, &mut outcome)?
+        saving::save_finding(&plan, finding, None, &stop, &mut outcome)?.0
     } else if let Some(failure) = &searched.failure {
         let causes = causes_of(&searched);
         console::note(format_args!("error: the search stopped after {tried}: {failure}{causes}"));
         Exit::Inconclusive
     } else {
         console::print_beside_json(no_finding(&searched, &outcome, &tried), first.json)?;
+        let has_liars = plan.experiments.iter().any(|it| it.scenario.byzantine > 0);
+        if plan.garble.is_none() && has_liars && outcome.inconclusive < scenarios {
+            console::print_beside_json(TRY_GARBLE, first.json)?;
+        }
         if let Some((&doubt, Unjudged { first: example, .. })) = searched.unjudged.first_key_value()
         {
             let time = plan.timeout.saturating_sub(took).max(LEAST_TIME_TO_SAVE);
@@ -125,6 +149,18 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
         console::print_json(&outcome)?;
     }
     Ok(if stop.is_asked() { Exit::Interrupted } else { status })
+}
+
+/// Warns of what may have made the search weaker, or its findings other, than the user meant.
+fn warn_of_mistakes(plan: &SearchPlan, searched: &Searched) {
+    if let Some((count, first)) = &searched.byzantine_crashes {
+        console::warn(format_args!("in {}, {first}", counted(*count, "scenario")));
+    }
+    let unused = plan.garble.iter().flatten().filter(|name| !searched.exempted.contains(*name));
+    for name in unused.filter(|_| searched.scenarios > 0) {
+        let name = printable(name);
+        console::warn(format_args!("--garble-except: no rehearsed body has a field `{name}`"));
+    }
 }
 
 /// A line for each cause that kept scenarios from being judged, each after a newline.
@@ -218,7 +254,9 @@ fn search(plan: &SearchPlan, stop: &StopFlag) -> (Searched, Duration) {
         Vec::from_iter(plan.experiments.iter().map(|experiment| experiment.scenario.clone()));
     let scenarios = plan.trials.unwrap_or(u32::MAX).into();
     let (threads, on_scenario, should_stop) = (sys::cores() as usize, &on_scenario, &should_stop);
-    let searched = Search { groups: &groups, scenarios, threads, on_scenario, should_stop }.run();
+    let (groups, garble, keep_going) = (&groups[..], plan.garble.as_deref(), plan.keep_going);
+    let searched =
+        Search { groups, scenarios, garble, keep_going, threads, on_scenario, should_stop }.run();
     bar.finish_and_clear();
     (searched, began.elapsed())
 }

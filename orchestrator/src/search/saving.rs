@@ -23,16 +23,18 @@ struct Saved {
 
 impl Saved {
     /// Plays the example into a results folder, or without one if none can be written. `amend` may add
-    /// to the play before it is recorded.
+    /// to the play before it is recorded. A `subfolder` lies in the folder of `--out`.
     fn play(
         plan: &SearchPlan,
         example: &Example,
+        subfolder: Option<&str>,
         stop: sbr_search::Stop<'_>,
         amend: impl FnOnce(&mut Played),
         outcome: &mut SearchSummary,
     ) -> Self {
         let mut experiment = plan.experiments[example.group].clone();
         experiment.scenario.seed = example.scenario.seed;
+        experiment.out.iter_mut().for_each(|out| out.extend(subfolder));
         let results = experiment
             .set_script(example.scenario.script.clone().unwrap_or_default())
             .and_then(|()| Results::create(&experiment, "sim"));
@@ -89,7 +91,7 @@ pub(super) fn save_unjudged(
             played.outcome.inconclusive.push(format!("in the search, {}", example.evidence));
         }
     };
-    let saved = Saved::play(plan, example, &|| stop.ending(deadline), keep_cause, outcome);
+    let saved = Saved::play(plan, example, None, &|| stop.ending(deadline), keep_cause, outcome);
     format!("saved       the first scenario with {}\n{}", doubt.name(), saved.whereabouts())
 }
 
@@ -111,16 +113,18 @@ fn shrink(finding: &mut Counterexample, plan: &SearchPlan, stop: &StopFlag) -> u
     steps
 }
 
-/// Shrinks a finding, confirms it on new processes, saves it and tells it.
+/// Shrinks a finding, confirms it on new processes, saves it and tells it. Returns the exit status
+/// that it calls for, and its evidence.
 pub(super) fn save_finding(
     plan: &SearchPlan,
     mut finding: Counterexample,
+    subfolder: Option<&str>,
     stop: &StopFlag,
     outcome: &mut SearchSummary,
-) -> anyhow::Result<Exit> {
+) -> anyhow::Result<(Exit, String)> {
     let steps = shrink(&mut finding, plan, stop);
     let Counterexample { example, flaw } = finding;
-    let saved = Saved::play(plan, &example, &|| stop.ending(None), |_| {}, outcome);
+    let saved = Saved::play(plan, &example, subfolder, &|| stop.ending(None), |_| {}, outcome);
     let Saved { experiment, played, .. } = &saved;
     let Some(evidence) = played.evidence_of(flaw, &experiment.scenario) else {
         let (end, status, why) = match &played.failure {
@@ -133,7 +137,8 @@ pub(super) fn save_finding(
         outcome.end = end;
         let text =
             format!("unconfirmed {}\ncause       {why}\n{}", example.evidence, saved.whereabouts());
-        return console::print_beside_json(text, experiment.json).map(|()| status);
+        return console::print_beside_json(text, experiment.json)
+            .map(|()| (status, example.evidence));
     };
     let scenario = &experiment.scenario;
     let is_bounded = scenario.program.is_none()
@@ -146,7 +151,7 @@ pub(super) fn save_finding(
     script::tell(&played.story, experiment.json)?;
     let text = format!("{}\n{}", conclusion(experiment, flaw, &evidence), saved.whereabouts());
     console::print_beside_json(text, experiment.json)?;
-    Ok(Exit::Failure)
+    Ok((Exit::Failure, evidence))
 }
 
 const NOT_REPEATED: &str = "the counterexample does not repeat on new processes. The program is not \

@@ -21,7 +21,10 @@ impl<'a> Demands<'a> {
         let scenario = &plan.experiment.scenario;
         let Some(program) = &scenario.program else { return };
         let needs = (plan.engine, scenario.has_byzantine_senders(), &scenario.promises);
-        if self.seen.insert(format!("{:?}", (&program.command, &program.dir, needs))) {
+        if self
+            .seen
+            .insert(format!("{:?}", (&program.command, &program.byzantine, &program.dir, needs)))
+        {
             self.firsts.push((point, plan));
         }
     }

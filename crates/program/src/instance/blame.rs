@@ -53,7 +53,8 @@ impl ProgramInstance {
     fn fail(&mut self, what: impl Display) -> Failure {
         let _ = self.read_stderr();
         self.has_failed = true;
-        let message = format!("node {} {what} {}", self.node, self.stderr.describe());
+        let role = if self.is_byzantine { "Byzantine " } else { "" };
+        let message = format!("{role}node {} {what} {}", self.node, self.stderr.describe());
         Failure { node: Some(self.node), is_crash: false, message }
     }
 }

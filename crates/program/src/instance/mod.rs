@@ -38,6 +38,8 @@ pub(crate) struct ProgramInstance {
     pub(crate) child: Child,
     pub(crate) stderr: Stderr,
     pub(crate) node: NodeId,
+    /// Whether it runs the Byzantine nodes' own program.
+    pub(crate) is_byzantine: bool,
     nodes: u32,
     limits: Limits,
     pub(crate) offers: Offers,
@@ -86,14 +88,20 @@ impl ProgramInstance {
         node: NodeId,
         state: Option<String>,
     ) -> Result<Self, Failure> {
-        let mut instance = Self::spawn(program, node)?;
+        let mut instance = Self::spawn(program, greetings, node)?;
         instance.greet(greetings, node, state);
         // Some programs give up if `init` does not come at once.
         instance.write()?;
         Ok(instance)
     }
 
-    pub(crate) fn spawn(program: &Program, node: NodeId) -> Result<Self, Failure> {
+    /// Starts `program`, or the Byzantine nodes' own if that is what this node runs.
+    pub(crate) fn spawn(
+        program: &Program,
+        greetings: &Greetings,
+        node: NodeId,
+    ) -> Result<Self, Failure> {
+        let program = greetings.byzantine_program(node).unwrap_or(program);
         let child = Child::spawn(program).map_err(|error| Failure {
             node: Some(node),
             is_crash: false,
@@ -106,6 +114,7 @@ impl ProgramInstance {
             child,
             stderr: Stderr::default(),
             node,
+            is_byzantine: greetings.is_byzantine(node),
             nodes: 1,
             limits: Limits::default(),
             offers: program.offers,

@@ -149,6 +149,7 @@ impl Play<'_, '_> {
                 (vec![node], failure.is_crash.then_some(node));
             self.narrate(|narrator, _, now| narrator.crash(now, node));
         }
+        outcome.notes.extend(self.cast.replicas.byzantine_crash());
         self.cast.close_logs(self.now);
         self.log.append(&mut self.cast.log);
         (outcome.ended_at, outcome.network.forwarded) = (self.now, self.arrivals);

@@ -67,7 +67,7 @@ fn place(order: u32, (from, to): Link, body: &str) -> u64 {
 
 pub(crate) struct Play<'a, 'c> {
     pub(crate) cast: &'a mut Cast<'c>,
-    scenario: &'a Scenario,
+    pub(crate) scenario: &'a Scenario,
     pub(crate) roles: &'a Roles,
     pub(crate) stop: Stop<'a>,
     pub(crate) now: Moment,

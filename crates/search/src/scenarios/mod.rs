@@ -1,12 +1,14 @@
 //! Generates a random scenario while playing it. Each scenario draws its own mix of lies and its
 //! own kind of schedule, since one distribution for all would make every extreme rare.
 
+pub(crate) mod garble;
 mod lies;
 mod schedule;
 mod twins;
 
 use crate::play::{Halt, Play, fingerprint};
 use crate::rehearsal::Rehearsal;
+use garble::Garbler;
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand_chacha::ChaCha8Rng;
@@ -14,10 +16,12 @@ use sbr_protocol::NodeId;
 use sbr_scenario::ScriptStep;
 use schedule::Schedule;
 
-/// Plays one random scenario, up to the point at which all messages arrive.
+/// Plays one random scenario, up to the point at which all messages arrive. With `garble`, it may
+/// change all of its lies' fields but those named there.
 pub(crate) fn play(
     play: &mut Play<'_, '_>,
     rehearsal: &Rehearsal,
+    garble: Option<&[String]>,
     rng: &mut ChaCha8Rng,
 ) -> Result<(), Halt> {
     play.begin()?;
@@ -36,7 +40,9 @@ pub(crate) fn play(
     }
     // With no lies and no twins, the Byzantine nodes are silent.
     let ways = [(false, false), (true, false), (true, true), (false, true)];
-    let way = ways[rng.random_range(0..10).min(3)];
+    // A Byzantine program can react to the correct nodes only as a twin, so it is one more often.
+    let odds = if play.scenario.has_byzantine_program() { 5 } else { 10 };
+    let way = ways[rng.random_range(0..odds).min(3)];
     let (has_twins, has_lies) = if play.roles.byzantine().is_empty() { ways[0] } else { way };
     if !has_twins && !has_lies {
         targets.push((rehearsal.correct_senders[0], 0));
@@ -58,6 +64,11 @@ pub(crate) fn play(
     let mut twins =
         if has_twins { Some(twins::TwinsPlan::start(play, &targets, rng)?) } else { None };
     let hearsay = pick(&[0.0, 0.0, 0.0, 0.3], rng);
+    let garbler = garble.and_then(|exempt| Garbler::draw(exempt, rng));
+    let take = |step, play: &mut Play<'_, '_>, rng: &mut ChaCha8Rng| match &garbler {
+        Some(garbler) => garbler.take(step, play, rehearsal, rng),
+        None => play.take(step),
+    };
     let mut steps = steps.into_iter();
     for _ in 0..MOST_TURNS {
         let mut turn = Vec::from_iter(steps.next());
@@ -73,34 +84,34 @@ pub(crate) fn play(
             }
         }
         for step in turn {
-            play.take(step)?;
-            if rng.random_bool(hearsay) {
-                pass_on(play, rehearsal, rng)?;
+            take(step, play, rng)?;
+            if rng.random_bool(hearsay)
+                && let Some(step) = pass_on(play, rehearsal, rng)
+            {
+                take(step, play, rng)?;
             }
             schedule.interleave(play, rng)?;
         }
     }
     // Late messages, sent after all seems over, expose a node that delivers twice.
     while rng.random_bool(2.0 * hearsay) {
-        pass_on(play, rehearsal, rng)?;
+        if let Some(step) = pass_on(play, rehearsal, rng) {
+            take(step, play, rng)?;
+        }
     }
     schedule.release(play, rng)
 }
 
 const MOST_TURNS: usize = 1000;
 
-/// A Byzantine node repeats, as its own, something that a correct node has sent it.
-fn pass_on(
-    play: &mut Play<'_, '_>,
-    rehearsal: &Rehearsal,
-    rng: &mut ChaCha8Rng,
-) -> Result<(), Halt> {
+/// A step in which a Byzantine node repeats, as its own, something that a correct node has sent it.
+fn pass_on(play: &Play<'_, '_>, rehearsal: &Rehearsal, rng: &mut ChaCha8Rng) -> Option<ScriptStep> {
     let heard =
         Vec::from_iter(play.sent.iter().filter(|((_, to), _)| play.roles.is_byzantine(*to)));
-    let Some(((_, from), body)) = heard.choose(rng).copied().cloned() else { return Ok(()) };
+    let ((_, from), body) = heard.choose(rng).copied().cloned()?;
     let after = Vec::from_iter((!rehearsal.knows(&body)).then(|| fingerprint(&body)));
     let to = some_of(play.roles.correct(), 1, rng);
-    play.take(ScriptStep::Say { from, to, body, after })
+    Some(ScriptStep::Say { from, to, body, after })
 }
 
 /// One of `choices`, which must not be empty.

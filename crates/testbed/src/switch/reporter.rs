@@ -97,5 +97,6 @@ pub(super) fn stop(
         handled: None,
         logs_ended_at: engine.world.now,
         reads: outcome.reads,
+        notes: outcome.notes,
     }
 }

@@ -74,6 +74,7 @@ impl Supervisor<'_> {
             longest: a.longest.max(b.longest),
         };
         run.outcome.reads = run.outcome.reads.into_iter().chain(last.reads).reduce(coarser);
+        run.outcome.notes.extend(last.notes);
         run.outcome.ended_at = run.outcome.ended_at.max(last.logs_ended_at);
     }
 

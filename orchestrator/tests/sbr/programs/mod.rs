@@ -1,6 +1,7 @@
 //! Users' programs as nodes: the examples, and copies of them with a line changed.
 
 mod adapter;
+mod byzantine;
 mod failures;
 mod faults;
 mod lifetime;
@@ -10,6 +11,7 @@ mod saving;
 mod search;
 mod search_endings;
 mod search_fairness;
+mod search_garbling;
 mod settling;
 mod starting;
 mod trace;

@@ -57,7 +57,7 @@ pub(super) struct Case {
     pub(super) needs_retries: bool,
     /// If a limit is set too low on purpose, the words by which a run says that it has met it.
     pub(super) low_limit: &'static [&'static str],
-    /// Each flag's name, without dashes, and its value.
+    /// Each flag's name, without dashes, and its value. A switch has an empty one.
     pub(super) flags: Vec<(&'static str, String)>,
 }
 
@@ -103,6 +103,9 @@ impl Case {
 
     pub(super) fn args(&self) -> Vec<String> {
         let flags = self.flags.iter().flat_map(|(key, value)| [format!("--{key}"), value.clone()]);
-        [self.mode.subcommand().into()].into_iter().chain(flags).collect()
+        [self.mode.subcommand().into()]
+            .into_iter()
+            .chain(flags.filter(|word| !word.is_empty()))
+            .collect()
     }
 }

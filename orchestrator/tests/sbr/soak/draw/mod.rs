@@ -32,6 +32,7 @@ pub(super) fn case(seed: u64) -> Case {
         Mode::Search => mode::draw_search(&mut dice, &mut case),
         _ => OF_AN_EXPERIMENT.iter().for_each(|draw| draw(&mut dice, &mut case)),
     }
+    under_test::draw_byzantine_program(&mut dice, &mut case);
     case.add("seed", seed);
     case
 }

@@ -21,10 +21,20 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
     }
 }
 
-/// How long a search lasts. One for a planted bug ends when it finds it.
+/// How a search lies, and how long it lasts. One for a planted bug mostly ends when it finds it.
 pub(super) fn draw_search(dice: &mut Dice, case: &mut Case) {
-    case.add("trials", if case.has_bug() { 1000 } else { dice.within(20..=100) });
+    let trials = if case.has_bug() { 1000 } else { dice.within(20..=100) };
     if case.program.is_none() && dice.one_in(2) {
         case.add("samples", "fresh");
     }
+    match dice.within(1..=4) {
+        1 => case.add("garble", ""),
+        2 => case.add("garble-except", dice.pick(&["type", "sender,seq", ".seq"])),
+        _ => {}
+    }
+    let keeps_going = dice.one_in(4);
+    if keeps_going {
+        case.add("keep-going", "");
+    }
+    case.add("trials", if keeps_going { trials.min(100) } else { trials });
 }

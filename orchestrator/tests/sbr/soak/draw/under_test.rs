@@ -58,6 +58,16 @@ pub(super) fn draw(dice: &mut Dice, case: &mut Case) {
     }
 }
 
+/// Sometimes the Byzantine nodes run their own copy of the example, which has a bug.
+pub(super) fn draw_byzantine_program(dice: &mut Dice, case: &mut Case) {
+    if let Some(Program { example, .. }) = case.program.filter(|_| case.byzantine > 0)
+        && dice.one_in(3)
+    {
+        let bug = Some(dice.pick(&Vec::from_iter(example.bugs())));
+        case.add("byzantine-program", Program { example, bug }.command());
+    }
+}
+
 fn draw_program(dice: &mut Dice, case: &mut Case) {
     let can_run =
         examples::ALL.iter().filter(|it| case.mode == Mode::WallClock || it.offers("done"));
