@@ -76,6 +76,8 @@ pub struct Searched {
     pub byzantine_crashes: Option<(u64, String)>,
     /// A program hung or broke the rules of the line protocol, which ends the search.
     pub failure: Option<Failure>,
+    /// The scenario in which it did, unless that was a rehearsal.
+    pub failed_in: Option<Example>,
 }
 
 impl Searched {
@@ -108,7 +110,7 @@ impl Searched {
                 self.findings.push(finding);
             }
         }
-        self.failure = later.failure;
+        (self.failure, self.failed_in) = (later.failure, later.failed_in);
     }
 }
 
@@ -218,8 +220,9 @@ impl Search<'_> {
                         searched.findings.push(Counterexample { example: example(evidence), flaw });
                     }
                 }
-            } else if played.failure.is_some() {
-                searched.failure = played.failure;
+            } else if let Some(failure) = played.failure {
+                searched.failed_in = Some(example(failure.to_string()));
+                searched.failure = Some(failure);
             } else if let Some((doubt, why)) = doubt {
                 searched.add_unjudged(doubt, Unjudged { count: 1, first: example(why) });
             }

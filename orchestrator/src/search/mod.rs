@@ -117,6 +117,8 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
         console::note(format_args!("found {found} after {tried}{}", causes_of(&searched)));
         if let Some(failure) = &searched.failure {
             console::note(format_args!("error: the search stopped early: {failure}"));
+            let (example, unlisted) = (searched.failed_in.as_ref(), &mut SearchSummary::default());
+            saving::save_failed(&plan, example, Some("failed"), &stop, unlisted)?;
         }
         findings::save_all(&plan, searched.findings, &stop, &mut outcome)?
     } else if let Some(finding) = searched.findings.pop() {
@@ -125,6 +127,7 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<Exit> {
     } else if let Some(failure) = &searched.failure {
         let causes = causes_of(&searched);
         console::note(format_args!("error: the search stopped after {tried}: {failure}{causes}"));
+        saving::save_failed(&plan, searched.failed_in.as_ref(), None, &stop, &mut outcome)?;
         Exit::Inconclusive
     } else {
         console::print_beside_json(no_finding(&searched, &outcome, &tried), first.json)?;

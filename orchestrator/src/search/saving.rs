@@ -95,6 +95,22 @@ pub(super) fn save_unjudged(
     format!("saved       the first scenario with {}\n{}", doubt.name(), saved.whereabouts())
 }
 
+/// Saves the scenario in which a program hung or wrote a bad line, if lies were garbled or came from
+/// a Byzantine program. One of those is then the likely cause, and the script shows which there were.
+pub(super) fn save_failed(
+    plan: &SearchPlan,
+    example: Option<&Example>,
+    subfolder: Option<&str>,
+    stop: &StopFlag,
+    outcome: &mut SearchSummary,
+) -> anyhow::Result<()> {
+    let has_odd_lies = |it: &&Example| plan.garble.is_some() || it.scenario.has_byzantine_program();
+    let Some(example) = example.filter(has_odd_lies) else { return Ok(()) };
+    let saved = Saved::play(plan, example, subfolder, &|| stop.ending(None), |_| {}, outcome);
+    let text = format!("saved       the scenario that failed, unshrunk\n{}", saved.whereabouts());
+    console::print_beside_json(text, saved.experiment.json)
+}
+
 /// Shrinks a finding, for at most as long as the search could take.
 fn shrink(finding: &mut Counterexample, plan: &SearchPlan, stop: &StopFlag) -> usize {
     let length =

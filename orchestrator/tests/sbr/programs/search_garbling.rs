@@ -112,3 +112,12 @@ fn keep_going_saves_each_distinct_finding() {
         program.sandbox.sbr(&format!("check {folder}"), 1);
     }
 }
+
+#[test]
+fn a_lie_that_makes_a_correct_node_write_a_bad_line_is_saved() {
+    let answers =
+        "if sender not in self.nodes: write(self.name, sender, {})\n        if sender not in";
+    let program = Program::edited("bracha.py", &[("if sender not in", answers)]);
+    assert_eq!(program.search("-n 4 --garble --trials 500", 3)["end"], "failed");
+    assert!(program.replay(3).contains("wrote a line that"));
+}

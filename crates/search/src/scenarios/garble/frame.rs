@@ -2,10 +2,10 @@
 
 use super::encoded::alter_bytes;
 use super::fields::{Editor, Field};
-use crate::play::Play;
 use crate::scenarios::pick;
 use rand::RngExt;
 use sbr_protocol::{CatchUp, Digest, Message, Part};
+use sbr_scenario::Scenario;
 
 /// Stands for the length of a field that takes the rest of the message.
 const REST: usize = usize::MAX;
@@ -59,7 +59,7 @@ pub(super) fn fields(body: &str) -> Vec<Field> {
 }
 
 /// Makes one random change. `None` if the body has no field that it fits.
-pub(super) fn change(body: &str, play: &Play<'_, '_>, editor: &mut Editor<'_>) -> Option<String> {
+pub(super) fn change(body: &str, scenario: &Scenario, editor: &mut Editor<'_>) -> Option<String> {
     let mut fields = editor.open_fields(body);
     let is_number = |field: &Field| NUMBERS.iter().any(|name| field.is_named(name));
     let changed = match editor.rng.random_range(0..12) {
@@ -86,7 +86,7 @@ pub(super) fn change(body: &str, play: &Play<'_, '_>, editor: &mut Editor<'_>) -
             field.set(body, &hex::encode(bytes))
         }
     };
-    let signed = editor.rng.random_bool(0.6).then(|| signed_anew(&changed, play, editor));
+    let signed = editor.rng.random_bool(0.6).then(|| signed_anew(&changed, scenario, editor));
     Some(signed.flatten().unwrap_or(changed))
 }
 
@@ -104,12 +104,13 @@ fn shifted(body: &str, field: &Field, shift: i64) -> Option<String> {
 
 /// A Byzantine origin signs its changed header, so that the change gets past the check of signatures.
 /// Half the time it first makes the digest fit the payload. `None` for any other origin.
-fn signed_anew(body: &str, play: &Play<'_, '_>, editor: &mut Editor<'_>) -> Option<String> {
+fn signed_anew(body: &str, scenario: &Scenario, editor: &mut Editor<'_>) -> Option<String> {
     let message = decode(body)?;
-    let header = message.header().filter(|it| play.roles.byzantine().contains(&it.id.sender))?;
+    let header =
+        message.header().filter(|it| scenario.roles().byzantine().contains(&it.id.sender))?;
     let payload = message.payload().filter(|_| editor.rng.random_bool(0.5));
     let digest = payload.map_or(header.digest, |payload| Digest::of(payload));
-    let signature = play.scenario.signer(header.id.sender).sign(header.id.seq, digest).signature;
+    let signature = scenario.signer(header.id.sender).sign(header.id.seq, digest).signature;
     let fields = fields(body);
     let set = |body: String, (name, bytes): (&str, &[u8])| {
         Some(fields.iter().find(|field| field.is_named(name))?.set(&body, &hex::encode(bytes)))
@@ -117,4 +118,49 @@ fn signed_anew(body: &str, play: &Play<'_, '_>, editor: &mut Editor<'_>) -> Opti
     [("digest", &digest.as_bytes()[..]), ("signature", &signature)]
         .into_iter()
         .try_fold(body.into(), set)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bodies::Spelling;
+    use rand::SeedableRng;
+    use rand_chacha::ChaCha8Rng;
+    use sbr_protocol::{Config, Params, Protocol};
+    use std::collections::HashSet;
+
+    /// The messages that come of garbling a gossip, and whose signatures hold.
+    fn well_signed(is_origin_byzantine: bool) -> HashSet<Message> {
+        let config = Config::new(4, Protocol::Bracha, Params::default()).unwrap();
+        let scenario = Scenario { byzantine: 1, ..Scenario::new(config, 1) };
+        let roles = scenario.roles();
+        let origin = if is_origin_byzantine { roles.byzantine()[0] } else { roles.correct()[0] };
+        let (signer, mut bytes) = (scenario.signer(origin), Vec::new());
+        Message::Gossip(signer.sign(0, Digest::of(b"0")), "0".into()).encode(&mut bytes);
+        let (body, rng) = (hex::encode(bytes), &mut ChaCha8Rng::seed_from_u64(1));
+        let mut editor = Editor::new(Spelling::Hex, &[], &body, rng);
+        let garbled = (0..600).filter_map(|_| decode(&change(&body, &scenario, &mut editor)?));
+        let is_signed = |message: &Message| {
+            message
+                .header()
+                .is_some_and(|it| it.is_signed_by(scenario.group(), &signer.public_key()))
+        };
+        garbled.filter(is_signed).collect()
+    }
+
+    #[test]
+    fn only_a_byzantine_origin_signs_what_was_changed() {
+        let statement = |it: &Message| it.header().map(|it| (it.id.seq, it.digest)).unwrap();
+        let of_correct = well_signed(false);
+        assert!(of_correct.iter().all(|it| statement(it) == (0, Digest::of(b"0"))));
+        assert!(of_correct.iter().any(|it| matches!(it, Message::Ready(_))));
+        assert!(of_correct.iter().any(|it| it.payload().is_some_and(|bytes| bytes != "0")));
+
+        let of_byzantine = well_signed(true);
+        assert!(of_byzantine.iter().any(|it| statement(it).0 == 1));
+        let has_new_payload = |it: &Message| {
+            it.payload().is_some_and(|bytes| bytes != "0" && Digest::of(bytes) == statement(it).1)
+        };
+        assert!(of_byzantine.iter().any(has_new_payload));
+    }
 }

@@ -119,7 +119,7 @@ impl<'a> Garbler<'a> {
             for _ in 0..pick(&[1, 1, 1, 2], editor.rng) {
                 garbled = match spelling {
                     Spelling::Json => json::change(&garbled, play.roles.nodes(), &mut editor),
-                    Spelling::Hex => frame::change(&garbled, play, &mut editor),
+                    Spelling::Hex => frame::change(&garbled, play.scenario, &mut editor),
                 }?;
             }
             (garbled != body && !garbled.is_empty() && editor.keeps_exempt(body, &garbled))
