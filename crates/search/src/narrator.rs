@@ -11,7 +11,7 @@ use sbr_format::{Entry, FaultEntry, FaultEvent, Moment, Record};
 use sbr_protocol::{BroadcastId, Digest, NodeId};
 use sbr_replica::Replica;
 use sbr_scenario::Link;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 /// The most characters of a delivered value. A longer one is told from others by its hash.
 const LONGEST_VALUE: usize = 24;
@@ -36,8 +36,8 @@ pub(crate) struct Narrator {
     attacks: Vec<FaultEntry>,
     values: BTreeMap<Digest, String>,
     wording: Wording,
-    /// All that correct nodes have sent.
-    honest: BTreeSet<ScriptBody>,
+    /// All that correct nodes have sent, each with the count of lines before its first sending.
+    honest: BTreeMap<ScriptBody, usize>,
     /// What Byzantine nodes have sent, each with the number of its line.
     lies: Vec<(usize, ScriptBody)>,
 }
@@ -50,7 +50,7 @@ impl Narrator {
             attacks: Vec::new(),
             values: BTreeMap::new(),
             wording: Wording::new(spelling),
-            honest: BTreeSet::new(),
+            honest: BTreeMap::new(),
             lies: Vec::new(),
         }
     }
@@ -180,23 +180,24 @@ impl Narrator {
             if replica.node != effects[0].0.node || !belongs {
                 break;
             }
-            self.honest.insert(body.clone());
+            self.honest.entry(body.clone()).or_insert(self.story.lines.len());
             sends.push(send);
         }
         sends
     }
 
-    /// Whether a Byzantine node has sent a body that no correct node has.
+    /// Whether a Byzantine node has sent a body that no correct node had.
     pub(crate) fn has_new_lies(&self) -> bool {
-        self.lies.iter().any(|(_, lie)| !self.honest.contains(lie))
+        self.lies.iter().any(|(line, lie)| self.honest.get(lie).is_none_or(|sent| sent >= line))
     }
 
-    /// Adds to each lie's line how it differs from the closest honest body: one of those that the
-    /// correct nodes have sent, or of the `rehearsed` ones.
+    /// Adds to each lie's line how it differs from the closest honest body: a `rehearsed` one, or one
+    /// that a correct node had sent by then. What they send later may only repeat the lie.
     pub(crate) fn explain_lies(&mut self, rehearsed: &[&str], stop: Stop<'_>) {
-        let mut honest = Vec::from_iter(self.honest.iter().map(|body| &**body));
-        honest.extend(rehearsed);
         for (line, lie) in self.lies.iter().take_while(|_| stop().is_none()) {
+            let earlier = self.honest.iter().filter(|(_, sent)| *sent < line);
+            let mut honest = rehearsed.to_vec();
+            honest.extend(earlier.map(|(body, _)| &**body));
             let Some(at) = closest(self.wording.spelling, lie, &honest) else { continue };
             let differences = self.wording.differences(honest[at], lie);
             if !differences.is_empty() {

@@ -43,8 +43,11 @@ pub fn replay(scenario: &Scenario, folder: Option<&Folder>, stop: Stop<'_>) -> P
     cast.clear();
     if let Some(mut narrator) = played.narrator.take() {
         if narrator.has_new_lies() && roles.nodes() <= MOST_REHEARSED_NODES {
+            // Here the Byzantine nodes too run the honest program.
+            let mut honest = scenario.clone();
+            honest.program.iter_mut().for_each(|program| program.byzantine = None);
             // If the rehearsal fails, the story only lacks its comparisons.
-            if let Ok(rehearsal) = Rehearsal::hold(&pool, scenario, &roles, stop) {
+            if let Ok(rehearsal) = Rehearsal::hold(&pool, &honest, &roles, stop) {
                 narrator.explain_lies(&rehearsal.sorted_bodies(), stop);
             }
         }

@@ -137,6 +137,19 @@ fn a_story_folds_shards_and_says_how_a_lie_differs() {
 }
 
 #[test]
+fn a_byzantine_programs_lie_is_compared_with_the_honest_programs_body() {
+    let program =
+        adapted(&replace_once(SHARDS, "    return value", "    return value[: 256 // shard[1]]"));
+    let honest = read(program.sandbox.path("node.py")).replace("bytes([to])", "bytes([1])");
+    fs::write(program.sandbox.path("liar.py"), honest.replace("bytes([1])", "bytes([0])")).unwrap();
+    fs::write(program.sandbox.path("node.py"), honest).unwrap();
+    let liar = format!("--byzantine-program '{} liar.py'", *PYTHON);
+    program.search(&format!("-n 4 --promises validity --trials 200 {liar}"), 1);
+    let story = program.replay(1);
+    assert!(story.contains("unlike an honest one: message[3] #"), "{story}");
+}
+
+#[test]
 fn shrinking_drops_a_broadcast_that_only_numbers_a_later_one() {
     let anyone_may_send = (r#""send" and peer == sender"#, r#""send""#);
     let program = Program::edited("bracha.py", &[anyone_may_send]);
