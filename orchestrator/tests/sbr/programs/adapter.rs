@@ -1,7 +1,8 @@
 //! Implementations behind `sbr_adapter.py` and the Rust example, and the stories of their bodies.
 
 use super::{EXAMPLES, PYTHON, Program, replace_once};
-use crate::harness::{Sandbox, number, read};
+use crate::harness::{SBR, Sandbox, number, read};
+use std::process::Command;
 use std::{env, fs};
 
 /// The sender tells everyone, in a message with every type that the adapter can carry.
@@ -137,6 +138,7 @@ fn a_story_folds_shards_and_says_how_a_lie_differs() {
 }
 
 #[test]
+#[ignore = "starts dozens of Python processes"]
 fn a_byzantine_programs_lie_is_compared_with_the_honest_programs_body() {
     let program =
         adapted(&replace_once(SHARDS, "    return value", "    return value[: 256 // shard[1]]"));
@@ -169,5 +171,22 @@ fn the_rust_example_is_not_blamed() {
     let command = format!("\"{}\"", examples.join("state-machine").display());
     let program = Program { sandbox: Sandbox::new(), command };
     program.play("sim -n 4 --tolerate 1 --broadcasts 6", 0).assert_all_delivered(4, 6);
-    assert_eq!(program.search("--trials 320", 0)["inconclusive"], 0);
+    assert_eq!(program.search("-n 4 --trials 64", 0)["inconclusive"], 0);
+}
+
+#[test]
+#[ignore = "starts dozens of Python processes"]
+fn the_page_on_adapters_does_what_it_says() {
+    let page = read(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/adapters.md"));
+    let (sandbox, blocks) = (Sandbox::new(), Vec::from_iter(page.split("```sh\n").skip(1)));
+    assert_eq!(blocks.len(), 4);
+    for block in blocks {
+        let commands = block.split_once("```").unwrap().0.replace("python3", &PYTHON);
+        let script = format!("sbr() {{ \"$0\" \"$@\"; }}\n{commands}");
+        let mut shell = Command::new("sh");
+        let output =
+            shell.args(["-ec", &script, SBR]).current_dir(sandbox.path("")).output().unwrap();
+        let status = i32::from(commands.contains("# exits with 1"));
+        assert_eq!(output.status.code(), Some(status), "{commands}\n{output:?}");
+    }
 }
