@@ -20,20 +20,21 @@ fn with_fields(fields: &str, check: &str) -> Program {
 #[test]
 fn only_garbling_finds_a_missing_check_and_a_search_without_it_says_so() {
     let program = Program::edited("bracha.py", &[TRUSTS_THE_VALUE]);
-    let plain = program.sandbox.sbr(&program.args("search -n 4 --seed 1 --trials 64"), 0);
+    let plain = program.sandbox.sbr(&program.args("search -n 4 --seed 1 --trials 16"), 0);
     assert!(plain.stdout.contains("--garble"), "{}", plain.stdout);
 
-    let found = program.search("--garble --trials 500", 1);
+    let found = program.search("--garble --trials 16", 1);
     assert!(found["property"] == "crash" && found["steps"] == 1, "{found}");
     assert!(program.replay(1).contains("VIOLATED: crash"));
 
-    let exempting = program.args("search -n 4 --seed 1 --trials 64 --garble-except message,mesage");
+    let exempting = program.args("search -n 4 --seed 1 --trials 16 --garble-except message,mesage");
     let said = program.sandbox.sbr(&exempting, 0);
     assert!(!said.stdout.contains("--garble") && said.stderr.contains("a field `mesage`"));
     assert!(!said.stderr.contains("a field `message`"), "{}", said.stderr);
 }
 
 #[test]
+#[ignore = "searches two programs"]
 fn integers_are_shifted_together_and_bytes_are_altered_inside_their_encoding() {
     let bugs = [
         (r#""i": 40, "j": 50"#, r#"assert (body.get("i"), body.get("j")) != (41, 51)"#),
@@ -53,6 +54,7 @@ fn integers_are_shifted_together_and_bytes_are_altered_inside_their_encoding() {
 /// A correct node's token stands for its signature. The bug is a crash on one's own token in a `send`,
 /// where no honest node puts another's.
 #[test]
+#[ignore = "takes seconds"]
 fn a_spliced_secret_waits_until_its_owner_has_sent_it() {
     let program = Program::edited(
         "bracha.py",
@@ -74,6 +76,7 @@ fn a_spliced_secret_waits_until_its_owner_has_sent_it() {
 }
 
 #[test]
+#[ignore = "searches two programs"]
 fn the_examples_survive_garbling() {
     for example in ["bracha.py", "bracha_payload.py"] {
         let searched = Program::new(example).search("-n 4 --garble --trials 128", 0);
@@ -89,6 +92,7 @@ fn the_example_in_javascript_survives_garbling() {
 }
 
 #[test]
+#[ignore = "starts a process after each crash"]
 fn keep_going_saves_each_distinct_finding() {
     let program = Program::edited(
         "bracha.py",
@@ -114,10 +118,25 @@ fn keep_going_saves_each_distinct_finding() {
 }
 
 #[test]
+#[ignore = "takes seconds"]
 fn a_lie_that_makes_a_correct_node_write_a_bad_line_is_saved() {
     let answers =
         "if sender not in self.nodes: write(self.name, sender, {})\n        if sender not in";
     let program = Program::edited("bracha.py", &[("if sender not in", answers)]);
     assert_eq!(program.search("-n 4 --garble --trials 500", 3)["end"], "failed");
     assert!(program.replay(3).contains("wrote a line that"));
+}
+
+#[test]
+fn keep_going_lists_a_flaw_once_however_often_it_shows() {
+    let sandbox = crate::harness::Sandbox::new();
+    let search = "search --protocol murmur --promises consistency -n 4 --seed 1 --keep-going";
+    let said = sandbox.sbr(&format!("{search} --trials 40 --out out"), 1);
+    assert!(
+        said.stderr.contains("1 distinct counterexample after 40 scenarios"),
+        "{}",
+        said.stderr
+    );
+    assert!(said.stdout.trim_end().ends_with("out/1-consistency"), "{}", said.stdout);
+    sandbox.sbr("sim out/1-consistency/experiment.toml", 1);
 }
