@@ -22,7 +22,7 @@ pub(crate) fn short_hash(text: &str) -> String {
 /// A hash of each file that a word of the command names, such as its script. Rows that an earlier
 /// version of a program gave must not pass for this one's.
 pub(crate) fn files_of(program: &Program) -> impl Iterator<Item = String> {
-    program.all_words().filter_map(|word| sbr_settings::hash_of_file(&program.dir.join(word)))
+    program.words.iter().filter_map(|word| sbr_settings::hash_of_file(&program.dir.join(word)))
 }
 
 fn hash_inputs(files: &[String]) -> String {

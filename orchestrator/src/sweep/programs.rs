@@ -3,7 +3,7 @@
 use super::unless_stopped;
 use crate::signals::StopFlag;
 use crate::{console, programs};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use sbr_format::ClockKind;
 use sbr_settings::Experiment;
 use sbr_sweep::{Backend, Plan, Point};
@@ -40,6 +40,11 @@ impl<'a> Demands<'a> {
     /// Refuses a program that does not start, or offers too little. False if interrupted.
     pub(super) fn are_met(&self, stop: &StopFlag) -> Result<bool> {
         for (point, plan) in &self.firsts {
+            // The table has no column for it, so its rows could not be told from the others.
+            ensure!(
+                !plan.experiment.scenario.has_byzantine_program(),
+                "{point}: a sweep cannot have a byzantine-program; `sbr sim --trials` can"
+            );
             if with_offers(plan, stop).with_context(|| point.to_string())?.is_none() {
                 return Ok(false);
             }

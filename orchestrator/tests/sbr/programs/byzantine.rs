@@ -102,3 +102,12 @@ fn one_that_cannot_start_or_cannot_keep_step_is_refused() {
         );
     }
 }
+
+#[test]
+fn a_sweep_refuses_it() {
+    let sandbox = crate::harness::Sandbox::new();
+    let keys = "program = 'x'\nbyzantine-program = 'y'\nbyzantine = 0.25\n[[grid]]\nnodes = [4]";
+    fs::write(sandbox.path("sweep.toml"), keys).unwrap();
+    let said = sandbox.sbr("sweep sweep.toml", 2).stderr;
+    assert!(said.contains("a sweep cannot have a byzantine-program"), "{said}");
+}

@@ -1,7 +1,7 @@
 //! `sbr search --garble` and `--keep-going`, on bugs that only a malformed body shows.
 
 use super::Program;
-use crate::harness::number;
+use crate::harness::{Sandbox, number};
 use serde_json::Value;
 
 const CHECKS_TYPES: &str =
@@ -129,7 +129,7 @@ fn a_lie_that_makes_a_correct_node_write_a_bad_line_is_saved() {
 
 #[test]
 fn keep_going_lists_a_flaw_once_however_often_it_shows() {
-    let sandbox = crate::harness::Sandbox::new();
+    let sandbox = Sandbox::new();
     let search = "search --protocol murmur --promises consistency -n 4 --seed 1 --keep-going";
     let said = sandbox.sbr(&format!("{search} --trials 40 --out out"), 1);
     assert!(
@@ -139,4 +139,27 @@ fn keep_going_lists_a_flaw_once_however_often_it_shows() {
     );
     assert!(said.stdout.trim_end().ends_with("out/1-consistency"), "{}", said.stdout);
     sandbox.sbr("sim out/1-consistency/experiment.toml", 1);
+}
+
+#[test]
+fn built_in_protocols_survive_garbling() {
+    for protocol in ["bracha", "cachin-tessaro", "committee", "imbs-raynal"] {
+        let search = format!("search --protocol {protocol} --garble --seed 1 --trials 130");
+        let said = Sandbox::new().sbr(&search, 0).stdout;
+        // Of three batches, two go to the smallest size, so three of the five sizes are not reached.
+        let missed = said.split_once("did not get to N = ").unwrap().1;
+        assert!(missed.split(", ").count() == 3 && !said.contains("inconclusive"), "{said}");
+    }
+}
+
+#[test]
+fn a_file_may_ask_for_garbling_and_other_commands_say_that_they_ignore_it() {
+    let sandbox = Sandbox::new();
+    let keys = "protocol = 'bracha'\nnodes = 4\ngarble-except = ['seq', 'sqe']\nkeep-going = true";
+    std::fs::write(sandbox.path("garble.toml"), keys).unwrap();
+    let said = sandbox.sbr("search garble.toml --trials 8", 0).stderr;
+    assert!(said.contains("field `sqe`") && !said.contains("`seq`") && !said.contains("no effect"));
+    let said = sandbox.sbr("sim garble.toml --broadcasts 1", 0).stderr;
+    assert!(said.contains("keep-going has no effect outside `sbr search`"), "{said}");
+    sandbox.sbr("search --garble-except a,,b", 2).assert_refusal("a name is empty");
 }
