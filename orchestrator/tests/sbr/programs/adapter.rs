@@ -138,8 +138,8 @@ fn a_story_folds_shards_and_says_how_a_lie_differs() {
 }
 
 #[test]
-#[ignore = "starts dozens of Python processes"]
-fn a_byzantine_programs_lie_is_compared_with_the_honest_programs_body() {
+#[ignore = "slow"]
+fn slow_a_byzantine_programs_lie_is_compared_with_the_honest_programs_body() {
     let program =
         adapted(&replace_once(SHARDS, "    return value", "    return value[: 256 // shard[1]]"));
     let honest = read(program.sandbox.path("node.py")).replace("bytes([to])", "bytes([1])");
@@ -175,8 +175,8 @@ fn the_rust_example_is_not_blamed() {
 }
 
 #[test]
-#[ignore = "starts dozens of Python processes"]
-fn the_page_on_adapters_does_what_it_says() {
+#[ignore = "slow"]
+fn slow_the_page_on_adapters_does_what_it_says() {
     let page = read(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/adapters.md"));
     let (sandbox, blocks) = (Sandbox::new(), Vec::from_iter(page.split("```sh\n").skip(1)));
     assert_eq!(blocks.len(), 4);

@@ -72,8 +72,8 @@ fn only_byzantine_nodes_run_it_and_they_know_each_other() {
 }
 
 #[test]
-#[ignore = "plays in five ways"]
-fn its_crash_is_no_finding_and_is_told() {
+#[ignore = "slow"]
+fn slow_its_crash_is_no_finding_and_is_told() {
     let program = Program::new("bracha.py");
     let liar = program.liar(&[("state.ready = True", "raise SystemExit('enough')")]);
     let twins = format!("sim {}", super::TWINS);

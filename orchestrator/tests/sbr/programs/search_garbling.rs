@@ -34,8 +34,8 @@ fn only_garbling_finds_a_missing_check_and_a_search_without_it_says_so() {
 }
 
 #[test]
-#[ignore = "searches two programs"]
-fn integers_are_shifted_together_and_bytes_are_altered_inside_their_encoding() {
+#[ignore = "slow"]
+fn slow_integers_are_shifted_together_and_bytes_are_altered_inside_their_encoding() {
     let bugs = [
         (r#""i": 40, "j": 50"#, r#"assert (body.get("i"), body.get("j")) != (41, 51)"#),
         (
@@ -54,8 +54,8 @@ fn integers_are_shifted_together_and_bytes_are_altered_inside_their_encoding() {
 /// A correct node's token stands for its signature. The bug is a crash on one's own token in a `send`,
 /// where no honest node puts another's.
 #[test]
-#[ignore = "takes seconds"]
-fn a_spliced_secret_waits_until_its_owner_has_sent_it() {
+#[ignore = "slow"]
+fn slow_a_spliced_secret_waits_until_its_owner_has_sent_it() {
     let program = Program::edited(
         "bracha.py",
         &[
@@ -76,8 +76,8 @@ fn a_spliced_secret_waits_until_its_owner_has_sent_it() {
 }
 
 #[test]
-#[ignore = "searches two programs"]
-fn the_examples_survive_garbling() {
+#[ignore = "slow"]
+fn slow_the_examples_survive_garbling() {
     for example in ["bracha.py", "bracha_payload.py"] {
         let searched = Program::new(example).search("-n 4 --garble --trials 128", 0);
         assert_eq!(searched["inconclusive"], 0, "{searched}");
@@ -92,8 +92,8 @@ fn the_example_in_javascript_survives_garbling() {
 }
 
 #[test]
-#[ignore = "starts a process after each crash"]
-fn keep_going_saves_each_distinct_finding() {
+#[ignore = "slow"]
+fn slow_keep_going_saves_each_distinct_finding() {
     let program = Program::edited(
         "bracha.py",
         &[
@@ -118,8 +118,8 @@ fn keep_going_saves_each_distinct_finding() {
 }
 
 #[test]
-#[ignore = "takes seconds"]
-fn a_lie_that_makes_a_correct_node_write_a_bad_line_is_saved() {
+#[ignore = "slow"]
+fn slow_a_lie_that_makes_a_correct_node_write_a_bad_line_is_saved() {
     let answers =
         "if sender not in self.nodes: write(self.name, sender, {})\n        if sender not in";
     let program = Program::edited("bracha.py", &[("if sender not in", answers)]);
