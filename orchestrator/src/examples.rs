@@ -38,7 +38,7 @@ Examples:
   sbr search --program 'python3 node.py'  try groups of 4 to 8 nodes
   sbr search --program ./node -n 4 -f 0.25 --seed 1 --trials 10000
   sbr search --program ./node --garble-except sender,seq --keep-going
-  sbr search --program ./node --byzantine-program './node --spoil-a-shard'
+  sbr search --program ./node --byzantine-program ./lying-node
   sbr search --protocol sieve -n 8 -f 0.125 --params G=8,E=6/4
   sbr search --protocol murmur --promises consistency
   sbr sim results/latest/experiment.toml  play the counterexample again
